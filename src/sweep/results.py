@@ -64,3 +64,4 @@ class Results:
     notes: tuple[str, ...] = ()  # what a reader must know, such as a damaged part
     launches: tuple[Mapping[str, Any], ...] = ()  # provenance, oldest first
     together: tuple[tuple[str, ...], ...] = ()  # axes that move together
+    instance_declared: bool = False  # whether the job or config names `instance`, or it is inferred

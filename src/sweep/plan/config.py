@@ -8,17 +8,17 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from sweep.errors import SweepError, suggest
+from sweep.errors import SweepError
 from sweep.jobs import probe
 from sweep.jobs.spec import JobSpec
 from sweep.plan import document, layers, programs
+from sweep.plan.compare import check_name, read_compare
 from sweep.plan.document import Map, Node, Place, Text, at, is_null
-from sweep.plan.grid import canonical, shown
 from sweep.plan.layout import lay_out
 from sweep.plan.runs import Plan
-from sweep.plan.sections import CompareSection, Limits, Slurm, Top, checked, folder_name
+from sweep.plan.sections import Limits, Slurm, Top, checked, folder_name
 from sweep.plan.values import Values, resolve
-from sweep.results import BUILT_IN, Compare
+from sweep.results import BUILT_IN
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -41,13 +41,16 @@ def read_plan(source: Source, overrides: Sequence[str] = ()) -> Plan:
     if job.command:
         plan = replace(plan, job=programs.with_files(job, grid, tree["job"].place))
 
-    compare = _compare(tree.get("compare"), values, plan)
+    compare = read_compare(tree.get("compare"), values, plan)
     for parameter in top.instance:
-        _known(parameter, plan, tree.place_of("instance"))
+        check_name(parameter, plan, tree.place_of("instance"))
     blocked = (*compare.by, compare.block) if compare and compare.block else ()
     by = compare.by if compare and plan.files else ()
     guessed = tuple(dict.fromkeys([*plan.files, *by, *blocked]))
-    plan = replace(plan, compare=compare, instance=top.instance or job.instance or guessed)
+    declared = top.instance or job.instance
+    plan = replace(
+        plan, compare=compare, instance=declared or guessed, instance_declared=bool(declared)
+    )
 
     if not plan.points:
         raise tree.place_of("exclude").error("exclude leaves no runs")
@@ -135,36 +138,3 @@ def _job_named(name: str, folder: str, import_path: Sequence[str] = ()) -> JobSp
     # Such a default cannot have a column of its own, and need not: it is the same in every run.
     hidden = [name for name, p in job.parameters.items() if name in BUILT_IN and not p.required]
     return replace(job, parameters={n: p for n, p in job.parameters.items() if n not in hidden})
-
-
-def _known(name: str, plan: Plan, place: Place) -> None:
-    if name not in plan.names:
-        raise place.error(f"there is no parameter {name!r}; {suggest(name, plan.names)}")
-
-
-def _compare(node: Any, values: Values, plan: Plan) -> Compare | None:
-    if node is None:
-        return None
-    section = checked(CompareSection, node, "compare")
-    for key, names in (("by", section.by), ("block", [section.block] if section.block else [])):
-        for name in names:
-            _known(name, plan, node.place_of(key))
-            if name in section.baseline:
-                raise node.place_of(key).error(f"{name!r} is under both baseline and {key}")
-    baseline = {}
-    for name, text in node["baseline"].items():
-        _known(name, plan, name.place)
-        wanted = canonical(values.one(name, text, name.place))
-        taken = {canonical(value): value for value in plan.grid.values(name)}
-        if wanted not in taken:
-            listing = ", ".join(str(shown(value)) for value in list(taken.values())[:20])
-            raise name.place.error(f"the baseline is not in the grid: {name} takes {listing}")
-        baseline[str(name)] = shown(taken[wanted])
-    measures = [*plan.job.measures, "wall_time", "cpu_time", "peak_memory"]
-    metric = section.metric or ("total_time" if "total_time" in measures else "wall_time")
-    if plan.job.measures and metric not in measures:
-        raise node.place_of("metric").error(
-            f"the job does not measure {metric!r}; {suggest(metric, measures)}"
-        )
-    by = tuple(dict.fromkeys(section.by))
-    return Compare(baseline, metric, by, section.block, section.par)

@@ -28,6 +28,7 @@ def freeze(plan: Plan) -> dict[str, Any]:
         "compare": plan.compare and asdict(plan.compare),
         "instance": plan.instance,
         "expect": plan.expect,
+        "instance_declared": plan.instance_declared,
     }
 
 
@@ -49,6 +50,7 @@ def thaw(data: dict[str, Any]) -> Plan:
         compare and replace(compare, by=tuple(compare.by)),
         tuple(data["instance"]),
         data["expect"],
+        data.get("instance_declared", bool(data["job"]["instance"])),
     )
 
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain, product
 from operator import itemgetter
@@ -77,6 +78,12 @@ def canonical(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{{','.join(f'{json.dumps(k)}:{canonical(value[k])}' for k in sorted(value))}}}"
     return json.dumps(value)
+
+
+def among(values: Iterable[Any], wanted: Iterable[Any]) -> list[Any]:
+    """Those of an axis's values that a baseline or an `exclude` entry names."""
+    texts = set(map(canonical, wanted))
+    return [value for value in values if canonical(value) in texts]
 
 
 def shown(value: Any) -> Any:

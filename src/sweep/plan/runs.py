@@ -28,6 +28,7 @@ class Plan:
     compare: Compare | None = None
     instance: tuple[str, ...] = ()
     expect: str | None = None
+    instance_declared: bool = False  # by the job or the config; otherwise it is inferred
 
     @cached_property
     def names(self) -> tuple[str, ...]:

@@ -75,14 +75,6 @@ class Slurm(Section):
     profile: str | None = None
 
 
-class CompareSection(Section):
-    baseline: Annotated[dict[str, Any], Field(min_length=1)]
-    metric: str | None = None
-    by: Names = ()
-    block: str | None = None
-    par: Annotated[float, Field(ge=1, le=1e6)] = 1
-
-
 class PatternSection(Section):
     pattern: str
     type: Literal["int", "float", "str", "bool"] | None = None

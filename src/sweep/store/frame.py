@@ -66,6 +66,7 @@ def read_results(
         tuple(notes),
         tuple(launches),
         tuple(axis.names for axis in plan.grid.blocks[0] if len(axis.names) > 1),
+        plan.instance_declared,
     )
     return results, stored, table
 

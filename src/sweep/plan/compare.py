@@ -1,0 +1,54 @@
+"""A config's `compare` section, checked against its grid and job."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from sweep.errors import suggest
+from sweep.plan.document import Place
+from sweep.plan.grid import among, shown
+from sweep.plan.runs import Plan
+from sweep.plan.sections import Names, Section, checked
+from sweep.plan.values import Values
+from sweep.results import Compare
+
+
+class CompareSection(Section):
+    baseline: Annotated[dict[str, Any], Field(min_length=1)]
+    metric: str | None = None
+    by: Names = ()
+    block: str | None = None
+    par: Annotated[float, Field(ge=1, le=1e6)] = 1
+
+
+def check_name(name: str, plan: Plan, place: Place) -> None:
+    if name not in plan.names:
+        raise place.error(f"there is no parameter {name!r}; {suggest(name, plan.names)}")
+
+
+def read_compare(node: Any, values: Values, plan: Plan) -> Compare | None:
+    if node is None:
+        return None
+    section = checked(CompareSection, node, "compare")
+    for key, names in (("by", section.by), ("block", [section.block] if section.block else [])):
+        for name in names:
+            check_name(name, plan, node.place_of(key))
+            if name in section.baseline:
+                raise node.place_of(key).error(f"{name!r} is under both baseline and {key}")
+    baseline = {}
+    for name, text in node["baseline"].items():
+        check_name(name, plan, name.place)
+        taken = plan.grid.values(name)
+        found = among(taken, [values.one(name, text, name.place)])
+        if not found:
+            listing = ", ".join(str(shown(value)) for value in taken[:20])
+            raise name.place.error(f"the baseline is not in the grid: {name} takes {listing}")
+        baseline[str(name)] = shown(found[0])
+    measures = [*plan.job.measures, "wall_time", "cpu_time", "peak_memory"]
+    metric = section.metric or ("total_time" if "total_time" in measures else "wall_time")
+    if plan.job.measures and metric not in measures:
+        raise node.place_of("metric").error(
+            f"the job does not measure {metric!r}; {suggest(metric, measures)}"
+        )
+    by = tuple(dict.fromkeys(section.by))
+    return Compare(baseline, metric, by, section.block, section.par)
