@@ -1,6 +1,7 @@
 """Running the real command line in a scratch folder."""
 
 import contextlib
+import io
 import json
 import os
 import shutil
@@ -15,6 +16,7 @@ import psutil
 import pytest
 
 import sweep
+from sweep import cli
 
 ROOT = Path(__file__).parent.parent
 SWEEP = [sys.executable, "-m", "sweep"]
@@ -73,7 +75,7 @@ class Running:
 
     @property
     def output(self):
-        return self.log.read_text()
+        return self.log.read_text(errors="replace")
 
     def wait(self, seconds=120):
         try:
@@ -131,6 +133,27 @@ class Lab:
 
     def run(self, *words, **options):
         return self.sweep("run", "s.yaml", *words, **options)
+
+    def job(self, source, **keys):
+        """A sweep of the function `f` in that source."""
+        self.write("own.py", source)
+        return self.config("own.py:f", **keys)
+
+    def edit(self, name, old, new):
+        text = (self.path / name).read_text()
+        assert old in text
+        (self.path / name).write_text(text.replace(old, new))
+
+    def script(self, name, text):
+        self.write(name, f"#!/bin/sh\n{textwrap.dedent(text)}\n").chmod(0o755)
+
+    def here(self, *flags, config="s.yaml", code=0):
+        """`run` in this process, which saves loading pandas again. Returns what it said."""
+        said = io.StringIO()
+        words = ["run", config, "--workers", "1", *flags]
+        with contextlib.chdir(self.path), contextlib.redirect_stderr(said):
+            assert cli.main(words) == code, said.getvalue()
+        return said.getvalue()
 
     def runs(self, folder=None, **options):
         with warnings.catch_warnings(action="ignore"):

@@ -103,7 +103,7 @@ def needs_a_good_host(x: int):
 
 def surroundings(x: int):
     time.sleep(0.2)
-    heavy = {"mpi4py", "pandas", "pyarrow", "matplotlib", "numpy"} & sys.modules.keys()
+    heavy = {"mpi4py", "pandas", "pyarrow", "matplotlib", "numpy", "pydantic"} & sys.modules.keys()
     return {
         "heavy": len(heavy),
         "cores": len(os.sched_getaffinity(0)),

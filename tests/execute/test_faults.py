@@ -102,7 +102,7 @@ def test_a_suspended_sweep_has_no_time_outs(lab):
 
 @pytest.mark.parametrize(
     ("rank", "victim"),
-    [(0, "launch.session.provenance"), (0, "launch.session.Journal"), (1, "launch.start.relay")],
+    [(0, "launch.session.provenance"), (0, "launch.session.Recording"), (1, "launch.start.relay")],
 )
 def test_an_exception_in_a_rank_ends_the_job_with_its_traceback(lab, rank, victim):
     lab.config("square", grid={"x": [1]})

@@ -204,3 +204,12 @@ def test_a_frozen_plan_has_the_same_runs(lab, plan):
     assert thawed == made
     assert list(thawed.run_ids()) == list(made.run_ids())
     assert made.total == 5
+
+
+@pytest.mark.parametrize(
+    "line", ["repeats:\u00a02\nseed: 1", "grid: {s: [a,\u00a0b]}", "params: {s: a\u200b}"]
+)
+def test_a_pasted_space_is_named_with_its_line(plan, line):
+    with pytest.raises(SweepError, match=r"s.yaml:2: this line has a .* space \(U\+"):
+        plan(line)
+    assert plan("params: {s: '\u00a0'}").grid.values("s") == ["\u00a0"]

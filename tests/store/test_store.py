@@ -172,9 +172,9 @@ def test_runs_on_a_files_earlier_content_are_kept_apart(lab):
 
 def test_a_newer_format_is_refused_and_left_alone(lab):
     lab.config("square", grid={"x": [1]})
-    newer = lab.write("results/s/sweep.json", '{"format": 2}')
+    newer = lab.write("results/s/sweep.json", '{"format": 99}')
     for words in (["run", "s.yaml"], ["status", "results"], ["aggregate", "results"]):
-        assert "is in format 2, newer than" in lab.sweep(*words, code=2)
+        assert "is in format 99, newer than" in lab.sweep(*words, code=2)
     assert list(lab.folder.iterdir()) == [newer]
 
 
@@ -196,3 +196,27 @@ def test_a_folder_in_format_1_opens_whole_and_resumes(lab):
     assert runs[list(expected)].to_dict("list") == expected
     assert [sum(counts) for counts in runs["dart_length_counts"]] == list(runs["darts_thrown"])
     assert "nothing to do" in lab.sweep("run", kept / "s.yaml")
+
+
+@pytest.mark.parametrize("fault", [OSError, pa.ArrowInvalid, pa.ArrowNotImplementedError])
+def test_a_readers_failure_is_an_error_that_moves_nothing(lab, write, monkeypatch, fault):
+    seal(write("a", (0, 1, "ok", {})), lab.folder / "parts")
+    before = sorted(lab.folder.rglob("*"))
+
+    def fail(*_):  # stands in for a pyarrow that cannot read a later one's files
+        raise fault("Repetition level histogram size mismatch")
+
+    monkeypatch.setattr(pq, "ParquetFile", fail)
+    with pytest.raises(sweep.SweepError, match="Its checksum is right"):
+        sweep.load(lab.folder)
+    assert sorted(lab.folder.rglob("*")) == before
+
+
+def test_a_healthy_part_that_was_set_aside_comes_back(lab, write):
+    seal(write("a", (0, 1, "ok", {})), lab.folder / "parts")
+    [part] = lab.folder.glob("parts/*")
+    (lab.folder / "damaged").mkdir()
+    part.rename(lab.folder / "damaged" / f"{part.name}.damaged")
+    status = lab.status()
+    assert (status["ok"], status["notes"]) == (1, [])
+    assert part.exists()

@@ -24,6 +24,9 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None and sys.getfilesystemencoding() == "ascii" and "utf8" not in sys._xoptions:
+        # Batch jobs often have such a locale, in which no other name could be opened or passed on.
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(prog="sweep", description="Run and analyse parameter sweeps.")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -35,8 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             module = importlib.import_module(f"sweep.cli.{name}")
             module.configure(command)
             command.set_defaults(main=module.main)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # batch jobs often have an ASCII locale
-        sys.stdout.reconfigure(errors="replace")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     args = parser.parse_args(words)
     try:
         code: int = args.main(args)

@@ -1,15 +1,16 @@
 import sys
 from argparse import ArgumentParser, Namespace
 
+from sweep.cli import arguments
 from sweep.errors import SweepError
 from sweep.execute.progress import printable
+from sweep.launch.target import sweeps_at
 from sweep.report.aggregate import aggregate
-from sweep.store.folder import find_sweeps
 
 
 def configure(parser: ArgumentParser) -> None:
+    arguments.add_path(parser)
     add = parser.add_argument
-    add("path", metavar="PATH", help="a sweep's folder, or a folder of sweeps")
     add("--metric", metavar="NAME", help="compare this measurement instead of the config's")
     add("--par", type=float, metavar="K", help="count a time-out as K times the limit")
     add("--all", action="store_true", help="include stored runs outside the current grid")
@@ -19,7 +20,7 @@ def main(args: Namespace) -> int:
     if args.par is not None and not 1 <= args.par <= 1e6:
         raise SweepError("--par takes a number from 1")
     code = 0
-    for folder in find_sweeps(args.path):
+    for folder in sweeps_at(args.path, args.results, args.overrides):
         try:
             print(printable(aggregate(folder, args.metric, args.par, args.all)))
         except SweepError as error:  # the other sweeps are still worth their reports

@@ -5,10 +5,22 @@ from argparse import ArgumentParser
 
 def add_config(parser: ArgumentParser) -> None:
     parser.add_argument("config", metavar="CONFIG", help="a YAML file, or a sweep's results folder")
-    parser.add_argument(
-        "--results", metavar="DIR", help="store in DIR/<name>/ (default: results/<name>/)"
-    )
+    _add_results(parser)
     add_overrides(parser)
+
+
+def add_path(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "path", metavar="PATH", help="a sweep's folder, a folder of sweeps, or a YAML file"
+    )
+    _add_results(parser)
+    add_overrides(parser)
+
+
+def _add_results(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--results", metavar="DIR", help="the sweep is in DIR/<name>/ (default: results/<name>/)"
+    )
 
 
 def add_overrides(parser: ArgumentParser) -> None:

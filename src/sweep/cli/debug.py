@@ -7,8 +7,9 @@ from argparse import ArgumentParser, Namespace
 
 from sweep.cli import arguments
 from sweep.errors import SweepError
-from sweep.jobs import calling, function
+from sweep.jobs import calling
 from sweep.jobs.command import Program
+from sweep.jobs.function import Function
 from sweep.launch.target import open_target
 from sweep.plan.runs import seed_of
 
@@ -36,7 +37,7 @@ def main(args: Namespace) -> int:
             print(f"cd {shlex.quote(job.folder)} && {shlex.join(words)}", file=sys.stderr)
             os.chdir(job.folder)
         else:
-            call = calling.function_call(job, function.load(job.target, job.import_path))
+            call = Function(job.target, job.import_path)
         print(json.dumps(call(point, seed, repeat), indent=1))
     except calling.Failure as failure:
         print(f"{failure.status}: {failure}", file=sys.stderr)

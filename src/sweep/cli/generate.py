@@ -3,7 +3,7 @@ from pathlib import Path
 
 from sweep.cli import arguments
 from sweep.errors import SweepError
-from sweep.jobs.calling import arguments as job_arguments
+from sweep.jobs.function import Function
 from sweep.plan.config import read_plan
 from sweep.sat.dimacs import write_dimacs
 from sweep.sat.instances import Instance
@@ -22,8 +22,9 @@ def main(args: Namespace) -> int:
     plan = read_plan(args.config or {"job": "darts"}, args.overrides)
     if plan.job.identity != "darts":
         raise SweepError(f"only the darts job generates instances, not {plan.job.identity}")
-    points = (job_arguments(plan.job, plan.parameters(run)) for run in range(len(plan.points)))
-    instances = dict.fromkeys(Instance(*(point.get(name) for name in INSTANCE)) for point in points)  # type: ignore[arg-type]
+    job = Function(plan.job.target, ())
+    points = (job.arguments(plan.parameters(run)) for run in range(len(plan.points)))
+    instances = dict.fromkeys(Instance(*(point[name] for name in INSTANCE)) for point in points)
     generated = [instance for instance in instances if not instance.cnf]
     if not generated:
         raise SweepError("this config's instances are all files; there is nothing to generate")

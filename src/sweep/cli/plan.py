@@ -6,6 +6,7 @@ from sweep.execute.launcher import usable_cores
 from sweep.launch.options import UNFINISHED, Options
 from sweep.launch.start import launch
 from sweep.launch.target import Target, open_target
+from sweep.plan.changes import spelt, watched_files
 from sweep.plan.grid import shown
 from sweep.plan.units import spell_duration
 
@@ -34,9 +35,11 @@ def main(args: Namespace) -> int:
         values = [str(shown(value)) for value in plan.grid.values(name)]
         listed = values if len(values) <= 8 else [*values[:3], "…", *values[-2:]]
         print(f"  {name} ({len(values):,}): {', '.join(listed)}")
+    if watched := watched_files(plan.job):
+        print(f"results also depend on {spelt(watched)}")
     print(f"{len(plan.points):,} points × {plan.repeats:,} repeats = {plan.total:,} runs")
     print(f"{plan.total - counts['pending']:,} done, {counts['pending']:,} left")
-    for note in filter(None, [*target.stored.notes, target.job_change()]):
+    for note in filter(None, [*target.warnings(), target.job_change()]):
         print(f"warning: {note}")
     if counts["pending"]:
         _print_cost(target, args.workers)

@@ -3,25 +3,27 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from typing import Any
 
+from sweep.cli import arguments
 from sweep.execute.progress import printable
+from sweep.launch.target import sweeps_at
 from sweep.report.reading import checked
 from sweep.results import STATUSES
 from sweep.slurm.shards import shard_states
 from sweep.stats.answers import ANSWER_COLUMNS
 from sweep.stats.failures import failure_table
-from sweep.store.folder import Folder, find_sweeps
+from sweep.store.folder import Folder
 from sweep.store.frame import read_results
 
 SHOWN = 15
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("path", metavar="PATH", help="a sweep's folder, or a folder of sweeps")
+    arguments.add_path(parser)
     parser.add_argument("--json", action="store_true")
 
 
 def main(args: Namespace) -> int:
-    sweeps = [_status(folder) for folder in find_sweeps(args.path)]
+    sweeps = [_status(folder) for folder in sweeps_at(args.path, args.results, args.overrides)]
     if not args.json:
         print(printable("\n\n".join("\n".join(_lines(sweep)) for sweep in sweeps)))
     elif len(sweeps) == 1:

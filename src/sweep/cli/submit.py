@@ -21,9 +21,13 @@ def main(args: Namespace) -> int:
 
 def submit_and_tell(target: Target, args: Namespace) -> None:
     plan, retry = target.plan, parse_retry(args.retry)
-    for warning in target.admit_runs(args.accept_change, retry):
+    warnings = target.admit_runs(args.accept_change, retry).warnings
+    becomes_current, displaced = target.displacement()
+    for warning in filter(None, [*warnings, displaced]):
         print(f"warning: {warning}", file=sys.stderr)
-    done = submit(plan, target.folder, target.stored, retry, args.accept_change, args.dry_run)
+    done = submit(
+        plan, target.folder, target.stored, retry, args.accept_change, args.dry_run, becomes_current
+    )
     out = sys.stderr if args.dry_run else sys.stdout
     if done.waiting:
         print(f"{plan.name}: already in the queue: shards {ranges(done.waiting)}", file=out)

@@ -92,7 +92,7 @@ class HostGuard:
         self._trials |= dict.fromkeys(streak, host)
         return self._streaks.pop(host)
 
-    def pardon(self) -> None:
+    def unpause(self) -> None:
         """With no other host left, a paused one is better than none."""
         self.barred &= set(self.banned)
         self._trials.clear()

@@ -14,7 +14,7 @@ MPI_VARIABLES = (
     ("PALS_RANKID", "PALS_WORLD_SIZE"),
 )
 PROCESS_MANAGERS = ("PMI_", "PMIX_RANK", "I_MPI_PMI_LIBRARY", "PALS_RANKID")
-STARTING_PATIENCE = 900
+STARTING_TIMEOUT = 900
 FIRST_SPECIAL_STEP = 0xFFFFFFF0  # the batch script and salloc's shell
 
 
@@ -75,7 +75,7 @@ def start_mpi() -> int:
 
     if not MPI.Is_initialized():
         # Needs no Python thread, so it works while MPI spins waiting for a rank that never comes.
-        faulthandler.dump_traceback_later(STARTING_PATIENCE, exit=True, file=2)
+        faulthandler.dump_traceback_later(STARTING_TIMEOUT, exit=True, file=2)
         MPI.Init_thread(MPI.THREAD_FUNNELED)
         MPI.COMM_WORLD.Barrier()
         faulthandler.cancel_dump_traceback_later()

@@ -3,20 +3,31 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 from sweep.errors import StoreError
 from sweep.execute import messages
 from sweep.execute.clock import AwakeClock
-from sweep.execute.messages import Outcome, Setup, Task, Transport
+from sweep.execute.messages import Outcome, Setup, Task, ToMaster, Transport
 from sweep.execute.progress import Progress, say
 from sweep.execute.scheduler import Scheduler
 from sweep.execute.signals import StopRequest
 from sweep.jobs.command import signal_name
+from sweep.jobs.files import Dependency
 from sweep.plan.runs import Plan, seed_of
 
 TICK = 0.2
-PARTING_PATIENCE = 5.0
+GOODBYE_TIMEOUT = 4.0  # beyond the time that runners have to exit
+
+
+class Recorder(Protocol):
+    """Where the master puts what it learns. Each method may raise StoreError."""
+
+    def store(self, host: str, outcomes: list[Outcome]) -> None: ...
+
+    def imported(self, modules: list[Dependency]) -> None: ...
+
+    def tick(self) -> None: ...
 
 
 @dataclass
@@ -32,43 +43,50 @@ class Master:
         plan: Plan,
         scheduler: Scheduler,
         transport: Transport,
-        store: Callable[[str, list[Outcome]], None],
+        recorder: Recorder,
         progress: Progress,
         stop: StopRequest,
         pin: bool,
     ) -> None:
         self.plan, self.scheduler, self.transport = plan, scheduler, transport
-        self.store, self.progress, self.stop, self.pin = store, progress, stop, pin
+        self.recorder, self.progress, self.stop, self.pin = recorder, progress, stop, pin
         self.hosts: dict[str, Host] = {}
         self.reason: str | None = None  # why it stopped early
         self._setup = Setup(plan.job, plan.limits.time, plan.limits.memory, scheduler.silence)
         self._clock = AwakeClock()
         self._gone: set[int] = set()
         self._pinned: defaultdict[str, Counter[int]] = defaultdict(Counter)
-        self._warned = False
+        self._warnings: set[str] = set()
+        self._warned_of_crowding = False
+        self._shutting_down = False
         self._bans_told = 0
         self._storing = True
 
-    def run(self, each_tick: Callable[[], None]) -> None:
+    def run(self) -> None:
         """Until every run has a result, or there is a reason to stop."""
         tick_at = 0.0
         while self.scheduler.left and not self._stopping():
             for worker, runs in self.scheduler.dispatch():
-                self.transport.send(worker, (messages.RUNS, [self._task(run) for run in runs]))
+                self.transport.send(worker, messages.Runs([self._task(run) for run in runs]))
             self._listen()
             if (now := self._clock()) >= tick_at:
                 tick_at = now + TICK
-                self._guarded(each_tick)
+                self._guarded(self.recorder.tick)
                 self._look_around(now)
 
+        self._shut_down()
+
+    def _shut_down(self) -> None:
+        self._shutting_down = True
+        exit_timeout = messages.HURRIED_EXIT_TIMEOUT if self.stop.signal else messages.EXIT_TIMEOUT
         for worker in range(self.transport.workers):
-            self.transport.send(worker, (messages.STOP, None))
-        deadline = self._clock() + PARTING_PATIENCE
+            self.transport.send(worker, messages.Stop(exit_timeout))
+        deadline = self._clock() + exit_timeout + GOODBYE_TIMEOUT
         while self._clock() < deadline and any(
-            seat.present and worker not in self._gone
-            for worker, seat in enumerate(self.scheduler.seats)
+            state.present and worker not in self._gone
+            for worker, state in enumerate(self.scheduler.workers)
         ):
-            self._listen(parting=True)
+            self._listen()
 
     def _stopping(self) -> bool:
         if self.stop.signal:
@@ -80,33 +98,44 @@ class Master:
     def _task(self, run: int) -> Task:
         repeat, point = divmod(run, len(self.plan.points))
         instance = self.plan.groups[point] if self.plan.instance else point
-        return run, self.plan.parameters(run), seed_of(self.plan.run_id(run)), repeat, instance
+        seed = seed_of(self.plan.run_id(run))
+        return Task(run, self.plan.parameters(run), seed, repeat, instance)
 
-    def _listen(self, parting: bool = False) -> None:
-        for worker, (kind, content) in self.transport.receive(TICK):
-            if kind in (messages.BYE, messages.LOST):
-                self._part_with(worker, kind, parting)
-            elif kind == messages.HELLO:
-                self._welcome(worker, *content)
-            elif kind == messages.SIGNALLED:
-                self.stop.signal = self.stop.signal or content[0]
-                if content[1] is not None and not parting:
-                    say(f"{signal_name(content[0])} reached run {self._describe(content[1])}")
-            elif kind == messages.FATAL:
-                self.reason = self.reason or f"on {self.scheduler.seats[worker].host}: {content}"
-            else:
-                self.scheduler.heard(worker, self._clock())
-                if kind == messages.RESULTS:
-                    self._record(worker, content)
-                elif kind == messages.RETURNED:
-                    self.scheduler.returned(worker, content)
-                elif not parting:
-                    self.transport.send(worker, (messages.PULSE, None))
+    def _listen(self) -> None:
+        for worker, message in self.transport.receive(TICK):
+            self._handle(worker, message)
+
+    def _handle(self, worker: int, message: ToMaster) -> None:
+        if isinstance(message, messages.Results | messages.Returned | messages.Pulse):
+            self.scheduler.heard(worker, self._clock())
+        match message:
+            case messages.Results():
+                self._record(worker, message.outcomes)
+            case messages.Returned():
+                self.scheduler.returned(worker, message.runs)
+            case messages.Pulse() if not self._shutting_down:
+                self.transport.send(worker, message)
+            case messages.Hello():
+                self._welcome(worker, message)
+            case messages.Imported(modules):
+                self._guarded(lambda: self.recorder.imported(modules))
+            case messages.Notice() if message.text not in self._warnings:
+                self._warnings.add(message.text)
+                say(f"warning: {message.text}")
+            case messages.Signalled():
+                self.stop.signal = self.stop.signal or message.number
+                if message.run is not None and not self._shutting_down:
+                    say(f"{signal_name(message.number)} reached run {self._describe(message.run)}")
+            case messages.Fatal():
+                host = self.scheduler.workers[worker].host
+                self.reason = self.reason or f"on {host}: {message.reason}"
+            case messages.Bye() | messages.Lost():
+                self._forget(worker, has_died=isinstance(message, messages.Lost))
 
     def _record(self, worker: int, outcomes: list[Outcome]) -> None:
-        host = self.scheduler.seats[worker].host or ""
+        host = self.scheduler.workers[worker].host or ""
         accepted = self.scheduler.finished(worker, outcomes)
-        self._guarded(lambda: self.store(host, accepted))
+        self._guarded(lambda: self.recorder.store(host, accepted))
         for outcome in accepted:
             self.progress.statuses[outcome.status] += 1
             if outcome.status != "ok":
@@ -121,34 +150,35 @@ class Master:
         except StoreError as error:
             self._storing, self.reason = False, str(error)
 
-    def _welcome(self, worker: int, name: str, cores: list[int], cpu_model: str) -> None:
+    def _welcome(self, worker: int, hello: messages.Hello) -> None:
+        name, cores = hello.host, hello.cores
         self.scheduler.joined(worker, name, self._clock())
         self._gone.discard(worker)
-        host = self.hosts.setdefault(name, Host(cpu_model, set(), set()))
+        host = self.hosts.setdefault(name, Host(hello.cpu_model, set(), set()))
         host.cores.update(cores)
         host.workers.add(worker)
         core = None
         if self.pin and len(cores) > 1:
             core = min(cores, key=self._pinned[name].__getitem__)
             self._pinned[name][core] += 1
-        self.transport.send(worker, (messages.SETUP, replace(self._setup, core=core)))
-        if len(host.workers) > len(host.cores) and not self._warned:
-            self._warned = True
+        self.transport.send(worker, replace(self._setup, core=core))
+        if len(host.workers) > len(host.cores) and not self._warned_of_crowding:
+            self._warned_of_crowding = True
             say(
                 f"warning: {name} has more workers than cores ({len(host.cores)}), "
                 "which spoils timings"
             )
 
-    def _part_with(self, worker: int, kind: str, parting: bool) -> None:
+    def _forget(self, worker: int, has_died: bool) -> None:
         if worker in self._gone:
             return
         self._gone.add(worker)
         self.scheduler.lost(worker)
-        if kind == messages.LOST and not parting and not self._stopping():
+        if has_died and not self._shutting_down and not self._stopping():
             self._give_up_on(worker, "has died")
 
     def _give_up_on(self, worker: int, what: str) -> None:
-        host = self.scheduler.seats[worker].host
+        host = self.scheduler.workers[worker].host
         say(
             f"warning: worker {worker}{f' on {host}' if host else ''} {what}; its runs go to others"
         )
@@ -170,7 +200,9 @@ class Master:
         return f"{self.plan.run_id(run)} ({self.plan.label(run)})"
 
     def host_summary(self) -> dict[str, Any]:
+        models = sorted({host.cpu_model for host in self.hosts.values()})
         return {
             "hosts": {name: len(host.workers) for name, host in sorted(self.hosts.items())},
-            "cpu_model": ", ".join(sorted({host.cpu_model for host in self.hosts.values()})),
+            "cpu_model": ", ".join(models),
+            "cpu_models": models,
         }

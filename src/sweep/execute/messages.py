@@ -1,28 +1,21 @@
-"""What the master and the workers say to each other. A message is (kind, content)."""
+"""What the master and the workers say to each other."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
+from sweep.jobs.files import Dependency
 from sweep.jobs.spec import JobSpec
 
-Message = tuple[str, Any]
+# How long a runner may take to exit normally: at the sweep's end, and when it is told to stop.
+EXIT_TIMEOUT, HURRIED_EXIT_TIMEOUT = 10.0, 2.0
 
-# To a worker.
-SETUP = "setup"  # Setup
-RUNS = "runs"  # a list of Task
-STOP = "stop"
-# To the master.
-HELLO = "hello"  # (host, the cores it may use, CPU model)
-RESULTS = "results"  # a list of Outcome
-RETURNED = "returned"  # run numbers that wait behind a long run
-SIGNALLED = "signalled"  # (signal number, the run that it ended if it reached only a runner)
-FATAL = "fatal"  # why the sweep cannot go on
-BYE = "bye"
-LOST = "lost"  # from the transport: the worker is dead
-# Both ways.
-PULSE = "pulse"
 
-Task = tuple[int, dict[str, Any], int, int, int]  # run, parameters, seed, repeat, instance
+class Task(NamedTuple):
+    run: int
+    parameters: dict[str, Any]
+    seed: int
+    repeat: int
+    instance: int
 
 
 class Outcome(NamedTuple):
@@ -36,6 +29,9 @@ class Outcome(NamedTuple):
     measurements: dict[str, Any]
 
 
+# From the master.
+
+
 @dataclass(frozen=True)
 class Setup:
     job: JobSpec
@@ -45,14 +41,88 @@ class Setup:
     core: int | None = None
 
 
+@dataclass(frozen=True)
+class Runs:
+    tasks: list[Task]
+
+
+@dataclass(frozen=True)
+class Stop:
+    exit_timeout: float
+
+
+# From a worker.
+
+
+@dataclass(frozen=True)
+class Hello:
+    host: str
+    cores: list[int]  # those that it may use
+    cpu_model: str
+
+
+@dataclass(frozen=True)
+class Results:
+    outcomes: list[Outcome]
+
+
+@dataclass(frozen=True)
+class Returned:
+    """Runs that were waiting behind a long one, for other workers to do."""
+
+    runs: list[int]
+
+
+@dataclass(frozen=True)
+class Imported:
+    """The user's modules that a run loaded, though no import statement names them."""
+
+    modules: list[Dependency]
+
+
+@dataclass(frozen=True)
+class Notice:
+    text: str  # a warning for the user
+
+
+@dataclass(frozen=True)
+class Signalled:
+    number: int
+    run: int | None = None  # the run that it ended, if it reached only a runner
+
+
+@dataclass(frozen=True)
+class Fatal:
+    reason: str  # why the sweep cannot go on
+
+
+@dataclass(frozen=True)
+class Bye:
+    pass
+
+
+@dataclass(frozen=True)
+class Lost:
+    """From the transport: the worker is dead."""
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """A sign of life, which the master answers."""
+
+
+ToWorker = Setup | Runs | Stop | Pulse
+ToMaster = Hello | Results | Returned | Imported | Notice | Signalled | Fatal | Bye | Lost | Pulse
+
+
 class Transport(Protocol):
     """The master's line to workers 0 to `workers - 1`. No call blocks on a worker."""
 
     workers: int
 
-    def send(self, worker: int, message: Message) -> None: ...
+    def send(self, worker: int, message: ToWorker) -> None: ...
 
-    def receive(self, timeout: float) -> list[tuple[int, Message]]: ...
+    def receive(self, timeout: float) -> list[tuple[int, ToMaster]]: ...
 
     def replace(self, worker: int) -> bool:
         """Give up on a worker. True if a new one will say hello in its place."""

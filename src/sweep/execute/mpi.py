@@ -14,13 +14,13 @@ from typing import Any, NoReturn
 from sweep.execute import messages
 from sweep.execute.clock import AwakeClock
 from sweep.execute.local import WorkerProcess
-from sweep.execute.messages import Message
+from sweep.execute.messages import ToMaster, ToWorker
 from sweep.execute.signals import StopRequest
 
 FOR_WORKER, EXIT = 0, 1  # tags
 SHORTEST_SLEEP, LONGEST_SLEEP = 0.0003, 0.01
 LONGEST_RELAY_SLEEP = 0.04  # its worker wakes it at once, and the master answers soon after
-MASTER_PATIENCE = 900.0  # for a master that has been heard from; it answers every pulse
+MASTER_TIMEOUT = 900.0  # for a master that has been heard from; it answers every pulse
 
 
 def _sleep_after(quiet: float, longest: float = LONGEST_SLEEP) -> float:
@@ -82,10 +82,10 @@ class MpiPool:
         self.mailbox, self.workers = mailbox, mailbox.size - 1
         self._heard_at = time.monotonic()
 
-    def send(self, worker: int, message: Message) -> None:
+    def send(self, worker: int, message: ToWorker) -> None:
         self.mailbox.send(worker + 1, pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
 
-    def receive(self, timeout: float) -> list[tuple[int, Message]]:
+    def receive(self, timeout: float) -> list[tuple[int, ToMaster]]:
         deadline = time.monotonic() + timeout
         while not (arrived := self.mailbox.collect()):
             if (now := time.monotonic()) >= deadline:
@@ -97,12 +97,12 @@ class MpiPool:
     def replace(self, worker: int) -> bool:
         return False
 
-    def dismiss(self, code: int, patience: float) -> None:
+    def dismiss(self, code: int, timeout: float) -> None:
         """Tell every rank to exit. MPI_Finalize would wait for ever on one that is stopped."""
         for worker in range(self.workers):
             self.mailbox.send(worker + 1, bytes([code]), EXIT)
         waiting, clock = self.workers, AwakeClock()
-        while waiting and clock() < patience:
+        while waiting and clock() < timeout:
             waiting -= sum(tag == EXIT for _, tag, _ in self.mailbox.collect())
             time.sleep(0.002)
         if waiting:
@@ -118,7 +118,7 @@ def relay(mailbox: Mailbox, worker: WorkerProcess, stop: StopRequest) -> int:
         now = clock()
         for _, tag, frame in mailbox.collect():
             if tag == EXIT:
-                worker.end(patience=2)
+                worker.end(timeout=2)
                 mailbox.send(0, b"", EXIT)
                 while not mailbox.sent():
                     time.sleep(SHORTEST_SLEEP)
@@ -128,10 +128,10 @@ def relay(mailbox: Mailbox, worker: WorkerProcess, stop: StopRequest) -> int:
                 worker.send_frame(frame)
         if stop.signal and not told:
             told = True
-            mailbox.send(0, pickle.dumps((messages.SIGNALLED, (stop.signal, None))))
-        if master_heard_at and not worker.closed and now - master_heard_at > MASTER_PATIENCE:
+            mailbox.send(0, pickle.dumps(messages.Signalled(stop.signal)))
+        if master_heard_at and not worker.closed and now - master_heard_at > MASTER_TIMEOUT:
             print(f"sweep: rank {mailbox.rank} has lost the master", file=sys.stderr)
-            worker.end(patience=2)
+            worker.end(timeout=2)
             mailbox.abort(75)
 
         select.select(
@@ -145,5 +145,5 @@ def relay(mailbox: Mailbox, worker: WorkerProcess, stop: StopRequest) -> int:
                 mailbox.send(0, frame)
                 active_at = clock()
             if worker.closed:
-                worker.end(patience=1)
-                mailbox.send(0, pickle.dumps((messages.LOST, None)))
+                worker.end(timeout=1)
+                mailbox.send(0, pickle.dumps(messages.Lost()))

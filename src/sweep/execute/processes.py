@@ -5,10 +5,14 @@ import ctypes
 import os
 import signal
 import time
+from collections.abc import Iterable
 from typing import NamedTuple
 
 PAGE = os.sysconf("SC_PAGE_SIZE")
 PR_SET_PDEATHSIG, PR_SET_CHILD_SUBREAPER = 1, 36
+TICKS_A_SECOND = os.sysconf("SC_CLK_TCK")
+PF_FORKNOEXEC = 0x40
+CLEANING_TIMEOUT = 2.0
 libc = ctypes.CDLL(None)
 
 
@@ -17,6 +21,9 @@ class Process(NamedTuple):
     parent: int
     session: int
     resident: int
+    virtual: int
+    cpu_time: float  # with that of the children that it has reaped
+    only_forked: bool  # it has not called exec
 
 
 def adopt_orphans() -> None:
@@ -45,7 +52,42 @@ def look_at(pid: int) -> Process | None:
     fields = _read(f"/proc/{pid}/stat").rpartition(b")")[2].split()
     if not fields:
         return None
-    return Process(fields[0], int(fields[1]), int(fields[3]), int(fields[21]) * PAGE)
+    return Process(  # proc(5) numbers these fields from 3
+        state=fields[0],
+        parent=int(fields[1]),
+        session=int(fields[3]),
+        resident=int(fields[21]) * PAGE,
+        virtual=int(fields[20]),
+        cpu_time=sum(map(int, fields[11:15])) / TICKS_A_SECOND,
+        only_forked=bool(int(fields[6]) & PF_FORKNOEXEC),
+    )
+
+
+def borrows_memory(process: Process, parent: Process | None, is_new: bool) -> bool:
+    """Between vfork and exec a child lives in its parent's memory, and shows all of it as its own.
+
+    A new fork is passed over too, since it may call exec while it is being measured.
+    """
+    if not process.only_forked or parent is None:
+        return False
+    return is_new or (process.resident, process.virtual) == (parent.resident, parent.virtual)
+
+
+def is_pending(pid: int, number: int) -> bool:
+    """Whether that signal waits for a process that blocks it."""
+    mask = _read(f"/proc/{pid}/status").partition(b"ShdPnd:")[2].split()[:1]
+    return bool(mask) and bool(int(mask[0], 16) >> (number - 1) & 1)
+
+
+def kill_but_cleaners(pids: Iterable[int]) -> None:
+    """Spares the helpers of multiprocessing and joblib that remove shared memory and then exit."""
+    _kill(pid for pid in pids if b".resource_tracker import" not in _read(f"/proc/{pid}/cmdline"))
+
+
+def _kill(pids: Iterable[int]) -> None:
+    for pid in pids:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.kill(pid, signal.SIGKILL)
 
 
 def kilobytes(text: bytes, label: bytes) -> int:
@@ -95,12 +137,11 @@ class Descendants:
 
     def end_all(self) -> float:
         """Kill and reap them all. Returns the CPU time that they used."""
-        cpu_time = 0.0
+        cpu_time, deadline = 0.0, time.monotonic() + CLEANING_TIMEOUT
         while True:
             self._newest = b""
-            for pid in self.scan():
-                with contextlib.suppress(ProcessLookupError, PermissionError):
-                    os.kill(pid, signal.SIGKILL)
+            kill = kill_but_cleaners if time.monotonic() < deadline else _kill
+            kill(self.scan())
             try:
                 while (reaped := os.wait4(-1, os.WNOHANG))[0]:
                     cpu_time += reaped[2].ru_utime + reaped[2].ru_stime
@@ -111,7 +152,8 @@ class Descendants:
 
 def end_session(session: int) -> None:
     """Kill a worker and whatever it started, even after the worker itself has died."""
-    for _ in range(100):
+    deadline = time.monotonic() + CLEANING_TIMEOUT
+    while time.monotonic() < deadline + 1:
         members = [
             pid
             for pid in _all_pids()
@@ -119,9 +161,8 @@ def end_session(session: int) -> None:
         ]
         if not members:
             return
-        for pid in members:
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.kill(pid, signal.SIGKILL)
+        kill = kill_but_cleaners if time.monotonic() < deadline else _kill
+        kill(members)
         time.sleep(0.005)
 
 

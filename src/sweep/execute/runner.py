@@ -9,129 +9,185 @@ import resource
 import signal
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sweep.execute import processes
 from sweep.execute.channel import Channel, wait
-from sweep.execute.messages import FATAL, Outcome, Setup, Task
+from sweep.execute.messages import Fatal, Imported, Setup, Task
 from sweep.execute.signals import STOPPING
-from sweep.jobs import calling, function
+from sweep.execute.surroundings import Surroundings, flush, open_files
+from sweep.jobs import calling, code
+from sweep.jobs.arguments import IMMUTABLE
 from sweep.jobs.command import TAIL, Program
-from sweep.jobs.spec import Changed, InputFile
+from sweep.jobs.files import Changed, ChangeDetector, Dependency, InputFile, files_in
+from sweep.jobs.function import Function, as_modules, own_files
+from sweep.jobs.plain import clean
 
-READY = "ready"  # State
-DONE = "done"  # (Outcome, State, whether it goes on to the next run that it was sent)
 TINY_RUN = 0.005
 MOST_RETAINED = 64 << 20  # more than this is not carried over to another instance
 LONGEST_ERROR = 4000
 WORTH_FREEING = 4 << 20
 
+# A worker sends its runner a list of Task. The runner sends Ready, Done, Imported and Fatal.
 
-class State(NamedTuple):
-    cpu_time: float  # so far, with its finished children's
+
+@dataclass(frozen=True)
+class Ready:
+    """The job is loaded."""
+
+    total_cpu_time: float
+
+
+class Done(NamedTuple):
+    """A run has ended. One flat tuple, since tiny runs cost less than pickling several would."""
+
+    status: str
+    error: str | None
+    wall_time: float
+    cpu_time: float
+    peak_memory: int
+    started_at: float
+    measurements: dict[str, Any]
+    started: float  # on the monotonic clock
+    total_cpu_time: float  # of the runner so far, with its finished children's
     retained: int  # the memory that runs have left behind
-    has_children: bool
+    reusable: bool  # whether another run may follow in this process
+    goes_on: bool  # whether it starts the next task that it was sent, unasked
 
 
 def serve(worker: Channel, setup: Setup, tail: mmap.mmap, parent: int) -> None:
-    for number in (*STOPPING, signal.SIGHUP):
-        signal.signal(number, signal.SIG_DFL)
-    os.setpgid(0, 0)
-    processes.adopt_orphans()
-    if setup.job.command:  # waiting in Python, it can take its program along
-        signal.signal(signal.SIGHUP, lambda *_: os.killpg(0, signal.SIGKILL))
-    processes.signal_when_parent_dies(signal.SIGHUP if setup.job.command else signal.SIGKILL)
+    """Returns when the worker closes the line."""
+    _set_up_signals(is_command=setup.job.command is not None)
     if os.getppid() != parent:
         return
     faulthandler.enable()
     try:
-        runner = Runner(setup, tail)
-        worker.send((READY, runner.state()))
+        runner = Runner(worker, setup, tail)
+        worker.send(Ready(runner.total_cpu_time))
         while not worker.closed:
             wait([worker], None)
             for tasks in worker.receive():
                 for task in tasks:
-                    outcome, state = runner.run(task), runner.state()
-                    goes_on = task is not tasks[-1] and _uneventful(outcome, state)
-                    worker.send((DONE, (tuple(outcome), tuple(state), goes_on)))
+                    done = runner.run(task, is_last=task is tasks[-1])
+                    worker.send(done)
                     worker.flush()  # or a crash in the next run would take this result along
-                    if not goes_on:
+                    if not done.goes_on:
                         break
     except Changed as change:
-        worker.send((FATAL, str(change)))
+        worker.send(Fatal(str(change)))
         worker.flush()
         signal.pause()
+    flush(open_files())  # Python's exit may close a file's buffer before the text in front of it
 
 
-def _uneventful(outcome: Outcome, state: State) -> bool:
-    """Whether the next run may start without the worker's word, which would cost more than it."""
-    tidy = not state.has_children and state.retained <= MOST_RETAINED
-    return tidy and outcome.status == "ok" and outcome.wall_time < TINY_RUN
+def _set_up_signals(is_command: bool) -> None:
+    for number in (*STOPPING, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+    os.setpgid(0, 0)
+    processes.adopt_orphans()
+    if is_command:  # waiting in Python, it can take its program along
+
+        def die_with_the_program(*_: object) -> None:
+            processes.Descendants().end_all()
+            os._exit(1)
+
+        signal.signal(signal.SIGHUP, die_with_the_program)
+    else:
+        kill = os.kill
+
+        # The worker knows a run's own stop signal by its reaching the whole group; see Witness.
+        def kill_with_the_group(pid: int, number: int, /) -> None:
+            is_own_stop = pid == runner_pid == os.getpid() == os.getpgid(0) and number in STOPPING
+            is_fatal = is_own_stop and signal.getsignal(number) is signal.SIG_DFL
+            kill(0 if is_fatal else pid, number)
+
+        runner_pid, os.kill = os.getpid(), kill_with_the_group
+    processes.signal_when_parent_dies(signal.SIGHUP if is_command else signal.SIGKILL)
 
 
 class Runner:
-    def __init__(self, setup: Setup, tail: mmap.mmap) -> None:
-        self.job, self.tail, self.pid = setup.job, tail, os.getpid()
+    def __init__(self, worker: Channel, setup: Setup, tail: mmap.mmap) -> None:
+        self.worker, self.job, self.tail, self.pid = worker, setup.job, tail, os.getpid()
+        self._detector = ChangeDetector()
         self.call = self._load()
+        # A program cannot change this process.
+        self._surroundings = None if self.job.command else Surroundings()
         self._status = os.open("/proc/self/status", os.O_RDONLY)
         self._peak_reset = None
         with contextlib.suppress(OSError):
             self._peak_reset = os.open("/proc/self/clear_refs", os.O_WRONLY)
         self._baseline = self._resident = self._memory()[1]
         self._modules = len(sys.modules)
-        self._cpu_time, self._largest_child = self._usage()
+        self._seen_files = {*code.loaded_files(), *(module.path for module in self.job.modules)}
+        self.total_cpu_time = _usage()[0]
 
-    def run(self, task: Task) -> Outcome:
-        run, point, seed, repeat, _ = task
+    def run(self, task: Task, is_last: bool) -> Done:
         status, error, measurements = "ok", None, {}
+        files: list[InputFile | Dependency] = [*self.job.files]
+        for value in task.parameters.values():
+            if type(value) not in IMMUTABLE:
+                files += files_in(value)
+        unreadable = self._verify(files) if files else None
         if self._peak_reset is not None:
             os.write(self._peak_reset, b"5")
-        cpu_before, largest_before = self._usage()
-        started_at, started = time.time(), time.perf_counter()
+
+        cpu_before, largest_before = _usage()
+        started_at, started = time.time(), time.monotonic()
         try:
-            self._verify_files(point)
-            measurements = self.call(point, seed, repeat)
-        except Changed:
-            raise
+            if unreadable:
+                raise unreadable
+            measurements = self.call(task.parameters, task.seed, task.repeat)
         except calling.Failure as failure:
             status, error, measurements = failure.status, str(failure), failure.measurements
         except MemoryError as failure:
             status, error = "memout", str(failure) or "the job could not allocate memory"
         except BaseException as failure:  # sys.exit too
             status, error = "error", calling.explain(failure)
-        wall_time = time.perf_counter() - started
+        wall_time = time.monotonic() - started
         if os.getpid() != self.pid:  # a child that the job forked has come back here
             os._exit(0)
-        self._cpu_time, self._largest_child = self._usage()
-        for stream in (sys.stdout, sys.stderr):
-            with contextlib.suppress(OSError, ValueError):
-                stream.flush()
-
+        self.total_cpu_time, largest_child = _usage()
         peak, resident = self._memory()
         if isinstance(self.call, Program):
             peak = self.call.peak_memory
-        elif self._largest_child > largest_before:
-            peak = max(peak, self._largest_child)
-        self._tidy(resident)
-        error = error and calling.clean(error[:LONGEST_ERROR])
-        cpu_time = self._cpu_time - cpu_before
-        return Outcome(run, status, error, wall_time, cpu_time, peak, started_at, measurements)
+        elif largest_child > largest_before:
+            peak = max(peak, largest_child)
 
-    def state(self) -> State:
-        try:
-            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
-            has_children = True
-        except ChildProcessError:
-            has_children = False
-        return State(self._cpu_time, self._resident - self._baseline, has_children)
+        restored = self._surroundings is None or self._surroundings.restore()
+        if files and not unreadable:
+            self._verify_unwritten(files)
+        self._tidy(resident)
+        retained = self._resident - self._baseline
+        reusable = restored and status != "memout" and not self.job.fresh_process
+        reusable = reusable and not _has_children()
+        # After a tiny run, waiting for the worker's word would cost more than the next run.
+        uneventful = status == "ok" and wall_time < TINY_RUN and retained <= MOST_RETAINED
+        return Done(
+            status,
+            error and clean(error[:LONGEST_ERROR]),
+            wall_time,
+            self.total_cpu_time - cpu_before,
+            peak,
+            started_at,
+            measurements,
+            started,
+            self.total_cpu_time,
+            retained,
+            reusable,
+            reusable and uneventful and not is_last,
+        )
 
     def _load(self) -> calling.Call:
         try:
             if self.job.command:
                 os.chdir(self.job.folder)
                 return Program(self.job.command, self._share_tail)
-            return calling.function_call(self.job, function.verified(self.job))
+            self._verify_modules()
+            function = Function(self.job.target, self.job.import_path)
+            function.verify(self.job)
+            return function
         except Changed:
             raise
         except BaseException as failure:
@@ -142,10 +198,42 @@ class Runner:
 
         return fail
 
-    def _verify_files(self, point: Mapping[str, Any]) -> None:
-        for value in (*point.values(), *(self.job.command.files if self.job.command else ())):
-            if isinstance(value, InputFile):
-                value.verify()
+    def _verify(self, files: Iterable[InputFile | Dependency]) -> OSError | None:
+        """A file that cannot be read fails only the run, since the fault may be this host's."""
+        for file in files:
+            try:
+                if self._detector.has_changed(file):
+                    raise Changed(
+                        f"{file.path} has changed since the sweep was planned. {_advice(file)}"
+                    )
+            except OSError as error:
+                return error
+        return None
+
+    def _verify_unwritten(self, files: Iterable[InputFile | Dependency]) -> None:
+        for file in files:
+            try:
+                written = self._detector.has_changed(file)
+            except OSError:
+                written = not os.path.lexists(file.path) and os.path.isdir(self.job.folder)
+            if written:
+                raise Changed(
+                    f"{file.path} has changed since the sweep was planned: a run wrote to this "
+                    f"input, or something else did during a run. {_advice(file)}"
+                )
+
+    def _verify_modules(self) -> None:
+        existing = [module for module in self.job.modules if os.path.exists(module.path)]
+        if changed := [m.label for m in existing if self._detector.has_changed(m)]:
+            raise Changed(f"the job has changed since the sweep was planned ({', '.join(changed)})")
+
+    def _note_late_imports(self) -> None:
+        if self.job.modules:
+            self._verify_modules()
+            new = set(code.loaded_files()) - self._seen_files
+            self._seen_files |= new
+            if own := own_files(new, self.job.root):
+                self.worker.send(Imported(as_modules(own, self.job.root)))
 
     def _share_tail(self, _piece: bytes, tail: bytes) -> None:
         """The worker reads it there if it has to kill this process."""
@@ -156,19 +244,35 @@ class Runner:
         if resident - self._resident > WORTH_FREEING:
             gc.collect()
             processes.release_free_memory()
-            resident = self._memory()[1]
-        elif resident > self._resident:
-            return
-        self._resident = resident
-        if len(sys.modules) > self._modules:  # a late import is no leak
-            self._modules, self._baseline = len(sys.modules), resident
+            self._resident = resident = self._memory()[1]
+        self._resident = min(self._resident, resident)
+        if len(sys.modules) != self._modules:  # a late import is no leak
+            self._modules, self._baseline = len(sys.modules), self._resident
+            self._note_late_imports()
 
     def _memory(self) -> tuple[int, int]:
         status = os.pread(self._status, 8192, 0)
         return processes.kilobytes(status, b"VmHWM:"), processes.kilobytes(status, b"VmRSS:")
 
-    @staticmethod
-    def _usage() -> tuple[float, int]:
-        children = resource.getrusage(resource.RUSAGE_CHILDREN)
-        cpu_time = time.process_time() + children.ru_utime + children.ru_stime
-        return cpu_time, children.ru_maxrss * 1024
+
+def _advice(file: InputFile | Dependency) -> str:
+    if isinstance(file, InputFile):
+        return f"If it is an output, write it as {{text: {file.label}}}"
+    return (
+        f"If it is an output, keep it out of `depends` and write its word as {{text: {file.label}}}"
+    )
+
+
+def _has_children() -> bool:
+    try:
+        os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+    except ChildProcessError:
+        return False
+    return True
+
+
+def _usage() -> tuple[float, int]:
+    """CPU seconds so far, and the peak memory of the largest child that has ended."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    cpu_time = time.process_time() + children.ru_utime + children.ru_stime
+    return cpu_time, children.ru_maxrss * 1024

@@ -11,11 +11,11 @@ from sweep.results import FAILED
 
 BATCH_SECONDS, LARGEST_BATCH = 0.02, 256
 MASTER_SECONDS = 0.0004  # for each worker's batch, so that the master is idle most of the time
-STARTING_PATIENCE = 15  # in silences: thousands of ranks load Python from one file system
+STARTING_SILENCES = 15  # thousands of ranks load Python from one file system
 
 
 @dataclass
-class Seat:
+class WorkerState:
     """What is known of one worker."""
 
     heard_at: float
@@ -31,41 +31,41 @@ class Scheduler:
         self, queue: RunQueue, workers: int, silence: float, keep_going: bool = False
     ) -> None:
         self.queue, self.silence = queue, silence
-        self.seats = [Seat(0.0) for _ in range(workers)]
+        self.workers = [WorkerState(0.0) for _ in range(workers)]
         self.left = len(queue)
         self.hosts = HostGuard()
         self._opening = None if keep_going else OpeningGuard(queue.estimates.groups, workers)
         self._open: set[int] = set()  # handed out at least once, and without a result
         self._requeued: set[int] = set()
-        self._hungry: dict[int, None] = {}  # in the order in which they asked
+        self._idle: dict[int, None] = {}  # in the order in which they asked
         self._present_on: Counter[str] = Counter()
         self._mean, self._samples = 0.0, 0
         self._batch_seconds = max(BATCH_SECONDS, MASTER_SECONDS * workers)
 
     def joined(self, worker: int, host: str, now: float) -> None:
         self.lost(worker)
-        self.seats[worker] = Seat(now, host)
+        self.workers[worker] = WorkerState(now, host)
         self._present_on[host] += 1
-        self._hungry[worker] = None
+        self._idle[worker] = None
 
     def expect(self, worker: int, now: float) -> None:
         """A new process is starting in place of a lost worker."""
-        self.seats[worker] = Seat(now)
+        self.workers[worker] = WorkerState(now)
 
     def heard(self, worker: int, now: float) -> None:
-        seat = self.seats[worker]
-        seat.heard_at = now
-        if not seat.present and seat.host is not None:
-            self.joined(worker, seat.host, now)
+        state = self.workers[worker]
+        state.heard_at = now
+        if not state.present and state.host is not None:
+            self.joined(worker, state.host, now)
 
     def finished(self, worker: int, outcomes: Iterable[Outcome]) -> list[Outcome]:
         """Returns the outcomes to store: a run that was done twice counts once."""
-        seat, accepted = self.seats[worker], []
-        assert seat.host is not None
-        seat.in_long_run = False
-        self._hungry[worker] = None
+        state, accepted = self.workers[worker], []
+        assert state.host is not None
+        state.in_long_run = False
+        self._idle[worker] = None
         for outcome in outcomes:
-            seat.held.discard(outcome.run)
+            state.held.discard(outcome.run)
             if outcome.run not in self._open:
                 continue
             self._open.remove(outcome.run)
@@ -76,41 +76,41 @@ class Scheduler:
                 self._learn(outcome)
             if self._opening:
                 self._opening.saw(outcome)
-            others = failed and any(host != seat.host for host in self._usable_hosts())
+            others = failed and any(host != state.host for host in self._usable_hosts())
             barred = len(self.hosts.barred)
-            again = self.hosts.saw(seat.host, outcome, others)
+            again = self.hosts.saw(state.host, outcome, others)
             self._open.update(again)
             self.left += len(again)
             self._requeue(again)
             if len(self.hosts.barred) < barred:
-                self._hungry |= dict.fromkeys(range(len(self.seats)))
+                self._idle |= dict.fromkeys(range(len(self.workers)))
         return accepted
 
     def returned(self, worker: int, runs: Iterable[int]) -> None:
-        seat = self.seats[worker]
-        seat.in_long_run = True
-        given_back = [run for run in runs if run in seat.held]
-        seat.held.difference_update(given_back)
+        state = self.workers[worker]
+        state.in_long_run = True
+        given_back = [run for run in runs if run in state.held]
+        state.held.difference_update(given_back)
         self._requeue(given_back)
 
     def lost(self, worker: int) -> None:
-        seat = self.seats[worker]
-        if seat.present and seat.host is not None:
-            self._present_on[seat.host] -= 1
-        seat.present = False
-        self._requeue(sorted(seat.held))
-        seat.held.clear()
+        state = self.workers[worker]
+        if state.present and state.host is not None:
+            self._present_on[state.host] -= 1
+        state.present = False
+        self._requeue(sorted(state.held))
+        state.held.clear()
         if self.hosts.barred and not self._usable_hosts():
-            self.hosts.pardon()
-            self._hungry |= dict.fromkeys(range(len(self.seats)))
+            self.hosts.unpause()
+            self._idle |= dict.fromkeys(range(len(self.workers)))
 
     def overdue(self, now: float) -> list[int]:
         """The workers that have gone silent. Their runs go to others."""
         silent = [
             worker
-            for worker, seat in enumerate(self.seats)
-            if seat.present
-            and now - seat.heard_at > self.silence * (1 if seat.host else STARTING_PATIENCE)
+            for worker, state in enumerate(self.workers)
+            if state.present
+            and now - state.heard_at > self.silence * (1 if state.host else STARTING_SILENCES)
         ]
         for worker in silent:
             self.lost(worker)
@@ -119,16 +119,16 @@ class Scheduler:
     def dispatch(self) -> list[tuple[int, list[int]]]:
         """Batches for the workers that want one."""
         batches = []
-        for worker in list(self._hungry) if self.queue else ():
-            while self.queue and self._wants(seat := self.seats[worker]):
-                seat.batch = self._batch_size()
-                runs = self._take(worker, seat.batch)
+        for worker in list(self._idle) if self.queue else ():
+            while self.queue and self._wants(state := self.workers[worker]):
+                state.batch = self._batch_size()
+                runs = self._take(worker, state.batch)
                 if runs:
-                    seat.held.update(runs)
+                    state.held.update(runs)
                     batches.append((worker, runs))
             if not self.queue:
                 break
-            del self._hungry[worker]
+            del self._idle[worker]
         return batches
 
     @property
@@ -137,7 +137,7 @@ class Scheduler:
         return self._opening.verdict if self._opening else None
 
     def has_workers(self) -> bool:
-        return any(seat.present and seat.host not in self.hosts.barred for seat in self.seats)
+        return any(state.present and state.host not in self.hosts.barred for state in self.workers)
 
     def _take(self, worker: int, count: int) -> list[int]:
         runs = []
@@ -157,18 +157,18 @@ class Scheduler:
                 self._requeued.add(run)
                 self.queue.put_back([run])
 
-    def _wants(self, seat: Seat) -> bool:
-        if not seat.present or seat.host is None or seat.host in self.hosts.barred:
+    def _wants(self, state: WorkerState) -> bool:
+        if not state.present or state.host is None or state.host in self.hosts.barred:
             return False
         # With short runs a second batch waits at the worker, so that it never waits for us.
-        short = self._samples > 0 and self._mean < LONG_RUN and not seat.in_long_run
+        short = self._samples > 0 and self._mean < LONG_RUN and not state.in_long_run
         # Not in the last moments: it could wait there behind a long run while others are idle.
-        ahead = short and len(self.queue) * max(self._mean, 1e-3) > len(self.seats) * LONG_RUN
-        return not seat.held or (ahead and len(seat.held) <= seat.batch)
+        ahead = short and len(self.queue) * max(self._mean, 1e-3) > len(self.workers) * LONG_RUN
+        return not state.held or (ahead and len(state.held) <= state.batch)
 
     def _batch_size(self) -> int:
         fitting = int(self._batch_seconds / max(self._mean, 1e-6))
-        fair = len(self.queue) // (2 * len(self.seats))
+        fair = len(self.queue) // (2 * len(self.workers))
         return max(min(fitting, fair, self._samples, LARGEST_BATCH), 1)
 
     def _learn(self, outcome: Outcome) -> None:

@@ -1,226 +1,193 @@
-"""A worker's hold on its runner: starting it, limiting it from outside, and replacing it."""
+"""A worker's runs and its runner: starting it, limiting it from outside, and replacing it.
 
-import mmap
-import os
+    ABSENT → LOADING → IDLE ⇄ RUNNING → EXITING → ABSENT
+
+A time-out, a memory-out or a crash leads from any state straight to ABSENT.
+"""
+
+import enum
 import signal
 import socket
 import time
-import traceback
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import islice
+from time import monotonic
 
-from sweep.execute import processes, runner
+from sweep.execute import processes
+from sweep.execute.attempt import LONGEST_GAP, Attempt
 from sweep.execute.channel import Channel
-from sweep.execute.messages import FATAL, Outcome, Setup, Task
+from sweep.execute.clock import AwakeClock
+from sweep.execute.messages import (
+    EXIT_TIMEOUT,
+    Fatal,
+    Imported,
+    Notice,
+    Outcome,
+    Setup,
+    Signalled,
+    Task,
+    ToMaster,
+)
+from sweep.execute.runner import MOST_RETAINED, Done, Ready
+from sweep.execute.runner_process import RunnerProcess
 from sweep.execute.signals import STOPPING
-from sweep.jobs.command import TAIL, signal_name, with_tail
-from sweep.jobs.spec import Changed
+from sweep.jobs.command import signal_name, with_tail
 
-SENT_AHEAD = 128
-LOADING_PATIENCE = 600.0
-FIRST_SAMPLE, LONGEST_SAMPLE = 0.01, 0.1
-
-
-class Signalled(Exception):
-    """A stop signal reached the runner."""
-
-    def __init__(self, number: int, run: int | None) -> None:
-        self.number, self.run = number, run
+SENT_AHEAD, MANY_WAITING = 128, 16
+LOADING_TIMEOUT = 600.0
+LEFTOVER_TIMEOUT = 1.0  # for an exiting runner to end its children itself
+LONGEST_SLEEP, EXITING_SLEEP = 0.2, 0.004
+# A worker that wakes this late was suspended: with its runner if that had SIGSTOP too, or else if
+# nothing used the CPU meanwhile, as under a cgroup freezer.
+SHORTEST_STOP, SHORTEST_FREEZE = 0.25, 2.0
+WORTH_KEEPING = 10.0  # a shorter run that was suspended is done again, for an exact time
+STOP_SPREADS_WITHIN = 0.5  # Slurm signals a job's processes one after another
 
 
-@dataclass
-class Attempt:
-    task: Task
-    since: float  # on the worker's clock
-    started_at: float
-    second_try: bool
-    sent: bool = False
-    peak: int = 0
-    sample_at: float = 0.0
-    stopped_since: float | None = None
+class State(enum.Enum):
+    ABSENT = "there is no runner"
+    LOADING = "the runner is loading the job, for the first task in line"
+    IDLE = "the runner waits for a task"
+    RUNNING = "the runner is doing `attempt`"
+    EXITING = "the runner was dismissed, and Python is cleaning up"
 
 
 class Supervisor:
-    def __init__(self, setup: Setup, clock: Callable[[], float], inherited: Channel) -> None:
-        self.setup, self.clock, self.inherited = setup, clock, inherited
-        self.channel: Channel | None = None
-        self.attempt: Attempt | None = None
-        self.waiting: deque[Task] = deque()  # the rest of the batch
-        self.streaming = False  # whether the runner is going through it on its own
-        self._pid = 0
-        self._state: runner.State | None = None  # None until the runner has loaded the job
-        self._instance = -1
-        self._tail = mmap.mmap(-1, TAIL)
+    def __init__(self, setup: Setup, master: Channel, tell: Callable[[ToMaster], None]) -> None:
+        """`tell` gets whatever the master must hear apart from outcomes."""
+        self.setup, self._master, self._tell = setup, master, tell
+        self.state = State.ABSENT
+        self._clock = AwakeClock()
+        self._entered_at = 0.0  # LOADING or EXITING, on that clock
+        self._polled_at = monotonic()
         self._tree = processes.Descendants()
+        self._batches: deque[list[Task]] = deque()
+        self._waiting: deque[Task] = deque()  # the rest of the current batch
+        self._again: Task | None = None  # due for a second try, before all others
+        self._instance = -1  # of the latest run
+        self._streaming = False  # whether the runner is going through the batch on its own
+        self._exit_timeout = EXIT_TIMEOUT
+        self._leftovers: list[int] = []
+        self._runner: RunnerProcess  # unless ABSENT
+        self._attempt: Attempt  # while RUNNING
 
-    def begin(self, task: Task, second_try: bool = False) -> None:
-        crowded = self._state and self._state.retained > runner.MOST_RETAINED
-        if crowded and task[4] != self._instance:
-            self.end_runner()
-        attempt = self._watch(task, second_try)
-        if self.channel is None:
-            self._start_runner()
-        elif self._state:
-            self.channel.send([task, *islice(self.waiting, SENT_AHEAD)])
-            attempt.sent = True
+    # What the worker asks.
 
-    def _watch(self, task: Task, second_try: bool = False) -> Attempt:
-        now, self._instance = self.clock(), task[4]
-        self.attempt = Attempt(task, now, time.time(), second_try, sample_at=now + FIRST_SAMPLE)
-        return self.attempt
+    @property
+    def channel(self) -> Channel | None:
+        return None if self.state in (State.ABSENT, State.EXITING) else self._runner.channel
 
-    def patience(self) -> float:
-        """How long the worker may sleep before it calls `check`."""
-        attempt = self.attempt
-        assert attempt is not None
-        return min(attempt.sample_at, attempt.since + self._time_limit(attempt)) - self.clock()
+    @property
+    def has_finished_a_batch(self) -> bool:
+        return self.state is not State.RUNNING and not self._waiting and not self._again
 
-    def read(self) -> list[Outcome]:
-        """Take in what the runner has said, or that it has died."""
-        channel, outcomes = self.channel, []
-        assert channel is not None
-        for kind, content in channel.receive():
-            if kind == FATAL:
-                raise Changed(content)
-            assert self.attempt is not None
-            if kind == runner.READY:
-                self._state = content
-                self.begin(self.attempt.task, self.attempt.second_try)
-                break
-            outcomes.append(self._finished(Outcome(*content[0]), runner.State(*content[1])))
-            self.streaming = content[2] and self.channel is channel
-            if self.streaming and not self.waiting:  # given back while the runner was stopped
-                self.end_runner()
-            if not self.streaming:
-                break
-            self._watch(self.waiting.popleft()).sent = True
-        if channel.closed:
-            outcomes.append(self._died())
+    @property
+    def has_many_tiny_runs(self) -> bool:
+        return self._streaming and len(self._waiting) > MANY_WAITING
+
+    def busy_for(self) -> float:
+        """For how long the tasks in line have been held up."""
+        if self.state is State.RUNNING:
+            return monotonic() - self._attempt.since
+        return self._clock() - self._entered_at if self.state is not State.IDLE else 0.0
+
+    def timeout(self) -> float:
+        """How long the worker may sleep before it calls `poll`."""
+        if self.state is not State.RUNNING:
+            return EXITING_SLEEP if self.state is State.EXITING else LONGEST_SLEEP
+        now, limit = monotonic(), self.setup.time_limit
+        until_sample = self._attempt.next_sample - now
+        return min(until_sample, limit - self._attempt.elapsed(now)) if limit else until_sample
+
+    # What the worker orders.
+
+    def add(self, batch: list[Task]) -> None:
+        self._batches.append(batch)
+
+    def give_back(self) -> list[int]:
+        """The runs that wait in line, but for one that a runner is being made ready for."""
+        tasks = [*self._waiting, *(task for batch in self._batches for task in batch)]
+        kept = 0 if self.state is State.RUNNING or self._again else 1
+        self._waiting, self._batches = deque(tasks[:kept]), deque()
+        return [task.run for task in tasks[kept:]]
+
+    def advance(self) -> None:
+        """Take the next step towards the first task in line, unless the runner is busy."""
+        if self.state not in (State.ABSENT, State.IDLE):
+            return
+        if not self._waiting and self._batches:
+            self._waiting += self._batches.popleft()
+        task = self._again or (self._waiting[0] if self._waiting else None)
+        if task is None:
+            return
+        if self.state is State.ABSENT:
+            self._runner = RunnerProcess(self.setup, self._tree, self._master)
+            self._enter(State.LOADING)
+        elif self._runner.retained > MOST_RETAINED and task.instance != self._instance:
+            self._dismiss_runner()
+        else:
+            self._begin_next()
+            self._runner.channel.send([task, *islice(self._waiting, SENT_AHEAD)])
+
+    def poll(self, readable: bool) -> list[Outcome]:
+        """Take in what the runner has said, and enforce the limits."""
+        now = monotonic()
+        if self.state is State.RUNNING and now - self._polled_at > SHORTEST_STOP:
+            self._note_suspension(now)
+        self._polled_at = now
+        outcomes = self._read() if readable else []
+        if not outcomes:
+            outcomes = [self._check(now)]
         return [outcome for outcome in outcomes if outcome]
 
-    def check(self) -> Outcome | None:
-        """Enforce the limits on the runner and everything below it."""
-        attempt, now = self.attempt, self.clock()
-        assert attempt is not None
-        if now - attempt.since >= (limit := self._time_limit(attempt)):
-            if not attempt.sent:
-                return self._cut_off("error", f"loading the job took more than {limit:g} s")
-            return self._cut_off("timeout", f"past the time limit of {limit:g} s")
-        if now < attempt.sample_at:
-            return None
-        attempt.sample_at = now + min(max((now - attempt.since) / 2, FIRST_SAMPLE), LONGEST_SAMPLE)
+    def shut_down(self, exit_timeout: float) -> None:
+        """A run under way is killed. An idle runner exits normally."""
+        self._exit_timeout = exit_timeout
+        if self.state is State.IDLE:
+            self._dismiss_runner()
+        while self.state is State.EXITING:
+            time.sleep(EXITING_SLEEP)
+            self._check_exit()
+        self._kill_runner()
 
-        tree = self._tree.scan()
-        if self._pid not in tree or tree[self._pid].state == b"Z":
-            # A child holds its socket open. This lets `read` reach the end of what it said.
-            assert self.channel is not None
-            self.channel.connection.shutdown(socket.SHUT_RD)
-            return None
-        if tree[self._pid].state != b"T":
-            attempt.stopped_since = None
-        elif attempt.stopped_since is None:
-            attempt.stopped_since = now
-        elif now - attempt.stopped_since > self.setup.silence:
-            return self._again_or("crash", "the runner was stopped and not continued")
-        if self.setup.job.command:
-            del tree[self._pid]
-        memory = sum(process.resident for process in tree.values())
-        if len(tree) > 1 and memory > attempt.peak:  # forked processes share pages
-            memory = sum(map(processes.proportional_memory, tree))
-        attempt.peak = max(attempt.peak, memory)
-        return self._out_of_memory() if self._too_large(attempt.peak) else None
+    # Changes of state.
 
-    def end_runner(self) -> float:
-        """Returns the CPU time of its tree since it last reported."""
-        cpu_time = self._tree.end_all()
-        if self.channel:
-            self.channel.close()
-        reported = self._state.cpu_time if self._state else 0.0
-        self.channel = self._state = None
-        self.streaming = False
-        return max(cpu_time - reported, 0.0)
+    def _enter(self, state: State) -> None:
+        self.state, self._entered_at, self._streaming = state, self._clock(), False
 
-    def _start_runner(self) -> None:
-        ours, theirs = socket.socketpair()
-        parent = os.getpid()
-        self._tail[:] = b" " * TAIL
-        self._pid = os.fork()
-        if self._pid == 0:
-            try:
-                ours.close()
-                self.inherited.close()
-                runner.serve(Channel(theirs), self.setup, self._tail, parent)
-            except BaseException:
-                traceback.print_exc()
-            finally:
-                os._exit(1)
-        theirs.close()
-        self.channel = Channel(ours)
+    def _begin_next(self) -> None:
+        task, is_second_try = self._again or self._waiting.popleft(), self._again is not None
+        self.state, self._again, self._instance = State.RUNNING, None, task.instance
+        self._polled_at = monotonic()
+        self._attempt = Attempt(task, self._polled_at, time.time(), is_second_try)
 
-    def _time_limit(self, attempt: Attempt) -> float:
-        return (self.setup.time_limit or float("inf")) if attempt.sent else LOADING_PATIENCE
+    def _dismiss_runner(self) -> float:
+        """Returns the CPU time of the processes that it has left behind."""
+        leftovers = self._runner.leftovers()
+        if self.setup.job.command:  # nothing of the user's lives in the runner
+            self._kill_runner()
+        else:
+            self._leftovers = list(leftovers)
+            self._runner.channel.close()
+            self._enter(State.EXITING)
+        return sum(process.cpu_time for process in leftovers.values())
 
-    def _too_large(self, memory: int) -> bool:
-        return self.setup.memory_limit is not None and memory > self.setup.memory_limit
-
-    def _finished(self, outcome: Outcome, state: runner.State) -> Outcome | None:
-        attempt = self.attempt
-        assert attempt is not None
-        if attempt.peak > outcome.peak_memory:
-            outcome = outcome._replace(peak_memory=attempt.peak)
-        if outcome.status != "memout" and self._too_large(outcome.peak_memory):
-            attempt.peak = outcome.peak_memory
-            return self._out_of_memory()
-        self._state, self.attempt = state, None
-        if state.has_children or outcome.status == "memout":
-            outcome = outcome._replace(cpu_time=outcome.cpu_time + self.end_runner())
-        return outcome
-
-    def _out_of_memory(self) -> Outcome | None:
-        limit = self.setup.memory_limit or 0
-        message = f"past the memory limit of {limit / 2**20:g} MB"
-        if self._state and self._state.retained > limit / 10:  # earlier runs may be to blame
-            return self._again_or("memout", message)
-        return self._cut_off("memout", message)
-
-    def _died(self) -> Outcome | None:
-        attempt = self.attempt
-        for _ in range(100):  # its socket closes a moment before it can be reaped
-            if ended := os.waitid(os.P_PID, self._pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
-                break
-            time.sleep(0.002)
-        number = ended.si_status if ended and ended.si_code != os.CLD_EXITED else None
-        if number in STOPPING:
-            raise Signalled(number, attempt.task[0] if attempt else None)
-        if attempt is None:
-            self.end_runner()
-            return None
-        if number == signal.SIGKILL:  # from outside, so most likely no fault of this run
-            return self._again_or("crash", "killed by SIGKILL twice; out of memory on its host?")
-        if number is not None:
-            return self._cut_off("crash", f"killed by {signal_name(number)}")
-        cause = f"exited with code {ended.si_status}" if ended else "closed its line to the worker"
-        return self._cut_off("crash", f"the runner {cause}")
-
-    def _again_or(self, status: str, message: str) -> Outcome | None:
-        assert self.attempt is not None
-        if self.attempt.second_try:
-            return self._cut_off(status, message)
-        self.end_runner()
-        self.begin(self.attempt.task, second_try=True)
-        return None
+    def _kill_runner(self) -> float:
+        cpu_time = 0.0 if self.state is State.ABSENT else self._runner.kill()
+        self._enter(State.ABSENT)
+        return cpu_time
 
     def _cut_off(self, status: str, message: str) -> Outcome:
-        attempt, self.attempt = self.attempt, None
-        assert attempt is not None
-        wall_time = self.clock() - attempt.since
-        cpu_time = self.end_runner()
+        if self.state is State.LOADING:
+            self._begin_next()
+        attempt = self._attempt
         if self.setup.job.command:
-            message = with_tail(message, self._tail[:])
+            message = with_tail(message, self._runner.tail)
+        wall_time = attempt.elapsed(monotonic())
+        cpu_time = self._kill_runner()
         return Outcome(
-            attempt.task[0],
+            attempt.task.run,
             status,
             message,
             wall_time,
@@ -229,3 +196,158 @@ class Supervisor:
             attempt.started_at,
             {},
         )
+
+    def _try_again_or(self, status: str, message: str) -> Outcome | None:
+        if self.state is State.LOADING:
+            self._begin_next()
+        if self._attempt.is_second_try:
+            return self._cut_off(status, message)
+        self._again = self._attempt.task
+        self._kill_runner()
+        return None
+
+    # What the runner says and does.
+
+    def _read(self) -> list[Outcome | None]:
+        channel, outcomes = self._runner.channel, []
+        for message in channel.receive():
+            match message:
+                case Done():
+                    outcomes.append(self._finished(message))
+                case Ready():
+                    self._runner.reported_cpu_time = message.total_cpu_time
+                    self._enter(State.IDLE)
+                case Imported():
+                    self._tell(message)
+                case Fatal():
+                    self._kill_runner()
+                    self._tell(message)
+            if channel is not self.channel:  # that runner is gone, and the rest counts for nothing
+                return outcomes
+        if channel.closed:
+            outcomes.append(self._died())
+        return outcomes
+
+    def _finished(self, done: Done) -> Outcome | None:
+        attempt, runner = self._attempt, self._runner
+        attempt.peak = max(attempt.peak, done.peak_memory)
+        if done.status != "memout" and self._is_too_large(attempt.peak):
+            return self._out_of_memory()
+        runner.reported_cpu_time, runner.retained = done.total_cpu_time, done.retained
+        wall_time, cpu_time = done.wall_time, done.cpu_time
+        paused = attempt.pauses and attempt.paused(done.started, done.started + wall_time)
+        wall_time -= paused or 0
+
+        self.state, self._streaming = State.IDLE, done.goes_on
+        if not done.reusable:
+            cpu_time += self._dismiss_runner()
+        elif done.goes_on and self._waiting:
+            self._begin_next()
+        elif done.goes_on:  # it has begun a task that was given back while it was stopped
+            self._kill_runner()
+        if paused and wall_time < WORTH_KEEPING and not attempt.is_second_try and not done.goes_on:
+            self._again = attempt.task
+            return None
+        return Outcome(
+            attempt.task.run,
+            done.status,
+            done.error,
+            wall_time,
+            cpu_time,
+            attempt.peak,
+            done.started_at,
+            done.measurements,
+        )
+
+    def _died(self) -> Outcome | None:
+        ending = self._runner.ending()
+        if ending.signal in STOPPING and not ending.by_own_group:
+            run = self._attempt.task.run if self.state is State.RUNNING else None
+            self._kill_runner()
+            self._tell(Signalled(ending.signal, run))
+        elif self.state is State.IDLE:
+            self._kill_runner()
+        elif ending.signal == signal.SIGKILL:  # from outside, so most likely no fault of this run
+            return self._try_again_or(
+                "crash", "killed by SIGKILL twice; out of memory on its host?"
+            )
+        elif ending.signal in STOPPING:
+            outcome = self._cut_off(
+                "crash",
+                f"the run sent {signal_name(ending.signal)} to its own process or group; give a "
+                "program that does so start_new_session=True",
+            )
+            time.sleep(STOP_SPREADS_WITHIN)  # the worker drops the outcome if it is signalled too
+            return outcome
+        elif ending.signal:
+            return self._cut_off("crash", f"killed by {signal_name(ending.signal)}")
+        elif ending.code is not None:
+            return self._cut_off("crash", f"the runner exited with code {ending.code}")
+        else:
+            return self._cut_off("crash", "the runner closed its line to the worker")
+        return None
+
+    # Limits.
+
+    def _check(self, now: float) -> Outcome | None:
+        if self.state is State.RUNNING:
+            return self._check_run(now)
+        if self.state is State.EXITING:
+            self._check_exit()
+        elif self.state is State.LOADING and self._runner.has_exited():
+            self._hear_out()
+        elif self.state is State.LOADING and self.busy_for() > LOADING_TIMEOUT:
+            return self._cut_off("error", f"loading the job took more than {LOADING_TIMEOUT:g} s")
+        return None
+
+    def _check_run(self, now: float) -> Outcome | None:
+        attempt, limit = self._attempt, self.setup.time_limit
+        if now >= attempt.next_sample:
+            sample = self._runner.sample(attempt.peak)
+            if not sample.alive:
+                self._hear_out()
+                return None
+            attempt.note_sample(now, sample.stopped, sample.memory)
+            if attempt.stopped_for > self.setup.silence:
+                return self._try_again_or("crash", "the run was stopped and not continued")
+            if self._is_too_large(attempt.peak):
+                return self._out_of_memory()
+        if limit and attempt.elapsed(now) >= limit:
+            message = f"past the time limit of {limit:g} s"
+            if attempt.pauses and limit < WORTH_KEEPING:
+                return self._try_again_or("timeout", message)
+            return self._cut_off("timeout", message)
+        return None
+
+    def _check_exit(self) -> None:
+        if self._runner.has_exited():
+            self._kill_runner()
+        elif self.busy_for() > self._exit_timeout:
+            self._kill_runner()
+            self._tell(
+                Notice("a runner was killed, since a thread or `atexit` kept it from exiting")
+            )
+        elif self.busy_for() > LEFTOVER_TIMEOUT and self._leftovers:  # Python may wait for them
+            processes.kill_but_cleaners(self._runner.leftovers().keys() & set(self._leftovers))
+            self._leftovers = []
+
+    def _hear_out(self) -> None:
+        """A dead runner's child holds its socket open. This lets `_read` reach the end."""
+        self._runner.channel.connection.shutdown(socket.SHUT_RD)
+
+    def _note_suspension(self, now: float) -> None:
+        gap = now - self._polled_at
+        if self._runner.was_stopped() or (
+            gap > SHORTEST_FREEZE and self._runner.cpu_time_since_sample() < gap / 10
+        ):
+            self._attempt.note_pause(self._polled_at + min(LONGEST_GAP, gap) / 2, now)
+
+    def _is_too_large(self, memory: int) -> bool:
+        return self.setup.memory_limit is not None and memory > self.setup.memory_limit
+
+    def _out_of_memory(self) -> Outcome | None:
+        limit = self.setup.memory_limit or 0
+        message = f"past the memory limit of {limit / 2**20:g} MB"
+        if self._runner.retained > limit / 10:  # earlier runs may be to blame
+            return self._try_again_or("memout", message)
+        return self._cut_off("memout", message)

@@ -1,4 +1,4 @@
-"""A worker: takes runs from the master, passes them to its runner, and reports.
+"""A worker: takes runs from the master, has its supervisor do them, and reports.
 
 It is a process of its own, started before MPI is, because it forks. It leads its own session and
 outlives a killed parent just long enough to end its runner's whole tree.
@@ -9,68 +9,66 @@ import socket
 import sys
 import time
 import traceback
-from collections import deque
 
 from sweep.execute import messages, processes
 from sweep.execute.channel import Channel, wait
 from sweep.execute.clock import AwakeClock
-from sweep.execute.messages import Outcome, Setup, Task
+from sweep.execute.messages import HURRIED_EXIT_TIMEOUT, Outcome, Setup, ToMaster, ToWorker
 from sweep.execute.signals import StopRequest, catching_stops
-from sweep.execute.supervisor import Signalled, Supervisor
-from sweep.jobs.spec import Changed
+from sweep.execute.supervisor import LONGEST_SLEEP, Supervisor
 from sweep.results import FAILED
 
-LONGEST_SLEEP = 0.2
 LONGEST_UNREPORTED = 0.05
 LONGEST_WAIT_IN_LINE = 1.0
 GRACE = 0.1
-GATHERING, FEW = 0.0005, 16
+GATHERING = 0.0005
 
 
 class Worker:
     def __init__(self, master: Channel, setup: Setup, stop: StopRequest) -> None:
         self.master, self.setup, self.stop = master, setup, stop
         self.clock = AwakeClock()
-        self.supervisor = Supervisor(setup, self.clock, master)
-        self.batches: deque[list[Task]] = deque()
+        self.supervisor = Supervisor(setup, master, self._tell)
         self.unreported: list[Outcome] = []
-        self.dismissed = False
+        self.exit_timeout: float | None = None  # set once it is to stop
         self._report_at = self._pulse_at = 0.0
 
-    def take(self, received: list[messages.Message]) -> None:
-        for kind, content in received:
-            if kind == messages.RUNS:
-                self.batches.append(content)
-            elif kind == messages.STOP:
-                self.dismissed = True
+    def take(self, received: list[ToWorker]) -> None:
+        for message in received:
+            if isinstance(message, messages.Runs):
+                self.supervisor.add(message.tasks)
+            elif isinstance(message, messages.Stop):
+                self.exit_timeout = message.exit_timeout
 
     def work(self) -> None:
         supervisor = self.supervisor
-        while not (self.dismissed or self.master.closed or self.stop.signal):
-            if supervisor.attempt is None:
-                if not supervisor.waiting:
-                    self._report_at = 0.0
-                    supervisor.waiting += self.batches.popleft() if self.batches else ()
-                if supervisor.waiting:
-                    supervisor.begin(supervisor.waiting.popleft())
+        while self.exit_timeout is None and not (self.master.closed or self.stop.signal):
+            if supervisor.has_finished_a_batch:
+                self._report_at = 0.0
+            supervisor.advance()
             self._keep_in_touch()
-            if supervisor.streaming and len(supervisor.waiting) > FEW:
+            if supervisor.has_many_tiny_runs:
                 time.sleep(GATHERING)  # waking for each result would cost more than the run
 
-            sleep = supervisor.patience() if supervisor.attempt else LONGEST_SLEEP
             line = supervisor.channel
-            ready = wait([self.master, line] if line else [self.master], sleep)
+            ready = wait([self.master, line] if line else [self.master], supervisor.timeout())
             if self.master in ready:
                 self.take(self.master.receive())
-            outcomes = supervisor.read() if line in ready else []
-            if not outcomes and supervisor.attempt and (cut_off := supervisor.check()):
-                outcomes = [cut_off]
-            for outcome in outcomes:
+            for outcome in supervisor.poll(readable=line in ready):
                 self._accept(outcome)
 
-    def report(self) -> None:
+    def finish(self) -> None:
+        self._report()
+        self.supervisor.shut_down(self.exit_timeout or HURRIED_EXIT_TIMEOUT)
+
+    def _tell(self, message: ToMaster) -> None:
+        self.master.send(message)
+        if isinstance(message, messages.Fatal | messages.Signalled):
+            self.exit_timeout = HURRIED_EXIT_TIMEOUT
+
+    def _report(self) -> None:
         if self.unreported:
-            self.master.send((messages.RESULTS, self.unreported))
+            self.master.send(messages.Results(self.unreported))
             self.unreported = []
 
     def _accept(self, outcome: Outcome) -> None:
@@ -86,48 +84,38 @@ class Worker:
         if outcome.status != "ok":
             self._report_at = 0.0
 
-    def _give_back(self) -> None:
-        runs = [task[0] for batch in (self.supervisor.waiting, *self.batches) for task in batch]
-        if runs:
-            self.master.send((messages.RETURNED, runs))
-            self.supervisor.waiting.clear()
-            self.batches.clear()
-
     def _keep_in_touch(self) -> None:
-        now, attempt = self.clock(), self.supervisor.attempt
+        now = self.clock()
         if now >= self._report_at:
-            self.report()
-        if attempt and now - attempt.since > LONGEST_WAIT_IN_LINE:
-            self._give_back()
+            self._report()
+        held_up = self.supervisor.busy_for() > LONGEST_WAIT_IN_LINE
+        if held_up and (runs := self.supervisor.give_back()):
+            self.master.send(messages.Returned(runs))
         if now >= self._pulse_at:
             self._pulse_at = now + self.setup.silence / 10
-            self.master.send((messages.PULSE, None))
+            self.master.send(messages.Pulse())
 
 
 def serve(master: Channel, stop: StopRequest) -> None:
-    host = socket.gethostname()
-    master.send((messages.HELLO, (host, sorted(os.sched_getaffinity(0)), processes.cpu_model())))
-    received: list[messages.Message] = []
+    cores = sorted(os.sched_getaffinity(0))
+    master.send(messages.Hello(socket.gethostname(), cores, processes.cpu_model()))
+    received: list[ToWorker] = []
     while not (received or master.closed or stop.signal):
         wait([master], LONGEST_SLEEP)
         received = master.receive()
-    if received and received[0][0] == messages.SETUP:
-        setup = received[0][1]
-        if setup.core is not None:
-            os.sched_setaffinity(0, [setup.core])
-        worker = Worker(master, setup, stop)
-        try:
+    worker = None
+    try:
+        if received and isinstance(setup := received[0], Setup):
+            if setup.core is not None:
+                os.sched_setaffinity(0, [setup.core])
+            worker = Worker(master, setup, stop)
             worker.take(received)
             worker.work()
-        except Signalled as signalled:
-            master.send((messages.SIGNALLED, (signalled.number, signalled.run)))
-        except Changed as change:
-            master.send((messages.FATAL, str(change)))
-        finally:
-            worker.supervisor.end_runner()
-            worker.report()
-    if stop.signal:
-        master.send((messages.SIGNALLED, (stop.signal, None)))
+    finally:
+        if stop.signal:
+            master.send(messages.Signalled(stop.signal))
+        if worker:
+            worker.finish()
 
 
 def main() -> None:
@@ -138,8 +126,8 @@ def main() -> None:
         try:
             serve(master, stop)
         except Exception:
-            master.send((messages.FATAL, f"a worker failed:\n{traceback.format_exc()}"))
-        master.send((messages.BYE, None))
+            master.send(messages.Fatal(f"a worker failed:\n{traceback.format_exc()}"))
+        master.send(messages.Bye())
         master.flush()
 
 

@@ -1,5 +1,6 @@
 """External programs as jobs."""
 
+import contextlib
 import json
 import os
 import re
@@ -8,8 +9,9 @@ import signal
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from sweep.jobs.calling import Failure, storable
-from sweep.jobs.spec import Command, InputFile, Pattern
+from sweep.jobs.calling import Failure, measurements_of
+from sweep.jobs.files import InputFile
+from sweep.jobs.spec import Command, Pattern
 
 TAIL = 2000  # bytes of output kept for a failed run
 LONGEST_LINE = 1 << 20
@@ -74,8 +76,8 @@ class Program:
         elif problems:
             status, cause = "error", "; ".join(problems)
         else:
-            return storable(measured)
-        raise Failure(status, with_tail(cause, output.tail), storable(measured))
+            return measurements_of(measured)
+        raise Failure(status, with_tail(cause, output.tail), measurements_of(measured))
 
     def _execute(self, words: list[str], output: "Output") -> int:
         pipes = [os.pipe(), os.pipe()]
@@ -85,7 +87,12 @@ class Program:
                     words[0],
                     words,
                     self.environment,
-                    file_actions=[(os.POSIX_SPAWN_DUP2, pipes[i][1], i + 1) for i in (0, 1)],
+                    file_actions=[
+                        (os.POSIX_SPAWN_OPEN, 0, os.devnull, os.O_RDONLY, 0),
+                        (os.POSIX_SPAWN_DUP2, pipes[0][1], 1),
+                        (os.POSIX_SPAWN_DUP2, pipes[1][1], 2),
+                    ],
+                    setpgroup=0,  # so that a wrapper's `kill 0` reaches only its own processes
                     setsigdef=(signal.SIGPIPE, signal.SIGXFSZ),  # Python ignores these
                 )
             finally:
@@ -107,10 +114,14 @@ class Program:
                     ended = waited
             for stream in streams:
                 output.add(stream, b"")
+            _, status, usage = ended or os.wait4(pid, 0)
+        except KeyboardInterrupt:  # under `debug`; the terminal does not signal its group
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(pid, signal.SIGKILL)
+            raise
         finally:
             for reading, _ in pipes:
                 os.close(reading)
-        _, status, usage = ended or os.wait4(pid, 0)
         self.peak_memory = usage.ru_maxrss * 1024
         return os.waitstatus_to_exitcode(status)
 

@@ -20,4 +20,4 @@ def job_environment() -> dict[str, str]:
 
 def python_module(name: str) -> list[str]:
     # -P: a user's random.py or select.py in the current folder must not shadow the real one.
-    return [sys.executable, "-P", "-m", name]
+    return [sys.executable, "-P", "-X", f"utf8={sys.flags.utf8_mode}", "-m", name]

@@ -1,34 +1,144 @@
 """Python functions as jobs. This runs job code, so only a runner or the probe may call it."""
 
+import dataclasses
+import enum
+import functools
 import importlib
 import importlib.util
 import inspect
 import os
 import sys
-import types
-import typing
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
 from sweep.errors import SweepError, suggest
-from sweep.jobs.spec import Changed, JobSpec, Parameter, changed_parts, code_digest
+from sweep.jobs import code, shapes
+from sweep.jobs.annotations import shape_of
+from sweep.jobs.arguments import Arguments
+from sweep.jobs.calling import measurements_of
+from sweep.jobs.files import Changed, Dependency
+from sweep.jobs.plain import plain_default
+from sweep.jobs.shapes import ANY, NONE, Either, Record
+from sweep.jobs.spec import Default, JobSpec, Parameter
+from sweep.results import BUILT_IN
 from sweep.traits import Traits
 
 EXTRAS = ("seed", "repeat")
-KINDS: dict[Any, str] = {
-    type(None): "none",
-    bool: "bool",
-    int: "int",
-    float: "float",
-    str: "str",
-    **dict.fromkeys([Path, PurePath, os.PathLike], "path"),
-    **dict.fromkeys([list, tuple, Sequence], "list"),
-    **dict.fromkeys([dict, Mapping], "dict"),
-}
 
 
-def load(target: str, import_path: Sequence[str]) -> Callable[..., Any]:
+class Function:
+    """A job's function, loaded."""
+
+    def __init__(self, target: str, import_path: Sequence[str]) -> None:
+        self.target, self.import_path = target, tuple(import_path)
+        self.function = _load(target, import_path)
+        self.traits: Traits = getattr(self.function, "sweep_traits", Traits())
+        self.names = _globals(self.function)
+        self.signature = inspect.signature(self.function).parameters
+        self.extras = tuple(name for name in EXTRAS if name in self.signature)
+        self.parameters: dict[str, Parameter] = {}
+        self.others: Parameter | None = None
+        for name, declared in self.signature.items():
+            if declared.kind is declared.POSITIONAL_ONLY:
+                raise SweepError(f"its parameter {name!r} cannot be passed by keyword")
+            if declared.kind is declared.VAR_KEYWORD:
+                self.others = _parameter(declared, self.names)
+            elif name not in EXTRAS and declared.kind is not declared.VAR_POSITIONAL:
+                self.parameters[name] = _parameter(declared, self.names)
+        self.arguments = Arguments(
+            {
+                n: p.shape if p.annotated else Either((p.shape, ANY))
+                for n, p in self.parameters.items()
+            },
+            {n: p.default for n, p in self.signature.items() if p.default is not p.empty},
+            self.others.shape if self.others else ANY,
+        )
+
+    def __call__(self, point: Mapping[str, Any], seed: int, repeat: int) -> dict[str, Any]:
+        keywords = self.arguments(point)
+        for name in self.extras:
+            keywords[name] = seed if name == "seed" else repeat
+        return measurements_of(self.function(**keywords))
+
+    def describe(self, identity: str, folder: str) -> JobSpec:
+        traits = self.traits
+        main, root = _location(self.target)
+        source = Dependency.read("job", main) if os.path.isfile(main) else None
+        modules: list[Dependency] = []
+        if traits.version is None and source:
+            loaded = own_files(code.loaded_files(), root)
+            reached = code.imported_files([main, *loaded], _own_folders(root), as_script=False)
+            modules = [source, *as_modules(own_files(reached[1:], root), root)]
+        return JobSpec(
+            identity,
+            folder,
+            self.target,
+            parameters={n: p for n, p in self.parameters.items() if not _is_hidden(n, p)},
+            others=self.others,
+            extras=self.extras,
+            instance=traits.instance,
+            measures={
+                name: kind.__name__ if isinstance(kind, type) else str(kind)
+                for name, kind in traits.measures.items()
+            },
+            has_check=traits.check is not None,
+            import_path=self.import_path,
+            version=traits.version,
+            source=source,
+            root=root,
+            modules=tuple(modules),
+            inner_defaults=self._inner_defaults(),
+        )
+
+    def verify(self, planned: JobSpec) -> None:
+        """For a job with a version, whose code may change: is it still the job that was planned?"""
+        changes = ["its version"] if self.traits.version != planned.version else []
+        if planned.source and not planned.source.is_unchanged():
+            now = self.describe(planned.identity, planned.folder)
+            if now.parameters != planned.parameters or now.inner_defaults != planned.inner_defaults:
+                changes.append("its parameters or their defaults")
+        if changes:
+            raise Changed(f"the job has changed since the sweep was planned ({', '.join(changes)})")
+
+    def _inner_defaults(self) -> dict[str, Any]:
+        defaults = {}
+        for name, parameter in self.parameters.items():
+            if _is_hidden(name, parameter):
+                defaults[name] = plain_default(self.signature[name].default)
+            for record in shapes.within(parameter.shape):
+                if isinstance(record, Record):
+                    defaults |= {f"{record.name}.{k}": v for k, v in record.defaults.items()}
+        return defaults
+
+
+def own_files(paths: Iterable[str], root: str) -> list[str]:
+    """Those that are the user's code: not installed, or else in the job's own package."""
+    in_package = root + os.sep if _is_package(root) else None
+    return [
+        path
+        for path in paths
+        if os.path.isfile(path)
+        and not path.startswith(code.FRAMEWORK)
+        and (not code.is_installed(path) or (in_package and path.startswith(in_package)))
+    ]
+
+
+def as_modules(paths: Iterable[str], root: str) -> list[Dependency]:
+    return [Dependency.read(os.path.relpath(path, root), path) for path in sorted(paths)]
+
+
+def _own_folders(root: str) -> list[str]:
+    """Where a late import may find the user's code."""
+    own = [folder for folder in map(os.path.abspath, sys.path) if not code.is_installed(folder)]
+    return [*own, os.path.dirname(root)] if _is_package(root) else own
+
+
+def _is_package(folder: str) -> bool:
+    return os.path.isfile(os.path.join(folder, "__init__.py"))
+
+
+def _load(target: str, import_path: Sequence[str]) -> Callable[..., Any]:
     sys.path += [folder for folder in import_path if folder not in sys.path]
     source, _, name = target.rpartition(":")
     if source.endswith(".py"):
@@ -50,107 +160,49 @@ def load(target: str, import_path: Sequence[str]) -> Callable[..., Any]:
     return function
 
 
-def traits_of(function: Callable[..., Any]) -> Traits:
-    return getattr(function, "sweep_traits", Traits())
-
-
-def describe(identity: str, target: str, folder: str, import_path: Sequence[str]) -> JobSpec:
-    function = load(target, import_path)
-    traits, signature = traits_of(function), inspect.signature(function).parameters
-    parameters = {}
-    for name, declared in signature.items():
-        if declared.kind is declared.POSITIONAL_ONLY:
-            raise SweepError(f"its parameter {name!r} cannot be passed by keyword")
-        variadic = declared.kind in (declared.VAR_KEYWORD, declared.VAR_POSITIONAL)
-        if name not in EXTRAS and not variadic:
-            parameters[name] = _parameter(declared, function)
-    return JobSpec(
-        identity,
-        folder,
-        target,
-        parameters=parameters,
-        open=any(declared.kind is declared.VAR_KEYWORD for declared in signature.values()),
-        extras=tuple(name for name in EXTRAS if name in signature),
-        instance=traits.instance,
-        measures={
-            name: kind.__name__ if isinstance(kind, type) else str(kind)
-            for name, kind in traits.measures.items()
-        },
-        has_check=traits.check is not None,
-        import_path=tuple(import_path),
-        fingerprint=_fingerprint(target, traits),
-    )
-
-
-def verified(spec: JobSpec) -> Callable[..., Any]:
-    """The function, provided that it is still the one that was planned."""
-    function = load(spec.target, spec.import_path)
-    if parts := changed_parts(spec.fingerprint, _fingerprint(spec.target, traits_of(function))):
-        raise Changed(f"the job has changed since the sweep was planned ({', '.join(parts)})")
-    return function
-
-
-def _parameter(declared: inspect.Parameter, function: Callable[..., Any]) -> Parameter:
-    hint = declared.annotation
-    if isinstance(hint, str):
-        try:
-            hint = eval(hint, getattr(inspect.unwrap(function), "__globals__", {}))
-        except Exception:  # a name that is imported only for the type checker
-            hint = Any
-    kinds, choices = _kinds(hint)
-    annotated = bool(kinds) and "any" not in kinds
-    required = declared.default is declared.empty
-    default = None if required else declared.default
-    if not annotated:
-        kinds, choices = ([] if default is None else _kinds(type(default))[0]), []
-        kinds = ["path"] if isinstance(default, PurePath) else kinds
-    elif default is None and not required:
-        kinds.append("none")
-    plain = isinstance(default, bool | int | float | str | None)
-    return Parameter(
-        tuple(kind for kind in dict.fromkeys(kinds) if kind != "any"),
-        tuple(choices),
-        required,
-        default if plain else None,
-        annotated,
-    )
-
-
-def _kinds(hint: Any) -> tuple[list[str], list[Any]]:
-    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
-    if origin is typing.Annotated:
-        return _kinds(arguments[0])
-    if origin is typing.Literal:
-        return [KINDS.get(type(choice), "any") for choice in arguments], list(arguments)
-    if origin in (typing.Union, types.UnionType):
-        parts = [_kinds(argument) for argument in arguments]
-        closed = all(choices or kinds == ["none"] for kinds, choices in parts)
-        return (
-            [kind for kinds, _ in parts for kind in kinds],
-            [choice for _, choices in parts for choice in choices if closed],
-        )
-    return [next((kind for known, kind in KINDS.items() if known is (origin or hint)), "any")], []
-
-
-def _fingerprint(target: str, traits: Traits) -> dict[str, str]:
-    """The job's module, and the modules beside it that it imports."""
+def _location(target: str) -> tuple[str, str]:
+    """The file that has the function, and its folder or top package."""
     source = target.rpartition(":")[0]
     if source.endswith(".py"):
-        main, root = source, os.path.dirname(source)
-    else:
-        main = getattr(sys.modules[source], "__file__", None) or ""
-        top = sys.modules[source.partition(".")[0]]
-        root = next(iter(getattr(top, "__path__", [])), os.path.dirname(main))
-    if traits.version is not None or not main.endswith(".py"):
-        return {"job": f"version {traits.version}"}
-    parts = {"job": code_digest(main)}
-    framework = os.path.dirname(os.path.dirname(__file__))
-    for module in list(sys.modules.values()):
-        path = getattr(module, "__dict__", {}).get("__file__") or ""
-        beside = path.startswith(root + os.sep) and path.endswith(".py") and path != main
-        foreign = "-packages" in path[len(root) - 9 :] or path.startswith(
-            (framework + os.sep, os.path.dirname(os.__file__))
-        )
-        if beside and not foreign:
-            parts[os.path.relpath(path, root)] = code_digest(path)
-    return parts
+        return source, os.path.dirname(source)
+    main = getattr(sys.modules[source], "__file__", None) or ""
+    top = sys.modules[source.partition(".")[0]]
+    return main, next(iter(getattr(top, "__path__", [])), os.path.dirname(main))
+
+
+def _globals(function: Any) -> Mapping[str, Any]:
+    """The names that its annotations can use."""
+    function = inspect.unwrap(function)
+    if isinstance(function, functools.partial):
+        return _globals(function.func)
+    module = sys.modules.get(getattr(function, "__module__", ""))
+    return getattr(function, "__globals__", None) or getattr(module, "__dict__", {})
+
+
+def _is_hidden(name: str, parameter: Parameter) -> bool:
+    """A default that is named like a built-in column cannot have a column of its own."""
+    return name in BUILT_IN and not parameter.required
+
+
+def _parameter(declared: inspect.Parameter, names: Mapping[str, Any]) -> Parameter:
+    required = declared.default is declared.empty
+    default = None if required else declared.default
+    shape = shape_of(declared.annotation, names)
+    annotated = shape != ANY
+    if annotated and default is None and not required:
+        shape = shapes.either(shape, NONE)
+    elif not annotated and (isinstance(default, enum.Enum) or _is_record(default)):
+        shape, annotated = shapes.either(shape_of(type(default), names), NONE), True
+    elif not annotated and isinstance(default, PurePath):
+        shape = shape_of(Path, names)
+    elif not annotated and type(default) in (bool, int, float, str):
+        shape = shape_of(type(default), names)
+    plain = plain_default(default)
+    if not isinstance(default, bool | int | float | str | None):
+        plain = Default(plain)
+    return Parameter(shapes.kinds_of(shape), required, plain, annotated, shape)
+
+
+def _is_record(default: Any) -> bool:
+    is_instance = dataclasses.is_dataclass(default) and not isinstance(default, type)
+    return is_instance and bool(dataclasses.fields(default))

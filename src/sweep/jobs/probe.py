@@ -4,17 +4,19 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib.metadata import entry_points
 from typing import Any
 
 from sweep.errors import SweepError, suggest
-from sweep.jobs import function
-from sweep.jobs.calling import arguments, explain
+from sweep.jobs.annotations import CHECK_CONSTRAINTS
+from sweep.jobs.arguments import Misfit
+from sweep.jobs.calling import explain
 from sweep.jobs.environment import INSIDE_JOB, job_environment, python_module
+from sweep.jobs.function import Function
 from sweep.jobs.spec import JobSpec
 
-PATIENCE = 600  # seconds
+TIMEOUT = 600  # seconds
 
 
 def describe(name: str, folder: str, import_path: Sequence[str] = ()) -> JobSpec:
@@ -47,6 +49,12 @@ def refusal(spec: JobSpec, names: Sequence[str], points: Iterable[Any]) -> tuple
     return refused
 
 
+def misfit(spec: JobSpec, values: Mapping[str, Sequence[Any]]) -> tuple[str, str] | None:
+    """The first parameter with a value that its class or its constraints refuse, and why."""
+    refused: tuple[str, str] | None = _ask(spec.identity, "build", spec, values)
+    return refused
+
+
 def _ask(name: str, *question: object) -> Any:
     try:
         done = subprocess.run(
@@ -54,10 +62,10 @@ def _ask(name: str, *question: object) -> Any:
             input=pickle.dumps(question),
             stdout=subprocess.PIPE,
             env=job_environment(),
-            timeout=PATIENCE,
+            timeout=TIMEOUT,
         )
     except subprocess.TimeoutExpired:
-        raise SweepError(f"loading job {name!r} took more than {PATIENCE} s") from None
+        raise SweepError(f"loading job {name!r} took more than {TIMEOUT} s") from None
     if not done.stdout:
         raise SweepError(f"loading job {name!r} ended Python with code {done.returncode}")
     problem, answer = pickle.loads(done.stdout)
@@ -66,24 +74,43 @@ def _ask(name: str, *question: object) -> Any:
     return answer
 
 
+def _describe(identity: str, target: str, folder: str, import_path: Sequence[str]) -> JobSpec:
+    return Function(target, import_path).describe(identity, folder)
+
+
 def _check(spec: JobSpec, names: Sequence[str], points: Iterable[Any]) -> tuple[int, str] | None:
-    check = function.traits_of(function.load(spec.target, spec.import_path)).check
-    assert check is not None
+    job = Function(spec.target, spec.import_path)
+    assert job.traits.check is not None
     for number, values in enumerate(points):
-        point = dict(zip(names, values, strict=True))
         try:
-            check(point | arguments(spec, point))
+            job.traits.check(job.arguments(dict(zip(names, values, strict=True))))
         except (ValueError, SweepError) as error:
             return number, str(error)
     return None
 
+
+def _build(spec: JobSpec, values: Mapping[str, Sequence[Any]]) -> tuple[str, str] | None:
+    job = Function(spec.target, spec.import_path)
+    CHECK_CONSTRAINTS.set(True)
+    for name, taken in values.items():
+        try:
+            for value in taken:
+                job.arguments.one(name, value)
+        except Misfit as error:
+            return name, str(error)
+        except Exception as error:
+            return name, explain(error)
+    return None
+
+
+QUESTIONS: dict[str, Callable[..., Any]] = {"describe": _describe, "check": _check, "build": _build}
 
 if __name__ == "__main__":
     with os.fdopen(os.dup(1), "wb") as reply:
         os.dup2(2, 1)  # whatever the job prints as it loads
         verb, *given = pickle.load(sys.stdin.buffer)
         try:
-            answer = None, (function.describe if verb == "describe" else _check)(*given)
+            answer = None, QUESTIONS[verb](*given)
         except BaseException as error:
             answer = explain(error), None  # type: ignore[assignment]
         pickle.dump(answer, reply)

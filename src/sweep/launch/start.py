@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from sweep.execute.messages import Transport
     from sweep.launch.session import Session
 
-DISMISSAL_PATIENCE = 10.0
+DISMISSAL_TIMEOUT = 10.0
 
 
 def launch(options: Options) -> int:
@@ -37,6 +37,11 @@ def launch(options: Options) -> int:
                     return _as_one_of_many(options, started_by, stop)
             cores = launcher.usable_cores() if not started_by or started_by.srun else 1
             return _on_this_host(_session(options), options.workers or cores, stop)
+        except UnicodeEncodeError as error:
+            raise SweepError(
+                f"{error.object!r} cannot be written in this locale ({error.encoding}); "
+                "set PYTHONUTF8=1"
+            ) from None
         except SweepError as error:
             if stop.signal:  # it reached the process that was loading the job
                 print("sweep: stopped before any run began; run it again", file=sys.stderr)
@@ -93,7 +98,7 @@ def _as_one_of_many(options: Options, started_by: launcher.Launcher, stop: StopR
             mailbox.abort(INTERNAL_ERROR)
 
     if worker:
-        worker.end(patience=2)
+        worker.end(timeout=2)
     if started_by.size is None:
         raise SweepError(f"{problem}, and the launcher does not say how many tasks there are")
     if isinstance(planned, Exception):
@@ -137,7 +142,7 @@ def _as_master(
         code = _lead(planned, pool, stop, library)
     except SweepError as error:
         unfinished = stop.signal or (isinstance(error, StoreError) and error.full)
-        pool.dismiss(UNFINISHED if unfinished else BAD_CALL, DISMISSAL_PATIENCE)
+        pool.dismiss(UNFINISHED if unfinished else BAD_CALL, DISMISSAL_TIMEOUT)
         raise
-    pool.dismiss(code, DISMISSAL_PATIENCE)
+    pool.dismiss(code, DISMISSAL_TIMEOUT)
     return code

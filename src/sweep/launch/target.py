@@ -1,19 +1,36 @@
 """The plan and the folder that a command works on."""
 
 import os
+import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from sweep.errors import SweepError
 from sweep.execute.estimates import Estimates
-from sweep.jobs.spec import changed_parts
-from sweep.plan.config import Source, read_plan, with_current_job, with_resources
+from sweep.plan.changes import Versions, differences, spelt
+from sweep.plan.config import Source, read_plan
+from sweep.plan.precedent import Precedent
 from sweep.plan.runs import Plan
+from sweep.plan.stored import with_current_job, with_resources
+from sweep.plan.units import spell_duration
 from sweep.results import CENSORED
-from sweep.store.folder import MANIFEST, Folder, read_plan_file
-from sweep.store.frame import result_versions
-from sweep.store.reading import Stored, read_stored
+from sweep.store.folder import MANIFEST, Folder, find_sweeps, read_plan_file
+from sweep.store.reading import Stored, read_stored, statuses_in
+
+Location = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Admission:
+    """What it takes to add runs to a folder."""
+
+    warnings: list[str]
+    pools: list[str]  # the versions of the job whose results are accepted although it has changed
 
 
 @dataclass(frozen=True)
@@ -21,7 +38,13 @@ class Target:
     plan: Plan
     folder: Folder
     stored: Stored
+    launches: list[dict[str, Any]]
     frozen: bool  # a submitted copy, which must not displace a newer config
+    overridden: bool  # by --set
+
+    @cached_property
+    def versions(self) -> Versions:
+        return Versions(str(self.folder.path), self.launches)
 
     def estimates(self) -> Estimates:
         estimates = Estimates(self.plan.groups)
@@ -31,48 +54,157 @@ class Target:
 
     def job_change(self) -> str | None:
         """What has changed in the job since it gave the results here, unless that is accepted."""
-        job = self.plan.job
-        earlier = [launch["job"] for launch in self.folder.records("launches")]
-        if not earlier or earlier[-1]["version"] == job.version:
+        parts = dict.fromkeys(part for parts in self._changes.values() for part in parts)
+        if not parts:
             return None
-        used = result_versions(self.stored.table.filter(self.stored.run_of_row >= 0))
-        for old in earlier:
-            parts = changed_parts(old["fingerprint"], job.fingerprint)
-            if parts and old["version"] in used:
-                what = "its code" if parts == ["job"] else ", ".join(parts)
-                return (
-                    f"the job has changed ({what}) since it gave the results in {self.folder.path}"
-                )
-        return None
+        return (
+            f"the job has changed ({spelt(parts)}) since it gave the results in {self.folder.path}"
+        )
 
-    def admit_runs(self, accept_change: bool, retry: Sequence[str]) -> list[str]:
-        """Refuse to add runs of a changed job unasked. Returns the warnings to give."""
+    def warnings(self, retry: Sequence[str] = ()) -> list[str]:
+        warnings = [*self.plan.notes, *self.stored.notes]
+        if unrecorded := self.versions.unrecorded(self.plan.job, self._used):
+            warnings.append(
+                f"the stored results do not record {spelt(unrecorded)}; they are taken to come "
+                "from what is there now, and any later edit is noticed"
+            )
+        if "timeout" not in retry and (lower := self._lower_limits()):
+            warnings.append(lower)
+        return warnings
+
+    def admit_runs(self, accept_change: bool, retry: Sequence[str]) -> Admission:
+        """Refuse to add runs of a changed job unasked."""
         change = self.job_change()
         if change is None:
-            return list(self.stored.notes)
+            return Admission(self.warnings(retry), [])
         if not (accept_change or retry):  # whoever retries has most likely just mended the job
             raise SweepError(
                 f"{change}. Start afresh under another name or --results folder; or, if the "
                 "change cannot affect results, pass --accept-change to pool them"
             )
         pooled = f"{change}; old and new runs are pooled, and differ in job_version"
-        return [*self.stored.notes, pooled]
+        return Admission([*self.warnings(retry), pooled], list(self._changes))
+
+    def displacement(self) -> tuple[bool, str | None]:
+        """Whether this plan becomes the one that the folder shows, and a note if work is at stake.
+
+        A trial with --set does not take the place of a sweep that has other runs left to do.
+        """
+        if self.frozen:
+            return False, None
+        try:
+            current = read_plan_file(self.folder.path / MANIFEST)
+        except (SweepError, FileNotFoundError, NotADirectoryError):
+            return True, None
+        if _lays_out_the_same(current, self.plan):
+            return True, None
+        theirs = read_stored(self.folder, current)
+        hidden = int((theirs.left() & ~np.isin(theirs.ids, self.stored.ids)).sum())
+        if not hidden:
+            return True, None
+        place = shlex.quote(os.fspath(self.folder.path))
+        if self.overridden:
+            return False, (
+                f"{place} goes on showing its unfinished sweep, which has {hidden:,} other runs "
+                "to do; to see these runs, give `status` or `aggregate` this config and its --set"
+            )
+        return True, f"{hidden:,} pending runs of the config that {place} had are not in this one"
+
+    @cached_property
+    def _used(self) -> set[str]:
+        return self.stored.versions()
+
+    @cached_property
+    def _changes(self) -> dict[str, list[str]]:
+        return self.versions.changes(self.plan.job, self._used)
+
+    def _lower_limits(self) -> str | None:
+        limits = self.stored.by_run("run_limit")[self.stored.having(["timeout"])]
+        lower = limits[limits < (self.plan.limits.time or np.inf)]
+        if not len(lower):
+            return None
+        return (
+            f"{len(lower):,} runs timed out under a lower limit than this one, so tables judge "
+            f"all runs at {spell_duration(lower.min())}; --retry timeout repeats them"
+        )
 
 
-def open_target(
-    source: Source, results: str | os.PathLike[str] | None, overrides: Sequence[str] = ()
-) -> Target:
+def open_target(source: Source, results: Location | None, overrides: Sequence[str] = ()) -> Target:
     """`source` is a config, a sweep's folder, or a plan that `submit` froze in one."""
     path = None if isinstance(source, Mapping) else Path(source)
-    frozen = False
-    if path and (path / MANIFEST).is_file():
-        home, plan = path, with_current_job(read_plan_file(path / MANIFEST))
-        plan = with_resources(plan, overrides)
-    elif path and path.parent.name == "plans" and (path.parent.parent / MANIFEST).is_file():
-        home, plan = path.parent.parent, with_resources(read_plan_file(path), overrides)
-        frozen = True
+    launches: list[dict[str, Any]] = []
+
+    def folder_of(name: str) -> Folder:
+        if results is not None:
+            return Folder(Path(results, _as_file_name(name)))
+        if path and is_folder:
+            return Folder(path)
+        return Folder(
+            path.parent.parent if path and frozen else Path("results", _as_file_name(name))
+        )
+
+    def precedent_of(name: str) -> Precedent:
+        folder = folder_of(name)
+        folder.check_format()
+        launches[:] = folder.records("launches")
+        return Precedent(
+            plans=folder.plans(launches),
+            outputs={origin for launch in launches for origin in launch.get("outputs", ())},
+            imported={label for launch in launches for label in launch.get("imported", ())},
+            statuses=lambda: statuses_in(folder),
+        )
+
+    is_folder = path is not None and (path / MANIFEST).is_file()
+    frozen = path is not None and not is_folder and _is_frozen_plan(path)
+    if path and is_folder:
+        plan = read_plan_file(path / MANIFEST)
+        plan = with_resources(with_current_job(plan, precedent_of(plan.name)), overrides)
+    elif path and frozen:
+        plan = with_resources(read_plan_file(path), overrides)
+        if plan.format == 1:
+            plan = _upgraded(plan, precedent_of(plan.name))
+        launches[:] = folder_of(plan.name).records("launches")
     else:
-        plan = read_plan(source, overrides)
-        home = Path("results", plan.name)
-    folder = Folder(home if results is None else Path(results, plan.name))
-    return Target(plan, folder, read_stored(folder, plan), frozen)
+        plan = read_plan(source, overrides, precedent_of)
+    folder = folder_of(plan.name)
+    return Target(plan, folder, read_stored(folder, plan), launches, frozen, bool(overrides))
+
+
+def sweeps_at(path: str, results: Location | None, overrides: Sequence[str]) -> list[Folder]:
+    """For a command that reads: a config's sweep, or each sweep at or under a folder."""
+    if not os.path.isfile(path):
+        if results is not None or overrides:
+            raise SweepError(f"--results and --set go with a config, but {path} is no file")
+        return find_sweeps(path)
+    target = open_target(path, results, overrides)
+    if not (target.folder.path / MANIFEST).is_file():
+        raise SweepError(f"there is no sweep in {target.folder.path}; `sweep run {path}` makes one")
+    return [replace(target.folder, chosen=target.plan)]
+
+
+def _is_frozen_plan(path: Path) -> bool:
+    return path.parent.name == "plans" and (path.parent.parent / MANIFEST).is_file()
+
+
+def _upgraded(frozen: Plan, precedent: Precedent) -> Plan:
+    """A shard that an earlier release submitted still runs only the job that was submitted."""
+    plan = with_current_job(frozen, precedent)
+    if parts := differences(frozen.job.fingerprint, plan.job.fingerprint):
+        raise SweepError(f"the job has changed since the sweep was planned ({spelt(parts)})")
+    return plan
+
+
+def _lays_out_the_same(one: Plan, other: Plan) -> bool:
+    def layout(plan: Plan) -> tuple[Any, ...]:
+        return plan.job.identity, plan.seed, plan.repeats, plan.omitted, plan.grid
+
+    return layout(one) == layout(other)
+
+
+def _as_file_name(name: str) -> str:
+    """In an ASCII locale, a name's UTF-8 bytes."""
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        return os.fsdecode(name.encode("utf-8", "surrogateescape"))
+    return name

@@ -1,29 +1,37 @@
 """From a config to a plan, with everything checked before anything runs."""
 
+import glob
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from sweep.errors import SweepError
-from sweep.jobs import probe
+from sweep.jobs import probe, shapes
+from sweep.jobs.files import InputFile
 from sweep.jobs.spec import JobSpec
 from sweep.plan import document, layers, programs
+from sweep.plan.changes import fingerprinted
 from sweep.plan.compare import check_name, read_compare
-from sweep.plan.document import Map, Node, Place, Text, at, is_null
+from sweep.plan.document import Map, Node, Place, Seq, Text, is_null
 from sweep.plan.layout import lay_out
+from sweep.plan.precedent import Precedent
 from sweep.plan.runs import Plan
 from sweep.plan.sections import Limits, Slurm, Top, checked, folder_name
 from sweep.plan.values import Values, resolve
-from sweep.results import BUILT_IN
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
-def read_plan(source: Source, overrides: Sequence[str] = ()) -> Plan:
+def read_plan(
+    source: Source,
+    overrides: Sequence[str] = (),
+    precedent_of: Callable[[str], Precedent] = lambda name: Precedent(),
+) -> Plan:
+    """`precedent_of` gives what has been settled for the sweep of a given name."""
     tree, top = _read(source, overrides)
     stem = "sweep" if isinstance(source, Mapping) else Path(source).stem
     try:
@@ -32,59 +40,124 @@ def read_plan(source: Source, overrides: Sequence[str] = ()) -> Plan:
         raise tree.place.error(f"{error}; give the sweep a `name`") from None
     limits = checked(Limits, tree.get("limits"), "limits")
     slurm = checked(Slurm, layers.with_profile(tree.get("slurm")), "slurm")
+    precedent = precedent_of(name)
 
     job = _job(tree["job"])
-    values = Values(job, _fetchable(tree))
+    values = Values(job, _fetchable(tree), precedent)
     grid = lay_out(tree, values, top.repeats)
     values.report_missing()
-    plan = Plan(name, job, top.seed, top.repeats, grid, limits, slurm, expect=top.expect)
-    if job.command:
-        plan = replace(plan, job=programs.with_files(job, grid, tree["job"].place))
+    job = replace(
+        job,
+        depends=_depends(tree.get("depends")),
+        verbatim=(*job.verbatim, *values.verbatim),
+        fresh_process=top.fresh_process,
+    )
+    plan = Plan(name, job, top.seed, top.repeats, grid, precedent.omitted(job), limits, slurm)
+    plan = _with_analysis(plan, tree, top, values)
 
+    notes = list(values.notes)
+    if job.command:
+        programs.check_words(job.command, plan, tree["job"].place)
+        notes += programs.unused_parameters(job.command, plan)
+    given = {name for key in ("params", "grid") for name in tree.get(key, ())}
+    try:
+        notes += precedent.changed_defaults(job, [n for n in job.parameters if n not in given])
+        job, unwatched = fingerprinted(job, grid, precedent)
+    except SweepError as error:
+        raise tree["job"].place.error(str(error)) from None
+    plan = replace(plan, job=job, notes=(*notes, *unwatched, *_merged_files(plan, values)))
+    _check_points(plan, tree)
+    return plan
+
+
+def _with_analysis(plan: Plan, tree: Map, top: Top, values: Values) -> Plan:
     compare = read_compare(tree.get("compare"), values, plan)
     for parameter in top.instance:
         check_name(parameter, plan, tree.place_of("instance"))
     blocked = (*compare.by, compare.block) if compare and compare.block else ()
     by = compare.by if compare and plan.files else ()
     guessed = tuple(dict.fromkeys([*plan.files, *by, *blocked]))
-    declared = top.instance or job.instance
-    plan = replace(
-        plan, compare=compare, instance=declared or guessed, instance_declared=bool(declared)
-    )
-
-    if not plan.points:
-        raise tree.place_of("exclude").error("exclude leaves no runs")
-    if job.has_check and (refused := probe.refusal(job, plan.names, plan.points)):
-        point = plan.label(refused[0]).rpartition("repeat=")[0].strip()
-        place = tree.place_of("grid" if "grid" in tree else "params")
-        raise place.error(f"{refused[1]} (at {point})" if point else refused[1])
-    return plan
-
-
-def with_resources(plan: Plan, overrides: Sequence[str]) -> Plan:
-    """A stored plan under other limits or Slurm settings. Its runs cannot change."""
-    tree = layers.overridden(at(Place("--set", None, Path.cwd()), Map()), overrides)
-    for key in tree.keys() - {"limits", "slurm"}:
-        raise tree[key].place.error("a stored sweep takes only limits.* and slurm.* overrides")
+    declared = top.instance or plan.job.instance
     return replace(
         plan,
-        limits=checked(Limits, tree.get("limits"), "limits", plan.limits),
-        slurm=checked(Slurm, layers.with_profile(tree.get("slurm")), "slurm", plan.slurm),
+        compare=compare,
+        expect=top.expect,
+        instance=declared or guessed,
+        instance_declared=bool(declared),
     )
 
 
-def with_current_job(plan: Plan) -> Plan:
-    """A stored plan with the job's code as it is now. Its inputs must be what they were."""
-    job = plan.job
-    for file in chain(*plan.files.values()):
-        file.verify()
+def _check_points(plan: Plan, tree: Map) -> None:
+    job, place = plan.job, tree.place_of("grid" if "grid" in tree else "params")
+    if not plan.points:
+        raise tree.place_of("exclude").error("exclude leaves no runs")
     if job.command:
-        place = Place(plan.name, None, Path(job.folder))
-        return replace(plan, job=programs.with_files(job, plan.grid, place))
-    now = _job_named(job.target, job.folder, job.import_path)
-    if now.parameters != job.parameters:
-        raise SweepError(f"the job's parameters have changed; give {plan.name}'s config instead")
-    return replace(plan, job=replace(now, identity=job.identity))
+        _check_included(plan, tree, programs.placeholders(job.command))
+    # Only the job's own classes can say whether they take a value.
+    built = {
+        name: plan.grid.values(name)
+        for name in plan.names
+        if (declared := job.parameters.get(name, job.others))
+        and any(
+            isinstance(s, shapes.Record | shapes.Constrained) for s in shapes.within(declared.shape)
+        )
+    }
+    if built and (misfit := probe.misfit(job, built)):
+        name, cause = misfit
+        sections = (s for key in ("params", "grid") if isinstance(s := tree.get(key), Map))
+        raise next((s.place_of(name) for s in sections if name in s), place).error(
+            f"{name}: {cause}"
+        )
+    if job.has_check and (refused := probe.refusal(job, plan.names, plan.points)):
+        point = plan.label(refused[0]).rpartition("repeat=")[0].strip()
+        raise place.error(f"{refused[1]} (at {point})" if point else refused[1])
+
+
+def _check_included(plan: Plan, tree: Map, needed: set[str]) -> None:
+    """A command would get the word `null` for a parameter that only some entries give."""
+    entries: Any = tree.get("include", [])
+    given = {name for key in ("params", "grid") for name in tree.get(key, ())}
+    for name in [name for entry in entries for name in entry if name in needed]:
+        position = plan.names.index(name)
+        is_doubtful = name not in given or any(is_null(e[name]) for e in entries if name in e)
+        if is_doubtful and any(point[position] is None for point in plan.points):
+            raise name.place.error(
+                f"the command needs {{{name}}}, but `include` leaves it null in some runs; "
+                f"give {name} a value under params or grid, and in no entry null"
+            )
+
+
+def _merged_files(plan: Plan, values: Values) -> list[str]:
+    """A warning for each file that has no runs of its own, since another has the same content."""
+    copies = Counter(file.sha256 for file in values.files.values())
+    twins = [file for file in values.files.values() if copies[file.sha256] > 1]
+    if not twins:
+        return []
+    kept = {v.path: v for point in plan.points for v in point if isinstance(v, InputFile)}
+    inner = {file.path for file in plan.inputs if file.by_name}
+    by_content = {file.sha256: file for file in kept.values()}
+    pairs = [
+        f"{file.label} is the same as {by_content[file.sha256].label}"
+        for file in twins
+        if file.path not in kept and file.path not in inner and file.sha256 in by_content
+    ]
+    more = f", and {len(pairs) - 5:,} more" if len(pairs) > 5 else ""
+    note = f"files of equal content are one point, and run once: {', '.join(pairs[:5])}{more}"
+    return [note] if pairs else []
+
+
+def _depends(node: Node | None) -> tuple[str, ...]:
+    patterns = []
+    for item in node if isinstance(node, Seq) else [node] if node is not None else []:
+        if not isinstance(item, Text) or is_null(item):
+            raise item.place.error("depends takes a list of files, folders and glob patterns")
+        pattern = resolve(item)
+        if not os.path.exists(pattern):
+            pattern = os.path.join(glob.escape(str(item.place.folder)), os.path.expanduser(item))
+            if not glob.glob(pattern, recursive=True):
+                raise item.place.error(f"depends: nothing matches {item} in {item.place.folder}")
+        patterns.append(pattern)
+    return tuple(patterns)
 
 
 def wanted_files(source: Source, overrides: Sequence[str] = ()) -> dict[str, str]:
@@ -128,13 +201,6 @@ def _job(node: Node) -> JobSpec:
     if not isinstance(node, Text):
         return programs.describe(node)
     try:
-        return _job_named(str(node), str(node.place.folder))
+        return probe.describe(str(node), str(node.place.folder))
     except SweepError as error:
         raise node.place.error(str(error)) from None
-
-
-def _job_named(name: str, folder: str, import_path: Sequence[str] = ()) -> JobSpec:
-    job = probe.describe(name, folder, import_path)
-    # Such a default cannot have a column of its own, and need not: it is the same in every run.
-    hidden = [name for name, p in job.parameters.items() if name in BUILT_IN and not p.required]
-    return replace(job, parameters={n: p for n, p in job.parameters.items() if n not in hidden})

@@ -4,6 +4,8 @@ Nothing is typed here. What `010`, `no` or `12:00:00` means depends on who reads
 """
 
 import codecs
+import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,6 +17,9 @@ from sweep.errors import SweepError
 MOST_BYTES = 4 << 20
 MOST_NODES = 500_000  # after aliases are expanded
 MOST_DEPTH = 40
+# They come with text that is pasted from a page. YAML takes them for letters.
+ODD_SPACE = "[\u00a0\u1680\u2000-\u200b\u202f\u205f\u2060\u3000\ufeff]"
+MEANT_AS_SPACE = re.compile(f"(?:^|[ :,-])({ODD_SPACE})|({ODD_SPACE})(?:$|[ :#])")
 
 
 @dataclass(frozen=True)
@@ -106,6 +111,8 @@ def parse(text: str, whole: Place, numbered: bool = False) -> Node:
         if isinstance(node, yaml.ScalarNode):
             scalar = at(here, Text(node.value))
             scalar.quoted = bool(node.style) or text.startswith("!!str", node.start_mark.index)
+            if not scalar.quoted and (odd := MEANT_AS_SPACE.search(scalar)):
+                raise here.error(_odd_space(odd[1] or odd[2]))
             return scalar
         if isinstance(node, yaml.SequenceNode):
             return at(here, Seq(convert(item, depth + 1) for item in node.value))
@@ -131,6 +138,10 @@ def parse(text: str, whole: Place, numbered: bool = False) -> Node:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         assert mark is not None
+        lines = text.split("\n")
+        for line in range(mark.line, max(mark.line - 2, -1), -1):  # YAML often sees it a line late
+            if line < len(lines) and (odd := re.search(ODD_SPACE, lines[line])):
+                raise place(line).error(_odd_space(odd[0])) from None
         cause = f"{error.problem}"
         if text[mark.index : mark.index + 1] == "\t":
             cause = "a tab; YAML takes only spaces"
@@ -143,3 +154,10 @@ def parse(text: str, whole: Place, numbered: bool = False) -> Node:
     except RecursionError:
         raise whole.error(f"a config can be nested at most {MOST_DEPTH} deep") from None
     return at(whole, Text("")) if root is None else convert(root, 0)
+
+
+def _odd_space(character: str) -> str:
+    return (
+        f"this line has a {unicodedata.name(character).lower()} (U+{ord(character):04X}), as "
+        "pasted text often does; type a plain space instead, or quote the value if it is meant"
+    )

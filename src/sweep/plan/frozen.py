@@ -1,28 +1,31 @@
 """A plan as JSON, so that results can be read and resumed without their config or job."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from typing import Any
 
-from pydantic import TypeAdapter
-
-from sweep.jobs.spec import InputFile, JobSpec
+from sweep.jobs.files import Dependency, InputFile
+from sweep.jobs.spec import Command, Default, Fingerprint, JobSpec, Parameter, Pattern
 from sweep.plan.grid import Axis, Grid
-from sweep.plan.runs import Plan
+from sweep.plan.runs import Plan, own_defaults
 from sweep.plan.sections import Limits, Slurm
 from sweep.results import Compare
 
+Json = dict[str, Any]
 
-def freeze(plan: Plan) -> dict[str, Any]:
+
+def freeze(plan: Plan) -> Json:
     return {
+        "format": plan.format,
         "name": plan.name,
-        "job": asdict(plan.job),
+        "job": _frozen_job(plan.job),
         "seed": plan.seed,
         "repeats": plan.repeats,
         "blocks": [
-            [{"names": axis.names, "rows": [_packed(row) for row in axis.rows]} for axis in block]
+            [{"names": axis.names, "rows": _packed(axis.rows)} for axis in block]
             for block in plan.grid.blocks
         ],
         "exclude": [{name: _packed(row) for name, row in r.items()} for r in plan.grid.exclude],
+        "omitted": plan.omitted,
         "limits": plan.limits.model_dump(),
         "slurm": plan.slurm.model_dump(),
         "compare": plan.compare and asdict(plan.compare),
@@ -32,43 +35,111 @@ def freeze(plan: Plan) -> dict[str, Any]:
     }
 
 
-def thaw(data: dict[str, Any]) -> Plan:
+def thaw(data: Json) -> Plan:
+    is_old = data["format"] == 1
+    unpack = _unpacked_format_1 if is_old else _unpacked
+
+    def row(values: list[Any]) -> tuple[Any, ...]:
+        return tuple(map(unpack, values))
+
     blocks = tuple(
-        tuple(Axis(tuple(axis["names"]), tuple(map(_unpacked, axis["rows"]))) for axis in block)
+        tuple(Axis(tuple(axis["names"]), tuple(map(row, axis["rows"]))) for axis in block)
         for block in data["blocks"]
     )
-    exclude = tuple({name: _unpacked(row) for name, row in r.items()} for r in data["exclude"])
+    exclude = tuple({name: row(values) for name, values in r.items()} for r in data["exclude"])
+    job = _thawed_job(_from_format_1(data["job"]) if is_old else data["job"])
     compare = data["compare"] and Compare(**data["compare"])
     return Plan(
-        data["name"],
-        TypeAdapter(JobSpec).validate_python(data["job"]),
-        data["seed"],
-        data["repeats"],
-        Grid(blocks, exclude),
-        Limits.model_validate(data["limits"]),
-        Slurm.model_validate(data["slurm"]),
-        compare and replace(compare, by=tuple(compare.by)),
-        tuple(data["instance"]),
-        data["expect"],
-        data.get("instance_declared", bool(data["job"]["instance"])),
+        name=data["name"],
+        job=job,
+        seed=data["seed"],
+        repeats=data["repeats"],
+        grid=Grid(blocks, exclude),
+        omitted=own_defaults(job) if is_old else data["omitted"],
+        limits=Limits.model_validate(data["limits"]),
+        slurm=Slurm.model_validate(data["slurm"]),
+        compare=compare and replace(compare, by=tuple(compare.by)),
+        instance=tuple(data["instance"]),
+        expect=data["expect"],
+        instance_declared=data.get("instance_declared", bool(job.instance)),
+        format=data["format"],
     )
 
 
-def _packed(row: tuple[Any, ...]) -> list[Any]:
-    def pack(value: Any) -> Any:
-        if isinstance(value, InputFile):
-            return asdict(value)
-        return {"mapping": value} if isinstance(value, dict) else value
+def _frozen_job(job: JobSpec) -> Json:
+    def parameter(declared: Parameter) -> Json:
+        kept = {"kinds": declared.kinds, "required": declared.required}
+        return kept | {"default": _packed(declared.default), "annotated": declared.annotated}
 
-    return [pack(value) for value in row]
+    return asdict(replace(job, parameters={}, others=None)) | {
+        "parameters": {name: parameter(declared) for name, declared in job.parameters.items()},
+        "others": job.others and parameter(job.others),
+    }
 
 
-def _unpacked(row: list[Any]) -> tuple[Any, ...]:
-    def unpack(value: Any) -> Any:
-        if not isinstance(value, dict):
-            return value
-        if "mapping" in value:
-            return value["mapping"]
-        return InputFile(value["label"], value["path"], value["sha256"], tuple(value["stamp"]))
+def _thawed_job(data: Json) -> JobSpec:
+    def parameter(kept: Json) -> Parameter:
+        default = _unpacked(kept["default"])
+        return Parameter(tuple(kept["kinds"]), kept["required"], default, kept["annotated"])
 
-    return tuple(map(unpack, row))
+    def dependency(kept: Json) -> Dependency:
+        return Dependency(**_with_tuples(kept))
+
+    command = data["command"]
+    if command:
+        parse = {name: Pattern(**pattern) for name, pattern in command["parse"].items()}
+        command = Command(
+            tuple(command["words"]), parse, command["json"], tuple(command["success"])
+        )
+    nested: Json = {
+        "command": command,
+        "parameters": {name: parameter(kept) for name, kept in data["parameters"].items()},
+        "others": data["others"] and parameter(data["others"]),
+        "source": data["source"] and dependency(data["source"]),
+        "modules": tuple(map(dependency, data["modules"])),
+        "files": tuple(map(dependency, data["files"])),
+        "fingerprint": Fingerprint(**data["fingerprint"]),
+    }
+    return JobSpec(**_with_tuples(data) | nested)
+
+
+def _from_format_1(job: Json) -> Json:
+    """Enough to read results. To run it, the job is described anew."""
+    return {field.name: job[field.name] for field in fields(JobSpec) if field.name in job} | {
+        "others": asdict(Parameter()) if job["open"] else None,
+        "source": None,
+        "modules": [],
+        "files": [],
+        "fingerprint": {"format_1": job["fingerprint"]},
+    }
+
+
+def _with_tuples(data: Json) -> Json:
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in data.items()}
+
+
+def _packed(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_packed(item) for item in value]
+    if isinstance(value, dict):
+        return {"mapping": {key: _packed(item) for key, item in value.items()}}
+    if isinstance(value, Default):
+        return {"default": value.plain}
+    return asdict(value) if isinstance(value, InputFile) else value
+
+
+def _unpacked(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_unpacked(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "mapping" in value:
+        return {key: _unpacked(item) for key, item in value["mapping"].items()}
+    return Default(value["default"]) if "default" in value else InputFile(**_with_tuples(value))
+
+
+def _unpacked_format_1(value: Any) -> Any:
+    """It packed only whole values: lists and mappings had no files inside."""
+    if not isinstance(value, dict):
+        return value
+    return value["mapping"] if "mapping" in value else InputFile(**_with_tuples(value))

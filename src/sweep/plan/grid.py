@@ -2,13 +2,15 @@
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, product
 from operator import itemgetter
 from typing import Any
 
-from sweep.jobs.spec import InputFile
+from sweep.jobs.files import InputFile
+from sweep.jobs.plain import clean
+from sweep.jobs.spec import Default
 
 MOST_POINTS = 2_000_000
 MOST_RUNS = 10_000_000
@@ -47,6 +49,12 @@ class Grid:
                     found.setdefault(canonical(value), value)
         return list(found.values())
 
+    def written(self) -> Iterator[tuple[str, Any]]:
+        """Each parameter's name with each of its values, some more than once."""
+        for axis in chain.from_iterable(self.blocks):
+            for row in axis.rows:
+                yield from zip(axis.names, row, strict=True)
+
     def points(self) -> list[Point]:
         names = self.names
         rules = [
@@ -70,7 +78,9 @@ def canonical(value: Any) -> str:
     if type(value) is int:
         return str(value)
     if isinstance(value, InputFile):
-        return f"sha256:{value.sha256}"
+        return json.dumps(value.label) if value.by_name else f"sha256:{value.sha256}"
+    if isinstance(value, Default):
+        return f"default:{canonical(value.plain)}"
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     if isinstance(value, list):
@@ -83,11 +93,17 @@ def canonical(value: Any) -> str:
 def among(values: Iterable[Any], wanted: Iterable[Any]) -> list[Any]:
     """Those of an axis's values that a baseline or an `exclude` entry names."""
     texts = set(map(canonical, wanted))
-    return [value for value in values if canonical(value) in texts]
+    return [v for v in values if canonical(v.plain if isinstance(v, Default) else v) in texts]
 
 
 def shown(value: Any) -> Any:
     """A value as its column holds it."""
+    if type(value) is int:
+        return value
     if isinstance(value, InputFile):
-        return value.label
-    return json.dumps(value) if isinstance(value, list | dict) else value
+        return clean(value.label)
+    if isinstance(value, Default):
+        return shown(value.plain)
+    if isinstance(value, list | dict):
+        return json.dumps(value, default=shown)
+    return clean(value) if isinstance(value, str) else value

@@ -9,6 +9,7 @@ from sweep.plan.document import Map, Node, Place, Text, at, is_null
 from sweep.plan.sections import Top
 
 MERGED = ("params", "grid", "limits", "compare", "slurm", "fetch")
+YIELDING = ("depends", "fresh_process")  # in --set, a parameter of such a name comes first
 RIVALS = {"params": "grid", "grid": "params"}
 
 
@@ -35,7 +36,7 @@ def overridden(tree: Map, overrides: Sequence[str]) -> Map:
         if not equals:
             raise place.error("expected KEY=VALUE, such as repeats=2 or grid.darts=[0,10]")
         keys, value = path.strip().split("."), document.parse(text, place)
-        if keys[0] not in Top.model_fields or keys == ["instance"]:
+        if _names_a_parameter(keys, tree):
             fixed = tree.get("params")
             scalar = isinstance(fixed, Map) and keys[0] in fixed and isinstance(value, Text)
             keys.insert(0, "params" if scalar else "grid")
@@ -43,6 +44,13 @@ def overridden(tree: Map, overrides: Sequence[str]) -> Map:
             raise place.error("extends cannot be overridden")
         tree = _merged(tree, _nested(tree, keys, value, place))
     return tree
+
+
+def _names_a_parameter(keys: list[str], tree: Map) -> bool:
+    if keys[0] in YIELDING:
+        sections = (tree.get("params"), tree.get("grid"))
+        return any(isinstance(section, Map) and keys[0] in section for section in sections)
+    return keys[0] not in Top.model_fields or keys == ["instance"]
 
 
 def _nested(tree: Node | None, keys: list[str], value: Node, place: Place, depth: int = 0) -> Map:

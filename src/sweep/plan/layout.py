@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sweep.errors import suggest
-from sweep.plan import ranges
 from sweep.plan.document import Map, Node, Place, Seq, Text, is_null
-from sweep.plan.grid import MOST_POINTS, MOST_RUNS, Axis, Grid, canonical
+from sweep.plan.grid import MOST_POINTS, MOST_RUNS, Axis, Grid, among, canonical
 from sweep.plan.values import Values
 
 
@@ -17,7 +16,9 @@ def lay_out(tree: Map, values: Values, repeats: int) -> Grid:
     # First as written, so that a huge grid is refused before any of it is built.
     followers = {name for names in together for name in names[1:]}
     blocks = [sections["grid"], *({**sections["grid"], **entry} for entry in sections["include"])]
-    written = [{name: ranges.length(name, axis) for name, axis in b.items()} for b in blocks]
+    written = [
+        {name: values.length(name, axis, name.place) for name, axis in b.items()} for b in blocks
+    ]
     sizes = [math.prod(n for name, n in own.items() if name not in followers) for own in written]
     _check_size(sum(sizes), repeats, tree)
     grid = _grid(tree, sections, together, values)
@@ -53,6 +54,9 @@ def _grid(
         }
 
     included = [listed(entry) for entry in sections["include"]]
+    for entry in sections["include"]:
+        for name in [name for name, node in entry.items() if is_null(node)]:
+            values.one(name, entry[name], name.place)  # refuses null where the job cannot take it
     for name, declared in values.job.parameters.items():
         if name not in columns and declared.required:
             values.declared(name, tree["job"].place)
@@ -70,11 +74,12 @@ def _grid(
 
     rules = []
     for node in sections["exclude"]:
-        rule = listed(node)
-        for name, excluded in rule.items():
-            if not set(map(canonical, excluded)) & set(map(canonical, columns.get(name, []))):
+        rule = {}
+        for name, excluded in listed(node).items():
+            rule[name] = tuple(among(columns.get(name, []), excluded))
+            if not rule[name]:
                 raise node.place.error(f"this excludes nothing: {name} never has such a value")
-        rules.append({name: tuple(excluded) for name, excluded in rule.items()})
+        rules.append(rule)
     return Grid(tuple(blocks), tuple(rules))
 
 

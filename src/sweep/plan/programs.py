@@ -1,24 +1,26 @@
 """Checking a `job: {command: ...}` section."""
 
 import json
-import os
 import re
-import shutil
-from dataclasses import replace
-from itertools import product
 
 from sweep.errors import suggest
 from sweep.jobs.command import PLACEHOLDER, fill
-from sweep.jobs.spec import Command, InputFile, JobSpec, Pattern, digest
-from sweep.plan.document import Map, Node, Place, Text
-from sweep.plan.grid import Grid
+from sweep.jobs.shapes import ANY
+from sweep.jobs.spec import Command, JobSpec, Parameter, Pattern
+from sweep.plan.document import Map, Node, Place, Seq, Text
+from sweep.plan.runs import Plan
 from sweep.plan.sections import CommandSection, PatternSection, checked
+from sweep.plan.typed import marker
 
 
 def describe(node: Node) -> JobSpec:
-    if isinstance(node, Map) and isinstance(words := node.get("command"), list):
-        for word in words:
-            if not isinstance(word, Text):
+    verbatim = []
+    if isinstance(node, Map) and isinstance(words := node.get("command"), Seq):
+        for position, word in enumerate(words):
+            if (marked := marker(word, ANY)) and marked[0] == "text":
+                words[position] = marked[1]
+                verbatim.append(str(marked[1]))
+            elif not isinstance(word, Text):
                 raise word.place.error('quote a word that starts with a brace, as in "{cnf}"')
     elif isinstance(node, Map) and words is not None:
         raise words.place.error("command takes a list of words, since no shell runs it")
@@ -40,19 +42,19 @@ def describe(node: Node) -> JobSpec:
         json.dumps(section.command),
         str(node.place.folder),
         command=Command(section.command, parse, section.json_line, section.success),
-        open=True,
+        others=Parameter(),
         measures={} if section.json_line else {**typed, "exit_code": "int"},
-        fingerprint={
-            f"the pattern for {name}": digest(pattern.regex) for name, pattern in parse.items()
-        },
+        verbatim=tuple(verbatim),
     )
 
 
-def with_files(job: JobSpec, grid: Grid, place: Place) -> JobSpec:
-    """The job, with the programs and scripts that it runs found and hashed."""
-    assert job.command is not None
-    known = dict.fromkeys([*grid.names, "seed", "repeat"], "")
-    for word in job.command.words:
+def placeholders(command: Command) -> set[str]:
+    return {name for word in command.words for name in PLACEHOLDER.findall(word)}
+
+
+def check_words(command: Command, plan: Plan, place: Place) -> None:
+    known = dict.fromkeys([*plan.names, "seed", "repeat"], "")
+    for word in command.words:
         try:
             fill(word, known)
         except KeyError as error:
@@ -61,22 +63,16 @@ def with_files(job: JobSpec, grid: Grid, place: Place) -> JobSpec:
                 f"{suggest(error.args[0], known)} (a literal brace is doubled)"
             ) from None
 
-    first, *rest = job.command.words
-    names = [name for name in PLACEHOLDER.findall(first) if name in grid.names]
-    files = []
-    for values in product(*map(grid.values, names)):
-        program = fill(first, known | dict(zip(names, values, strict=True)))
-        path = shutil.which(os.path.join(job.folder, program) if "/" in program else program)
-        if path is None:
-            raise place.error(f"the program {program!r} is not found, or is not executable")
-        if not any(isinstance(value, InputFile) for value in values):  # else the run id has it
-            files.append(InputFile.read(program, os.path.abspath(path)))
-    # Only a first argument: a later one may be a file that the program writes.
-    for word in rest[:1]:
-        if os.path.isfile(path := os.path.join(job.folder, word)):
-            files.append(InputFile.read(word, path))
-    return replace(
-        job,
-        command=replace(job.command, files=tuple(files)),
-        fingerprint=job.fingerprint | {file.label: file.sha256[:16] for file in files},
-    )
+
+def unused_parameters(command: Command, plan: Plan) -> list[str]:
+    """A warning for each parameter that cannot change what a run does."""
+    used = placeholders(command) | {"expect"}
+    for axis in plan.grid.blocks[0]:
+        if used & set(axis.names):  # the others are labels for that one
+            used |= set(axis.names)
+    return [
+        f"the command never uses {{{name}}}, so runs that differ only in it do the same; "
+        f"it uses {', '.join(sorted(placeholders(command))) or 'no parameter'}"
+        for name in plan.names
+        if name not in used
+    ]

@@ -7,7 +7,7 @@ from typing import TypeGuard
 
 from sweep.errors import suggest
 from sweep.plan import units
-from sweep.plan.document import Map, Node, Seq
+from sweep.plan.document import Map, Node
 from sweep.plan.grid import MOST_POINTS
 
 KEYS = ("from", "to", "step", "factor", "count", "log")
@@ -18,12 +18,6 @@ def is_range(item: Node, axis: Node) -> TypeGuard[Map]:
     if not isinstance(item, Map) or not item or item.keys() & {"glob", "file", "text"}:
         return False
     return item is axis or bool(item.keys() & {"from", "count"})
-
-
-def length(name: str, axis: Node) -> int:
-    """How many values an axis is written with, counting a glob as one."""
-    items = axis if isinstance(axis, Seq) else [axis]
-    return sum(read(name, item)[0] if is_range(item, axis) else 1 for item in items)
 
 
 def read(name: str, node: Map) -> tuple[int, Iterator[Decimal]]:

@@ -3,15 +3,18 @@
 import json
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import blake2b
 from typing import Any
 
-from sweep.jobs.spec import InputFile, JobSpec
+from sweep.jobs.files import InputFile, files_in
+from sweep.jobs.spec import JobSpec
 from sweep.plan.grid import Grid, Point, canonical, shown
 from sweep.plan.sections import Limits, Slurm
 from sweep.results import Compare
+
+FORMAT = 2  # of everything that is stored
 
 
 @dataclass(frozen=True)
@@ -23,12 +26,15 @@ class Plan:
     seed: int
     repeats: int
     grid: Grid
+    omitted: dict[str, str]  # for a parameter, the canonical value that run ids leave out
     limits: Limits
     slurm: Slurm
     compare: Compare | None = None
     instance: tuple[str, ...] = ()
     expect: str | None = None
     instance_declared: bool = False  # by the job or the config; otherwise it is inferred
+    format: int = FORMAT
+    notes: tuple[str, ...] = field(default=(), compare=False)  # warnings from reading the config
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -40,8 +46,7 @@ class Plan:
         prefix = json.dumps([self.job.identity, self.seed])
         columns = []
         for name in sorted(self.names):
-            declared = self.job.parameters.get(name)
-            default = None if not declared or declared.required else canonical(declared.default)
+            default = self.omitted.get(name)
             if [canonical(value) for value in self.grid.values(name)] != [default]:
                 columns.append((self.names.index(name), f"\n{json.dumps(name)}=", default))
         unique: dict[bytes, Point] = {}
@@ -89,12 +94,23 @@ class Plan:
         return {name: files for name, files in found.items() if files}
 
     @cached_property
+    def inputs(self) -> list[InputFile]:
+        """Every input file, also those inside lists and mappings."""
+        holders = (v for _, v in self.grid.written() if isinstance(v, InputFile | list | dict))
+        return list(dict.fromkeys(file for value in holders for file in files_in(value)))
+
+    @cached_property
     def groups(self) -> "array[int]":
         """For each point, the number of its instance."""
         positions = [self.names.index(name) for name in self.instance if name in self.axes]
         numbers: dict[str, int] = {}
         keys = ("\n".join([canonical(point[i]) for i in positions]) for point in self.points)
         return array("i", (numbers.setdefault(key, len(numbers)) for key in keys))
+
+
+def own_defaults(job: JobSpec) -> dict[str, str]:
+    """What run ids leave out in a new sweep."""
+    return {name: canonical(p.default) for name, p in job.parameters.items() if not p.required}
 
 
 def seed_of(run_id: str) -> int:

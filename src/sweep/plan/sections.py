@@ -26,7 +26,8 @@ def _one_line(text: str) -> str:
 
 
 def folder_name(name: str) -> str:
-    if not 0 < len(name.encode()) <= 200 or name[0] == "." or re.search(r"[/\\\x00-\x1f]", name):
+    size = len(name.encode("utf-8", "replace"))
+    if not 0 < size <= 200 or name[0] == "." or re.search(r"[/\\\x00-\x1f]", name):
         raise ValueError(f"{name!r} cannot name a folder in the results folder")
     return name
 
@@ -105,6 +106,8 @@ class Top(Section):
     compare: Any = None
     slurm: Any = None
     extends: str | None = None
+    depends: Any = None
+    fresh_process: bool = False
 
 
 Model = TypeVar("Model", bound=Section)

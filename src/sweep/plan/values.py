@@ -1,36 +1,29 @@
-"""A config's text as the values that a job's parameters take, and axes as lists of them."""
+"""The values of a job's parameters: axes as lists of them, and which of them are input files."""
 
 import glob
 import os
 from collections.abc import Mapping
-from decimal import Decimal
+from dataclasses import replace
 from typing import Any
 
 from sweep.errors import SweepError, suggest
-from sweep.jobs.spec import InputFile, JobSpec, Parameter
-from sweep.plan import ranges, units
+from sweep.jobs import shapes
+from sweep.jobs.files import InputFile
+from sweep.jobs.spec import JobSpec, Parameter
+from sweep.plan import ranges, typed, units
 from sweep.plan.document import Map, Node, Place, Seq, Text, at, is_null
+from sweep.plan.precedent import Precedent, Role
 from sweep.results import BUILT_IN
-
-WORDS = {
-    "none": "null",
-    "bool": "true or false",
-    "int": "a whole number",
-    "float": "a number",
-    "str": "text",
-    "path": "a file",
-    "list": "a list",
-    "dict": "a mapping",
-}
-NO = object()
 
 
 class Values:
     """Reads values for one job. Missing files are collected, to be reported together."""
 
-    def __init__(self, job: JobSpec, fetchable: Mapping[str, str]) -> None:
-        self.job, self.fetchable = job, fetchable
-        self._files: dict[str, InputFile] = {}
+    def __init__(self, job: JobSpec, fetchable: Mapping[str, str], precedent: Precedent) -> None:
+        self.job, self.fetchable, self.precedent = job, fetchable, precedent
+        self.verbatim: dict[str, None] = {}  # what is written as {text: ...}
+        self.notes: dict[str, None] = {}
+        self.files: dict[str, InputFile] = {}  # by path
         self._missing: dict[str, Place] = {}
 
     def declared(self, name: str, place: Place) -> Parameter:
@@ -41,153 +34,151 @@ class Values:
             )
         if name in BUILT_IN:
             raise place.error(f"the parameter {name!r} is named like a built-in column; rename it")
-        if name not in self.job.parameters and not self.job.open:
+        declared = self.job.parameters.get(name, self.job.others)
+        if declared is None:
             raise place.error(
                 f"job {self.job.identity!r} has no parameter {name!r}; "
                 f"{suggest(name, self.job.parameters)}"
             )
-        return self.job.parameters.get(name, Parameter())
+        return declared
+
+    def length(self, name: str, node: Node, place: Place) -> int:
+        """How many values an axis is written with, counting a glob as one."""
+        items = node if isinstance(node, Seq) else [node]
+        if _takes_only_mappings(self.declared(name, place)):
+            return len(items)
+        return sum(ranges.read(name, i)[0] if ranges.is_range(i, node) else 1 for i in items)
 
     def axis(self, name: str, node: Node, place: Place) -> list[Any]:
         declared = self.declared(name, place)
         if is_null(node) or (not node and not isinstance(node, Text)):
             raise place.error(f"the axis {name!r} is empty")
-        texts: list[Node] = []
+        texts: list[Text] = []
         values: list[Any] = []
         for item in node if isinstance(node, Seq) else [node]:
-            if isinstance(item, Map) and "glob" in item:
-                values += self._glob(item)
-            elif ranges.is_range(item, node):
-                values += _range(name, declared, item)
-            else:
-                texts.append(item)
+            if _takes_only_mappings(declared):
                 values.append(self.one(name, item, place))
+            elif isinstance(item, Map) and "glob" in item:
+                values += self._glob(name, declared, item)
+            elif ranges.is_range(item, node):
+                values += [self._typed(name, declared, n) for n in _range(name, declared, item)]
+            else:
+                values.append(self.one(name, item, place))
+                if isinstance(item, Text) and isinstance(values[-1], str):
+                    texts.append(item)
         if any(isinstance(value, InputFile) for value in values):  # then a misspelt one is missing
-            for text in texts:
-                if isinstance(text, Text) and isinstance(self.one(name, text, place), str):
+            for text in texts if _takes_any_text(declared) else ():
+                if self.precedent.role(self.job, name, text) is not Role.TEXT:
                     self._file(text)
         return values
 
     def one(self, name: str, node: Node, place: Place) -> Any:
         declared = self.declared(name, place)
-        if isinstance(node, Map) and len(node) == 1:
-            [(key, inner)] = node.items()
-            if key in ("file", "text") and isinstance(inner, Text):
-                return self._file(inner) if key == "file" else str(inner)
-        if isinstance(node, Text) and not is_null(node) and self._is_file(node, declared):
+        marked = typed.marker(node, declared.shape)
+        if marked and not declared.annotated:
+            mark, text = marked
+            return self._file(text) if mark == "file" else self._text(text)
+        if isinstance(node, Text) and self._looks_like_a_file(name, declared, node):
             return self._file(node)
-        return _typed(name, declared, node)
+        return self._typed(name, declared, node)
 
     def report_missing(self) -> None:
         lines = [f"{place}: there is no file {path}" for path, place in self._missing.items()]
         if any(path in self.fetchable for path in self._missing):
             lines.append("download the missing instances with `python -m sweep fetch CONFIG`")
+        elif lines:
+            lines.append(
+                "write a value that is no input, such as a file to create, as {text: NAME}"
+            )
         if lines:
             raise SweepError("\n".join(lines))
 
-    def _is_file(self, text: Text, declared: Parameter) -> bool:
-        if "path" in declared.kinds:
-            return True
-        if declared.choices or (declared.annotated and "str" not in declared.kinds):
+    def _typed(self, name: str, declared: Parameter, node: Node) -> Any:
+        is_whole_value = isinstance(node, Text) or typed.marker(node, declared.shape)
+        reader = typed.Reader(self._file if is_whole_value else self._inner_file, self._text)
+        try:
+            return reader.read(name, declared.shape, node)
+        except typed.WrongKind:
+            if declared.annotated:
+                raise
+            return typed.untyped(node)
+
+    def _looks_like_a_file(self, name: str, declared: Parameter, text: Text) -> bool:
+        """For a value whose annotation does not say. It keeps the role that it first had."""
+        if not _takes_any_text(declared) or "path" in declared.kinds or is_null(text):
             return False
         if not ("." in text or "/" in text) or units.decimal(text) is not None:
             return False
-        return resolve(text) in self.fetchable or os.path.isfile(resolve(text))
+        exists = resolve(text) in self.fetchable or os.path.isfile(resolve(text))
+        role = self.precedent.role(self.job, name, text)
+        if role is Role.TEXT and exists and name not in self.precedent.outputs:
+            note = (
+                f"{text.place}: {text} was text when this sweep began, and stays so although it "
+                f"names a file; {{file: {text}}} or {{text: {text}}} says which you mean"
+            )
+            self.notes[note] = None
+        return exists if role is None else role is Role.FILE
+
+    def _text(self, text: Text) -> str:
+        self.verbatim[str(text)] = None
+        return str(text)
+
+    def _inner_file(self, text: Text) -> InputFile:
+        """A file inside a list or a mapping. Ids have its name until its content changes."""
+        file = replace(self._file(text), label=str(text))
+        first = self.precedent.first_content(file.label)
+        return replace(file, by_name=first in (None, file.sha256))
 
     def _file(self, text: Text) -> InputFile:
         path = resolve(text)
-        if path not in self._files:
+        if path not in self.files:
             try:
-                self._files[path] = InputFile.read(str(text), path)
+                self.files[path] = InputFile.read(str(text), path)
             except FileNotFoundError:
                 self._missing[path] = text.place
-                self._files[path] = InputFile(str(text), path, path, (0, 0))
+                self.files[path] = InputFile(str(text), path, path, (0, 0))
             except OSError as error:
                 raise text.place.error(
-                    f"cannot read {path} as an input file: {error.strerror}"
+                    f"cannot read {error.filename} as an input file: {error.strerror}"
                 ) from None
-        return self._files[path]
+        return self.files[path]
 
-    def _glob(self, node: Map) -> list[InputFile]:
+    def _glob(self, name: str, declared: Parameter, node: Map) -> list[InputFile]:
         pattern = node["glob"]
         if len(node) > 1 or not isinstance(pattern, Text):
             raise node.place.error("expected {glob: PATTERN}")
+        if declared.annotated and not {"path", "str"} & set(declared.kinds):
+            raise node.place.error(f"a glob gives one file for each run, which {name} cannot take")
         folder = pattern.place.folder
         found = glob.glob(os.path.expanduser(pattern), root_dir=folder, recursive=True)
-        files = [
-            self._file(at(node.place, Text(p))) for p in sorted(found) if (folder / p).is_file()
-        ]
+        kind, fits = (
+            ("folder", os.path.isdir) if pattern.endswith("/") else ("file", os.path.isfile)
+        )
+        files = [self._file(at(node.place, Text(p))) for p in sorted(found) if fits(folder / p)]
         if not files:
-            raise node.place.error(f"the glob {pattern!r} matches no file in {folder}")
+            raise node.place.error(f"the glob {pattern!r} matches no {kind} in {folder}")
         return files
 
 
 def resolve(text: Text) -> str:
+    if "\0" in text:
+        raise text.place.error(f"{str(text)!r} cannot name a file")
     path = os.path.join(text.place.folder, os.path.expanduser(text))
     # The folder's links are followed, so that `..` means what it does to the shell.
     return os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
 
 
-def _typed(name: str, declared: Parameter, node: Node) -> Any:
-    preferred = [kind for kind in WORDS if kind in declared.kinds]
-    if isinstance(node, Text) and node.quoted and "str" in preferred:
-        preferred = ["str"]
-    value: Any = next((v for kind in preferred if (v := _as(kind, node)) is not NO), NO)
-    if value is NO and not declared.annotated:
-        value = _untyped(node)
-    if value is NO:
-        wanted = " or ".join(WORDS[kind] for kind in declared.kinds if kind != "none")
-        given = repr(str(node)) if isinstance(node, Text) else WORDS[_container(node)]
-        hint = "; axes go under `grid`" if not isinstance(node, Text) else ""
-        raise node.place.error(f"{name} takes {wanted}, not {given}{hint}")
-    if declared.choices and value is not None and value not in declared.choices:
-        choices = [str(choice) for choice in declared.choices]
-        raise node.place.error(f"{name} cannot be {value!r}; {suggest(value, choices)}")
-    if isinstance(value, int) and not -(2**63) <= value < 2**63:
-        raise node.place.error(f"{name}: {node} does not fit in 64 bits")
-    return value
+def _takes_any_text(declared: Parameter) -> bool:
+    return not declared.annotated or shapes.Scalar("str") in shapes.options_of(declared.shape)
 
 
-def _container(node: Node) -> str:
-    return "list" if isinstance(node, Seq) else "dict"
+def _takes_only_mappings(declared: Parameter) -> bool:
+    """Then `{count: 3}` is a value, and no range."""
+    return declared.annotated and set(declared.kinds) - {"none"} == {"dict"}
 
 
-def _as(kind: str, node: Node) -> Any:
-    if not isinstance(node, Text):
-        return _untyped(node) if kind == _container(node) else NO
-    if is_null(node):
-        return None if kind == "none" else NO
-    number = units.decimal(node)
-    if kind == "bool":
-        return units.BOOLEANS.get(node.lower(), NO)
-    if kind == "int" and number is not None and number == number.to_integral_value():
-        return int(number)
-    if kind == "float" and number is not None:
-        return float(number)
-    if kind == "float" and node.lower() in (".inf", "-.inf", "inf", "-inf"):
-        return float(node.replace(".", ""))
-    return str(node) if kind == "str" else NO
-
-
-def _untyped(node: Node) -> Any:
-    if isinstance(node, Seq):
-        return [_untyped(item) for item in node]
-    if isinstance(node, Map):
-        return {str(key): _untyped(item) for key, item in node.items()}
-    if node.quoted:
-        return str(node)
-    kinds = ["none"]
-    if node.lower() in ("true", "false"):
-        kinds.append("bool")
-    if "." not in node and abs(units.decimal(node) or Decimal(0)) < 2**63:
-        kinds.append("int")
-    if not node.isalpha():
-        kinds.append("float")
-    return next(value for kind in [*kinds, "str"] if (value := _as(kind, node)) is not NO)
-
-
-def _range(name: str, declared: Parameter, node: Map) -> list[Any]:
+def _range(name: str, declared: Parameter, node: Map) -> list[Text]:
     numbers = ranges.read(name, node)[1]
     if declared.annotated and "float" not in declared.kinds and node.keys() & {"log", "factor"}:
         numbers = (number.to_integral_value() for number in numbers)
-    return [_typed(name, declared, at(node.place, Text(f"{number:f}"))) for number in numbers]
+    return [at(node.place, Text(f"{number:f}")) for number in numbers]

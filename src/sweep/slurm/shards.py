@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import SweepError
-from sweep.jobs.spec import digest
+from sweep.jobs.code import digest
 from sweep.results import FAILED
 from sweep.slurm import commands
 from sweep.slurm.commands import Queued

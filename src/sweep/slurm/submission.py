@@ -32,6 +32,7 @@ def submit(
     retry: Sequence[str] = (),
     accept_change: bool = False,
     dry_run: bool = False,
+    becomes_current: bool = True,
 ) -> Submission:
     count = plan.slurm.shards
     number = _next_number(folder)
@@ -67,7 +68,7 @@ def submit(
         path.unlink()
         raise
     folder.write(path.with_suffix(".json"), json.dumps(record))
-    folder.keep(plan, current=True)
+    folder.keep(plan, current=becomes_current)
     return Submission(shards, waiting, text, record["job"])
 
 
@@ -92,7 +93,7 @@ def _claim(folder: Folder, number: int, text: str) -> Path:
     with storing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with path.open("x", encoding="utf-8") as file:
+            with path.open("x", encoding="utf-8", errors="surrogateescape") as file:
                 file.write(text)
         except FileExistsError:
             raise _busy(folder) from None

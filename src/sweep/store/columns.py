@@ -6,7 +6,9 @@ from itertools import chain
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from sweep.jobs.plain import EXACT_AS_FLOAT
 from sweep.store.journal import Row
 
 SCHEMA = pa.schema(
@@ -36,6 +38,7 @@ TYPES = {
 }
 PARAMETER = {b"role": b"parameter"}
 MIXED = {b"mixed": b"true"}  # the values had several types, and are all text now
+LARGE = {b"large": b"true"}  # it has an integer that a float would round
 
 
 def table_of(
@@ -54,7 +57,18 @@ def table_of(
                 array, mixed = column([m.get(name) for m in mappings], declared.get(name))
                 fields.append(pa.field(name, array.type, metadata=role | (MIXED if mixed else {})))
                 arrays.append(array)
-    return pa.table(arrays, schema=pa.schema(fields))
+    return with_large_marks(pa.table(arrays, schema=pa.schema(fields)))
+
+
+def with_large_marks(table: pa.Table) -> pa.Table:
+    for position, field in enumerate(table.schema):
+        if field.name not in SCHEMA.names and field.type in (TYPES["int"], TYPES["list[int]"]):
+            values = table[position]
+            ends = pc.min_max(values if field.type == TYPES["int"] else pc.list_flatten(values))
+            if any(abs(end or 0) > EXACT_AS_FLOAT for end in ends.as_py().values()):
+                marked = field.with_metadata((field.metadata or {}) | LARGE)
+                table = table.set_column(position, marked, values)
+    return table
 
 
 def column(values: Sequence[Any], declared: str | None = None) -> tuple[pa.Array, bool]:
@@ -68,7 +82,7 @@ def column(values: Sequence[Any], declared: str | None = None) -> tuple[pa.Array
     if not mixed:
         try:
             return pa.array(values, target), False
-        except pa.ArrowInvalid:  # an integer that no float can hold
+        except (pa.ArrowInvalid, OverflowError):  # an integer that this type cannot hold
             pass
     return _as_text(values), True
 
@@ -81,6 +95,8 @@ def unified(schemas: Iterable[pa.Schema]) -> pa.Schema:
     for name, versions in fields.items():
         target, mixed = _widest([field.type for field in versions])
         marks = dict(chain.from_iterable((field.metadata or {}).items() for field in versions))
+        if LARGE.items() <= marks.items() and target in (TYPES["float"], TYPES["list[float]"]):
+            target, mixed = pa.string(), True
         result.append(pa.field(name, target, metadata=marks | (MIXED if mixed else {}) or None))
     return pa.schema(result)
 

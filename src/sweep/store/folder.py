@@ -5,24 +5,23 @@ import json
 import os
 import secrets
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from sweep.atomic import replacing
 from sweep.errors import StoreError, SweepError
-from sweep.jobs.spec import digest
+from sweep.jobs.code import digest
+from sweep.jobs.files import MANIFEST as MANIFEST
 from sweep.plan.frozen import freeze, thaw
-from sweep.plan.runs import Plan
-
-FORMAT = 1
-MANIFEST = "sweep.json"
+from sweep.plan.runs import FORMAT, Plan
 
 
 @dataclass(frozen=True)
 class Folder:
     path: Path
+    chosen: Plan | None = None  # to show in place of the current plan
 
     def files(self, subfolder: str, suffix: str) -> list[Path]:
         try:
@@ -37,8 +36,17 @@ class Folder:
             require_format(json.loads((self.path / MANIFEST).read_bytes()), self.path)
 
     def plan(self) -> Plan:
-        """The config that was last run or submitted here."""
-        return read_plan_file(self.path / MANIFEST)
+        """The config that commands show: as a rule, the one last run or submitted here."""
+        return self.chosen or read_plan_file(self.path / MANIFEST)
+
+    def plans(self, launches: Sequence[Mapping[str, Any]]) -> list[Plan]:
+        """Every readable plan, in the order of first launch; then those never launched."""
+        launched = [self.path / "plans" / launch["plan"] for launch in launches]
+        found = []
+        for path in dict.fromkeys([*launched, *self.files("plans", ".json")]):
+            with contextlib.suppress(SweepError, FileNotFoundError):
+                found.append(read_plan_file(path))
+        return found
 
     def keep(self, plan: Plan, current: bool) -> Path:
         """Store a plan under its hash, and if `current`, make it the one that readers use."""
@@ -50,12 +58,12 @@ class Folder:
         return path
 
     def frozen(self, plan: Plan) -> tuple[Path, str]:
-        text = json.dumps({"format": FORMAT, **freeze(plan)})
+        text = json.dumps(freeze(plan))
         return self.path / "plans" / f"{digest(text)}.json", text
 
     def write(self, path: Path, text: str) -> None:
         with storing(path), replacing(path) as temporary:
-            temporary.write_text(text, encoding="utf-8")
+            temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
 
     def records(self, subfolder: str) -> list[dict[str, Any]]:
         """Oldest first. These only describe results, so an unreadable one is passed over."""

@@ -1,22 +1,25 @@
 """A folder as one table of runs, with what a reader must know about it."""
 
+import json
 from collections.abc import Collection, Mapping, Sequence
-from itertools import combinations
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sweep.jobs.spec import changed_parts
-from sweep.plan.grid import shown
+from sweep.jobs.plain import clean
+from sweep.plan.changes import Versions
+from sweep.plan.grid import canonical, shown
 from sweep.plan.runs import Plan
-from sweep.results import BUILT_IN, FAILED, Results
+from sweep.results import BUILT_IN, Compare, Results
 from sweep.store import columns
 from sweep.store.folder import Folder
-from sweep.store.reading import Stored, read_stored
+from sweep.store.reading import Stored, read_stored, result_versions
 
 Launch = Mapping[str, Any]
+BOOKKEEPING = ("mpi4py", "pyarrow")  # packages that sweep uses around a run, never inside one
 
 
 def read_results(
@@ -46,24 +49,26 @@ def read_results(
             name in BUILT_IN or name in plan.names
         ):
             notes.append(f"the measurement {name!r} is named like a column; it is {field.name!r}")
-    if mixed := _mixed_jobs(result_versions(table), launches):
+    if mixed := Versions(str(folder.path), launches).pooled(result_versions(table)):
         notes.append(f"these results pool {mixed}; the column job_version tells them apart")
+    notes += _pooled_machines(stored, launches, everything)
 
+    table = _exact_in_pandas(table)
     runs = table.to_pandas()
     parameters = [f.name for f in table.schema if columns.has_mark(f, columns.PARAMETER)]
     axes = [p for p in parameters if p in plan.axes or runs[p].nunique(dropna=False) > 1]
     results = Results(
-        plan.name,
+        clean(plan.name),
         runs,
         plan.total + outside * everything,
         tuple(parameters),
         tuple(axes),
         tuple(plan.files),
         plan.instance,
-        plan.compare,
+        _compare_as_in_columns(plan),
         plan.expect,
         plan.seed,
-        tuple(notes),
+        tuple(map(clean, notes)),
         tuple(launches),
         tuple(axis.names for axis in plan.grid.blocks[0] if len(axis.names) > 1),
         plan.instance_declared,
@@ -71,24 +76,69 @@ def read_results(
     return results, stored, table
 
 
-def result_versions(table: pa.Table) -> set[str]:
-    """The job versions behind results that statistics use."""
-    used = pc.invert(pc.is_in(table["status"], pa.array(FAILED)))
-    return set(pc.unique(table["job_version"].filter(used)).to_pylist())
+def _exact_in_pandas(table: pa.Table) -> pa.Table:
+    """pandas makes floats of integers with nulls, unless the table's metadata says otherwise."""
+    table = columns.with_large_marks(table)
+    large = [
+        field.name
+        for field in table.schema
+        if columns.has_mark(field, columns.LARGE)
+        and field.type == pa.int64()
+        and table[field.name].null_count
+    ]
+    if not large:
+        return table
+    empty = table.schema.empty_table().to_pandas().astype(dict.fromkeys(large, "Int64"))
+    return table.replace_schema_metadata(
+        pa.Schema.from_pandas(empty, preserve_index=False).metadata
+    )
 
 
-def _mixed_jobs(versions: set[str], launches: Sequence[Launch]) -> str | None:
-    jobs = {
-        launch["job"]["version"]: launch["job"]
-        for launch in launches
-        if launch["job"]["version"] in versions
+def _pooled_machines(stored: Stored, launches: Sequence[Launch], everything: bool) -> list[str]:
+    """Notes on what differs between the launches that gave these results."""
+    counted = stored.launch_of_row[(stored.run_of_row >= 0) | everything]
+    used = set(stored.launches[np.unique(counted)])
+    found: dict[str, dict[str, None]] = {}
+    for launch in [launch for launch in launches if launch["id"] in used]:
+        models = launch.get("cpu_models") or [launch.get("cpu_model")]
+        found.setdefault("CPU models", {}).update(dict.fromkeys(filter(None, models)))
+        for name, version in launch["versions"].items():
+            if name not in BOOKKEEPING:
+                found.setdefault(f"versions of {name}", {})[version] = None
+    return [
+        f"these results pool {len(values)} {what} ({'; '.join(values)}), which can differ in speed"
+        for what, values in found.items()
+        if len(values) > 1
+    ]
+
+
+def _texts_of_mixed(plan: Plan, name: str) -> dict[str, str | None] | None:
+    """If a parameter's column must be text, each value's text there: 1 and "1" stay apart."""
+    values = plan.grid.values(name)
+    array, mixed = columns.column([shown(value) for value in values])
+    texts = array.to_pylist()
+    if array.type != pa.string():
+        return None
+    others = {
+        t or "null" for t, value in zip(texts, values, strict=True) if not isinstance(value, str)
     }
-    for old, new in combinations(jobs.values(), 2):
-        if old["name"] != new["name"]:
-            return f"runs of different jobs ({old['name']} and {new['name']})"
-        if parts := changed_parts(old["fingerprint"], new["fingerprint"]):
-            return f"runs from before and after the job changed ({', '.join(parts)})"
-    return None
+    if not mixed and not others:
+        return None
+    return {
+        canonical(value): json.dumps(text) if isinstance(value, str) and text in others else text
+        for text, value in zip(texts, values, strict=True)
+    }
+
+
+def _compare_as_in_columns(plan: Plan) -> Compare | None:
+    if plan.compare is None:
+        return None
+    baseline = dict(plan.compare.baseline)
+    for name, wanted in baseline.items():
+        if texts := _texts_of_mixed(plan, name):
+            alike = [v for v in plan.grid.values(name) if canonical(shown(v)) == canonical(wanted)]
+            baseline[name] = texts[canonical(alike[0])]
+    return replace(plan.compare, baseline=baseline)
 
 
 def _in_grid(plan: Plan, stored: Stored) -> pa.Table:
@@ -106,11 +156,18 @@ def _in_grid(plan: Plan, stored: Stored) -> pa.Table:
     table = stored.table.select(built_in + measured).take(rows[order])
     for position, name in enumerate(plan.names):
         kinds = plan.job.parameters[name].kinds if name in plan.job.parameters else ()
-        if name in plan.axes:
-            values, taken = [shown(point[position]) for point in plan.points], points[order]
+        values = plan.grid.values(name)
+        texts = _texts_of_mixed(plan, name) if name in plan.axes else None
+        if texts and any(texts[canonical(value)] != shown(value) for value in values):
+            cells, taken = (
+                [texts[canonical(point[position])] for point in plan.points],
+                points[order],
+            )
+        elif name in plan.axes:
+            cells, taken = [shown(point[position]) for point in plan.points], points[order]
         else:
-            values, taken = [shown(plan.points[0][position])], np.zeros(len(rows), np.int32)
-        array, _ = columns.column(values)
+            cells, taken = [shown(plan.points[0][position])], np.zeros(len(rows), np.int32)
+        array, _ = columns.column(cells)
         if array.type == pa.null():
             array = array.cast(columns.TYPES.get(kinds[0] if kinds else "", pa.string()))
         field = pa.field(name, array.type, metadata=columns.PARAMETER)
@@ -121,7 +178,7 @@ def _in_grid(plan: Plan, stored: Stored) -> pa.Table:
 def _outside_grid(plan: Plan, stored: Stored, launches: Sequence[Launch]) -> pa.Table:
     """An input file whose content has changed since gets a name of its own."""
     latest = {label: sha for launch in launches for label, sha in launch["inputs"].items()}
-    latest |= {file.label: file.sha256 for files in plan.files.values() for file in files}
+    latest |= {file.label: file.sha256 for file in plan.inputs}
     outside = stored.run_of_row < 0
     table = stored.table.filter(outside)
     launch_of_row = stored.launches[stored.launch_of_row[outside]]
@@ -129,7 +186,14 @@ def _outside_grid(plan: Plan, stored: Stored, launches: Sequence[Launch]) -> pa.
         for label, sha in launch["inputs"].items():
             for position, field in enumerate(table.schema if sha != latest[label] else ()):
                 if columns.has_mark(field, columns.PARAMETER) and field.type == pa.string():
-                    old = pc.and_(pc.equal(table[position], label), launch_of_row == launch["id"])
-                    renamed = pc.if_else(old, f"{label}@{sha[:8]}", table[position])
-                    table = table.set_column(position, field, renamed)
+                    renamed = _renamed(table[position], clean(label), sha)
+                    column = pc.if_else(launch_of_row == launch["id"], renamed, table[position])
+                    table = table.set_column(position, field, column)
     return table
+
+
+def _renamed(column: pa.ChunkedArray, label: str, sha: str) -> pa.ChunkedArray:
+    """With the file as `label@hash`, whether it is a whole value or inside a list."""
+    name = f"{label}@{sha[:8]}"
+    inside = pc.replace_substring(column, json.dumps(label), json.dumps(name))
+    return pc.if_else(pc.equal(column, label), name, inside)

@@ -8,7 +8,8 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
-from sweep.store.folder import FORMAT, require_format, storing
+from sweep.plan.runs import FORMAT
+from sweep.store.folder import require_format, storing
 
 Row = list[Any]  # the values of BUILT_IN, then the parameters, then the measurements
 CHUNK = 20_000

@@ -10,13 +10,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sweep.atomic import publish, scratch_file
+from sweep.errors import SweepError
+from sweep.plan.runs import FORMAT
 from sweep.store import columns
-from sweep.store.folder import FORMAT, require_format, storing
+from sweep.store.folder import require_format, storing
 from sweep.store.journal import JournalReader
 
 
 class Damaged(Exception):
-    pass
+    """A part's bytes are not those that were written."""
 
 
 def seal(journal: Path, parts: Path) -> None:
@@ -38,7 +40,8 @@ def _write(reader: JournalReader, path: Path, schema: pa.Schema | None) -> pa.Sc
     if schema is None:
         return next((table.schema for table in tables), None)
     stamped = schema.with_metadata({"sweep": json.dumps({"format": FORMAT})})
-    with pq.ParquetWriter(path, stamped, compression="zstd") as writer:
+    # pyarrow takes only paths that are UTF-8.
+    with path.open("wb") as file, pq.ParquetWriter(file, stamped, compression="zstd") as writer:
         for table in tables:
             wider = columns.unified([schema, table.schema])
             if not wider.equals(columns.unified([schema]), check_metadata=True):
@@ -48,9 +51,9 @@ def _write(reader: JournalReader, path: Path, schema: pa.Schema | None) -> pa.Sc
 
 
 def read_part(path: Path, wanted: Collection[str] | None) -> pa.Table:
-    """An OSError means that the file could not be read, which says nothing of its content."""
+    """Only the checksum shows damage. Any other failure says nothing of the file's content."""
     data = path.read_bytes()
-    named = re.search(r"\.([0-9a-f]{8})\.parquet$", path.name)
+    named = re.search(r"\.([0-9a-f]{8})\.parquet(\.damaged)?$", path.name)
     if named and named[1] != f"{zlib.crc32(data):08x}":
         raise Damaged
     try:
@@ -58,11 +61,20 @@ def read_part(path: Path, wanted: Collection[str] | None) -> pa.Table:
         schema = file.schema_arrow
         require_format(json.loads((schema.metadata or {}).get(b"sweep", "{}")), path)
         if not set(columns.SCHEMA.names) <= set(schema.names):
-            raise Damaged
+            raise pa.ArrowInvalid("it lacks sweep's columns")
         names = [name for name in schema.names if wanted is None or name in wanted]
-        return file.read(names, use_threads=False)
-    except (pa.ArrowInvalid, OSError):
-        raise Damaged from None
+        return columns.with_large_marks(file.read(names, use_threads=False))
+    except (pa.ArrowException, OSError) as error:
+        if not named and path.suffix == ".damaged":
+            raise Damaged from None
+        advice = (
+            "Its checksum is right, so the reader is at fault: install another pyarrow"
+            if named
+            else "Its name has no checksum; move it away if it is not one of this sweep's parts"
+        )
+        raise SweepError(
+            f"pyarrow {pa.__version__} cannot read {path} ({error}). {advice}. Nothing was changed"
+        ) from None
 
 
 def _checksum(path: Path) -> str:

@@ -23,14 +23,12 @@ def provenance(plan: Plan) -> dict[str, Any]:
     for package in PACKAGES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
             versions[package] = importlib.metadata.version(package)
-    job = plan.job
     return {
         "started_at": now(),
         "command": sys.argv[1:],
-        "job": {"name": job.identity, "version": job.version, "fingerprint": job.fingerprint},
-        "inputs": {file.label: file.sha256 for files in plan.files.values() for file in files},
+        "inputs": {file.label: file.sha256 for file in plan.inputs},
         "versions": versions,
-        "git_commit": _git_commit(job.folder),
+        "git_commit": _git_commit(plan.job.folder),
         "platform": platform.platform(),
         "slurm_job_id": os.environ.get("SLURM_JOB_ID"),
     }
@@ -41,7 +39,11 @@ def _git_commit(folder: str) -> str | None:
     describe = ["describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
     try:
         done = subprocess.run(
-            ["git", "-C", folder, *describe], capture_output=True, text=True, timeout=20
+            ["git", "-C", folder, *describe],
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=20,
         )
     except (OSError, subprocess.TimeoutExpired):
         return None

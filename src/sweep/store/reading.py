@@ -4,6 +4,8 @@ import contextlib
 import errno
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -11,14 +13,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sweep.plan.runs import Plan, Slice
-from sweep.results import STATUSES
+from sweep.results import FAILED, STATUSES
 from sweep.store import columns
 from sweep.store.folder import Folder
 from sweep.store.journal import JournalReader
 from sweep.store.parts import Damaged, read_part
 
 PENDING = -1
-DECIDING = ("run_id", "status", "attempt", "started_at", "wall_time", "job_version")
+DECIDING = ("run_id", "status", "attempt", "started_at", "wall_time", "job_version", "run_limit")
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,13 @@ class Stored:
     launch_of_row: NDArray[np.int32]
     run_of_row: NDArray[np.int64]  # the plan's number for it, or -1 if it is outside the grid
     status: NDArray[np.int8]  # by run: an index into STATUSES, or PENDING
-    slice_key: NDArray[np.int64]  # by run
+    ids: NDArray[np.uint64]  # by run
     notes: tuple[str, ...]
+
+    @cached_property
+    def slice_key(self) -> NDArray[np.int64]:
+        """By run: the last 32 bits of its id, which decide its shard."""
+        return (self.ids & np.uint64(0xFFFFFFFF)).astype(np.int64)
 
     def by_run(self, name: str) -> NDArray[np.int64 | np.float64]:
         """A numeric column, in the plan's order; 0 for a pending run."""
@@ -41,6 +48,12 @@ class Stored:
         inside = self.run_of_row >= 0
         result[self.run_of_row[inside]] = values[inside]
         return result
+
+    def versions(self) -> set[str]:
+        """The job versions behind the results in the grid."""
+        return result_versions(
+            self.table.select(["status", "job_version"]).filter(self.run_of_row >= 0)
+        )
 
     def having(self, statuses: Collection[str]) -> NDArray[np.bool_]:
         return np.isin(self.status, [STATUSES.index(status) for status in statuses])
@@ -63,6 +76,12 @@ class Stored:
         return {"total": len(status), **dict(zip(("pending", *STATUSES), numbers, strict=True))}
 
 
+def result_versions(table: pa.Table) -> set[str]:
+    """The job versions behind results that statistics use."""
+    used = pc.invert(pc.is_in(table["status"], pa.array(FAILED)))
+    return set(pc.unique(table["job_version"].filter(used)).to_pylist())
+
+
 def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None = ()) -> Stored:
     """With the columns that decide which attempt counts and the `extra` ones; None is all."""
     folder.check_format()
@@ -83,9 +102,9 @@ def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None = ()) 
     inside = run_of_row >= 0
     status = np.full(plan.total, PENDING, np.int8)
     status[run_of_row[inside]] = pc.index_in(table["status"], pa.array(STATUSES)).to_numpy()[inside]
-    slice_key = np.frombuffer(bytes.fromhex(text.decode()), ">u4")[1::2].astype(np.int64)
+    numbers = np.frombuffer(bytes.fromhex(text.decode()), ">u8").astype(np.uint64)
     launches = np.array([launch for launch, _ in found])
-    return Stored(table, launches, launch_of_row, run_of_row, status, slice_key, tuple(notes))
+    return Stored(table, launches, launch_of_row, run_of_row, status, numbers, tuple(notes))
 
 
 def _counting(table: pa.Table) -> NDArray[np.intp]:
@@ -118,18 +137,46 @@ def _attempts(
         if reader.damaged:
             notes.append(f"{path} has {reader.damaged} damaged lines, which count for nothing")
 
-    damaged = []
-    for path in folder.files("parts", ".parquet"):
-        try:
-            found.append((path.name.partition(".")[0], read_part(path, wanted)))
-        except FileNotFoundError:  # another reader has set it aside
-            continue
-        except Damaged:
-            with contextlib.suppress(OSError):
-                (folder.path / "damaged").mkdir(exist_ok=True)
-                path.rename(folder.path / "damaged" / f"{path.name}.damaged")
-                continue
-            damaged.append(path)  # in a read-only folder
-    for path in damaged + folder.files("damaged", ".damaged"):
+    parts, damaged = _parts(folder, wanted)
+    for path in damaged:
         notes.append(f"{path} is damaged and set aside; its runs are pending until done again")
-    return found, notes
+    return found + parts, notes
+
+
+def _parts(
+    folder: Folder, wanted: Collection[str] | None
+) -> tuple[list[tuple[str, pa.Table]], list[Path]]:
+    """The healthy parts by launch, wherever they lie, and the damaged ones."""
+    healthy: dict[Path, pa.Table] = {}
+    damaged = []
+    # Those set aside come first: one that is brought back meanwhile is then met again.
+    for subfolder, suffix in (("damaged", ".damaged"), ("parts", ".parquet")):
+        for path in folder.files(subfolder, suffix):
+            try:
+                healthy[path] = read_part(path, wanted)
+            except FileNotFoundError:  # another reader has moved it
+                continue
+            except Damaged:
+                damaged.append(path)
+
+    # Nothing moves until all is read, so that a reader's failure leaves the folder as it was.
+    for path in healthy:
+        _move(path, folder.path / "parts" / path.name.removesuffix(".damaged"))
+    names = [path.name.removesuffix(".damaged") + ".damaged" for path in damaged]
+    set_aside = [_move(p, folder.path / "damaged" / n) for p, n in zip(damaged, names, strict=True)]
+    return [(path.name.partition(".")[0], table) for path, table in healthy.items()], set_aside
+
+
+def _move(path: Path, place: Path) -> Path:
+    """Returns where the file is now. In a read-only folder it stays."""
+    if place != path and not place.exists():
+        with contextlib.suppress(OSError):
+            place.parent.mkdir(exist_ok=True)
+            return path.rename(place)
+    return path
+
+
+def statuses_in(folder: Folder) -> set[str]:
+    """Of all attempts."""
+    found, _ = _attempts(folder, ["status"])
+    return {status for _, table in found for status in pc.unique(table["status"]).to_pylist()}

@@ -1,0 +1,130 @@
+"""Python source, read without running it: its hash, and the modules that it imports."""
+
+import ast
+import hashlib
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from importlib.machinery import EXTENSION_SUFFIXES
+
+FRAMEWORK = os.path.dirname(os.path.dirname(__file__)) + os.sep
+STANDARD_LIBRARY = os.path.dirname(os.__file__) + os.sep
+SUFFIXES = (".py", *EXTENSION_SUFFIXES)
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode("utf-8", "surrogatepass")).hexdigest()[:16]
+
+
+def code_digest(path: str) -> str | None:
+    """A hash that comments, docstrings and layout do not change. None if it is not Python."""
+    tree = _parsed(path)
+    if tree is None:
+        return None
+    _drop_docstrings(tree, (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef))
+    words = []
+    for node in ast.walk(tree):
+        words.append(type(node).__name__)
+        for name, value in ast.iter_fields(node):
+            # Empty fields are left out, since each version of Python adds some.
+            if value is not None and value != []:
+                items = value if isinstance(value, list) else [value]
+                words.append(
+                    f"{name}={['.' if isinstance(i, ast.AST) else ascii(i) for i in items]}"
+                )
+    return digest(" ".join(words))
+
+
+def format_1_digest(path: str) -> str | None:
+    """The hash that format 1 stored. It lacks field names, so `xs[:n]` equals `xs[n:]`."""
+    tree = _parsed(path)
+    if tree is None:
+        return None
+    _drop_docstrings(tree, (ast.Module, ast.ClassDef, ast.FunctionDef))
+    words = []
+    for node in ast.walk(tree):
+        words.append(type(node).__name__)
+        for _, value in ast.iter_fields(node):
+            if isinstance(value, list) and value:
+                words += [*(repr(item) if isinstance(item, str) else "." for item in value), ";"]
+            elif value is not None and not isinstance(value, list):
+                words.append("." if isinstance(value, ast.AST) else repr(value))
+    return digest(" ".join(words))
+
+
+def is_installed(path: str) -> bool:
+    """Whether a file or folder belongs to Python, to a library or to sweep, not to the user."""
+    path += os.sep
+    libraries = ("/site-packages/", "/dist-packages/")
+    return path.startswith((FRAMEWORK, STANDARD_LIBRARY)) or any(x in path for x in libraries)
+
+
+def loaded_files() -> list[str]:
+    """The source or compiled file of each module in this process."""
+    paths = (getattr(m, "__dict__", {}).get("__file__") for m in list(sys.modules.values()))
+    found = (os.path.abspath(p) for p in paths if isinstance(p, str) and p.endswith(SUFFIXES))
+    return list(dict.fromkeys(found))
+
+
+def imported_files(sources: Iterable[str], roots: Sequence[str], as_script: bool) -> list[str]:
+    """The sources, and every module under `roots` that they import, however late or indirectly.
+
+    With `as_script`, the first source runs as `__main__`.
+    """
+    found = list(dict.fromkeys(sources))
+    for position, source in enumerate(found):  # the list grows as it is read
+        tree = _parsed(source) if source.endswith(".py") else None
+        if tree is None:
+            continue
+        for level, name in _imports(tree, is_main=as_script and position == 0):
+            package = os.path.normpath(os.path.join(source, *[".."] * level))
+            files = module_files(name, [package] if level else roots)
+            found += [file for file in files if file not in found]
+    return found
+
+
+def module_files(name: str, roots: Sequence[str]) -> list[str]:
+    """What importing a dotted name loads, from the first root that has any of it."""
+    for root in roots:
+        files, stem = [], root
+        for part in name.split("."):
+            stem = os.path.join(stem, part)
+            choices = [os.path.join(stem, "__init__.py"), *(stem + end for end in SUFFIXES)]
+            files += [path for path in choices if os.path.isfile(path)][:1]
+        if files:
+            return files
+    return []
+
+
+def _imports(tree: ast.Module, is_main: bool) -> Iterator[tuple[int, str]]:
+    """(how many leading dots, dotted name) for each import that can be reached."""
+    unreachable = ["TYPE_CHECKING", "typing.TYPE_CHECKING"]
+    if not is_main:
+        unreachable.append("__name__ == '__main__'")
+    nodes: list[ast.AST] = [tree]
+    while nodes:
+        node = nodes.pop()
+        if isinstance(node, ast.Import):
+            yield from ((0, alias.name) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            prefix = f"{node.module}." if node.module else ""
+            yield from ((node.level, prefix + alias.name) for alias in node.names)
+        elif isinstance(node, ast.If) and ast.unparse(node.test) in unreachable:
+            nodes += node.orelse
+        else:
+            nodes += ast.iter_child_nodes(node)
+
+
+def _parsed(path: str) -> ast.Module | None:
+    with open(path, "rb") as file, warnings.catch_warnings(action="ignore"):
+        try:
+            return ast.parse(file.read())
+        except (SyntaxError, ValueError, RecursionError):
+            return None
+
+
+def _drop_docstrings(tree: ast.Module, holders: tuple[type, ...]) -> None:
+    for node in ast.walk(tree):
+        if isinstance(node, holders) and ast.get_docstring(node) is not None:  # type: ignore[arg-type]
+            del node.body[0]  # type: ignore[attr-defined]

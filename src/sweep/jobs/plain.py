@@ -1,0 +1,147 @@
+"""A job's objects as plain values: what it returns, and its defaults. Nothing is cut short."""
+
+import dataclasses
+import enum
+import json
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Set
+from decimal import Decimal
+from typing import Any
+
+from sweep.errors import SweepError
+from sweep.jobs.code import digest
+
+EXACT_AS_FLOAT = 2**53
+LONGEST_JSON_INTEGER = 10**4000  # Python refuses to print or read much longer ones
+LONGEST_DEFAULT = 1000
+ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+
+
+class Unstorable(SweepError):
+    pass
+
+
+def storable(value: Any) -> Any:
+    """A measurement as null, a boolean, a number, text or a list of numbers; the rest as JSON."""
+    if value is None or type(value) in (bool, float):
+        return value
+    if type(value) is not int:
+        value = _plain(value, _as_measured)
+    if type(value) is int and not -(2**63) <= value < 2**63:
+        return str(Decimal(value))
+    if isinstance(value, str):
+        return clean(value)
+    if isinstance(value, dict) or (isinstance(value, list) and not _is_numeric(value)):
+        return json.dumps(value)
+    return value
+
+
+def plain_default(value: Any) -> Any:
+    """The same in every process. An object that is more than data is described by its name."""
+    try:
+        plain = _plain(value, _as_default)
+    except Exception:
+        return type(value).__qualname__
+    if not isinstance(value, str | int) and len(text := json.dumps(plain)) > LONGEST_DEFAULT:
+        return f"{type(value).__qualname__} {digest(text)}"  # every row has it
+    return plain
+
+
+def clean(text: str) -> str:
+    """Text that Parquet can hold: a byte of a file name that is not UTF-8 becomes `\\xff`."""
+    if text.isascii():
+        return text
+    try:
+        return text.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace")
+    except UnicodeEncodeError:
+        return text.encode("utf-8", "backslashreplace").decode()
+
+
+def _is_numeric(items: list[Any]) -> bool:
+    """Whether one Parquet list can hold them all exactly."""
+    kinds = set(map(type, items))
+    if kinds == {int}:
+        return bool(min(items) >= -(2**63) and max(items) < 2**63)
+    exact = (abs(item) <= EXACT_AS_FLOAT for item in items if type(item) is int)
+    return kinds <= {int, float} and all(exact)
+
+
+def _plain(value: Any, other: Callable[[Any], Any]) -> Any:
+    """As JSON can hold it. `other` deals with an object that is not data of a known kind."""
+    if value is None or type(value) in (bool, float, str):
+        return value
+    if type(value) is int:
+        return value if abs(value) < LONGEST_JSON_INTEGER else str(Decimal(value))
+    if isinstance(value, int):
+        return int(value)
+    if isinstance(value, float):
+        return float(value)
+    if isinstance(value, str):
+        return str.__str__(value)
+    if isinstance(value, list | tuple):
+        return [_plain(item, other) for item in value]
+    if isinstance(value, Mapping):
+        pairs = [[_plain(key, other), _plain(item, other)] for key, item in value.items()]
+        keyed = {key if isinstance(key, str) else json.dumps(key): item for key, item in pairs}
+        return keyed if len(keyed) == len(pairs) else pairs  # 1 and "1" are two keys
+    if isinstance(value, Set):
+        items = [_plain(item, other) for item in value]
+        return sorted(items, key=None if _is_numeric(items) else json.dumps)
+    contents = _contents(value)
+    return _plain(other(value) if contents is value else contents, other)
+
+
+def _contents(value: Any) -> Any:
+    """What an array, a frame or a record holds; or else the value itself."""
+    if isinstance(value, type | enum.Enum | bytes | bytearray):
+        return value
+    if dataclasses.is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if type(value).__name__ in ("NAType", "NaTType"):
+        return None
+    if hasattr(value, "iloc"):
+        return _pandas_contents(value)
+    if hasattr(value, "tocoo"):  # a sparse matrix
+        cells = value.tocoo()
+        return {"shape": cells.shape, "row": cells.row, "col": cells.col, "data": cells.data}
+    if hasattr(value, "tolist"):
+        dtype = getattr(value, "dtype", None)
+        # These would become bare counts of an unnamed unit, or have no Python type.
+        if getattr(dtype, "char", "") in ("M", "m", "g", "G") and hasattr(value, "astype"):
+            return value.astype(str).tolist()
+        return value.tolist()
+    for method in ("to_pylist", "to_dicts", "to_list", "to_dict", "model_dump"):
+        if hasattr(value, method):
+            return getattr(value, method)()
+    is_builtin = type(value).__module__ in ("builtins", "collections")
+    return list(value) if is_builtin and isinstance(value, Collection) else value
+
+
+def _pandas_contents(value: Any) -> Any:
+    if value.ndim == 2:
+        rows = list(value.itertuples(index=False, name=None))
+        return {"columns": list(value.columns), "index": list(value.index), "data": rows}
+    if list(value.index) == list(range(len(value))):
+        return list(value)
+    return {"index": list(value.index), "data": list(value)}
+
+
+def _as_measured(value: Any) -> Any:
+    if isinstance(value, Iterator):
+        return list(value)
+    text = str(value)
+    tells_all = not ADDRESS.search(text) and "..." not in text
+    if tells_all or isinstance(value, bytes | bytearray | BaseException) or hasattr(value, "parts"):
+        return text
+    if getattr(value, "__dict__", None) and not callable(value):
+        return vars(value)
+    raise Unstorable(f"a {type(value).__name__} cannot be stored whole; return the data in it")
+
+
+def _as_default(value: Any) -> Any:
+    if isinstance(value, enum.Enum):
+        return value.value if isinstance(value.value, str) else value.name
+    if hasattr(value, "__qualname__"):
+        return value.__qualname__
+    text = str(value)
+    return type(value).__qualname__ if re.search(r"0x[0-9a-fA-F]{6}", text) else text

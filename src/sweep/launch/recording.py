@@ -1,0 +1,111 @@
+"""What one launch writes: its results, and its record."""
+
+import json
+import time
+from array import array
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from sweep.errors import StoreError
+from sweep.execute.messages import Outcome
+from sweep.execute.progress import say
+from sweep.jobs.files import Dependency
+from sweep.launch.target import Target
+from sweep.plan import mentions
+from sweep.plan.grid import shown
+from sweep.plan.runs import seed_of
+from sweep.results import BUILT_IN, STATUSES
+from sweep.store.journal import Journal
+from sweep.store.parts import seal
+from sweep.store.provenance import now
+
+SYNC_EVERY = 2.0
+WATCHING_SHARE = 0.01  # of the master's time
+
+
+def write_record(target: Target, record: Mapping[str, Any]) -> None:
+    path = target.folder.path / "launches" / f"{record['id']}.json"
+    target.folder.write(path, json.dumps(record, indent=1))
+
+
+class Recording:
+    def __init__(self, target: Target, record: dict[str, Any]) -> None:
+        self.target, self.plan, self.record = target, target.plan, record
+        self.describe_hosts: Callable[[], Mapping[str, Any]] = dict
+        self.wrong_answers = 0
+        self._attempts = array("q", target.stored.by_run("attempt").tobytes())
+        self._reserved = {*BUILT_IN, *self.plan.names}
+        self._synced_at, self._watch_at = time.monotonic(), 0.0
+        job = self.plan.job
+        self._outputs = mentions.OutputWatch(job, self.plan.grid)
+        write_record(target, record)
+        measures = {self._column(name): kind for name, kind in job.measures.items()}
+        self.journal = Journal(target.folder.path / "journal" / f"{record['id']}.log", measures)
+
+    def store(self, host: str, outcomes: list[Outcome]) -> None:
+        if not self.journal.rows:  # a kill must not leave results, but an output taken for an input
+            self._note_outputs()
+        plan, version, rows = self.plan, self.record["job"]["version"], []
+        for run, status, error, wall, cpu, memory, started_at, measured in outcomes:
+            if not self._reserved.isdisjoint(measured):
+                measured = {self._column(name, measured): v for name, v in measured.items()}
+            self._attempts[run] += 1
+            self.wrong_answers += bool(measured.get("wrong_answer"))
+            run_id = plan.run_id(run)
+            identity = [run_id, run // len(plan.points), seed_of(run_id), self._attempts[run]]
+            ending = [status, error, wall, cpu, memory, host, int(started_at * 1e6)]
+            point = {name: shown(value) for name, value in plan.parameters(run).items()}
+            rows.append([*identity, *ending, plan.limits.time, version, point, measured])
+        self.journal.append(rows)
+        for outcome in outcomes:
+            self.target.stored.status[outcome.run] = STATUSES.index(outcome.status)
+
+    def imported(self, modules: list[Dependency]) -> None:
+        job = self.record["job"]
+        if new := {m.label: m.digest for m in modules if m.label not in job["fingerprint"]}:
+            job = job | {"fingerprint": job["fingerprint"] | new}
+            self._update({"job": job, "imported": [*self.record.get("imported", ()), *new]})
+
+    def tick(self) -> None:
+        if time.monotonic() - self._synced_at >= SYNC_EVERY:
+            self.journal.sync()
+            self._update(self.describe_hosts())
+            if time.monotonic() >= self._watch_at:
+                self._note_outputs()
+            self._synced_at = time.monotonic()
+
+    def close(self, reason: str | None) -> None:
+        try:
+            self.journal.sync()
+            self.journal.close()
+            self._note_outputs()
+            seal(self.journal.path, self.target.folder.path / "parts")
+            ending = {"ended_at": now(), "runs": self.journal.rows, "stopped": reason}
+            self._update({**self.describe_hosts(), **ending})
+        except StoreError as error:
+            say(f"warning: {error}. The results stay in the journal, where every command sees them")
+
+    def _column(self, measurement: str, others: Mapping[str, Any] = {}) -> str:
+        name = measurement
+        while name in self._reserved or (name != measurement and name in others):
+            name = f"measured_{name}"
+        return name
+
+    def _note_outputs(self) -> None:
+        started = time.monotonic()
+        written = self._outputs.written()
+        self._watch_at = started + (time.monotonic() - started) / WATCHING_SHARE
+        for mention in written:
+            if mention.label in self.plan.job.fingerprint.parts:
+                say(
+                    f"warning: {mention.label} changed while runs went on, so from now on it "
+                    "counts as their output; if it is an input, list it under `depends`"
+                )
+        if written:
+            origins = [mention.origin for mention in written]
+            self._update({"outputs": [*self.record.get("outputs", ()), *origins]})
+
+    def _update(self, more: Mapping[str, Any]) -> None:
+        if any(key not in self.record or self.record[key] != more[key] for key in more):
+            self.record |= more
+            write_record(self.target, self.record)

@@ -1,0 +1,115 @@
+"""What a sweep's earlier plans have settled, so that the same config keeps meaning the same runs.
+
+A run's id depends on things that a config leaves unsaid: whether `train.log` is an input file or
+just text, and which value is a parameter's default. Each is decided once for a results folder.
+"""
+
+import enum
+import json
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from sweep.errors import SweepError
+from sweep.jobs.files import InputFile, files_in
+from sweep.jobs.spec import Default, JobSpec
+from sweep.plan.grid import canonical, shown
+from sweep.plan.runs import Plan, own_defaults
+from sweep.results import FAILED
+
+
+class Role(enum.Enum):
+    FILE = "file"
+    TEXT = "text"
+
+
+@dataclass
+class Precedent:
+    plans: Sequence[Plan] = ()  # oldest first
+    outputs: Collection[str] = ()  # the parameters and words that name what runs have written
+    imported: Collection[str] = ()  # modules that runs loaded, though no import statement has them
+    statuses: Callable[[], Collection[str]] = tuple  # of all stored runs; slow, so rarely called
+
+    def role(self, job: JobSpec, name: str, text: str) -> Role | None:
+        """What this value of a parameter has been so far, unless that led only to failures."""
+        role = self._roles.get((job.identity, name, text))
+        if role is Role.FILE and not self._statuses - set(FAILED):
+            return None
+        if role is Role.TEXT and self._statuses and self._statuses <= set(FAILED):
+            return Role.TEXT if name in self.outputs else None  # perhaps for want of the file
+        return role
+
+    def first_content(self, label: str) -> str | None:
+        """The content that a file's bare name stands for in run ids."""
+        return self._named_files.get(label)
+
+    def omitted(self, job: JobSpec) -> dict[str, str]:
+        """For each parameter, the value that run ids leave out: the default that it first had."""
+        omitted = own_defaults(job)
+        for name, declared in job.parameters.items():
+            having = [plan for plan in self._plans_of(job) if name in plan.job.parameters]
+            if not having:
+                continue
+            # A plan in a later format has taken over what format 1 settled.
+            first = next((plan for plan in having if plan.format > 1), having[0])
+            settled = first.omitted.get(name)
+            if settled is None:
+                omitted.pop(name, None)
+            elif first.format == 1 and settled == "null" and isinstance(declared.default, Default):
+                pass  # format 1 had null for any such default
+            elif _moved(settled, first.job, job) != omitted.get(name):
+                omitted[name] = settled
+        return omitted
+
+    def changed_defaults(self, job: JobSpec, used: Collection[str]) -> list[str]:
+        """Notes on those of the `used` defaults that differ from the last plan's."""
+        earlier = self._plans_of(job)
+        notes = []
+        for name in used if earlier else ():
+            last = earlier[-1].job
+            old, new = last.parameters.get(name), job.parameters[name]
+            if old is None or old.required or (earlier[-1].format == 1 and old.default is None):
+                continue
+            if _moved(canonical(old.default), last, job) == canonical(new.default):
+                continue
+            change = (
+                f"the default of {name!r} was {shown(old.default)}, and is {shown(new.default)}"
+            )
+            if last.source and job.source and last.source.digest == job.source.digest:
+                raise SweepError(
+                    f"{change}, although the job's file is the same. Set {name!r} under params: "
+                    "to the old value to go on, or to another to do the runs anew"
+                )
+            notes.append(f"{change}; runs with the new value are other runs")
+        return notes
+
+    def _plans_of(self, job: JobSpec) -> list[Plan]:
+        return [plan for plan in self.plans if plan.job.identity == job.identity]
+
+    @cached_property
+    def _statuses(self) -> set[str]:
+        return set(self.statuses())
+
+    @cached_property
+    def _roles(self) -> dict[tuple[str, str, str], Role]:
+        roles: dict[tuple[str, str, str], Role] = {}
+        # Each plan keeps the roles of those before it, so the latest knows best. Format 1 did not.
+        settled = [plan for plan in reversed(self.plans) if plan.format > 1]
+        for plan in [*settled, *(plan for plan in self.plans if plan.format == 1)]:
+            for name, value in plan.grid.written():
+                if isinstance(value, InputFile):
+                    roles.setdefault((plan.job.identity, name, value.label), Role.FILE)
+                elif isinstance(value, str):
+                    roles.setdefault((plan.job.identity, name, value), Role.TEXT)
+        return roles
+
+    @cached_property
+    def _named_files(self) -> dict[str, str]:
+        values = (value for plan in reversed(self.plans) for _, value in plan.grid.written())
+        return {f.label: f.sha256 for value in values for f in files_in(value) if f.by_name}
+
+
+def _moved(text: str, old: JobSpec, new: JobSpec) -> str:
+    """A default such as `HERE / "data"` is the same default after the job's folder has moved."""
+    old_root, new_root = (job.root or job.target.rpartition("/")[0] for job in (old, new))
+    return text.replace(json.dumps(old_root)[:-1], json.dumps(new_root)[:-1]) if old_root else text

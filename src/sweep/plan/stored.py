@@ -1,0 +1,100 @@
+"""Going on with a stored plan, without its config."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sweep.errors import SweepError
+from sweep.jobs import probe
+from sweep.jobs.files import Changed, ChangeDetector
+from sweep.jobs.spec import Default, JobSpec
+from sweep.plan import layers
+from sweep.plan.changes import fingerprinted
+from sweep.plan.document import Map, Place, at
+from sweep.plan.grid import Axis, Grid, canonical
+from sweep.plan.precedent import Precedent
+from sweep.plan.runs import FORMAT, Plan
+from sweep.plan.sections import Limits, Slurm, checked
+
+
+def with_resources(plan: Plan, overrides: Sequence[str]) -> Plan:
+    """Under other limits or Slurm settings. Its runs cannot change."""
+    tree = layers.overridden(at(Place("--set", None, Path.cwd()), Map()), overrides)
+    for key in tree.keys() - {"limits", "slurm"}:
+        raise tree[key].place.error("a stored sweep takes only limits.* and slurm.* overrides")
+    return replace(
+        plan,
+        limits=checked(Limits, tree.get("limits"), "limits", plan.limits),
+        slurm=checked(Slurm, layers.with_profile(tree.get("slurm")), "slurm", plan.slurm),
+    )
+
+
+def with_current_job(plan: Plan, precedent: Precedent) -> Plan:
+    """With the job's code as it is now. Its inputs and parameters must be what they were."""
+    detector = ChangeDetector()
+    for file in plan.inputs:
+        if detector.has_changed(file):
+            raise Changed(
+                f"{file.path} has changed since the sweep was planned; run {plan.name}'s config"
+            )
+    job = plan.job
+    if not job.command:
+        job = replace(
+            probe.describe(job.target, job.folder, job.import_path),
+            identity=job.identity,
+            depends=job.depends,
+            verbatim=job.verbatim,
+            fresh_process=job.fresh_process,
+        )
+        if plan.format == 1:
+            plan = _with_recorded_defaults(plan, job)
+        _check_parameters(plan, job)
+    job, notes = fingerprinted(job, plan.grid, precedent)
+    return replace(plan, job=job, notes=tuple(notes), format=FORMAT)
+
+
+def _check_parameters(plan: Plan, job: JobSpec) -> None:
+    def defaults(job: JobSpec) -> dict[str, str | None]:
+        return {n: None if p.required else canonical(p.default) for n, p in job.parameters.items()}
+
+    advice = f"give {plan.name}'s config instead"
+    if defaults(job) != defaults(plan.job):
+        raise SweepError(f"the job's parameters or their defaults have changed; {advice}")
+    kinds = [{name: p.kinds for name, p in own.parameters.items()} for own in (job, plan.job)]
+    values = {name: plan.grid.values(name) for name in plan.names}
+    is_nested = any(isinstance(value, list | dict) for _, value in plan.grid.written())
+    may_differ = kinds[0] != kinds[1] or is_nested or job.source != plan.job.source
+    if may_differ and (misfit := probe.misfit(job, values)):
+        raise SweepError(f"the stored value of {misfit[0]} is refused ({misfit[1]}); {advice}")
+
+
+def _with_recorded_defaults(plan: Plan, job: JobSpec) -> Plan:
+    """Format 1 had null for a default such as a tuple, and such runs got the function's own."""
+    defaults = {
+        name: new.default
+        for name, new in job.parameters.items()
+        if isinstance(new.default, Default) and plan.omitted.get(name) == "null"
+    }
+
+    def filled(name: str, value: Any) -> Any:
+        return defaults.get(name) if value is None else value
+
+    def axis(old: Axis) -> Axis:
+        return Axis(old.names, tuple(tuple(map(filled, old.names, row)) for row in old.rows))
+
+    blocks = tuple(tuple(map(axis, block)) for block in plan.grid.blocks)
+    exclude = tuple(
+        {name: tuple(filled(name, value) for value in row) for name, row in rule.items()}
+        for rule in plan.grid.exclude
+    )
+    parameters = {
+        name: replace(old, default=filled(name, old.default))
+        for name, old in plan.job.parameters.items()
+    }
+    return replace(
+        plan,
+        job=replace(plan.job, parameters=parameters),
+        grid=Grid(blocks, exclude),
+        omitted=plan.omitted | {name: canonical(value) for name, value in defaults.items()},
+    )
