@@ -12,6 +12,7 @@ demo: install
 install: $(VENV)/.installed
 
 test: $(VENV)/.installed-test
+	$(BIN)/python -m compileall -q src
 	$(BIN)/python -m pytest -n 3 --dist loadgroup $(ARGS)
 
 lint: $(VENV)/.installed-lint

@@ -90,7 +90,7 @@ def _kill(pids: Iterable[int]) -> None:
             os.kill(pid, signal.SIGKILL)
 
 
-def kilobytes(text: bytes, label: bytes) -> int:
+def _kilobytes(text: bytes, label: bytes) -> int:
     """A field of /proc/PID/status or the like, in bytes."""
     start = text.find(label)
     return 0 if start < 0 else int(text[start + len(label) : text.index(b"kB", start)]) * 1024
@@ -98,7 +98,7 @@ def kilobytes(text: bytes, label: bytes) -> int:
 
 def proportional_memory(pid: int) -> int:
     """Resident memory, with each shared page divided among its users."""
-    return kilobytes(_read(f"/proc/{pid}/smaps_rollup"), b"\nPss:")
+    return _kilobytes(_read(f"/proc/{pid}/smaps_rollup"), b"\nPss:")
 
 
 def _all_pids() -> set[int]:

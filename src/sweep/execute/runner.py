@@ -31,6 +31,7 @@ LONGEST_ERROR = 4000
 WORTH_FREEING = 4 << 20
 
 # A worker sends its runner a list of Task. The runner sends Ready, Done, Imported and Fatal.
+# Task and Done travel as bare tuples, which pickle several times as fast.
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Ready:
 
 
 class Done(NamedTuple):
-    """A run has ended. One flat tuple, since tiny runs cost less than pickling several would."""
+    """A run has ended."""
 
     status: str
     error: str | None
@@ -70,8 +71,8 @@ def serve(worker: Channel, setup: Setup, tail: mmap.mmap, parent: int) -> None:
             wait([worker], None)
             for tasks in worker.receive():
                 for task in tasks:
-                    done = runner.run(task, is_last=task is tasks[-1])
-                    worker.send(done)
+                    done = runner.run(Task._make(task), is_last=task is tasks[-1])
+                    worker.send(tuple(done))
                     worker.flush()  # or a crash in the next run would take this result along
                     if not done.goes_on:
                         break
@@ -114,7 +115,7 @@ class Runner:
         self.call = self._load()
         # A program cannot change this process.
         self._surroundings = None if self.job.command else Surroundings()
-        self._status = os.open("/proc/self/status", os.O_RDONLY)
+        self._statm = os.open("/proc/self/statm", os.O_RDONLY)
         self._peak_reset = None
         with contextlib.suppress(OSError):
             self._peak_reset = os.open("/proc/self/clear_refs", os.O_WRONLY)
@@ -251,8 +252,9 @@ class Runner:
             self._note_late_imports()
 
     def _memory(self) -> tuple[int, int]:
-        status = os.pread(self._status, 8192, 0)
-        return processes.kilobytes(status, b"VmHWM:"), processes.kilobytes(status, b"VmRSS:")
+        """The peak since it was last reset, and what is resident now."""
+        resident = int(os.pread(self._statm, 256, 0).split()[1]) * processes.PAGE
+        return max(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024, resident), resident
 
 
 def _advice(file: InputFile | Dependency) -> str:

@@ -53,6 +53,9 @@ class State(enum.Enum):
     EXITING = "the runner was dismissed, and Python is cleaning up"
 
 
+GONE = (State.ABSENT, State.EXITING)
+
+
 class Supervisor:
     def __init__(self, setup: Setup, master: Channel, tell: Callable[[ToMaster], None]) -> None:
         """`tell` gets whatever the master must hear apart from outcomes."""
@@ -76,7 +79,7 @@ class Supervisor:
 
     @property
     def channel(self) -> Channel | None:
-        return None if self.state in (State.ABSENT, State.EXITING) else self._runner.channel
+        return None if self.state in GONE else self._runner.channel
 
     @property
     def has_finished_a_batch(self) -> bool:
@@ -128,7 +131,7 @@ class Supervisor:
             self._dismiss_runner()
         else:
             self._begin_next()
-            self._runner.channel.send([task, *islice(self._waiting, SENT_AHEAD)])
+            self._runner.channel.send(list(map(tuple, [task, *islice(self._waiting, SENT_AHEAD)])))
 
     def poll(self, readable: bool) -> list[Outcome]:
         """Take in what the runner has said, and enforce the limits."""
@@ -212,8 +215,8 @@ class Supervisor:
         channel, outcomes = self._runner.channel, []
         for message in channel.receive():
             match message:
-                case Done():
-                    outcomes.append(self._finished(message))
+                case tuple():
+                    outcomes.append(self._finished(Done._make(message)))
                 case Ready():
                     self._runner.reported_cpu_time = message.total_cpu_time
                     self._enter(State.IDLE)
@@ -222,7 +225,7 @@ class Supervisor:
                 case Fatal():
                     self._kill_runner()
                     self._tell(message)
-            if channel is not self.channel:  # that runner is gone, and the rest counts for nothing
+            if self.state in GONE:  # whatever else that runner has said counts for nothing
                 return outcomes
         if channel.closed:
             outcomes.append(self._died())
