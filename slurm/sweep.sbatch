@@ -12,7 +12,8 @@
 #SBATCH --open-mode=append
 
 set -e
-# module load openmpi
+# Load your site's MPI module here. `keep` gives srun the plugin that fits it.
 
-exec srun --mpi="${SLURM_MPI_TYPE:-pmi2}" python -m sweep run "$@" --requeue 5 \
-    --shard "${SLURM_ARRAY_TASK_ID:-0}/${SHARDS:-1}"
+export SLURM_EXPORT_ENV=ALL
+exec python -m sweep keep --requeue 5 \
+    srun python -m sweep run "$@" --shard "${SLURM_ARRAY_TASK_ID:-0}/${SHARDS:-1}"

@@ -16,6 +16,8 @@ COMMANDS = {
     "aggregate": "write runs.parquet, tables, figures and report.html",
     "submit": "submit a sweep to Slurm, one array task a shard",
     "resubmit": "submit the shards that have work left and are not in the queue",
+    "doctor": "try MPI and the results folder on the cluster, and suggest a profile",
+    "keep": "in a batch script: run srun, and go on when it ends with work left",
     "debug": "repeat one run in the foreground, storing nothing",
     "solve": "solve one formula as a competition solver would",
     "generate": "write generated instances as DIMACS",

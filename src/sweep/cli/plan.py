@@ -2,10 +2,10 @@ from argparse import ArgumentParser, Namespace
 
 from sweep.cli import arguments
 from sweep.errors import SweepError
-from sweep.execute.launcher import usable_cores
 from sweep.launch.options import UNFINISHED, Options
 from sweep.launch.start import launch
 from sweep.launch.target import Target, open_target
+from sweep.launcher.detection import usable_cores
 from sweep.plan.changes import spelt, watched_files
 from sweep.plan.grid import shown
 from sweep.plan.units import spell_duration

@@ -26,7 +26,7 @@ def configure(parser: ArgumentParser) -> None:
         type=int,
         default=0,
         metavar="N",
-        help="on Slurm's warning signal, requeue this job, at most N times",
+        help="requeue this Slurm job if it stops with work left, at most N times",
     )
 
 

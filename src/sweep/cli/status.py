@@ -58,9 +58,17 @@ def _lines(sweep: dict[str, Any]) -> list[str]:
     lines.append(f"{sweep['name']}: {done:,} of {sweep['total']:,} runs done: {tally}")
     for shard in sweep["shards"]:
         details = [f"{shard['total'] - shard['pending']:,} of {shard['total']:,} runs"]
-        details += [f"{shard['failures']:,} errors or crashes"] * bool(shard["failures"])
-        details += [f"job {shard['job']}_{shard['index']}"] * bool(shard["job"])
+        if shard["failures"]:
+            details.append(f"{shard['failures']:,} errors or crashes")
+        if shard["job"]:
+            details.append(f"job {shard['job']}_{shard['index']}")
+        if shard["time_left"]:
+            details.append(f"{shard['time_left']} of wall time left")
+        if shard["start"]:
+            details.append(f"expected to start at {shard['start']}")
         lines.append(f"  shard {shard['index']}: {shard['state']} ({', '.join(details)})")
+        if shard["reason"]:
+            lines.append(f"      {shard['reason']}")
     if any(shard["state"] == "failed" for shard in sweep["shards"]):
         lines.append("  `python -m sweep resubmit` on this folder submits the failed shards")
     for failure in sweep["failures"][:SHOWN]:

@@ -28,6 +28,8 @@ def submit_and_tell(target: Target, args: Namespace) -> None:
     done = submit(
         plan, target.folder, target.stored, retry, args.accept_change, args.dry_run, becomes_current
     )
+    for note in done.notes:
+        print(f"note: {note}", file=sys.stderr)
     out = sys.stderr if args.dry_run else sys.stdout
     if done.waiting:
         print(f"{plan.name}: already in the queue: shards {ranges(done.waiting)}", file=out)

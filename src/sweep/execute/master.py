@@ -52,6 +52,7 @@ class Master:
         self.recorder, self.progress, self.stop, self.pin = recorder, progress, stop, pin
         self.hosts: dict[str, Host] = {}
         self.reason: str | None = None  # why it stopped early
+        self.needs_the_user = False  # whether starting again would end in the same way
         self._setup = Setup(plan.job, plan.limits.time, plan.limits.memory, scheduler.silence)
         self._clock = AwakeClock()
         self._gone: set[int] = set()
@@ -92,8 +93,12 @@ class Master:
         if self.stop.signal:
             self.reason = self.reason or f"stopped by {signal_name(self.stop.signal)}"
         elif verdict := self.scheduler.verdict:
-            self.reason = self.reason or f"{verdict}\nMend that, or pass --keep-going"
+            self._give_up(f"{verdict}\nMend that, or pass --keep-going")
         return self.reason is not None
+
+    def _give_up(self, reason: str) -> None:
+        if self.reason is None:
+            self.reason, self.needs_the_user = reason, True
 
     def _task(self, run: int) -> Task:
         repeat, point = divmod(run, len(self.plan.points))
@@ -128,7 +133,7 @@ class Master:
                     say(f"{signal_name(message.number)} reached run {self._describe(message.run)}")
             case messages.Fatal():
                 host = self.scheduler.workers[worker].host
-                self.reason = self.reason or f"on {host}: {message.reason}"
+                self._give_up(f"on {host}: {message.reason}")
             case messages.Bye() | messages.Lost():
                 self._forget(worker, has_died=isinstance(message, messages.Lost))
 
@@ -148,7 +153,8 @@ class Master:
             if self._storing:
                 write()
         except StoreError as error:
-            self._storing, self.reason = False, str(error)
+            self._storing, self.reason = False, None
+            self._give_up(str(error))
 
     def _welcome(self, worker: int, hello: messages.Hello) -> None:
         name, cores = hello.host, hello.cores

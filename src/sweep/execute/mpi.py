@@ -36,18 +36,32 @@ class Mailbox:
         self.mpi, self.world = MPI, MPI.COMM_WORLD
         self.rank, self.size = self.world.Get_rank(), self.world.Get_size()
         self._status = MPI.Status()
-        self._sending: deque[tuple[Any, bytes | bytearray]] = deque()
+        self.dead: set[int] = set()  # ranks that MPI has failed to reach
+        self._sending: deque[tuple[Any, int, bytes | bytearray]] = deque()
         self._arriving: dict[int, deque[tuple[Any, int, bytearray]]] = {}
 
     def send(self, rank: int, frame: bytes | bytearray, tag: int = FOR_WORKER) -> None:
-        request = self.world.Isend(frame, rank, tag)
-        if not request.Test():
-            self._sending.append((request, frame))
+        if rank in self.dead:
+            return
+        try:
+            request = self.world.Isend(frame, rank, tag)
+        except self.mpi.Exception:
+            self.dead.add(rank)
+            return
+        if not self._is_complete(request, rank):
+            self._sending.append((request, rank, frame))
 
     def sent(self) -> bool:
         if self._sending:
-            self._sending = deque(entry for entry in self._sending if not entry[0].Test())
+            self._sending = deque(e for e in self._sending if not self._is_complete(e[0], e[1]))
         return not self._sending
+
+    def _is_complete(self, request: Any, rank: int) -> bool:
+        try:
+            return bool(request.Test())
+        except self.mpi.Exception:
+            self.dead.add(rank)
+            return True
 
     def collect(self) -> list[tuple[int, int, bytearray]]:
         """(rank, tag, frame) for what has arrived, in each sender's order."""
@@ -63,8 +77,10 @@ class Mailbox:
             self._arriving.setdefault(status.Get_source(), deque()).append(entry)
         arrived = []
         for rank, queue in list(self._arriving.items()):
-            while queue and queue[0][0].Test():
-                arrived.append((rank, *queue.popleft()[1:]))
+            while queue and self._is_complete(queue[0][0], rank):
+                _, tag, frame = queue.popleft()
+                if rank not in self.dead:
+                    arrived.append((rank, tag, frame))
             if not queue:
                 del self._arriving[rank]
         return arrived
@@ -81,11 +97,15 @@ class MpiPool:
     def __init__(self, mailbox: Mailbox) -> None:
         self.mailbox, self.workers = mailbox, mailbox.size - 1
         self._heard_at = time.monotonic()
+        self._known_dead: set[int] = set()
 
     def send(self, worker: int, message: ToWorker) -> None:
         self.mailbox.send(worker + 1, pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
 
     def receive(self, timeout: float) -> list[tuple[int, ToMaster]]:
+        if lost := self.mailbox.dead - self._known_dead:
+            self._known_dead |= lost
+            return [(rank - 1, messages.Lost()) for rank in sorted(lost)]
         deadline = time.monotonic() + timeout
         while not (arrived := self.mailbox.collect()):
             if (now := time.monotonic()) >= deadline:
@@ -102,7 +122,7 @@ class MpiPool:
         for worker in range(self.workers):
             self.mailbox.send(worker + 1, bytes([code]), EXIT)
         waiting, clock = self.workers, AwakeClock()
-        while waiting and clock() < timeout:
+        while waiting > len(self.mailbox.dead) and clock() < timeout:
             waiting -= sum(tag == EXIT for _, tag, _ in self.mailbox.collect())
             time.sleep(0.002)
         if waiting:
@@ -129,7 +149,8 @@ def relay(mailbox: Mailbox, worker: WorkerProcess, stop: StopRequest) -> int:
         if stop.signal and not told:
             told = True
             mailbox.send(0, pickle.dumps(messages.Signalled(stop.signal)))
-        if master_heard_at and not worker.closed and now - master_heard_at > MASTER_TIMEOUT:
+        is_silent = master_heard_at and not worker.closed and now - master_heard_at > MASTER_TIMEOUT
+        if is_silent or mailbox.dead:
             print(f"sweep: rank {mailbox.rank} has lost the master", file=sys.stderr)
             worker.end(timeout=2)
             mailbox.abort(75)

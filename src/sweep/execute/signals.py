@@ -13,6 +13,7 @@ STOPPING = (signal.SIGTERM, signal.SIGINT, WARNING, signal.SIGUSR2)
 @dataclass
 class StopRequest:
     signal: int | None = None
+    reached_us: bool = False  # or else only a worker has told of it
 
 
 @contextlib.contextmanager
@@ -20,7 +21,7 @@ def catching_stops() -> Iterator[StopRequest]:
     request = StopRequest()
 
     def note(number: int, _: object) -> None:
-        request.signal = request.signal or number
+        request.signal, request.reached_us = request.signal or number, True
 
     caught = list(STOPPING) if threading.current_thread() is threading.main_thread() else []
     if caught and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:  # not under nohup

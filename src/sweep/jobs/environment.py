@@ -3,6 +3,8 @@
 import os
 import sys
 
+from sweep.launcher.variables import for_a_job
+
 INSIDE_JOB = "SWEEP_INSIDE_JOB"
 ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "BLIS", "NUMBA")
 
@@ -10,12 +12,7 @@ ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "BLIS", "NUMBA")
 def job_environment() -> dict[str, str]:
     """Ours, with one thread for numeric libraries and no way to pose as an MPI rank."""
     defaults = {f"{library}_NUM_THREADS": "1" for library in ONE_THREAD}
-    inherited = {
-        name: value
-        for name, value in os.environ.items()
-        if not name.startswith(("PMI_", "PMIX_", "OMPI_COMM_"))
-    }
-    return {**defaults, **inherited, INSIDE_JOB: "1"}
+    return {**defaults, **for_a_job(os.environ), INSIDE_JOB: "1"}
 
 
 def python_module(name: str) -> list[str]:

@@ -15,9 +15,9 @@ from sweep.plan import mentions
 from sweep.plan.grid import shown
 from sweep.plan.runs import seed_of
 from sweep.results import BUILT_IN, STATUSES
-from sweep.store.journal import Journal
-from sweep.store.parts import seal
+from sweep.slurm.reports import report_progress
 from sweep.store.provenance import now
+from sweep.store.writing import Writer
 
 SYNC_EVERY = 2.0
 WATCHING_SHARE = 0.01  # of the master's time
@@ -29,7 +29,7 @@ def write_record(target: Target, record: Mapping[str, Any]) -> None:
 
 
 class Recording:
-    def __init__(self, target: Target, record: dict[str, Any]) -> None:
+    def __init__(self, target: Target, record: dict[str, Any], runs: int) -> None:
         self.target, self.plan, self.record = target, target.plan, record
         self.describe_hosts: Callable[[], Mapping[str, Any]] = dict
         self.wrong_answers = 0
@@ -40,10 +40,10 @@ class Recording:
         self._outputs = mentions.OutputWatch(job, self.plan.grid)
         write_record(target, record)
         measures = {self._column(name): kind for name, kind in job.measures.items()}
-        self.journal = Journal(target.folder.path / "journal" / f"{record['id']}.log", measures)
+        self.writer = Writer(target.folder, record["id"], measures, runs)
 
     def store(self, host: str, outcomes: list[Outcome]) -> None:
-        if not self.journal.rows:  # a kill must not leave results, but an output taken for an input
+        if not self.writer.rows:  # a kill must not leave results, but an output taken for an input
             self._note_outputs()
         plan, version, rows = self.plan, self.record["job"]["version"], []
         for run, status, error, wall, cpu, memory, started_at, measured in outcomes:
@@ -56,7 +56,9 @@ class Recording:
             ending = [status, error, wall, cpu, memory, host, int(started_at * 1e6)]
             point = {name: shown(value) for name, value in plan.parameters(run).items()}
             rows.append([*identity, *ending, plan.limits.time, version, point, measured])
-        self.journal.append(rows)
+        self.writer.append(rows)
+        if rows and self.writer.rows == len(rows):
+            report_progress()
         for outcome in outcomes:
             self.target.stored.status[outcome.run] = STATUSES.index(outcome.status)
 
@@ -68,7 +70,7 @@ class Recording:
 
     def tick(self) -> None:
         if time.monotonic() - self._synced_at >= SYNC_EVERY:
-            self.journal.sync()
+            self.writer.sync()
             self._update(self.describe_hosts())
             if time.monotonic() >= self._watch_at:
                 self._note_outputs()
@@ -76,11 +78,10 @@ class Recording:
 
     def close(self, reason: str | None) -> None:
         try:
-            self.journal.sync()
-            self.journal.close()
+            self.writer.sync()
             self._note_outputs()
-            seal(self.journal.path, self.target.folder.path / "parts")
-            ending = {"ended_at": now(), "runs": self.journal.rows, "stopped": reason}
+            self.writer.close()
+            ending = {"ended_at": now(), "runs": self.writer.rows, "stopped": reason}
             self._update({**self.describe_hosts(), **ending})
         except StoreError as error:
             say(f"warning: {error}. The results stay in the journal, where every command sees them")

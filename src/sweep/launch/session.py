@@ -17,11 +17,14 @@ from sweep.execute.signals import WARNING, StopRequest
 from sweep.launch.options import FINISHED, SOME_FAILED, UNFINISHED, Options
 from sweep.launch.recording import Recording, write_record
 from sweep.launch.target import open_target
+from sweep.launcher.detection import allocated_cpus
 from sweep.plan.runs import Slice
 from sweep.plan.units import spell_duration
 from sweep.results import FAILED
+from sweep.slurm.continuing import Cause
 from sweep.store.folder import new_id
 from sweep.store.provenance import provenance
+from sweep.store.reading import read_stored
 
 SHORTEST_SILENCE, PULSES_A_SECOND = 20.0, 200
 
@@ -35,7 +38,9 @@ class Session:
         self.plan, self.stored = target.plan, target.stored
         self.admission = target.admit_runs(options.accept_change, options.retry)
         self.record: dict[str, Any] = {"id": new_id(), **provenance(self.plan)}
-        self.wants_requeue = False
+        self.cause = Cause.FINISHED
+        self.progressed = False
+        self._created_at = time.time()
         self.choose(0, 1)
 
     def choose(self, task: int, tasks: int) -> None:
@@ -70,8 +75,10 @@ class Session:
                 f"{self._title()}: {len(self.runs):,} of {total:,} runs to do on "
                 f"{transport.workers} worker{'s' * (transport.workers > 1)}, into {folder.path}"
             )
+            if idle := self._idle_cores(transport.workers, has_own_core=mpi_library is not None):
+                say(f"warning: {idle}")
 
-        recording = Recording(self.target, self.record)
+        recording = Recording(self.target, self.record, len(self.runs))
         queue = RunQueue(self.runs, self.target.estimates(), plan.seed, transport.workers)
         silence = max(SHORTEST_SILENCE, 10 * transport.workers / PULSES_A_SECOND)
         scheduler = Scheduler(
@@ -85,11 +92,40 @@ class Session:
         finally:
             progress.close()
         recording.close(master.reason)
-        rows = recording.journal.rows
-        self.wants_requeue = stop.signal == WARNING and rows > 0
+        rows = recording.writer.rows
+        self.progressed = rows > 0
         done = f"{rows:,} runs in {spell_duration(time.monotonic() - started)}"
         unfinished = scheduler.left or self.stored.counts(self.part)["pending"]
+        if master.reason and unfinished:
+            self.cause = _cause(master, stop)
         return self._conclude(done, master.reason if unfinished else None, recording.wrong_answers)
+
+    def shard_code(self) -> int:
+        """For one of several tasks without MPI, whose own runs are done.
+
+        A launcher may kill all tasks when one exits with an error. So only a task that finds the
+        whole shard done tells of failed runs.
+        """
+        stored = read_stored(self.target.folder, self.plan)
+        shard = Slice(*self.options.shard)
+        before = self.options.retry_before or self._created_at
+        is_done = not (stored.left(self.options.retry, before) & stored.within(shard)).any()
+        has_failures = any(stored.counts(shard)[status] for status in FAILED)
+        return SOME_FAILED if is_done and has_failures else FINISHED
+
+    def _idle_cores(self, workers: int, has_own_core: bool) -> str | None:
+        """What a Slurm allocation holds but this launch leaves unused, if anything."""
+        cpus = allocated_cpus()
+        busy = min(workers, len(self.runs)) * self.part.tasks + has_own_core
+        if sum(cpus) <= busy:
+            return None
+        if len(self.runs) <= workers:
+            advice = "there are no more runs"
+        elif len(cpus) > 1 and not has_own_core and self.part.tasks == 1:
+            advice = "start it with srun to use all the nodes"
+        else:
+            advice = "unless runs use several each, start one task or worker for each core"
+        return f"{sum(cpus) - busy:,} of the {sum(cpus):,} allocated cores stay idle; {advice}"
 
     def _title(self) -> str:
         part = self.part
@@ -113,3 +149,13 @@ class Session:
             say(f"`python -m sweep status {place}` shows why; --retry error,crash repeats them.")
             return SOME_FAILED
         return FINISHED
+
+
+def _cause(master: Master, stop: StopRequest) -> Cause:
+    """Why a launch has ended with work left."""
+    if master.needs_the_user:
+        return Cause.NEEDS_THE_USER
+    if stop.signal == WARNING:
+        return Cause.WARNED
+    # A signal for the whole step reaches the master. One for a lone process is an accident.
+    return Cause.TOLD_TO_STOP if stop.reached_us else Cause.BROKE

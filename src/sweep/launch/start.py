@@ -12,12 +12,22 @@ from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 from sweep.errors import StoreError, SweepError
-from sweep.execute import launcher
 from sweep.execute.local import LocalPool, WorkerProcess
 from sweep.execute.mpi import Mailbox, MpiPool, relay
-from sweep.execute.signals import StopRequest, catching_stops
-from sweep.launch.options import BAD_CALL, INTERNAL_ERROR, UNFINISHED, Options
-from sweep.slurm.commands import ending_the_step_if_killed, requeue_self
+from sweep.execute.signals import WARNING, StopRequest, catching_stops
+from sweep.launch.options import (
+    BAD_CALL,
+    FINISHED,
+    INTERNAL_ERROR,
+    SOME_FAILED,
+    UNFINISHED,
+    Options,
+)
+from sweep.launcher import detection, library
+from sweep.launcher.detection import Launcher
+from sweep.slurm.commands import ending_the_step_if_killed
+from sweep.slurm.continuing import Cause
+from sweep.slurm.reports import report_end, report_start
 
 if TYPE_CHECKING:
     from sweep.execute.messages import Transport
@@ -30,12 +40,11 @@ def launch(options: Options) -> int:
     """Returns the exit code, which under MPI is the same on every rank."""
     with catching_stops() as stop:
         try:
-            started_by = launcher.detect()
+            started_by = detection.detect()
             if started_by and started_by.size != 1:
-                watched = started_by.srun and started_by.offers_mpi and started_by.rank == 0
-                with ending_the_step_if_killed() if watched else nullcontext():
-                    return _as_one_of_many(options, started_by, stop)
-            cores = launcher.usable_cores() if not started_by or started_by.srun else 1
+                return _as_one_of_many(options, started_by, stop)
+            report_start(masters=1)
+            cores = detection.usable_cores() if not started_by or started_by.srun else 1
             return _on_this_host(_session(options), options.workers or cores, stop)
         except UnicodeEncodeError as error:
             raise SweepError(
@@ -43,13 +52,20 @@ def launch(options: Options) -> int:
                 "set PYTHONUTF8=1"
             ) from None
         except SweepError as error:
+            code = _code_of(error, stop)
             if stop.signal:  # it reached the process that was loading the job
+                report_end(Cause.WARNED if stop.signal == WARNING else Cause.BROKE, code)
                 print("sweep: stopped before any run began; run it again", file=sys.stderr)
-            elif isinstance(error, StoreError) and error.full:
-                print(f"sweep: {error}", file=sys.stderr)
-            else:
+                return code
+            report_end(Cause.NEEDS_THE_USER, code)
+            if code == BAD_CALL:
                 raise
-            return UNFINISHED
+            print(f"sweep: {error}", file=sys.stderr)
+            return code
+
+
+def _code_of(error: SweepError, stop: StopRequest) -> int:
+    return UNFINISHED if stop.signal or (isinstance(error, StoreError) and error.full) else BAD_CALL
 
 
 def _session(options: Options) -> Session:
@@ -66,41 +82,117 @@ def _on_this_host(session: Session, workers: int, stop: StopRequest) -> int:
         pool.close()
 
 
-def _lead(session: Session, transport: Transport, stop: StopRequest, library: str | None) -> int:
-    code = session.run(transport, stop, library)
-    if code == UNFINISHED and session.wants_requeue and session.options.requeue:
-        print(requeue_self(session.options.requeue), file=sys.stderr)
+def _lead(session: Session, transport: Transport, stop: StopRequest, mpi: str | None) -> int:
+    code = session.run(transport, stop, mpi)
+    report_end(session.cause, code)
+    if code == UNFINISHED and session.options.requeue:
+        _requeue(session)
     return code
 
 
-def _as_one_of_many(options: Options, started_by: launcher.Launcher, stop: StopRequest) -> int:
+def _requeue(session: Session) -> None:
+    """For `run --requeue`, in a batch script that has no keeper."""
+    from sweep.slurm.keeper import go_on
+    from sweep.slurm.this_job import ThisJob
+
+    job = ThisJob.from_environment(session.target.folder.path / "slurm")
+    if job is None:
+        print("not requeued: this is not a Slurm job", file=sys.stderr)
+    else:
+        progressed = session.progressed
+        go_on(
+            job, session.cause, session.options.requeue, progressed, progressed, can_restart=False
+        )
+
+
+def _as_one_of_many(options: Options, started_by: Launcher, stop: StopRequest) -> int:
+    try:
+        found = library.load()
+    except library.NoLibrary as error:
+        return _without_mpi(
+            options, None, started_by, stop, f"{error}; load your site's MPI module"
+        )
+    unconnected = f"the tasks are not connected through {found.name}"
+    if started_by.srun and found.plugins:
+        advice = f"add --mpi={found.plugins[0]} to srun"
+    else:
+        advice = "try srun's --mpi plugins" if started_by.srun else "use its own mpiexec"
+    if started_by.interface is None:
+        return _without_mpi(options, None, started_by, stop, f"{unconnected}; {advice}")
+
     # Whatever forks comes before MPI_Init, which some MPI stacks do not survive otherwise.
-    worker = WorkerProcess() if started_by.rank else None
-    planned: Session | Exception | None = None
-    if worker is None:
-        try:
-            planned = _session(options)
-        except Exception as error:  # raised later: the other ranks would wait in MPI_Init for ever
-            planned = error
-    library, problem = _join_mpi(started_by)
-
-    if problem is None:
-        mailbox = Mailbox()
-        try:
-            if mailbox.rank:
-                return relay(mailbox, worker or WorkerProcess(), stop)
-            return _as_master(MpiPool(mailbox), planned or _session(options), stop, library)
-        except SweepError:
-            raise
-        except Exception:
-            print(f"sweep: rank {mailbox.rank} on {socket.gethostname()} failed:", file=sys.stderr)
-            traceback.print_exc()
-            mailbox.abort(INTERNAL_ERROR)
-
+    trial = None if found.is_made_for(started_by.interface) else library.Trial()
+    if trial and trial.failure:
+        problem = f"{unconnected} ({trial.failure}); {advice}"
+        return _without_mpi(options, None, started_by, stop, problem)
+    is_watched = started_by.srun and started_by.rank == 0 and not trial
+    with ending_the_step_if_killed() if is_watched else nullcontext():
+        worker = WorkerProcess() if started_by.rank else None
+        may_plan_first = library.avoid_ucx_overread(started_by)
+        planned = _session_or_error(options) if may_plan_first and not worker else None
+        if (trial.start() if trial else library.start()) > 1:
+            return _with_mpi(options, worker, planned, stop, found.name)
     if worker:
         worker.end(timeout=2)
+    return _without_mpi(options, planned, started_by, stop, f"{unconnected}; {advice}")
+
+
+def _session_or_error(options: Options) -> Session | Exception:
+    """The error is raised later: the other ranks would wait in MPI_Init for ever."""
+    try:
+        return _session(options)
+    except Exception as error:
+        return error
+
+
+def _with_mpi(
+    options: Options,
+    worker: WorkerProcess | None,
+    planned: Session | Exception | None,
+    stop: StopRequest,
+    mpi: str,
+) -> int:
+    mailbox = Mailbox()
+    try:
+        if mailbox.rank:
+            return relay(mailbox, worker or WorkerProcess(), stop)
+        report_start(masters=1)
+        return _as_master(MpiPool(mailbox), planned or _session_or_error(options), stop, mpi)
+    except SweepError:
+        raise
+    except Exception:
+        print(f"sweep: rank {mailbox.rank} on {socket.gethostname()} failed:", file=sys.stderr)
+        traceback.print_exc()
+        mailbox.abort(INTERNAL_ERROR)
+
+
+def _as_master(pool: MpiPool, planned: Session | Exception, stop: StopRequest, mpi: str) -> int:
+    try:
+        if isinstance(planned, Exception):
+            raise planned
+        if planned.options.workers:
+            print(
+                "warning: under MPI the ranks are the workers; ignoring --workers", file=sys.stderr
+            )
+        code = _lead(planned, pool, stop, mpi)
+    except SweepError as error:
+        pool.dismiss(_code_of(error, stop), DISMISSAL_TIMEOUT)
+        raise
+    pool.dismiss(code, DISMISSAL_TIMEOUT)
+    return code
+
+
+def _without_mpi(
+    options: Options,
+    planned: Session | Exception | None,
+    started_by: Launcher,
+    stop: StopRequest,
+    problem: str,
+) -> int:
+    """Each task does a fixed slice of the runs."""
     if started_by.size is None:
         raise SweepError(f"{problem}, and the launcher does not say how many tasks there are")
+    report_start(masters=started_by.size)
     if isinstance(planned, Exception):
         raise planned
     session = planned or _session(options)
@@ -111,38 +203,5 @@ def _as_one_of_many(options: Options, started_by: launcher.Launcher, stop: StopR
             file=sys.stderr,
         )
     session.choose(started_by.rank, started_by.size)
-    return _on_this_host(session, 1, stop)
-
-
-def _join_mpi(started_by: launcher.Launcher) -> tuple[str | None, str | None]:
-    """The library's name, and what is wrong if it does not connect the tasks."""
-    try:
-        library = launcher.mpi_library()
-    except (ImportError, RuntimeError, OSError) as error:
-        return None, (
-            f"no MPI library will load ({str(error).splitlines()[0]}); load your site's MPI "
-            f"module{', and pass srun its plugin, such as --mpi=pmi2' * started_by.srun}"
-        )
-    if started_by.offers_mpi and launcher.start_mpi() > 1:
-        return library, None
-    advice = f"add {launcher.srun_flag(library)} to srun" if started_by.srun else "use its mpiexec"
-    return library, f"the tasks are not connected through {library}; {advice}"
-
-
-def _as_master(
-    pool: MpiPool, planned: Session | Exception, stop: StopRequest, library: str | None
-) -> int:
-    try:
-        if isinstance(planned, Exception):
-            raise planned
-        if planned.options.workers:
-            print(
-                "warning: under MPI the ranks are the workers; ignoring --workers", file=sys.stderr
-            )
-        code = _lead(planned, pool, stop, library)
-    except SweepError as error:
-        unfinished = stop.signal or (isinstance(error, StoreError) and error.full)
-        pool.dismiss(UNFINISHED if unfinished else BAD_CALL, DISMISSAL_TIMEOUT)
-        raise
-    pool.dismiss(code, DISMISSAL_TIMEOUT)
-    return code
+    code = _on_this_host(session, 1, stop)
+    return session.shard_code() if code in (FINISHED, SOME_FAILED) else code

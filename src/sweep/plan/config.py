@@ -160,6 +160,12 @@ def _depends(node: Node | None) -> tuple[str, ...]:
     return tuple(patterns)
 
 
+def read_site(source: Source, overrides: Sequence[str] = ()) -> Slurm:
+    """A config's `slurm` section, without loading its job."""
+    tree, _ = _read(source, overrides)
+    return checked(Slurm, layers.with_profile(tree.get("slurm")), "slurm")
+
+
 def wanted_files(source: Source, overrides: Sequence[str] = ()) -> dict[str, str]:
     """The files under `fetch` that the grid uses: each one's path and hash."""
     tree, _ = _read(source, overrides)

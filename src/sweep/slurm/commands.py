@@ -1,16 +1,27 @@
-"""Calls to sbatch, squeue and scontrol. Nothing here needs accounting."""
+"""Calls to sbatch, squeue, scontrol and srun. Nothing here needs accounting."""
 
 import contextlib
 import os
+import re
 import subprocess
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from sweep.errors import SweepError
 
-PATIENCE = 120
+TIMEOUT = 120
 WAITING = ("PENDING", "REQUEUED", "REQUEUE_HOLD", "REQUEUE_FED", "RESV_DEL_HOLD", "SPECIAL_EXIT")
+# The request may have reached the controller, although its answer did not come back.
+UNANSWERED = re.compile("timed out|Zero Bytes|message receive|Connection reset", re.IGNORECASE)
+
+
+class Refused(SweepError):
+    """Slurm said no."""
+
+
+class Unanswered(SweepError):
+    """Slurm may or may not have done what it was asked."""
 
 
 @dataclass(frozen=True)
@@ -18,45 +29,64 @@ class Queued:
     job: str
     shard: int
     state: str  # queued or running
+    reason: str | None  # why it waits, in Slurm's word
+    time_left: str | None  # as squeue prints it
+    start: str | None  # when Slurm expects a waiting one to start
 
 
-def sbatch(script: Path) -> str:
-    """Returns the job's id. Its logs go beside the script."""
-    return _call("sbatch", "--parsable", script.name, cwd=script.parent).split()[-1].split(";")[0]
+@dataclass(frozen=True)
+class Accepted:
+    job: str
+    cluster: str | None
 
 
-def squeue(job_names: Collection[str]) -> list[Queued]:
-    listing = _call(
-        "squeue",
-        "--noheader",
-        "--all",
-        "--array",
-        f"--name={','.join(job_names)}",
-        "-o",
-        "%F %K %T",
+def sbatch(script: Path, environment: Mapping[str, str]) -> Accepted:
+    """The job's logs go beside the script."""
+    printed = call("sbatch", "--parsable", script.name, cwd=script.parent, environment=environment)
+    # A site's wrapper may print more.
+    found = re.findall(r"^(?:Submitted batch job )?(\d+)(?:;(\S+))?\s*$", printed, re.MULTILINE)
+    if not found:
+        raise Unanswered(f"sbatch printed no job id, but {printed.strip()!r}")
+    return Accepted(found[-1][0], found[-1][1] or None)
+
+
+def squeue(job_names: Collection[str], cluster: str | None = None) -> list[Queued]:
+    where = [f"--clusters={cluster}"] if cluster else []
+    names = f"--name={','.join(sorted(job_names))}"
+    listing = call(
+        "squeue", "--noheader", "--all", "--array", *where, names, "-o", "%F %K %T %L %S %r"
     )
-    return [
-        Queued(words[0], int(words[1]), "queued" if words[2] in WAITING else "running")
-        for words in map(str.split, listing.splitlines())
-        if len(words) == 3 and words[1].isdigit()
-    ]
+    found = []
+    for line in listing.splitlines():
+        words = line.split(maxsplit=5)
+        if len(words) >= 3 and words[1].isdigit():
+            job, shard, state, time_left, start, reason = [*words, "", "", ""][:6]
+            waits = state in WAITING
+            found.append(
+                Queued(
+                    job,
+                    int(shard),
+                    "queued" if waits else "running",
+                    reason.strip() if waits and reason.strip() not in ("", "None") else None,
+                    time_left if not waits and time_left[:1].isdigit() else None,
+                    start if waits and start[:1].isdigit() else None,
+                )
+            )
+    return found
 
 
-def requeue_self(most: int) -> str:
-    """Returns what to tell the user."""
-    get = os.environ.get
-    job, restarts = get("SLURM_JOB_ID"), int(get("SLURM_RESTART_COUNT", 0))
-    if job is None:
-        return "not requeued: this is not a Slurm job"
-    if restarts >= most:
-        return f"not requeued: this shard has had its {most} requeues"
-    if "SLURM_ARRAY_TASK_ID" in os.environ:  # one task's own id stands for the whole array
-        job = f"{get('SLURM_ARRAY_JOB_ID')}_{get('SLURM_ARRAY_TASK_ID')}"
-    try:
-        _call("scontrol", "requeue", job)
-    except SweepError as error:
-        return f"not requeued: {error}"
-    return f"requeued job {job} ({restarts + 1} of at most {most})"
+def setting(name: str) -> str | None:
+    """From the site's slurm.conf."""
+    with contextlib.suppress(SweepError):
+        if found := re.search(rf"^{name}\s*= (.*)$", call("scontrol", "show", "config"), re.M):
+            return found[1].strip()
+    return None
+
+
+def mpi_plugins() -> list[str]:
+    """Those that the site's srun offers. Some versions list them on standard error."""
+    printed = call("srun", "--mpi=list", with_errors=True)
+    return re.findall(r"^(?:srun:)?\s*(\w+)\s*$", printed, re.MULTILINE)
 
 
 @contextlib.contextmanager
@@ -71,17 +101,33 @@ def ending_the_step_if_killed() -> Iterator[None]:
             watcher.communicate(b"\n")
 
 
-def _call(*words: str, cwd: Path | None = None) -> str:
+def call(
+    *words: str,
+    cwd: Path | None = None,
+    environment: Mapping[str, str] = os.environ,
+    timeout: float = TIMEOUT,
+    with_errors: bool = False,
+) -> str:
     # SQUEUE_STATES and its like would hide jobs, and a hidden shard would be submitted twice.
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("SQUEUE_")}
+    hiding = ("SQUEUE_", "SCANCEL_")
     try:
         done = subprocess.run(
-            words, cwd=cwd, env=environment, capture_output=True, text=True, timeout=PATIENCE
+            words,
+            cwd=cwd,
+            env={name: v for name, v in environment.items() if not name.startswith(hiding)},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=timeout,
         )
     except FileNotFoundError:
-        raise SweepError(f"{words[0]} is not on the PATH; is this a Slurm login node?") from None
+        raise Refused(f"{words[0]} is not on the PATH; is this a Slurm login node?") from None
     except subprocess.TimeoutExpired:
-        raise SweepError(f"{words[0]} gave no answer in {PATIENCE} s") from None
+        raise Unanswered(f"{words[0]} gave no answer in {timeout:g} s") from None
+    complaint = done.stderr.strip()
+    if done.returncode < 0 or (done.returncode and UNANSWERED.search(complaint)):
+        raise Unanswered(f"{words[0]} got no answer: {complaint}")
     if done.returncode:
-        raise SweepError(f"{words[0]} refused: {done.stderr.strip()}")
-    return done.stdout
+        raise Refused(f"{words[0]} refused: {complaint}")
+    return done.stdout + done.stderr if with_errors else done.stdout

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from sweep.errors import SweepError
+from sweep.launcher.library import Library
 from sweep.plan.runs import Plan
+from sweep.plan.sections import Slurm
 from sweep.plan.units import spell_duration
 
 
@@ -16,9 +18,15 @@ def warning_margin(wall_time: float | None) -> int:
 
 
 def render(
-    plan: Plan, job_name: str, shards: Sequence[int], folder: str, command: Sequence[str]
+    plan: Plan,
+    job_name: str,
+    shards: Sequence[int],
+    folder: str,
+    command: Sequence[str],
+    keeper: Sequence[str],
+    library: Library | None = None,
 ) -> str:
-    """`command` is run by srun in `folder`, with the shard's flag added."""
+    """`keeper` runs srun, which runs `command` in `folder` with the shard's flag added."""
     slurm = plan.slurm
     minutes = slurm.time and math.ceil(slurm.time / 60)  # Slurm rounds up too
     wall_time = minutes and minutes * 60
@@ -47,15 +55,32 @@ def render(
     lines += [
         f"#SBATCH --{key}={_quoted(str(value))}" for key, value in directives.items() if value
     ]
-    lines += ["#SBATCH --requeue"] * bool(slurm.requeue)
+    if slurm.requeue:
+        lines.append("#SBATCH --requeue")
+    if takes_whole_nodes(slurm):
+        lines.append("#SBATCH --exclusive")
     lines += [f"#SBATCH {directive}" for directive in slurm.extra]
     lines += ["", "set -e", f"cd {shlex.quote(folder)}", *slurm.setup, ""]
-    srun = ["srun", *([f"--mpi={slurm.mpi}"] if slurm.mpi else [])]
+    lines.append("export SLURM_EXPORT_ENV=ALL  # so that the tasks get what is set up here")
+    lines.append('export SWEEP_SHARD="$SLURM_ARRAY_TASK_ID"')
     if any(directive.startswith(("-c", "--cpus-per-task")) for directive in slurm.extra):
         lines.append('export SRUN_CPUS_PER_TASK="$SLURM_CPUS_PER_TASK"  # srun does not inherit it')
-    lines.append(f"exec {shlex.join([*srun, *command])} \\")
-    lines.append(f'    --shard "$SLURM_ARRAY_TASK_ID/{slurm.shards}"')
+    if not slurm.mpi:
+        lines.append("# The plugin that fits the MPI library is chosen when the job starts.")
+    if not slurm.mpi and library and library.plugins:
+        lines.append(f"# For {library.name} that is --mpi={library.plugins[0]}.")
+    srun = ["srun", f"--mpi={slurm.mpi}"] if slurm.mpi else ["srun"]
+    lines.append(f"exec {shlex.join(keeper)} \\")
+    lines.append(f"    {shlex.join([*srun, *command])} \\")
+    lines.append(f'    --shard "$SWEEP_SHARD/{slurm.shards}"')
     return "\n".join(lines) + "\n"
+
+
+def takes_whole_nodes(slurm: Slurm) -> bool:
+    """Several nodes, and no word on how much of each: they are held whole, and filled."""
+    sizing = ("-n", "--ntasks", "--exclusive", "--oversubscribe", "-s", "--mincpus")
+    is_sized = slurm.tasks_per_node or any(word.startswith(sizing) for word in slurm.extra)
+    return slurm.nodes > 1 and not is_sized
 
 
 def ranges(numbers: Sequence[int]) -> str:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sweep.errors import SweepError
 from sweep.jobs.code import digest
 from sweep.results import FAILED
-from sweep.slurm import commands
+from sweep.slurm import commands, reasons
 from sweep.slurm.commands import Queued
 from sweep.store.folder import Folder
 from sweep.store.reading import Stored
@@ -24,6 +24,9 @@ class Shard:
     pending: int
     failures: int
     job: str | None
+    reason: str | None  # why it waits
+    time_left: str | None  # of a running one's wall time
+    start: str | None  # when Slurm expects a waiting one to start
 
 
 def job_name(folder: Folder) -> str:
@@ -33,7 +36,9 @@ def job_name(folder: Folder) -> str:
 
 
 def in_queue(folder: Folder, submissions: list[dict[str, Any]]) -> list[Queued]:
-    return commands.squeue({job_name(folder), *(record["job_name"] for record in submissions)})
+    names = {job_name(folder), *(record["job_name"] for record in submissions)}
+    clusters = dict.fromkeys(record.get("cluster") for record in submissions) or [None]
+    return [entry for cluster in clusters for entry in commands.squeue(names, cluster)]
 
 
 def by_shard(stored: Stored, chosen: NDArray[np.bool_], shards: int) -> list[int]:
@@ -57,6 +62,20 @@ def shard_states(folder: Folder, stored: Stored) -> tuple[list[Shard], str | Non
     for index, numbers in enumerate(zip(*(by_shard(stored, k, count) for k in kinds), strict=True)):
         total, pending, failures = numbers
         state = "finished" if not pending else "unknown" if problem else "failed"
-        state = queue[index].state if index in queue else state
-        shards.append(Shard(index, state, total, pending, failures, jobs.get(index)))
+        entry = queue.get(index) or Queued("", index, state, None, None, None)
+        job = entry.job or jobs.get(index)
+        reason = entry.reason and reasons.explained(entry.reason, f"{job}_{index}")
+        shards.append(
+            Shard(
+                index,
+                entry.state,
+                total,
+                pending,
+                failures,
+                job,
+                reason,
+                entry.time_left,
+                entry.start,
+            )
+        )
     return shards, problem

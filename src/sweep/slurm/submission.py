@@ -1,17 +1,19 @@
 """Submitting the shards that have work left and are not in the queue."""
 
+import contextlib
 import json
 import os
+import re
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from sweep.errors import SweepError
 from sweep.plan.runs import Plan
-from sweep.slurm import commands, script
+from sweep.slurm import commands, inherited, script, srun
 from sweep.slurm.shards import by_shard, in_queue, job_name
 from sweep.store.folder import Folder, storing
 from sweep.store.reading import Stored
@@ -23,6 +25,7 @@ class Submission:
     waiting: list[int]  # those that have work left but are in the queue already
     script: str | None = None
     job: str | None = None
+    notes: tuple[str, ...] = ()
 
 
 def submit(
@@ -50,26 +53,66 @@ def submit(
         return Submission(shards, waiting)
 
     command = [sys.executable, "-m", "sweep", "run", str(folder.frozen(plan)[0].absolute())]
-    if plan.slurm.requeue:
-        command += ["--requeue", str(plan.slurm.requeue)]
     if retry:  # so that a requeued shard does not retry the same runs once more
         command += ["--retry", ",".join(retry), "--retry-before", f"{time.time():.3f}"]
-    command += ["--accept-change"] * accept_change
-    text = script.render(plan, job_name(folder), shards, os.getcwd(), command)
+    if accept_change:
+        command.append("--accept-change")
+    keeper = [sys.executable, "-m", "sweep", "keep", f"--requeue={plan.slurm.requeue}"]
+    keeper.append(f"--folder={folder.path.absolute() / 'slurm'}")
+    library = None if plan.slurm.mpi or plan.slurm.setup else srun.library_here()
+    text = script.render(plan, job_name(folder), shards, os.getcwd(), command, keeper, library)
+    environment, ignored = inherited.for_script(text, os.environ)
+    notes = [f"ignoring {', '.join(ignored)}, which would override the script"] if ignored else []
+    if script.takes_whole_nodes(plan.slurm):
+        notes.append(f"without tasks_per_node, each shard takes {plan.slurm.nodes} whole nodes")
     if dry_run:
-        return Submission(shards, waiting, text)
+        return Submission(shards, waiting, text, notes=tuple(notes))
 
     path = _claim(folder, number, text)
     record: dict[str, Any] = {"job_name": job_name(folder), "count": count, "shards": shards}
+    record["cluster"] = _named_cluster(text, environment)
     try:
         folder.keep(plan, current=False)
-        record["job"] = commands.sbatch(path)
-    except SweepError:
+        accepted = commands.sbatch(path, environment)
+        record |= {"job": accepted.job, "cluster": accepted.cluster}
+    except commands.Unanswered as error:
+        folder.write(path.with_suffix(".json"), json.dumps(record))
+        folder.keep(plan, current=becomes_current)
+        record["job"] = _accepted_after_all(folder, record, error)
+        notes.append(f"{error}; but the job is in the queue")
+    except SweepError as error:
         path.unlink()
-        raise
+        raise _explained(error, count) from None
     folder.write(path.with_suffix(".json"), json.dumps(record))
     folder.keep(plan, current=becomes_current)
-    return Submission(shards, waiting, text, record["job"])
+    return Submission(shards, waiting, text, record["job"], tuple(notes))
+
+
+def _named_cluster(script: str, environment: Mapping[str, str]) -> str | None:
+    named = re.findall(r"^#SBATCH (?:-M ?|--clusters?[= ])(\S+)", script, re.MULTILINE)
+    return named[-1] if named else environment.get("SBATCH_CLUSTERS")
+
+
+def _accepted_after_all(folder: Folder, record: dict[str, Any], error: SweepError) -> str:
+    """The job's id, if the queue has it."""
+    with contextlib.suppress(SweepError):
+        for entry in in_queue(folder, [record]):
+            if entry.shard in record["shards"]:
+                return entry.job
+    raise SweepError(
+        f"{error}. Slurm may still have accepted the job. It is safe to submit again: "
+        "shards that are in the queue by then are left out"
+    )
+
+
+def _explained(error: SweepError, shards: int) -> SweepError:
+    if "Invalid job array" not in str(error):
+        return error
+    most = commands.setting("MaxArraySize") or "lower"
+    return SweepError(
+        f"{error}. slurm.shards is {shards:,}, but this cluster's MaxArraySize is {most}; "
+        "use fewer shards with more nodes each"
+    )
 
 
 def _busy(folder: Folder) -> SweepError:
@@ -82,7 +125,7 @@ def _next_number(folder: Folder) -> int:
     if not scripts:
         return 1
     recorded = scripts[-1].with_suffix(".json").exists()
-    if not recorded and time.time() - scripts[-1].stat().st_mtime < commands.PATIENCE:
+    if not recorded and time.time() - scripts[-1].stat().st_mtime < commands.TIMEOUT:
         raise _busy(folder)
     return int(scripts[-1].stem) + 1
 

@@ -129,7 +129,9 @@ def _attempts(
             with path.open("rb") as file:
                 reader = JournalReader(file)
                 for rows in reader.chunks():
-                    found.append((path.stem, columns.table_of(rows, reader.measures, wanted)))
+                    found.append(
+                        (_launch_of(path), columns.table_of(rows, reader.measures, wanted))
+                    )
         except OSError as error:
             if error.errno not in (errno.ENOENT, errno.ESTALE):
                 raise
@@ -164,7 +166,11 @@ def _parts(
         _move(path, folder.path / "parts" / path.name.removesuffix(".damaged"))
     names = [path.name.removesuffix(".damaged") + ".damaged" for path in damaged]
     set_aside = [_move(p, folder.path / "damaged" / n) for p, n in zip(damaged, names, strict=True)]
-    return [(path.name.partition(".")[0], table) for path, table in healthy.items()], set_aside
+    return [(_launch_of(path), table) for path, table in healthy.items()], set_aside
+
+
+def _launch_of(path: Path) -> str:
+    return path.name.partition(".")[0]
 
 
 def _move(path: Path, place: Path) -> Path:

@@ -1,0 +1,24 @@
+import argparse
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from sweep.errors import SweepError
+from sweep.slurm.keeper import keep
+from sweep.slurm.this_job import ThisJob
+
+
+def configure(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--requeue", type=int, default=5, metavar="N", help="go on at most N times (default: 5)")
+    add("--folder", default=".", metavar="DIR", help="where to count them (default: here)")
+    add("words", nargs=argparse.REMAINDER, metavar="srun ... python -m sweep run ...")
+
+
+def main(args: Namespace) -> int:
+    words = args.words[1:] if args.words[:1] == ["--"] else args.words
+    if not words:
+        raise SweepError("keep takes a command, such as `srun python -m sweep run CONFIG`")
+    job = ThisJob.from_environment(Path(args.folder))
+    if job is None:
+        raise SweepError("keep belongs in a batch script; `sweep submit` writes one")
+    return keep(job, words, args.requeue)

@@ -1,0 +1,1 @@
+"""What started this process (srun, an mpiexec, or nothing), and the MPI library."""

@@ -1,0 +1,56 @@
+"""The srun flags that depend on the MPI library, and on the nodes that the job was given."""
+
+import contextlib
+import os
+import subprocess
+import sys
+from collections.abc import Sequence
+
+from sweep.errors import SweepError
+from sweep.launcher.detection import allocated_cpus
+from sweep.launcher.library import Library
+from sweep.slurm import commands
+
+TASK_COUNTS = ("SLURM_NTASKS", "SLURM_NTASKS_PER_NODE", "SLURM_NTASKS_PER_SOCKET")
+TASK_FLAGS = ("-n", "--ntasks")
+
+
+def library_here() -> Library | None:
+    """The one that mpi4py finds. Asked in another process, since loading it can crash."""
+    words = [sys.executable, "-P", "-m", "sweep.launcher.library"]
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        done = subprocess.run(words, capture_output=True, text=True, errors="replace", timeout=120)
+        if lines := done.stdout.splitlines():
+            return Library(lines[0], tuple(lines[1:]))
+    return None
+
+
+def fitted(words: Sequence[str]) -> tuple[list[str], list[str]]:
+    """An srun command with what it leaves open filled in, and a note on each choice."""
+    if os.path.basename(words[0]) != "srun":
+        return list(words), []
+    given = list(words[1 : words.index("-m") if "-m" in words else None])
+    flags, notes = ["--kill-on-bad-exit=0"], []  # the master gives a dead rank's runs to others
+    if any(word.startswith(("-K", "--kill-on")) for word in given):
+        flags = []
+
+    cpus, each = allocated_cpus(), int(os.environ.get("SLURM_CPUS_PER_TASK", 1))
+    is_counted = any(name in os.environ for name in TASK_COUNTS)
+    if len(cpus) > 1 and not is_counted and not any(w.startswith(TASK_FLAGS) for w in given):
+        tasks = sum(max(own // each, 1) for own in cpus)
+        flags.append(f"--ntasks={tasks}")
+        notes.append(f"filling {len(cpus)} nodes with {tasks} tasks")
+
+    has_plugin = "SLURM_MPI_TYPE" in os.environ or any(w.startswith("--mpi") for w in given)
+    if not has_plugin and (library := library_here()) and (plugin := _plugin_for(library)):
+        flags.append(f"--mpi={plugin}")
+        notes.append(f"using --mpi={plugin} for {library.name}; `slurm.mpi` chooses another")
+    return [words[0], *flags, *words[1:]], notes
+
+
+def _plugin_for(library: Library) -> str | None:
+    try:
+        offered = commands.mpi_plugins()
+    except SweepError:
+        return None
+    return next((plugin for plugin in library.plugins if plugin in offered), None)
