@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from harness import signal_all, transports, until
 
-from sweep.execute.attempt import Attempt
+from sweep.execute.attempt import Attempt, Pauses
 
 
 @transports
@@ -25,6 +25,8 @@ def test_each_run_starts_in_the_same_surroundings(lab, launcher):
                 sys.stdout is sys.__stdout__,
                 signal.getsignal(signal.SIGTERM),
                 signal.alarm(100),
+                signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR2]),
+                os.fstat(1).st_ino,
             ]
             with tempfile.TemporaryDirectory() as scratch:
                 os.chdir(scratch)
@@ -33,6 +35,7 @@ def test_each_run_starts_in_the_same_surroundings(lab, launcher):
             else:
                 os.environ["LEAK"] = os.environ.pop("OMP_NUM_THREADS")
             os.sched_setaffinity(0, [min(seen[4])])
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
             sys.stdout = io.StringIO()
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
             return {"seen": repr(seen), "pid": os.getpid(), "folder": seen[0]}
@@ -50,6 +53,7 @@ def test_each_run_starts_in_the_same_surroundings(lab, launcher):
     [
         ("pass", {}, 1),
         ("pass", {"fresh_process": True}, 3),
+        ("state.seen = 1", {}, 3),
         ("os.nice(1)", {}, 3),
         ("resource.setrlimit(resource.RLIMIT_CPU, (99, 99))", {}, 3),
         ("threading.Timer(0.3, int).start()", {}, 3),
@@ -59,8 +63,9 @@ def test_each_run_starts_in_the_same_surroundings(lab, launcher):
 def test_a_process_is_reused_only_while_that_is_safe(lab, statement, keys, processes):
     source = f"""
         import os, resource, threading, time
+        class State: ...
         calls = []
-        def f():
+        def f(state=State()):
             calls.append(1)
             {statement}
             time.sleep(0.05)
@@ -193,9 +198,24 @@ def test_the_time_for_which_a_run_was_suspended_is_not_stored(lab, whom):
 
 
 def test_pauses_are_taken_off_once_even_if_they_were_seen_twice():
-    attempt = Attempt(None, since=100, started_at=0)
+    pauses = Pauses()
+    attempt = Attempt(None, pauses, since=100, started_at=0)
     attempt.note_sample(110, stopped=False, memory=0)
-    attempt.note_pause(110, 170)
+    pauses.add(110, 170)
     attempt.note_sample(171, stopped=True, memory=0)
     assert attempt.elapsed(180) == 19
-    assert attempt.paused(100, 120) == 10
+    assert pauses.within(100, 120) == 10
+
+
+def test_no_tiny_run_is_stored_with_a_suspension_in_it(lab):
+    lab.job("def f(): return {'y': sum(range(10_000))}", repeats=30_000)
+    running = lab.start("run", "s.yaml", "--workers", 1)
+    until(lab.journalled)
+    tree = running.tree()
+    for _ in range(6):
+        signal_all(tree, signal.SIGSTOP)
+        time.sleep(0.6)
+        signal_all(tree, signal.SIGCONT)
+        time.sleep(0.1)
+    assert running.wait() == 0
+    assert lab.runs()["wall_time"].max() < 0.5

@@ -103,3 +103,16 @@ def test_a_program_dies_with_its_sweep(lab, role):
 def test_a_bad_command_is_refused_beforehand(lab, job, message):
     with pytest.raises(SweepError, match=message):
         read_plan(lab.config(job, params={"x": 1}))
+
+
+@pytest.mark.parametrize("numbers", [300_000, 2_000_000])
+@pytest.mark.parametrize("keys", [{"json": True}, {"parse": {"v": '^."v": (.*)'}}])
+def test_a_long_line_is_stored_whole_or_else_is_an_error(lab, numbers, keys):
+    script = """echo '{"v": [0]}'; printf '{"v": [%s]}' "$(seq -s, $1)" """
+    lab.config(shell(script, **keys), params={"x": numbers})
+    lab.here(code=0 if numbers < 1e6 else 1)
+    [run] = lab.runs().to_dict("records")
+    if numbers < 1e6:
+        assert len(run["v"] if "json" in keys else run["v"].split(",")) == numbers
+    else:
+        assert "in a line of over 8 MB" in run["error"]

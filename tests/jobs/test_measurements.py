@@ -24,6 +24,9 @@ class Plain:
     def __init__(self):
         self.weights = np.arange(2000)
 
+    def __str__(self):
+        return "a summary"
+
 
 @pytest.mark.parametrize(
     ("value", "kept"),
@@ -32,6 +35,7 @@ class Plain:
         (Fit(np.arange(2000)), {"weights": list(range(2000))}),
         (Plain(), {"weights": list(range(2000))}),
         ({np.int64(1): np.float32(0.5), (1, 2): {3, 1}}, {"1": 0.5, "[1, 2]": [1, 3]}),
+        (np.array([(1, 2.5)], [("n", int), ("x", float)]), {"n": [1], "x": [2.5]}),
         ({1: "a", "1": "b"}, [[1, "a"], ["1", "b"]]),
         ([np.eye(2), deque([2**80])], [[[1, 0], [0, 1]], [2**80]]),
         ([2**60 + 1, 0.5], [2**60 + 1, 0.5]),

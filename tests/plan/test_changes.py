@@ -98,6 +98,12 @@ def test_a_changed_default_of_a_dataclass_is_a_change(lab):
         (["sh", "-c", "./p | cat > /dev/stdout"], "p"),
         (["./p", "-q", "--options=o.cfg"], "o.cfg"),
         (["./p", "-q", "./lib"], "lib/helper.py"),
+        (["./train"], "lib/helper.py"),
+        (["sh", "-c", "{line}"], "p"),
+        (["./p", "{listed}"], "o.cfg"),
+        (["./p", "-q", "fold{repeat}.txt"], "fold0.txt"),
+        (["sh", "-c", "cat *.cfg"], "o.cfg"),
+        ([sys.executable, "-c", "import s"], "lib/helper.py"),
     ],
 )
 def test_an_edit_to_anything_that_a_command_names_is_noticed(lab, monkeypatch, words, edited):
@@ -105,9 +111,13 @@ def test_an_edit_to_anything_that_a_command_names_is_noticed(lab, monkeypatch, w
     lab.write("s.py", "def f():\n    from lib import helper\nprint('v 1')")
     lab.write("lib/helper.py", "K = 'v 1'")
     lab.write("o.cfg", "v 1")
+    lab.write("train", f"#!{sys.executable}\nimport sys\nsys.path.append('lib')\nimport helper")
+    lab.write("train", (lab.path / "train").read_text() + "\nprint('v 1')").chmod(0o755)
+    lab.write("fold0.txt", "v 1")
     lab.script("p", "echo v 1")
+    params = {"name": "p", "line": "sh ./p -q", "listed": ["o.cfg"]}
     lab.script("bin/on-path", "echo v 1")
-    lab.config({"command": words, "parse": VALUE}, params={"name": "p"})
+    lab.config({"command": words, "parse": VALUE}, params=params)
     lab.here()
     assert "nothing to do" in lab.here()
     lab.edit(edited, "v 1", "v 2")
@@ -158,7 +168,7 @@ def test_runs_on_a_listed_file_or_a_folder_are_redone_when_it_changes(lab, launc
     assert totals == [3, 12, 112, 103]
 
 
-@pytest.mark.parametrize("value", ["data", "./data", ["data/a"], {"in": "data/a"}])
+@pytest.mark.parametrize("value", ["data", "./data", "data/*", ["data/a"], {"in": "data/a"}])
 def test_a_file_or_folder_that_text_names_is_watched(lab, value):
     lab.write("data/a", "1")
     lab.job("def f(x): return {}", params={"x": value})
@@ -278,6 +288,7 @@ def test_a_file_that_a_command_writes_is_no_change(lab, exists):
         lab.write("out.txt", "from a trial by hand")
     lab.config({"command": ["sh", "-c", "date +%N >> $0", "out.txt"]})
     assert ("counts as their output" in lab.here()) == exists
+    assert ("counts as their output" in str(lab.status()["notes"])) == exists
     lab.here("--set", "repeats=2")
     lab.write("out.txt", "emptied")
     assert "nothing to do" in lab.here()
@@ -328,3 +339,63 @@ def test_pooled_processors_and_libraries_are_pointed_out(lab):
     processors, libraries = (str(warning.message) for warning in caught)
     assert "2 CPU models (Z80; " in processors
     assert "2 versions of numpy (0.1; " in libraries
+
+
+@pytest.mark.parametrize(
+    ("default", "edited"),
+    [
+        ("Options(3)", "Options(9)"),
+        ("partial(max, 3)", "partial(max, 9)"),
+        ("lambda: 3", "lambda: 9"),
+    ],
+)
+def test_a_default_that_is_an_object_counts_as_it_is_written(lab, default, edited):
+    source = f"""
+        import sweep, uuid
+        from functools import partial
+        class Options:
+            def __init__(self, k): self.k = k
+        CHOSEN = {default}
+        @sweep.job(version=1)
+        def f(x=CHOSEN, tag=uuid.uuid4()): return {{}}
+    """
+    lab.job(source)
+    lab.here()
+    assert "nothing to do" in lab.here()
+    lab.edit("own.py", default, edited)
+    lab.here()
+    assert lab.runs()[["x", "tag"]].values.tolist() == [[edited, "uuid.uuid4()"]]
+
+
+def test_a_module_that_moves_and_changes_is_a_change(lab):
+    lab.write("helper.py", "K = 1")
+    lab.job("from helper import K\ndef f(): return {'y': K}")
+    lab.here()
+    (lab.path / "helper.py").unlink()
+    lab.write("helper/__init__.py", "K = 1")
+    assert "nothing to do" in lab.here()
+    shutil.rmtree(lab.path / "helper")
+    lab.write("lib/helper.py", "K = 2")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(lab.path / "lib"))
+        assert "(what is imported by job)" in lab.here(code=2)
+
+
+def test_accepting_one_change_does_not_accept_the_next(lab):
+    for name in "ab":
+        lab.write(f"{name}/x", "1")
+    lab.job("from pathlib import Path\ndef f(d, p=Path('b/x')): return {}", grid={"d": ["a", "z"]})
+    lab.here()
+    lab.write("b/x", "2")
+    lab.here("--set", "d=z", "--accept-change")
+    lab.write("a/x", "2")
+    assert "If a is no input, write it as {text: a}" in lab.here(code=2)
+
+
+def test_a_mapping_keeps_the_order_that_its_runs_had(lab):
+    lab.job("def f(x): return {'got': ''.join(x)}", params={"x": {"a": 1, "b": 2}})
+    lab.here()
+    assert "differ only in their order" in lab.here(
+        "--set", "params.x={b: 2, a: 1}", "--set", "repeats=2"
+    )
+    assert lab.runs()[["x", "got"]].values.tolist() == [['{"a": 1, "b": 2}', "ab"]] * 2

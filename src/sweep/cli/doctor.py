@@ -20,9 +20,7 @@ def main(args: Namespace) -> int:
     diagnosis = Doctor(slurm, Path(args.results)).examine()
     print(printable("\n".join(diagnosis.lines)))
     if diagnosis.profile:
-        print(
-            "\nPut this in slurm/NAME.yaml, and `slurm: {profile: NAME}` in configs:\n"
-        )
+        print("\nPut this in slurm/NAME.yaml, and `slurm: {profile: NAME}` in configs:\n")
         for key, value in diagnosis.profile.items():
             is_bare = isinstance(value, str) and value.isidentifier()
             print(f"{key}: {value if is_bare else json.dumps(value)}")

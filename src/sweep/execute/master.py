@@ -13,7 +13,7 @@ from sweep.execute.progress import Progress, say
 from sweep.execute.scheduler import Scheduler
 from sweep.execute.signals import StopRequest
 from sweep.jobs.command import signal_name
-from sweep.jobs.files import Dependency
+from sweep.jobs.files import Changed, Dependency
 from sweep.plan.runs import Plan, seed_of
 
 TICK = 0.2
@@ -21,7 +21,7 @@ GOODBYE_TIMEOUT = 4.0  # beyond the time that runners have to exit
 
 
 class Recorder(Protocol):
-    """Where the master puts what it learns. Each method may raise StoreError."""
+    """Where the master puts what it learns. Each method may raise StoreError or Changed."""
 
     def store(self, host: str, outcomes: list[Outcome]) -> None: ...
 
@@ -152,7 +152,7 @@ class Master:
         try:
             if self._storing:
                 write()
-        except StoreError as error:
+        except (StoreError, Changed) as error:
             self._storing, self.reason = False, None
             self._give_up(str(error))
 

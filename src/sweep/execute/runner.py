@@ -20,9 +20,10 @@ from sweep.execute.signals import STOPPING
 from sweep.execute.surroundings import Surroundings, flush, open_files
 from sweep.jobs import calling, code
 from sweep.jobs.arguments import IMMUTABLE
-from sweep.jobs.command import TAIL, Program
+from sweep.jobs.command import Program
 from sweep.jobs.files import Changed, ChangeDetector, Dependency, InputFile, files_in
 from sweep.jobs.function import Function, as_modules, own_files
+from sweep.jobs.output import TAIL
 from sweep.jobs.plain import clean
 
 TINY_RUN = 0.005
@@ -157,6 +158,8 @@ class Runner:
             peak = max(peak, largest_child)
 
         restored = self._surroundings is None or self._surroundings.restore()
+        if isinstance(self.call, Function) and self.call.arguments.has_spoilt_defaults():
+            restored = False
         if files and not unreadable:
             self._verify_unwritten(files)
         self._tidy(resident)

@@ -16,7 +16,7 @@ from sweep.execute import processes, runner
 from sweep.execute.channel import Channel
 from sweep.execute.messages import Setup
 from sweep.execute.processes import Process
-from sweep.jobs.command import TAIL
+from sweep.jobs.output import TAIL
 
 
 @dataclass(frozen=True)

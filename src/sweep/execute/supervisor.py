@@ -15,7 +15,7 @@ from itertools import islice
 from time import monotonic
 
 from sweep.execute import processes
-from sweep.execute.attempt import LONGEST_GAP, Attempt
+from sweep.execute.attempt import LONGEST_GAP, Attempt, Pauses
 from sweep.execute.channel import Channel
 from sweep.execute.clock import AwakeClock
 from sweep.execute.messages import (
@@ -37,10 +37,12 @@ from sweep.jobs.command import signal_name, with_tail
 SENT_AHEAD, MANY_WAITING = 128, 16
 LOADING_TIMEOUT = 600.0
 LEFTOVER_TIMEOUT = 1.0  # for an exiting runner to end its children itself
+HOPELESS_EXIT_TIMEOUT = 0.2  # once one runner of this job has had to be killed
 LONGEST_SLEEP, EXITING_SLEEP = 0.2, 0.004
 # A worker that wakes this late was suspended: with its runner if that had SIGSTOP too, or else if
 # nothing used the CPU meanwhile, as under a cgroup freezer.
 SHORTEST_STOP, SHORTEST_FREEZE = 0.25, 2.0
+SHORTEST_PAUSE = 0.06  # that a run is checked for
 WORTH_KEEPING = 10.0  # a shorter run that was suspended is done again, for an exact time
 STOP_SPREADS_WITHIN = 0.5  # Slurm signals a job's processes one after another
 
@@ -64,6 +66,7 @@ class Supervisor:
         self._clock = AwakeClock()
         self._entered_at = 0.0  # LOADING or EXITING, on that clock
         self._polled_at = monotonic()
+        self._pauses = Pauses()
         self._tree = processes.Descendants()
         self._batches: deque[list[Task]] = deque()
         self._waiting: deque[Task] = deque()  # the rest of the current batch
@@ -135,10 +138,7 @@ class Supervisor:
 
     def poll(self, readable: bool) -> list[Outcome]:
         """Take in what the runner has said, and enforce the limits."""
-        now = monotonic()
-        if self.state is State.RUNNING and now - self._polled_at > SHORTEST_STOP:
-            self._note_suspension(now)
-        self._polled_at = now
+        now = self._look_at_the_clock()
         outcomes = self._read() if readable else []
         if not outcomes:
             outcomes = [self._check(now)]
@@ -146,7 +146,7 @@ class Supervisor:
 
     def shut_down(self, exit_timeout: float) -> None:
         """A run under way is killed. An idle runner exits normally."""
-        self._exit_timeout = exit_timeout
+        self._exit_timeout = min(self._exit_timeout, exit_timeout)
         if self.state is State.IDLE:
             self._dismiss_runner()
         while self.state is State.EXITING:
@@ -162,8 +162,7 @@ class Supervisor:
     def _begin_next(self) -> None:
         task, is_second_try = self._again or self._waiting.popleft(), self._again is not None
         self.state, self._again, self._instance = State.RUNNING, None, task.instance
-        self._polled_at = monotonic()
-        self._attempt = Attempt(task, self._polled_at, time.time(), is_second_try)
+        self._attempt = Attempt(task, self._pauses, monotonic(), time.time(), is_second_try)
 
     def _dismiss_runner(self) -> float:
         """Returns the CPU time of the processes that it has left behind."""
@@ -238,8 +237,11 @@ class Supervisor:
             return self._out_of_memory()
         runner.reported_cpu_time, runner.retained = done.total_cpu_time, done.retained
         wall_time, cpu_time = done.wall_time, done.cpu_time
-        paused = attempt.pauses and attempt.paused(done.started, done.started + wall_time)
-        wall_time -= paused or 0
+        was_paused = False
+        if wall_time > SHORTEST_PAUSE:
+            self._look_at_the_clock()
+            paused = self._pauses.within(done.started, done.started + wall_time)
+            was_paused, wall_time = paused > 0 or runner.was_stopped(), wall_time - paused
 
         self.state, self._streaming = State.IDLE, done.goes_on
         if not done.reusable:
@@ -248,7 +250,7 @@ class Supervisor:
             self._begin_next()
         elif done.goes_on:  # it has begun a task that was given back while it was stopped
             self._kill_runner()
-        if paused and wall_time < WORTH_KEEPING and not attempt.is_second_try and not done.goes_on:
+        if was_paused and wall_time < WORTH_KEEPING and not attempt.is_second_try:
             self._again = attempt.task
             return None
         return Outcome(
@@ -317,7 +319,7 @@ class Supervisor:
                 return self._out_of_memory()
         if limit and attempt.elapsed(now) >= limit:
             message = f"past the time limit of {limit:g} s"
-            if attempt.pauses and limit < WORTH_KEEPING:
+            if self._pauses.within(attempt.since, now) and limit < WORTH_KEEPING:
                 return self._try_again_or("timeout", message)
             return self._cut_off("timeout", message)
         return None
@@ -327,6 +329,7 @@ class Supervisor:
             self._kill_runner()
         elif self.busy_for() > self._exit_timeout:
             self._kill_runner()
+            self._exit_timeout = HOPELESS_EXIT_TIMEOUT
             self._tell(
                 Notice("a runner was killed, since a thread or `atexit` kept it from exiting")
             )
@@ -338,12 +341,15 @@ class Supervisor:
         """A dead runner's child holds its socket open. This lets `_read` reach the end."""
         self._runner.channel.connection.shutdown(socket.SHUT_RD)
 
-    def _note_suspension(self, now: float) -> None:
-        gap = now - self._polled_at
-        if self._runner.was_stopped() or (
-            gap > SHORTEST_FREEZE and self._runner.cpu_time_since_sample() < gap / 10
-        ):
-            self._attempt.note_pause(self._polled_at + min(LONGEST_GAP, gap) / 2, now)
+    def _look_at_the_clock(self) -> float:
+        """Notes a suspension, which shows as a gap since the last look. Returns the time."""
+        last, self._polled_at = self._polled_at, monotonic()
+        gap = self._polled_at - last
+        if gap > SHORTEST_STOP and self.state is State.RUNNING:
+            is_frozen = gap > SHORTEST_FREEZE and self._runner.cpu_time_since_sample() < gap / 10
+            if self._runner.was_stopped() or is_frozen:
+                self._pauses.add(last + LONGEST_GAP / 2, self._polled_at)
+        return self._polled_at
 
     def _is_too_large(self, memory: int) -> bool:
         return self.setup.memory_limit is not None and memory > self.setup.memory_limit

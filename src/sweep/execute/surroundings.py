@@ -15,12 +15,16 @@ from typing import Any
 from sweep.execute.processes import libc
 from sweep.execute.signals import STOPPING
 
-LIMITS = (resource.RLIMIT_AS, resource.RLIMIT_CPU, resource.RLIMIT_DATA, resource.RLIMIT_FSIZE)
+LIMITS = [
+    getattr(resource, f"RLIMIT_{name}")
+    for name in ("AS", "CPU", "DATA", "FSIZE", "NOFILE", "STACK")
+]
+SIGNALS = (*STOPPING, signal.SIGCHLD)
 POINTER = ctypes.sizeof(ctypes.c_void_p)
 GLANCE = 0.002  # seconds for which other threads are watched
 
-# `signal.getsignal` makes an Enum of its answer, which costs more than a tiny run does.
-_handler_of = sys.modules["_signal"].getsignal
+# The functions of `signal` make Enums of their answers, which costs more than a tiny run does.
+_handler_of, _set_mask = sys.modules["_signal"].getsignal, sys.modules["_signal"].pthread_sigmask
 
 
 class Surroundings:
@@ -33,7 +37,10 @@ class Surroundings:
         os.umask(self._umask)
         self._cores = os.sched_getaffinity(0)
         self._streams = sys.stdout, sys.stderr
-        self._handlers = list(map(_handler_of, STOPPING))
+        self._handlers = list(map(_handler_of, SIGNALS))
+        self._descriptors = os.dup(1), os.dup(2)
+        self._blocked = _set_mask(signal.SIG_BLOCK, [])
+        self._collects, self._recursion_limit = gc.isenabled(), sys.getrecursionlimit()
         self._restrictions = _restrictions()
         self._threads = set(threading.enumerate())
         self._files = open_files()
@@ -45,14 +52,19 @@ class Surroundings:
         sys.stdout, sys.stderr = self._streams
         self._environment.restore()
         os.umask(self._umask)
+        _set_mask(signal.SIG_SETMASK, self._blocked)
+        (gc.enable if self._collects else gc.disable)()
+        sys.setrecursionlimit(self._recursion_limit)
         try:
+            os.dup2(self._descriptors[0], 1)
+            os.dup2(self._descriptors[1], 2)
             os.chdir(self._folder)
             if os.sched_getaffinity(0) != self._cores:
                 os.sched_setaffinity(0, self._cores)
         except OSError:
             return False
-        if list(map(_handler_of, STOPPING)) != self._handlers:
-            for number, handler in zip(STOPPING, self._handlers, strict=True):
+        if list(map(_handler_of, SIGNALS)) != self._handlers:
+            for number, handler in zip(SIGNALS, self._handlers, strict=True):
                 if handler is not None:  # or else C code installed it
                     signal.signal(
                         number, handler if callable(handler) else signal.Handlers(handler)

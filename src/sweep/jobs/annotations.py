@@ -123,6 +123,8 @@ def _class_shape(kind: type, inner: abc.Callable[[Any, Names], Shape]) -> Shape 
         return _choice(list(kind.__members__.values()))
     if issubclass(kind, pathlib.PurePath):
         return Scalar("path", make=kind)
+    if kind.__module__ == "numpy" and issubclass(kind, numbers.Real) and "float" in kind.__name__:
+        return FLOAT if kind.__name__ != "float64" else Scalar("float", make=kind)  # never rounded
     for base, name in ((numbers.Integral, "int"), (float, "float"), (str, "str")):
         if issubclass(kind, base):
             return Scalar(name, make=kind)
@@ -152,8 +154,11 @@ def _class_shape(kind: type, inner: abc.Callable[[Any, Names], Shape]) -> Shape 
     defaults = {name: p.default for name, p in taken.items() if name not in required}
     for field in dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ():
         if field.name in defaults and field.default_factory is not dataclasses.MISSING:
-            defaults[field.name] = field.default_factory()
-    record = Record(kind.__name__, fields, required, plain_default(defaults), make=kind)
+            made = field.default_factory()  # a time or an id would differ each time
+            is_data = isinstance(made, list | dict | set | tuple) or dataclasses.is_dataclass(made)
+            defaults[field.name] = made if is_data else field.default_factory
+    plain = {name: plain_default(default) for name, default in defaults.items()}
+    record = Record(kind.__name__, fields, required, plain, make=kind)
     if is_tuple:
         return either(record, Fixed(tuple(fields.values()), make=lambda items: kind(*items)))
     return record

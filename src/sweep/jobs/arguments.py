@@ -3,8 +3,12 @@
 import copy
 import dataclasses
 import json
+import pickle
 import random
 from collections.abc import Mapping, MutableMapping, MutableSequence, MutableSet
+from enum import Enum
+from pathlib import PurePath
+from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 from sweep.jobs import shapes
@@ -24,6 +28,7 @@ from sweep.jobs.shapes import (
 from sweep.jobs.spec import Default
 
 IMMUTABLE = (int, float, str, bool, type(None))
+NOT_STATE = (type, ModuleType, FunctionType, Enum, PurePath)
 
 
 class Misfit(ValueError):
@@ -36,6 +41,15 @@ class Arguments:
     ) -> None:
         """`others` is the shape of what `**kwargs` takes."""
         self.shapes, self.defaults, self.others = annotated, defaults, others
+        # Objects that runs share, since they cannot be copied.
+        self._shared = [
+            default
+            for default in defaults.values()
+            if hasattr(default, "__dict__")
+            and not isinstance(default, NOT_STATE)
+            and not _is_data(default)
+        ]
+        self._shared_state = _state_of(self._shared)
         self._as_they_are = {
             name
             for name, shape in annotated.items()
@@ -49,6 +63,10 @@ class Arguments:
             else self.one(name, value)
             for name, value in point.items()
         }
+
+    def has_spoilt_defaults(self) -> bool:
+        """Whether a run has changed a default that the next would get too."""
+        return bool(self._shared) and _state_of(self._shared) != self._shared_state
 
     def one(self, name: str, value: Any) -> Any:
         if isinstance(value, Default):
@@ -130,15 +148,29 @@ def _untyped(value: Any) -> Any:
 
 
 def _own_copy(default: Any) -> Any:
-    """Data is copied. Other objects are not, since `is` may be how the job knows its default."""
-    containers = (MutableSequence, MutableMapping, MutableSet, random.Random)
-    is_data = (
-        isinstance(default, containers)
-        or (dataclasses.is_dataclass(default) and bool(dataclasses.fields(default)))
-        or (isinstance(default, tuple) and any(_own_copy(item) is not item for item in default))
-        or type(default).__module__.startswith(("numpy", "pandas"))
-    )
     try:
-        return copy.deepcopy(default) if is_data else default
+        return copy.deepcopy(default) if _is_data(default) else default
     except Exception:  # it holds a lock, an open file or the like
         return default
+
+
+def _is_data(default: Any) -> bool:
+    """Other objects are not copied, since `is` may be how the job knows its default."""
+    containers = (MutableSequence, MutableMapping, MutableSet, SimpleNamespace, random.Random)
+    return (
+        isinstance(default, containers)
+        or (dataclasses.is_dataclass(default) and bool(dataclasses.fields(default)))
+        or (isinstance(default, tuple) and any(map(_is_data, default)))
+        or hasattr(type(default), "model_fields")
+        or type(default).__module__.startswith(("numpy", "pandas"))
+    )
+
+
+def _state_of(objects: list[Any]) -> list[bytes | None]:
+    def pickled(value: Any) -> bytes | None:
+        try:
+            return pickle.dumps(value)
+        except Exception:
+            return None
+
+    return [pickled(value) for thing in objects for value in vars(thing).values()]

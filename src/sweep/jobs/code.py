@@ -53,6 +53,26 @@ def format_1_digest(path: str) -> str | None:
     return digest(" ".join(words))
 
 
+def written_defaults(path: str, function: str) -> dict[str, str]:
+    """Each default's expression, by parameter. A bare name gives what is assigned to it."""
+    tree = _parsed(path) if path.endswith(".py") else None
+    assigned: dict[str, ast.expr] = {}
+    pairs: list[tuple[ast.arg, ast.expr | None]] = []
+    for node in tree.body if tree else ():
+        if isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
+            targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+            assigned |= dict.fromkeys(map(ast.unparse, targets), node.value)
+        elif isinstance(node, ast.FunctionDef) and node.name == function:
+            taken = node.args
+            pairs = [*zip(reversed(taken.args), reversed(taken.defaults), strict=False)]
+            pairs += zip(taken.kwonlyargs, taken.kw_defaults, strict=True)
+    return {
+        name.arg: ast.unparse(assigned.get(ast.unparse(default), default))
+        for name, default in pairs
+        if default
+    }
+
+
 def is_installed(path: str) -> bool:
     """Whether a file or folder belongs to Python, to a library or to sweep, not to the user."""
     path += os.sep
@@ -74,7 +94,7 @@ def imported_files(sources: Iterable[str], roots: Sequence[str], as_script: bool
     """
     found = list(dict.fromkeys(sources))
     for position, source in enumerate(found):  # the list grows as it is read
-        tree = _parsed(source) if source.endswith(".py") else None
+        tree = _parsed(source) if not source.endswith(tuple(EXTENSION_SUFFIXES)) else None
         if tree is None:
             continue
         for level, name in _imports(tree, is_main=as_script and position == 0):
@@ -82,6 +102,42 @@ def imported_files(sources: Iterable[str], roots: Sequence[str], as_script: bool
             files = module_files(name, [package] if level else roots)
             found += [file for file in files if file not in found]
     return found
+
+
+def is_python_script(path: str) -> bool:
+    with open(path, "rb") as file:
+        first = file.readline(200)
+    return path.endswith(".py") or (first.startswith(b"#!") and b"python" in first)
+
+
+def added_to_path(script: str, folders: Sequence[str]) -> list[str]:
+    """The folders that a script seems to put on `sys.path`, found by the text in those calls."""
+    found = []
+    for node in ast.walk(_parsed(script) or ast.Pass()):
+        if isinstance(node, ast.Call) and ast.unparse(node.func).startswith("sys.path."):
+            texts = sorted(
+                (n.lineno, n.col_offset, n.value)
+                for n in ast.walk(node)
+                if isinstance(n, ast.Constant) and isinstance(n.value, str)
+            )
+            found += [os.path.join(folder, *(text for *_, text in texts)) for folder in folders]
+    return [os.path.abspath(folder) for folder in found if os.path.isdir(folder)]
+
+
+def imports_by_name(script: str) -> bool:
+    """Whether it chooses a module as it runs, which reading it cannot follow."""
+    calls = (n for n in ast.walk(_parsed(script) or ast.Pass()) if isinstance(n, ast.Call))
+    return any(ast.unparse(call.func).endswith(("import_module", "__import__")) for call in calls)
+
+
+def imported_by_text(source: str, roots: Sequence[str]) -> list[str]:
+    """The modules under `roots` that a line of Python imports, as in `python -c`."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            names = [name for _, name in _imports(ast.parse(source), is_main=True)]
+    except (SyntaxError, ValueError):
+        return []
+    return [file for name in names for file in module_files(name, roots)]
 
 
 def module_files(name: str, roots: Sequence[str]) -> list[str]:

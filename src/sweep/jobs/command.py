@@ -11,13 +11,11 @@ from typing import Any
 
 from sweep.jobs.calling import Failure, measurements_of
 from sweep.jobs.files import InputFile
-from sweep.jobs.spec import Command, Pattern
+from sweep.jobs.output import Output
+from sweep.jobs.spec import Command
 
-TAIL = 2000  # bytes of output kept for a failed run
-LONGEST_LINE = 1 << 20
 PLACEHOLDER = re.compile(r"\{([A-Za-z_]\w*)\}")
 WITH_ESCAPES = re.compile(r"\{\{|\}\}|" + PLACEHOLDER.pattern)
-TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 def fill(word: str, values: Mapping[str, Any]) -> str:
@@ -45,7 +43,6 @@ class Program:
 
     def __init__(self, command: Command, watch: Callable[[bytes, bytes], object]) -> None:
         self.command, self.watch = command, watch
-        self.regexes = {name: re.compile(p.regex, re.M) for name, p in command.parse.items()}
         self.environment = dict(os.environb)
         self.peak_memory = 0  # of the latest run's largest process
 
@@ -55,19 +52,14 @@ class Program:
 
     def __call__(self, point: Mapping[str, Any], seed: int, repeat: int) -> dict[str, Any]:
         words = self.words(point, seed, repeat)
-        output = Output(self.regexes, self.command.json)
+        output = Output(self.command.parse, self.command.json)
         self.watch(b"", b"")
         code = self._execute(words, output)
 
-        measured: dict[str, Any] = {**(output.record or {}), "exit_code": code}
-        problems = []
-        for name, pattern in self.command.parse.items():
-            try:
-                measured[name] = _typed(output.found.get(name), pattern)
-            except ValueError as error:
-                problems.append(f"measurement {name!r}: {error}")
-        if self.command.json and output.record is None:
-            problems.append("no line of the output is a JSON object")
+        measured, problems = output.measurements()
+        measured = {"exit_code": code, **measured}
+        if "exit_code" not in self.command.parse:
+            measured["exit_code"] = code
         program = os.path.basename(words[0])
         if code < 0:
             status, cause = "crash", f"{program} was killed by {signal_name(-code)}"
@@ -79,7 +71,7 @@ class Program:
             return measurements_of(measured)
         raise Failure(status, with_tail(cause, output.tail), measurements_of(measured))
 
-    def _execute(self, words: list[str], output: "Output") -> int:
+    def _execute(self, words: list[str], output: Output) -> int:
         pipes = [os.pipe(), os.pipe()]
         try:
             try:
@@ -129,58 +121,3 @@ class Program:
 def with_tail(cause: str, tail: bytes) -> str:
     text = tail.decode("utf-8", "replace").strip()
     return f"{cause}; its output ends:\n{text}" if text else cause
-
-
-class Output:
-    """The last match of each pattern and the last JSON line, in bounded memory."""
-
-    def __init__(self, regexes: Mapping[str, re.Pattern[str]], wants_json: bool) -> None:
-        self.regexes, self.wants_json = regexes, wants_json
-        self.found: dict[str, str | None] = {}
-        self.record: dict[str, Any] | None = None
-        self.tail = b""
-        self._open_line: dict[int, bytes] = {}
-
-    def add(self, stream: int, piece: bytes) -> None:
-        """An empty piece ends the stream."""
-        self.tail = (self.tail + piece)[-TAIL:]
-        if not (self.regexes or self.wants_json):
-            return
-        held = self._open_line.get(stream, b"")
-        lines, newline, rest = piece.rpartition(b"\n")
-        if piece and not newline:
-            if len(held) < LONGEST_LINE:
-                self._open_line[stream] = held + piece
-            return
-        self._open_line[stream] = rest
-        text = (held + lines + newline).decode("utf-8", "replace").replace("\r\n", "\n")
-        for name, regex in self.regexes.items() if text else ():
-            for match in regex.finditer(text):
-                self.found[name] = match[1 if regex.groups else 0]
-        if self.wants_json and "{" in text:
-            for line in reversed(text.split("\n")):
-                if line.lstrip().startswith("{"):
-                    try:
-                        self.record = json.loads(line)
-                    except ValueError:
-                        continue
-                    break
-
-
-def _typed(text: str | None, pattern: Pattern) -> Any:
-    if text is None:
-        if pattern.optional:
-            return None
-        raise ValueError(f"the pattern {pattern.regex!r} matches nothing in the output")
-    readers: dict[str, Callable[[str], Any]] = {
-        "int": int,
-        "float": float,
-        "str": str,
-        "bool": lambda word: TRUTH[word.strip().lower()],
-    }
-    for kind in [pattern.type] if pattern.type else ["int", "float", "str"]:
-        try:
-            return readers[kind](text)
-        except (ValueError, KeyError):
-            continue
-    raise ValueError(f"{text[:40]!r} is not of type {pattern.type}")

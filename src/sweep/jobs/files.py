@@ -51,14 +51,14 @@ class Dependency:
     is_python: bool = False  # then comments and layout play no part
 
     @classmethod
-    def read(cls, label: str, path: str) -> "Dependency":
+    def read(cls, label: str, path: str, as_code: bool = False) -> "Dependency":
         stamp = stamp_of(path)
-        if path.endswith(".py") and (digest := code_digest(path)):
+        if as_code and path.endswith(".py") and (digest := code_digest(path)):
             return cls(label, path, digest, stamp, is_python=True)
         return cls(label, path, content_digest(path)[:16], stamp)
 
     def is_unchanged(self) -> bool:
-        return Dependency.read(self.label, self.path).digest == self.digest
+        return Dependency.read(self.label, self.path, self.is_python).digest == self.digest
 
 
 class ChangeDetector:

@@ -15,7 +15,7 @@ from typing import Any
 from sweep.errors import SweepError, suggest
 from sweep.jobs import code, shapes
 from sweep.jobs.annotations import shape_of
-from sweep.jobs.arguments import Arguments
+from sweep.jobs.arguments import IMMUTABLE, Arguments
 from sweep.jobs.calling import measurements_of
 from sweep.jobs.files import Changed, Dependency
 from sweep.jobs.plain import plain_default
@@ -39,13 +39,14 @@ class Function:
         self.extras = tuple(name for name in EXTRAS if name in self.signature)
         self.parameters: dict[str, Parameter] = {}
         self.others: Parameter | None = None
+        written = self._written_defaults()
         for name, declared in self.signature.items():
             if declared.kind is declared.POSITIONAL_ONLY:
                 raise SweepError(f"its parameter {name!r} cannot be passed by keyword")
             if declared.kind is declared.VAR_KEYWORD:
-                self.others = _parameter(declared, self.names)
+                self.others = _parameter(declared, self.names, None)
             elif name not in EXTRAS and declared.kind is not declared.VAR_POSITIONAL:
-                self.parameters[name] = _parameter(declared, self.names)
+                self.parameters[name] = _parameter(declared, self.names, written.get(name))
         self.arguments = Arguments(
             {
                 n: p.shape if p.annotated else Either((p.shape, ANY))
@@ -64,7 +65,7 @@ class Function:
     def describe(self, identity: str, folder: str) -> JobSpec:
         traits = self.traits
         main, root = _location(self.target)
-        source = Dependency.read("job", main) if os.path.isfile(main) else None
+        source = Dependency.read("job", main, as_code=True) if os.path.isfile(main) else None
         modules: list[Dependency] = []
         if traits.version is None and source:
             loaded = own_files(code.loaded_files(), root)
@@ -88,18 +89,33 @@ class Function:
             source=source,
             root=root,
             modules=tuple(modules),
-            inner_defaults=self._inner_defaults(),
+            inner_defaults={} if modules else self._inner_defaults(),  # or else its code has them
         )
 
     def verify(self, planned: JobSpec) -> None:
-        """For a job with a version, whose code may change: is it still the job that was planned?"""
+        """Is it the job that was planned, its code aside? With a version, that may change."""
         changes = ["its version"] if self.traits.version != planned.version else []
-        if planned.source and not planned.source.is_unchanged():
-            now = self.describe(planned.identity, planned.folder)
-            if now.parameters != planned.parameters or now.inner_defaults != planned.inner_defaults:
-                changes.append("its parameters or their defaults")
+        for name, old in planned.parameters.items():
+            new = self.parameters.get(name)
+            if new is None or new.kinds != old.kinds:
+                changes.append(f"its parameter {name}")
+            # Any other default is passed to the job as it was planned.
+            elif isinstance(old.default, Default) and repr(new.default) != repr(old.default):
+                changes.append(f"the default of {name}")
+        is_edited = planned.source and not planned.modules and not planned.source.is_unchanged()
+        if is_edited and self._inner_defaults() != planned.inner_defaults:
+            changes.append("the defaults of its classes")
         if changes:
             raise Changed(f"the job has changed since the sweep was planned ({', '.join(changes)})")
+
+    def _written_defaults(self) -> dict[str, str]:
+        if all(
+            p.default is p.empty or type(p.default) in IMMUTABLE for p in self.signature.values()
+        ):
+            return {}
+        function = inspect.unwrap(self.function)
+        path = getattr(getattr(function, "__code__", None), "co_filename", "")
+        return code.written_defaults(path, function.__name__) if os.path.isfile(path) else {}
 
     def _inner_defaults(self) -> dict[str, Any]:
         defaults = {}
@@ -125,7 +141,9 @@ def own_files(paths: Iterable[str], root: str) -> list[str]:
 
 
 def as_modules(paths: Iterable[str], root: str) -> list[Dependency]:
-    return [Dependency.read(os.path.relpath(path, root), path) for path in sorted(paths)]
+    return [
+        Dependency.read(os.path.relpath(path, root), path, as_code=True) for path in sorted(paths)
+    ]
 
 
 def _own_folders(root: str) -> list[str]:
@@ -184,7 +202,9 @@ def _is_hidden(name: str, parameter: Parameter) -> bool:
     return name in BUILT_IN and not parameter.required
 
 
-def _parameter(declared: inspect.Parameter, names: Mapping[str, Any]) -> Parameter:
+def _parameter(
+    declared: inspect.Parameter, names: Mapping[str, Any], written_as: str | None
+) -> Parameter:
     required = declared.default is declared.empty
     default = None if required else declared.default
     shape = shape_of(declared.annotation, names)
@@ -197,10 +217,11 @@ def _parameter(declared: inspect.Parameter, names: Mapping[str, Any]) -> Paramet
         shape = shape_of(Path, names)
     elif not annotated and type(default) in (bool, int, float, str):
         shape = shape_of(type(default), names)
-    plain = plain_default(default)
+    plain = plain_default(default, written_as)
     if not isinstance(default, bool | int | float | str | None):
         plain = Default(plain)
-    return Parameter(shapes.kinds_of(shape), required, plain, annotated, shape)
+    path = os.fspath(default) if isinstance(default, PurePath) else None
+    return Parameter(shapes.kinds_of(shape), required, plain, annotated, shape, path)
 
 
 def _is_record(default: Any) -> bool:

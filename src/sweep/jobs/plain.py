@@ -6,6 +6,8 @@ import json
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Set
 from decimal import Decimal
+from fractions import Fraction
+from pathlib import PurePath
 from typing import Any
 
 from sweep.errors import SweepError
@@ -36,12 +38,15 @@ def storable(value: Any) -> Any:
     return value
 
 
-def plain_default(value: Any) -> Any:
-    """The same in every process. An object that is more than data is described by its name."""
+def plain_default(value: Any, written_as: str | None = None) -> Any:
+    """A default as rows record it: data as it is, and any other object as the source has it.
+
+    Such an object can differ from process to process, but its expression cannot.
+    """
     try:
         plain = _plain(value, _as_default)
     except Exception:
-        return type(value).__qualname__
+        return written_as or getattr(value, "__qualname__", type(value).__qualname__)
     if not isinstance(value, str | int) and len(text := json.dumps(plain)) > LONGEST_DEFAULT:
         return f"{type(value).__qualname__} {digest(text)}"  # every row has it
     return plain
@@ -106,6 +111,8 @@ def _contents(value: Any) -> Any:
         return {"shape": cells.shape, "row": cells.row, "col": cells.col, "data": cells.data}
     if hasattr(value, "tolist"):
         dtype = getattr(value, "dtype", None)
+        if names := getattr(dtype, "names", None):
+            return {name: value[name] for name in names}
         # These would become bare counts of an unnamed unit, or have no Python type.
         if getattr(dtype, "char", "") in ("M", "m", "g", "G") and hasattr(value, "astype"):
             return value.astype(str).tolist()
@@ -118,30 +125,41 @@ def _contents(value: Any) -> Any:
 
 
 def _pandas_contents(value: Any) -> Any:
+    index = {"index": list(value.index)}
+    if any(name is not None for name in value.index.names):
+        index["index_names"] = list(value.index.names)
     if value.ndim == 2:
         rows = list(value.itertuples(index=False, name=None))
-        return {"columns": list(value.columns), "index": list(value.index), "data": rows}
-    if list(value.index) == list(range(len(value))):
-        return list(value)
-    return {"index": list(value.index), "data": list(value)}
+        return {"columns": list(value.columns), **index, "data": rows}
+    return (
+        list(value)
+        if index == {"index": list(range(len(value)))}
+        else {**index, "data": list(value)}
+    )
 
 
 def _as_measured(value: Any) -> Any:
     if isinstance(value, Iterator):
         return list(value)
     text = str(value)
-    tells_all = not ADDRESS.search(text) and "..." not in text
-    if tells_all or isinstance(value, bytes | bytearray | BaseException) or hasattr(value, "parts"):
+    if isinstance(value, bytes | bytearray | BaseException | PurePath | enum.Enum):
         return text
-    if getattr(value, "__dict__", None) and not callable(value):
-        return vars(value)
-    raise Unstorable(f"a {type(value).__name__} cannot be stored whole; return the data in it")
+    attributes = {} if callable(value) else getattr(value, "__dict__", {})
+    holds_data = any(
+        isinstance(item, Collection) and not isinstance(item, str) for item in attributes.values()
+    )
+    says_nothing = bool(ADDRESS.search(text)) or "..." in text
+    if attributes and (holds_data or says_nothing):
+        return attributes
+    if says_nothing:
+        raise Unstorable(f"a {type(value).__name__} cannot be stored whole; return the data in it")
+    return text
 
 
 def _as_default(value: Any) -> Any:
     if isinstance(value, enum.Enum):
         return value.value if isinstance(value.value, str) else value.name
-    if hasattr(value, "__qualname__"):
-        return value.__qualname__
-    text = str(value)
-    return type(value).__qualname__ if re.search(r"0x[0-9a-fA-F]{6}", text) else text
+    is_relative = isinstance(value, PurePath) and not value.is_absolute()
+    if is_relative or isinstance(value, Decimal | Fraction | complex | bytes):
+        return str(value)
+    raise TypeError("not data")

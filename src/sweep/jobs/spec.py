@@ -21,6 +21,7 @@ class Parameter:
     default: Any = None
     annotated: bool = False  # without an annotation, the default's type is only a preference
     shape: Shape = field(default=ANY, compare=False)  # a stored plan does not keep it
+    default_path: str | None = None  # if the default is a Path
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,10 @@ from typing import Any
 from sweep.errors import StoreError
 from sweep.execute.messages import Outcome
 from sweep.execute.progress import say
-from sweep.jobs.files import Dependency
+from sweep.jobs.files import Changed, Dependency
 from sweep.launch.target import Target
 from sweep.plan import mentions
+from sweep.plan.changes import unwatched_notes
 from sweep.plan.grid import shown
 from sweep.plan.runs import seed_of
 from sweep.results import BUILT_IN, STATUSES
@@ -37,7 +38,7 @@ class Recording:
         self._reserved = {*BUILT_IN, *self.plan.names}
         self._synced_at, self._watch_at = time.monotonic(), 0.0
         job = self.plan.job
-        self._outputs = mentions.OutputWatch(job, self.plan.grid)
+        self._outputs = mentions.OutputWatch(self.plan)
         write_record(target, record)
         measures = {self._column(name): kind for name, kind in job.measures.items()}
         self.writer = Writer(target.folder, record["id"], measures, runs)
@@ -64,6 +65,10 @@ class Recording:
 
     def imported(self, modules: list[Dependency]) -> None:
         job = self.record["job"]
+        if changed := [
+            m.label for m in modules if job["fingerprint"].get(m.label, m.digest) != m.digest
+        ]:
+            raise Changed(f"the job has changed since the sweep began ({', '.join(changed)})")
         if new := {m.label: m.digest for m in modules if m.label not in job["fingerprint"]}:
             job = job | {"fingerprint": job["fingerprint"] | new}
             self._update({"job": job, "imported": [*self.record.get("imported", ()), *new]})
@@ -94,17 +99,13 @@ class Recording:
 
     def _note_outputs(self) -> None:
         started = time.monotonic()
-        written = self._outputs.written()
+        made, rewritten = self._outputs.written()
         self._watch_at = started + (time.monotonic() - started) / WATCHING_SHARE
-        for mention in written:
-            if mention.label in self.plan.job.fingerprint.parts:
-                say(
-                    f"warning: {mention.label} changed while runs went on, so from now on it "
-                    "counts as their output; if it is an input, list it under `depends`"
-                )
-        if written:
-            origins = [mention.origin for mention in written]
-            self._update({"outputs": [*self.record.get("outputs", ()), *origins]})
+        for note in unwatched_notes(self.plan.job, [{"rewritten": rewritten}]):
+            say(f"warning: {note}")
+        for key, found in (("outputs", made), ("rewritten", rewritten)):
+            if found:
+                self._update({key: [*self.record.get(key, ()), *found]})
 
     def _update(self, more: Mapping[str, Any]) -> None:
         if any(key not in self.record or self.record[key] != more[key] for key in more):

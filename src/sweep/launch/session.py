@@ -61,8 +61,8 @@ class Session:
         started = time.monotonic()
         kept = folder.keep(plan, current=becomes_current)
         # A --retry that finds nothing to repeat has not pooled anything.
-        pools = self.admission.pools if self.runs or self.options.accept_change else []
-        job = self.target.versions.record(plan.job, pools)
+        accepted = self.admission.accepted if self.runs or self.options.accept_change else {}
+        job = self.target.versions.record(plan.job, accepted)
         self.record |= {"job": job, "plan": kept.name, "shard": self.options.shard}
         self.record["mpi_library"] = mpi_library
         if not self.runs:
@@ -141,9 +141,8 @@ class Session:
             say(f"warning: {wrong:,} runs gave a WRONG ANSWER; see `sweep status {place}`")
         if reason:
             slurm = f", or `python -m sweep resubmit {place}`" * ("SLURM_JOB_ID" in os.environ)
-            say(
-                f"{reason}.\nFinished runs are stored. To go on, run the same command again{slurm}."
-            )
+            when = "Once that is mended" if self.cause is Cause.NEEDS_THE_USER else "To go on"
+            say(f"{reason}.\nFinished runs are stored. {when}, run the same command again{slurm}.")
             return UNFINISHED
         if any(counts[status] for status in FAILED):
             say(f"`python -m sweep status {place}` shows why; --retry error,crash repeats them.")

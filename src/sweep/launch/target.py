@@ -4,6 +4,7 @@ import os
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,14 @@ import numpy as np
 
 from sweep.errors import SweepError
 from sweep.execute.estimates import Estimates
-from sweep.plan.changes import Versions, differences, spelt
+from sweep.plan.changes import (
+    Changes,
+    Versions,
+    differences,
+    guessed_inputs,
+    spelt,
+    unwatched_notes,
+)
 from sweep.plan.config import Source, read_plan
 from sweep.plan.precedent import Precedent
 from sweep.plan.runs import Plan
@@ -30,7 +38,7 @@ class Admission:
     """What it takes to add runs to a folder."""
 
     warnings: list[str]
-    pools: list[str]  # the versions of the job whose results are accepted although it has changed
+    accepted: Changes  # by which earlier results are pooled although the job has changed
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,7 @@ class Target:
 
     def warnings(self, retry: Sequence[str] = ()) -> list[str]:
         warnings = [*self.plan.notes, *self.stored.notes]
+        warnings += unwatched_notes(self.plan.job, self.launches)
         if unrecorded := self.versions.unrecorded(self.plan.job, self._used):
             warnings.append(
                 f"the stored results do not record {spelt(unrecorded)}; they are taken to come "
@@ -76,14 +85,17 @@ class Target:
         """Refuse to add runs of a changed job unasked."""
         change = self.job_change()
         if change is None:
-            return Admission(self.warnings(retry), [])
+            return Admission(self.warnings(retry), {})
         if not (accept_change or retry):  # whoever retries has most likely just mended the job
+            changed = {part for parts in self._changes.values() for part in parts}
+            guess = min(changed & guessed_inputs(self.plan.job), default=None)
+            hint = f". If {guess} is no input, write it as {{text: {guess}}}" if guess else ""
             raise SweepError(
                 f"{change}. Start afresh under another name or --results folder; or, if the "
-                "change cannot affect results, pass --accept-change to pool them"
+                f"change cannot affect results, pass --accept-change to pool them{hint}"
             )
         pooled = f"{change}; old and new runs are pooled, and differ in job_version"
-        return Admission([*self.warnings(retry), pooled], list(self._changes))
+        return Admission([*self.warnings(retry), pooled], self._changes)
 
     def displacement(self) -> tuple[bool, str | None]:
         """Whether this plan becomes the one that the folder shows, and a note if work is at stake.
@@ -101,6 +113,12 @@ class Target:
         theirs = read_stored(self.folder, current)
         hidden = int((theirs.left() & ~np.isin(theirs.ids, self.stored.ids)).sum())
         if not hidden:
+            gone = int((~np.isin(theirs.ids, self.stored.ids)).sum())
+            if gone and current.format == 1 and not self.overridden:
+                return True, (
+                    f"{gone:,} stored runs are not in this grid. If the config is the same, a "
+                    "value is now read by its annotation, and their job got something else"
+                )
             return True, None
         place = shlex.quote(os.fspath(self.folder.path))
         if self.overridden:
@@ -115,7 +133,7 @@ class Target:
         return self.stored.versions()
 
     @cached_property
-    def _changes(self) -> dict[str, list[str]]:
+    def _changes(self) -> Changes:
         return self.versions.changes(self.plan.job, self._used)
 
     def _lower_limits(self) -> str | None:
@@ -150,6 +168,8 @@ def open_target(source: Source, results: Location | None, overrides: Sequence[st
         return Precedent(
             plans=folder.plans(launches),
             outputs={origin for launch in launches for origin in launch.get("outputs", ())},
+            rewritten={label for launch in launches for label in launch.get("rewritten", ())},
+            unwatched=[_span(launch) for launch in launches if "format_1" not in launch["job"]],
             imported={label for launch in launches for label in launch.get("imported", ())},
             statuses=lambda: statuses_in(folder),
         )
@@ -180,6 +200,14 @@ def sweeps_at(path: str, results: Location | None, overrides: Sequence[str]) -> 
     if not (target.folder.path / MANIFEST).is_file():
         raise SweepError(f"there is no sweep in {target.folder.path}; `sweep run {path}` makes one")
     return [replace(target.folder, chosen=target.plan)]
+
+
+def _span(launch: Mapping[str, Any]) -> tuple[float, float]:
+    """Surely within the launch, whose times are cut to seconds. A killed one's end is unknown."""
+    start = datetime.fromisoformat(launch["started_at"]).timestamp()
+    return start + 1, datetime.fromisoformat(
+        launch.get("ended_at", launch["started_at"])
+    ).timestamp() + 1
 
 
 def _is_frozen_plan(path: Path) -> bool:

@@ -5,7 +5,6 @@ a result depends on is in the job's fingerprint, which `fingerprinted` lists. La
 and a row's `job_version` names it. `Versions` reads those records and says what has changed.
 """
 
-import filecmp
 import glob
 import json
 import os
@@ -17,29 +16,43 @@ from typing import Any
 from sweep.errors import SweepError
 from sweep.jobs import code
 from sweep.jobs.code import digest
-from sweep.jobs.files import MANIFEST, NOT_CONTENT, Dependency, content_digest, files_in
+from sweep.jobs.files import NOT_CONTENT, Dependency, InputFile, content_digest
+from sweep.jobs.function import as_modules
 from sweep.jobs.spec import Fingerprint, JobSpec
 from sweep.plan import mentions
-from sweep.plan.grid import Grid
 from sweep.plan.mentions import Mention
 from sweep.plan.precedent import Precedent
+from sweep.plan.runs import Plan
 
 # A part of a fingerprint is named by its file's label, or else starts in one of these ways.
 PATTERN, DEFAULT, MATCHES, KEY = "the pattern for ", "the default of ", "what matches ", "the key "
-SETTINGS = (PATTERN, DEFAULT, MATCHES, KEY)
+IMPORTS = "what is imported by "
+SETTINGS = (PATTERN, DEFAULT, MATCHES, KEY, IMPORTS)
+ELSEWHERE = "its config was in "
 CODE = "job"  # the part for the job's own file, or its version
 
+Changes = dict[str, dict[str, str | None]]  # by version: each part that differs, and its new hash
 
-def fingerprinted(job: JobSpec, grid: Grid, precedent: Precedent) -> tuple[JobSpec, list[str]]:
+
+def fingerprinted(plan: Plan, precedent: Precedent) -> tuple[JobSpec, list[str]]:
     """The job with everything that its results depend on found and hashed, and any warnings."""
-    named = [m for m in mentions.mentions(job, grid) if m.origin not in precedent.outputs]
-    programs = _programs(job, grid, named)
+    job = plan.job
+    named = [mention for mention in mentions.mentions(plan) if not precedent.is_output(mention)]
+    programs = _programs(plan, named)
+    imports = _imports_of_scripts(plan, programs)
+    programs += {module.path: module for module in chain(*imports.values())}.values()
     depends = {pattern: _matches(pattern, job.folder) for pattern in job.depends}
     listed = list(chain(*depends.values()))
     guessed, notes = _guessed_inputs(named, {file.path for file in (*programs, *listed)})
+    for script in () if job.depends else _python_scripts(plan, programs):
+        if code.imports_by_name(script.path):
+            notes.append(f"{script.label} imports modules by name; list them under `depends`")
     modules = [*job.modules, *_late_modules(job, precedent.imported)]
 
-    parts = {file.label: file.digest for file in (*guessed, *listed, *programs, *modules)}
+    parts = {file.label: file.digest for file in (*guessed, *listed, *programs[::-1], *modules)}
+    # A module that moves gets another label, so only this shows that its content differs.
+    for script, own in ({CODE: job.modules[1:]} if job.modules else imports).items():
+        parts[IMPORTS + script] = _hashed(sorted(module.digest for module in own))
     for pattern, matches in depends.items():
         labels = [file.label for file in matches]
         parts[MATCHES + os.path.relpath(pattern, job.folder)] = _hashed(labels)
@@ -82,7 +95,8 @@ class Version:
     job: str
     fingerprint: Fingerprint = field(default_factory=Fingerprint)
     homes: set[tuple[str, str]] = field(default_factory=set)  # see `Versions.home`
-    pools: set[str] = field(default_factory=set)  # other versions that the user has accepted
+    # The parts, each with its new hash, by which the user has accepted that a later job differs.
+    accepted: set[tuple[str, str | None]] = field(default_factory=set)
 
     def learn(self, fingerprint: Fingerprint) -> None:
         """What was recorded first stays."""
@@ -103,9 +117,12 @@ class Versions:
             version = self.known.setdefault(job["version"], Version(job["version"], job["name"]))
             if "format_1" not in job:  # such a launch began only if earlier results were accepted
                 version.learn(Fingerprint(format_1=job["fingerprint"]))
-                version.pools |= self.known.keys()
+                for earlier in self.known.values():
+                    earlier.accepted |= set(job["fingerprint"].items())
                 continue
-            version.pools |= set(job["pools"])
+            for name, parts in job["accepted"].items():
+                if name in self.known:
+                    self.known[name].accepted |= set(parts.items())
             for name in {version.name, *job["same_as"]} & self.known.keys():
                 self.known[name].learn(Fingerprint(job["fingerprint"], job["format_1"]))
                 self.known[name].homes.add(tuple(job["home"]))
@@ -115,17 +132,22 @@ class Versions:
         path = os.path.realpath(job.folder)
         return path, os.path.relpath(path, self.folder)
 
-    def changes(self, job: JobSpec, used: Collection[str]) -> dict[str, list[str]]:
-        """For each `used` version that the user has not accepted, what has changed since."""
-        accepted = set(chain.from_iterable(version.pools for version in self._same_as(job)))
-        versions = [self.known[name] for name in self.known if name in set(used) - accepted]
-        return {v.name: parts for v in versions if (parts := self._differences(v, job))}
+    def changes(self, job: JobSpec, used: Collection[str]) -> Changes:
+        """For each `used` version, what has changed since that the user has not accepted."""
+        found = {}
+        for version in [version for name, version in self.known.items() if name in used]:
+            now = job.fingerprint.parts if version.fingerprint.parts else job.fingerprint.format_1
+            parts = {part: now.get(part) for part in self._differences(version, job)}
+            if unaccepted := dict(pair for pair in parts.items() if pair not in version.accepted):
+                found[version.name] = unaccepted
+        return found
 
     def unrecorded(self, job: JobSpec, used: Collection[str]) -> list[str]:
         """The files that format 1 did not record, so that an earlier edit cannot be seen."""
-        files = [file.label for file in (*job.files, *job.modules)]
         old = [v.fingerprint for v in self._same_as(job) if v.name in used]
-        return [f for f in files if any(not o.parts and f not in o.format_1 for o in old)]
+        return [
+            f for f in watched_files(job) if any(not o.parts and f not in o.format_1 for o in old)
+        ]
 
     def pooled(self, used: Collection[str]) -> str | None:
         """What a table of these versions mixes, if anything."""
@@ -133,13 +155,13 @@ class Versions:
             if old.job != new.job:
                 return f"runs of different jobs ({old.job} and {new.job})"
             parts = differences(old.fingerprint, new.fingerprint)
-            if parts or (old.name in new.pools and old.homes and not old.homes & new.homes):
+            if parts or any(part.startswith(ELSEWHERE) for part, _ in old.accepted):
                 return (
                     f"runs from before and after the job changed ({spelt(parts) or 'its folder'})"
                 )
         return None
 
-    def record(self, job: JobSpec, pools: Collection[str]) -> dict[str, Any]:
+    def record(self, job: JobSpec, accepted: Changes) -> dict[str, Any]:
         """A launch's `job` entry. The version's name stays for as long as nothing differs."""
         same = self._same_as(job)
         kept = [v.name for v in same if not differences(job.fingerprint, v.fingerprint)]
@@ -151,13 +173,15 @@ class Versions:
             "format_1": job.fingerprint.format_1,
             "home": self.home(job),
             "same_as": kept,
-            "pools": sorted(pools),
+            "accepted": accepted,
         }
 
     def is_news(self, record: Mapping[str, Any]) -> bool:
         """Whether a launch that has no runs to do should still leave its record."""
         same = [self.known[name].fingerprint.parts for name in record["same_as"]]
-        return bool(record["pools"]) or any(record["fingerprint"].keys() - p.keys() for p in same)
+        return bool(record["accepted"]) or any(
+            record["fingerprint"].keys() - p.keys() for p in same
+        )
 
     def _same_as(self, job: JobSpec) -> list[Version]:
         versions = [version for version in self.known.values() if version.job == job.identity]
@@ -172,9 +196,9 @@ class Versions:
         if is_installed or any(here == a or from_results == b for a, b in version.homes):
             return []
         return [
-            f"its config was in {there}, which has another {name}"
+            f"{ELSEWHERE}{there}, which has another {name}"
             for there, _ in sorted(version.homes)
-            for name in _differing_entries(there, here)
+            for name in _differing_entries(there, here, os.path.basename(self.folder))
         ][:1]
 
 
@@ -185,8 +209,27 @@ def watched_files(job: JobSpec) -> list[str]:
     ]
 
 
+def guessed_inputs(job: JobSpec) -> set[str]:
+    """The labels that are watched only because some text names them."""
+    return set(watched_files(job)) - {file.label for file in (*job.files, *job.modules)}
+
+
+def unwatched_notes(job: JobSpec, launches: Iterable[Mapping[str, Any]]) -> list[str]:
+    """On what launches saw being rewritten, until the config says that it is an output."""
+    rewritten = {label for launch in launches for label in launch.get("rewritten", ())}
+    labels = sorted(label for label in rewritten if label not in " ".join(job.verbatim))
+    if not labels:
+        return []
+    return [
+        f"{spelt(labels)} changed while runs went on, so it counts as their output and is not "
+        f"watched. Confirm that with {{text: {min(labels)}}}; if it is an input, these results mix "
+        "its contents, so start afresh with it under `depends`"
+    ]
+
+
 def spelt(parts: Collection[str]) -> str:
-    names = ["its code or version" if part == CODE else part for part in parts]
+    telling = [part for part in parts if not part.startswith(IMPORTS)] or parts
+    names = ["its code or version" if part == CODE else part for part in telling]
     return ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
 
 
@@ -194,25 +237,43 @@ def _hashed(value: Any) -> str:
     return digest(json.dumps(value, sort_keys=True))
 
 
-def _programs(job: JobSpec, grid: Grid, named: Iterable[Mention]) -> list[Dependency]:
-    """The command's programs and scripts, with the modules that Python scripts import."""
-    if not job.command:
+def _programs(plan: Plan, named: Iterable[Mention]) -> list[Dependency]:
+    """The command's programs and scripts."""
+    if not plan.job.command:
         return []
     paths = {}
-    for label, path in mentions.programs(job, grid):
+    for label, path in mentions.programs(plan.job, plan.grid):
         if path is None:
             raise SweepError(f"the program {label!r} is not found, or is not executable")
         paths[label] = path
     paths |= {mention.label: mention.path for mention in named if mention.is_program}
-    inputs = [file.path for _, value in grid.written() for file in files_in(value)]
-    python_path = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
-    roots = [job.folder, *(os.path.join(job.folder, root) for root in python_path)]
-    for script in [path for path in (*paths.values(), *inputs) if path.endswith(".py")]:
-        beside = os.path.dirname(os.path.realpath(script))
-        for path in code.imported_files([script], [beside, *roots], as_script=True)[1:]:
-            if not code.is_installed(path):
-                paths.setdefault(os.path.relpath(path, job.folder), path)
     return [Dependency.read(label, path) for label, path in paths.items()]
+
+
+def _python_scripts(plan: Plan, programs: Iterable[Dependency]) -> list[Dependency | InputFile]:
+    inputs = [file for file in plan.inputs if file.path.endswith(".py")] if plan.job.command else []
+    own = [file for file in programs if not code.is_installed(file.path)]
+    files: list[Dependency | InputFile] = [*own, *inputs]
+    return [
+        file for file in files if os.path.isfile(file.path) and code.is_python_script(file.path)
+    ]
+
+
+def _imports_of_scripts(plan: Plan, programs: Iterable[Dependency]) -> dict[str, list[Dependency]]:
+    """For each Python script that a command runs, the user's modules that it imports."""
+    job, found = plan.job, {}
+    for script in _python_scripts(plan, programs):
+        beside = os.path.dirname(os.path.realpath(script.path))
+        near = [job.folder, beside, os.path.dirname(beside)]
+        roots = [beside, *mentions.python_path(job), *code.added_to_path(script.path, near)]
+        paths = code.imported_files([script.path], roots, as_script=True)[1:]
+        own = as_modules([path for path in paths if not code.is_installed(path)], job.folder)
+        # A script that is an input has other runs once it is edited, to import something else.
+        is_input = isinstance(script, InputFile)
+        found[f"{script.label}@{content_digest(script.path)[:8]}" if is_input else script.label] = (
+            own
+        )
+    return found
 
 
 def _matches(pattern: str, folder: str) -> list[Dependency]:
@@ -248,31 +309,30 @@ def _guessed_inputs(
 def _late_modules(job: JobSpec, labels: Iterable[str]) -> list[Dependency]:
     unknown = set(labels) - {module.label for module in job.modules} if job.modules else ()
     paths = {label: os.path.normpath(os.path.join(job.root, label)) for label in sorted(unknown)}
-    return [Dependency.read(label, path) for label, path in paths.items() if os.path.isfile(path)]
+    return [
+        Dependency.read(label, path, as_code=True)
+        for label, path in paths.items()
+        if os.path.isfile(path)
+    ]
 
 
 def _format_1_parts(job: JobSpec, named: Iterable[Dependency]) -> dict[str, str]:
     if job.command:
         parts = {PATTERN + name: digest(p.regex) for name, p in job.command.parse.items()}
-        for file in named:
-            parts[file.label] = content_digest(file.path)[:16] if file.is_python else file.digest
-        return parts
+        return parts | {file.label: file.digest for file in named if not file.is_python}
     if not job.modules or not job.modules[0].is_python:
         return {CODE: f"version {job.version}"}
     return {m.label: code.format_1_digest(m.path) or "" for m in job.modules if m.is_python}
 
 
-def _differing_entries(one: str, other: str) -> Iterable[str]:
-    """What two folders both have, with different content. Configs and results do not count."""
+def _differing_entries(one: str, other: str, sweep: str) -> Iterable[str]:
+    """What two folders both have, with different content, beside the two configs and results."""
     if not os.path.isdir(one):  # it has moved
         return
-    for name in sorted(set(os.listdir(one)) & set(os.listdir(other)) - {*NOT_CONTENT, MANIFEST}):
-        first, second = os.path.join(one, name), os.path.join(other, name)
-        if name.startswith(".") or name == "results" or name.endswith((".yaml", ".yml", ".py")):
+    own = {*NOT_CONTENT, "results", f"{sweep}.yaml", f"{sweep}.yml"}
+    for name in sorted(set(os.listdir(one)) & set(os.listdir(other)) - own):
+        pair = os.path.join(one, name), os.path.join(other, name)
+        if name.startswith(".") or not all(os.path.isfile(p) or os.path.isdir(p) for p in pair):
             continue
-        if os.path.isdir(first) and os.path.isdir(second):
-            large = mentions.is_too_large(first) or mentions.is_too_large(second)
-            if large or content_digest(first) != content_digest(second):
-                yield name
-        elif not filecmp.cmp(first, second, shallow=False):
+        if any(map(mentions.is_too_large, pair)) or len(set(map(content_digest, pair))) > 1:
             yield name

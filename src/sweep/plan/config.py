@@ -62,7 +62,7 @@ def read_plan(
     given = {name for key in ("params", "grid") for name in tree.get(key, ())}
     try:
         notes += precedent.changed_defaults(job, [n for n in job.parameters if n not in given])
-        job, unwatched = fingerprinted(job, grid, precedent)
+        job, unwatched = fingerprinted(plan, precedent)
     except SweepError as error:
         raise tree["job"].place.error(str(error)) from None
     plan = replace(plan, job=job, notes=(*notes, *unwatched, *_merged_files(plan, values)))

@@ -68,7 +68,8 @@ def thaw(data: Json) -> Plan:
 
 def _frozen_job(job: JobSpec) -> Json:
     def parameter(declared: Parameter) -> Json:
-        kept = {"kinds": declared.kinds, "required": declared.required}
+        kept: Json = {"kinds": declared.kinds, "required": declared.required}
+        kept["default_path"] = declared.default_path
         return kept | {"default": _packed(declared.default), "annotated": declared.annotated}
 
     return asdict(replace(job, parameters={}, others=None)) | {
@@ -80,7 +81,8 @@ def _frozen_job(job: JobSpec) -> Json:
 def _thawed_job(data: Json) -> JobSpec:
     def parameter(kept: Json) -> Parameter:
         default = _unpacked(kept["default"])
-        return Parameter(tuple(kept["kinds"]), kept["required"], default, kept["annotated"])
+        declared = Parameter(tuple(kept["kinds"]), kept["required"], default, kept["annotated"])
+        return replace(declared, default_path=kept.get("default_path"))
 
     def dependency(kept: Json) -> Dependency:
         return Dependency(**_with_tuples(kept))

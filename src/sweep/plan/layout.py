@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sweep.errors import suggest
+from sweep.jobs.spec import Default
 from sweep.plan.document import Map, Node, Place, Seq, Text, is_null
 from sweep.plan.grid import MOST_POINTS, MOST_RUNS, Axis, Grid, among, canonical
 from sweep.plan.values import Values
@@ -63,6 +64,9 @@ def _grid(
             raise tree["job"].place.error(f"the job needs {name!r}; set it under params or grid")
         columns.setdefault(name, [declared.default])
     for entry in included:
+        for name in entry.keys() & columns.keys():  # a default that is spelt out is the same point
+            defaults = [value for value in columns[name] if isinstance(value, Default)]
+            entry[name] = [next(iter(among(defaults, [value])), value) for value in entry[name]]
         columns |= {name: [None] for name in entry if name not in columns}
 
     blocks = [_axes(columns, together, tree.place_of("zip"))]

@@ -4,25 +4,27 @@ Nobody has said whether these are inputs. A program or script is taken for one. 
 folder is taken for one until runs are seen to write to it.
 """
 
+import glob
 import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice, product
 from typing import Any
 
 from sweep.jobs import code, files
 from sweep.jobs.command import PLACEHOLDER, fill
-from sweep.jobs.files import InputFile, Stamp
-from sweep.jobs.spec import JobSpec
+from sweep.jobs.files import Dependency, InputFile, Stamp
+from sweep.jobs.spec import Default, JobSpec
 from sweep.plan.grid import Grid
+from sweep.plan.runs import Plan
 
 SCRIPTS = (".py", ".sh", ".bash", ".pl", ".rb", ".js", ".jl", ".r", ".lua", ".awk", ".jar", ".so")
 SHELLS = ("sh", "bash", "dash", "zsh", "ksh")
 BEFORE_AN_OUTPUT = ("-o", "--out", "--output", ">", ">>")
-PIECE = re.compile(r""">>?|[^\s;|&()<>='"`,:]+""")
+PIECE = re.compile(r""">>?|[^\s;|&()<>='"`,:\[\]]+""")
 SYSTEM = ("/bin/", "/sbin/", "/usr/bin/", "/usr/sbin/")
 NEVER_INPUTS = ("/dev/", "/proc/", "/sys/")
 MOST_VALUES = 100_000  # for one word or parameter
@@ -37,8 +39,9 @@ class Mention:
     is_program: bool = False  # then it must not change while the sweep runs
 
 
-def mentions(job: JobSpec, grid: Grid) -> list[Mention]:
-    found = _in_command(job, grid) if job.command else _in_values(job, grid)
+def mentions(plan: Plan) -> list[Mention]:
+    job, grid = plan.job, plan.grid
+    found = _in_command(plan) if job.command else _in_values(job, grid)
     return [
         mention
         for mention in dict.fromkeys(found)
@@ -49,7 +52,7 @@ def mentions(job: JobSpec, grid: Grid) -> list[Mention]:
 def programs(job: JobSpec, grid: Grid) -> Iterator[tuple[str, str | None]]:
     """What the command's first word can be, and its path. A run's id covers an input file."""
     assert job.command is not None
-    for program, has_input in _filled(job.command.words[0], grid, others=""):
+    for program, has_input in _filled(job.command.words[0], grid, {"seed": [""], "repeat": [""]}):
         path = shutil.which(os.path.join(job.folder, program) if "/" in program else program)
         if path is None or not has_input:
             yield program, path and os.path.abspath(path)
@@ -66,31 +69,57 @@ def is_too_large(path: str) -> bool:
 class OutputWatch:
     """Sees which mentions are written to, from now on."""
 
-    def __init__(self, job: JobSpec, grid: Grid) -> None:
-        checked = {file.path for file in job.files}  # by the runners, which stop the sweep
-        watched = [
-            mention
-            for mention in mentions(job, grid)
+    def __init__(self, plan: Plan) -> None:
+        self._digests = plan.job.fingerprint.parts
+        checked = {file.path for file in plan.job.files}  # by the runners, which stop the sweep
+        self._stamps = {
+            mention: _stamp(mention.path)
+            for mention in mentions(plan)
             if mention.path not in checked
-            and (mention.label in job.fingerprint.parts or not os.path.exists(mention.path))
-        ]
-        self._stamps = {mention: _stamp(mention.path) for mention in watched}
+            and (mention.label in self._digests or not os.path.exists(mention.path))
+        }
 
-    def written(self) -> list[Mention]:
-        """One for each origin that was not yet known as an output."""
-        found: dict[str, Mention] = {}
-        for mention, stamp in self._stamps.items():
-            if mention.origin not in found and _stamp(mention.path) != stamp:
-                found[mention.origin] = mention
-        if found:
-            self._stamps = {m: s for m, s in self._stamps.items() if m.origin not in found}
-        return list(found.values())
+    def written(self) -> tuple[list[str], list[str]]:
+        """Since the last call: origins whose files runs make, and labels whose content has changed.
+
+        A file that was missing or empty can have been no input.
+        """
+        made: dict[str, None] = {}
+        rewritten: dict[str, None] = {}
+        for mention, before in list(self._stamps.items()):
+            if mention.origin in made or (now := _stamp(mention.path)) == before:
+                continue
+            if before is None or before[0] == 0:
+                made[mention.origin] = None
+            elif now is None or _digest(mention.path) != self._digests.get(mention.label):
+                rewritten[mention.label] = None
+            else:
+                self._stamps[mention] = now
+        if made or rewritten:
+            self._stamps = {
+                mention: stamp
+                for mention, stamp in self._stamps.items()
+                if mention.origin not in made and mention.label not in rewritten
+            }
+        return list(made), list(rewritten)
+
+
+def was_written_within(path: str, spans: Sequence[tuple[float, float]]) -> bool:
+    inner = (status for _, status in files.walk(path)) if os.path.isdir(path) else [os.stat(path)]
+    return any(start <= status.st_mtime <= end for status in inner for start, end in spans)
 
 
 def _stamp(path: str) -> Stamp | None:
     try:
         return files.stamp_of(path)
     except (OSError, ValueError):
+        return None
+
+
+def _digest(path: str) -> str | None:
+    try:
+        return None if is_too_large(path) else Dependency.read("", path).digest
+    except OSError:
         return None
 
 
@@ -107,9 +136,12 @@ def _in_values(job: JobSpec, grid: Grid) -> Iterator[Mention]:
     for name in grid.names:
         declared = job.parameters.get(name)
         for value in grid.values(name)[:MOST_VALUES]:
-            if declared and not declared.required and value == declared.default:
-                continue
+            if declared and isinstance(value, Default):
+                value = declared.default_path or value.plain
             for origin, text in _texts(name, value):
+                if _is_glob(text) and text not in job.verbatim:  # for the function's own glob
+                    for match in sorted(islice(glob.iglob(text, recursive=True), MOST_VALUES)):
+                        yield Mention(origin, match, os.path.abspath(match))
                 # The function opens it in the current folder, unless it looks beside its config.
                 paths = [os.path.abspath(os.path.join(f, text)) for f in (os.getcwd(), job.folder)]
                 existing = [path for path in paths if os.path.exists(path)]
@@ -124,7 +156,8 @@ def _texts(origin: str, value: Any) -> Iterator[tuple[str, str]]:
             yield from _texts(f"{origin}[{key}]", item)
 
 
-def _in_command(job: JobSpec, grid: Grid) -> Iterator[Mention]:
+def _in_command(plan: Plan) -> Iterator[Mention]:
+    job, extras = plan.job, {"repeat": range(plan.repeats)}
     assert job.command is not None
     words = job.command.words
     has_shell = any(os.path.basename(word) in SHELLS for word in words)
@@ -132,58 +165,79 @@ def _in_command(job: JobSpec, grid: Grid) -> Iterator[Mention]:
     for position, word in enumerate(words[1:], start=1):
         if word in job.verbatim:
             continue
-        if (pieces := PIECE.findall(word)) != [word]:  # a name with a space in it, perhaps
-            yield from _in_piece(job, grid, word, before, is_whole=True, is_first=position == 1)
-        for piece in pieces:
-            is_whole = piece == word
-            is_first = is_whole and position == 1
-            yield from _in_piece(job, grid, piece, before, is_whole or has_shell, is_first)
+        if before == "-c" and not has_shell:
+            yield from _as_programs(word, code.imported_by_text(word, python_path(job)), job)
+        # A word can be a name with a space in it, or else a line of shell or an `--option=name`.
+        for piece in dict.fromkeys([word, *PIECE.findall(word)]):
+            origin = piece[1:-1] if PLACEHOLDER.fullmatch(piece) else piece
+            for text, has_input in _filled(piece, plan.grid, extras):
+                if has_input or "\0" in text or text in job.verbatim:
+                    continue
+                is_first = position == 1 and text == word
+                yield from _named(origin, text, job, before, piece == word or has_shell, is_first)
+                if origin != piece and (inner := PIECE.findall(text)) != [text]:  # so can a value
+                    for earlier, part in zip(["", *inner], inner, strict=False):
+                        yield from _named(f"{origin}: {part}", part, job, earlier, has_shell, False)
             before = piece
 
 
-def _in_piece(
-    job: JobSpec, grid: Grid, piece: str, before: str, is_whole: bool, is_first: bool
+def _named(
+    origin: str, text: str, job: JobSpec, before: str, may_be_command: bool, is_first: bool
 ) -> Iterator[Mention]:
-    """`is_whole`: it may be a program on the PATH. `is_first`: it is the program's first word."""
-    origin = piece[1:-1] if PLACEHOLDER.fullmatch(piece) else piece
-    for text, has_input in _filled(piece, grid):
-        if has_input or not text or "\0" in text:
-            continue
-        path = os.path.abspath(os.path.join(job.folder, text))
-        if before == "-m" and (modules := _module_run_as(text, job.folder)):
-            yield from (Mention(origin, os.path.relpath(m, job.folder), m, True) for m in modules)
-        elif os.path.isfile(path):
-            is_program = _is_program(path) or (is_first and origin == piece == text)
-            yield Mention(origin, text, path, is_program and before not in BEFORE_AN_OUTPUT)
-        elif is_whole and "/" not in text and not os.path.exists(path) and shutil.which(text):
-            found = os.path.abspath(shutil.which(text) or "")
-            # The word may be just a word, and a node's system programs may differ from ours.
-            yield Mention(origin, text, found, is_program=not found.startswith(SYSTEM))
-        else:
-            yield Mention(origin, text, path)
+    """`before` is the text in front of it. `is_first`: it is the program's first argument."""
+    path = os.path.abspath(os.path.join(job.folder, text))
+    if before == "-m" and (modules := code.module_files(f"{text}.__main__", python_path(job))):
+        yield from _as_programs(origin, modules, job)
+    elif os.path.isfile(path):
+        is_program = (is_first or _is_program(path)) and before not in BEFORE_AN_OUTPUT
+        yield Mention(origin, text, path, is_program)
+    elif _is_glob(text):
+        for match in sorted(islice(glob.iglob(text, root_dir=job.folder), MOST_VALUES)):
+            yield Mention(origin, match, os.path.join(job.folder, match))
+    elif may_be_command and "/" not in text and not os.path.exists(path) and shutil.which(text):
+        found = os.path.abspath(shutil.which(text) or "")
+        # The word may be just a word, and a node's system programs may differ from ours.
+        yield Mention(origin, text, found, is_program=not found.startswith(SYSTEM))
+    elif text:
+        yield Mention(origin, text, path)
 
 
-def _module_run_as(name: str, folder: str) -> list[str]:
-    """What `python -m NAME` runs, if that is the user's code."""
-    roots = [folder, *filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))]
-    found = code.module_files(f"{name}.__main__", [os.path.join(folder, root) for root in roots])
-    return found[::-1]
+def _as_programs(origin: str, modules: list[str], job: JobSpec) -> Iterator[Mention]:
+    return (Mention(origin, os.path.relpath(path, job.folder), path, True) for path in modules)
+
+
+def python_path(job: JobSpec) -> list[str]:
+    """Where a command's Python finds the user's modules."""
+    assert job.command is not None
+    settings = [w.partition("=")[2] for w in job.command.words if w.startswith("PYTHONPATH=")]
+    listed = os.pathsep.join([*settings, os.environ.get("PYTHONPATH", "")]).split(os.pathsep)
+    return [
+        job.folder,
+        *(os.path.abspath(os.path.join(job.folder, root)) for root in listed if root),
+    ]
+
+
+def _is_glob(text: str) -> bool:
+    """A bare * is more likely a product, and `.*` a regular expression."""
+    return "*" in text and "\0" not in text and bool(text.strip("*/."))
 
 
 def _is_program(path: str) -> bool:
     return path.lower().endswith(SCRIPTS) or os.access(path, os.X_OK)
 
 
-def _filled(word: str, grid: Grid, others: str | None = None) -> Iterator[tuple[str, bool]]:
+def _filled(
+    word: str, grid: Grid, extras: Mapping[str, Sequence[Any]]
+) -> Iterator[tuple[str, bool]]:
     """Each text that the word becomes, and whether an input file is part of that.
 
-    `others` stands for seed and repeat. Without it, a word that has them becomes nothing.
+    `extras` has the values of `seed` and `repeat`. A word with any other name becomes nothing.
     """
-    names = [name for name in dict.fromkeys(PLACEHOLDER.findall(word)) if name in grid.names]
-    extras = {} if others is None else {"seed": others, "repeat": others}
-    for values in islice(product(*map(grid.values, names)), MOST_VALUES):
+    names = [n for n in dict.fromkeys(PLACEHOLDER.findall(word)) if n in (*grid.names, *extras)]
+    axes = [extras[name] if name in extras else grid.values(name) for name in names]
+    for values in islice(product(*axes), MOST_VALUES):
         try:
-            text = fill(word, extras | dict(zip(names, values, strict=True)))
+            text = fill(word, dict(zip(names, values, strict=True)))
         except KeyError:
             return
         yield text, any(isinstance(value, InputFile) for value in values)

@@ -9,11 +9,13 @@ import json
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from sweep.errors import SweepError
 from sweep.jobs.files import InputFile, files_in
 from sweep.jobs.spec import Default, JobSpec
 from sweep.plan.grid import canonical, shown
+from sweep.plan.mentions import Mention, is_too_large, was_written_within
 from sweep.plan.runs import Plan, own_defaults
 from sweep.results import FAILED
 
@@ -27,6 +29,8 @@ class Role(enum.Enum):
 class Precedent:
     plans: Sequence[Plan] = ()  # oldest first
     outputs: Collection[str] = ()  # the parameters and words that name what runs have written
+    rewritten: Collection[str] = ()  # files that existed, and then changed while runs went on
+    unwatched: Sequence[tuple[float, float]] = ()  # when launches of format 1 ran, in Unix time
     imported: Collection[str] = ()  # modules that runs loaded, though no import statement has them
     statuses: Callable[[], Collection[str]] = tuple  # of all stored runs; slow, so rarely called
 
@@ -38,6 +42,21 @@ class Precedent:
         if role is Role.TEXT and self._statuses and self._statuses <= set(FAILED):
             return Role.TEXT if name in self.outputs else None  # perhaps for want of the file
         return role
+
+    def is_output(self, mention: Mention) -> bool:
+        if mention.origin in self.outputs or mention.label in self.rewritten:
+            return True
+        try:  # format 1 did not watch, but a file's time can tell
+            is_doubtful = bool(self.unwatched) and not mention.is_program
+            is_doubtful = is_doubtful and not is_too_large(mention.path)
+            return is_doubtful and was_written_within(mention.path, self.unwatched)
+        except (OSError, ValueError):
+            return False
+
+    def in_first_order(self, job: JobSpec, name: str, value: Any) -> Any:
+        """Mappings that differ only in the order of their keys are one run, so one order holds."""
+        first = self._nested.get((job.identity, name, canonical(value)))
+        return value if first is None else _ordered_like(value, first)
 
     def first_content(self, label: str) -> str | None:
         """The content that a file's bare name stands for in run ids."""
@@ -68,8 +87,16 @@ class Precedent:
         for name in used if earlier else ():
             last = earlier[-1].job
             old, new = last.parameters.get(name), job.parameters[name]
-            if old is None or old.required or (earlier[-1].format == 1 and old.default is None):
+            if old is None or old.required:
                 continue
+            if earlier[-1].format == 1 and old.default is None:
+                if isinstance(new.default, Default) and job.version is not None:
+                    notes.append(
+                        f"the stored results do not record the default of {name!r}; "
+                        f"it is taken to have been {shown(new.default)}"
+                    )
+                if isinstance(new.default, Default) or new.default is None:
+                    continue
             if _moved(canonical(old.default), last, job) == canonical(new.default):
                 continue
             change = (
@@ -104,9 +131,24 @@ class Precedent:
         return roles
 
     @cached_property
+    def _nested(self) -> dict[tuple[str, str, str], Any]:
+        return {
+            (plan.job.identity, name, canonical(value)): value
+            for plan in reversed(self.plans)
+            for name, value in plan.grid.written()
+            if isinstance(value, list | dict)
+        }
+
+    @cached_property
     def _named_files(self) -> dict[str, str]:
         values = (value for plan in reversed(self.plans) for _, value in plan.grid.written())
         return {f.label: f.sha256 for value in values for f in files_in(value) if f.by_name}
+
+
+def _ordered_like(value: Any, model: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _ordered_like(value[key], item) for key, item in model.items()}
+    return list(map(_ordered_like, value, model)) if isinstance(value, list) else value
 
 
 def _moved(text: str, old: JobSpec, new: JobSpec) -> str:

@@ -50,7 +50,7 @@ def with_current_job(plan: Plan, precedent: Precedent) -> Plan:
         if plan.format == 1:
             plan = _with_recorded_defaults(plan, job)
         _check_parameters(plan, job)
-    job, notes = fingerprinted(job, plan.grid, precedent)
+    job, notes = fingerprinted(replace(plan, job=job), precedent)
     return replace(plan, job=job, notes=tuple(notes), format=FORMAT)
 
 

@@ -96,7 +96,8 @@ class Reader:
             case Fixed(), Seq():
                 if len(node) != len(shape.items):
                     raise node.place.error(
-                        f"{name} takes {len(shape.items)} values, not {len(node)}"
+                        f"{name} takes {len(shape.items)} values, not {len(node)}; "
+                        "any number is tuple[T, ...]"
                     )
                 pairs = enumerate(zip(shape.items, node, strict=True))
                 return [self.read(f"{name}[{i}]", item, n) for i, (item, n) in pairs]

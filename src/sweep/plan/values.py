@@ -1,6 +1,7 @@
 """The values of a job's parameters: axes as lists of them, and which of them are input files."""
 
 import glob
+import json
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,6 +13,8 @@ from sweep.jobs.files import InputFile
 from sweep.jobs.spec import JobSpec, Parameter
 from sweep.plan import ranges, typed, units
 from sweep.plan.document import Map, Node, Place, Seq, Text, at, is_null
+from sweep.plan.grid import canonical, shown
+from sweep.plan.mentions import Mention
 from sweep.plan.precedent import Precedent, Role
 from sweep.results import BUILT_IN
 
@@ -24,6 +27,7 @@ class Values:
         self.verbatim: dict[str, None] = {}  # what is written as {text: ...}
         self.notes: dict[str, None] = {}
         self.files: dict[str, InputFile] = {}  # by path
+        self._orders: dict[tuple[str, str], Any] = {}
         self._missing: dict[str, Place] = {}
 
     def declared(self, name: str, place: Place) -> Parameter:
@@ -80,7 +84,17 @@ class Values:
             return self._file(text) if mark == "file" else self._text(text)
         if isinstance(node, Text) and self._looks_like_a_file(name, declared, node):
             return self._file(node)
-        return self._typed(name, declared, node)
+        value = self._typed(name, declared, node)
+        if isinstance(node, Text) or not isinstance(value, list | dict):
+            return value
+        ordered = self._orders.setdefault(
+            (name, canonical(value)), self.precedent.in_first_order(self.job, name, value)
+        )
+        if json.dumps(ordered, default=canonical) == json.dumps(value, default=canonical):
+            return value
+        note = f"{place}: mappings that differ only in their order are one value, {shown(ordered)}"
+        self.notes[note] = None
+        return ordered
 
     def report_missing(self) -> None:
         lines = [f"{place}: there is no file {path}" for path, place in self._missing.items()]
@@ -111,7 +125,11 @@ class Values:
             return False
         exists = resolve(text) in self.fetchable or os.path.isfile(resolve(text))
         role = self.precedent.role(self.job, name, text)
-        if role is Role.TEXT and exists and name not in self.precedent.outputs:
+        if (
+            role is Role.TEXT
+            and exists
+            and not self.precedent.is_output(Mention(name, text, resolve(text)))
+        ):
             note = (
                 f"{text.place}: {text} was text when this sweep began, and stays so although it "
                 f"names a file; {{file: {text}}} or {{text: {text}}} says which you mean"

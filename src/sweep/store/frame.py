@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sweep.jobs.plain import clean
-from sweep.plan.changes import Versions
+from sweep.plan.changes import Versions, unwatched_notes
 from sweep.plan.grid import canonical, shown
 from sweep.plan.runs import Plan
 from sweep.results import BUILT_IN, Compare, Results
@@ -51,6 +51,7 @@ def read_results(
             notes.append(f"the measurement {name!r} is named like a column; it is {field.name!r}")
     if mixed := Versions(str(folder.path), launches).pooled(result_versions(table)):
         notes.append(f"these results pool {mixed}; the column job_version tells them apart")
+    notes += unwatched_notes(plan.job, launches)
     notes += _pooled_machines(stored, launches, everything)
 
     table = _exact_in_pandas(table)
