@@ -21,6 +21,7 @@ from sweep import cli
 ROOT = Path(__file__).parent.parent
 SWEEP = [sys.executable, "-m", "sweep"]
 TIMINGS = ["wall_time", "cpu_time", "peak_memory", "host", "started_at"]
+IN_PROCESS = ("run", "plan", "status", "aggregate")  # loading pandas anew costs a second
 JOBS = ROOT / "tests" / "sample_jobs.py"
 
 
@@ -42,11 +43,11 @@ def real_instance(name):
     return Path(folder, name).absolute()
 
 
-def until(condition, seconds=60):
+def until(condition, seconds=60, pause=0.05):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.05)
+        time.sleep(pause)
     return value
 
 
@@ -125,6 +126,13 @@ class Lab:
         return self.started[-1]
 
     def sweep(self, *words, code=0, **options):
+        """Returns what it printed."""
+        if words[0] in IN_PROCESS and not any(options.values()):
+            printed = io.StringIO()
+            capturing = contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed)
+            with contextlib.chdir(self.path), capturing[0], capturing[1]:
+                assert cli.main(list(map(str, words))) == code, printed.getvalue()
+            return printed.getvalue()
         running = self.start(*words, **options)
         assert running.wait(240) == code, running.output
         if code == 2:
@@ -148,12 +156,8 @@ class Lab:
         self.write(name, f"#!/bin/sh\n{textwrap.dedent(text)}\n").chmod(0o755)
 
     def here(self, *flags, config="s.yaml", code=0):
-        """`run` in this process, which saves loading pandas again. Returns what it said."""
-        said = io.StringIO()
-        words = ["run", config, "--workers", "1", *flags]
-        with contextlib.chdir(self.path), contextlib.redirect_stderr(said):
-            assert cli.main(words) == code, said.getvalue()
-        return said.getvalue()
+        """`run` on one worker."""
+        return self.sweep("run", config, "--workers", 1, *flags, code=code)
 
     def runs(self, folder=None, **options):
         with warnings.catch_warnings(action="ignore"):

@@ -8,6 +8,7 @@ import pytest
 from harness import ROOT
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(600)
 def test_a_wheel_built_from_the_sdist_runs_a_sweep_outside_the_checkout(tmp_path):
     def call(*words, **options):

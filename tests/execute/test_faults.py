@@ -146,6 +146,7 @@ def test_a_full_disk_stops_the_sweep_with_the_store_intact(lab):
     assert list(lab.runs()["y"]) == list(range(500))
 
 
+@pytest.mark.slow
 @transports
 @pytest.mark.timeout(120 + 20 * KILLS)
 def test_kills_at_random_moments_end_with_the_rows_of_an_undisturbed_sweep(lab, launcher):

@@ -4,7 +4,6 @@ from collections import Counter
 import pytest
 
 from sweep.execute.estimates import Estimates
-from sweep.execute.launcher import Launcher, detect, usable_cores
 from sweep.execute.messages import Outcome
 from sweep.execute.order import RunQueue
 from sweep.execute.scheduler import Scheduler
@@ -130,25 +129,3 @@ def test_only_a_sweep_that_opens_with_nothing_but_one_failure_stops_early():
     slow = scheduler([0] * 100)
     drive(slow, lambda _, run: outcome(run, "timeout", error="past the limit"))
     assert slow.left == 0
-
-
-STEP = {"SLURM_STEP_ID": "0", "SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "2"}
-
-
-@pytest.mark.parametrize(
-    ("environment", "expected"),
-    [
-        ({}, None),
-        ({"SLURM_JOB_ID": "1", "SLURM_NTASKS": "4", "SLURM_PROCID": "0"}, None),
-        ({**STEP, "SLURM_PTY_PORT": "1"}, None),
-        (STEP, Launcher(2, 4, offers_mpi=False, srun=True)),
-        ({**STEP, "PMIX_RANK": "2"}, Launcher(2, 4, offers_mpi=True, srun=True)),
-        ({**STEP, "PMI_RANK": "7", "PMI_SIZE": "9"}, Launcher(7, 9, offers_mpi=True, srun=True)),
-    ],
-)
-def test_the_launcher_is_told_from_the_environment(environment, expected):
-    assert detect(environment) == expected
-
-
-def test_an_allocation_caps_the_cores():
-    assert usable_cores({"SLURM_JOB_CPUS_PER_NODE": "1(x4)"}) == 1

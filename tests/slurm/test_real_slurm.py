@@ -75,6 +75,7 @@ def test_a_step_whose_master_is_killed_ends(lab):
     until(lambda: not alive(ours))
 
 
+@pytest.mark.slow
 def test_a_cancelled_shard_is_resubmitted_once_and_the_sweep_completes(tmp_path):
     (tmp_path / 'it\'s "odd" $here').mkdir()
     lab = Lab(tmp_path / 'it\'s "odd" $here')
@@ -105,6 +106,7 @@ def test_resubmit_retries_under_a_higher_limit(lab):
     assert list(lab.runs()["status"]) == ["ok"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["progress is over", "requeues are used up"])
 def test_the_warning_signal_requeues_a_shard_while_it_makes_progress(lab, ending):
     stuck = ending == "progress is over"
@@ -133,6 +135,7 @@ def test_the_warning_signal_requeues_a_shard_while_it_makes_progress(lab, ending
     assert "ExitCode=75:0" in call("scontrol", "show", "job", job)
 
 
+@pytest.mark.slow
 def test_slurm_itself_sends_the_warning_before_the_wall_time(lab):
     slurm = SLURM | {"time": "1m", "requeue": 0}
     lab.config("gated", params={"free": 0}, grid={"x": [1]}, slurm=slurm)

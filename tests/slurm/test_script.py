@@ -9,7 +9,7 @@ from sweep.slurm.script import render, warning_margin
 
 
 def script(shards=(0,), folder="/", command=("true",), **keys):
-    return render(read_plan({"job": "darts", **keys}), "name", shards, folder, command)
+    return render(read_plan({"job": "darts", **keys}), "name", shards, folder, command, ["keeper"])
 
 
 def test_every_setting_becomes_a_directive():
@@ -28,16 +28,16 @@ def test_every_setting_becomes_a_directive():
         "signal=USR1@600",
         "exclusive",
         "module load openmpi",
-        "exec srun --mpi=pmix true \\",
+        "    srun --mpi=pmix true \\",
     }
 
 
 def test_paths_stay_text(tmp_path):
     folder = tmp_path / 'it\'s a "$(dir)"'
     folder.mkdir()
-    text = script(folder=str(folder), command=[str(folder)]).replace("exec srun", "printf %s")
+    text = script(folder=str(folder), command=[str(folder)]).replace("exec keeper", "printf %s")
     done = subprocess.run(["bash", "-c", text], capture_output=True, text=True, check=True)
-    assert done.stdout.startswith(f"{folder}--shard")
+    assert done.stdout.startswith(f"srun{folder}--shard")
 
 
 def test_a_run_limit_must_fit_in_the_wall_time():

@@ -9,6 +9,7 @@ from harness import ROOT, until
 import sweep
 from sweep.plan.config import read_plan
 from sweep.store import journal as journals
+from sweep.store import writing
 from sweep.store.folder import Folder
 from sweep.store.journal import Journal
 from sweep.store.parts import seal
@@ -220,3 +221,14 @@ def test_a_healthy_part_that_was_set_aside_comes_back(lab, write):
     status = lab.status()
     assert (status["ok"], status["notes"]) == (1, [])
     assert part.exists()
+
+
+def test_a_long_launch_is_sealed_as_it_goes_into_a_bounded_number_of_parts(lab, monkeypatch):
+    monkeypatch.setattr(writing, "WORTH_SEALING_ROWS", 10)
+    lab.config("misbehave", params={"how": "fine"}, grid={"x": {"count": 8000}})
+    lab.run()
+    parts = sorted(lab.folder.glob("parts/*"))
+    assert 8 < len(parts) <= writing.MOST_PARTS
+    assert not list(lab.folder.glob("journal/*"))
+    parts[3].write_bytes(b"damaged")
+    assert 0 < lab.status()["pending"] < 1100

@@ -51,8 +51,8 @@ def fingerprinted(plan: Plan, precedent: Precedent) -> tuple[JobSpec, list[str]]
 
     parts = {file.label: file.digest for file in (*guessed, *listed, *programs[::-1], *modules)}
     # A module that moves gets another label, so only this shows that its content differs.
-    for script, own in ({CODE: job.modules[1:]} if job.modules else imports).items():
-        parts[IMPORTS + script] = _hashed(sorted(module.digest for module in own))
+    for label, own in ({CODE: job.modules[1:]} if job.modules else imports).items():
+        parts[IMPORTS + label] = _hashed(sorted(module.digest for module in own))
     for pattern, matches in depends.items():
         labels = [file.label for file in matches]
         parts[MATCHES + os.path.relpath(pattern, job.folder)] = _hashed(labels)

@@ -15,7 +15,7 @@ class Cause(enum.Enum):
     WARNED = "its wall time is nearly over"
     TOLD_TO_STOP = "all its tasks were told to stop"
     BROKE = "it broke off"
-    LOST_SRUN = "srun was killed"
+    LOST_NODES = "srun was killed, or has lost a node"
 
 
 class Action(enum.Enum):

@@ -22,7 +22,7 @@ from sweep.plan.sections import Slurm
 from sweep.slurm import commands
 from sweep.slurm.checkup import MARK
 
-QUEUE_TIMEOUT, STEP_TIMEOUT, WHOLE_TIMEOUT = 20, 12.0, 55.0
+QUEUE_TIMEOUT, STEP_TIMEOUT, WHOLE_TIMEOUT = 10, 12.0, 55.0
 PLUGINS = ("pmix", "pmi2", "cray_shasta")
 SITE_DEFAULTS = ("account", "partition", "qos", "reservation")
 
@@ -155,13 +155,7 @@ class Doctor:
         if job := os.environ.get("SLURM_JOB_ID"):
             yield self._described(job, len(allocated_cpus()) or 1)
             return
-        flags = [
-            "--no-shell",
-            "--job-name=sweep-doctor",
-            "--time=2",
-            f"--immediate={QUEUE_TIMEOUT}",
-        ]
-        flags += ["--nodes=1-2", "--ntasks-per-node=1"]
+        flags = ["--no-shell", "--job-name=sweep-doctor", "--time=2", "--ntasks-per-node=1"]
         for key in SITE_DEFAULTS:
             if value := getattr(self.slurm, key, None) or os.environ.get(f"SBATCH_{key.upper()}"):
                 flags.append(f"--{key}={value}")
@@ -169,21 +163,14 @@ class Doctor:
         flags += [
             w for line in self.slurm.extra if line.startswith(placing) for w in shlex.split(line)
         ]
-        said = commands.call(
-            "salloc",
-            *flags,
-            environment=for_a_new_allocation(os.environ),
-            timeout=QUEUE_TIMEOUT + 10,
-            with_errors=True,
-        )
-        granted = re.search(r"Granted job allocation (\d+)", said)
-        if not granted:
-            raise SweepError(f"salloc said {said.strip()!r}")
         try:
-            nodes = commands.call("squeue", "--noheader", f"--jobs={granted[1]}", "-o", "%D")
-            yield self._described(granted[1], int(nodes))
+            job, nodes = _allocate([*flags, "--nodes=2"]), 2
+        except commands.Refused:
+            job, nodes = _allocate([*flags, "--nodes=1"]), 1
+        try:
+            yield self._described(job, nodes)
         finally:
-            commands.call("scancel", granted[1])
+            commands.call("scancel", job)
 
     def _described(self, job: str, nodes: int) -> tuple[str, int]:
         """Notes the job's partition and the size of its nodes for the profile."""
@@ -224,3 +211,14 @@ class Doctor:
         others = [line.strip() for line in lines if MARK not in line and line.strip("- ")]
         telling = [line for line in others if re.search("unsupported|not built", line)]
         return Trial(findings, late or next(iter(telling + others), "each task runs alone"))
+
+
+def _allocate(flags: Sequence[str]) -> str:
+    words = ["salloc", f"--immediate={QUEUE_TIMEOUT}", *flags]
+    environment = for_a_new_allocation(os.environ)
+    said = commands.call(
+        *words, environment=environment, timeout=QUEUE_TIMEOUT + 10, with_errors=True
+    )
+    if granted := re.search(r"Granted job allocation (\d+)", said):
+        return granted[1]
+    raise SweepError(f"salloc said {said.strip()!r}")

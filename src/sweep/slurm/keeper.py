@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from sweep.errors import SweepError
 from sweep.slurm import commands, srun
@@ -16,7 +16,7 @@ from sweep.slurm.reports import KEPT, Step
 from sweep.slurm.this_job import ThisJob
 
 STRAGGLER_TIMEOUT = 5.0  # for srun to return, once the step is over
-WARNED_STRAGGLER_TIMEOUT = 1.0
+HURRIED_TIMEOUT = 1.0
 LONGEST_LINGERING = 24 * 3600
 
 
@@ -40,6 +40,7 @@ def keep(job: ThisJob, words: Sequence[str], budget: int) -> int:
         allocation_progressed |= step.progressed
         action = go_on(job, cause, budget, step.progressed, allocation_progressed)
         if action is Action.RESTART:
+            words = srun.impatient(words)
             continue
         deadline = time.monotonic() + LONGEST_LINGERING
         while action is Action.LINGER and not terminated and time.monotonic() < deadline:
@@ -92,33 +93,43 @@ def _carry_out(job: ThisJob, decision: Decision, can_restart: bool) -> Action:
 
 
 def _run(words: Sequence[str], terminated: list[int]) -> tuple[Step, int]:
-    step, unfinished_line, give_up_at = Step(), b"", None
     process = subprocess.Popen(words, stderr=subprocess.PIPE, env=os.environ | {KEPT: "1"})
+    step, over_at = Step(), None
+    endings = [process.terminate, process.kill]  # on SIGTERM, srun kills its step
+    for line in _lines(process):
+        _log(step.hear(line))
+        # After SIGTERM, Slurm soon kills this process too, which must requeue before that.
+        hurry = signal.SIGTERM in terminated or step.result(0)[0] is Cause.WARNED
+        if step.is_over or hurry:
+            over_at = over_at or time.monotonic()
+            waited = time.monotonic() - over_at
+            if hurry and waited > HURRIED_TIMEOUT:
+                return step, 1
+            if endings and waited > STRAGGLER_TIMEOUT:
+                endings.pop(0)()
+                over_at = None
+    return step, process.wait()
+
+
+def _lines(process: "subprocess.Popen[bytes]") -> Iterator[bytes]:
+    """Of its standard error. While it is silent, an empty one comes five times a second."""
     assert process.stderr is not None
+    unfinished = b""
     with process.stderr as pipe:
         while True:
-            if select.select([pipe], [], [], 0.2)[0]:
-                if not (piece := os.read(pipe.fileno(), 1 << 16)):
+            if not select.select([pipe], [], [], 0.2)[0]:
+                if process.poll() is not None:  # a child of srun's holds the pipe
                     break
-                *lines, unfinished_line = (unfinished_line + piece).split(b"\n")
-                _log(b"".join(step.hear(line + b"\n") for line in lines))
-                if len(unfinished_line) > 1 << 16:  # a progress bar; no report is that long
-                    _log(unfinished_line[:-100])
-                    unfinished_line = unfinished_line[-100:]
-            elif process.poll() is not None:  # a child of srun's holds the pipe
+                yield b""
+                continue
+            if not (piece := os.read(pipe.fileno(), 1 << 16)):
                 break
-            # After SIGTERM, Slurm soon kills this process too, which must requeue before that.
-            hurry = signal.SIGTERM in terminated or step.result(0)[0] is Cause.WARNED
-            if step.is_over or hurry:
-                wait = WARNED_STRAGGLER_TIMEOUT if hurry else STRAGGLER_TIMEOUT
-                give_up_at = give_up_at or time.monotonic() + wait
-                if time.monotonic() > give_up_at:
-                    if hurry:
-                        return step, 1
-                    process.terminate()  # srun then kills the step
-                    give_up_at = time.monotonic() + STRAGGLER_TIMEOUT
-    _log(unfinished_line)
-    return step, process.wait()
+            *lines, unfinished = (unfinished + piece).split(b"\n")
+            yield from (line + b"\n" for line in lines)
+            if len(unfinished) > 1 << 16:  # a progress bar; no report is that long
+                yield unfinished[:-100]
+                unfinished = unfinished[-100:]
+    yield unfinished
 
 
 def _earlier_twin() -> str | None:

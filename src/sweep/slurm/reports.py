@@ -14,6 +14,9 @@ KEPT = "SWEEP_KEPT"  # set by the keeper
 MARK = b"sweep-report:"
 STARTED, PROGRESSED, ENDED = "started", "progressed", "ended"
 TASK_ENDED = re.compile(rb"^srun: error: .*: tasks? [\d,-]+: ")
+NODE_LOST = re.compile(
+    rb"^srun: error: .*(missing step|Timed out waiting for job step|Node failure|Unable to create)"
+)
 
 
 def report_start(masters: int) -> None:
@@ -42,6 +45,7 @@ class Step:
     masters: int | None = None
     progressed: bool = False
     lost_a_task: bool = False
+    lost_a_node: bool = False  # then Slurm may never grant another step here
     endings: list[tuple[Cause, int]] = field(default_factory=list)
 
     def hear(self, line: bytes) -> bytes:
@@ -50,6 +54,7 @@ class Step:
         words = report.decode(errors="replace").split()
         if not mark:
             self.lost_a_task |= bool(TASK_ENDED.match(line))
+            self.lost_a_node |= bool(NODE_LOST.match(line))
         elif words[:1] == [STARTED]:
             self.masters = int(words[1])
         elif words[:1] == [PROGRESSED]:
@@ -78,4 +83,4 @@ class Step:
                 return Cause.TOLD_TO_STOP if told else Cause.FINISHED, code
         if self.masters is None and not self.endings and srun_code in (0, 2, 126, 127):
             return Cause.NEEDS_THE_USER if srun_code else Cause.FINISHED, srun_code
-        return Cause.LOST_SRUN if srun_code < 0 else Cause.BROKE, 75
+        return Cause.LOST_NODES if srun_code < 0 or self.lost_a_node else Cause.BROKE, 75

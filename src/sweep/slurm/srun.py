@@ -12,6 +12,7 @@ from sweep.launcher.library import Library
 from sweep.slurm import commands
 
 TASK_COUNTS = ("SLURM_NTASKS", "SLURM_NTASKS_PER_NODE", "SLURM_NTASKS_PER_SOCKET")
+IMPATIENT = "--immediate=30"
 TASK_FLAGS = ("-n", "--ntasks")
 
 
@@ -46,6 +47,12 @@ def fitted(words: Sequence[str]) -> tuple[list[str], list[str]]:
         flags.append(f"--mpi={plugin}")
         notes.append(f"using --mpi={plugin} for {library.name}; `slurm.mpi` chooses another")
     return [words[0], *flags, *words[1:]], notes
+
+
+def impatient(words: Sequence[str]) -> list[str]:
+    """For a later step, which would wait for ever if Slurm cannot clear away the one before."""
+    is_needed = os.path.basename(words[0]) == "srun" and IMPATIENT not in words
+    return [words[0], IMPATIENT, *words[1:]] if is_needed else list(words)
 
 
 def _plugin_for(library: Library) -> str | None:

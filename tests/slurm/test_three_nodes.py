@@ -1,0 +1,388 @@
+"""Real Slurm on three nodes, with MPICH and Open MPI. Each test has a cluster of its own."""
+
+import os
+import pty
+import subprocess
+import sys
+import time
+
+import pytest
+import three_nodes
+from clusters import LIBRARIES, ClusterLab
+from harness import ROOT, SWEEP, until
+
+slow = pytest.mark.slow
+libraries = pytest.mark.parametrize(
+    "lab",
+    ["mpich", *(pytest.param(name, marks=slow) for name in list(LIBRARIES)[1:])],
+    indirect=True,
+)
+TWO_NODES = {"nodes": 2, "tasks_per_node": 2, "time": "30m"}
+SRUN = ["srun", "--nodes=2", "--ntasks=4"]
+
+
+@pytest.fixture
+def lab(tmp_path, request):
+    if problem := three_nodes.why_not():
+        pytest.skip(f"the three-node Slurm cannot start: {problem}")
+    name = getattr(request, "param", "mpich")
+    if not all(path.exists() for path in LIBRARIES[name][:2]):
+        pytest.skip(f"{name} is not installed; see .ci/run")
+    made = ClusterLab(tmp_path, three_nodes.Cluster.start())
+    made.use(name)
+    yield made
+    made.cluster.stop()
+    made.close()
+
+
+def twelve(lab, **slurm):
+    lab.config("square", grid={"x": {"count": 12}}, slurm=slurm)
+
+
+def stalled(lab, *flags, **slurm):
+    """A submitted sweep of 12 runs with four results stored and three runs under way."""
+    keys = {"grid": {"x": {"count": 12}}, "limits": {"silence": 4}, "slurm": TWO_NODES | slurm}
+    lab.config("counted_gate", params={"free": 4}, **keys)
+    job = lab.submit(*flags)
+    until(lambda: lab.journalled() == 4 and len(lab.calls()) == 7, 100)
+    return job
+
+
+def assert_completes(lab, job):
+    lab.write("go", "")
+    logs = lab.drained()
+    assert lab.field(job, "JobState") == "COMPLETED", logs
+    assert lab.runs()[["status", "attempt"]].values.tolist() == [["ok", 1]] * 12
+    return logs
+
+
+def typed(lab, shell, *lines):
+    """Types each line at an interactive shell in an allocation. Returns the screen."""
+    ours, theirs = pty.openpty()
+    words = ["setsid", "--ctty", "--wait", *lab.cluster.on("login", lab.path), *shell]
+    streams = dict.fromkeys(["stdin", "stdout", "stderr"], theirs)
+    process = subprocess.Popen(words, env=lab.environment | {"SHELL": "/bin/sh"}, **streams)
+    os.close(theirs)
+    os.write(ours, ("; ".join([*lines, "echo THE''END", "exit"]) + "\n").encode())
+    screen = b""
+    while b"THEEND" not in screen:
+        screen += os.read(ours, 4096)
+    process.wait(60)
+    os.close(ours)
+    return screen.decode(errors="replace")
+
+
+# Each run is done once, wherever the command is typed.
+
+
+@libraries
+def test_srun_connects_the_nodes(lab):
+    lab.config("square", params={"pause": 0.1}, grid={"x": {"count": 30}})
+    assert "on 3 workers" in lab.run(launcher=[*SRUN, f"--mpi={lab.plugin}"])
+    assert sorted(lab.calls()) == list(range(30))
+    assert set(lab.runs()["host"]) == {"n1", "n2"}
+
+
+@slow
+def test_mpich_starts_over_ucx_too(lab):
+    twelve(lab)
+    assert "on 3 workers" in lab.run(launcher=[*SRUN, "--mpi=pmi2"], MPIR_CVAR_CH4_NETMOD="ucx")
+
+
+@slow
+@libraries
+def test_the_wrong_plugin_gives_advice_and_fixed_slices(lab):
+    twelve(lab)
+    wrong = "pmix" if lab.plugin == "pmi2" else "pmi2"
+    assert lab.run(launcher=[*SRUN, f"--mpi={wrong}"]).count(f"add --mpi={lab.plugin} to srun") == 1
+    assert sorted(lab.calls()) == list(range(12))
+
+
+@slow
+@pytest.mark.parametrize("lab", ["mpich", "openmpi4"], indirect=True)
+@pytest.mark.parametrize("shell", ["srun", "salloc"])
+def test_each_run_is_done_once_from_an_interactive_shell(lab, shell):
+    twelve(lab, nodes=1, tasks_per_node=2)
+    run = "python -m sweep run s.yaml --results"
+    shells = {
+        "srun": [*SRUN, f"--mpi={lab.plugin}", "--pty", "sh"],
+        "salloc": ["salloc", *SRUN[1:]],
+    }
+    screen = typed(
+        lab,
+        shells[shell],
+        f"srun --overlap -n 4 --mpi={lab.plugin} {run} a",
+        f"srun --overlap -n 4 --mpi=none {run} b",
+        f"SLURM_OVERLAP=1 {lab.mpiexec} -n 2 {run} c",
+        f"{run} d",
+        "python -m sweep submit s.yaml",
+    )
+    logs = lab.drained()
+    assert sorted(lab.calls()) == sorted(list(range(12)) * 5), screen + logs
+    assert "start it with srun to use all the nodes" in screen
+
+
+def test_a_shard_inherits_nothing_from_the_job_or_shell_that_submits_it(lab):
+    lab.job(
+        "import os\ndef f(x): return {'set_up': os.environ['SET_UP']}",
+        grid={"x": {"count": 12}},
+        slurm={"nodes": 2, "tasks_per_node": 2, "memory": "1G", "setup": "export SET_UP=yes"},
+    )
+    variables = {"SBATCH_JOB_NAME": "x", "SBATCH_EXPORT": "NONE", "SBATCH_PARTITION": "grace"}
+    outer = ["srun", "--nodes=1", "--ntasks=1", "--cpus-per-task=2", "--mem-per-cpu=50"]
+    said = lab.sweep("submit", "s.yaml", launcher=outer, **variables)
+    assert "ignoring SBATCH_EXPORT, SBATCH_JOB_NAME" in said
+    assert "on 3 workers" in lab.drained()
+    assert list(lab.runs()["set_up"]) == ["yes"] * 12
+    assert (lab.field("2_0", "Partition"), lab.field("2_0", "JobName")[:2]) == ("grace", "s-")
+
+
+@slow
+@pytest.mark.parametrize("accepted", [True, False])
+def test_a_submission_whose_answer_is_lost_is_not_doubled(lab, accepted):
+    twelve(lab, extra="--hold")
+    # Stands in for a busy controller: the real sbatch, but its answer never comes.
+    lab.script(
+        "bin/sbatch",
+        f"""
+        {'/usr/bin/sbatch "$@" >/dev/null' if accepted else ""}
+        echo "sbatch: error: Socket timed out on send/recv operation" >&2; exit 1""",
+    )
+    path = f"{lab.path}/bin:{lab.environment['PATH']}"
+    said = lab.sweep("submit", "s.yaml", code=0 if accepted else 2, PATH=path)
+    assert ("but the job is in the queue" if accepted else "safe to submit again") in said
+    lab.sweep("submit", "s.yaml")
+    assert lab.queue() == ["PENDING"]
+
+
+@slow
+def test_the_queue_of_the_cluster_that_took_the_job_is_asked(lab):
+    twelve(lab, extra="--hold")
+    # Several clusters need an accounting database, so these stand in for the second one.
+    lab.script("bin/sbatch", '''echo "$(/usr/bin/sbatch "$@");other"''')
+    lab.script(
+        "bin/squeue",
+        """
+        case "$*" in *--clusters=other*) echo "CLUSTER: other";; *) exit 0;; esac
+        for word; do shift; [ "$word" = --clusters=other ] || set -- "$@" "$word"; done
+        exec /usr/bin/squeue "$@" """,
+    )
+    lab.environment["PATH"] = f"{lab.path}/bin:{lab.environment['PATH']}"
+    lab.submit()
+    assert "already in the queue" in lab.sweep("resubmit", "results")
+
+
+# It starts.
+
+
+@libraries
+def test_submit_chooses_the_plugin_and_fills_the_nodes(lab):
+    twelve(lab, nodes=2)
+    lab.submit()
+    logs = lab.drained()
+    assert f"using --mpi={lab.plugin}" in logs
+    assert "on 3 workers" in logs
+    assert "stay idle" not in logs
+    assert sorted(lab.calls()) == list(range(12))
+
+
+@slow
+@pytest.mark.parametrize("lab", ["openmpi4"], indirect=True)
+def test_the_plain_batch_script_fits_open_mpi_and_idle_cores_get_a_warning(lab):
+    twelve(lab)
+    flags = ["--nodes=3", "--ntasks-per-node=1", "--exclusive", "--output=log"]
+    assert lab.shell("sbatch", *flags, ROOT / "slurm/sweep.sbatch", "s.yaml").wait() == 0
+    lab.drained()
+    log = (lab.path / "log").read_text()
+    assert "on 2 workers" in log
+    assert "3 of the 6 allocated cores stay idle" in log
+
+
+@libraries
+def test_doctor_names_the_library_and_the_plugin(lab):
+    said = lab.sweep("doctor")
+    assert "all tasks, on n1, n2, see and can write" in said
+    assert ("MPICH" if lab.plugin == "pmi2" else "Open MPI") in said
+    assert said.endswith(f"partition: main\ntasks_per_node: 2\nmpi: {lab.plugin}\n")
+    lab.drained()
+    assert not (lab.path / "results").exists()
+
+
+@slow
+def test_doctor_finds_a_folder_that_is_not_shared_and_a_wrong_plugin_from_inside_a_job(lab):
+    flags = ["--results", "/var/tmp/results", "--set", "slurm.mpi=pmix"]
+    said = lab.sweep(
+        "doctor", *flags, launcher=["srun", "-N2", "-n2", "sh", "-c", ONLY_TASK_0], code=1
+    )
+    assert "not shared: n2 does not see it" in said
+    assert "PROBLEM  --mpi=pmix does not connect" in said
+    assert "mpi: pmi2" in said
+
+
+ONLY_TASK_0 = '[ "$SLURM_PROCID" != 0 ] || exec "$0" "$@"'
+
+
+# It finishes unattended.
+
+
+@slow
+@pytest.mark.parametrize("partition", ["main", "grace", "scavenger"])
+def test_a_pre_empted_shard_goes_on_without_using_its_budget(lab, partition):
+    job = stalled(lab, partition=partition, requeue=1)
+    lab.slurm("srun", "--partition=high", "--nodes=3", "--exclusive", "true")
+    lab.write("calls", "")  # so that four more runs end
+    until(lambda: len(lab.calls()) == 7, 100)
+    until(lambda: len(lab.runs()) == 8)
+    lab.slurm("scancel", "--signal=USR1", job)
+    assert "nearly over (1 of at most 1)" in until(lambda: "1 of at" in lab.logs() and lab.logs())
+    assert_completes(lab, job)
+
+
+@slow
+def test_a_shard_without_a_budget_waits_out_its_grace_time_for_slurm_to_requeue_it(lab):
+    job = stalled(lab, partition="grace", requeue=0)
+    lab.slurm("srun", "--partition=high", "--nodes=3", "--exclusive", "true")
+    assert "leaving it to Slurm" in assert_completes(lab, job)
+
+
+@slow
+@libraries
+@pytest.mark.parametrize("rank", [0, 3])
+def test_a_killed_rank_does_not_end_the_shard(lab, rank):
+    job = stalled(lab)
+    lab.rank(rank).kill()
+    assert_completes(lab, job)
+
+
+@slow
+@libraries
+def test_the_warning_requeues_a_shard_that_has_lost_a_rank(lab):
+    job = stalled(lab)
+    lab.rank(3).kill()
+    time.sleep(3)
+    until(lambda: len(lab.ranks()) >= 3 and "on 3 workers" in lab.logs().rpartition("again")[2])
+    lab.slurm("scancel", "--signal=USR1", job)
+    until(lambda: lab.field(job, "Restarts") == "1", pause=0.5)
+    assert "Traceback" not in assert_completes(lab, job)
+
+
+@slow
+@pytest.mark.parametrize("node", ["n1", "n2"])
+def test_a_shard_outlives_a_power_cut(lab, node):
+    job = stalled(lab)
+    lab.cluster.cut(node)
+    time.sleep(1)
+    lab.cluster.boot(node)
+    assert_completes(lab, job)
+
+
+@slow
+def test_a_shard_that_gets_no_warning_goes_on_after_its_time_limit(lab):
+    lab.config("counted_gate", params={"free": 4}, grid={"x": {"count": 12}})
+    command = "exec python -m sweep keep srun python -m sweep run s.yaml"
+    assert lab.shell("sbatch", "--time=30", "--open-mode=append", f"--wrap={command}").wait() == 0
+    until(lambda: lab.journalled() == 4)
+    lab.slurm("scontrol", "update", "JobId=1", "EndTime=now+1")
+    until(lambda: lab.field("1", "Restarts") == "1", 150, pause=1)
+    assert_completes(lab, "1")
+    assert "DUE TO TIME LIMIT" in (lab.path / "slurm-1.out").read_text()
+
+
+@pytest.mark.parametrize("flags", [[], pytest.param(["--signal=TERM"], marks=slow)])
+def test_scancel_ends_a_shard_for_good(lab, flags):
+    job = stalled(lab)
+    lab.slurm("scancel", *flags, job)
+    assert "since it was cancelled" in lab.drained()
+    assert (lab.field(job, "Restarts"), len(lab.runs())) == ("0", 4)
+
+
+@slow
+def test_a_shard_that_keeps_breaking_ends_with_its_budget(lab):
+    lab.config("gated", grid={"x": [1]}, slurm={"requeue": 1})
+    job = lab.submit()
+    for calls in (1, 2):
+        until(lambda: len(lab.calls()) == calls)  # noqa: B023
+        lab.rank(0).kill()
+    assert "it has used its 1 requeues" in lab.drained()
+    assert lab.field(job, "ExitCode") == "75:0"
+
+
+@slow
+def test_run_requeues_its_own_job_when_it_is_pre_empted(lab):
+    lab.config("counted_gate", params={"free": 4}, grid={"x": {"count": 12}})
+    command = f"exec srun {' '.join(SWEEP)} run s.yaml --requeue 1"
+    assert lab.shell("sbatch", "--partition=grace", f"--wrap={command}").wait() == 0
+    until(lambda: lab.journalled() == 4)
+    lab.slurm("srun", "--partition=high", "--nodes=3", "--exclusive", "true")
+    assert_completes(lab, "1")
+
+
+@slow
+def test_a_failed_run_in_one_fixed_slice_does_not_cancel_the_others(lab):
+    source = """
+        import os, time
+        def f(x):
+            if os.environ["SLURM_PROCID"] == "1":
+                raise ValueError
+            time.sleep(1.5)
+            return {}
+    """
+    lab.job(source, grid={"x": {"count": 12}})
+    lab.run(launcher=[*SRUN, "--kill-on-bad-exit", "--mpi=none"], code=1)
+    assert len(lab.runs()) == 12
+
+
+# Jobs may use MPI themselves.
+
+
+@slow
+@libraries
+@pytest.mark.parametrize("launcher", ["srun", "mpiexec"])
+def test_a_job_can_import_mpi4py_and_start_an_mpiexec(lab, launcher):
+    inner = [str(lab.mpiexec), "-n", "2", sys.executable, "-m", "mpi4py.bench", "helloworld"]
+    source = f"""
+        import subprocess
+        def f(how):
+            if how == "nested":
+                return {{"ranks": subprocess.check_output({inner}).count(b"of 2")}}
+            from mpi4py import MPI
+            return {{"ranks": MPI.COMM_WORLD.size}}
+    """
+    lab.job(source, grid={"how": ["import", "nested"]}, limits={"time": 40}, fresh_process=True)
+    outer = {
+        "srun": ["srun", "-N2", "--exclusive", f"--mpi={lab.plugin}"],
+        "mpiexec": ["salloc", "-N2", "--ntasks-per-node=1", "--exclusive", lab.mpiexec, "-n", "2"],
+    }
+    said = lab.run(
+        launcher=outer[launcher],
+        OMPI_MCA_rmaps_base_oversubscribe="1",
+        PRTE_MCA_rmaps_default_mapping_policy=":oversubscribe",
+    )
+    assert list(lab.runs()["ranks"]) == [1, 2], said
+
+
+# status explains.
+
+
+@slow
+def test_status_says_why_a_shard_waits_and_how_long_one_has_left(lab):
+    slurm = {"nodes": 3, "tasks_per_node": 2, "time": "30m", "shards": 3}
+    lab.config("gated", grid={"x": {"count": 30}}, slurm=slurm)
+    job = lab.submit()
+    lab.slurm("scontrol", "uhold", job.replace("_0", "_2"))
+    until(lambda: "Resources" in lab.slurm("squeue"))
+    running, waiting, held = lab.status()["shards"]
+    assert running["time_left"].startswith(("29:", "28:", "30:"))
+    assert waiting["reason"] == "Resources: it waits for nodes to become free"
+    assert f"`scontrol release {job[:-2]}_2`" in held["reason"]
+    assert "of wall time left" in lab.sweep("status", "results")
+
+
+@slow
+def test_a_shard_that_can_never_start_and_too_many_shards_are_explained(lab):
+    twelve(lab, time="2d")
+    lab.submit()
+    until(lambda: "PartitionTimeLimit" in lab.slurm("squeue"))
+    assert "cannot start as it is, since `slurm.time`" in lab.sweep("status", "results")
+    lab.config("square", name="t", grid={"x": {"count": 999}}, slurm={"shards": 200})
+    assert "MaxArraySize is 101" in lab.sweep("submit", "s.yaml", code=2)
