@@ -20,7 +20,7 @@ test-slow: $(VENV)/.installed-test $(VENV)/openmpi
 	$(BIN)/python -m pytest -n 4 --dist loadgroup -m slow $(ARGS)
 
 soak: $(VENV)/.installed-test $(VENV)/openmpi
-	$(BIN)/python tests/slurm/soak.py $(ARGS)
+	PYTHONPATH=tests:slurm $(BIN)/python tests/slurm/soak.py $(ARGS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

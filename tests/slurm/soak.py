@@ -12,8 +12,6 @@ import time
 from collections import Counter
 from pathlib import Path
 
-sys.path[:0] = [str(Path(__file__).parents[1]), str(Path(__file__).parents[2] / "slurm")]
-
 import psutil
 import three_nodes
 from clusters import LIBRARIES, ClusterLab
