@@ -30,6 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Batch jobs often have such a locale, in which no other name could be opened or passed on.
         os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
     words = list(sys.argv[1:] if argv is None else argv)
+    if words[:1] in (["status"], ["aggregate"]):  # pyarrow's own allocator keeps what is freed
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     parser = argparse.ArgumentParser(prog="sweep", description="Run and analyse parameter sweeps.")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():

@@ -37,13 +37,13 @@ def main(args: Namespace) -> int:
 
 
 def _status(folder: Folder) -> dict[str, Any]:
-    results, stored, _ = read_results(folder, only=("error", "host", "repeat", *ANSWER_COLUMNS))
+    results, progress, _ = read_results(folder, only=("error", "host", *ANSWER_COLUMNS), lean=True)
     results = checked(results)
-    shards, problem = shard_states(folder, stored)
+    shards, problem = shard_states(folder, progress)
     failures = failure_table(results.runs).to_dict("records")
     return {
         "name": results.name,
-        **stored.counts(),
+        **progress.counts(),
         "wrong": sum(failure["runs"] for failure in failures if failure["status"] == "wrong"),
         "shards": [asdict(shard) for shard in shards],
         "failures": failures,

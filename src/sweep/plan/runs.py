@@ -73,6 +73,14 @@ class Plan:
     def run_ids(self) -> Iterator[str]:
         return map(self.run_id, range(self.total))
 
+    def id_bytes(self) -> bytearray:
+        """All run ids, eight bytes each: a twentieth of the memory that they take as text."""
+        packed, keys = bytearray(), self._keyed[1]
+        for repeat in range(self.repeats):
+            ending = b"%d" % repeat
+            packed += b"".join([blake2b(key + ending, digest_size=8).digest() for key in keys])
+        return packed
+
     def parameters(self, run: int) -> dict[str, Any]:
         return dict(zip(self.names, self.points[run % len(self.points)], strict=True))
 

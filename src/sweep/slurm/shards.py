@@ -13,7 +13,7 @@ from sweep.results import FAILED
 from sweep.slurm import commands, reasons
 from sweep.slurm.commands import Queued
 from sweep.store.folder import Folder
-from sweep.store.reading import Stored
+from sweep.store.reading import Progress
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,12 @@ def in_queue(folder: Folder, submissions: list[dict[str, Any]]) -> list[Queued]:
     return [entry for cluster in clusters for entry in commands.squeue(names, cluster)]
 
 
-def by_shard(stored: Stored, chosen: NDArray[np.bool_], shards: int) -> list[int]:
-    counts: list[int] = np.bincount(stored.slice_key[chosen] % shards, minlength=shards).tolist()
+def by_shard(progress: Progress, chosen: NDArray[np.bool_], shards: int) -> list[int]:
+    counts: list[int] = np.bincount(progress.slice_key[chosen] % shards, minlength=shards).tolist()
     return counts
 
 
-def shard_states(folder: Folder, stored: Stored) -> tuple[list[Shard], str | None]:
+def shard_states(folder: Folder, progress: Progress) -> tuple[list[Shard], str | None]:
     """Nothing for a sweep that was never submitted. Also why the queue cannot be seen, if so."""
     submissions = folder.records("slurm")
     if not submissions:
@@ -57,9 +57,11 @@ def shard_states(folder: Folder, stored: Stored) -> tuple[list[Shard], str | Non
     except SweepError as error:
         queue, problem = {}, str(error)
     jobs = {shard: record.get("job") for record in submissions for shard in record["shards"]}
-    kinds = (stored.slice_key >= 0, stored.left(), stored.having(FAILED))
+    kinds = (progress.slice_key >= 0, progress.pending(), progress.having(FAILED))
     shards = []
-    for index, numbers in enumerate(zip(*(by_shard(stored, k, count) for k in kinds), strict=True)):
+    for index, numbers in enumerate(
+        zip(*(by_shard(progress, k, count) for k in kinds), strict=True)
+    ):
         total, pending, failures = numbers
         state = "finished" if not pending else "unknown" if problem else "failed"
         entry = queue.get(index) or Queued("", index, state, None, None, None)

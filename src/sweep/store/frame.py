@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from sweep.jobs.plain import clean
 from sweep.plan.changes import Versions, unwatched_notes
@@ -16,26 +17,43 @@ from sweep.plan.runs import Plan
 from sweep.results import BUILT_IN, Compare, Results
 from sweep.store import columns
 from sweep.store.folder import Folder
-from sweep.store.reading import Stored, read_stored, result_versions
+from sweep.store.reading import Progress, Stored, read_stored, result_versions
 
 Launch = Mapping[str, Any]
 BOOKKEEPING = ("mpi4py", "pyarrow")  # packages that sweep uses around a run, never inside one
 
 
 def read_results(
-    folder: Folder, everything: bool = False, only: Collection[str] | None = None
-) -> tuple[Results, Stored, pa.Table]:
-    """The runs of the current grid, or with `everything` also those of earlier grids."""
+    folder: Folder,
+    everything: bool = False,
+    only: Collection[str] | None = None,
+    lean: bool = False,
+) -> tuple[Results, Progress, pa.Table]:
+    """The runs of the current grid, or with `everything` also those of earlier grids.
+
+    `only` names the columns that are needed beside the parameters. A `lean` frame is read-only,
+    since it shares the table's memory, and leaves the columns of lists to the table.
+    """
     plan = folder.plan()
     stored = read_stored(folder, plan, only)
     launches = folder.records("launches")
-    table = _in_grid(plan, stored)
-    notes = list(stored.notes)
-    outside = len(stored.table) - len(table)
-    if outside and everything:
-        both = [table, _outside_grid(plan, stored, launches)]
-        schema = columns.unified(part.schema for part in both)
-        table = pa.concat_tables(columns.conformed(part, schema) for part in both)
+    notes = [*stored.notes, *_pooled_machines(stored, launches, everything)]
+    outside = int((stored.run_of_row < 0).sum())
+    others = _outside_grid(plan, stored, launches) if outside and everything else None
+    progress, run_of_row = Progress(stored.status, stored.ids), stored.run_of_row
+    needed = None if only is None else {*only, "run_id", "status", "job_version"}
+    unordered = [
+        (field, stored.table[field.name])
+        for field in stored.table.schema
+        if field.name not in plan.names
+        and not columns.has_mark(field, columns.PARAMETER)
+        and (needed is None or field.name in needed)
+    ]
+    del stored  # `unordered` alone holds the columns now, and gives each up as it is put in order
+    table = _in_grid(plan, unordered, run_of_row)
+    if others is not None:
+        schema = columns.unified([table.schema, others.schema])
+        table = pa.concat_tables(columns.conformed(part, schema) for part in (table, others))
     elif outside:
         notes.append(
             f"{outside:,} stored runs are left out, since the grid, seed, command or an input "
@@ -52,10 +70,10 @@ def read_results(
     if mixed := Versions(str(folder.path), launches).pooled(result_versions(table)):
         notes.append(f"these results pool {mixed}; the column job_version tells them apart")
     notes += unwatched_notes(plan.job, launches)
-    notes += _pooled_machines(stored, launches, everything)
 
     table = _exact_in_pandas(table)
-    runs = table.to_pandas()
+    framed = [field.name for field in table.schema if not (lean and pa.types.is_list(field.type))]
+    runs = table.select(framed).to_pandas(split_blocks=lean)
     parameters = [f.name for f in table.schema if columns.has_mark(f, columns.PARAMETER)]
     axes = [p for p in parameters if p in plan.axes or runs[p].nunique(dropna=False) > 1]
     results = Results(
@@ -74,7 +92,7 @@ def read_results(
         tuple(axis.names for axis in plan.grid.blocks[0] if len(axis.names) > 1),
         plan.instance_declared,
     )
-    return results, stored, table
+    return results, progress, table
 
 
 def _exact_in_pandas(table: pa.Table) -> pa.Table:
@@ -142,38 +160,43 @@ def _compare_as_in_columns(plan: Plan) -> Compare | None:
     return replace(plan.compare, baseline=baseline)
 
 
-def _in_grid(plan: Plan, stored: Stored) -> pa.Table:
+def _in_grid(
+    plan: Plan, unordered: list[tuple[pa.Field, pa.ChunkedArray]], run_of_row: NDArray[np.int64]
+) -> pa.Table:
     """In the grid's order. Parameters come from the plan, which knows a moved file's new name."""
-    rows = np.flatnonzero(stored.run_of_row >= 0)
-    repeats, points = np.divmod(stored.run_of_row[rows], len(plan.points))
+    rows = np.flatnonzero(run_of_row >= 0)
+    repeats, points = np.divmod(run_of_row[rows], len(plan.points))
     order = np.lexsort((repeats, points))
-    built_in = [name for name in BUILT_IN if name in stored.table.schema.names]
-    measured = [
-        field.name
-        for field in stored.table.schema
-        if field.name not in (*built_in, *plan.names)
-        and not columns.has_mark(field, columns.PARAMETER)
-    ]
-    table = stored.table.select(built_in + measured).take(rows[order])
-    for position, name in enumerate(plan.names):
-        kinds = plan.job.parameters[name].kinds if name in plan.job.parameters else ()
-        values = plan.grid.values(name)
-        texts = _texts_of_mixed(plan, name) if name in plan.axes else None
-        if texts and any(texts[canonical(value)] != shown(value) for value in values):
-            cells, taken = (
-                [texts[canonical(point[position])] for point in plan.points],
-                points[order],
-            )
-        elif name in plan.axes:
-            cells, taken = [shown(point[position]) for point in plan.points], points[order]
-        else:
-            cells, taken = [shown(plan.points[0][position])], np.zeros(len(rows), np.int32)
-        array, _ = columns.column(cells)
-        if array.type == pa.null():
-            array = array.cast(columns.TYPES.get(kinds[0] if kinds else "", pa.string()))
-        field = pa.field(name, array.type, metadata=columns.PARAMETER)
-        table = table.add_column(len(built_in) + position, field, array.take(taken))
-    return table
+    rows, points = rows[order], points[order].astype(np.int32)
+    del repeats, order
+
+    built_in, measured = [], []
+    while unordered:
+        field, column = unordered.pop(0)
+        column = column.combine_chunks()  # `take` would, while the chunks were still held
+        (built_in if field.name in BUILT_IN else measured).append((field, column.take(rows)))
+    parameters = []
+    for name in plan.names:
+        array = _by_point(plan, name).take(points)
+        parameters.append((pa.field(name, array.type, metadata=columns.PARAMETER), array))
+    fields, arrays = zip(*built_in, *parameters, *measured, strict=True)
+    return pa.table(list(arrays), schema=pa.schema(fields))
+
+
+def _by_point(plan: Plan, name: str) -> pa.Array:
+    position = plan.names.index(name)
+    texts = _texts_of_mixed(plan, name) if name in plan.axes else None
+    if texts:
+        cells = [texts[canonical(point[position])] for point in plan.points]
+    elif name in plan.axes:
+        cells = [shown(point[position]) for point in plan.points]
+    else:
+        cells = [shown(plan.points[0][position])] * len(plan.points)
+    array, _ = columns.column(cells)
+    if array.type != pa.null():
+        return array
+    kinds = plan.job.parameters[name].kinds if name in plan.job.parameters else ()
+    return array.cast(columns.TYPES.get(kinds[0] if kinds else "", pa.string()))
 
 
 def _outside_grid(plan: Plan, stored: Stored, launches: Sequence[Launch]) -> pa.Table:

@@ -20,25 +20,48 @@ from sweep.store.journal import JournalReader
 from sweep.store.parts import Damaged, read_part
 
 PENDING = -1
-DECIDING = ("run_id", "status", "attempt", "started_at", "wall_time", "job_version", "run_limit")
+DECIDING = ("run_id", "status", "attempt", "started_at", "job_version")
+FOR_PLANNING = ("wall_time", "run_limit")
 
 
 @dataclass(frozen=True)
-class Stored:
+class Progress:
+    """How far each of a plan's runs is."""
+
+    status: NDArray[np.int8]  # by run: an index into STATUSES, or PENDING
+    ids: NDArray[np.uint64]  # by run
+
+    @cached_property
+    def slice_key(self) -> NDArray[np.int64]:
+        """By run: the last 32 bits of its id, which decide its shard."""
+        return (self.ids & np.uint64(0xFFFFFFFF)).astype(np.int64)
+
+    def having(self, statuses: Collection[str]) -> NDArray[np.bool_]:
+        return np.isin(self.status, [STATUSES.index(status) for status in statuses])
+
+    def pending(self) -> NDArray[np.bool_]:
+        pending: NDArray[np.bool_] = self.status == PENDING
+        return pending
+
+    def within(self, part: Slice) -> NDArray[np.bool_]:
+        held: NDArray[np.bool_] = part.holds(self.slice_key)
+        return held
+
+    def counts(self, part: Slice | None = None) -> dict[str, int]:
+        status = self.status if part is None else self.status[self.within(part)]
+        numbers = np.bincount(status + 1, minlength=len(STATUSES) + 1).tolist()
+        return {"total": len(status), **dict(zip(("pending", *STATUSES), numbers, strict=True))}
+
+
+@dataclass(frozen=True)
+class Stored(Progress):
     """The attempt that counts for each stored run, set against a plan."""
 
     table: pa.Table
     launches: NDArray[np.str_]
     launch_of_row: NDArray[np.int32]
     run_of_row: NDArray[np.int64]  # the plan's number for it, or -1 if it is outside the grid
-    status: NDArray[np.int8]  # by run: an index into STATUSES, or PENDING
-    ids: NDArray[np.uint64]  # by run
     notes: tuple[str, ...]
-
-    @cached_property
-    def slice_key(self) -> NDArray[np.int64]:
-        """By run: the last 32 bits of its id, which decide its shard."""
-        return (self.ids & np.uint64(0xFFFFFFFF)).astype(np.int64)
 
     def by_run(self, name: str) -> NDArray[np.int64 | np.float64]:
         """A numeric column, in the plan's order; 0 for a pending run."""
@@ -51,29 +74,15 @@ class Stored:
 
     def versions(self) -> set[str]:
         """The job versions behind the results in the grid."""
-        return result_versions(
-            self.table.select(["status", "job_version"]).filter(self.run_of_row >= 0)
-        )
-
-    def having(self, statuses: Collection[str]) -> NDArray[np.bool_]:
-        return np.isin(self.status, [STATUSES.index(status) for status in statuses])
+        inside = self.table.select(["status", "job_version"]).filter(self.run_of_row >= 0)
+        return result_versions(inside)
 
     def left(self, retry: Collection[str] = (), before: float | None = None) -> NDArray[np.bool_]:
         """By run: pending, or else to be retried and begun before the given time."""
         again = self.having(retry)
         if before is not None:
             again &= self.by_run("started_at") < before * 1e6
-        left: NDArray[np.bool_] = (self.status == PENDING) | again
-        return left
-
-    def within(self, part: Slice) -> NDArray[np.bool_]:
-        held: NDArray[np.bool_] = part.holds(self.slice_key)
-        return held
-
-    def counts(self, part: Slice | None = None) -> dict[str, int]:
-        status = self.status if part is None else self.status[self.within(part)]
-        numbers = np.bincount(status + 1, minlength=len(STATUSES) + 1).tolist()
-        return {"total": len(status), **dict(zip(("pending", *STATUSES), numbers, strict=True))}
+        return self.pending() | again
 
 
 def result_versions(table: pa.Table) -> set[str]:
@@ -82,40 +91,55 @@ def result_versions(table: pa.Table) -> set[str]:
     return set(pc.unique(table["job_version"].filter(used)).to_pylist())
 
 
-def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None = ()) -> Stored:
+def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None = FOR_PLANNING) -> Stored:
     """With the columns that decide which attempt counts and the `extra` ones; None is all."""
     folder.check_format()
     found, notes = _attempts(folder, None if extra is None else {*DECIDING, *extra})
+    launches = np.array([launch for launch, _ in found])
+    launch_of_row = np.repeat(np.arange(len(found), dtype=np.int32), [len(t) for _, t in found])
     schema = columns.unified(table.schema for _, table in found)
     table = pa.concat_tables(columns.conformed(table, schema) for _, table in found)
-    launch_of_row = np.repeat(np.arange(len(found), dtype=np.int32), [len(t) for _, t in found])
-    counting = _counting(table)
-    if len(counting) < len(table):
-        table, launch_of_row = table.take(counting), launch_of_row[counting]
+    found.clear()  # so that `table` alone holds the memory
 
-    text = "".join(plan.run_ids()).encode()
-    offsets = pa.py_buffer(np.arange(0, len(text) + 1, 16, dtype=np.int32))
-    ids = pa.StringArray.from_buffers(plan.total, offsets, pa.py_buffer(text))
-    run_of_row = np.zeros(0, np.int64)
-    if len(table):
-        run_of_row = pc.index_in(table["run_id"], ids).fill_null(-1).to_numpy().astype(np.int64)
+    id_of_row = _as_numbers(table["run_id"])
+    if (counts := _counting(table, id_of_row)) is not None:
+        launch_of_row, id_of_row = launch_of_row[counts], id_of_row[counts]
+        arrays, table = table.columns, None
+        for position in range(len(arrays)):  # one at a time, so that there are never two tables
+            arrays[position] = arrays[position].filter(counts)
+        table = pa.table(arrays, schema=schema)
+
+    ids = np.frombuffer(plan.id_bytes(), ">u8").astype(np.uint64)
+    run_of_row = _positions(id_of_row, ids)
     inside = run_of_row >= 0
     status = np.full(plan.total, PENDING, np.int8)
     status[run_of_row[inside]] = pc.index_in(table["status"], pa.array(STATUSES)).to_numpy()[inside]
-    numbers = np.frombuffer(bytes.fromhex(text.decode()), ">u8").astype(np.uint64)
-    launches = np.array([launch for launch, _ in found])
-    return Stored(table, launches, launch_of_row, run_of_row, status, numbers, tuple(notes))
+    return Stored(status, ids, table, launches, launch_of_row, run_of_row, tuple(notes))
 
 
-def _counting(table: pa.Table) -> NDArray[np.intp]:
-    """The rows that count: each run's latest attempt, except that nothing replaces an ok."""
-    runs = table["run_id"].combine_chunks().dictionary_encode().indices.to_numpy()
-    if len(runs) == 0 or runs.max() == len(runs) - 1:
-        return np.arange(len(runs))
+def _as_numbers(run_ids: pa.ChunkedArray) -> NDArray[np.uint64]:
+    packed = b"".join(bytes.fromhex("".join(chunk.to_pylist())) for chunk in run_ids.chunks)
+    return np.frombuffer(packed, ">u8").astype(np.uint64)
+
+
+def _positions(wanted: NDArray[np.uint64], among: NDArray[np.uint64]) -> NDArray[np.int64]:
+    """Where each is, or -1."""
+    order = np.argsort(among)
+    found = order[np.minimum(np.searchsorted(among[order], wanted), len(among) - 1)]
+    found[among[found] != wanted] = -1
+    return found
+
+
+def _counting(table: pa.Table, ids: NDArray[np.uint64]) -> NDArray[np.bool_] | None:
+    """The rows that count, unless all do: each run's latest attempt, but nothing replaces an ok."""
+    if np.diff(np.sort(ids)).all():
+        return None
     started = table["started_at"].cast(pa.int64()).to_numpy()
     ok = pc.equal(table["status"], "ok").to_numpy()
-    order = np.lexsort((started, table["attempt"].to_numpy(), ok, runs))
-    return order.compress(np.append(np.diff(runs[order]) != 0, True))
+    order = np.lexsort((started, table["attempt"].to_numpy(), ok, ids))
+    counts = np.zeros(len(ids), bool)
+    counts[order] = np.append(np.diff(ids[order]) != 0, True)
+    return counts
 
 
 def _attempts(
