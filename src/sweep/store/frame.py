@@ -170,7 +170,8 @@ def _in_grid(
     rows, points = rows[order], points[order].astype(np.int32)
     del repeats, order
 
-    built_in, measured = [], []
+    built_in: list[tuple[pa.Field, pa.Array]] = []
+    measured: list[tuple[pa.Field, pa.Array]] = []
     while unordered:
         field, column = unordered.pop(0)
         column = column.combine_chunks()  # `take` would, while the chunks were still held
