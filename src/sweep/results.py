@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,13 +38,15 @@ def cause_of(error: str) -> str:
 
 @dataclass(frozen=True)
 class Compare:
-    """A config's `compare` section. A setting is a combination of the axes not named here."""
+    """A config's `compare` section; see docs/statistics.md."""
 
-    baseline: Mapping[str, Any]
+    baseline: Mapping[str, Any] = field(default_factory=dict)  # empty if there is none
     metric: str = "wall_time"
     by: tuple[str, ...] = ()
     block: str | None = None
-    par: float = 1.0  # a censored run counts as this many times its limit
+    par: float = 1.0  # an unsolved run counts as this many times its limit
+    goal: Literal["min", "max"] = "min"
+    par_given: bool = False  # tells `par: 1` in a config from the default
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """A config's `compare` section, checked against its grid and job."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -14,11 +14,12 @@ from sweep.results import Compare
 
 
 class CompareSection(Section):
-    baseline: Annotated[dict[str, Any], Field(min_length=1)]
+    baseline: dict[str, Any] = Field(default_factory=dict)
     metric: str | None = None
+    goal: Literal["min", "max"] = "min"
     by: Names = ()
     block: str | None = None
-    par: Annotated[float, Field(ge=1, le=1e6)] = 1
+    par: Annotated[float, Field(ge=1, le=1e6)] | None = None
 
 
 def check_name(name: str, plan: Plan, place: Place) -> None:
@@ -36,7 +37,7 @@ def read_compare(node: Any, values: Values, plan: Plan) -> Compare | None:
             if name in section.baseline:
                 raise node.place_of(key).error(f"{name!r} is under both baseline and {key}")
     baseline = {}
-    for name, text in node["baseline"].items():
+    for name, text in (node["baseline"] if section.baseline else {}).items():
         check_name(name, plan, name.place)
         taken = plan.grid.values(name)
         found = among(taken, [values.one(name, text, name.place)])
@@ -50,5 +51,19 @@ def read_compare(node: Any, values: Values, plan: Plan) -> Compare | None:
         raise node.place_of("metric").error(
             f"the job does not measure {metric!r}; {suggest(metric, measures)}"
         )
-    by = tuple(dict.fromkeys(section.by))
-    return Compare(baseline, metric, by, section.block, section.par)
+    if section.goal == "max" and section.metric is None:
+        raise node.place_of("goal").error("goal: max needs a `metric`; the default one is a time")
+    if section.goal == "max" and section.par is not None:
+        raise node.place_of("par").error(
+            "par counts an unsolved run at a multiple of the time limit, which would reward it "
+            "under goal: max; leave par out"
+        )
+    return Compare(
+        baseline,
+        metric,
+        by=tuple(dict.fromkeys(section.by)),
+        block=section.block,
+        par=section.par or 1.0,
+        goal=section.goal,
+        par_given=section.par is not None,
+    )

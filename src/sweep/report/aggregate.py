@@ -2,80 +2,82 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sweep.atomic import replacing
-from sweep.report import distributions, presentation
-from sweep.report.figures import ratio_figure, save_figure
+from sweep.report import distributions, presentation, wording
+from sweep.report.figures import save_figure
+from sweep.report.headline import headline
 from sweep.report.page import render_page
+from sweep.report.ratios import ratio_figure
 from sweep.report.reading import checked
 from sweep.report.tables import Table, write_table
 from sweep.results import Results
-from sweep.stats import design, dominance, relative_table, solved_table
+from sweep.stats import design, dominance, solved_table
 from sweep.stats.failures import failure_table
+from sweep.stats.outcomes import Outcomes, judge
+from sweep.stats.ranking import ranking_rows
+from sweep.stats.relative import relative_rows
 from sweep.store.folder import Folder, storing
 from sweep.store.frame import read_results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-TABLES = ("relative", "solved", "dominance", "unbeaten")
-CAPTIONS = {
-    "speedup": "Speed-up over the baseline; above 1 is better.",
-    "variance": "Pooled variance relative to the baseline's; below 1 is steadier.",
-    "cactus": "How many runs finish within each value; further right is better.",
-    "distribution": "The distribution over all runs; a curve that ends below 1 has censored runs.",
-    "scatter": "One point for each instance; below the diagonal, the setting beats the baseline.",
-}
+TABLES = ("ranking", "relative", "solved", "dominance", "unbeaten")
+FIGURES = ("speedup", "variance", "cactus", "distribution", "scatter")
+IN_TERMINAL = ("ranking", "relative")
+
+
+class Drawing(NamedTuple):
+    name: str
+    figure: Figure
+    caption: str
 
 
 def aggregate(folder: Folder, metric: str | None, par: float | None, everything: bool) -> str:
     """Returns what to show in the terminal."""
     results = _export_runs(folder, everything)
-    metric = design.sample_of(results, metric).metric
-    relative = relative_table(results, metric, par) if results.compare else None
-    tables: dict[str, Table] = {}
-    if relative is not None:
-        tables["relative"] = presentation.relative_view(relative, results, metric)
-    tables["solved"] = presentation.solved_view(solved_table(results, metric), results, metric)
+    outcomes = judge(results, metric, par)
+    results = replace(results, notes=(*results.notes, *outcomes.limit_notes()))
+    ranking = ranking_rows(results, outcomes)
+    tables = {"ranking": presentation.ranking_view(ranking, results, outcomes)}
+    if results.compare and results.compare.baseline:
+        relative = relative_rows(results, outcomes)
+        tables["relative"] = presentation.relative_view(relative, results, outcomes)
+    solved = solved_table(results, metric, par)
+    tables["solved"] = presentation.solved_view(solved, results, outcomes)
     if found := dominance(results, metric):
         tables["dominance"], tables["unbeaten"] = presentation.dominance_views(
-            found, results, metric
+            found, results, outcomes.metric
         )
 
-    finding = presentation.finding(relative, results, metric)
+    finding = headline(ranking, results, outcomes.metric)
     progress = presentation.completeness(results)
-    if (penalty := par or (results.compare.par if results.compare else 1)) != 1:
-        progress += f" Censored times count at {penalty:g} times their limit (PAR-{penalty:g})."
     with storing(folder.path):
         for name, table in tables.items():
             write_table(table, folder.path / "tables" / name)
-        figures = {
-            name: save_figure(figure, folder.path / "figures" / name)[0]
-            for name, figure in _figures(results, relative, metric)
-        }
-        for subfolder, stale in (
-            ("tables", {*TABLES} - {*tables}),
-            ("figures", {*CAPTIONS} - {*figures}),
-        ):
-            for path in folder.files(subfolder, ""):
-                if path.stem in stale:
-                    path.unlink(missing_ok=True)
-        captioned = {CAPTIONS[name]: png for name, png in figures.items()}
+        drawn, captioned = [], {}
+        for name, figure, caption in _drawings(results, outcomes, tables.get("relative")):
+            png, _ = save_figure(figure, folder.path / "figures" / name)
+            captioned[caption] = png
+            drawn.append(name)
+        _remove(folder, "tables", {*TABLES} - {*tables})
+        _remove(folder, "figures", {*FIGURES} - {*drawn})
         failures = failure_table(results.runs)
         page = render_page(results, finding, progress, [*tables.values()], captioned, failures)
     folder.write(folder.path / "report.html", page)
 
-    lines = [f"warning: {note}" for note in results.notes]
-    lines += [f"{results.name}: {progress}", finding, "", next(iter(tables.values())).text(), ""]
-    return "\n".join(
-        [*lines, f"Wrote {folder.path}/report.html, runs.parquet, tables/ and figures/."]
-    )
+    top = [*(f"warning: {note}" for note in results.notes), f"{results.name}: {progress}", *finding]
+    shown = [tables[name].text() for name in IN_TERMINAL if name in tables]
+    written = f"Wrote {folder.path}/report.html, runs.parquet, tables/ and figures/."
+    return "\n\n".join(["\n".join(top), *shown, written])
 
 
 def _export_runs(folder: Folder, everything: bool) -> Results:
@@ -88,31 +90,54 @@ def _export_runs(folder: Folder, everything: bool) -> Results:
         else:
             table = table.append_column("wrong_answer", wrong)
     path = folder.path / "runs.parquet"
-    with storing(path), replacing(path) as temporary:
-        pq.write_table(table, temporary, compression="zstd")
+    # Through an open file, since Arrow refuses a path that is not UTF-8.
+    with storing(path), replacing(path) as temporary, temporary.open("wb") as file:
+        pq.write_table(table, file, compression="zstd")
     return results
 
 
-def _figures(
-    results: Results, relative: pd.DataFrame | None, metric: str
-) -> Iterator[tuple[str, Figure]]:
-    if relative is not None and len(relative):
-        keys = presentation.keys_of(relative)
-        by = len(design.design_of(results).by)
-        files = [name for name in keys if name in results.files]
-        table = relative.assign(**presentation.readable(relative[files], files, results))
-        x, lines = keys[by:], keys[:by]
-        if lines and len(table.drop_duplicates(x)) == 1:  # one setting: show it across the groups
-            x, lines = lines, x
-        for name, ratios in (
-            ("speedup", ["mean_speedup", "median_speedup"]),
-            ("variance", ["variance_ratio"]),
-        ):
-            if (table[ratios] > 0).any(axis=None):
-                yield name, ratio_figure(table, ratios, x, lines)
-    settings = distributions.Settings(results, metric)
-    if settings.rows:
-        yield "cactus", distributions.cactus_figure(settings)
-        yield "distribution", distributions.distribution_figure(settings)
-        if scatter := distributions.scatter_figure(settings):
-            yield "scatter", scatter
+def _remove(folder: Folder, subfolder: str, stems: Collection[str]) -> None:
+    """What an earlier call wrote and this one did not."""
+    for path in folder.files(subfolder, ""):
+        if path.stem in stems:
+            path.unlink(missing_ok=True)
+
+
+def _drawings(results: Results, outcomes: Outcomes, relative: Table | None) -> Iterator[Drawing]:
+    if relative is not None and relative.data is not None and len(relative.data):
+        yield from _relative_drawings(results, outcomes, relative.data)
+    settings = distributions.Settings(results, outcomes)
+    if not outcomes.solved.any():
+        return
+    yield Drawing(
+        "cactus",
+        distributions.cactus_figure(settings),
+        "How many runs are solved with each value or a better one; further right is better.",
+    )
+    yield Drawing(
+        "distribution",
+        distributions.distribution_figure(settings),
+        "The distribution over all runs; a curve that ends below 1 has unsolved or failed runs.",
+    )
+    if scatter := distributions.scatter_figure(settings):
+        side = "below" if outcomes.metric.goal == "min" else "above"
+        caption = f"One point for each instance; {side} the diagonal, the setting is better."
+        yield Drawing("scatter", scatter, caption)
+
+
+def _relative_drawings(
+    results: Results, outcomes: Outcomes, relative: pd.DataFrame
+) -> Iterator[Drawing]:
+    lines, x = wording.key_columns(relative, results)
+    files = [name for name in (*lines, *x) if name in results.files]
+    table = relative.assign(**wording.readable(relative[files], files, results))
+    if lines and design.codes_of(table, x).max() == 0:  # one setting: show it across the groups
+        x, lines = lines, x
+    centres = presentation.centre_columns(outcomes)
+    drawable = table[centres].notna() if outcomes.use_differences else table[centres] > 0
+    if drawable.any(axis=None):
+        caption = wording.how_to_read(outcomes.metric, outcomes.use_differences)
+        yield Drawing("speedup", ratio_figure(table, centres, x, lines), caption)
+    if (table["variance_ratio"] > 0).any():
+        caption = "Pooled variance relative to the baseline's; below 1 is steadier."
+        yield Drawing("variance", ratio_figure(table, ["variance_ratio"], x, lines), caption)

@@ -10,6 +10,9 @@ import pandas as pd
 from sweep.report.figures import COLORS, log_axis, new_figure, plain, styles
 from sweep.results import Results
 from sweep.stats import design
+from sweep.stats.design import Indices
+from sweep.stats.metric import in_seconds
+from sweep.stats.outcomes import Outcomes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,50 +21,69 @@ MOST_POINTS = 400
 
 
 class Settings:
-    """Each setting's usable runs, pooled over groups. Of many settings, an even choice."""
+    """Each setting's runs, pooled over groups. Of many settings, an even choice."""
 
-    def __init__(self, results: Results, metric: str | None = None) -> None:
-        layout = design.design_of(results)
-        self.sample = design.sample_of(results, metric)
-        self.instances, _ = design.codes_of(results.runs, (*layout.by, *layout.block))
-        codes, keys = design.codes_of(results.runs, layout.setting)
-        found = list(design.split(np.flatnonzero(self.sample.usable), codes))
-        found.sort(key=lambda entry: not design.is_baseline(results, keys[entry[0]]))
-        self.has_baseline = bool(found) and design.is_baseline(results, keys[found[0][0]])
-        picks = np.linspace(0, len(found) - 1, min(len(found), len(COLORS))).round().astype(int)
-        self.rows = [(plain(design.label(keys[found[i][0]])), found[i][1]) for i in picks]
-        self.remark = f"{len(picks)} of {len(found)} settings" if len(picks) < len(found) else None
-        self.axis_label = plain(self.sample.metric + " (s)" * self.sample.is_time)
-        finished = self.sample.values[self.sample.usable & ~self.sample.censored]
-        self.logarithmic = len(finished) > 0 and finished.min() > 0
+    def __init__(self, results: Results, outcomes: Outcomes) -> None:
+        layout, runs, name = design.design_of(results), results.runs, outcomes.metric.name
+        self.outcomes = outcomes
+        self.instances = design.codes_of(runs, (*layout.by, *layout.block))
+        codes = design.codes_of(runs, layout.setting)
+        keys = design.keys_of(runs, layout.setting, codes)
+        rows_of = dict(design.split(np.arange(len(runs)), codes))
+        order = sorted(rows_of, key=lambda code: not design.is_baseline(results, keys[code]))
+        self.has_baseline = bool(order) and design.is_baseline(results, keys[order[0]])
+        picks = np.linspace(0, len(order) - 1, min(len(order), len(COLORS))).round().astype(int)
+        self.rows = [(plain(design.label(keys[order[i]])), rows_of[order[i]]) for i in picks]
+        self.remark = f"{len(picks)} of {len(order)} settings" if len(picks) < len(order) else None
+        self.axis_label = plain(f"{name} (s)" if in_seconds(name) else name)
+        self.logarithmic = bool((outcomes.values[outcomes.solved] > 0).all())
+
+    def solved_in_order(self, rows: Indices) -> Indices:
+        """The best first."""
+        solved = rows[self.outcomes.solved[rows]]
+        return solved[np.argsort(self.outcomes.metric.sign * self.outcomes.values[solved])]
 
 
 def cactus_figure(settings: Settings) -> Figure:
-    return _cumulative(settings, cactus=True)
+    figure, [axes] = new_figure()
+    for (name, rows), look in zip(settings.rows, styles(len(settings.rows)), strict=True):
+        solved = settings.solved_in_order(rows)
+        picks = _thinned(len(solved))
+        values = settings.outcomes.values[solved[picks]]
+        axes.plot(picks + 1, values, label=name, **_line(look, picks))
+    axes.set(xlabel="runs solved", ylabel=settings.axis_label)
+    if settings.logarithmic:
+        axes.set_yscale("log")
+        log_axis(axes.yaxis)
+    return _with_legend(figure, settings)
 
 
 def distribution_figure(settings: Settings) -> Figure:
-    """A curve that stops short of 1 has time-outs or memory-outs."""
-    return _cumulative(settings, cactus=False)
-
-
-def _cumulative(settings: Settings, cactus: bool) -> Figure:
+    """Each instance weighs the same. A curve that stops short of 1 has runs that are not solved."""
     figure, [axes] = new_figure()
-    sample = settings.sample
     for (name, rows), look in zip(settings.rows, styles(len(settings.rows)), strict=True):
-        values = np.sort(sample.values[rows[~sample.censored[rows]]])
-        ranks = np.linspace(1, len(values), min(len(values), MOST_POINTS)).round().astype(int)
-        points = (ranks, values[ranks - 1]) if cactus else (values[ranks - 1], ranks / len(rows))
-        steps: dict[str, Any] = {} if cactus else {"drawstyle": "steps-post"}
-        marks = max(len(ranks) // 8, 1)
-        axes.plot(*points, label=name, markevery=marks, linewidth=1.3, **look, **steps)
-    if cactus:
-        axes.set(xlabel="runs finished", ylabel=settings.axis_label)
-    else:
-        axes.set(xlabel=settings.axis_label, ylabel="share of runs", ylim=(0, 1.02))
+        solved, repeats = settings.solved_in_order(rows), np.bincount(settings.instances[rows])
+        shares = np.cumsum(1 / repeats[settings.instances[solved]]) / np.count_nonzero(repeats)
+        picks = _thinned(len(solved))
+        values = settings.outcomes.values[solved[picks]]
+        axes.plot(values, shares[picks], label=name, drawstyle="steps-post", **_line(look, picks))
+    axes.set(xlabel=settings.axis_label, ylabel="share of runs this good", ylim=(0, 1.02))
     if settings.logarithmic:
-        (axes.set_yscale if cactus else axes.set_xscale)("log")
-        log_axis(axes.yaxis if cactus else axes.xaxis)
+        axes.set_xscale("log")
+        log_axis(axes.xaxis)
+    return _with_legend(figure, settings)
+
+
+def _thinned(count: int) -> Indices:
+    picks: Indices = np.linspace(0, count - 1, min(count, MOST_POINTS)).round().astype(np.intp)
+    return picks
+
+
+def _line(look: dict[str, Any], picks: Indices) -> dict[str, Any]:
+    return look | {"markevery": max(len(picks) // 8, 1), "linewidth": 1.3}
+
+
+def _with_legend(figure: Figure, settings: Settings) -> Figure:
     columns = max(60 // (8 + max(len(name) for name, _ in settings.rows)), 1)
     figure.legend(
         loc="outside upper center", ncols=columns, frameon=False, fontsize=9, title=settings.remark
@@ -70,40 +92,51 @@ def _cumulative(settings: Settings, cactus: bool) -> Figure:
 
 
 def scatter_figure(settings: Settings) -> Figure | None:
-    """Each instance's median under a setting, against its median under the baseline."""
+    """Each instance's median under a setting, against its median under the baseline.
+
+    A median that is not of solved runs is hollow, and an infinite one stands at the edge.
+    """
     if not settings.has_baseline or len(settings.rows) < 2:
         return None
-    sample = settings.sample
-    medians = [
-        pd.DataFrame({"value": sample.values[rows], "censored": sample.censored[rows]})
-        .groupby(settings.instances[rows])
-        .median()
-        for _, rows in settings.rows
-    ]
-    figure, panels = new_figure(len(medians) - 1)
-    drawn = []
-    for axes, (name, _), own in zip(panels, settings.rows[1:], medians[1:], strict=True):
-        pairs = medians[0].join(own.add_suffix("_own"), how="inner")
-        pairs = pairs[np.isfinite(pairs["value"] + pairs["value_own"])]
-        bound = (pairs["censored"] + pairs["censored_own"]) > 0
-        for part, face in ((pairs[~bound], COLORS[0]), (pairs[bound], "white")):
-            look: dict[str, Any] = {"color": COLORS[0], "markerfacecolor": face, "alpha": 0.7}
-            axes.plot(
-                part["value"], part["value_own"], "o", ms=4, rasterized=len(part) > 2000, **look
-            )
-        axes.set_title(name + "; hollow: censored" * bool(bound.any()), fontsize=9)
-        axes.set_box_aspect(1)
-        drawn += [*pairs["value"], *pairs["value_own"]]
-    if not drawn:
+    baseline, *others = (_medians(settings, rows) for _, rows in settings.rows)
+    panels_pairs = [baseline.join(own, how="inner", rsuffix="_own") for own in others]
+    values = np.concatenate([pairs[["value", "value_own"]] for pairs in panels_pairs]).ravel()
+    finite = values[np.isfinite(values)]
+    if not len(finite):
         return None
-    low, high = min(drawn), max(drawn)
-    for axes in panels:
+    low, high = finite.min(), finite.max()
+    logarithmic = low > 0
+    if logarithmic:
+        margin = max((high / low) ** 0.08, 1.1)
+        low, high = low / margin, high * margin
+    else:
+        margin = 0.08 * (high - low) or 1
+        low, high = low - margin, high + margin
+
+    figure, panels = new_figure(len(others))
+    for axes, (name, _), pairs in zip(panels, settings.rows[1:], panels_pairs, strict=True):
+        hollow = (pairs["hollow"] | pairs["hollow_own"]).to_numpy(bool)
+        points = pairs[["value", "value_own"]].to_numpy().clip(low, high)
+        for part, face in ((points[~hollow], COLORS[0]), (points[hollow], "white")):
+            look: dict[str, Any] = {"color": COLORS[0], "markerfacecolor": face, "alpha": 0.7}
+            look |= {"clip_on": False, "in_layout": False}  # points at the edge show whole
+            axes.plot(*part.T, "o", ms=4, rasterized=len(part) > 2000, **look)
         axes.plot([low, high], [low, high], color="0.35", linewidth=0.8, zorder=1)
-    if low > 0:
-        panels[0].set(xscale="log", yscale="log", xlim=(low / 1.2, high * 1.2))
-        panels[0].set(ylim=panels[0].get_xlim())
+        axes.set_title(f"{name}\nhollow: unsolved or infinite" if hollow.any() else name, size=9)
+        axes.set_box_aspect(1)
+    scale = "log" if logarithmic else "linear"
+    panels[0].set(xscale=scale, yscale=scale, xlim=(low, high), ylim=(low, high))
+    if logarithmic:
         log_axis(panels[0].xaxis)
         log_axis(panels[0].yaxis)
     figure.supxlabel(f"median {settings.axis_label} at {settings.rows[0][0]}", fontsize=10)
     figure.supylabel(f"median {settings.axis_label}", fontsize=10)
     return figure
+
+
+def _medians(settings: Settings, rows: Indices) -> pd.DataFrame:
+    outcomes = settings.outcomes
+    runs = pd.DataFrame({"value": outcomes.values[rows], "unsolved": ~outcomes.solved[rows]})
+    medians = runs.groupby(settings.instances[rows]).median()
+    hollow = (medians["unsolved"] > 0) | np.isinf(medians["value"])
+    return medians[["value"]].assign(hollow=hollow)

@@ -8,7 +8,7 @@ from pathlib import Path
 import jinja2
 import pandas as pd
 
-from sweep.report.tables import Table
+from sweep.report.tables import Table, encodable
 from sweep.results import Results
 
 MOST_ROWS = 500
@@ -16,7 +16,7 @@ MOST_ROWS = 500
 
 def render_page(
     results: Results,
-    finding: str,
+    finding: Sequence[str],
     progress: str,
     tables: Sequence[Table],
     figures: Mapping[str, Path],
@@ -25,7 +25,7 @@ def render_page(
     """`figures` maps each caption to a PNG file."""
     source = resources.files("sweep.report").joinpath("page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    return environment.from_string(source).render(
+    page = environment.from_string(source).render(
         results=results,
         finding=finding,
         progress=progress,
@@ -36,3 +36,4 @@ def render_page(
         failures=failures.to_dict("records"),
         most=MOST_ROWS,
     )
+    return encodable(page)

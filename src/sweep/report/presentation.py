@@ -1,138 +1,157 @@
-"""Statistics worded for people: the finding, and tables whose cells say what they are."""
+"""Statistics as tables for people, whose cells and footnotes say what they are."""
 
 from collections.abc import Sequence
 from itertools import chain
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sweep.errors import SweepError
-from sweep.report.tables import Table, number
-from sweep.results import FAILED, Results
-from sweep.stats import design, relative
+from sweep.report import wording
+from sweep.report.tables import Table
+from sweep.report.wording import estimate_text, ratio_text, readable
+from sweep.results import Results
+from sweep.stats import design
 from sweep.stats.dominance import ALPHA, FEWEST_REPEATS, MOST_SETTINGS, Dominance, dominance
+from sweep.stats.metric import Metric, metric_of
+from sweep.stats.outcomes import Outcomes
+from sweep.stats.ranking import comparisons_of
+from sweep.stats.solved import par2_clock
 
-MARKS = {"": "", "lower": "≥", "upper": "≤", "both": "≈"}
-HEADINGS = {
-    "mean_speedup": ("mean speed-up", "mean_bound"),
-    "median_speedup": ("median speed-up", "median_bound"),
-    "variance_ratio": ("variance ratio", "variance_bound"),
-    "within_variance_ratio": ("within instances", "variance_bound"),
-}
+VERDICTS = {"best": "best", "undecided": "cannot tell", "worse": "clearly worse", "": ""}
 
 
-def readable(frame: pd.DataFrame, keys: Sequence[str], results: Results) -> pd.DataFrame:
-    """The key columns as text, and files by their short names."""
-    frame = frame.copy()
-    for position, name in enumerate(keys):
-        column = frame.iloc[:, position].map(design.spelt)
-        if name in results.files:
-            column = column.map(design.short_names(column.unique()))
-        frame.isetitem(position, column)
-    return frame
+def ranking_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> Table:
+    """`table` is from `ranking_rows`."""
+    metric, records = outcomes.metric, table.to_dict("records")
+    gap = "difference" if outcomes.use_differences else "factor"
+    columns = {
+        "rank": table["rank"].tolist(),
+        "score": [estimate_text(row, "score") for row in records],
+        "solved": [f"{row['solved']} of {row['runs']}" for row in records],
+        f"{gap} behind": [estimate_text(row, "gap") for row in records],
+        "against the best": table["versus_best"].map(VERDICTS).tolist(),
+    }
+    instances = design.design_of(results).block
+    weighing = f", with each {' and '.join(instances)} weighing the same" if instances else ""
+    notes = [f"The score is the mean {metric.name}{weighing}; {wording.better(metric)} is better."]
+    if np.isinf(table["score"]).any():
+        columns["finite mean"] = table["finite_mean"].tolist()
+        notes.append("Infinite scores rank by their share of infinite runs, then by finite mean.")
+    intervals = "Brackets are 95% intervals."
+    if (comparisons := comparisons_of(results)) > 1:
+        intervals += (
+            f" Those of the {gap}, and the verdicts, allow for {comparisons:,} comparisons."
+        )
+    title = f"Ranking by {metric.name}"
+    if np.isfinite(outcomes.values[~outcomes.solved]).any():
+        title += f" (PAR-{metric.par:g})"
+    return _view(title, table, results, columns, [*notes, intervals])
 
 
-def keys_of(table: pd.DataFrame) -> list[str]:
-    """The parameter columns of a relative or solved table."""
-    return list(table.columns[: table.columns.get_loc("runs")])
-
-
-def ratio_text(row: Any, ratio: str, with_interval: bool = True) -> str:
-    if pd.isna(row[ratio]):
-        return ""
-    text = MARKS[row[HEADINGS[ratio][1]]] + number(row[ratio])
-    ends = [row[f"{ratio}_low"], row[f"{ratio}_high"]]
-    if not with_interval or all(map(pd.isna, ends)):
-        return text
-    return f"{text} [{', '.join('?' if pd.isna(end) else number(end) for end in ends)}]"
-
-
-def relative_view(table: pd.DataFrame, results: Results, metric: str) -> Table:
+def relative_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> Table:
+    """`table` is from `relative_rows`."""
     assert results.compare is not None
-    keys, records = keys_of(table), table.to_dict("records")
-    reasons = [[part for part in row["note"].split("; ") if part] for row in records]
-    numbers = {part: n for n, part in enumerate(dict.fromkeys(chain(*reasons)), start=1)}
-    cells = readable(table[keys], keys, results)
-    cells["runs"] = table["runs"]
-    for name in ("censored", "failed"):
+    metric, records = outcomes.metric, table.to_dict("records")
+    columns = {"runs": table["runs"].tolist()}
+    for name, shown in (("censored", "unsolved"), ("failed", "failed")):
         if (table[name] + table[f"baseline_{name}"]).any():
-            cells[f"{name} (baseline)"] = [f"{r[name]} ({r[f'baseline_{name}']})" for r in records]
-    for ratio, (heading, _) in HEADINGS.items():
-        if ratio != "within_variance_ratio" or results.compare.block:
-            cells[heading] = [ratio_text(row, ratio) for row in records]
-    if numbers:
-        cells["notes"] = [",".join(str(numbers[part]) for part in own) for own in reasons]
+            columns[f"{shown} (baseline)"] = [
+                f"{r[name]} ({r[f'baseline_{name}']})" for r in records
+            ]
+    figures = [*centre_columns(outcomes), "variance_ratio"]
+    for name in figures:
+        columns[wording.heading(name, metric)] = [ratio_text(row, name) for row in records]
+    if results.compare.block:
+        figures.append("within_variance_ratio")
+        columns["within instances"] = [ratio_text(row, "within_variance_ratio") for row in records]
+
     notes = [
-        "Speed-up is baseline over setting: above 1 is better. Variance is setting over baseline.",
-        "Brackets are 95% bootstrap intervals.",
+        f"{wording.how_to_read(metric, outcomes.use_differences)} "
+        "Variance is setting over baseline.",
+        "Brackets are 95% intervals, each on its own.",
     ]
-    if table["mean_bound"].ne("").any():
-        notes.append("≥ and ≤ mark a bound; ≈ marks a censored value that is no bound either way.")
-    notes += [f"{n}: {part[0].upper()}{part[1:]}." for part, n in numbers.items()]
-    title = f"{metric} relative to {design.label(dict(results.compare.baseline))}"
-    return Table(title, cells, notes, table)
+    bounds = {row[wording.BOUND_COLUMNS[n]] for row in records for n in figures if pd.notna(row[n])}
+    if bounds & {"lower", "upper"}:
+        notes.append("≥ and ≤ mark a bound that holds however long the time-outs would have taken.")
+    if "both" in bounds:
+        notes.append(f"≈ marks a figure of PAR-{metric.par:g} scores, which bounds no true one.")
+    title = f"{metric.name} relative to {design.label(dict(results.compare.baseline))}"
+    return _view(title, table, results, columns, notes)
 
 
-def solved_view(table: pd.DataFrame, results: Results, metric: str) -> Table:
-    names = {"par2": "PAR-2 (s)", "mean": f"mean {metric}", "median": f"median {metric}"}
-    cells = readable(table, keys_of(table), results).drop(columns="metric").rename(columns=names)
-    note = (
-        "PAR-2 counts an unsolved run at twice its limit. Mean and median are of solved runs only."
-    )
-    return Table("Solved runs and PAR-2", cells, [note], table)
+def centre_columns(outcomes: Outcomes) -> list[str]:
+    """The relative table's comparisons of means and medians that suit the metric."""
+    if outcomes.use_differences:
+        return ["mean_difference", "median_difference"]
+    return ["mean_speedup", "median_speedup"]
+
+
+def _view(
+    title: str,
+    table: pd.DataFrame,
+    results: Results,
+    columns: dict[str, list[object]],
+    notes: Sequence[str],
+) -> Table:
+    """The table's keys, these columns, and its rows' own notes as numbered footnotes."""
+    numbers = {note: n for n, note in enumerate(dict.fromkeys(chain(*table["note"])), start=1)}
+    if numbers:
+        own = [",".join(map(str, sorted(numbers[note] for note in row))) for row in table["note"]]
+        columns = columns | {"notes": [*own]}
+    keys = list(chain(*wording.key_columns(table, results)))
+    cells = pd.concat([readable(table[keys], keys, results), pd.DataFrame(columns)], axis=1)
+    footnotes = [f"{n}: {wording.sentence(note)}" for note, n in numbers.items()]
+    return Table(title, cells, [*notes, *footnotes], design.with_notes_joined(table))
+
+
+def solved_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> Table:
+    name, keys = outcomes.metric.name, list(chain(*wording.key_columns(table, results)))
+    shown = ["runs", "solved", "timeout", "memout", "gave_up", "failed", "par2", "mean", "median"]
+    headings = {
+        "gave_up": "gave up",
+        "par2": "PAR-2 (s)",
+        "mean": f"mean {name}",
+        "median": f"median {name}",
+    }
+    cells = readable(table[keys + shown], keys, results).rename(columns=headings)
+    notes = [
+        f"PAR-2 is the mean {par2_clock(outcomes.metric)} with each unsolved or failed run at "
+        "twice the time limit: infinite without one, and never below a solved run.",
+        "Mean and median are of solved runs only. Each instance weighs the same.",
+        *map(wording.sentence, outcomes.limit_notes()),
+    ]
+    return Table("Solved runs and PAR-2", cells, notes, table)
 
 
 def dominance_tables(results: Results, metric: str) -> tuple[Table, Table]:
     """Pairwise wins, and unbeaten counts."""
     if found := dominance(results, metric):
-        return dominance_views(found, results, metric)
+        return dominance_views(found, results, metric_of(results, metric))
     raise SweepError(
         f"dominance takes 2 to {MOST_SETTINGS} settings and at least {FEWEST_REPEATS} repeats"
     )
 
 
-def dominance_views(found: Dominance, results: Results, metric: str) -> tuple[Table, Table]:
-    test = (
-        f"One-sided Kolmogorov–Smirnov test at {ALPHA}, on each of {found.instances:,} instances."
-    )
+def dominance_views(found: Dominance, results: Results, metric: Metric) -> tuple[Table, Table]:
+    notes = [
+        f"One-sided Kolmogorov–Smirnov test at {ALPHA}, on each of {found.instances:,} instances. "
+        "Unsolved and failed runs tie for last."
+    ]
+    better = f"{wording.better(metric)} {metric.name}"
     unbeaten = readable(found.unbeaten, design.design_of(results).by, results)
     return (
-        Table(f"Instances on which the row has lower {metric} than the column", found.wins, [test]),
-        Table(
-            f"Instances on which no setting has lower {metric}", unbeaten, [test], found.unbeaten
-        ),
+        Table(f"Instances on which the row has {better} than the column", found.wins, notes),
+        Table(f"Instances on which no setting has {better}", unbeaten, notes, found.unbeaten),
     )
 
 
 def completeness(results: Results) -> str:
-    statuses = results.runs["status"].value_counts()
-    tally = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
     done = len(results.runs)
-    text = f"{done:,} of {results.total:,} runs done" + f" ({tally})" * bool(done)
+    text = f"{done:,} of {results.total:,} runs done"
+    if done:
+        statuses = results.runs["status"].value_counts()
+        text += f" ({', '.join(f'{count:,} {status}' for status, count in statuses.items())})"
     if done < results.total:
         text = f"Unfinished, {100 * done // results.total}% complete: {text}"
-    left_out = "; errors and crashes are left out" * bool(statuses.index.isin(FAILED).any())
-    return f"{text}{left_out}."
-
-
-def finding(table: pd.DataFrame | None, results: Results, metric: str) -> str:
-    """The outcome in a sentence. A bound counts only in the direction that it holds."""
-    if table is None or results.compare is None:
-        return "There is no `compare` section, so no setting is compared with a baseline."
-    baseline = design.label(dict(results.compare.baseline))
-    known = table[table[relative.RATIOS[0]].notna()]
-    if known.empty:
-        return f"No mean {metric} can be compared with {baseline} so far."
-    bound = known["mean_bound"]
-    better = int(((known["mean_speedup_low"] > 1) & bound.isin(["", "lower"])).sum())
-    worse = int(((known["mean_speedup_high"] < 1) & bound.isin(["", "upper"])).sum())
-    keys = keys_of(table)
-    best = readable(known, keys, results).loc[known["mean_speedup"].idxmax()]
-    return (
-        f"Against {baseline}, mean {metric} is clearly lower in {better} of {len(known)} "
-        f"comparisons, clearly higher in {worse} and undecided in {len(known) - better - worse}; "
-        f"the best speed-up is {ratio_text(best, 'mean_speedup')}, at "
-        f"{design.label(best[keys].to_dict())}."
-        + f" In {len(table) - len(known)} more there is no mean."
-        * (len(known) < len(table))
-    )
+    return f"{text}."

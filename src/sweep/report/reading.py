@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sweep.errors import SweepError
 from sweep.results import Results
-from sweep.stats.answers import wrong_answers
+from sweep.stats.answers import doubt, wrong_answers
 from sweep.store.folder import MANIFEST, find_sweeps
 from sweep.store.frame import read_results
 
@@ -26,11 +26,13 @@ def checked(results: Results) -> Results:
     """With every doubtful answer in the column `wrong_answer`, and a first note that says so."""
     wrong = wrong_answers(results)
     count = int(wrong.notna().sum())
-    if not count and "wrong_answer" not in results.runs:
-        return results
     notes = results.notes
+    if warning := doubt(results, wrong):
+        notes = (warning, *notes)
+    if not count and "wrong_answer" not in results.runs:
+        return replace(results, notes=notes)
     if count:
         first = wrong.first_valid_index()
         example = f"run {results.runs['run_id'][first]}: {wrong[first]}"
-        notes = (f"WRONG ANSWERS in {count:,} runs, left out of all statistics ({example})", *notes)
+        notes = (f"WRONG ANSWERS in {count:,} runs, which count as failed ({example})", *notes)
     return replace(results, runs=results.runs.assign(wrong_answer=wrong), notes=notes)

@@ -50,7 +50,8 @@ class Table:
         rows = [self.header, *([_one_line(c) for c in row] for row in self.rows(most))]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
-        lines += [f"and {len(self.cells) - most:,} more rows"] * (len(self.cells) > most)
+        if len(self.cells) > most:
+            lines.append(f"and {len(self.cells) - most:,} more rows")
         return "\n".join([self.title, *lines, *self.notes])
 
     def markdown(self) -> str:
@@ -67,7 +68,10 @@ class Table:
         def line(cells: Sequence[str]) -> str:
             return " & ".join(map(_latex, cells)) + r" \\"
 
-        body = [r"\addlinespace " * (i in self.breaks) + line(r) for i, r in enumerate(self.rows())]
+        body = [
+            rf"\addlinespace {line(row)}" if number in self.breaks else line(row)
+            for number, row in enumerate(self.rows())
+        ]
         top = [
             rf"\begin{{tabular}}{{l{'r' * (len(self.header) - 1)}}}",
             r"\toprule",
@@ -93,14 +97,19 @@ def write_table(table: Table, stem: Path) -> list[Path]:
     for suffix, text in ((".csv", table.csv()), (".md", table.markdown()), (".tex", table.latex())):
         written.append(stem.with_name(stem.name + suffix))
         with replacing(written[-1]) as temporary:
-            temporary.write_text(text, encoding="utf-8")
+            temporary.write_text(encodable(text), encoding="utf-8")
     return written
+
+
+def encodable(text: str) -> str:
+    """With the bytes of a file name that is not UTF-8 spelt out."""
+    return text.encode(errors="backslashreplace").decode()
 
 
 def cell(value: Any) -> str:
     if isinstance(value, float):
         return "" if pd.isna(value) else number(value)
-    return "" if value is None else spelt(value)
+    return "" if value is None or value is pd.NA else spelt(value)
 
 
 def number(value: float) -> str:

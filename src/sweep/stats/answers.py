@@ -1,12 +1,39 @@
-"""Finding the runs whose answer is wrong, or contradicts another run's."""
+"""What a run's answer says: that it gave up, or something wrong, or against another run's."""
 
+import re
+from collections.abc import Sequence
+
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sweep.results import Results
+from sweep.stats import design
 
 ANSWER_COLUMNS = ("answer", "wrong_answer", "instance_hash")
-NO_CLAIM = ("UNKNOWN", "INDETERMINATE", "")
+GIVING_UP = frozenset(
+    {
+        *("", "?", "UNKNOWN", "INDETERMINATE", "INDET", "UNDETERMINED", "UNDECIDED"),
+        *("INCONCLUSIVE", "UNSOLVED", "NOTSOLVED", "GAVEUP", "GIVEUP", "INTERRUPTED", "ABORTED"),
+        *("TIMEOUT", "TIMEDOUT", "TIMELIMIT", "OUTOFTIME", "RESOURCEOUT"),
+        *("MEMOUT", "MEMORYOUT", "MEMORYLIMIT", "OUTOFMEMORY"),
+    }
+)
 SPELLINGS = {"SATISFIABLE": "SAT", "UNSATISFIABLE": "UNSAT"}
+
+
+def gave_up(runs: pd.DataFrame) -> NDArray[np.bool_]:
+    """Whether each run's answer is no answer, in any letter case and spacing."""
+    if "answer" not in runs or pd.api.types.infer_dtype(runs["answer"]) != "string":
+        return np.zeros(len(runs), bool)
+    words = [
+        word
+        for word in runs["answer"].dropna().unique()
+        # "s UNKNOWN" is a SAT solver's whole line.
+        if re.sub(r"^\s*S\s+|[\s_-]", "", word.upper()) in GIVING_UP
+    ]
+    found: NDArray[np.bool_] = runs["answer"].isin(words).to_numpy(bool)
+    return found
 
 
 def wrong_answers(results: Results) -> pd.Series:
@@ -18,8 +45,7 @@ def wrong_answers(results: Results) -> pd.Series:
         wrong.update(own[own.astype(bool)].astype(str))
     if "answer" not in runs:
         return wrong
-    claims = _spelt(runs["answer"][runs["status"] == "ok"])
-    claims = claims[~claims.isin(NO_CLAIM)]
+    claims = _claims(runs)
 
     expectations = [pd.Series(results.expect, claims.index)] if results.expect else []
     expectations += [runs["expect"]] if "expect" in results.parameters else []
@@ -28,22 +54,65 @@ def wrong_answers(results: Results) -> pd.Series:
         differs = both[(claims[both] != expected[both]) & wrong[both].isna()]
         wrong[differs] = claims[differs] + ", but " + expected[differs] + " was expected"
 
-    # A number called `answer` may well vary from run to run; a verdict on one input may not.
     claims = claims[wrong[claims.index].isna()]
     if "instance_hash" in runs:
         claims = claims[runs["instance_hash"][claims.index].notna()]
-        keys = ["instance_hash"]
-    elif (
-        results.files and results.instance and pd.api.types.is_string_dtype(runs["answer"].dropna())
-    ):
-        keys = list(results.instance)
-    else:
-        return wrong
-    if claims.nunique() > 1:
-        by_instance = claims.groupby([runs[key][claims.index] for key in keys], dropna=False)
-        disputed = claims.index[by_instance.transform("nunique") > 1]
+    if keys := _known_instance(results):
+        disputed = _disputed(runs, claims, keys)
         wrong[disputed] = "runs disagree about one instance, and this one says " + claims[disputed]
     return wrong
+
+
+def doubt(results: Results, wrong: pd.Series) -> str | None:
+    """A warning, if answers differ between runs that may or may not share an instance."""
+    runs = results.runs
+    if not _has_verdicts_on_files(results) or "instance_hash" in runs or results.instance_declared:
+        return None
+    claims, layout = _claims(runs), design.design_of(results)
+    keys = [*layout.by, *layout.block]
+    disputed = _disputed(runs, claims[wrong[claims.index].isna()], keys)
+    if disputed.empty:
+        return None
+    where = design.label({key: runs[key][disputed[0]] for key in keys or results.files})
+    return (
+        f"answers differ at {where}, but these runs are not known to share an instance; name the "
+        "parameters that make one up under `instance` to have them checked"
+    )
+
+
+def _known_instance(results: Results) -> Sequence[str]:
+    """The columns in which runs are known to share an instance if they agree; none if unknown."""
+    if "instance_hash" in results.runs:
+        return ["instance_hash"]
+    if not _has_verdicts_on_files(results):
+        return []
+    if results.instance_declared:
+        return results.instance
+    if results.compare and results.compare.block in results.files:
+        # The config pairs the settings on these files. But a setting that is a number may be
+        # part of the question, as the number of colours is, so only named ones are checked.
+        layout = design.design_of(results)
+        numbers = results.runs[list(layout.setting)].select_dtypes("number")
+        return [*layout.by, *layout.block, *numbers]
+    return []
+
+
+def _has_verdicts_on_files(results: Results) -> bool:
+    """A number called `answer` may well vary from run to run; a verdict on one input may not."""
+    runs = results.runs
+    in_words = "answer" in runs and pd.api.types.infer_dtype(runs["answer"]) == "string"
+    return in_words and bool(results.files)
+
+
+def _claims(runs: pd.DataFrame) -> pd.Series:
+    return _spelt(runs["answer"][(runs["status"] == "ok") & ~gave_up(runs)])
+
+
+def _disputed(runs: pd.DataFrame, claims: pd.Series, keys: Sequence[str]) -> pd.Index:
+    if claims.nunique() < 2:
+        return claims.index[:0]
+    instances = design.codes_of(runs.loc[claims.index, list(keys)], keys)
+    return claims.index[claims.groupby(instances).transform("nunique") > 1]
 
 
 def _spelt(answers: pd.Series) -> pd.Series:

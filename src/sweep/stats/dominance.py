@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sweep.results import Results
 from sweep.stats import design
+from sweep.stats.outcomes import judge
 
 ALPHA = 0.05
 MOST_SETTINGS = 50
@@ -23,29 +24,31 @@ class Dominance:
 
 
 def dominance(results: Results, metric: str | None = None) -> Dominance | None:
-    """Smaller is better, and time-outs tie for last. None without enough settings or repeats."""
+    """Unsolved and failed runs tie for last. None without enough settings or repeats."""
     runs, layout = results.runs, design.design_of(results)
-    sample = design.sample_of(results, metric)
-    values = np.where(sample.censored, np.inf, sample.values)
-    settings, setting_keys = design.codes_of(runs, layout.setting)
+    outcomes = judge(results, metric)
+    costs = np.where(outcomes.solved, outcomes.metric.sign * outcomes.values, np.inf)
+    settings = design.codes_of(runs, layout.setting)
+    setting_keys = design.keys_of(runs, layout.setting, settings)
     count = len(setting_keys)
     if not 2 <= count <= MOST_SETTINGS or runs["repeat"].nunique() < FEWEST_REPEATS:
         return None
-    groups, group_keys = design.codes_of(runs, layout.by)
-    instances, _ = design.codes_of(runs, (*layout.by, *layout.block))
+    groups = design.codes_of(runs, layout.by)
+    group_keys = runs[list(layout.by)].iloc[design.first_rows(groups)].reset_index(drop=True)
+    instances = design.codes_of(runs, (*layout.by, *layout.block))
     wins, unbeaten = np.zeros((count, count), int), np.zeros((len(group_keys), count), int)
     tested, verdicts = 0, dict[tuple[int, int, int], bool]()
-    for _, rows in design.split(np.flatnonzero(sample.usable), instances):
+    for _, rows in design.split(np.arange(len(runs)), instances):
         present, samples = zip(*design.split(rows, settings), strict=True)
         if len(present) > 1:
-            better = _better([np.sort(values[own]) for own in samples], verdicts)
+            better = _better([np.sort(costs[own]) for own in samples], verdicts)
             wins[np.ix_(present, present)] += better
             unbeaten[groups[rows[0]], present] += ~better.any(axis=0)
             tested += 1
 
     names = [", ".join(map(design.spelt, key.values())) for key in setting_keys]
     corner = ", ".join(layout.setting)
-    by_group = pd.concat([pd.DataFrame(group_keys), pd.DataFrame(unbeaten, columns=names)], axis=1)
+    by_group = pd.concat([group_keys, pd.DataFrame(unbeaten, columns=names)], axis=1)
     matrix = pd.DataFrame(wins, pd.Index(names, name=corner), names)
     return Dominance(matrix.reset_index(allow_duplicates=True), by_group, tested)
 

@@ -1,11 +1,20 @@
 """Runs that did not end well, grouped by cause."""
 
+from typing import NamedTuple
+
 import pandas as pd
 
 from sweep.results import cause_of
 
-COLUMNS = ["status", "runs", "hosts", "message", "run_id"]
 HOSTS_NAMED = 6
+
+
+class Failure(NamedTuple):
+    status: str
+    runs: int
+    hosts: str
+    message: str
+    run_id: str
 
 
 def failure_table(runs: pd.DataFrame) -> pd.DataFrame:
@@ -20,9 +29,9 @@ def failure_table(runs: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (status, _), alike in bad.groupby([bad["status"], causes]):
         hosts = [f"{host} ({n:,})" for host, n in alike["host"].value_counts().items()]
-        more = [f"{len(hosts) - HOSTS_NAMED} more"] * (len(hosts) > HOSTS_NAMED)
+        if len(hosts) > HOSTS_NAMED:
+            hosts = [*hosts[:HOSTS_NAMED], f"{len(hosts) - HOSTS_NAMED} more"]
         first = alike.iloc[0]
-        named = ", ".join(hosts[:HOSTS_NAMED] + more)
-        rows.append((status, len(alike), named, first["error"], first["run_id"]))
-    rows.sort(key=lambda row: (row[0] != "wrong", -row[1]))
-    return pd.DataFrame(rows, columns=COLUMNS)
+        rows.append(Failure(status, len(alike), ", ".join(hosts), first["error"], first["run_id"]))
+    rows.sort(key=lambda row: (row.status != "wrong", -row.runs))
+    return pd.DataFrame(rows, columns=Failure._fields)

@@ -1,39 +1,44 @@
 """Each setting against the baseline: mean, median and variance, with 95% intervals."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from sweep.draws import stable_number
 from sweep.errors import SweepError
-from sweep.results import BUILT_IN, Results
-from sweep.stats import design
-from sweep.stats.bootstrap import RESAMPLES, Blocks, Summary, interval
-from sweep.stats.design import Indices, Sample
+from sweep.results import Results
+from sweep.stats import bootstrap, design, jackknife
+from sweep.stats.clock_noise import Work
+from sweep.stats.design import Indices
+from sweep.stats.jackknife import FEWEST_AGREEING_UNITS, FEWEST_UNITS, Estimate
+from sweep.stats.outcomes import Outcomes, judge
+from sweep.stats.samples import Floats, Sample
 
-RATIOS = ("mean_speedup", "median_speedup", "variance_ratio", "within_variance_ratio")
-COLUMNS = (
-    "runs",
-    "censored",
-    *(ratio + end for ratio in RATIOS for end in ("", "_low", "_high")),
-    "mean_bound",
-    "median_bound",
-    "variance_bound",
-    "failed",
-    "instances",
-    "baseline_runs",
-    "baseline_censored",
-    "baseline_failed",
-    "mean",
-    "baseline_mean",
-    "median",
-    "baseline_median",
-    "metric",
-    "note",
-)
-BOUNDS = {(False, False): "", (True, False): "lower", (False, True): "upper", (True, True): "both"}
+Knowledge = Literal["exact", "at least", "unknown"]  # a figure, to that of runs not cut short
+
+
+def _with_ends(*names: str) -> dict[str, type]:
+    return {name + end: float for name in names for end in ("", "_low", "_high")}
+
+
+COLUMNS: dict[str, type] = {
+    **dict.fromkeys(("runs", "censored"), int),
+    **_with_ends("mean_speedup", "median_speedup", "variance_ratio", "within_variance_ratio"),
+    **dict.fromkeys(("mean_bound", "median_bound", "variance_bound"), str),
+    **dict.fromkeys(("failed", "instances"), int),
+    **dict.fromkeys(("baseline_runs", "baseline_censored", "baseline_failed"), int),
+    **dict.fromkeys(("mean", "baseline_mean", "median", "baseline_median"), float),
+    "metric": str,
+    "note": object,
+    **_with_ends("mean_difference", "median_difference"),
+    "metric_goal": str,
+    "par_factor": float,
+}
+# By what is known of the baseline and of the setting; any other pair could be off either way.
+BOUNDS = {("exact", "exact"): "", ("at least", "exact"): "lower", ("exact", "at least"): "upper"}
 CLOCK_NOISE = (
     "the baseline's repeats did identical work, so its variance between repeats is clock noise"
 )
@@ -43,167 +48,221 @@ CLOCK_NOISE = (
 class Side:
     """The baseline or a setting, on the instances that both have."""
 
-    runs: int
-    censored: int
-    median_censored: bool
-    repeats: int  # the most on one instance
-    point: Summary
-    resampled: Summary
-    by_instance: Summary  # resampled without the second stage
+    rows: Indices
+    unsolved: Indices
+    sample: Sample
+    medians: Floats  # of resamples
+    mean_is: Knowledge
+    median_is: Knowledge
 
 
 def relative_table(
     results: Results, metric: str | None = None, par: float | None = None
 ) -> pd.DataFrame:
     """One row for each group and each setting but the baseline; see docs/statistics.md."""
-    if results.compare is None:
-        raise SweepError(f"{results.name} has no `compare` section, so there is no baseline")
+    return design.with_notes_joined(relative_rows(results, judge(results, metric, par)))
+
+
+def relative_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:
+    """The relative table, with a list in each `note`."""
+    if results.compare is None or not results.compare.baseline:
+        raise SweepError(f"{results.name} has no baseline; name one under `compare`")
     runs, layout = results.runs, design.design_of(results)
-    comparison = Comparison(results, design.sample_of(results, metric, par), layout)
-    groups, group_keys = design.codes_of(runs, layout.by)
-    settings, setting_keys = design.codes_of(runs, layout.setting)
-    baselines = [n for n, key in enumerate(setting_keys) if design.is_baseline(results, key)]
-    rows = []
+    groups, blocks, settings = (
+        design.codes_of(runs, names) for names in (layout.by, layout.block, layout.setting)
+    )
+    group_keys = design.keys_of(runs, layout.by, groups)
+    setting_keys = design.keys_of(runs, layout.setting, settings)
+    work = Work(results) if outcomes.metric.is_time else None
+    rows, examples = [], []
     for group, members in design.split(np.arange(len(runs)), groups):
-        baseline = members[np.isin(settings[members], baselines)]
-        comparison.start_group(design.label(group_keys[group]), baseline)
-        for setting, own in design.split(members, settings):
-            if setting not in baselines:
-                key = setting_keys[setting]
-                cells = comparison.cells(design.label(key), own)
-                rows.append([*group_keys[group].values(), *key.values(), *map(cells.get, COLUMNS)])
-    keys = [design.key_column(name, COLUMNS) for name in (*layout.by, *layout.setting)]
-    table = pd.DataFrame(rows, columns=[*keys, *COLUMNS])
-    return table.astype(dict.fromkeys(COLUMNS[2:14] + COLUMNS[22:26], float))
+        rows_of = dict(design.split(members, settings))
+        matches = [code for code in rows_of if design.is_baseline(results, setting_keys[code])]
+        baseline = rows_of.pop(matches[0]) if matches else np.empty(0, np.intp)
+        group_notes = outcomes.limit_notes(members)
+        if len(matches) > 1:
+            chosen = design.label(setting_keys[matches[0]])
+            group_notes.append(f"several settings fit the baseline, and {chosen} is taken")
+        if work and work.is_identical(baseline[outcomes.solved[baseline]]):
+            group_notes.append(CLOCK_NOISE)
+        seed = stable_number(results.seed, design.label(group_keys[group]))
+        comparison = Comparison(outcomes, blocks, baseline, seed)
+        for own in rows_of.values():
+            cells, notes = comparison.row(own)
+            rows.append(cells | {"note": notes + group_notes})
+            examples.append(own[0])
+    table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+    return design.with_keys(results, examples, table)
 
 
 class Comparison:
-    def __init__(self, results: Results, sample: Sample, layout: design.Design) -> None:
-        self.results, self.sample = results, sample
-        self.blocks, _ = design.codes_of(results.runs, layout.block)
-        self.instances, _ = design.codes_of(results.runs, (*layout.by, *layout.block))
-        self.work = self._measures_of_work() if sample.is_time else {}
+    """One group's baseline, to set each of its settings against. Failed runs are left out."""
 
-    def start_group(self, label: str, baseline: Indices) -> None:
-        self.group, self.baseline = label, baseline
-        self.clock_noise = self._did_identical_work(baseline[self.sample.usable[baseline]])
-        self._baselines: dict[bytes, Side] = {}
+    def __init__(self, outcomes: Outcomes, blocks: Indices, baseline: Indices, seed: int) -> None:
+        self.outcomes, self.blocks, self.seed = outcomes, blocks, seed
+        self.baseline = baseline[~outcomes.failed[baseline]]
+        self.baseline_failed = len(baseline) - len(self.baseline)
+        self._baseline_on: dict[bytes, Side] = {}
 
-    def cells(self, label: str, rows: Indices) -> dict[str, Any]:
-        sample, blocks = self.sample, self.blocks
-        own, base = rows[sample.usable[rows]], self.baseline[sample.usable[self.baseline]]
+    def row(self, rows: Indices) -> tuple[dict[str, Any], list[str]]:
+        """A setting's cells and notes."""
+        outcomes, blocks, metric = self.outcomes, self.blocks, self.outcomes.metric
+        own, base = rows[~outcomes.failed[rows]], self.baseline
         shared = np.intersect1d(blocks[own], blocks[base])
         cells: dict[str, Any] = {
-            "runs": len(own),
-            "censored": int(sample.censored[own].sum()),
             "failed": len(rows) - len(own),
-            "baseline_runs": len(base),
-            "baseline_censored": int(sample.censored[base].sum()),
-            "baseline_failed": len(self.baseline) - len(base),
+            "baseline_failed": self.baseline_failed,
             "instances": len(shared),
-            "metric": sample.metric,
-            **dict.fromkeys(("mean_bound", "median_bound", "variance_bound"), ""),
+            "metric": metric.name,
+            "metric_goal": metric.goal,
+            "par_factor": metric.par,
         }
         if not len(shared):
+            cells |= self._counts(own, base)
+            cells |= dict.fromkeys(("mean_bound", "median_bound", "variance_bound"), "")
             cause = "no instance has runs on both sides" if len(own) else "no usable runs"
-            return cells | {"note": cause if len(base) else "no baseline runs"}
+            return cells, [cause if len(base) else "no baseline runs"]
 
-        if shared.tobytes() not in self._baselines:
-            self._baselines[shared.tobytes()] = self._side("baseline", base, shared)
-        old, new = self._baselines[shared.tobytes()], self._side(label, own, shared)
-        cells |= {"runs": new.runs, "censored": new.censored}
-        cells |= {"baseline_runs": old.runs, "baseline_censored": old.censored}
+        if shared.tobytes() not in self._baseline_on:
+            self._baseline_on[shared.tobytes()] = self._side(base, shared, self.seed)
+        old = self._baseline_on[shared.tobytes()]
+        # Instances are resampled in pairs, and the repeats of a single instance are not.
+        new = self._side(own, shared, self.seed if len(shared) > 1 else self.seed + 1)
+        has_failures = bool(cells["failed"] or cells["baseline_failed"])
+        estimates = _estimates(old, new, metric.goal)
+        for name, estimate in estimates.items():
+            cells |= estimate.as_columns(name)
+        cells |= self._counts(new.rows, old.rows) | _centres(old, new)
+        cells |= _bounds(old, new, has_failures)
+
         notes = []
         if unpaired := len(np.union1d(blocks[own], blocks[base])) - len(shared):
             notes.append(f"{unpaired} of the instances have runs on one side only and are left out")
-        if cells["failed"] or cells["baseline_failed"]:
-            notes.append("errors, crashes, wrong answers and missing values are left out")
-        if old.runs != new.runs:
-            notes.append("the two sides have unequal numbers of runs")
-        cells |= self._ratios(old, new, len(shared), notes)
-        if self.clock_noise:
-            notes.append(CLOCK_NOISE)
-        return cells | {"note": "; ".join(dict.fromkeys(notes))}
+        if has_failures:
+            notes.append(
+                "errors, crashes, wrong answers and missing values are left out here, though the "
+                "ranking counts them as unsolved"
+            )
+        if len(old.rows) != len(new.rows):
+            notes.append("the sides have unequal numbers of runs, so each instance weighs the same")
+        return cells, notes + self._value_notes(old, new) + _lacking_notes(old, new, estimates)
 
-    def _side(self, label: str, rows: Indices, shared: Indices) -> Side:
-        rows = rows[np.isin(self.blocks[rows], shared)]
-        values, censored = self.sample.values[rows], self.sample.censored[rows]
-        blocks = Blocks(values, self.blocks[rows])
-        seed = self.results.seed, self.group
-        paired = np.random.default_rng(stable_number(*seed))
-        instances = paired.integers(len(shared), size=(RESAMPLES, len(shared)), dtype=np.int32)
-        resampled = blocks.resampled(instances, np.random.default_rng(stable_number(*seed, label)))
-        point = blocks.summary()
-        by_instance = blocks.resampled(instances, None) if len(shared) > 1 else point
-        # The median is exact if it stays put however long the censored runs would have taken.
-        exact = np.median(np.where(censored, np.inf, values)) == point.median[0] < np.inf
-        return Side(
-            len(rows),
-            int(censored.sum()),
-            not exact,
-            blocks.counts.max(),
-            point,
-            resampled,
-            by_instance,
-        )
-
-    def _ratios(self, old: Side, new: Side, instances: int, notes: list[str]) -> dict[str, Any]:
-        cells: dict[str, Any] = {
-            "mean_bound": BOUNDS[old.censored > 0, new.censored > 0],
-            "median_bound": BOUNDS[old.median_censored, new.median_censored],
-            "variance_bound": "both" if old.censored or new.censored else "",
+    def _counts(self, own: Indices, base: Indices) -> dict[str, int]:
+        return {
+            "runs": len(own),
+            "censored": int(self.outcomes.unsolved[own].sum()),
+            "baseline_runs": len(base),
+            "baseline_censored": int(self.outcomes.unsolved[base].sum()),
         }
-        if (old.censored or new.censored) and self.sample.is_time:
-            notes.append("time-outs and memory-outs count at the time limit")
-        elif old.censored or new.censored:
-            notes.append(f"time-outs and memory-outs have no {self.sample.metric}, and rank last")
-        if old.median_censored or new.median_censored:
-            notes.append("a median is past the limit")
-        for prefix, side in (("baseline_", old), ("", new)):
-            for name in ("mean", "median"):
-                value = getattr(side.point, name)[0]
-                cells[prefix + name] = value if np.isfinite(value) else np.nan
 
-        units = instances if instances > 1 else min(old.runs, new.runs)
-        if min(old.repeats, new.repeats) < 2:
-            lacking = "variance within instances" if units > 1 else "variance or interval"
-            notes.append(f"one repeat gives no {lacking}")
-        for position, name in enumerate(RATIOS):
-            top, bottom = (old, new) if name.endswith("speedup") else (new, old)
-            over, under = top.point[position][0], bottom.point[position][0]
-            if not (np.isfinite(over) and np.isfinite(under)):
-                continue
-            if under <= 0 or over < 0:
-                what = "the baseline has zero variance" + " within instances" * (position == 3)
-                notes.append(
-                    what if position > 1 else f"a {Summary._fields[position]} is zero or less"
-                )
-                continue
-            with np.errstate(invalid="ignore", divide="ignore"):
-                resampled = top.resampled[position] / bottom.resampled[position]
-                by_instance = top.by_instance[position] / bottom.by_instance[position]
-                low, high = interval(over / under, resampled, by_instance, units)
-            if units > 1 and np.isnan(low + high):
-                notes.append("too few distinct values for some intervals")
-            cells |= {name: over / under, f"{name}_low": low, f"{name}_high": high}
-        return cells
+    def _side(self, rows: Indices, shared: Indices, seed: int) -> Side:
+        outcomes = self.outcomes
+        rows = rows[np.isin(self.blocks[rows], shared)]
+        blocks, values, unsolved = self.blocks[rows], outcomes.values[rows], outcomes.unsolved[rows]
+        sample = Sample(values, blocks)
+        mean_is: Knowledge = "exact"
+        median_is: Knowledge = "exact"
+        if unsolved.any():
+            least = Sample(outcomes.least_values(rows), blocks)
+            worst = Sample(np.where(unsolved, outcomes.metric.sign * np.inf, values), blocks)
+            mean_is = "at least" if least.mean >= sample.mean else "unknown"
+            # The median is exact if it stays put however badly the unsolved runs would have done.
+            if worst.median != sample.median or not np.isfinite(sample.median):
+                median_is = "at least" if least.median >= sample.median else "unknown"
+        medians = bootstrap.resampled_medians(sample, seed)
+        return Side(rows, rows[unsolved], sample, medians, mean_is, median_is)
 
-    def _measures_of_work(self) -> dict[str, np.ndarray[Any, Any]]:
-        """The counts that differ somewhere between runs of one instance."""
-        runs = self.results.runs
-        counts = [
-            name
-            for name in runs.select_dtypes("number")
-            if name not in (*BUILT_IN, *self.results.parameters) and not design.is_time(name)
-        ]
-        by_instance = runs[counts].groupby(self.instances)
-        varies = (by_instance.max() > by_instance.min()).any()
-        return {name: runs[name].to_numpy(float) for name in counts if varies[name]}
+    def _value_notes(self, old: Side, new: Side) -> list[str]:
+        outcomes, rows = self.outcomes, np.concatenate([old.rows, new.rows])
+        notes = outcomes.penalty_notes(np.concatenate([old.unsolved, new.unsolved]))
+        if (old.median_is, new.median_is) != ("exact", "exact"):
+            notes.append("a median falls among the unsolved runs")
+        return notes + outcomes.infinity_notes(rows)
 
-    def _did_identical_work(self, rows: Indices) -> bool:
-        rows = rows[~self.sample.censored[rows]]
-        rows = rows[np.argsort(self.blocks[rows], kind="stable")]
-        repeated = np.diff(self.blocks[rows]) == 0
-        counted = [work[rows] for work in self.work.values() if np.nan_to_num(work[rows]).any()]
-        same = all((np.diff(work)[repeated] == 0).all() for work in counted)
-        return bool(counted) and bool(repeated.any()) and same
+
+def _estimates(old: Side, new: Side, goal: str) -> dict[str, Estimate]:
+    estimates = {
+        "mean_difference": jackknife.mean_difference(new.sample, old.sample),
+        "median_difference": _of_medians(np.subtract, new, old),
+        "variance_ratio": jackknife.variance_ratio(new.sample, old.sample),
+        "within_variance_ratio": jackknife.within_variance_ratio(new.sample, old.sample),
+    }
+    if not _has_negatives(old, new):
+        top, bottom = (old, new) if goal == "min" else (new, old)  # so that above 1 is better
+        estimates["mean_speedup"] = jackknife.mean_ratio(top.sample, bottom.sample)
+        if bottom.sample.median > 0:
+            estimates["median_speedup"] = _of_medians(np.divide, top, bottom)
+    return estimates
+
+
+def _has_negatives(*sides: Side) -> bool:
+    values = np.concatenate([side.sample.values for side in sides])
+    return bool((values[np.isfinite(values)] < 0).any())
+
+
+def _of_medians(combine: Callable[[Any, Any], Any], first: Side, second: Side) -> Estimate:
+    if not np.isfinite([first.sample.median, second.sample.median]).all():
+        return Estimate()
+    value = float(combine(first.sample.median, second.sample.median))
+    if not (len(first.medians) and len(second.medians)):
+        return Estimate(value)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        resampled = combine(first.medians, second.medians)
+    return bootstrap.interval(value, resampled, min(first.sample.units, second.sample.units))
+
+
+def _centres(old: Side, new: Side) -> dict[str, float]:
+    centres = {
+        "mean": new.sample.mean,
+        "median": new.sample.median,
+        "baseline_mean": old.sample.mean,
+        "baseline_median": old.sample.median,
+    }
+    return {name: value for name, value in centres.items() if np.isfinite(value)}
+
+
+def _bounds(old: Side, new: Side, has_failures: bool) -> dict[str, str]:
+    bounds = {
+        "mean_bound": BOUNDS.get((old.mean_is, new.mean_is), "both"),
+        "median_bound": BOUNDS.get((old.median_is, new.median_is), "both"),
+        "variance_bound": "both" if len(old.unsolved) or len(new.unsolved) else "",
+    }
+    if has_failures:  # a run that is left out could have had any value
+        return {name: "both" if bound else "" for name, bound in bounds.items()}
+    return bounds
+
+
+def _lacking_notes(old: Side, new: Side, estimates: dict[str, Estimate]) -> list[str]:
+    """Why cells and intervals are empty."""
+    before, after, notes = old.sample, new.sample, []
+    units = min(before.units, after.units)
+    kind = "instances" if before.by_instance else "repeats"
+    if _has_negatives(old, new):
+        notes.append("negative values give no ratio of means or medians")
+    else:
+        if 0 in (before.mean, after.mean):
+            notes.append("a mean is zero")
+        if 0 in (before.median, after.median):
+            notes.append("a median is zero")
+
+    if units == 1:
+        return [*notes, "one repeat gives no variance or interval"]
+    if not (before.is_finite and after.is_finite):
+        notes.append("an infinitely good or bad run leaves no mean or variance")
+    elif np.isnan(estimates["variance_ratio"].value):
+        notes.append("the baseline has zero variance")
+    elif before.by_instance and not ((before.counts > 1) & (after.counts > 1)).any():
+        notes.append("one repeat gives no variance within instances")
+    elif np.isnan(estimates["within_variance_ratio"].value):
+        notes.append("the baseline has zero variance within instances")
+
+    if units < FEWEST_UNITS:
+        notes.append(f"an interval takes at least {FEWEST_UNITS} {kind}")
+    elif units < FEWEST_AGREEING_UNITS:
+        notes.append(
+            f"an interval of a median, a variance or values without spread takes at least "
+            f"{FEWEST_AGREEING_UNITS} {kind}"
+        )
+    elif any(np.isfinite(e.value) and np.isnan(e.low + e.high) for e in estimates.values()):
+        notes.append("too few distinct finite values for some intervals")
+    return notes

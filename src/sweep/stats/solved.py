@@ -1,49 +1,57 @@
 """Solved counts and PAR-2, as in SAT competitions."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from sweep.results import Results
 from sweep.stats import design
+from sweep.stats.metric import Metric
+from sweep.stats.outcomes import judge
+from sweep.stats.samples import Sample
 
-COLUMNS = ("runs", "solved", "timeout", "memout", "failed", "par2", "mean", "median", "metric")
 
+def solved_table(
+    results: Results, metric: str | None = None, par: float | None = None
+) -> pd.DataFrame:
+    """One row for each group and setting, over all of its runs.
 
-def solved_table(results: Results, metric: str | None = None) -> pd.DataFrame:
-    """One row for each group and setting.
-
-    `par2` is the mean time with each unsolved run at twice its limit; a run that answers UNKNOWN
-    is unsolved. `mean` and `median` are of the metric, over the solved runs alone.
+    `par2` is the mean time with each run that is not solved at twice the limit. The time is the
+    metric if the limit can stand in for that, as `par` declares, or else `wall_time`. `mean` and
+    `median` are of the metric, over the solved runs alone. Each instance weighs the same.
     """
     runs, layout = results.runs, design.design_of(results)
-    sample = design.sample_of(results, metric)
-    timed = design.sample_of(results, sample.metric if sample.is_time else "wall_time", par=2)
-    solved = timed.usable & ~timed.censored
-    seconds = np.where(timed.usable, timed.values, np.nan)
-    if "answer" in runs:
-        gave_up = solved & runs["answer"].isin(["UNKNOWN"]).to_numpy(bool)
-        seconds[gave_up] = 2 * runs["run_limit"].fillna(runs["wall_time"]).to_numpy()[gave_up]
-        solved &= ~gave_up
-    names = (*layout.by, *layout.setting)
-    codes, keys = design.codes_of(runs, names)
-    each = pd.DataFrame(
-        {
-            "runs": np.ones(len(runs), int),
-            "solved": solved,
-            "timeout": (runs["status"] == "timeout").to_numpy(bool),
-            "memout": (runs["status"] == "memout").to_numpy(bool),
-            "failed": ~timed.usable,
-            "par2": seconds,
-            "mean": np.where(solved, sample.values, np.nan),
-        }
-    )
-    rules = {
-        **dict.fromkeys(COLUMNS[:5], "sum"),
-        "par2": "mean",
-        "mean": "mean",
-        "median": "median",
+    outcomes = judge(results, metric, par)
+    cells = design.codes_of(runs, (*layout.by, *layout.setting))
+    blocks = design.codes_of(runs, layout.block)
+    memout = outcomes.unsolved & (runs["status"] == "memout").to_numpy(bool)
+    kinds = {
+        "runs": np.ones(len(runs), bool),
+        "solved": outcomes.solved,
+        "timeout": outcomes.timed_out,
+        "memout": memout,
+        "failed": outcomes.failed,
+        "gave_up": outcomes.unsolved & ~outcomes.timed_out & ~memout,
     }
-    table = each.assign(median=each["mean"]).groupby(codes).agg(rules).assign(metric=sample.metric)
-    labels = pd.DataFrame(keys, columns=list(names))
-    labels.columns = [design.key_column(name, COLUMNS) for name in names]
-    return pd.concat([labels, table.reset_index(drop=True)], axis=1)
+    table = pd.DataFrame(kinds).groupby(cells).sum()
+
+    timed = judge(_minimizing(results), par2_clock(outcomes.metric), par=2)
+    seconds = pd.Series(np.where(outcomes.solved, timed.values, timed.penalties))
+    table["par2"] = seconds.groupby([cells, blocks]).mean().groupby(level=0).mean()
+    means, medians = np.full(len(table), np.nan), np.full(len(table), np.nan)
+    for cell, rows in design.split(np.flatnonzero(outcomes.solved), cells):
+        sample = Sample(outcomes.values[rows], blocks[rows])
+        means[cell], medians[cell] = sample.mean, sample.median
+    table = table.assign(mean=means, median=medians, metric=outcomes.metric.name)
+    table["gave_up"] = table.pop("gave_up")  # last, so that older columns keep their places
+    return design.with_keys(results, design.first_rows(cells), table)
+
+
+def par2_clock(metric: Metric) -> str:
+    return "wall_time" if metric.par is None else metric.name
+
+
+def _minimizing(results: Results) -> Results:
+    """PAR-2 is a cost, even in a study that wants its runs to last."""
+    return replace(results, compare=results.compare and replace(results.compare, goal="min"))

@@ -1,0 +1,210 @@
+"""The answer in plain words: which setting is best, by how much, and how sure that is.
+
+Every figure in it is a cell of the ranking table, so the two cannot disagree.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sweep.report import wording
+from sweep.report.tables import number
+from sweep.report.wording import counted, estimate_text, listed
+from sweep.results import Results
+from sweep.stats import design
+from sweep.stats.metric import Metric
+from sweep.stats.ranking import comparisons_of
+
+MOST_GROUPS = 4  # that each get a paragraph
+
+
+@dataclass(frozen=True)
+class Contender:
+    name: str
+    is_baseline: bool
+    row: dict[str, Any]  # of the ranking table
+
+    @property
+    def solved(self) -> str:
+        return f"{self.row['solved']:,} of {counted(self.row['runs'], 'run')}"
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    contenders: list[Contender]  # the best first
+
+    def having(self, verdict: str) -> list[Contender]:
+        return [one for one in self.contenders if one.row["versus_best"] == verdict]
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why no setting can be called the best."""
+        if not self.contenders[0].row["instances"]:
+            return "No instance has runs of every setting, so none is ranked."
+        if not self.having("best"):
+            return "No setting solved any run, so none is best."
+        return None
+
+    @property
+    def winner(self) -> Contender | None:
+        is_contest = not self.obstacle and len(self.contenders) > 1
+        return self.contenders[0] if is_contest and len(self.having("best")) == 1 else None
+
+
+def headline(ranking: pd.DataFrame, results: Results, metric: Metric) -> list[str]:
+    """Paragraphs, from the ranking table."""
+    groups = _groups(ranking, results)
+    if not groups:
+        return ["There are no results to compare yet."]
+    if len(groups) > MOST_GROUPS:
+        paragraphs = _over_groups(groups)
+    elif design.design_of(results).by:
+        paragraphs = [f"At {group.name}: {_in_group(group, metric)}" for group in groups]
+    else:
+        paragraphs = [_in_group(groups[0], metric)]
+
+    terms = [f"{wording.better(metric).capitalize()} {metric.name} counts as better."]
+    if results.compare is None:
+        terms.append("A `compare` section can choose another metric, goal or grouping.")
+    if comparisons := comparisons_of(results):
+        allowing = f", allowing for {comparisons:,} comparisons" if comparisons > 1 else ""
+        terms.append(f"“Clearly” means with 95% confidence{allowing}.")
+    return [*paragraphs, " ".join(terms)]
+
+
+def _groups(ranking: pd.DataFrame, results: Results) -> list[Group]:
+    layout = design.design_of(results)
+    by, setting = wording.key_columns(ranking, results)
+    texts = wording.readable(ranking[by + setting], by + setting, results).to_numpy().tolist()
+    groups: dict[tuple[str, ...], Group] = {}
+    for row, text in zip(ranking.to_dict("records"), texts, strict=True):
+        where, what = tuple(text[: len(by)]), text[len(by) :]
+        if where not in groups:
+            groups[where] = Group(design.label(dict(zip(layout.by, where, strict=True))), [])
+        values = {name: row[column] for name, column in zip(layout.setting, setting, strict=True)}
+        name = design.label(dict(zip(layout.setting, what, strict=True)))
+        groups[where].contenders.append(Contender(name, design.is_baseline(results, values), row))
+    return list(groups.values())
+
+
+def _in_group(group: Group, metric: Metric) -> str:
+    if group.obstacle:
+        return group.obstacle
+    best, *others = group.contenders
+    if not others:
+        return f"There is one setting, with {_standing(best, metric)}."
+    tied = group.having("best")
+    if len(tied) > 1:
+        names = listed(one.name for one in tied)
+        sentences = [f"{names} tie for best; the first has {_standing(best, metric)}."]
+    else:
+        sentences = [f"{_named(best)} is best, with {_standing(best, metric)}."]
+
+    behind = group.contenders[len(tied) :]
+    if behind:
+        sentences.append(f"Next is {_behind(behind[0], best, metric)}.")
+        baselines = [one for one in group.contenders if one.is_baseline]
+        if len(baselines) == 1 and baselines[0] in behind[1:]:
+            rank = baselines[0].row["rank"]
+            sentences.append(f"At rank {rank} is {_behind(baselines[0], best, metric)}.")
+        if _leads_by_solving(best, behind[0]):
+            sentences.append(
+                f"The lead is in runs solved, and does not show a {wording.better(metric)} "
+                f"{metric.name}."
+            )
+        sentences.append(_certainty(group))
+    return " ".join(sentences)
+
+
+def _leads_by_solving(best: Contender, second: Contender) -> bool:
+    shares = [one.row["solved"] / one.row["runs"] for one in (best, second)]
+    return bool(np.isinf(second.row["score"]) and shares[0] > shares[1])
+
+
+def _named(one: Contender) -> str:
+    return f"{one.name} (the baseline)" if one.is_baseline else one.name
+
+
+def _standing(one: Contender, metric: Metric) -> str:
+    row, solved = one.row, f"{one.solved} solved"
+    if np.isfinite(row["score"]):
+        return f"{_score_name(metric, one)} of {number(row['score'])} and {solved}"
+    if _is_penalized(one):
+        return solved
+    return f"{solved} but a mean {metric.name} of {row['score']}"
+
+
+def _score_name(metric: Metric, one: Contender) -> str:
+    if _is_penalized(one):
+        return f"a PAR-{metric.par:g} score in {metric.name}"
+    return f"a mean {metric.name}"
+
+
+def _is_penalized(one: Contender) -> bool:
+    return bool(one.row["solved"] < one.row["runs"])
+
+
+def _behind(one: Contender, best: Contender, metric: Metric) -> str:
+    text = f"{_named(one)}, with {_standing(one, metric)}"
+    if pd.isna(one.row["gap"]):
+        means = [rival.row["finite_mean"] for rival in (one, best)]
+        if np.isfinite(means).all() and not _leads_by_solving(best, one):
+            own, leading = map(number, means)
+            return f"{text}: its finite values have a mean of {own}, against {leading}"
+        return text
+    gap = estimate_text(one.row, "gap")
+    if one.row["gap_kind"] == "difference":
+        return f"{text}: worse by {gap}"
+    if metric.is_time and not (_is_penalized(one) or _is_penalized(best)):
+        return f"{text}: it takes {gap} times as long"
+    return f"{text}: worse by a factor of {gap}"
+
+
+def _certainty(group: Group) -> str:
+    undecided, worse = group.having("undecided"), group.having("worse")
+    if not undecided:
+        others = "other" if len(group.having("best")) == 1 else "remaining"
+        which = worse[0].name if len(worse) == 1 else f"the {others} {len(worse):,} settings"
+        return f"The best is clearly ahead of {which}."
+    text = f"These runs cannot tell the best from {listed(one.name for one in undecided)}"
+    if worse:
+        return f"{text}, but it is clearly ahead of {counted(len(worse), 'other')}."
+    return f"{text}."
+
+
+def _over_groups(groups: list[Group]) -> list[str]:
+    wins = Counter(group.winner.name for group in groups if group.winner)
+    paragraphs = []
+    for name, _ in wins.most_common(MOST_GROUPS):
+        won = [group for group in groups if group.winner and group.winner.name == name]
+        paragraphs.append(_wins(won, len(groups)))
+    if others := wins.most_common()[MOST_GROUPS:]:
+        rest = counted(sum(count for _, count in others), "group")
+        paragraphs.append(f"Other settings are best in {rest}.")
+    if without := len(groups) - wins.total():
+        paragraphs.append(
+            f"In {without:,} of {len(groups):,} groups no one setting is best: they tie, solve "
+            "nothing, or have nothing to be compared with."
+        )
+    return paragraphs
+
+
+def _wins(won: list[Group], total: int) -> str:
+    """Of the groups that one setting wins."""
+    winners, seconds = zip(*(group.contenders[:2] for group in won), strict=True)
+    clear = sum(not group.having("undecided") for group in won)
+    solved, runs = (sum(one.row[name] for one in winners) for name in ("solved", "runs"))
+    text = (
+        f"{_named(winners[0])} is best in {len(won):,} of {total:,} groups, and clearly so in "
+        f"{clear:,}. There it solved {solved:,} of {counted(runs, 'run')}"
+    )
+    gaps = [one.row["gap"] for one in seconds]
+    if np.isnan(gaps).any():
+        return f"{text}."
+    span = " to ".join(dict.fromkeys(map(number, (min(gaps), max(gaps)))))
+    kind = "a factor of " if seconds[0].row["gap_kind"] == "ratio" else ""
+    return f"{text}, and the next is worse by {kind}{span}."

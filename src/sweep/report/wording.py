@@ -1,0 +1,111 @@
+"""The words for a metric and its figures, shared by the headline, the tables and the plots."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from sweep.report.tables import number
+from sweep.results import Results
+from sweep.stats import design
+from sweep.stats.metric import Metric
+
+# The column that says whether each figure of the relative table is a bound.
+BOUND_COLUMNS = {
+    "mean_speedup": "mean_bound",
+    "median_speedup": "median_bound",
+    "mean_difference": "mean_bound",
+    "median_difference": "median_bound",
+    "variance_ratio": "variance_bound",
+    "within_variance_ratio": "variance_bound",
+}
+MARKS = {"": "", "lower": "≥", "upper": "≤", "both": "≈"}
+# Bounds are stated for the speed-up, and the difference moves the other way.
+DIFFERENCE_MARKS = MARKS | {"lower": "≤", "upper": "≥"}
+
+
+def ratio_text(row: Any, ratio: str, with_interval: bool = True) -> str:
+    """One figure of a row of the relative table, marked if it is a bound or only a score."""
+    if pd.isna(row[ratio]):
+        return ""
+    marks = DIFFERENCE_MARKS if ratio.endswith("difference") else MARKS
+    text = estimate_text(row, ratio) if with_interval else number(row[ratio])
+    return marks[row[BOUND_COLUMNS[ratio]]] + text
+
+
+def estimate_text(row: Any, name: str) -> str:
+    """A column's value, and the interval in `name_low` and `name_high` if there is one."""
+    if pd.isna(row[name]):
+        return ""
+    ends = [row[f"{name}_low"], row[f"{name}_high"]]
+    if all(map(pd.isna, ends)):
+        return number(row[name])
+    return f"{number(row[name])} [{', '.join('?' if pd.isna(e) else number(e) for e in ends)}]"
+
+
+def heading(column: str, metric: Metric) -> str:
+    """Of a figure of the relative table. Only a time has a speed-up."""
+    ratio = "speed-up" if metric.is_time else "ratio"
+    return {
+        "mean_speedup": f"mean {ratio}",
+        "median_speedup": f"median {ratio}",
+        "mean_difference": "mean difference",
+        "median_difference": "median difference",
+        "variance_ratio": "variance ratio",
+        "within_variance_ratio": "variance ratio within instances",
+    }[column]
+
+
+def better(metric: Metric) -> str:
+    return "lower" if metric.goal == "min" else "higher"
+
+
+def how_to_read(metric: Metric, differences: bool) -> str:
+    """What the comparisons of means and medians with the baseline are."""
+    if differences:
+        side = "below" if metric.goal == "min" else "above"
+        return f"Differences are setting less baseline: {side} 0 is better."
+    if metric.is_time:
+        return "Speed-up is baseline over setting: above 1 is better."
+    quotient = "baseline over setting" if metric.goal == "min" else "setting over baseline"
+    return f"Ratios are {quotient}: above 1 is better, as {better(metric)} {metric.name} is."
+
+
+def sentence(note: str) -> str:
+    """With a capital, unless it may start with a name such as the metric's."""
+    first, _, rest = note.partition(" ")
+    is_name = rest.startswith("is ")
+    return f"{note}." if is_name else f"{first.capitalize()} {rest}."
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def listed(items: Iterable[str], most: int = 3) -> str:
+    """Apart by semicolons if the items have commas."""
+    names = list(items)
+    if len(names) > most + 1:
+        names = [*names[:most], f"{len(names) - most:,} more"]
+    *first, last = names
+    separator = "; " if any(", " in name for name in names) else ", "
+    return f"{separator.join(first)} and {last}" if first else last
+
+
+def readable(frame: pd.DataFrame, keys: Sequence[str], results: Results) -> pd.DataFrame:
+    """The key columns, which come first, as text; and files by their short names."""
+    frame = frame.copy()
+    for position, name in enumerate(keys):
+        texts = [design.spelt(value) for value in frame.iloc[:, position].tolist()]
+        if name in results.files:
+            short = design.short_names(list(dict.fromkeys(texts)))
+            texts = [short[text] for text in texts]
+        frame.isetitem(position, pd.Series(texts, frame.index, dtype=str))
+    return frame
+
+
+def key_columns(table: pd.DataFrame, results: Results) -> tuple[list[str], list[str]]:
+    """The group's columns and the setting's, which a table starts with."""
+    layout = design.design_of(results)
+    names = list(table.columns[: len(layout.by) + len(layout.setting)])
+    return names[: len(layout.by)], names[len(layout.by) :]

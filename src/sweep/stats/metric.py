@@ -1,0 +1,63 @@
+"""Which measurement is compared, which way is better, and whether the time limit is in its unit."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from sweep.errors import SweepError
+from sweep.results import BUILT_IN, Results
+
+WHOLE_RUN = ("wall_time", "cpu_time", "total_time")
+TIME = re.compile(r"time$|(^|_)time_|seconds$|^elapsed")
+NOT_SECONDS = re.compile(
+    r"(^|_)(ms|us|ns|millis|micros|nanos|minutes|hours)$|(milli|micro|nano)sec"
+)
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    goal: Literal["min", "max"]
+    par: float | None  # an unsolved run counts at this many time limits; None if that has no sense
+
+    @property
+    def sign(self) -> int:
+        """Times this, a value is a cost: lower is better."""
+        return 1 if self.goal == "min" else -1
+
+    @property
+    def is_time(self) -> bool:
+        return self.goal == "min" and named_like_a_time(self.name)
+
+
+def named_like_a_time(name: str) -> bool:
+    return bool(TIME.search(name))
+
+
+def in_seconds(name: str) -> bool:
+    return named_like_a_time(name) and not NOT_SECONDS.search(name)
+
+
+def metric_of(results: Results, name: str | None = None, par: float | None = None) -> Metric:
+    """`name` and `par` override the config's."""
+    compare = results.compare
+    if compare is None:
+        name = name or ("total_time" if "total_time" in results.runs else "wall_time")
+        goal: Literal["min", "max"] = "min"
+    else:
+        name = name or compare.metric
+        is_own = name == compare.metric
+        # The goal and the factor were written for the config's metric, and may not suit another.
+        is_cost = named_like_a_time(name) or name in BUILT_IN
+        goal = "min" if is_cost and not is_own else compare.goal
+        if par is None and (compare.par_given or compare.par != 1) and (is_own or in_seconds(name)):
+            par = compare.par
+
+    if par is not None and goal == "max":
+        raise SweepError(
+            f"{results.name}: par counts an unsolved run at a multiple of the time limit, which "
+            f"would reward it when higher {name} is better; leave par out"
+        )
+    if par is None and goal == "min" and name in WHOLE_RUN:
+        par = 1.0
+    return Metric(name, goal, None if NOT_SECONDS.search(name) else par)
