@@ -11,6 +11,7 @@ from sweep import SweepError
 from sweep.report import Table, ratio_figure, read_sweep, save_figure, write_table
 from sweep.results import Results
 from sweep.stats import relative_table
+from sweep.stats.outcomes import judge
 
 
 class Analysis:
@@ -24,7 +25,7 @@ class Analysis:
         self.results: Results = read_sweep(args.results, everything=everything)
         self.metric: str | None = args.metric
         self.out: Path = args.out or Path(args.results, "paper")
-        for note in self.results.notes:
+        for note in (*self.results.notes, *judge(self.results, self.metric).limit_notes()):
             print(f"warning: {note}", file=sys.stderr)
         if (done := len(self.results.runs)) < self.results.total:
             print(f"warning: only {done} of {self.results.total} runs are done", file=sys.stderr)

@@ -6,13 +6,12 @@ from common import Analysis
 from scipy.stats import spearmanr
 
 from sweep.report import Table, new_figure
-from sweep.results import CENSORED
+from sweep.stats.outcomes import judge
 
 analysis = Analysis(__doc__, "results/restructure-monotonicity")
 runs = analysis.results.runs
-runs = runs[runs["status"].isin(["ok", *CENSORED])]
 runs = runs.assign(
-    nodes=runs["nodes"].where(runs["status"] == "ok", np.inf),  # unsolved runs rank last
+    nodes=judge(analysis.results, "nodes").values,  # a run that is not solved ranks last
     name=[
         f"3sat {run.clauses}"
         if run.problem == "3sat"
@@ -27,7 +26,7 @@ for branching, own in runs.groupby("branching"):
     for axes, ((name, instance), sample) in zip(panels, instances, strict=True):
         varies = sample["assign"].nunique() > 1 and sample["nodes"].nunique() > 1
         rho, p = spearmanr(sample["assign"], sample["nodes"].rank()) if varies else [np.nan] * 2
-        rows.append((name, instance, len(sample), rho, p, "yes" * bool(p < 0.05)))
+        rows.append((name, instance, len(sample), rho, p, "yes" if p < 0.05 else ""))
         for assign, style, label in (
             (False, "k-", "as it is"),
             (True, "C1--", "one literal fixed"),

@@ -4,7 +4,7 @@ import numpy as np
 from common import Analysis
 
 from sweep.report import Table, dominance_tables
-from sweep.results import CENSORED
+from sweep.stats.outcomes import judge
 
 analysis = Analysis(__doc__, "results/restructure-coloring")
 results = analysis.results
@@ -14,15 +14,15 @@ for number, metric in ((first, "nodes"), (first + 2, "total_time")):
     analysis.save(f"table{number}", unbeaten)
     analysis.save(f"table{number + 1}", wins)
 
-runs = results.runs[results.runs["status"].isin(["ok", *CENSORED])]
-unsolved = runs["status"] != "ok"
+outcomes = judge(results, "nodes")
+runs = results.runs.assign(nodes=outcomes.values, unsolved=~outcomes.solved)
 instance = [runs[name] for name in results.instance if name in results.axes] or [runs["problem"]]
-nodes = runs["nodes"].mask(unsolved, np.inf).groupby([*instance, runs["policy"]]).median().unstack()
+nodes = runs["nodes"].groupby([*instance, runs["policy"]]).median().unstack()
 # Where the baseline's median is past the limit, the size of the cut is not known.
 nodes = nodes.loc[np.isfinite(nodes["none"]), runs["policy"].unique()]
 cuts = 100 * (1 - nodes.div(nodes["none"], axis=0))
 summary = cuts.agg(["max", "median", "min"]).T.add_suffix(" cut (%)")
 summary["cut by half"] = (cuts >= 50).sum()
-summary["unsolved runs (%)"] = 100 * unsolved.groupby(runs["policy"]).mean()
+summary["unsolved runs (%)"] = 100 * runs["unsolved"].groupby(runs["policy"]).mean()
 title = f"How much each policy cuts the median node count, over {len(nodes)} instances"
 analysis.save("median-cuts", Table(title, summary.rename_axis("policy").reset_index()))

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -88,6 +89,15 @@ def test_the_monotonicity_experiment(project):
     assert len(analyse("restructure_monotonicity")) == 10
     table = pd.read_csv("results/restructure-monotonicity/paper/monotonicity-strong.csv")
     assert list(table["runs"]) == [6, 6, 6]
+
+
+@pytest.mark.parametrize("name", ["generated", "industrial", "shuffled"])
+def test_the_measured_tables_are_what_their_runs_give(tmp_path, name):
+    kept = ROOT / "results/measured" / f"darts-{name}"
+    written = analyse("measured_tables", kept, "--out", tmp_path)
+    assert len(written) == 2
+    for path in map(Path, written):
+        pd.testing.assert_frame_equal(pd.read_csv(path), pd.read_csv(kept / path.name))
 
 
 def test_the_contraction_figure(project):

@@ -1,32 +1,21 @@
 import csv
+import os
 import re
 import subprocess
 
 import pandas as pd
-from frames import results_of
+import pytest
+from frames import by_instance, results_of
 from harness import needs
 
-from sweep.report import Table, ratio_figure, write_table
-from sweep.report.presentation import completeness, finding, relative_view
+from sweep import SweepError
+from sweep.plan.config import read_plan
+from sweep.report import Table, ratio_figure, save_figure, write_table
+from sweep.report.distributions import Settings, distribution_figure, scatter_figure
 from sweep.stats import relative_table
+from sweep.stats.outcomes import judge
 
 ODD = ["=1+1", "<script>alert(1)</script>", r"$\bad{$ & 50% #_^~", "[a|b](c)", "_日本\nx"]
-
-
-def test_a_censored_cell_says_that_it_is_a_bound_and_proves_only_its_direction():
-    samples = {(d, i): [900, 901] if d == 0 else [1, "timeout"] for d in (0, 9) for i in range(5)}
-    results = results_of(samples, total=40)
-    table = relative_table(results)
-    assert "≤17.8 [" in relative_view(table, results, "total_time").text()
-    assert "clearly lower in 0 of 1" in finding(table, results, "total_time")
-    assert completeness(results).startswith("Unfinished, 50% complete: 20 of 40")
-
-
-def test_the_finding_counts_comparisons_that_have_no_mean():
-    results = results_of({(0, 0): [4, 5], (1, 0): [2, 3], (9, 0): [1, "timeout"]}, metric="nodes")
-    assert finding(relative_table(results), results, "nodes").endswith(
-        "In 1 more there is no mean."
-    )
 
 
 def test_an_interval_that_reaches_zero_is_not_drawn_on_a_log_scale():
@@ -34,6 +23,72 @@ def test_an_interval_that_reaches_zero_is_not_drawn_on_a_log_scale():
     figure = ratio_figure(table.assign(mean_speedup_low=[0.5, 0.5, 0]), ["mean_speedup"], "darts")
     [band] = figure.axes[0].collections[0].get_paths()
     assert set(band.vertices[:, 0]) == {1, 2}
+
+
+def test_the_figures_of_runs_weigh_instances_alike_and_show_what_is_not_solved():
+    samples = by_instance(d0=[[1, 2, 3, 4], 8], d9=[2, ["error", "UNKNOWN"]])
+    results = results_of(samples, metric="nodes")
+    settings = Settings(results, judge(results))
+    old, new = distribution_figure(settings).axes[0].lines
+    assert old.get_ydata().tolist() == [1 / 8, 2 / 8, 3 / 8, 4 / 8, 1]
+    assert new.get_xydata().tolist() == [[2, 0.5]]
+    [axes] = scatter_figure(settings).axes
+    filled, hollow, _ = axes.lines
+    assert filled.get_xydata().tolist() == [[2.5, 2]]
+    assert hollow.get_xydata().tolist() == [[8, axes.get_ylim()[1]]]
+
+
+def test_a_path_or_label_need_not_be_utf_8(tmp_path):
+    name = os.fsdecode(b"caf\xe9")
+    table = relative_table(results_of({(0, 0): [1], (9, 0): [2]}))
+    figure = ratio_figure(
+        table.assign(metric=pd.Series([name], dtype=object)), ["mean_speedup"], "darts"
+    )
+    png, pdf = save_figure(figure, tmp_path / name / "f")
+    assert (png.read_bytes()[1:4], pdf.read_bytes()[1:4]) == (b"PNG", b"PDF")
+    _, markdown, _ = write_table(Table(name, table), tmp_path / name / "t")
+    assert markdown.read_text().startswith("caf")
+
+
+@pytest.mark.parametrize(
+    ("compare", "error"),
+    [
+        ("{goal: most}", "s.yaml:2: goal: should be 'min' or 'max'"),
+        ("{goal: max}", "s.yaml:2: goal: max needs a `metric`"),
+        ("{goal: max, metric: conflicts, par: 2}", "s.yaml:2: par counts .* leave par out"),
+    ],
+)
+def test_a_goal_that_makes_no_sense_is_refused(lab, compare, error):
+    with pytest.raises(SweepError, match=error):
+        read_plan(lab.write("s.yaml", f"job: darts\ncompare: {compare}"))
+
+
+def test_a_plan_knows_whether_its_config_sets_par():
+    plans = [read_plan({"job": "darts", "compare": keys}) for keys in ({"by": []}, {"par": 1})]
+    assert [(plan.compare.par, plan.compare.par_given) for plan in plans] == [(1, False), (1, True)]
+
+
+def test_a_study_of_accuracy_needs_no_baseline(lab):
+    lab.write("model.py", "def f(how, i):\n    return {'accuracy': len(how) / 10 + i / 100}")
+    compare = {"metric": "accuracy", "goal": "max", "block": "i"}
+    lab.config("model.py:f", grid={"how": ["bad", "better"], "i": {"count": 8}}, compare=compare)
+    lab.run()
+    assert "how=better is best, with a mean accuracy of 0.635" in lab.sweep("aggregate", "results")
+    table = pd.read_csv(lab.folder / "tables/ranking.csv")
+    assert list(table.columns[:5]) == ["how", "rank", "score", "solved", "runs"]
+    assert table[["how", "rank", "solved"]].values.tolist() == [["better", 1, 8], ["bad", 2, 8]]
+    assert not (lab.folder / "tables/relative.csv").exists()
+    assert "speed" not in re.sub(r'src="[^"]*"', "", (lab.folder / "report.html").read_text())
+
+
+def test_a_setting_added_under_a_higher_limit_does_not_win_by_it(lab):
+    lab.write("nap.py", "import time\ndef f(seconds):\n    time.sleep(seconds)\n    return {}")
+    compare = {"baseline": {"seconds": 0.5}}
+    lab.config("nap.py:f", grid={"seconds": [0.5]}, limits={"time": 0.1}, compare=compare)
+    lab.run()
+    lab.run("--set", "limits.time=60", "--set", "seconds=[0.5,0.6]")
+    for text in (lab.sweep("aggregate", "results"), (lab.folder / "report.html").read_text()):
+        assert text.index("--retry timeout") < text.index("No setting solved any run")
 
 
 def test_odd_names_stay_text_everywhere(lab):
@@ -47,7 +102,7 @@ def test_odd_names_stay_text_everywhere(lab):
     assert "<script" not in page
     assert "&lt;script&gt;" in page
     assert "ValueError: no good" in page
-    assert page.index("Against how=fine") < page.index("<table")
+    assert page.index("counts as better") < page.index("<table")
     assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
     with (lab.folder / "tables/relative.csv").open() as file:
         assert [row["how"] for row in csv.DictReader(file)][:5] == ["'=1+1", *ODD[1:]]
@@ -73,7 +128,8 @@ def test_the_latex_compiles(tmp_path):
 def test_runs_that_disagree_about_a_file_top_status_and_the_report(lab):
     lab.write("a.cnf", "a")
     lab.write("b.cnf", "b")
-    lab.config("verdict", grid={"data": {"glob": "*.cnf"}, "solver": ["honest", "liar"]})
+    grid = {"data": {"glob": "*.cnf"}, "solver": ["honest", "liar"]}
+    lab.config("verdict", grid=grid, instance=["data"])
     lab.run()
     assert lab.sweep("status", "results").startswith("warning: WRONG ANSWERS in 2 runs")
     assert lab.sweep("aggregate", "results").startswith("warning: WRONG ANSWERS")

@@ -99,7 +99,7 @@ def scatter_figure(settings: Settings) -> Figure | None:
     if not settings.has_baseline or len(settings.rows) < 2:
         return None
     baseline, *others = (_medians(settings, rows) for _, rows in settings.rows)
-    panels_pairs = [baseline.join(own, how="inner", rsuffix="_own") for own in others]
+    panels_pairs = [baseline.join(own.add_suffix("_own"), how="inner") for own in others]
     values = np.concatenate([pairs[["value", "value_own"]] for pairs in panels_pairs]).ravel()
     finite = values[np.isfinite(values)]
     if not len(finite):

@@ -76,7 +76,7 @@ def log_axis(axis: Any) -> None:
     low, high = sorted(axis.get_view_interval())
     decades = math.log10(high / low)
     if decades < 1:
-        axis.set_major_locator(ticker.MaxNLocator(5))
+        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     else:
         axis.set_major_locator(
             ticker.LogLocator(subs=(1, 2, 5) if decades < 2 else (1,), numticks=8)

@@ -152,7 +152,8 @@ def _behind(one: Contender, best: Contender, metric: Metric) -> str:
     text = f"{_named(one)}, with {_standing(one, metric)}"
     if pd.isna(one.row["gap"]):
         means = [rival.row["finite_mean"] for rival in (one, best)]
-        if np.isfinite(means).all() and not _leads_by_solving(best, one):
+        same_score = one.row["score"] == best.row["score"]
+        if same_score and np.isfinite(means).all() and not _leads_by_solving(best, one):
             own, leading = map(number, means)
             return f"{text}: its finite values have a mean of {own}, against {leading}"
         return text
@@ -189,6 +190,12 @@ def _over_groups(groups: list[Group]) -> list[str]:
         paragraphs.append(
             f"In {without:,} of {len(groups):,} groups no one setting is best: they tie, solve "
             "nothing, or have nothing to be compared with."
+        )
+    baselines = [one for group in groups for one in group.contenders if one.is_baseline]
+    if len({one.name for one in baselines}) == 1:
+        beaten = sum(one.row["versus_best"] == "worse" for one in baselines)
+        paragraphs.append(
+            f"The best is clearly ahead of the baseline in {beaten:,} of {len(groups):,} groups."
         )
     return paragraphs
 

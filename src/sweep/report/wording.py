@@ -72,10 +72,7 @@ def how_to_read(metric: Metric, differences: bool) -> str:
 
 
 def sentence(note: str) -> str:
-    """With a capital, unless it may start with a name such as the metric's."""
-    first, _, rest = note.partition(" ")
-    is_name = rest.startswith("is ")
-    return f"{note}." if is_name else f"{first.capitalize()} {rest}."
+    return f"{note[0].upper()}{note[1:]}."
 
 
 def counted(count: int, noun: str) -> str:

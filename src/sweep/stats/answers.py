@@ -69,11 +69,11 @@ def doubt(results: Results, wrong: pd.Series) -> str | None:
     if not _has_verdicts_on_files(results) or "instance_hash" in runs or results.instance_declared:
         return None
     claims, layout = _claims(runs), design.design_of(results)
-    keys = [*layout.by, *layout.block]
+    keys = [*results.files, *layout.by, *layout.block]
     disputed = _disputed(runs, claims[wrong[claims.index].isna()], keys)
     if disputed.empty:
         return None
-    where = design.label({key: runs[key][disputed[0]] for key in keys or results.files})
+    where = design.label({key: runs[key][disputed[0]] for key in keys})
     return (
         f"answers differ at {where}, but these runs are not known to share an instance; name the "
         "parameters that make one up under `instance` to have them checked"
@@ -88,12 +88,12 @@ def _known_instance(results: Results) -> Sequence[str]:
         return []
     if results.instance_declared:
         return results.instance
-    if results.compare and results.compare.block in results.files:
-        # The config pairs the settings on these files. But a setting that is a number may be
-        # part of the question, as the number of colours is, so only named ones are checked.
-        layout = design.design_of(results)
-        numbers = results.runs[list(layout.setting)].select_dtypes("number")
-        return [*layout.by, *layout.block, *numbers]
+    if results.compare and (results.compare.baseline or results.compare.block):
+        # The config says that its settings meet on the same instances. But a number or a switch
+        # may be part of the question, as the number of colours is, so only names may differ.
+        layout, is_text = design.design_of(results), pd.api.types.is_string_dtype
+        others = [name for name in layout.setting if not is_text(results.runs[name].dropna())]
+        return [*results.files, *layout.by, *layout.block, *others]
     return []
 
 
@@ -111,7 +111,7 @@ def _claims(runs: pd.DataFrame) -> pd.Series:
 def _disputed(runs: pd.DataFrame, claims: pd.Series, keys: Sequence[str]) -> pd.Index:
     if claims.nunique() < 2:
         return claims.index[:0]
-    instances = design.codes_of(runs.loc[claims.index, list(keys)], keys)
+    instances = pd.Series(design.codes_of(runs, keys), runs.index)[claims.index]
     return claims.index[claims.groupby(instances).transform("nunique") > 1]
 
 

@@ -64,9 +64,7 @@ class Outcomes:
         values, notes = self.values[rows[self.solved[rows]]], []
         for infinity in sorted(set(values[np.isinf(values)])):
             rank = "worst" if infinity * self.metric.sign > 0 else "best"
-            notes.append(
-                f"{self.metric.name} is {infinity} in some runs, which is the {rank} value"
-            )
+            notes.append(f"some runs have a {self.metric.name} of {infinity}, the {rank} value")
         return notes
 
     def limit_notes(self, rows: Indices | None = None) -> list[str]:

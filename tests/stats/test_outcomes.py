@@ -1,0 +1,169 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from frames import LIMIT, by_instance, comparing, ranked, relative_row, results_of, with_axes
+
+from sweep import SweepError
+from sweep.stats import solved_table
+from sweep.stats.outcomes import judge
+
+
+def kinds(outcomes):
+    masks = {kind: getattr(outcomes, kind) for kind in ("solved", "unsolved", "failed")}
+    assert (sum(masks.values()) == 1).all()
+    return np.select(list(masks.values()), list(masks), "").tolist()
+
+
+def test_each_run_is_solved_unsolved_or_failed():
+    endings = {
+        "solved": [3, 0, np.inf, -np.inf, "SAT", "unknown_graph"],
+        "unsolved": ["timeout", "memout", "UNKNOWN", "unknown", "Indeterminate", "s UNKNOWN", ""],
+        "failed": ["error", "crash", np.nan],
+    }
+    endings["unsolved"] += ["GaveUp", " gave up", "TIME_LIMIT", "time-out"]
+    for kind, runs in endings.items():
+        assert kinds(judge(results_of({(0, 0): runs}))) == [kind] * len(runs)
+
+
+def test_a_wrong_answer_is_a_failure_however_the_run_ended():
+    results = results_of({(0, 0): [1, 2, "UNKNOWN", "timeout"]}, wrong_answer=[None, *"abc"])
+    assert kinds(judge(results)) == ["solved", "failed", "failed", "failed"]
+
+
+@pytest.mark.parametrize("ending", ["timeout", "memout", "UNKNOWN", "error"])
+@pytest.mark.parametrize(
+    ("metric", "limit", "par", "counts_as"),
+    [
+        ("wall_time", LIMIT, None, LIMIT),
+        ("cpu_time", LIMIT, None, LIMIT),
+        ("total_time", LIMIT, 2, 2 * LIMIT),
+        ("cpu_time", 10, 2, 30),  # with threads, a solved run can take more than the limit
+        ("wall_time", None, 2, np.inf),
+        ("solve_time", LIMIT, None, np.inf),
+        ("solve_time", LIMIT, 1, LIMIT),
+        ("time_ms", LIMIT, 2, np.inf),
+        ("nodes", LIMIT, None, np.inf),
+    ],
+)
+def test_no_run_is_cheaper_than_a_solved_one(ending, metric, limit, par, counts_as):
+    results = results_of({(0, 0): [5, 30], (9, 0): [ending]}, metric=metric, run_limit=limit)
+    assert judge(results, par=par).values.tolist() == [5, 30, counts_as]
+
+
+@pytest.mark.parametrize(
+    ("limit", "note"),
+    [
+        (10, "(PAR-1); where a solved run has a higher cpu_time, unsolved runs count at that;"),
+        (None, "without a time limit, unsolved runs count as infinitely slow;"),
+        (LIMIT, "unsolved runs count at the time limit (PAR-1); a median"),
+    ],
+)
+def test_the_note_says_what_unsolved_runs_count_at(limit, note):
+    results = results_of({(0, 0): [30], (9, 0): ["memout"]}, metric="cpu_time", run_limit=limit)
+    assert note in relative_row(results)["note"]
+    assert ("PAR" in relative_row(results)["note"]) == (limit is not None)
+
+
+@pytest.mark.parametrize(
+    ("keys", "metric", "par"),
+    [
+        ({"par": 1.0}, "cost", None),  # as a plan has it where the config says nothing
+        ({"par": 1.0, "par_given": True}, "cost", 1),
+        ({"par": 2}, "cost", 2),
+        ({"par": 2}, "solve_time", 2),
+        ({"par": 2}, "wall_time", 2),
+        ({"par": 2}, "nodes", None),
+    ],
+)
+def test_the_configs_factor_is_for_its_metric_and_for_seconds(keys, metric, par):
+    results = results_of({(0, 0): [1]}, metric="cost", solve_time=1, nodes=1)
+    assert judge(comparing(results, **keys), metric).metric.par == par
+
+
+def test_goal_max_makes_an_unsolved_run_the_lowest_and_spares_times():
+    results = results_of({(0, 0): [0.5, "timeout"]}, metric="accuracy", f1=1, peak_memory=1)
+    results = comparing(results, goal="max")
+    assert judge(results).values.tolist() == [0.5, -np.inf]
+    goals = [judge(results, name).metric.goal for name in ("f1", "wall_time", "peak_memory")]
+    assert goals == ["max", "min", "min"]
+    with pytest.raises(SweepError, match="would reward it"):
+        judge(results, par=2)
+
+
+def test_a_time_to_be_maximized_has_no_limit_standing_in_but_still_its_par_2():
+    results = comparing(results_of({(0, 0): [4, "timeout"]}, metric="wall_time"), goal="max")
+    assert judge(results).values.tolist() == [4, -np.inf]
+    assert not judge(results).metric.is_time
+    assert solved_table(results)["par2"].tolist() == [102]
+
+
+def test_all_runs_of_a_group_are_judged_at_the_lowest_limit_that_stopped_one():
+    samples = {(0, 0): ["timeout", 3], (9, 0): [10, 11, "timeout", "memout"]}
+    results = results_of(samples, run_limit=[10, 10, 50, 50, 50, 50])
+    outcomes = judge(results)
+    assert outcomes.values.tolist() == [10, 3, 10, 10, 10, 10]
+    assert solved_table(results)[["solved", "timeout"]].values.tolist() == [[1, 1], [1, 2]]
+    for note in (relative_row(results)["note"], ranked(results)[0]["note"]):
+        assert "judged at 10 s (`run --retry timeout`" in note
+
+    apart = with_axes(replace(results, runs=results.runs.assign(size=[1, 1, 2, 2, 2, 2])), "size")
+    assert judge(apart).values.tolist() == [10, 3, 10, 11, 50, 50]
+    assert judge(apart).limit_notes() == []
+
+
+def test_the_wall_clock_decides_what_a_lower_limit_would_have_stopped():
+    columns = {"run_limit": [10, None, None], "wall_time": [10, 9, 11]}
+    results = results_of({(0, 0): ["timeout"], (9, 0): [700, 7]}, metric="nodes", **columns)
+    assert kinds(judge(results)) == ["unsolved", "solved", "unsolved"]
+
+
+@pytest.mark.parametrize("ending", [3, "memout", "UNKNOWN"])
+def test_a_lower_limit_that_stopped_nothing_changes_nothing(ending):
+    outcomes = judge(results_of({(0, 0): [ending], (9, 0): [20]}, run_limit=[10, 50]))
+    assert outcomes.values.tolist() == [3 if ending == 3 else 50, 20]
+    assert outcomes.limit_notes() == []
+
+
+@pytest.mark.parametrize(
+    ("metric", "values", "differences"),
+    [
+        ("loss", [0.5, 2], False),
+        ("loss", [0, 2], True),
+        ("loss", [-1, 2], True),
+        ("cpu_time", [0, 2], False),
+        ("cpu_time", [0, 0], True),
+        ("cpu_time", [-1, 2], True),
+    ],
+)
+def test_a_metric_that_reaches_zero_gets_differences(metric, values, differences):
+    results = results_of({(0, 0): [1, "timeout"], (9, 0): values}, metric=metric)
+    assert judge(results).use_differences == differences
+
+
+def test_true_and_false_count_as_one_and_zero_beside_a_time_out():
+    results = results_of({(0, 0): [True, False, "timeout"]}, metric="found")
+    assert judge(results).values.tolist() == [1, 0, np.inf]
+
+
+def test_a_metric_that_is_no_measured_number_is_an_error():
+    results = results_of({(0, 0): [1, "SAT"]})
+    with pytest.raises(SweepError, match="is not measured; did you mean 'total_time'"):
+        judge(results, "total_tme")
+    with pytest.raises(SweepError, match="'answer' is not a number"):
+        judge(results, "answer")
+    assert kinds(judge(results_of({(0, 0): ["UNKNOWN", "error"]}), "x")) == ["unsolved", "failed"]
+
+
+def test_the_solved_table_counts_every_kind_and_charges_failures():
+    samples = by_instance(d0=[[10, "timeout", "memout", "error", "unknown"]], d9=[[1, 1, 4], 8])
+    table = solved_table(results_of(samples))
+    counts = ["runs", "solved", "timeout", "memout", "gave_up", "failed"]
+    assert table[counts].values.tolist() == [[5, 1, 1, 1, 1, 1], [4, 4, 0, 0, 0, 0]]
+    assert table[["par2", "mean", "median"]].values.tolist() == [[162, 10, 10], [5, 5, 6]]
+
+
+def test_par_2_is_of_the_wall_clock_unless_the_limit_stands_in_for_the_metric():
+    results = results_of({(0, 0): [10, np.nan]}, metric="seconds")
+    assert solved_table(results)["par2"].tolist() == [(1 + 200) / 2]
+    assert solved_table(results, par=5)["par2"].tolist() == [(10 + 200) / 2]
