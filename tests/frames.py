@@ -38,7 +38,7 @@ def _ending(value, metric):
     if not isinstance(value, str):
         return {"status": "ok", "error": None, metric: value}
     if value in STATUSES:
-        return {"status": value, "error": value, metric: None}
+        return {"status": value, "error": value, metric: float("nan")}
     return {"status": "ok", "error": None, "answer": value, metric: 0.001}
 
 

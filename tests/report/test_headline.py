@@ -199,6 +199,16 @@ def test_many_groups_are_summed_up():
     ]
 
 
+def test_a_group_without_a_contest_has_no_winner():
+    empty = [study(d0=[1]), study(d0=["timeout"], d9=["timeout"]), study(d0=[1], d9=[1])]
+    assert said(in_groups(*empty, *empty))[0].startswith("In 6 of 6 groups no one setting is best")
+
+
+def test_without_a_compare_section_it_says_what_was_chosen():
+    _, terms = said(replace(study(d0=[1], d9=[2]), compare=None))
+    assert terms.startswith("Lower total_time counts as better. A `compare` section can choose")
+
+
 def test_of_many_winners_the_commonest_are_named():
     studies = [study("loss", d0=[5], **{f"d{n}": [0]}) for n in (1, 2, 3, 4, 5, 6, 6)]
     paragraphs = said(in_groups(*studies))

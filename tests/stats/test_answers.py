@@ -53,7 +53,8 @@ def test_another_file_or_an_axis_beside_it_makes_another_instance(results):
     "results",
     [
         replace(on_a_file(), instance_declared=True),
-        comparing(on_a_file(darts=0, solver=["a", "b"]), baseline={"solver": "a"}),
+        comparing(on_a_file(darts=0, solver=["a", "b"]), baseline={"solver": "a"}, block=None),
+        comparing(on_a_file(darts=0, solver=["a", "b"]), baseline={}),
     ],
 )
 def test_runs_that_are_known_to_share_an_instance_must_agree(results):
@@ -68,10 +69,11 @@ def test_where_that_is_not_known_a_warning_asks(results):
     assert note.startswith("answers differ at instance=a.cnf, but")
 
 
-def test_numbers_and_runs_without_a_hash_are_not_compared():
+def test_numbers_and_runs_that_share_no_hash_are_not_compared():
     declared = replace(on_a_file(), instance_declared=True)
-    for columns in ({"answer": [1, 2]}, {"instance_hash": None}):
-        assert flagged(replace(declared, runs=declared.runs.assign(**columns))) == []
+    for columns in ({"answer": [1, 2]}, {"instance_hash": None}, {"instance_hash": ["a", "b"]}):
+        for results in (declared, on_a_file()):
+            assert checked(replace(results, runs=results.runs.assign(**columns))).notes == ()
 
 
 def test_failures_are_grouped_by_cause_with_wrong_answers_first():

@@ -5,7 +5,7 @@ import pytest
 from frames import comparing, results_of, with_axes
 
 from sweep.stats import ranking_table, relative_table
-from sweep.stats.design import Design, design_of
+from sweep.stats.design import Design, design_of, label, short_names
 
 FOUR = {(0, 0): [10, 20], (9, 0): [1, 40]}
 
@@ -38,6 +38,19 @@ def test_a_zipped_axis_takes_its_partners_role_if_it_tells_more_apart(named, wid
     assert design_of(zipped(named, width)) == expected
 
 
+def test_every_zip_is_followed_and_only_as_far_as_it_tells_values_apart():
+    results = results_of(FOUR, a=1, b=2, width=[0, 0, 4, 64], depth=[0, 0, 1, 2])
+    zips = (("a", "b"), ("darts", "width", "depth"))
+    results = with_axes(results, "a", "b", "width", "depth", together=zips)
+    assert design_of(results) == Design(("a", "b"), ("instance",), ("darts", "width"))
+
+
+def test_null_is_a_value_of_its_own_and_can_be_the_baseline():
+    results = with_axes(results_of(FOUR, darts=[None, 1, None, 1], size=[1, 1, 2, 2]), "size")
+    table = relative_table(comparing(results, baseline={"darts": None}))
+    assert table[["size", "darts", "mean_speedup"]].values.tolist() == [[1, 1, 0.5], [2, 1, 0.025]]
+
+
 def test_of_several_settings_that_fit_the_baseline_the_chosen_one_is_named():
     table = relative_table(zipped("darts", [1, 2, 4, 4]))
     assert table[["darts", "width", "baseline_mean"]].values.tolist() == [[0, 2, 10], [9, 4, 10]]
@@ -50,6 +63,7 @@ def test_without_a_baseline_the_axes_that_make_no_instance_make_the_setting():
     assert design_of(results) == Design((), ("instance",), ("darts", "size", "how"))
     declared = replace(results, instance=("size", "instance"), instance_declared=True)
     assert design_of(declared) == Design(("size",), ("instance",), ("darts", "how"))
+    assert design_of(comparing(declared, by=("how",))).by == ("how", "size")
     for unblocked in (comparing(declared, block=None), replace(declared, compare=None)):
         assert design_of(unblocked) == Design((), ("instance", "size"), ("darts", "how"))
 
@@ -64,3 +78,10 @@ def test_huge_integers_beside_nulls_stay_exact():
 def test_a_parameter_named_like_a_column_gets_a_prefix():
     table = ranking_table(with_axes(results_of(FOUR, rank=7), "rank"))
     assert table[["parameter_rank", "rank"]].values.tolist() == [[7, 1], [7, 2]]
+
+
+def test_labels_keep_values_apart():
+    key = {"a": None, "b": pd.NA, "c": float("nan"), "d": 0.12345678901, "e": 2.0}
+    assert label(key) == "a=null, b=null, c=null, d=0.12345678901, e=2"
+    assert list(short_names(["x/a.cnf", "x/b.cnf"]).values()) == ["a.cnf", "b.cnf"]
+    assert list(short_names(["x/a.cnf", "y/a.cnf"]).values()) == ["x/a.cnf", "y/a.cnf"]

@@ -8,7 +8,7 @@ from frames import by_instance, ranked, relative_row, results_of
 from harness import ROOT
 from scipy import optimize, stats
 
-from sweep.stats import relative_table
+from sweep.stats import bootstrap, relative_table
 
 SIMULATION = runpy.run_path(str(ROOT / "benchmarks/interval_coverage.py"))
 
@@ -62,6 +62,18 @@ def test_intervals_of_ratios_equal_a_jackknife_done_the_long_way(name, level, sh
     error, freedom = plain_jackknife(log_ratio, [top, bottom], [shares(top), shares(bottom)])
     expected = log_interval(np.exp(log_ratio(top, bottom)), error, freedom, level)
     assert ends(relative_row(results_from(old, new)), name) == pytest.approx(expected)
+
+
+def test_the_variance_of_one_instance_is_jackknifed_over_its_repeats():
+    old, new = times(1, 30)
+    sides = [new[0], old[0, :20]]
+    parts = [plain_jackknife(lambda a: np.log(a.var()), [a], [(a - a.mean()) ** 2]) for a in sides]
+    variance = sum(error**2 for error, _ in parts)
+    freedom = variance**2 / sum(error**4 / own for error, own in parts)
+    value = sides[0].var(ddof=1) / sides[1].var(ddof=1)
+    expected = log_interval(value, variance**0.5, freedom, 0.975)
+    found = relative_row(results_from(old[:, :20], new))
+    assert ends(found, "variance_ratio") == pytest.approx(expected)
 
 
 def test_an_outlier_in_the_variance_leaves_few_degrees_of_freedom():
@@ -119,6 +131,14 @@ def test_the_interval_of_a_median_is_close_to_scipys_bootstrap(instances, repeat
     assert found == pytest.approx(list(theirs), abs=0.12 * (theirs.high - theirs.low))
 
 
+def test_percentiles_are_widened_for_few_units_and_undefined_ones_count_against_both_ends():
+    resampled = np.arange(1001.0)
+    # t(9) is 2.262 at 2.5%; times the root of 10/9, that leaves 0.86% of a normal beyond it.
+    assert bootstrap.interval(500, resampled, 10) == (500, 8, 992)
+    resampled[500:503] = np.nan
+    assert bootstrap.interval(500, resampled, 10) == (500, 5, 995)
+
+
 def test_six_instances_bound_a_median_only_by_their_range():
     found = relative_row(results_of(by_instance(d0=[1] * 6, d9=[2, 3, 4, 5, 6, 7])))
     assert ends(found, "median_difference") == [1, 6]
@@ -135,6 +155,8 @@ def test_intervals_are_seeded_and_do_not_depend_on_the_order_of_rows():
     results = results_from(*times(12, 5))
     shuffled = results.runs.sample(frac=1, random_state=0).reset_index(drop=True)
     table = relative_table(results)
+    for seed in range(2, 5):  # so that no resample is remembered
+        relative_table(replace(results, seed=seed))
     pd.testing.assert_frame_equal(table, relative_table(replace(results, runs=shuffled)))
     assert not table.equals(relative_table(replace(results, seed=1)))
 

@@ -5,7 +5,7 @@ import pytest
 from frames import LIMIT, by_instance, comparing, ranked, relative_row, results_of, with_axes
 
 from sweep import SweepError
-from sweep.stats import solved_table
+from sweep.stats import ranking_table, relative_table, solved_table
 from sweep.stats.outcomes import judge
 
 
@@ -141,6 +141,33 @@ def test_a_metric_that_reaches_zero_gets_differences(metric, values, differences
     assert judge(results).use_differences == differences
 
 
+def test_an_infinite_time_does_not_raise_the_penalty():
+    assert judge(results_of({(0, 0): [np.inf, "timeout"]})).values.tolist() == [np.inf, LIMIT]
+
+
+def test_without_a_compare_section_the_lower_time_is_better():
+    for name in ("total_time", "wall_time"):
+        metric = judge(replace(results_of({(0, 0): [1]}, metric=name), compare=None)).metric
+        assert (metric.name, metric.goal) == (name, "min")
+
+
+def test_only_the_group_with_mixed_limits_is_told_of_them():
+    samples = by_instance(d0=["timeout", 1], d9=[1, 1])
+    results = results_of(samples, run_limit=[10, 50, 50, 50], size=[1, 2, 1, 2])
+    results = with_axes(results, "size")
+    assert len(judge(results).limit_notes()) == 1
+    assert relative_table(results)["note"].str.contains("--retry").tolist() == [True, False]
+    assert (
+        ranking_table(results)["note"].str.contains("--retry").tolist() == [True] * 2 + [False] * 2
+    )
+
+
+def test_the_mean_of_solved_runs_keeps_the_sign_of_an_infinity():
+    samples = by_instance(d0=[[1, np.inf]], d1=[[1, -np.inf]], d2=[[np.inf, -np.inf]])
+    means = solved_table(results_of(samples, metric="loss"))["mean"]
+    np.testing.assert_array_equal(means, [np.inf, -np.inf, np.nan])
+
+
 def test_true_and_false_count_as_one_and_zero_beside_a_time_out():
     results = results_of({(0, 0): [True, False, "timeout"]}, metric="found")
     assert judge(results).values.tolist() == [1, 0, np.inf]
@@ -157,10 +184,16 @@ def test_a_metric_that_is_no_measured_number_is_an_error():
 
 def test_the_solved_table_counts_every_kind_and_charges_failures():
     samples = by_instance(d0=[[10, "timeout", "memout", "error", "unknown"]], d9=[[1, 1, 4], 8])
+    samples[99, 0] = ["timeout", "memout", "memout", *["unknown"] * 3]
     table = solved_table(results_of(samples))
     counts = ["runs", "solved", "timeout", "memout", "gave_up", "failed"]
-    assert table[counts].values.tolist() == [[5, 1, 1, 1, 1, 1], [4, 4, 0, 0, 0, 0]]
-    assert table[["par2", "mean", "median"]].values.tolist() == [[162, 10, 10], [5, 5, 6]]
+    assert table[counts].values.tolist() == [
+        [5, 1, 1, 1, 1, 1],
+        [4, 4, 0, 0, 0, 0],
+        [6, 0, 1, 2, 3, 0],
+    ]
+    expected = [[162, 10, 10], [5, 5, 6], [200, np.nan, np.nan]]
+    np.testing.assert_array_equal(table[["par2", "mean", "median"]], expected)
 
 
 def test_par_2_is_of_the_wall_clock_unless_the_limit_stands_in_for_the_metric():

@@ -142,6 +142,32 @@ def test_with_one_comparison_the_gap_is_the_relative_tables_and_more_widen_it():
     assert (among_many["gap"], among_many["versus_best"]) == (alone["gap"], "undecided")
 
 
+@pytest.mark.parametrize("first", [-1, "timeout"])
+def test_more_comparisons_also_weaken_verdicts_on_differences_and_infinite_scores(first):
+    samples = by_instance(d0=[first, *(BASE + WOBBLE - 0.86)], d9=[first, *BASE])
+    results = results_of(samples, metric="loss")
+    copies = pd.concat([results.runs.assign(size=size) for size in range(20)], ignore_index=True)
+    assert ranked(results)[0]["versus_best"] == "worse"
+    assert ranked(with_axes(replace(results, runs=copies), "size"))[0]["versus_best"] == "undecided"
+
+
+@pytest.mark.parametrize("best", ["timeout", -np.inf])
+def test_infinite_runs_that_both_settings_have_make_no_lead(best):
+    ahead, behind = [best] * 30 + [1, 1], [best] * 30 + [1, 1]
+    (behind if best == "timeout" else ahead)[-1] = best
+    rows = ranked(results_of(by_instance(d0=behind, d9=ahead), metric="nodes"))
+    assert column(rows, "versus_best") == {9: "best", 0: "undecided"}
+
+
+def test_the_metric_and_the_factor_can_be_overridden():
+    results = results_of({(0, 0): [1, "timeout", 2]}, cpu_time=20.0)
+    row = ranked(results, metric="cpu_time", par=5)[0]
+    assert (row["metric"], row["score"]) == ("cpu_time", 180)
+    assert row["score_low"] < 180 < row["score_high"]
+    table = solved_table(results, "cpu_time")
+    assert table[["darts", "metric", "mean"]].values.tolist() == [[0, "cpu_time", 20]]
+
+
 def test_among_identical_settings_a_clear_verdict_is_rare():
     draws, alarms = np.random.default_rng(0), 0
     for _ in range(60):
@@ -179,6 +205,19 @@ def test_in_dominance_runs_that_are_not_solved_rank_last(goal, ending):
     found = dominance(comparing(results_of(samples, metric="value"), goal=goal))
     is_min = int(goal == "min")
     assert found.wins.iloc[:, 1:].values.tolist() == [[0, 0, 0], [1, 0, is_min], [1, 1 - is_min, 0]]
+
+
+def test_dominance_counts_instances_by_group_under_the_settings_names():
+    fast, slow, tied = [1, 2, 3, 4], [4, 5, 6, 7, 8], [4, 4, 4]
+    samples = by_instance(d0=[fast, fast, slow, tied], d9=[slow, slow, fast, tied])
+    results = results_of(samples, metric="nodes", total_time=1.0)
+    runs = results.runs.assign(size=(results.runs["instance"] > 1) * 7)
+    found = dominance(
+        comparing(with_axes(replace(results, runs=runs), "size"), metric="x"), "nodes"
+    )
+    assert found.instances == 4
+    assert found.wins.to_csv(index=False).split() == ["darts,0,9", "0,0,2", "9,1,0"]
+    assert found.unbeaten.to_csv(index=False).split() == ["size,0,9", "0,2,0", "7,1,2"]
 
 
 def test_dominance_needs_two_settings_and_three_repeats():

@@ -46,6 +46,25 @@ def test_each_instance_weighs_the_same():
     assert "each instance weighs the same" in found["note"]
 
 
+def test_variance_within_instances_is_of_those_that_both_sides_repeat():
+    found = row(by_instance(d0=[[1, 3], [10, 30], 5], d9=[[1, 5], 7, [10, 90]]))
+    assert found["within_variance_ratio"] == 4
+    apart = row(by_instance(d0=[[1, 3], 5], d9=[2, [1, 5]]))
+    assert np.isnan(apart["within_variance_ratio"])
+    assert "one repeat gives no variance within instances" in apart["note"]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("darts", [0, 9])
+@pytest.mark.parametrize(("value", "reason"), [(-1, "negative values"), (np.inf, "leaves no mean")])
+def test_one_side_is_enough_to_leave_a_ratio_empty(darts, value, reason):
+    found = row(FIXED | {(darts, 0): [value, 3]}, "loss")
+    assert np.isnan(found["mean_speedup"])
+    assert np.isnan(cells(found, "variance_ratio", "within_variance_ratio")).all() == (value > 0)
+    assert np.isnan(found["mean_difference"]) == (value > 0)
+    assert reason in found["note"]
+
+
 def test_under_goal_max_above_one_is_still_better():
     found = relative_row(comparing(results_of(FIXED, metric="accuracy"), goal="max"))
     assert cells(found, "mean_speedup", "median_speedup") == [4 / 6, 0.5]
@@ -145,6 +164,7 @@ def test_what_cannot_be_known_is_empty_with_a_reason(samples, empty, reason):
     found = row(samples)
     assert np.isnan(found[empty])
     assert reason in found["note"]
+    assert cells(found, *BOUNDS) == ["", "", ""]
     assert not any(value in (np.inf, -np.inf) for value in found.values())
 
 
