@@ -1,18 +1,24 @@
 import json
 import shutil
+from itertools import pairwise
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from harness import ROOT, until
+from hypothesis import given
+from hypothesis import strategies as st
 
 import sweep
 from sweep.plan.config import read_plan
+from sweep.store import columns, writing
 from sweep.store import journal as journals
-from sweep.store import writing
 from sweep.store.folder import Folder
 from sweep.store.journal import Journal
 from sweep.store.parts import seal
+
+LISTS = pa.list_(pa.int64())
 
 
 @pytest.fixture
@@ -232,3 +238,23 @@ def test_a_long_launch_is_sealed_as_it_goes_into_a_bounded_number_of_parts(lab, 
     assert not list(lab.folder.glob("journal/*"))
     parts[3].write_bytes(b"damaged")
     assert 0 < lab.status()["pending"] < 1100
+
+
+def test_status_counts_every_wrong_answer_although_it_skips_repeats_that_agree(lab):
+    source = """
+        def f(x, repeat):
+            return {"instance_hash": str(x), "answer": "SAT" if (x, repeat) == (1, 3) else "UNSAT"}
+    """
+    lab.job(source, grid={"x": [0, 1, 2]}, repeats=5)
+    lab.run()
+    assert lab.status()["wrong"] == 5
+
+
+@given(st.permutations(range(-3, 20)), st.lists(st.integers(0, 23), max_size=4))
+def test_a_column_is_reordered_piece_by_piece(places, cuts):
+    ends = [0, *sorted(cuts), 23]
+    chunks = [pa.array([[row] for row in range(*pair)], LISTS) for pair in pairwise(ends)]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(columns, "REORDERED_AT_ONCE", 6)
+        column = columns.reordered(chunks, LISTS, np.maximum(places, -1).astype(np.int32))
+    assert column.to_pylist() == [[places.index(place)] for place in range(20)]

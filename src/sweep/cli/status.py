@@ -1,5 +1,6 @@
 import json
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -7,12 +8,13 @@ from sweep.cli import arguments
 from sweep.execute.progress import printable
 from sweep.launch.target import sweeps_at
 from sweep.report.reading import checked
-from sweep.results import STATUSES
+from sweep.results import STATUSES, Results
 from sweep.slurm.shards import shard_states
 from sweep.stats.answers import ANSWER_COLUMNS
 from sweep.stats.failures import failure_table
 from sweep.store.folder import Folder
 from sweep.store.frame import read_results
+from sweep.store.reading import Progress
 
 SHOWN = 15
 
@@ -37,8 +39,10 @@ def main(args: Namespace) -> int:
 
 
 def _status(folder: Folder) -> dict[str, Any]:
-    results, progress, _ = read_results(folder, only=("error", "host", *ANSWER_COLUMNS), lean=True)
-    results = checked(results)
+    # Repeats that agree add nothing to the search for wrong answers, only to their count.
+    results, progress = _read(folder, distinct_in=ANSWER_COLUMNS)
+    if "wrong_answer" in results.runs and results.runs["wrong_answer"].notna().any():
+        results, progress = _read(folder, distinct_in=None)
     shards, problem = shard_states(folder, progress)
     failures = failure_table(results.runs).to_dict("records")
     return {
@@ -49,6 +53,12 @@ def _status(folder: Folder) -> dict[str, Any]:
         "failures": failures,
         "notes": [*results.notes, *([problem] if problem else [])],
     }
+
+
+def _read(folder: Folder, distinct_in: Sequence[str] | None) -> tuple[Results, Progress]:
+    only = ("error", "host", *ANSWER_COLUMNS)
+    results, progress, _ = read_results(folder, only=only, lean=True, distinct_in=distinct_in)
+    return checked(results), progress
 
 
 def _lines(sweep: dict[str, Any]) -> list[str]:

@@ -81,7 +81,7 @@ def aggregate(folder: Folder, metric: str | None, par: float | None, everything:
 
 
 def _export_runs(folder: Folder, everything: bool) -> Results:
-    results, _, table = read_results(folder, everything)
+    results, _, table = read_results(folder, everything, lean=True)
     results = checked(results)
     if "wrong_answer" in results.runs:
         wrong = pa.array(results.runs["wrong_answer"], pa.string(), from_pandas=True)

@@ -5,8 +5,10 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from sweep.jobs.plain import EXACT_AS_FLOAT
 from sweep.store.journal import Row
@@ -36,6 +38,8 @@ TYPES = {
     "list[int]": pa.list_(pa.int64()),
     "list[float]": pa.list_(pa.float64()),
 }
+REORDERED_AT_ONCE = 1 << 18
+WORTH_RELEASING = 1 << 19
 PARAMETER = {b"role": b"parameter"}
 MIXED = {b"mixed": b"true"}  # the values had several types, and are all text now
 LARGE = {b"large": b"true"}  # it has an integer that a float would round
@@ -111,6 +115,40 @@ def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
         else:
             arrays.append(table[field.name].cast(field.type, safe=False))
     return pa.table(arrays, schema=schema)
+
+
+def reordered(
+    chunks: list[pa.Array], kind: pa.DataType, places: NDArray[np.int32]
+) -> pa.ChunkedArray:
+    """Row i goes to `places[i]`, or nowhere if that is -1.
+
+    It empties `chunks` as it goes. A plain `take` would hold the column three times over.
+    """
+    pieces: dict[int, list[tuple[pa.Array, NDArray[np.int32]]]] = {}
+    start = 0
+    while chunks:
+        chunk = chunks.pop(0)
+        own, start = places[start : start + len(chunk)], start + len(chunk)
+        targets = own // REORDERED_AT_ONCE
+        for target in np.flatnonzero(np.bincount(targets[own >= 0])).tolist():
+            rows = np.flatnonzero(targets == target)
+            pieces.setdefault(target, []).append((chunk.take(rows), own[rows]))
+        _release(chunk.nbytes)
+    result = []
+    for target in sorted(pieces):
+        arrays, wanted = zip(*pieces.pop(target), strict=True)
+        order = np.empty(sum(map(len, wanted)), np.int32)
+        order[np.concatenate(wanted) % REORDERED_AT_ONCE] = np.arange(len(order))
+        result.append(pa.concat_arrays(arrays).take(order))
+        _release(result[-1].nbytes)
+    column = pa.chunked_array(result, kind)
+    # pandas can share only a column that is in one piece.
+    return pa.chunked_array([column.combine_chunks()]) if pa.types.is_primitive(kind) else column
+
+
+def _release(freed: int) -> None:
+    if freed > WORTH_RELEASING:
+        pa.default_memory_pool().release_unused()
 
 
 def has_mark(field: pa.Field, mark: Mapping[bytes, bytes]) -> bool:

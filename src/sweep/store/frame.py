@@ -28,11 +28,13 @@ def read_results(
     everything: bool = False,
     only: Collection[str] | None = None,
     lean: bool = False,
+    distinct_in: Collection[str] | None = None,
 ) -> tuple[Results, Progress, pa.Table]:
     """The runs of the current grid, or with `everything` also those of earlier grids.
 
     `only` names the columns that are needed beside the parameters. A `lean` frame is read-only,
-    since it shares the table's memory, and leaves the columns of lists to the table.
+    since it shares the table's memory, and leaves the columns of lists to the table. With
+    `distinct_in`, one run stands for all ok repeats of a point that agree in those columns.
     """
     plan = folder.plan()
     stored = read_stored(folder, plan, only)
@@ -41,6 +43,8 @@ def read_results(
     outside = int((stored.run_of_row < 0).sum())
     others = _outside_grid(plan, stored, launches) if outside and everything else None
     progress, run_of_row = Progress(stored.status, stored.ids), stored.run_of_row
+    if distinct_in is not None:
+        run_of_row = np.where(_is_distinct(plan, stored, distinct_in), run_of_row, -1)
     needed = None if only is None else {*only, "run_id", "status", "job_version"}
     unordered = [
         (field, stored.table[field.name])
@@ -93,6 +97,26 @@ def read_results(
         plan.instance_declared,
     )
     return results, progress, table
+
+
+def _is_distinct(plan: Plan, stored: Stored, names: Collection[str]) -> NDArray[np.bool_]:
+    """By row: whether it is not ok, or else differs from its point's first ok row."""
+    distinct = pc.not_equal(stored.table["status"], "ok").to_numpy()
+    ok = np.flatnonzero(~distinct & (stored.run_of_row >= 0)).astype(np.int32)
+    points = (stored.run_of_row[ok] % len(plan.points)).astype(np.int32)
+    first = np.zeros(len(plan.points), np.int32)
+    first[points[::-1]] = ok[::-1]
+    models = first[points]
+    distinct[models] = True
+    for name in {*names, "job_version"} & set(stored.table.schema.names):
+        column = stored.table[name]
+        if pa.types.is_list(column.type):
+            return np.ones(len(distinct), bool)
+        if column.null_count < len(column):
+            values = pc.unique(column)
+            codes = pc.index_in(column, values).to_numpy()
+            distinct[ok[codes[ok] != codes[models]]] = True
+    return distinct
 
 
 def _exact_in_pandas(table: pa.Table) -> pa.Table:
@@ -164,18 +188,19 @@ def _in_grid(
     plan: Plan, unordered: list[tuple[pa.Field, pa.ChunkedArray]], run_of_row: NDArray[np.int64]
 ) -> pa.Table:
     """In the grid's order. Parameters come from the plan, which knows a moved file's new name."""
-    rows = np.flatnonzero(run_of_row >= 0)
-    repeats, points = np.divmod(run_of_row[rows], len(plan.points))
+    inside = run_of_row >= 0
+    repeats, points = np.divmod(run_of_row[inside].astype(np.int32), len(plan.points))
     order = np.lexsort((repeats, points))
-    rows, points = rows[order], points[order].astype(np.int32)
-    del repeats, order
+    points = points[order]
+    places = np.full(len(run_of_row), -1, np.int32)
+    places[np.flatnonzero(inside)[order]] = np.arange(len(order))
 
     built_in: list[tuple[pa.Field, pa.Array]] = []
     measured: list[tuple[pa.Field, pa.Array]] = []
     while unordered:
-        field, column = unordered.pop(0)
-        column = column.combine_chunks()  # `take` would, while the chunks were still held
-        (built_in if field.name in BUILT_IN else measured).append((field, column.take(rows)))
+        field, chunks = unordered[0][0], unordered.pop(0)[1].chunks
+        column = columns.reordered(chunks, field.type, places)
+        (built_in if field.name in BUILT_IN else measured).append((field, column))
     parameters = []
     for name in plan.names:
         array = _by_point(plan, name).take(points)
