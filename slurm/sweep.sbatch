@@ -7,6 +7,7 @@
 #SBATCH --nodes=1
 #SBATCH --ntasks-per-node=4
 #SBATCH --time=12:00:00
+# It stops this many seconds before the wall time ends. Lower that with the time.
 #SBATCH --signal=USR1@600
 #SBATCH --requeue
 #SBATCH --open-mode=append
@@ -14,6 +15,5 @@
 set -e
 # Load your site's MPI module here. `keep` gives srun the plugin that fits it.
 
-export SLURM_EXPORT_ENV=ALL
 exec python -m sweep keep --requeue 5 \
     srun python -m sweep run "$@" --shard "${SLURM_ARRAY_TASK_ID:-0}/${SHARDS:-1}"

@@ -3,7 +3,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from sweep.errors import SweepError
-from sweep.slurm.keeper import keep
+from sweep.slurm import srun
+from sweep.slurm.keeper import Keeper, say
 from sweep.slurm.this_job import ThisJob
 
 
@@ -11,6 +12,8 @@ def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--requeue", type=int, default=5, metavar="N", help="go on at most N times (default: 5)")
     add("--folder", default=".", metavar="DIR", help="where to count them (default: here)")
+    add("--fill", action="store_true", help="start a task on each CPU of the job's nodes")
+    add("--alone", action="store_true", help="end if a job of this name and array index is running")
     add("words", nargs=argparse.REMAINDER, metavar="srun ... python -m sweep run ...")
 
 
@@ -21,4 +24,11 @@ def main(args: Namespace) -> int:
     job = ThisJob.from_environment(Path(args.folder))
     if job is None:
         raise SweepError("keep belongs in a batch script; `sweep submit` writes one")
-    return keep(job, words, args.requeue)
+    keeper = Keeper(job, args.requeue)
+    if args.alone and (twin := job.earlier_twin()):
+        say(f"this job ends, since job {twin} is doing this shard already")
+        return 0
+    words, notes = srun.fitted(words, args.fill)
+    for note in notes:
+        say(note)
+    return keeper.keep(words)

@@ -96,9 +96,9 @@ class Master:
             self._give_up(f"{verdict}\nMend that, or pass --keep-going")
         return self.reason is not None
 
-    def _give_up(self, reason: str) -> None:
+    def _give_up(self, reason: str, needs_the_user: bool = True) -> None:
         if self.reason is None:
-            self.reason, self.needs_the_user = reason, True
+            self.reason, self.needs_the_user = reason, needs_the_user
 
     def _task(self, run: int) -> Task:
         repeat, point = divmod(run, len(self.plan.points))
@@ -133,7 +133,7 @@ class Master:
                     say(f"{signal_name(message.number)} reached run {self._describe(message.run)}")
             case messages.Fatal():
                 host = self.scheduler.workers[worker].host
-                self._give_up(f"on {host}: {message.reason}")
+                self._give_up(f"on {host}: {message.reason}", message.needs_the_user)
             case messages.Bye() | messages.Lost():
                 self._forget(worker, has_died=isinstance(message, messages.Lost))
 
@@ -154,7 +154,7 @@ class Master:
                 write()
         except (StoreError, Changed) as error:
             self._storing, self.reason = False, None
-            self._give_up(str(error))
+            self._give_up(str(error), isinstance(error, Changed) or error.full)
 
     def _welcome(self, worker: int, hello: messages.Hello) -> None:
         name, cores = hello.host, hello.cores

@@ -94,6 +94,7 @@ class Signalled:
 @dataclass(frozen=True)
 class Fatal:
     reason: str  # why the sweep cannot go on
+    needs_the_user: bool = True  # or else another start may well succeed
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from sweep.execute.signals import StopRequest
 FOR_WORKER, EXIT = 0, 1  # tags
 SHORTEST_SLEEP, LONGEST_SLEEP = 0.0003, 0.01
 LONGEST_RELAY_SLEEP = 0.04  # its worker wakes it at once, and the master answers soon after
-MASTER_TIMEOUT = 900.0  # for a master that has been heard from; it answers every pulse
+MASTER_TIMEOUT = 900.0  # it answers every pulse, once it has planned
 
 
 def _sleep_after(quiet: float, longest: float = LONGEST_SLEEP) -> float:
@@ -133,7 +133,7 @@ class MpiPool:
 def relay(mailbox: Mailbox, worker: WorkerProcess, stop: StopRequest) -> int:
     """Pass frames between the master and this rank's worker. Returns the exit code."""
     clock = AwakeClock()
-    active_at, master_heard_at, told = clock(), None, False
+    active_at, master_heard_at, told = clock(), clock(), False
     while True:
         now = clock()
         for _, tag, frame in mailbox.collect():
@@ -149,7 +149,7 @@ def relay(mailbox: Mailbox, worker: WorkerProcess, stop: StopRequest) -> int:
         if stop.signal and not told:
             told = True
             mailbox.send(0, pickle.dumps(messages.Signalled(stop.signal)))
-        is_silent = master_heard_at and not worker.closed and now - master_heard_at > MASTER_TIMEOUT
+        is_silent = not worker.closed and now - master_heard_at > MASTER_TIMEOUT
         if is_silent or mailbox.dead:
             print(f"sweep: rank {mailbox.rank} has lost the master", file=sys.stderr)
             worker.end(timeout=2)

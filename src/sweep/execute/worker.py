@@ -126,7 +126,9 @@ def main() -> None:
         try:
             serve(master, stop)
         except Exception:
-            master.send(messages.Fatal(f"a worker failed:\n{traceback.format_exc()}"))
+            master.send(
+                messages.Fatal(f"a worker failed:\n{traceback.format_exc()}", needs_the_user=False)
+            )
         master.send(messages.Bye())
         master.flush()
 

@@ -54,7 +54,7 @@ def launch(options: Options) -> int:
         except SweepError as error:
             code = _code_of(error, stop)
             if stop.signal:  # it reached the process that was loading the job
-                report_end(Cause.WARNED if stop.signal == WARNING else Cause.BROKE, code)
+                report_end(Cause.WARNED if stop.signal == WARNING else Cause.TOLD_TO_STOP, code)
                 print("sweep: stopped before any run began; run it again", file=sys.stderr)
                 return code
             report_end(Cause.NEEDS_THE_USER, code)
@@ -114,7 +114,7 @@ def _as_one_of_many(options: Options, started_by: Launcher, stop: StopRequest) -
         )
     unconnected = f"the tasks are not connected through {found.name}"
     if started_by.srun and found.plugins:
-        advice = f"add --mpi={found.plugins[0]} to srun"
+        advice = f"add --mpi={found.plugins[0]} to srun, or with `submit` set slurm.mpi to that"
     else:
         advice = "try srun's --mpi plugins" if started_by.srun else "use its own mpiexec"
     if started_by.interface is None:

@@ -4,10 +4,12 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 from sweep.launcher.variables import PROTOCOLS
 
 FIRST_SPECIAL_STEP = 0xFFFFFFF0  # the batch script and salloc's shell
+PROMPT_FLAGS = (b"-i", b"-l", b"-il", b"-li", b"--login", b"--norc", b"--noprofile")
 PROCESS_MANAGERS = ("PMI_", "I_MPI_PMI_LIBRARY")
 
 Environment = Mapping[str, str]
@@ -73,7 +75,10 @@ def _was_typed(environment: Environment) -> bool:
     try:
         task = int(environment["SLURM_TASK_PID"])
         has_terminal = os.readlink(f"/proc/{task}/fd/0").startswith("/dev/pts/")
-        return has_terminal and os.getpgid(task) != os.getpgid(0)  # a shell's jobs get own groups
+        shell, *flags = Path(f"/proc/{task}/cmdline").read_bytes().split(b"\0")[:-1]
+        is_prompt = shell.endswith(b"sh") and all(flag in PROMPT_FLAGS for flag in flags)
+        # Whatever the shell is, it gives its commands process groups of their own.
+        return has_terminal and (is_prompt or os.getpgid(task) != os.getpgid(0))
     except (KeyError, ValueError, OSError):
         return True
 

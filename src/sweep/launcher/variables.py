@@ -45,7 +45,15 @@ FOR_ANY_JOB = (
 )
 OF_AN_ALLOCATION = ("SLURM_", "SLURMD_", "SRUN_", "CUDA_VISIBLE_DEVICES", "ROCR_VISIBLE_DEVICES")
 # These do harm even when set by hand, or left over without SLURM_JOB_ID.
-SHAPING = ("SLURM_NTASKS", "SLURM_NPROCS", "SLURM_NNODES", "SLURM_MEM_PER_", "SLURM_CPUS_PER_TASK")
+SHAPING = (
+    "SLURM_NTASKS",
+    "SLURM_NPROCS",
+    "SLURM_NNODES",
+    "SLURM_MEM_PER_",
+    "SLURM_CPUS_PER_TASK",
+    "SRUN_CPUS_PER_TASK",
+    "SLURM_PTY_",
+)
 
 
 def for_a_job(environment: Mapping[str, str]) -> dict[str, str]:
@@ -61,9 +69,10 @@ def for_a_new_allocation(environment: Mapping[str, str]) -> dict[str, str]:
     """Without what belongs to the Slurm job that this process may be in."""
     job = environment.get("SLURM_JOB_ID")
     unwanted = OF_AN_ALLOCATION if job else SHAPING
+    is_launched = job or any(protocol.rank in environment for protocol in PROTOCOLS)
     kept = {
         name: value
-        for name, value in for_a_job(environment).items()
+        for name, value in (for_a_job(environment) if is_launched else environment).items()
         if name.startswith(FOR_ANY_JOB) or not name.startswith(unwanted)
     }
     if job and job in kept.get("TMPDIR", ""):  # that job's scratch folder, which ends with it

@@ -109,7 +109,7 @@ def call(
     with_errors: bool = False,
 ) -> str:
     # SQUEUE_STATES and its like would hide jobs, and a hidden shard would be submitted twice.
-    hiding = ("SQUEUE_", "SCANCEL_")
+    hiding = ("SQUEUE_", "SCANCEL_", "SLURM_TIME_FORMAT")
     try:
         done = subprocess.run(
             words,

@@ -18,6 +18,9 @@ class Cause(enum.Enum):
     LOST_NODES = "srun was killed, or has lost a node"
 
 
+FINAL = (Cause.FINISHED, Cause.NEEDS_THE_USER)
+
+
 class Action(enum.Enum):
     END = "end"
     RESTART = "start the tasks again, in this allocation"
@@ -31,7 +34,7 @@ class Standing:
 
     running: bool = True
     requeued: bool = False
-    preempted: bool = False
+    preempted: bool = False  # and not cancelled since
     timed_out: bool = False
     seconds_left: float = float("inf")
 
@@ -67,7 +70,7 @@ def decide(
     def end(why: str) -> Decision:
         return Decision(Action.END, why, tally)
 
-    if cause in (Cause.FINISHED, Cause.NEEDS_THE_USER):
+    if cause in FINAL:
         return end(cause.value)
     if standing.requeued:
         return end("Slurm has requeued it")

@@ -36,4 +36,6 @@ def for_script(script: str, environment: Mapping[str, str]) -> tuple[dict[str, s
         overriding.update(VARIABLES.get(option, [option.upper().replace("-", "_")]))
     ignored = sorted({f"SBATCH_{name}" for name in overriding} & environment.keys())
     kept = for_a_new_allocation(environment)
+    if "SLURM_JOB_ID" not in environment:  # then the user has set them, and should be told
+        ignored += sorted(environment.keys() - kept.keys())
     return {name: value for name, value in kept.items() if name not in ignored}, ignored

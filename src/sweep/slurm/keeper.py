@@ -10,8 +10,8 @@ import time
 from collections.abc import Iterator, Sequence
 
 from sweep.errors import SweepError
-from sweep.slurm import commands, srun
-from sweep.slurm.continuing import Action, Cause, Decision, Standing, decide
+from sweep.slurm import srun
+from sweep.slurm.continuing import FINAL, Action, Cause, Standing, decide
 from sweep.slurm.reports import KEPT, Step
 from sweep.slurm.this_job import ThisJob
 
@@ -20,32 +20,62 @@ HURRIED_TIMEOUT = 1.0
 LONGEST_LINGERING = 24 * 3600
 
 
-def keep(job: ThisJob, words: Sequence[str], budget: int) -> int:
-    """Run srun's command, again if need be. Returns the batch script's exit code."""
-    terminated: list[int] = []
-    # Slurm's signals reach the tasks by themselves, and what they mean is asked of Slurm.
-    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2):
-        signal.signal(number, lambda number, _: terminated.append(number))
-    if twin := _earlier_twin():
-        _say(f"job {twin} is doing this shard already")
-        return 0
-    words, notes = srun.fitted(words)
-    for note in notes:
-        _say(note)
+class Keeper:
+    def __init__(self, job: ThisJob, budget: int) -> None:
+        self.job, self.budget = job, budget
+        self._srun: subprocess.Popen[bytes] | None = None
+        self._terminated = self._warned = False
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, self._note_termination)
+        for number in (signal.SIGUSR1, signal.SIGUSR2):
+            signal.signal(number, self._pass_on)
 
-    allocation_progressed = False
-    while True:
-        step, code = _run(words, terminated)
-        cause, code = step.result(code)
-        allocation_progressed |= step.progressed
-        action = go_on(job, cause, budget, step.progressed, allocation_progressed)
-        if action is Action.RESTART:
+    def keep(self, words: Sequence[str]) -> int:
+        """Run srun's command, again if need be. Returns the batch script's exit code."""
+        allocation_progressed = False
+        while True:
+            step, srun_code = self._run(words)
+            cause, code = step.result(srun_code)
+            if cause not in FINAL and (self._terminated or self._warned):
+                cause = Cause.TOLD_TO_STOP if self._terminated else Cause.WARNED
+            allocation_progressed |= step.progressed
+            action = go_on(self.job, cause, self.budget, step.progressed, allocation_progressed)
+            if action is not Action.RESTART or self._terminated:
+                break
             words = srun.impatient(words)
-            continue
         deadline = time.monotonic() + LONGEST_LINGERING
-        while action is Action.LINGER and not terminated and time.monotonic() < deadline:
+        while action is Action.LINGER and not self._terminated and time.monotonic() < deadline:
             time.sleep(0.2)
         return code
+
+    def _note_termination(self, *_: object) -> None:
+        """Slurm signals the tasks by itself. Why it does so is asked of it afterwards."""
+        self._terminated = True
+
+    def _pass_on(self, number: int, _: object) -> None:
+        self._warned |= number == signal.SIGUSR1
+        if self._srun:
+            self._srun.send_signal(number)
+
+    def _run(self, words: Sequence[str]) -> tuple[Step, int]:
+        step, over_at = Step(), None
+        if self._terminated:
+            return step, 1
+        environment = srun.environment() | {KEPT: "1"}
+        self._srun = process = subprocess.Popen(words, stderr=subprocess.PIPE, env=environment)
+        endings = [process.terminate, process.kill]  # on SIGTERM, srun kills its step
+        for line in _lines(process):
+            _log(step.hear(line))
+            # The job is about to end, and this process must requeue it before it is killed.
+            hurry = self._terminated or step.was_warned
+            over_at = (over_at or time.monotonic()) if step.is_over or hurry else None
+            waited = time.monotonic() - over_at if over_at else 0
+            if hurry and waited > HURRIED_TIMEOUT:
+                return step, 1
+            if endings and waited > STRAGGLER_TIMEOUT:
+                endings.pop(0)()
+                over_at = None
+        return step, process.wait()
 
 
 def go_on(
@@ -57,58 +87,41 @@ def go_on(
     can_restart: bool = True,
 ) -> Action:
     """Decide, tell the log, and requeue the job if that is the decision."""
-    try:
-        is_final = cause in (Cause.FINISHED, Cause.NEEDS_THE_USER)
-        decision = decide(
-            cause,
-            Standing() if is_final else job.standing(),
-            job.tally(),
-            budget,
-            step_progressed=step_progressed,
-            allocation_progressed=allocation_progressed,
-        )
-        if cause is Cause.FINISHED:
-            return Action.END
-        return _carry_out(job, decision, can_restart)
-    except (SweepError, OSError) as error:
-        _say(f"not requeued: {error}")
+    if cause is Cause.FINISHED:
         return Action.END
-
-
-def _carry_out(job: ThisJob, decision: Decision, can_restart: bool) -> Action:
-    action = decision.action
-    if action is Action.END:
-        _say(f"this job ends, since {decision.why}")
-        return action
-    job.keep(decision.tally)
-    if action is Action.RESTART and can_restart:
-        _say(f"starting the tasks again, since {decision.why}")
-    elif action is Action.LINGER:
-        _say(f"leaving it to Slurm to requeue this job, since {decision.why}")
-    else:
-        _say(f"requeueing job {job.id}, since {decision.why}")
-        job.requeue()
-        return Action.REQUEUE
-    return action
-
-
-def _run(words: Sequence[str], terminated: list[int]) -> tuple[Step, int]:
-    process = subprocess.Popen(words, stderr=subprocess.PIPE, env=os.environ | {KEPT: "1"})
-    step, over_at = Step(), None
-    endings = [process.terminate, process.kill]  # on SIGTERM, srun kills its step
-    for line in _lines(process):
-        _log(step.hear(line))
-        # After SIGTERM, Slurm soon kills this process too, which must requeue before that.
-        hurry = signal.SIGTERM in terminated or step.result(0)[0] is Cause.WARNED
-        if step.is_over or hurry:
-            over_at = over_at or time.monotonic()
-            waited = time.monotonic() - over_at
-            if hurry and waited > HURRIED_TIMEOUT:
-                return step, 1
-            if endings and waited > STRAGGLER_TIMEOUT:
-                endings.pop(0)()
-                over_at = None
-    return step, process.wait()
+    try:
+        standing = Standing() if cause in FINAL else job.standing()
+    except SweepError as error:
+        say(f"this job ends, since Slurm does not say whether it was cancelled: {error}")
+        return Action.END
+    decision = decide(
+        cause,
+        standing,
+        job.tally(),
+        budget,
+        step_progressed=step_progressed,
+        allocation_progressed=allocation_progressed,
+    )
+    if decision.action is Action.END:
+        say(f"this job ends, since {decision.why}")
+        return Action.END
+    if not job.keep(decision.tally) and job.restarts >= budget:
+        say(f"this job ends, since its restarts cannot be counted in {job.folder}")
+        return Action.END
+    if decision.action is Action.RESTART and can_restart:
+        say(f"starting the tasks again, since {decision.why}")
+        return Action.RESTART
+    if decision.action is not Action.LINGER:
+        try:
+            say(f"requeueing job {job.id}, since {decision.why}")
+            job.requeue()
+            return Action.REQUEUE
+        except SweepError as error:
+            say(f"not requeued: {error}")
+            if not standing.preempted:
+                return Action.END
+    say(f"leaving it to Slurm to requeue this job, since {decision.why}")
+    return Action.LINGER
 
 
 def _lines(process: "subprocess.Popen[bytes]") -> Iterator[bytes]:
@@ -132,25 +145,11 @@ def _lines(process: "subprocess.Popen[bytes]") -> Iterator[bytes]:
     yield unfinished
 
 
-def _earlier_twin() -> str | None:
-    """A submission that Slurm accepted only after `sbatch` had given up may have been repeated."""
-    name, array, shard = map(
-        os.environ.get, ("SLURM_JOB_NAME", "SLURM_ARRAY_JOB_ID", "SWEEP_SHARD")
-    )
-    if name and array and shard:
-        with contextlib.suppress(SweepError):
-            for entry in commands.squeue([name]):
-                is_twin = str(entry.shard) == shard and int(entry.job) < int(array)
-                if is_twin and entry.state == "running":
-                    return entry.job
-    return None
-
-
 def _log(data: bytes) -> None:
     with contextlib.suppress(OSError):  # a full disk must not end the keeper
         sys.stderr.buffer.write(data)
         sys.stderr.buffer.flush()
 
 
-def _say(text: str) -> None:
+def say(text: str) -> None:
     _log(f"sweep: {text}\n".encode(errors="backslashreplace"))

@@ -11,12 +11,18 @@ from dataclasses import dataclass, field
 from sweep.slurm.continuing import Cause
 
 KEPT = "SWEEP_KEPT"  # set by the keeper
+UNFINISHED = 75
 MARK = b"sweep-report:"
 STARTED, PROGRESSED, ENDED = "started", "progressed", "ended"
-TASK_ENDED = re.compile(rb"^srun: error: .*: tasks? [\d,-]+: ")
+
+# What srun and slurmstepd print.
+TASKS_ENDED = re.compile(rb"^srun: error: .*: tasks? (?P<tasks>[\d,-]+): (?P<how>.*)")
+STEP_SIGNALLED = re.compile(rb"\*\*\* STEP \S+ ON \S+ CANCELLED AT")
 NODE_LOST = re.compile(
-    rb"^srun: error: .*(missing step|Timed out waiting for job step|Node failure|Unable to create)"
+    rb"^srun: error: .*(missing step|Timed out waiting for job step|Node failure"
+    rb"|Unable to create step.*(busy|disabled|Socket|immediate|not available))"
 )
+REFUSED = re.compile(rb"^srun: (error|fatal): .*(More processors|Memory spec|[Ii]nvalid|MPI type)")
 
 
 def report_start(masters: int) -> None:
@@ -40,23 +46,28 @@ def _report(*words: object) -> None:
 
 @dataclass
 class Step:
-    """What the keeper has heard of one srun."""
+    """What the keeper has heard of one srun. That may run one sweep after another."""
 
-    masters: int | None = None
-    progressed: bool = False
-    lost_a_task: bool = False
-    lost_a_node: bool = False  # then Slurm may never grant another step here
+    masters: int = 0  # of each sweep; 0 until one has started
+    starts: int = 0
     endings: list[tuple[Cause, int]] = field(default_factory=list)
+    progressed: bool = False
+    a_task_failed: bool = False
+    a_task_was_killed: bool = False
+    first_task_failed: bool = False
+    was_terminated: bool = False  # some task had SIGTERM before it could catch that
+    was_signalled: bool = False  # as a whole, through Slurm
+    lost_a_node: bool = False  # then Slurm may never grant another step here
+    was_refused: bool = False
 
     def hear(self, line: bytes) -> bytes:
         """Returns what of the line belongs in the log."""
         rest, mark, report = line.partition(MARK)
         words = report.decode(errors="replace").split()
         if not mark:
-            self.lost_a_task |= bool(TASK_ENDED.match(line))
-            self.lost_a_node |= bool(NODE_LOST.match(line))
+            self._hear_slurm(line)
         elif words[:1] == [STARTED]:
-            self.masters = int(words[1])
+            self.masters, self.starts = int(words[1]), self.starts + 1
         elif words[:1] == [PROGRESSED]:
             self.progressed = True
         elif words[:1] == [ENDED]:
@@ -66,21 +77,41 @@ class Step:
     @property
     def is_over(self) -> bool:
         """Whether nothing more can come of it, whatever srun still waits for."""
-        if self.masters is None:  # the others would wait in MPI_Init for the lost task
-            return self.lost_a_task
-        return len(self.endings) >= self.masters
+        if not self.masters:  # the others would wait in MPI_Init for the lost task
+            return self.a_task_failed
+        has_lost_its_master = self.masters == 1 and self.first_task_failed
+        return has_lost_its_master or (self._all_have_ended and self.a_task_was_killed)
+
+    @property
+    def was_warned(self) -> bool:
+        return any(cause is Cause.WARNED for cause, _ in self.endings)
 
     def result(self, srun_code: int) -> tuple[Cause, int]:
+        """And the code for the batch script to exit with."""
         causes = {cause for cause, _ in self.endings}
+        worst = max((code for _, code in self.endings), default=UNFINISHED)
         for cause in (Cause.NEEDS_THE_USER, Cause.WARNED):
             if cause in causes:
-                return cause, max(code for own, code in self.endings if own is cause)
-        all_ended = bool(self.endings) and len(self.endings) >= (self.masters or 1)
-        if all_ended and causes <= {Cause.FINISHED, Cause.TOLD_TO_STOP}:
-            told = sum(cause is Cause.TOLD_TO_STOP for cause, _ in self.endings)
-            code = max(code for _, code in self.endings)
-            if not told or told > 1 or len(self.endings) == 1:
-                return Cause.TOLD_TO_STOP if told else Cause.FINISHED, code
-        if self.masters is None and not self.endings and srun_code in (0, 2, 126, 127):
+                return cause, worst
+        if self._all_have_ended and causes == {Cause.FINISHED}:
+            return Cause.FINISHED, worst if worst or self.a_task_was_killed else max(srun_code, 0)
+        # Slurm also signals a whole step that aborts, but with SIGKILL.
+        if self.was_signalled and (self.was_terminated or Cause.TOLD_TO_STOP in causes):
+            return Cause.TOLD_TO_STOP, UNFINISHED
+        if not self.masters and (self.was_refused or srun_code in (0, 2, 126, 127)):
             return Cause.NEEDS_THE_USER if srun_code else Cause.FINISHED, srun_code
-        return Cause.LOST_NODES if srun_code < 0 or self.lost_a_node else Cause.BROKE, 75
+        return Cause.LOST_NODES if srun_code < 0 or self.lost_a_node else Cause.BROKE, UNFINISHED
+
+    @property
+    def _all_have_ended(self) -> bool:
+        return len(self.endings) >= max(self.starts, self.masters, 1)
+
+    def _hear_slurm(self, line: bytes) -> None:
+        if ended := TASKS_ENDED.match(line):
+            self.a_task_failed = True
+            self.a_task_was_killed |= not ended["how"].startswith(b"Exited")
+            self.first_task_failed |= re.split(rb"[,-]", ended["tasks"])[0] == b"0"
+            self.was_terminated |= ended["how"].startswith((b"Terminated", b"Interrupt"))
+        self.was_signalled |= bool(STEP_SIGNALLED.search(line))
+        self.lost_a_node |= bool(NODE_LOST.match(line))
+        self.was_refused |= bool(REFUSED.match(line))

@@ -61,8 +61,6 @@ def render(
         lines.append("#SBATCH --exclusive")
     lines += [f"#SBATCH {directive}" for directive in slurm.extra]
     lines += ["", "set -e", f"cd {shlex.quote(folder)}", *slurm.setup, ""]
-    lines.append("export SLURM_EXPORT_ENV=ALL  # so that the tasks get what is set up here")
-    lines.append('export SWEEP_SHARD="$SLURM_ARRAY_TASK_ID"')
     if any(directive.startswith(("-c", "--cpus-per-task")) for directive in slurm.extra):
         lines.append('export SRUN_CPUS_PER_TASK="$SLURM_CPUS_PER_TASK"  # srun does not inherit it')
     if not slurm.mpi:
@@ -72,7 +70,7 @@ def render(
     srun = ["srun", f"--mpi={slurm.mpi}"] if slurm.mpi else ["srun"]
     lines.append(f"exec {shlex.join(keeper)} \\")
     lines.append(f"    {shlex.join([*srun, *command])} \\")
-    lines.append(f'    --shard "$SWEEP_SHARD/{slurm.shards}"')
+    lines.append(f'    --shard "$SLURM_ARRAY_TASK_ID/{slurm.shards}"')
     return "\n".join(lines) + "\n"
 
 

@@ -2,9 +2,11 @@
 
 import contextlib
 import os
+import re
 import subprocess
 import sys
 from collections.abc import Sequence
+from itertools import takewhile
 
 from sweep.errors import SweepError
 from sweep.launcher.detection import allocated_cpus
@@ -12,6 +14,7 @@ from sweep.launcher.library import Library
 from sweep.slurm import commands
 
 TASK_COUNTS = ("SLURM_NTASKS", "SLURM_NTASKS_PER_NODE", "SLURM_NTASKS_PER_SOCKET")
+REDIRECTING = ("-o", "--output", "-e", "--error")
 IMPATIENT = "--immediate=30"
 TASK_FLAGS = ("-n", "--ntasks")
 
@@ -26,17 +29,22 @@ def library_here() -> Library | None:
     return None
 
 
-def fitted(words: Sequence[str]) -> tuple[list[str], list[str]]:
-    """An srun command with what it leaves open filled in, and a note on each choice."""
+def fitted(words: Sequence[str], fill: bool) -> tuple[list[str], list[str]]:
+    """An srun command with what it leaves open filled in, and a note on each choice.
+
+    With `fill`, a task count in the environment is sbatch's own guess, and not the user's wish.
+    """
     if os.path.basename(words[0]) != "srun":
         return list(words), []
-    given = list(words[1 : words.index("-m") if "-m" in words else None])
+    given = list(takewhile(lambda word: not re.search("python|sweep$|sh$", word), words[1:]))
+    if any(word.startswith(REDIRECTING) for word in given):
+        raise SweepError("keep reads srun's output; give --output and --error to sbatch instead")
     flags, notes = ["--kill-on-bad-exit=0"], []  # the master gives a dead rank's runs to others
     if any(word.startswith(("-K", "--kill-on")) for word in given):
         flags = []
 
     cpus, each = allocated_cpus(), int(os.environ.get("SLURM_CPUS_PER_TASK", 1))
-    is_counted = any(name in os.environ for name in TASK_COUNTS)
+    is_counted = not fill and any(name in os.environ for name in TASK_COUNTS)
     if len(cpus) > 1 and not is_counted and not any(w.startswith(TASK_FLAGS) for w in given):
         tasks = sum(max(own // each, 1) for own in cpus)
         flags.append(f"--ntasks={tasks}")
@@ -47,6 +55,14 @@ def fitted(words: Sequence[str]) -> tuple[list[str], list[str]]:
         flags.append(f"--mpi={plugin}")
         notes.append(f"using --mpi={plugin} for {library.name}; `slurm.mpi` chooses another")
     return [words[0], *flags, *words[1:]], notes
+
+
+def environment() -> dict[str, str]:
+    """So that the tasks get all that the script has set up, and their output comes back here."""
+    kept = {
+        k: v for k, v in os.environ.items() if k not in ("SLURM_STDOUTMODE", "SLURM_STDERRMODE")
+    }
+    return kept | {"SLURM_EXPORT_ENV": "ALL", "SRUN_EXPORT_ENV": "ALL"}
 
 
 def impatient(words: Sequence[str]) -> list[str]:

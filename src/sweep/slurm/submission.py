@@ -15,7 +15,7 @@ from sweep.errors import SweepError
 from sweep.plan.runs import Plan
 from sweep.slurm import commands, inherited, script, srun
 from sweep.slurm.shards import by_shard, in_queue, job_name
-from sweep.store.folder import Folder, storing
+from sweep.store.folder import MANIFEST, Folder, storing
 from sweep.store.reading import Stored
 
 
@@ -49,20 +49,32 @@ def submit(
     unfinished = [i for i, left in enumerate(by_shard(stored, stored.left(retry), count)) if left]
     shards = [i for i in unfinished if i not in queued]
     waiting = [i for i in unfinished if i in queued]
+    frozen, notes = folder.frozen(plan)[0], []
+    latest = {shard: record.get("plan") for record in earlier for shard in record["shards"]}
+    if outdated := [shard for shard in waiting if latest.get(shard) not in (None, frozen.name)]:
+        notes.append(
+            f"shards {script.ranges(outdated)} are in the queue with an earlier config; "
+            "submit this one again when they have ended"
+        )
     if not shards:
-        return Submission(shards, waiting)
+        if outdated and not dry_run:
+            folder.keep(plan, current=becomes_current)
+        return Submission(shards, waiting, notes=tuple(notes))
 
-    command = [sys.executable, "-m", "sweep", "run", str(folder.frozen(plan)[0].absolute())]
+    command = [sys.executable, "-m", "sweep", "run", str(frozen.absolute())]
     if retry:  # so that a requeued shard does not retry the same runs once more
         command += ["--retry", ",".join(retry), "--retry-before", f"{time.time():.3f}"]
     if accept_change:
         command.append("--accept-change")
     keeper = [sys.executable, "-m", "sweep", "keep", f"--requeue={plan.slurm.requeue}"]
-    keeper.append(f"--folder={folder.path.absolute() / 'slurm'}")
+    keeper += [f"--folder={folder.path.absolute() / 'slurm'}", "--alone"]
+    if script.takes_whole_nodes(plan.slurm):
+        keeper.append("--fill")
     library = None if plan.slurm.mpi or plan.slurm.setup else srun.library_here()
     text = script.render(plan, job_name(folder), shards, os.getcwd(), command, keeper, library)
     environment, ignored = inherited.for_script(text, os.environ)
-    notes = [f"ignoring {', '.join(ignored)}, which would override the script"] if ignored else []
+    if ignored:
+        notes.append(f"ignoring {', '.join(ignored)}, which would override the script")
     if script.takes_whole_nodes(plan.slurm):
         notes.append(f"without tasks_per_node, each shard takes {plan.slurm.nodes} whole nodes")
     if dry_run:
@@ -70,7 +82,8 @@ def submit(
 
     path = _claim(folder, number, text)
     record: dict[str, Any] = {"job_name": job_name(folder), "count": count, "shards": shards}
-    record["cluster"] = _named_cluster(text, environment)
+    record |= {"plan": frozen.name, "cluster": _named_cluster(text, environment)}
+    is_first = not (folder.path / MANIFEST).exists()
     try:
         folder.keep(plan, current=False)
         accepted = commands.sbatch(path, environment)
@@ -82,6 +95,8 @@ def submit(
         notes.append(f"{error}; but the job is in the queue")
     except SweepError as error:
         path.unlink()
+        for unused in (folder.path / MANIFEST, frozen) if is_first else ():
+            unused.unlink(missing_ok=True)
         raise _explained(error, count) from None
     folder.write(path.with_suffix(".json"), json.dumps(record))
     folder.keep(plan, current=becomes_current)

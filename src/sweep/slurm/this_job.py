@@ -2,10 +2,13 @@
 
 import contextlib
 import json
+import math
 import os
 import re
 import time
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from datetime import datetime
 from pathlib import Path
 
 from sweep.atomic import replacing
@@ -13,7 +16,7 @@ from sweep.errors import SweepError
 from sweep.slurm import commands
 from sweep.slurm.continuing import Standing, Tally
 
-TRIES = 3
+CONTROLLER_TIMEOUT = 300.0
 
 
 @dataclass(frozen=True)
@@ -33,50 +36,87 @@ class ThisJob:
 
     def standing(self) -> Standing:
         """Raises SweepError if Slurm does not say."""
-        printed = _insisting("scontrol", "--oneliner", "show", "job", self.id)
-        fields: dict[str, str] = {}
-        for name, value in re.findall(r"(?:^| )(\w+)=(\S*)", printed):
-            fields.setdefault(name, value)
+        fields = _fields(_insisting("scontrol", "--oneliner", "show", "job", self.id))
+        running = fields.get("JobState") in ("RUNNING", "SUSPENDED")
+        noticed = fields.get("PreemptTime", "None") != "None"
+        limit, used = (_seconds(fields.get(name, "")) for name in ("TimeLimit", "RunTime"))
         return Standing(
-            running=fields.get("JobState") in ("RUNNING", "SUSPENDED"),
+            running=running,
             requeued=int(fields.get("Restarts", 0)) > self.restarts,
-            preempted=fields.get("PreemptTime", "None") != "None",
+            preempted=noticed and (running or _ended_with_its_grace_time(fields)),
             timed_out=fields.get("Reason") == "TimeLimit" or fields.get("JobState") == "TIMEOUT",
-            seconds_left=_seconds(fields.get("TimeLimit", ""))
-            - _seconds(fields.get("RunTime", "0")),
+            seconds_left=limit - used if used < math.inf else limit,
         )
 
     def requeue(self) -> None:
         _insisting("scontrol", "requeue", self.id)
+
+    def earlier_twin(self) -> str | None:
+        """Another job of this name and array index that is running already.
+
+        Slurm may accept a job after sbatch has given up, by when it has been submitted again.
+        """
+        array, _, index = self.id.partition("_")
+        name = f"--name={os.environ.get('SLURM_JOB_NAME')}"
+        with contextlib.suppress(SweepError):
+            listed = commands.call("squeue", "-h", "--all", "--states=R", name, "-o", "%S %F %K")
+            rows = [line.split() for line in listed.splitlines()]
+            first = min((row for row in rows if row[2:] == [index]), default=None)
+            return first[1] if first and first[1] != array else None
+        return None
 
     def tally(self) -> Tally:
         with contextlib.suppress(OSError, ValueError, TypeError):
             return Tally(**json.loads(self._tally_file.read_text()))
         return Tally()
 
-    def keep(self, tally: Tally) -> None:
-        with replacing(self._tally_file) as temporary:
-            temporary.write_text(json.dumps(asdict(tally)))
+    def keep(self, tally: Tally) -> bool:
+        try:
+            with replacing(self._tally_file) as temporary:
+                temporary.write_text(json.dumps(asdict(tally)))
+        except OSError:
+            return False
+        return True
 
     @property
     def _tally_file(self) -> Path:
         return self.folder / f"job-{self.id}.restarts"
 
 
+def _ended_with_its_grace_time(job: Mapping[str, str]) -> bool:
+    """A job that ends within its grace time was cancelled by its user, and must stay so."""
+    try:
+        end, notice = (datetime.fromisoformat(job[name]) for name in ("EndTime", "PreemptTime"))
+        partition = _fields(_insisting("scontrol", "-o", "show", "partition", job["Partition"]))
+    except (KeyError, ValueError):
+        return False
+    took, grace = (end - notice).total_seconds(), int(partition.get("GraceTime", 0))
+    return took >= grace if grace else took <= 1  # a QOS may have a grace time of its own
+
+
+def _fields(printed: str) -> dict[str, str]:
+    """The first of each name: a job's command or comment could hold another."""
+    return dict(reversed(re.findall(r"(?:^| )(\w+)=(\S*)", printed)))
+
+
 def _insisting(*words: str) -> str:
-    """The signals that end a job reach these commands too, and a controller can be busy."""
-    for _ in range(TRIES - 1):
-        with contextlib.suppress(SweepError):
+    """The signals that end a job reach these commands too, and a controller can be away."""
+    started, pause = time.monotonic(), 0.1
+    while True:
+        try:
             return commands.call(*words)
-        time.sleep(0.3)
-    return commands.call(*words)
+        except SweepError as error:
+            is_final = re.search("disabled|Invalid|denied|not on the PATH|is pending", str(error))
+            if is_final or time.monotonic() - started > CONTROLLER_TIMEOUT:
+                raise
+        time.sleep(pause)
+        pause = min(2 * pause, 5)
 
 
 def _seconds(text: str) -> float:
     """Of [D-]H:M:S. Anything else, such as UNLIMITED, is for ever."""
-    if found := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d+):(\d+)", text):
-        scales = (86400, 3600, 60, 1)
-        return sum(
-            int(part or 0) * scale for part, scale in zip(found.groups(), scales, strict=True)
-        )
-    return 0 if text == "0" else float("inf")
+    found = re.fullmatch(r"(?:(\d+)-)?(\d+):(\d+):(\d+)", text)
+    if not found:
+        return math.inf
+    days, hours, minutes, seconds = (int(part or 0) for part in found.groups())
+    return ((days * 24 + hours) * 60 + minutes) * 60 + seconds

@@ -101,7 +101,7 @@ def read_results(
 
 def _is_distinct(plan: Plan, stored: Stored, names: Collection[str]) -> NDArray[np.bool_]:
     """By row: whether it is not ok, or else differs from its point's first ok row."""
-    distinct = pc.not_equal(stored.table["status"], "ok").to_numpy()
+    distinct: NDArray[np.bool_] = pc.not_equal(stored.table["status"], "ok").to_numpy()
     ok = np.flatnonzero(~distinct & (stored.run_of_row >= 0)).astype(np.int32)
     points = (stored.run_of_row[ok] % len(plan.points)).astype(np.int32)
     first = np.zeros(len(plan.points), np.int32)
