@@ -53,3 +53,21 @@ def test_a_step_is_finished_only_when_each_of_its_masters_is():
     assert step.result(137) == (Cause.BROKE, 75)
     step.hear(b"sweep-report:ended FINISHED 0\n")
     assert step.result(137) == (Cause.FINISHED, 1)
+
+
+def heard(*lines):
+    step = Step()
+    for line in lines:
+        step.hear(line.encode())
+    return step
+
+
+def test_a_step_that_goes_on_to_other_work_is_left_alone():
+    first = ["sweep-report:started 1", "sweep-report:ended FINISHED 0"]
+    assert not heard(*first).is_over
+    assert heard(*first, "sweep-report:started 1").result(137)[0] is Cause.BROKE
+
+
+def test_a_step_without_its_master_is_over_and_one_without_a_worker_is_not():
+    assert heard("sweep-report:started 1", "srun: error: n1: task 0: Killed").is_over
+    assert not heard("sweep-report:started 1", "srun: error: n1: task 10: Killed").is_over

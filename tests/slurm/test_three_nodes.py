@@ -114,7 +114,7 @@ def test_each_run_is_done_once_from_an_interactive_shell(lab, shell):
         f"srun --overlap -n 4 --mpi={lab.plugin} {run} a",
         f"srun --overlap -n 4 --mpi=none {run} b",
         f"SLURM_OVERLAP=1 {lab.mpiexec} -n 2 {run} c",
-        f"{run} d",
+        f"said=$({run} d)",
         "python -m sweep submit s.yaml",
     )
     logs = lab.drained()
@@ -129,6 +129,7 @@ def test_a_shard_inherits_nothing_from_the_job_or_shell_that_submits_it(lab):
         slurm={"nodes": 2, "tasks_per_node": 2, "memory": "1G", "setup": "export SET_UP=yes"},
     )
     variables = {"SBATCH_JOB_NAME": "x", "SBATCH_EXPORT": "NONE", "SBATCH_PARTITION": "grace"}
+    lab.edit("s.yaml", "export ", "export SRUN_EXPORT_ENV=NONE ")
     outer = ["srun", "--nodes=1", "--ntasks=1", "--cpus-per-task=2", "--mem-per-cpu=50"]
     said = lab.sweep("submit", "s.yaml", launcher=outer, **variables)
     assert "ignoring SBATCH_EXPORT, SBATCH_JOB_NAME" in said
@@ -288,12 +289,49 @@ def test_a_shard_that_gets_no_warning_goes_on_after_its_time_limit(lab):
     assert "DUE TO TIME LIMIT" in (lab.path / "slurm-1.out").read_text()
 
 
-@pytest.mark.parametrize("flags", [[], pytest.param(["--signal=TERM"], marks=slow)])
+@pytest.mark.parametrize(
+    "flags",
+    [[], *(pytest.param(["--signal=TERM", *more], marks=slow) for more in ([], ["--full"]))],
+)
 def test_scancel_ends_a_shard_for_good(lab, flags):
     job = stalled(lab)
     lab.slurm("scancel", *flags, job)
     assert "since it was cancelled" in lab.drained()
     assert (lab.field(job, "Restarts"), len(lab.runs())) == ("0", 4)
+    assert "since it was cancelled\n      see results/s/slurm/" in lab.sweep("status", "results")
+
+
+@slow
+def test_scancel_within_a_grace_time_is_final_too(lab):
+    # The cancel comes just before the keeper asks how the job stands.
+    lab.script(
+        "bin/scontrol", '[ -e once ] || { touch once; scancel 1_0; }; /usr/bin/scontrol "$@"'
+    )
+    stalled(lab, partition="grace", setup=f"export PATH={lab.path}/bin:$PATH")
+    lab.slurm("srun", "--partition=high", "--nodes=3", "--exclusive", "true")
+    assert "since it was cancelled" in lab.drained()
+
+
+@slow
+def test_sigterm_for_the_master_alone_is_no_cancel(lab):
+    job = stalled(lab)
+    lab.rank(0).terminate()
+    assert "starting the tasks again" in assert_completes(lab, job)
+
+
+@slow
+def test_a_job_that_was_accepted_twice_runs_once(lab):
+    lab.config("gated", grid={"x": {"count": 12}}, slurm={"extra": "--hold"})
+    late = lab.submit()
+    twin = lab.slurm("sbatch", "--parsable", "-o", "/dev/null", lab.folder / "slurm/0001.sbatch")
+    lab.slurm("scontrol", "release", twin)
+    until(lab.calls)
+    assert "with an earlier config" in lab.sweep("submit", "s.yaml", "--set", "repeats=2")
+    lab.slurm("scontrol", "release", late)
+    until(lambda: "is doing this shard already" in lab.logs())
+    lab.write("go", "")
+    lab.drained()
+    assert sorted(lab.calls()) == list(range(12))
 
 
 @slow
@@ -386,3 +424,4 @@ def test_a_shard_that_can_never_start_and_too_many_shards_are_explained(lab):
     assert "cannot start as it is, since `slurm.time`" in lab.sweep("status", "results")
     lab.config("square", name="t", grid={"x": {"count": 999}}, slurm={"shards": 200})
     assert "MaxArraySize is 101" in lab.sweep("submit", "s.yaml", code=2)
+    assert not (lab.path / "results/t/sweep.json").exists()

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import sweep
 from sweep.plan.config import read_plan
-from sweep.store import columns, writing
+from sweep.store import columns, reading, writing
 from sweep.store import journal as journals
 from sweep.store.folder import Folder
 from sweep.store.journal import Journal
@@ -258,3 +258,20 @@ def test_a_column_is_reordered_piece_by_piece(places, cuts):
         patch.setattr(columns, "REORDERED_AT_ONCE", 6)
         column = columns.reordered(chunks, LISTS, np.maximum(places, -1).astype(np.int32))
     assert column.to_pylist() == [[places.index(place)] for place in range(20)]
+
+
+def test_the_next_launch_seals_a_journal_that_was_left_and_loses_nothing_if_it_grows(
+    lab, monkeypatch
+):
+    monkeypatch.setattr(writing, "WORTH_SEALING_BYTES", 0)
+    lab.config("counted_gate", params={"free": 4}, grid={"x": {"count": 12}})
+    slow = lab.start("run", "s.yaml", "--workers", 1)
+    until(lambda: lab.journalled() == 4)
+    lab.run("--set", "free=99", "--set", "x=50")
+    assert len(list(lab.folder.glob("parts/*.at-*"))) == 1
+    with monkeypatch.context() as patch:
+        patch.setattr(reading, "JournalReader", None)
+        assert lab.status()["ok"] == 4
+    lab.write("go", "")
+    assert slow.wait() == 0
+    assert list(lab.runs()["y"]) == list(range(12))

@@ -79,6 +79,8 @@ def _lines(sweep: dict[str, Any]) -> list[str]:
         lines.append(f"  shard {shard['index']}: {shard['state']} ({', '.join(details)})")
         if shard["reason"]:
             lines.append(f"      {shard['reason']}")
+        if shard["log"]:
+            lines.append(f"      see {shard['log']}")
     if any(shard["state"] == "failed" for shard in sweep["shards"]):
         lines.append("  `python -m sweep resubmit` on this folder submits the failed shards")
     for failure in sweep["failures"][:SHOWN]:

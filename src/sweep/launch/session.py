@@ -22,6 +22,7 @@ from sweep.plan.runs import Slice
 from sweep.plan.units import spell_duration
 from sweep.results import FAILED
 from sweep.slurm.continuing import Cause
+from sweep.slurm.reports import KEPT
 from sweep.store.folder import new_id
 from sweep.store.provenance import provenance
 from sweep.store.reading import read_stored
@@ -79,6 +80,11 @@ class Session:
                 say(f"warning: {idle}")
 
         recording = Recording(self.target, self.record, len(self.runs))
+        if not quiet:  # launches of other shards are likely to be alive
+            earlier = [
+                r["id"] for r in self.target.launches if tuple(r["shard"]) == self.options.shard
+            ]
+            recording.writer.seal_leftovers(earlier)
         queue = RunQueue(self.runs, self.target.estimates(), plan.seed, transport.workers)
         silence = max(SHORTEST_SILENCE, 10 * transport.workers / PULSES_A_SECOND)
         scheduler = Scheduler(
@@ -142,7 +148,9 @@ class Session:
         if reason:
             slurm = f", or `python -m sweep resubmit {place}`" * ("SLURM_JOB_ID" in os.environ)
             when = "Once that is mended" if self.cause is Cause.NEEDS_THE_USER else "To go on"
-            say(f"{reason}.\nFinished runs are stored. {when}, run the same command again{slurm}.")
+            is_automatic = KEPT in os.environ and self.cause is not Cause.NEEDS_THE_USER
+            advice = "" if is_automatic else f" {when}, run the same command again{slurm}."
+            say(f"{reason}.\nFinished runs are stored.{advice}")
             return UNFINISHED
         if any(counts[status] for status in FAILED):
             say(f"`python -m sweep status {place}` shows why; --retry error,crash repeats them.")
@@ -156,5 +164,5 @@ def _cause(master: Master, stop: StopRequest) -> Cause:
         return Cause.NEEDS_THE_USER
     if stop.signal == WARNING:
         return Cause.WARNED
-    # A signal for the whole step reaches the master. One for a lone process is an accident.
+    # A signal for the whole step reaches the master too; one for a lone worker is an accident.
     return Cause.TOLD_TO_STOP if stop.reached_us else Cause.BROKE

@@ -105,6 +105,7 @@ class Doctor:
         diagnosis, plain = self.diagnosis, self._try([*srun, "--mpi=none"], "plain")
         folders = plain.told("folder")
         if len(folders) < tasks:
+            diagnosis.profile.clear()
             diagnosis.bad(f"only {len(folders)} of {tasks} tasks ran sweep: {plain.complaint}")
             return
         hosts = sorted({finding["host"] for finding in folders})

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,9 +25,10 @@ class Shard:
     pending: int
     failures: int
     job: str | None
-    reason: str | None  # why it waits
+    reason: str | None  # why it waits, or has failed
     time_left: str | None  # of a running one's wall time
     start: str | None  # when Slurm expects a waiting one to start
+    log: str | None  # a failed one's
 
 
 def job_name(folder: Folder) -> str:
@@ -67,6 +69,9 @@ def shard_states(folder: Folder, progress: Progress) -> tuple[list[Shard], str |
         entry = queue.get(index) or Queued("", index, state, None, None, None)
         job = entry.job or jobs.get(index)
         reason = entry.reason and reasons.explained(entry.reason, f"{job}_{index}")
+        log = folder.path / "slurm" / f"shard-{index}-job-{job}.log"
+        has_log = entry.state == "failed" and log.is_file()
+        reason = _last_words(log) if has_log else reason
         shards.append(
             Shard(
                 index,
@@ -78,6 +83,16 @@ def shard_states(folder: Folder, progress: Progress) -> tuple[list[Shard], str |
                 reason,
                 entry.time_left,
                 entry.start,
+                str(log) if has_log else None,
             )
         )
     return shards, problem
+
+
+def _last_words(log: Path) -> str | None:
+    """Why the keeper gave up; or else the log's last line."""
+    with log.open("rb") as file:
+        file.seek(max(log.stat().st_size - 4096, 0))
+        lines = file.read().decode(errors="replace").strip().splitlines()
+    verdicts = [line for line in lines[-8:] if line.startswith("sweep: this job ends")]
+    return (verdicts or lines)[-1].removeprefix("sweep: ") if lines else None

@@ -23,15 +23,39 @@ class Damaged(Exception):
 
 def seal(journal: Path, parts: Path) -> None:
     """Turn a journal into one part, a chunk at a time, and then remove it."""
-    with storing(parts), journal.open("rb") as file, scratch_file(parts) as temporary:
+    with storing(parts):
+        if _copy(journal, parts, journal.stem):
+            journal.unlink()
+
+
+def seal_abandoned(journal: Path, parts: Path) -> None:
+    """For another launch's journal. It stays, since nothing can prove that its writer is dead.
+
+    The part is named for the journal's size, and readers skip the journal while it has that size.
+    """
+    with storing(parts):
+        _copy(journal, parts, _stand_in_for(journal))
+
+
+def has_stand_in(journal: Path, parts: Collection[Path]) -> bool:
+    start = f"{_stand_in_for(journal)}."
+    return any(part.name.startswith(start) for part in parts)
+
+
+def _stand_in_for(journal: Path) -> str:
+    return f"{journal.stem}.at-{journal.stat().st_size}"
+
+
+def _copy(journal: Path, parts: Path, stem: str) -> bool:
+    """Returns whether every line was whole."""
+    with journal.open("rb") as file, scratch_file(parts) as temporary:
         reader = JournalReader(file)
         schema = None
         while (wider := _write(reader, temporary, schema)) is not None:
             schema = wider
         if schema is not None:
-            publish(temporary, parts / f"{journal.stem}.{_checksum(temporary)}.parquet")
-        if not reader.damaged:
-            journal.unlink()
+            publish(temporary, parts / f"{stem}.{_checksum(temporary)}.parquet")
+        return not reader.damaged
 
 
 def _write(reader: JournalReader, path: Path, schema: pa.Schema | None) -> pa.Schema | None:

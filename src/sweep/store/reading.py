@@ -17,7 +17,7 @@ from sweep.results import FAILED, STATUSES
 from sweep.store import columns
 from sweep.store.folder import Folder
 from sweep.store.journal import JournalReader
-from sweep.store.parts import Damaged, read_part
+from sweep.store.parts import Damaged, has_stand_in, read_part
 
 PENDING = -1
 DECIDING = ("run_id", "status", "attempt", "started_at", "job_version")
@@ -148,8 +148,11 @@ def _attempts(
     """Every stored attempt by launch, and what was found damaged."""
     found, notes = [("", columns.table_of([], {}, wanted))], []
     # Journals come first: one that is sealed meanwhile is then met again among the parts.
+    sealed = [path for path in folder.files("parts", ".parquet") if ".at-" in path.name]
     for path in folder.files("journal", ".log"):
         try:
+            if has_stand_in(path, sealed):
+                continue
             with path.open("rb") as file:
                 reader = JournalReader(file)
                 for rows in reader.chunks():

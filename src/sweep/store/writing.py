@@ -1,17 +1,19 @@
 """A launch's results on their way to disk: a journal, sealed into parts as the launch goes on."""
 
+import contextlib
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from sweep.store.folder import Folder
 from sweep.store.journal import Journal, Row
-from sweep.store.parts import seal
+from sweep.store.parts import has_stand_in, seal, seal_abandoned
 
 # A journal is slow to read, and a damaged part costs all its runs. But clusters limit files, so a
 # launch makes at most so many parts, and a short one makes one.
 MOST_PARTS = 16
 WORTH_SEALING_ROWS, WORTH_SEALING_SECONDS = 10_000, 600.0
+WORTH_SEALING_BYTES = 1 << 20
 
 
 class Writer:
@@ -32,6 +34,15 @@ class Writer:
             self._open(f"{self.launch}.{len(self._sealing):02d}")
         self._journal.append(rows)
         self.rows += len(rows)
+
+    def seal_leftovers(self, launches: Collection[str]) -> None:
+        """The large journals that these earlier launches left when they were killed."""
+        parts = self.folder.files("parts", ".parquet")
+        for path in self.folder.files("journal", ".log"):
+            with contextlib.suppress(FileNotFoundError):
+                is_left = path.name.partition(".")[0] in launches and not has_stand_in(path, parts)
+                if is_left and path.stat().st_size > WORTH_SEALING_BYTES:
+                    self._sealer.submit(seal_abandoned, path, self.folder.path / "parts")
 
     def sync(self) -> None:
         self._journal.sync()
