@@ -278,6 +278,16 @@ def test_a_shard_outlives_a_power_cut(lab, node):
 
 
 @slow
+def test_a_new_job_takes_over_before_slurm_would_hold_one_that_keeps_losing_its_node(lab):
+    twelve(lab, extra="--begin=now+5", shards=2)
+    job = lab.submit()
+    lab.write(f"results/s/slurm/job-{job}.restarts", '{"is_running": true, "vanishings": 2}')
+    assert lab.drained().count("has lost its node too often") == 1
+    assert sorted(lab.calls()) == list(range(12))
+    assert len({shard["job"] for shard in lab.status()["shards"]}) == 2
+
+
+@slow
 def test_a_shard_that_gets_no_warning_goes_on_after_its_time_limit(lab):
     lab.config("counted_gate", params={"free": 4}, grid={"x": {"count": 12}})
     command = "exec python -m sweep keep srun python -m sweep run s.yaml"

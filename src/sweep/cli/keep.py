@@ -13,7 +13,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--requeue", type=int, default=5, metavar="N", help="go on at most N times (default: 5)")
     add("--folder", default=".", metavar="DIR", help="where to count them (default: here)")
     add("--fill", action="store_true", help="start a task on each CPU of the job's nodes")
-    add("--alone", action="store_true", help="end if a job of this name and array index is running")
+    add("--submitted", action="store_true", help=argparse.SUPPRESS)  # by `sweep submit`
     add("words", nargs=argparse.REMAINDER, metavar="srun ... python -m sweep run ...")
 
 
@@ -25,8 +25,7 @@ def main(args: Namespace) -> int:
     if job is None:
         raise SweepError("keep belongs in a batch script; `sweep submit` writes one")
     keeper = Keeper(job, args.requeue)
-    if args.alone and (twin := job.earlier_twin()):
-        say(f"this job ends, since job {twin} is doing this shard already")
+    if not keeper.begin(args.submitted):
         return 0
     words, notes = srun.fitted(words, args.fill)
     for note in notes:

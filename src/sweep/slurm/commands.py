@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 import subprocess
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,9 +40,11 @@ class Accepted:
     cluster: str | None
 
 
-def sbatch(script: Path, environment: Mapping[str, str]) -> Accepted:
+def sbatch(script: Path, environment: Mapping[str, str], flags: Sequence[str] = ()) -> Accepted:
     """The job's logs go beside the script."""
-    printed = call("sbatch", "--parsable", script.name, cwd=script.parent, environment=environment)
+    printed = call(
+        "sbatch", "--parsable", *flags, script.name, cwd=script.parent, environment=environment
+    )
     # A site's wrapper may print more.
     found = re.findall(r"^(?:Submitted batch job )?(\d+)(?:;(\S+))?\s*$", printed, re.MULTILINE)
     if not found:
@@ -118,7 +120,7 @@ def call(
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,
-            errors="replace",
+            errors="surrogateescape",
             timeout=timeout,
         )
     except FileNotFoundError:

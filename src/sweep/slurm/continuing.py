@@ -4,6 +4,7 @@ import enum
 from dataclasses import dataclass, replace
 
 MOST_IDLE_STARTS = 5  # in a row, without storing a run
+MOST_VANISHINGS = 3
 WORTH_RESTARTING = 120.0  # seconds left in the allocation
 
 
@@ -45,6 +46,8 @@ class Tally:
 
     used: int = 0  # of the `requeue` budget
     idle_starts: int = 0
+    is_running: bool = False  # if a keeper finds this set, the one before it has vanished
+    vanishings: int = 0
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,18 @@ class Decision:
     action: Action
     why: str
     tally: Tally
+
+
+def on_starting(tally: Tally) -> Tally:
+    return replace(tally, is_running=True, vanishings=tally.vanishings + tally.is_running)
+
+
+def is_worn_out(tally: Tally, budget: int) -> bool:
+    """Whether a new job should take over, since Slurm will soon hold this one.
+
+    It does that, by default, the fifth time that it finds a job's batch script gone from its node.
+    """
+    return tally.vanishings >= MOST_VANISHINGS and tally.used < budget
 
 
 def decide(

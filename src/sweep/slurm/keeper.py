@@ -8,10 +8,20 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from sweep.errors import SweepError
 from sweep.slurm import srun
-from sweep.slurm.continuing import FINAL, Action, Cause, Standing, decide
+from sweep.slurm.continuing import (
+    FINAL,
+    Action,
+    Cause,
+    Standing,
+    Tally,
+    decide,
+    is_worn_out,
+    on_starting,
+)
 from sweep.slurm.reports import KEPT, Step
 from sweep.slurm.this_job import ThisJob
 
@@ -30,6 +40,25 @@ class Keeper:
         for number in (signal.SIGUSR1, signal.SIGUSR2):
             signal.signal(number, self._pass_on)
 
+    def begin(self, is_submitted: bool) -> bool:
+        """False if another job does the work. Only `submit`'s script can be sent anew."""
+        job = self.job
+        if is_submitted and (twin := job.earlier_twin()):
+            say(f"this job ends, since job {twin} is doing this shard already")
+            return False
+        tally = on_starting(job.tally())
+        job.keep(tally)
+        if is_submitted and is_worn_out(tally, self.budget):
+            try:
+                successor = job.submit_successor()
+            except SweepError as error:
+                say(f"no new job can take over: {error}")
+                return True
+            successor.keep(Tally(used=tally.used + 1))
+            say(f"this job ends, since it has lost its node too often; job {successor.id} goes on")
+            return False
+        return True
+
     def keep(self, words: Sequence[str]) -> int:
         """Run srun's command, again if need be. Returns the batch script's exit code."""
         allocation_progressed = False
@@ -43,6 +72,7 @@ class Keeper:
             if action is not Action.RESTART or self._terminated:
                 break
             words = srun.impatient(words)
+        self.job.keep(replace(self.job.tally(), is_running=False))
         deadline = time.monotonic() + LONGEST_LINGERING
         while action is Action.LINGER and not self._terminated and time.monotonic() < deadline:
             time.sleep(0.2)

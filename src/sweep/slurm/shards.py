@@ -60,6 +60,7 @@ def shard_states(folder: Folder, progress: Progress) -> tuple[list[Shard], str |
         queue, problem = {}, str(error)
     jobs = {shard: record.get("job") for record in submissions for shard in record["shards"]}
     kinds = (progress.slice_key >= 0, progress.pending(), progress.having(FAILED))
+    logs = [path.stem for path in folder.files("slurm", ".log")]
     shards = []
     for index, numbers in enumerate(
         zip(*(by_shard(progress, k, count) for k in kinds), strict=True)
@@ -67,7 +68,7 @@ def shard_states(folder: Folder, progress: Progress) -> tuple[list[Shard], str |
         total, pending, failures = numbers
         state = "finished" if not pending else "unknown" if problem else "failed"
         entry = queue.get(index) or Queued("", index, state, None, None, None)
-        job = entry.job or jobs.get(index)
+        job = entry.job or _latest_job(logs, index, jobs.get(index))
         reason = entry.reason and reasons.explained(entry.reason, f"{job}_{index}")
         log = folder.path / "slurm" / f"shard-{index}-job-{job}.log"
         has_log = entry.state == "failed" and log.is_file()
@@ -87,6 +88,13 @@ def shard_states(folder: Folder, progress: Progress) -> tuple[list[Shard], str |
             )
         )
     return shards, problem
+
+
+def _latest_job(logs: list[str], shard: int, submitted: str | None) -> str | None:
+    """A keeper may have handed the shard on to a later job than the one that was submitted."""
+    start = f"shard-{shard}-job-"
+    jobs = [name.removeprefix(start) for name in logs if name.startswith(start)]
+    return max(filter(str.isdigit, [*jobs, submitted or ""]), key=int, default=None)
 
 
 def _last_words(log: Path) -> str | None:

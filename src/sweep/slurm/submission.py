@@ -67,7 +67,7 @@ def submit(
     if accept_change:
         command.append("--accept-change")
     keeper = [sys.executable, "-m", "sweep", "keep", f"--requeue={plan.slurm.requeue}"]
-    keeper += [f"--folder={folder.path.absolute() / 'slurm'}", "--alone"]
+    keeper += [f"--folder={folder.path.absolute() / 'slurm'}", "--submitted"]
     if script.takes_whole_nodes(plan.slurm):
         keeper.append("--fill")
     library = None if plan.slurm.mpi or plan.slurm.setup else srun.library_here()

@@ -11,8 +11,9 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from pathlib import Path
 
-from sweep.atomic import replacing
+from sweep.atomic import replacing, scratch_file
 from sweep.errors import SweepError
+from sweep.launcher.variables import for_a_new_allocation
 from sweep.slurm import commands
 from sweep.slurm.continuing import Standing, Tally
 
@@ -64,6 +65,17 @@ class ThisJob:
             first = min((row for row in rows if row[2:] == [index]), default=None)
             return first[1] if first and first[1] != array else None
         return None
+
+    def submit_successor(self) -> "ThisJob":
+        """The same script and array index as a new job, which starts when this one has ended."""
+        index = self.id.partition("_")[2]
+        with scratch_file(self.folder, ".sbatch") as script:
+            script.write_bytes(
+                os.fsencode(_insisting("scontrol", "write", "batch_script", self.id, "-"))
+            )
+            flags = [f"--array={index}", f"--dependency=afterany:{self.id}"]
+            accepted = commands.sbatch(script, for_a_new_allocation(os.environ), flags)
+        return ThisJob(f"{accepted.job}_{index}", 0, self.folder)
 
     def tally(self) -> Tally:
         with contextlib.suppress(OSError, ValueError, TypeError):
