@@ -104,7 +104,8 @@ def test_a_best_setting_with_unsolved_runs_is_not_called_faster():
 def test_a_bound_is_marked_in_the_direction_that_it_holds():
     slow = study("wall_time", d0=[[90, 91]] * 6, d9=[[1, "timeout"]] * 6)
     relative = shown(slow)[1]
-    assert "≤1.79 [" in relative
+    assert "≤1.79 [?, 1.79]" in relative
+    assert "≥50.0 [50.0, ?]" in shown(study("wall_time", d0=["timeout"] * 6, d9=[2] * 6))[1]
     assert "≥ and ≤ mark a bound" in relative
     assert completeness(replace(slow, total=48)).startswith("Unfinished, 50% complete: 24 of 48")
     [row] = relative_table(study("wall_time", d0=[["timeout", 20]], d9=[[1, 3]])).to_dict("records")

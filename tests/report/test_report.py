@@ -12,7 +12,7 @@ from sweep import SweepError
 from sweep.plan.config import read_plan
 from sweep.report import Table, ratio_figure, save_figure, write_table
 from sweep.report.distributions import Settings, distribution_figure, scatter_figure
-from sweep.stats import relative_table
+from sweep.stats import ranking_table, relative_table
 from sweep.stats.outcomes import judge
 
 ODD = ["=1+1", "<script>alert(1)</script>", r"$\bad{$ & 50% #_^~", "[a|b](c)", "_日本\nx"]
@@ -28,7 +28,7 @@ def test_an_interval_that_reaches_zero_is_not_drawn_on_a_log_scale():
 def test_the_figures_of_runs_weigh_instances_alike_and_show_what_is_not_solved():
     samples = by_instance(d0=[[1, 2, 3, 4], 8], d9=[2, ["error", "UNKNOWN"]])
     results = results_of(samples, metric="nodes")
-    settings = Settings(results, judge(results))
+    settings = Settings(results, judge(results), ranking_table(results))
     old, new = distribution_figure(settings).axes[0].lines
     assert old.get_ydata().tolist() == [1 / 8, 2 / 8, 3 / 8, 4 / 8, 1]
     assert new.get_xydata().tolist() == [[2, 0.5]]
@@ -36,6 +36,12 @@ def test_the_figures_of_runs_weigh_instances_alike_and_show_what_is_not_solved()
     filled, hollow, _ = axes.lines
     assert filled.get_xydata().tolist() == [[2.5, 2]]
     assert hollow.get_xydata().tolist() == [[8, axes.get_ylim()[1]]]
+
+
+def test_of_many_settings_the_figures_show_the_baseline_the_best_and_the_worst():
+    results = results_of({(darts, 0): [1 + (darts - 7) % 30] for darts in range(30)})
+    names = [name for name, _ in Settings(results, judge(results), ranking_table(results)).rows]
+    assert (len(names), names[:2], names[-1]) == (8, ["darts=0", "darts=7"], "darts=6")
 
 
 def test_a_path_or_label_need_not_be_utf_8(tmp_path):

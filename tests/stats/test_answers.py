@@ -86,4 +86,5 @@ def test_failures_are_grouped_by_cause_with_wrong_answers_first():
         ["error", 7, "no row 0"],
         ["crash", 1, "killed"],
     ]
+    assert table["run_id"].tolist() == ["0-0-0", "0-0-3", "0-0-2"]
     assert table["hosts"][1] == "d (1), e (1), f (1), g (1), h (1), i (1), 1 more"

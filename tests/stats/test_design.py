@@ -5,7 +5,7 @@ import pytest
 from frames import comparing, results_of, with_axes
 
 from sweep.stats import ranking_table, relative_table
-from sweep.stats.design import Design, design_of, label, short_names
+from sweep.stats.design import Design, codes_of, design_of, label, short_names
 
 FOUR = {(0, 0): [10, 20], (9, 0): [1, 40]}
 
@@ -49,6 +49,7 @@ def test_null_is_a_value_of_its_own_and_can_be_the_baseline():
     results = with_axes(results_of(FOUR, darts=[None, 1, None, 1], size=[1, 1, 2, 2]), "size")
     table = relative_table(comparing(results, baseline={"darts": None}))
     assert table[["size", "darts", "mean_speedup"]].values.tolist() == [[1, 1, 0.5], [2, 1, 0.025]]
+    assert codes_of(results.runs, ["size", "darts"]).tolist() == [1, 0, 3, 2]
 
 
 def test_of_several_settings_that_fit_the_baseline_the_chosen_one_is_named():

@@ -192,6 +192,7 @@ def test_the_solved_table_counts_every_kind_and_charges_failures():
         [4, 4, 0, 0, 0, 0],
         [6, 0, 1, 2, 3, 0],
     ]
+    assert table["darts"].tolist() == [0, 9, 99]
     expected = [[162, 10, 10], [5, 5, 6], [200, np.nan, np.nan]]
     np.testing.assert_array_equal(table[["par2", "mean", "median"]], expected)
 

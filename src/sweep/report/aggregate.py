@@ -64,7 +64,7 @@ def aggregate(folder: Folder, metric: str | None, par: float | None, everything:
         for name, table in tables.items():
             write_table(table, folder.path / "tables" / name)
         drawn, captioned = [], {}
-        for name, figure, caption in _drawings(results, outcomes, tables.get("relative")):
+        for name, figure, caption in _drawings(results, outcomes, ranking, tables.get("relative")):
             png, _ = save_figure(figure, folder.path / "figures" / name)
             captioned[caption] = png
             drawn.append(name)
@@ -103,12 +103,14 @@ def _remove(folder: Folder, subfolder: str, stems: Collection[str]) -> None:
             path.unlink(missing_ok=True)
 
 
-def _drawings(results: Results, outcomes: Outcomes, relative: Table | None) -> Iterator[Drawing]:
+def _drawings(
+    results: Results, outcomes: Outcomes, ranking: pd.DataFrame, relative: Table | None
+) -> Iterator[Drawing]:
     if relative is not None and relative.data is not None and len(relative.data):
         yield from _relative_drawings(results, outcomes, relative.data)
-    settings = distributions.Settings(results, outcomes)
     if not outcomes.solved.any():
         return
+    settings = distributions.Settings(results, outcomes, ranking)
     yield Drawing(
         "cactus",
         distributions.cactus_figure(settings),

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sweep.report.figures import COLORS, log_axis, new_figure, plain, styles
+from sweep.report.wording import key_columns
 from sweep.results import Results
 from sweep.stats import design
 from sweep.stats.design import Indices
@@ -21,20 +22,28 @@ MOST_POINTS = 400
 
 
 class Settings:
-    """Each setting's runs, pooled over groups. Of many settings, an even choice."""
+    """Each setting's runs, pooled over groups, with the baseline first.
 
-    def __init__(self, results: Results, outcomes: Outcomes) -> None:
+    Of many settings: the baseline, and an even choice from the best to the worst.
+    """
+
+    def __init__(self, results: Results, outcomes: Outcomes, ranking: pd.DataFrame) -> None:
         layout, runs, name = design.design_of(results), results.runs, outcomes.metric.name
         self.outcomes = outcomes
         self.instances = design.codes_of(runs, (*layout.by, *layout.block))
         codes = design.codes_of(runs, layout.setting)
         keys = design.keys_of(runs, layout.setting, codes)
         rows_of = dict(design.split(np.arange(len(runs)), codes))
-        order = sorted(rows_of, key=lambda code: not design.is_baseline(results, keys[code]))
-        self.has_baseline = bool(order) and design.is_baseline(results, keys[order[0]])
-        picks = np.linspace(0, len(order) - 1, min(len(order), len(COLORS))).round().astype(int)
-        self.rows = [(plain(design.label(keys[order[i]])), rows_of[order[i]]) for i in picks]
-        self.remark = f"{len(picks)} of {len(order)} settings" if len(picks) < len(order) else None
+        first = [code for code in rows_of if design.is_baseline(results, keys[code])][:1]
+        others = [code for code in rows_of if code not in first]
+        self.has_baseline, self.remark = bool(first), None
+        if len(rows_of) > len(COLORS):
+            ranks = _mean_ranks(ranking, results)
+            others.sort(key=lambda code: ranks[tuple(map(design.spelt, keys[code].values()))])
+            picks = np.linspace(0, len(others) - 1, len(COLORS) - len(first)).round().astype(int)
+            others = [others[pick] for pick in picks]
+            self.remark = f"{len(COLORS)} of {len(rows_of)} settings, from best to worst"
+        self.rows = [(plain(design.label(keys[code])), rows_of[code]) for code in first + others]
         self.axis_label = plain(f"{name} (s)" if in_seconds(name) else name)
         self.logarithmic = bool((outcomes.values[outcomes.solved] > 0).all())
 
@@ -42,6 +51,17 @@ class Settings:
         """The best first."""
         solved = rows[self.outcomes.solved[rows]]
         return solved[np.argsort(self.outcomes.metric.sign * self.outcomes.values[solved])]
+
+
+def _mean_ranks(ranking: pd.DataFrame, results: Results) -> dict[tuple[str, ...], float]:
+    """Over the groups, by each setting's values as text."""
+    _, columns = key_columns(ranking, results)
+    codes = design.codes_of(ranking, columns)
+    means = ranking["rank"].astype(float).groupby(codes).mean().fillna(np.inf)
+    texts = (
+        tuple(map(design.spelt, key.values())) for key in design.keys_of(ranking, columns, codes)
+    )
+    return dict(zip(texts, means, strict=True))
 
 
 def cactus_figure(settings: Settings) -> Figure:

@@ -28,9 +28,12 @@ def ratio_text(row: Any, ratio: str, with_interval: bool = True) -> str:
     """One figure of a row of the relative table, marked if it is a bound or only a score."""
     if pd.isna(row[ratio]):
         return ""
-    marks = DIFFERENCE_MARKS if ratio.endswith("difference") else MARKS
-    text = estimate_text(row, ratio) if with_interval else number(row[ratio])
-    return marks[row[BOUND_COLUMNS[ratio]]] + text
+    mark = (DIFFERENCE_MARKS if ratio.endswith("difference") else MARKS)[row[BOUND_COLUMNS[ratio]]]
+    if not with_interval:
+        return mark + number(row[ratio])
+    # The true value may lie anywhere beyond a bound, so its interval has no end on that side.
+    open_end = {"≥": {f"{ratio}_high": None}, "≤": {f"{ratio}_low": None}}.get(mark, {})
+    return mark + estimate_text({**row, **open_end}, ratio)
 
 
 def estimate_text(row: Any, name: str) -> str:
