@@ -105,6 +105,7 @@ def _line(look: dict[str, Any], picks: Indices) -> dict[str, Any]:
 
 def _with_legend(figure: Figure, settings: Settings) -> Figure:
     columns = max(60 // (8 + max(len(name) for name, _ in settings.rows)), 1)
+    figure.set_figheight(figure.get_figheight() + 0.2 * ((len(settings.rows) - 1) // columns))
     figure.legend(
         loc="outside upper center", ncols=columns, frameon=False, fontsize=9, title=settings.remark
     )
