@@ -38,6 +38,7 @@ SCENARIOS = {
     "light": Scenario(0.3, 0.2, 0.4),
     "equal": Scenario(1, 1, 1),
     "unequal": Scenario(1, 0.5, 1),
+    "steady": Scenario(0.1, 0.1, 1),
     "deterministic": Scenario(1, 0, 1),
     "slower": Scenario(1, 0, 1, speedup=0.5),
     "missing": Scenario(1, 1, 1, missing=0.3),

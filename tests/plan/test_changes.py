@@ -399,3 +399,15 @@ def test_a_mapping_keeps_the_order_that_its_runs_had(lab):
         "--set", "params.x={b: 2, a: 1}", "--set", "repeats=2"
     )
     assert lab.runs()[["x", "got"]].values.tolist() == [['{"a": 1, "b": 2}', "ab"]] * 2
+
+
+def test_a_pooled_library_of_the_job_and_a_lower_memory_limit_are_pointed_out(lab):
+    source = "import mine, sweep\n@sweep.job(version=1)\ndef f(): raise MemoryError"
+    lab.job(source, limits={"memory": "100M"})
+    lab.write("mine.py", "__version__ = '1.0'")
+    lab.here()
+    lab.write("mine.py", "__version__ = '2.0.0'")
+    assert "--retry memout" in lab.here("--set", "repeats=2", "--set", "limits.memory=1G")
+    libraries, memory = lab.status()["notes"]
+    assert "2 versions of mine (1.0; 2.0.0)" in libraries
+    assert memory.startswith("1 runs ran out of memory under a lower limit")

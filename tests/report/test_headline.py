@@ -92,7 +92,7 @@ def test_a_setting_that_gives_up_gets_a_par_score_and_no_speed():
     ranking, relative = shown(results, par=2)
     assert ranking.startswith("Ranking by total_time (PAR-2)")
     assert "≈0.0500 [" in relative
-    assert "≈ marks a figure of PAR-2 scores" in relative
+    assert "≈ marks a figure that is of PAR-2 scores" in relative
     assert "≤" not in relative
 
 
@@ -118,7 +118,7 @@ def test_a_bound_is_marked_in_the_direction_that_it_holds():
 def test_a_lead_in_solved_runs_is_not_passed_off_as_one_in_the_metric():
     finding, _ = said(study("solve_time", d0=["timeout"] * 6, d9=BASE))
     assert "Next is darts=0 (the baseline), with 0 of 6 runs solved. The lead is in runs" in finding
-    assert "does not show a lower solve_time" in finding
+    assert "in runs solved, not in solve_time" in finding
 
 
 def test_with_as_many_solved_the_rest_decides():

@@ -54,7 +54,6 @@ def test_another_file_or_an_axis_beside_it_makes_another_instance(results):
     [
         replace(on_a_file(), instance_declared=True),
         comparing(on_a_file(darts=0, solver=["a", "b"]), baseline={"solver": "a"}, block=None),
-        comparing(on_a_file(darts=0, solver=["a", "b"]), baseline={}),
     ],
 )
 def test_runs_that_are_known_to_share_an_instance_must_agree(results):
@@ -62,7 +61,14 @@ def test_runs_that_are_known_to_share_an_instance_must_agree(results):
     assert len(checked(results).notes) == 1
 
 
-@pytest.mark.parametrize("results", [on_a_file(), replace(on_a_file(), compare=None)])
+@pytest.mark.parametrize(
+    "results",
+    [
+        on_a_file(),
+        replace(on_a_file(), compare=None),
+        comparing(on_a_file(darts=0, question=["a", "b"]), baseline={}),
+    ],
+)
 def test_where_that_is_not_known_a_warning_asks(results):
     assert flagged(results) == []
     [note] = checked(results).notes

@@ -48,8 +48,8 @@ def log_interval(value, error, freedom, level):
     ("name", "level", "shares"),
     [
         ("mean_speedup", 0.96, lambda a: a.mean(axis=1)),
-        ("variance_ratio", 0.975, lambda a: ((a - a.mean()) ** 2).mean(axis=1)),
-        ("within_variance_ratio", 0.975, lambda a: a.var(axis=1)),
+        ("variance_ratio", 0.99, lambda a: ((a - a.mean()) ** 2).mean(axis=1)),
+        ("within_variance_ratio", 0.99, lambda a: a.var(axis=1)),
     ],
 )
 def test_intervals_of_ratios_equal_a_jackknife_done_the_long_way(name, level, shares):
@@ -71,7 +71,7 @@ def test_the_variance_of_one_instance_is_jackknifed_over_its_repeats():
     variance = sum(error**2 for error, _ in parts)
     freedom = variance**2 / sum(error**4 / own for error, own in parts)
     value = sides[0].var(ddof=1) / sides[1].var(ddof=1)
-    expected = log_interval(value, variance**0.5, freedom, 0.975)
+    expected = log_interval(value, variance**0.5, freedom, 0.99)
     found = relative_row(results_from(old[:, :20], new))
     assert ends(found, "variance_ratio") == pytest.approx(expected)
 

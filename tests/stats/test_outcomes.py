@@ -17,13 +17,14 @@ def kinds(outcomes):
 
 def test_each_run_is_solved_unsolved_or_failed():
     endings = {
-        "solved": [3, 0, np.inf, -np.inf, "SAT", "unknown_graph"],
+        "solved": [3, 0, np.inf, -np.inf],
         "unsolved": ["timeout", "memout", "UNKNOWN", "unknown", "Indeterminate", "s UNKNOWN", ""],
         "failed": ["error", "crash", np.nan],
     }
     endings["unsolved"] += ["GaveUp", " gave up", "TIME_LIMIT", "time-out"]
     for kind, runs in endings.items():
         assert kinds(judge(results_of({(0, 0): runs}))) == [kind] * len(runs)
+    assert kinds(judge(results_of({(0, 0): ["SAT", "unknown_graph", "(1, 2)"]}))) == ["solved"] * 3
 
 
 def test_a_wrong_answer_is_a_failure_however_the_run_ended():
@@ -38,7 +39,8 @@ def test_a_wrong_answer_is_a_failure_however_the_run_ended():
         ("wall_time", LIMIT, None, LIMIT),
         ("cpu_time", LIMIT, None, LIMIT),
         ("total_time", LIMIT, 2, 2 * LIMIT),
-        ("cpu_time", 10, 2, 30),  # with threads, a solved run can take more than the limit
+        ("cpu_time", 14.5, 2, 30),  # clocks differ, so a solved run can pass the limit
+        ("cpu_time", 10, 2, np.inf),  # with threads, by far
         ("wall_time", None, 2, np.inf),
         ("solve_time", LIMIT, None, np.inf),
         ("solve_time", LIMIT, 1, LIMIT),
@@ -54,7 +56,8 @@ def test_no_run_is_cheaper_than_a_solved_one(ending, metric, limit, par, counts_
 @pytest.mark.parametrize(
     ("limit", "note"),
     [
-        (10, "(PAR-1); where a solved run has a higher cpu_time, unsolved runs count at that;"),
+        (10, "above the limit's worth, so unsolved runs rank last;"),
+        (29, "(PAR-1); where a solved run has a higher cpu_time, unsolved runs count at that;"),
         (None, "without a time limit, unsolved runs count as infinitely slow;"),
         (LIMIT, "unsolved runs count at the time limit (PAR-1); a median"),
     ],
@@ -62,7 +65,7 @@ def test_no_run_is_cheaper_than_a_solved_one(ending, metric, limit, par, counts_
 def test_the_note_says_what_unsolved_runs_count_at(limit, note):
     results = results_of({(0, 0): [30], (9, 0): ["memout"]}, metric="cpu_time", run_limit=limit)
     assert note in relative_row(results)["note"]
-    assert ("PAR" in relative_row(results)["note"]) == (limit is not None)
+    assert ("PAR" in relative_row(results)["note"]) == (limit not in (None, 10))
 
 
 @pytest.mark.parametrize(

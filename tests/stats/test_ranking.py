@@ -82,7 +82,7 @@ def test_infinite_scores_rank_by_their_share_and_then_by_the_rest(goal, sign):
     rows = ranked(comparing(results_of(by_instance(**settings), metric="loss"), goal=goal))
     assert list(rows) == [5, 4, 3, 2, 1, 0]
     assert list(column(rows, "score").values()) == [best, best, sign * 50, worst, worst, worst]
-    assert (rows[1]["finite_mean"], rows[2]["finite_mean"]) == (sign * 6, sign * 2)
+    assert (rows[1]["finite_mean"], rows[2]["finite_mean"]) == (sign * 7, sign * 3)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ def configure(parser: ArgumentParser) -> None:
     arguments.add_path(parser)
     add = parser.add_argument
     add("--metric", metavar="NAME", help="compare this measurement instead of the config's")
-    add("--par", type=float, metavar="K", help="count a time-out as K times the limit")
+    add("--par", type=float, metavar="K", help="count an unsolved run as K times the limit")
     add("--all", action="store_true", help="include stored runs outside the current grid")
 
 

@@ -87,6 +87,17 @@ def loaded_files() -> list[str]:
     return list(dict.fromkeys(found))
 
 
+def loaded_libraries() -> dict[str, str]:
+    """The version of each package in this process that states one, but for Python's own."""
+    found = {}
+    for name, module in list(sys.modules.items()):
+        version = getattr(module, "__dict__", {}).get("__version__")
+        is_library = "." not in name and name[:1] != "_" and name not in sys.stdlib_module_names
+        if is_library and isinstance(version, str):
+            found[name] = str(version)
+    return found
+
+
 def imported_files(sources: Iterable[str], roots: Sequence[str], as_script: bool) -> list[str]:
     """The sources, and every module under `roots` that they import, however late or indirectly.
 

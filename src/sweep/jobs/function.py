@@ -86,6 +86,7 @@ class Function:
             has_check=traits.check is not None,
             import_path=self.import_path,
             version=traits.version,
+            libraries=code.loaded_libraries(),
             source=source,
             root=root,
             modules=tuple(modules),

@@ -65,6 +65,7 @@ class JobSpec:
     root: str = ""  # what the labels of its modules are relative to
     modules: tuple[Dependency, ...] = ()  # its code, unless it has a version
     inner_defaults: dict[str, Any] = field(default_factory=dict)  # those that no column shows
+    libraries: dict[str, str] = field(default_factory=dict)  # the versions of those that it loads
     # From the config.
     depends: tuple[str, ...] = ()  # absolute glob patterns
     verbatim: tuple[str, ...] = ()  # what is written as {text: ...}

@@ -77,6 +77,8 @@ class Target:
                 f"the stored results do not record {spelt(unrecorded)}; they are taken to come "
                 "from what is there now, and any later edit is noticed"
             )
+        if "memout" not in retry:
+            warnings += self.stored.lower_memory_note(self.launches, self.plan.limits.memory)
         if "timeout" not in retry and (lower := self._lower_limits()):
             warnings.append(lower)
         return warnings

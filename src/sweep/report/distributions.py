@@ -65,13 +65,16 @@ def _mean_ranks(ranking: pd.DataFrame, results: Results) -> dict[tuple[str, ...]
 
 
 def cactus_figure(settings: Settings) -> Figure:
+    """With unequal repeats a run counts as its share of an instance, so that more is no better."""
     figure, [axes] = new_figure()
-    for (name, rows), look in zip(settings.rows, styles(len(settings.rows)), strict=True):
+    repeats = [np.bincount(settings.instances[rows]) for _, rows in settings.rows]
+    is_even = len({count for own in repeats for count in np.unique(own)} - {0}) == 1
+    for (name, rows), own, look in zip(settings.rows, repeats, styles(len(repeats)), strict=True):
         solved = settings.solved_in_order(rows)
         picks = _thinned(len(solved))
-        values = settings.outcomes.values[solved[picks]]
-        axes.plot(picks + 1, values, label=name, **_line(look, picks))
-    axes.set(xlabel="runs solved", ylabel=settings.axis_label)
+        counts = picks + 1 if is_even else np.cumsum(1 / own[settings.instances[solved]])[picks]
+        axes.plot(counts, settings.outcomes.values[solved[picks]], label=name, **_line(look, picks))
+    axes.set(xlabel="runs solved" if is_even else "instances solved", ylabel=settings.axis_label)
     if settings.logarithmic:
         axes.set_yscale("log")
         log_axis(axes.yaxis)

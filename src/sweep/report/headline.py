@@ -112,12 +112,24 @@ def _in_group(group: Group, metric: Metric) -> str:
             rank = baselines[0].row["rank"]
             sentences.append(f"At rank {rank} is {_behind(baselines[0], best, metric)}.")
         if _leads_by_solving(best, behind[0]):
-            sentences.append(
-                f"The lead is in runs solved, and does not show a {wording.better(metric)} "
-                f"{metric.name}."
-            )
+            sentences.append(_lead_by_solving(best, behind[0], metric))
         sentences.append(_certainty(group))
+    if left_out := best.row["instances_left_out"]:
+        shared = best.row["instances"]
+        sentences.append(
+            f"This rests on {shared:,} of {shared + left_out:,} instances, since some setting "
+            "has no runs on the others."
+        )
     return " ".join(sentences)
+
+
+def _lead_by_solving(best: Contender, second: Contender, metric: Metric) -> str:
+    text = f"The lead is in runs solved, not in {metric.name}"
+    means = [one.row["finite_mean"] for one in (best, second)]
+    if not np.isfinite(means).all():
+        return f"{text}."
+    leading, other = map(number, means)
+    return f"{text}, whose mean is {leading} against {other} over the runs that have one."
 
 
 def _leads_by_solving(best: Contender, second: Contender) -> bool:
@@ -190,6 +202,11 @@ def _over_groups(groups: list[Group]) -> list[str]:
         paragraphs.append(
             f"In {without:,} of {len(groups):,} groups no one setting is best: they tie, solve "
             "nothing, or have nothing to be compared with."
+        )
+    partial = [g for g in groups if not g.obstacle and g.contenders[0].row["instances_left_out"]]
+    if partial:
+        paragraphs.append(
+            f"In {counted(len(partial), 'group')} some instances lack a setting and are left out."
         )
     baselines = [one for group in groups for one in group.contenders if one.is_baseline]
     if len({one.name for one in baselines}) == 1:

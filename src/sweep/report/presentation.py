@@ -75,7 +75,14 @@ def relative_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> 
     if bounds & {"lower", "upper"}:
         notes.append("≥ and ≤ mark a bound that holds however long the time-outs would have taken.")
     if "both" in bounds:
-        notes.append(f"≈ marks a figure of PAR-{metric.par:g} scores, which bounds no true one.")
+        causes = []
+        if np.isfinite(outcomes.values[outcomes.unsolved]).any():
+            causes.append(f"is of PAR-{metric.par:g} scores")
+        elif outcomes.unsolved.any():
+            causes.append("rests on unsolved runs")
+        if outcomes.failed.any():
+            causes.append("leaves out failed runs")
+        notes.append(f"≈ marks a figure that {' or '.join(causes)}, and so bounds no true one.")
     title = f"{metric.name} relative to {design.label(dict(results.compare.baseline))}"
     return _view(title, table, results, columns, notes)
 

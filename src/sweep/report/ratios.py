@@ -24,7 +24,7 @@ MOST_HEADROOM = 30  # a wider interval runs off the plot, so that the points sta
 def ratio_figure(
     table: pd.DataFrame, ratios: Sequence[str], x: str | Sequence[str], lines: Sequence[str] = ()
 ) -> Figure:
-    """Columns of a relative table against `x`, with their intervals; hollow with unsolved runs.
+    """Columns of a relative table against `x`, with their intervals; hollow unless all solved.
 
     There is a curve for each value of `lines`. If there are many, each has a panel.
     """
@@ -157,7 +157,7 @@ def _remarks(table: pd.DataFrame, ratios: Sequence[str], metric: Metric) -> list
         remarks.append(f"above 1: {wording.better(metric)} than the baseline")
     if any((table[wording.BOUND_COLUMNS[r]].ne("") & table[r].notna()).any() for r in ratios):
         score = "" if metric.par is None else f" (PAR-{metric.par:g})"
-        remarks.append(f"hollow: with unsolved runs{score}")
+        remarks.append(f"hollow: with unsolved{score} or failed runs")
     if "variance" in ratios[0] and table["note"].str.contains("clock noise").any():
         remarks.append("the baseline's repeats differ only by clock noise")
     return remarks

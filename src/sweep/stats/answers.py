@@ -11,29 +11,27 @@ from sweep.results import Results
 from sweep.stats import design
 
 ANSWER_COLUMNS = ("answer", "wrong_answer", "instance_hash")
-GIVING_UP = frozenset(
-    {
-        *("", "?", "UNKNOWN", "INDETERMINATE", "INDET", "UNDETERMINED", "UNDECIDED"),
-        *("INCONCLUSIVE", "UNSOLVED", "NOTSOLVED", "GAVEUP", "GIVEUP", "INTERRUPTED", "ABORTED"),
-        *("TIMEOUT", "TIMEDOUT", "TIMELIMIT", "OUTOFTIME", "RESOURCEOUT"),
-        *("MEMOUT", "MEMORYOUT", "MEMORYLIMIT", "OUTOFMEMORY"),
-    }
+# In capitals, without spaces, and up to any bracket, comma, colon or full stop.
+GIVING_UP = re.compile(
+    "|NA|NONE|NULL|UNKNOWN|INDET(ERMINATE)?|UNDETERMINED|UNDECIDED|INCONCLUSIVE|UNSOLVED|NOTSOLVED"
+    "|NOANSWER|NORESULT|(GAVE|GIVE|GIVING)UP|INTERRUPTED|ABORTED|ERROR|TIMEDOUT|OUTOF(TIME|MEMORY)"
+    "|(TIME|MEM|MEMORY|RESOURCE|NODE|ITERATION|CONFLICT)(OUT|LIMIT)(REACHED|EXCEEDED)?"
 )
+NOT_OF_THE_WORD = re.compile(r"^\s*S\s+|(?<=\w)\s*[(,:.].*|[\s_/?-]")  # as in "s UNKNOWN (limit)"
 SPELLINGS = {"SATISFIABLE": "SAT", "UNSATISFIABLE": "UNSAT"}
 
 
 def gave_up(runs: pd.DataFrame) -> NDArray[np.bool_]:
-    """Whether each run's answer is no answer, in any letter case and spacing."""
+    """Whether each run's answer is no answer, in any letter case and spacing.
+
+    Where other runs give a real answer, a run that gives none has given up too.
+    """
     if "answer" not in runs or pd.api.types.infer_dtype(runs["answer"]) != "string":
         return np.zeros(len(runs), bool)
-    words = [
-        word
-        for word in runs["answer"].dropna().unique()
-        # "s UNKNOWN" is a SAT solver's whole line.
-        if re.sub(r"^\s*S\s+|[\s_-]", "", word.upper()) in GIVING_UP
-    ]
+    given = runs["answer"].dropna().unique()
+    words = [word for word in given if GIVING_UP.fullmatch(NOT_OF_THE_WORD.sub("", word.upper()))]
     found: NDArray[np.bool_] = runs["answer"].isin(words).to_numpy(bool)
-    return found
+    return found | runs["answer"].isna().to_numpy(bool) if len(words) < len(given) else found
 
 
 def wrong_answers(results: Results) -> pd.Series:
@@ -88,7 +86,7 @@ def _known_instance(results: Results) -> Sequence[str]:
         return []
     if results.instance_declared:
         return results.instance
-    if results.compare and (results.compare.baseline or results.compare.block):
+    if results.compare and results.compare.baseline:
         # The config says that its settings meet on the same instances. But a number or a switch
         # may be part of the question, as the number of colours is, so only names may differ.
         layout, is_text = design.design_of(results), pd.api.types.is_string_dtype

@@ -19,7 +19,7 @@ FEWEST_AGREEING_UNITS = 6
 # A sample that lacks the far tail cannot show it, so t intervals miss more often than they are
 # asked to. To cover about 95% they are asked to miss less, the more so the less the skew cancels.
 MISS_MEAN_RATIO = 0.04
-MISS_VARIANCE_RATIO = 0.025
+MISS_VARIANCE_RATIO = 0.01
 MISS_MEAN = 0.015  # and the difference of two
 ROUNDING = 1e-12
 
@@ -44,24 +44,38 @@ class Statistic(NamedTuple):
 def mean(sample: Sample, logarithmic: bool) -> Estimate:
     if not sample.is_finite or sample.units < FEWEST_UNITS:
         return Estimate(sample.mean)
+    if sample.is_binary:
+        low, high = _with_pseudo_units(sample.mean, [sample.unit_means], [[0, 0, 1, 1]], MISS_MEAN)
+        return Estimate(sample.mean, max(low, 0), min(high, 1))
     statistic = _mean_of(sample.unit_means)
     if not logarithmic:
         return _around(sample.mean, _margins([statistic], MISS_MEAN, skewed=True))
     return _scaled(sample.mean, _margins([_log(statistic)], MISS_MEAN))
 
 
-def mean_difference(first: Sample, second: Sample, comparisons: int = 1) -> Estimate:
+def mean_difference(
+    first: Sample, second: Sample, comparisons: int = 1, adjusts_binary: bool = True
+) -> Estimate:
     """First less second. The intervals of this many `comparisons` hold together (Bonferroni)."""
     if not (first.is_finite and second.is_finite):
         return Estimate()
-    value = first.mean - second.mean
+    value, miss = first.mean - second.mean, MISS_MEAN / comparisons
     if min(first.units, second.units) < FEWEST_UNITS:
         return Estimate(value)
     if first.by_instance:
-        parts = [_mean_of(first.unit_means - second.unit_means)]
+        parts = [first.unit_means - second.unit_means]
     else:
-        parts = [_mean_of(first.unit_means), _mean_of(-second.unit_means)]
-    return _around(value, _margins(parts, MISS_MEAN / comparisons, skewed=True))
+        parts = [first.unit_means, -second.unit_means]
+    is_binary = first.is_binary and second.is_binary
+    if is_binary and adjusts_binary:
+        pseudo = [[-1, 1]] if first.by_instance else [[0, 1], [0, -1]]
+        low, high = _with_pseudo_units(value, parts, pseudo, miss)
+        return Estimate(value, max(low, -1), min(high, 1))
+    margins = _margins(list(map(_mean_of, parts)), miss, skewed=True)
+    # Yes-or-no outcomes often agree by chance, so they must pass the sign test.
+    if is_binary and margins == (0, 0) and 2 * 0.5**first.units > 0.05 / comparisons:
+        return Estimate(value)
+    return _around(value, margins)
 
 
 def mean_ratio(top: Sample, bottom: Sample, comparisons: int = 1) -> Estimate:
@@ -69,7 +83,7 @@ def mean_ratio(top: Sample, bottom: Sample, comparisons: int = 1) -> Estimate:
     if not (top.is_finite and bottom.is_finite) or bottom.mean <= 0:
         return Estimate()
     value = top.mean / bottom.mean
-    if min(top.units, bottom.units) < FEWEST_UNITS:
+    if min(top.units, bottom.units) < FEWEST_UNITS or (top.is_binary and bottom.is_binary):
         return Estimate(value)
     parts = _log_ratio(_mean_of(top.unit_means), _mean_of(bottom.unit_means), top.by_instance)
     return _scaled(value, _margins(parts, MISS_MEAN_RATIO / comparisons))
@@ -104,6 +118,17 @@ def _variance_ratio(top: Statistic, bottom: Statistic, paired: bool) -> Estimate
     if min(len(top.without_each), len(bottom.without_each)) < FEWEST_AGREEING_UNITS:
         return Estimate(value)
     return _scaled(value, _margins(_log_ratio(top, bottom, paired), MISS_VARIANCE_RATIO))
+
+
+def _with_pseudo_units(
+    value: float, parts: Sequence[Floats], pseudo: Sequence[Sequence[int]], miss: float
+) -> tuple[float, float]:
+    """An interval for shares. Ten successes in ten show no spread, so both outcomes are added."""
+    padded = [np.append(units, extra) for units, extra in zip(parts, pseudo, strict=True)]
+    centre = float(sum(units.mean() for units in padded))
+    error = np.sqrt(sum(units.var(ddof=1) / len(units) for units in padded))
+    margin = float(-special.ndtri(miss / 2) * error)
+    return min(centre - margin, value), max(centre + margin, value)
 
 
 def _mean_of(units: Floats) -> Statistic:

@@ -8,7 +8,9 @@ from sweep.errors import SweepError
 from sweep.results import BUILT_IN, Results
 
 WHOLE_RUN = ("wall_time", "cpu_time", "total_time")
-TIME = re.compile(r"time$|(^|_)time_|seconds$|^elapsed")
+TIME = re.compile(
+    r"time$|(^|_)time_(?!(steps?|points?|slots?|outs?|limit|count)\b)|seconds$|^elapsed"
+)
 NOT_SECONDS = re.compile(
     r"(^|_)(ms|us|ns|millis|micros|nanos|minutes|hours)$|(milli|micro|nano)sec"
 )

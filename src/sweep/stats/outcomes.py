@@ -15,6 +15,7 @@ from sweep.stats.metric import Metric, metric_of
 from sweep.stats.samples import Floats
 
 Mask = NDArray[np.bool_]
+OVERSHOOT = 1.05  # by which a solved run may pass the limit, since clocks differ
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Outcomes:
     values: Floats  # the metric if the run is solved, and otherwise its penalty
     penalties: Floats  # what the run counts as unless it is solved; may be infinite
     limits: Floats  # the time limit that the run is judged at; inf if there is none
+    least_wall_times: Floats  # of a time-out: its limit, or less if only its own total passed that
     lowered: Mask  # whether that is below the limit that it ran under
     use_differences: bool  # the metric reaches zero or less, where ratios mean little
 
@@ -38,7 +40,7 @@ class Outcomes:
         Only the wall clock is known to pass the limit: a job's own times may leave out anything.
         """
         is_known = self.timed_out[rows] & (self.metric.name == "wall_time")
-        unknown = np.where(is_known, self.limits[rows], -np.inf)
+        unknown = np.where(is_known, self.least_wall_times[rows], -np.inf)
         return np.where(self.solved[rows], self.values[rows], unknown)
 
     def penalty_notes(self, rows: Indices) -> list[str]:
@@ -50,10 +52,15 @@ class Outcomes:
             return [f"unsolved runs have no {name}, and rank last"]
         notes = []
         limited = np.isfinite(self.limits[rows])
-        if limited.any():
+        bounded = np.isfinite(self.penalties[rows])
+        if bounded.any():
             multiple = "" if par == 1 else f"{par:g} times "
             notes.append(f"unsolved runs count at {multiple}the time limit (PAR-{par:g})")
-        if (self.penalties[rows] > par * self.limits[rows]).any():
+        if (limited & ~bounded).any():
+            notes.append(
+                f"solved runs have a {name} above the limit's worth, so unsolved runs rank last"
+            )
+        if (bounded & (self.penalties[rows] > par * self.limits[rows])).any():
             notes.append(f"where a solved run has a higher {name}, unsolved runs count at that")
         if not limited.all():
             notes.append("without a time limit, unsolved runs count as infinitely slow")
@@ -99,9 +106,12 @@ def judge(results: Results, metric: str | None = None, par: float | None = None)
     measured = _measured(results, chosen.name, expected=bool(answered.any()))
 
     own_limits = runs["run_limit"].to_numpy(float, na_value=np.inf)
-    limits = _common_limits(own_limits, stopped, groups)
+    durations = _durations(runs)
+    # A solver that watches its own budget gives up shortly before its limit.
+    out_of_time = stopped | (ended & ~answered & (durations > own_limits / 2))
+    limits = _common_limits(own_limits, out_of_time, groups)
     lowered = limits < own_limits
-    timed_out = ~wrong & (stopped | (answered & lowered & (_durations(runs) > limits)))
+    timed_out = ~wrong & (stopped | (answered & lowered & (durations > limits)))
     unsolved = timed_out | (~wrong & (memout | (ended & ~answered)))
     solved = answered & ~wrong & ~unsolved & ~np.isnan(measured)
 
@@ -109,7 +119,10 @@ def judge(results: Results, metric: str | None = None, par: float | None = None)
         penalties = np.full(len(runs), chosen.sign * np.inf)
     else:
         finite = np.where(solved & np.isfinite(measured), measured, -np.inf)
-        penalties = np.maximum(chosen.par * limits, _in_group("max", finite, groups))
+        highest = _in_group("max", finite, groups)
+        # Far above the limit, a penalty that followed the solved runs would fall when one failed.
+        fits = highest <= chosen.par * limits * OVERSHOOT
+        penalties = np.where(fits, np.maximum(chosen.par * limits, highest), np.inf)
     values = np.where(solved, measured, penalties)
     return Outcomes(
         metric=chosen,
@@ -120,6 +133,7 @@ def judge(results: Results, metric: str | None = None, par: float | None = None)
         values=values,
         penalties=penalties,
         limits=limits,
+        least_wall_times=np.where(stopped, limits, np.minimum(limits, runs.get("wall_time", 0))),
         lowered=lowered,
         use_differences=_reaches_zero(results, chosen, values, solved),
     )
@@ -144,7 +158,7 @@ def _measured(results: Results, name: str, expected: bool) -> Floats:
 def _common_limits(limits: Floats, stopped: Mask, groups: Indices) -> Floats:
     """In each group the lowest limit that stopped a run, or else the highest of all.
 
-    More time would not have helped a run that gave up or ran out of memory, so it lowers nothing.
+    A run that gave up early or ran out of memory lowers nothing: more time would not have helped.
     """
     lowest = _in_group("min", np.where(stopped, limits, np.inf), groups)
     return np.minimum(lowest, _in_group("max", limits, groups))

@@ -1,6 +1,6 @@
 """The settings of each group from best to worst, and which cannot be told from the best."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -26,6 +26,7 @@ COLUMNS: dict[str, Any] = {
     "finite_mean": float,
     "failed": int,
     "instances": int,
+    "instances_left_out": "Int64",
     "metric": str,
     "note": object,
 }
@@ -108,7 +109,8 @@ class Ranker:
         if left_out := len(np.unique(self.blocks[members])) - len(shared):
             group_notes.append(f"{left_out} of the instances lack some setting and are left out")
             settings = [rows[np.isin(self.blocks[rows], shared)] for rows in settings]
-        entries = sorted(map(self._entry, settings), key=lambda entry: entry.standing)
+        entries = _on_common_ground(list(map(self._entry, settings)), self.outcomes.metric.sign)
+        entries.sort(key=lambda entry: entry.standing)
         has_best = any(self.outcomes.solved[rows].any() for rows in settings)
         if not has_best:
             group_notes.append("no setting solved any run")
@@ -121,8 +123,12 @@ class Ranker:
                 cells["versus_best"] = "best" if has_best else ""
             else:
                 cells |= self._against(entry, best)
-            notes = self._value_notes(entry)
-            if np.isfinite(cells["score"]) and np.isnan(cells["score_low"]):
+            notes, cells["instances_left_out"] = self._value_notes(entry), left_out
+            if left_out and len(shared) == 1:  # its repeats say nothing of the other instances
+                cells |= dict.fromkeys(("score_low", "score_high", "gap_low", "gap_high"), np.nan)
+                cells["versus_best"] = cells["versus_best"].replace("worse", "undecided")
+                notes.append(f"an interval takes at least {FEWEST_UNITS} instances")
+            elif np.isfinite(cells["score"]) and np.isnan(cells["score_low"]):
                 notes.append(_why_no_interval(entry.sample))
             elif np.isfinite(cells.get("gap", np.nan)) and np.isnan(cells["gap_low"]):
                 notes.append(_why_no_interval(entry.sample, best.sample))
@@ -197,7 +203,7 @@ class Ranker:
             if not len(both):
                 return Estimate()
             higher, lower = entry.finite_costs(both), best.finite_costs(both)
-        return jackknife.mean_difference(higher, lower, self.comparisons)
+        return jackknife.mean_difference(higher, lower, self.comparisons, adjusts_binary=False)
 
     def _value_notes(self, entry: Entry) -> list[str]:
         outcomes, rows = self.outcomes, entry.rows
@@ -205,6 +211,28 @@ class Ranker:
         if outcomes.failed[rows].any():
             notes.append("errors, crashes, wrong answers and missing values count as unsolved")
         return notes + outcomes.infinity_notes(rows)
+
+
+def _on_common_ground(entries: list[Entry], sign: int) -> list[Entry]:
+    """Settings with equal shares of infinite runs are compared where all of them are finite.
+
+    Otherwise the one that fails on the hardest instance would have the lowest finite mean.
+    """
+    ties: dict[tuple[float, float], list[Entry]] = {}
+    for entry in entries:
+        shares = entry.standing.worst_share, entry.standing.less_best_share
+        ties.setdefault(shares, []).append(entry)
+    result = []
+    for tied in ties.values():
+        infinite = np.concatenate([entry.blocks[np.isinf(entry.costs)] for entry in tied])
+        common = np.setdiff1d(tied[0].blocks, infinite)
+        for entry in tied:
+            if len(infinite) and len(common):
+                cost = entry.finite_costs(common).mean
+                standing = entry.standing._replace(cost=_rounded(cost))
+                entry = replace(entry, finite_mean=sign * cost, standing=standing)
+            result.append(entry)
+    return result
 
 
 def _rounded(value: float) -> float:
@@ -219,4 +247,4 @@ def _why_no_interval(*samples: Sample) -> str:
         return f"an interval takes at least {FEWEST_UNITS} {kind}"
     if units < FEWEST_AGREEING_UNITS:
         return f"an interval of values without spread takes at least {FEWEST_AGREEING_UNITS} {kind}"
-    return "too few distinct values for an interval"
+    return f"too few {kind} or distinct values for an interval"

@@ -228,7 +228,7 @@ def _bounds(old: Side, new: Side, has_failures: bool) -> dict[str, str]:
         "variance_bound": "both" if len(old.unsolved) or len(new.unsolved) else "",
     }
     if has_failures:  # a run that is left out could have had any value
-        return {name: "both" if bound else "" for name, bound in bounds.items()}
+        return dict.fromkeys(bounds, "both")
     return bounds
 
 

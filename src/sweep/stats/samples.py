@@ -29,6 +29,10 @@ class Sample:
         self.is_finite = bool(np.isfinite(values).all())
 
     @cached_property
+    def is_binary(self) -> bool:
+        return bool(((self.values == 0) | (self.values == 1)).all())
+
+    @cached_property
     def weights(self) -> Floats:
         """Each value's share of its unit."""
         shares: Floats = 1 / self.counts[self.unit_of_value]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sweep.results import Results
 from sweep.stats import design
-from sweep.stats.metric import Metric
+from sweep.stats.metric import Metric, in_seconds
 from sweep.stats.outcomes import judge
 from sweep.stats.samples import Sample
 
@@ -18,7 +18,7 @@ def solved_table(
     """One row for each group and setting, over all of its runs.
 
     `par2` is the mean time with each run that is not solved at twice the limit. The time is the
-    metric if the limit can stand in for that, as `par` declares, or else `wall_time`. `mean` and
+    metric if that is a time which the limit can stand in for, or else `wall_time`. `mean` and
     `median` are of the metric, over the solved runs alone. Each instance weighs the same.
     """
     runs, layout = results.runs, design.design_of(results)
@@ -49,7 +49,7 @@ def solved_table(
 
 
 def par2_clock(metric: Metric) -> str:
-    return "wall_time" if metric.par is None else metric.name
+    return metric.name if metric.par is not None and in_seconds(metric.name) else "wall_time"
 
 
 def _minimizing(results: Results) -> Results:

@@ -40,6 +40,7 @@ def read_results(
     stored = read_stored(folder, plan, only)
     launches = folder.records("launches")
     notes = [*stored.notes, *_pooled_machines(stored, launches, everything)]
+    notes += stored.lower_memory_note(launches, plan.limits.memory)
     outside = int((stored.run_of_row < 0).sum())
     others = _outside_grid(plan, stored, launches) if outside and everything else None
     progress, run_of_row = Progress(stored.status, stored.ids), stored.run_of_row

@@ -19,7 +19,7 @@ def now() -> str:
 
 
 def provenance(plan: Plan) -> dict[str, Any]:
-    versions = {"python": platform.python_version()}
+    versions = {"python": platform.python_version(), **plan.job.libraries}
     for package in PACKAGES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
             versions[package] = importlib.metadata.version(package)
@@ -27,6 +27,7 @@ def provenance(plan: Plan) -> dict[str, Any]:
         "started_at": now(),
         "command": sys.argv[1:],
         "inputs": {file.label: file.sha256 for file in plan.inputs},
+        "memory_limit": plan.limits.memory,
         "versions": versions,
         "git_commit": _git_commit(plan.job.folder),
         "platform": platform.platform(),

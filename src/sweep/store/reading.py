@@ -2,10 +2,12 @@
 
 import contextlib
 import errno
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -76,6 +78,18 @@ class Stored(Progress):
         """The job versions behind the results in the grid."""
         inside = self.table.select(["status", "job_version"]).filter(self.run_of_row >= 0)
         return result_versions(inside)
+
+    def lower_memory_note(
+        self, launches: Sequence[Mapping[str, Any]], limit: int | None
+    ) -> list[str]:
+        """If runs ran out of memory under a lower limit than this one."""
+        lower = [
+            r["id"] for r in launches if (r.get("memory_limit") or math.inf) < (limit or math.inf)
+        ]
+        rows = pc.equal(self.table["status"], "memout").to_numpy() & (self.run_of_row >= 0)
+        count = int(np.isin(self.launches[self.launch_of_row[rows]], lower).sum())
+        note = f"{count:,} runs ran out of memory under a lower limit than the sweep has now"
+        return [f"{note}; `run --retry memout` repeats them"] if count else []
 
     def left(self, retry: Collection[str] = (), before: float | None = None) -> NDArray[np.bool_]:
         """By run: pending, or else to be retried and begun before the given time."""

@@ -1,0 +1,74 @@
+"""Ways in which a setting could look better, or surer, than it is."""
+
+import numpy as np
+import pytest
+from frames import by_instance, comparing, ranked, relative_row, results_of
+
+from sweep.report.headline import headline
+from sweep.stats import ranking_table, relative_table, solved_table
+from sweep.stats.metric import metric_of
+
+
+@pytest.mark.parametrize(
+    "answer", [None, "UNKNOWN (timeout)", "no_answer", "N/A", "Time limit exceeded", "MEM_LIMIT"]
+)
+def test_no_way_of_giving_up_wins(answer):
+    results = results_of(
+        by_instance(d0=[5, 5], d9=[0.1, 0.1]), answer=["SAT", "SAT", answer, answer]
+    )
+    assert (ranked(results)[9]["rank"], ranked(results)[9]["solved"]) == (2, 0)
+
+
+def test_failing_does_not_help_where_solved_values_are_far_above_the_limit():
+    for last in (700, "crash"):
+        results = results_of(by_instance(d0=[200] * 3, d9=[50, 50, last]), metric="cpu_time")
+        assert ranked(results)[9]["rank"] == 2
+
+
+def test_failing_on_the_hard_instance_does_not_break_a_tie():
+    samples = by_instance(d0=["timeout", 10, 10, 1000], d9=[2, 20, 20, "timeout"])
+    rows = ranked(results_of(samples, metric="nodes"))
+    assert [(rows[d]["rank"], rows[d]["finite_mean"]) for d in (0, 9)] == [(1, 10), (2, 20)]
+
+
+def test_a_figure_that_leaves_out_failures_is_marked():
+    row = relative_row(results_of(by_instance(d0=[[1, 50]] * 3, d9=[[1, "crash"]] * 3)))
+    assert row["mean_bound"] == "both"
+
+
+def test_one_shared_instance_of_many_settles_nothing():
+    repeats = [1 + n / 100 for n in range(8)]
+    samples = by_instance(d0=[repeats] * 5, d5=[[x / 2 for x in repeats]] * 5, d9=[repeats])
+    results = results_of(samples)
+    said = " ".join(headline(ranking_table(results), results, metric_of(results)))
+    assert "rests on 1 of 5 instances" in said
+    assert "clearly ahead" not in said
+
+
+@pytest.mark.parametrize(("rate", "instances"), [(0.9, 6), (0.95, 20), (0.97, 50), (0.5, 10)])
+def test_the_intervals_of_a_success_rate_cover(rate, instances):
+    draws, covered = np.random.default_rng(0), []
+    for _ in range(60):
+        d0, d9 = ((draws.random(instances) < p).astype(float).tolist() for p in (rate, rate - 0.1))
+        results = comparing(results_of(by_instance(d0=d0, d9=d9), metric="hit"), goal="max")
+        score, row = ranked(results)[0], relative_row(results)
+        covered.append(score["score_low"] <= rate <= score["score_high"])
+        covered.append(row["mean_difference_low"] <= -0.1 <= row["mean_difference_high"])
+    assert np.mean(covered) >= 0.95
+
+
+def test_par_2_is_in_seconds_whatever_the_metric():
+    results = results_of(by_instance(d0=[2500], d9=["timeout"]), metric="nodes")
+    assert list(solved_table(results, par=2)["par2"]) == [1, 200]
+    assert ranked(results, par=2)[9]["rank"] == 2
+
+
+def test_a_run_whose_own_total_passes_the_limit_bounds_no_wall_time():
+    samples = by_instance(d0=[2, 2], d5=["timeout", 1], d9=[4, 4])
+    results = results_of(
+        samples,
+        metric="wall_time",
+        total_time=[16, 16, None, 1, 4, 4],
+        run_limit=[99, 99, 10, 10, 99, 99],
+    )
+    assert relative_table(results).set_index("darts")["mean_bound"][9] == "both"
