@@ -96,7 +96,8 @@ def figure_3_times() -> NDArray[np.float64]:
 
 def master_cost(job: str, ranks: int, **params: float) -> float:
     """The real master's CPU seconds for each run, over three seconds of a real MPI sweep."""
-    with configured(job, params=params, grid={"x": {"count": 1000}}, repeats=1000) as target:
+    # So many that its first journal is not sealed meanwhile.
+    with configured(job, params=params, grid={"x": {"count": 1000}}, repeats=4000) as target:
         top = psutil.Popen([*mpiexec(ranks), *SWEEP, "run", *target], stderr=subprocess.DEVNULL)
         while not (journals := list(Path(target[-1]).glob("*/journal/*"))):
             time.sleep(0.2)
