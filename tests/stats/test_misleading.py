@@ -72,3 +72,27 @@ def test_a_run_whose_own_total_passes_the_limit_bounds_no_wall_time():
         run_limit=[99, 99, 10, 10, 99, 99],
     )
     assert relative_table(results).set_index("darts")["mean_bound"][9] == "both"
+
+
+def test_one_penalty_that_outweighs_the_rest_gives_no_absurd_interval():
+    quick = [(1 + n) / 60 for n in range(49)]
+    results = results_of(by_instance(d0=[1 + n for n in range(50)], d9=[*quick, "timeout"]))
+    rows = ranked(results, par=2)
+    assert "outweighs the rest" in rows[9]["note"]
+    assert np.isnan(rows[9]["score_high"])
+
+
+def test_the_headline_tells_of_better_values_that_a_failure_holds_back_and_of_missing_runs():
+    samples = by_instance(d0=[0.5] * 3, d5=[0.4] * 3, d9=[0.95, 0.95, "crash"])
+    results = comparing(results_of(samples, total=12, metric="accuracy"), goal="max")
+    said = " ".join(headline(ranking_table(results), results, metric_of(results)))
+    assert "darts=9 has a mean accuracy of 0.950 over the runs that it solved" in said
+    assert "only 9 of its 12 runs" in said
+
+
+def test_a_goal_that_is_carried_over_to_another_metric_is_pointed_out_and_can_be_set(lab):
+    source = "def f(k): return {'accuracy': k / 10, 'loss': 3 - k}"
+    lab.job(source, grid={"k": [1, 2]}, compare={"metric": "accuracy", "goal": "max"})
+    lab.run()
+    assert "see --goal" in lab.sweep("aggregate", "results", "--metric", "loss")
+    assert "k=2 is best" in lab.sweep("aggregate", "results", "--metric", "loss", "--goal", "min")

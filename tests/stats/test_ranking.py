@@ -160,7 +160,7 @@ def test_infinite_runs_that_both_settings_have_make_no_lead(best):
 
 
 def test_the_metric_and_the_factor_can_be_overridden():
-    results = results_of({(0, 0): [1, "timeout", 2]}, cpu_time=20.0)
+    results = results_of({(0, 0): [1, "timeout", 2] * 4}, cpu_time=20.0)
     row = ranked(results, metric="cpu_time", par=5)[0]
     assert (row["metric"], row["score"]) == ("cpu_time", 180)
     assert row["score_low"] < 180 < row["score_high"]

@@ -170,7 +170,7 @@ def test_what_cannot_be_known_is_empty_with_a_reason(samples, empty, reason):
 
 def test_a_row_that_lacks_nothing_has_no_note():
     draws = np.random.default_rng(0)
-    found = row({(d, i): draws.uniform(0.1, 1, 2) for d in (0, 9) for i in range(6)})
+    found = row({(d, i): draws.uniform(0.1, 1, 2) for d in (0, 9) for i in range(12)})
     assert found["note"] == ""
     assert not pd.Series(found).isna().any()
 

@@ -123,7 +123,10 @@ class MpiPool:
             self.mailbox.send(worker + 1, bytes([code]), EXIT)
         waiting, clock = self.workers, AwakeClock()
         while waiting > len(self.mailbox.dead) and clock() < timeout:
-            waiting -= sum(tag == EXIT for _, tag, _ in self.mailbox.collect())
+            try:
+                waiting -= sum(tag == EXIT for _, tag, _ in self.mailbox.collect())
+            except self.mailbox.mpi.Exception:  # a rank has died, which changes no result now
+                break
             time.sleep(0.002)
         if waiting:
             print(f"sweep: {waiting} ranks do not answer; ending the MPI job", file=sys.stderr)

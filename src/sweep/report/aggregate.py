@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sweep.atomic import replacing
+from sweep.errors import SweepError
 from sweep.report import distributions, presentation, wording
 from sweep.report.figures import save_figure
 from sweep.report.headline import headline
@@ -41,11 +42,28 @@ class Drawing(NamedTuple):
     caption: str
 
 
-def aggregate(folder: Folder, metric: str | None, par: float | None, everything: bool) -> str:
+def aggregate(
+    folder: Folder,
+    metric: str | None,
+    par: float | None,
+    everything: bool,
+    goal: Literal["min", "max"] | None = None,
+) -> str:
     """Returns what to show in the terminal."""
     results = _export_runs(folder, everything)
+    if goal:
+        results = _with_goal(results, metric, goal)
     outcomes = judge(results, metric, par)
-    results = replace(results, notes=(*results.notes, *outcomes.limit_notes()))
+    notes = [*results.notes, *outcomes.limit_notes()]
+    if (
+        results.compare
+        and outcomes.metric.name != results.compare.metric
+        and outcomes.metric.goal == "max"
+    ):
+        notes.append(f"higher {metric} counts as better, as the config's goal says; see --goal")
+    if par is not None and outcomes.metric.par is None:
+        notes.append(f"--par has no effect, since {outcomes.metric.name} is not in seconds")
+    results = replace(results, notes=tuple(notes))
     ranking = ranking_rows(results, outcomes)
     tables = {"ranking": presentation.ranking_view(ranking, results, outcomes)}
     if results.compare and results.compare.baseline:
@@ -78,6 +96,15 @@ def aggregate(folder: Folder, metric: str | None, par: float | None, everything:
     shown = [tables[name].text() for name in IN_TERMINAL if name in tables]
     written = f"Wrote {folder.path}/report.html, runs.parquet, tables/ and figures/."
     return "\n\n".join(["\n".join(top), *shown, written])
+
+
+def _with_goal(results: Results, metric: str | None, goal: Literal["min", "max"]) -> Results:
+    compare = results.compare
+    if compare is None:
+        raise SweepError(f"{results.name}: --goal needs a `compare` section in the config")
+    if metric and metric != compare.metric:  # the config's `par` was meant for its own metric
+        compare = replace(compare, metric=metric, par=1.0, par_given=False)
+    return replace(results, compare=replace(compare, goal=goal))
 
 
 def _export_runs(folder: Folder, everything: bool) -> Results:

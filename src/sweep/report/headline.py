@@ -68,6 +68,8 @@ def headline(ranking: pd.DataFrame, results: Results, metric: Metric) -> list[st
         paragraphs = [_in_group(groups[0], metric)]
 
     terms = [f"{wording.better(metric).capitalize()} {metric.name} counts as better."]
+    if len(results.runs) < results.total:
+        terms.append(wording.unfinished(results))
     if results.compare is None:
         terms.append("A `compare` section can choose another metric, goal or grouping.")
     if comparisons := comparisons_of(results):
@@ -114,6 +116,7 @@ def _in_group(group: Group, metric: Metric) -> str:
         if _leads_by_solving(best, behind[0]):
             sentences.append(_lead_by_solving(best, behind[0], metric))
         sentences.append(_certainty(group))
+        sentences += _held_back(behind[1:], best, metric)
     if left_out := best.row["instances_left_out"]:
         shared = best.row["instances"]
         sentences.append(
@@ -123,13 +126,25 @@ def _in_group(group: Group, metric: Metric) -> str:
     return " ".join(sentences)
 
 
+def _held_back(others: list[Contender], best: Contender, metric: Metric) -> list[str]:
+    """On the first setting that would look better than the best, but for runs that it lost."""
+    for one in others:
+        mean = one.row["finite_mean"]
+        if _leads_by_solving(best, one) and metric.sign * (mean - best.row["finite_mean"]) < 0:
+            return [
+                f"{one.name} has a mean {metric.name} of {number(mean)} over the runs that it "
+                f"solved, but ranks lower for solving only {one.solved}."
+            ]
+    return []
+
+
 def _lead_by_solving(best: Contender, second: Contender, metric: Metric) -> str:
     text = f"The lead is in runs solved, not in {metric.name}"
     means = [one.row["finite_mean"] for one in (best, second)]
     if not np.isfinite(means).all():
         return f"{text}."
     leading, other = map(number, means)
-    return f"{text}, whose mean is {leading} against {other} over the runs that have one."
+    return f"{text}, whose mean is {leading} against {other} over the runs that each solved."
 
 
 def _leads_by_solving(best: Contender, second: Contender) -> bool:

@@ -37,7 +37,10 @@ def ranking_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> T
     notes = [f"The score is the mean {metric.name}{weighing}; {wording.better(metric)} is better."]
     if np.isinf(table["score"]).any():
         columns["finite mean"] = table["finite_mean"].tolist()
-        notes.append("Infinite scores rank by their share of infinite runs, then by finite mean.")
+        notes.append(
+            "Infinite scores rank by their share of infinite runs, and then by the finite mean: "
+            "that of the other runs, which can be of other instances than another setting's."
+        )
     intervals = "Brackets are 95% intervals."
     if (comparisons := comparisons_of(results)) > 1:
         intervals += (
@@ -82,7 +85,9 @@ def relative_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> 
             causes.append("rests on unsolved runs")
         if outcomes.failed.any():
             causes.append("leaves out failed runs")
-        notes.append(f"≈ marks a figure that {' or '.join(causes)}, and so bounds no true one.")
+        notes.append(
+            f"≈ marks a figure that {' or '.join(causes)}; the true one may be higher or lower."
+        )
     title = f"{metric.name} relative to {design.label(dict(results.compare.baseline))}"
     return _view(title, table, results, columns, notes)
 
@@ -109,6 +114,8 @@ def _view(
     keys = list(chain(*wording.key_columns(table, results)))
     cells = pd.concat([readable(table[keys], keys, results), pd.DataFrame(columns)], axis=1)
     footnotes = [f"{n}: {wording.sentence(note)}" for note, n in numbers.items()]
+    if len(results.runs) < results.total:
+        footnotes.append(wording.unfinished(results))
     return Table(title, cells, [*notes, *footnotes], design.with_notes_joined(table))
 
 
@@ -128,6 +135,8 @@ def solved_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> Ta
         "Mean and median are of solved runs only. Each instance weighs the same.",
         *map(wording.sentence, outcomes.limit_notes()),
     ]
+    if len(results.runs) < results.total:
+        notes.append(wording.unfinished(results))
     return Table("Solved runs and PAR-2", cells, notes, table)
 
 

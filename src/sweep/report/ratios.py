@@ -158,6 +158,8 @@ def _remarks(table: pd.DataFrame, ratios: Sequence[str], metric: Metric) -> list
     if any((table[wording.BOUND_COLUMNS[r]].ne("") & table[r].notna()).any() for r in ratios):
         score = "" if metric.par is None else f" (PAR-{metric.par:g})"
         remarks.append(f"hollow: with unsolved{score} or failed runs")
+        if failed := int(table.filter(["failed"]).to_numpy().sum()):
+            remarks.append(f"{failed:,} failed runs are left out, which can flatter a setting")
     if "variance" in ratios[0] and table["note"].str.contains("clock noise").any():
         remarks.append("the baseline's repeats differ only by clock noise")
     return remarks

@@ -59,6 +59,13 @@ def heading(column: str, metric: Metric) -> str:
     }[column]
 
 
+def unfinished(results: Results) -> str:
+    return (
+        f"The sweep is unfinished: only {len(results.runs):,} of its {results.total:,} runs are "
+        "here, and a setting without any is not shown."
+    )
+
+
 def better(metric: Metric) -> str:
     return "lower" if metric.goal == "min" else "higher"
 

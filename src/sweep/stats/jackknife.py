@@ -21,6 +21,7 @@ FEWEST_AGREEING_UNITS = 6
 MISS_MEAN_RATIO = 0.04
 MISS_VARIANCE_RATIO = 0.01
 MISS_MEAN = 0.015  # and the difference of two
+WIDEST = 10_000  # an interval that reaches further than this factor says nothing
 ROUNDING = 1e-12
 
 
@@ -220,6 +221,6 @@ def _around(value: float, margins: tuple[float, float]) -> Estimate:
 
 def _scaled(value: float, log_margins: tuple[float, float]) -> Estimate:
     below, above = log_margins
-    with np.errstate(over="ignore"):
-        low, high = value * np.exp(-below), value * np.exp(above)
-    return Estimate(value, float(low), float(high) if np.isfinite(high) else np.nan)
+    if not max(below, above) < np.log(WIDEST):  # one unit carries nearly all, or there is no margin
+        return Estimate(value)
+    return Estimate(value, float(value * np.exp(-below)), float(value * np.exp(above)))

@@ -227,7 +227,7 @@ def _on_common_ground(entries: list[Entry], sign: int) -> list[Entry]:
         infinite = np.concatenate([entry.blocks[np.isinf(entry.costs)] for entry in tied])
         common = np.setdiff1d(tied[0].blocks, infinite)
         for entry in tied:
-            if len(infinite) and len(common):
+            if len(tied) > 1 and len(infinite) and len(common):
                 cost = entry.finite_costs(common).mean
                 standing = entry.standing._replace(cost=_rounded(cost))
                 entry = replace(entry, finite_mean=sign * cost, standing=standing)
@@ -247,4 +247,4 @@ def _why_no_interval(*samples: Sample) -> str:
         return f"an interval takes at least {FEWEST_UNITS} {kind}"
     if units < FEWEST_AGREEING_UNITS:
         return f"an interval of values without spread takes at least {FEWEST_AGREEING_UNITS} {kind}"
-    return f"too few {kind} or distinct values for an interval"
+    return f"the {kind} are too few, or one outweighs the rest, for a useful interval"

@@ -264,5 +264,5 @@ def _lacking_notes(old: Side, new: Side, estimates: dict[str, Estimate]) -> list
             f"{FEWEST_AGREEING_UNITS} {kind}"
         )
     elif any(np.isfinite(e.value) and np.isnan(e.low + e.high) for e in estimates.values()):
-        notes.append("too few distinct finite values for some intervals")
+        notes.append("too few distinct finite values for some intervals, or one outweighs the rest")
     return notes
