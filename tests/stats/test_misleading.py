@@ -5,6 +5,7 @@ import pytest
 from frames import by_instance, comparing, ranked, relative_row, results_of
 
 from sweep.report.headline import headline
+from sweep.report.wording import estimate_text
 from sweep.stats import ranking_table, relative_table, solved_table
 from sweep.stats.metric import metric_of
 
@@ -96,3 +97,23 @@ def test_a_goal_that_is_carried_over_to_another_metric_is_pointed_out_and_can_be
     lab.run()
     assert "see --goal" in lab.sweep("aggregate", "results", "--metric", "loss")
     assert "k=2 is best" in lab.sweep("aggregate", "results", "--metric", "loss", "--goal", "min")
+
+
+def test_one_time_out_in_a_hundred_does_not_lose_an_obvious_verdict():
+    slow = [30 + n / 3 for n in range(100)]
+    rows = ranked(results_of(by_instance(d0=slow, d9=["timeout", *(x / 50 for x in slow[1:])])))
+    assert rows[0]["versus_best"] == "worse"
+
+
+def test_a_few_crashes_do_not_save_a_setting_that_is_worse_everywhere():
+    cheap = [1 + n / 10 for n in range(20)]
+    dear = [*(x * 1000 for x in cheap[3:]), "crash", "crash", "crash"]
+    assert (
+        ranked(results_of(by_instance(d0=cheap, d9=dear), metric="cost"))[9]["versus_best"]
+        == "worse"
+    )
+
+
+def test_an_interval_gets_the_digits_that_show_it():
+    row = {"x": 0.99812, "x_low": 0.99806, "x_high": 0.99824}
+    assert estimate_text(row, "x") == "0.9981 [0.9981, 0.9982]"

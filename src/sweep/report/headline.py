@@ -139,12 +139,15 @@ def _held_back(others: list[Contender], best: Contender, metric: Metric) -> list
 
 
 def _lead_by_solving(best: Contender, second: Contender, metric: Metric) -> str:
-    text = f"The lead is in runs solved, not in {metric.name}"
+    text = "It leads by solving more runs"
     means = [one.row["finite_mean"] for one in (best, second)]
     if not np.isfinite(means).all():
         return f"{text}."
     leading, other = map(number, means)
-    return f"{text}, whose mean is {leading} against {other} over the runs that each solved."
+    return (
+        f"{text}. Over the runs that each solved, which need not be the same, the mean "
+        f"{metric.name} is {leading} against {other}."
+    )
 
 
 def _leads_by_solving(best: Contender, second: Contender) -> bool:

@@ -1,6 +1,7 @@
 """The words for a metric and its figures, shared by the headline, the tables and the plots."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from sweep.report.tables import number
 from sweep.results import Results
 from sweep.stats import design
+from sweep.stats.jackknife import WIDEST
 from sweep.stats.metric import Metric
 
 # The column that says whether each figure of the relative table is a bound.
@@ -40,10 +42,24 @@ def estimate_text(row: Any, name: str) -> str:
     """A column's value, and the interval in `name_low` and `name_high` if there is one."""
     if pd.isna(row[name]):
         return ""
-    ends = [row[f"{name}_low"], row[f"{name}_high"]]
+    ends = [math.nan if pd.isna(row[name + end]) else row[name + end] for end in ("_low", "_high")]
     if all(map(pd.isna, ends)):
         return number(row[name])
-    return f"{number(row[name])} [{', '.join('?' if pd.isna(e) else number(e) for e in ends)}]"
+    value = row[name]
+    spell = _telling_apart(value, *ends)
+    texts = ["?" if pd.isna(end) else spell(end) for end in ends]
+    if ends[0] > 0 and ends[0] * WIDEST < value < ends[1] / WIDEST:
+        texts = ["0", "inf"]
+    return f"{spell(value)} [{', '.join(texts)}]"
+
+
+def _telling_apart(value: float, low: float, high: float) -> Callable[[float], str]:
+    """Three digits, or more if an interval's ends would then look the same."""
+    if number(value) == number(low) == number(high):
+        for digits in range(4, 9):
+            if f"{low:.{digits}g}" != f"{high:.{digits}g}":
+                return f"{{:#.{digits}g}}".format
+    return number
 
 
 def heading(column: str, metric: Metric) -> str:

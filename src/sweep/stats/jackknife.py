@@ -22,6 +22,7 @@ MISS_MEAN_RATIO = 0.04
 MISS_VARIANCE_RATIO = 0.01
 MISS_MEAN = 0.015  # and the difference of two
 WIDEST = 10_000  # an interval that reaches further than this factor says nothing
+# A variance's is kept all the same: with the wide ones left out, the rest would cover too little.
 ROUNDING = 1e-12
 
 
@@ -90,6 +91,15 @@ def mean_ratio(top: Sample, bottom: Sample, comparisons: int = 1) -> Estimate:
     return _scaled(value, _margins(parts, MISS_MEAN_RATIO / comparisons))
 
 
+def is_surely_higher(first: Sample, second: Sample, most: float, comparisons: int) -> bool:
+    """For values from 0 to `most`, whatever their tails: the empirical Bernstein bound."""
+    if not first.by_instance or not np.isfinite(most):
+        return False
+    gaps, log = first.unit_means - second.unit_means, np.log(4 * comparisons / 0.05)
+    spread = np.sqrt(2 * gaps.var(ddof=1) * log / len(gaps))
+    return bool(gaps.mean() > spread + 7 * 2 * most * log / (3 * (len(gaps) - 1)))
+
+
 def variance_ratio(top: Sample, bottom: Sample) -> Estimate:
     """Of the variances over all runs."""
     if not (top.is_finite and bottom.is_finite) or min(top.units, bottom.units) < 2:
@@ -118,7 +128,9 @@ def _variance_ratio(top: Statistic, bottom: Statistic, paired: bool) -> Estimate
     value = top.value / bottom.value
     if min(len(top.without_each), len(bottom.without_each)) < FEWEST_AGREEING_UNITS:
         return Estimate(value)
-    return _scaled(value, _margins(_log_ratio(top, bottom, paired), MISS_VARIANCE_RATIO))
+    return _scaled(
+        value, _margins(_log_ratio(top, bottom, paired), MISS_VARIANCE_RATIO), widest=1e300
+    )
 
 
 def _with_pseudo_units(
@@ -219,8 +231,8 @@ def _around(value: float, margins: tuple[float, float]) -> Estimate:
     return Estimate(value, value - below, value + above)
 
 
-def _scaled(value: float, log_margins: tuple[float, float]) -> Estimate:
+def _scaled(value: float, log_margins: tuple[float, float], widest: float = WIDEST) -> Estimate:
     below, above = log_margins
-    if not max(below, above) < np.log(WIDEST):  # one unit carries nearly all, or there is no margin
+    if not max(below, above) < np.log(widest):  # one unit carries nearly all, or there is no margin
         return Estimate(value)
     return Estimate(value, float(value * np.exp(-below)), float(value * np.exp(above)))

@@ -182,28 +182,36 @@ class Ranker:
         is_min = self.outcomes.metric.goal == "min"
         higher, lower = (entry.sample, best.sample) if is_min else (best.sample, entry.sample)
         if not (higher.is_finite and lower.is_finite):
-            gap, is_clear = Estimate(), self._lead_without_scores(entry, best).low > 0
+            gap, is_clear = Estimate(), self._leads_without_scores(entry, best)
         elif self.outcomes.use_differences:
             gap = jackknife.mean_difference(higher, lower, self.comparisons)
             is_clear = gap.low > 0
         else:
             gap = jackknife.mean_ratio(higher, lower, self.comparisons)
-            is_clear = gap.low > 1
+            # One penalty can be most of a mean, and leave no interval. But the limit bounds it.
+            most = self.outcomes.penalties[entry.rows].max() if is_min else np.inf
+            is_clear = gap.low > 1 or jackknife.is_surely_higher(
+                higher, lower, most, self.comparisons
+            )
         return gap.as_columns("gap") | {"versus_best": "worse" if is_clear else "undecided"}
 
-    def _lead_without_scores(self, entry: Entry, best: Entry) -> Estimate:
-        """An infinite score has no interval, so this is the lead in whatever decided the rank."""
+    def _leads_without_scores(self, entry: Entry, best: Entry) -> bool:
+        """An infinite score has no interval, so this tests what decided the rank, and the values.
+
+        A setting that is clearly worse where it solves does not gain from also failing.
+        """
+        pairs = []
         if entry.standing.worst_share != best.standing.worst_share:
-            higher, lower = entry.share(np.inf), best.share(np.inf)
+            pairs.append((entry.share(np.inf), best.share(np.inf)))
         elif entry.standing.less_best_share != best.standing.less_best_share:
-            higher, lower = best.share(-np.inf), entry.share(-np.inf)
-        else:
-            own, leading = (one.blocks[np.isfinite(one.costs)] for one in (entry, best))
-            both = np.intersect1d(own, leading)
-            if not len(both):
-                return Estimate()
-            higher, lower = entry.finite_costs(both), best.finite_costs(both)
-        return jackknife.mean_difference(higher, lower, self.comparisons, adjusts_binary=False)
+            pairs.append((best.share(-np.inf), entry.share(-np.inf)))
+        both = np.intersect1d(*(one.blocks[np.isfinite(one.costs)] for one in (entry, best)))
+        if len(both):
+            pairs.append((entry.finite_costs(both), best.finite_costs(both)))
+        leads = (
+            jackknife.mean_difference(*p, self.comparisons, adjusts_binary=False) for p in pairs
+        )
+        return any(lead.low > 0 for lead in leads)
 
     def _value_notes(self, entry: Entry) -> list[str]:
         outcomes, rows = self.outcomes, entry.rows
