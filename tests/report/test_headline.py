@@ -117,7 +117,7 @@ def test_a_bound_is_marked_in_the_direction_that_it_holds():
 
 def test_a_lead_in_solved_runs_is_not_passed_off_as_one_in_the_metric():
     finding, _ = said(study("solve_time", d0=["timeout"] * 6, d9=BASE))
-    assert "Next is darts=0 (the baseline), with 0 of 6 runs solved. The lead is in runs" in finding
+    assert "Next is darts=0 (the baseline), with 0 of 6 runs solved. It leads by" in finding
     assert "leads by solving more runs" in finding
 
 

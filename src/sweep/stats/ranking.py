@@ -205,7 +205,8 @@ class Ranker:
             pairs.append((entry.share(np.inf), best.share(np.inf)))
         elif entry.standing.less_best_share != best.standing.less_best_share:
             pairs.append((best.share(-np.inf), entry.share(-np.inf)))
-        both = np.intersect1d(*(one.blocks[np.isfinite(one.costs)] for one in (entry, best)))
+        own, leading = (one.blocks[np.isfinite(one.costs)] for one in (entry, best))
+        both = np.intersect1d(own, leading)
         if len(both):
             pairs.append((entry.finite_costs(both), best.finite_costs(both)))
         leads = (
