@@ -126,7 +126,6 @@ def test_the_warning_signal_requeues_a_shard_while_it_makes_progress(lab, ending
     if stuck:  # so that no run of the second launch is among the first four
         lab.write("calls", "-1\n" * 4)
     begun = len(lab.calls())
-    call("scontrol", "update", f"JobId={job}", "StartTime=now")
     until(lambda: len(lab.calls()) >= begun + 2 and (stuck or lab.journalled()), 150)
     call("scancel", "--signal=USR1", job)
     until(lambda: not queue())
