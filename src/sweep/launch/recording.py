@@ -101,7 +101,7 @@ class Recording:
         started = time.monotonic()
         made, rewritten = self._outputs.written()
         self._watch_at = started + (time.monotonic() - started) / WATCHING_SHARE
-        for note in unwatched_notes(self.plan.job, [{"rewritten": rewritten}]):
+        for note in unwatched_notes(self.plan.job, rewritten):
             say(f"warning: {note}")
         for key, found in (("outputs", made), ("rewritten", rewritten)):
             if found:

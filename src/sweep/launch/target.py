@@ -18,6 +18,7 @@ from sweep.plan.changes import (
     Versions,
     differences,
     guessed_inputs,
+    rewritten_in,
     spelt,
     unwatched_notes,
 )
@@ -71,7 +72,7 @@ class Target:
 
     def warnings(self, retry: Sequence[str] = ()) -> list[str]:
         warnings = [*self.plan.notes, *self.stored.notes]
-        warnings += unwatched_notes(self.plan.job, self.launches)
+        warnings += unwatched_notes(self.plan.job, rewritten_in(self.launches))
         if unrecorded := self.versions.unrecorded(self.plan.job, self._used):
             warnings.append(
                 f"the stored results do not record {spelt(unrecorded)}; they are taken to come "
@@ -113,9 +114,10 @@ class Target:
         if _lays_out_the_same(current, self.plan):
             return True, None
         theirs = read_stored(self.folder, current)
-        hidden = int((theirs.left() & ~np.isin(theirs.ids, self.stored.ids)).sum())
+        only_theirs = ~np.isin(theirs.ids, self.stored.ids)
+        hidden = int((theirs.left() & only_theirs).sum())
         if not hidden:
-            gone = int((~np.isin(theirs.ids, self.stored.ids)).sum())
+            gone = int(only_theirs.sum())
             if gone and current.format == 1 and not self.overridden:
                 return True, (
                     f"{gone:,} stored runs are not in this grid. If the config is the same, a "
@@ -170,7 +172,7 @@ def open_target(source: Source, results: Location | None, overrides: Sequence[st
         return Precedent(
             plans=folder.plans(launches),
             outputs={origin for launch in launches for origin in launch.get("outputs", ())},
-            rewritten={label for launch in launches for label in launch.get("rewritten", ())},
+            rewritten=rewritten_in(launches),
             unwatched=[_span(launch) for launch in launches if "format_1" not in launch["job"]],
             imported={label for launch in launches for label in launch.get("imported", ())},
             statuses=lambda: statuses_in(folder),
@@ -185,7 +187,8 @@ def open_target(source: Source, results: Location | None, overrides: Sequence[st
         plan = with_resources(read_plan_file(path), overrides)
         if plan.format == 1:
             plan = _upgraded(plan, precedent_of(plan.name))
-        launches[:] = folder_of(plan.name).records("launches")
+        else:
+            launches[:] = folder_of(plan.name).records("launches")
     else:
         plan = read_plan(source, overrides, precedent_of)
     folder = folder_of(plan.name)

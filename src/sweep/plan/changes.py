@@ -214,9 +214,13 @@ def guessed_inputs(job: JobSpec) -> set[str]:
     return set(watched_files(job)) - {file.label for file in (*job.files, *job.modules)}
 
 
-def unwatched_notes(job: JobSpec, launches: Iterable[Mapping[str, Any]]) -> list[str]:
-    """On what launches saw being rewritten, until the config says that it is an output."""
-    rewritten = {label for launch in launches for label in launch.get("rewritten", ())}
+def rewritten_in(launches: Iterable[Mapping[str, Any]]) -> set[str]:
+    """The labels of the files that these launches saw change while runs went on."""
+    return {label for launch in launches for label in launch.get("rewritten", ())}
+
+
+def unwatched_notes(job: JobSpec, rewritten: Iterable[str]) -> list[str]:
+    """On rewritten files, until the config says that they are outputs."""
     labels = sorted(label for label in rewritten if label not in " ".join(job.verbatim))
     if not labels:
         return []

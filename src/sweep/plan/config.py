@@ -59,7 +59,7 @@ def read_plan(
     if job.command:
         programs.check_words(job.command, plan, tree["job"].place)
         notes += programs.unused_parameters(job.command, plan)
-    given = {name for key in ("params", "grid") for name in tree.get(key, ())}
+    given = _given_names(tree)
     try:
         notes += precedent.changed_defaults(job, [n for n in job.parameters if n not in given])
         job, unwatched = fingerprinted(plan, precedent)
@@ -68,6 +68,10 @@ def read_plan(
     plan = replace(plan, job=job, notes=(*notes, *unwatched, *_merged_files(plan, values)))
     _check_points(plan, tree)
     return plan
+
+
+def _given_names(tree: Map) -> set[str]:
+    return {str(name) for key in ("params", "grid") for name in tree.get(key, ())}
 
 
 def _with_analysis(plan: Plan, tree: Map, top: Top, values: Values) -> Plan:
@@ -116,7 +120,7 @@ def _check_points(plan: Plan, tree: Map) -> None:
 def _check_included(plan: Plan, tree: Map, needed: set[str]) -> None:
     """A command would get the word `null` for a parameter that only some entries give."""
     entries: Any = tree.get("include", [])
-    given = {name for key in ("params", "grid") for name in tree.get(key, ())}
+    given = _given_names(tree)
     for name in [name for entry in entries for name in entry if name in needed]:
         position = plan.names.index(name)
         is_doubtful = name not in given or any(is_null(e[name]) for e in entries if name in e)

@@ -20,11 +20,13 @@ from sweep.report.ratios import ratio_figure
 from sweep.report.reading import checked
 from sweep.report.tables import Table, write_table
 from sweep.results import Results
-from sweep.stats import design, dominance, solved_table
+from sweep.stats import design
+from sweep.stats.dominance import dominance_of
 from sweep.stats.failures import failure_table
 from sweep.stats.outcomes import Outcomes, judge
 from sweep.stats.ranking import ranking_rows
 from sweep.stats.relative import relative_rows
+from sweep.stats.solved import solved_rows
 from sweep.store.folder import Folder, storing
 from sweep.store.frame import read_results
 
@@ -69,9 +71,9 @@ def aggregate(
     if results.compare and results.compare.baseline:
         relative = relative_rows(results, outcomes)
         tables["relative"] = presentation.relative_view(relative, results, outcomes)
-    solved = solved_table(results, metric, par)
+    solved = solved_rows(results, outcomes)
     tables["solved"] = presentation.solved_view(solved, results, outcomes)
-    if found := dominance(results, metric):
+    if found := dominance_of(results, outcomes):
         tables["dominance"], tables["unbeaten"] = presentation.dominance_views(
             found, results, outcomes.metric
         )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sweep.results import Results
 from sweep.stats import design
-from sweep.stats.outcomes import judge
+from sweep.stats.outcomes import Outcomes, judge
 
 ALPHA = 0.05
 MOST_SETTINGS = 50
@@ -25,8 +25,11 @@ class Dominance:
 
 def dominance(results: Results, metric: str | None = None) -> Dominance | None:
     """Unsolved and failed runs tie for last. None without enough settings or repeats."""
+    return dominance_of(results, judge(results, metric))
+
+
+def dominance_of(results: Results, outcomes: Outcomes) -> Dominance | None:
     runs, layout = results.runs, design.design_of(results)
-    outcomes = judge(results, metric)
     costs = np.where(outcomes.solved, outcomes.metric.sign * outcomes.values, np.inf)
     settings = design.codes_of(runs, layout.setting)
     setting_keys = design.keys_of(runs, layout.setting, settings)

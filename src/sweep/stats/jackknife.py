@@ -22,7 +22,6 @@ MISS_MEAN_RATIO = 0.04
 MISS_VARIANCE_RATIO = 0.01
 MISS_MEAN = 0.015  # and the difference of two
 WIDEST = 10_000  # an interval that reaches further than this factor says nothing
-# A variance's is kept all the same: with the wide ones left out, the rest would cover too little.
 ROUNDING = 1e-12
 
 
@@ -128,6 +127,7 @@ def _variance_ratio(top: Statistic, bottom: Statistic, paired: bool) -> Estimate
     value = top.value / bottom.value
     if min(len(top.without_each), len(bottom.without_each)) < FEWEST_AGREEING_UNITS:
         return Estimate(value)
+    # However wide, it is kept: with the wide ones left out, the rest would cover too little.
     return _scaled(
         value, _margins(_log_ratio(top, bottom, paired), MISS_VARIANCE_RATIO), widest=1e300
     )

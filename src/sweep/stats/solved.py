@@ -8,7 +8,7 @@ import pandas as pd
 from sweep.results import Results
 from sweep.stats import design
 from sweep.stats.metric import Metric, in_seconds
-from sweep.stats.outcomes import judge
+from sweep.stats.outcomes import Outcomes, judge
 from sweep.stats.samples import Sample
 
 
@@ -21,8 +21,11 @@ def solved_table(
     metric if that is a time which the limit can stand in for, or else `wall_time`. `mean` and
     `median` are of the metric, over the solved runs alone. Each instance weighs the same.
     """
+    return solved_rows(results, judge(results, metric, par))
+
+
+def solved_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:
     runs, layout = results.runs, design.design_of(results)
-    outcomes = judge(results, metric, par)
     cells = design.codes_of(runs, (*layout.by, *layout.setting))
     blocks = design.codes_of(runs, layout.block)
     memout = outcomes.unsolved & (runs["status"] == "memout").to_numpy(bool)

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sweep.jobs.plain import clean
-from sweep.plan.changes import Versions, unwatched_notes
+from sweep.plan.changes import Versions, rewritten_in, unwatched_notes
 from sweep.plan.grid import canonical, shown
 from sweep.plan.runs import Plan
 from sweep.results import BUILT_IN, Compare, Results
@@ -74,7 +74,7 @@ def read_results(
             notes.append(f"the measurement {name!r} is named like a column; it is {field.name!r}")
     if mixed := Versions(str(folder.path), launches).pooled(result_versions(table)):
         notes.append(f"these results pool {mixed}; the column job_version tells them apart")
-    notes += unwatched_notes(plan.job, launches)
+    notes += unwatched_notes(plan.job, rewritten_in(launches))
 
     table = _exact_in_pandas(table)
     framed = [field.name for field in table.schema if not (lean and pa.types.is_list(field.type))]

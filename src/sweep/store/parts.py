@@ -37,6 +37,11 @@ def seal_abandoned(journal: Path, parts: Path) -> None:
         _copy(journal, parts, _stand_in_for(journal))
 
 
+def launch_of(path: Path) -> str:
+    """The id of the launch that wrote a journal or a part."""
+    return path.name.partition(".")[0]
+
+
 def has_stand_in(journal: Path, parts: Collection[Path]) -> bool:
     start = f"{_stand_in_for(journal)}."
     return any(part.name.startswith(start) for part in parts)

@@ -19,7 +19,7 @@ from sweep.results import FAILED, STATUSES
 from sweep.store import columns
 from sweep.store.folder import Folder
 from sweep.store.journal import JournalReader
-from sweep.store.parts import Damaged, has_stand_in, read_part
+from sweep.store.parts import Damaged, has_stand_in, launch_of, read_part
 
 PENDING = -1
 DECIDING = ("run_id", "status", "attempt", "started_at", "job_version")
@@ -170,9 +170,7 @@ def _attempts(
             with path.open("rb") as file:
                 reader = JournalReader(file)
                 for rows in reader.chunks():
-                    found.append(
-                        (_launch_of(path), columns.table_of(rows, reader.measures, wanted))
-                    )
+                    found.append((launch_of(path), columns.table_of(rows, reader.measures, wanted)))
         except OSError as error:
             if error.errno not in (errno.ENOENT, errno.ESTALE):
                 raise
@@ -207,11 +205,7 @@ def _parts(
         _move(path, folder.path / "parts" / path.name.removesuffix(".damaged"))
     names = [path.name.removesuffix(".damaged") + ".damaged" for path in damaged]
     set_aside = [_move(p, folder.path / "damaged" / n) for p, n in zip(damaged, names, strict=True)]
-    return [(_launch_of(path), table) for path, table in healthy.items()], set_aside
-
-
-def _launch_of(path: Path) -> str:
-    return path.name.partition(".")[0]
+    return [(launch_of(path), table) for path, table in healthy.items()], set_aside
 
 
 def _move(path: Path, place: Path) -> Path:

@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from sweep.store.folder import Folder
 from sweep.store.journal import Journal, Row
-from sweep.store.parts import has_stand_in, seal, seal_abandoned
+from sweep.store.parts import has_stand_in, launch_of, seal, seal_abandoned
 
 # A journal is slow to read, and a damaged part costs all its runs. But clusters limit files, so a
 # launch makes at most so many parts, and a short one makes one.
@@ -40,7 +40,7 @@ class Writer:
         parts = self.folder.files("parts", ".parquet")
         for path in self.folder.files("journal", ".log"):
             with contextlib.suppress(FileNotFoundError):
-                is_left = path.name.partition(".")[0] in launches and not has_stand_in(path, parts)
+                is_left = launch_of(path) in launches and not has_stand_in(path, parts)
                 if is_left and path.stat().st_size > WORTH_SEALING_BYTES:
                     self._sealer.submit(seal_abandoned, path, self.folder.path / "parts")
 
