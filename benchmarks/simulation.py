@@ -15,10 +15,10 @@ from measuring import HERE, SWEEP, configured, cpu_seconds, master_and_worker, m
 from numpy.typing import NDArray
 
 from sweep.execute import mpi, worker
-from sweep.execute.estimates import Estimates
-from sweep.execute.messages import Outcome
-from sweep.execute.order import RunQueue
-from sweep.execute.scheduler import Scheduler
+from sweep.jobs.outcome import Outcome
+from sweep.schedule.estimates import Estimates
+from sweep.schedule.order import RunQueue
+from sweep.schedule.scheduler import Scheduler
 
 MEASURED = HERE.parent / "results/measured/darts-generated/runs.csv"
 INSTANCES, SETTINGS, REPEATS = 200, 20, 40  # Figure 3's grid

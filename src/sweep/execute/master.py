@@ -8,13 +8,14 @@ from typing import Any, Protocol
 from sweep.errors import StoreError
 from sweep.execute import messages
 from sweep.execute.clock import AwakeClock
-from sweep.execute.messages import Outcome, Setup, Task, ToMaster, Transport
+from sweep.execute.messages import Setup, Task, ToMaster, Transport
 from sweep.execute.progress import Progress, say
-from sweep.execute.scheduler import Scheduler
 from sweep.execute.signals import StopRequest
 from sweep.jobs.command import signal_name
 from sweep.jobs.files import Changed, Dependency
+from sweep.jobs.outcome import Outcome
 from sweep.plan.runs import Plan, seed_of
+from sweep.schedule.scheduler import Scheduler
 
 TICK = 0.2
 GOODBYE_TIMEOUT = 4.0  # beyond the time that runners have to exit

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from sweep.jobs.files import Dependency
+from sweep.jobs.outcome import Outcome
 from sweep.jobs.spec import JobSpec
 
 # How long a runner may take to exit normally: at the sweep's end, and when it is told to stop.
@@ -16,17 +17,6 @@ class Task(NamedTuple):
     seed: int
     repeat: int
     instance: int
-
-
-class Outcome(NamedTuple):
-    run: int
-    status: str
-    error: str | None
-    wall_time: float
-    cpu_time: float
-    peak_memory: int
-    started_at: float
-    measurements: dict[str, Any]
 
 
 # From the master.

@@ -23,7 +23,6 @@ from sweep.execute.messages import (
     Fatal,
     Imported,
     Notice,
-    Outcome,
     Setup,
     Signalled,
     Task,
@@ -33,6 +32,7 @@ from sweep.execute.runner import MOST_RETAINED, Done, Ready
 from sweep.execute.runner_process import RunnerProcess
 from sweep.execute.signals import STOPPING
 from sweep.jobs.command import signal_name, with_tail
+from sweep.jobs.outcome import Outcome
 
 SENT_AHEAD, MANY_WAITING = 128, 16
 LOADING_TIMEOUT = 600.0

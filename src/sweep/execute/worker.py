@@ -13,9 +13,10 @@ import traceback
 from sweep.execute import messages, processes
 from sweep.execute.channel import Channel, wait
 from sweep.execute.clock import AwakeClock
-from sweep.execute.messages import HURRIED_EXIT_TIMEOUT, Outcome, Setup, ToMaster, ToWorker
+from sweep.execute.messages import HURRIED_EXIT_TIMEOUT, Setup, ToMaster, ToWorker
 from sweep.execute.signals import StopRequest, catching_stops
 from sweep.execute.supervisor import LONGEST_SLEEP, Supervisor
+from sweep.jobs.outcome import Outcome
 from sweep.results import FAILED
 
 LONGEST_UNREPORTED = 0.05

@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from sweep.errors import StoreError
-from sweep.execute.messages import Outcome
 from sweep.execute.progress import say
 from sweep.jobs.files import Changed, Dependency
+from sweep.jobs.outcome import Outcome
 from sweep.launch.target import Target
 from sweep.plan import mentions
 from sweep.plan.changes import unwatched_notes

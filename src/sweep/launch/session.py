@@ -10,9 +10,7 @@ import numpy as np
 
 from sweep.execute.master import Master
 from sweep.execute.messages import Transport
-from sweep.execute.order import RunQueue
 from sweep.execute.progress import Progress, say
-from sweep.execute.scheduler import Scheduler
 from sweep.execute.signals import WARNING, StopRequest
 from sweep.launch.options import FINISHED, SOME_FAILED, UNFINISHED, Options
 from sweep.launch.recording import Recording, write_record
@@ -21,6 +19,8 @@ from sweep.launcher.detection import allocated_cpus
 from sweep.plan.runs import Slice
 from sweep.plan.units import spell_duration
 from sweep.results import FAILED
+from sweep.schedule.order import RunQueue
+from sweep.schedule.scheduler import Scheduler
 from sweep.slurm.continuing import Cause
 from sweep.slurm.reports import KEPT
 from sweep.store.folder import new_id

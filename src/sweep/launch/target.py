@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import SweepError
-from sweep.execute.estimates import Estimates
 from sweep.plan.changes import (
     Changes,
     Versions,
@@ -28,6 +27,7 @@ from sweep.plan.runs import Plan
 from sweep.plan.stored import with_current_job, with_resources
 from sweep.plan.units import spell_duration
 from sweep.results import CENSORED
+from sweep.schedule.estimates import Estimates
 from sweep.store.folder import MANIFEST, Folder, find_sweeps, read_plan_file
 from sweep.store.reading import Stored, read_stored, statuses_in
 

@@ -3,10 +3,10 @@ from collections import Counter
 
 import pytest
 
-from sweep.execute.estimates import Estimates
-from sweep.execute.messages import Outcome
-from sweep.execute.order import RunQueue
-from sweep.execute.scheduler import Scheduler
+from sweep.jobs.outcome import Outcome
+from sweep.schedule.estimates import Estimates
+from sweep.schedule.order import RunQueue
+from sweep.schedule.scheduler import Scheduler
 
 
 def outcome(run, status="ok", seconds=5.0, error=None):

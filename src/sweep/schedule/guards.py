@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from sweep.execute.messages import Outcome
+from sweep.jobs.outcome import Outcome
 from sweep.results import FAILED, cause_of
 
 OPENING_RUNS, OPENING_INSTANCES = 20, 3

@@ -1,13 +1,13 @@
-"""Who gets which runs. Pure logic: it has no process, file or clock of its own."""
+"""Who gets which runs."""
 
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from sweep.execute.guards import HostGuard, OpeningGuard
-from sweep.execute.messages import Outcome
-from sweep.execute.order import LONG_RUN, RunQueue
+from sweep.jobs.outcome import Outcome
 from sweep.results import FAILED
+from sweep.schedule.guards import HostGuard, OpeningGuard
+from sweep.schedule.order import LONG_RUN, RunQueue
 
 BATCH_SECONDS, LARGEST_BATCH = 0.02, 256
 MASTER_SECONDS = 0.0004  # for each worker's batch, so that the master is idle most of the time
