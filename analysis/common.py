@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from sweep import SweepError
 from sweep.report import Table, ratio_figure, read_sweep, save_figure, write_table
+from sweep.report.wording import caveats
 from sweep.results import Results
 from sweep.stats import relative_table
 from sweep.stats.outcomes import judge
@@ -27,8 +28,8 @@ class Analysis:
         self.out: Path = args.out or Path(args.results, "paper")
         for note in (*self.results.notes, *judge(self.results, self.metric).limit_notes()):
             print(f"warning: {note}", file=sys.stderr)
-        if (done := len(self.results.runs)) < self.results.total:
-            print(f"warning: only {done} of {self.results.total} runs are done", file=sys.stderr)
+        for caveat in caveats(self.results):
+            print(f"warning: {caveat}", file=sys.stderr)
 
     def only_file(self, name: str) -> None:
         """Keep the runs of one industrial instance."""

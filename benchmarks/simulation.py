@@ -5,6 +5,7 @@ import itertools
 import subprocess
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +15,7 @@ import psutil
 from measuring import HERE, SWEEP, configured, cpu_seconds, master_and_worker, mpiexec
 from numpy.typing import NDArray
 
-from sweep.execute import mpi, worker
+from sweep.execute import master, mpi, worker
 from sweep.jobs.outcome import Outcome
 from sweep.schedule.estimates import Estimates
 from sweep.schedule.order import RunQueue
@@ -29,6 +30,95 @@ class Costs:
     message: float  # the master's seconds for one report and the batch that answers it
     result: float  # and for each result in it
     latency: float = mpi.LONGEST_SLEEP / 2  # each way: on average, half a sleep between probes
+    with_thinking: bool = False  # whether the time that the scheduler really takes is added
+
+
+class Simulation:
+    """One launch. `outcome_of` gives each run's outcome, and with it how long the run takes."""
+
+    def __init__(
+        self, scheduler: Scheduler, outcome_of: Callable[[int], Outcome], costs: Costs
+    ) -> None:
+        self.scheduler, self.outcome_of, self.costs = scheduler, outcome_of, costs
+        self.workers = len(scheduler.workers)
+        self.spans: list[list[float]] = []  # the start and the end of each run that was started
+        self.ended_at = 0.0
+        self._waiting: list[deque[list[int]]] = [deque() for _ in range(self.workers)]
+        self._working: list[tuple[list[int], list[float]] | None] = [None] * self.workers
+        self._events: list[tuple[float, int, str, int, list[int]]] = []
+        self._order, self._master_free, self._tick_at = itertools.count(), 0.0, 0.0
+
+    def run(self) -> "Simulation":
+        for who in range(self.workers):
+            self.scheduler.joined(who, "host", 0)
+        self._later(0, "report", 0, [])
+        while not self.scheduler.is_done:
+            self.ended_at, _, kind, who, runs = heapq.heappop(self._events)
+            if kind in ("report", "returned", "cancelled"):
+                self._at_master(self.ended_at, kind, who, runs)
+            else:
+                self._at_worker(self.ended_at, kind, who, runs)
+        return self
+
+    def seconds(self, until: float = float("inf")) -> float:
+        """Inside runs, also those that were cut short."""
+        return float(np.diff(np.minimum(self.spans, min(until, self.ended_at))).sum())
+
+    def utilisation(self, until: float = float("inf")) -> float:
+        return self.seconds(until) / (self.workers * min(until, self.ended_at))
+
+    @property
+    def last_start(self) -> float:
+        return max(start for start, _ in self.spans)
+
+    def _later(self, when: float, kind: str, who: int, runs: list[int]) -> None:
+        heapq.heappush(self._events, (when, next(self._order), kind, who, runs))
+
+    def _at_master(self, now: float, kind: str, who: int, runs: list[int]) -> None:
+        scheduler, costs, started = self.scheduler, self.costs, time.process_time()
+        scheduler.heard(who, now)
+        if kind == "report":
+            scheduler.finished(who, map(self.outcome_of, runs))
+        elif kind == "returned":
+            scheduler.returned(who, runs)
+        else:
+            scheduler.cancelled(who, runs[0])
+        if now >= self._tick_at:
+            self._tick_at = now + master.TICK
+            for target, run in scheduler.pointless():
+                self._later(now + costs.latency, "cancel", target, [run])
+        batches = scheduler.dispatch()
+
+        thinking = time.process_time() - started if costs.with_thinking else 0
+        self._master_free = max(self._master_free, now) + costs.result * len(runs) + thinking
+        pulses = min(self.workers / 2, 200) * costs.message  # the master's share for them
+        for target, batch in batches:
+            self._master_free += costs.message / (1 - pulses)
+            self._later(self._master_free + costs.latency, "batch", target, batch)
+
+    def _at_worker(self, now: float, kind: str, who: int, runs: list[int]) -> None:
+        waiting, arrival = self._waiting[who], now + self.costs.latency
+        current, span = self._working[who] or (None, [])
+        if kind == "long" and waiting:
+            self._later(arrival, "returned", who, list(itertools.chain(*waiting)))
+            waiting.clear()
+        elif kind == "batch":
+            waiting.append(runs)
+        elif kind == "cancel" and current == runs:
+            self._working[who], span[1] = None, now
+            self._later(arrival, "cancelled", who, runs)
+        elif kind == "ended" and current is runs:
+            self._working[who] = None
+            self._later(arrival, "report", who, runs)
+        if waiting and not self._working[who]:
+            batch = waiting.popleft()
+            for run in batch:
+                start, now = now, now + self.outcome_of(run).wall_time
+                self.spans.append([start, now])
+                if now - start > worker.LONGEST_WAIT_IN_LINE:
+                    self._later(start + worker.LONGEST_WAIT_IN_LINE, "long", who, [])
+            self._working[who] = batch, self.spans[-1]
+            self._later(now, "ended", who, batch)
 
 
 def simulate(
@@ -37,50 +127,12 @@ def simulate(
     """Utilisation until the last run starts and overall, and the seconds after that start."""
     queue = RunQueue(range(len(seconds)), Estimates(groups), 0, workers)
     queue.tail *= longest_first
-    scheduler = Scheduler(queue, workers, silence=float("inf"))
-    waiting: list[deque[list[int]]] = [deque() for _ in range(workers)]
-    working, starts = [False] * workers, np.zeros(len(seconds))
-    events: list[tuple[float, int, str, int, list[int]]] = []
-    order, master_free = itertools.count(), 0.0
-    pulses = min(workers / 2, 200) * costs.message  # the master's share for them
-
-    def later(when: float, kind: str, who: int, runs: list[int]) -> None:
-        heapq.heappush(events, (when, next(order), kind, who, runs))
-
-    for who in range(workers):
-        scheduler.joined(who, "host", 0)
-    later(0, "report", 0, [])
-    while events:
-        now, _, kind, who, runs = heapq.heappop(events)
-        if kind in ("report", "returned"):
-            master_free = max(master_free, now) + costs.result * len(runs)
-            if kind == "report":
-                done = [Outcome(run, "ok", None, seconds[run], 0, 0, 0, {}) for run in runs]
-                scheduler.finished(who, done)
-            else:
-                scheduler.returned(who, runs)
-            for target, batch in scheduler.dispatch():
-                master_free += costs.message / (1 - pulses)
-                later(master_free + costs.latency, "batch", target, batch)
-        elif kind == "long" and waiting[who]:
-            later(now + costs.latency, "returned", who, list(itertools.chain(*waiting[who])))
-            waiting[who].clear()
-        elif kind == "batch":
-            waiting[who].append(runs)
-        elif kind == "ended":
-            working[who] = False
-            later(now + costs.latency, "report", who, runs)
-        if not working[who] and waiting[who]:
-            working[who], batch = True, waiting[who].popleft()
-            for run in batch:
-                starts[run], now = now, now + seconds[run]
-                if seconds[run] > worker.LONGEST_WAIT_IN_LINE:
-                    later(starts[run] + worker.LONGEST_WAIT_IN_LINE, "long", who, [])
-            later(now, "ended", who, batch)
-    assert not scheduler.left
-    ends, last = starts + seconds, starts.max()
-    steady = (np.minimum(ends, last) - starts).sum() / (workers * last)
-    return steady, seconds.sum() / (workers * ends.max()), ends.max() - last
+    done = Simulation(
+        Scheduler(queue, workers, silence=float("inf")),
+        lambda run: Outcome(run, "ok", None, seconds[run], 0, 0, 0, {}),
+        costs,
+    ).run()
+    return done.utilisation(done.last_start), done.utilisation(), done.ended_at - done.last_start
 
 
 def figure_3_times() -> NDArray[np.float64]:
@@ -114,12 +166,17 @@ def master_cost(job: str, ranks: int, **params: float) -> float:
     return (samples[1][0] - samples[0][0]) / runs
 
 
-def simulated(rounds: int) -> None:
-    """SIMULATED: Figure 3 on many workers, with measured message costs and run times"""
+def measured_costs() -> Costs:
     result = master_cost(":empty", 3)
     # Runs just too long to batch, so that each has a message to itself.
     costs = Costs(master_cost(":doze", 32, seconds=0.011) - result, result)
     print(f"  measured: {costs.message * 1e6:.0f} µs a message, {result * 1e6:.0f} µs a result")
+    return costs
+
+
+def simulated(rounds: int) -> None:
+    """SIMULATED: Figure 3 on many workers, with measured message costs and run times"""
+    costs = measured_costs()
     seconds = figure_3_times()
     groups = [point // SETTINGS for point in range(INSTANCES * SETTINGS)]
     print(f"  run times: mean {seconds.mean():.0f} s, longest {seconds.max():.0f} s")

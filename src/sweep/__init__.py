@@ -44,9 +44,9 @@ def load(path: str | os.PathLike[str], *, everything: bool = False) -> pd.DataFr
     """
     import warnings
 
-    from sweep.report.reading import read_sweep
+    from sweep.report.reading import read_all_runs
 
-    results = read_sweep(path, everything=everything)
+    results = read_all_runs(path, everything)
     for note in results.notes:
         warnings.warn(note, stacklevel=2)
     return results.runs

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal
 if TYPE_CHECKING:
     import pandas as pd
 
+    from sweep.decisions import Stopping
+
 STATUSES = ("ok", "timeout", "memout", "error", "crash")
 CENSORED = ("timeout", "memout")
 FAILED = ("error", "crash")
@@ -67,3 +69,4 @@ class Results:
     launches: tuple[Mapping[str, Any], ...] = ()  # provenance, oldest first
     together: tuple[tuple[str, ...], ...] = ()  # axes that move together
     instance_declared: bool = False  # whether the job or config names `instance`, or it is inferred
+    stopping: Stopping | None = None  # with a `stop` section; its content is internal

@@ -24,7 +24,7 @@ def scheduler(groups, repeats=1, hosts="aa"):
 def drive(made, result):
     """Returns (worker, batch) in order."""
     handed = []
-    while made.left and not made.verdict:
+    while not made.is_done and not made.verdict:
         batches = made.dispatch()
         assert batches, "the scheduler is stuck"
         for worker, runs in batches:
@@ -66,7 +66,7 @@ def test_a_silent_workers_run_goes_to_another_and_counts_once():
     made.heard(0, 12)
     assert made.finished(0, [outcome(first)]) == [outcome(first)]
     assert made.finished(1, [outcome(first)]) == []
-    assert made.left == 0
+    assert made.is_done
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -90,7 +90,7 @@ def test_every_run_counts_exactly_once_whatever_the_workers_do(seed):
         elif working[worker]:
             done = outcome(working[worker].pop(0), seconds=0.002)
             stored.update(accepted.run for accepted in made.finished(worker, [done]))
-        if not made.left:
+        if made.is_done:
             break
     assert stored == dict.fromkeys(range(300), 1)
 
@@ -111,7 +111,7 @@ def test_a_host_where_runs_fail_at_once_is_banned_and_its_runs_are_done_elsewher
 def test_no_host_is_banned_for_runs_that_fail_everywhere():
     made = scheduler([n // 20 for n in range(200)], hosts="ab")
     drive(made, lambda _, run: outcome(run, "error" if run // 20 % 3 == 0 else "ok", 2, "bad"))
-    assert (made.left, made.hosts.banned) == (0, [])
+    assert (made.is_done, made.hosts.banned) == (True, [])
 
 
 def test_only_a_sweep_that_opens_with_nothing_but_one_failure_stops_early():
@@ -128,4 +128,4 @@ def test_only_a_sweep_that_opens_with_nothing_but_one_failure_stops_early():
 
     slow = scheduler([0] * 100)
     drive(slow, lambda _, run: outcome(run, "timeout", error="past the limit"))
-    assert slow.left == 0
+    assert slow.is_done

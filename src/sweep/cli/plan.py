@@ -1,4 +1,6 @@
+import math
 from argparse import ArgumentParser, Namespace
+from statistics import mean
 
 from sweep.cli import arguments
 from sweep.errors import SweepError
@@ -8,7 +10,10 @@ from sweep.launch.target import Target, open_target
 from sweep.launcher.detection import usable_cores
 from sweep.plan.changes import spelt, watched_files
 from sweep.plan.grid import shown
-from sweep.plan.units import spell_duration
+from sweep.plan.units import spell_core_time, spell_duration
+from sweep.schedule.forecast import forecast, runs_for_a_forecast
+from sweep.schedule.summary import summary_of
+from sweep.schedule.telling import rule_of, standing
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -38,8 +43,15 @@ def main(args: Namespace) -> int:
     if watched := watched_files(plan.job):
         print(f"results also depend on {spelt(watched)}")
     print(f"{len(plan.points):,} points × {plan.repeats:,} repeats = {plan.total:,} runs")
-    print(f"{plan.total - counts['pending']:,} done, {counts['pending']:,} left")
-    for note in filter(None, [*target.warnings(), target.job_change()]):
+    done = plan.total - counts["pending"] - counts["skipped"]
+    skipped = f", {counts['skipped']:,} skipped" if counts["skipped"] else ""
+    print(f"{done:,} done, {counts['pending']:,} left{skipped}")
+    if plan.stop.when:
+        print(f"stop: {rule_of(plan)}")
+    if plan.stop.is_set and done:
+        print("\n".join(standing(summary_of(target.outlook))))
+    idle = target.outlook.idle_masters(plan.slurm.shards)
+    for note in filter(None, [*target.warnings(), target.job_change(), idle]):
         print(f"warning: {note}")
     if counts["pending"]:
         _print_cost(target, args.workers)
@@ -53,14 +65,18 @@ def _print_cost(target: Target, workers: int | None) -> None:
         most = (
             plan.limits.time and f" (at most {len(left) * plan.limits.time / 3600:,.1f} core-hours)"
         )
-        print(f"cost: unknown until some runs have finished{most or ''}; try --pilot 20")
+        race = target.outlook.race
+        pilot = max(runs_for_a_forecast(race), 20) if race and race.contests else 20
+        print(f"cost: unknown until some runs have finished{most or ''}; try --pilot {pilot}")
         return
     seconds = estimates.of(left)
     hours = seconds.sum() / 3600
+    label = "cost without further skipping" if plan.stop.is_set else "cost"
     print(
-        f"cost: about {hours:,.{1 if hours >= 1 else 3}f} core-hours, going by "
+        f"{label}: about {hours:,.{1 if hours >= 1 else 3}f} core-hours, going by "
         f"{estimates.samples:,} runs on {estimates.points_seen:,} of {len(plan.points):,} points"
     )
+    expected = min(_with_stop(target, seconds.sum()), _rest_of_budget(target))
     slurm, choices = plan.slurm, {usable_cores(): "this machine"}
     if slurm.tasks_per_node:
         at_once = min(slurm.shards, slurm.parallel or slurm.shards)
@@ -69,5 +85,38 @@ def _print_cost(target: Target, workers: int | None) -> None:
     if workers:
         choices[workers] = "as asked"
     for count, where in choices.items():
-        wall_time = max(seconds.sum() / count, seconds.max())
+        wall_time = max(expected / count, seconds.max())
         print(f"wall time: about {spell_duration(wall_time)} on {count:,} workers ({where})")
+
+
+def _with_stop(target: Target, most: float) -> float:
+    """The core-seconds still to spend, of at `most` so many. It prints the saving."""
+    race, stored = target.outlook.race, target.stored
+    if not (race and race.contests):
+        return most
+    found, more = forecast(race, stored.ids), runs_for_a_forecast(race)
+    if found is None:
+        print(f"saving from stop: unknown until settings have met on some runs; try --pilot {more}")
+        return most
+
+    spent = float(stored.by_run("wall_time").sum())
+    whole = spent + target.estimates().of(stored.missing().nonzero()[0]).sum()
+    savings = [1 - share for share in found.shares]
+    saving, comparisons = mean(savings), sum(contest.settings - 1 for contest in race.contests)
+    expected = min(max(float(whole * (1 - saving)) - spent, 0.0), most)
+    print(
+        f"saving from stop: about {saving:.0%} of the whole grid's {spell_core_time(whole)} "
+        f"({min(savings):.0%} to {max(savings):.0%} in {len(savings)} simulated races), which "
+        f"leaves about {spell_core_time(expected)} to spend"
+    )
+    advice = f"; --pilot {more} would cover all" if more else ""
+    print(
+        f"  going by {found.comparisons:,} of {comparisons:,} comparisons, on at least "
+        f"{found.fewest_runs:,} runs of each setting{advice}"
+    )
+    return expected
+
+
+def _rest_of_budget(target: Target) -> float:
+    budget = target.plan.stop.budget
+    return math.inf if budget is None else budget - sum(target.outlook.spent.values())

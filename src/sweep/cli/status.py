@@ -1,14 +1,17 @@
 import json
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from sweep.cli import arguments
+from sweep.decisions import Stopping
 from sweep.execute.progress import printable
 from sweep.launch.target import sweeps_at
-from sweep.report.reading import checked
+from sweep.report.reading import checked, outlook_in
 from sweep.results import STATUSES, Results
+from sweep.schedule.summary import summary_of
+from sweep.schedule.telling import standing, still_open
 from sweep.slurm.shards import shard_states
 from sweep.stats.answers import ANSWER_COLUMNS
 from sweep.stats.failures import failure_table
@@ -17,6 +20,7 @@ from sweep.store.frame import read_results
 from sweep.store.reading import Progress
 
 SHOWN = 15
+SUMMED = ("total", "pending", *STATUSES, "skipped", "wrong")
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -31,18 +35,20 @@ def main(args: Namespace) -> int:
     elif len(sweeps) == 1:
         print(json.dumps(sweeps[0], indent=1))
     else:
-        sums = {
-            key: sum(s[key] for s in sweeps) for key in ("total", "pending", *STATUSES, "wrong")
-        }
+        sums = {key: sum(s[key] for s in sweeps) for key in SUMMED}
         print(json.dumps({**sums, "sweeps": sweeps}, indent=1))
     return 0
 
 
 def _status(folder: Folder) -> dict[str, Any]:
+    folder = replace(folder, chosen=folder.plan())
+    outlook = outlook_in(folder)
     # Repeats that agree add nothing to the search for wrong answers, only to their count.
     results, progress = _read(folder, distinct_in=ANSWER_COLUMNS)
     if "wrong_answer" in results.runs and results.runs["wrong_answer"].notna().any():
         results, progress = _read(folder, distinct_in=None)
+    if outlook:
+        progress = outlook.stored
     shards, problem = shard_states(folder, progress)
     failures = failure_table(results.runs).to_dict("records")
     return {
@@ -51,7 +57,19 @@ def _status(folder: Folder) -> dict[str, Any]:
         "wrong": sum(failure["runs"] for failure in failures if failure["status"] == "wrong"),
         "shards": [asdict(shard) for shard in shards],
         "failures": failures,
-        "notes": [*results.notes, *([problem] if problem else [])],
+        "notes": [*results.notes, *(outlook.notes if outlook else []), *filter(None, [problem])],
+        "stop": _stop(summary_of(outlook)) if outlook else None,
+    }
+
+
+def _stop(stopping: Stopping) -> dict[str, Any]:
+    return {
+        "comparisons": stopping.comparisons,
+        "open": stopping.open_comparisons,
+        "still_open": still_open(stopping),
+        "core_hours": stopping.spent / 3600,
+        "out_of_budget": stopping.is_out_of_budget,
+        "summary": standing(stopping),
     }
 
 
@@ -62,12 +80,21 @@ def _read(folder: Folder, distinct_in: Sequence[str] | None) -> tuple[Results, P
 
 
 def _lines(sweep: dict[str, Any]) -> list[str]:
-    done = sweep["total"] - sweep["pending"]
-    tally = ", ".join(f"{sweep[key]:,} {key}" for key in (*STATUSES, "pending") if sweep[key])
+    done = sweep["total"] - sweep["pending"] - sweep["skipped"]
+    kinds = (*STATUSES, "pending", "skipped")
+    tally = ", ".join(f"{sweep[key]:,} {key}" for key in kinds if sweep[key])
     lines = [f"warning: {note}" for note in sweep["notes"]]
     lines.append(f"{sweep['name']}: {done:,} of {sweep['total']:,} runs done: {tally}")
+    if stop := sweep["stop"]:
+        lines += [f"  {sentence}" for sentence in stop["summary"]]
+        lines += [f"  open: {line}" for line in stop["still_open"][:SHOWN]]
+        if (more := len(stop["still_open"]) - SHOWN) > 0:
+            lines.append(f"  and {more:,} more that are open; --json lists them")
     for shard in sweep["shards"]:
-        details = [f"{shard['total'] - shard['pending']:,} of {shard['total']:,} runs"]
+        done = shard["total"] - shard["pending"] - shard["skipped"]
+        details = [f"{done:,} of {shard['total']:,} runs"]
+        if shard["skipped"]:
+            details.append(f"{shard['skipped']:,} skipped")
         if shard["failures"]:
             details.append(f"{shard['failures']:,} errors or crashes")
         if shard["job"]:

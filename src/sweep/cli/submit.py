@@ -23,10 +23,17 @@ def submit_and_tell(target: Target, args: Namespace) -> None:
     plan, retry = target.plan, parse_retry(args.retry)
     warnings = target.admit_runs(args.accept_change, retry).warnings
     becomes_current, displaced = target.displacement()
-    for warning in filter(None, [*warnings, displaced]):
+    outlook = target.retrying(retry)
+    for warning in filter(None, [*warnings, displaced, outlook.idle_masters(plan.slurm.shards)]):
         print(f"warning: {warning}", file=sys.stderr)
     done = submit(
-        plan, target.folder, target.stored, retry, args.accept_change, args.dry_run, becomes_current
+        plan,
+        target.folder,
+        outlook.stored,
+        retry,
+        args.accept_change,
+        args.dry_run,
+        becomes_current,
     )
     for note in done.notes:
         print(f"note: {note}", file=sys.stderr)
@@ -34,7 +41,8 @@ def submit_and_tell(target: Target, args: Namespace) -> None:
     if done.waiting:
         print(f"{plan.name}: already in the queue: shards {ranges(done.waiting)}", file=out)
     if not done.shards:
-        print(f"{plan.name}: nothing to submit", file=out)
+        why = ", since stop.budget is spent" if outlook.is_out_of_budget else ""
+        print(f"{plan.name}: nothing to submit{why}", file=out)
     elif args.dry_run:
         print(done.script, end="")
     else:

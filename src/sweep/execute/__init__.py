@@ -1,1 +1,1 @@
-"""Doing runs: the scheduler, its two transports, workers and runners."""
+"""Doing runs: the master, its two transports, workers and runners."""

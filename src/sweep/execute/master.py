@@ -15,6 +15,7 @@ from sweep.jobs.command import signal_name
 from sweep.jobs.files import Changed, Dependency
 from sweep.jobs.outcome import Outcome
 from sweep.plan.runs import Plan, seed_of
+from sweep.schedule.budget import Meter
 from sweep.schedule.scheduler import Scheduler
 
 TICK = 0.2
@@ -24,11 +25,13 @@ GOODBYE_TIMEOUT = 4.0  # beyond the time that runners have to exit
 class Recorder(Protocol):
     """Where the master puts what it learns. Each method may raise StoreError or Changed."""
 
+    allowance: float  # the core-seconds that the budget leaves for this launch
+
     def store(self, host: str, outcomes: list[Outcome]) -> None: ...
 
     def imported(self, modules: list[Dependency]) -> None: ...
 
-    def tick(self) -> None: ...
+    def tick(self, spent: float) -> None: ...
 
 
 @dataclass
@@ -54,6 +57,8 @@ class Master:
         self.hosts: dict[str, Host] = {}
         self.reason: str | None = None  # why it stopped early
         self.needs_the_user = False  # whether starting again would end in the same way
+        self.spent = 0.0  # core-seconds
+        self._meter = Meter()
         self._setup = Setup(plan.job, plan.limits.time, plan.limits.memory, scheduler.silence)
         self._clock = AwakeClock()
         self._gone: set[int] = set()
@@ -65,18 +70,24 @@ class Master:
         self._storing = True
 
     def run(self) -> None:
-        """Until every run has a result, or there is a reason to stop."""
-        tick_at = 0.0
-        while self.scheduler.left and not self._stopping():
+        """Until no run is needed, the budget is spent, or there is a reason to stop."""
+        tick_at, now = 0.0, self._clock()
+        while not self.scheduler.is_done and self._is_within_budget() and not self._stopping():
             for worker, runs in self.scheduler.dispatch():
+                self._meter.began(worker, now)
                 self.transport.send(worker, messages.Runs([self._task(run) for run in runs]))
             self._listen()
-            if (now := self._clock()) >= tick_at:
+            now = self._clock()
+            self.spent = self._meter.seconds(now)
+            if now >= tick_at:
                 tick_at = now + TICK
-                self._guarded(self.recorder.tick)
+                self._guarded(lambda: self.recorder.tick(self.spent))
                 self._look_around(now)
 
         self._shut_down()
+
+    def _is_within_budget(self) -> bool:
+        return self.spent < self.recorder.allowance
 
     def _shut_down(self) -> None:
         self._shutting_down = True
@@ -119,6 +130,9 @@ class Master:
                 self._record(worker, message.outcomes)
             case messages.Returned():
                 self.scheduler.returned(worker, message.runs)
+            case messages.Cancelled():
+                self._meter.cut_short(worker, self._clock())
+                self.scheduler.cancelled(worker, message.run)
             case messages.Pulse() if not self._shutting_down:
                 self.transport.send(worker, message)
             case messages.Hello():
@@ -142,6 +156,9 @@ class Master:
         host = self.scheduler.workers[worker].host or ""
         accepted = self.scheduler.finished(worker, outcomes)
         self._guarded(lambda: self.recorder.store(host, accepted))
+        self._meter.reported(worker, sum([outcome.wall_time for outcome in outcomes]))
+        if self.scheduler.workers[worker].held:
+            self._meter.began(worker, self._clock())
         for outcome in accepted:
             self.progress.statuses[outcome.status] += 1
             if outcome.status != "ok":
@@ -186,6 +203,7 @@ class Master:
 
     def _give_up_on(self, worker: int, what: str) -> None:
         host = self.scheduler.workers[worker].host
+        self._meter.cut_short(worker, self._clock())
         say(
             f"warning: worker {worker}{f' on {host}' if host else ''} {what}; its runs go to others"
         )
@@ -196,12 +214,14 @@ class Master:
     def _look_around(self, now: float) -> None:
         for worker in self.scheduler.overdue(now):
             self._give_up_on(worker, "has gone silent")
+        for worker, run in self.scheduler.pointless():
+            self.transport.send(worker, messages.Cancel(run))
         for host in self.scheduler.hosts.banned[self._bans_told :]:
             self._bans_told += 1
             say(f"warning: runs fail on {host} but succeed elsewhere; it gets no more")
         if not self.scheduler.has_workers():
             self.reason = self.reason or "no worker is left"
-        self.progress.update(self.scheduler.left)
+        self.progress.update(self.scheduler.remaining())
 
     def _describe(self, run: int) -> str:
         return f"{self.plan.run_id(run)} ({self.plan.label(run)})"

@@ -37,6 +37,11 @@ class Runs:
 
 
 @dataclass(frozen=True)
+class Cancel:
+    run: int  # to cut short, if it is under way
+
+
+@dataclass(frozen=True)
 class Stop:
     exit_timeout: float
 
@@ -61,6 +66,11 @@ class Returned:
     """Runs that were waiting behind a long one, for other workers to do."""
 
     runs: list[int]
+
+
+@dataclass(frozen=True)
+class Cancelled:
+    run: int
 
 
 @dataclass(frozen=True)
@@ -102,8 +112,20 @@ class Pulse:
     """A sign of life, which the master answers."""
 
 
-ToWorker = Setup | Runs | Stop | Pulse
-ToMaster = Hello | Results | Returned | Imported | Notice | Signalled | Fatal | Bye | Lost | Pulse
+ToWorker = Setup | Runs | Cancel | Stop | Pulse
+ToMaster = (
+    Hello
+    | Results
+    | Returned
+    | Cancelled
+    | Imported
+    | Notice
+    | Signalled
+    | Fatal
+    | Bye
+    | Lost
+    | Pulse
+)
 
 
 class Transport(Protocol):

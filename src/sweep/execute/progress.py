@@ -9,6 +9,7 @@ from typing import Any
 
 from sweep.plan.units import spell_duration
 from sweep.results import cause_of
+from sweep.schedule.scheduler import Remaining
 
 SHOWN_FOR_EACH_CAUSE, SHOWN_IN_ALL = 5, 200
 FIRST_LINE, LONGEST_GAP = 10.0, 300.0
@@ -58,16 +59,25 @@ class Progress:
         elif self._causes[cause] == SHOWN_FOR_EACH_CAUSE + 1:
             say(f"{status}: more runs end like that; `sweep status` counts them")
 
-    def update(self, left: int) -> None:
-        elapsed, done = time.monotonic() - self._started, self.total - left
+    def update(self, remaining: Remaining) -> None:
+        elapsed, left = time.monotonic() - self._started, remaining.runs
+        is_race = remaining.open_comparisons is not None
+        done = self.statuses.total() if is_race else self.total - left
         rate = done / elapsed
         speed = f"{rate:,.1f}/s" if rate >= 1 else f"{rate * 3600:,.0f}/h"
         bad = ", ".join(f"{n:,} {status}" for status, n in self.statuses.items() if status != "ok")
-        remaining = spell_duration(left / rate) if done > 0 else "?"
-        text = f"{done:,}/{self.total:,} runs, {speed}, {bad or 'no failures'}, {remaining} left"
+        wait = spell_duration(left / rate) if done > 0 else "?"
+        if is_race:
+            comparisons = "comparison" if remaining.open_comparisons == 1 else "comparisons"
+            text = (
+                f"{done:,} runs, {remaining.skipped:,} skipped, {remaining.open_comparisons:,} "
+                f"{comparisons} open, {speed}, {bad or 'no failures'}, at most {wait} left"
+            )
+        else:
+            text = f"{done:,}/{self.total:,} runs, {speed}, {bad or 'no failures'}, {wait} left"
         if self._bar:
             with contextlib.suppress(OSError):
-                self._bar.update(self._task, completed=done, text=text, refresh=True)
+                self._bar.update(self._task, completed=self.total - left, text=text, refresh=True)
         elif elapsed >= self._line_at and not self.quiet:
             self._line_at = elapsed + min(elapsed, LONGEST_GAP)
             say(f"{self.name}: {text}")

@@ -118,6 +118,13 @@ class Supervisor:
         self._waiting, self._batches = deque(tasks[:kept]), deque()
         return [task.run for task in tasks[kept:]]
 
+    def cancel(self, run: int) -> bool:
+        """Whether that run was under way. It leaves no outcome."""
+        is_running = self.state is State.RUNNING and self._attempt.task.run == run
+        if is_running:
+            self._kill_runner()
+        return is_running
+
     def advance(self) -> None:
         """Take the next step towards the first task in line, unless the runner is busy."""
         if self.state not in (State.ABSENT, State.IDLE):

@@ -38,6 +38,9 @@ class Worker:
         for message in received:
             if isinstance(message, messages.Runs):
                 self.supervisor.add(message.tasks)
+            elif isinstance(message, messages.Cancel):
+                if self.supervisor.cancel(message.run):
+                    self.master.send(messages.Cancelled(message.run))
             elif isinstance(message, messages.Stop):
                 self.exit_timeout = message.exit_timeout
 
@@ -55,7 +58,7 @@ class Worker:
             ready = wait([self.master, line] if line else [self.master], supervisor.timeout())
             if self.master in ready:
                 self.take(self.master.receive())
-            for outcome in supervisor.poll(readable=line in ready):
+            for outcome in supervisor.poll(readable=line in ready and line is supervisor.channel):
                 self._accept(outcome)
 
     def finish(self) -> None:

@@ -10,12 +10,14 @@ from sweep.errors import StoreError
 from sweep.execute.progress import say
 from sweep.jobs.files import Changed, Dependency
 from sweep.jobs.outcome import Outcome
+from sweep.launch.account import Account
 from sweep.launch.target import Target
 from sweep.plan import mentions
 from sweep.plan.changes import unwatched_notes
 from sweep.plan.grid import shown
 from sweep.plan.runs import seed_of
 from sweep.results import BUILT_IN, STATUSES
+from sweep.schedule.budget import RECORDED
 from sweep.slurm.reports import report_progress
 from sweep.store.provenance import now
 from sweep.store.writing import Writer
@@ -34,6 +36,9 @@ class Recording:
         self.target, self.plan, self.record = target, target.plan, record
         self.describe_hosts: Callable[[], Mapping[str, Any]] = dict
         self.wrong_answers = 0
+        budget, spent = self.plan.stop.budget, target.outlook.spent
+        self.account = Account(target.folder, record["id"], budget, spent)
+        self.allowance = self.account.allowance
         self._attempts = array("q", target.stored.by_run("attempt").tobytes())
         self._reserved = {*BUILT_IN, *self.plan.names}
         self._synced_at, self._watch_at = time.monotonic(), 0.0
@@ -73,21 +78,24 @@ class Recording:
             job = job | {"fingerprint": job["fingerprint"] | new}
             self._update({"job": job, "imported": [*self.record.get("imported", ()), *new]})
 
-    def tick(self) -> None:
+    def tick(self, spent: float) -> None:
         if time.monotonic() - self._synced_at >= SYNC_EVERY:
             self.writer.sync()
-            self._update(self.describe_hosts())
+            spending = {RECORDED: spent} if self.plan.stop.is_set else {}
+            self._update({**self.describe_hosts(), **spending})
+            self.account.refresh()
+            self.allowance = self.account.allowance
             if time.monotonic() >= self._watch_at:
                 self._note_outputs()
             self._synced_at = time.monotonic()
 
-    def close(self, reason: str | None) -> None:
+    def close(self, reason: str | None, spent: float) -> None:
         try:
             self.writer.sync()
             self._note_outputs()
             self.writer.close()
             ending = {"ended_at": now(), "runs": self.writer.rows, "stopped": reason}
-            self._update({**self.describe_hosts(), **ending})
+            self._update({**self.describe_hosts(), **ending, RECORDED: spent})
         except StoreError as error:
             say(f"warning: {error}. The results stay in the journal, where every command sees them")
 

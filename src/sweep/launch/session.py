@@ -7,6 +7,7 @@ from array import array
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep.execute.master import Master
 from sweep.execute.messages import Transport
@@ -14,20 +15,23 @@ from sweep.execute.progress import Progress, say
 from sweep.execute.signals import WARNING, StopRequest
 from sweep.launch.options import FINISHED, SOME_FAILED, UNFINISHED, Options
 from sweep.launch.recording import Recording, write_record
-from sweep.launch.target import open_target
+from sweep.launch.target import open_target, read_outlook
 from sweep.launcher.detection import allocated_cpus
 from sweep.plan.runs import Slice
 from sweep.plan.units import spell_duration
 from sweep.results import FAILED
 from sweep.schedule.order import RunQueue
+from sweep.schedule.outlook import needed_columns, outlook_of
 from sweep.schedule.scheduler import Scheduler
+from sweep.schedule.telling import rule_of, standing, still_open
 from sweep.slurm.continuing import Cause
 from sweep.slurm.reports import KEPT
 from sweep.store.folder import new_id
 from sweep.store.provenance import provenance
-from sweep.store.reading import read_stored
+from sweep.store.reading import Stored, read_stored
 
 SHORTEST_SILENCE, PULSES_A_SECOND = 20.0, 200
+SHOWN_OPEN = 10
 
 
 class Session:
@@ -36,7 +40,8 @@ class Session:
     def __init__(self, options: Options) -> None:
         self.options = options
         self.target = target = open_target(options.config, options.results, options.overrides)
-        self.plan, self.stored = target.plan, target.stored
+        self.plan = target.plan
+        self.outlook = target.retrying(options.retry, options.retry_before)
         self.admission = target.admit_runs(options.accept_change, options.retry)
         self.record: dict[str, Any] = {"id": new_id(), **provenance(self.plan)}
         self.cause = Cause.FINISHED
@@ -44,20 +49,35 @@ class Session:
         self._created_at = time.time()
         self.choose(0, 1)
 
+    @property
+    def stored(self) -> Stored:
+        return self.outlook.stored
+
     def choose(self, task: int, tasks: int) -> None:
         self.part = Slice(*self.options.shard, task, tasks)
         left = self.stored.left(self.options.retry, self.options.retry_before)
-        runs = np.flatnonzero(left & self.stored.within(self.part))
-        if self.options.sample is not None:  # distinct points, as far as the earliest repeats go
-            keys = self.stored.slice_key[runs]
-            order = np.lexsort((keys, runs // len(self.plan.points)))
-            runs = np.sort(runs[order[: self.options.sample]])
+        chosen = left & self.stored.within(self.part)
+        if self.options.sample is None:
+            runs = np.flatnonzero(chosen)
+        else:
+            order = self._pilot_order()
+            runs = np.sort(order[chosen[order]][: self.options.sample])
         self.runs = array("q", runs.astype(np.int64).tobytes())
+
+    def _pilot_order(self) -> NDArray[np.integer[Any]]:
+        if self.outlook.race:
+            from sweep.schedule.forecast import pilot_order
+
+            return pilot_order(self.outlook.race, self.stored.ids)
+        # Distinct points, as far as the earliest repeats go.
+        repeats = np.arange(self.plan.total) // len(self.plan.points)
+        return np.lexsort((self.stored.slice_key, repeats))
 
     def run(self, transport: Transport, stop: StopRequest, mpi_library: str | None) -> int:
         plan, folder, quiet = self.plan, self.target.folder, self.part.task > 0
         becomes_current, displaced = (False, None) if quiet else self.target.displacement()
-        for warning in () if quiet else filter(None, [*self.admission.warnings, displaced]):
+        warnings = [*self.admission.warnings, displaced, self._idle_masters()]
+        for warning in () if quiet else filter(None, warnings):
             say(f"warning: {warning}")
         started = time.monotonic()
         kept = folder.keep(plan, current=becomes_current)
@@ -72,10 +92,13 @@ class Session:
             return self._conclude("nothing to do")
         if not quiet:
             total = self.stored.counts(self.part)["total"]
+            at_most = "at most " if plan.stop.is_set and self.options.sample is None else ""
             say(
-                f"{self._title()}: {len(self.runs):,} of {total:,} runs to do on "
+                f"{self._title()}: {at_most}{len(self.runs):,} of {total:,} runs to do on "
                 f"{transport.workers} worker{'s' * (transport.workers > 1)}, into {folder.path}"
             )
+            if plan.stop.when and at_most:
+                say(f"{self._title()}: {rule_of(plan)}")
             if idle := self._idle_cores(transport.workers, has_own_core=mpi_library is not None):
                 say(f"warning: {idle}")
 
@@ -85,11 +108,7 @@ class Session:
                 r["id"] for r in self.target.launches if tuple(r["shard"]) == self.options.shard
             ]
             recording.writer.seal_leftovers(earlier)
-        queue = RunQueue(self.runs, self.target.estimates(), plan.seed, transport.workers)
-        silence = max(SHORTEST_SILENCE, 10 * transport.workers / PULSES_A_SECOND)
-        scheduler = Scheduler(
-            queue, transport.workers, plan.limits.silence or silence, self.options.keep_going
-        )
+        scheduler = self._scheduler(transport.workers)
         progress = Progress(self._title(), len(self.runs), quiet)
         master = Master(plan, scheduler, transport, recording, progress, stop, self.options.pin)
         recording.describe_hosts = master.host_summary
@@ -97,14 +116,27 @@ class Session:
             master.run()
         finally:
             progress.close()
-        recording.close(master.reason)
+        recording.close(master.reason, master.spent)
+        self.outlook = self.outlook.after({**recording.account.others, "this": master.spent})
         rows = recording.writer.rows
         self.progressed = rows > 0
         done = f"{rows:,} runs in {spell_duration(time.monotonic() - started)}"
-        unfinished = scheduler.left or self.stored.counts(self.part)["pending"]
+        is_over = scheduler.is_done or self.outlook.is_out_of_budget
+        unfinished = not is_over or self.stored.counts(self.part)["pending"]
         if master.reason and unfinished:
             self.cause = _cause(master, stop)
         return self._conclude(done, master.reason if unfinished else None, recording.wrong_answers)
+
+    def _scheduler(self, workers: int) -> Scheduler:
+        plan, race, estimates = self.plan, self.outlook.race, self.target.estimates()
+        silence = plan.limits.silence or max(SHORTEST_SILENCE, 10 * workers / PULSES_A_SECOND)
+        if race and race.contests and self.options.sample is None:
+            from sweep.schedule.racing import RaceQueue, RacingScheduler
+
+            racing = RaceQueue(race, self.runs, estimates, self.stored.ids)
+            return RacingScheduler(racing, workers, silence, self.options.keep_going)
+        queue = RunQueue(self.runs, estimates, plan.seed, workers)
+        return Scheduler(queue, workers, silence, self.options.keep_going)
 
     def shard_code(self) -> int:
         """For one of several tasks without MPI, whose own runs are done.
@@ -112,9 +144,11 @@ class Session:
         A launcher may kill all tasks when one exits with an error. So only a task that finds the
         whole shard done tells of failed runs.
         """
-        stored = read_stored(self.target.folder, self.plan)
-        shard = Slice(*self.options.shard)
+        folder, shard = self.target.folder, Slice(*self.options.shard)
         before = self.options.retry_before or self._created_at
+        stored = read_stored(folder, self.plan, needed_columns(self.plan))
+        launches = folder.records("launches")
+        stored = outlook_of(self.plan, stored, launches, self.options.retry, before).stored
         is_done = not (stored.left(self.options.retry, before) & stored.within(shard)).any()
         has_failures = any(stored.counts(shard)[status] for status in FAILED)
         return SOME_FAILED if is_done and has_failures else FINISHED
@@ -133,16 +167,33 @@ class Session:
             advice = "unless runs use several each, start one task or worker for each core"
         return f"{sum(cpus) - busy:,} of the {sum(cpus):,} allocated cores stay idle; {advice}"
 
+    def _idle_masters(self) -> str | None:
+        return self.outlook.idle_masters(self.part.count * self.part.tasks)
+
     def _title(self) -> str:
         part = self.part
         shard = f" shard {part.index}/{part.count}" * (part.count > 1)
         return self.plan.name + shard + f" task {part.task}/{part.tasks}" * (part.tasks > 1)
+
+    def _standing(self) -> list[str]:
+        """Of the whole sweep, and so from its folder: other shards may have been at work."""
+        from sweep.schedule.summary import summary_of
+
+        folder = self.target.folder
+        stopping = summary_of(read_outlook(folder, self.plan, folder.records("launches")))
+        lines = still_open(stopping) if stopping.is_out_of_budget else []
+        if len(lines) > SHOWN_OPEN:
+            lines[SHOWN_OPEN:] = [f"{len(lines) - SHOWN_OPEN:,} more, which `status` lists"]
+        return [*standing(stopping), *(f"  open: {line}" for line in lines)]
 
     def _conclude(self, done: str, reason: str | None = None, wrong: int = 0) -> int:
         counts = self.stored.counts(self.part)
         tally = ", ".join(f"{n:,} {status}" for status, n in counts.items() if n)
         place = shlex.quote(os.fspath(self.target.folder.path))
         say(f"{self._title()}: {done}; now {tally.replace(' total,', ' in all:', 1)}")
+        if self.plan.stop.is_set and self.options.sample is None and not self.part.task:
+            for sentence in self._standing():
+                say(sentence)
         if wrong:
             say(f"warning: {wrong:,} runs gave a WRONG ANSWER; see `sweep status {place}`")
         if reason:

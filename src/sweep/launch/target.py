@@ -28,6 +28,7 @@ from sweep.plan.stored import with_current_job, with_resources
 from sweep.plan.units import spell_duration
 from sweep.results import CENSORED
 from sweep.schedule.estimates import Estimates
+from sweep.schedule.outlook import Outlook, needed_columns, outlook_of
 from sweep.store.folder import MANIFEST, Folder, find_sweeps, read_plan_file
 from sweep.store.reading import Stored, read_stored, statuses_in
 
@@ -46,10 +47,20 @@ class Admission:
 class Target:
     plan: Plan
     folder: Folder
-    stored: Stored
+    outlook: Outlook
     launches: list[dict[str, Any]]
     frozen: bool  # a submitted copy, which must not displace a newer config
     overridden: bool  # by --set
+
+    @property
+    def stored(self) -> Stored:
+        return self.outlook.stored
+
+    def retrying(self, retry: Sequence[str], before: float | None = None) -> Outlook:
+        """The outlook for a launch that does some stored runs again."""
+        if not retry:
+            return self.outlook
+        return outlook_of(self.plan, self.stored, self.launches, retry, before)
 
     @cached_property
     def versions(self) -> Versions:
@@ -71,7 +82,7 @@ class Target:
         )
 
     def warnings(self, retry: Sequence[str] = ()) -> list[str]:
-        warnings = [*self.plan.notes, *self.stored.notes]
+        warnings = [*self.plan.notes, *self.stored.notes, *self.outlook.notes]
         warnings += unwatched_notes(self.plan.job, rewritten_in(self.launches))
         if unrecorded := self.versions.unrecorded(self.plan.job, self._used):
             warnings.append(
@@ -113,7 +124,7 @@ class Target:
             return True, None
         if _lays_out_the_same(current, self.plan):
             return True, None
-        theirs = read_stored(self.folder, current)
+        theirs = read_outlook(self.folder, current, self.launches).stored
         only_theirs = ~np.isin(theirs.ids, self.stored.ids)
         hidden = int((theirs.left() & only_theirs).sum())
         if not hidden:
@@ -192,7 +203,12 @@ def open_target(source: Source, results: Location | None, overrides: Sequence[st
     else:
         plan = read_plan(source, overrides, precedent_of)
     folder = folder_of(plan.name)
-    return Target(plan, folder, read_stored(folder, plan), launches, frozen, bool(overrides))
+    outlook = read_outlook(folder, plan, launches)
+    return Target(plan, folder, outlook, launches, frozen, bool(overrides))
+
+
+def read_outlook(folder: Folder, plan: Plan, launches: Sequence[Mapping[str, Any]]) -> Outlook:
+    return outlook_of(plan, read_stored(folder, plan, needed_columns(plan)), launches)
 
 
 def sweeps_at(path: str, results: Location | None, overrides: Sequence[str]) -> list[Folder]:

@@ -1,14 +1,15 @@
-"""A config's `compare` section, checked against its grid and job."""
+"""A config's `compare` and `stop` sections, checked against its grid and job."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from sweep.errors import suggest
-from sweep.plan.document import Place
+from sweep.plan.document import Map, Node, Place, is_null
 from sweep.plan.grid import among, shown
 from sweep.plan.runs import Plan
-from sweep.plan.sections import Names, Section, checked
+from sweep.plan.sections import Names, Section, Stop, checked
 from sweep.plan.values import Values
 from sweep.results import Compare
 
@@ -46,7 +47,7 @@ def read_compare(node: Any, values: Values, plan: Plan) -> Compare | None:
             raise name.place.error(f"the baseline is not in the grid: {name} takes {listing}")
         baseline[str(name)] = shown(found[0])
     measures = [*plan.job.measures, "wall_time", "cpu_time", "peak_memory"]
-    metric = section.metric or ("total_time" if "total_time" in measures else "wall_time")
+    metric = section.metric or _default_metric(plan)
     if plan.job.measures and metric not in measures:
         raise node.place_of("metric").error(
             f"the job does not measure {metric!r}; {suggest(metric, measures)}"
@@ -67,3 +68,26 @@ def read_compare(node: Any, values: Values, plan: Plan) -> Compare | None:
         goal=section.goal,
         par_given=section.par is not None,
     )
+
+
+def with_stop(plan: Plan, node: Node | None) -> Plan:
+    """With this `stop` section on top of the plan's own; null takes that away."""
+    if node is None:
+        return plan
+    stop = Stop() if is_null(node) else checked(Stop, node, "stop", plan.stop)
+    if isinstance(node, Map) and not stop.when and stop.tolerance and "when" not in node:
+        raise node.place_of("tolerance").error("tolerance needs `when: decided` or `when: best`")
+    if isinstance(node, Map) and not node:
+        raise node.place.error("stop needs `when`, `budget` or both")
+    if stop.when == "decided" and not (plan.compare and plan.compare.baseline):
+        raise node.place.error(
+            "`when: decided` sets each setting against the baseline, but `compare` names none; "
+            "name one, or find the winner with `when: best`"
+        )
+    if stop.when and plan.compare is None:  # the metric must be settled before any run
+        plan = replace(plan, compare=Compare(metric=_default_metric(plan)))
+    return replace(plan, stop=stop)
+
+
+def _default_metric(plan: Plan) -> str:
+    return "total_time" if "total_time" in plan.job.measures else "wall_time"

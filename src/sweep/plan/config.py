@@ -15,7 +15,7 @@ from sweep.jobs.files import InputFile
 from sweep.jobs.spec import JobSpec
 from sweep.plan import document, layers, programs
 from sweep.plan.changes import fingerprinted
-from sweep.plan.compare import check_name, read_compare
+from sweep.plan.compare import check_name, read_compare, with_stop
 from sweep.plan.document import Map, Node, Place, Seq, Text, is_null
 from sweep.plan.layout import lay_out
 from sweep.plan.precedent import Precedent
@@ -53,7 +53,7 @@ def read_plan(
         fresh_process=top.fresh_process,
     )
     plan = Plan(name, job, top.seed, top.repeats, grid, precedent.omitted(job), limits, slurm)
-    plan = _with_analysis(plan, tree, top, values)
+    plan = with_stop(_with_analysis(plan, tree, top, values), tree.get("stop"))
 
     notes = list(values.notes)
     if job.command:

@@ -7,7 +7,7 @@ from sweep.jobs.files import Dependency, InputFile
 from sweep.jobs.spec import Command, Default, Fingerprint, JobSpec, Parameter, Pattern
 from sweep.plan.grid import Axis, Grid
 from sweep.plan.runs import Plan, own_defaults
-from sweep.plan.sections import Limits, Slurm
+from sweep.plan.sections import Limits, Slurm, Stop
 from sweep.results import Compare
 
 Json = dict[str, Any]
@@ -32,6 +32,7 @@ def freeze(plan: Plan) -> Json:
         "instance": plan.instance,
         "expect": plan.expect,
         "instance_declared": plan.instance_declared,
+        "stop": plan.stop.model_dump(),
     }
 
 
@@ -62,6 +63,7 @@ def thaw(data: Json) -> Plan:
         instance=tuple(data["instance"]),
         expect=data["expect"],
         instance_declared=data.get("instance_declared", bool(job.instance)),
+        stop=Stop.model_validate(data.get("stop", {})),
         format=data["format"],
     )
 

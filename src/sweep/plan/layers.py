@@ -6,10 +6,10 @@ from pathlib import Path
 from sweep.errors import SweepError, suggest
 from sweep.plan import document
 from sweep.plan.document import Map, Node, Place, Text, at, is_null
-from sweep.plan.sections import Top
+from sweep.plan.sections import Stop, Top
 
-MERGED = ("params", "grid", "limits", "compare", "slurm", "fetch")
-YIELDING = ("depends", "fresh_process")  # in --set, a parameter of such a name comes first
+MERGED = ("params", "grid", "limits", "compare", "stop", "slurm", "fetch")
+YIELDING = ("depends", "fresh_process", "stop")  # in --set, a parameter of such a name comes first
 RIVALS = {"params": "grid", "grid": "params"}
 
 
@@ -47,6 +47,8 @@ def overridden(tree: Map, overrides: Sequence[str]) -> Map:
 
 
 def _names_a_parameter(keys: list[str], tree: Map) -> bool:
+    if keys[0] == "stop" and keys[1:] in ([key] for key in Stop.model_fields):
+        return False
     if keys[0] in YIELDING:
         sections = (tree.get("params"), tree.get("grid"))
         return any(isinstance(section, Map) and keys[0] in section for section in sections)

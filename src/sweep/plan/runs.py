@@ -11,7 +11,7 @@ from typing import Any
 from sweep.jobs.files import InputFile, files_in
 from sweep.jobs.spec import JobSpec
 from sweep.plan.grid import Grid, Point, canonical, shown
-from sweep.plan.sections import Limits, Slurm
+from sweep.plan.sections import Limits, Slurm, Stop
 from sweep.results import Compare
 
 FORMAT = 2  # of everything that is stored
@@ -33,6 +33,7 @@ class Plan:
     instance: tuple[str, ...] = ()
     expect: str | None = None
     instance_declared: bool = False  # by the job or the config; otherwise it is inferred
+    stop: Stop = field(default_factory=Stop)
     format: int = FORMAT
     notes: tuple[str, ...] = field(default=(), compare=False)  # warnings from reading the config
 

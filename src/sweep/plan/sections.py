@@ -40,6 +40,16 @@ def _directive(text: str) -> str:
     return text
 
 
+def _tolerance(share: float) -> float:
+    if not 0 <= share < 1:
+        raise ValueError(f"expected a share from 0 to below 1, such as 0.02 or 2%, not {share:g}")
+    return share
+
+
+def _core_seconds(text: str) -> float:
+    return units.duration(text, bare=3600)
+
+
 _listed = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
 Whole = Annotated[int, _text_as(units.whole)]
 Count = Annotated[Whole, Field(ge=1)]
@@ -57,6 +67,16 @@ class Limits(Section):
     time: Seconds | None = None
     memory: Annotated[int, _text_as(units.size)] | None = None
     silence: Annotated[Seconds, Field(ge=1)] | None = None
+
+
+class Stop(Section):
+    when: Literal["decided", "best"] | None = None
+    tolerance: Annotated[float, _text_as(units.fraction), AfterValidator(_tolerance)] = 0.0
+    budget: Annotated[float, Field(gt=0, le=1e15), _text_as(_core_seconds)] | None = None
+
+    @property
+    def is_set(self) -> bool:
+        return self.when is not None or self.budget is not None
 
 
 class Slurm(Section):
@@ -104,6 +124,7 @@ class Top(Section):
     fetch: dict[str, Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]] = Field(default_factory=dict)
     limits: Any = None
     compare: Any = None
+    stop: Any = None
     slurm: Any = None
     extends: str | None = None
     depends: Any = None

@@ -11,6 +11,7 @@ from sweep.jobs.files import Changed, ChangeDetector
 from sweep.jobs.spec import Default, JobSpec
 from sweep.plan import layers
 from sweep.plan.changes import fingerprinted
+from sweep.plan.compare import with_stop
 from sweep.plan.document import Map, Place, at
 from sweep.plan.grid import Axis, Grid, canonical
 from sweep.plan.precedent import Precedent
@@ -19,12 +20,14 @@ from sweep.plan.sections import Limits, Slurm, checked
 
 
 def with_resources(plan: Plan, overrides: Sequence[str]) -> Plan:
-    """Under other limits or Slurm settings. Its runs cannot change."""
+    """Under other limits, Slurm settings or stopping rules. Its runs cannot change."""
     tree = layers.overridden(at(Place("--set", None, Path.cwd()), Map()), overrides)
-    for key in tree.keys() - {"limits", "slurm"}:
-        raise tree[key].place.error("a stored sweep takes only limits.* and slurm.* overrides")
+    for key in tree.keys() - {"limits", "slurm", "stop"}:
+        raise tree[key].place.error(
+            "a stored sweep takes only limits.*, slurm.* and stop.* overrides"
+        )
     return replace(
-        plan,
+        with_stop(plan, tree.get("stop")),
         limits=checked(Limits, tree.get("limits"), "limits", plan.limits),
         slurm=checked(Slurm, layers.with_profile(tree.get("slurm")), "slurm", plan.slurm),
     )

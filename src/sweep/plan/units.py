@@ -32,6 +32,14 @@ def whole(text: str) -> int:
     return int(number)
 
 
+def fraction(text: str) -> float:
+    """Written as 0.02 or as 2%."""
+    number = decimal(text.removesuffix("%").strip())
+    if number is None:
+        raise ValueError(f"expected a share such as 0.02 or 2%, not {text!r}")
+    return float(number / 100 if text.endswith("%") else number)
+
+
 def duration(text: str, bare: int = 1) -> float:
     """In seconds. A number without a unit counts `bare` seconds each."""
     text = text.strip().lower()
@@ -68,3 +76,11 @@ def spell_duration(seconds: float) -> str:
     if seconds < 6000:
         return f"{seconds / 60:.0f} min"
     return f"{seconds / 3600:,.1f} h"
+
+
+def spell_core_time(seconds: float) -> str:
+    for unit, length in (("hours", 3600), ("minutes", 60)):
+        if seconds >= length:
+            count = seconds / length
+            return f"{count:,.{0 if count >= 100 else 1}f} core-{unit}"
+    return f"{seconds:.2g} core-seconds"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import pandas as pd
@@ -12,14 +13,16 @@ import pyarrow.parquet as pq
 
 from sweep.atomic import replacing
 from sweep.errors import SweepError
-from sweep.report import distributions, presentation, wording
+from sweep.report import distributions, presentation, stopping, wording
 from sweep.report.figures import save_figure
 from sweep.report.headline import headline
 from sweep.report.page import render_page
+from sweep.report.race import race_figure
 from sweep.report.ratios import ratio_figure
-from sweep.report.reading import checked
+from sweep.report.reading import checked, counted, outlook_in
 from sweep.report.tables import Table, write_table
 from sweep.results import Results
+from sweep.schedule.telling import standing
 from sweep.stats import design
 from sweep.stats.dominance import dominance_of
 from sweep.stats.failures import failure_table
@@ -27,15 +30,16 @@ from sweep.stats.outcomes import Outcomes, judge
 from sweep.stats.ranking import ranking_rows
 from sweep.stats.relative import relative_rows
 from sweep.stats.solved import solved_rows
+from sweep.stats.stopped import is_raced
 from sweep.store.folder import Folder, storing
 from sweep.store.frame import read_results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-TABLES = ("ranking", "relative", "solved", "dominance", "unbeaten")
-FIGURES = ("speedup", "variance", "cactus", "distribution", "scatter")
-IN_TERMINAL = ("ranking", "relative")
+TABLES = ("decisions", "ranking", "relative", "solved", "dominance", "unbeaten")
+FIGURES = ("race", "speedup", "variance", "cactus", "distribution", "scatter")
+IN_TERMINAL = ("decisions", "ranking", "relative")
 
 
 class Drawing(NamedTuple):
@@ -52,7 +56,12 @@ def aggregate(
     goal: Literal["min", "max"] | None = None,
 ) -> str:
     """Returns what to show in the terminal."""
-    results = _export_runs(folder, everything)
+    folder = replace(folder, chosen=folder.plan())
+    outlook = outlook_in(folder)
+    stored = _export_runs(folder, everything)
+    results = counted(stored, outlook)
+    progress = presentation.completeness(replace(stored, stopping=results.stopping))
+    failures = failure_table(stored.runs)
     if goal:
         results = _with_goal(results, metric, goal)
     outcomes = judge(results, metric, par)
@@ -67,30 +76,27 @@ def aggregate(
         notes.append(f"--par has no effect, since {outcomes.metric.name} is not in seconds")
     results = replace(results, notes=tuple(notes))
     ranking = ranking_rows(results, outcomes)
-    tables = {"ranking": presentation.ranking_view(ranking, results, outcomes)}
-    if results.compare and results.compare.baseline:
-        relative = relative_rows(results, outcomes)
-        tables["relative"] = presentation.relative_view(relative, results, outcomes)
-    solved = solved_rows(results, outcomes)
-    tables["solved"] = presentation.solved_view(solved, results, outcomes)
-    if found := dominance_of(results, outcomes):
-        tables["dominance"], tables["unbeaten"] = presentation.dominance_views(
-            found, results, outcomes.metric
-        )
+    tables = _tables(results, outcomes, ranking)
+    drawings = _drawings(results, outcomes, ranking, tables.get("relative"))
+    if is_raced(results):
+        race = stopping.NamedDecisions(results)
+        finding = stopping.finding(race, ranking, outcomes.metric)
+        tables = {"decisions": stopping.decision_table(race), **tables}
+        drawings = chain(_race_drawings(race), drawings)
+    else:
+        finding = headline(ranking, results, outcomes.metric)
+        finding += standing(results.stopping) if results.stopping else []
 
-    finding = headline(ranking, results, outcomes.metric)
-    progress = presentation.completeness(results)
     with storing(folder.path):
         for name, table in tables.items():
             write_table(table, folder.path / "tables" / name)
         drawn, captioned = [], {}
-        for name, figure, caption in _drawings(results, outcomes, ranking, tables.get("relative")):
+        for name, figure, caption in drawings:
             png, _ = save_figure(figure, folder.path / "figures" / name)
             captioned[caption] = png
             drawn.append(name)
         _remove(folder, "tables", {*TABLES} - {*tables})
         _remove(folder, "figures", {*FIGURES} - {*drawn})
-        failures = failure_table(results.runs)
         page = render_page(results, finding, progress, [*tables.values()], captioned, failures)
     folder.write(folder.path / "report.html", page)
 
@@ -98,6 +104,19 @@ def aggregate(
     shown = [tables[name].text() for name in IN_TERMINAL if name in tables]
     written = f"Wrote {folder.path}/report.html, runs.parquet, tables/ and figures/."
     return "\n\n".join(["\n".join(top), *shown, written])
+
+
+def _tables(results: Results, outcomes: Outcomes, ranking: pd.DataFrame) -> dict[str, Table]:
+    tables = {"ranking": presentation.ranking_view(ranking, results, outcomes)}
+    if results.compare and results.compare.baseline:
+        relative = relative_rows(results, outcomes)
+        tables["relative"] = presentation.relative_view(relative, results, outcomes)
+    tables["solved"] = presentation.solved_view(solved_rows(results, outcomes), results, outcomes)
+    if found := dominance_of(results, outcomes):
+        tables["dominance"], tables["unbeaten"] = presentation.dominance_views(
+            found, results, outcomes.metric
+        )
+    return tables
 
 
 def _with_goal(results: Results, metric: str | None, goal: Literal["min", "max"]) -> Results:
@@ -140,6 +159,8 @@ def _drawings(
     if not outcomes.solved.any():
         return
     settings = distributions.Settings(results, outcomes, ranking)
+    if not settings.solve_any:
+        return
     yield Drawing(
         "cactus",
         distributions.cactus_figure(settings),
@@ -154,6 +175,16 @@ def _drawings(
         side = "below" if outcomes.metric.goal == "min" else "above"
         caption = f"One point for each instance; {side} the diagonal, the setting is better."
         yield Drawing("scatter", scatter, caption)
+
+
+def _race_drawings(race: stopping.NamedDecisions) -> Iterator[Drawing]:
+    if figure := race_figure(race):
+        side = "below" if race.metric.goal == "min" else "above"
+        caption = (
+            f"The race on this grid: each line is a setting, and ends where it was stopped; {side} "
+            f"1 it is ahead of the {race.reference}."
+        )
+        yield Drawing("race", figure, caption)
 
 
 def _relative_drawings(

@@ -14,6 +14,7 @@ from sweep.stats import design
 from sweep.stats.design import Indices
 from sweep.stats.metric import in_seconds
 from sweep.stats.outcomes import Outcomes
+from sweep.stats.stopped import is_raced, units_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,15 +38,35 @@ class Settings:
         first = [code for code in rows_of if design.is_baseline(results, keys[code])][:1]
         others = [code for code in rows_of if code not in first]
         self.has_baseline, self.remark = bool(first), None
-        if len(rows_of) > len(COLORS):
+        if len(rows_of) > len(COLORS) and is_raced(results):
+            others.sort(key=lambda code: -len(rows_of[code]))
+            others = others[: len(COLORS) - len(first)]
+            self.remark = f"the {len(COLORS)} of {len(rows_of)} settings that ran longest"
+        elif len(rows_of) > len(COLORS):
             ranks = _mean_ranks(ranking, results)
             others.sort(key=lambda code: ranks[tuple(map(design.spelt, keys[code].values()))])
             picks = np.linspace(0, len(others) - 1, len(COLORS) - len(first)).round().astype(int)
             others = [others[pick] for pick in picks]
             self.remark = f"{len(COLORS)} of {len(rows_of)} settings, from best to worst"
         self.rows = [(plain(design.label(keys[code])), rows_of[code]) for code in first + others]
+        if is_raced(results):
+            self._keep_shared_runs(results)
         self.axis_label = plain(f"{name} (s)" if in_seconds(name) else name)
         self.logarithmic = bool((outcomes.values[outcomes.solved] > 0).all())
+
+    def _keep_shared_runs(self, results: Results) -> None:
+        """A setting that `stop` ended early would seem to solve less."""
+        units = units_of(results)
+        having = np.bincount(np.concatenate([units[rows] for _, rows in self.rows]))
+        self.rows = [
+            (name, rows[having[units[rows]] == len(self.rows)]) for name, rows in self.rows
+        ]
+        shared = f"on the {len(self.rows[0][1]):,} runs that each has"
+        self.remark = f"{self.remark}, {shared}" if self.remark else shared
+
+    @property
+    def solve_any(self) -> bool:
+        return any(self.outcomes.solved[rows].any() for _, rows in self.rows)
 
     def solved_in_order(self, rows: Indices) -> Indices:
         """The best first."""

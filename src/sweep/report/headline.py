@@ -68,14 +68,29 @@ def headline(ranking: pd.DataFrame, results: Results, metric: Metric) -> list[st
         paragraphs = [_in_group(groups[0], metric)]
 
     terms = [f"{wording.better(metric).capitalize()} {metric.name} counts as better."]
-    if len(results.runs) < results.total:
-        terms.append(wording.unfinished(results))
+    terms += wording.caveats(results)
     if results.compare is None:
         terms.append("A `compare` section can choose another metric, goal or grouping.")
     if comparisons := comparisons_of(results):
         allowing = f", allowing for {comparisons:,} comparisons" if comparisons > 1 else ""
         terms.append(f"“Clearly” means with 95% confidence{allowing}.")
     return [*paragraphs, " ".join(terms)]
+
+
+def beyond_the_grid(ranking: pd.DataFrame, results: Results) -> str | None:
+    """What the ranking says of further instances, to set beside `stop`'s verdict on this grid."""
+    groups = [g for g in _groups(ranking, results) if not g.obstacle and len(g.contenders) > 1]
+    if not groups:
+        return None
+    kind = "instances" if design.design_of(results).block else "repeats"
+    start = f"On further {kind} like these, which takes more runs to settle:"
+    if len(groups) > 1:
+        clear = sum(bool(group.winner) and not group.having("undecided") for group in groups)
+        return f"{start} the best is clearly ahead in {clear:,} of {len(groups):,} groups."
+    if len(groups[0].having("best")) == len(groups[0].contenders):
+        return f"{start} these runs cannot tell the settings apart."
+    certainty = _certainty(groups[0])
+    return f"{start} {certainty[0].lower()}{certainty[1:]}"
 
 
 def _groups(ranking: pd.DataFrame, results: Results) -> list[Group]:

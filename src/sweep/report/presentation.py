@@ -17,6 +17,7 @@ from sweep.stats.metric import Metric, metric_of
 from sweep.stats.outcomes import Outcomes
 from sweep.stats.ranking import comparisons_of
 from sweep.stats.solved import par2_clock
+from sweep.stats.stopped import DROPPED_NOTE, is_raced
 
 VERDICTS = {"best": "best", "undecided": "cannot tell", "worse": "clearly worse", "": ""}
 
@@ -26,7 +27,7 @@ def ranking_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> T
     metric, records = outcomes.metric, table.to_dict("records")
     gap = "difference" if outcomes.use_differences else "factor"
     columns = {
-        "rank": table["rank"].tolist(),
+        "rank": ["dropped" if DROPPED_NOTE in row["note"] else row["rank"] for row in records],
         "score": [estimate_text(row, "score") for row in records],
         "solved": [f"{row['solved']} of {row['runs']}" for row in records],
         f"{gap} behind": [estimate_text(row, "gap") for row in records],
@@ -57,6 +58,8 @@ def relative_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> 
     assert results.compare is not None
     metric, records = outcomes.metric, table.to_dict("records")
     columns = {"runs": table["runs"].tolist()}
+    if "decision" in table.columns[-1:]:
+        columns = {"on this grid": table["decision"].tolist(), **columns}
     for name, shown in (("censored", "unsolved"), ("failed", "failed")):
         if (table[name] + table[f"baseline_{name}"]).any():
             columns[f"{shown} (baseline)"] = [
@@ -114,8 +117,7 @@ def _view(
     keys = list(chain(*wording.key_columns(table, results)))
     cells = pd.concat([readable(table[keys], keys, results), pd.DataFrame(columns)], axis=1)
     footnotes = [f"{n}: {wording.sentence(note)}" for note, n in numbers.items()]
-    if len(results.runs) < results.total:
-        footnotes.append(wording.unfinished(results))
+    footnotes += wording.caveats(results)
     return Table(title, cells, [*notes, *footnotes], design.with_notes_joined(table))
 
 
@@ -135,8 +137,10 @@ def solved_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> Ta
         "Mean and median are of solved runs only. Each instance weighs the same.",
         *map(wording.sentence, outcomes.limit_notes()),
     ]
-    if len(results.runs) < results.total:
-        notes.append(wording.unfinished(results))
+    if is_raced(results):
+        notes.append("`stop` gave settings different runs, so these rows cannot be compared.")
+    else:
+        notes += wording.caveats(results)
     return Table("Solved runs and PAR-2", cells, notes, table)
 
 
@@ -145,7 +149,8 @@ def dominance_tables(results: Results, metric: str) -> tuple[Table, Table]:
     if found := dominance(results, metric):
         return dominance_views(found, results, metric_of(results, metric))
     raise SweepError(
-        f"dominance takes 2 to {MOST_SETTINGS} settings and at least {FEWEST_REPEATS} repeats"
+        f"dominance takes 2 to {MOST_SETTINGS} settings and at least {FEWEST_REPEATS} repeats, "
+        "none of them skipped by `stop`"
     )
 
 
@@ -163,11 +168,14 @@ def dominance_views(found: Dominance, results: Results, metric: Metric) -> tuple
 
 
 def completeness(results: Results) -> str:
-    done = len(results.runs)
+    """`results` has all stored runs."""
+    done, skipped = len(results.runs), results.stopping.skipped if results.stopping else 0
     text = f"{done:,} of {results.total:,} runs done"
     if done:
         statuses = results.runs["status"].value_counts()
         text += f" ({', '.join(f'{count:,} {status}' for status, count in statuses.items())})"
-    if done < results.total:
-        text = f"Unfinished, {100 * done // results.total}% complete: {text}"
+    if skipped:
+        text += f" and {skipped:,} skipped"
+    if done + skipped < results.total:
+        text = f"Unfinished, {100 * (done + skipped) // results.total}% complete: {text}"
     return f"{text}."

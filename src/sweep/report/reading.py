@@ -1,25 +1,77 @@
-"""Results with their answers checked."""
+"""Results with their answers checked, and cut to what `stop` lets the statistics use."""
 
 import os
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from sweep.errors import SweepError
 from sweep.results import Results
+from sweep.schedule.outlook import Outlook, needed_columns, outlook_of
+from sweep.schedule.summary import summary_of
 from sweep.stats.answers import doubt, wrong_answers
-from sweep.store.folder import MANIFEST, find_sweeps
+from sweep.store.folder import MANIFEST, Folder, find_sweeps
 from sweep.store.frame import read_results
+from sweep.store.reading import read_stored
+
+UNEVEN = (
+    "under `stop`, settings have run on different instances and repeats, so their plain means "
+    "cannot be compared; `sweep.report.read_sweep` and `sweep.stats` pair them"
+)
 
 
 def read_sweep(path: str | os.PathLike[str], *, everything: bool = False) -> Results:
-    """The one sweep at or under `path`. With `everything`, also runs outside its current grid."""
+    """The one sweep at or under `path`. With `everything`, also runs outside its current grid.
+
+    Under `stop` it has the runs that the tables use: each setting's complete stretch.
+    """
+    folder = _only_sweep(path)
+    outlook = outlook_in(folder)
+    return counted(checked(read_results(folder, everything)[0]), outlook)
+
+
+def read_all_runs(path: str | os.PathLike[str], everything: bool) -> Results:
+    folder = _only_sweep(path)
+    results = checked(read_results(folder, everything)[0])
+    if folder.plan().stop.when:
+        return replace(results, notes=(*results.notes, UNEVEN))
+    return results
+
+
+def _only_sweep(path: str | os.PathLike[str]) -> Folder:
     given = Path(path)
     beside = given.name == "runs.parquet" and (given.parent / MANIFEST).exists()
     folders = find_sweeps(given.parent if beside else given)
     if len(folders) > 1:
         listed = ", ".join(str(folder.path) for folder in folders)
         raise SweepError(f"{given} holds several sweeps; choose one of {listed}")
-    return checked(read_results(folders[0], everything)[0])
+    return replace(folders[0], chosen=folders[0].plan())
+
+
+def outlook_in(folder: Folder) -> Outlook | None:
+    """None without a `stop` section. Call it before reading results, so that none is missing."""
+    plan = folder.plan()
+    if not plan.stop.is_set:
+        return None
+    stored = read_stored(folder, plan, needed_columns(plan))
+    return outlook_of(plan, stored, folder.records("launches"))
+
+
+def counted(results: Results, outlook: Outlook | None) -> Results:
+    if outlook is None:
+        return results
+    stopping, runs, notes = summary_of(outlook), results.runs, [*results.notes, *outlook.notes]
+    if outlook.race:
+        ids = np.frombuffer(bytes.fromhex("".join(runs["run_id"].tolist())), ">u8")
+        left_out = np.isin(ids, outlook.stored.ids[~outlook.race.counted()])
+        runs = runs[~left_out].reset_index(drop=True)
+    if stopping.overturned:
+        notes.append(
+            f"{stopping.overturned:,} of `stop`'s answers differ from what all their runs, which "
+            "are stored too, give; go by the ranking and the relative figures there"
+        )
+    return replace(results, runs=runs, notes=tuple(notes), stopping=stopping)
 
 
 def checked(results: Results) -> Results:

@@ -11,6 +11,7 @@ from sweep.results import Results
 from sweep.stats import design
 from sweep.stats.jackknife import WIDEST
 from sweep.stats.metric import Metric
+from sweep.stats.stopped import is_raced
 
 # The column that says whether each figure of the relative table is a bound.
 BOUND_COLUMNS = {
@@ -75,11 +76,19 @@ def heading(column: str, metric: Metric) -> str:
     }[column]
 
 
-def unfinished(results: Results) -> str:
-    return (
+def caveats(results: Results) -> list[str]:
+    """That runs are missing, if they are."""
+    if is_raced(results):
+        return [
+            "`stop` gave settings different numbers of runs. Intervals speak of further instances "
+            "like these, and decisions of this grid."
+        ]
+    if len(results.runs) >= results.total:
+        return []
+    return [
         f"The sweep is unfinished: only {len(results.runs):,} of its {results.total:,} runs are "
         "here, and a setting without any is not shown."
-    )
+    ]
 
 
 def better(metric: Metric) -> str:

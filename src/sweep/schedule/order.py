@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections import OrderedDict, deque
 from collections.abc import Iterable, Sequence
+from typing import Protocol
 
 from sweep.draws import Draws
 from sweep.schedule.estimates import Estimates
@@ -10,6 +11,18 @@ from sweep.schedule.estimates import Estimates
 TAIL_RUNS_EACH = 32  # the end of a sweep, in runs for each worker
 LONG_RUN = 1.0  # seconds; with shorter ones the idle tail is not worth an instance's rebuilding
 ANY = -1
+
+
+class Queue(Protocol):
+    """The runs that wait for a worker."""
+
+    estimates: Estimates
+
+    def __len__(self) -> int: ...
+
+    def take(self, worker: int, count: int) -> list[int]: ...
+
+    def put_back(self, runs: Iterable[int]) -> None: ...
 
 
 class RunQueue:

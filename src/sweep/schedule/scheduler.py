@@ -1,17 +1,24 @@
 """Who gets which runs."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from sweep.jobs.outcome import Outcome
 from sweep.results import FAILED
 from sweep.schedule.guards import HostGuard, OpeningGuard
-from sweep.schedule.order import LONG_RUN, RunQueue
+from sweep.schedule.order import LONG_RUN, Queue
 
 BATCH_SECONDS, LARGEST_BATCH = 0.02, 256
 MASTER_SECONDS = 0.0004  # for each worker's batch, so that the master is idle most of the time
 STARTING_SILENCES = 15  # thousands of ranks load Python from one file system
+
+
+class Remaining(NamedTuple):
+    runs: int  # at the most
+    skipped: int = 0
+    open_comparisons: int | None = None  # in a race
 
 
 @dataclass
@@ -28,11 +35,11 @@ class WorkerState:
 
 class Scheduler:
     def __init__(
-        self, queue: RunQueue, workers: int, silence: float, keep_going: bool = False
+        self, queue: Queue, workers: int, silence: float, keep_going: bool = False
     ) -> None:
         self.queue, self.silence = queue, silence
         self.workers = [WorkerState(0.0) for _ in range(workers)]
-        self.left = len(queue)
+        self._left = len(queue)
         self.hosts = HostGuard()
         self._opening = None if keep_going else OpeningGuard(queue.estimates.groups, workers)
         self._open: set[int] = set()  # handed out at least once, and without a result
@@ -60,7 +67,7 @@ class Scheduler:
 
     def finished(self, worker: int, outcomes: Iterable[Outcome]) -> list[Outcome]:
         """Returns the outcomes to store: a run that was done twice counts once."""
-        state, accepted = self.workers[worker], []
+        state, accepted, again = self.workers[worker], [], []
         assert state.host is not None
         state.in_long_run = False
         self._idle[worker] = None
@@ -69,7 +76,6 @@ class Scheduler:
             if outcome.run not in self._open:
                 continue
             self._open.remove(outcome.run)
-            self.left -= 1
             accepted.append(outcome)
             failed = outcome.status in FAILED
             if not failed:
@@ -78,12 +84,10 @@ class Scheduler:
                 self._opening.saw(outcome)
             others = failed and any(host != state.host for host in self._usable_hosts())
             barred = len(self.hosts.barred)
-            again = self.hosts.saw(state.host, outcome, others)
-            self._open.update(again)
-            self.left += len(again)
-            self._requeue(again)
+            again += self.hosts.saw(state.host, outcome, others)
             if len(self.hosts.barred) < barred:
                 self._idle |= dict.fromkeys(range(len(self.workers)))
+        self._took_in(accepted, again)
         return accepted
 
     def returned(self, worker: int, runs: Iterable[int]) -> None:
@@ -92,6 +96,11 @@ class Scheduler:
         given_back = [run for run in runs if run in state.held]
         state.held.difference_update(given_back)
         self._requeue(given_back)
+
+    def cancelled(self, worker: int, run: int) -> None:
+        self.returned(worker, [run])
+        self.workers[worker].in_long_run = False
+        self._idle[worker] = None
 
     def lost(self, worker: int) -> None:
         state = self.workers[worker]
@@ -122,7 +131,7 @@ class Scheduler:
         for worker in list(self._idle) if self.queue else ():
             while self.queue and self._wants(state := self.workers[worker]):
                 state.batch = self._batch_size()
-                runs = self._take(worker, state.batch)
+                runs = self._opened(self.queue.take(worker, state.batch))
                 if runs:
                     state.held.update(runs)
                     batches.append((worker, runs))
@@ -130,6 +139,17 @@ class Scheduler:
                 break
             del self._idle[worker]
         return batches
+
+    def pointless(self) -> list[tuple[int, int]]:
+        """The workers that are in a run whose result is no longer wanted, each with that run."""
+        return []
+
+    @property
+    def is_done(self) -> bool:
+        return not self._left
+
+    def remaining(self) -> Remaining:
+        return Remaining(self._left)
 
     @property
     def verdict(self) -> str | None:
@@ -139,9 +159,15 @@ class Scheduler:
     def has_workers(self) -> bool:
         return any(state.present and state.host not in self.hosts.barred for state in self.workers)
 
-    def _take(self, worker: int, count: int) -> list[int]:
+    def _took_in(self, accepted: Sequence[Outcome], again: Sequence[int]) -> None:
+        """`again` are failed runs that another host is to try."""
+        self._left += len(again) - len(accepted)
+        self._open.update(again)
+        self._requeue(again)
+
+    def _opened(self, taken: Iterable[int]) -> list[int]:
         runs = []
-        for run in self.queue.take(worker, count):
+        for run in taken:
             if run not in self._requeued:
                 self._open.add(run)
             self._requeued.discard(run)
@@ -157,8 +183,11 @@ class Scheduler:
                 self._requeued.add(run)
                 self.queue.put_back([run])
 
+    def _is_usable(self, state: WorkerState) -> bool:
+        return state.present and state.host is not None and state.host not in self.hosts.barred
+
     def _wants(self, state: WorkerState) -> bool:
-        if not state.present or state.host is None or state.host in self.hosts.barred:
+        if not self._is_usable(state):
             return False
         # With short runs a second batch waits at the worker, so that it never waits for us.
         short = self._samples > 0 and self._mean < LONG_RUN and not state.in_long_run

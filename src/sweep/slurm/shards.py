@@ -23,6 +23,7 @@ class Shard:
     state: str  # finished, queued, running, failed, or unknown if squeue does not answer
     total: int
     pending: int
+    skipped: int
     failures: int
     job: str | None
     reason: str | None  # why it waits, or has failed
@@ -59,13 +60,18 @@ def shard_states(folder: Folder, progress: Progress) -> tuple[list[Shard], str |
     except SweepError as error:
         queue, problem = {}, str(error)
     jobs = {shard: record.get("job") for record in submissions for shard in record["shards"]}
-    kinds = (progress.slice_key >= 0, progress.pending(), progress.having(FAILED))
+    kinds = (
+        progress.slice_key >= 0,
+        progress.pending(),
+        progress.skipped(),
+        progress.having(FAILED),
+    )
     logs = [path.stem for path in folder.files("slurm", ".log")]
     shards = []
     for index, numbers in enumerate(
         zip(*(by_shard(progress, k, count) for k in kinds), strict=True)
     ):
-        total, pending, failures = numbers
+        total, pending, skipped, failures = numbers
         state = "finished" if not pending else "unknown" if problem else "failed"
         entry = queue.get(index) or Queued("", index, state, None, None, None)
         job = entry.job or _latest_job(logs, index, jobs.get(index))
@@ -79,6 +85,7 @@ def shard_states(folder: Folder, progress: Progress) -> tuple[list[Shard], str |
                 entry.state,
                 total,
                 pending,
+                skipped,
                 failures,
                 job,
                 reason,

@@ -21,6 +21,16 @@ NOT_OF_THE_WORD = re.compile(r"^\s*S\s+|(?<=\w)\s*[(,:.].*|[\s_/?-]")  # as in "
 SPELLINGS = {"SATISFIABLE": "SAT", "UNSATISFIABLE": "UNSAT"}
 
 
+def is_giving_up(answer: str) -> bool:
+    return bool(GIVING_UP.fullmatch(NOT_OF_THE_WORD.sub("", answer.upper())))
+
+
+def spelt_answer(answer: object) -> str:
+    """In the one spelling in which answers are compared."""
+    word = f"{answer:.15g}" if isinstance(answer, float) else str(answer).strip().upper()
+    return SPELLINGS.get(word, word)
+
+
 def gave_up(runs: pd.DataFrame) -> NDArray[np.bool_]:
     """Whether each run's answer is no answer, in any letter case and spacing.
 
@@ -29,7 +39,7 @@ def gave_up(runs: pd.DataFrame) -> NDArray[np.bool_]:
     if "answer" not in runs or pd.api.types.infer_dtype(runs["answer"]) != "string":
         return np.zeros(len(runs), bool)
     given = runs["answer"].dropna().unique()
-    words = [word for word in given if GIVING_UP.fullmatch(NOT_OF_THE_WORD.sub("", word.upper()))]
+    words = [word for word in given if is_giving_up(word)]
     found: NDArray[np.bool_] = runs["answer"].isin(words).to_numpy(bool)
     return found | runs["answer"].isna().to_numpy(bool) if len(words) < len(given) else found
 
@@ -82,8 +92,11 @@ def _known_instance(results: Results) -> Sequence[str]:
     """The columns in which runs are known to share an instance if they agree; none if unknown."""
     if "instance_hash" in results.runs:
         return ["instance_hash"]
-    if not _has_verdicts_on_files(results):
-        return []
+    return shared_instance(results) if _has_verdicts_on_files(results) else []
+
+
+def shared_instance(results: Results) -> Sequence[str]:
+    """The parameters in which runs on input files are known to share an instance if they agree."""
     if results.instance_declared:
         return results.instance
     if results.compare and results.compare.baseline:
@@ -115,8 +128,6 @@ def _disputed(runs: pd.DataFrame, claims: pd.Series, keys: Sequence[str]) -> pd.
 
 def _spelt(answers: pd.Series) -> pd.Series:
     known = answers.dropna()
-    if pd.api.types.is_float_dtype(known):
-        return known.map("{:.15g}".format).astype(object)
-    words = {word: str(word).strip().upper() for word in known.astype(str).unique()}
-    spelt = known.astype(str).map({word: SPELLINGS.get(up, up) for word, up in words.items()})
-    return spelt.astype(object)
+    if not pd.api.types.is_float_dtype(known):
+        known = known.astype(str)
+    return known.map({answer: spelt_answer(answer) for answer in known.unique()}).astype(object)

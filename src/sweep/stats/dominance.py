@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from sweep.results import Results
 from sweep.stats import design
 from sweep.stats.outcomes import Outcomes, judge
+from sweep.stats.stopped import is_raced
 
 ALPHA = 0.05
 MOST_SETTINGS = 50
@@ -24,11 +25,16 @@ class Dominance:
 
 
 def dominance(results: Results, metric: str | None = None) -> Dominance | None:
-    """Unsolved and failed runs tie for last. None without enough settings or repeats."""
+    """Unsolved and failed runs tie for last. None without enough settings or repeats.
+
+    None too where `stop` has cut settings short, since their counts would be of unlike runs.
+    """
     return dominance_of(results, judge(results, metric))
 
 
 def dominance_of(results: Results, outcomes: Outcomes) -> Dominance | None:
+    if is_raced(results) and len(results.runs) < results.total:
+        return None
     runs, layout = results.runs, design.design_of(results)
     costs = np.where(outcomes.solved, outcomes.metric.sign * outcomes.values, np.inf)
     settings = design.codes_of(runs, layout.setting)

@@ -4,34 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from sweep.errors import SweepError, suggest
 from sweep.results import Results
 from sweep.stats import design
 from sweep.stats.answers import gave_up
 from sweep.stats.design import Indices
+from sweep.stats.endings import Counted, Endings, Mask, count
 from sweep.stats.metric import Metric, metric_of
 from sweep.stats.samples import Floats
 
-Mask = NDArray[np.bool_]
-OVERSHOOT = 1.05  # by which a solved run may pass the limit, since clocks differ
-
 
 @dataclass(frozen=True)
-class Outcomes:
-    """Each array has an entry for each run. A run is just one of solved, unsolved and failed."""
+class Outcomes(Counted):
+    """What each of a sweep's runs counts as, and what the tables must say about that."""
 
     metric: Metric
-    solved: Mask
-    unsolved: Mask  # a time-out, a memory-out, or an answer that gives up
-    failed: Mask  # an error, a crash, a wrong answer, or no value
-    timed_out: Mask  # among the unsolved: those that pass `limits`
-    values: Floats  # the metric if the run is solved, and otherwise its penalty
-    penalties: Floats  # what the run counts as unless it is solved; may be infinite
-    limits: Floats  # the time limit that the run is judged at; inf if there is none
     least_wall_times: Floats  # of a time-out: its limit, or less if only its own total passed that
-    lowered: Mask  # whether that is below the limit that it ran under
     use_differences: bool  # the metric reaches zero or less, where ratios mean little
 
     def least_values(self, rows: Indices) -> Floats:
@@ -87,55 +76,31 @@ class Outcomes:
 
 
 def judge(results: Results, metric: str | None = None, par: float | None = None) -> Outcomes:
-    """Each run as solved, unsolved or failed, and the value that it counts at.
-
-    An unsolved run is never better than a solved run of its group. It counts at `par` times the
-    time limit where that can stand in for the metric, and otherwise as infinitely bad.
-    """
+    """Each run as solved, unsolved or failed, and the value that it counts at."""
     runs, chosen = results.runs, metric_of(results, metric, par)
-    layout = design.design_of(results)
-    groups = design.codes_of(runs, layout.by)
-
-    ended, stopped, memout = (
+    ok, timeout, memout = (
         (runs["status"] == status).to_numpy(bool) for status in ("ok", "timeout", "memout")
     )
-    wrong = np.zeros(len(runs), bool)
+    wrong, declined = np.zeros(len(runs), bool), gave_up(runs)
     if "wrong_answer" in runs:
         wrong = runs["wrong_answer"].notna().to_numpy(bool)
-    answered = ended & ~gave_up(runs)
-    measured = _measured(results, chosen.name, expected=bool(answered.any()))
-
-    own_limits = runs["run_limit"].to_numpy(float, na_value=np.inf)
-    durations = _durations(runs)
-    # A solver that watches its own budget gives up shortly before its limit.
-    out_of_time = stopped | (ended & ~answered & (durations > own_limits / 2))
-    limits = _common_limits(own_limits, out_of_time, groups)
-    lowered = limits < own_limits
-    timed_out = ~wrong & (stopped | (answered & lowered & (durations > limits)))
-    unsolved = timed_out | (~wrong & (memout | (ended & ~answered)))
-    solved = answered & ~wrong & ~unsolved & ~np.isnan(measured)
-
-    if chosen.par is None:
-        penalties = np.full(len(runs), chosen.sign * np.inf)
-    else:
-        finite = np.where(solved & np.isfinite(measured), measured, -np.inf)
-        highest = _in_group("max", finite, groups)
-        # Far above the limit, a penalty that followed the solved runs would fall when one failed.
-        fits = highest <= chosen.par * limits * OVERSHOOT
-        penalties = np.where(fits, np.maximum(chosen.par * limits, highest), np.inf)
-    values = np.where(solved, measured, penalties)
+    endings = Endings(
+        ok=ok,
+        timeout=timeout,
+        memout=memout,
+        gave_up=declined,
+        wrong=wrong,
+        measured=_measured(results, chosen.name, expected=bool((ok & ~declined).any())),
+        limits=runs["run_limit"].to_numpy(float, na_value=np.inf),
+        durations=_durations(runs),
+    )
+    counted = count(endings, chosen, design.codes_of(runs, design.design_of(results).by))
+    limits = counted.limits
     return Outcomes(
+        **vars(counted),
         metric=chosen,
-        solved=solved,
-        unsolved=unsolved,
-        failed=~solved & ~unsolved,
-        timed_out=timed_out,
-        values=values,
-        penalties=penalties,
-        limits=limits,
-        least_wall_times=np.where(stopped, limits, np.minimum(limits, runs.get("wall_time", 0))),
-        lowered=lowered,
-        use_differences=_reaches_zero(results, chosen, values, solved),
+        least_wall_times=np.where(timeout, limits, np.minimum(limits, runs.get("wall_time", 0))),
+        use_differences=_reaches_zero(results, chosen, counted.values, counted.solved),
     )
 
 
@@ -155,25 +120,11 @@ def _measured(results: Results, name: str, expected: bool) -> Floats:
     raise SweepError(f"{results.name}: the metric {name!r} {cause}; {suggest(name, numeric)}")
 
 
-def _common_limits(limits: Floats, stopped: Mask, groups: Indices) -> Floats:
-    """In each group the lowest limit that stopped a run, or else the highest of all.
-
-    A run that gave up early or ran out of memory lowers nothing: more time would not have helped.
-    """
-    lowest = _in_group("min", np.where(stopped, limits, np.inf), groups)
-    return np.minimum(lowest, _in_group("max", limits, groups))
-
-
 def _durations(runs: pd.DataFrame) -> Floats:
     """How long each run took: by the wall clock, or by the job's own total if that is more."""
     clocks = runs.filter(["wall_time", "total_time"]).select_dtypes("number")
     durations: Floats = clocks.max(axis=1).to_numpy(float, na_value=np.nan)
     return durations
-
-
-def _in_group(extreme: str, values: Floats, groups: Indices) -> Floats:
-    found: Floats = pd.Series(values).groupby(groups).transform(extreme).to_numpy(float)
-    return found
 
 
 def _reaches_zero(results: Results, metric: Metric, values: Floats, solved: Mask) -> bool:
@@ -182,5 +133,5 @@ def _reaches_zero(results: Results, metric: Metric, values: Floats, solved: Mask
         # One time of zero is only a coarse clock. Ratios stand unless a setting has no other.
         layout = design.design_of(results)
         cells = design.codes_of(results.runs, (*layout.by, *layout.setting))
-        return bool((_in_group("max", values[solved], cells[solved]) == 0).any())
+        return bool((pd.Series(values[solved]).groupby(cells[solved]).max() == 0).any())
     return bool(lowest <= 0)

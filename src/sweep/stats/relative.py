@@ -10,7 +10,7 @@ import pandas as pd
 from sweep.draws import stable_number
 from sweep.errors import SweepError
 from sweep.results import Results
-from sweep.stats import bootstrap, design, jackknife
+from sweep.stats import bootstrap, design, jackknife, stopped
 from sweep.stats.clock_noise import Work
 from sweep.stats.design import Indices
 from sweep.stats.jackknife import FEWEST_AGREEING_UNITS, FEWEST_UNITS, Estimate
@@ -74,7 +74,8 @@ def relative_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:
     group_keys = design.keys_of(runs, layout.by, groups)
     setting_keys = design.keys_of(runs, layout.setting, settings)
     work = Work(results) if outcomes.metric.is_time else None
-    rows, examples = [], []
+    decisions = stopped.Decisions(results)
+    rows, examples, verdicts = [], [], []
     for group, members in design.split(np.arange(len(runs)), groups):
         rows_of = dict(design.split(members, settings))
         matches = [code for code in rows_of if design.is_baseline(results, setting_keys[code])]
@@ -89,10 +90,37 @@ def relative_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:
         comparison = Comparison(outcomes, blocks, baseline, seed)
         for own in rows_of.values():
             cells, notes = comparison.row(own)
-            rows.append(cells | {"note": notes + group_notes})
+            rows.append(cells | {"note": decisions.thin_notes(own) + notes + group_notes})
+            verdicts.append(decision.verdict if (decision := decisions.of(own)) else "open")
             examples.append(own[0])
     table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
-    return design.with_keys(results, examples, table)
+    if not (stopped.was_tested(results, outcomes.metric) and _is_decided(results)):
+        return design.with_keys(results, examples, table)
+    table = design.with_keys(
+        results, examples, table.assign(decision=pd.Series(verdicts, dtype=str))
+    )
+    return _with_unstarted(table, results, outcomes)
+
+
+def _is_decided(results: Results) -> bool:
+    return results.stopping is not None and results.stopping.when == "decided"
+
+
+def _with_unstarted(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> pd.DataFrame:
+    """An open comparison has a row even before it has a complete stretch."""
+    assert results.stopping is not None and results.stopping.keys is not None
+    ids, metric = [one.run_id for one in results.stopping.decisions], outcomes.metric
+    keys = results.stopping.keys[~pd.Series(ids).isin(results.runs["run_id"]).to_numpy()]
+    if not len(keys):
+        return table
+    blank: dict[str, Any] = {name: kind() for name, kind in COLUMNS.items() if kind in (int, str)}
+    blank |= {"metric": metric.name, "metric_goal": metric.goal, "par_factor": metric.par}
+    rows = [blank | {"note": ["no complete stretch of runs yet"]} for _ in range(len(keys))]
+    cells = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS).assign(decision="open")
+    unstarted = pd.concat([keys.reset_index(drop=True), cells], axis=1).set_axis(
+        table.columns, axis=1
+    )
+    return pd.concat([table, unstarted], ignore_index=True) if len(table) else unstarted
 
 
 class Comparison:

@@ -43,7 +43,8 @@ def read_results(
     notes += stored.lower_memory_note(launches, plan.limits.memory)
     outside = int((stored.run_of_row < 0).sum())
     others = _outside_grid(plan, stored, launches) if outside and everything else None
-    progress, run_of_row = Progress(stored.status, stored.ids), stored.run_of_row
+    progress = Progress(stored.status, stored.ids, stored.unneeded, stored.groups)
+    run_of_row = stored.run_of_row
     if distinct_in is not None:
         run_of_row = np.where(_is_distinct(plan, stored, distinct_in), run_of_row, -1)
     needed = None if only is None else {*only, "run_id", "status", "job_version"}
@@ -81,23 +82,39 @@ def read_results(
     runs = table.select(framed).to_pandas(split_blocks=lean)
     parameters = [f.name for f in table.schema if columns.has_mark(f, columns.PARAMETER)]
     axes = [p for p in parameters if p in plan.axes or runs[p].nunique(dropna=False) > 1]
-    results = Results(
-        clean(plan.name),
-        runs,
-        plan.total + outside * everything,
-        tuple(parameters),
-        tuple(axes),
-        tuple(plan.files),
-        plan.instance,
-        _compare_as_in_columns(plan),
-        plan.expect,
-        plan.seed,
-        tuple(map(clean, notes)),
-        tuple(launches),
-        tuple(axis.names for axis in plan.grid.blocks[0] if len(axis.names) > 1),
-        plan.instance_declared,
+    results = replace(
+        _results(plan, runs),
+        total=plan.total + outside * everything,
+        parameters=tuple(parameters),
+        axes=tuple(axes),
+        notes=tuple(map(clean, notes)),
+        launches=tuple(launches),
     )
     return results, progress, table
+
+
+def planned_points(plan: Plan) -> Results:
+    """The grid as the statistics will see it, before any run: a row of parameters a point."""
+    by_name = {name: _by_point(plan, name) for name in plan.names}
+    table = pa.table(by_name or {"point": [0]})  # a table without columns has no rows
+    return _results(plan, _exact_in_pandas(table).to_pandas())
+
+
+def _results(plan: Plan, runs: Any) -> Results:
+    return Results(
+        name=clean(plan.name),
+        runs=runs,
+        total=plan.total,
+        parameters=plan.names,
+        axes=plan.axes,
+        files=tuple(plan.files),
+        instance=plan.instance,
+        compare=_compare_as_in_columns(plan),
+        expect=plan.expect,
+        seed=plan.seed,
+        together=tuple(axis.names for axis in plan.grid.blocks[0] if len(axis.names) > 1),
+        instance_declared=plan.instance_declared,
+    )
 
 
 def _is_distinct(plan: Plan, stored: Stored, names: Collection[str]) -> NDArray[np.bool_]:

@@ -23,7 +23,6 @@ from sweep.store.parts import Damaged, has_stand_in, launch_of, read_part
 
 PENDING = -1
 DECIDING = ("run_id", "status", "attempt", "started_at", "job_version")
-FOR_PLANNING = ("wall_time", "run_limit")
 
 
 @dataclass(frozen=True)
@@ -32,27 +31,37 @@ class Progress:
 
     status: NDArray[np.int8]  # by run: an index into STATUSES, or PENDING
     ids: NDArray[np.uint64]  # by run
+    unneeded: NDArray[np.bool_]  # by run: whether `stop` has no use for it
+    groups: NDArray[np.int64] | None  # by run, where each group must stay with one master
 
     @cached_property
     def slice_key(self) -> NDArray[np.int64]:
-        """By run: the last 32 bits of its id, which decide its shard."""
+        """By run, what decides its shard: its group, or else the last 32 bits of its id."""
+        if self.groups is not None:
+            return self.groups
         return (self.ids & np.uint64(0xFFFFFFFF)).astype(np.int64)
 
     def having(self, statuses: Collection[str]) -> NDArray[np.bool_]:
         return np.isin(self.status, [STATUSES.index(status) for status in statuses])
 
     def pending(self) -> NDArray[np.bool_]:
-        pending: NDArray[np.bool_] = self.status == PENDING
+        pending: NDArray[np.bool_] = (self.status == PENDING) & ~self.unneeded
         return pending
+
+    def skipped(self) -> NDArray[np.bool_]:
+        skipped: NDArray[np.bool_] = (self.status == PENDING) & self.unneeded
+        return skipped
 
     def within(self, part: Slice) -> NDArray[np.bool_]:
         held: NDArray[np.bool_] = part.holds(self.slice_key)
         return held
 
     def counts(self, part: Slice | None = None) -> dict[str, int]:
-        status = self.status if part is None else self.status[self.within(part)]
-        numbers = np.bincount(status + 1, minlength=len(STATUSES) + 1).tolist()
-        return {"total": len(status), **dict(zip(("pending", *STATUSES), numbers, strict=True))}
+        chosen = slice(None) if part is None else self.within(part)
+        status, skipped = self.status[chosen], int(self.skipped()[chosen].sum())
+        missing, *numbers = np.bincount(status + 1, minlength=len(STATUSES) + 1).tolist()
+        stored = dict(zip(STATUSES, numbers, strict=True))
+        return {"total": len(status), "pending": missing - skipped, **stored, "skipped": skipped}
 
 
 @dataclass(frozen=True)
@@ -63,6 +72,7 @@ class Stored(Progress):
     launches: NDArray[np.str_]
     launch_of_row: NDArray[np.int32]
     run_of_row: NDArray[np.int64]  # the plan's number for it, or -1 if it is outside the grid
+    seconds: Mapping[str, float]  # by launch: the wall time of all its attempts, if that was read
     notes: tuple[str, ...]
 
     def by_run(self, name: str) -> NDArray[np.int64 | np.float64]:
@@ -91,12 +101,19 @@ class Stored(Progress):
         note = f"{count:,} runs ran out of memory under a lower limit than the sweep has now"
         return [f"{note}; `run --retry memout` repeats them"] if count else []
 
-    def left(self, retry: Collection[str] = (), before: float | None = None) -> NDArray[np.bool_]:
-        """By run: pending, or else to be retried and begun before the given time."""
+    def missing(
+        self, retry: Collection[str] = (), before: float | None = None
+    ) -> NDArray[np.bool_]:
+        """By run: without a result, or else to be retried and begun before the given time."""
         again = self.having(retry)
         if before is not None:
             again &= self.by_run("started_at") < before * 1e6
-        return self.pending() | again
+        missing: NDArray[np.bool_] = (self.status == PENDING) | again
+        return missing
+
+    def left(self, retry: Collection[str] = (), before: float | None = None) -> NDArray[np.bool_]:
+        """The missing runs that are needed."""
+        return self.missing(retry, before) & ~self.unneeded
 
 
 def result_versions(table: pa.Table) -> set[str]:
@@ -105,12 +122,13 @@ def result_versions(table: pa.Table) -> set[str]:
     return set(pc.unique(table["job_version"].filter(used)).to_pylist())
 
 
-def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None = FOR_PLANNING) -> Stored:
+def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None) -> Stored:
     """With the columns that decide which attempt counts and the `extra` ones; None is all."""
     folder.check_format()
     found, notes = _attempts(folder, None if extra is None else {*DECIDING, *extra})
     launches = np.array([launch for launch, _ in found])
     launch_of_row = np.repeat(np.arange(len(found), dtype=np.int32), [len(t) for _, t in found])
+    seconds = _seconds_by_launch(found)
     schema = columns.unified(table.schema for _, table in found)
     table = pa.concat_tables(columns.conformed(table, schema) for _, table in found)
     found.clear()  # so that `table` alone holds the memory
@@ -128,7 +146,26 @@ def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None = FOR_
     inside = run_of_row >= 0
     status = np.full(plan.total, PENDING, np.int8)
     status[run_of_row[inside]] = pc.index_in(table["status"], pa.array(STATUSES)).to_numpy()[inside]
-    return Stored(status, ids, table, launches, launch_of_row, run_of_row, tuple(notes))
+    return Stored(
+        status=status,
+        ids=ids,
+        unneeded=np.zeros(plan.total, bool),
+        groups=None,
+        table=table,
+        launches=launches,
+        launch_of_row=launch_of_row,
+        run_of_row=run_of_row,
+        seconds=seconds,
+        notes=tuple(notes),
+    )
+
+
+def _seconds_by_launch(found: Sequence[tuple[str, pa.Table]]) -> dict[str, float]:
+    seconds: dict[str, float] = {}
+    for launch, table in found:
+        if "wall_time" in table.schema.names:
+            seconds[launch] = seconds.get(launch, 0.0) + (pc.sum(table["wall_time"]).as_py() or 0.0)
+    return seconds
 
 
 def _as_numbers(run_ids: pa.ChunkedArray) -> NDArray[np.uint64]:

@@ -1,0 +1,160 @@
+"""What `stop` costs against the whole grid, and how often it is wrong. All of it is replayed."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from grids import Grid, Seconds, competition, figure_3, log_normal, with_ratios
+from simulation import measured_costs
+
+from sweep.stats import relative_table
+from sweep.stats.stopped import THIN
+
+SEEDS, HARD_SEEDS = 100, 400
+Draws = np.random.Generator
+
+
+def _report(name: str, shares: list[float], wrong: list[bool], most: float | None = None) -> None:
+    def target(value: float, limit: float) -> str:
+        return f"at most {limit:.0%}: {'met' if value <= limit else 'MISSED'}"
+
+    cost, rate = float(np.mean(shares)), float(np.mean(wrong))
+    text = f"cost {cost:.1%} ({min(shares):.1%}–{max(shares):.1%})"
+    text += f", {target(cost, most)}" if most else ""
+    text += f"; wrong {sum(wrong):,} of {len(wrong):,} ({rate:.1%}), {target(rate, 0.05)}"
+    print(f"  {name}: {text}", flush=True)
+
+
+def _simulate(name: str, grid_of: Callable[[int], Grid], workers: int, most: float | None) -> None:
+    shares, wrong = [], []
+    for seed in range(SEEDS):
+        grid = grid_of(seed)
+        race, simulation = grid.simulated(seed, workers)
+        shares.append(simulation.seconds() / grid.spent.sum())
+        wrong += grid.wrong(race)
+    _report(f"{name}, {workers} workers", shares, wrong, most)
+
+
+def competitions(rounds: int) -> None:
+    """SIMULATED: the winners of recorded competitions, to within 2%, over 100 seeds"""
+    for name, most in (("sat2020", 0.15), ("sat2016", 0.53), ("ipc2018", 0.19)):
+        grid = competition(name)
+        for workers, target in ((1, most), (16, most), (128, None)):
+            _simulate(name, lambda _, grid=grid: grid, workers, target)
+
+
+def figure3(rounds: int) -> None:
+    """SIMULATED: Figure 3's 190 decisions, with a tolerance of 10%, over 100 seeds"""
+    _simulate("measured effects", lambda seed: figure_3(seed, False), 128, 0.1)
+    _simulate("interpolated effects", lambda seed: figure_3(seed, True), 128, 0.1)
+
+
+def _rare(draws: Draws, instances: int, repeats: int, slow: int) -> Seconds:
+    """That setting takes half as long, but on 2% of the instances 100 times as long as that."""
+    seconds = log_normal(draws, instances, repeats, 0.5, [0.2, 0.2])
+    seconds[..., slow] /= 2
+    seconds[:, :, draws.choice(instances, round(0.02 * instances), replace=False), slow] *= 100
+    return seconds
+
+
+def _rare_repeats(draws: Draws) -> Seconds:
+    seconds = log_normal(draws, 20, 40, 0.5, [0.2, 0.2])
+    seconds[..., 1] *= np.where(draws.random(seconds.shape[:-1]) < 0.02, 50, 0.5)
+    return seconds
+
+
+def _hard_grids(draws: Draws) -> dict[str, Grid]:
+    grids = {}
+    for shape in ((20, 40), (400, 1)):
+        size = "{} × {}".format(*shape)
+        plain, heavy = (log_normal(draws, *shape, 1, [s, s]) for s in (0.3, 1.5))
+        uneven = log_normal(draws, *shape, 0.3, [0.1, 1.5])
+        cases = {
+            "identical settings": plain,
+            "1.105 times the baseline": with_ratios(plain, [1, 1.105]),
+            "σ 1.5, identical": heavy,
+            "σ 1.5, 1.105 times": with_ratios(heavy, [1, 1.105]),
+            "σ 1.5 against 0.1, 1.105 times": with_ratios(uneven, [1, 1.105]),
+            "σ 1.5 against 0.1, 0.905 times": with_ratios(uneven, [1, 0.905]),
+        }
+        grids |= {f"decided, {name}, {size}": Grid(s, "decided", 0.1) for name, s in cases.items()}
+        many, wild = (log_normal(draws, *shape, 1, [s] * 20) for s in (0.5, 1.5))
+        cases = {
+            "20 identical settings": many,
+            "19 settings 2.1% behind one": with_ratios(many, [1] + [1.021] * 19),
+            "σ 1.5, 20 identical": wild,
+        }
+        grids |= {f"best, {name}, {size}": Grid(s, "best", 0.02) for name, s in cases.items()}
+        solvers = np.where(many > 3, np.inf, many)
+        grids[f"best, 20 identical with time-outs, {size}"] = Grid(solvers, "best", 0.02, 3, par=2)
+    for shape in ((50, 16), (1000, 1)):
+        size, rare = "{} × {}".format(*shape), _rare(draws, *shape, slow=1)
+        grids[f"decided, 2% of instances, {size}"] = Grid(rare, "decided", 0.1)
+        grids[f"best, 2% of instances, {size}"] = Grid(rare, "best", 0.02)
+    in_baseline = _rare(draws, 1000, 1, slow=0)
+    grids["decided, 2% of the baseline's, 1000 × 1"] = Grid(in_baseline, "decided", 0.1)
+    grids["BEYOND THE PROMISE: 2% of repeats, 20 × 40"] = Grid(_rare_repeats(draws), "decided", 0.1)
+    return grids
+
+
+def hard_cases(rounds: int) -> None:
+    """SIMULATED: grids that are made to mislead, as instances × repeats, over 400 seeds"""
+    found: dict[str, tuple[list[float], list[bool]]] = {}
+    for seed in range(HARD_SEEDS):
+        for name, grid in _hard_grids(np.random.default_rng(seed)).items():
+            race, (shares, wrong) = grid.raced(seed), found.setdefault(name, ([], []))
+            shares.append(grid.needed_share(race))
+            wrong += grid.wrong(race)
+    for name, (shares, wrong) in sorted(found.items()):
+        _report(name, shares, wrong)
+
+
+def stopped_intervals(rounds: int) -> None:
+    """SIMULATED: how often the relative table's 95% intervals cover after `decided` has stopped"""
+    ratios, rows = np.array([1, 0.33, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2, 3]), []
+    for shape in ((20, 40), (400, 1)):
+        for spread in (0.2, 0.5, 1):
+            for seed in range(SEEDS * 2):
+                draws = np.random.default_rng(seed)
+                seconds = ratios * log_normal(draws, *shape, 0.5, [spread] * len(ratios))
+                table = _relative(Grid(seconds, "decided", 0.1), seed)
+                truth = 1 / ratios[table["setting"]]
+                for figure in ("mean_speedup", "median_speedup"):
+                    low, high = table[f"{figure}_low"], table[f"{figure}_high"]
+                    covers = ((low <= truth) & (truth <= high)).where(low.notna() & high.notna())
+                    table[figure] = covers.astype(float)
+                rows.append(table.assign(size="{} × {}".format(*shape), spread=spread))
+    found = pd.concat(rows).assign(thin=lambda own: own["runs"] < THIN)
+    for keys in (["size", "spread"], ["size", "setting"], ["thin"]):
+        own = found.groupby(keys)[["mean_speedup", "median_speedup"]]
+        print(own.mean().round(3).assign(rows=own.size()).to_string())
+
+
+def _relative(grid: Grid, seed: int) -> pd.DataFrame:
+    race = grid.raced(seed)
+    runs = np.unique(np.concatenate([one.stretch(0, one.looked) for one in race.contests]))
+    repeats, points = np.divmod(runs, len(race.plan.points))
+    frame = race.points.runs.iloc[points].reset_index(drop=True)
+    frame = frame.assign(
+        repeat=repeats, status="ok", run_limit=np.nan, wall_time=grid.seconds.ravel()[runs]
+    )
+    return relative_table(replace(race.points, runs=frame))
+
+
+def stopped_workers(rounds: int) -> None:
+    """SIMULATED: Figure 3 with `stop` on many workers, with the real time that its looks take"""
+    costs = replace(measured_costs(), with_thinking=True)
+    for interpolated in (False, True):
+        for workers in (256, 1024, 4096):
+            busy, shares = [], []
+            for seed in range(rounds):
+                grid = figure_3(seed, interpolated)
+                _, simulation = grid.simulated(seed, workers, costs)
+                busy.append(simulation.utilisation())
+                shares.append(simulation.seconds() / grid.spent.sum())
+            print(
+                f"  {'interpolated' if interpolated else 'measured'} effects, {workers:,} workers: "
+                f"{np.median(busy):.1%} busy ({min(busy):.1%}–{max(busy):.1%}), target over 90%: "
+                f"{'met' if min(busy) > 0.9 else 'MISSED'}; cost {np.median(shares):.1%}"
+            )

@@ -1,0 +1,80 @@
+"""Where a sweep stands under its `stop` section, given what is stored."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sweep.plan.runs import Plan
+from sweep.schedule.budget import spent_by_launch
+from sweep.store.reading import Stored
+
+if TYPE_CHECKING:
+    from sweep.schedule.race import Race
+
+
+@dataclass(frozen=True)
+class Outlook:
+    plan: Plan
+    stored: Stored  # which knows the runs that are not needed
+    spent: Mapping[str, float]  # core-seconds, by launch
+    race: Race | None
+
+    @property
+    def is_out_of_budget(self) -> bool:
+        budget = self.plan.stop.budget
+        return budget is not None and sum(self.spent.values()) >= budget
+
+    @property
+    def notes(self) -> list[str]:
+        return self.race.lineup.notes if self.race else []
+
+    def idle_masters(self, masters: int) -> str | None:
+        """A warning, if some of so many shards, or tasks without MPI, would get no runs."""
+        groups = int(self.race.lineup.groups.max()) + 1 if self.race else masters
+        if groups >= masters:
+            return None
+        return (
+            f"`stop` keeps each group with one master, and this sweep has {groups:,}, so "
+            f"{masters - groups:,} of its {masters:,} shards or unconnected tasks have no work; "
+            "use fewer, each with more workers under MPI"
+        )
+
+    def after(self, spent: Mapping[str, float]) -> Outlook:
+        """Once the race has gone on, at this cost in all."""
+        outlook, stored = replace(self, spent=spent), self.stored
+        if outlook.is_out_of_budget:
+            stored = replace(stored, unneeded=np.ones(self.plan.total, bool))
+        elif self.race:
+            stored = replace(stored, unneeded=self.race.unneeded())
+        return replace(outlook, stored=stored)
+
+
+def needed_columns(plan: Plan) -> tuple[str, ...]:
+    """What `outlook_of` needs to have been read."""
+    if not (plan.stop.when and plan.compare):
+        return ("wall_time", "run_limit")
+    from sweep.schedule.measured import judged_columns
+
+    return judged_columns(plan.compare.metric)
+
+
+def outlook_of(
+    plan: Plan,
+    stored: Stored,
+    launches: Sequence[Mapping[str, Any]],
+    retry: Collection[str] = (),
+    before: float | None = None,
+) -> Outlook:
+    """Runs that are to be retried count as missing, so their comparisons are open again."""
+    race = None
+    if plan.stop.when:
+        from sweep.schedule.race import Race  # it needs pandas, which is slow to load
+
+        race = Race(plan)
+        race.replay(stored, stored.missing(retry, before))
+        stored = replace(stored, groups=np.tile(race.lineup.groups, plan.repeats))
+    return Outlook(plan, stored, {}, race).after(spent_by_launch(stored.seconds, launches))

@@ -1,0 +1,203 @@
+"""Two settings on the same stretch of runs: which is lower there, and which surely is overall."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sweep.schedule.betting import wins
+from sweep.stats.design import Indices
+from sweep.stats.endings import Mask
+from sweep.stats.samples import Floats
+
+HEADROOM = 1.5  # over the largest difference so far, before the allowance for a heavy tail
+
+
+@dataclass(frozen=True)
+class Costs:
+    """One setting's runs in the race's order, as the tables count them. Lower is better."""
+
+    values: Floats
+    failed: Mask
+    floor: float  # what no value of the grid is taken to be below; -inf if there is no telling
+    ceiling: float  # and above: the penalty, or else inf
+    is_binary: bool = False  # a yes-or-no metric, which may jump between the two at any time
+
+    @cached_property
+    def is_bounded(self) -> bool:
+        """Whether the worst that can happen is within sight, so that no tail need be assumed."""
+        is_finite = math.isfinite(self.ceiling - self.floor)
+        return is_finite and bool(self.is_binary or self.values.max() >= self.ceiling)
+
+    def without_failures(self) -> "Costs":
+        kept = ~self.failed
+        return replace(self, values=self.values[kept], failed=self.failed[kept])
+
+    def times(self, factor: float) -> "Costs":
+        floor, ceiling = self.floor * factor, self.ceiling * factor
+        return Costs(self.values * factor, self.failed, floor, ceiling, self.is_binary)
+
+
+@dataclass(frozen=True)
+class Side:
+    """One setting's half of a pair."""
+
+    values: Floats  # on the pair's stretch
+    weights: Floats  # which add up to 1, and to the same for each instance
+    seen: Costs  # all that is known of the setting, which may reach beyond the stretch
+
+    @cached_property
+    def mean(self) -> float:
+        """Infinite if a value is, and NaN with infinities of both signs."""
+        with np.errstate(invalid="ignore"):
+            return float((self.values * self.weights).sum())
+
+    def shifted(self, share: float) -> "Side":
+        """With its mean higher by this share of the mean's size."""
+        is_negative = self.values[np.isfinite(self.values)].sum() < 0
+        factor = 1 - share if is_negative else 1 + share
+        return Side(self.values * factor, self.weights, self.seen.times(factor))
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The units that a pair shares. A unit is one repeat of one instance."""
+
+    instances: Indices  # of each
+    units: int  # in the whole grid
+    is_whole: bool
+    boosts: Floats | None = None  # if units were left out: for how many each of the others stands
+
+    def is_lower(self, low: Side, high: Side) -> bool:
+        """On this stretch, by the ranking's rule."""
+        if math.isfinite(low.mean) and math.isfinite(high.mean):
+            return low.mean < high.mean
+        values, weights = np.stack([low.values, high.values]), np.stack([low.weights, high.weights])
+        return list(lowest(values, weights, self.instances)) == [0]
+
+    def is_surely_lower(self, low: Side, high: Side, odds: float) -> bool:
+        """In the whole grid. The chance of ever saying so wrongly is at most 1 in `odds`."""
+        if not self.is_lower(low, high):
+            return False
+        if self.is_whole:
+            return True
+        finite = np.isfinite(low.values) & np.isfinite(high.values)
+        if not (finite.all() and np.isfinite(low.seen.values).all()):
+            gaps = _infinities(high.values) - _infinities(low.values)
+            has_both_signs = min(low.seen.values.min(), high.values.min()) == -np.inf
+            if self._wins(gaps, 2 if has_both_signs else 1, odds):
+                return True
+            # The finite values decide only between equal shares of infinite ones.
+            if low.seen.values.max() == np.inf or high.values.min() == -np.inf or not finite.any():
+                return False
+        gaps = np.subtract(high.values, low.values, np.zeros(len(finite)), where=finite)
+        return self._wins(gaps, self._worst_gap(low, high, gaps), odds)
+
+    def _wins(self, gaps: Floats, worst: float, odds: float) -> bool:
+        if self.boosts is None:
+            return wins(gaps, worst, self.units, odds)
+        return wins(gaps * self.boosts, worst * self.boosts.max(), self.units, odds, exhausts=False)
+
+    def _worst_gap(self, low: Side, high: Side, gaps: Floats) -> float:
+        """By how much `low` might be the higher of the two, on a unit that has not been seen."""
+        possible = low.seen.ceiling - high.seen.floor
+        if low.seen.is_bounded:
+            return possible
+        seen = low.seen.values[np.isfinite(low.seen.values)]
+        surprise = seen.max() - low.values.max()  # what it has shown since the stretch ended
+        likely = HEADROOM * np.abs(gaps).max() + surprise
+        if high.seen.floor == 0 and seen.min() > 0:
+            likely, sizes = min(likely, seen.max()), seen
+        else:
+            sizes = np.abs(np.concatenate([seen, high.values[np.isfinite(high.values)]]))
+        return float(min(likely * _tail_factor(sizes, len(seen), self.units), possible))
+
+
+def _tail_factor(sizes: Floats, seen: int, units: int) -> float:
+    """The largest value of all units over the largest so far, if the tail is a power law."""
+    sizes = sizes[sizes > 0]
+    if not len(sizes):
+        return 1.0
+    growth = math.log(units) / math.log(max(seen, 2)) - 1
+    return math.exp(min(growth * math.log(sizes.max() / np.median(sizes)), 100))
+
+
+def _infinities(values: Floats) -> Floats:
+    return np.where(np.isinf(values), np.sign(values), 0.0)
+
+
+def lowest(values: Floats, weights: Floats, instances: Indices) -> Indices:
+    """The rows with the lowest mean. As in the ranking, the share of infinite values comes first.
+
+    Rows with equal shares are compared on the instances where all of them are finite.
+    """
+    rows, weights = np.arange(len(values)), np.broadcast_to(weights, values.shape)
+    for infinity in (np.inf, -np.inf):
+        shares = np.sign(infinity) * (weights[rows] * (values[rows] == infinity)).sum(axis=1)
+        rows = rows[shares <= shares.min() + 1e-12]
+    values, weights = values[rows], weights[rows]
+    infinite = np.isinf(values)
+    if infinite.any():
+        common = ~np.isin(instances, instances[infinite.any(axis=0)])
+        weights = weights * (common if common.any() else ~infinite)
+        values = np.where(infinite, 0.0, values)
+    means = (values * weights).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
+    best: Indices = rows[means == means.min()]
+    return best
+
+
+def equal_weights(instances: Indices, used: Mask | None = None) -> Floats:
+    """Under which each instance that has a used unit weighs the same."""
+    used = np.ones(len(instances), bool) if used is None else used
+    counts = np.bincount(instances, used)
+    weights: Floats = used / np.maximum(counts[instances], 1) / np.count_nonzero(counts)
+    return weights
+
+
+@dataclass(frozen=True)
+class Pair:
+    setting: Side
+    reference: Side  # the baseline, or the leader
+    stretch: Stretch
+
+
+def paired(setting: Costs, reference: Costs, instances: Indices, length: int) -> Pair:
+    """On the first `length` units, with failed runs at the penalty as in the ranking.
+
+    `instances` has the instance of every unit of the grid.
+    """
+    weights = equal_weights(instances[:length])
+    own, other = (Side(costs.values[:length], weights, costs) for costs in (setting, reference))
+    return Pair(own, other, Stretch(instances[:length], len(instances), length == len(instances)))
+
+
+def paired_without_failures(
+    setting: Costs, reference: Costs, instances: Indices, length: int
+) -> Pair | None:
+    """With failed runs left out as in the relative table. None if that leaves nothing."""
+    if not (setting.failed.any() or reference.failed.any()):
+        return paired(setting, reference, instances, length)
+    units, own = len(instances), instances[:length]
+    usable = [~costs.failed[:length] for costs in (setting, reference)]
+    if length == units:  # a failure costs its instance only if a side has no other run there
+        shared = np.isin(own, np.intersect1d(own[usable[0]], own[usable[1]]))
+        usable = [shared & mask for mask in usable]
+    else:
+        usable = [usable[0] & usable[1]] * 2
+    kept = usable[0] | usable[1]
+    if not kept.any():
+        return None
+
+    first, second = (
+        Side(
+            np.where(used, costs.values[:length], 0.0)[kept],
+            equal_weights(own, used)[kept],
+            costs.without_failures(),
+        )
+        for costs, used in zip((setting, reference), usable, strict=True)
+    )
+    boosts = None
+    if not kept.all() and units > instances.max() + 1:  # there are repeats
+        boosts = np.bincount(own)[own[kept]] / np.bincount(own[kept])[own[kept]]
+    return Pair(first, second, Stretch(own[kept], units, length == units, boosts))

@@ -1,0 +1,95 @@
+"""A race's decisions and its saving, for `status` and the report."""
+
+from dataclasses import astuple, replace
+
+import numpy as np
+
+from sweep.decisions import Decision, Stopping
+from sweep.schedule.contests import Contest
+from sweep.schedule.outlook import Outlook
+from sweep.schedule.pairs import Pair, Side
+from sweep.schedule.race import Race
+from sweep.stats import design
+from sweep.stats.samples import Floats
+
+POINTS_OF_A_COURSE = 60
+
+
+def summary_of(outlook: Outlook) -> Stopping:
+    stop, race, stored = outlook.plan.stop, outlook.race, outlook.stored
+    counts, has_result = stored.counts(), ~stored.missing()
+    seconds = _expected_seconds(outlook)
+    stopping = Stopping(
+        when=stop.when,
+        tolerance=stop.tolerance,
+        budget=stop.budget,
+        spent=sum(outlook.spent.values()),
+        saved=float(seconds[stored.skipped()].sum()),
+        stored=int(has_result.sum()),
+        pending=counts["pending"],
+        skipped=counts["skipped"],
+    )
+    if race is None:
+        return stopping
+    rows = [(contest, row) for contest in race.contests for row in contest.decisions()]
+    layout = design.design_of(race.points)
+    keys = race.points.runs[[*layout.by, *layout.setting]]
+    keys = keys.iloc[[contest.points[row, 0] for contest, row in rows]].reset_index(drop=True)
+    names = map(design.label, keys.to_dict("records"))
+    decisions = [_decision(race, *place, name) for place, name in zip(rows, names, strict=True)]
+    return replace(
+        stopping,
+        uncounted=int((has_result & ~race.counted()).sum()),
+        comparisons=sum(contest.settings - 1 for contest in race.contests),
+        open_comparisons=sum(contest.open_comparisons for contest in race.contests),
+        overturned=sum(map(race.is_overturned, race.contests)),
+        metric=astuple(race.measured.metric),
+        decisions=tuple(decisions),
+        keys=keys,
+    )
+
+
+def _expected_seconds(outlook: Outlook) -> Floats:
+    """By run: its setting's mean wall time on the complete stretch, which is a fair sample."""
+    stored, race = outlook.stored, outlook.race
+    seconds, has_result = stored.by_run("wall_time"), ~stored.missing()
+    overall = seconds[has_result].mean() if has_result.any() else 0.0
+    by_point = np.full(len(outlook.plan.points), overall)
+    for contest in race.contests if race else ():
+        for runs, points, depth in zip(contest.runs, contest.points, contest.looked, strict=True):
+            sample = runs[:depth] if depth else runs[has_result[runs]]
+            if len(sample):
+                by_point[points] = seconds[sample].mean()
+    return np.tile(by_point, outlook.plan.repeats)
+
+
+def _decision(race: Race, contest: Contest, row: int, name: str) -> Decision:
+    depth, sign = int(contest.looked[row]), race.measured.metric.sign
+    pair = contest.pair(contest.costs, row, depth) if depth else None
+    return Decision(
+        group=contest.group,
+        name=name,
+        run_id=race.plan.run_id(int(contest.runs[row, 0])),
+        verdict=contest.decisions()[row],
+        is_reference=bool(depth) and row == contest.reference,
+        runs=depth,
+        runs_in_grid=contest.units,
+        score=sign * pair.setting.mean if pair else np.nan,
+        reference_score=sign * pair.reference.mean if pair else np.nan,
+        course=_course(pair, sign) if pair else (),
+    )
+
+
+def _course(pair: Pair, sign: int) -> tuple[tuple[int, float], ...]:
+    """For a negative reference too, 1.1 is a score that is higher by a tenth of its size."""
+    own, reference = (sign * _running_means(side) for side in (pair.setting, pair.reference))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        ratios = 1 + (own - reference) / np.abs(reference)
+    depths = np.unique(np.geomspace(1, len(ratios), POINTS_OF_A_COURSE).round().astype(int))
+    return tuple(zip(depths.tolist(), ratios[depths - 1].tolist(), strict=True))
+
+
+def _running_means(side: Side) -> Floats:
+    with np.errstate(invalid="ignore"):
+        means: Floats = np.cumsum(side.values) / np.cumsum(side.weights > 0)
+    return means
