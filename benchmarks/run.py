@@ -7,13 +7,20 @@ import sys
 from growth import growth
 from simulation import simulated
 from solving import highs, kernel, reader
-from stopping import competitions, figure3, hard_cases, stopped_intervals, stopped_workers
+from stopping import (
+    competitions,
+    figure3,
+    hard_cases,
+    stopped_darts,
+    stopped_intervals,
+    stopped_workers,
+)
 from throughput import busy, local, mpi, overhead, programs, waiting
 
 from sweep.execute.processes import cpu_model
 
 ALL = (mpi, local, programs, kernel, reader, busy, overhead, waiting, highs, growth, simulated)
-ALL += (competitions, figure3, hard_cases, stopped_intervals, stopped_workers)
+ALL += (competitions, figure3, hard_cases, stopped_intervals, stopped_workers, stopped_darts)
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in ALL}
 
 

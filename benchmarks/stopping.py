@@ -1,13 +1,17 @@
-"""What `stop` costs against the whole grid, and how often it is wrong. All of it is replayed."""
+"""What `stop` costs against the whole grid, and how often it is wrong."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from grids import Grid, Seconds, competition, figure_3, log_normal, with_ratios
+from measuring import SWEEP, call, configured, mpiexec, spread, verdict
 from simulation import measured_costs
 
+from sweep.report import read_sweep
+from sweep.schedule.telling import standing
 from sweep.stats import relative_table
 from sweep.stats.stopped import THIN
 
@@ -114,19 +118,19 @@ def stopped_intervals(rounds: int) -> None:
     """SIMULATED: how often the relative table's 95% intervals cover after `decided` has stopped"""
     ratios, rows = np.array([1, 0.33, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2, 3]), []
     for shape in ((20, 40), (400, 1)):
-        for spread in (0.2, 0.5, 1):
+        for sigma in (0.2, 0.5, 1):
             for seed in range(SEEDS * 2):
                 draws = np.random.default_rng(seed)
-                seconds = ratios * log_normal(draws, *shape, 0.5, [spread] * len(ratios))
+                seconds = ratios * log_normal(draws, *shape, 0.5, [sigma] * len(ratios))
                 table = _relative(Grid(seconds, "decided", 0.1), seed)
                 truth = 1 / ratios[table["setting"]]
                 for figure in ("mean_speedup", "median_speedup"):
                     low, high = table[f"{figure}_low"], table[f"{figure}_high"]
                     covers = ((low <= truth) & (truth <= high)).where(low.notna() & high.notna())
                     table[figure] = covers.astype(float)
-                rows.append(table.assign(size="{} × {}".format(*shape), spread=spread))
+                rows.append(table.assign(size="{} × {}".format(*shape), sigma=sigma))
     found = pd.concat(rows).assign(thin=lambda own: own["runs"] < THIN)
-    for keys in (["size", "spread"], ["size", "setting"], ["thin"]):
+    for keys in (["size", "sigma"], ["size", "setting"], ["thin"]):
         own = found.groupby(keys)[["mean_speedup", "median_speedup"]]
         print(own.mean().round(3).assign(rows=own.size()).to_string())
 
@@ -147,14 +151,53 @@ def stopped_workers(rounds: int) -> None:
     costs = replace(measured_costs(), with_thinking=True)
     for interpolated in (False, True):
         for workers in (256, 1024, 4096):
-            busy, shares = [], []
+            rows = []
             for seed in range(rounds):
                 grid = figure_3(seed, interpolated)
-                _, simulation = grid.simulated(seed, workers, costs)
-                busy.append(simulation.utilisation())
-                shares.append(simulation.seconds() / grid.spent.sum())
+                race, done = grid.simulated(seed, workers, costs)
+                busy = done.utilisation(done.last_start), done.utilisation()
+                shares = grid.needed_share(race), done.seconds() / grid.spent.sum()
+                rows.append([100 * share for share in (*busy, *shares)] + [done.ended_at])
+            steady, overall, needed, started, seconds = zip(*rows, strict=True)
             print(
-                f"  {'interpolated' if interpolated else 'measured'} effects, {workers:,} workers: "
-                f"{np.median(busy):.1%} busy ({min(busy):.1%}–{max(busy):.1%}), target over 90%: "
-                f"{'met' if min(busy) > 0.9 else 'MISSED'}; cost {np.median(shares):.1%}"
+                f"  {'interpolated' if interpolated else 'measured'} effects, {workers:,} workers"
             )
+            verdict("  percent busy until the last start", steady, low=90)
+            verdict("  and to the end", overall, low=90)
+            print(
+                f"    percent of the whole grid: needed {spread(needed, '.1f')}, "
+                f"started {spread(started, '.1f')}; {spread(seconds, '.0f')} s"
+            )
+
+
+def stopped_darts(rounds: int) -> None:
+    """REAL: darts at 7 colours under MPI, in full and then afresh with `stop`"""
+    keys = {
+        "seed": 2013,
+        "params": {"vertices": 100, "edges": 1000, "colors": 7},
+        "grid": {"cliques": [10, 90], "instance": {"count": 20}, "darts": [0, 10, 250, 1000, 5000]},
+        "repeats": 40,
+        "compare": {"baseline": {"darts": 0}, "by": ["cliques"], "block": "instance"},
+    }
+    all_hours, whole = _swept_with_table(keys)
+    hours, stopped = _swept_with_table(keys | {"stop": {"when": "decided", "tolerance": 0.1}})
+    change = whole["mean"] / whole["baseline_mean"] - 1
+    true = np.select([change > 0.1, change < -0.1], ["worse", "better"], "same")
+    table = whole[["cliques", "darts"]].assign(change=change.round(3), whole_grid=true)
+    print(table.assign(stop=stopped["decision"], runs=stopped["runs"]).to_string(index=False))
+    agreeing = (stopped["decision"] == true).sum()
+    print(
+        f"  {agreeing} of {len(true)} decisions agree, at {hours:.3f} of {all_hours:.3f} core-hours"
+    )
+
+
+def _swept_with_table(keys: dict[str, Any]) -> tuple[float, pd.DataFrame]:
+    """The core-hours of all runs that were started, and the relative table."""
+    with configured("darts", **keys) as target:
+        print(f"  {call(*mpiexec(3), *SWEEP, 'run', *target).seconds:.0f} s", flush=True)
+        results = read_sweep(target[-1])
+    for sentence in standing(results.stopping) if results.stopping else ():
+        print(f"  {sentence}")
+    return sum(launch["core_seconds"] for launch in results.launches) / 3600, relative_table(
+        results
+    )

@@ -23,6 +23,7 @@ from sweep.schedule.pairs import (
     paired_without_failures,
 )
 from sweep.stats.design import Indices
+from sweep.stats.samples import Floats
 
 FIRST_LOOK = 6  # units
 GROWTH = 32  # from look to look a stretch grows by one part in so many, and at least by one unit
@@ -40,6 +41,8 @@ def next_depth(depth: int, units: int) -> int:
 @cache
 def confirming_depth(instances: int, units: int) -> int:
     """The units that it takes to be nearly sure of meeting one of the rare instances."""
+    if instances == 1:  # as in the tables, its repeats take the place of instances
+        instances = units
     rare, chance, depth = math.ceil(RARE * instances), 1.0, 0
     while chance > CHANCE_TO_MISS:
         chance *= 1 - rare / (instances - depth)
@@ -78,6 +81,17 @@ class Contest(ABC):
         """`costs` has each setting's runs up to its depth."""
         self.costs, self.looked = costs, self.depths.copy()
         self._conclude()
+
+    def likely_depths(self) -> Floats:
+        """How far each racing setting is likely to go, for workers that must run ahead."""
+        likely = self.depths.astype(float)
+        for row in np.flatnonzero(self.racing).tolist() if self.looked.any() else ():
+            if row != self.reference and (pair := self.pair(self.costs, row, self.looked[row])):
+                edges = (pair.reference.shifted(side * self.tolerance) for side in (1, -1))
+                guesses = (pair.stretch.units_to_tell(edge, pair.setting) for edge in edges)
+                likely[row] = max(likely[row], *guesses)
+        likely[self.reference] = likely[self.racing].max()
+        return likely
 
     @abstractmethod
     def _conclude(self) -> None:

@@ -12,6 +12,7 @@ from sweep.stats.endings import Mask
 from sweep.stats.samples import Floats
 
 HEADROOM = 1.5  # over the largest difference so far, before the allowance for a heavy tail
+TAIL_ODDS = 20  # against any unseen run passing that allowance
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,14 @@ class Stretch:
         gaps = np.subtract(high.values, low.values, np.zeros(len(finite)), where=finite)
         return self._wins(gaps, self._worst_gap(low, high, gaps), odds)
 
+    def units_to_tell(self, low: Side, high: Side) -> float:
+        """A rough guess at how many it will take to be sure which is lower. It decides nothing."""
+        if not (math.isfinite(low.mean) and math.isfinite(high.mean)) or low.mean == high.mean:
+            return self.units
+        gaps = (high.values - low.values) / (high.mean - low.mean)
+        needed = max(9 * gaps.var(), 6 * np.abs(gaps).max())
+        return float(1 / (1 / needed + 1 / self.units))
+
     def _wins(self, gaps: Floats, worst: float, odds: float) -> bool:
         if self.boosts is None:
             return wins(gaps, worst, self.units, odds)
@@ -107,20 +116,26 @@ class Stretch:
         seen = low.seen.values[np.isfinite(low.seen.values)]
         surprise = seen.max() - low.values.max()  # what it has shown since the stretch ended
         likely = HEADROOM * np.abs(gaps).max() + surprise
+        finite = np.isfinite(low.values) & np.isfinite(high.values)
         if high.seen.floor == 0 and seen.min() > 0:
-            likely, sizes = min(likely, seen.max()), seen
+            likely, spread = min(likely, seen.max()), _spread(seen)
+            if high.values.min() > 0:  # what the two have in common is the instances' hardness
+                spread = min(spread, _spread(low.values[finite] / high.values[finite]))
         else:
-            sizes = np.abs(np.concatenate([seen, high.values[np.isfinite(high.values)]]))
-        return float(min(likely * _tail_factor(sizes, len(seen), self.units), possible))
+            spread = _spread(np.abs(np.concatenate([seen, high.values[finite]])))
+        return float(min(likely * _tail_factor(spread, len(seen), self.units), possible))
 
 
-def _tail_factor(sizes: Floats, seen: int, units: int) -> float:
-    """The largest value of all units over the largest so far, if the tail is a power law."""
+def _spread(sizes: Floats) -> float:
+    """The largest over the median."""
     sizes = sizes[sizes > 0]
-    if not len(sizes):
-        return 1.0
-    growth = math.log(units) / math.log(max(seen, 2)) - 1
-    return math.exp(min(growth * math.log(sizes.max() / np.median(sizes)), 100))
+    return float(sizes.max() / np.median(sizes)) if len(sizes) else 1.0
+
+
+def _tail_factor(spread: float, seen: int, units: int) -> float:
+    """How far beyond the largest so far the unseen units reach, if the tail is a power law."""
+    reach = math.log(TAIL_ODDS * max(units - seen, 1)) / math.log(max(seen, 2)) - 1
+    return math.exp(min(max(reach, 0) * math.log(spread), 100))
 
 
 def _infinities(values: Floats) -> Floats:

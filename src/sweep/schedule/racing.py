@@ -3,18 +3,30 @@
 import heapq
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.jobs.outcome import Outcome
-from sweep.schedule.contests import FIRST_LOOK, Contest, Runs, next_depth
+from sweep.schedule.contests import Contest, Runs
 from sweep.schedule.estimates import Estimates
 from sweep.schedule.order import LONG_RUN
 from sweep.schedule.race import Race
 from sweep.schedule.scheduler import BATCH_SECONDS, Remaining, Scheduler
 
 WORTH_WAITING = 0.5  # seconds: for a look among tiny runs, before idle workers run ahead
+STEP = 1.25  # by which the distance grows, from one helping of further runs to the next
+
+
+class Offer(NamedTuple):
+    """A contest's next run for a worker that would otherwise idle."""
+
+    distance: float  # its depth, over that which its setting is likely to need
+    look: int  # after which it was offered; a later one voids it
+    run: int
+    contest: Contest
+    further: Iterator[tuple[float, int]]  # the distances and runs that follow
 
 
 class RaceQueue:
@@ -43,7 +55,8 @@ class RaceQueue:
         self._waiting_for: Counter[Contest] = Counter()
         self._racing = race.lineup.unraced.astype(int)  # by point: in how many contests it races
         self._was_racing: dict[Contest, Runs] = {}
-        self._spare: list[tuple[float, int, int, Contest, Iterator[tuple[float, int]]]] = []
+        self._spare: list[Offer] = []  # a heap
+        self._to_offer: dict[Contest, None] = {}  # those that have looked since they last offered
         self._latest_look: dict[Contest, int] = {}
         for contest in self.contests:
             self._advance(contest)
@@ -72,16 +85,26 @@ class RaceQueue:
                 taken.append(run)
         return taken
 
-    def take_spare(self) -> int | None:
-        """Of all open contests' further runs, the one nearest to what is needed now."""
+    def has_spare(self) -> bool:
+        for contest in self._to_offer:
+            if not contest.is_over:
+                self._offer(contest, self._further(contest))
+        self._to_offer.clear()
         while self._spare:
-            _, look, run, contest, further = heapq.heappop(self._spare)
-            if look == self._latest_look[contest]:
+            _, look, run, contest, further = self._spare[0]
+            is_current = look == self._latest_look[contest]
+            if is_current and not (self._known[run] or self._out[run]):
+                return True
+            heapq.heappop(self._spare)
+            if is_current:
                 self._offer(contest, further)
-                if not (self._known[run] or self._out[run]):
-                    self._out[run] = True
-                    return run
-        return None
+        return False
+
+    def take_spare(self) -> int:
+        """If it `has_spare`: of all open contests' further runs, the nearest to being needed."""
+        run = self._spare[0].run
+        self._out[run] = True
+        return run
 
     def put_back(self, runs: Iterable[int]) -> None:
         for run in runs:
@@ -138,7 +161,7 @@ class RaceQueue:
         else:
             self.open.add(contest)
             self._await(contest)
-            self._offer(contest, self._further(contest))
+            self._to_offer[contest] = None
 
     def _await(self, contest: Contest) -> None:
         """Runs go out unit by unit, so that a pair runs at about the same time."""
@@ -153,25 +176,25 @@ class RaceQueue:
         heapq.heappush(self._needed, (unit, group, int(self._ids[run]), run))
 
     def _further(self, contest: Contest) -> Iterator[tuple[float, int]]:
-        """The runs after the next look, each with how many times as deep as that look it lies."""
+        """The runs after the next look, each after its distance."""
         rows = np.flatnonzero(contest.racing)
-        depths = contest.depths[rows]
-        start = nearest = int(depths.min())
-        while start < contest.units:
-            end = min(next_depth(start, contest.units) + FIRST_LOOK, contest.units)
-            runs = contest.runs[rows, start:end].T
-            is_new = np.arange(start, end)[:, None] >= depths
-            units, columns = np.nonzero(is_new & ~self._known[runs] & ~self._out[runs])
-            distances = (start + units + 1) / nearest
-            yield from zip(distances.tolist(), runs[units, columns].tolist(), strict=True)
-            start = end
+        likely, starts = contest.likely_depths()[rows], contest.depths[rows]
+        distance = (starts / likely).min()
+        while starts.min() < contest.units:
+            distance *= STEP
+            ends = np.clip(np.ceil(distance * likely).astype(int), starts, contest.units)
+            units = np.concatenate([np.arange(*span) for span in zip(starts, ends, strict=True)])
+            owners = np.repeat(np.arange(len(rows)), ends - starts)
+            runs, distances = contest.runs[rows[owners], units], (units + 1) / likely[owners]
+            free = ~self._known[runs] & ~self._out[runs]
+            yield from sorted(zip(distances[free].tolist(), runs[free].tolist(), strict=True))
+            starts = ends
 
     def _offer(self, contest: Contest, further: Iterator[tuple[float, int]]) -> None:
         if first := next(further, None):
             distance, run = first
-            heapq.heappush(
-                self._spare, (distance, self._latest_look[contest], run, contest, further)
-            )
+            offer = Offer(distance, self._latest_look[contest], run, contest, further)
+            heapq.heappush(self._spare, offer)
 
 
 class RacingScheduler(Scheduler):
@@ -214,11 +237,11 @@ class RacingScheduler(Scheduler):
         is_tiny = self._samples > 0 and self._mean < BATCH_SECONDS
         if self.queue or (is_tiny and self._now - self._looked_at < WORTH_WAITING):
             return batches
-        for worker in list(self._idle):
+        while self._idle and self.queue.has_spare():
+            worker = next(iter(self._idle))
             state = self.workers[worker]
             if self._is_usable(state) and not state.held:
-                if (run := self.queue.take_spare()) is None:
-                    break
+                run = self.queue.take_spare()
                 state.held.update(self._opened([run]))
                 self._ahead[worker] = run, self._now
                 batches.append((worker, [run]))
@@ -226,6 +249,9 @@ class RacingScheduler(Scheduler):
         return batches
 
     def pointless(self) -> list[tuple[int, int]]:
+        """None unless there is other work: a result may yet be of use, under a tighter rule."""
+        if not (self.queue or self.queue.has_spare()):
+            return []
         self._ahead = {w: own for w, own in self._ahead.items() if own[0] in self.workers[w].held}
         return [
             (worker, run)
