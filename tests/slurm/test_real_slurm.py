@@ -158,3 +158,22 @@ def test_the_plain_batch_script_runs_a_sweep(lab):
     assert Running(words, lab.path, env=os.environ | {"PATH": path}).wait() == 0
     until(lambda: not queue())
     assert len(lab.runs()) == 8
+
+
+def test_shards_under_stop_finish_with_runs_skipped_and_are_not_submitted_again(lab):
+    lab.job(
+        "def f(size: int, how: int): return {'cost': size * how}",
+        grid={"size": [1, 2, 3], "how": [1, 5]},
+        repeats=1000,
+        compare={"baseline": {"how": 1}, "metric": "cost"},
+        stop={"when": "decided"},
+        slurm=SLURM | {"shards": 2},
+    )
+    lab.sweep("submit", "s.yaml")
+    until(lambda: not queue(), 120, pause=0.5)
+    status = lab.status()
+    assert states(lab) == ["finished"] * 2
+    assert [shard["total"] for shard in status["shards"]] == [4000, 2000]
+    assert (status["stop"]["open"], status["pending"]) == (0, 0)
+    assert status["skipped"] > 4000
+    assert "nothing to submit" in lab.sweep("resubmit", "results")
