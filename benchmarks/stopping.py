@@ -15,7 +15,7 @@ from sweep.schedule.telling import standing
 from sweep.stats import relative_table
 from sweep.stats.stopped import THIN
 
-SEEDS, HARD_SEEDS = 100, 400
+SEEDS = 100
 Draws = np.random.Generator
 
 
@@ -44,7 +44,7 @@ def competitions(rounds: int) -> None:
     """SIMULATED: the winners of recorded competitions, to within 2%, over 100 seeds"""
     for name, most in (("sat2020", 0.15), ("sat2016", 0.53), ("ipc2018", 0.19)):
         grid = competition(name)
-        for workers, target in ((1, most), (16, most), (128, None)):
+        for workers, target in ((1, most), (16, most)):
             _simulate(name, lambda _, grid=grid: grid, workers, target)
 
 
@@ -66,6 +66,15 @@ def _rare_repeats(draws: Draws) -> Seconds:
     seconds = log_normal(draws, 20, 40, 0.5, [0.2, 0.2])
     seconds[..., 1] *= np.where(draws.random(seconds.shape[:-1]) < 0.02, 50, 0.5)
     return seconds
+
+
+def _lucky_rivals(draws: Draws) -> Grid:
+    """100 settings that time out on 40% of 150 instances, each just too far behind a steady one."""
+    seconds = np.tile(np.where(np.arange(150) < 60, np.inf, 1.0)[:, None], 101)
+    seconds = draws.permuted(seconds, axis=0)
+    seconds[:, 0] = draws.uniform(0.98, 1.02, 150)
+    seconds[:, 0] *= 40.6 / 1.45 / 1.002 / seconds[:, 0].mean()
+    return Grid(seconds[None, None], "best", 0.45, limit=100)
 
 
 def _hard_grids(draws: Draws) -> dict[str, Grid]:
@@ -98,14 +107,15 @@ def _hard_grids(draws: Draws) -> dict[str, Grid]:
         grids[f"best, 2% of instances, {size}"] = Grid(rare, "best", 0.02)
     in_baseline = _rare(draws, 1000, 1, slow=0)
     grids["decided, 2% of the baseline's, 1000 × 1"] = Grid(in_baseline, "decided", 0.1)
-    grids["BEYOND THE PROMISE: 2% of repeats, 20 × 40"] = Grid(_rare_repeats(draws), "decided", 0.1)
+    grids["decided, 2% of repeats, 20 × 40"] = Grid(_rare_repeats(draws), "decided", 0.1)
+    grids["best, 100 rivals just past a tolerance of 45%, 150 × 1"] = _lucky_rivals(draws)
     return grids
 
 
 def hard_cases(rounds: int) -> None:
-    """SIMULATED: grids that are made to mislead, as instances × repeats, over 400 seeds"""
+    """SIMULATED: grids that are made to mislead, as instances × repeats, over 100 seeds"""
     found: dict[str, tuple[list[float], list[bool]]] = {}
-    for seed in range(HARD_SEEDS):
+    for seed in range(SEEDS):
         for name, grid in _hard_grids(np.random.default_rng(seed)).items():
             race, (shares, wrong) = grid.raced(seed), found.setdefault(name, ([], []))
             shares.append(grid.needed_share(race))

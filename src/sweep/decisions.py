@@ -18,6 +18,7 @@ class Decision:
     run_id: str  # of its first run
     verdict: str  # better, worse or same; best, tied or dropped; or open
     is_reference: bool
+    is_overturned: bool  # all its runs are stored after all, and give another answer
     runs: int  # that the verdict rests on
     runs_in_grid: int
     score: float  # on those runs; NaN before the first look
@@ -38,7 +39,7 @@ class Stopping:
     uncounted: int = 0  # stored, but beyond the complete stretches
     comparisons: int = 0
     open_comparisons: int = 0
-    overturned: int = 0  # answers for which the whole grid is stored after all, and disagrees
+    undecidable: int = 0  # comparisons that have had all their runs, but no usable pair
     # What the decisions are about: the name, the goal and the PAR factor.
     metric: tuple[str, Literal["min", "max"], float | None] | None = None
     decisions: tuple[Decision, ...] = ()

@@ -41,7 +41,7 @@ def test_the_best_is_found_and_its_equal_ties_with_it(instances, repeats):
     found = verdicts(race)
     assert {found.pop(1), found.pop(3)} == {"best", "tied"}
     assert set(found.values()) == {"dropped"}
-    assert needed_share(race) < 0.15
+    assert needed_share(race) < 0.2
 
 
 @pytest.mark.parametrize(
@@ -95,17 +95,48 @@ def test_few_orders_miss_all_of_the_rare_instances():
     assert 0.96 <= np.mean(met) < 1
 
 
+@pytest.mark.parametrize(("units", "depth"), [(400, 147), (800, 164), (10**6, 183), (10, 10)])
+def test_a_favourite_is_tried_widely_enough_to_meet_a_rare_run(units, depth):
+    assert confirming_depth(units) == depth
+
+
+@pytest.mark.parametrize("when", ["decided", "best"])
 @pytest.mark.parametrize(
-    ("instances", "units", "depth"),
-    [(400, 400, 147), (20, 800, 30), (50, 800, 49), (1, 10**6, 183), (5, 10, 10)],
+    ("shape", "usual", "rare", "goal"),
+    [((60, 5), 0.5, 40, "min"), ((1, 300), 0, 50, "min"), ((1, 300), 0.5, 40, "max")],
+    ids=["unlucky repeats", "a count that is mostly 0", "rare high scores"],
 )
-def test_a_favourite_is_tried_widely_enough_to_meet_a_rare_instance(instances, units, depth):
-    assert confirming_depth(instances, units) == depth
+def test_one_run_in_twenty_can_decide(when, shape, usual, rare, goal):
+    right = {"min": ("worse", "dropped"), "max": ("better", "best")}[goal]
+    for seed in range(4):
+        cells = np.tile(np.array([1.0, usual]), (*shape, 1))
+        cells.reshape(-1, 2)[np.random.default_rng(seed).choice(300, 15, replace=False), 1] = rare
+        assert verdicts(raced(cells, when, seed=seed, compare={"goal": goal}))[1] in right
+
+
+def test_failed_runs_confirm_nothing():
+    cells = noisy([2, 1], 20, 40, sigma=0.05).astype(object)
+    cells[::2, :, 1] = "crash"
+    assert depths(raced(cells))[0][1] >= 2 * confirming_depth(800)
+
+
+def test_a_setting_that_was_dropped_for_an_early_leader_comes_back():
+    cells = np.tile(np.array([3.0, 1.0]), (1, 400, 1))
+    order = Race(plan_of(cells.shape, "best")).contests[0].instances
+    cells[0, order[100::10], 1] = 100
+    assert verdicts(raced(cells, "best")) == {0: "best", 1: "dropped"}
+
+
+def test_the_depths_at_which_the_rules_stop_stay_the_same():
+    """Bolder odds or a lighter tail would change these, and with them stored sweeps' decisions."""
+    cells = noisy([1, 1.05, 1.3, 1.6, 3], 400, 2, sigma=0.4)
+    assert depths(raced(cells)) == [[530, 530], [186, 186], [164, 111], [164, 17]]
+    assert depths(raced(cells, "best", tolerance=0.02)) == [[382, 382, 66, 55, 7]]
 
 
 def test_the_baseline_runs_only_as_far_as_a_comparison_needs_it():
     [[baseline, setting]] = depths(raced(noisy([1, 10], 400, 1, hardness=0.1)))
-    assert baseline == confirming_depth(400, 400)
+    assert baseline == confirming_depth(400)
     assert setting < 15
 
 
@@ -195,7 +226,7 @@ def test_settings_meet_only_on_the_instances_that_they_share():
     assert [contest.units for contest in Race(plan).contests] == [12, 6]
     race = Race(plan_of((3, 4, 3), "best", exclude=[{"setting": 2, "instance": [0, 1]}]))
     assert race.unneeded().sum() == 12
-    assert "12 runs are on instances" in race.lineup.notes[0]
+    assert "the 12 runs on the others" in race.lineup.notes[0]
 
 
 @pytest.mark.parametrize(

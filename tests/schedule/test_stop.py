@@ -24,7 +24,8 @@ def f(how: str, instance: int, seed, size: int = 1, pause: float = 0, hang: str 
     while hang and len((here / "calls").read_text().split()) > 60 and not (here / "go").exists():
         time.sleep(0.02)
     time.sleep(pause)
-    return {"cost": size * FACTORS[how] * (1 + instance / 20) * random.Random(seed).uniform(0.8, 1.2)}
+    noise = random.Random(seed).uniform(0.8, 1.2)
+    return {"cost": size * FACTORS[how] * (1 + instance / 20) * noise}
 """
 GRID = {"how": ["base", "fast", "twin", "slow"], "instance": {"count": 10}}
 COMPARE = {"baseline": {"how": "base"}, "metric": "cost", "block": "instance"}
@@ -50,12 +51,12 @@ def test_a_decided_sweep_skips_runs_and_every_command_says_so(lab):
     assert "all 3 decided (1 better, 1 worse, 1 within the tolerance)" in lab.here()
     status = lab.status()
     assert (status["pending"], status["ok"] + status["skipped"]) == (0, 1600)
-    assert status["ok"] == len(lab.calls()) < 400
+    assert status["ok"] == len(lab.calls()) < 500
     assert "nothing to do" in lab.here()
     assert f"0 left, {status['skipped']:,} skipped" in lab.sweep("plan", "s.yaml")
 
     report = lab.sweep("aggregate", "results")
-    assert "how=fast is better, after 30 of 400 runs" in report
+    assert "how=fast is better, after 147 of 400 runs" in report
     assert "has saved about" in report
     assert "nfinished" not in report
     relative = table(lab, "relative")
@@ -193,7 +194,26 @@ def test_retried_runs_open_their_comparison_again(lab):
     assert ("how=fast", "dropped") in [one[:2] for one in decisions(lab)]
     lab.write("go", "")
     lab.here("--retry", "error")
-    assert ("how=fast", "best", 30) in decisions(lab)
+    assert ("how=fast", "best") in [one[:2] for one in decisions(lab)]
+
+
+def test_stored_results_give_the_decision_that_the_launch_reached(lab):
+    source = """
+        def f(how: str, instance: int):
+            if how == "slow" and instance % 5 == 0:
+                return {"answer": "UNKNOWN"}
+            return {"cost": 2 if how == "base" else 1, "answer": "SAT", "wrong_answer": 0}
+    """
+    grid = {"how": ["base", "slow"], "instance": {"count": 300}}
+    lab.job(source, grid=grid, compare=COMPARE | {"par": 2}, limits={"time": 50}, stop=DECIDED)
+    assert "the only one is decided (1 worse)" in lab.here()
+    assert lab.status()["pending"] == 0
+
+
+def test_a_comparison_without_a_usable_run_is_not_called_decided(lab):
+    grid = GRID | {"how": ["base", "broken", "slow"]}
+    study(lab, grid=grid, repeats=1)
+    assert "1 of 2 decided (1 worse); 1 left open for good" in lab.here(code=1)
 
 
 def test_plan_estimates_the_saving_from_a_pilot(lab):
@@ -202,7 +222,7 @@ def test_plan_estimates_the_saving_from_a_pilot(lab):
     assert "saving from stop: unknown" in lab.sweep("plan", "s.yaml", "--pilot", 2)
     output = lab.sweep("plan", "s.yaml", "--pilot", 22)
     assert "going by 3 of 3 comparisons, on at least 6 runs" in output
-    assert 75 < int(output.split("saving from stop: about ")[1].partition("%")[0]) < 97
+    assert 65 < int(output.split("saving from stop: about ")[1].partition("%")[0]) < 97
 
 
 def test_a_metric_that_nothing_measures_stops_the_sweep_at_once(lab):

@@ -48,6 +48,8 @@ def main(args: Namespace) -> int:
     print(f"{done:,} done, {counts['pending']:,} left{skipped}")
     if plan.stop.when:
         print(f"stop: {rule_of(plan)}")
+    if plan.stop.budget and not done:
+        print(f"stop: at a budget of {spell_core_time(plan.stop.budget)}")
     if plan.stop.is_set and done:
         print("\n".join(standing(summary_of(target.outlook))))
     idle = target.outlook.idle_masters(plan.slurm.shards)
@@ -76,7 +78,10 @@ def _print_cost(target: Target, workers: int | None) -> None:
         f"{label}: about {hours:,.{1 if hours >= 1 else 3}f} core-hours, going by "
         f"{estimates.samples:,} runs on {estimates.points_seen:,} of {len(plan.points):,} points"
     )
-    expected = min(_with_stop(target, seconds.sum()), _rest_of_budget(target))
+    expected = _with_stop(target, seconds.sum())
+    if (rest := _rest_of_budget(target)) < expected:
+        print(f"warning: the budget leaves only {spell_core_time(rest)}, and will end it sooner")
+        expected = rest
     slurm, choices = plan.slurm, {usable_cores(): "this machine"}
     if slurm.tasks_per_node:
         at_once = min(slurm.shards, slurm.parallel or slurm.shards)

@@ -190,7 +190,7 @@ class Session:
         counts = self.stored.counts(self.part)
         tally = ", ".join(f"{n:,} {status}" for status, n in counts.items() if n)
         place = shlex.quote(os.fspath(self.target.folder.path))
-        say(f"{self._title()}: {done}; now {tally.replace(' total,', ' in all:', 1)}")
+        say(f"{self._title()}: {done}; now {tally.replace(' total,', ' in all:', 1) or 'no runs'}")
         if self.plan.stop.is_set and self.options.sample is None and not self.part.task:
             for sentence in self._standing():
                 say(sentence)

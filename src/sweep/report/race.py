@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_PANELS, MOST_NAMED = 12, 6
+MOST_PANELS, MOST_NAMED = 12, 4
 FIRST_SHOWN = 3  # runs; the mean of fewer would only stretch the axis
 LOOKS = {
     "better": ("#0072B2", "o"),
@@ -50,8 +50,8 @@ def race_figure(race: NamedDecisions) -> Figure | None:
             }
             [handles[one.verdict]] = axes.plot(*course.T, markevery=[-1], alpha=0.75, **look)
     _scale(panels[0], np.concatenate([_course(one) for group in shown for one in group]))
-    if len(shown) == 1 and len(shown[0]) <= MOST_NAMED:
-        _name_ends(panels[0], race, shown[0])
+    for axes, group in zip(panels, shown, strict=True):
+        _name_ends(axes, race, group)
 
     figure.supxlabel("runs of the setting", fontsize=10)
     figure.supylabel(plain(f"{race.score} over the {race.reference}'s"), fontsize=10)
@@ -91,7 +91,18 @@ def _scale(axes: Axes, points: Floats) -> None:
 
 
 def _name_ends(axes: Axes, race: NamedDecisions, group: list[Decision]) -> None:
-    for one in group:
-        end = tuple(_course(one)[-1])
-        name = plain(race.name(one))
-        axes.annotate(name, end, (0, 5), textcoords="offset points", ha="center", fontsize=8)
+    """Of those that ran longest. The names stand one below another, so that none overlap."""
+    last = sorted(group, key=lambda one: -one.runs)[:MOST_NAMED]
+    last.sort(key=lambda one: -_course(one)[-1, 1])
+    for position, one in enumerate(last):
+        axes.annotate(
+            plain(race.name(one)),
+            tuple(_course(one)[-1]),
+            (0.98, 0.95 - 0.08 * position),
+            textcoords="axes fraction",
+            ha="right",
+            va="center",
+            fontsize=7,
+            color=LOOKS[one.verdict][0],
+            arrowprops={"arrowstyle": "-", "color": "0.6", "linewidth": 0.4, "linestyle": ":"},
+        ).set_in_layout(False)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from sweep.errors import SweepError
+from sweep.report.wording import listed
 from sweep.results import Results
 from sweep.schedule.outlook import Outlook, needed_columns, outlook_of
 from sweep.schedule.summary import summary_of
@@ -66,10 +67,17 @@ def counted(results: Results, outlook: Outlook | None) -> Results:
         ids = np.frombuffer(bytes.fromhex("".join(runs["run_id"].tolist())), ">u8")
         left_out = np.isin(ids, outlook.stored.ids[~outlook.race.counted()])
         runs = runs[~left_out].reset_index(drop=True)
-    if stopping.overturned:
+    if overturned := [one for one in stopping.decisions if one.is_overturned]:
+        named = listed((f"{one.name} is not {one.verdict}" for one in overturned), most=20)
+        notes.insert(
+            0,
+            f"`stop` WAS WRONG, by the whole grid's runs, which are stored too: {named}. Go by "
+            "the ranking and the relative figures there",
+        )
+    if outlook.race and "wrong_answer" in runs and runs["wrong_answer"].notna().any():
         notes.append(
-            f"{stopping.overturned:,} of `stop`'s answers differ from what all their runs, which "
-            "are stored too, give; go by the ranking and the relative figures there"
+            "`stop` checks answers only among the runs that it compares, so its decisions may rest "
+            "on runs that the tables count as wrong"
         )
     return replace(results, runs=runs, notes=tuple(notes), stopping=stopping)
 

@@ -69,6 +69,8 @@ def finding(race: NamedDecisions, ranking: pd.DataFrame, metric: Metric) -> list
             f"`stop` tested only the config's {race.score}. The other tables count runs in "
             "another way, on the runs that this left."
         )
+    elif results.total > stopping.stored + stopping.pending + stopping.skipped:
+        paragraphs.append("The other tables also have runs outside this grid, which did not race.")
     elif stopping.when == "best" and (further := beyond_the_grid(ranking, results)):
         paragraphs.append(further)
     return paragraphs
@@ -78,8 +80,8 @@ def _uncounted(stopping: Stopping) -> list[str]:
     if not stopping.uncounted:
         return []
     return [
-        f"The tables leave out {counted(stopping.uncounted, 'stored run')} beyond the stretches "
-        "that were complete, since short runs end first."
+        f"The tables leave out {counted(stopping.uncounted, 'stored run')} beyond those that the "
+        "decisions rest on; with --set stop=null they have all."
     ]
 
 

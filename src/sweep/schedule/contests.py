@@ -27,9 +27,8 @@ from sweep.stats.samples import Floats
 
 FIRST_LOOK = 6  # units
 GROWTH = 32  # from look to look a stretch grows by one part in so many, and at least by one unit
-# Whatever is to be called good must have been tried widely enough to meet a rare bad instance.
+# Whatever is to be called good must have been tried widely enough to meet a rare bad run.
 RARE, CHANCE_TO_MISS = 0.02, 0.025
-FEWEST_CONFIRMING = 30  # units, however few instances there are
 
 Runs = NDArray[np.int32]
 
@@ -39,15 +38,13 @@ def next_depth(depth: int, units: int) -> int:
 
 
 @cache
-def confirming_depth(instances: int, units: int) -> int:
-    """The units that it takes to be nearly sure of meeting one of the rare instances."""
-    if instances == 1:  # as in the tables, its repeats take the place of instances
-        instances = units
-    rare, chance, depth = math.ceil(RARE * instances), 1.0, 0
+def confirming_depth(units: int) -> int:
+    """The units that it takes to be nearly sure of meeting one of the rare ones."""
+    rare, chance, depth = math.ceil(RARE * units), 1.0, 0
     while chance > CHANCE_TO_MISS:
-        chance *= 1 - rare / (instances - depth)
+        chance *= 1 - rare / (units - depth)
         depth += 1
-    return min(max(depth, FEWEST_CONFIRMING), units)
+    return depth
 
 
 class Contest(ABC):
@@ -58,7 +55,7 @@ class Contest(ABC):
         self.group, self.runs, self.instances, self.tolerance = group, runs, instances, tolerance
         self.settings, self.units = runs.shape
         self.points = runs[:, : instances.max() + 1]  # the first repeat's runs have their numbers
-        self.confirming = confirming_depth(self.points.shape[1], self.units)
+        self.confirming = confirming_depth(self.units)
         self.start()
 
     def start(self) -> None:
@@ -153,14 +150,19 @@ class Duel(Contest):
         self._verdict = self._verdict_on(pair) if pair else "open"
         doubted = self._in_doubt(pair) if pair and self._verdict != "open" else [self.SETTING]
         if self._verdict != "open":
-            doubted = [row for row in doubted if self.looked[row] < self.confirming]
+            doubted = [row for row in doubted if self._unconfirmed(row)]
         self.racing[:] = False
         if self.SETTING in doubted and depth < self.units:
             self.racing[:] = True
             self.depths = np.maximum(self.depths, next_depth(depth, self.units))
         elif doubted == [self.BASELINE]:
             self.racing[self.BASELINE] = True
-            self.depths[self.BASELINE] = self.confirming
+            self.depths[self.BASELINE] += self._unconfirmed(self.BASELINE)
+
+    def _unconfirmed(self, row: int) -> int:
+        """How many more runs it must be tried on. A failed run has shown nothing."""
+        usable = int((~self.costs[row].failed).sum())
+        return max(min(self.confirming - usable, self.units - int(self.looked[row])), 0)
 
     def _verdict_on(self, pair: Pair) -> str:
         setting, stretch = pair.setting, pair.stretch
@@ -188,17 +190,18 @@ class Duel(Contest):
 class Tournament(Contest):
     """All settings of a group, until those that are left are within the tolerance of the leader.
 
-    The leader changes, and an early one may have been lucky. So before the end every dropped
-    setting is tested against the winner, and one that fails that test races on. The winner is then
-    wrong only if it has passed its test against the truly best setting, which is a single test:
-    the odds need not grow with the number of settings.
+    The leader changes, and an early one may have been lucky. So before the end every setting is
+    tested against the winner, and one that fails that test races on. Each close rival is another
+    chance for a lucky winner, so the odds of that test grow with their number. Settings that were
+    soon dropped do not count, which is a judgement and no theorem; benchmarks/stopping.py tries it.
     """
 
     ODDS = 20
+    FREE_RIVALS = 10  # the bets are cautious enough for so many
 
     def start(self) -> None:
         super().start()
-        self._leader = 0
+        self._leader, self._odds = 0, float(self.ODDS)
         self._standings = np.full(self.settings, "open", object)
 
     @property
@@ -237,8 +240,10 @@ class Tournament(Contest):
         is_calm = "open" not in self._standings
         if is_calm and is_confirmed and in_front[self.racing].all():
             left = self.racing.copy()
-            self._judge(np.flatnonzero(~left))
-            if (self.racing == left).all():
+            rivals = int((2 * self.looked >= front).sum()) - 1
+            self._odds = max(self._odds, self.ODDS * rivals / self.FREE_RIVALS)
+            self._judge(np.arange(self.settings))
+            if "open" not in self._standings and not (self.racing & ~left).any():
                 self.racing[:] = False
                 return
         moves_on = "open" in self._standings[in_front] or (is_calm and not is_confirmed)
@@ -261,12 +266,14 @@ class Tournament(Contest):
     def _standing(self, pair: Pair) -> str:
         setting, leader, stretch = pair.setting, pair.reference, pair.stretch
         cannot_win = stretch.is_whole or stretch.is_surely_lower(
-            leader, setting.shifted(self.tolerance), self.ODDS
+            leader, setting.shifted(self.tolerance), self._odds
         )
         if not cannot_win:
             return "open"
         edge = leader.shifted(self.tolerance)
         if stretch.is_lower(edge, setting):
-            return "dropped"
-        is_close = stretch.is_whole or stretch.is_surely_lower(setting, edge, self.ODDS)
+            # Unless costs start at zero, one rare run could be good enough to win.
+            is_tried = setting.seen.floor == 0 or len(setting.values) >= self.confirming
+            return "dropped" if is_tried else "open"
+        is_close = stretch.is_whole or stretch.is_surely_lower(setting, edge, self._odds)
         return "tied" if is_close else "open"

@@ -9,12 +9,13 @@ from sweep.draws import stable_number
 from sweep.plan.grid import canonical
 from sweep.plan.runs import Plan
 from sweep.results import Results
-from sweep.schedule.contests import FEWEST_CONFIRMING, Contest, Duel, Tournament
+from sweep.schedule.contests import Contest, Duel, Tournament
 from sweep.stats import design
 from sweep.stats.design import Indices
 from sweep.stats.endings import Mask
 
 ABSENT = -1
+FEW_UNITS = 50  # of so many, a favourite must do nearly all
 
 
 @dataclass(frozen=True)
@@ -97,11 +98,17 @@ def _notes(plan: Plan, contests: list[Contest], unraced: Mask, unpaired: Mask) -
         )
     if unpaired.any():
         notes.append(
-            f"{unpaired.sum() * plan.repeats:,} runs are on instances that the settings they are "
-            "compared with lack, so `stop` skips them"
+            f"some settings lack some instances, so `stop` decides on the shared ones alone, and "
+            f"skips the {unpaired.sum() * plan.repeats:,} runs on the others"
         )
-    if contests and (most := max(contest.units for contest in contests)) <= FEWEST_CONFIRMING:
+    if contests and (most := max(contest.units for contest in contests)) <= FEW_UNITS:
         has_block = plan.compare is not None and plan.compare.block
         advice = "" if has_block else "; if an axis lists instances, name it as compare.block"
         notes.append(f"a setting has only {most:,} runs in a group, so `stop` saves little{advice}")
+    words = plan.job.command.words if plan.job.command else ()
+    if plan.repeats > 1 and ("repeat" in plan.job.extras or "{repeat}" in " ".join(words)):
+        notes.append(
+            "the job is given `repeat`, and `stop` takes the early repeats to stand for the later "
+            "ones; if it picks a fold or the like, make that an axis under compare.block"
+        )
     return notes

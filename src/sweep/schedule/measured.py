@@ -1,5 +1,6 @@
 """What a race knows of each run, and its cost by the same rule as in the tables."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -64,10 +65,14 @@ class Measured:
         self._limits[runs] = np.where(np.isnan(limits), np.inf, limits)
         self.has_metric |= not np.isnan(values).all()
 
-        answers, complaints, hashes = (columns.get(name, absent) for name in ANSWER_COLUMNS)
+        answers, complaints, hashes = (
+            _with_nulls(columns.get(name, absent)) for name in ANSWER_COLUMNS
+        )
         claims = self._answers[runs] = self._claims(answers)
         self._is_word[runs] = [isinstance(answer, str) for answer in answers]
-        self._hashes[runs] = [NONE if own is None else self._number(str(own)) for own in hashes]
+        self._hashes[runs] = [
+            NONE if own is None else self._number(_as_text(own)) for own in hashes
+        ]
         wrong = np.array([bool(complaint) for complaint in complaints], bool)
         for by_point in self._expected:
             expected = by_point[runs % self._points]
@@ -157,6 +162,16 @@ class Measured:
 
     def _number(self, text: str) -> int:
         return self._numbers.setdefault(text, len(self._numbers))
+
+
+def _as_text(value: Any) -> str:
+    """The same for a whole number whether it arrives as such or from a column of floats."""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def _with_nulls(values: Sequence[Any] | NDArray[Any]) -> list[Any]:
+    """A stored column of numbers has NaN where a run measured nothing."""
+    return [None if isinstance(value, float) and math.isnan(value) else value for value in values]
 
 
 def _numbers(values: Sequence[Any] | NDArray[Any]) -> Floats:

@@ -23,13 +23,16 @@ class Costs:
     failed: Mask
     floor: float  # what no value of the grid is taken to be below; -inf if there is no telling
     ceiling: float  # and above: the penalty, or else inf
-    is_binary: bool = False  # a yes-or-no metric, which may jump between the two at any time
+    is_binary: bool = False  # so far it has been only 0 or 1, and may jump between them
 
     @cached_property
     def is_bounded(self) -> bool:
-        """Whether the worst that can happen is within sight, so that no tail need be assumed."""
+        """Whether it has met the penalty, so that no run can be a surprise.
+
+        Values of 0 and 1 prove nothing of the kind: they may be a count that is rarely large.
+        """
         is_finite = math.isfinite(self.ceiling - self.floor)
-        return is_finite and bool(self.is_binary or self.values.max() >= self.ceiling)
+        return is_finite and not self.is_binary and bool(self.values.max() >= self.ceiling)
 
     def without_failures(self) -> "Costs":
         kept = ~self.failed
@@ -111,7 +114,7 @@ class Stretch:
     def _worst_gap(self, low: Side, high: Side, gaps: Floats) -> float:
         """By how much `low` might be the higher of the two, on a unit that has not been seen."""
         possible = low.seen.ceiling - high.seen.floor
-        if low.seen.is_bounded:
+        if low.seen.is_bounded or low.seen.is_binary:
             return possible
         seen = low.seen.values[np.isfinite(low.seen.values)]
         surprise = seen.max() - low.values.max()  # what it has shown since the stretch ended

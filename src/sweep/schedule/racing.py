@@ -127,9 +127,6 @@ class RaceQueue:
                 if not self._waiting_for[contest]:
                     ready.append(contest)
         for contest in ready:
-            if not contest.looked.any():
-                first = contest.stretch(0, contest.depths)
-                self.lacks_metric |= self.race.measured.lacks_metric(first)
             self._advance(contest)
 
     def forget(self, runs: Sequence[int]) -> None:
@@ -149,6 +146,8 @@ class RaceQueue:
 
     def _advance(self, contest: Contest) -> None:
         awaited = self.race.advance(contest)
+        if contest.looked.any() and not self.race.measured.has_metric:
+            self.lacks_metric |= self.race.measured.lacks_metric(contest.stretch(0, contest.looked))
         self.looks += 1
         self._latest_look[contest] = self.looks
         if contest in self._was_racing:

@@ -42,7 +42,9 @@ def summary_of(outlook: Outlook) -> Stopping:
         uncounted=int((has_result & ~race.counted()).sum()),
         comparisons=sum(contest.settings - 1 for contest in race.contests),
         open_comparisons=sum(contest.open_comparisons for contest in race.contests),
-        overturned=sum(map(race.is_overturned, race.contests)),
+        undecidable=sum(
+            one.is_over and "open" in one.decisions().values() for one in race.contests
+        ),
         metric=astuple(race.measured.metric),
         decisions=tuple(decisions),
         keys=keys,
@@ -65,12 +67,14 @@ def _expected_seconds(outlook: Outlook) -> Floats:
 
 def _decision(race: Race, contest: Contest, row: int, name: str) -> Decision:
     depth, sign = int(contest.looked[row]), race.measured.metric.sign
+    verdict = contest.decisions()[row]
     pair = contest.pair(contest.costs, row, depth) if depth else None
     return Decision(
         group=contest.group,
         name=name,
         run_id=race.plan.run_id(int(contest.runs[row, 0])),
-        verdict=contest.decisions()[row],
+        verdict=verdict,
+        is_overturned=verdict not in ("tied", "dropped") and race.is_overturned(contest),
         is_reference=bool(depth) and row == contest.reference,
         runs=depth,
         runs_in_grid=contest.units,

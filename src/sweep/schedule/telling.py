@@ -74,6 +74,12 @@ def _decided(stopping: Stopping) -> str:
     total, still_open = stopping.comparisons, stopping.open_comparisons
     if still_open:
         state = f"{still_open:,} of {total:,} still open"
+    elif stopping.undecidable:
+        state = f"{total - stopping.undecidable:,} of {total:,} decided"
     else:
         state = f"all {total:,} decided" if total > 1 else "the only one is decided"
-    return f"Comparisons: {state}{f' ({tally})' if tally else ''}."
+    if tally:
+        state += f" ({tally})" if stopping.when == "decided" else f". Settings: {tally}"
+    if stopping.undecidable:
+        state += f"; {stopping.undecidable:,} left open for good, since a side has only failed runs"
+    return f"Comparisons: {state}."

@@ -76,11 +76,11 @@ class StoppedRanker(Ranker):
     ) -> None:
         super().__init__(outcomes, blocks, comparisons)
         self.units, self.decisions = units_of(results), Decisions(results)
-        self.has_drops = was_tested(results, outcomes.metric)
 
     def rank(self, settings: list[Indices]) -> list[tuple[int, dict[str, Any]]]:
         longest = max(settings, key=len)
         is_even = all(len(self._shared(rows, longest)) == len(longest) for rows in settings)
+        is_even = is_even and not any(map(self._was_dropped, settings))
         if is_even or not any(map(self.decisions.of, settings)):
             ranked = super().rank(settings)
             for example, cells in ranked:
@@ -106,6 +106,12 @@ class StoppedRanker(Ranker):
                 ranked.append((rows[0], self._counts(rows, 0) | unranked))
         return ranked
 
+    def _was_dropped(self, rows: Indices) -> bool:
+        decision = self.decisions.of(rows)
+        return bool(
+            decision and decision.verdict == "dropped" and len(rows) < decision.runs_in_grid
+        )
+
     def _shared(self, rows: Indices, others: Indices) -> Indices:
         return rows[np.isin(self.units[rows], self.units[others])]
 
@@ -115,10 +121,8 @@ class StoppedRanker(Ranker):
 
     def _place(self, rows: Indices, longest: Indices) -> Place:
         own, other = (entry.standing for entry in self._pair(rows, longest))
-        decision = self.decisions.of(rows)
-        is_dropped = self.has_drops and decision is not None and decision.verdict == "dropped"
         return Place(
-            was_dropped=is_dropped and len(rows) < len(longest),
+            was_dropped=self._was_dropped(rows),
             more_worst_share=own.worst_share - other.worst_share,
             less_best_share=own.less_best_share - other.less_best_share,
             relative_cost=(own.cost - other.cost) / (abs(other.cost) or 1),
@@ -135,7 +139,7 @@ class StoppedRanker(Ranker):
         if len(rows) < len(longest):
             notes.append("it ran less than others, and is compared with them on the runs it has")
         if lacking:
-            notes.append("a mean over fewer instances is no score")
+            notes.append("it has no score, since others have run on more instances")
         else:
             cells |= self._score(entry)
 
