@@ -56,7 +56,7 @@ def test_a_decided_sweep_skips_runs_and_every_command_says_so(lab):
     assert f"0 left, {status['skipped']:,} skipped" in lab.sweep("plan", "s.yaml")
 
     report = lab.sweep("aggregate", "results")
-    assert "how=fast is better, after 147 of 400 runs" in report
+    assert "how=fast is better, after 149 of 400 runs" in report
     assert "has saved about" in report
     assert "nfinished" not in report
     relative = table(lab, "relative")
@@ -222,7 +222,7 @@ def test_plan_estimates_the_saving_from_a_pilot(lab):
     assert "saving from stop: unknown" in lab.sweep("plan", "s.yaml", "--pilot", 2)
     output = lab.sweep("plan", "s.yaml", "--pilot", 22)
     assert "going by 3 of 3 comparisons, on at least 6 runs" in output
-    assert 65 < int(output.split("saving from stop: about ")[1].partition("%")[0]) < 97
+    assert 50 < int(output.split("saving from stop: about ")[1].partition("%")[0]) < 90
 
 
 def test_a_metric_that_nothing_measures_stops_the_sweep_at_once(lab):

@@ -106,7 +106,9 @@ def _notes(plan: Plan, contests: list[Contest], unraced: Mask, unpaired: Mask) -
         advice = "" if has_block else "; if an axis lists instances, name it as compare.block"
         notes.append(f"a setting has only {most:,} runs in a group, so `stop` saves little{advice}")
     words = plan.job.command.words if plan.job.command else ()
-    if plan.repeats > 1 and ("repeat" in plan.job.extras or "{repeat}" in " ".join(words)):
+    is_installed = ":" not in plan.job.identity  # `darts` draws its random numbers from it
+    takes_repeat = "repeat" in plan.job.extras and not is_installed
+    if plan.repeats > 1 and (takes_repeat or "{repeat}" in " ".join(words)):
         notes.append(
             "the job is given `repeat`, and `stop` takes the early repeats to stand for the later "
             "ones; if it picks a fold or the like, make that an axis under compare.block"
