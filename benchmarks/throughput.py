@@ -58,7 +58,7 @@ def programs(rounds: int) -> None:
         peers["GNU parallel"] = _theirs("gnu_parallel", 500)
     else:
         print("  GNU parallel is not installed (Debian: parallel)")
-    _rates({"sweep": _ours({"command": ["true"]}, 15_000), **peers}, rounds, 1.5)
+    _rates({"sweep": _ours({"command": ["true"]}, 15_000), **peers}, rounds, 2)
 
 
 def busy(rounds: int) -> None:

@@ -1,5 +1,6 @@
 """The shipped configs, analysis scripts and example jobs, scaled down."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -8,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import yaml
-from harness import ROOT, needs
+from harness import ROOT, needs, transports
 
 import sweep
 from sweep.cli import main
@@ -129,3 +130,58 @@ def test_the_external_solvers_example(project):
     runs = sweep.load("results")
     assert list(runs["answer"]) == ["UNSATISFIABLE"] * 2
     assert (runs["conflicts"] > 100).all()
+
+
+@pytest.fixture
+def study(project, lab):
+    """With one of the examples' formulas, and one that has a model."""
+    assert main(["generate", "--set", "colors=7", "--set", "cliques=20"]) == 0
+    loose = planted_cliques(vertices=20, edges=30, colors=7, cliques=0, instance=0)
+    write_dimacs(loose, project / "instances/loose-colors7-0.cnf")
+    return lab
+
+
+@needs("minisat")
+@needs("cadical")
+@transports
+def test_the_solver_study(study, launcher):
+    study.sweep("run", "jobs/solvers.yaml", launcher=launcher)
+    runs = sweep.load("results")
+    assert runs.groupby(["program", "answer"]).size().to_dict() == {
+        ("cadical", "SATISFIABLE"): 2,
+        ("cadical", "UNSATISFIABLE"): 2,
+        ("minisat", "SATISFIABLE"): 1,
+        ("minisat", "UNSATISFIABLE"): 1,
+    }
+    assert runs["wrong_answer"].isna().all()
+    proved = runs.query("program == 'cadical' and answer == 'UNSATISFIABLE'")
+    assert proved["conflicts"].nunique() == 2  # the options reach it
+    log = study.sweep("logs", "results", proved["run_id"].iloc[0], "--files", "kept")
+    assert "s UNSATISFIABLE" in log
+    assert Path("kept/proof.drat").stat().st_size > 1000
+    study.sweep("aggregate", "results")
+    assert list(pd.read_csv("results/solvers/tables/ranking.csv")["solved"]) == [2, 2, 2]
+
+
+@transports
+def test_the_anytime_study(study, launcher):
+    study.sweep("run", "jobs/anytime.yaml", "--set", "noise=0.2", launcher=launcher)
+    solved, cut_short = sweep.load("results").sort_values("cost").to_dict("records")
+    assert (solved["status"], solved["cost"], cut_short["status"]) == ("ok", 0, "timeout")
+    study.sweep("logs", "results", cut_short["run_id"], "--files", "kept")
+    true = set(map(int, Path("kept/best.txt").read_text().split()))
+    lines = Path("jobs", cut_short["cnf"]).read_text().splitlines()
+    clauses = [map(int, line.split()) for line in lines if line[0] not in "cp"]
+    assert sum(map(true.isdisjoint, clauses)) == cut_short["cost"] == cut_short["course"][-1]
+    study.sweep("aggregate", "results")
+    assert list(pd.read_csv("results/anytime/tables/ranking.csv")["score"]) == [
+        cut_short["cost"] / 2
+    ]
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="this needs two cores")
+@transports
+def test_the_scaling_study(study, launcher):
+    study.sweep("run", "jobs/scaling.yaml", "--set=size=200", "--set=repeats=2", launcher=launcher)
+    runs = sweep.load("results")
+    assert list(runs["blas_threads"]) == list(runs["run_cores"]) == [1, 1, 2, 2]

@@ -6,8 +6,8 @@ Workers import this package, so it loads nothing heavy until a function is calle
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
 from sweep.errors import SweepError
 from sweep.traits import job
@@ -15,25 +15,70 @@ from sweep.traits import job
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["SweepError", "job", "load", "run"]
+__all__ = ["SweepError", "aggregate", "job", "load", "run"]
 
 
 def run(
-    config: str | os.PathLike[str] | Mapping[str, Any],
+    config: str | os.PathLike[str] | Mapping[str, Any] | Callable[..., Any],
     results: str | os.PathLike[str] | None = None,
     *,
     workers: int | None = None,
     shard: str = "0/1",
     retry: str | Sequence[str] = (),
     overrides: Sequence[str] = (),
+    retry_before: float | None = None,
+    accept_change: bool = False,
+    keep_going: bool = False,
+    pin: bool = False,
+    requeue: int = 0,
+    **keys: Any,
 ) -> int:
-    """Do what `sweep run` does, and return its exit code. A bad config raises SweepError."""
+    """Do what `sweep run` does, and return its exit code. A bad config raises SweepError.
+
+    `config` is a file, a mapping, or the job's function. With those two, further keywords are keys
+    of the config, as in `run(solve, grid={"n": range(10)}, repeats=3)`.
+    """
     from sweep.launch.options import Options, parse_retry, parse_shard
     from sweep.launch.start import launch
 
-    return launch(
-        Options(config, results, overrides, workers, parse_shard(shard), parse_retry(retry))
+    if callable(config):
+        config = {"job": config, "name": getattr(config, "__name__", None)}
+    if isinstance(config, Mapping):
+        config = {**config, **keys}
+    elif keys:
+        raise SweepError(f"with a config file, give {min(keys)} as overrides=['{min(keys)}=…']")
+    options = Options(
+        config,
+        results,
+        [overrides] if isinstance(overrides, str) else overrides,
+        workers,
+        parse_shard(shard),
+        parse_retry(retry),
+        retry_before,
+        accept_change,
+        keep_going,
+        pin,
+        requeue,
     )
+    return launch(options)
+
+
+def aggregate(
+    path: str | os.PathLike[str],
+    results: str | os.PathLike[str] | None = None,
+    *,
+    metric: str | None = None,
+    goal: Literal["min", "max"] | None = None,
+    par: float | None = None,
+    everything: bool = False,
+    overrides: Sequence[str] = (),
+) -> str:
+    """Write what `sweep aggregate` writes, and return what it prints."""
+    from sweep.launch.target import sweeps_at
+    from sweep.report.aggregate import aggregate as aggregate_one
+
+    folders = sweeps_at(os.fspath(path), results, overrides)
+    return "\n\n".join(aggregate_one(one, metric, par, everything, goal) for one in folders)
 
 
 def load(path: str | os.PathLike[str], *, everything: bool = False) -> pd.DataFrame:

@@ -40,8 +40,8 @@ class Stopping:
     comparisons: int = 0
     open_comparisons: int = 0
     undecidable: int = 0  # comparisons that have had all their runs, but no usable pair
-    # What the decisions are about: the name, the goal and the PAR factor.
-    metric: tuple[str, Literal["min", "max"], float | None] | None = None
+    # What the decisions are about: the fields of a `stats.metric.Metric`.
+    metric: tuple[str, Literal["min", "max"], float | None, bool | None] | None = None
     decisions: tuple[Decision, ...] = ()
     keys: pd.DataFrame | None = None  # for each decision, its group's and its setting's parameters
 

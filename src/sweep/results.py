@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -30,6 +30,17 @@ BUILT_IN = (
     "run_limit",
     "job_version",
 )
+PAST_THE_CPU_LIMIT = "past the CPU time limit"  # how the error of such a time-out starts
+# Columns that only some sweeps have. Workers add them to the measurements.
+CORES, CPU_LIMIT, FILES_NOT_KEPT = "run_cores", "run_cpu_limit", "files_not_kept"
+
+
+def column_of(measurement: str, reserved: Collection[str], others: Collection[str] = ()) -> str:
+    """With a prefix, if a built-in column or a parameter has its name."""
+    name = measurement
+    while name in reserved or (name != measurement and name in others):
+        name = f"measured_{name}"
+    return name
 
 
 def cause_of(error: str) -> str:
@@ -49,6 +60,7 @@ class Compare:
     par: float = 1.0  # an unsolved run counts as this many times its limit
     goal: Literal["min", "max"] = "min"
     par_given: bool = False  # tells `par: 1` in a config from the default
+    anytime: bool | None = None  # whether a time-out counts at the value that it has; None: infer
 
 
 @dataclass(frozen=True)
@@ -69,4 +81,5 @@ class Results:
     launches: tuple[Mapping[str, Any], ...] = ()  # provenance, oldest first
     together: tuple[tuple[str, ...], ...] = ()  # axes that move together
     instance_declared: bool = False  # whether the job or config names `instance`, or it is inferred
+    partial: tuple[str, ...] = ()  # the parameters that some program does not use
     stopping: Stopping | None = None  # with a `stop` section; its content is internal

@@ -6,7 +6,7 @@ import pytest
 from harness import alive, signal_all, until
 
 from sweep import SweepError
-from sweep.jobs.command import fill
+from sweep.jobs.words import fill
 from sweep.plan.config import read_plan
 
 

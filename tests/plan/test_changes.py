@@ -191,28 +191,11 @@ def test_depends_covers_what_the_user_names(lab):
     assert "nothing matches *.dll" in lab.here("--set", "depends=['*.dll']", code=2)
 
 
-@pytest.mark.parametrize(
-    ("keys", "part"),
-    [
-        ({"parse": VALUE | {"w": "(v)"}}, "the pattern for w"),
-        ({"parse": {"v": "(v)"}}, "the pattern for v"),
-        ({"parse": {"v": {"pattern": VALUE["v"], "type": "str"}}}, "the pattern for v"),
-        ({"parse": VALUE, "success": [10]}, "the key success"),
-    ],
-)
-def test_reading_the_output_in_another_way_is_a_change(lab, keys, part):
-    lab.config({"command": ["echo", "v 1"], "parse": VALUE})
+def test_other_exit_codes_are_a_change(lab):
+    lab.config({"command": ["echo", "v 1"]})
     lab.here()
-    lab.config({"command": ["echo", "v 1"], **keys})
-    assert f"({part})" in lab.here(code=2)
-
-
-def test_a_pattern_that_comes_back_is_missing_from_the_rows_in_between(lab):
-    for repeats, parse in ((1, VALUE), (2, {})):
-        lab.config({"command": ["echo", "v 1"], "parse": parse}, repeats=repeats)
-        lab.here()
-    lab.config({"command": ["echo", "v 1"], "parse": VALUE}, repeats=2)
-    assert "the pattern for v" in lab.here(code=2)
+    lab.config({"command": ["echo", "v 1"], "success": [10]})
+    assert "(the key success)" in lab.here(code=2)
 
 
 def test_two_configs_of_one_name_do_not_share_results_of_their_own_data(lab):

@@ -278,3 +278,14 @@ def test_figure_3_with_stop_shares_the_runs_of_figure_3(lab):
     assert output.startswith("fig3: ")
     assert "= 160,000 runs" in output
     assert "warning" not in output
+
+
+def test_a_race_counts_a_cpu_time_out_as_the_tables_do(lab):
+    job = {"command": ["sh", "-c", "[ {how} = fast ] || while :; do :; done", "{instance}"]}
+    grid = {"how": ["fast", "slow"], "instance": {"count": 3}}
+    compare = {"metric": "cpu_time", "block": "instance", "par": 2}
+    lab.config(job, grid=grid, limits={"cpu_time": 0.1}, compare=compare, stop={"when": "best"})
+    lab.run()
+    lab.sweep("aggregate", "s.yaml")
+    assert read_sweep(lab.folder).stopping.decisions[1].score == pytest.approx(0.2)
+    assert table(lab, "ranking")["score"]["slow"] == pytest.approx(0.2)

@@ -53,3 +53,23 @@ def test_a_dry_run_writes_nothing(lab):
     output = lab.sweep("submit", ROOT / "configs/fig3.yaml", "--dry-run")
     assert "#SBATCH --array=0-7\n" in output
     assert not (lab.path / "results").exists()
+
+
+@pytest.mark.parametrize(
+    ("slurm", "directive"),
+    [
+        ({}, "cpus-per-task=8"),
+        ({"tasks_per_node": 3}, "cpus-per-task=3"),
+        ({"tasks_per_node": 8}, None),
+        ({"nodes": 2}, "mincpus=8"),
+    ],
+)
+def test_a_node_has_room_for_the_widest_run(slurm, directive):
+    lines = [line.removeprefix("#SBATCH --") for line in script(cores=8, slurm=slurm).splitlines()]
+    sizing = [line for line in lines if line.startswith(("cpus-per-task", "mincpus"))]
+    assert sizing == ([directive] if directive else [])
+
+
+def test_a_run_that_the_shard_has_no_room_for_is_refused():
+    with pytest.raises(SweepError, match="need 8 cores, but the `slurm` section gives a node 4"):
+        script(cores=8, slurm={"tasks_per_node": 2, "extra": ["--cpus-per-task=2"]})

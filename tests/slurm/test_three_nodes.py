@@ -84,6 +84,30 @@ def test_srun_connects_the_nodes(lab):
 
 
 @slow
+@pytest.mark.parametrize("slurm", [TWO_NODES, {"nodes": 2}, {}], ids=["tasks", "whole", "bare"])
+def test_submitted_runs_have_their_cores_and_leave_their_files(lab, slurm):
+    job = {"command": ["sh", "-c", "sleep 0.3; echo {x} $(hostname) > {outdir}/f"]}
+    lab.config(job, grid={"x": {"count": 6}, "width": [1, 2]}, cores="{width}", slurm=slurm)
+    lab.submit()
+    logs, runs = lab.drained(), lab.runs()
+    assert list(runs["status"]) == ["ok"] * 12, logs
+    for _, own in runs.groupby("host"):
+        starts = (own["started_at"] - own["started_at"].min()).dt.total_seconds()
+        ends = starts + own["wall_time"]
+        assert max(own["width"][(starts <= t) & (t < ends)].sum() for t in starts) == 2
+        lab.sweep("logs", "s.yaml", own["run_id"].iloc[0], "--files", host := own["host"].iloc[0])
+        assert (lab.path / host / "f").read_text() == f"{own['x'].iloc[0]} {host}\n"
+    assert len(list(lab.folder.glob("logs/*"))) == slurm.get("nodes", 1)
+
+
+@slow
+def test_slurm_refuses_a_run_that_no_node_has_room_for(lab):
+    lab.config("square", params={"x": 1}, cores=3, slurm={"nodes": 2})
+    assert "sbatch" in lab.sweep("submit", "s.yaml", code=2)
+    assert not lab.queue()
+
+
+@slow
 def test_mpich_starts_over_ucx_too(lab):
     twelve(lab)
     assert "on 3 workers" in lab.run(launcher=[*SRUN, "--mpi=pmi2"], MPIR_CVAR_CH4_NETMOD="ucx")

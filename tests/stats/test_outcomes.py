@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -204,3 +205,32 @@ def test_par_2_is_of_the_wall_clock_unless_the_limit_stands_in_for_the_metric():
     results = results_of({(0, 0): [10, np.nan]}, metric="seconds")
     assert solved_table(results)["par2"].tolist() == [(1 + 200) / 2]
     assert solved_table(results, par=5)["par2"].tolist() == [(10 + 200) / 2]
+
+
+def timed_out_with(value, metric, **columns):
+    results = results_of(by_instance(d0=[50.0], d9=["timeout"]), metric=metric, **columns)
+    results.runs.loc[1, metric] = value
+    return results
+
+
+@pytest.mark.parametrize(
+    ("metric", "keys", "columns", "score"),
+    [
+        ("cost", {}, {}, 7),
+        ("cost", {"anytime": False}, {}, math.inf),
+        ("cost", {}, {"answer": ["OPTIMUM", None]}, math.inf),
+        ("cost", {"anytime": True}, {"answer": ["OPTIMUM", None]}, 7),
+        ("cost", {"anytime": True}, {"answer": ["OPTIMUM", "UNKNOWN"], "status": "ok"}, 7),
+        ("cost", {"anytime": True}, {"wrong_answer": [None, "it cheats"]}, math.inf),
+        ("conflicts", {}, {}, math.inf),
+        ("total_time", {}, {}, 100),
+    ],
+)
+def test_only_an_anytime_value_counts_where_a_run_was_cut_short(metric, keys, columns, score):
+    assert ranked(comparing(timed_out_with(7, metric, **columns), **keys))[9]["score"] == score
+
+
+@pytest.mark.parametrize(("metric", "score"), [("cpu_time", 120), ("wall_time", 200)])
+def test_the_penalty_is_by_the_limit_on_the_metrics_clock(metric, score):
+    results = timed_out_with(60.1, metric, run_cpu_limit=60.0)
+    assert ranked(results, par=2)[9]["score"] == score

@@ -18,11 +18,20 @@ COMMANDS = {
     "resubmit": "submit the shards that have work left and are not in the queue",
     "doctor": "try MPI and the results folder on the cluster, and suggest a profile",
     "keep": "in a batch script: run srun, and go on when it ends with work left",
+    "logs": "print a run's output, or copy the files that it left",
     "debug": "repeat one run in the foreground, storing nothing",
     "solve": "solve one formula as a competition solver would",
     "generate": "write generated instances as DIMACS",
     "fetch": "download a config's benchmark instances",
 }
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version  # slow to load
+
+        print(f"sweep {version('sweep')}")
+        parser.exit()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,6 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if words[:1] in (["status"], ["aggregate"]):  # pyarrow's own allocator keeps what is freed
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     parser = argparse.ArgumentParser(prog="sweep", description="Run and analyse parameter sweeps.")
+    parser.add_argument("--version", action=_Version, nargs=0, help="print sweep's version")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         # Without abbreviations, a new flag can never break an old call.

@@ -18,8 +18,6 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    if args.par is not None and not 1 <= args.par <= 1e6:
-        raise SweepError("--par takes a number from 1")
     code = 0
     for folder in sweeps_at(args.path, args.results, args.overrides):
         try:

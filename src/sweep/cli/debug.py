@@ -2,14 +2,19 @@ import json
 import os
 import shlex
 import sys
+import tempfile
 import traceback
 from argparse import ArgumentParser, Namespace
+from functools import partial
+from typing import Any
 
 from sweep.cli import arguments
 from sweep.errors import SweepError
-from sweep.jobs import calling
-from sweep.jobs.command import Program
+from sweep.jobs import calling, checker
+from sweep.jobs.command import TAIL, Program
 from sweep.jobs.function import Function
+from sweep.jobs.spec import JobSpec
+from sweep.jobs.words import values_of
 from sweep.launch.target import open_target
 from sweep.plan.runs import seed_of
 
@@ -29,18 +34,17 @@ def main(args: Namespace) -> int:
     seed, repeat = seed_of(plan.run_id(runs[0])), runs[0] // len(plan.points)
     print(f"run {plan.run_id(runs[0])}: {plan.label(runs[0])} seed={seed}", file=sys.stderr)
 
+    outdir = os.path.join(tempfile.mkdtemp(prefix="sweep-"), "outdir") if job.has_outdir else ""
+    if outdir:
+        os.mkdir(outdir)
+        print(f"its outdir, which is not removed: {outdir}", file=sys.stderr)
     try:
-        call: calling.Call
-        if job.command:
-            call = Program(job.command, lambda piece, _: os.write(2, piece))
-            words = call.words(point, seed, repeat)
-            print(f"cd {shlex.quote(job.folder)} && {shlex.join(words)}", file=sys.stderr)
-            os.chdir(job.folder)
-        else:
-            call = Function(job.target, job.import_path)
-        print(json.dumps(call(point, seed, repeat), indent=1))
+        print(json.dumps(_call(job, point, seed, repeat, outdir), indent=1))
     except calling.Failure as failure:
         print(f"{failure.status}: {failure}", file=sys.stderr)
+        return 1
+    except checker.CheckerFailed as failure:
+        print(f"error: {failure}", file=sys.stderr)
         return 1
     except Exception:
         traceback.print_exc()
@@ -50,3 +54,26 @@ def main(args: Namespace) -> int:
             pdb.post_mortem()
         return 1
     return 0
+
+
+def _call(
+    job: JobSpec, point: dict[str, Any], seed: int, repeat: int, outdir: str
+) -> dict[str, Any]:
+    values, context = values_of(point, seed, repeat, outdir), job.context_for(point)
+    variables, folder = context.variables(values), context.folder(values, job.folder)
+    if not job.commands:
+        os.environ.update(variables)
+        function = Function(job.target, job.import_path)
+        if context.cwd:
+            os.chdir(folder)
+        return function(point, seed, repeat, outdir)
+
+    command, program = job.command_of(point), Program(job, TAIL * 2, echo=partial(os.write, 2))
+    settings = "".join(f"{name}={shlex.quote(value)} " for name, value in variables.items())
+    words = shlex.join(program.words(command, values))
+    print(f"cd {shlex.quote(folder)} && {settings}{words}", file=sys.stderr)
+    os.chdir(job.folder)
+    measured = program(point, seed, repeat, outdir)
+    if command.check:
+        measured["wrong_answer"] = checker.complaint(job, point, seed, repeat, outdir, None)
+    return measured

@@ -1,4 +1,3 @@
-import math
 from argparse import ArgumentParser, Namespace
 from statistics import mean
 
@@ -11,6 +10,7 @@ from sweep.launcher.detection import usable_cores
 from sweep.plan.changes import spelt, watched_files
 from sweep.plan.grid import shown
 from sweep.plan.units import spell_core_time, spell_duration
+from sweep.schedule.budget import cores_of
 from sweep.schedule.forecast import forecast, runs_for_a_forecast
 from sweep.schedule.summary import summary_of
 from sweep.schedule.telling import rule_of, standing
@@ -40,6 +40,9 @@ def main(args: Namespace) -> int:
         values = [str(shown(value)) for value in plan.grid.values(name)]
         listed = values if len(values) <= 8 else [*values[:3], "…", *values[-2:]]
         print(f"  {name} ({len(values):,}): {', '.join(listed)}")
+    for name, program in plan.job.programs.items():
+        made_of = spelt([file.label for file in program.files]) or "its words"
+        print(f"{name}@{program.build[:8]} is made of {made_of}")
     if watched := watched_files(plan.job):
         print(f"results also depend on {spelt(watched)}")
     print(f"{len(plan.points):,} points × {plan.repeats:,} repeats = {plan.total:,} runs")
@@ -63,23 +66,26 @@ def main(args: Namespace) -> int:
 def _print_cost(target: Target, workers: int | None) -> None:
     plan, estimates = target.plan, target.estimates()
     left = target.stored.left().nonzero()[0]
+    cores = cores_of(plan, left)
+    if cores.max() > usable_cores():
+        print(f"warning: some runs need {cores.max()} cores, and this machine has {usable_cores()}")
     if not estimates.samples:
-        most = (
-            plan.limits.time and f" (at most {len(left) * plan.limits.time / 3600:,.1f} core-hours)"
-        )
+        longest = plan.limits.longest_run
+        most = longest and f" (at most {cores.sum() * longest / 3600:,.1f} core-hours)"
         race = target.outlook.race
         pilot = max(runs_for_a_forecast(race), 20) if race and race.contests else 20
         print(f"cost: unknown until some runs have finished{most or ''}; try --pilot {pilot}")
         return
     seconds = estimates.of(left)
-    hours = seconds.sum() / 3600
+    core_seconds = float(seconds @ cores)
+    hours = core_seconds / 3600
     label = "cost without further skipping" if plan.stop.is_set else "cost"
     print(
         f"{label}: about {hours:,.{1 if hours >= 1 else 3}f} core-hours, going by "
         f"{estimates.samples:,} runs on {estimates.points_seen:,} of {len(plan.points):,} points"
     )
-    expected = _with_stop(target, seconds.sum())
-    if (rest := _rest_of_budget(target)) < expected:
+    expected = _with_stop(target, core_seconds)
+    if (rest := target.outlook.rest_of_budget) < expected:
         print(f"warning: the budget leaves only {spell_core_time(rest)}, and will end it sooner")
         expected = rest
     slurm, choices = plan.slurm, {usable_cores(): "this machine"}
@@ -89,9 +95,11 @@ def _print_cost(target: Target, workers: int | None) -> None:
         choices[at_once * each] = f"Slurm, {at_once} × {each}"
     if workers:
         choices[workers] = "as asked"
+    unit = "cores" if plan.widths else "workers"
     for count, where in choices.items():
-        wall_time = max(expected / count, seconds.max())
-        print(f"wall time: about {spell_duration(wall_time)} on {count:,} workers ({where})")
+        if count >= cores.max():
+            wall_time = max(expected / count, seconds.max())
+            print(f"wall time: about {spell_duration(wall_time)} on {count:,} {unit} ({where})")
 
 
 def _with_stop(target: Target, most: float) -> float:
@@ -104,8 +112,9 @@ def _with_stop(target: Target, most: float) -> float:
         print(f"saving from stop: unknown until settings have met on some runs; try --pilot {more}")
         return most
 
-    spent = float(stored.by_run("wall_time").sum())
-    whole = spent + target.estimates().of(stored.missing().nonzero()[0]).sum()
+    missing, cores = stored.missing().nonzero()[0], cores_of(race.plan, range(race.plan.total))
+    spent = float(stored.by_run("wall_time") @ cores)
+    whole = spent + float(target.estimates().of(missing) @ cores[missing])
     savings = [1 - share for share in found.shares]
     saving, comparisons = mean(savings), sum(contest.settings - 1 for contest in race.contests)
     expected = min(max(float(whole * (1 - saving)) - spent, 0.0), most)
@@ -120,8 +129,3 @@ def _with_stop(target: Target, most: float) -> float:
         f"{found.fewest_runs:,} runs of each setting{advice}"
     )
     return expected
-
-
-def _rest_of_budget(target: Target) -> float:
-    budget = target.plan.stop.budget
-    return math.inf if budget is None else budget - sum(target.outlook.spent.values())

@@ -4,7 +4,6 @@ from argparse import ArgumentParser, Namespace
 from sweep.cli import arguments
 from sweep.cli.submit import submit_and_tell
 from sweep.errors import SweepError
-from sweep.launch.target import open_target
 from sweep.store.folder import find_sweeps
 
 
@@ -15,7 +14,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def main(args: Namespace) -> int:
     if os.path.isfile(args.path):
-        submit_and_tell(open_target(args.path, args.results, args.overrides), args)
+        submit_and_tell(args.path, args.results, args)
         return 0
     if args.results is not None:
         raise SweepError(f"--results goes with a config, but {args.path} is no file")
@@ -24,5 +23,5 @@ def main(args: Namespace) -> int:
         if len(folders) > 1 and not folder.records("slurm"):
             print(f"{folder.path}: never submitted, so left alone")
         else:
-            submit_and_tell(open_target(folder.path, None, args.overrides), args)
+            submit_and_tell(folder.path, None, args)
     return 0

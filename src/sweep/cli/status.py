@@ -6,10 +6,10 @@ from typing import Any
 
 from sweep.cli import arguments
 from sweep.decisions import Stopping
-from sweep.execute.progress import printable
+from sweep.execute.progress import in_one_line, printable
 from sweep.launch.target import sweeps_at
 from sweep.report.reading import checked, outlook_in
-from sweep.results import STATUSES, Results
+from sweep.results import FILES_NOT_KEPT, STATUSES, Results
 from sweep.schedule.summary import summary_of
 from sweep.schedule.telling import standing, still_open
 from sweep.slurm.shards import shard_states
@@ -44,7 +44,7 @@ def _status(folder: Folder) -> dict[str, Any]:
     folder = replace(folder, chosen=folder.plan())
     outlook = outlook_in(folder)
     # Repeats that agree add nothing to the search for wrong answers, only to their count.
-    results, progress = _read(folder, distinct_in=ANSWER_COLUMNS)
+    results, progress = _read(folder, distinct_in=(*ANSWER_COLUMNS, FILES_NOT_KEPT))
     if "wrong_answer" in results.runs and results.runs["wrong_answer"].notna().any():
         results, progress = _read(folder, distinct_in=None)
     if outlook:
@@ -74,7 +74,7 @@ def _stop(stopping: Stopping) -> dict[str, Any]:
 
 
 def _read(folder: Folder, distinct_in: Sequence[str] | None) -> tuple[Results, Progress]:
-    only = ("error", "host", *ANSWER_COLUMNS)
+    only = ("error", "host", FILES_NOT_KEPT, *ANSWER_COLUMNS)
     results, progress, _ = read_results(folder, only=only, lean=True, distinct_in=distinct_in)
     return checked(results), progress
 
@@ -112,9 +112,9 @@ def _lines(sweep: dict[str, Any]) -> list[str]:
         lines.append("  `python -m sweep resubmit` on this folder submits the failed shards")
     for failure in sweep["failures"][:SHOWN]:
         lines.append(f"  {failure['runs']:,} × {failure['status']} on {failure['hosts']}")
-        lines.append(
-            f"      such as run {failure['run_id']}: {failure['message']}".replace("\n", "\n      ")
-        )
+        lines.append(f"      such as run {failure['run_id']}: {in_one_line(failure['message'])}")
     if (more := len(sweep["failures"]) - SHOWN) > 0:
         lines.append(f"  and {more:,} more causes; --json lists them")
+    if sweep["failures"]:
+        lines.append("  `python -m sweep logs PATH RUN_ID` prints a run's output")
     return lines

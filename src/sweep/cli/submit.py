@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from sweep.cli import arguments
 from sweep.launch.options import parse_retry
-from sweep.launch.target import Target, open_target
+from sweep.launch.target import Location, open_for_running, open_target
 from sweep.slurm.script import ranges
 from sweep.slurm.submission import submit
 
@@ -15,12 +15,17 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    submit_and_tell(open_target(args.config, args.results, args.overrides), args)
+    submit_and_tell(args.config, args.results, args)
     return 0
 
 
-def submit_and_tell(target: Target, args: Namespace) -> None:
-    plan, retry = target.plan, parse_retry(args.retry)
+def submit_and_tell(source: Location, results: Location | None, args: Namespace) -> None:
+    retry = parse_retry(args.retry)
+    if args.dry_run:
+        target = open_target(source, results, args.overrides, args.accept_change)
+    else:
+        target = open_for_running(source, results, args.overrides, args.accept_change, retry)
+    plan = target.plan
     warnings = target.admit_runs(args.accept_change, retry).warnings
     becomes_current, displaced = target.displacement()
     outlook = target.retrying(retry)

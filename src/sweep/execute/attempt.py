@@ -37,6 +37,8 @@ class Attempt:
     peak: int = 0
     sampled_at: float = 0.0
     stopped_for: float = 0.0  # seconds for which its worker has now watched it being stopped
+    verdict: tuple[str, str] | None = None  # once it has passed a limit: its status, and why
+    kill_at: float = 0.0  # then, on the clock of `elapsed`
 
     def __post_init__(self) -> None:
         self.sampled_at = self.since

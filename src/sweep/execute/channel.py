@@ -4,7 +4,7 @@ import pickle
 import select
 import socket
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 HEADER = 4
 
@@ -15,6 +15,10 @@ class Channel:
         self.connection, self.descriptor = connection, connection.fileno()
         self.closed = False  # by the peer
         self._incoming, self._outgoing = bytearray(), bytearray()
+
+    @property
+    def is_sending(self) -> bool:
+        return bool(self._outgoing)
 
     def send(self, message: Any) -> None:
         self.send_frame(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
@@ -66,12 +70,22 @@ class Channel:
             self._outgoing.clear()
 
 
-def wait(channels: Iterable[Channel], timeout: float | None) -> list[Channel]:
+class Waitable(Protocol):
+    descriptor: int
+
+    @property
+    def is_sending(self) -> bool: ...
+
+
+Line = TypeVar("Line", bound=Waitable)
+
+
+def wait(channels: Iterable[Line], timeout: float | None) -> list[Line]:
     """Sleep until some of the channels can make progress, and return those."""
     poller, known = select.poll(), {}
     for channel in channels:
         known[channel.descriptor] = channel
-        writing = select.POLLOUT if channel._outgoing else 0
+        writing = select.POLLOUT if channel.is_sending else 0
         poller.register(channel.descriptor, select.POLLIN | writing)
     events = poller.poll(None if timeout is None else max(timeout, 0) * 1000)
     return [known[descriptor] for descriptor, _ in events]

@@ -15,6 +15,7 @@ from sweep.jobs.command import signal_name
 from sweep.jobs.files import Changed, Dependency
 from sweep.jobs.outcome import Outcome
 from sweep.plan.runs import Plan, seed_of
+from sweep.results import FILES_NOT_KEPT
 from sweep.schedule.budget import Meter
 from sweep.schedule.scheduler import Scheduler
 
@@ -26,6 +27,7 @@ class Recorder(Protocol):
     """Where the master puts what it learns. Each method may raise StoreError or Changed."""
 
     allowance: float  # the core-seconds that the budget leaves for this launch
+    logs: str  # where workers put their packs
 
     def store(self, host: str, outcomes: list[Outcome]) -> None: ...
 
@@ -59,7 +61,17 @@ class Master:
         self.needs_the_user = False  # whether starting again would end in the same way
         self.spent = 0.0  # core-seconds
         self._meter = Meter()
-        self._setup = Setup(plan.job, plan.limits.time, plan.limits.memory, scheduler.silence)
+        self._setup = Setup(
+            job=plan.job,
+            logs=recorder.logs,
+            time_limit=plan.limits.time,
+            cpu_limit=plan.limits.cpu_time,
+            grace=plan.limits.grace,
+            memory_limit=plan.limits.memory,
+            output_limit=plan.limits.output,
+            files_limit=plan.limits.files,
+            silence=scheduler.silence,
+        )
         self._clock = AwakeClock()
         self._gone: set[int] = set()
         self._pinned: defaultdict[str, Counter[int]] = defaultdict(Counter)
@@ -74,8 +86,7 @@ class Master:
         tick_at, now = 0.0, self._clock()
         while not self.scheduler.is_done and self._is_within_budget() and not self._stopping():
             for worker, runs in self.scheduler.dispatch():
-                self._meter.began(worker, now)
-                self.transport.send(worker, messages.Runs([self._task(run) for run in runs]))
+                self._hand_out(worker, runs, now)
             self._listen()
             now = self._clock()
             self.spent = self._meter.seconds(now)
@@ -111,6 +122,13 @@ class Master:
     def _give_up(self, reason: str, needs_the_user: bool = True) -> None:
         if self.reason is None:
             self.reason, self.needs_the_user = reason, needs_the_user
+
+    def _hand_out(self, worker: int, runs: list[int], now: float) -> None:
+        tasks, pool = [self._task(run) for run in runs], self.scheduler.cores
+        if pool:
+            tasks = [task._replace(cores=pool.affinity(worker, self.pin)) for task in tasks]
+        self._meter.began(worker, now, pool.width(runs[0]) if pool else 1)
+        self.transport.send(worker, messages.Runs(tasks))
 
     def _task(self, run: int) -> Task:
         repeat, point = divmod(run, len(self.plan.points))
@@ -156,7 +174,9 @@ class Master:
         host = self.scheduler.workers[worker].host or ""
         accepted = self.scheduler.finished(worker, outcomes)
         self._guarded(lambda: self.recorder.store(host, accepted))
-        self._meter.reported(worker, sum([outcome.wall_time for outcome in outcomes]))
+        pool = self.scheduler.cores
+        seconds = [one.wall_time * (pool.width(one.run) if pool else 1) for one in outcomes]
+        self._meter.reported(worker, sum(seconds))
         if self.scheduler.workers[worker].held:
             self._meter.began(worker, self._clock())
         for outcome in accepted:
@@ -164,6 +184,8 @@ class Master:
             if outcome.status != "ok":
                 where = f"run {self._describe(outcome.run)} on {host}"
                 self.progress.failure(outcome.status, outcome.error or "", where)
+            if lost := outcome.measurements.get(FILES_NOT_KEPT):
+                self.progress.failure("not kept", lost, f"run {self._describe(outcome.run)}")
 
     def _guarded(self, write: Callable[[], None]) -> None:
         """After a failed write, nothing more is appended to what may be half a line."""
@@ -181,6 +203,10 @@ class Master:
         host = self.hosts.setdefault(name, Host(hello.cpu_model, set(), set()))
         host.cores.update(cores)
         host.workers.add(worker)
+        if self.scheduler.cores:  # then runs are placed and pinned one by one
+            self.scheduler.cores.add(name, cores, hello.allocated)
+            self.transport.send(worker, self._setup)
+            return
         core = None
         if self.pin and len(cores) > 1:
             core = min(cores, key=self._pinned[name].__getitem__)
@@ -219,6 +245,9 @@ class Master:
         for host in self.scheduler.hosts.banned[self._bans_told :]:
             self._bans_told += 1
             say(f"warning: runs fail on {host} but succeed elsewhere; it gets no more")
+        if self.scheduler.is_too_wide:
+            assert self.scheduler.cores is not None
+            self._give_up(self.scheduler.cores.refusal())
         if not self.scheduler.has_workers():
             self.reason = self.reason or "no worker is left"
         self.progress.update(self.scheduler.remaining())

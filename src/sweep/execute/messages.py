@@ -17,6 +17,8 @@ class Task(NamedTuple):
     seed: int
     repeat: int
     instance: int
+    cores: tuple[int, ...] = ()  # that it may use, if the config has `cores`
+    outdir: str = ""  # from its worker
 
 
 # From the master.
@@ -25,8 +27,13 @@ class Task(NamedTuple):
 @dataclass(frozen=True)
 class Setup:
     job: JobSpec
+    logs: str  # the folder of the packs, and the launch's id
     time_limit: float | None
+    cpu_limit: float | None
+    grace: float
     memory_limit: int | None
+    output_limit: int
+    files_limit: int
     silence: float  # how long a worker may go unheard; it sends ten pulses in that time
     core: int | None = None
 
@@ -54,6 +61,7 @@ class Hello:
     host: str
     cores: list[int]  # those that it may use
     cpu_model: str
+    allocated: int | None = None  # how many of its host's cores Slurm has given to this job
 
 
 @dataclass(frozen=True)

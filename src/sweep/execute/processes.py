@@ -23,6 +23,7 @@ class Process(NamedTuple):
     resident: int
     virtual: int
     cpu_time: float  # with that of the children that it has reaped
+    reaped_cpu_time: float  # theirs alone
     only_forked: bool  # it has not called exec
 
 
@@ -59,6 +60,7 @@ def look_at(pid: int) -> Process | None:
         resident=int(fields[21]) * PAGE,
         virtual=int(fields[20]),
         cpu_time=sum(map(int, fields[11:15])) / TICKS_A_SECOND,
+        reaped_cpu_time=sum(map(int, fields[13:15])) / TICKS_A_SECOND,
         only_forked=bool(int(fields[6]) & PF_FORKNOEXEC),
     )
 
@@ -85,9 +87,13 @@ def kill_but_cleaners(pids: Iterable[int]) -> None:
 
 
 def _kill(pids: Iterable[int]) -> None:
+    send_signal(pids, signal.SIGKILL)
+
+
+def send_signal(pids: Iterable[int], number: int) -> None:
     for pid in pids:
         with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.kill(pid, signal.SIGKILL)
+            os.kill(pid, number)
 
 
 def _kilobytes(text: bytes, label: bytes) -> int:

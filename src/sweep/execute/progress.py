@@ -12,12 +12,25 @@ from sweep.results import cause_of
 from sweep.schedule.scheduler import Remaining
 
 SHOWN_FOR_EACH_CAUSE, SHOWN_IN_ALL = 5, 200
+LONGEST_CAUSE = 200  # characters
 FIRST_LINE, LONGEST_GAP = 10.0, 300.0
 
 
 def printable(text: str) -> str:
     """A job's output must not steer the terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def in_one_line(error: str) -> str:
+    """Its first line, and the last line of the output that it may have."""
+    cause, _, output = error.partition("; its output ends:\n")
+    first, *more = cause.splitlines() or [""]
+    text = _shortened(first + (" …" if more else ""))
+    return f"{text}; its output ends: {_shortened(output.splitlines()[-1])}" if output else text
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= LONGEST_CAUSE else f"{text[:LONGEST_CAUSE]}…"
 
 
 def say(text: str) -> None:
@@ -55,7 +68,7 @@ class Progress:
             return
         self._causes[cause] += 1
         if self._causes[cause] <= SHOWN_FOR_EACH_CAUSE:
-            say(f"{status}: {where}: {error}")
+            say(f"{status}: {where}: {in_one_line(error)}")
         elif self._causes[cause] == SHOWN_FOR_EACH_CAUSE + 1:
             say(f"{status}: more runs end like that; `sweep status` counts them")
 

@@ -3,35 +3,38 @@
 import contextlib
 import faulthandler
 import gc
-import mmap
 import os
 import resource
 import signal
 import sys
 import time
+import traceback
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from sweep.errors import StoreError
 from sweep.execute import processes
+from sweep.execute.capture import Capture
 from sweep.execute.channel import Channel, wait
 from sweep.execute.messages import Fatal, Imported, Setup, Task
 from sweep.execute.signals import STOPPING
 from sweep.execute.surroundings import Surroundings, flush, open_files
-from sweep.jobs import calling, code
+from sweep.jobs import calling, checker, code
 from sweep.jobs.arguments import IMMUTABLE
 from sweep.jobs.command import Program
 from sweep.jobs.files import Changed, ChangeDetector, Dependency, InputFile, files_in
 from sweep.jobs.function import Function, as_modules, own_files
-from sweep.jobs.output import TAIL
 from sweep.jobs.plain import clean
+from sweep.jobs.words import values_of
 
 TINY_RUN = 0.005
 MOST_RETAINED = 64 << 20  # more than this is not carried over to another instance
 LONGEST_ERROR = 4000
 WORTH_FREEING = 4 << 20
+NOTHING = (b"", 0, b"")  # printed
 
-# A worker sends its runner a list of Task. The runner sends Ready, Done, Imported and Fatal.
+# A worker sends its runner a list of Task, and gets Ready, Checking, Done, Imported and Fatal.
 # Task and Done travel as bare tuples, which pickle several times as fast.
 
 
@@ -40,6 +43,11 @@ class Ready:
     """The job is loaded."""
 
     total_cpu_time: float
+
+
+@dataclass(frozen=True)
+class Checking:
+    """The run has ended, and so its limits no longer hold; but its checker is still at work."""
 
 
 class Done(NamedTuple):
@@ -57,16 +65,19 @@ class Done(NamedTuple):
     retained: int  # the memory that runs have left behind
     reusable: bool  # whether another run may follow in this process
     goes_on: bool  # whether it starts the next task that it was sent, unasked
+    printed: tuple[bytes, int, bytes] | None  # None if it is for the worker to take from the pipe
 
 
-def serve(worker: Channel, setup: Setup, tail: mmap.mmap, parent: int) -> None:
+def serve(worker: Channel, setup: Setup, capture: Capture | None, parent: int) -> None:
     """Returns when the worker closes the line."""
-    _set_up_signals(is_command=setup.job.command is not None)
+    _set_up_signals(is_command=bool(setup.job.commands))
     if os.getppid() != parent:
         return
+    if capture:
+        capture.take_over()
     faulthandler.enable()
     try:
-        runner = Runner(worker, setup, tail)
+        runner = Runner(worker, setup, capture)
         worker.send(Ready(runner.total_cpu_time))
         while not worker.closed:
             wait([worker], None)
@@ -77,8 +88,8 @@ def serve(worker: Channel, setup: Setup, tail: mmap.mmap, parent: int) -> None:
                     worker.flush()  # or a crash in the next run would take this result along
                     if not done.goes_on:
                         break
-    except Changed as change:
-        worker.send(Fatal(str(change)))
+    except (Changed, StoreError) as error:
+        worker.send(Fatal(str(error)))
         worker.flush()
         signal.pause()
     flush(open_files())  # Python's exit may close a file's buffer before the text in front of it
@@ -110,12 +121,13 @@ def _set_up_signals(is_command: bool) -> None:
 
 
 class Runner:
-    def __init__(self, worker: Channel, setup: Setup, tail: mmap.mmap) -> None:
-        self.worker, self.job, self.tail, self.pid = worker, setup.job, tail, os.getpid()
+    def __init__(self, worker: Channel, setup: Setup, capture: Capture | None) -> None:
+        self.worker, self.setup, self.capture = worker, setup, capture
+        self.job, self.pid = setup.job, os.getpid()
         self._detector = ChangeDetector()
         self.call = self._load()
         # A program cannot change this process.
-        self._surroundings = None if self.job.command else Surroundings()
+        self._surroundings = None if self.job.commands else Surroundings()
         self._statm = os.open("/proc/self/statm", os.O_RDONLY)
         self._peak_reset = None
         with contextlib.suppress(OSError):
@@ -123,11 +135,13 @@ class Runner:
         self._baseline = self._resident = self._memory()[1]
         self._modules = len(sys.modules)
         self._seen_files = {*code.loaded_files(), *(module.path for module in self.job.modules)}
-        self.total_cpu_time = _usage()[0]
+        self.total_cpu_time = self._usage()[0]
 
     def run(self, task: Task, is_last: bool) -> Done:
         status, error, measurements = "ok", None, {}
         files: list[InputFile | Dependency] = [*self.job.files]
+        if self.job.programs:
+            files += self.job.command_of(task.parameters).files
         for value in task.parameters.values():
             if type(value) not in IMMUTABLE:
                 files += files_in(value)
@@ -135,27 +149,42 @@ class Runner:
         if self._peak_reset is not None:
             os.write(self._peak_reset, b"5")
 
-        cpu_before, largest_before = _usage()
-        started_at, started = time.time(), time.monotonic()
+        if task.cores and self.job.commands:
+            os.sched_setaffinity(0, task.cores)
+        if isinstance(self.call, Program):
+            self.call.forget_the_last_run()
+
+        cpu_before, largest_before = self._usage()
+        started_at, started, raised = time.time(), time.monotonic(), None
         try:
             if unreadable:
                 raise unreadable
-            measurements = self.call(task.parameters, task.seed, task.repeat)
+            if self.job.context.cwd and self._surroundings:
+                values = values_of(task.parameters, task.seed, task.repeat, task.outdir)
+                os.chdir(self.job.context.folder(values, self.job.folder))
+            measurements = self.call(task.parameters, task.seed, task.repeat, task.outdir)
         except calling.Failure as failure:
             status, error, measurements = failure.status, str(failure), failure.measurements
         except MemoryError as failure:
             status, error = "memout", str(failure) or "the job could not allocate memory"
         except BaseException as failure:  # sys.exit too
-            status, error = "error", calling.explain(failure)
+            if isinstance(failure, StoreError) and self.job.commands:
+                raise
+            status, error, raised = "error", calling.explain(failure), failure
         wall_time = time.monotonic() - started
         if os.getpid() != self.pid:  # a child that the job forked has come back here
             os._exit(0)
-        self.total_cpu_time, largest_child = _usage()
-        peak, resident = self._memory()
+        self.total_cpu_time, largest_child = self._usage()
+        cpu_time, (peak, resident) = self.total_cpu_time - cpu_before, self._memory()
         if isinstance(self.call, Program):
             peak = self.call.peak_memory
+            if self.call.has_succeeded and self.job.command_of(task.parameters).check:
+                status, error = self._check(task, measurements) or (status, error)
         elif largest_child > largest_before:
             peak = max(peak, largest_child)
+        if raised and self.capture:
+            _print_traceback(raised)
+        del raised  # it holds the job's frames, and all their memory
 
         restored = self._surroundings is None or self._surroundings.restore()
         if isinstance(self.call, Function) and self.call.arguments.has_spoilt_defaults():
@@ -166,13 +195,15 @@ class Runner:
         retained = self._resident - self._baseline
         reusable = restored and status != "memout" and not self.job.fresh_process
         reusable = reusable and not _has_children()
+        printed = self._printed()
         # After a tiny run, waiting for the worker's word would cost more than the next run.
         uneventful = status == "ok" and wall_time < TINY_RUN and retained <= MOST_RETAINED
+        uneventful = uneventful and printed is not None
         return Done(
             status,
             error and clean(error[:LONGEST_ERROR]),
             wall_time,
-            self.total_cpu_time - cpu_before,
+            cpu_time,
             peak,
             started_at,
             measurements,
@@ -181,13 +212,45 @@ class Runner:
             retained,
             reusable,
             reusable and uneventful and not is_last,
+            printed,
         )
+
+    def _check(self, task: Task, measurements: dict[str, Any]) -> tuple[str, str] | None:
+        """Adds the checker's complaint. Returns a status and an error if it gave no verdict."""
+        self.worker.send(Checking())
+        try:
+            found = checker.complaint(
+                self.job,
+                task.parameters,
+                task.seed,
+                task.repeat,
+                task.outdir,
+                self.setup.time_limit,
+            )
+        except checker.CheckerFailed as failure:
+            return "error", str(failure)
+        finally:
+            self.total_cpu_time = self._usage()[0]
+        measurements["wrong_answer"] = found or measurements.get("wrong_answer")
+        return None
+
+    def _printed(self) -> tuple[bytes, int, bytes] | None:
+        if self.capture:
+            processes.libc.fflush(None)  # what C code has printed
+            return None if self.capture.has_output() else NOTHING
+        return (*self.call.printed,) if isinstance(self.call, Program) else NOTHING
+
+    def _usage(self) -> tuple[float, int]:
+        """CPU seconds so far, and the peak memory of the largest child that has ended."""
+        children = resource.getrusage(resource.RUSAGE_CHILDREN)
+        own = 0.0 if self.job.commands else time.process_time()
+        return own + children.ru_utime + children.ru_stime, children.ru_maxrss * 1024
 
     def _load(self) -> calling.Call:
         try:
-            if self.job.command:
+            if self.job.commands:
                 os.chdir(self.job.folder)
-                return Program(self.job.command, self._share_tail)
+                return Program(self.job, self.setup.output_limit, self.setup.grace > 0)
             self._verify_modules()
             function = Function(self.job.target, self.job.import_path)
             function.verify(self.job)
@@ -196,6 +259,8 @@ class Runner:
             raise
         except BaseException as failure:
             message = f"cannot load the job: {calling.explain(failure)}"
+            if self.capture:
+                _print_traceback(failure)
 
         def fail(*_: object) -> dict[str, Any]:
             raise calling.Failure("error", message, {})
@@ -239,10 +304,6 @@ class Runner:
             if own := own_files(new, self.job.root):
                 self.worker.send(Imported(as_modules(own, self.job.root)))
 
-    def _share_tail(self, _piece: bytes, tail: bytes) -> None:
-        """The worker reads it there if it has to kill this process."""
-        self.tail[:] = tail.ljust(TAIL)
-
     def _tidy(self, resident: int) -> None:
         """Give freed memory back, so that it is not counted in the next run's peak."""
         if resident - self._resident > WORTH_FREEING:
@@ -276,8 +337,8 @@ def _has_children() -> bool:
     return True
 
 
-def _usage() -> tuple[float, int]:
-    """CPU seconds so far, and the peak memory of the largest child that has ended."""
-    children = resource.getrusage(resource.RUSAGE_CHILDREN)
-    cpu_time = time.process_time() + children.ru_utime + children.ru_stime
-    return cpu_time, children.ru_maxrss * 1024
+def _print_traceback(error: BaseException) -> None:
+    """To the run's log, wherever the job has pointed `sys.stderr`."""
+    with contextlib.suppress(OSError), open(2, "w", errors="replace", closefd=False) as log:
+        flush([sys.stdout])
+        traceback.print_exception(error, file=log)

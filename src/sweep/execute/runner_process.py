@@ -2,21 +2,20 @@
 
 import contextlib
 import ctypes
-import mmap
 import os
 import shutil
 import signal
 import socket
 import time
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NoReturn
 
 from sweep.execute import processes, runner
+from sweep.execute.capture import Capture
 from sweep.execute.channel import Channel
 from sweep.execute.messages import Setup
 from sweep.execute.processes import Process
-from sweep.jobs.output import TAIL
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,15 @@ class Sample:
     alive: bool
     stopped: bool
     memory: int
+    cpu_time: float = 0.0  # of the run under way
+
+
+@dataclass(frozen=True)
+class Home:
+    """What a runner starts with. A function's libraries read it once, as they load."""
+
+    variables: dict[str, str] = field(default_factory=dict)
+    cores: tuple[int, ...] = ()
 
 
 class Witness:
@@ -62,11 +70,16 @@ class Witness:
 
 
 class RunnerProcess:
-    def __init__(self, setup: Setup, tree: processes.Descendants, inherited: Channel) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        tree: processes.Descendants,
+        inherited: Channel,
+        capture: Capture | None,
+        home: Home,
+    ) -> None:
         """`inherited` is the worker's line to the master, which the runner must not hold open."""
-        self._tree, self._is_command = tree, setup.job.command is not None
-        self._tail = mmap.mmap(-1, TAIL)
-        self._tail[:] = b" " * TAIL
+        self._tree, self._is_command, self.home = tree, bool(setup.job.commands), home
         self._latest: dict[int, Process] = {}
         self.reported_cpu_time = 0.0
         self.retained = 0  # the memory that earlier runs have left in it
@@ -76,7 +89,7 @@ class RunnerProcess:
         if self.pid == 0:
             ours.close()
             inherited.close()
-            _live(Channel(theirs), setup, self._tail, parent)
+            _live(Channel(theirs), setup, capture, home, parent)
         theirs.close()
         self.channel = Channel(ours)
         self._witness = None
@@ -84,11 +97,6 @@ class RunnerProcess:
             with contextlib.suppress(PermissionError, ProcessLookupError):  # it has died already
                 os.setpgid(self.pid, self.pid)
                 self._witness = Witness(self.pid)
-
-    @property
-    def tail(self) -> bytes:
-        """The end of its program's output."""
-        return self._tail[:]
 
     def sample(self, peak: int) -> Sample:
         """The memory is exact only if it is above `peak`."""
@@ -108,7 +116,12 @@ class RunnerProcess:
         memory = sum(process.resident for process in counted.values())
         if len(counted) > 1 and memory > peak:  # forked processes share pages
             memory = sum(map(processes.proportional_memory, counted))
-        return Sample(True, any(process.state == b"T" for process in leading), memory)
+        is_stopped = any(process.state == b"T" for process in leading)
+        return Sample(True, is_stopped, memory, self._cpu_time_of_run(tree))
+
+    def signal_the_run(self, number: int) -> None:
+        """All its processes, which for a program do not include the runner."""
+        processes.send_signal(self.leftovers() if self._is_command else self._scan(), number)
 
     def cpu_time_since_sample(self) -> float:
         before = sum(process.cpu_time for process in self._latest.values())
@@ -141,12 +154,20 @@ class RunnerProcess:
 
     def kill(self) -> float:
         """End it and its tree. Returns the CPU time that they used since it last reported."""
+        of_program = self._cpu_time_of_run(self._scan()) if self._is_command else None
         cpu_time = self._tree.end_all()
         self.channel.close()
-        self._tail.close()
         if self._witness:
             self._witness.close()
-        return max(cpu_time - self.reported_cpu_time, 0.0)
+        return max(cpu_time - self.reported_cpu_time, 0.0) if of_program is None else of_program
+
+    def _cpu_time_of_run(self, tree: dict[int, Process]) -> float:
+        """The runner's reading of a program's output is not the program's time."""
+        total = sum(
+            process.reaped_cpu_time if self._is_command and pid == self.pid else process.cpu_time
+            for pid, process in tree.items()
+        )
+        return max(total - self.reported_cpu_time, 0.0)
 
     def _exit_status(self) -> "os.waitid_result | None":
         return os.waitid(os.P_PID, self.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT)
@@ -158,10 +179,15 @@ class RunnerProcess:
         return self._latest
 
 
-def _live(worker: Channel, setup: Setup, tail: mmap.mmap, parent: int) -> NoReturn:
+def _live(
+    worker: Channel, setup: Setup, capture: Capture | None, home: Home, parent: int
+) -> NoReturn:
     """The forked child's whole life. It must never return into the worker's code."""
     try:
-        runner.serve(worker, setup, tail, parent)
+        os.environ.update(home.variables)
+        if home.cores:
+            os.sched_setaffinity(0, home.cores)
+        runner.serve(worker, setup, capture, parent)
         # Python's normal exit, without unwinding: threads are joined, `atexit` runs, files close.
         ctypes.pythonapi.Py_Exit(0)
     except BaseException:

@@ -1,8 +1,9 @@
 """A worker's runs and its runner: starting it, limiting it from outside, and replacing it.
 
-    ABSENT → LOADING → IDLE ⇄ RUNNING → EXITING → ABSENT
+    ABSENT → LOADING → IDLE → RUNNING → [ENDING] → [CHECKING] → IDLE … → EXITING → ABSENT
 
-A time-out, a memory-out or a crash leads from any state straight to ABSENT.
+A crash leads from any state straight to ABSENT, and so does a limit that a function has passed
+without a grace time.
 """
 
 import enum
@@ -13,9 +14,12 @@ from collections import deque
 from collections.abc import Callable
 from itertools import islice
 from time import monotonic
+from typing import cast
 
 from sweep.execute import processes
-from sweep.execute.attempt import LONGEST_GAP, Attempt, Pauses
+from sweep.execute.archive import Archive
+from sweep.execute.attempt import LONGEST_GAP, SHORTEST_GAP, Attempt, Pauses
+from sweep.execute.capture import Capture
 from sweep.execute.channel import Channel
 from sweep.execute.clock import AwakeClock
 from sweep.execute.messages import (
@@ -28,11 +32,14 @@ from sweep.execute.messages import (
     Task,
     ToMaster,
 )
-from sweep.execute.runner import MOST_RETAINED, Done, Ready
-from sweep.execute.runner_process import RunnerProcess
+from sweep.execute.runner import MOST_RETAINED, Checking, Done, Ready
+from sweep.execute.runner_process import Home, RunnerProcess
 from sweep.execute.signals import STOPPING
 from sweep.jobs.command import signal_name, with_tail
+from sweep.jobs.log import Printed
 from sweep.jobs.outcome import Outcome
+from sweep.jobs.words import values_of
+from sweep.results import PAST_THE_CPU_LIMIT
 
 SENT_AHEAD, MANY_WAITING = 128, 16
 LOADING_TIMEOUT = 600.0
@@ -43,6 +50,7 @@ LONGEST_SLEEP, EXITING_SLEEP = 0.2, 0.004
 # nothing used the CPU meanwhile, as under a cgroup freezer.
 SHORTEST_STOP, SHORTEST_FREEZE = 0.25, 2.0
 SHORTEST_PAUSE = 0.06  # that a run is checked for
+LAST_WORDS_TIMEOUT = 10.0  # for a runner to read what its killed program had printed
 WORTH_KEEPING = 10.0  # a shorter run that was suspended is done again, for an exact time
 STOP_SPREADS_WITHIN = 0.5  # Slurm signals a job's processes one after another
 
@@ -52,17 +60,27 @@ class State(enum.Enum):
     LOADING = "the runner is loading the job, for the first task in line"
     IDLE = "the runner waits for a task"
     RUNNING = "the runner is doing `attempt`"
+    ENDING = "that has passed a limit, and its processes are being ended"
+    CHECKING = "that has ended, and the runner is checking its answer"
     EXITING = "the runner was dismissed, and Python is cleaning up"
 
 
 GONE = (State.ABSENT, State.EXITING)
+OUR_SIGNALS = (-signal.SIGTERM, -signal.SIGKILL)  # as exit codes
+NO_HOME = Home()
+IN_A_RUN = (State.RUNNING, State.ENDING, State.CHECKING)
 
 
 class Supervisor:
-    def __init__(self, setup: Setup, master: Channel, tell: Callable[[ToMaster], None]) -> None:
+    """Its methods may raise StoreError, from the archive."""
+
+    def __init__(
+        self, setup: Setup, master: Channel, archive: Archive, tell: Callable[[ToMaster], None]
+    ) -> None:
         """`tell` gets whatever the master must hear apart from outcomes."""
         self.setup, self._master, self._tell = setup, master, tell
-        self.state = State.ABSENT
+        self.state, self._archive = State.ABSENT, archive
+        self.capture = None if setup.job.commands else Capture(setup.output_limit)
         self._clock = AwakeClock()
         self._entered_at = 0.0  # LOADING or EXITING, on that clock
         self._polled_at = monotonic()
@@ -76,7 +94,7 @@ class Supervisor:
         self._exit_timeout = EXIT_TIMEOUT
         self._leftovers: list[int] = []
         self._runner: RunnerProcess  # unless ABSENT
-        self._attempt: Attempt  # while RUNNING
+        self._attempt: Attempt  # while IN_A_RUN
 
     # What the worker asks.
 
@@ -86,7 +104,7 @@ class Supervisor:
 
     @property
     def has_finished_a_batch(self) -> bool:
-        return self.state is not State.RUNNING and not self._waiting and not self._again
+        return self.state not in IN_A_RUN and not self._waiting and not self._again
 
     @property
     def has_many_tiny_runs(self) -> bool:
@@ -94,12 +112,14 @@ class Supervisor:
 
     def busy_for(self) -> float:
         """For how long the tasks in line have been held up."""
-        if self.state is State.RUNNING:
+        if self.state in IN_A_RUN:
             return monotonic() - self._attempt.since
         return self._clock() - self._entered_at if self.state is not State.IDLE else 0.0
 
     def timeout(self) -> float:
         """How long the worker may sleep before it calls `poll`."""
+        if self.state is State.ENDING:
+            return SHORTEST_GAP
         if self.state is not State.RUNNING:
             return EXITING_SLEEP if self.state is State.EXITING else LONGEST_SLEEP
         now, limit = monotonic(), self.setup.time_limit
@@ -114,7 +134,7 @@ class Supervisor:
     def give_back(self) -> list[int]:
         """The runs that wait in line, but for one that a runner is being made ready for."""
         tasks = [*self._waiting, *(task for batch in self._batches for task in batch)]
-        kept = 0 if self.state is State.RUNNING or self._again else 1
+        kept = 0 if self.state in IN_A_RUN or self._again else 1
         self._waiting, self._batches = deque(tasks[:kept]), deque()
         return [task.run for task in tasks[kept:]]
 
@@ -134,14 +154,22 @@ class Supervisor:
         task = self._again or (self._waiting[0] if self._waiting else None)
         if task is None:
             return
+        job = self.setup.job
+        if job.has_outdir and not task.outdir:
+            task = self._first_in_line(task._replace(outdir=self._archive.new_outdir()))
+        home = self._home_of(task)
         if self.state is State.ABSENT:
-            self._runner = RunnerProcess(self.setup, self._tree, self._master)
+            self._runner = RunnerProcess(self.setup, self._tree, self._master, self.capture, home)
             self._enter(State.LOADING)
-        elif self._runner.retained > MOST_RETAINED and task.instance != self._instance:
+        elif home != self._runner.home or (
+            self._runner.retained > MOST_RETAINED and task.instance != self._instance
+        ):
             self._dismiss_runner()
         else:
             self._begin_next()
-            self._runner.channel.send(list(map(tuple, [task, *islice(self._waiting, SENT_AHEAD)])))
+            needs_us = job.has_outdir or (job.context and not job.commands)  # before each run
+            tasks = [task, *islice(self._waiting, 0 if needs_us else SENT_AHEAD)]
+            self._runner.channel.send(list(map(tuple, tasks)))
 
     def poll(self, readable: bool) -> list[Outcome]:
         """Take in what the runner has said, and enforce the limits."""
@@ -158,6 +186,8 @@ class Supervisor:
             self._dismiss_runner()
         while self.state is State.EXITING:
             time.sleep(EXITING_SLEEP)
+            if self.capture:
+                self.capture.read()
             self._check_exit()
         self._kill_runner()
 
@@ -165,6 +195,21 @@ class Supervisor:
 
     def _enter(self, state: State) -> None:
         self.state, self._entered_at, self._streaming = state, self._clock(), False
+
+    def _first_in_line(self, task: Task) -> Task:
+        if self._again:
+            self._again = task
+        else:
+            self._waiting[0] = task
+        return task
+
+    def _home_of(self, task: Task) -> Home:
+        """A program gets its variables and cores as it starts, so any runner will do."""
+        job = self.setup.job
+        if job.commands or not job.context:
+            return NO_HOME
+        values = values_of(task.parameters, task.seed, task.repeat, task.outdir)
+        return Home(job.context.variables(values), task.cores)
 
     def _begin_next(self) -> None:
         task, is_second_try = self._again or self._waiting.popleft(), self._again is not None
@@ -174,7 +219,7 @@ class Supervisor:
     def _dismiss_runner(self) -> float:
         """Returns the CPU time of the processes that it has left behind."""
         leftovers = self._runner.leftovers()
-        if self.setup.job.command:  # nothing of the user's lives in the runner
+        if self.setup.job.commands:  # nothing of the user's lives in the runner
             self._kill_runner()
         else:
             self._leftovers = list(leftovers)
@@ -183,35 +228,54 @@ class Supervisor:
         return sum(process.cpu_time for process in leftovers.values())
 
     def _kill_runner(self) -> float:
+        """Whatever it has printed that no run has taken is dropped, unless it was exiting."""
+        was_exiting, cpu_time = self.state is State.EXITING, self._end_runner()
+        if self.capture and was_exiting:
+            self.capture.pass_on()
+        elif self.capture:
+            self.capture.take()
+        return cpu_time
+
+    def _end_runner(self) -> float:
         cpu_time = 0.0 if self.state is State.ABSENT else self._runner.kill()
         self._enter(State.ABSENT)
         return cpu_time
+
+    def _pass_limit(self, status: str, message: str) -> Outcome | None:
+        """A program's runner outlives it, to tell what it had printed and measured."""
+        grace = self.setup.grace if status == "timeout" else 0.0
+        if not (grace or self.setup.job.commands):
+            return self._cut_off(status, message)
+        self._attempt.verdict, self.state = (status, message), State.ENDING
+        self._attempt.kill_at = self._attempt.elapsed(monotonic()) + grace
+        self._runner.signal_the_run(signal.SIGTERM if grace else signal.SIGKILL)
+        return None
 
     def _cut_off(self, status: str, message: str) -> Outcome:
         if self.state is State.LOADING:
             self._begin_next()
         attempt = self._attempt
-        if self.setup.job.command:
-            message = with_tail(message, self._runner.tail)
         wall_time = attempt.elapsed(monotonic())
-        cpu_time = self._kill_runner()
-        return Outcome(
+        cpu_time = self._end_runner()
+        outcome = Outcome(
             attempt.task.run,
-            status,
-            message,
+            *(attempt.verdict or (status, message)),
             wall_time,
             cpu_time,
             attempt.peak,
             attempt.started_at,
             {},
         )
+        self._archive.keep(attempt.task, outcome, self.capture.take() if self.capture else None)
+        return outcome
 
     def _try_again_or(self, status: str, message: str) -> Outcome | None:
         if self.state is State.LOADING:
             self._begin_next()
         if self._attempt.is_second_try:
-            return self._cut_off(status, message)
-        self._again = self._attempt.task
+            is_alive = self.state is State.RUNNING and status != "crash"
+            return self._pass_limit(status, message) if is_alive else self._cut_off(status, message)
+        self._again = self._attempt.task._replace(outdir="")
         self._kill_runner()
         return None
 
@@ -226,6 +290,8 @@ class Supervisor:
                 case Ready():
                     self._runner.reported_cpu_time = message.total_cpu_time
                     self._enter(State.IDLE)
+                case Checking():
+                    self.state = State.CHECKING
                 case Imported():
                     self._tell(message)
                 case Fatal():
@@ -240,8 +306,10 @@ class Supervisor:
     def _finished(self, done: Done) -> Outcome | None:
         attempt, runner = self._attempt, self._runner
         attempt.peak = max(attempt.peak, done.peak_memory)
-        if done.status != "memout" and self._is_too_large(attempt.peak):
-            return self._out_of_memory()
+        if done.status != "memout" and not attempt.verdict and self._is_too_large(attempt.peak):
+            if not self.setup.job.commands:
+                return self._out_of_memory()
+            attempt.verdict = "memout", self._past_memory_limit
         runner.reported_cpu_time, runner.retained = done.total_cpu_time, done.retained
         wall_time, cpu_time = done.wall_time, done.cpu_time
         was_paused = False
@@ -250,31 +318,46 @@ class Supervisor:
             paused = self._pauses.within(done.started, done.started + wall_time)
             was_paused, wall_time = paused > 0 or runner.was_stopped(), wall_time - paused
 
+        printed = Printed(*done.printed) if done.printed else cast(Capture, self.capture).take()
         self.state, self._streaming = State.IDLE, done.goes_on
-        if not done.reusable:
+        if done.goes_on and (attempt.verdict or not self._waiting):
+            self._kill_runner()  # it may have got our signal, or begun a task that was given back
+        elif attempt.verdict or not done.reusable:
             cpu_time += self._dismiss_runner()
-        elif done.goes_on and self._waiting:
+        elif done.goes_on:
             self._begin_next()
-        elif done.goes_on:  # it has begun a task that was given back while it was stopped
-            self._kill_runner()
         if was_paused and wall_time < WORTH_KEEPING and not attempt.is_second_try:
-            self._again = attempt.task
+            self._again = attempt.task._replace(outdir="")
             return None
-        return Outcome(
+
+        status, error, cpu_limit = done.status, done.error, self.setup.cpu_limit
+        if status == "ok" and cpu_limit and cpu_time > cpu_limit:  # since the last sample
+            attempt.verdict = attempt.verdict or ("timeout", self._past_cpu_limit)
+        if attempt.verdict:
+            status, error = attempt.verdict
+            if self.setup.job.commands:
+                error = with_tail(error, printed)
+                if done.measurements.get("exit_code") in OUR_SIGNALS:
+                    del done.measurements["exit_code"]
+        outcome = Outcome(
             attempt.task.run,
-            done.status,
-            done.error,
+            status,
+            error,
             wall_time,
             cpu_time,
             attempt.peak,
             done.started_at,
             done.measurements,
         )
+        self._archive.keep(attempt.task, outcome, printed)
+        return outcome
 
     def _died(self) -> Outcome | None:
         ending = self._runner.ending()
+        if self.state in IN_A_RUN and self._attempt.verdict:
+            return self._cut_off(*self._attempt.verdict)
         if ending.signal in STOPPING and not ending.by_own_group:
-            run = self._attempt.task.run if self.state is State.RUNNING else None
+            run = self._attempt.task.run if self.state in IN_A_RUN else None
             self._kill_runner()
             self._tell(Signalled(ending.signal, run))
         elif self.state is State.IDLE:
@@ -291,6 +374,8 @@ class Supervisor:
             )
             time.sleep(STOP_SPREADS_WITHIN)  # the worker drops the outcome if it is signalled too
             return outcome
+        elif ending.signal == signal.SIGXCPU:
+            return self._cut_off("timeout", f"{PAST_THE_CPU_LIMIT}: it got SIGXCPU")
         elif ending.signal:
             return self._cut_off("crash", f"killed by {signal_name(ending.signal)}")
         elif ending.code is not None:
@@ -304,9 +389,11 @@ class Supervisor:
     def _check(self, now: float) -> Outcome | None:
         if self.state is State.RUNNING:
             return self._check_run(now)
+        if self.state is State.ENDING:
+            return self._check_ending(now)
         if self.state is State.EXITING:
             self._check_exit()
-        elif self.state is State.LOADING and self._runner.has_exited():
+        elif self.state in (State.LOADING, State.CHECKING) and self._runner.has_exited():
             self._hear_out()
         elif self.state is State.LOADING and self.busy_for() > LOADING_TIMEOUT:
             return self._cut_off("error", f"loading the job took more than {LOADING_TIMEOUT:g} s")
@@ -324,11 +411,29 @@ class Supervisor:
                 return self._try_again_or("crash", "the run was stopped and not continued")
             if self._is_too_large(attempt.peak):
                 return self._out_of_memory()
+            if self.setup.cpu_limit and sample.cpu_time >= self.setup.cpu_limit:
+                return self._pass_limit("timeout", self._past_cpu_limit)
         if limit and attempt.elapsed(now) >= limit:
             message = f"past the time limit of {limit:g} s"
             if self._pauses.within(attempt.since, now) and limit < WORTH_KEEPING:
                 return self._try_again_or("timeout", message)
-            return self._cut_off("timeout", message)
+            return self._pass_limit("timeout", message)
+        return None
+
+    def _check_ending(self, now: float) -> Outcome | None:
+        attempt = self._attempt
+        assert attempt.verdict is not None
+        sample = self._runner.sample(attempt.peak)
+        attempt.peak = max(attempt.peak, sample.memory)
+        if self._is_too_large(sample.memory):  # the grace is only in time
+            attempt.kill_at = min(attempt.kill_at, attempt.elapsed(now))
+        overdue = attempt.elapsed(now) - attempt.kill_at
+        if not sample.alive:
+            self._hear_out()
+        elif overdue >= (LAST_WORDS_TIMEOUT if self.setup.job.commands else 0):
+            return self._cut_off(*attempt.verdict)
+        elif overdue >= 0:
+            self._runner.signal_the_run(signal.SIGKILL)
         return None
 
     def _check_exit(self) -> None:
@@ -352,7 +457,7 @@ class Supervisor:
         """Notes a suspension, which shows as a gap since the last look. Returns the time."""
         last, self._polled_at = self._polled_at, monotonic()
         gap = self._polled_at - last
-        if gap > SHORTEST_STOP and self.state is State.RUNNING:
+        if gap > SHORTEST_STOP and self.state in (State.RUNNING, State.ENDING):
             is_frozen = gap > SHORTEST_FREEZE and self._runner.cpu_time_since_sample() < gap / 10
             if self._runner.was_stopped() or is_frozen:
                 self._pauses.add(last + LONGEST_GAP / 2, self._polled_at)
@@ -361,9 +466,16 @@ class Supervisor:
     def _is_too_large(self, memory: int) -> bool:
         return self.setup.memory_limit is not None and memory > self.setup.memory_limit
 
+    @property
+    def _past_memory_limit(self) -> str:
+        return f"past the memory limit of {(self.setup.memory_limit or 0) / 2**20:g} MB"
+
+    @property
+    def _past_cpu_limit(self) -> str:
+        return f"{PAST_THE_CPU_LIMIT} of {self.setup.cpu_limit:g} s"
+
     def _out_of_memory(self) -> Outcome | None:
-        limit = self.setup.memory_limit or 0
-        message = f"past the memory limit of {limit / 2**20:g} MB"
-        if self._runner.retained > limit / 10:  # earlier runs may be to blame
-            return self._try_again_or("memout", message)
-        return self._cut_off("memout", message)
+        is_shared = not self.setup.job.commands  # then earlier runs may be to blame
+        if is_shared and self._runner.retained > (self.setup.memory_limit or 0) / 10:
+            return self._try_again_or("memout", self._past_memory_limit)
+        return self._pass_limit("memout", self._past_memory_limit)

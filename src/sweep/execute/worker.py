@@ -10,13 +10,16 @@ import sys
 import time
 import traceback
 
+from sweep.errors import StoreError
 from sweep.execute import messages, processes
-from sweep.execute.channel import Channel, wait
+from sweep.execute.archive import Archive
+from sweep.execute.channel import Channel, Waitable, wait
 from sweep.execute.clock import AwakeClock
 from sweep.execute.messages import HURRIED_EXIT_TIMEOUT, Setup, ToMaster, ToWorker
 from sweep.execute.signals import StopRequest, catching_stops
 from sweep.execute.supervisor import LONGEST_SLEEP, Supervisor
 from sweep.jobs.outcome import Outcome
+from sweep.launcher.detection import allocated_here
 from sweep.results import FAILED
 
 LONGEST_UNREPORTED = 0.05
@@ -29,7 +32,8 @@ class Worker:
     def __init__(self, master: Channel, setup: Setup, stop: StopRequest) -> None:
         self.master, self.setup, self.stop = master, setup, stop
         self.clock = AwakeClock()
-        self.supervisor = Supervisor(setup, master, self._tell)
+        self.archive = Archive(setup, self._pulse)
+        self.supervisor = Supervisor(setup, master, self.archive, self._tell)
         self.unreported: list[Outcome] = []
         self.exit_timeout: float | None = None  # set once it is to stop
         self._report_at = self._pulse_at = 0.0
@@ -54,16 +58,24 @@ class Worker:
             if supervisor.has_many_tiny_runs:
                 time.sleep(GATHERING)  # waking for each result would cost more than the run
 
-            line = supervisor.channel
-            ready = wait([self.master, line] if line else [self.master], supervisor.timeout())
+            line, capture = supervisor.channel, supervisor.capture
+            lines: list[Waitable] = [one for one in (self.master, line, capture) if one]
+            ready = wait(lines, supervisor.timeout())
+            if capture and capture in ready:
+                capture.read()
             if self.master in ready:
                 self.take(self.master.receive())
             for outcome in supervisor.poll(readable=line in ready and line is supervisor.channel):
                 self._accept(outcome)
+            self.archive.sync()
 
     def finish(self) -> None:
         self._report()
-        self.supervisor.shut_down(self.exit_timeout or HURRIED_EXIT_TIMEOUT)
+        try:
+            self.supervisor.shut_down(self.exit_timeout or HURRIED_EXIT_TIMEOUT)
+            self.archive.sync(is_last=True)
+        finally:
+            self.archive.clear()
 
     def _tell(self, message: ToMaster) -> None:
         self.master.send(message)
@@ -95,14 +107,19 @@ class Worker:
         held_up = self.supervisor.busy_for() > LONGEST_WAIT_IN_LINE
         if held_up and (runs := self.supervisor.give_back()):
             self.master.send(messages.Returned(runs))
-        if now >= self._pulse_at:
+        self._pulse()
+
+    def _pulse(self) -> None:
+        if (now := self.clock()) >= self._pulse_at:
             self._pulse_at = now + self.setup.silence / 10
             self.master.send(messages.Pulse())
 
 
 def serve(master: Channel, stop: StopRequest) -> None:
     cores = sorted(os.sched_getaffinity(0))
-    master.send(messages.Hello(socket.gethostname(), cores, processes.cpu_model()))
+    master.send(
+        messages.Hello(socket.gethostname(), cores, processes.cpu_model(), allocated_here())
+    )
     received: list[ToWorker] = []
     while not (received or master.closed or stop.signal):
         wait([master], LONGEST_SLEEP)
@@ -129,6 +146,8 @@ def main() -> None:
     with catching_stops() as stop:
         try:
             serve(master, stop)
+        except StoreError as error:
+            master.send(messages.Fatal(str(error), needs_the_user=error.full))
         except Exception:
             master.send(
                 messages.Fatal(f"a worker failed:\n{traceback.format_exc()}", needs_the_user=False)

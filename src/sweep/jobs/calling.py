@@ -10,7 +10,7 @@ from sweep.errors import SweepError
 from sweep.jobs.code import FRAMEWORK
 from sweep.jobs.plain import Unstorable, clean, storable
 
-Call = Callable[[Mapping[str, Any], int, int], dict[str, Any]]  # parameters, seed, repeat
+Call = Callable[[Mapping[str, Any], int, int, str], dict[str, Any]]  # point, seed, repeat, outdir
 
 
 class Failure(Exception):

@@ -1,123 +1,181 @@
 """External programs as jobs."""
 
 import contextlib
-import json
 import os
-import re
 import select
 import signal
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from sweep.errors import StoreError
 from sweep.jobs.calling import Failure, measurements_of
-from sweep.jobs.files import InputFile
+from sweep.jobs.log import Log, Printed
 from sweep.jobs.output import Output
-from sweep.jobs.spec import Command
+from sweep.jobs.spec import Command, JobSpec
+from sweep.jobs.words import fill_words, values_of
+from sweep.results import PAST_THE_CPU_LIMIT
 
-PLACEHOLDER = re.compile(r"\{([A-Za-z_]\w*)\}")
-WITH_ESCAPES = re.compile(r"\{\{|\}\}|" + PLACEHOLDER.pattern)
-
-
-def fill(word: str, values: Mapping[str, Any]) -> str:
-    """Replace each `{name}`; KeyError for an unknown one, unless it is a shell's `${name}`."""
-
-    def replace(match: re.Match[str]) -> str:
-        if match[1] is None:
-            return match[0][0]
-        if match[1] not in values and word[: match.start()].endswith("$"):
-            return match[0]
-        value = values[match[1]]
-        if isinstance(value, InputFile):
-            return value.path
-        return value if isinstance(value, str) else json.dumps(value)
-
-    return (WITH_ESCAPES if "{{" in word else PLACEHOLDER).sub(replace, word)
+TAIL = 2000  # bytes of output that a failed run's error has
+STDOUT, STDERR = 1, 2
+# Killed by it, or a shell whose child was.
+OUT_OF_CPU_TIME = (-signal.SIGXCPU, 128 + signal.SIGXCPU)
 
 
 def signal_name(number: int) -> str:
     return next((known.name for known in signal.Signals if known == number), f"signal {number}")
 
 
+def stdout_beside(outdir: str) -> str:
+    """Where a run's whole standard output is put for its checker."""
+    return f"{outdir}.out"
+
+
 class Program:
-    """Runs a command in the current folder. `watch` sees each piece of output and the tail."""
+    """Runs the job's commands, one at a time. `echo` sees each piece of output."""
 
-    def __init__(self, command: Command, watch: Callable[[bytes, bytes], object]) -> None:
-        self.command, self.watch = command, watch
-        self.environment = dict(os.environb)
-        self.peak_memory = 0  # of the latest run's largest process
+    def __init__(
+        self,
+        job: JobSpec,
+        output_limit: int,
+        has_grace: bool = False,
+        echo: Callable[[bytes], object] | None = None,
+    ) -> None:
+        self.job, self.output_limit, self.has_grace, self.echo = job, output_limit, has_grace, echo
+        self.environment = dict(os.environ)
+        self._encoded_environment = dict(os.environb)  # spawning with it is faster
+        self.forget_the_last_run()
 
-    def words(self, point: Mapping[str, Any], seed: int, repeat: int) -> list[str]:
-        values = {**point, "seed": seed, "repeat": repeat}
-        return [fill(word, values) for word in self.command.words]
+    def forget_the_last_run(self) -> None:
+        self.peak_memory = 0  # of its largest process
+        self.printed = Printed()
+        self.has_succeeded = False  # by its exit code
 
-    def __call__(self, point: Mapping[str, Any], seed: int, repeat: int) -> dict[str, Any]:
-        words = self.words(point, seed, repeat)
-        output = Output(self.command.parse, self.command.json)
-        self.watch(b"", b"")
-        code = self._execute(words, output)
+    def words(self, command: Command, values: Mapping[str, Any]) -> list[str]:
+        words = fill_words(command.words, values)
+        if not self.job.context_of(command).cwd:
+            return words
+        # The config names its programs and scripts from its own folder.
+        paths = {file.label: file.path for file in (*self.job.files, *command.files)}
+        return [paths.get(word, word) for word in words]
+
+    def __call__(
+        self, point: Mapping[str, Any], seed: int, repeat: int, outdir: str
+    ) -> dict[str, Any]:
+        command, values = self.job.command_of(point), values_of(point, seed, repeat, outdir)
+        output, log = Output(command.parse, command.json), Log(self.output_limit)
+        words = self.words(command, values)
+        with _spool(stdout_beside(outdir) if command.check else None) as spool:
+
+            def hear(stream: int, piece: bytes) -> None:
+                output.add(stream, piece)
+                log.add(piece, stream)
+                if stream == STDOUT and spool:
+                    spool(piece)
+                if self.echo:
+                    self.echo(piece)
+
+            try:
+                code = self._execute(words, self._enter(command, values), hear)
+            finally:
+                if self.job.context_of(command).cwd:
+                    os.chdir(self.job.folder)  # an outdir is about to be removed
+        self.printed, self.has_succeeded = log.printed(), code in command.success
 
         measured, problems = output.measurements()
         measured = {"exit_code": code, **measured}
-        if "exit_code" not in self.command.parse:
+        if "exit_code" not in command.parse:
             measured["exit_code"] = code
         program = os.path.basename(words[0])
-        if code < 0:
+        if code in OUT_OF_CPU_TIME and not self.has_succeeded:
+            status, cause = "timeout", f"{PAST_THE_CPU_LIMIT}: {program} got SIGXCPU"
+        elif code < 0:
             status, cause = "crash", f"{program} was killed by {signal_name(-code)}"
-        elif code not in self.command.success:
+        elif not self.has_succeeded:
             status, cause = "error", f"{program} exited with code {code}"
         elif problems:
             status, cause = "error", "; ".join(problems)
         else:
             return measurements_of(measured)
-        raise Failure(status, with_tail(cause, output.tail), measurements_of(measured))
+        raise Failure(status, with_tail(cause, self.printed), measurements_of(measured))
 
-    def _execute(self, words: list[str], output: Output) -> int:
-        pipes = [os.pipe(), os.pipe()]
+    def _enter(self, command: Command, values: Mapping[str, Any]) -> Mapping[Any, Any]:
+        """Go to the run's working folder. Returns its environment."""
+        context = self.job.context_of(command)
+        if not context:
+            return self._encoded_environment
+        os.chdir(context.folder(values, self.job.folder))
+        return self.environment | {"PWD": os.getcwd()} | context.variables(values)
+
+    def _execute(
+        self, words: list[str], environment: Mapping[Any, Any], hear: Callable[[int, bytes], None]
+    ) -> int:
+        pipes = {STDOUT: os.pipe(), STDERR: os.pipe()}
+        streams = {reading: stream for stream, (reading, _) in pipes.items()}
         try:
             try:
                 pid = os.posix_spawnp(
                     words[0],
                     words,
-                    self.environment,
+                    environment,
                     file_actions=[
                         (os.POSIX_SPAWN_OPEN, 0, os.devnull, os.O_RDONLY, 0),
-                        (os.POSIX_SPAWN_DUP2, pipes[0][1], 1),
-                        (os.POSIX_SPAWN_DUP2, pipes[1][1], 2),
+                        (os.POSIX_SPAWN_DUP2, pipes[STDOUT][1], STDOUT),
+                        (os.POSIX_SPAWN_DUP2, pipes[STDERR][1], STDERR),
                     ],
                     setpgroup=0,  # so that a wrapper's `kill 0` reaches only its own processes
                     setsigdef=(signal.SIGPIPE, signal.SIGXFSZ),  # Python ignores these
                 )
             finally:
-                for _, writing in pipes:
+                for _, writing in pipes.values():
                     os.close(writing)
-            streams, ended, last_reads = [reading for reading, _ in pipes], None, 32
-            # A child left in the background may hold the pipes open after the program has ended.
-            while streams and last_reads:
-                ready = select.select(streams, [], [], 0 if ended else 0.05)[0]
-                for stream in ready:
-                    piece = os.read(stream, 1 << 16)
-                    output.add(stream, piece)
-                    self.watch(piece, output.tail)
-                    if not piece:
-                        streams.remove(stream)
-                if ended:
-                    last_reads -= 1
-                elif (waited := os.wait4(pid, os.WNOHANG))[0]:
-                    ended = waited
-            for stream in streams:
-                output.add(stream, b"")
-            _, status, usage = ended or os.wait4(pid, 0)
+            return self._follow(pid, streams, hear)
         except KeyboardInterrupt:  # under `debug`; the terminal does not signal its group
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(pid, signal.SIGKILL)
             raise
         finally:
-            for reading, _ in pipes:
+            for reading, _ in pipes.values():
                 os.close(reading)
+
+    def _follow(self, pid: int, streams: dict[int, int], hear: Callable[[int, bytes], None]) -> int:
+        """Until it has ended. A child left in the background may hold the pipes open after that."""
+        ended, last_reads, is_over = None, 32, False
+        while streams and last_reads:
+            for descriptor in select.select(list(streams), [], [], 0 if is_over else 0.05)[0]:
+                piece = os.read(descriptor, 1 << 16)
+                hear(streams[descriptor] if piece else streams.pop(descriptor), piece)
+            if is_over:
+                last_reads -= 1
+            elif not ended and (waited := os.wait4(pid, os.WNOHANG))[0]:
+                ended = waited
+                # A shell dies of SIGTERM at once, while its solver prints its last words.
+                is_terminated = os.waitstatus_to_exitcode(waited[1]) == -signal.SIGTERM
+                is_over = not (self.has_grace and is_terminated)
+        for stream in streams.values():
+            hear(stream, b"")
+        _, status, usage = ended or os.wait4(pid, 0)
         self.peak_memory = usage.ru_maxrss * 1024
         return os.waitstatus_to_exitcode(status)
 
 
-def with_tail(cause: str, tail: bytes) -> str:
-    text = tail.decode("utf-8", "replace").strip()
+@contextlib.contextmanager
+def _spool(path: str | None) -> Iterator[Callable[[bytes], None] | None]:
+    """Yields a way to append to that file."""
+    if path is None:
+        yield None
+        return
+
+    def append(piece: bytes) -> None:
+        try:
+            while piece:
+                piece = piece[file.write(piece) :]
+        except OSError as error:
+            raise StoreError(f"cannot write {path}: {error.strerror}", error.errno) from None
+
+    with open(path, "wb", buffering=0) as file:
+        yield append
+
+
+def with_tail(cause: str, printed: Printed) -> str:
+    text = (printed.end or printed.start)[-TAIL:].decode("utf-8", "replace").strip()
     return f"{cause}; its output ends:\n{text}" if text else cause

@@ -3,15 +3,15 @@
 import os
 import sys
 
+from sweep.jobs.context import THREAD_COUNTS
 from sweep.launcher.variables import for_a_job
 
 INSIDE_JOB = "SWEEP_INSIDE_JOB"
-ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "BLIS", "NUMBA")
 
 
 def job_environment() -> dict[str, str]:
     """Ours, with one thread for numeric libraries and no way to pose as an MPI rank."""
-    defaults = {f"{library}_NUM_THREADS": "1" for library in ONE_THREAD}
+    defaults = dict.fromkeys(THREAD_COUNTS, "1")
     return {**defaults, **for_a_job(os.environ), INSIDE_JOB: "1"}
 
 

@@ -21,6 +21,7 @@ from sweep.jobs.files import Changed, Dependency
 from sweep.jobs.plain import plain_default
 from sweep.jobs.shapes import ANY, NONE, Either, Record
 from sweep.jobs.spec import Default, JobSpec, Parameter
+from sweep.jobs.words import OUTDIR
 from sweep.results import BUILT_IN
 from sweep.traits import Traits
 
@@ -32,7 +33,7 @@ class Function:
 
     def __init__(self, target: str, import_path: Sequence[str]) -> None:
         self.target, self.import_path = target, tuple(import_path)
-        self.function = _load(target, import_path)
+        self.function = load(target, import_path)
         self.traits: Traits = getattr(self.function, "sweep_traits", Traits())
         self.names = _globals(self.function)
         self.signature = inspect.signature(self.function).parameters
@@ -56,10 +57,14 @@ class Function:
             self.others.shape if self.others else ANY,
         )
 
-    def __call__(self, point: Mapping[str, Any], seed: int, repeat: int) -> dict[str, Any]:
+    def __call__(
+        self, point: Mapping[str, Any], seed: int, repeat: int, outdir: str
+    ) -> dict[str, Any]:
         keywords = self.arguments(point)
         for name in self.extras:
             keywords[name] = seed if name == "seed" else repeat
+        if outdir and OUTDIR in self.parameters and self.parameters[OUTDIR].required:
+            keywords[OUTDIR] = outdir if self.parameters[OUTDIR].kinds == ("str",) else Path(outdir)
         return measurements_of(self.function(**keywords))
 
     def describe(self, identity: str, folder: str) -> JobSpec:
@@ -157,7 +162,7 @@ def _is_package(folder: str) -> bool:
     return os.path.isfile(os.path.join(folder, "__init__.py"))
 
 
-def _load(target: str, import_path: Sequence[str]) -> Callable[..., Any]:
+def load(target: str, import_path: Sequence[str]) -> Callable[..., Any]:
     sys.path += [folder for folder in import_path if folder not in sys.path]
     source, _, name = target.rpartition(":")
     if source.endswith(".py"):

@@ -7,9 +7,10 @@ from typing import Any
 
 from sweep.jobs.spec import Pattern
 
-TAIL = 2000  # bytes of output kept for a failed run
+MOST_MATCHES = 100_000  # under `take: all`
 LONGEST_LINE, END_OF_LONG_LINE = 8 << 20, 1 << 16
 TOO_LONG = f"is in a line of over {LONGEST_LINE >> 20} MB; write it to a file instead"
+OF_A_PATTERN = "measurement "  # how the error of a run starts if a pattern is at fault
 TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -26,22 +27,61 @@ class OpenLine:
             self.end = (self.end + piece)[-END_OF_LONG_LINE:]
 
 
+class Matches:
+    """Those of one pattern's matches that its `take` needs."""
+
+    def __init__(self, pattern: Pattern) -> None:
+        self.pattern, self.regex = pattern, re.compile(pattern.regex, re.MULTILINE)
+        self._texts: list[str] = []
+        self._problem: str | None = None
+
+    def note(self, match: re.Match[str], is_cut: bool = False) -> None:
+        """`is_cut`: it runs into the lost middle of a long line."""
+        take, text = self.pattern.take, match[1 if self.regex.groups else 0]
+        texts, problem = [] if text is None else [text], f"it {TOO_LONG}" if is_cut else None
+        if take == "last" or (take == "first" and not (self._texts or self._problem)):
+            self._texts, self._problem = texts, problem
+        elif take != "first" and not self._problem:
+            self._problem = problem
+            self._texts += texts
+            self._reduce()
+
+    def value(self) -> Any:
+        """ValueError says why there is none."""
+        if self._problem:
+            raise ValueError(self._problem)
+        values = [_typed(text, self.pattern.type) for text in self._texts]
+        if not values and not self.pattern.optional:
+            raise ValueError(f"the pattern {self.pattern.regex!r} matches nothing in the output")
+        if self.pattern.take == "all":
+            return values
+        return values[0] if values else None
+
+    def _reduce(self) -> None:
+        if self.pattern.take == "all":
+            if len(self._texts) > MOST_MATCHES:
+                self._problem = f"it has over {MOST_MATCHES:,} matches"
+            return
+        best = min if self.pattern.take == "least" else max
+        try:
+            self._texts = [best(self._texts, key=_number)] if self._texts else []
+        except ValueError as error:
+            self._problem = str(error)
+
+
 class Output:
-    """The last match of each pattern, and the last line of JSON."""
+    """The matches of each pattern, and the last line of JSON."""
 
     def __init__(self, parse: Mapping[str, Pattern], wants_json: bool) -> None:
-        self.parse, self.wants_json = parse, wants_json
-        self.tail = b""
-        self._found: dict[str, str | None] = {}
-        self._cut: set[str] = set()  # the patterns whose last match runs into a line's lost middle
+        self.wants_json = wants_json
+        self._matches = {name: Matches(pattern) for name, pattern in parse.items()}
         self._record: dict[str, Any] | None = None
         self._record_is_cut = False
         self._open: dict[int, OpenLine] = {}
 
     def add(self, stream: int, piece: bytes) -> None:
         """An empty piece ends the stream."""
-        self.tail = (self.tail + piece)[-TAIL:]
-        if not (self.parse or self.wants_json):
+        if not (self._matches or self.wants_json):
             return
         line = self._open.setdefault(stream, OpenLine())
         first, newline, rest = piece.partition(b"\n")
@@ -61,13 +101,11 @@ class Output:
     def measurements(self) -> tuple[dict[str, Any], list[str]]:
         """And what is wrong with them."""
         measured, problems = dict(self._record or {}), []
-        for name, pattern in self.parse.items():
+        for name, matches in self._matches.items():
             try:
-                if name in self._cut:
-                    raise ValueError(f"it {TOO_LONG}")
-                measured[name] = _typed(self._found.get(name), pattern)
+                measured[name] = matches.value()
             except ValueError as error:
-                problems.append(f"measurement {name!r}: {error}")
+                problems.append(f"{OF_A_PATTERN}{name!r}: {error}")
         if self._record_is_cut:
             problems.append(f"the last JSON object {TOO_LONG}")
         elif self.wants_json and self._record is None:
@@ -75,9 +113,9 @@ class Output:
         return measured, problems
 
     def _read(self, text: str) -> None:
-        for name, pattern in self.parse.items():
-            for match in re.finditer(pattern.regex, text, re.MULTILINE):
-                self._note(name, match, is_cut=False)
+        for matches in self._matches.values():
+            for match in matches.regex.finditer(text):
+                matches.note(match)
         if self.wants_json and "{" in text:
             for line in reversed(text.split("\n")):
                 if line.lstrip().startswith("{"):
@@ -88,38 +126,36 @@ class Output:
                     break
 
     def _read_ends(self, start: str, end: str) -> None:
-        for name, pattern in self.parse.items():
-            regex = re.compile(pattern.regex, re.MULTILINE)
-            for match in regex.finditer(start):
-                self._note(name, match, is_cut=match.end() > len(start) - END_OF_LONG_LINE)
-            for match in regex.finditer(end, 1):  # from 1, since this is no line's start
-                self._note(name, match, is_cut=match.start() == 1)
+        for matches in self._matches.values():
+            for match in matches.regex.finditer(start):
+                matches.note(match, is_cut=match.end() > len(start) - END_OF_LONG_LINE)
+            for match in matches.regex.finditer(end, 1):  # from 1, since this is no line's start
+                matches.note(match, is_cut=match.start() == 1)
         if self.wants_json and start[:100].lstrip().startswith("{"):
             self._record, self._record_is_cut = None, True
-
-    def _note(self, name: str, match: re.Match[str], is_cut: bool) -> None:
-        self._found[name] = match[1 if match.re.groups else 0]
-        (self._cut.add if is_cut else self._cut.discard)(name)
 
 
 def _decoded(data: bytes | bytearray) -> str:
     return data.decode("utf-8", "replace").replace("\r\n", "\n")
 
 
-def _typed(text: str | None, pattern: Pattern) -> Any:
-    if text is None:
-        if pattern.optional:
-            return None
-        raise ValueError(f"the pattern {pattern.regex!r} matches nothing in the output")
+def _number(text: str) -> Any:
+    number = _typed(text, None)
+    if isinstance(number, str) or number != number:
+        raise ValueError(f"{text[:40]!r} is not a number")
+    return number
+
+
+def _typed(text: str, kind: str | None) -> Any:
     readers: dict[str, Callable[[str], Any]] = {
         "int": int,
         "float": float,
         "str": str,
         "bool": lambda word: TRUTH[word.strip().lower()],
     }
-    for kind in [pattern.type] if pattern.type else ["int", "float", "str"]:
+    for attempt in [kind] if kind else ["int", "float", "str"]:
         try:
-            return readers[kind](text)
+            return readers[attempt](text)
         except (ValueError, KeyError):
             continue
-    raise ValueError(f"{text[:40]!r} is not of type {pattern.type}")
+    raise ValueError(f"{text[:40]!r} is not of type {kind}")

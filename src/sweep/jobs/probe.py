@@ -12,9 +12,10 @@ from sweep.errors import SweepError, suggest
 from sweep.jobs.annotations import CHECK_CONSTRAINTS
 from sweep.jobs.arguments import Misfit
 from sweep.jobs.calling import explain
+from sweep.jobs.code import digest
 from sweep.jobs.environment import INSIDE_JOB, job_environment, python_module
 from sweep.jobs.function import Function
-from sweep.jobs.spec import JobSpec
+from sweep.jobs.spec import Checker, JobSpec
 
 TIMEOUT = 600  # seconds
 
@@ -41,6 +42,18 @@ def describe(name: str, folder: str, import_path: Sequence[str] = ()) -> JobSpec
     import_path = [*import_path, folder, os.getcwd(), *map(os.path.abspath, sys.path)]
     spec: JobSpec = _ask(name, "describe", identity, target, folder, [*dict.fromkeys(import_path)])
     return spec
+
+
+def describe_checker(name: str, folder: str) -> Checker:
+    spec = describe(name, folder)
+    hashes = [spec.identity, spec.version, *(module.digest for module in spec.modules)]
+    return Checker(
+        target=spec.target,
+        import_path=spec.import_path,
+        parameters=tuple(spec.parameters),
+        required=tuple(name for name, one in spec.parameters.items() if one.required),
+        digest=digest(repr(hashes)),
+    )
 
 
 def refusal(spec: JobSpec, names: Sequence[str], points: Iterable[Any]) -> tuple[int, str] | None:

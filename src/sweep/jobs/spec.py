@@ -1,10 +1,16 @@
 """What is known about a job without importing it. Runners load this, so it stays light."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+from sweep.jobs.context import Context
 from sweep.jobs.files import Dependency
 from sweep.jobs.shapes import ANY, Shape
+from sweep.jobs.words import OUTDIR
+
+PROGRAM = "program"  # the parameter that chooses among a job's programs
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,19 @@ class Pattern:
     regex: str
     type: str | None = None
     optional: bool = False
+    take: str = "last"  # or first, least, greatest or all
+
+
+@dataclass(frozen=True)
+class Checker:
+    """A command, or else a function."""
+
+    words: tuple[str, ...] = ()
+    target: str = ""  # module:function, or /path/file.py:function
+    import_path: tuple[str, ...] = ()
+    parameters: tuple[str, ...] = ()  # that the function names
+    required: tuple[str, ...] = ()  # those without a default
+    digest: str = ""  # of the function's name and code
 
 
 @dataclass(frozen=True)
@@ -37,6 +56,14 @@ class Command:
     parse: dict[str, Pattern]
     json: bool
     success: tuple[int, ...]
+    check: Checker | None = None
+    # The rest is only for one of several `programs`.
+    context: Context = field(default_factory=Context)
+    depends: tuple[str, ...] = ()  # absolute glob patterns
+    # From `plan.builds`.
+    files: tuple[Dependency, ...] = ()  # that it is made of: checked around each of its runs
+    content: str = ""  # a hash of those, of its words and of its context
+    build: str = ""  # its part of run ids: `content`, or an earlier one that stands for it
 
 
 @dataclass(frozen=True)
@@ -53,9 +80,10 @@ class JobSpec:
     folder: str  # the config's
     target: str = ""  # module:function, or /path/file.py:function
     command: Command | None = None
+    programs: dict[str, Command] = field(default_factory=dict)  # in place of one command
     parameters: dict[str, Parameter] = field(default_factory=dict)
     others: Parameter | None = None  # any parameter that is not named, if it takes such
-    extras: tuple[str, ...] = ()  # of seed and repeat
+    extras: tuple[str, ...] = ()  # of seed, repeat and outdir
     instance: tuple[str, ...] = ()
     measures: dict[str, str] = field(default_factory=dict)
     has_check: bool = False
@@ -70,6 +98,30 @@ class JobSpec:
     depends: tuple[str, ...] = ()  # absolute glob patterns
     verbatim: tuple[str, ...] = ()  # what is written as {text: ...}
     fresh_process: bool = False
+    context: Context = field(default_factory=Context)
     # From `plan.changes`.
     files: tuple[Dependency, ...] = ()  # programs, scripts and `depends`: checked around each run
     fingerprint: Fingerprint = field(default_factory=Fingerprint)
+
+    @cached_property
+    def commands(self) -> dict[str, Command]:
+        """By program, of which a lone command has no name. Empty for a function."""
+        return {"": self.command} if self.command else self.programs
+
+    @property
+    def contexts(self) -> list[Context]:
+        return [self.context_of(command) for command in self.commands.values()] or [self.context]
+
+    @property
+    def has_outdir(self) -> bool:
+        """Whether its runs get a fresh folder."""
+        return OUTDIR in self.extras
+
+    def command_of(self, point: Mapping[str, Any]) -> Command:
+        return self.command or self.programs[point[PROGRAM]]
+
+    def context_of(self, command: Command) -> Context:
+        return self.context.under(command.context) if self.programs else self.context
+
+    def context_for(self, point: Mapping[str, Any]) -> Context:
+        return self.context_of(self.command_of(point)) if self.programs else self.context

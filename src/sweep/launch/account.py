@@ -2,11 +2,10 @@
 
 import contextlib
 import json
-import math
 import time
 from collections.abc import Mapping
 
-from sweep.schedule.budget import RECORDED
+from sweep.schedule.budget import RECORDED, rest_of
 from sweep.store.folder import Folder
 
 READING_SHARE = 0.01  # of the master's time
@@ -25,7 +24,7 @@ class Account:
 
     @property
     def allowance(self) -> float:
-        return math.inf if self.budget is None else self.budget - sum(self.others.values())
+        return rest_of(self.budget, self.others)
 
     def refresh(self) -> None:
         started = time.monotonic()

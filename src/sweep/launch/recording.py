@@ -16,7 +16,7 @@ from sweep.plan import mentions
 from sweep.plan.changes import unwatched_notes
 from sweep.plan.grid import shown
 from sweep.plan.runs import seed_of
-from sweep.results import BUILT_IN, STATUSES
+from sweep.results import BUILT_IN, STATUSES, column_of
 from sweep.schedule.budget import RECORDED
 from sweep.slurm.reports import report_progress
 from sweep.store.provenance import now
@@ -36,6 +36,7 @@ class Recording:
         self.target, self.plan, self.record = target, target.plan, record
         self.describe_hosts: Callable[[], Mapping[str, Any]] = dict
         self.wrong_answers = 0
+        self.logs = str(target.folder.path.absolute() / "logs" / record["id"])
         budget, spent = self.plan.stop.budget, target.outlook.spent
         self.account = Account(target.folder, record["id"], budget, spent)
         self.allowance = self.account.allowance
@@ -45,7 +46,7 @@ class Recording:
         job = self.plan.job
         self._outputs = mentions.OutputWatch(self.plan)
         write_record(target, record)
-        measures = {self._column(name): kind for name, kind in job.measures.items()}
+        measures = {column_of(name, self._reserved): kind for name, kind in job.measures.items()}
         self.writer = Writer(target.folder, record["id"], measures, runs)
 
     def store(self, host: str, outcomes: list[Outcome]) -> None:
@@ -54,7 +55,9 @@ class Recording:
         plan, version, rows = self.plan, self.record["job"]["version"], []
         for run, status, error, wall, cpu, memory, started_at, measured in outcomes:
             if not self._reserved.isdisjoint(measured):
-                measured = {self._column(name, measured): v for name, v in measured.items()}
+                measured = {
+                    column_of(name, self._reserved, measured): v for name, v in measured.items()
+                }
             self._attempts[run] += 1
             self.wrong_answers += bool(measured.get("wrong_answer"))
             run_id = plan.run_id(run)
@@ -98,12 +101,6 @@ class Recording:
             self._update({**self.describe_hosts(), **ending, RECORDED: spent})
         except StoreError as error:
             say(f"warning: {error}. The results stay in the journal, where every command sees them")
-
-    def _column(self, measurement: str, others: Mapping[str, Any] = {}) -> str:
-        name = measurement
-        while name in self._reserved or (name != measurement and name in others):
-            name = f"measured_{name}"
-        return name
 
     def _note_outputs(self) -> None:
         started = time.monotonic()

@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import socket
 import time
 from array import array
 from typing import Any
@@ -9,26 +10,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.errors import SweepError
 from sweep.execute.master import Master
 from sweep.execute.messages import Transport
 from sweep.execute.progress import Progress, say
 from sweep.execute.signals import WARNING, StopRequest
 from sweep.launch.options import FINISHED, SOME_FAILED, UNFINISHED, Options
 from sweep.launch.recording import Recording, write_record
-from sweep.launch.target import open_target, read_outlook
-from sweep.launcher.detection import allocated_cpus
+from sweep.launch.target import open_for_running
+from sweep.launcher.detection import allocated_cpus, allocated_here
 from sweep.plan.runs import Slice
 from sweep.plan.units import spell_duration
 from sweep.results import FAILED
+from sweep.schedule.budget import cores_of
+from sweep.schedule.cores import CorePool
 from sweep.schedule.order import RunQueue
-from sweep.schedule.outlook import needed_columns, outlook_of
+from sweep.schedule.outlook import read_outlook
 from sweep.schedule.scheduler import Scheduler
 from sweep.schedule.telling import rule_of, standing, still_open
 from sweep.slurm.continuing import Cause
 from sweep.slurm.reports import KEPT
 from sweep.store.folder import new_id
 from sweep.store.provenance import provenance
-from sweep.store.reading import Stored, read_stored
+from sweep.store.reading import Stored
 
 SHORTEST_SILENCE, PULSES_A_SECOND = 20.0, 200
 SHOWN_OPEN = 10
@@ -39,7 +43,9 @@ class Session:
 
     def __init__(self, options: Options) -> None:
         self.options = options
-        self.target = target = open_target(options.config, options.results, options.overrides)
+        self.target = target = open_for_running(
+            options.config, options.results, options.overrides, options.accept_change, options.retry
+        )
         self.plan = target.plan
         self.outlook = target.retrying(options.retry, options.retry_before)
         self.admission = target.admit_runs(options.accept_change, options.retry)
@@ -75,6 +81,7 @@ class Session:
 
     def run(self, transport: Transport, stop: StopRequest, mpi_library: str | None) -> int:
         plan, folder, quiet = self.plan, self.target.folder, self.part.task > 0
+        cores = self._core_pool(is_alone=mpi_library is None) if self.runs else None
         becomes_current, displaced = (False, None) if quiet else self.target.displacement()
         warnings = [*self.admission.warnings, displaced, self._idle_masters()]
         for warning in () if quiet else filter(None, warnings):
@@ -108,7 +115,7 @@ class Session:
                 r["id"] for r in self.target.launches if tuple(r["shard"]) == self.options.shard
             ]
             recording.writer.seal_leftovers(earlier)
-        scheduler = self._scheduler(transport.workers)
+        scheduler = self._scheduler(transport.workers, cores)
         progress = Progress(self._title(), len(self.runs), quiet)
         master = Master(plan, scheduler, transport, recording, progress, stop, self.options.pin)
         recording.describe_hosts = master.host_summary
@@ -119,6 +126,8 @@ class Session:
         recording.close(master.reason, master.spent)
         self.outlook = self.outlook.after({**recording.account.others, "this": master.spent})
         rows = recording.writer.rows
+        if cores and master.reason == cores.refusal() and not rows:
+            raise SweepError(cores.refusal())
         self.progressed = rows > 0
         done = f"{rows:,} runs in {spell_duration(time.monotonic() - started)}"
         is_over = scheduler.is_done or self.outlook.is_out_of_budget
@@ -127,16 +136,28 @@ class Session:
             self.cause = _cause(master, stop)
         return self._conclude(done, master.reason if unfinished else None, recording.wrong_answers)
 
-    def _scheduler(self, workers: int) -> Scheduler:
+    def _scheduler(self, workers: int, cores: CorePool | None) -> Scheduler:
         plan, race, estimates = self.plan, self.outlook.race, self.target.estimates()
         silence = plan.limits.silence or max(SHORTEST_SILENCE, 10 * workers / PULSES_A_SECOND)
         if race and race.contests and self.options.sample is None:
             from sweep.schedule.racing import RaceQueue, RacingScheduler
 
             racing = RaceQueue(race, self.runs, estimates, self.stored.ids)
-            return RacingScheduler(racing, workers, silence, self.options.keep_going)
-        queue = RunQueue(self.runs, estimates, plan.seed, workers)
-        return Scheduler(queue, workers, silence, self.options.keep_going)
+            return RacingScheduler(racing, workers, silence, self.options.keep_going, cores)
+        queue = RunQueue(self.runs, estimates, plan.seed, workers, plan.widths)
+        return Scheduler(queue, workers, silence, self.options.keep_going, cores)
+
+    def _core_pool(self, is_alone: bool) -> CorePool | None:
+        """It starts with the master's own cores. Without MPI, those are all that it will have."""
+        if not self.plan.widths:
+            return None
+        # Tasks that MPI does not connect know nothing of each other, so each keeps to its share.
+        share = int(os.environ.get("SLURM_CPUS_PER_TASK", 1)) if self.part.tasks > 1 else None
+        pool = CorePool(self.plan.widths, int(cores_of(self.plan, self.runs).max()), share)
+        pool.add(socket.gethostname(), sorted(os.sched_getaffinity(0)), allocated_here())
+        if is_alone and max(host.size for host in pool.hosts.values()) < pool.widest:
+            raise SweepError(pool.refusal())
+        return pool
 
     def shard_code(self) -> int:
         """For one of several tasks without MPI, whose own runs are done.
@@ -146,9 +167,7 @@ class Session:
         """
         folder, shard = self.target.folder, Slice(*self.options.shard)
         before = self.options.retry_before or self._created_at
-        stored = read_stored(folder, self.plan, needed_columns(self.plan))
-        launches = folder.records("launches")
-        stored = outlook_of(self.plan, stored, launches, self.options.retry, before).stored
+        stored = read_outlook(folder, self.plan, self.options.retry, before).stored
         is_done = not (stored.left(self.options.retry, before) & stored.within(shard)).any()
         has_failures = any(stored.counts(shard)[status] for status in FAILED)
         return SOME_FAILED if is_done and has_failures else FINISHED
@@ -157,7 +176,7 @@ class Session:
         """What a Slurm allocation holds but this launch leaves unused, if anything."""
         cpus = allocated_cpus()
         busy = min(workers, len(self.runs)) * self.part.tasks + has_own_core
-        if sum(cpus) <= busy:
+        if sum(cpus) <= busy * max(self.plan.widths or [1]):
             return None
         if len(self.runs) <= workers:
             advice = "there are no more runs"
@@ -179,8 +198,7 @@ class Session:
         """Of the whole sweep, and so from its folder: other shards may have been at work."""
         from sweep.schedule.summary import summary_of
 
-        folder = self.target.folder
-        stopping = summary_of(read_outlook(folder, self.plan, folder.records("launches")))
+        stopping = summary_of(read_outlook(self.target.folder, self.plan))
         lines = still_open(stopping) if stopping.is_out_of_budget else []
         if len(lines) > SHOWN_OPEN:
             lines[SHOWN_OPEN:] = [f"{len(lines) - SHOWN_OPEN:,} more, which `status` lists"]

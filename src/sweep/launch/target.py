@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import SweepError
+from sweep.execute.progress import say
+from sweep.launch.rereading import reread
 from sweep.plan.changes import (
     Changes,
     Versions,
@@ -26,11 +28,11 @@ from sweep.plan.precedent import Precedent
 from sweep.plan.runs import Plan
 from sweep.plan.stored import with_current_job, with_resources
 from sweep.plan.units import spell_duration
-from sweep.results import CENSORED
+from sweep.results import CENSORED, CPU_LIMIT
 from sweep.schedule.estimates import Estimates
-from sweep.schedule.outlook import Outlook, needed_columns, outlook_of
+from sweep.schedule.outlook import Outlook, outlook_of, read_outlook
 from sweep.store.folder import MANIFEST, Folder, find_sweeps, read_plan_file
-from sweep.store.reading import Stored, read_stored, statuses_in
+from sweep.store.reading import Stored, statuses_in
 
 Location = str | os.PathLike[str]
 
@@ -124,7 +126,7 @@ class Target:
             return True, None
         if _lays_out_the_same(current, self.plan):
             return True, None
-        theirs = read_outlook(self.folder, current, self.launches).stored
+        theirs = read_outlook(self.folder, current).stored
         only_theirs = ~np.isin(theirs.ids, self.stored.ids)
         hidden = int((theirs.left() & only_theirs).sum())
         if not hidden:
@@ -152,17 +154,43 @@ class Target:
         return self.versions.changes(self.plan.job, self._used)
 
     def _lower_limits(self) -> str | None:
-        limits = self.stored.by_run("run_limit")[self.stored.having(["timeout"])]
-        lower = limits[limits < (self.plan.limits.time or np.inf)]
-        if not len(lower):
-            return None
-        return (
-            f"{len(lower):,} runs timed out under a lower limit than this one, so tables judge "
-            f"all runs at {spell_duration(lower.min())}; --retry timeout repeats them"
-        )
+        now = {"run_limit": self.plan.limits.time, CPU_LIMIT: self.plan.limits.cpu_time}
+        timed_out = self.stored.having(["timeout"])
+        for column in [name for name in now if name in self.stored.table.schema.names]:
+            limits = self.stored.by_run(column)[timed_out]
+            if len(lower := limits[limits < (now[column] or np.inf)]):
+                effect = f", so tables judge all runs at {spell_duration(lower.min())}"
+                kind, effect = ("CPU limit", "") if column == CPU_LIMIT else ("limit", effect)
+                return (
+                    f"{len(lower):,} runs timed out under a lower {kind} than this one{effect}; "
+                    "--retry timeout repeats them"
+                )
+        return None
 
 
-def open_target(source: Source, results: Location | None, overrides: Sequence[str] = ()) -> Target:
+def open_for_running(
+    source: Source,
+    results: Location | None,
+    overrides: Sequence[str],
+    accept_change: bool,
+    retry: Sequence[str],
+) -> Target:
+    """With the kept logs read again, if patterns have changed. It may refuse a changed job."""
+    target = open_target(source, results, overrides, accept_change)
+    if not target.stored.outdated:
+        return target
+    target.admit_runs(accept_change, retry)
+    count = reread(target.folder, target.plan)
+    say(f"{target.plan.name}: the patterns have changed; read the logs of {count:,} runs again")
+    return replace(target, outlook=read_outlook(target.folder, target.plan))
+
+
+def open_target(
+    source: Source,
+    results: Location | None,
+    overrides: Sequence[str] = (),
+    accepts_builds: bool = False,
+) -> Target:
     """`source` is a config, a sweep's folder, or a plan that `submit` froze in one."""
     path = None if isinstance(source, Mapping) else Path(source)
     launches: list[dict[str, Any]] = []
@@ -187,6 +215,7 @@ def open_target(source: Source, results: Location | None, overrides: Sequence[st
             unwatched=[_span(launch) for launch in launches if "format_1" not in launch["job"]],
             imported={label for launch in launches for label in launch.get("imported", ())},
             statuses=lambda: statuses_in(folder),
+            accepts_builds=accepts_builds,
         )
 
     is_folder = path is not None and (path / MANIFEST).is_file()
@@ -203,12 +232,8 @@ def open_target(source: Source, results: Location | None, overrides: Sequence[st
     else:
         plan = read_plan(source, overrides, precedent_of)
     folder = folder_of(plan.name)
-    outlook = read_outlook(folder, plan, launches)
+    outlook = read_outlook(folder, plan)
     return Target(plan, folder, outlook, launches, frozen, bool(overrides))
-
-
-def read_outlook(folder: Folder, plan: Plan, launches: Sequence[Mapping[str, Any]]) -> Outlook:
-    return outlook_of(plan, read_stored(folder, plan, needed_columns(plan)), launches)
 
 
 def sweeps_at(path: str, results: Location | None, overrides: Sequence[str]) -> list[Folder]:
@@ -245,7 +270,8 @@ def _upgraded(frozen: Plan, precedent: Precedent) -> Plan:
 
 def _lays_out_the_same(one: Plan, other: Plan) -> bool:
     def layout(plan: Plan) -> tuple[Any, ...]:
-        return plan.job.identity, plan.seed, plan.repeats, plan.omitted, plan.grid
+        builds = {name: program.build for name, program in plan.job.programs.items()}
+        return plan.job.identity, builds, plan.seed, plan.repeats, plan.omitted, plan.grid
 
     return layout(one) == layout(other)
 

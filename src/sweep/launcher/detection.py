@@ -47,10 +47,15 @@ def detect(environment: Environment = os.environ) -> Launcher | None:
 def usable_cores(environment: Environment = os.environ) -> int:
     """The cores that this process may use, and inside an allocation no more than it has here."""
     cores = len(os.sched_getaffinity(0))
+    return max(min(cores, allocated_here(environment) or cores), 1)
+
+
+def allocated_here(environment: Environment = os.environ) -> int | None:
+    """How many of this node's cores the Slurm job has; None outside one."""
     for name in ("SLURM_CPUS_ON_NODE", "SLURM_JOB_CPUS_PER_NODE"):
         if allocated := re.match(r"\d+", environment.get(name, "")):
-            return max(min(cores, int(allocated[0])), 1)
-    return cores
+            return int(allocated[0])
+    return None
 
 
 def allocated_cpus(environment: Environment = os.environ) -> list[int]:

@@ -5,7 +5,6 @@ a result depends on is in the job's fingerprint, which `fingerprinted` lists. La
 and a row's `job_version` names it. `Versions` reads those records and says what has changed.
 """
 
-import glob
 import json
 import os
 from collections.abc import Collection, Iterable, Mapping
@@ -13,14 +12,11 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, combinations, count
 from typing import Any
 
-from sweep.errors import SweepError
 from sweep.jobs import code
 from sweep.jobs.code import digest
-from sweep.jobs.files import NOT_CONTENT, Dependency, InputFile, content_digest
-from sweep.jobs.function import as_modules
-from sweep.jobs.spec import Fingerprint, JobSpec
-from sweep.plan import mentions
-from sweep.plan.mentions import Mention
+from sweep.jobs.files import NOT_CONTENT, Dependency, content_digest
+from sweep.jobs.spec import Fingerprint, JobSpec, Pattern
+from sweep.plan import dependencies, mentions
 from sweep.plan.precedent import Precedent
 from sweep.plan.runs import Plan
 
@@ -28,6 +24,9 @@ from sweep.plan.runs import Plan
 PATTERN, DEFAULT, MATCHES, KEY = "the pattern for ", "the default of ", "what matches ", "the key "
 IMPORTS = "what is imported by "
 SETTINGS = (PATTERN, DEFAULT, MATCHES, KEY, IMPORTS)
+UNSET = "none"
+# Fingerprints from before these keys lack them, which is to say that they were not set.
+LATER_KEYS = tuple(KEY + key for key in ("env", "cwd", "cores", "check"))
 ELSEWHERE = "its config was in "
 CODE = "job"  # the part for the job's own file, or its version
 
@@ -36,54 +35,98 @@ Changes = dict[str, dict[str, str | None]]  # by version: each part that differs
 
 def fingerprinted(plan: Plan, precedent: Precedent) -> tuple[JobSpec, list[str]]:
     """The job with everything that its results depend on found and hashed, and any warnings."""
-    job = plan.job
-    named = [mention for mention in mentions.mentions(plan) if not precedent.is_output(mention)]
-    programs = _programs(plan, named)
-    imports = _imports_of_scripts(plan, programs)
-    programs += {module.path: module for module in chain(*imports.values())}.values()
-    depends = {pattern: _matches(pattern, job.folder) for pattern in job.depends}
+    job, commands = plan.job, mentions.each_command(plan)
+    if job.programs:
+        builds = {name: dependencies.built(name, own, precedent) for name, own in commands.items()}
+        job = replace(job, programs=builds)
+    in_ids = {file.label: file.path for one in job.programs.values() for file in one.files}
+    found = [dependencies.parts_of(own, precedent) for own in commands.values()]
+    programs = [file for one in found for file in one.files if file.path not in in_ids.values()]
+    imports = {k: v for one in found for k, v in one.imports.items() if k not in in_ids}
+    depends = {pattern: dependencies.matches(pattern, job.folder) for pattern in job.depends}
     listed = list(chain(*depends.values()))
-    guessed, notes = _guessed_inputs(named, {file.path for file in (*programs, *listed)})
-    for script in () if job.depends else _python_scripts(plan, programs):
+    named = [mention for mention in mentions.mentions(plan) if not precedent.is_output(mention)]
+    known = {*in_ids.values(), *(file.path for file in (*programs, *listed))}
+    guessed, notes = dependencies.guessed_among(named, known)
+    notes += precedent.rebuilt(job)
+    has_depends = job.depends or any(command.depends for command in job.programs.values())
+    for script in () if has_depends else chain(*(one.scripts for one in found)):
         if code.imports_by_name(script.path):
             notes.append(f"{script.label} imports modules by name; list them under `depends`")
     modules = [*job.modules, *_late_modules(job, precedent.imported)]
 
     parts = {file.label: file.digest for file in (*guessed, *listed, *programs[::-1], *modules)}
     # A module that moves gets another label, so only this shows that its content differs.
-    for label, own in ({CODE: job.modules[1:]} if job.modules else imports).items():
-        parts[IMPORTS + label] = _hashed(sorted(module.digest for module in own))
+    for label, imported in ({CODE: job.modules[1:]} if job.modules else imports).items():
+        parts[IMPORTS + label] = _hashed(sorted(module.digest for module in imported))
     for pattern, matches in depends.items():
         labels = [file.label for file in matches]
         parts[MATCHES + os.path.relpath(pattern, job.folder)] = _hashed(labels)
-    parts |= {DEFAULT + name: _hashed(v) for name, v in job.inner_defaults.items()}
-    parts[KEY + "fresh_process"] = str(job.fresh_process)
-    if job.command:
-        for name, parse in job.command.parse.items():
-            parts[PATTERN + name] = _hashed([parse.regex, parse.type, parse.optional])
-        parts[KEY + "json"] = str(job.command.json)
-        parts[KEY + "success"] = str(sorted(set(job.command.success)))
-    elif not job.modules:
-        parts[CODE] = f"version {job.version}"
+    parts |= _setting_parts(job)
+    for name, own in commands.items():
+        parts |= _command_parts(f" of {name}" if name else "", own, precedent)
 
     fingerprint = Fingerprint(parts, _format_1_parts(job, [*programs, *guessed]))
-    found = replace(job, modules=tuple(modules), files=(*programs, *listed))
-    return replace(found, fingerprint=fingerprint), notes
+    job = replace(job, modules=tuple(modules), files=(*programs, *listed))
+    return replace(job, fingerprint=fingerprint), notes
 
 
-def differences(old: Fingerprint, new: Fingerprint) -> list[str]:
+def _setting_parts(job: JobSpec) -> dict[str, str]:
+    parts = {DEFAULT + name: _hashed(value) for name, value in job.inner_defaults.items()}
+    parts[KEY + "fresh_process"] = str(job.fresh_process)
+    for key, value in vars(job.context).items():
+        parts[KEY + key] = _hashed(value) if value else UNSET
+    if not (job.commands or job.modules):
+        parts[CODE] = f"version {job.version}"
+    return parts
+
+
+def _command_parts(suffix: str, plan: Plan, precedent: Precedent) -> dict[str, str]:
+    command = plan.job.command
+    assert command is not None
+    parts = {
+        f"{KEY}json{suffix}": str(command.json),
+        f"{KEY}success{suffix}": str(sorted(set(command.success))),
+        f"{KEY}check{suffix}": UNSET,
+    }
+    if checker := command.check:
+        files = [file.digest for file in dependencies.checker_files(plan, precedent)]
+        parts[f"{KEY}check{suffix}"] = _hashed([checker.words, checker.digest, files])
+    if not suffix:  # only a lone command can have results from before logs were kept
+        parts |= {PATTERN + name: pattern_digest(one) for name, one in command.parse.items()}
+    return parts
+
+
+def pattern_digest(pattern: Pattern) -> str:
+    taking = [] if pattern.take == "last" else [pattern.take]
+    return _hashed([pattern.regex, pattern.type, pattern.optional, *taking])
+
+
+def patterns_of(job: JobSpec) -> dict[str, dict[str, str]]:
+    """By program, a hash of each pattern. Launches record this, if they keep logs."""
+    return {
+        program: {name: pattern_digest(pattern) for name, pattern in command.parse.items()}
+        for program, command in job.commands.items()
+    }
+
+
+def differences(old: Fingerprint, new: Fingerprint, has_logs: bool = False) -> list[str]:
     """The parts that make results of `old` unfit to stand for `new`.
 
     A part that only one has is none of them: it belongs to other runs, or was only just named
-    under `depends`. But a new pattern is, since the old rows lack its measurement.
+    under `depends`. But a new pattern is, unless the old runs have logs to read it from.
     """
     before, now = (
         (old.parts, new.parts) if old.parts and new.parts else (old.format_1, new.format_1)
     )
-    return [
+    changed = [
         part
         for part, value in now.items()
         if before.get(part, None if part.startswith(PATTERN) else value) != value
+        and not (has_logs and part.startswith(PATTERN))
+    ]
+    return changed + [
+        part for part in LATER_KEYS if part not in old.parts and new.parts.get(part, UNSET) != UNSET
     ]
 
 
@@ -97,6 +140,7 @@ class Version:
     homes: set[tuple[str, str]] = field(default_factory=set)  # see `Versions.home`
     # The parts, each with its new hash, by which the user has accepted that a later job differs.
     accepted: set[tuple[str, str | None]] = field(default_factory=set)
+    has_logs: bool = True  # whether all its launches kept them
 
     def learn(self, fingerprint: Fingerprint) -> None:
         """What was recorded first stays."""
@@ -115,6 +159,7 @@ class Versions:
         for launch in launches:
             job = launch["job"]
             version = self.known.setdefault(job["version"], Version(job["version"], job["name"]))
+            version.has_logs &= "patterns" in launch
             if "format_1" not in job:  # such a launch began only if earlier results were accepted
                 version.learn(Fingerprint(format_1=job["fingerprint"]))
                 for earlier in self.known.values():
@@ -136,7 +181,9 @@ class Versions:
         """For each `used` version, what has changed since that the user has not accepted."""
         found = {}
         for version in [version for name, version in self.known.items() if name in used]:
-            now = job.fingerprint.parts if version.fingerprint.parts else job.fingerprint.format_1
+            now = job.fingerprint.parts
+            if not version.fingerprint.parts:
+                now = {part: now.get(part, UNSET) for part in LATER_KEYS} | job.fingerprint.format_1
             parts = {part: now.get(part) for part in self._differences(version, job)}
             if unaccepted := dict(pair for pair in parts.items() if pair not in version.accepted):
                 found[version.name] = unaccepted
@@ -154,7 +201,7 @@ class Versions:
         for old, new in combinations([v for v in self.known.values() if v.name in used], 2):
             if old.job != new.job:
                 return f"runs of different jobs ({old.job} and {new.job})"
-            parts = differences(old.fingerprint, new.fingerprint)
+            parts = differences(old.fingerprint, new.fingerprint, old.has_logs)
             if parts or any(part.startswith(ELSEWHERE) for part, _ in old.accepted):
                 return (
                     f"runs from before and after the job changed ({spelt(parts) or 'its folder'})"
@@ -164,7 +211,7 @@ class Versions:
     def record(self, job: JobSpec, accepted: Changes) -> dict[str, Any]:
         """A launch's `job` entry. The version's name stays for as long as nothing differs."""
         same = self._same_as(job)
-        kept = [v.name for v in same if not differences(job.fingerprint, v.fingerprint)]
+        kept = [v.name for v in same if not differences(job.fingerprint, v.fingerprint, v.has_logs)]
         fresh = (_hashed([job.identity, job.fingerprint.parts, n])[:8] for n in count())
         return {
             "name": job.identity,
@@ -188,11 +235,11 @@ class Versions:
         return [version for version in versions if not self._differences(version, job)]
 
     def _differences(self, version: Version, job: JobSpec) -> list[str]:
-        if parts := differences(version.fingerprint, job.fingerprint):
+        if parts := differences(version.fingerprint, job.fingerprint, version.has_logs):
             return parts
         # Two configs of one name share a results folder, and each may read files beside itself.
         here, from_results = self.home(job)
-        is_installed = not job.command and ":" not in job.identity
+        is_installed = not job.commands and ":" not in job.identity
         if is_installed or any(here == a or from_results == b for a, b in version.homes):
             return []
         return [
@@ -241,75 +288,6 @@ def _hashed(value: Any) -> str:
     return digest(json.dumps(value, sort_keys=True))
 
 
-def _programs(plan: Plan, named: Iterable[Mention]) -> list[Dependency]:
-    """The command's programs and scripts."""
-    if not plan.job.command:
-        return []
-    paths = {}
-    for label, path in mentions.programs(plan.job, plan.grid):
-        if path is None:
-            raise SweepError(f"the program {label!r} is not found, or is not executable")
-        paths[label] = path
-    paths |= {mention.label: mention.path for mention in named if mention.is_program}
-    return [Dependency.read(label, path) for label, path in paths.items()]
-
-
-def _python_scripts(plan: Plan, programs: Iterable[Dependency]) -> list[Dependency | InputFile]:
-    inputs = [file for file in plan.inputs if file.path.endswith(".py")] if plan.job.command else []
-    own = [file for file in programs if not code.is_installed(file.path)]
-    files: list[Dependency | InputFile] = [*own, *inputs]
-    return [
-        file for file in files if os.path.isfile(file.path) and code.is_python_script(file.path)
-    ]
-
-
-def _imports_of_scripts(plan: Plan, programs: Iterable[Dependency]) -> dict[str, list[Dependency]]:
-    """For each Python script that a command runs, the user's modules that it imports."""
-    job, found = plan.job, {}
-    for script in _python_scripts(plan, programs):
-        beside = os.path.dirname(os.path.realpath(script.path))
-        near = [job.folder, beside, os.path.dirname(beside)]
-        roots = [beside, *mentions.python_path(job), *code.added_to_path(script.path, near)]
-        paths = code.imported_files([script.path], roots, as_script=True)[1:]
-        own = as_modules([path for path in paths if not code.is_installed(path)], job.folder)
-        # A script that is an input has other runs once it is edited, to import something else.
-        is_input = isinstance(script, InputFile)
-        found[f"{script.label}@{content_digest(script.path)[:8]}" if is_input else script.label] = (
-            own
-        )
-    return found
-
-
-def _matches(pattern: str, folder: str) -> list[Dependency]:
-    paths = [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern, recursive=True))
-    if not paths:
-        raise SweepError(f"depends: nothing matches {pattern}")
-    return [Dependency.read(os.path.relpath(path, folder), path) for path in paths]
-
-
-def _guessed_inputs(
-    named: Iterable[Mention], known: Collection[str]
-) -> tuple[list[Dependency], list[str]]:
-    found, notes = [], {}
-    for mention in named:
-        if mention.path in known or not (
-            os.path.isfile(mention.path) or os.path.isdir(mention.path)
-        ):
-            continue
-        try:
-            if not mentions.is_too_large(mention.path):
-                found.append(Dependency.read(mention.label, mention.path))
-                continue
-            cause = "it is large"
-        except OSError as error:
-            cause = f"{error.filename} cannot be read"
-        notes[mention.origin] = (
-            f"a change to {mention.label} would go unnoticed, since {cause}; list it under "
-            f"`depends` if it is an input, or else write it as {{text: {mention.label}}}"
-        )
-    return found, list(notes.values())
-
-
 def _late_modules(job: JobSpec, labels: Iterable[str]) -> list[Dependency]:
     unknown = set(labels) - {module.label for module in job.modules} if job.modules else ()
     paths = {label: os.path.normpath(os.path.join(job.root, label)) for label in sorted(unknown)}
@@ -324,6 +302,8 @@ def _format_1_parts(job: JobSpec, named: Iterable[Dependency]) -> dict[str, str]
     if job.command:
         parts = {PATTERN + name: digest(p.regex) for name, p in job.command.parse.items()}
         return parts | {file.label: file.digest for file in named if not file.is_python}
+    if job.programs:
+        return {}
     if not job.modules or not job.modules[0].is_python:
         return {CODE: f"version {job.version}"}
     return {m.label: code.format_1_digest(m.path) or "" for m in job.modules if m.is_python}

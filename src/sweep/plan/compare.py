@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from sweep.errors import suggest
+from sweep.jobs.spec import PROGRAM
 from sweep.plan.document import Map, Node, Place, is_null
 from sweep.plan.grid import among, shown
 from sweep.plan.runs import Plan
@@ -21,6 +22,7 @@ class CompareSection(Section):
     by: Names = ()
     block: str | None = None
     par: Annotated[float, Field(ge=1, le=1e6)] | None = None
+    anytime: bool | None = None
 
 
 def check_name(name: str, plan: Plan, place: Place) -> None:
@@ -46,11 +48,18 @@ def read_compare(node: Any, values: Values, plan: Plan) -> Compare | None:
             listing = ", ".join(str(shown(value)) for value in taken[:20])
             raise name.place.error(f"the baseline is not in the grid: {name} takes {listing}")
         baseline[str(name)] = shown(found[0])
+    for name in plan.grid.unused.get(baseline.get(PROGRAM, ""), ()):
+        if name in baseline:
+            baseline[name] = None  # as its rows have it
     measures = [*plan.job.measures, "wall_time", "cpu_time", "peak_memory"]
     metric = section.metric or _default_metric(plan)
     if plan.job.measures and metric not in measures:
         raise node.place_of("metric").error(
             f"the job does not measure {metric!r}; {suggest(metric, measures)}"
+        )
+    if section.anytime and metric in ("wall_time", "cpu_time"):
+        raise node.place_of("anytime").error(
+            f"anytime counts a time-out as solved at the value that it has, which suits no {metric}"
         )
     if section.goal == "max" and section.metric is None:
         raise node.place_of("goal").error("goal: max needs a `metric`; the default one is a time")
@@ -67,6 +76,7 @@ def read_compare(node: Any, values: Values, plan: Plan) -> Compare | None:
         par=section.par or 1.0,
         goal=section.goal,
         par_given=section.par is not None,
+        anytime=section.anytime,
     )
 
 

@@ -1,10 +1,9 @@
 """From a config to a plan, with everything checked before anything runs."""
 
-import glob
 import json
 import os
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,16 +11,18 @@ from typing import Any
 from sweep.errors import SweepError
 from sweep.jobs import probe, shapes
 from sweep.jobs.files import InputFile
-from sweep.jobs.spec import JobSpec
-from sweep.plan import document, layers, programs
+from sweep.jobs.spec import PROGRAM, JobSpec
+from sweep.jobs.words import names_in
+from sweep.plan import document, layers, placeholders, programs
 from sweep.plan.changes import fingerprinted
 from sweep.plan.compare import check_name, read_compare, with_stop
-from sweep.plan.document import Map, Node, Place, Seq, Text, is_null
+from sweep.plan.document import Map, Node, Place, Text, is_null
 from sweep.plan.layout import lay_out
+from sweep.plan.objects import as_in_a_file
 from sweep.plan.precedent import Precedent
 from sweep.plan.runs import Plan
 from sweep.plan.sections import Limits, Slurm, Top, checked, folder_name
-from sweep.plan.values import Values, resolve
+from sweep.plan.values import Values, patterns_of, resolve
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -32,7 +33,11 @@ def read_plan(
     precedent_of: Callable[[str], Precedent] = lambda name: Precedent(),
 ) -> Plan:
     """`precedent_of` gives what has been settled for the sweep of a given name."""
-    tree, top = _read(source, overrides)
+    tree, top = _read(source, [one for one in overrides if not layers.may_name_a_key(one)])
+    job = _job(tree["job"])
+    if any(map(layers.may_name_a_key, overrides)):
+        words = (word for command in job.commands.values() for word in command.words)
+        tree, top = _read(source, overrides, {*job.parameters, *names_in(words)})
     stem = "sweep" if isinstance(source, Mapping) else Path(source).stem
     try:
         name = folder_name(top.name or stem)
@@ -42,23 +47,25 @@ def read_plan(
     slurm = checked(Slurm, layers.with_profile(tree.get("slurm")), "slurm")
     precedent = precedent_of(name)
 
-    job = _job(tree["job"])
+    job = replace(job, context=programs.read_context(tree, job.folder))
+    job = programs.with_outdir(job, _given_names(tree) | _included_names(tree))
     values = Values(job, _fetchable(tree), precedent)
-    grid = lay_out(tree, values, top.repeats)
+    grid = lay_out(tree, values, top.repeats, top.seed)
     values.report_missing()
     job = replace(
         job,
-        depends=_depends(tree.get("depends")),
+        depends=patterns_of(tree.get("depends")),
         verbatim=(*job.verbatim, *values.verbatim),
         fresh_process=top.fresh_process,
     )
+    if job.programs:  # one that the grid leaves out need not even be installed
+        job = replace(job, programs={name: job.programs[name] for name in grid.values(PROGRAM)})
+        grid = replace(grid, unused=placeholders.unused_by_program(job, grid))
     plan = Plan(name, job, top.seed, top.repeats, grid, precedent.omitted(job), limits, slurm)
     plan = with_stop(_with_analysis(plan, tree, top, values), tree.get("stop"))
+    _check_included(plan, tree)
 
-    notes = list(values.notes)
-    if job.command:
-        programs.check_words(job.command, plan, tree["job"].place)
-        notes += programs.unused_parameters(job.command, plan)
+    notes = [*values.notes, *placeholders.check(plan, tree)]
     given = _given_names(tree)
     try:
         notes += precedent.changed_defaults(job, [n for n in job.parameters if n not in given])
@@ -71,7 +78,13 @@ def read_plan(
 
 
 def _given_names(tree: Map) -> set[str]:
-    return {str(name) for key in ("params", "grid") for name in tree.get(key, ())}
+    sample = tree.get("sample")
+    sampled = sample.get("over", ()) if isinstance(sample, Map) else ()
+    return set(map(str, [*tree.get("params", ()), *tree.get("grid", ()), *sampled]))
+
+
+def _included_names(tree: Map) -> set[str]:
+    return {str(name) for entry in tree.get("include", ()) for name in entry}
 
 
 def _with_analysis(plan: Plan, tree: Map, top: Top, values: Values) -> Plan:
@@ -79,8 +92,9 @@ def _with_analysis(plan: Plan, tree: Map, top: Top, values: Values) -> Plan:
     for parameter in top.instance:
         check_name(parameter, plan, tree.place_of("instance"))
     blocked = (*compare.by, compare.block) if compare and compare.block else ()
-    by = compare.by if compare and plan.files else ()
-    guessed = tuple(dict.fromkeys([*plan.files, *by, *blocked]))
+    files = [name for name in plan.files if name not in plan.partial]
+    by = compare.by if compare and files else ()
+    guessed = tuple(dict.fromkeys([*files, *by, *blocked]))
     declared = top.instance or plan.job.instance
     return replace(
         plan,
@@ -95,8 +109,6 @@ def _check_points(plan: Plan, tree: Map) -> None:
     job, place = plan.job, tree.place_of("grid" if "grid" in tree else "params")
     if not plan.points:
         raise tree.place_of("exclude").error("exclude leaves no runs")
-    if job.command:
-        _check_included(plan, tree, programs.placeholders(job.command))
     # Only the job's own classes can say whether they take a value.
     built = {
         name: plan.grid.values(name)
@@ -117,17 +129,19 @@ def _check_points(plan: Plan, tree: Map) -> None:
         raise place.error(f"{refused[1]} (at {point})" if point else refused[1])
 
 
-def _check_included(plan: Plan, tree: Map, needed: set[str]) -> None:
+def _check_included(plan: Plan, tree: Map) -> None:
     """A command would get the word `null` for a parameter that only some entries give."""
     entries: Any = tree.get("include", [])
-    given = _given_names(tree)
+    given, needed = _given_names(tree), placeholders.needed_as_one_word(plan.job)
     for name in [name for entry in entries for name in entry if name in needed]:
-        position = plan.names.index(name)
         is_doubtful = name not in given or any(is_null(e[name]) for e in entries if name in e)
-        if is_doubtful and any(point[position] is None for point in plan.points):
+        points = map(plan.parameters, range(len(plan.points)) if is_doubtful else ())
+        unused = plan.grid.unused
+        if any(p[name] is None and name not in unused.get(p.get(PROGRAM, ""), ()) for p in points):
             raise name.place.error(
                 f"the command needs {{{name}}}, but `include` leaves it null in some runs; "
-                f"give {name} a value under params or grid, and in no entry null"
+                f"give {name} a value under params or grid, and in no entry null, or write "
+                f"{{*{name}}} for no word"
             )
 
 
@@ -150,20 +164,6 @@ def _merged_files(plan: Plan, values: Values) -> list[str]:
     return [note] if pairs else []
 
 
-def _depends(node: Node | None) -> tuple[str, ...]:
-    patterns = []
-    for item in node if isinstance(node, Seq) else [node] if node is not None else []:
-        if not isinstance(item, Text) or is_null(item):
-            raise item.place.error("depends takes a list of files, folders and glob patterns")
-        pattern = resolve(item)
-        if not os.path.exists(pattern):
-            pattern = os.path.join(glob.escape(str(item.place.folder)), os.path.expanduser(item))
-            if not glob.glob(pattern, recursive=True):
-                raise item.place.error(f"depends: nothing matches {item} in {item.place.folder}")
-        patterns.append(pattern)
-    return tuple(patterns)
-
-
 def read_site(source: Source, overrides: Sequence[str] = ()) -> Slurm:
     """A config's `slurm` section, without loading its job."""
     tree, _ = _read(source, overrides)
@@ -173,7 +173,7 @@ def read_site(source: Source, overrides: Sequence[str] = ()) -> Slurm:
 def wanted_files(source: Source, overrides: Sequence[str] = ()) -> dict[str, str]:
     """The files under `fetch` that the grid uses: each one's path and hash."""
     tree, _ = _read(source, overrides)
-    nodes = [tree[key] for key in ("params", "grid", "include") if key in tree]
+    nodes = [tree[key] for key in ("params", "grid", "sample", "include") if key in tree]
     used, globbed = set(), False
     while nodes:
         node = nodes.pop()
@@ -185,17 +185,16 @@ def wanted_files(source: Source, overrides: Sequence[str] = ()) -> dict[str, str
     return {path: key for path, key in _fetchable(tree).items() if globbed or path in used}
 
 
-def _read(source: Source, overrides: Sequence[str]) -> tuple[Map, Top]:
+def _read(
+    source: Source, overrides: Sequence[str], parameters: Collection[str] = ()
+) -> tuple[Map, Top]:
     if isinstance(source, Mapping):
-        try:
-            text = json.dumps(dict(source), default=os.fspath, ensure_ascii=False)
-        except TypeError as error:
-            raise SweepError(f"a config holds only what YAML can: {error}") from None
+        text = json.dumps(as_in_a_file(source), ensure_ascii=False)
         tree = document.parse(text, Place("config", None, Path.cwd()))
         assert isinstance(tree, Map)
     else:
         tree = document.read(Path(source))
-    tree = layers.overridden(layers.extended(tree), overrides)
+    tree = layers.overridden(layers.extended(tree), overrides, parameters)
     top = checked(Top, tree, "a config")
     for key in [key for key, node in tree.items() if is_null(node)]:
         del tree[key]

@@ -3,8 +3,9 @@
 from dataclasses import asdict, fields, replace
 from typing import Any
 
+from sweep.jobs.context import Context
 from sweep.jobs.files import Dependency, InputFile
-from sweep.jobs.spec import Command, Default, Fingerprint, JobSpec, Parameter, Pattern
+from sweep.jobs.spec import Checker, Command, Default, Fingerprint, JobSpec, Parameter, Pattern
 from sweep.plan.grid import Axis, Grid
 from sweep.plan.runs import Plan, own_defaults
 from sweep.plan.sections import Limits, Slurm, Stop
@@ -21,10 +22,14 @@ def freeze(plan: Plan) -> Json:
         "seed": plan.seed,
         "repeats": plan.repeats,
         "blocks": [
-            [{"names": axis.names, "rows": _packed(axis.rows)} for axis in block]
+            [
+                {"names": axis.names, "rows": _packed(axis.rows), "is_sample": axis.is_sample}
+                for axis in block
+            ]
             for block in plan.grid.blocks
         ],
         "exclude": [{name: _packed(row) for name, row in r.items()} for r in plan.grid.exclude],
+        "unused": plan.grid.unused,
         "omitted": plan.omitted,
         "limits": plan.limits.model_dump(),
         "slurm": plan.slurm.model_dump(),
@@ -43,10 +48,12 @@ def thaw(data: Json) -> Plan:
     def row(values: list[Any]) -> tuple[Any, ...]:
         return tuple(map(unpack, values))
 
-    blocks = tuple(
-        tuple(Axis(tuple(axis["names"]), tuple(map(row, axis["rows"]))) for axis in block)
-        for block in data["blocks"]
-    )
+    def axis(kept: Json) -> Axis:
+        return Axis(
+            tuple(kept["names"]), tuple(map(row, kept["rows"])), kept.get("is_sample", False)
+        )
+
+    blocks = tuple(tuple(map(axis, block)) for block in data["blocks"])
     exclude = tuple({name: row(values) for name, values in r.items()} for r in data["exclude"])
     job = _thawed_job(_from_format_1(data["job"]) if is_old else data["job"])
     compare = data["compare"] and Compare(**data["compare"])
@@ -55,7 +62,7 @@ def thaw(data: Json) -> Plan:
         job=job,
         seed=data["seed"],
         repeats=data["repeats"],
-        grid=Grid(blocks, exclude),
+        grid=Grid(blocks, exclude, _with_tuples(data.get("unused", {}))),
         omitted=own_defaults(job) if is_old else data["omitted"],
         limits=Limits.model_validate(data["limits"]),
         slurm=Slurm.model_validate(data["slurm"]),
@@ -89,14 +96,19 @@ def _thawed_job(data: Json) -> JobSpec:
     def dependency(kept: Json) -> Dependency:
         return Dependency(**_with_tuples(kept))
 
-    command = data["command"]
-    if command:
-        parse = {name: Pattern(**pattern) for name, pattern in command["parse"].items()}
-        command = Command(
-            tuple(command["words"]), parse, command["json"], tuple(command["success"])
-        )
+    def command(kept: Json) -> Command:
+        inner: Json = {
+            "parse": {name: Pattern(**pattern) for name, pattern in kept["parse"].items()},
+            "check": Checker(**_with_tuples(kept["check"])) if kept.get("check") else None,
+            "context": Context(**kept.get("context", {})),
+            "files": tuple(map(dependency, kept.get("files", ()))),
+        }
+        return Command(**_with_tuples(kept) | inner)
+
     nested: Json = {
-        "command": command,
+        "command": data["command"] and command(data["command"]),
+        "programs": {name: command(kept) for name, kept in data.get("programs", {}).items()},
+        "context": Context(**data.get("context", {})),
         "parameters": {name: parameter(kept) for name, kept in data["parameters"].items()},
         "others": data["others"] and parameter(data["others"]),
         "source": data["source"] and dependency(data["source"]),

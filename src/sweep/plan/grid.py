@@ -3,14 +3,14 @@
 import json
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, product
 from operator import itemgetter
 from typing import Any
 
 from sweep.jobs.files import InputFile
 from sweep.jobs.plain import clean
-from sweep.jobs.spec import Default
+from sweep.jobs.spec import PROGRAM, Default
 
 MOST_POINTS = 2_000_000
 MOST_RUNS = 10_000_000
@@ -24,12 +24,15 @@ class Axis:
 
     names: tuple[str, ...]
     rows: tuple[Point, ...]
+    is_sample: bool = False  # then none of them is a mere label for another
 
 
 @dataclass(frozen=True)
 class Grid:
     blocks: tuple[tuple[Axis, ...], ...]  # the grid itself, then one for each `include`
     exclude: tuple[dict[str, tuple[Any, ...]], ...] = ()
+    # By program, the parameters that it does not use. They are null in its points.
+    unused: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -70,7 +73,18 @@ class Grid:
             for rule in rules if block is self.blocks[0] else ():
                 rows = [row for row in rows if not all(canonical(row[i]) in s for i, s in rule)]
             points += rows
-        return points
+        return self._without_unused(points) if any(self.unused.values()) else points
+
+    def _without_unused(self, points: list[Point]) -> list[Point]:
+        position = self.names.index(PROGRAM)
+        uses = {
+            program: [name not in unused for name in self.names]
+            for program, unused in self.unused.items()
+        }
+        return [
+            tuple(v if used else None for v, used in zip(point, uses[point[position]], strict=True))
+            for point in points
+        ]
 
 
 def canonical(value: Any) -> str:

@@ -1,6 +1,7 @@
 """One tree from a config, the configs it extends, its site profile and `--set` overrides."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from sweep.errors import SweepError, suggest
@@ -8,8 +9,9 @@ from sweep.plan import document
 from sweep.plan.document import Map, Node, Place, Text, at, is_null
 from sweep.plan.sections import Stop, Top
 
-MERGED = ("params", "grid", "limits", "compare", "stop", "slurm", "fetch")
-YIELDING = ("depends", "fresh_process", "stop")  # in --set, a parameter of such a name comes first
+MERGED = ("params", "grid", "limits", "compare", "stop", "slurm", "fetch", "env", "sample")
+# In --set, a parameter of such a name comes first: it was a parameter before it was a key.
+YIELDING = ("depends", "fresh_process", "stop", "sample", "env", "cwd", "cores")
 RIVALS = {"params": "grid", "grid": "params"}
 
 
@@ -29,14 +31,15 @@ def extended(tree: Map, seen: tuple[Path, ...] = ()) -> Map:
     return _merged(base, tree)
 
 
-def overridden(tree: Map, overrides: Sequence[str]) -> Map:
+def overridden(tree: Map, overrides: Sequence[str], parameters: Collection[str] = ()) -> Map:
+    """`parameters` are the job's, beside those that the config gives."""
     for override in overrides:
         place = Place(f"--set {override}", None, Path.cwd())
         path, equals, text = override.partition("=")
         if not equals:
             raise place.error("expected KEY=VALUE, such as repeats=2 or grid.darts=[0,10]")
         keys, value = path.strip().split("."), document.parse(text, place)
-        if _names_a_parameter(keys, tree):
+        if _names_a_parameter(keys, tree, parameters):
             fixed = tree.get("params")
             scalar = isinstance(fixed, Map) and keys[0] in fixed and isinstance(value, Text)
             keys.insert(0, "params" if scalar else "grid")
@@ -46,12 +49,17 @@ def overridden(tree: Map, overrides: Sequence[str]) -> Map:
     return tree
 
 
-def _names_a_parameter(keys: list[str], tree: Map) -> bool:
+def may_name_a_key(override: str) -> bool:
+    """Whether only the job can tell if this override is of a parameter or of a key."""
+    return re.split(r"[.=]", override)[0].strip() in YIELDING
+
+
+def _names_a_parameter(keys: list[str], tree: Map, parameters: Collection[str]) -> bool:
     if keys[0] == "stop" and keys[1:] in ([key] for key in Stop.model_fields):
         return False
     if keys[0] in YIELDING:
-        sections = (tree.get("params"), tree.get("grid"))
-        return any(isinstance(section, Map) and keys[0] in section for section in sections)
+        sections = (s for key in ("params", "grid") if isinstance(s := tree.get(key), Map))
+        return keys[0] in parameters or any(keys[0] in section for section in sections)
     return keys[0] not in Top.model_fields or keys == ["instance"]
 
 

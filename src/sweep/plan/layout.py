@@ -1,17 +1,18 @@
-"""The grid that a config's params, grid, zip, include and exclude lay out."""
+"""The grid that a config's params, grid, sample, zip, include and exclude lay out."""
 
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sweep.errors import suggest
-from sweep.jobs.spec import Default
+from sweep.jobs.spec import PROGRAM, Default
 from sweep.plan.document import Map, Node, Place, Seq, Text, is_null
 from sweep.plan.grid import MOST_POINTS, MOST_RUNS, Axis, Grid, among, canonical
+from sweep.plan.sampling import sampled
 from sweep.plan.values import Values
 
 
-def lay_out(tree: Map, values: Values, repeats: int) -> Grid:
+def lay_out(tree: Map, values: Values, repeats: int, seed: int) -> Grid:
     sections: dict[str, Any] = {"params": {}, "grid": {}, "include": [], "exclude": [], **tree}
     together = _zipped(tree.get("zip"), sections["grid"])
     # First as written, so that a huge grid is refused before any of it is built.
@@ -22,7 +23,8 @@ def lay_out(tree: Map, values: Values, repeats: int) -> Grid:
     ]
     sizes = [math.prod(n for name, n in own.items() if name not in followers) for own in written]
     _check_size(sum(sizes), repeats, tree)
-    grid = _grid(tree, sections, together, values)
+    sample = sampled(tree["sample"], values, seed) if "sample" in tree else None
+    grid = _grid(tree, sections, together, values, sample)
     _check_size(grid.size, repeats, tree)
     return grid
 
@@ -36,7 +38,11 @@ def _check_size(points: int, repeats: int, tree: Map) -> None:
 
 
 def _grid(
-    tree: Map, sections: Mapping[str, Any], together: Sequence[tuple[str, ...]], values: Values
+    tree: Map,
+    sections: Mapping[str, Any],
+    together: Sequence[tuple[str, ...]],
+    values: Values,
+    sample: Axis | None,
 ) -> Grid:
     columns = {
         str(name): [values.one(name, node, name.place)] for name, node in sections["params"].items()
@@ -45,6 +51,15 @@ def _grid(
         if name in columns:
             raise name.place.error(f"{name!r} is under both params and grid")
         columns[str(name)] = values.axis(name, node, name.place)
+    if sample:
+        for name in columns.keys() & set(sample.names):
+            raise tree.place_of("sample").error(
+                f"{name!r} is sampled, and under params or grid too"
+            )
+        columns |= dict(zip(sample.names, map(list, zip(*sample.rows, strict=True)), strict=True))
+        together = [*together, sample.names]
+    if values.job.programs and PROGRAM not in columns:
+        columns = {PROGRAM: list(values.job.programs), **columns}
 
     def listed(entry: Any) -> dict[str, list[Any]]:
         if not entry:
@@ -75,6 +90,9 @@ def _grid(
             if 0 < len(entry.keys() & set(names)) < len(names):
                 raise node.place.error(f"{' and '.join(names)} move together; give all or none")
         blocks.append(_axes(columns | entry, together, node.place))
+
+    if sample:
+        blocks[0] = tuple(sample if axis.names == sample.names else axis for axis in blocks[0])
 
     rules = []
     for node in sections["exclude"]:

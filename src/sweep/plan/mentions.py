@@ -10,14 +10,14 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, product
 from typing import Any
 
 from sweep.jobs import code, files
-from sweep.jobs.command import PLACEHOLDER, fill
 from sweep.jobs.files import Dependency, InputFile, Stamp
 from sweep.jobs.spec import Default, JobSpec
+from sweep.jobs.words import PLACEHOLDER, SPLAT, fill, split
 from sweep.plan.grid import Grid
 from sweep.plan.runs import Plan
 
@@ -40,8 +40,11 @@ class Mention:
 
 
 def mentions(plan: Plan) -> list[Mention]:
-    job, grid = plan.job, plan.grid
-    found = _in_command(plan) if job.command else _in_values(job, grid)
+    job = plan.job
+    found = [] if job.commands else list(_in_values(job, plan.grid))
+    for own in each_command(plan).values():
+        found += _in_command(own)
+        found += _in_working_folders(own)
     return [
         mention
         for mention in dict.fromkeys(found)
@@ -49,10 +52,23 @@ def mentions(plan: Plan) -> list[Mention]:
     ]
 
 
+def each_command(plan: Plan) -> dict[str, Plan]:
+    """By program, the plan as if that were the job's only command."""
+    job = plan.job
+    return {
+        name: replace(plan, job=replace(job, command=one, programs={}, context=job.context_of(one)))
+        for name, one in job.commands.items()
+    }
+
+
 def programs(job: JobSpec, grid: Grid) -> Iterator[tuple[str, str | None]]:
     """What the command's first word can be, and its path. A run's id covers an input file."""
     assert job.command is not None
-    for program, has_input in _filled(job.command.words[0], grid, {"seed": [""], "repeat": [""]}):
+    first = job.command.words[0]
+    found = _filled(first, grid, {"seed": [""], "repeat": [""]})
+    if (splat := SPLAT.fullmatch(first)) and splat[1] in grid.names:  # such as a wrapper, or none
+        found = ((word, False) for value in grid.values(splat[1]) for word in split(value)[:1])
+    for program, has_input in found:
         path = shutil.which(os.path.join(job.folder, program) if "/" in program else program)
         if path is None or not has_input:
             yield program, path and os.path.abspath(path)
@@ -71,7 +87,9 @@ class OutputWatch:
 
     def __init__(self, plan: Plan) -> None:
         self._digests = plan.job.fingerprint.parts
-        checked = {file.path for file in plan.job.files}  # by the runners, which stop the sweep
+        own = (file for command in plan.job.programs.values() for file in command.files)
+        # Runners check these, and stop the sweep.
+        checked = {file.path for file in (*plan.job.files, *own)}
         self._stamps = {
             mention: _stamp(mention.path)
             for mention in mentions(plan)
@@ -159,7 +177,7 @@ def _texts(origin: str, value: Any) -> Iterator[tuple[str, str]]:
 def _in_command(plan: Plan) -> Iterator[Mention]:
     job, extras = plan.job, {"repeat": range(plan.repeats)}
     assert job.command is not None
-    words = job.command.words
+    words = [f"{{{s[1]}}}" if (s := SPLAT.fullmatch(word)) else word for word in job.command.words]
     has_shell = any(os.path.basename(word) in SHELLS for word in words)
     before = ""
     for position, word in enumerate(words[1:], start=1):
@@ -179,6 +197,16 @@ def _in_command(plan: Plan) -> Iterator[Mention]:
                     for earlier, part in zip(["", *inner], inner, strict=False):
                         yield from _named(f"{origin}: {part}", part, job, earlier, has_shell, False)
             before = piece
+
+
+def _in_working_folders(plan: Plan) -> Iterator[Mention]:
+    """The files that the words name from the config's `cwd`."""
+    job = plan.job
+    for text, _ in islice(_filled(job.context.cwd, plan.grid, {}), 100) if job.context.cwd else ():
+        there = replace(job, folder=os.path.join(job.folder, os.path.expanduser(text)))
+        for mention in _in_command(replace(plan, job=there)):
+            if mention.path.startswith(os.path.abspath(there.folder) + os.sep):
+                yield replace(mention, label=os.path.relpath(mention.path, job.folder))
 
 
 def _named(
@@ -210,6 +238,7 @@ def python_path(job: JobSpec) -> list[str]:
     """Where a command's Python finds the user's modules."""
     assert job.command is not None
     settings = [w.partition("=")[2] for w in job.command.words if w.startswith("PYTHONPATH=")]
+    settings.append(job.context.env.get("PYTHONPATH", ""))
     listed = os.pathsep.join([*settings, os.environ.get("PYTHONPATH", "")]).split(os.pathsep)
     return [
         job.folder,

@@ -13,7 +13,7 @@ from typing import Any
 
 from sweep.errors import SweepError
 from sweep.jobs.files import InputFile, files_in
-from sweep.jobs.spec import Default, JobSpec
+from sweep.jobs.spec import Command, Default, JobSpec
 from sweep.plan.grid import canonical, shown
 from sweep.plan.mentions import Mention, is_too_large, was_written_within
 from sweep.plan.runs import Plan, own_defaults
@@ -33,6 +33,7 @@ class Precedent:
     unwatched: Sequence[tuple[float, float]] = ()  # when launches of format 1 ran, in Unix time
     imported: Collection[str] = ()  # modules that runs loaded, though no import statement has them
     statuses: Callable[[], Collection[str]] = tuple  # of all stored runs; slow, so rarely called
+    accepts_builds: bool = False  # whether a rebuilt program is to keep its runs
 
     def role(self, job: JobSpec, name: str, text: str) -> Role | None:
         """What this value of a parameter has been so far, unless that led only to failures."""
@@ -61,6 +62,32 @@ class Precedent:
     def first_content(self, label: str) -> str | None:
         """The content that a file's bare name stands for in run ids."""
         return self._named_files.get(label)
+
+    def build_of(self, name: str, command: Command) -> str:
+        """What stands for a program in run ids: its content, unless the user has said otherwise."""
+        earlier = self._earlier_builds(name)
+        for build in earlier:
+            if build.content == command.content:
+                return build.build
+        is_alike = earlier and (earlier[0].words, earlier[0].context) == (
+            command.words,
+            command.context,
+        )
+        return earlier[0].build if self.accepts_builds and is_alike else command.content
+
+    def rebuilt(self, job: JobSpec) -> list[str]:
+        """A note on each program whose runs are other ones than in the last plan."""
+        return [
+            f"{name} has changed, so it has new runs. `aggregate --all` shows the earlier ones "
+            f"as {name}@{earlier[0].build[:8]}"
+            for name, command in job.programs.items()
+            if (earlier := self._earlier_builds(name)) and earlier[0].build != command.build
+        ]
+
+    def _earlier_builds(self, name: str) -> list[Command]:
+        """The latest first."""
+        programs = (plan.job.programs for plan in reversed(self.plans))
+        return [own[name] for own in programs if name in own]
 
     def omitted(self, job: JobSpec) -> dict[str, str]:
         """For each parameter, the value that run ids leave out: the default that it first had."""

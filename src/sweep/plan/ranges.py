@@ -20,7 +20,7 @@ def is_range(item: Node, axis: Node) -> TypeGuard[Map]:
     return item is axis or bool(item.keys() & {"from", "count"})
 
 
-def read(name: str, node: Map) -> tuple[int, Iterator[Decimal]]:
+def given_in(node: Map) -> dict[str, Decimal]:
     given: dict[str, Decimal] = {}
     for key, text in node.items():
         if key not in KEYS:
@@ -31,6 +31,11 @@ def read(name: str, node: Map) -> tuple[int, Iterator[Decimal]]:
             wanted = "true or false" if key == "log" else "a number"
             raise text.place.error(f"{key} takes {wanted}, not {text!r}")
         given[key] = Decimal(number)
+    return given
+
+
+def read(name: str, node: Map) -> tuple[int, Iterator[Decimal]]:
+    given = given_in(node)
     try:
         count, numbers = _numbers(given)
     except ValueError as error:

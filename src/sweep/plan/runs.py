@@ -9,7 +9,7 @@ from hashlib import blake2b
 from typing import Any
 
 from sweep.jobs.files import InputFile, files_in
-from sweep.jobs.spec import JobSpec
+from sweep.jobs.spec import PROGRAM, JobSpec
 from sweep.plan.grid import Grid, Point, canonical, shown
 from sweep.plan.sections import Limits, Slurm, Stop
 from sweep.results import Compare
@@ -43,21 +43,40 @@ class Plan:
 
     @cached_property
     def _keyed(self) -> tuple[list[Point], list[bytes]]:
-        points = self.grid.points()
-        prefix = json.dumps([self.job.identity, self.seed])
-        columns = []
-        for name in sorted(self.names):
-            default = self.omitted.get(name)
-            if [canonical(value) for value in self.grid.values(name)] != [default]:
-                columns.append((self.names.index(name), f"\n{json.dumps(name)}=", default))
-        unique: dict[bytes, Point] = {}
-        for point in points:
-            key = prefix
+        job, unique = self.job, dict[bytes, Point]()
+        recipes = {name: self._recipe(name) for name in job.programs or [""]}
+        chooser = self.names.index(PROGRAM) if job.programs else None
+        for point in self.grid.points():
+            key, columns = recipes["" if chooser is None else point[chooser]]
             for position, label, default in columns:
                 if (text := canonical(point[position])) != default:
                     key += label + text
             unique.setdefault(blake2b(key.encode(), digest_size=16).digest(), point)
         return list(unique.values()), list(unique)
+
+    def _recipe(self, program: str) -> tuple[str, list[tuple[int, str, str | None]]]:
+        """How a point's key starts; and each parameter's position, label and value to leave out."""
+        identity = self.job.programs[program].build if program else self.job.identity
+        columns = []
+        for name in sorted({*self.names} - {*self.grid.unused.get(program, ())}):
+            default = self.omitted.get(name)
+            if [canonical(value) for value in self.grid.values(name)] != [default]:
+                columns.append((self.names.index(name), f"\n{json.dumps(name)}=", default))
+        return json.dumps([identity, self.seed]), columns
+
+    @cached_property
+    def partial(self) -> tuple[str, ...]:
+        """The parameters that some program does not use."""
+        unused = {name for names in self.grid.unused.values() for name in names}
+        return tuple(name for name in self.names if name in unused)
+
+    @cached_property
+    def widths(self) -> list[int] | None:
+        """For each point, how many cores its runs have; None if the config does not say."""
+        if not any(context.cores for context in self.job.contexts):
+            return None
+        points = map(self.parameters, range(len(self.points)))
+        return [self.job.context_for(point).width(point) for point in points]
 
     @cached_property
     def points(self) -> list[Point]:
@@ -87,7 +106,8 @@ class Plan:
 
     def label(self, run: int) -> str:
         values = self.parameters(run)
-        words = [f"{name}={shown(values[name])}" for name in self.axes]
+        unused = self.grid.unused.get(values[PROGRAM], ()) if self.job.programs else ()
+        words = [f"{name}={shown(values[name])}" for name in self.axes if name not in unused]
         return " ".join([*words, f"repeat={run // len(self.points)}"])
 
     @cached_property

@@ -67,6 +67,15 @@ class Limits(Section):
     time: Seconds | None = None
     memory: Annotated[int, _text_as(units.size)] | None = None
     silence: Annotated[Seconds, Field(ge=1)] | None = None
+    cpu_time: Seconds | None = None
+    grace: Annotated[float, Field(ge=0, le=1e9), _text_as(units.duration)] = 0.0
+    output: Annotated[int, Field(le=1 << 30), _text_as(partial(units.size, least=1024))] = 1 << 20
+    files: Annotated[int, _text_as(partial(units.size, least=0))] = 100 << 20
+
+    @property
+    def longest_run(self) -> float | None:
+        """In seconds on the wall clock."""
+        return self.time and self.time + self.grace
 
 
 class Stop(Section):
@@ -100,13 +109,27 @@ class PatternSection(Section):
     pattern: str
     type: Literal["int", "float", "str", "bool"] | None = None
     optional: bool = False
+    take: Literal["first", "last", "least", "greatest", "all"] = "last"
 
 
-class CommandSection(Section):
-    command: Annotated[tuple[str, ...], Field(min_length=1)]
+class ProgramKeys(Section):
     parse: dict[str, Any] = Field(default_factory=dict)
     json_line: bool = Field(default=False, alias="json")
     success: Annotated[tuple[Whole, ...], _listed] = (0, 10, 20)
+    check: Any = None
+    env: Any = None
+    cwd: Any = None
+    cores: Any = None
+    depends: Any = None
+
+
+class CommandSection(ProgramKeys):
+    command: Annotated[tuple[str, ...], Field(min_length=1)]
+
+
+class JobSection(ProgramKeys):
+    command: Any = None
+    programs: Any = None
 
 
 class Top(Section):
@@ -129,6 +152,10 @@ class Top(Section):
     extends: str | None = None
     depends: Any = None
     fresh_process: bool = False
+    sample: Any = None
+    env: Any = None
+    cwd: Any = None
+    cores: Any = None
 
 
 Model = TypeVar("Model", bound=Section)

@@ -15,6 +15,7 @@ from sweep.plan.compare import with_stop
 from sweep.plan.document import Map, Place, at
 from sweep.plan.grid import Axis, Grid, canonical
 from sweep.plan.precedent import Precedent
+from sweep.plan.programs import with_outdir
 from sweep.plan.runs import FORMAT, Plan
 from sweep.plan.sections import Limits, Slurm, checked
 
@@ -42,14 +43,16 @@ def with_current_job(plan: Plan, precedent: Precedent) -> Plan:
                 f"{file.path} has changed since the sweep was planned; run {plan.name}'s config"
             )
     job = plan.job
-    if not job.command:
+    if not job.commands:
         job = replace(
             probe.describe(job.target, job.folder, job.import_path),
             identity=job.identity,
             depends=job.depends,
             verbatim=job.verbatim,
             fresh_process=job.fresh_process,
+            context=job.context,
         )
+        job = with_outdir(job, plan.names)
         if plan.format == 1:
             plan = _with_recorded_defaults(plan, job)
         _check_parameters(plan, job)

@@ -57,14 +57,15 @@ def duration(text: str, bare: int = 1) -> float:
     raise ValueError(f"{text!r} is not a duration such as 90s, 30m, 1h30m or 12:00:00")
 
 
-def size(text: str, bare: int = 1) -> int:
+def size(text: str, bare: int = 1, least: int = 1 << 20) -> int:
     """In bytes. K, M, G and T are powers of 1024 with or without B or iB, as in Slurm."""
     term = TERM.fullmatch(text.strip().lower())
     if not term or (term["unit"] and term["unit"] not in BYTES):
         raise ValueError(f"{text!r} is not a size such as 512M or 4G")
     count = int(Decimal(term["amount"]) * BYTES.get(term["unit"], bare))
-    if count < 1 << 20:
-        raise ValueError(f"{text!r} is less than a megabyte; add a unit, as in 512M or 4G")
+    if count < least:
+        smallest = {0: "nothing", 1024: "a kilobyte"}.get(least, "a megabyte")
+        raise ValueError(f"{text!r} is less than {smallest}; add a unit, as in 512M or 4G")
     return count
 
 

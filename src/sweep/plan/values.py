@@ -10,7 +10,7 @@ from typing import Any
 from sweep.errors import SweepError, suggest
 from sweep.jobs import shapes
 from sweep.jobs.files import InputFile
-from sweep.jobs.spec import JobSpec, Parameter
+from sweep.jobs.spec import PROGRAM, JobSpec, Parameter
 from sweep.plan import ranges, typed, units
 from sweep.plan.document import Map, Node, Place, Seq, Text, at, is_null
 from sweep.plan.grid import canonical, shown
@@ -60,7 +60,7 @@ class Values:
         texts: list[Text] = []
         values: list[Any] = []
         for item in node if isinstance(node, Seq) else [node]:
-            if _takes_only_mappings(declared):
+            if _takes_only_mappings(declared) or (name == PROGRAM and self.job.programs):
                 values.append(self.one(name, item, place))
             elif isinstance(item, Map) and "glob" in item:
                 values += self._glob(name, declared, item)
@@ -78,6 +78,11 @@ class Values:
 
     def one(self, name: str, node: Node, place: Place) -> Any:
         declared = self.declared(name, place)
+        if name == PROGRAM and self.job.programs:
+            if not isinstance(node, Text) or node not in self.job.programs:
+                hint = suggest(node, self.job.programs)
+                raise node.place.error(f"the job has no program {node!r}; {hint}")
+            return str(node)
         marked = typed.marker(node, declared.shape)
         if marked and not declared.annotated:
             mark, text = marked
@@ -184,6 +189,21 @@ def resolve(text: Text) -> str:
     path = os.path.join(text.place.folder, os.path.expanduser(text))
     # The folder's links are followed, so that `..` means what it does to the shell.
     return os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
+
+
+def patterns_of(node: Node | None) -> tuple[str, ...]:
+    """What a `depends` key lists, as absolute paths and glob patterns."""
+    patterns = []
+    for item in node if isinstance(node, Seq) else [node] if node is not None else []:
+        if not isinstance(item, Text) or is_null(item):
+            raise item.place.error("depends takes a list of files, folders and glob patterns")
+        pattern = resolve(item)
+        if not os.path.exists(pattern):
+            pattern = os.path.join(glob.escape(str(item.place.folder)), os.path.expanduser(item))
+            if not glob.glob(pattern, recursive=True):
+                raise item.place.error(f"depends: nothing matches {item} in {item.place.folder}")
+        patterns.append(pattern)
+    return tuple(patterns)
 
 
 def _takes_any_text(declared: Parameter) -> bool:

@@ -56,6 +56,10 @@ def aggregate(
     goal: Literal["min", "max"] | None = None,
 ) -> str:
     """Returns what to show in the terminal."""
+    if par is not None and not 1 <= par <= 1e6:
+        raise SweepError("--par takes a number from 1")
+    if goal not in (None, "min", "max"):
+        raise SweepError(f"the goal is min or max, not {goal!r}")
     folder = replace(folder, chosen=folder.plan())
     outlook = outlook_in(folder)
     stored = _export_runs(folder, everything)
@@ -65,7 +69,7 @@ def aggregate(
     if goal:
         results = _with_goal(results, metric, goal)
     outcomes = judge(results, metric, par)
-    notes = [*results.notes, *outcomes.limit_notes()]
+    notes = [*results.notes, *outcomes.limit_notes(), *outcomes.anytime_notes()]
     if (
         results.compare
         and outcomes.metric.name != results.compare.metric

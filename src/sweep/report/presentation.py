@@ -130,11 +130,12 @@ def solved_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> Ta
         "mean": f"mean {name}",
         "median": f"median {name}",
     }
+    also = ", and of time-outs that have a value" if outcomes.anytime.any() else " only"
     cells = readable(table[keys + shown], keys, results).rename(columns=headings)
     notes = [
         f"PAR-2 is the mean {par2_clock(outcomes.metric)} with each unsolved or failed run at "
         "twice the time limit: infinite without one, and never below a solved run.",
-        "Mean and median are of solved runs only. Each instance weighs the same.",
+        f"Mean and median are of solved runs{also}. Each instance weighs the same.",
         *map(wording.sentence, outcomes.limit_notes()),
     ]
     if is_raced(results):

@@ -9,12 +9,11 @@ import numpy as np
 from sweep.errors import SweepError
 from sweep.report.wording import listed
 from sweep.results import Results
-from sweep.schedule.outlook import Outlook, needed_columns, outlook_of
+from sweep.schedule.outlook import Outlook, read_outlook
 from sweep.schedule.summary import summary_of
 from sweep.stats.answers import doubt, wrong_answers
 from sweep.store.folder import MANIFEST, Folder, find_sweeps
 from sweep.store.frame import read_results
-from sweep.store.reading import read_stored
 
 UNEVEN = (
     "under `stop`, settings have run on different instances and repeats, so their plain means "
@@ -53,10 +52,7 @@ def _only_sweep(path: str | os.PathLike[str]) -> Folder:
 def outlook_in(folder: Folder) -> Outlook | None:
     """None without a `stop` section. Call it before reading results, so that none is missing."""
     plan = folder.plan()
-    if not plan.stop.is_set:
-        return None
-    stored = read_stored(folder, plan, needed_columns(plan))
-    return outlook_of(plan, stored, folder.records("launches"))
+    return read_outlook(folder, plan) if plan.stop.is_set else None
 
 
 def counted(results: Results, outlook: Outlook | None) -> Results:

@@ -1,7 +1,13 @@
 """Core-seconds: those of all launches so far, and those of this one as it goes."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sweep.plan.runs import Plan
 
 RECORDED = "core_seconds"  # a launch record's key
 
@@ -16,25 +22,39 @@ def spent_by_launch(
     return spent
 
 
+def rest_of(budget: float | None, spent: Mapping[str, float]) -> float:
+    return math.inf if budget is None else budget - sum(spent.values())
+
+
+def cores_of(plan: Plan, runs: ArrayLike) -> NDArray[np.int64]:
+    """What each of these runs' seconds are multiplied by."""
+    widths = np.array(plan.widths or [1], np.int64)
+    return widths[np.asarray(runs, np.int64) % len(widths)]
+
+
 class Meter:
     """The time of the runs that have ended or were cut short, and of those under way."""
 
     def __init__(self) -> None:
         self._ended = 0.0
-        self._busy_since: dict[int, float] = {}  # by worker
-        self._sum_of_starts = 0.0
+        self._busy: dict[int, tuple[float, int]] = {}  # by worker: since when, on how many cores
+        self._cores, self._sum_of_starts = 0, 0.0
 
     def seconds(self, now: float) -> float:
-        return self._ended + len(self._busy_since) * now - self._sum_of_starts
+        return self._ended + self._cores * now - self._sum_of_starts
 
-    def began(self, worker: int, now: float) -> None:
-        if worker not in self._busy_since:
-            self._busy_since[worker] = now
-            self._sum_of_starts += now
+    def began(self, worker: int, now: float, cores: int = 1) -> None:
+        if worker not in self._busy:
+            self._busy[worker] = now, cores
+            self._cores += cores
+            self._sum_of_starts += now * cores
 
-    def reported(self, worker: int, seconds: float) -> None:
-        self._ended += seconds
-        self._sum_of_starts -= self._busy_since.pop(worker, 0.0)
+    def reported(self, worker: int, core_seconds: float) -> None:
+        since, cores = self._busy.pop(worker, (0.0, 0))
+        self._ended += core_seconds
+        self._cores -= cores
+        self._sum_of_starts -= since * cores
 
     def cut_short(self, worker: int, now: float) -> None:
-        self.reported(worker, now - self._busy_since.get(worker, now))
+        since, cores = self._busy.get(worker, (now, 0))
+        self.reported(worker, (now - since) * cores)

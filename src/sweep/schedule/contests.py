@@ -9,7 +9,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cache
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +30,7 @@ GROWTH = 32  # from look to look a stretch grows by one part in so many, and at 
 # Whatever is to be called good must have been tried widely enough to meet a rare bad run.
 RARE, CHANCE_TO_MISS = 0.02, 0.025
 
-Runs = NDArray[np.int32]
+Runs = NDArray[np.integer[Any]]
 
 
 def next_depth(depth: int, units: int) -> int:

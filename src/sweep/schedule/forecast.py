@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.schedule.budget import cores_of
 from sweep.schedule.contests import Contest, Runs
 from sweep.schedule.race import Race
 from sweep.stats.endings import Mask
@@ -58,7 +59,8 @@ def forecast(race: Race, ids: NDArray[np.uint64]) -> Forecast | None:
         seconds, used = np.zeros(len(known)), np.zeros(len(known), bool)
         for contest in ready:
             donors = _donors(contest, samples[contest], known, np.random.default_rng(trial))
-            seconds[contest.runs] = race.measured.seconds[donors]
+            cores = cores_of(race.plan, contest.runs)
+            seconds[contest.runs] = race.measured.seconds[donors] * cores
             used[_runs_needed(race, contest, donors)] = True
         shares.append(float(seconds[used].sum() / max(seconds.sum(), 1e-300)))
     fewest = min(int(samples[contest].min()) for contest in ready)

@@ -9,24 +9,25 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sweep.jobs.outcome import Outcome
-from sweep.results import STATUSES, Results
+from sweep.results import CPU_LIMIT, STATUSES, Results
+from sweep.schedule.contests import Runs
 from sweep.schedule.pairs import Costs
 from sweep.stats import design
 from sweep.stats.answers import ANSWER_COLUMNS, is_giving_up, shared_instance, spelt_answer
-from sweep.stats.endings import Endings, Mask, count
+from sweep.stats.endings import Endings, Mask, count, on_one_clock
 from sweep.stats.metric import metric_of
 from sweep.stats.samples import Floats
 
 OK, TIMEOUT, MEMOUT = (STATUSES.index(status) for status in ("ok", "timeout", "memout"))
 NONE, GIVES_UP = -1, -2  # in place of the number of an answer or of a hash
+CLOCKS = ("wall_time", "total_time", "cpu_time", "run_limit", CPU_LIMIT)
 
-Runs = NDArray[np.integer[Any]]
 Columns = Mapping[str, Sequence[Any] | NDArray[Any]]
 
 
 def judged_columns(metric: str) -> tuple[str, ...]:
     """The stored columns that decide what a run counts as."""
-    return ("status", "wall_time", "run_limit", "total_time", metric, *ANSWER_COLUMNS)
+    return ("status", *CLOCKS, metric, *ANSWER_COLUMNS)
 
 
 class Measured:
@@ -45,9 +46,9 @@ class Measured:
         self._numbers: dict[str, int] = {}  # of answers as they are spelt, and of hashes
 
         frame, self._points = points.runs, len(points.runs)
-        self._expected = [np.full(len(frame), self._number(spelt_answer(points.expect)))]
-        if not points.expect:
-            self._expected = []
+        self._expected: list[Runs] = []
+        if points.expect:
+            self._expected.append(np.full(len(frame), self._number(spelt_answer(points.expect))))
         if "expect" in points.parameters:
             self._expected.append(self._claims(frame["expect"].tolist(), may_give_up=False))
         names = shared_instance(points) if points.files else []
@@ -56,13 +57,18 @@ class Measured:
     def note(self, runs: Runs, status: NDArray[np.int8], columns: Columns) -> None:
         """`columns` are those of `judged_columns` that these runs have."""
         absent = [None] * len(runs)
-        values, seconds, totals, limits = (
-            _numbers(columns.get(name, absent))
-            for name in (self.metric.name, "wall_time", "total_time", "run_limit")
+        values, seconds, totals, cpu_times, limits, cpu_limits = (
+            _numbers(columns.get(name, absent)) for name in (self.metric.name, *CLOCKS)
         )
-        self.known[runs], self.seconds[runs], self._status[runs] = True, seconds, status
-        self._values[runs], self._durations[runs] = values, np.fmax(seconds, totals)
-        self._limits[runs] = np.where(np.isnan(limits), np.inf, limits)
+        self.known[runs], self._status[runs], self._values[runs] = True, status, values
+        self.seconds[runs] = seconds
+        self._limits[runs], self._durations[runs] = on_one_clock(
+            self.metric,
+            np.where(np.isnan(limits), np.inf, limits),
+            np.fmax(seconds, totals),
+            np.where(np.isnan(cpu_limits), np.inf, cpu_limits),
+            cpu_times,
+        )
         self.has_metric |= not np.isnan(values).all()
 
         answers, complaints, hashes = (

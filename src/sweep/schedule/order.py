@@ -32,8 +32,16 @@ class RunQueue:
     the end, each repeat goes out longest first, so that no long run starts as the others finish.
     """
 
-    def __init__(self, runs: Sequence[int], estimates: Estimates, seed: int, workers: int) -> None:
-        self.estimates, self.seed = estimates, seed
+    def __init__(
+        self,
+        runs: Sequence[int],
+        estimates: Estimates,
+        seed: int,
+        workers: int,
+        widths: Sequence[int] | None = None,
+    ) -> None:
+        """With `widths`, by point, each repeat goes out widest first: like runs pack best."""
+        self.estimates, self.seed, self.widths = estimates, seed, widths
         self.tail = TAIL_RUNS_EACH * workers
         self._runs, self._next = runs, 0  # ascending
         self._again: deque[int] = deque()
@@ -78,6 +86,10 @@ class RunQueue:
         runs, self._next = list(self._runs[self._next : end]), end
         if len(runs) > 1:
             Draws("order", self.seed, repeat).shuffle(runs)
+        if widths := self.widths:
+            runs.sort(key=lambda run: widths[run % len(widths)])
+            self._repeat[ANY], self._sorted = runs, len(set(widths)) > 1
+            return
         for run in runs:
             self._repeat.setdefault(groups[run % len(groups)], []).append(run)
         self._sorted = False

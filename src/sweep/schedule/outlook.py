@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sweep.plan.runs import Plan
-from sweep.schedule.budget import spent_by_launch
-from sweep.store.reading import Stored
+from sweep.results import CPU_LIMIT
+from sweep.schedule.budget import rest_of, spent_by_launch
+from sweep.store.folder import Folder
+from sweep.store.reading import Stored, read_stored
 
 if TYPE_CHECKING:
     from sweep.schedule.race import Race
@@ -24,9 +26,12 @@ class Outlook:
     race: Race | None
 
     @property
+    def rest_of_budget(self) -> float:
+        return rest_of(self.plan.stop.budget, self.spent)
+
+    @property
     def is_out_of_budget(self) -> bool:
-        budget = self.plan.stop.budget
-        return budget is not None and sum(self.spent.values()) >= budget
+        return self.rest_of_budget <= 0
 
     @property
     def notes(self) -> list[str]:
@@ -53,10 +58,16 @@ class Outlook:
         return replace(outlook, stored=stored)
 
 
-def needed_columns(plan: Plan) -> tuple[str, ...]:
-    """What `outlook_of` needs to have been read."""
+def read_outlook(
+    folder: Folder, plan: Plan, retry: Collection[str] = (), before: float | None = None
+) -> Outlook:
+    stored = read_stored(folder, plan, _needed_columns(plan))
+    return outlook_of(plan, stored, folder.records("launches"), retry, before)
+
+
+def _needed_columns(plan: Plan) -> tuple[str, ...]:
     if not (plan.stop.when and plan.compare):
-        return ("wall_time", "run_limit")
+        return ("wall_time", "run_limit", CPU_LIMIT)
     from sweep.schedule.measured import judged_columns
 
     return judged_columns(plan.compare.metric)

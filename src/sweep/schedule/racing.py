@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from sweep.jobs.outcome import Outcome
 from sweep.schedule.contests import Contest, Runs
+from sweep.schedule.cores import CorePool
 from sweep.schedule.estimates import Estimates
 from sweep.schedule.order import LONG_RUN
 from sweep.schedule.race import Race
@@ -72,6 +73,9 @@ class RaceQueue:
         left = int(self._missing[self._racing > 0].sum())
         comparisons = sum(contest.open_comparisons for contest in self.open)
         return Remaining(left, int(self._missing.sum()) - left, comparisons)
+
+    def is_awaited(self, run: int) -> bool:
+        return run in self._awaited
 
     def is_wanted(self, run: int) -> bool:
         return bool(self._racing[run % self._points])
@@ -202,9 +206,14 @@ class RacingScheduler(Scheduler):
     queue: RaceQueue
 
     def __init__(
-        self, queue: RaceQueue, workers: int, silence: float, keep_going: bool = False
+        self,
+        queue: RaceQueue,
+        workers: int,
+        silence: float,
+        keep_going: bool = False,
+        cores: CorePool | None = None,
     ) -> None:
-        super().__init__(queue, workers, silence, keep_going)
+        super().__init__(queue, workers, silence, keep_going, cores)
         self._keep_going = keep_going
         self._now = self._looked_at = 0.0
         self._ahead: dict[int, tuple[int, float]] = {}  # by worker: such a run, and since when
@@ -233,8 +242,11 @@ class RacingScheduler(Scheduler):
 
     def dispatch(self) -> list[tuple[int, list[int]]]:
         batches = super().dispatch()
-        is_tiny = self._samples > 0 and self._mean < BATCH_SECONDS
-        if self.queue or (is_tiny and self._now - self._looked_at < WORTH_WAITING):
+        if self.cores:
+            for worker, [run] in batches:
+                if not self.queue.is_awaited(run):
+                    self._ahead[worker] = run, self._now
+        if self.cores or self.queue or not self._may_run_ahead():
             return batches
         while self._idle and self.queue.has_spare():
             worker = next(iter(self._idle))
@@ -257,6 +269,17 @@ class RacingScheduler(Scheduler):
             for worker, (run, since) in self._ahead.items()
             if self._now - since >= LONG_RUN and not self.queue.is_wanted(run)
         ]
+
+    def _may_run_ahead(self) -> bool:
+        is_tiny = self._samples > 0 and self._mean < BATCH_SECONDS
+        return not is_tiny or self._now - self._looked_at >= WORTH_WAITING
+
+    def _next_run(self) -> int | None:
+        run = super()._next_run()
+        has_line = self.cores is not None and self.cores.line  # then some needed run is waiting
+        if run is None and not has_line and self._may_run_ahead() and self.queue.has_spare():
+            [run] = self._opened([self.queue.take_spare()])
+        return run
 
     def _took_in(self, accepted: Sequence[Outcome], again: Sequence[int]) -> None:
         looks = self.queue.looks

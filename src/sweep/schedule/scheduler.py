@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from sweep.jobs.outcome import Outcome
 from sweep.results import FAILED
+from sweep.schedule.cores import CorePool
 from sweep.schedule.guards import HostGuard, OpeningGuard
-from sweep.schedule.order import LONG_RUN, Queue
+from sweep.schedule.order import ANY, LONG_RUN, Queue
 
 BATCH_SECONDS, LARGEST_BATCH = 0.02, 256
 MASTER_SECONDS = 0.0004  # for each worker's batch, so that the master is idle most of the time
@@ -35,9 +36,15 @@ class WorkerState:
 
 class Scheduler:
     def __init__(
-        self, queue: Queue, workers: int, silence: float, keep_going: bool = False
+        self,
+        queue: Queue,
+        workers: int,
+        silence: float,
+        keep_going: bool = False,
+        cores: CorePool | None = None,
     ) -> None:
-        self.queue, self.silence = queue, silence
+        """Without `cores`, each worker is taken to have a core, and each run to need one."""
+        self.queue, self.silence, self.cores = queue, silence, cores
         self.workers = [WorkerState(0.0) for _ in range(workers)]
         self._left = len(queue)
         self.hosts = HostGuard()
@@ -88,6 +95,7 @@ class Scheduler:
             if len(self.hosts.barred) < barred:
                 self._idle |= dict.fromkeys(range(len(self.workers)))
         self._took_in(accepted, again)
+        self._release(worker)
         return accepted
 
     def returned(self, worker: int, runs: Iterable[int]) -> None:
@@ -96,6 +104,7 @@ class Scheduler:
         given_back = [run for run in runs if run in state.held]
         state.held.difference_update(given_back)
         self._requeue(given_back)
+        self._release(worker)
 
     def cancelled(self, worker: int, run: int) -> None:
         self.returned(worker, [run])
@@ -109,6 +118,7 @@ class Scheduler:
         state.present = False
         self._requeue(sorted(state.held))
         state.held.clear()
+        self._release(worker)
         if self.hosts.barred and not self._usable_hosts():
             self.hosts.unpause()
             self._idle |= dict.fromkeys(range(len(self.workers)))
@@ -127,6 +137,8 @@ class Scheduler:
 
     def dispatch(self) -> list[tuple[int, list[int]]]:
         """Batches for the workers that want one."""
+        if self.cores:
+            return self._placed(self.cores)
         batches = []
         for worker in list(self._idle) if self.queue else ():
             while self.queue and self._wants(state := self.workers[worker]):
@@ -158,6 +170,39 @@ class Scheduler:
 
     def has_workers(self) -> bool:
         return any(state.present and state.host not in self.hosts.barred for state in self.workers)
+
+    @property
+    def is_too_wide(self) -> bool:
+        """Whether every worker has been heard of, and still no host has room for the widest run."""
+        if not self.cores or any(state.present and not state.host for state in self.workers):
+            return False
+        usable = self._usable_hosts()
+        return bool(usable) and all(self.cores.hosts[h].size < self.cores.widest for h in usable)
+
+    def _placed(self, cores: CorePool) -> list[tuple[int, list[int]]]:
+        """One run at a time for each worker. None starts until the widest is known to fit."""
+        idle: dict[str, list[int]] = {host: [] for host in self._usable_hosts()}
+        if all(cores.hosts[host].size < cores.widest for host in idle):
+            return []
+        for worker in reversed(self._idle):
+            if self._is_usable(state := self.workers[worker]) and not state.held:
+                idle[state.host or ""].append(worker)
+        cores.line[:] = [run for run in cores.line if run in self._open]
+        placed = cores.place(idle, self._next_run)
+        for worker, run in placed:
+            self.workers[worker].held.add(run)
+            del self._idle[worker]
+        return [(worker, [run]) for worker, run in placed]
+
+    def _next_run(self) -> int | None:
+        while self.queue:
+            for run in self._opened(self.queue.take(ANY, 1)):
+                return run
+        return None
+
+    def _release(self, worker: int) -> None:
+        if self.cores and not self.workers[worker].held:
+            self.cores.release(worker)
 
     def _took_in(self, accepted: Sequence[Outcome], again: Sequence[int]) -> None:
         """`again` are failed runs that another host is to try."""

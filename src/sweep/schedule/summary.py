@@ -5,6 +5,7 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from sweep.decisions import Decision, Stopping
+from sweep.schedule.budget import cores_of
 from sweep.schedule.contests import Contest
 from sweep.schedule.outlook import Outlook
 from sweep.schedule.pairs import Pair, Side
@@ -31,20 +32,22 @@ def summary_of(outlook: Outlook) -> Stopping:
     )
     if race is None:
         return stopping
-    rows = [(contest, row) for contest in race.contests for row in contest.decisions()]
+    verdicts = {contest: contest.decisions() for contest in race.contests}
+    rows = [(contest, row) for contest, own in verdicts.items() for row in own]
     layout = design.design_of(race.points)
     keys = race.points.runs[[*layout.by, *layout.setting]]
     keys = keys.iloc[[contest.points[row, 0] for contest, row in rows]].reset_index(drop=True)
     names = map(design.label, keys.to_dict("records"))
-    decisions = [_decision(race, *place, name) for place, name in zip(rows, names, strict=True)]
+    decisions = [
+        _decision(race, contest, row, name, verdicts[contest][row])
+        for (contest, row), name in zip(rows, names, strict=True)
+    ]
     return replace(
         stopping,
         uncounted=int((has_result & ~race.counted()).sum()),
         comparisons=sum(contest.settings - 1 for contest in race.contests),
         open_comparisons=sum(contest.open_comparisons for contest in race.contests),
-        undecidable=sum(
-            one.is_over and "open" in one.decisions().values() for one in race.contests
-        ),
+        undecidable=sum(one.is_over and "open" in own.values() for one, own in verdicts.items()),
         metric=astuple(race.measured.metric),
         decisions=tuple(decisions),
         keys=keys,
@@ -52,7 +55,7 @@ def summary_of(outlook: Outlook) -> Stopping:
 
 
 def _expected_seconds(outlook: Outlook) -> Floats:
-    """By run: its setting's mean wall time on the complete stretch, which is a fair sample."""
+    """Core-seconds by run, from its setting's complete stretch, which is a fair sample."""
     stored, race = outlook.stored, outlook.race
     seconds, has_result = stored.by_run("wall_time"), ~stored.missing()
     overall = seconds[has_result].mean() if has_result.any() else 0.0
@@ -62,12 +65,12 @@ def _expected_seconds(outlook: Outlook) -> Floats:
             sample = runs[:depth] if depth else runs[has_result[runs]]
             if len(sample):
                 by_point[points] = seconds[sample].mean()
+    by_point *= cores_of(outlook.plan, np.arange(len(by_point)))
     return np.tile(by_point, outlook.plan.repeats)
 
 
-def _decision(race: Race, contest: Contest, row: int, name: str) -> Decision:
+def _decision(race: Race, contest: Contest, row: int, name: str, verdict: str) -> Decision:
     depth, sign = int(contest.looked[row]), race.measured.metric.sign
-    verdict = contest.decisions()[row]
     pair = contest.pair(contest.costs, row, depth) if depth else None
     return Decision(
         group=contest.group,

@@ -1,6 +1,7 @@
 """The batch script, as a pure function of the plan."""
 
 import math
+import re
 import shlex
 from collections.abc import Sequence
 from itertools import groupby
@@ -31,9 +32,9 @@ def render(
     minutes = slurm.time and math.ceil(slurm.time / 60)  # Slurm rounds up too
     wall_time = minutes and minutes * 60
     margin = warning_margin(wall_time)
-    if wall_time and plan.limits.time and plan.limits.time > wall_time - margin:
+    if wall_time and (longest := plan.limits.longest_run) and longest > wall_time - margin:
         raise SweepError(
-            f"a run may take {spell_duration(plan.limits.time)} (limits.time), which does not fit "
+            f"a run may take {spell_duration(longest)} (limits.time), which does not fit "
             f"in the wall time of {spell_duration(wall_time)} (slurm.time) less {margin} s to "
             "stop; raise slurm.time or lower limits.time"
         )
@@ -42,6 +43,9 @@ def render(
         "array": ranges(shards) + (f"%{slurm.parallel}" if slurm.parallel else ""),
         "nodes": slurm.nodes,
         "ntasks-per-node": slurm.tasks_per_node,
+        # Slurm then refuses at once a run that no node has room for.
+        "mincpus": max(plan.widths) if plan.widths and takes_whole_nodes(slurm) else None,
+        "cpus-per-task": cpus_per_task(plan),
         "time": minutes and f"{int(minutes) // 60:02d}:{int(minutes) % 60:02d}:00",
         "mem": slurm.memory and f"{math.ceil(slurm.memory / 2**20)}M",
         "partition": slurm.partition,
@@ -61,7 +65,7 @@ def render(
         lines.append("#SBATCH --exclusive")
     lines += [f"#SBATCH {directive}" for directive in slurm.extra]
     lines += ["", "set -e", f"cd {shlex.quote(folder)}", *slurm.setup, ""]
-    if any(directive.startswith(("-c", "--cpus-per-task")) for directive in slurm.extra):
+    if cpus_per_task(plan) or _given_cpus_per_task(slurm):
         lines.append('export SRUN_CPUS_PER_TASK="$SLURM_CPUS_PER_TASK"  # srun does not inherit it')
     if not slurm.mpi:
         lines.append("# The plugin that fits the MPI library is chosen when the job starts.")
@@ -72,6 +76,26 @@ def render(
     lines.append(f"    {shlex.join([*srun, *command])} \\")
     lines.append(f'    --shard "$SLURM_ARRAY_TASK_ID/{slurm.shards}"')
     return "\n".join(lines) + "\n"
+
+
+def cpus_per_task(plan: Plan) -> int | None:
+    """What it takes for the widest run to fit on a node, if the `slurm` section falls short."""
+    slurm, widest = plan.slurm, max(plan.widths or [1])
+    is_counted = any(word.startswith(("-n", "--ntasks")) for word in slurm.extra)
+    if takes_whole_nodes(slurm):
+        return None
+    tasks, given = slurm.tasks_per_node or 1, _given_cpus_per_task(slurm)
+    if given and tasks * given < widest and not is_counted:
+        raise SweepError(
+            f"some runs need {widest} cores, but the `slurm` section gives a node {tasks * given}; "
+            "raise tasks_per_node or --cpus-per-task"
+        )
+    return None if given or is_counted or tasks >= widest else math.ceil(widest / tasks)
+
+
+def _given_cpus_per_task(slurm: Slurm) -> int | None:
+    given = re.findall(r"^(?:-c|--cpus-per-task)[= ]?(\d+)", "\n".join(slurm.extra), re.MULTILINE)
+    return int(given[-1]) if given else None
 
 
 def takes_whole_nodes(slurm: Slurm) -> bool:

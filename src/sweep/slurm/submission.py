@@ -57,7 +57,8 @@ def submit(
             "submit this one again when they have ended"
         )
     if not shards:
-        if outdated and not dry_run:
+        # Without runs to do, its patterns or its `stop` may still be new.
+        if (folder.path / MANIFEST).exists() and not dry_run:
             folder.keep(plan, current=becomes_current)
         return Submission(shards, waiting, notes=tuple(notes))
 
@@ -77,6 +78,8 @@ def submit(
         notes.append(f"ignoring {', '.join(ignored)}, which would override the script")
     if script.takes_whole_nodes(plan.slurm):
         notes.append(f"without tasks_per_node, each shard takes {plan.slurm.nodes} whole nodes")
+    if each := script.cpus_per_task(plan):
+        notes.append(f"each task gets {each} CPUs, so that the widest run fits on a node")
     if dry_run:
         return Submission(shards, waiting, text, notes=tuple(notes))
 

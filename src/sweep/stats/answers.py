@@ -104,7 +104,8 @@ def shared_instance(results: Results) -> Sequence[str]:
         # may be part of the question, as the number of colours is, so only names may differ.
         layout, is_text = design.design_of(results), pd.api.types.is_string_dtype
         others = [name for name in layout.setting if not is_text(results.runs[name].dropna())]
-        return [*results.files, *layout.by, *layout.block, *others]
+        names = [*results.files, *layout.by, *layout.block, *others]
+        return [name for name in names if name not in results.partial]
     return []
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sweep.jobs.spec import PROGRAM
 from sweep.results import Results
 
 Indices = NDArray[np.intp]
@@ -48,6 +49,9 @@ def design_of(results: Results) -> Design:
                 named.append(name)
 
     rest = [name for name in results.axes if name not in (*by, *block, *setting, *followers)]
+    if has_baseline and PROGRAM in setting:  # another program has nothing to match these with
+        setting += [name for name in rest if name in results.partial]
+        rest = [name for name in rest if name not in setting]
     if has_baseline:
         # An axis that the config does not name is matched, never pooled: like with like.
         return Design((*by, *rest), tuple(block), tuple(setting))

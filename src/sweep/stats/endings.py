@@ -35,10 +35,23 @@ class Counted:
     unsolved: Mask  # a time-out, a memory-out, or an answer that gives up
     failed: Mask  # an error, a crash, a wrong answer, or no value
     timed_out: Mask  # among the unsolved: those that pass `limits`
+    anytime: Mask  # among the solved: unfinished runs that count at the value which they reached
     values: Floats  # the metric if the run is solved, and otherwise its penalty
     penalties: Floats  # what the run counts as unless it is solved; may be infinite
     limits: Floats  # the time limit that the run is judged at; inf if there is none
     lowered: Mask  # whether that is below the limit that it ran under
+
+
+def on_one_clock(
+    metric: Metric, limits: Floats, durations: Floats, cpu_limits: Floats, cpu_times: Floats
+) -> tuple[Floats, Floats]:
+    """Each run's limit and duration, in wall or in CPU time, whichever bounds the metric."""
+    by_cpu = cpu_limits < limits
+    if metric.name == "cpu_time":
+        by_cpu = np.isfinite(cpu_limits)
+    elif metric.name == "wall_time":
+        by_cpu &= np.isinf(limits)
+    return np.where(by_cpu, cpu_limits, limits), np.where(by_cpu, cpu_times, durations)
 
 
 def count(runs: Endings, metric: Metric, groups: Indices) -> Counted:
@@ -52,9 +65,12 @@ def count(runs: Endings, metric: Metric, groups: Indices) -> Counted:
     out_of_time = runs.timeout | (declined & (runs.durations > runs.limits / 2))
     limits = _common_limits(runs.limits, out_of_time, groups)
     lowered = limits < runs.limits
-    timed_out = ~runs.wrong & (runs.timeout | (answered & lowered & (runs.durations > limits)))
-    unsolved = timed_out | (~runs.wrong & (runs.memout | declined))
-    solved = answered & ~runs.wrong & ~unsolved & ~np.isnan(runs.measured)
+    anytime = _may_count_unfinished(runs, metric) & ~np.isnan(runs.measured)
+    anytime &= ~runs.wrong & ~lowered
+    too_slow = (runs.timeout & ~anytime) | (answered & lowered & (runs.durations > limits))
+    timed_out = ~runs.wrong & too_slow
+    unsolved = timed_out | (~runs.wrong & (runs.memout | (declined & ~anytime)))
+    solved = (answered | anytime) & ~runs.wrong & ~unsolved & ~np.isnan(runs.measured)
 
     if metric.par is None:
         penalties = np.full(len(solved), metric.sign * np.inf)
@@ -69,11 +85,19 @@ def count(runs: Endings, metric: Metric, groups: Indices) -> Counted:
         unsolved=unsolved,
         failed=~solved & ~unsolved,
         timed_out=timed_out,
+        anytime=anytime,
         values=np.where(solved, runs.measured, penalties),
         penalties=penalties,
         limits=limits,
         lowered=lowered,
     )
+
+
+def _may_count_unfinished(runs: Endings, metric: Metric) -> Mask:
+    """Unless the config says so, a solver that has no answer is not taken for an anytime solver."""
+    if metric.anytime is None:
+        return runs.timeout & ~runs.gave_up
+    return (runs.timeout | (runs.ok & runs.gave_up)) & metric.anytime
 
 
 def _common_limits(limits: Floats, stopped: Mask, groups: Indices) -> Floats:

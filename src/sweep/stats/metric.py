@@ -14,6 +14,10 @@ TIME = re.compile(
 NOT_SECONDS = re.compile(
     r"(^|_)(ms|us|ns|millis|micros|nanos|minutes|hours)$|(milli|micro|nano)sec"
 )
+# What a run has used up: at a time-out these are only where it was cut short.
+EFFORT = re.compile(
+    r"conflict|decision|propagation|restart|node|iter|step|epoch|expan|eval|flip|call|memory|exit"
+)
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,8 @@ class Metric:
     name: str
     goal: Literal["min", "max"]
     par: float | None  # an unsolved run counts at this many time limits; None if that has no sense
+    # Whether a time-out counts at the value that it has. None: unless its answer gives up.
+    anytime: bool | None = False
 
     @property
     def sign(self) -> int:
@@ -62,4 +68,8 @@ def metric_of(results: Results, name: str | None = None, par: float | None = Non
         )
     if par is None and goal == "min" and name in WHOLE_RUN:
         par = 1.0
-    return Metric(name, goal, None if NOT_SECONDS.search(name) else par)
+    anytime = compare.anytime if compare and name == compare.metric else None
+    is_spent = named_like_a_time(name) or name in BUILT_IN or EFFORT.search(name.lower())
+    if anytime is None and (is_spent or par is not None):
+        anytime = False
+    return Metric(name, goal, None if NOT_SECONDS.search(name) else par, anytime)

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from sweep.errors import SweepError, suggest
-from sweep.results import Results
+from sweep.results import BUILT_IN, CPU_LIMIT, PAST_THE_CPU_LIMIT, Results
 from sweep.stats import design
 from sweep.stats.answers import gave_up
 from sweep.stats.design import Indices
-from sweep.stats.endings import Counted, Endings, Mask, count
-from sweep.stats.metric import Metric, metric_of
+from sweep.stats.endings import Counted, Endings, Mask, count, on_one_clock
+from sweep.stats.metric import Metric, metric_of, named_like_a_time
 from sweep.stats.samples import Floats
 
 
@@ -21,6 +21,7 @@ class Outcomes(Counted):
 
     metric: Metric
     least_wall_times: Floats  # of a time-out: its limit, or less if only its own total passed that
+    has_unused_values: Mask  # time-outs that have a value of the metric, but count as unsolved
     use_differences: bool  # the metric reaches zero or less, where ratios mean little
 
     def least_values(self, rows: Indices) -> Floats:
@@ -63,6 +64,20 @@ class Outcomes(Counted):
             notes.append(f"some runs have a {self.metric.name} of {infinity}, the {rank} value")
         return notes
 
+    def anytime_notes(self, rows: Indices | None = None) -> list[str]:
+        """How the values that these runs, or all, had at a time-out are used."""
+        chosen, name, notes = slice(None) if rows is None else rows, self.metric.name, []
+        if self.anytime[chosen].any():
+            way_out = "" if self.metric.anytime else "; `compare.anytime: false` says otherwise"
+            notes.append(f"a time-out counts as solved, at the {name} that it had reached{way_out}")
+        is_cost = named_like_a_time(name) or name in BUILT_IN or self.metric.anytime
+        if self.has_unused_values[chosen].any() and not is_cost:
+            notes.append(
+                f"some time-outs have a value of {name}, but count as unsolved; with "
+                "`compare.anytime: true` they count at that value"
+            )
+        return notes
+
     def limit_notes(self, rows: Indices | None = None) -> list[str]:
         """That some of these runs, or of all, are judged at a lower limit than they ran under."""
         lowered = np.flatnonzero(self.lowered) if rows is None else rows[self.lowered[rows]]
@@ -84,6 +99,13 @@ def judge(results: Results, metric: str | None = None, par: float | None = None)
     wrong, declined = np.zeros(len(runs), bool), gave_up(runs)
     if "wrong_answer" in runs:
         wrong = runs["wrong_answer"].notna().to_numpy(bool)
+    limits, durations = on_one_clock(
+        chosen,
+        _numbers(runs, "run_limit", np.inf),
+        _durations(runs),
+        _numbers(runs, CPU_LIMIT, np.inf),
+        _numbers(runs, "cpu_time", np.nan),
+    )
     endings = Endings(
         ok=ok,
         timeout=timeout,
@@ -91,15 +113,20 @@ def judge(results: Results, metric: str | None = None, par: float | None = None)
         gave_up=declined,
         wrong=wrong,
         measured=_measured(results, chosen.name, expected=bool((ok & ~declined).any())),
-        limits=runs["run_limit"].to_numpy(float, na_value=np.inf),
-        durations=_durations(runs),
+        limits=limits,
+        durations=durations,
     )
     counted = count(endings, chosen, design.codes_of(runs, design.design_of(results).by))
-    limits = counted.limits
+    limits, by_the_wall = counted.limits, timeout.copy()
+    if "error" in runs and timeout.any():
+        causes = runs["error"][timeout].fillna("").astype(str)
+        by_the_wall[timeout] = ~causes.str.startswith(PAST_THE_CPU_LIMIT).to_numpy(bool)
+    lowest_walls = np.minimum(limits, runs.get("wall_time", 0))
     return Outcomes(
         **vars(counted),
         metric=chosen,
-        least_wall_times=np.where(timeout, limits, np.minimum(limits, runs.get("wall_time", 0))),
+        least_wall_times=np.where(by_the_wall, limits, lowest_walls),
+        has_unused_values=timeout & ~counted.anytime & ~np.isnan(endings.measured),
         use_differences=_reaches_zero(results, chosen, counted.values, counted.solved),
     )
 
@@ -118,6 +145,13 @@ def _measured(results: Results, name: str, expected: bool) -> Floats:
     numeric = {other for other in runs.select_dtypes("number") if other not in results.parameters}
     cause = "is not a number in every run" if name in runs else "is not measured"
     raise SweepError(f"{results.name}: the metric {name!r} {cause}; {suggest(name, numeric)}")
+
+
+def _numbers(runs: pd.DataFrame, name: str, missing: float) -> Floats:
+    if name not in runs:
+        return np.full(len(runs), missing)
+    numbers: Floats = runs[name].to_numpy(float, na_value=missing)
+    return numbers
 
 
 def _durations(runs: pd.DataFrame) -> Floats:

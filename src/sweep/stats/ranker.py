@@ -175,7 +175,7 @@ class Ranker:
         notes = outcomes.penalty_notes(rows[~outcomes.solved[rows]])
         if outcomes.failed[rows].any():
             notes.append("errors, crashes, wrong answers and missing values count as unsolved")
-        return notes + outcomes.infinity_notes(rows)
+        return notes + outcomes.anytime_notes(rows) + outcomes.infinity_notes(rows)
 
 
 def on_common_ground(entries: list[Entry], sign: int) -> list[Entry]:

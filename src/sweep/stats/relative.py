@@ -205,7 +205,7 @@ class Comparison:
         notes = outcomes.penalty_notes(np.concatenate([old.unsolved, new.unsolved]))
         if (old.median_is, new.median_is) != ("exact", "exact"):
             notes.append("a median falls among the unsolved runs")
-        return notes + outcomes.infinity_notes(rows)
+        return notes + outcomes.anytime_notes(rows) + outcomes.infinity_notes(rows)
 
 
 def _estimates(old: Side, new: Side, goal: str) -> dict[str, Estimate]:

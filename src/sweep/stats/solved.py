@@ -31,8 +31,8 @@ def solved_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:
     memout = outcomes.unsolved & (runs["status"] == "memout").to_numpy(bool)
     kinds = {
         "runs": np.ones(len(runs), bool),
-        "solved": outcomes.solved,
-        "timeout": outcomes.timed_out,
+        "solved": outcomes.solved & ~outcomes.anytime,
+        "timeout": outcomes.timed_out | outcomes.anytime,
         "memout": memout,
         "failed": outcomes.failed,
         "gave_up": outcomes.unsolved & ~outcomes.timed_out & ~memout,

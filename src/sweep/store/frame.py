@@ -11,10 +11,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sweep.jobs.plain import clean
+from sweep.jobs.spec import PROGRAM
 from sweep.plan.changes import Versions, rewritten_in, unwatched_notes
 from sweep.plan.grid import canonical, shown
 from sweep.plan.runs import Plan
-from sweep.results import BUILT_IN, Compare, Results
+from sweep.results import BUILT_IN, FILES_NOT_KEPT, Compare, Results
 from sweep.store import columns
 from sweep.store.folder import Folder
 from sweep.store.reading import Progress, Stored, read_stored, result_versions
@@ -40,6 +41,7 @@ def read_results(
     stored = read_stored(folder, plan, only)
     launches = folder.records("launches")
     notes = [*stored.notes, *_pooled_machines(stored, launches, everything)]
+    notes += _pooled_builds(stored, launches, everything)
     notes += stored.lower_memory_note(launches, plan.limits.memory)
     outside = int((stored.run_of_row < 0).sum())
     others = _outside_grid(plan, stored, launches) if outside and everything else None
@@ -62,8 +64,8 @@ def read_results(
         table = pa.concat_tables(columns.conformed(part, schema) for part in (table, others))
     elif outside:
         notes.append(
-            f"{outside:,} stored runs are left out, since the grid, seed, command or an input "
-            "file has changed; `aggregate --all` includes them"
+            f"{outside:,} stored runs are left out, since the grid, seed, command, a program or "
+            "an input file has changed; `aggregate --all` includes them"
         )
 
     for field in table.schema:
@@ -75,6 +77,8 @@ def read_results(
             notes.append(f"the measurement {name!r} is named like a column; it is {field.name!r}")
     if mixed := Versions(str(folder.path), launches).pooled(result_versions(table)):
         notes.append(f"these results pool {mixed}; the column job_version tells them apart")
+    if FILES_NOT_KEPT in table.schema.names and len(table[FILES_NOT_KEPT].drop_null()):
+        notes.append(f"some runs left files that were not kept; see the column {FILES_NOT_KEPT}")
     notes += unwatched_notes(plan.job, rewritten_in(launches))
 
     table = _exact_in_pandas(table)
@@ -114,6 +118,7 @@ def _results(plan: Plan, runs: Any) -> Results:
         seed=plan.seed,
         together=tuple(axis.names for axis in plan.grid.blocks[0] if len(axis.names) > 1),
         instance_declared=plan.instance_declared,
+        partial=plan.partial,
     )
 
 
@@ -155,12 +160,30 @@ def _exact_in_pandas(table: pa.Table) -> pa.Table:
     )
 
 
-def _pooled_machines(stored: Stored, launches: Sequence[Launch], everything: bool) -> list[str]:
-    """Notes on what differs between the launches that gave these results."""
+def _behind(stored: Stored, launches: Sequence[Launch], everything: bool) -> list[Launch]:
+    """The launches that gave these results."""
     counted = stored.launch_of_row[(stored.run_of_row >= 0) | everything]
     used = set(stored.launches[np.unique(counted)])
+    return [launch for launch in launches if launch["id"] in used]
+
+
+def _pooled_builds(stored: Stored, launches: Sequence[Launch], everything: bool) -> list[str]:
+    """Notes on the programs that have kept their runs, by --accept-change, though they changed."""
+    contents: dict[tuple[str, str], set[str]] = {}
+    for launch in _behind(stored, launches, everything):
+        for name, own in launch.get("builds", {}).items():
+            contents.setdefault((name, own["build"]), set()).add(own["content"])
+    return [
+        f"these results may pool {len(found)} builds of {name}"
+        for (name, _), found in contents.items()
+        if len(found) > 1
+    ]
+
+
+def _pooled_machines(stored: Stored, launches: Sequence[Launch], everything: bool) -> list[str]:
+    """Notes on what differs between the launches that gave these results."""
     found: dict[str, dict[str, None]] = {}
-    for launch in [launch for launch in launches if launch["id"] in used]:
+    for launch in _behind(stored, launches, everything):
         models = launch.get("cpu_models") or [launch.get("cpu_model")]
         found.setdefault("CPU models", {}).update(dict.fromkeys(filter(None, models)))
         for name, version in launch["versions"].items():
@@ -196,7 +219,8 @@ def _compare_as_in_columns(plan: Plan) -> Compare | None:
         return None
     baseline = dict(plan.compare.baseline)
     for name, wanted in baseline.items():
-        if texts := _texts_of_mixed(plan, name):
+        is_unused = wanted is None and name in plan.partial
+        if not is_unused and (texts := _texts_of_mixed(plan, name)):
             alike = [v for v in plan.grid.values(name) if canonical(shown(v)) == canonical(wanted)]
             baseline[name] = texts[canonical(alike[0])]
     return replace(plan.compare, baseline=baseline)
@@ -231,8 +255,8 @@ def _by_point(plan: Plan, name: str) -> pa.Array:
     position = plan.names.index(name)
     texts = _texts_of_mixed(plan, name) if name in plan.axes else None
     if texts:
-        cells = [texts[canonical(point[position])] for point in plan.points]
-    elif name in plan.axes:
+        cells = [texts.get(canonical(point[position])) for point in plan.points]
+    elif name in plan.axes or name in plan.partial:
         cells = [shown(point[position]) for point in plan.points]
     else:
         cells = [shown(plan.points[0][position])] * len(plan.points)
@@ -244,9 +268,11 @@ def _by_point(plan: Plan, name: str) -> pa.Array:
 
 
 def _outside_grid(plan: Plan, stored: Stored, launches: Sequence[Launch]) -> pa.Table:
-    """An input file whose content has changed since gets a name of its own."""
+    """An input file or a program that has changed since gets a name of its own."""
     latest = {label: sha for launch in launches for label, sha in launch["inputs"].items()}
     latest |= {file.label: file.sha256 for file in plan.inputs}
+    builds = {k: v["build"] for launch in launches for k, v in launch.get("builds", {}).items()}
+    builds |= {name: program.build for name, program in plan.job.programs.items()}
     outside = stored.run_of_row < 0
     table = stored.table.filter(outside)
     launch_of_row = stored.launches[stored.launch_of_row[outside]]
@@ -257,6 +283,12 @@ def _outside_grid(plan: Plan, stored: Stored, launches: Sequence[Launch]) -> pa.
                     renamed = _renamed(table[position], clean(label), sha)
                     column = pc.if_else(launch_of_row == launch["id"], renamed, table[position])
                     table = table.set_column(position, field, column)
+        for name, own in launch.get("builds", {}).items():
+            position = table.schema.get_field_index(PROGRAM)
+            if position >= 0 and own["build"] != builds[name]:
+                renamed = _renamed(table[position], name, own["build"])
+                column = pc.if_else(launch_of_row == launch["id"], renamed, table[position])
+                table = table.set_column(position, table.schema[position], column)
     return table
 
 

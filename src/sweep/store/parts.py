@@ -37,6 +37,17 @@ def seal_abandoned(journal: Path, parts: Path) -> None:
         _copy(journal, parts, _stand_in_for(journal))
 
 
+def write_part(table: pa.Table, folder: Path, stem: str) -> None:
+    with storing(folder), scratch_file(folder) as temporary:
+        with temporary.open("wb") as file:
+            pq.write_table(table.cast(_stamped(table.schema)), file, compression="zstd")
+        publish(temporary, folder / f"{stem}.{_checksum(temporary)}.parquet")
+
+
+def _stamped(schema: pa.Schema) -> pa.Schema:
+    return schema.with_metadata({"sweep": json.dumps({"format": FORMAT})})
+
+
 def launch_of(path: Path) -> str:
     """The id of the launch that wrote a journal or a part."""
     return path.name.partition(".")[0]
@@ -68,7 +79,7 @@ def _write(reader: JournalReader, path: Path, schema: pa.Schema | None) -> pa.Sc
     tables = (columns.table_of(rows, reader.measures) for rows in reader.chunks())
     if schema is None:
         return next((table.schema for table in tables), None)
-    stamped = schema.with_metadata({"sweep": json.dumps({"format": FORMAT})})
+    stamped = _stamped(schema)
     # pyarrow takes only paths that are UTF-8.
     with path.open("wb") as file, pq.ParquetWriter(file, stamped, compression="zstd") as writer:
         for table in tables:

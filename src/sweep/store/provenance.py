@@ -9,6 +9,7 @@ import sys
 from datetime import UTC, datetime
 from typing import Any
 
+from sweep.plan.changes import patterns_of
 from sweep.plan.runs import Plan
 
 PACKAGES = ("sweep", "python-sat", "highspy", "mpi4py", "numpy", "pyarrow")
@@ -28,6 +29,11 @@ def provenance(plan: Plan) -> dict[str, Any]:
         "command": sys.argv[1:],
         "inputs": {file.label: file.sha256 for file in plan.inputs},
         "memory_limit": plan.limits.memory,
+        "patterns": patterns_of(plan.job),
+        "builds": {
+            name: {"build": one.build, "content": one.content}
+            for name, one in plan.job.programs.items()
+        },
         "versions": versions,
         "git_commit": _git_commit(plan.job.folder),
         "platform": platform.platform(),

@@ -15,11 +15,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sweep.plan.runs import Plan, Slice
-from sweep.results import FAILED, STATUSES
+from sweep.results import CORES, FAILED, STATUSES
 from sweep.store import columns
 from sweep.store.folder import Folder
 from sweep.store.journal import JournalReader
 from sweep.store.parts import Damaged, has_stand_in, launch_of, read_part
+from sweep.store.readings import NEEDED, Readings, doubtful_logs
 
 PENDING = -1
 DECIDING = ("run_id", "status", "attempt", "started_at", "job_version")
@@ -72,7 +73,8 @@ class Stored(Progress):
     launches: NDArray[np.str_]
     launch_of_row: NDArray[np.int32]
     run_of_row: NDArray[np.int64]  # the plan's number for it, or -1 if it is outside the grid
-    seconds: Mapping[str, float]  # by launch: the wall time of all its attempts, if that was read
+    seconds: Mapping[str, float]  # by launch: the core-seconds of all attempts, if times were read
+    outdated: int  # the attempts whose logs the plan's patterns have not read yet
     notes: tuple[str, ...]
 
     def by_run(self, name: str) -> NDArray[np.int64 | np.float64]:
@@ -125,7 +127,14 @@ def result_versions(table: pa.Table) -> set[str]:
 def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None) -> Stored:
     """With the columns that decide which attempt counts and the `extra` ones; None is all."""
     folder.check_format()
-    found, notes = _attempts(folder, None if extra is None else {*DECIDING, *extra})
+    readings = Readings(folder, plan)
+    wanted = None if extra is None else {*DECIDING, *extra, CORES}
+    if wanted and readings.outdated:
+        wanted.update(NEEDED)
+    found, notes = attempts_in(folder, wanted)
+    found, unread = readings.applied(found, wanted)
+    outdated = sum(len(table) for _, table in unread)
+    unread.clear()
     launches = np.array([launch for launch, _ in found])
     launch_of_row = np.repeat(np.arange(len(found), dtype=np.int32), [len(t) for _, t in found])
     seconds = _seconds_by_launch(found)
@@ -156,15 +165,24 @@ def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None) -> St
         launch_of_row=launch_of_row,
         run_of_row=run_of_row,
         seconds=seconds,
-        notes=tuple(notes),
+        outdated=outdated,
+        notes=(*notes, *doubtful_logs(table), *_outdated_notes(outdated)),
     )
+
+
+def _outdated_notes(count: int) -> list[str]:
+    note = f"{count:,} runs have the values of other patterns; `run` reads their logs again"
+    return [note] if count else []
 
 
 def _seconds_by_launch(found: Sequence[tuple[str, pa.Table]]) -> dict[str, float]:
     seconds: dict[str, float] = {}
     for launch, table in found:
         if "wall_time" in table.schema.names:
-            seconds[launch] = seconds.get(launch, 0.0) + (pc.sum(table["wall_time"]).as_py() or 0.0)
+            spent = table["wall_time"]
+            if CORES in table.schema.names:
+                spent = pc.multiply(spent, table[CORES].cast(pa.float64()).fill_null(1))
+            seconds[launch] = seconds.get(launch, 0.0) + (pc.sum(spent).as_py() or 0.0)
     return seconds
 
 
@@ -193,7 +211,7 @@ def _counting(table: pa.Table, ids: NDArray[np.uint64]) -> NDArray[np.bool_] | N
     return counts
 
 
-def _attempts(
+def attempts_in(
     folder: Folder, wanted: Collection[str] | None
 ) -> tuple[list[tuple[str, pa.Table]], list[str]]:
     """Every stored attempt by launch, and what was found damaged."""
@@ -256,5 +274,5 @@ def _move(path: Path, place: Path) -> Path:
 
 def statuses_in(folder: Folder) -> set[str]:
     """Of all attempts."""
-    found, _ = _attempts(folder, ["status"])
+    found, _ = attempts_in(folder, ["status"])
     return {status for _, table in found for status in pc.unique(table["status"]).to_pylist()}

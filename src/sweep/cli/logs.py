@@ -1,0 +1,88 @@
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sweep.cli import arguments
+from sweep.errors import SweepError
+from sweep.execute.progress import printable, say
+from sweep.launch.target import sweeps_at
+from sweep.plan.changes import spelt
+from sweep.store.folder import Folder
+from sweep.store.logs import Kept, kept_by
+from sweep.store.packs import Key
+from sweep.store.reading import read_stored
+
+
+class Attempt(NamedTuple):
+    """The one that counts."""
+
+    run_id: str
+    folder: Folder
+    launch: str
+    host: str
+    key: Key
+
+
+def configure(parser: ArgumentParser) -> None:
+    arguments.add_path(parser)
+    parser.add_argument("run_id", metavar="RUN_ID", help="or enough of its start to be unique")
+    parser.add_argument("--files", metavar="DIR", type=Path, help="copy the run's kept files there")
+
+
+def main(args: Namespace) -> int:
+    folders = sweeps_at(args.path, args.results, args.overrides)
+    found = [attempt for folder in folders for attempt in _starting(args.run_id, folder)]
+    if not found:
+        raise SweepError(f"no stored run in {args.path} has an id that starts {args.run_id!r}")
+    if len(found) > 1:
+        places = spelt([f"{one.run_id} in {one.folder.path}" for one in found])
+        raise SweepError(f"{len(found):,} stored runs have an id that starts so: {places}")
+    [attempt] = found
+    for _, kept in kept_by(attempt.folder, attempt.launch, attempt.host, attempt.key):
+        _show(kept, args.files)
+        return 0
+
+    launches = {launch["id"]: launch for launch in attempt.folder.records("launches")}
+    if "patterns" not in launches.get(attempt.launch, {}):
+        raise SweepError(f"run {attempt.run_id} is from a release of sweep that kept no output")
+    if launches[attempt.launch]["patterns"]:  # a program's run is in the pack even if it is silent
+        raise SweepError(f"the log of run {attempt.run_id} is not in {attempt.folder.path}/logs")
+    say(f"run {attempt.run_id} printed nothing, or {attempt.folder.path}/logs is not whole")
+    return 0
+
+
+def _starting(start: str, folder: Folder) -> list[Attempt]:
+    stored = read_stored(folder, folder.plan(), ("seed", "host"))
+    table = stored.table
+    started = table["started_at"].cast(pa.int64())
+    return [
+        Attempt(
+            table["run_id"][row].as_py(),
+            folder,
+            str(stored.launches[stored.launch_of_row[row]]),
+            table["host"][row].as_py(),
+            Key(table["seed"][row].as_py(), started[row].as_py()),
+        )
+        for row in pc.starts_with(table["run_id"], start).to_numpy().nonzero()[0].tolist()
+    ]
+
+
+def _show(kept: Kept, target: Path | None) -> None:
+    text = kept.printed().marked()
+    if sys.stdout.isatty() or not hasattr(sys.stdout, "buffer"):
+        print(printable(text.decode(errors="replace").replace("\r\n", "\n")), end="", flush=True)
+    else:
+        sys.stdout.buffer.write(text)
+        sys.stdout.buffer.flush()
+    names = kept.file_names()
+    if target is not None:
+        kept.copy_files(target)
+        say(f"copied to {target}: {spelt(names)}" if names else "the run left no files")
+    elif names:
+        say(f"--files DIR copies what the run left: {spelt(names)}")
+    for line in kept.not_kept().splitlines():
+        say(f"not kept: {line}")

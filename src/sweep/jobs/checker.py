@@ -1,0 +1,128 @@
+"""Checking a program's answer, once its run is over and outside its limits.
+
+A function is called in a process of its own too: what it loads would count in later runs' memory.
+"""
+
+import inspect
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sweep.errors import SweepError
+from sweep.jobs.calling import explain
+from sweep.jobs.command import signal_name, stdout_beside
+from sweep.jobs.environment import python_module
+from sweep.jobs.files import InputFile
+from sweep.jobs.function import load
+from sweep.jobs.spec import Checker, JobSpec
+from sweep.jobs.words import OUTDIR, Made, fill_words, values_of
+
+OUTPUT = "output"
+SHORTEST_TIMEOUT, TIME_LIMITS = 3600.0, 10  # only so that a checker that hangs ends at all
+FIRST_SHELL_CODE = 126  # from here on an exit code says that it could not run, or was killed
+LONGEST_COMPLAINT = 1000
+
+
+class CheckerFailed(SweepError):
+    """The checker gave no verdict, so the answer is neither right nor wrong."""
+
+
+def complaint(
+    job: JobSpec,
+    point: Mapping[str, Any],
+    seed: int,
+    repeat: int,
+    outdir: str,
+    time_limit: float | None,
+) -> str | None:
+    """Why the answer is wrong, or None."""
+    checker = job.command_of(point).check
+    assert checker is not None
+    values = values_of(point, seed, repeat, outdir) | {OUTPUT: Made(stdout_beside(outdir))}
+    timeout = max(SHORTEST_TIMEOUT, TIME_LIMITS * (time_limit or 0))
+    if checker.words:
+        return _by_command(fill_words(checker.words, values), job.folder, timeout)
+    question = pickle.dumps((checker, values))
+    code, said = _run(python_module("sweep.jobs.checker"), job.folder, timeout, question)
+    if code:
+        raise CheckerFailed(f"the checker failed: {said or _ending(code)}")
+    return said or None
+
+
+def _by_command(words: list[str], folder: str, timeout: float) -> str | None:
+    code, said = _run(words, folder, timeout, None)
+    if code < 0 or code >= FIRST_SHELL_CODE:
+        raise CheckerFailed(f"the checker failed: {_ending(code)}{f': {said}' if said else ''}")
+    if code == 0:
+        return None
+    return f"{os.path.basename(words[0])} exited with code {code}{f': {said}' if said else ''}"
+
+
+def _run(words: list[str], folder: str, timeout: float, question: bytes | None) -> tuple[int, str]:
+    """The exit code, and the last line of its output."""
+    with tempfile.TemporaryFile() as output:
+        try:
+            done = subprocess.run(
+                words,
+                input=question or b"",
+                stdout=output,
+                stderr=subprocess.DEVNULL if question else output,
+                cwd=folder,
+                timeout=timeout,
+                process_group=0,
+            )
+        except subprocess.TimeoutExpired:
+            raise CheckerFailed(f"the checker failed: it took over {timeout:g} s") from None
+        except OSError as error:
+            raise CheckerFailed(f"the checker failed: {error}") from None
+        output.seek(max(output.seek(0, os.SEEK_END) - 4 * LONGEST_COMPLAINT, 0))
+        last_line = output.read().decode(errors="replace").strip().rpartition("\n")[2]
+    return done.returncode, last_line[:LONGEST_COMPLAINT]
+
+
+def _ending(code: int) -> str:
+    return f"killed by {signal_name(-code)}" if code < 0 else f"exit code {code}"
+
+
+def _call(checker: Checker, values: Mapping[str, Any]) -> str:
+    """The function's complaint, or nothing."""
+    function = load(checker.target, checker.import_path)
+    declared = inspect.signature(function).parameters
+    takes_all = any(one.kind is one.VAR_KEYWORD for one in declared.values())
+    given = {name: _plain(value) for name, value in values.items() if takes_all or name in declared}
+    try:
+        verdict = function(**given)
+    except AssertionError as error:
+        return explain(error)
+    if verdict is None or isinstance(verdict, str):
+        return (verdict or "").strip()
+    if type(verdict).__name__ not in ("bool", "bool_"):
+        raise SweepError(f"it returned a {type(verdict).__name__}, not None, text, True or False")
+    return "" if verdict else f"{function.__name__} returned False"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, InputFile | Made):
+        return Path(value.path if isinstance(value, InputFile) else value)
+    return value
+
+
+def provided(names: tuple[str, ...]) -> set[str]:
+    """What a checker may ask for, in a sweep with these parameters."""
+    return {*names, OUTPUT, OUTDIR, "seed", "repeat"}
+
+
+if __name__ == "__main__":
+    with os.fdopen(os.dup(1), "w", errors="backslashreplace") as reply:
+        os.dup2(2, 1)  # whatever the function prints
+        try:
+            verdict, status = _call(*pickle.load(sys.stdin.buffer)), 0
+        except BaseException as failure:
+            verdict, status = explain(failure), 1
+        reply.write(" ".join(verdict.split())[:LONGEST_COMPLAINT])
+    os._exit(status)

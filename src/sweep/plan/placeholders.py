@@ -1,0 +1,158 @@
+"""Checking a job's placeholders against the grid, and which parameters each program uses."""
+
+import os
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from sweep.errors import suggest
+from sweep.jobs import checker
+from sweep.jobs.context import INHERITED, Context
+from sweep.jobs.spec import PROGRAM, Command, JobSpec
+from sweep.jobs.words import OUTDIR, PLACEHOLDER, SPLAT, Made, fill, names_in, split
+from sweep.plan.document import Map, Place
+from sweep.plan.grid import Grid, shown
+from sweep.plan.runs import Plan
+
+READ_AT_START = ("PYTHONPATH", "PYTHONHASHSEED", "PYTHONHOME", "LD_LIBRARY_PATH", "LD_PRELOAD")
+
+
+def needed_as_one_word(job: JobSpec) -> set[str]:
+    """The names for which a null would become the word `null`."""
+    texts = (text for command in job.commands.values() for text in _texts(job, command))
+    return names_in(text for text in texts if not SPLAT.fullmatch(text))
+
+
+def unused_by_program(job: JobSpec, grid: Grid) -> dict[str, tuple[str, ...]]:
+    return {name: _unused(job, command, grid) for name, command in job.programs.items()}
+
+
+def _texts(job: JobSpec, command: Command) -> list[str]:
+    checking = command.check.words if command.check else ()
+    return [*command.words, *checking, *_of_context(job.context_of(command))]
+
+
+def _of_context(context: Context) -> list[str]:
+    return [INHERITED.sub("", text) for text in context.texts]
+
+
+def _unused(job: JobSpec, command: Command, grid: Grid) -> tuple[str, ...]:
+    used = names_in(_texts(job, command)) | {"expect"}
+    used |= set(command.check.parameters if command.check else ())
+    for axis in grid.blocks[0]:
+        if used & set(axis.names) and not axis.is_sample:  # the others are labels for that one
+            used |= set(axis.names)
+    if job.programs:
+        used.add(PROGRAM)
+    return tuple(name for name in grid.names if name not in used)
+
+
+def check(plan: Plan, tree: Map) -> list[str]:
+    """Refuses what no run could fill in. Returns warnings."""
+    job, place = plan.job, tree["job"].place
+    known = dict.fromkeys([*plan.names, "seed", "repeat"], "")
+    if job.has_outdir:
+        known[OUTDIR] = Made()
+    for key in ("env", "cwd", "cores"):
+        own = Context(**{key: getattr(job.context, key)})
+        _check_texts(_of_context(own), known, tree.place_of(key), key)
+    for name, command in job.commands.items():
+        subject = f"the command of {name}" if name else "the command"
+        _check_texts([*command.words, *_of_context(command.context)], known, place, subject)
+        _check_splats(command.words, plan.grid, place, subject)
+        if command.check:
+            _check_checker(command, plan, known, place)
+    for name in set(READ_AT_START) & job.context.env.keys() if not job.commands else ():
+        raise tree.place_of("env").error(
+            f"{name} is read when Python starts, so it cannot be set for a function's runs; "
+            "export it before starting sweep, or under slurm.setup"
+        )
+    _check_contexts(plan, tree)
+    return list(_warnings(plan))
+
+
+def _check_texts(texts: Iterable[str], known: dict[str, str], place: Place, subject: str) -> None:
+    for text in texts:
+        try:
+            fill(text, known)
+        except KeyError as error:
+            raise place.error(
+                f"{subject} names {{{error.args[0]}}}, which is no parameter; "
+                f"{suggest(error.args[0], known)} (a literal brace is doubled)"
+            ) from None
+
+
+def _check_splats(words: Iterable[str], grid: Grid, place: Place, subject: str) -> None:
+    for word in words:
+        if not (splat := SPLAT.search(word)) or splat[1] not in grid.names:
+            continue
+        for value in grid.values(splat[1]) if splat[0] == word else ():
+            try:
+                split(value)
+            except ValueError as error:
+                raise place.error(
+                    f"{subject} has {word}, but {shown(value)!r} cannot be split into words: "
+                    f"{str(error).lower()}"
+                ) from None
+
+
+def _check_checker(command: Command, plan: Plan, known: dict[str, str], place: Place) -> None:
+    assert command.check is not None
+    for name in {checker.OUTPUT, OUTDIR} & set(plan.names):
+        raise place.error(f"the checker gets the run's {name}, so no parameter can have that name")
+    _check_texts(command.check.words, known | {checker.OUTPUT: Made()}, place, "the checker")
+    provided = checker.provided(plan.names)
+    for name in set(command.check.required) - provided:
+        raise place.error(
+            f"the checker takes {name!r}, which no run has; {suggest(name, provided)}"
+        )
+
+
+def _check_contexts(plan: Plan, tree: Map) -> None:
+    """Each point's `cores` and `cwd`."""
+    job, folders = plan.job, set()
+    if not any(context.cores or context.cwd for context in job.contexts):
+        return
+    for number in range(len(plan.points)):
+        point = plan.parameters(number)
+        context = job.context_for(point)
+        try:
+            context.width(point)
+        except (ValueError, KeyError):
+            where = plan.label(number).rpartition("repeat=")[0].strip()
+            raise tree.place_of("cores" if "cores" in tree else "job").error(
+                f"cores takes a whole number from 1, or a parameter that is one; but it is "
+                f"{context.cores}{f' at {where}' if where else ''}"
+            ) from None
+        if context.cwd and names_in([context.cwd]) <= point.keys():
+            folders.add(context.folder(point, job.folder))
+    for folder in islice((f for f in sorted(folders) if not os.path.isdir(f)), 1):
+        raise tree.place_of("cwd" if "cwd" in tree else "job").error(
+            f"cwd: there is no folder {folder}; {{outdir}} is a fresh one for each run"
+        )
+
+
+def _warnings(plan: Plan) -> Iterator[str]:
+    job = plan.job
+    for word in dict.fromkeys(word for one in job.commands.values() for word in one.words):
+        if (splat := SPLAT.search(word)) and (splat[0] != word or splat[1] not in plan.names):
+            why = "a whole word" if splat[1] in plan.names else "the name of a parameter"
+            yield f"{splat[0]} is passed on as it is written, since it is not {why}"
+        elif (plain := PLACEHOLDER.fullmatch(word)) and "" in plan.grid.values(plain[1]):
+            yield f'{word} gives an empty word where it is ""; write {{*{plain[1]}}} for no word'
+    if job.command:
+        used = ", ".join(sorted(names_in(job.command.words))) or "no parameter"
+        for name in _unused(job, job.command, plan.grid):
+            yield (
+                f"the command never uses {{{name}}}, so runs that differ only in it do the same; "
+                f"it uses {used}"
+            )
+    dividing = (*plan.compare.by, plan.compare.block) if plan.compare else ()
+    for name in plan.names:
+        lacking = [program for program, unused in plan.grid.unused.items() if name in unused]
+        if lacking and len(lacking) == len(job.programs):
+            yield f"no program uses {{{name}}}, so it makes no runs and is null in every row"
+        elif lacking and name in dividing:
+            yield (
+                f"{{{name}}} is not used by {', '.join(lacking)}, so `compare` cannot set those "
+                "runs beside the others; leave it out there, and it is part of the setting"
+            )

@@ -1,0 +1,66 @@
+"""Finding what was kept of stored runs."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from sweep.errors import SweepError
+from sweep.jobs.log import Printed
+from sweep.store.folder import Folder, storing
+from sweep.store.packs import Frame, Key, Kind, PackReader, name_part
+
+
+@dataclass(frozen=True)
+class Kept:
+    """Of one attempt. Each method may raise `packs.Damaged`."""
+
+    pack: PackReader
+    frames: list[Frame]
+
+    def printed(self) -> Printed:
+        start, gap, end = (self._joined(kind) for kind in (Kind.START, Kind.GAP, Kind.END))
+        return Printed(start, int(gap or 0), end)
+
+    def file_names(self) -> list[str]:
+        return [os.fsdecode(name) for _, name in self.pack.read(self.frames, Kind.FILE)]
+
+    def not_kept(self) -> str:
+        return os.fsdecode(self._joined(Kind.NOT_KEPT))
+
+    def copy_files(self, target: Path) -> None:
+        """Nothing that is there already is overwritten."""
+        for name in self.file_names():
+            if name.startswith("/") or ".." in PurePosixPath(name).parts:
+                raise SweepError(f"a kept file has a name outside its folder: {name!r}")
+            if os.path.lexists(target / name):
+                raise SweepError(f"{target / name} exists already; give --files another folder")
+        with storing(target), contextlib.ExitStack() as current:
+            target.mkdir(parents=True, exist_ok=True)
+            file: IO[bytes]
+            for kind, data in self.pack.read(self.frames, Kind.FILE, Kind.CONTENT):
+                if kind == Kind.FILE:
+                    current.close()
+                    path = target / os.fsdecode(data)
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    file = current.enter_context(path.open("xb"))
+                else:
+                    file.write(data)
+
+    def _joined(self, kind: Kind) -> bytes:
+        return b"".join(data for _, data in self.pack.read(self.frames, kind))
+
+
+def kept_by(
+    folder: Folder, launch: str, host: str | None = None, only: Key | None = None
+) -> Iterator[tuple[Key, Kept]]:
+    """Each can be read until the next is asked for."""
+    start = f"{launch}.{name_part(host)}." if host else f"{launch}."
+    for path in folder.files("logs", ".pack"):
+        if path.name.startswith(start):
+            with path.open("rb") as file:
+                pack = PackReader(file)
+                for key, frames in pack.index(only).items():
+                    yield key, Kept(pack, frames)

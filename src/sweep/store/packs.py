@@ -1,0 +1,168 @@
+"""Packs: what runs printed and left in their `outdir`, in one file for each launch and host.
+
+A host's workers all append to it, each frame in one write. Workers load this, so it stays light.
+"""
+
+import contextlib
+import enum
+import hashlib
+import os
+import re
+import socket
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from sweep.errors import StoreError, SweepError
+
+MAGIC = b"\x89swp"
+HEADER = struct.Struct("<4sIqBIII")  # magic, seed, start, kind, number, size, the data's CRC-32
+CHECK = struct.Struct("<I")  # the header's CRC-32
+LARGEST_FRAME = 1 << 20  # before compression
+WORTH_COMPRESSING = 64
+STORED, DEFLATED = b"0", b"z"
+
+
+class Kind(enum.IntEnum):
+    START = 1  # of the output, or all of it
+    GAP = 2  # how many bytes of it are left out
+    END = 3
+    FILE = 4  # a name; the frames of its content follow
+    CONTENT = 5
+    NOT_KEPT = 6  # text on the files that are missing
+    CLOSE = 7  # the last frame of a run
+
+
+class Key(NamedTuple):
+    """Of one attempt, as its row has these."""
+
+    seed: int
+    started_at: int  # in microseconds
+
+
+class Frame(NamedTuple):
+    kind: int
+    number: int  # counting from 0 within its attempt
+    offset: int
+    size: int
+    checksum: int
+
+
+class Damaged(SweepError):
+    """A part of an attempt's frames is missing, or is not what was written."""
+
+
+def name_part(host: str) -> str:
+    return re.sub(r"[^\w-]", "_", host, flags=re.ASCII)[:100]
+
+
+class PackWriter:
+    """The file is made when it is first needed."""
+
+    def __init__(self, stem: str) -> None:
+        """`stem` is the folder and the launch's id."""
+        # Two machines of one name must not share a file: NFS cannot append for several.
+        machine = b""
+        with contextlib.suppress(OSError):
+            machine = Path("/proc/sys/kernel/random/boot_id").read_bytes()
+        suffix = hashlib.sha256(machine).hexdigest()[:6]
+        self.path = f"{stem}.{name_part(socket.gethostname())}.{suffix}.pack"
+        self.is_synced = True
+        self._descriptor: int | None = None
+        self._key, self._number, self._pending = Key(0, 0), 0, bytearray()
+
+    def begin(self, key: Key) -> None:
+        self._key, self._number, self._pending = key, 0, bytearray()
+
+    def add(self, kind: Kind, data: bytes) -> None:
+        for start in range(0, max(len(data), 1), LARGEST_FRAME):
+            piece = data[start : start + LARGEST_FRAME]
+            is_short = len(piece) < WORTH_COMPRESSING
+            piece = STORED + piece if is_short else DEFLATED + zlib.compress(piece, 3)
+            header = HEADER.pack(
+                MAGIC, *self._key, kind, self._number, len(piece), zlib.crc32(piece)
+            )
+            self._pending += header + CHECK.pack(zlib.crc32(header)) + piece
+            self._number += 1
+            if len(self._pending) >= LARGEST_FRAME // 4:
+                self._write()
+
+    def finish(self) -> None:
+        """The attempt then survives the death of this process; after `sync`, of its machine."""
+        self.add(Kind.CLOSE, b"")
+        self._write()
+
+    def sync(self) -> None:
+        if self._descriptor is not None and not self.is_synced:
+            self.is_synced = True
+            with self._storing():
+                os.fsync(self._descriptor)
+
+    def _write(self) -> None:
+        data, self._pending, self.is_synced = self._pending, bytearray(), False
+        with self._storing():
+            if self._descriptor is None:
+                os.makedirs(os.path.dirname(self.path), exist_ok=True)
+                self._descriptor = os.open(self.path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
+            # Another worker may have appended since a short write. So all is written anew, which
+            # as a rule fails and gives the cause.
+            while data and os.write(self._descriptor, data) < len(data):
+                pass
+
+    @contextlib.contextmanager
+    def _storing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise StoreError(f"cannot write {self.path}: {error.strerror}", error.errno) from None
+
+
+class PackReader:
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+
+    def index(self, only: Key | None = None) -> dict[Key, list[Frame]]:
+        """Each attempt's frames. One that a killed worker has torn is passed over."""
+        found: dict[Key, dict[int, Frame]] = {}
+        position = resume_at = 0
+        while position >= 0:
+            self._file.seek(position)
+            raw = self._file.read(HEADER.size + CHECK.size)
+            header, check = raw[: HEADER.size], raw[HEADER.size :]
+            if check == CHECK.pack(zlib.crc32(header)) and header.startswith(MAGIC):
+                _, seed, started_at, kind, number, size, checksum = HEADER.unpack(header)
+                resume_at, key = position + len(raw), Key(seed, started_at)
+                if only in (None, key):
+                    found.setdefault(key, {})[number] = Frame(
+                        kind, number, resume_at, size, checksum
+                    )
+                position = resume_at + size
+            else:  # the end, or else the frame before is shorter than it says
+                position = self._next_magic(resume_at)
+                resume_at = position + 1
+        return {key: sorted(own.values(), key=lambda f: f.number) for key, own in found.items()}
+
+    def read(self, frames: list[Frame], *kinds: Kind) -> Iterator[tuple[int, bytes]]:
+        """Those of these kinds, each with its data."""
+        if frames[-1].kind != Kind.CLOSE or frames[-1].number != len(frames) - 1:
+            raise Damaged(f"{self._file.name} lacks a part of what was kept of this run")
+        for frame in frames:
+            if frame.kind in kinds:
+                self._file.seek(frame.offset)
+                data = self._file.read(frame.size)
+                if zlib.crc32(data) != frame.checksum:
+                    raise Damaged(f"{self._file.name} is damaged where this run's output is")
+                yield frame.kind, data[1:] if data[:1] == STORED else zlib.decompress(data[1:])
+
+    def _next_magic(self, position: int) -> int:
+        """-1 if there is none."""
+        while True:
+            self._file.seek(position)
+            block = self._file.read(LARGEST_FRAME)
+            if (found := block.find(MAGIC)) >= 0:
+                return position + found
+            if len(block) < LARGEST_FRAME:
+                return -1
+            position += len(block) - len(MAGIC)

@@ -1,0 +1,103 @@
+"""Time-outs that keep what was printed, grace, and CPU limits."""
+
+import pandas as pd
+import pytest
+from harness import transports
+
+BEST = {"best": r"^o (\d+)"}
+ANYTIME = """
+    trap 'echo "o 5"; exit 0' TERM
+    echo "o 9"; echo "o $1"
+    while :; do sleep 0.05; done
+    """
+SPIN = "while :; do :; done"
+
+
+def only_run(lab):
+    [run] = lab.runs().to_dict("records")
+    return run
+
+
+@transports
+@pytest.mark.parametrize(("grace", "best"), [(0, 7), (20, 5)])
+def test_a_time_out_keeps_the_last_value(lab, launcher, grace, best):
+    lab.script("anytime", ANYTIME)
+    lab.config({"command": ["./anytime", "7"], "parse": BEST}, limits={"time": 1, "grace": grace})
+    lab.run(launcher=launcher)
+    run = only_run(lab)
+    assert (run["status"], run["best"]) == ("timeout", best)
+    assert run["wall_time"] < 10
+
+
+def test_a_solver_under_a_shell_has_its_last_word(lab):
+    lab.script("anytime", ANYTIME.replace('echo "o 5"', 'sleep 0.3; echo "o 5"'))
+    job = {"command": ["sh", "-c", "./anytime 7; true"], "parse": BEST}
+    lab.config(job, limits={"time": 1, "grace": 20})
+    lab.here()
+    assert only_run(lab)["best"] == 5
+
+
+def test_a_run_that_ignores_sigterm_is_killed_after_the_grace(lab):
+    job = {"command": ["sh", "-c", "trap '' TERM; echo o 3; sleep 60"], "parse": BEST}
+    lab.config(job, limits={"time": 0.5, "grace": 0.5})
+    lab.here()
+    run = only_run(lab)
+    assert (run["status"], run["best"]) == ("timeout", 3)
+    assert 0.9 <= run["wall_time"] < 10
+
+
+@pytest.mark.parametrize("handles", [True, False])
+def test_a_function_gets_sigterm_too(lab, handles):
+    source = """
+        import signal, time
+        def f(x, handles):
+            told = []
+            if handles: signal.signal(signal.SIGTERM, lambda *_: told.append(1))
+            while x and not told: time.sleep(0.01)
+            return {"best": x}
+        """
+    limits = {"time": 0.5, "grace": 20}
+    lab.job(source, params={"handles": handles}, grid={"x": [0, 1, 2]}, limits=limits)
+    lab.here()
+    assert list(lab.runs()["status"]) == ["ok", "timeout", "timeout"]
+    assert list(lab.runs()["best"].dropna()) == ([0, 1, 2] if handles else [0])
+
+
+def test_the_value_at_a_time_out_can_be_the_metric(lab):
+    lab.script("anytime", ANYTIME)
+    job = {"command": ["./anytime", "{x}"], "parse": BEST}
+    lab.config(job, grid={"x": [8, 6]}, limits={"time": 1}, compare={"metric": "best"})
+    lab.run()
+    assert "counts as solved, at the best that it had reached" in lab.sweep("aggregate", "s.yaml")
+    ranking = pd.read_csv(lab.folder / "tables/ranking.csv")
+    assert ranking[["x", "rank", "score"]].values.tolist() == [[6, 1, 6], [8, 2, 8]]
+
+
+@pytest.mark.parametrize("kind", ["program", "function"])
+def test_the_cpu_limit_covers_all_processes_and_not_sleep(lab, kind):
+    lab.script("p", f"[ $1 = 0 ] && exec sleep 1; ({SPIN}) & ({SPIN}) & wait")
+    keys = {"grid": {"x": [0, 1]}, "limits": {"cpu_time": 0.6, "time": 60}}
+    if kind == "program":
+        lab.config({"command": ["./p", "{x}"]}, **keys)
+    else:
+        lab.job("import os\ndef f(x): os.system(f'./p {x}'); return {}", **keys)
+    lab.run()
+    runs = lab.runs()
+    assert list(runs["status"]) == ["ok", "timeout"]
+    assert "CPU time limit of 0.6 s" in runs["error"][1]
+    assert 0.6 <= runs["cpu_time"][1] < 2
+    assert "under a lower CPU limit" in lab.here("--set", "limits.cpu_time=2")
+
+
+def test_children_that_have_ended_count_towards_the_cpu_limit(lab):
+    short = "sh -c 'i=0; while [ $i -lt 2000 ]; do i=$((i+1)); done'"
+    lab.config({"command": ["sh", "-c", f"while :; do {short}; done"]}, limits={"cpu_time": 0.5})
+    lab.here()
+    assert only_run(lab)["status"] == "timeout"
+
+
+@pytest.mark.parametrize("script", [SPIN, f"sh -c '{SPIN}'; exit $?"])
+def test_sigxcpu_is_a_time_out(lab, script):
+    lab.config({"command": ["sh", "-c", f"ulimit -S -t 1; {script}"]})
+    lab.here()
+    assert only_run(lab)["status"] == "timeout"

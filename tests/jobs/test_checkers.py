@@ -1,0 +1,74 @@
+import pytest
+
+from sweep.sat import check_model
+
+ANSWER = {"answer": r"^s (\w+)"}
+
+
+def checked(lab, script, check, **keys):
+    job = {"command": ["sh", "-c", script], "check": check}
+    lab.config(job, **{"grid": {"x": [1, 2]}, **keys})
+
+
+def test_a_function_sees_parameters_output_and_files_and_is_not_timed(lab):
+    lab.write(
+        "judge.py",
+        """
+        import time
+        def judge(x, output, outdir):
+            time.sleep(1.2)
+            found = output.read_text().split()[0], (outdir / "f").read_text().strip()
+            return None if x == 1 else f"{x} gave {found}"
+        """,
+    )
+    script = "echo out{x}; seq 9999; echo file{x} > {outdir}/f"
+    checked(lab, script, "judge.py:judge", limits={"time": 1, "output": "1K"})
+    assert "WRONG ANSWER" in lab.run()
+    runs = lab.runs()
+    assert list(runs["wrong_answer"].fillna("")) == ["", "2 gave ('out2', 'file2')"]
+    assert set(runs["status"]) == {"ok"}
+    assert runs["wall_time"].max() < 1
+    assert lab.status()["wrong"] == 1
+
+
+def test_a_commands_exit_code_is_its_verdict(lab):
+    checked(lab, "echo {x}", ["sh", "-c", "grep -q 1 {output} || { echo no one; exit 1; }"])
+    lab.here()
+    assert list(lab.runs()["wrong_answer"].fillna("")) == ["", "sh exited with code 1: no one"]
+
+
+@pytest.mark.parametrize("check", ["judge.py:judge", ["sh", "-c", "kill -SEGV $$"]])
+def test_a_checker_that_breaks_gives_no_verdict(lab, check):
+    lab.write("judge.py", "def judge(output): return 1 / 0")
+    checked(lab, "echo {x}", check)
+    lab.here(code=1)
+    assert set(lab.runs()["status"]) == {"error"}
+    assert lab.runs()["error"].str.startswith("the checker failed").all()
+    assert lab.status()["wrong"] == 0
+
+
+def test_another_checker_is_a_change_of_the_job(lab):
+    lab.write("judge.py", "def judge(output): return None")
+    checked(lab, "echo {x}", "judge.py:judge")
+    lab.here()
+    lab.edit("judge.py", "None", "'no'")
+    assert "(the key check)" in lab.here(code=2)
+
+
+@pytest.mark.parametrize(
+    ("printed", "complaint"),
+    [
+        ("s SATISFIABLE\nv 1\nv -2 0\n", None),
+        ("s UNSATISFIABLE\n", None),
+        ("s UNKNOWN\n", None),
+        ("s SATISFIABLE\nv 1 2 0\n", "clause"),
+        ("s SATISFIABLE\nv 1 0\n", "clause"),
+        ("s SATISFIABLE\nv 1 2 -2 0\n", "both"),
+        ("s SATISFIABLE\nv 1 x 0\n", "no literal"),
+        ("s SATISFIABLE\n", "no model"),
+    ],
+)
+def test_models_in_v_lines(lab, printed, complaint):
+    cnf = lab.write("f.cnf", "p cnf 2 2\n1 2 0\n-1 -2 0\n")
+    found = check_model(lab.write("out", printed), formula=cnf)
+    assert complaint in found if complaint else found is None

@@ -1,0 +1,58 @@
+"""The scheduler with runs of several widths, on a simulated clock."""
+
+import heapq
+import random
+from collections import Counter
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sweep.jobs.outcome import Outcome
+from sweep.schedule.cores import CorePool
+from sweep.schedule.estimates import Estimates
+from sweep.schedule.order import RunQueue
+from sweep.schedule.scheduler import Scheduler
+
+
+def simulate(widths, repeats, sizes, seed=0):
+    """Returns each run's start, and the time at the end."""
+    hosts = [f"n{host}" for host, size in enumerate(sizes) for _ in range(size)]
+    queue = RunQueue(
+        range(len(widths) * repeats), Estimates([0] * len(widths)), 0, len(hosts), widths
+    )
+    pool, draws = CorePool(widths, max(widths)), random.Random(seed)
+    scheduler = Scheduler(queue, len(hosts), silence=1e9, cores=pool)
+    for worker, host in enumerate(hosts):
+        pool.add(host, range(hosts.count(host)), None)
+        scheduler.joined(worker, host, 0)
+    now, under_way, starts = 0.0, [], {}
+    while not scheduler.is_done:
+        for worker, [run] in scheduler.dispatch():
+            cores = [(hosts[worker], core) for core in pool.affinity(worker, pin=True)]
+            assert len(cores) == pool.width(run)
+            assert run not in starts
+            starts[run] = now
+            heapq.heappush(under_way, (now + draws.uniform(1, 2), worker, run, cores))
+        assert max(Counter(core for *_, cores in under_way for core in cores).values()) == 1
+        now, worker, run, _ = heapq.heappop(under_way)
+        scheduler.finished(worker, [Outcome(run, "ok", None, 1.5, 1.5, 0, 0.0, {})])
+    return starts, now
+
+
+@given(st.lists(st.integers(1, 8), min_size=1, max_size=9), st.lists(st.integers(1, 8), max_size=3))
+def test_every_run_is_done_once_on_cores_of_its_own(widths, sizes):
+    assert len(simulate(widths, 3, [8, *sizes])[0]) == 3 * len(widths)
+
+
+def test_a_wide_run_does_not_wait_for_the_narrow_ones_after_it():
+    widths = [8, *[1] * 40]
+    starts, _ = simulate(widths, 10, [8])
+    for repeat in range(1, 10):
+        first, *narrow = (starts[repeat * 41 + point] for point in range(41))
+        assert first < min(narrow)
+
+
+def test_mixed_widths_keep_the_cores_busy():
+    widths = [1, 2, 4, 8, 16] * 40
+    _, end = simulate(widths, 5, [16] * 4)
+    assert 1.5 * 5 * sum(widths) / (64 * end) > 0.9
