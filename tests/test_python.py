@@ -1,5 +1,6 @@
 """The functions of `sweep` itself."""
 
+import enum
 import inspect
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from sample_jobs import typed
 
 import sweep
 from sweep.launch.options import Options
+from sweep.plan.config import read_plan
 
 
 def test_a_function_with_ranges_and_numpy_values(tmp_path):
@@ -73,3 +75,14 @@ def test_a_bad_call_is_refused(tmp_path, job, keys, message):
 
 def test_the_version(lab):
     assert lab.sweep("--version").startswith("sweep 0.")
+
+
+def test_an_enum_that_is_a_text_or_a_number_stands_for_its_value():
+    params = {"how": enum.StrEnum("How", {"FAST": "fast"}).FAST, "n": enum.IntEnum("N", "LOW").LOW}
+    assert read_plan({"job": {"command": ["true"]}, "params": params}).points == [("fast", 1)]
+
+
+def test_a_function_that_takes_any_name_still_gets_one_that_is_now_a_key(lab):
+    assert read_plan(lab.job("def f(**given): return {}"), ["cores=2"]).parameters(0) == {
+        "cores": 2
+    }

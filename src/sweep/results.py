@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 STATUSES = ("ok", "timeout", "memout", "error", "crash")
 CENSORED = ("timeout", "memout")
 FAILED = ("error", "crash")
+LOG_STATE = "log_state"  # of a row that was read again: `cut` or `missing`, or null for a whole log
+# What --retry takes beside statuses, each with the column that marks such a run.
+MARKS = {"wrong": "wrong_answer", "cut": LOG_STATE}
 BUILT_IN = (
     "run_id",
     "repeat",

@@ -1,5 +1,7 @@
 """Time-outs that keep what was printed, grace, and CPU limits."""
 
+import re
+
 import pandas as pd
 import pytest
 from harness import transports
@@ -29,9 +31,10 @@ def test_a_time_out_keeps_the_last_value(lab, launcher, grace, best):
     assert run["wall_time"] < 10
 
 
-def test_a_solver_under_a_shell_has_its_last_word(lab):
+@pytest.mark.parametrize("line", ["./anytime 7; true", "trap 'exit 0' TERM; ./anytime 7 & wait"])
+def test_a_solver_under_a_shell_has_its_last_word(lab, line):
     lab.script("anytime", ANYTIME.replace('echo "o 5"', 'sleep 0.3; echo "o 5"'))
-    job = {"command": ["sh", "-c", "./anytime 7; true"], "parse": BEST}
+    job = {"command": ["sh", "-c", line], "parse": BEST}
     lab.config(job, limits={"time": 1, "grace": 20})
     lab.here()
     assert only_run(lab)["best"] == 5
@@ -101,3 +104,30 @@ def test_sigxcpu_is_a_time_out(lab, script):
     lab.config({"command": ["sh", "-c", f"ulimit -S -t 1; {script}"]})
     lab.here()
     assert only_run(lab)["status"] == "timeout"
+
+
+@pytest.mark.parametrize("ending", ["sleep 9", "kill -KILL $$"])
+def test_half_a_line_is_no_value_now_or_when_read_again(lab, ending):
+    for take in ("last", "least"):
+        script = f"printf 'o 8999\\no 89'; echo warning >&2; {ending}"
+        job = {
+            "command": ["sh", "-c", script],
+            "parse": {"best": {"pattern": BEST["best"], "take": take}},
+        }
+        lab.config(job, limits={"time": 0.5})
+        lab.here(code=0 if "sleep" in ending else 1)
+        assert only_run(lab)["best"] == 8999
+    assert "o 89 [sweep: the run was ended" in lab.sweep("logs", "s.yaml", only_run(lab)["run_id"])
+
+
+def test_after_a_higher_limit_only_the_runs_of_the_lower_one_need_repeating(lab):
+    lab.config(
+        {"command": ["sh", "-c", "echo {x} >> calls; sleep 9"]},
+        grid={"x": [0]},
+        limits={"time": 0.2},
+    )
+    lab.here()
+    longer = ["--set", "x=[0,1]", "--set", "limits.time=0.3"]
+    lab.here(*longer)
+    lab.here(*longer, *re.search(r"(--retry timeout .*) repeats", lab.here(*longer))[1].split())
+    assert lab.calls() == [0, 1, 0]

@@ -1,8 +1,9 @@
+import sys
+
 import pytest
 
+from sweep import SweepError
 from sweep.sat import check_model
-
-ANSWER = {"answer": r"^s (\w+)"}
 
 
 def checked(lab, script, check, **keys):
@@ -37,7 +38,10 @@ def test_a_commands_exit_code_is_its_verdict(lab):
     assert list(lab.runs()["wrong_answer"].fillna("")) == ["", "sh exited with code 1: no one"]
 
 
-@pytest.mark.parametrize("check", ["judge.py:judge", ["sh", "-c", "kill -SEGV $$"]])
+@pytest.mark.parametrize(
+    "check",
+    ["judge.py:judge", ["sh", "-c", "kill -SEGV $$"], [sys.executable, "-c", "import nosuch"]],
+)
 def test_a_checker_that_breaks_gives_no_verdict(lab, check):
     lab.write("judge.py", "def judge(output): return 1 / 0")
     checked(lab, "echo {x}", check)
@@ -47,12 +51,25 @@ def test_a_checker_that_breaks_gives_no_verdict(lab, check):
     assert lab.status()["wrong"] == 0
 
 
-def test_another_checker_is_a_change_of_the_job(lab):
-    lab.write("judge.py", "def judge(output): return None")
-    checked(lab, "echo {x}", "judge.py:judge")
-    lab.here()
-    lab.edit("judge.py", "None", "'no'")
-    assert "(the key check)" in lab.here(code=2)
+def test_an_edited_checker_is_noticed_and_what_it_had_called_wrong_can_be_repeated(lab):
+    lab.write("judge.py", "def judge(x): return x == 1")
+    checked(lab, "echo {x} >> calls", "judge.py:judge")
+    assert "wrong answer: run" in lab.here()
+    lab.edit("judge.py", "==", ">=")
+    for config in ("s.yaml", lab.folder):
+        assert "(judge.py, the key check)" in lab.here(config=config, code=2)
+    lab.here("--retry", "wrong")
+    assert (sorted(lab.calls()), lab.status()["wrong"]) == ([1, 2, 2], 0)
+
+
+def test_a_misspelt_script_is_refused_beforehand(lab):
+    checked(lab, "echo {x}", ["sh", "chek.sh"])
+    assert "chek.sh is not in" in lab.here(code=2)
+
+
+def test_minisat_without_a_result_file_is_not_called_wrong(lab):
+    with pytest.raises(SweepError, match="to its command"):
+        check_model(lab.write("out", "SATISFIABLE\n"))
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def test_failures_keep_the_end_of_the_output(lab):
     lab.run(code=1)
     runs = lab.runs()
     assert list(runs["status"]) == ["error", "crash", "timeout", "error", "ok"]
-    causes = ["exited with code 3", "SIGSEGV", "time limit", "'n=(\\\\d)' matches nothing"]
+    causes = ["exited with code 3", "SIGSEGV", "time limit", r"'n=(\d)' matches nothing"]
     for cause, error in zip(causes, runs["error"], strict=False):
         assert cause in error
         assert error.endswith("last words")

@@ -78,10 +78,14 @@ def test_a_rebuilt_program_has_new_runs_and_can_be_set_against_its_old_ones(lab)
     ranking = pd.read_csv(lab.folder / "tables/ranking.csv")
     assert sorted(name[:2] for name in ranking["program"]) == ["a", "a@", "b", "b"]
     assert set(ranking["runs"]) == {2}
+    [old] = [name for name in ranking["program"] if "@" in name]
+    lab.sweep("aggregate", "s.yaml", "--all", "--set", f"compare.baseline={{program: {old}}}")
+    assert list(pd.read_csv(lab.folder / "tables/relative.csv")["baseline_runs"]) == [2] * 3
 
     lab.edit("a", "said new", "said")
     assert "nothing to do" in lab.here()
     assert list(lab.runs()["said"][:2]) == ["1: 1", "1: 2"]
+    assert "has changed" not in lab.here()
 
 
 def test_an_accepted_rebuild_keeps_its_runs_and_says_so(lab):
@@ -119,6 +123,7 @@ def test_a_programs_own_keys_win(lab):
 
 def test_each_set_of_options_is_compared_with_the_baseline_program(lab):
     two_programs(lab, compare={"baseline": {"program": "a"}, "block": "x"})
+    lab.here("--set", "program=b")
     lab.here()
     lab.sweep("aggregate", lab.folder)
     relative = pd.read_csv(lab.folder / "tables/relative.csv")
@@ -168,7 +173,7 @@ def test_other_surroundings_are_a_change_of_the_job(lab, keys):
         ({"command": ["true", "{*x}"]}, {"params": {"x": "'open"}}, "cannot be split"),
         ({"command": ["true"]}, {"env": {"V": "{y}"}}, "env names {y}"),
         ({"command": ["true"]}, {"cwd": "nowhere"}, "there is no folder"),
-        ({"command": ["true"]}, {"cores": "{x}", "grid": {"x": [1, 0]}}, "from 1.* at x=0"),
+        ({"command": ["true"]}, {"cores": "{x}", "grid": {"x": [1, 0]}}, "from 1, but {x} is '0'"),
         ({"command": ["true"], "check": "jobs.py:square"}, {}, "the checker takes 'x'"),
     ],
 )
@@ -182,3 +187,61 @@ def test_an_empty_word_stays_but_gets_a_warning(lab):
     lab.config(job, params={"flag": ""})
     assert "write {*flag} for no word" in lab.here()
     assert list(lab.runs()["said"]) == [1]
+
+
+def test_a_binary_that_two_programs_name_is_watched_for_both(lab):
+    lab.script("p-fast", "true")
+    programs = {"a": {"command": ["./p-fast"]}, "b": {"command": ["./p-{variant}", "-q"]}}
+    lab.config({"programs": programs}, params={"variant": "fast"})
+    lab.here()
+    lab.edit("p-fast", "true", ":")
+    assert "the job has changed (./p-fast)" in lab.here(code=2)
+
+
+def test_a_path_that_would_choose_another_program_is_refused(lab):
+    lab.script("v2/true", "exit 0")
+    lab.config(
+        {"command": ["true"]}, env={"PATH": f"{lab.path}/v{{v}}:${{PATH}}"}, grid={"v": [1, 2]}
+    )
+    assert "write the program's path in the command" in lab.here(code=2)
+
+
+def test_data_is_found_from_the_working_folder_and_a_doubtful_script_is_refused(lab):
+    for folder in (".", "d"):
+        lab.write(f"{folder}/in.txt", f"said {folder}")
+    lab.config({"command": ["cat", "in.txt"], "parse": SAID}, cwd="d")
+    lab.here()
+    assert list(lab.runs()["said"]) == ["d"]
+    for folder in (".", "d"):
+        lab.write(f"{folder}/p.sh", "")
+    lab.config({"command": ["sh", "p.sh"]}, cwd="d")
+    assert "p.sh is both beside the config and in" in lab.here(code=2)
+
+
+def test_a_file_that_a_variable_names_is_watched(lab):
+    lab.write("q.cfg", "1")
+    lab.config({"command": ["true"]}, env={"CFG": "q.cfg"})
+    lab.here()
+    lab.write("q.cfg", "2")
+    assert "(q.cfg)" in lab.here(code=2)
+
+
+def test_likely_slips_in_variables_and_flags_get_warnings(lab):
+    job = {"command": ["sh", "-c", "echo said $MY_PATH", "{*f}"], "parse": SAID}
+    env = {"MY_PATH": "/a:${MY_PATH}", "V": "${NOT_SET} $HOME"}
+    lab.config(job, env=env, grid={"f": ["-a -b", "-a  -b"]})
+    said = lab.here()
+    assert all(w in said for w in ("${NOT_SET}, which is not set", "has $HOME", "the same words"))
+    assert set(lab.runs()["said"]) == {"/a"}
+
+
+@pytest.mark.parametrize("baseline", [{}, {"baseline": {"program": "exact"}}])
+def test_programs_must_agree_on_a_file_unless_a_number_differs(lab, baseline):
+    lab.write("g.txt", "")
+    exact = {"command": ["sh", "-c", "[ {k} = 2 ] && echo said UNSAT || echo said SAT", "{g}"]}
+    for liar, wrong in (({}, 0), ({"liar": {"command": ["echo", "said UNSAT", "{g}"]}}, 2)):
+        programs = {"exact": exact, "greedy": {"command": ["echo", "said SAT", "{g}"]}, **liar}
+        job = {"programs": programs, "parse": {"answer": r"said (\w+)"}}
+        lab.config(job, params={"g": "g.txt"}, grid={"k": [2, 3]}, compare=baseline)
+        lab.here()
+        assert lab.status()["wrong"] == wrong

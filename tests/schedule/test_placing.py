@@ -56,3 +56,21 @@ def test_mixed_widths_keep_the_cores_busy():
     widths = [1, 2, 4, 8, 16] * 40
     _, end = simulate(widths, 5, [16] * 4)
     assert 1.5 * 5 * sum(widths) / (64 * end) > 0.9
+
+
+def test_after_the_large_host_is_lost_whatever_fits_elsewhere_is_done():
+    widths = [8, 1, 1]
+    pool, queue = CorePool(widths, 8), RunQueue(range(3), Estimates([0] * 3), 0, 2, widths)
+    scheduler = Scheduler(queue, 2, silence=1e9, cores=pool)
+    for worker, (host, size) in enumerate((("large", 8), ("small", 4))):
+        pool.add(host, range(size), None)
+        scheduler.joined(worker, host, 0)
+    batches, done = scheduler.dispatch()[1:], []
+    scheduler.lost(0)
+    while batches:
+        assert scheduler.lack_of_cores is None
+        [(worker, [run])] = batches
+        done += scheduler.finished(worker, [Outcome(run, "ok", None, 1, 1, 0, 0.0, {})])
+        batches = scheduler.dispatch()
+    assert sorted(outcome.run for outcome in done) == [1, 2]
+    assert "need 8 cores, but no host that is at work has more than 4" in scheduler.lack_of_cores

@@ -222,7 +222,8 @@ def timed_out_with(value, metric, **columns):
         ("cost", {"anytime": True}, {"answer": ["OPTIMUM", None]}, 7),
         ("cost", {"anytime": True}, {"answer": ["OPTIMUM", "UNKNOWN"], "status": "ok"}, 7),
         ("cost", {"anytime": True}, {"wrong_answer": [None, "it cheats"]}, math.inf),
-        ("conflicts", {}, {}, math.inf),
+        ("backtracks", {}, {}, math.inf),
+        ("backtracks", {"anytime": True}, {}, 7),
         ("total_time", {}, {}, 100),
     ],
 )
@@ -234,3 +235,12 @@ def test_only_an_anytime_value_counts_where_a_run_was_cut_short(metric, keys, co
 def test_the_penalty_is_by_the_limit_on_the_metrics_clock(metric, score):
     results = timed_out_with(60.1, metric, run_cpu_limit=60.0)
     assert ranked(results, par=2)[9]["score"] == score
+
+
+def test_an_anytime_value_from_extra_time_is_told_of():
+    assert (
+        "up to 50 s of limits.grace"
+        in ranked(timed_out_with(7, "cost", wall_time=150.0))[9]["note"]
+    )
+    mixed = timed_out_with(7, "cost", status="timeout", run_limit=[1.0, 2.0])
+    assert "NOT COMPARABLE" in ranked(mixed)[9]["note"]

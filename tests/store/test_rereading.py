@@ -32,12 +32,12 @@ def test_changed_patterns_run_nothing_and_the_earlier_values_stay_on_disk(lab):
     before, parts = lab.runs(), {p: p.read_bytes() for p in lab.folder.glob("parts/*")}
     parsing(lab, {"cost": {"pattern": COST, "take": "first"}, "t": "^t (.*)"})
     assert "have the values of other patterns" in lab.sweep("status", "s.yaml")
-    assert "read the logs of 2 runs again" in lab.here()
+    assert "logs read again: 2" in lab.here()
     after = lab.runs()
     assert after[["cost", "t"]].values.tolist() == [[9, 1.5]] * 2
     pd.testing.assert_frame_equal(after.drop(columns=["cost", "t"]), before.drop(columns="cost"))
     assert parts == {path: path.read_bytes() for path in lab.folder.glob("parts/*")}
-    assert "read the logs" not in lab.here()
+    assert "read again" not in lab.here()
 
     parsing(lab, {"cost": COST})
     lab.here()
@@ -92,5 +92,45 @@ def test_only_the_program_whose_pattern_changed_is_read_again(lab):
     config(COST)
     lab.here()
     config(r"(\d)$")
-    assert "logs of 1 run" in lab.here()
+    assert "logs read again: 1" in lab.here()
     assert list(lab.runs()["cost"]) == [1, 4]
+
+
+def test_logs_that_come_back_are_read(lab):
+    parsing(lab, {})
+    lab.here()
+    (lab.folder / "logs").rename(lab.path / "away")
+    parsing(lab, {"cost": COST})
+    assert "are missing" in lab.here()
+    (lab.path / "away").rename(lab.folder / "logs")
+    assert "are missing" not in lab.here()
+    assert list(lab.runs()["cost"]) == [1, 2]
+
+
+def test_runs_whose_logs_were_cut_can_be_repeated(lab):
+    keys = {"grid": {"x": [5, 5000]}, "limits": {"output": "1K"}}
+    parsing(lab, {}, **keys)
+    lab.here()
+    parsing(lab, {"n": "^(2500|3)$"}, **keys)
+    lab.here()
+    assert "has not seen the whole log" in lab.sweep("aggregate", "s.yaml")
+    lab.here("--retry", "cut")
+    assert sorted(lab.calls()) == [5, 5000, 5000]
+    assert list(lab.runs()["n"]) == [3, 2500]
+    assert not lab.status()["notes"]
+
+
+def test_a_value_of_the_wrong_type_is_an_error_in_a_cut_log_too(lab):
+    for parse, code in (({}, 0), ({"t": {"pattern": "^t (.*)", "type": "int"}}, 1)):
+        parsing(lab, parse, grid={"x": [5000]}, limits={"output": "1K"})
+        lab.here(code=code)
+
+
+def test_a_mended_pattern_leaves_no_trace_in_the_columns_type(lab):
+    for pattern in ("^o .*", COST):
+        own = {"command": ["echo", "o 3"], "parse": {"cost": pattern}}
+        programs = {"a": {"command": ["echo", "o 1"]}, "b": own}
+        lab.config({"programs": programs, "parse": {"cost": COST}})
+        lab.here()
+    assert list(lab.runs()["cost"]) == [1, 3]
+    assert not lab.status()["notes"]

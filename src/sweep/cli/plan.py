@@ -37,7 +37,7 @@ def main(args: Namespace) -> int:
 
     print(f"{plan.name}: job {plan.job.identity}")
     for name in plan.axes:
-        values = [str(shown(value)) for value in plan.grid.values(name)]
+        values = [str(shown(value)) or '""' for value in plan.grid.values(name)]
         listed = values if len(values) <= 8 else [*values[:3], "…", *values[-2:]]
         print(f"  {name} ({len(values):,}): {', '.join(listed)}")
     for name, program in plan.job.programs.items():

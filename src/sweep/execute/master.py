@@ -59,6 +59,7 @@ class Master:
         self.hosts: dict[str, Host] = {}
         self.reason: str | None = None  # why it stopped early
         self.needs_the_user = False  # whether starting again would end in the same way
+        self.lacks_cores = False
         self.spent = 0.0  # core-seconds
         self._meter = Meter()
         self._setup = Setup(
@@ -184,6 +185,10 @@ class Master:
             if outcome.status != "ok":
                 where = f"run {self._describe(outcome.run)} on {host}"
                 self.progress.failure(outcome.status, outcome.error or "", where)
+            if wrong := outcome.measurements.get("wrong_answer"):
+                self.progress.failure(
+                    "wrong answer", str(wrong), f"run {self._describe(outcome.run)}"
+                )
             if lost := outcome.measurements.get(FILES_NOT_KEPT):
                 self.progress.failure("not kept", lost, f"run {self._describe(outcome.run)}")
 
@@ -245,9 +250,9 @@ class Master:
         for host in self.scheduler.hosts.banned[self._bans_told :]:
             self._bans_told += 1
             say(f"warning: runs fail on {host} but succeed elsewhere; it gets no more")
-        if self.scheduler.is_too_wide:
-            assert self.scheduler.cores is not None
-            self._give_up(self.scheduler.cores.refusal())
+        if lack := self.scheduler.lack_of_cores:
+            self.lacks_cores = True
+            self._give_up(lack)
         if not self.scheduler.has_workers():
             self.reason = self.reason or "no worker is left"
         self.progress.update(self.scheduler.remaining())

@@ -26,7 +26,8 @@ def in_one_line(error: str) -> str:
     cause, _, output = error.partition("; its output ends:\n")
     first, *more = cause.splitlines() or [""]
     text = _shortened(first + (" …" if more else ""))
-    return f"{text}; its output ends: {_shortened(output.splitlines()[-1])}" if output else text
+    lines = [line for line in output.splitlines() if any(map(str.isalnum, line))]
+    return f"{text}; its output ends: {_shortened(lines[-1])}" if lines else text
 
 
 def _shortened(text: str) -> str:

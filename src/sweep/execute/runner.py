@@ -18,7 +18,7 @@ from sweep.execute import processes
 from sweep.execute.capture import Capture
 from sweep.execute.channel import Channel, wait
 from sweep.execute.messages import Fatal, Imported, Setup, Task
-from sweep.execute.signals import STOPPING
+from sweep.execute.signals import PAST_A_LIMIT, STOPPING
 from sweep.execute.surroundings import Surroundings, flush, open_files
 from sweep.jobs import calling, checker, code
 from sweep.jobs.arguments import IMMUTABLE
@@ -250,7 +250,9 @@ class Runner:
         try:
             if self.job.commands:
                 os.chdir(self.job.folder)
-                return Program(self.job, self.setup.output_limit, self.setup.grace > 0)
+                program = Program(self.job, self.setup.output_limit)
+                signal.signal(PAST_A_LIMIT, lambda *_: setattr(program, "is_past_a_limit", True))
+                return program
             self._verify_modules()
             function = Function(self.job.target, self.job.import_path)
             function.verify(self.job)

@@ -16,6 +16,7 @@ from sweep.execute.capture import Capture
 from sweep.execute.channel import Channel
 from sweep.execute.messages import Setup
 from sweep.execute.processes import Process
+from sweep.execute.signals import PAST_A_LIMIT
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,8 @@ class RunnerProcess:
 
     def signal_the_run(self, number: int) -> None:
         """All its processes, which for a program do not include the runner."""
+        if self._is_command:
+            processes.send_signal([self.pid], PAST_A_LIMIT)
         processes.send_signal(self.leftovers() if self._is_command else self._scan(), number)
 
     def cpu_time_since_sample(self) -> float:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 WARNING = signal.SIGUSR1  # what Slurm is asked to send before the wall time ends
+PAST_A_LIMIT = signal.SIGURG  # from a worker to a program's runner; others ignore it
 STOPPING = (signal.SIGTERM, signal.SIGINT, WARNING, signal.SIGUSR2)
 
 

@@ -331,7 +331,9 @@ class Supervisor:
             return None
 
         status, error, cpu_limit = done.status, done.error, self.setup.cpu_limit
-        if status == "ok" and cpu_limit and cpu_time > cpu_limit:  # since the last sample
+        if (
+            status in ("ok", "error") and cpu_limit and cpu_time > cpu_limit
+        ):  # since the last sample
             attempt.verdict = attempt.verdict or ("timeout", self._past_cpu_limit)
         if attempt.verdict:
             status, error = attempt.verdict

@@ -26,6 +26,7 @@ OUTPUT = "output"
 SHORTEST_TIMEOUT, TIME_LIMITS = 3600.0, 10  # only so that a checker that hangs ends at all
 FIRST_SHELL_CODE = 126  # from here on an exit code says that it could not run, or was killed
 LONGEST_COMPLAINT = 1000
+TRACEBACK = "Traceback (most recent call last):"  # Python then exits with 1, as a complaint does
 
 
 class CheckerFailed(SweepError):
@@ -55,8 +56,10 @@ def complaint(
 
 
 def _by_command(words: list[str], folder: str, timeout: float) -> str | None:
-    code, said = _run(words, folder, timeout, None)
-    if code < 0 or code >= FIRST_SHELL_CODE:
+    code, text = _run(words, folder, timeout, None)
+    said = text.rpartition("\n")[2][:LONGEST_COMPLAINT]
+    has_raised = TRACEBACK in text and not said.startswith("AssertionError")
+    if code < 0 or code >= FIRST_SHELL_CODE or (code and has_raised):
         raise CheckerFailed(f"the checker failed: {_ending(code)}{f': {said}' if said else ''}")
     if code == 0:
         return None
@@ -64,7 +67,7 @@ def _by_command(words: list[str], folder: str, timeout: float) -> str | None:
 
 
 def _run(words: list[str], folder: str, timeout: float, question: bytes | None) -> tuple[int, str]:
-    """The exit code, and the last line of its output."""
+    """The exit code, and the end of its output."""
     with tempfile.TemporaryFile() as output:
         try:
             done = subprocess.run(
@@ -80,9 +83,8 @@ def _run(words: list[str], folder: str, timeout: float, question: bytes | None) 
             raise CheckerFailed(f"the checker failed: it took over {timeout:g} s") from None
         except OSError as error:
             raise CheckerFailed(f"the checker failed: {error}") from None
-        output.seek(max(output.seek(0, os.SEEK_END) - 4 * LONGEST_COMPLAINT, 0))
-        last_line = output.read().decode(errors="replace").strip().rpartition("\n")[2]
-    return done.returncode, last_line[:LONGEST_COMPLAINT]
+        output.seek(max(output.seek(0, os.SEEK_END) - 16 * LONGEST_COMPLAINT, 0))
+        return done.returncode, output.read().decode(errors="replace").strip()
 
 
 def _ending(code: int) -> str:

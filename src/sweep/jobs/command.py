@@ -9,6 +9,7 @@ from typing import Any
 
 from sweep.errors import StoreError
 from sweep.jobs.calling import Failure, measurements_of
+from sweep.jobs.files import is_program
 from sweep.jobs.log import Log, Printed
 from sweep.jobs.output import Output
 from sweep.jobs.spec import Command, JobSpec
@@ -30,6 +31,12 @@ def stdout_beside(outdir: str) -> str:
     return f"{outdir}.out"
 
 
+def from_the_config(word: str, folder: str) -> str | None:
+    """The program or script that a word names in the config's folder, whatever `cwd` is."""
+    path = os.path.join(folder, word)
+    return path if os.path.isfile(path) and is_program(path) else None
+
+
 class Program:
     """Runs the job's commands, one at a time. `echo` sees each piece of output."""
 
@@ -37,10 +44,10 @@ class Program:
         self,
         job: JobSpec,
         output_limit: int,
-        has_grace: bool = False,
         echo: Callable[[bytes], object] | None = None,
     ) -> None:
-        self.job, self.output_limit, self.has_grace, self.echo = job, output_limit, has_grace, echo
+        self.job, self.output_limit, self.echo = job, output_limit, echo
+        self.is_past_a_limit = False  # set from outside, just before its processes are signalled
         self.environment = dict(os.environ)
         self._encoded_environment = dict(os.environb)  # spawning with it is faster
         self.forget_the_last_run()
@@ -54,9 +61,12 @@ class Program:
         words = fill_words(command.words, values)
         if not self.job.context_of(command).cwd:
             return words
-        # The config names its programs and scripts from its own folder.
-        paths = {file.label: file.path for file in (*self.job.files, *command.files)}
-        return [paths.get(word, word) for word in words]
+        return [
+            word
+            if position == 0 and "/" not in word
+            else from_the_config(word, self.job.folder) or word
+            for position, word in enumerate(words)
+        ]
 
     def __call__(
         self, point: Mapping[str, Any], seed: int, repeat: int, outdir: str
@@ -79,7 +89,14 @@ class Program:
             finally:
                 if self.job.context_of(command).cwd:
                     os.chdir(self.job.folder)  # an outdir is about to be removed
-        self.printed, self.has_succeeded = log.printed(), code in command.success
+        self.has_succeeded = code in command.success
+        was_killed = self.is_past_a_limit or not (self.has_succeeded or 0 <= code <= 128)
+        for stream in (STDOUT, STDERR):
+            if was_killed:  # its buffer may have been written up to the middle of a number
+                log.cut_off(stream)
+            else:
+                output.add(stream, b"")
+        self.printed = log.printed()
 
         measured, problems = output.measurements()
         measured = {"exit_code": code, **measured}
@@ -139,20 +156,19 @@ class Program:
 
     def _follow(self, pid: int, streams: dict[int, int], hear: Callable[[int, bytes], None]) -> int:
         """Until it has ended. A child left in the background may hold the pipes open after that."""
-        ended, last_reads, is_over = None, 32, False
+        ended, last_reads = None, 32
         while streams and last_reads:
+            # At a limit a shell may end at once, while its solver still prints its last words.
+            is_over = ended and not self.is_past_a_limit
             for descriptor in select.select(list(streams), [], [], 0 if is_over else 0.05)[0]:
-                piece = os.read(descriptor, 1 << 16)
-                hear(streams[descriptor] if piece else streams.pop(descriptor), piece)
+                if piece := os.read(descriptor, 1 << 16):
+                    hear(streams[descriptor], piece)
+                else:
+                    del streams[descriptor]
             if is_over:
                 last_reads -= 1
             elif not ended and (waited := os.wait4(pid, os.WNOHANG))[0]:
                 ended = waited
-                # A shell dies of SIGTERM at once, while its solver prints its last words.
-                is_terminated = os.waitstatus_to_exitcode(waited[1]) == -signal.SIGTERM
-                is_over = not (self.has_grace and is_terminated)
-        for stream in streams.values():
-            hear(stream, b"")
         _, status, usage = ended or os.wait4(pid, 0)
         self.peak_memory = usage.ru_maxrss * 1024
         return os.waitstatus_to_exitcode(status)

@@ -48,6 +48,8 @@ class Context:
             parts[::2] = [fill(part, values) for part in parts[::2]]
             parts[1::2] = [os.environ.get(inherited, "") for inherited in parts[1::2]]
             found[name] = "".join(parts)
+            if name.endswith("PATH") and len(parts) > 1:  # an empty entry means the working folder
+                found[name] = ":".join(filter(None, found[name].split(":")))
         return found
 
     def folder(self, values: Mapping[str, Any], home: str) -> str:

@@ -14,6 +14,7 @@ from sweep.jobs.code import code_digest
 Stamp = tuple[int, int]  # size and modification time, to skip hashing what is untouched
 MANIFEST = "sweep.json"  # marks a folder of results, which is never part of an input
 NOT_CONTENT = ("__pycache__", ".git")
+SCRIPTS = (".py", ".sh", ".bash", ".pl", ".rb", ".js", ".jl", ".r", ".lua", ".awk", ".jar", ".so")
 SLOW_CHECK, CHECKING_SHARE = 0.005, 0.05
 
 
@@ -91,6 +92,10 @@ def files_in(value: Any) -> Iterator[InputFile]:
     elif isinstance(value, list | dict):
         for item in value.values() if isinstance(value, dict) else value:
             yield from files_in(item)
+
+
+def is_program(path: str) -> bool:
+    return path.lower().endswith(SCRIPTS) or os.access(path, os.X_OK)
 
 
 def stamp_of(path: str) -> Stamp:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 LONGEST_HELD = 1 << 16  # of a line that has not ended yet
+CUT_OFF = b" [sweep: the run was ended within this line]\n"
 
 
 class Printed(NamedTuple):
@@ -18,9 +19,11 @@ class Printed(NamedTuple):
 
     def whole_lines(self) -> bytes:
         """Half a line could match a pattern with half a number."""
-        if not self.left_out:
-            return self.start
-        return self.start[: self.start.rfind(b"\n") + 1] + self.end.partition(b"\n")[2]
+        text = self.start
+        if self.left_out:
+            text = text[: text.rfind(b"\n") + 1] + self.end.partition(b"\n")[2]
+        *broken, rest = text.split(CUT_OFF)
+        return b"".join([*(part[: part.rfind(b"\n") + 1] for part in broken), rest])
 
 
 class Log:
@@ -41,6 +44,11 @@ class Log:
         if text:
             self._append(b"\n" + text if self._open_line_of not in (None, stream) else text)
             self._open_line_of = None if text.endswith(b"\n") else stream
+
+    def cut_off(self, stream: int) -> None:
+        """Marks the stream's last line, if that has not ended."""
+        if self._held.get(stream) or self._open_line_of == stream:
+            self.add(CUT_OFF, stream)
 
     def printed(self) -> Printed:
         for stream in list(self._held):

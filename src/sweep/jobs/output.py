@@ -11,6 +11,8 @@ MOST_MATCHES = 100_000  # under `take: all`
 LONGEST_LINE, END_OF_LONG_LINE = 8 << 20, 1 << 16
 TOO_LONG = f"is in a line of over {LONGEST_LINE >> 20} MB; write it to a file instead"
 OF_A_PATTERN = "measurement "  # how the error of a run starts if a pattern is at fault
+NO_MATCH = "matches nothing in the output"
+BETWEEN_PROBLEMS = re.compile(f"; (?={OF_A_PATTERN}|the last JSON object|no line of the output)")
 TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -52,7 +54,7 @@ class Matches:
             raise ValueError(self._problem)
         values = [_typed(text, self.pattern.type) for text in self._texts]
         if not values and not self.pattern.optional:
-            raise ValueError(f"the pattern {self.pattern.regex!r} matches nothing in the output")
+            raise ValueError(f"the pattern '{self.pattern.regex}' {NO_MATCH}")
         if self.pattern.take == "all":
             return values
         return values[0] if values else None

@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from importlib.metadata import entry_points
 from typing import Any
 
@@ -44,15 +45,16 @@ def describe(name: str, folder: str, import_path: Sequence[str] = ()) -> JobSpec
     return spec
 
 
-def describe_checker(name: str, folder: str) -> Checker:
-    spec = describe(name, folder)
-    hashes = [spec.identity, spec.version, *(module.digest for module in spec.modules)]
+def describe_checker(name: str, folder: str, import_path: Sequence[str] = ()) -> Checker:
+    spec = describe(name, folder, import_path)
+    modules = (replace(one, label=os.path.relpath(one.path, folder)) for one in spec.modules)
     return Checker(
         target=spec.target,
         import_path=spec.import_path,
         parameters=tuple(spec.parameters),
         required=tuple(name for name, one in spec.parameters.items() if one.required),
-        digest=digest(repr(hashes)),
+        digest=digest(repr([spec.identity, spec.version])),
+        modules=tuple(modules),
     )
 
 

@@ -47,7 +47,8 @@ class Checker:
     import_path: tuple[str, ...] = ()
     parameters: tuple[str, ...] = ()  # that the function names
     required: tuple[str, ...] = ()  # those without a default
-    digest: str = ""  # of the function's name and code
+    digest: str = ""  # of the function's name and version
+    modules: tuple[Dependency, ...] = ()  # its code, unless it has a version
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Command:
     # The rest is only for one of several `programs`.
     context: Context = field(default_factory=Context)
     depends: tuple[str, ...] = ()  # absolute glob patterns
-    # From `plan.builds`.
+    # From `plan.dependencies`.
     files: tuple[Dependency, ...] = ()  # that it is made of: checked around each of its runs
     content: str = ""  # a hash of those, of its words and of its context
     build: str = ""  # its part of run ids: `content`, or an earlier one that stands for it

@@ -8,19 +8,19 @@ import pyarrow as pa
 from sweep.jobs.calling import measurements_of
 from sweep.jobs.command import with_tail
 from sweep.jobs.log import Printed
-from sweep.jobs.output import OF_A_PATTERN, Output
+from sweep.jobs.output import BETWEEN_PROBLEMS, NO_MATCH, OF_A_PATTERN, Output
 from sweep.jobs.spec import PROGRAM, Command
 from sweep.plan.changes import pattern_digest
 from sweep.plan.runs import Plan
-from sweep.results import BUILT_IN, column_of
+from sweep.results import BUILT_IN, LOG_STATE, column_of
 from sweep.store import columns
 from sweep.store.folder import Folder, new_id
 from sweep.store.journal import Row
 from sweep.store.logs import kept_by
-from sweep.store.packs import Damaged, Key
+from sweep.store.packs import DamagedLog, Key
 from sweep.store.parts import write_part
 from sweep.store.reading import attempts_in
-from sweep.store.readings import LOG_STATE, Readings
+from sweep.store.readings import Readings
 
 Fields = dict[str, Any]  # a stored row, by column
 PIECE = 1 << 16
@@ -44,7 +44,7 @@ def reread(folder: Folder, plan: Plan) -> int:
             _read_again(fields, printed, plan.job.commands[program], programs[program], parameters)
             rows.setdefault(program, []).append(_as_row(fields, parameters))
         for program, own in rows.items():
-            stem = f"{readings.stem(launch, program)}.{new_id()}"
+            stem = f"{readings.stems(launch, program)[-1]}.{new_id()}"
             write_part(columns.table_of(own, {}), folder.path / "readings", stem)
             count += len(own)
     return count
@@ -63,7 +63,7 @@ def _with_logs(
         if key in waiting:
             try:
                 printed = kept.printed()
-            except Damaged:
+            except DamagedLog:
                 continue
             yield waiting.pop(key), printed
     yield from ((fields, None) for fields in waiting.values())
@@ -101,10 +101,14 @@ def _read_again(
     if fields["status"] != "ok" and not old_error.startswith(OF_A_PATTERN):
         return
     if not is_whole:  # that a pattern has no match in what is left is no fault of the run
-        causes = old_error.partition("; its output ends:")[0].split(f"; {OF_A_PATTERN}")
-        kept = tuple(f"{name!r}: " for name in command.parse.keys() - changed)
-        causes = [cause.removeprefix(OF_A_PATTERN) for cause in causes]
-        problems = [OF_A_PATTERN + cause for cause in causes if cause.startswith(kept)]
+        of_changed = tuple(f"{OF_A_PATTERN}{name!r}: " for name in changed)
+        of_replaced = (
+            *of_changed,
+            *(f"{OF_A_PATTERN}{n!r}: " for n in {*earlier} - {*command.parse}),
+        )
+        old = BETWEEN_PROBLEMS.split(old_error.partition("; its output ends:")[0])
+        problems = [one for one in problems if one.startswith(of_changed) and NO_MATCH not in one]
+        problems += [one for one in old if one and not one.startswith(of_replaced)]
     fields["status"] = "error" if problems else "ok"
     fields["error"] = with_tail("; ".join(problems), printed or Printed()) if problems else None
 

@@ -126,8 +126,8 @@ class Session:
         recording.close(master.reason, master.spent)
         self.outlook = self.outlook.after({**recording.account.others, "this": master.spent})
         rows = recording.writer.rows
-        if cores and master.reason == cores.refusal() and not rows:
-            raise SweepError(cores.refusal())
+        if master.lacks_cores and not rows:
+            raise SweepError(master.reason)
         self.progressed = rows > 0
         done = f"{rows:,} runs in {spell_duration(time.monotonic() - started)}"
         is_over = scheduler.is_done or self.outlook.is_out_of_budget
@@ -155,8 +155,8 @@ class Session:
         share = int(os.environ.get("SLURM_CPUS_PER_TASK", 1)) if self.part.tasks > 1 else None
         pool = CorePool(self.plan.widths, int(cores_of(self.plan, self.runs).max()), share)
         pool.add(socket.gethostname(), sorted(os.sched_getaffinity(0)), allocated_here())
-        if is_alone and max(host.size for host in pool.hosts.values()) < pool.widest:
-            raise SweepError(pool.refusal())
+        if is_alone and pool.largest(pool.hosts) < pool.widest:
+            raise SweepError(pool.refusal(pool.hosts))
         return pool
 
     def shard_code(self) -> int:
@@ -214,6 +214,8 @@ class Session:
                 say(sentence)
         if wrong:
             say(f"warning: {wrong:,} runs gave a WRONG ANSWER; see `sweep status {place}`")
+            if any(command.check for command in self.plan.job.commands.values()):
+                say("If the checker is at fault, mend it; --retry wrong then repeats them.")
         if reason:
             slurm = f", or `python -m sweep resubmit {place}`" * ("SLURM_JOB_ID" in os.environ)
             when = "Once that is mended" if self.cause is Cause.NEEDS_THE_USER else "To go on"

@@ -120,11 +120,8 @@ class Target:
         """
         if self.frozen:
             return False, None
-        try:
-            current = read_plan_file(self.folder.path / MANIFEST)
-        except (SweepError, FileNotFoundError, NotADirectoryError):
-            return True, None
-        if _lays_out_the_same(current, self.plan):
+        current = _current_plan(self.folder)
+        if current is None or _lays_out_the_same(current, self.plan):
             return True, None
         theirs = read_outlook(self.folder, current).stored
         only_theirs = ~np.isin(theirs.ids, self.stored.ids)
@@ -161,9 +158,13 @@ class Target:
             if len(lower := limits[limits < (now[column] or np.inf)]):
                 effect = f", so tables judge all runs at {spell_duration(lower.min())}"
                 kind, effect = ("CPU limit", "") if column == CPU_LIMIT else ("limit", effect)
+                flags = "--retry timeout"
+                if len(lower) < len(limits):
+                    starts = self.stored.by_run("started_at")[timed_out][np.isin(limits, lower)]
+                    flags += f" --retry-before {starts.max() / 1e6 + 0.001:.3f}"
                 return (
                     f"{len(lower):,} runs timed out under a lower {kind} than this one{effect}; "
-                    "--retry timeout repeats them"
+                    f"{flags} repeats them"
                 )
         return None
 
@@ -181,7 +182,7 @@ def open_for_running(
         return target
     target.admit_runs(accept_change, retry)
     count = reread(target.folder, target.plan)
-    say(f"{target.plan.name}: the patterns have changed; read the logs of {count:,} runs again")
+    say(f"{target.plan.name}: the patterns have changed; logs read again: {count:,}")
     return replace(target, outlook=read_outlook(target.folder, target.plan))
 
 
@@ -216,6 +217,7 @@ def open_target(
             imported={label for launch in launches for label in launch.get("imported", ())},
             statuses=lambda: statuses_in(folder),
             accepts_builds=accepts_builds,
+            current=_current_plan(folder),
         )
 
     is_folder = path is not None and (path / MANIFEST).is_file()
@@ -246,6 +248,13 @@ def sweeps_at(path: str, results: Location | None, overrides: Sequence[str]) -> 
     if not (target.folder.path / MANIFEST).is_file():
         raise SweepError(f"there is no sweep in {target.folder.path}; `sweep run {path}` makes one")
     return [replace(target.folder, chosen=target.plan)]
+
+
+def _current_plan(folder: Folder) -> Plan | None:
+    try:
+        return read_plan_file(folder.path / MANIFEST)
+    except (SweepError, FileNotFoundError, NotADirectoryError):
+        return None
 
 
 def _span(launch: Mapping[str, Any]) -> tuple[float, float]:

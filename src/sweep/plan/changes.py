@@ -15,7 +15,7 @@ from typing import Any
 from sweep.jobs import code
 from sweep.jobs.code import digest
 from sweep.jobs.files import NOT_CONTENT, Dependency, content_digest
-from sweep.jobs.spec import Fingerprint, JobSpec, Pattern
+from sweep.jobs.spec import Command, Fingerprint, JobSpec, Pattern
 from sweep.plan import dependencies, mentions
 from sweep.plan.precedent import Precedent
 from sweep.plan.runs import Plan
@@ -39,14 +39,21 @@ def fingerprinted(plan: Plan, precedent: Precedent) -> tuple[JobSpec, list[str]]
     if job.programs:
         builds = {name: dependencies.built(name, own, precedent) for name, own in commands.items()}
         job = replace(job, programs=builds)
-    in_ids = {file.label: file.path for one in job.programs.values() for file in one.files}
     found = [dependencies.parts_of(own, precedent) for own in commands.values()]
-    programs = [file for one in found for file in one.files if file.path not in in_ids.values()]
-    imports = {k: v for one in found for k, v in one.imports.items() if k not in in_ids}
+    programs, imports, in_ids = list[Dependency](), dict[str, list[Dependency]](), set[str]()
+    for name, own_parts in zip(commands, found, strict=True):
+        built = {
+            file.label: file.path for file in job.commands[name].files
+        }  # its run ids have these
+        programs += [file for file in own_parts.files if file.path not in built.values()]
+        imports |= {k: v for k, v in own_parts.imports.items() if k not in built}
+        in_ids.update(built.values())
+    checkers = {name: dependencies.checker_files(own, precedent) for name, own in commands.items()}
+    programs += chain(*checkers.values())
     depends = {pattern: dependencies.matches(pattern, job.folder) for pattern in job.depends}
     listed = list(chain(*depends.values()))
     named = [mention for mention in mentions.mentions(plan) if not precedent.is_output(mention)]
-    known = {*in_ids.values(), *(file.path for file in (*programs, *listed))}
+    known = {*in_ids, *(file.path for file in (*programs, *listed))}
     guessed, notes = dependencies.guessed_among(named, known)
     notes += precedent.rebuilt(job)
     has_depends = job.depends or any(command.depends for command in job.programs.values())
@@ -63,8 +70,8 @@ def fingerprinted(plan: Plan, precedent: Precedent) -> tuple[JobSpec, list[str]]
         labels = [file.label for file in matches]
         parts[MATCHES + os.path.relpath(pattern, job.folder)] = _hashed(labels)
     parts |= _setting_parts(job)
-    for name, own in commands.items():
-        parts |= _command_parts(f" of {name}" if name else "", own, precedent)
+    for name, command in job.commands.items():
+        parts |= _command_parts(f" of {name}" if name else "", command, checkers[name])
 
     fingerprint = Fingerprint(parts, _format_1_parts(job, [*programs, *guessed]))
     job = replace(job, modules=tuple(modules), files=(*programs, *listed))
@@ -81,16 +88,16 @@ def _setting_parts(job: JobSpec) -> dict[str, str]:
     return parts
 
 
-def _command_parts(suffix: str, plan: Plan, precedent: Precedent) -> dict[str, str]:
-    command = plan.job.command
-    assert command is not None
+def _command_parts(
+    suffix: str, command: Command, checker_files: list[Dependency]
+) -> dict[str, str]:
     parts = {
         f"{KEY}json{suffix}": str(command.json),
         f"{KEY}success{suffix}": str(sorted(set(command.success))),
         f"{KEY}check{suffix}": UNSET,
     }
     if checker := command.check:
-        files = [file.digest for file in dependencies.checker_files(plan, precedent)]
+        files = [file.digest for file in checker_files]
         parts[f"{KEY}check{suffix}"] = _hashed([checker.words, checker.digest, files])
     if not suffix:  # only a lone command can have results from before logs were kept
         parts |= {PATTERN + name: pattern_digest(one) for name, one in command.parse.items()}
@@ -102,7 +109,7 @@ def pattern_digest(pattern: Pattern) -> str:
     return _hashed([pattern.regex, pattern.type, pattern.optional, *taking])
 
 
-def patterns_of(job: JobSpec) -> dict[str, dict[str, str]]:
+def pattern_digests(job: JobSpec) -> dict[str, dict[str, str]]:
     """By program, a hash of each pattern. Launches record this, if they keep logs."""
     return {
         program: {name: pattern_digest(pattern) for name, pattern in command.parse.items()}

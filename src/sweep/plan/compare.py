@@ -7,7 +7,7 @@ from pydantic import Field
 
 from sweep.errors import suggest
 from sweep.jobs.spec import PROGRAM
-from sweep.plan.document import Map, Node, Place, is_null
+from sweep.plan.document import Map, Node, Place, Text, is_null
 from sweep.plan.grid import among, shown
 from sweep.plan.runs import Plan
 from sweep.plan.sections import Names, Section, Stop, checked
@@ -39,9 +39,16 @@ def read_compare(node: Any, values: Values, plan: Plan) -> Compare | None:
             check_name(name, plan, node.place_of(key))
             if name in section.baseline:
                 raise node.place_of(key).error(f"{name!r} is under both baseline and {key}")
-    baseline = {}
+    baseline: dict[str, Any] = {}
     for name, text in (node["baseline"] if section.baseline else {}).items():
         check_name(name, plan, name.place)
+        if (
+            name == PROGRAM
+            and isinstance(text, Text)
+            and (text in values.job.programs or values.precedent.names_a_build(text))
+        ):
+            baseline[PROGRAM] = str(text)  # even if this launch leaves it out
+            continue
         taken = plan.grid.values(name)
         found = among(taken, [values.one(name, text, name.place)])
         if not found:
@@ -94,6 +101,9 @@ def with_stop(plan: Plan, node: Node | None) -> Plan:
             "`when: decided` sets each setting against the baseline, but `compare` names none; "
             "name one, or find the winner with `when: best`"
         )
+    program = plan.compare.baseline.get(PROGRAM) if plan.compare and plan.job.programs else None
+    if stop.when == "decided" and program not in (None, *plan.job.programs):
+        raise node.place.error(f"the baseline {program} is not in the grid; add --set stop=null")
     if stop.when and plan.compare is None:  # the metric must be settled before any run
         plan = replace(plan, compare=Compare(metric=_default_metric(plan)))
     return replace(plan, stop=stop)

@@ -37,7 +37,10 @@ def read_plan(
     job = _job(tree["job"])
     if any(map(layers.may_name_a_key, overrides)):
         words = (word for command in job.commands.values() for word in command.words)
-        tree, top = _read(source, overrides, {*job.parameters, *names_in(words)})
+        parameters = {*job.parameters, *names_in(words)}
+        if job.others and not job.commands:  # it takes any name
+            parameters.update(key for key in layers.YIELDING if key not in tree)
+        tree, top = _read(source, overrides, parameters)
     stem = "sweep" if isinstance(source, Mapping) else Path(source).stem
     try:
         name = folder_name(top.name or stem)

@@ -54,10 +54,12 @@ def built(name: str, plan: Plan, precedent: Precedent) -> Command:
 
 
 def checker_files(plan: Plan, precedent: Precedent) -> list[Dependency]:
-    """The programs and scripts of a single command's checker."""
+    """The programs, scripts and modules of a single command's checker."""
     command = plan.job.command
-    if not (command and command.check and command.check.words):
+    if not (command and command.check):
         return []
+    if not command.check.words:
+        return list(command.check.modules)
     job = replace(plan.job, command=replace(command, words=command.check.words))
     return parts_of(replace(plan, job=job), precedent).files
 

@@ -96,10 +96,14 @@ def _thawed_job(data: Json) -> JobSpec:
     def dependency(kept: Json) -> Dependency:
         return Dependency(**_with_tuples(kept))
 
+    def checker(kept: Json) -> Checker:
+        modules: Json = {"modules": tuple(map(dependency, kept["modules"]))}
+        return Checker(**_with_tuples(kept) | modules)
+
     def command(kept: Json) -> Command:
         inner: Json = {
             "parse": {name: Pattern(**pattern) for name, pattern in kept["parse"].items()},
-            "check": Checker(**_with_tuples(kept["check"])) if kept.get("check") else None,
+            "check": checker(kept["check"]) if kept.get("check") else None,
             "context": Context(**kept.get("context", {})),
             "files": tuple(map(dependency, kept.get("files", ()))),
         }
@@ -122,6 +126,7 @@ def _thawed_job(data: Json) -> JobSpec:
 def _from_format_1(job: Json) -> Json:
     """Enough to read results. To run it, the job is described anew."""
     return {field.name: job[field.name] for field in fields(JobSpec) if field.name in job} | {
+        "command": job["command"] and job["command"] | {"files": []},
         "others": asdict(Parameter()) if job["open"] else None,
         "source": None,
         "modules": [],

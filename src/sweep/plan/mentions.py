@@ -21,7 +21,6 @@ from sweep.jobs.words import PLACEHOLDER, SPLAT, fill, split
 from sweep.plan.grid import Grid
 from sweep.plan.runs import Plan
 
-SCRIPTS = (".py", ".sh", ".bash", ".pl", ".rb", ".js", ".jl", ".r", ".lua", ".awk", ".jar", ".so")
 SHELLS = ("sh", "bash", "dash", "zsh", "ksh")
 BEFORE_AN_OUTPUT = ("-o", "--out", "--output", ">", ">>")
 PIECE = re.compile(r""">>?|[^\s;|&()<>='"`,:\[\]]+""")
@@ -42,6 +41,7 @@ class Mention:
 def mentions(plan: Plan) -> list[Mention]:
     job = plan.job
     found = [] if job.commands else list(_in_values(job, plan.grid))
+    found += _in_variables(plan)
     for own in each_command(plan).values():
         found += _in_command(own)
         found += _in_working_folders(own)
@@ -199,6 +199,18 @@ def _in_command(plan: Plan) -> Iterator[Mention]:
             before = piece
 
 
+def _in_variables(plan: Plan) -> Iterator[Mention]:
+    """Not folders: those in `env` are as a rule scratch space, or a site's libraries."""
+    job = plan.job
+    for context in job.contexts:
+        for name, value in context.env.items():
+            for text, has_input in _filled(value, plan.grid, {}):
+                home = job.folder if job.commands else os.getcwd()
+                path = os.path.abspath(os.path.join(home, text))
+                if text and not has_input and not os.path.isdir(path):
+                    yield Mention(f"env.{name}", text, path)
+
+
 def _in_working_folders(plan: Plan) -> Iterator[Mention]:
     """The files that the words name from the config's `cwd`."""
     job = plan.job
@@ -217,7 +229,7 @@ def _named(
     if before == "-m" and (modules := code.module_files(f"{text}.__main__", python_path(job))):
         yield from _as_programs(origin, modules, job)
     elif os.path.isfile(path):
-        is_program = (is_first or _is_program(path)) and before not in BEFORE_AN_OUTPUT
+        is_program = (is_first or files.is_program(path)) and before not in BEFORE_AN_OUTPUT
         yield Mention(origin, text, path, is_program)
     elif _is_glob(text):
         for match in sorted(islice(glob.iglob(text, root_dir=job.folder), MOST_VALUES)):
@@ -249,10 +261,6 @@ def python_path(job: JobSpec) -> list[str]:
 def _is_glob(text: str) -> bool:
     """A bare * is more likely a product, and `.*` a regular expression."""
     return "*" in text and "\0" not in text and bool(text.strip("*/."))
-
-
-def _is_program(path: str) -> bool:
-    return path.lower().endswith(SCRIPTS) or os.access(path, os.X_OK)
 
 
 def _filled(

@@ -17,7 +17,7 @@ def as_in_a_file(value: Any, where: str = "config") -> Any:
             for key, item in value.items()
         }
     if isinstance(value, enum.Enum):
-        return value.name
+        return value.value if isinstance(value, str | int | float) else value.name
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if getattr(getattr(value, "dtype", None), "kind", "") in tuple("biufUO"):

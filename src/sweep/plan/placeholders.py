@@ -1,19 +1,34 @@
 """Checking a job's placeholders against the grid, and which parameters each program uses."""
 
+import json
 import os
+import re
+import shutil
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from typing import Any
 
-from sweep.errors import suggest
+from sweep.errors import SweepError, suggest
 from sweep.jobs import checker
+from sweep.jobs.command import from_the_config
 from sweep.jobs.context import INHERITED, Context
+from sweep.jobs.files import SCRIPTS
 from sweep.jobs.spec import PROGRAM, Command, JobSpec
-from sweep.jobs.words import OUTDIR, PLACEHOLDER, SPLAT, Made, fill, names_in, split
+from sweep.jobs.words import (
+    OUTDIR,
+    PLACEHOLDER,
+    SPLAT,
+    Made,
+    fill,
+    fill_words,
+    names_in,
+    split,
+    values_of,
+)
 from sweep.plan.document import Map, Place
 from sweep.plan.grid import Grid, shown
 from sweep.plan.runs import Plan
 
-READ_AT_START = ("PYTHONPATH", "PYTHONHASHSEED", "PYTHONHOME", "LD_LIBRARY_PATH", "LD_PRELOAD")
+READ_AT_START = ("PYTHON", "LD_", "MALLOC_", "GLIBC_")  # how such variables begin
 
 
 def needed_as_one_word(job: JobSpec) -> set[str]:
@@ -61,13 +76,13 @@ def check(plan: Plan, tree: Map) -> list[str]:
         _check_splats(command.words, plan.grid, place, subject)
         if command.check:
             _check_checker(command, plan, known, place)
-    for name in set(READ_AT_START) & job.context.env.keys() if not job.commands else ():
+    for name in [n for n in job.context.env if n.startswith(READ_AT_START) and not job.commands]:
         raise tree.place_of("env").error(
             f"{name} is read when Python starts, so it cannot be set for a function's runs; "
             "export it before starting sweep, or under slurm.setup"
         )
     _check_contexts(plan, tree)
-    return list(_warnings(plan))
+    return [*_warnings(plan), *_variable_warnings(job)]
 
 
 def _check_texts(texts: Iterable[str], known: dict[str, str], place: Place, subject: str) -> None:
@@ -100,6 +115,14 @@ def _check_checker(command: Command, plan: Plan, known: dict[str, str], place: P
     for name in {checker.OUTPUT, OUTDIR} & set(plan.names):
         raise place.error(f"the checker gets the run's {name}, so no parameter can have that name")
     _check_texts(command.check.words, known | {checker.OUTPUT: Made()}, place, "the checker")
+    if "wrong_answer" in command.parse:
+        raise place.error(
+            "the checker's complaint is wrong_answer, so no pattern can have that name"
+        )
+    for word in command.check.words[1:]:
+        is_script = word.lower().endswith(SCRIPTS) and re.fullmatch(r"[\w./-]+", word)
+        if is_script and not os.path.exists(os.path.join(plan.job.folder, word)):
+            raise place.error(f"the checker's script {word} is not in {plan.job.folder}")
     provided = checker.provided(plan.names)
     for name in set(command.check.required) - provided:
         raise place.error(
@@ -108,27 +131,66 @@ def _check_checker(command: Command, plan: Plan, known: dict[str, str], place: P
 
 
 def _check_contexts(plan: Plan, tree: Map) -> None:
-    """Each point's `cores` and `cwd`."""
-    job, folders = plan.job, set()
-    if not any(context.cores or context.cwd for context in job.contexts):
+    """Each point's `cores` and `cwd`, and that it is clear which program it starts."""
+    job, seen = plan.job, set()
+    if not any(context.cores or context.cwd or "PATH" in context.env for context in job.contexts):
         return
+
+    def error(key: str, text: str) -> SweepError:
+        return tree.place_of(key if key in tree else "job").error(text)
+
     for number in range(len(plan.points)):
         point = plan.parameters(number)
-        context = job.context_for(point)
+        context, values = job.context_for(point), values_of(point, 0, 0, "")
         try:
             context.width(point)
         except (ValueError, KeyError):
-            where = plan.label(number).rpartition("repeat=")[0].strip()
-            raise tree.place_of("cores" if "cores" in tree else "job").error(
-                f"cores takes a whole number from 1, or a parameter that is one; but it is "
-                f"{context.cores}{f' at {where}' if where else ''}"
-            ) from None
-        if context.cwd and names_in([context.cwd]) <= point.keys():
-            folders.add(context.folder(point, job.folder))
-    for folder in islice((f for f in sorted(folders) if not os.path.isdir(f)), 1):
-        raise tree.place_of("cwd" if "cwd" in tree else "job").error(
-            f"cwd: there is no folder {folder}; {{outdir}} is a fresh one for each run"
-        )
+            found = f"{context.cores} is {fill(context.cores or '', values)!r}"
+            raise error("cores", f"cores takes a whole number from 1, but {found}") from None
+        is_fixed = names_in([context.cwd or ""]) <= point.keys()
+        folder = context.folder(point, job.folder) if is_fixed else job.folder
+        if not os.path.isdir(folder):
+            raise error("cwd", f"cwd: there is no folder {folder}; {{outdir}} is a fresh one")
+        if not job.commands:
+            continue
+        words, path = job.command_of(point).words, context.variables(values).get("PATH")
+        first = fill_words(words, values)[0]
+        if (case := (words, first, folder, path)) in seen:
+            continue
+        seen.add(case)
+        if (
+            path
+            and "/" not in first
+            and shutil.which(first, path=path) not in (None, shutil.which(first))
+        ):
+            raise error(
+                "env",
+                f"with this PATH {first} is {shutil.which(first, path=path)}, but sweep finds a "
+                "command's program by its own PATH; write the program's path in the command",
+            )
+        for word in [word for word in words if "/" in word or word != first]:
+            ours, theirs = from_the_config(word, job.folder), os.path.join(folder, word)
+            if ours and os.path.isfile(theirs) and not os.path.samefile(ours, theirs):
+                raise error(
+                    "cwd", f"{word} is both beside the config and in {folder}; give its full path"
+                )
+
+
+def _variable_warnings(job: JobSpec) -> Iterator[str]:
+    for name, text in dict.fromkeys(pair for own in job.contexts for pair in own.env.items()):
+        for inherited in INHERITED.findall(text):
+            if inherited not in (*os.environ, name):
+                yield f"env: {name} has ${{{inherited}}}, which is not set here and gives no text"
+        for bare in re.findall(r"\$([A-Za-z_]\w*)", text):
+            yield f"env: {name} has ${bare} as it is written; ${{{bare}}} is that variable's value"
+
+
+def _with_the_same_words(values: list[Any]) -> str | None:
+    firsts: dict[tuple[str, ...], Any] = {}
+    for value in values:
+        if (first := firsts.setdefault(tuple(split(value)), value)) is not value:
+            return f"{json.dumps(shown(first))} and {json.dumps(shown(value))}"
+    return None
 
 
 def _warnings(plan: Plan) -> Iterator[str]:
@@ -137,6 +199,8 @@ def _warnings(plan: Plan) -> Iterator[str]:
         if (splat := SPLAT.search(word)) and (splat[0] != word or splat[1] not in plan.names):
             why = "a whole word" if splat[1] in plan.names else "the name of a parameter"
             yield f"{splat[0]} is passed on as it is written, since it is not {why}"
+        elif splat and (twins := _with_the_same_words(plan.grid.values(splat[1]))):
+            yield f"{word} gives the same words for {twins}, so those runs do the same"
         elif (plain := PLACEHOLDER.fullmatch(word)) and "" in plan.grid.values(plain[1]):
             yield f'{word} gives an empty word where it is ""; write {{*{plain[1]}}} for no word'
     if job.command:

@@ -34,6 +34,7 @@ class Precedent:
     imported: Collection[str] = ()  # modules that runs loaded, though no import statement has them
     statuses: Callable[[], Collection[str]] = tuple  # of all stored runs; slow, so rarely called
     accepts_builds: bool = False  # whether a rebuilt program is to keep its runs
+    current: Plan | None = None  # the one that the folder shows
 
     def role(self, job: JobSpec, name: str, text: str) -> Role | None:
         """What this value of a parameter has been so far, unless that led only to failures."""
@@ -76,18 +77,28 @@ class Precedent:
         return earlier[0].build if self.accepts_builds and is_alike else command.content
 
     def rebuilt(self, job: JobSpec) -> list[str]:
-        """A note on each program whose runs are other ones than in the last plan."""
-        return [
-            f"{name} has changed, so it has new runs. `aggregate --all` shows the earlier ones "
-            f"as {name}@{earlier[0].build[:8]}"
-            for name, command in job.programs.items()
-            if (earlier := self._earlier_builds(name)) and earlier[0].build != command.build
-        ]
+        """A note on each program that differs from what the folder has."""
+        notes = []
+        for name, command in job.programs.items():
+            last = next(iter(self._earlier_builds(name)), command)
+            if last.build != command.build:
+                notes.append(
+                    f"{name} has changed, so it has new runs. `aggregate --all` shows the earlier "
+                    f"ones as {name}@{last.build[:8]}"
+                )
+            elif last.content != command.content:
+                notes.append(f"{name} has changed, and keeps its runs, as --accept-change has said")
+        return notes
+
+    def names_a_build(self, text: str) -> bool:
+        """Whether it is an earlier one's name, such as `cadical@1f0c93ab`."""
+        name, _, build = text.partition("@")
+        return any(one.build[:8] == build for one in self._earlier_builds(name))
 
     def _earlier_builds(self, name: str) -> list[Command]:
         """The latest first."""
-        programs = (plan.job.programs for plan in reversed(self.plans))
-        return [own[name] for own in programs if name in own]
+        plans = filter(None, [self.current, *reversed(self.plans)])
+        return [plan.job.programs[name] for plan in plans if name in plan.job.programs]
 
     def omitted(self, job: JobSpec) -> dict[str, str]:
         """For each parameter, the value that run ids leave out: the default that it first had."""

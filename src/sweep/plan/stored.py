@@ -8,7 +8,7 @@ from typing import Any
 from sweep.errors import SweepError
 from sweep.jobs import probe
 from sweep.jobs.files import Changed, ChangeDetector
-from sweep.jobs.spec import Default, JobSpec
+from sweep.jobs.spec import Command, Default, JobSpec
 from sweep.plan import layers
 from sweep.plan.changes import fingerprinted
 from sweep.plan.compare import with_stop
@@ -43,7 +43,14 @@ def with_current_job(plan: Plan, precedent: Precedent) -> Plan:
                 f"{file.path} has changed since the sweep was planned; run {plan.name}'s config"
             )
     job = plan.job
-    if not job.commands:
+    if job.command:
+        job = replace(job, command=_with_current_checker(job.command, job.folder))
+    elif job.programs:
+        current = {
+            name: _with_current_checker(one, job.folder) for name, one in job.programs.items()
+        }
+        job = replace(job, programs=current)
+    else:
         job = replace(
             probe.describe(job.target, job.folder, job.import_path),
             identity=job.identity,
@@ -58,6 +65,13 @@ def with_current_job(plan: Plan, precedent: Precedent) -> Plan:
         _check_parameters(plan, job)
     job, notes = fingerprinted(replace(plan, job=job), precedent)
     return replace(plan, job=job, notes=tuple(notes), format=FORMAT)
+
+
+def _with_current_checker(command: Command, folder: str) -> Command:
+    if not (command.check and command.check.target):
+        return command
+    checker = probe.describe_checker(command.check.target, folder, command.check.import_path)
+    return replace(command, check=checker)
 
 
 def _check_parameters(plan: Plan, job: JobSpec) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from sweep.report.tables import number
-from sweep.results import Results
+from sweep.results import LOG_STATE, Results
 from sweep.stats import design
 from sweep.stats.jackknife import WIDEST
 from sweep.stats.metric import Metric
@@ -77,18 +77,21 @@ def heading(column: str, metric: Metric) -> str:
 
 
 def caveats(results: Results) -> list[str]:
-    """That runs are missing, if they are."""
+    """That runs are missing, or parts of their logs were, if so."""
+    runs, found = results.runs, []
     if is_raced(results):
-        return [
+        found.append(
             "`stop` gave settings different numbers of runs. Intervals speak of further instances "
             "like these, and decisions of this grid."
-        ]
-    if len(results.runs) >= results.total:
-        return []
-    return [
-        f"The sweep is unfinished: only {len(results.runs):,} of its {results.total:,} runs are "
-        "here, and a setting without any is not shown."
-    ]
+        )
+    elif len(runs) < results.total:
+        found.append(
+            f"The sweep is unfinished: only {len(runs):,} of its {results.total:,} runs are here, "
+            "and a setting without any is not shown."
+        )
+    if LOG_STATE in runs and (count := runs[LOG_STATE].count()):
+        found.append(f"In {counted(count, 'run')}, a changed pattern has not seen the whole log.")
+    return found
 
 
 def better(metric: Metric) -> str:

@@ -20,11 +20,14 @@ def check_model(output: Path, outdir: Path | None = None, **parameters: Any) -> 
     else in a file of `outdir` as MiniSat writes it. Unsatisfiability is not checked.
     """
     with output.open("rb") as lines:
-        if not any(map(CLAIM.fullmatch, lines)):
-            return None
+        claim = next(filter(None, map(CLAIM.fullmatch, lines)), None)
+    if claim is None:
+        return None
     words = list(_in_v_lines(output)) or list(_in_result_file(outdir))
+    if not words and not claim[1]:
+        raise SweepError('MiniSat prints no model; add "{outdir}/model.txt" to its command')
     if not words:
-        return "it says SATISFIABLE, but gives no model"
+        return "it says SATISFIABLE, but gives no model; does an option switch its `v` lines off?"
     try:
         model = [literal for literal in map(int, words) if literal]
     except ValueError:

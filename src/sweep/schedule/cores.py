@@ -1,6 +1,6 @@
 """Placing runs that have a number of cores to themselves."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 LONGEST_LINE = 1000  # of runs that wait for room, while later ones are looked at
@@ -33,17 +33,20 @@ class CorePool:
         self.widths, self.widest, self.share = widths, widest, share
         self.hosts: dict[str, Host] = {}
         self.line: list[int] = []
+        self.has_had_room = False  # for the widest run, on some host
         self._given: dict[int, tuple[Host, tuple[int, ...]]] = {}  # by worker
         self._latest: dict[int, tuple[int, ...]] = {}
 
     def width(self, run: int) -> int:
         return self.widths[run % len(self.widths)]
 
-    def refusal(self) -> str:
-        largest = max(host.size for host in self.hosts.values())
+    def largest(self, hosts: Iterable[str]) -> int:
+        return max((self.hosts[name].size for name in hosts), default=0)
+
+    def refusal(self, hosts: Iterable[str]) -> str:
         return (
             f"some runs need {self.widest:,} cores, but no host that is at work has more than "
-            f"{largest:,} for this sweep; give it more, or lower `cores`"
+            f"{self.largest(hosts):,} for this sweep; give it more, or lower `cores`"
         )
 
     def add(self, name: str, cores: Sequence[int], allocated: int | None) -> None:

@@ -67,7 +67,7 @@ def read_outlook(
 
 def _needed_columns(plan: Plan) -> tuple[str, ...]:
     if not (plan.stop.when and plan.compare):
-        return ("wall_time", "run_limit", CPU_LIMIT)
+        return ("wall_time", "run_limit", CPU_LIMIT, "wrong_answer")
     from sweep.schedule.measured import judged_columns
 
     return judged_columns(plan.compare.metric)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sweep.jobs.outcome import Outcome
 from sweep.results import FAILED
-from sweep.schedule.cores import CorePool
+from sweep.schedule.cores import LONGEST_LINE, CorePool
 from sweep.schedule.guards import HostGuard, OpeningGuard
 from sweep.schedule.order import ANY, LONG_RUN, Queue
 
@@ -172,17 +172,23 @@ class Scheduler:
         return any(state.present and state.host not in self.hosts.barred for state in self.workers)
 
     @property
-    def is_too_wide(self) -> bool:
-        """Whether every worker has been heard of, and still no host has room for the widest run."""
-        if not self.cores or any(state.present and not state.host for state in self.workers):
-            return False
-        usable = self._usable_hosts()
-        return bool(usable) and all(self.cores.hosts[h].size < self.cores.widest for h in usable)
+    def lack_of_cores(self) -> str | None:
+        """Why no further run can start: the widest never had room, or its host is lost."""
+        cores, usable = self.cores, self._usable_hosts()
+        if not cores or any(
+            state.held or (state.present and not state.host) for state in self.workers
+        ):
+            return None
+        widths = [cores.width(run) for run in cores.line] if cores.has_had_room else [cores.widest]
+        is_stuck = widths and min(widths) > cores.largest(usable)
+        can_look_further = cores.has_had_room and self.queue and len(widths) < LONGEST_LINE
+        return cores.refusal(usable) if usable and is_stuck and not can_look_further else None
 
     def _placed(self, cores: CorePool) -> list[tuple[int, list[int]]]:
         """One run at a time for each worker. None starts until the widest is known to fit."""
         idle: dict[str, list[int]] = {host: [] for host in self._usable_hosts()}
-        if all(cores.hosts[host].size < cores.widest for host in idle):
+        cores.has_had_room |= cores.largest(idle) >= cores.widest
+        if not cores.has_had_room:
             return []
         for worker in reversed(self._idle):
             if self._is_usable(state := self.workers[worker]) and not state.held:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sweep.jobs.spec import PROGRAM
 from sweep.results import Results
 from sweep.stats import design
 
@@ -99,14 +100,18 @@ def shared_instance(results: Results) -> Sequence[str]:
     """The parameters in which runs on input files are known to share an instance if they agree."""
     if results.instance_declared:
         return results.instance
+    # With a baseline or with programs, the config says that settings meet on the same instances.
+    # But a number or a switch may be part of the question, as the number of colours is.
+    layout = design.design_of(results)
     if results.compare and results.compare.baseline:
-        # The config says that its settings meet on the same instances. But a number or a switch
-        # may be part of the question, as the number of colours is, so only names may differ.
-        layout, is_text = design.design_of(results), pd.api.types.is_string_dtype
-        others = [name for name in layout.setting if not is_text(results.runs[name].dropna())]
-        names = [*results.files, *layout.by, *layout.block, *others]
-        return [name for name in names if name not in results.partial]
-    return []
+        free = set(layout.setting)
+    elif PROGRAM in layout.setting:
+        free = {PROGRAM, *results.partial}
+    else:
+        return []
+    is_text = pd.api.types.is_string_dtype
+    others = [n for n in layout.setting if n not in free or not is_text(results.runs[n].dropna())]
+    return [*results.files, *layout.by, *layout.block, *others]
 
 
 def _has_verdicts_on_files(results: Results) -> bool:

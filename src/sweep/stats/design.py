@@ -13,6 +13,7 @@ from sweep.jobs.spec import PROGRAM
 from sweep.results import Results
 
 Indices = NDArray[np.intp]
+EMPTY = '""'
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,7 @@ def with_notes_joined(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def label(key: dict[str, Any]) -> str:
-    return ", ".join(f"{name}={spelt(value)}" for name, value in key.items()) or "all"
+    return ", ".join(f"{name}={spelt(value) or EMPTY}" for name, value in key.items()) or "all"
 
 
 def spelt(value: Any) -> str:

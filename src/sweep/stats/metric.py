@@ -14,10 +14,8 @@ TIME = re.compile(
 NOT_SECONDS = re.compile(
     r"(^|_)(ms|us|ns|millis|micros|nanos|minutes|hours)$|(milli|micro|nano)sec"
 )
-# What a run has used up: at a time-out these are only where it was cut short.
-EFFORT = re.compile(
-    r"conflict|decision|propagation|restart|node|iter|step|epoch|expan|eval|flip|call|memory|exit"
-)
+# What a solver improves. A count of its work is, at a time-out, only where it was cut short.
+OBJECTIVE = re.compile(r"(^|_)(best|cost|obj|objective|incumbent|quality|makespan|score|o)(_|$)")
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,7 @@ def metric_of(results: Results, name: str | None = None, par: float | None = Non
     if par is None and goal == "min" and name in WHOLE_RUN:
         par = 1.0
     anytime = compare.anytime if compare and name == compare.metric else None
-    is_spent = named_like_a_time(name) or name in BUILT_IN or EFFORT.search(name.lower())
-    if anytime is None and (is_spent or par is not None):
+    is_objective = OBJECTIVE.search(name.lower()) and not named_like_a_time(name) and par is None
+    if anytime is None and not is_objective:
         anytime = False
     return Metric(name, goal, None if NOT_SECONDS.search(name) else par, anytime)

@@ -10,9 +10,11 @@ from sweep.results import BUILT_IN, CPU_LIMIT, PAST_THE_CPU_LIMIT, Results
 from sweep.stats import design
 from sweep.stats.answers import gave_up
 from sweep.stats.design import Indices
-from sweep.stats.endings import Counted, Endings, Mask, count, on_one_clock
+from sweep.stats.endings import OVERSHOOT, Counted, Endings, Mask, count, on_one_clock
 from sweep.stats.metric import Metric, metric_of, named_like_a_time
 from sweep.stats.samples import Floats
+
+WINDING_UP = 0.3  # seconds that any solver may need after SIGTERM
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Outcomes(Counted):
     metric: Metric
     least_wall_times: Floats  # of a time-out: its limit, or less if only its own total passed that
     has_unused_values: Mask  # time-outs that have a value of the metric, but count as unsolved
+    overruns: Floats  # by how many seconds a run that counts at such a value has passed its limit
     use_differences: bool  # the metric reaches zero or less, where ratios mean little
 
     def least_values(self, rows: Indices) -> Floats:
@@ -70,11 +73,23 @@ class Outcomes(Counted):
         if self.anytime[chosen].any():
             way_out = "" if self.metric.anytime else "; `compare.anytime: false` says otherwise"
             notes.append(f"a time-out counts as solved, at the {name} that it had reached{way_out}")
-        is_cost = named_like_a_time(name) or name in BUILT_IN or self.metric.anytime
-        if self.has_unused_values[chosen].any() and not is_cost:
+        if overrun := self.overruns[chosen].max(initial=0):
             notes.append(
-                f"some time-outs have a value of {name}, but count as unsolved; with "
-                "`compare.anytime: true` they count at that value"
+                f"some of those went on for up to {overrun:.3g} s of limits.grace, in which they "
+                "may have found a better value"
+            )
+        is_unused = self.has_unused_values[chosen]
+        if self.metric.anytime is not False and (is_unused & self.lowered[chosen]).any():
+            notes.append(
+                f"some runs reached their {name} under a longer limit than others, which is NOT "
+                "COMPARABLE; they count as unsolved until the others are repeated"
+            )
+        elif is_unused.any() and not (
+            named_like_a_time(name) or name in BUILT_IN or self.metric.anytime
+        ):
+            notes.append(
+                f"some time-outs have a value of {name}, but count as unsolved; if the solver "
+                "improves it as it goes, `compare.anytime: true` counts them at that value"
             )
         return notes
 
@@ -121,12 +136,14 @@ def judge(results: Results, metric: str | None = None, par: float | None = None)
     if "error" in runs and timeout.any():
         causes = runs["error"][timeout].fillna("").astype(str)
         by_the_wall[timeout] = ~causes.str.startswith(PAST_THE_CPU_LIMIT).to_numpy(bool)
+    is_late = counted.anytime & (endings.durations > limits * OVERSHOOT + WINDING_UP)
     lowest_walls = np.minimum(limits, runs.get("wall_time", 0))
     return Outcomes(
         **vars(counted),
         metric=chosen,
         least_wall_times=np.where(by_the_wall, limits, lowest_walls),
         has_unused_values=timeout & ~counted.anytime & ~np.isnan(endings.measured),
+        overruns=np.where(is_late, endings.durations - limits, 0),
         use_differences=_reaches_zero(results, chosen, counted.values, counted.solved),
     )
 

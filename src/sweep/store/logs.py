@@ -15,7 +15,7 @@ from sweep.store.packs import Frame, Key, Kind, PackReader, name_part
 
 @dataclass(frozen=True)
 class Kept:
-    """Of one attempt. Each method may raise `packs.Damaged`."""
+    """Of one attempt. Each method may raise `packs.DamagedLog`."""
 
     pack: PackReader
     frames: list[Frame]

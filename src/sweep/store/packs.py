@@ -50,7 +50,7 @@ class Frame(NamedTuple):
     checksum: int
 
 
-class Damaged(SweepError):
+class DamagedLog(SweepError):
     """A part of an attempt's frames is missing, or is not what was written."""
 
 
@@ -147,13 +147,13 @@ class PackReader:
     def read(self, frames: list[Frame], *kinds: Kind) -> Iterator[tuple[int, bytes]]:
         """Those of these kinds, each with its data."""
         if frames[-1].kind != Kind.CLOSE or frames[-1].number != len(frames) - 1:
-            raise Damaged(f"{self._file.name} lacks a part of what was kept of this run")
+            raise DamagedLog(f"{self._file.name} lacks a part of what was kept of this run")
         for frame in frames:
             if frame.kind in kinds:
                 self._file.seek(frame.offset)
                 data = self._file.read(frame.size)
                 if zlib.crc32(data) != frame.checksum:
-                    raise Damaged(f"{self._file.name} is damaged where this run's output is")
+                    raise DamagedLog(f"{self._file.name} is damaged where this run's output is")
                 yield frame.kind, data[1:] if data[:1] == STORED else zlib.decompress(data[1:])
 
     def _next_magic(self, position: int) -> int:

@@ -9,7 +9,7 @@ import sys
 from datetime import UTC, datetime
 from typing import Any
 
-from sweep.plan.changes import patterns_of
+from sweep.plan.changes import pattern_digests
 from sweep.plan.runs import Plan
 
 PACKAGES = ("sweep", "python-sat", "highspy", "mpi4py", "numpy", "pyarrow")
@@ -29,7 +29,7 @@ def provenance(plan: Plan) -> dict[str, Any]:
         "command": sys.argv[1:],
         "inputs": {file.label: file.sha256 for file in plan.inputs},
         "memory_limit": plan.limits.memory,
-        "patterns": patterns_of(plan.job),
+        "patterns": pattern_digests(plan.job),
         "builds": {
             name: {"build": one.build, "content": one.content}
             for name, one in plan.job.programs.items()

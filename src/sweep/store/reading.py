@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sweep.plan.runs import Plan, Slice
-from sweep.results import CORES, FAILED, STATUSES
+from sweep.results import CORES, FAILED, MARKS, STATUSES
 from sweep.store import columns
 from sweep.store.folder import Folder
 from sweep.store.journal import JournalReader
@@ -107,7 +107,10 @@ class Stored(Progress):
         self, retry: Collection[str] = (), before: float | None = None
     ) -> NDArray[np.bool_]:
         """By run: without a result, or else to be retried and begun before the given time."""
-        again = self.having(retry)
+        again = self.having([word for word in retry if word not in MARKS])
+        for name in {MARKS[word] for word in retry if word in MARKS} & {*self.table.schema.names}:
+            is_marked = np.array([bool(mark) for mark in self.table[name].to_pylist()], bool)
+            again[self.run_of_row[is_marked & (self.run_of_row >= 0)]] = True
         if before is not None:
             again &= self.by_run("started_at") < before * 1e6
         missing: NDArray[np.bool_] = (self.status == PENDING) | again

@@ -4,6 +4,7 @@ A reading is a part in `readings/`, named for the launch whose rows it stands fo
 patterns. A plan sees only those of its own patterns, so undoing an edit undoes its effect.
 """
 
+import contextlib
 import json
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,12 +18,13 @@ from numpy.typing import NDArray
 
 from sweep.jobs.code import digest
 from sweep.jobs.spec import PROGRAM
-from sweep.plan.changes import patterns_of
+from sweep.plan.changes import pattern_digests
 from sweep.plan.runs import Plan
+from sweep.results import BUILT_IN, LOG_STATE
+from sweep.store import columns
 from sweep.store.folder import Folder
-from sweep.store.parts import Damaged, read_part
+from sweep.store.parts import Damaged, launch_of, read_part
 
-LOG_STATE = "log_state"  # a column of readings: `cut` or `missing`, or null for a whole log
 NEEDED = (PROGRAM, LOG_STATE)
 
 Found = list[tuple[str, pa.Table]]  # attempts, by launch
@@ -38,7 +40,7 @@ class Readings:
         """By launch, each program that it ran with other patterns than the plan's; and those."""
         if not self.plan.job.commands:
             return {}
-        now, found = patterns_of(self.plan.job), {}
+        now, found = pattern_digests(self.plan.job), {}
         for launch in self.folder.records("launches"):
             then = (
                 launch.get("patterns", {})
@@ -49,9 +51,18 @@ class Readings:
                 found[launch["id"]] = differing
         return found
 
-    def stem(self, launch: str, program: str) -> str:
-        patterns = json.dumps([program, patterns_of(self.plan.job)[program]], sort_keys=True)
-        return f"{launch}.{digest(patterns)}"
+    def stems(self, launch: str, program: str) -> list[str]:
+        """Of the readings that count. A new one takes the last.
+
+        One that was made without any of the launch's logs counts only until these are back.
+        """
+        patterns = json.dumps([program, pattern_digests(self.plan.job)[program]], sort_keys=True)
+        stem = f"{launch}.{digest(patterns)}"
+        return [stem] if launch in self._having_logs else [stem, f"{stem}-without-logs"]
+
+    @cached_property
+    def _having_logs(self) -> set[str]:
+        return set(map(launch_of, self.folder.files("logs", ".pack")))
 
     def applied(self, found: Found, wanted: Collection[str] | None) -> tuple[Found, Found]:
         """The attempts with each that was read again in its new form; and those not read again."""
@@ -59,14 +70,16 @@ class Readings:
         again = {launch: self._of_launch(launch, wanted) for launch in self.outdated}
         for launch, table in found:
             if launch in self.outdated:
-                table = table.filter(~_among(table, again[launch]))
-                if len(stale := table.filter(self._is_of(table, self.outdated[launch]))):
+                table = _rows(table, ~_among(table, again[launch]))
+                if len(stale := _rows(table, self._is_of(table, self.outdated[launch]))):
                     unread.append((launch, stale))
             result.append((launch, table))
         return result + [(launch, t) for launch, own in again.items() for t in own], unread
 
     def _of_launch(self, launch: str, wanted: Collection[str] | None) -> list[pa.Table]:
-        stems = tuple(f"{self.stem(launch, program)}." for program in self.outdated[launch])
+        stems = tuple(
+            f"{stem}." for one in self.outdated[launch] for stem in self.stems(launch, one)
+        )
         tables: list[pa.Table] = []
         for path in self.folder.files("readings", ".parquet"):
             if path.name.startswith(stems):
@@ -81,6 +94,23 @@ class Readings:
         if self.plan.job.programs and len(table):
             return pc.is_in(table[PROGRAM], pa.array(list(programs)))
         return np.ones(len(table), bool)
+
+
+def _rows(table: pa.Table, chosen: Any) -> pa.Table:
+    """These rows, with no measurement's type owed to the others."""
+    kept = table.filter(chosen)
+    for field in kept.schema if len(kept) < len(table) else ():
+        position = kept.schema.get_field_index(field.name)
+        if field.name in BUILT_IN or columns.has_mark(field, columns.PARAMETER):
+            continue
+        if kept[position].null_count == len(kept):
+            kept = kept.remove_column(position)
+        elif columns.has_mark(field, columns.MIXED):
+            for kind in (pa.int64(), pa.float64()):
+                with contextlib.suppress(pa.ArrowInvalid):
+                    kept = kept.set_column(position, field.name, kept[position].cast(kind))
+                    break
+    return kept
 
 
 def _among(table: pa.Table, others: Sequence[pa.Table]) -> NDArray[np.bool_]:
@@ -103,7 +133,7 @@ def doubtful_logs(table: pa.Table) -> list[str]:
     """Notes on the rows whose new patterns did not get to see all of the output."""
     effects = {
         "cut": "were cut, so a changed pattern has seen only their start and end",
-        "missing": "are missing, so a changed pattern has no value there",
+        "missing": "are missing, so a changed pattern has no value there until the edit is undone",
     }
     notes = []
     for state, effect in effects.items() if LOG_STATE in table.schema.names else ():
@@ -111,6 +141,7 @@ def doubtful_logs(table: pa.Table) -> list[str]:
         if len(ids):
             listed = ", ".join(ids[:5].to_pylist()) + (", …" if len(ids) > 5 else "")
             notes.append(
-                f"the logs of {len(ids):,} runs {effect} ({listed}); the column {LOG_STATE} has all"
+                f"the logs of {len(ids):,} runs {effect} ({listed}); the column {LOG_STATE} marks "
+                "them, and `run --retry cut` repeats them"
             )
     return notes
