@@ -5,6 +5,7 @@ import os
 import sys
 
 from growth import growth
+from page import page
 from simulation import simulated
 from solving import highs, kernel, reader
 from stopping import (
@@ -20,7 +21,7 @@ from throughput import busy, local, mpi, overhead, programs, waiting
 from sweep.execute.processes import cpu_model
 
 ALL = (mpi, local, programs, kernel, reader, busy, overhead, waiting, highs, growth, simulated)
-ALL += (competitions, figure3, hard_cases, stopped_intervals, stopped_workers, stopped_darts)
+ALL += (page, competitions, figure3, hard_cases, stopped_intervals, stopped_workers, stopped_darts)
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in ALL}
 
 

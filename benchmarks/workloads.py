@@ -32,3 +32,10 @@ def lookalike(cliques: int, instance: int, darts: int, seed: int) -> dict[str, o
         **{name: draws.getrandbits(20) for name in counts},
         **dict.fromkeys(("load_time", "dart_time", "solve_time", "total_time"), seconds),
     }
+
+
+def talkative(cliques: int, instance: int, darts: int, seed: int) -> dict[str, object]:
+    """The same, with a log that compresses no better than a solver's."""
+    draws = random.Random(seed)
+    print("\n".join(f"c {n} conflicts {draws.getrandbits(30)} {draws.random()}" for n in range(20)))
+    return lookalike(cliques, instance, darts, seed)

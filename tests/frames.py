@@ -1,11 +1,19 @@
 """Results made by hand, for the statistics and the report."""
 
+import functools
+import os
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
+import pytest
 
+from sweep.plan.config import read_plan
+from sweep.plan.sections import Report
+from sweep.report.study import Study
 from sweep.results import STATUSES, Compare, Results
 from sweep.stats import ranking_table, relative_table
+from sweep.stats.outcomes import judge
 
 LIMIT = 100.0
 
@@ -59,6 +67,40 @@ def with_axes(results, *names, **fields):
     """These columns are parameters too."""
     axes = tuple(dict.fromkeys([*results.axes, *names]))
     return replace(results, parameters=axes, axes=axes, **fields)
+
+
+def study_of(results, **report):
+    plan = replace(_any_plan(), report=Report(**report))
+    return Study(plan, replace(results, display_names=plan.report.names), judge(results))
+
+
+@functools.cache
+def _any_plan():
+    return read_plan({"job": {"command": ["true"]}})
+
+
+def solvers_of(cells, goal="min", metric="cpu_time", par=2, **compare):
+    """`cells` has for each solver its values by instance, as `by_instance` takes them."""
+    instances = list(dict.fromkeys(name for own in cells.values() for name in own))
+    samples = {
+        (solver, instances.index(name)): runs if isinstance(runs, list) else [runs]
+        for solver, own in cells.items()
+        for name, runs in own.items()
+    }
+    runs = results_of(samples, metric=metric).runs.rename(columns={"darts": "solver"})
+    runs["instance"] = [instances[number] for number in runs["instance"]]
+    compare = Compare(metric=metric, block="instance", goal=goal, par=par, **compare)
+    return Results("s", runs, len(runs), *[("solver", "instance")] * 2, compare=compare)
+
+
+def competition(name, limit):
+    path = Path(os.environ.get("SWEEP_RUNTIMES", ""), f"{name}.csv.xz")
+    if not path.exists():
+        pytest.skip(f"set SWEEP_RUNTIMES to a folder that has {path.name}")
+    runs = pd.read_csv(path).assign(run_limit=limit, wall_time=0.0, repeat=0)
+    runs["status"] = runs["status"].replace({"other": "error"})
+    axes, compare = ("solver", "instance"), Compare(metric="seconds", block="instance", par=2)
+    return Results(name, runs, len(runs), axes, axes, compare=compare)
 
 
 def relative_row(results, **options):

@@ -12,6 +12,7 @@ import time
 import warnings
 from pathlib import Path
 
+import pandas as pd
 import psutil
 import pytest
 
@@ -138,6 +139,15 @@ class Lab:
         if code == 2:
             assert "Traceback" not in running.output
         return running.output
+
+    def aggregate(self, *words, path=None, code=0):
+        """Without figures, which take seconds."""
+        return self.sweep(
+            "aggregate", path or self.folder, "--set=report.figures=[]", *words, code=code
+        )
+
+    def table(self, name):
+        return pd.read_csv(self.folder / "tables" / f"{name}.csv")
 
     def run(self, *words, **options):
         return self.sweep("run", "s.yaml", *words, **options)

@@ -46,6 +46,7 @@ def test_plan_shows_the_papers_grid_in_any_locale(lab, monkeypatch):
 
 
 @pytest.mark.parametrize(("first", "second"), [("fig1", "fig2"), ("fig3", "fig4")])
+@pytest.mark.slow
 def test_figures_of_generated_instances_share_their_runs(project, first, second):
     for name in (first, second):
         run(f"configs/{name}.yaml", *SMALL, "cliques=[1,3]", "darts=[0,10,250]")
@@ -53,6 +54,7 @@ def test_figures_of_generated_instances_share_their_runs(project, first, second)
     assert len(list(project.glob("results/*/parts/*"))) == 1
 
 
+@pytest.mark.slow
 def test_figures_of_industrial_instances_share_their_runs(project):
     # Small formulas stand in for the competition's, which are too slow and not shipped.
     listed = yaml.safe_load((project / "configs/fig8.yaml").read_text())["fetch"]
@@ -83,6 +85,7 @@ def test_the_restructuring_tables(project, name, overrides, first):
     assert set(sweep.load(f"results/restructure-{name}")["answer"]) == {"INFEASIBLE"}
 
 
+@pytest.mark.slow
 def test_the_monotonicity_experiment(project):
     assert read_plan("configs/restructure-monotonicity.yaml").total == 17 * 2 * 2 * 150
     small = ["vertices=[6,7,8]", "instance=[0]", "repeats=3", "include=[]"]

@@ -71,14 +71,18 @@ def aggregate(
     goal: Literal["min", "max"] | None = None,
     par: float | None = None,
     everything: bool = False,
+    against: str | os.PathLike[str] | None = None,
     overrides: Sequence[str] = (),
 ) -> str:
     """Write what `sweep aggregate` writes, and return what it prints."""
-    from sweep.launch.target import sweeps_at
+    from sweep.launch.target import sweep_at, sweeps_at
+    from sweep.report.aggregate import Request
     from sweep.report.aggregate import aggregate as aggregate_one
 
+    earlier = sweep_at(os.fspath(against), results) if against else None
+    request = Request(metric, goal, par, everything, earlier)
     folders = sweeps_at(os.fspath(path), results, overrides)
-    return "\n\n".join(aggregate_one(one, metric, par, everything, goal) for one in folders)
+    return "\n\n".join(aggregate_one(folder, request) for folder in folders)
 
 
 def load(path: str | os.PathLike[str], *, everything: bool = False) -> pd.DataFrame:

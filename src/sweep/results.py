@@ -84,5 +84,6 @@ class Results:
     launches: tuple[Mapping[str, Any], ...] = ()  # provenance, oldest first
     together: tuple[tuple[str, ...], ...] = ()  # axes that move together
     instance_declared: bool = False  # whether the job or config names `instance`, or it is inferred
-    partial: tuple[str, ...] = ()  # the parameters that some program does not use
     stopping: Stopping | None = None  # with a `stop` section; its content is internal
+    partial: tuple[str, ...] = ()  # the parameters that some program does not use
+    display_names: Mapping[str, str] = field(default_factory=dict)  # the config's `report.names`

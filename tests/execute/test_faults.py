@@ -76,6 +76,7 @@ def test_after_the_master_is_killed_nothing_lives_on_and_nothing_is_lost(lab, la
 
 @transports
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
+@pytest.mark.slow
 def test_a_dead_or_silent_workers_run_goes_to_another(lab, launcher, number):
     running = stalled(lab, launcher, limits={"silence": 4})
     tree = running.tree()
@@ -88,6 +89,7 @@ def test_a_dead_or_silent_workers_run_goes_to_another(lab, launcher, number):
     until(lambda: not alive(tree))
 
 
+@pytest.mark.slow
 def test_a_suspended_sweep_has_no_time_outs(lab):
     running = stalled(lab, [], limits={"time": 6, "silence": 4})
     tree = running.tree()

@@ -145,6 +145,7 @@ def test_a_child_that_python_would_wait_for_does_not_hold_up_the_sweep(lab):
 
 
 @transports
+@pytest.mark.slow
 def test_joblib_leaves_no_shared_memory_even_after_a_time_out(lab, launcher):
     source = """
         import os, time, numpy
@@ -179,6 +180,7 @@ WORKING = """
 
 
 @pytest.mark.parametrize("whom", ["everyone", "runner", "program"])
+@pytest.mark.slow
 def test_the_time_for_which_a_run_was_suspended_is_not_stored(lab, whom):
     lab.job(WORKING, limits={"time": 3})
     if whom == "program":
@@ -207,6 +209,7 @@ def test_pauses_are_taken_off_once_even_if_they_were_seen_twice():
     assert pauses.within(100, 120) == 10
 
 
+@pytest.mark.slow
 def test_no_tiny_run_is_stored_with_a_suspension_in_it(lab):
     lab.job("def f(): return {'y': sum(range(10_000))}", repeats=30_000)
     running = lab.start("run", "s.yaml", "--workers", 1)

@@ -71,7 +71,7 @@ def test_the_value_at_a_time_out_can_be_the_metric(lab):
     job = {"command": ["./anytime", "{x}"], "parse": BEST}
     lab.config(job, grid={"x": [8, 6]}, limits={"time": 1}, compare={"metric": "best"})
     lab.run()
-    assert "counts as solved, at the best that it had reached" in lab.sweep("aggregate", "s.yaml")
+    assert "counts as solved, at the best that it had reached" in lab.aggregate(path="s.yaml")
     ranking = pd.read_csv(lab.folder / "tables/ranking.csv")
     assert ranking[["x", "rank", "score"]].values.tolist() == [[6, 1, 6], [8, 2, 8]]
 

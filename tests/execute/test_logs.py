@@ -87,6 +87,7 @@ def test_lines_of_two_streams_do_not_mix():
 
 
 @pytest.mark.parametrize("kind", ["program", "function"])
+@pytest.mark.slow
 def test_a_gigabyte_of_output_does_not_raise_the_workers_memory(lab, kind):
     worker = "$(cut -d' ' -f4 /proc/$PPID/stat)"
     script = f"yes 0123456789 | head -c $1; echo; grep VmHWM /proc/{worker}/status"
@@ -182,6 +183,7 @@ def test_a_run_says_which_files_were_not_kept(lab):
 
 
 @transports
+@pytest.mark.slow
 def test_a_pack_that_cannot_grow_stops_the_sweep_cleanly(lab, launcher):
     shell(lab, "echo {x}; head -c 3000000 /dev/urandom", grid={"x": {"count": 40}})
 

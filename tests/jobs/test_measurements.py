@@ -68,7 +68,7 @@ def test_large_integers_are_exact_beside_nulls_and_floats_of_other_launches(lab,
     lab.job(source, grid={"k": [0]})
     lab.here()
     lab.run("--set", "k=[0,1,2]", launcher=launcher)
-    lab.sweep("aggregate", "results")
+    lab.aggregate()
     for runs in (lab.runs(), pd.read_parquet(lab.folder / "runs.parquet")):
         assert runs["h"][:2].tolist() == [2**60 + 1, 2**60 + 2]
         assert runs["list"][1].tolist() == [2**60 + 2]
@@ -113,7 +113,7 @@ def test_names_that_are_not_utf_8_give_no_traceback(lab):
     lab.write(f"{odd}/{odd}.yaml", "job: jobs.py:size\ngrid: {data: {glob: in/*}, variant: [0, 1]}")
     lab.sweep("run", f"{odd}/{odd}.yaml")
     assert "nothing to do" in lab.sweep("run", f"results/{odd}")
-    assert "2 ok" in lab.sweep("aggregate", "results")
+    assert "2 ok" in lab.aggregate()
     runs = lab.runs(lab.path / "results")
     assert runs[["data", "bytes"]].values.tolist() == [["in/caf\\xe9.txt", 5]] * 2
 

@@ -74,7 +74,7 @@ def test_a_rebuilt_program_has_new_runs_and_can_be_set_against_its_old_ones(lab)
     assert "a has changed, so it has new runs" in lab.here()
     assert calls(lab) == "aaaabbbb"
     assert list(lab.runs()["said"][:2]) == ["new 1: 1", "new 1: 2"]
-    lab.sweep("aggregate", lab.folder, "--all")
+    lab.aggregate("--all")
     ranking = pd.read_csv(lab.folder / "tables/ranking.csv")
     assert sorted(name[:2] for name in ranking["program"]) == ["a", "a@", "b", "b"]
     assert set(ranking["runs"]) == {2}
@@ -125,7 +125,7 @@ def test_each_set_of_options_is_compared_with_the_baseline_program(lab):
     two_programs(lab, compare={"baseline": {"program": "a"}, "block": "x"})
     lab.here("--set", "program=b")
     lab.here()
-    lab.sweep("aggregate", lab.folder)
+    lab.aggregate()
     relative = pd.read_csv(lab.folder / "tables/relative.csv")
     assert relative[["program", "runs", "baseline_runs"]].values.tolist() == [["b", 2, 2]] * 2
 

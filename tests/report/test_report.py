@@ -5,15 +5,13 @@ import subprocess
 
 import pandas as pd
 import pytest
-from frames import by_instance, results_of
+from frames import results_of
 from harness import needs
 
 from sweep import SweepError
 from sweep.plan.config import read_plan
 from sweep.report import Table, ratio_figure, save_figure, write_table
-from sweep.report.distributions import Settings, distribution_figure, scatter_figure
-from sweep.stats import ranking_table, relative_table
-from sweep.stats.outcomes import judge
+from sweep.stats import relative_table
 
 ODD = ["=1+1", "<script>alert(1)</script>", r"$\bad{$ & 50% #_^~", "[a|b](c)", "_日本\nx"]
 
@@ -23,25 +21,6 @@ def test_an_interval_that_reaches_zero_is_not_drawn_on_a_log_scale():
     figure = ratio_figure(table.assign(mean_speedup_low=[0.5, 0.5, 0]), ["mean_speedup"], "darts")
     [band] = figure.axes[0].collections[0].get_paths()
     assert set(band.vertices[:, 0]) == {1, 2}
-
-
-def test_the_figures_of_runs_weigh_instances_alike_and_show_what_is_not_solved():
-    samples = by_instance(d0=[[1, 2, 3, 4], 8], d9=[2, ["error", "UNKNOWN"]])
-    results = results_of(samples, metric="nodes")
-    settings = Settings(results, judge(results), ranking_table(results))
-    old, new = distribution_figure(settings).axes[0].lines
-    assert old.get_ydata().tolist() == [1 / 8, 2 / 8, 3 / 8, 4 / 8, 1]
-    assert new.get_xydata().tolist() == [[2, 0.5]]
-    [axes] = scatter_figure(settings).axes
-    filled, hollow, _ = axes.lines
-    assert filled.get_xydata().tolist() == [[2.5, 2]]
-    assert hollow.get_xydata().tolist() == [[8, axes.get_ylim()[1]]]
-
-
-def test_of_many_settings_the_figures_show_the_baseline_the_best_and_the_worst():
-    results = results_of({(darts, 0): [1 + (darts - 7) % 30] for darts in range(30)})
-    names = [name for name, _ in Settings(results, judge(results), ranking_table(results)).rows]
-    assert (len(names), names[:2], names[-1]) == (8, ["darts=0", "darts=7"], "darts=6")
 
 
 def test_a_path_or_label_need_not_be_utf_8(tmp_path):
@@ -79,12 +58,13 @@ def test_a_study_of_accuracy_needs_no_baseline(lab):
     compare = {"metric": "accuracy", "goal": "max", "block": "i"}
     lab.config("model.py:f", grid={"how": ["bad", "better"], "i": {"count": 8}}, compare=compare)
     lab.run()
-    assert "how=better is best, with a mean accuracy of 0.635" in lab.sweep("aggregate", "results")
+    assert "how=better is best, with a mean accuracy of 0.635" in lab.aggregate()
     table = pd.read_csv(lab.folder / "tables/ranking.csv")
     assert list(table.columns[:5]) == ["how", "rank", "score", "solved", "runs"]
     assert table[["how", "rank", "solved"]].values.tolist() == [["better", 1, 8], ["bad", 2, 8]]
     assert not (lab.folder / "tables/relative.csv").exists()
-    assert "speed" not in re.sub(r'src="[^"]*"', "", (lab.folder / "report.html").read_text())
+    markup = (lab.folder / "report.html").read_text().partition("<script")[0]
+    assert "speed" not in re.sub(r'src="[^"]*"', "", markup)
 
 
 def test_a_setting_added_under_a_higher_limit_does_not_win_by_it(lab):
@@ -93,7 +73,7 @@ def test_a_setting_added_under_a_higher_limit_does_not_win_by_it(lab):
     lab.config("nap.py:f", grid={"seconds": [0.5]}, limits={"time": 0.1}, compare=compare)
     lab.run()
     lab.run("--set", "limits.time=60", "--set", "seconds=[0.5,0.6]")
-    for text in (lab.sweep("aggregate", "results"), (lab.folder / "report.html").read_text()):
+    for text in (lab.aggregate(), (lab.folder / "report.html").read_text()):
         assert text.index("--retry timeout") < text.index("No setting solved any run")
 
 
@@ -105,15 +85,14 @@ def test_odd_names_stay_text_everywhere(lab):
     lab.run(code=1)
     lab.sweep("aggregate", "results")
     page = (lab.folder / "report.html").read_text()
-    assert "<script" not in page
+    assert ODD[1] not in page
     assert "&lt;script&gt;" in page
     assert "ValueError: no good" in page
     assert page.index("counts as better") < page.index("<table")
-    assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
     with (lab.folder / "tables/relative.csv").open() as file:
         assert [row["how"] for row in csv.DictReader(file)][:5] == ["'=1+1", *ODD[1:]]
     assert r"[a\|b\](c)" in (lab.folder / "tables/relative.md").read_text()
-    figures = ("speedup", "variance", "cactus", "distribution", "scatter")
+    figures = ("speedup", "variance", "cactus", "distribution", "scatter", "profile")
     made = {path.name for path in lab.folder.glob("figures/*")}
     assert made == {f"{name}.{kind}" for name in figures for kind in ("png", "pdf")}
 
@@ -138,7 +117,7 @@ def test_runs_that_disagree_about_a_file_top_status_and_the_report(lab):
     lab.config("verdict", grid=grid, instance=["data"])
     lab.run()
     assert lab.sweep("status", "results").startswith("warning: WRONG ANSWERS in 2 runs")
-    assert lab.sweep("aggregate", "results").startswith("warning: WRONG ANSWERS")
+    assert lab.aggregate().startswith("warning: WRONG ANSWERS")
     page = (lab.folder / "report.html").read_text()
     assert page.index("WRONG ANSWERS") < page.index('class="finding"')
     wrong = pd.read_parquet(lab.folder / "runs.parquet")["wrong_answer"]

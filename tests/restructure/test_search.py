@@ -73,6 +73,7 @@ def optimum(program, assignments=()):
     return highs.getObjectiveValue() + program.offset
 
 
+@pytest.mark.slow
 def test_every_policy_and_rule_agrees_with_highs_and_every_reason_is_a_nogood():
     tally = Counter()
     for seed in range(300):

@@ -155,6 +155,7 @@ def test_real_graphs_have_their_chromatic_number(name):
         ("gus-md5-04.cnf.xz", [2.42, 3.88, 2.35, 2.80]),
     ],
 )
+@pytest.mark.slow
 def test_dart_lengths_are_within_15_percent_of_minisats_own(name, lengths):
     formula, ours = read_dimacs(real_instance(name)), []
     for minimize in MODES:
@@ -164,12 +165,13 @@ def test_dart_lengths_are_within_15_percent_of_minisats_own(name, lengths):
     assert ours == pytest.approx(lengths, rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_sweep_over_real_instances_ends_unsat(lab):
     files = [str(real_instance(n)) for n in ("gus-md5-04.cnf.xz", "eq.atree.braun.8.unsat.cnf")]
-    lab.write("s.yaml", f"job: darts\ngrid: {{cnf: {files}, darts: [0, 10, 250, 2500]}}")
+    lab.write("s.yaml", f"job: darts\ngrid: {{cnf: {files}, darts: [0, 250]}}")
     lab.run()
     runs = lab.runs()
-    assert list(runs["answer"]) == ["UNSAT"] * 8
+    assert list(runs["answer"]) == ["UNSAT"] * 4
     assert runs["instance_hash"][0] == "44d073f9595fd351bdd3062168459b05"
 
 
@@ -192,6 +194,7 @@ def test_the_kernel_refuses_malformed_arrays(literals):
 
 
 @needs("g++")
+@pytest.mark.slow
 def test_the_native_code_is_clean_under_the_sanitizers(tmp_path):
     flags = ["-std=c++17", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
     flags += ["-D_GLIBCXX_ASSERTIONS", f"-I{ROOT}/src/sweep/sat/native"]

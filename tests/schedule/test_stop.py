@@ -71,7 +71,7 @@ def test_a_decided_sweep_skips_runs_and_every_command_says_so(lab):
         sweep.load(lab.folder)
 
     # The decisions are about the config's metric alone.
-    assert "tested only" in lab.sweep("aggregate", "results", "--metric", "wall_time")
+    assert "tested only" in lab.aggregate("--metric", "wall_time")
     assert "decision" not in table(lab, "relative")
 
 
@@ -107,7 +107,7 @@ def test_tightening_stop_or_taking_it_out_does_only_the_missing_runs(lab):
     assert counts[0] < counts[1] < counts[2] == 1600
 
     # With all runs stored the tables use them all, and the decisions stand.
-    lab.sweep("aggregate", "s.yaml")
+    lab.aggregate(path="s.yaml")
     assert set(table(lab, "relative")["runs"]) == {400}
     assert table(lab, "relative")["decision"].to_dict() == RIGHT
 
@@ -125,7 +125,7 @@ def test_a_dropped_setting_is_not_ranked_by_its_mean_over_easier_instances(lab):
     trial = lab.runs(lab.path / "trial").groupby("how")["instance"].agg(set)
     lab.job(source.replace("()\n", f"{sorted(trial['good'] - trial['awful'])[::9]}\n"), **keys)
     lab.here()
-    assert "how=good is best" in lab.sweep("aggregate", "results")
+    assert "how=good is best" in lab.aggregate()
     ranking = table(lab, "ranking")
     assert ranking["rank"].to_dict() == {"good": 1, "bad": 2, "awful": 2}
     assert ranking["gap"].dropna().to_dict() == pytest.approx({"bad": 2, "awful": 30})
@@ -142,7 +142,7 @@ def test_a_budget_counts_all_launches_and_says_what_is_open(lab):
     assert "nothing to do" in lab.here()
     assert lab.status()["stop"]["out_of_budget"]
     assert "nothing to submit, since stop.budget is spent" in lab.sweep("submit", "s.yaml")
-    lab.sweep("aggregate", "results")
+    lab.aggregate()
     assert table(lab, "relative")["decision"]["twin"] == "open"
 
     lab.here("--set", "stop.budget=1.4s", config=lab.folder)
@@ -270,7 +270,7 @@ def test_a_group_without_its_baseline_is_run_in_full(lab):
     study(lab, grid=GRID | {"size": [1, 2]}, exclude=[{"size": 2, "how": "base"}], repeats=10)
     assert "300 runs are in groups where" in lab.here()
     assert (lab.runs()["size"] == 2).sum() == 300
-    assert "no baseline runs" in lab.sweep("aggregate", "results").lower()
+    assert "no baseline runs" in lab.aggregate().lower()
 
 
 def test_figure_3_with_stop_shares_the_runs_of_figure_3(lab):
@@ -286,6 +286,6 @@ def test_a_race_counts_a_cpu_time_out_as_the_tables_do(lab):
     compare = {"metric": "cpu_time", "block": "instance", "par": 2}
     lab.config(job, grid=grid, limits={"cpu_time": 0.1}, compare=compare, stop={"when": "best"})
     lab.run()
-    lab.sweep("aggregate", "s.yaml")
+    lab.aggregate(path="s.yaml")
     assert read_sweep(lab.folder).stopping.decisions[1].score == pytest.approx(0.2)
     assert table(lab, "ranking")["score"]["slow"] == pytest.approx(0.2)

@@ -97,6 +97,7 @@ def test_a_cancelled_shard_is_resubmitted_once_and_the_sweep_completes(tmp_path)
     assert len(list(lab.folder.glob("slurm/shard-*.log"))) == 4
 
 
+@pytest.mark.slow
 def test_resubmit_retries_under_a_higher_limit(lab):
     lab.config("square", params={"x": 1, "pause": 0.5}, limits={"time": 0.1}, slurm=SLURM)
     lab.run()
@@ -160,6 +161,7 @@ def test_the_plain_batch_script_runs_a_sweep(lab):
     assert len(lab.runs()) == 8
 
 
+@pytest.mark.slow
 def test_shards_under_stop_finish_with_runs_skipped_and_are_not_submitted_again(lab):
     lab.job(
         "def f(size: int, how: int): return {'cost': size * how}",

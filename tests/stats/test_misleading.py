@@ -95,8 +95,8 @@ def test_a_goal_that_is_carried_over_to_another_metric_is_pointed_out_and_can_be
     source = "def f(k): return {'accuracy': k / 10, 'loss': 3 - k}"
     lab.job(source, grid={"k": [1, 2]}, compare={"metric": "accuracy", "goal": "max"})
     lab.run()
-    assert "see --goal" in lab.sweep("aggregate", "results", "--metric", "loss")
-    assert "k=2 is best" in lab.sweep("aggregate", "results", "--metric", "loss", "--goal", "min")
+    assert "see --goal" in lab.aggregate("--metric", "loss")
+    assert "k=2 is best" in lab.aggregate("--metric", "loss", "--goal", "min")
 
 
 def test_one_time_out_in_a_hundred_does_not_lose_an_obvious_verdict():

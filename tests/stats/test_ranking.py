@@ -1,15 +1,12 @@
-import os
 from dataclasses import replace
 from itertools import permutations
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from frames import by_instance, comparing, ranked, relative_row, results_of, with_axes
+from frames import by_instance, comparing, competition, ranked, relative_row, results_of, with_axes
 from scipy.stats import ks_2samp
 
-from sweep.results import Compare, Results
 from sweep.stats import dominance, ranking_table, solved_table
 
 BASE = np.array([10, 12, 9, 14, 11, 13, 10, 12])
@@ -235,13 +232,7 @@ def test_dominance_needs_two_settings_and_three_repeats():
     ],
 )
 def test_recorded_competitions_have_their_winners(name, limit, winner, score, solved):
-    path = Path(os.environ.get("SWEEP_RUNTIMES", ""), f"{name}.csv.xz")
-    if not path.exists():
-        pytest.skip(f"set SWEEP_RUNTIMES to a folder that has {path.name}")
-    runs = pd.read_csv(path).assign(run_limit=limit, wall_time=0.0)
-    runs["status"] = runs["status"].replace({"other": "error"})
-    axes, compare = ("solver", "instance"), Compare(metric="seconds", block="instance", par=2)
-    results = Results(name, runs, len(runs), axes, axes, compare=compare)
+    results = competition(name, limit)
     table = ranking_table(results)
     first = table.iloc[0]
     assert (first["solver"], round(first["score"], 1), first["solved"]) == (winner, score, solved)

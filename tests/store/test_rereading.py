@@ -113,7 +113,7 @@ def test_runs_whose_logs_were_cut_can_be_repeated(lab):
     lab.here()
     parsing(lab, {"n": "^(2500|3)$"}, **keys)
     lab.here()
-    assert "has not seen the whole log" in lab.sweep("aggregate", "s.yaml")
+    assert "has not seen the whole log" in lab.aggregate(path="s.yaml")
     lab.here("--retry", "cut")
     assert sorted(lab.calls()) == [5, 5000, 5000]
     assert list(lab.runs()["n"]) == [3, 2500]

@@ -113,7 +113,7 @@ def test_launches_and_readers_share_a_folder_and_each_run_counts_once(lab):
 def test_odd_measurements_lose_no_rows(lab):
     lab.config("shifting", grid={"x": {"count": 4}})
     lab.run()
-    output = lab.sweep("aggregate", "results")
+    output = lab.aggregate()
     table = pq.read_table(lab.folder / "runs.parquet")
     assert table.select(["status", "measured_status", "x", "measured_x"]).to_pylist()[1] == {
         "status": "ok",

@@ -4,8 +4,8 @@ from argparse import ArgumentParser, Namespace
 from sweep.cli import arguments
 from sweep.errors import SweepError
 from sweep.execute.progress import printable
-from sweep.launch.target import sweeps_at
-from sweep.report.aggregate import aggregate
+from sweep.launch.target import sweep_at, sweeps_at
+from sweep.report.aggregate import Request, aggregate
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -15,13 +15,15 @@ def configure(parser: ArgumentParser) -> None:
     add("--goal", choices=["min", "max"], help="which way is better, instead of the config's")
     add("--par", type=float, metavar="K", help="count an unsolved run as K times the limit")
     add("--all", action="store_true", help="include stored runs outside the current grid")
+    add("--against", metavar="PATH", help="an earlier sweep, to list the regressions since")
 
 
 def main(args: Namespace) -> int:
-    code = 0
+    earlier = sweep_at(args.against, args.results) if args.against else None
+    request, code = Request(args.metric, args.goal, args.par, args.all, earlier), 0
     for folder in sweeps_at(args.path, args.results, args.overrides):
         try:
-            print(printable(aggregate(folder, args.metric, args.par, args.all, args.goal)))
+            print(printable(aggregate(folder, request)))
         except SweepError as error:  # the other sweeps are still worth their reports
             print(f"sweep: {error}", file=sys.stderr)
             code = 2

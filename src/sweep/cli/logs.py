@@ -42,7 +42,7 @@ def main(args: Namespace) -> int:
         places = spelt([f"{one.run_id} in {one.folder.path}" for one in found])
         raise SweepError(f"{len(found):,} stored runs have an id that starts so: {places}")
     [attempt] = found
-    for _, kept in kept_by(attempt.folder, attempt.launch, attempt.host, attempt.key):
+    for _, kept in kept_by(attempt.folder, attempt.launch, attempt.host, [attempt.key]):
         _show(kept, args.files)
         return 0
 

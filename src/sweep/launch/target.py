@@ -26,7 +26,7 @@ from sweep.plan.changes import (
 from sweep.plan.config import Source, read_plan
 from sweep.plan.precedent import Precedent
 from sweep.plan.runs import Plan
-from sweep.plan.stored import with_current_job, with_resources
+from sweep.plan.stored import with_current_job, with_report, with_resources
 from sweep.plan.units import spell_duration
 from sweep.results import CENSORED, CPU_LIMIT
 from sweep.schedule.estimates import Estimates
@@ -241,9 +241,12 @@ def open_target(
 def sweeps_at(path: str, results: Location | None, overrides: Sequence[str]) -> list[Folder]:
     """For a command that reads: a config's sweep, or each sweep at or under a folder."""
     if not os.path.isfile(path):
-        if results is not None or overrides:
-            raise SweepError(f"--results and --set go with a config, but {path} is no file")
-        return find_sweeps(path)
+        if results is not None:
+            raise SweepError(f"--results goes with a config, but {path} is no file")
+        folders = find_sweeps(path)
+        if not overrides:
+            return folders
+        return [replace(one, chosen=with_report(one.plan(), overrides)) for one in folders]
     target = open_target(path, results, overrides)
     if not (target.folder.path / MANIFEST).is_file():
         raise SweepError(f"there is no sweep in {target.folder.path}; `sweep run {path}` makes one")
@@ -255,6 +258,14 @@ def _current_plan(folder: Folder) -> Plan | None:
         return read_plan_file(folder.path / MANIFEST)
     except (SweepError, FileNotFoundError, NotADirectoryError):
         return None
+
+
+def sweep_at(path: str, results: Location | None = None) -> Folder:
+    """The only one there."""
+    first, *more = sweeps_at(path, results if os.path.isfile(path) else None, ())
+    if more:
+        raise SweepError(f"{path} holds several sweeps; choose one, such as {first.path}")
+    return first
 
 
 def _span(launch: Mapping[str, Any]) -> tuple[float, float]:

@@ -21,7 +21,7 @@ from sweep.plan.layout import lay_out
 from sweep.plan.objects import as_in_a_file
 from sweep.plan.precedent import Precedent
 from sweep.plan.runs import Plan
-from sweep.plan.sections import Limits, Slurm, Top, checked, folder_name
+from sweep.plan.sections import Limits, Report, Slurm, Top, checked, folder_name
 from sweep.plan.values import Values, patterns_of, resolve
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -103,6 +103,7 @@ def _with_analysis(plan: Plan, tree: Map, top: Top, values: Values) -> Plan:
         plan,
         compare=compare,
         expect=top.expect,
+        report=checked(Report, tree.get("report"), "report"),
         instance=declared or guessed,
         instance_declared=bool(declared),
     )

@@ -8,7 +8,7 @@ from sweep.jobs.files import Dependency, InputFile
 from sweep.jobs.spec import Checker, Command, Default, Fingerprint, JobSpec, Parameter, Pattern
 from sweep.plan.grid import Axis, Grid
 from sweep.plan.runs import Plan, own_defaults
-from sweep.plan.sections import Limits, Slurm, Stop
+from sweep.plan.sections import Limits, Report, Slurm, Stop
 from sweep.results import Compare
 
 Json = dict[str, Any]
@@ -38,6 +38,7 @@ def freeze(plan: Plan) -> Json:
         "expect": plan.expect,
         "instance_declared": plan.instance_declared,
         "stop": plan.stop.model_dump(),
+        "report": plan.report.model_dump(exclude_defaults=True),
     }
 
 
@@ -71,6 +72,7 @@ def thaw(data: Json) -> Plan:
         expect=data["expect"],
         instance_declared=data.get("instance_declared", bool(job.instance)),
         stop=Stop.model_validate(data.get("stop", {})),
+        report=Report.model_validate(data.get("report", {})),
         format=data["format"],
     )
 

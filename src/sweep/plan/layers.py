@@ -7,11 +7,22 @@ from pathlib import Path
 from sweep.errors import SweepError, suggest
 from sweep.plan import document
 from sweep.plan.document import Map, Node, Place, Text, at, is_null
-from sweep.plan.sections import Stop, Top
+from sweep.plan.sections import Report, Stop, Top
 
-MERGED = ("params", "grid", "limits", "compare", "stop", "slurm", "fetch", "env", "sample")
+MERGED = (
+    "params",
+    "grid",
+    "limits",
+    "compare",
+    "stop",
+    "slurm",
+    "fetch",
+    "env",
+    "sample",
+    "report",
+)
 # In --set, a parameter of such a name comes first: it was a parameter before it was a key.
-YIELDING = ("depends", "fresh_process", "stop", "sample", "env", "cwd", "cores")
+YIELDING = ("depends", "fresh_process", "stop", "sample", "env", "cwd", "cores", "report")
 RIVALS = {"params": "grid", "grid": "params"}
 
 
@@ -55,7 +66,8 @@ def may_name_a_key(override: str) -> bool:
 
 
 def _names_a_parameter(keys: list[str], tree: Map, parameters: Collection[str]) -> bool:
-    if keys[0] == "stop" and keys[1:] in ([key] for key in Stop.model_fields):
+    sections_keys = {"stop": Stop.model_fields, "report": Report.model_fields}
+    if len(keys) > 1 and keys[1] in sections_keys.get(keys[0], ()):
         return False
     if keys[0] in YIELDING:
         sections = (s for key in ("params", "grid") if isinstance(s := tree.get(key), Map))

@@ -11,7 +11,7 @@ from typing import Any
 from sweep.jobs.files import InputFile, files_in
 from sweep.jobs.spec import PROGRAM, JobSpec
 from sweep.plan.grid import Grid, Point, canonical, shown
-from sweep.plan.sections import Limits, Slurm, Stop
+from sweep.plan.sections import Limits, Report, Slurm, Stop
 from sweep.results import Compare
 
 FORMAT = 2  # of everything that is stored
@@ -34,6 +34,7 @@ class Plan:
     expect: str | None = None
     instance_declared: bool = False  # by the job or the config; otherwise it is inferred
     stop: Stop = field(default_factory=Stop)
+    report: Report = field(default_factory=Report)
     format: int = FORMAT
     notes: tuple[str, ...] = field(default=(), compare=False)  # warnings from reading the config
 

@@ -1,9 +1,10 @@
 """The fixed keys of a config. The job's parameters are checked apart, in `values`."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -46,6 +47,13 @@ def _tolerance(share: float) -> float:
     return share
 
 
+def _distinct_names(names: dict[str, str]) -> dict[str, str]:
+    for name, count in Counter(names.values()).items():
+        if count > 1:
+            raise ValueError(f"{name!r} is given to several, which nobody could then tell apart")
+    return names
+
+
 def _core_seconds(text: str) -> float:
     return units.duration(text, bare=3600)
 
@@ -86,6 +94,36 @@ class Stop(Section):
     @property
     def is_set(self) -> bool:
         return self.when is not None or self.budget is not None
+
+
+FigureName = Literal[
+    "race",
+    "changes",
+    "cactus",
+    "scatter",
+    "profile",
+    "distribution",
+    "speedup",
+    "variance",
+    "heatmap",
+    "scaling",
+]
+Inches = Annotated[float, Field(ge=1.5, le=50), _text_as(units.length)]
+
+
+class Report(Section):
+    """How results are shown. It has no effect on any run."""
+
+    metrics: Names = ()
+    shift: Annotated[float, Field(ge=0, le=1e15)] = 1.0
+    regression: Annotated[float, Field(ge=0, le=1e6), _text_as(units.fraction)] = 0.1
+    names: Annotated[dict[str, Line], AfterValidator(_distinct_names)] = Field(default_factory=dict)
+    figures: Annotated[tuple[FigureName, ...], _listed] = get_args(FigureName)
+    settings: Annotated[Names, Field(max_length=8)] = ()
+    width: Inches | None = None
+    height: Inches | None = None
+    font: Line | None = None
+    font_size: Annotated[float, Field(ge=4, le=40)] = 8.0
 
 
 class Slurm(Section):
@@ -148,6 +186,7 @@ class Top(Section):
     limits: Any = None
     compare: Any = None
     stop: Any = None
+    report: Any = None
     slurm: Any = None
     extends: str | None = None
     depends: Any = None

@@ -17,7 +17,7 @@ from sweep.plan.grid import Axis, Grid, canonical
 from sweep.plan.precedent import Precedent
 from sweep.plan.programs import with_outdir
 from sweep.plan.runs import FORMAT, Plan
-from sweep.plan.sections import Limits, Slurm, checked
+from sweep.plan.sections import Limits, Report, Slurm, checked
 
 
 def with_resources(plan: Plan, overrides: Sequence[str]) -> Plan:
@@ -32,6 +32,18 @@ def with_resources(plan: Plan, overrides: Sequence[str]) -> Plan:
         limits=checked(Limits, tree.get("limits"), "limits", plan.limits),
         slurm=checked(Slurm, layers.with_profile(tree.get("slurm")), "slurm", plan.slurm),
     )
+
+
+def with_report(plan: Plan, overrides: Sequence[str]) -> Plan:
+    """Shown in another way."""
+    tree = layers.overridden(at(Place("--set", None, Path.cwd()), Map()), overrides)
+    for key in tree.keys() - {"report"}:
+        raise tree[key].place.error(
+            "with a folder, only report.* can be set here; for the rest, give the config"
+        )
+    report = checked(Report, tree.get("report"), "report", plan.report)
+    names = plan.report.names | report.names
+    return replace(plan, report=Report.model_validate(report.model_dump() | {"names": names}))
 
 
 def with_current_job(plan: Plan, precedent: Precedent) -> Plan:

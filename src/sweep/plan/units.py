@@ -85,3 +85,12 @@ def spell_core_time(seconds: float) -> str:
             count = seconds / length
             return f"{count:,.{0 if count >= 100 else 1}f} core-{unit}"
     return f"{seconds:.2g} core-seconds"
+
+
+def length(text: str) -> float:
+    """In inches. A point is TeX's, so that the value of \\columnwidth can be pasted."""
+    per_inch = {"in": 1, "cm": 2.54, "mm": 25.4, "pt": 72.27}
+    match = re.fullmatch(rf"(\d+\.?\d*) *({'|'.join(per_inch)})", text.strip())
+    if not match:
+        raise ValueError(f"expected a length such as 8.5cm, 3.3in or 240pt, not {text!r}")
+    return float(match[1]) / per_inch[match[2]]

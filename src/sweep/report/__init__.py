@@ -1,8 +1,8 @@
 """Tables, figures and the report page."""
 
-from sweep.report.figures import new_figure, save_figure
+from sweep.report.plots.canvas import new_figure, save_figure
+from sweep.report.plots.ratios import ratio_figure
 from sweep.report.presentation import dominance_tables
-from sweep.report.ratios import ratio_figure
 from sweep.report.reading import read_sweep
 from sweep.report.tables import Table, write_table
 from sweep.report.wording import ratio_text

@@ -1,126 +1,120 @@
 """Everything that `aggregate` writes for one sweep."""
 
-from __future__ import annotations
+import os
+import warnings
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
 
-from collections.abc import Collection, Iterator
-from dataclasses import replace
-from itertools import chain
-from typing import TYPE_CHECKING, Literal, NamedTuple
-
-import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sweep.atomic import replacing
 from sweep.errors import SweepError
-from sweep.report import distributions, presentation, stopping, wording
-from sweep.report.figures import save_figure
+from sweep.plan.sections import FigureName
+from sweep.report import presentation, stopping
+from sweep.report.changes import Changes
 from sweep.report.headline import headline
-from sweep.report.page import render_page
-from sweep.report.race import race_figure
-from sweep.report.ratios import ratio_figure
-from sweep.report.reading import checked, counted, outlook_in
+from sweep.report.instance_views import InstanceViews
+from sweep.report.page.render import Picture, render_page
+from sweep.report.plots.canvas import save_figure, styled
+from sweep.report.plots.drawings import Drawings
+from sweep.report.reading import checked, counted, outlook_in, results_in
+from sweep.report.study import Study
 from sweep.report.tables import Table, write_table
 from sweep.results import Results
 from sweep.schedule.telling import standing
-from sweep.stats import design
+from sweep.stats import instances
 from sweep.stats.dominance import dominance_of
 from sweep.stats.failures import failure_table
-from sweep.stats.outcomes import Outcomes, judge
-from sweep.stats.ranking import ranking_rows
+from sweep.stats.outcomes import judge
+from sweep.stats.regressions import Against
 from sweep.stats.relative import relative_rows
 from sweep.stats.solved import solved_rows
 from sweep.stats.stopped import is_raced
 from sweep.store.folder import Folder, storing
 from sweep.store.frame import read_results
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-TABLES = ("decisions", "ranking", "relative", "solved", "dominance", "unbeaten")
-FIGURES = ("race", "speedup", "variance", "cactus", "distribution", "scatter")
-IN_TERMINAL = ("decisions", "ranking", "relative")
-
-
-class Drawing(NamedTuple):
-    name: str
-    figure: Figure
-    caption: str
+IN_TERMINAL = ("decisions", "ranking", "changes", "regressions", "relative")
+TABLES = (
+    *IN_TERMINAL,
+    *("solved", "virtual_best", "contributions", "solved_alone", "families", "metrics"),
+    *("instances", "dominance", "unbeaten"),
+)
+MOST_REGRESSIONS = 20  # in the terminal
 
 
-def aggregate(
-    folder: Folder,
-    metric: str | None,
-    par: float | None,
-    everything: bool,
-    goal: Literal["min", "max"] | None = None,
-) -> str:
+@dataclass(frozen=True)
+class Request:
+    """The flags of `aggregate`."""
+
+    metric: str | None = None
+    goal: Literal["min", "max"] | None = None
+    par: float | None = None
+    everything: bool = False
+    against: Folder | None = None
+
+    def __post_init__(self) -> None:
+        if self.par is not None and not 1 <= self.par <= 1e6:
+            raise SweepError("--par takes a number from 1")
+        if self.goal not in (None, "min", "max"):
+            raise SweepError(f"the goal is min or max, not {self.goal!r}")
+
+
+def aggregate(folder: Folder, request: Request) -> str:
     """Returns what to show in the terminal."""
-    if par is not None and not 1 <= par <= 1e6:
-        raise SweepError("--par takes a number from 1")
-    if goal not in (None, "min", "max"):
-        raise SweepError(f"the goal is min or max, not {goal!r}")
     folder = replace(folder, chosen=folder.plan())
     outlook = outlook_in(folder)
-    stored = _export_runs(folder, everything)
-    results = counted(stored, outlook)
-    progress = presentation.completeness(replace(stored, stopping=results.stopping))
-    failures = failure_table(stored.runs)
-    if goal:
-        results = _with_goal(results, metric, goal)
-    outcomes = judge(results, metric, par)
-    notes = [*results.notes, *outcomes.limit_notes(), *outcomes.anytime_notes()]
-    if (
-        results.compare
-        and outcomes.metric.name != results.compare.metric
-        and outcomes.metric.goal == "max"
-    ):
-        notes.append(f"higher {metric} counts as better, as the config's goal says; see --goal")
-    if par is not None and outcomes.metric.par is None:
-        notes.append(f"--par has no effect, since {outcomes.metric.name} is not in seconds")
-    results = replace(results, notes=tuple(notes))
-    ranking = ranking_rows(results, outcomes)
-    tables = _tables(results, outcomes, ranking)
-    drawings = _drawings(results, outcomes, ranking, tables.get("relative"))
-    if is_raced(results):
-        race = stopping.NamedDecisions(results)
-        finding = stopping.finding(race, ranking, outcomes.metric)
-        tables = {"decisions": stopping.decision_table(race), **tables}
-        drawings = chain(_race_drawings(race), drawings)
-    else:
-        finding = headline(ranking, results, outcomes.metric)
-        finding += standing(results.stopping) if results.stopping else []
+    stored = _export_runs(folder, request.everything)
+    study = _study(folder, counted(stored, outlook), request)
+    progress = presentation.completeness(replace(stored, stopping=study.results.stopping))
+    changes = _changes(study, request.against) if request.against else None
+    notes = [*study.results.notes, *study.naming_notes(), *(changes.notes if changes else ())]
+    finding, tables = _finding(study), _tables(study)
+    if changes:
+        finding, tables = [changes.finding(), *finding], tables | changes.tables()
+    tables = {name: tables[name] for name in TABLES if name in tables}
+    if study.by_instance is None and len(study.results.runs):
+        notes.append(
+            f"there are no tables by instance for over {instances.MOST_SETTINGS:,} settings or "
+            f"{instances.MOST_CELLS:,} cells; `compare.block` names the axis of the instances"
+        )
 
     with storing(folder.path):
         for name, table in tables.items():
             write_table(table, folder.path / "tables" / name)
-        drawn, captioned = [], {}
-        for name, figure, caption in drawings:
-            png, _ = save_figure(figure, folder.path / "figures" / name)
-            captioned[caption] = png
-            drawn.append(name)
+        relative = tables["relative"].data if "relative" in tables else None
+        drawings = Drawings(study, relative, changes.against if changes else None)
+        pictures = _draw(drawings, folder, notes)
         _remove(folder, "tables", {*TABLES} - {*tables})
-        _remove(folder, "figures", {*FIGURES} - {*drawn})
-        page = render_page(results, finding, progress, [*tables.values()], captioned, failures)
+        _remove(folder, "figures", {*get_args(FigureName)} - {*pictures})
+        failures = failure_table(stored.runs)
+        page = render_page(study, folder, notes, [*finding, progress], tables, pictures, failures)
     folder.write(folder.path / "report.html", page)
 
-    top = [*(f"warning: {note}" for note in results.notes), f"{results.name}: {progress}", *finding]
-    shown = [tables[name].text() for name in IN_TERMINAL if name in tables]
+    top = [*(f"warning: {note}" for note in notes), f"{stored.name}: {progress}", *finding]
+    shown = [
+        tables[name].text(MOST_REGRESSIONS) if name == "regressions" else tables[name].text()
+        for name in IN_TERMINAL
+        if name in tables
+    ]
     written = f"Wrote {folder.path}/report.html, runs.parquet, tables/ and figures/."
     return "\n\n".join(["\n".join(top), *shown, written])
 
 
-def _tables(results: Results, outcomes: Outcomes, ranking: pd.DataFrame) -> dict[str, Table]:
-    tables = {"ranking": presentation.ranking_view(ranking, results, outcomes)}
-    if results.compare and results.compare.baseline:
-        relative = relative_rows(results, outcomes)
-        tables["relative"] = presentation.relative_view(relative, results, outcomes)
-    tables["solved"] = presentation.solved_view(solved_rows(results, outcomes), results, outcomes)
-    if found := dominance_of(results, outcomes):
-        tables["dominance"], tables["unbeaten"] = presentation.dominance_views(
-            found, results, outcomes.metric
+def _study(folder: Folder, results: Results, request: Request) -> Study:
+    if request.goal:
+        results = _with_goal(results, request.metric, request.goal)
+    outcomes = judge(results, request.metric, request.par)
+    metric = outcomes.metric
+    notes = [*results.notes, *outcomes.limit_notes(), *outcomes.anytime_notes()]
+    if results.compare and metric.name != results.compare.metric and metric.goal == "max":
+        notes.append(
+            f"higher {metric.name} counts as better, as the config's goal says; see --goal"
         )
-    return tables
+    if request.par is not None and metric.par is None:
+        notes.append(f"--par has no effect, since {metric.name} is not in seconds")
+    return Study(folder.plan(), replace(results, notes=tuple(notes)), outcomes)
 
 
 def _with_goal(results: Results, metric: str | None, goal: Literal["min", "max"]) -> Results:
@@ -128,8 +122,61 @@ def _with_goal(results: Results, metric: str | None, goal: Literal["min", "max"]
     if compare is None:
         raise SweepError(f"{results.name}: --goal needs a `compare` section in the config")
     if metric and metric != compare.metric:  # the config's `par` was meant for its own metric
-        compare = replace(compare, metric=metric, par=1.0, par_given=False)
+        compare = replace(compare, metric=metric, par=1.0, par_given=False, anytime=None)
     return replace(results, compare=replace(compare, goal=goal))
+
+
+def _changes(study: Study, earlier: Folder) -> Changes:
+    margin = study.plan.report.regression
+    against = Against(study.results, results_in(earlier), study.outcomes.metric, margin)
+    return Changes(study, against, os.fspath(earlier.path))
+
+
+def _finding(study: Study) -> list[str]:
+    results, metric = study.results, study.outcomes.metric
+    if is_raced(results):
+        return stopping.finding(stopping.NamedDecisions(results), study.ranking, metric)
+    budget = standing(results.stopping) if results.stopping else []
+    return headline(study.ranking, results, metric) + budget
+
+
+def _tables(study: Study) -> dict[str, Table]:
+    results, outcomes = study.results, study.outcomes
+    solved = solved_rows(results, outcomes, study.plan.report.shift)
+    tables = {
+        "ranking": presentation.ranking_view(study.ranking, results, outcomes),
+        "solved": presentation.solved_view(solved, results, outcomes),
+    }
+    if is_raced(results):
+        tables["decisions"] = stopping.decision_table(stopping.NamedDecisions(results))
+    if results.compare and results.compare.baseline:
+        relative = relative_rows(results, outcomes)
+        tables["relative"] = presentation.relative_view(relative, results, outcomes)
+    if found := dominance_of(results, outcomes):
+        views = presentation.dominance_views(found, results, outcomes.metric)
+        tables["dominance"], tables["unbeaten"] = views
+    if study.by_instance:
+        tables |= InstanceViews(study, study.by_instance).all()
+    return tables
+
+
+def _draw(drawings: Drawings, folder: Folder, notes: list[str]) -> dict[str, Picture]:
+    """Saves each. It adds a note on any that its size leaves no room for."""
+    report, pictures = folder.plan().report, {}
+    if not report.figures:  # matplotlib is slow to load
+        return {}
+    with styled(report):
+        for name, figure, caption in drawings:
+            if report.height:
+                figure.set_figheight(report.height)
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                png, _ = save_figure(figure, folder.path / "figures" / name)
+            if any("layout not applied" in str(warning.message) for warning in caught):
+                notes.append(
+                    f"figures/{name} is too small for its text; see report.width and height"
+                )
+            pictures[name] = Picture(png, caption)
+    return pictures
 
 
 def _export_runs(folder: Folder, everything: bool) -> Results:
@@ -153,57 +200,3 @@ def _remove(folder: Folder, subfolder: str, stems: Collection[str]) -> None:
     for path in folder.files(subfolder, ""):
         if path.stem in stems:
             path.unlink(missing_ok=True)
-
-
-def _drawings(
-    results: Results, outcomes: Outcomes, ranking: pd.DataFrame, relative: Table | None
-) -> Iterator[Drawing]:
-    if relative is not None and relative.data is not None and len(relative.data):
-        yield from _relative_drawings(results, outcomes, relative.data)
-    if not outcomes.solved.any():
-        return
-    settings = distributions.Settings(results, outcomes, ranking)
-    if not settings.solve_any:
-        return
-    yield Drawing(
-        "cactus",
-        distributions.cactus_figure(settings),
-        "How many runs are solved with each value or a better one; further right is better.",
-    )
-    yield Drawing(
-        "distribution",
-        distributions.distribution_figure(settings),
-        "The distribution over all runs; a curve that ends below 1 has unsolved or failed runs.",
-    )
-    if scatter := distributions.scatter_figure(settings):
-        side = "below" if outcomes.metric.goal == "min" else "above"
-        caption = f"One point for each instance; {side} the diagonal, the setting is better."
-        yield Drawing("scatter", scatter, caption)
-
-
-def _race_drawings(race: stopping.NamedDecisions) -> Iterator[Drawing]:
-    if figure := race_figure(race):
-        side = "below" if race.metric.goal == "min" else "above"
-        caption = (
-            f"The race on this grid: each line is a setting, and ends where it was stopped; {side} "
-            f"1 it is ahead of the {race.reference}."
-        )
-        yield Drawing("race", figure, caption)
-
-
-def _relative_drawings(
-    results: Results, outcomes: Outcomes, relative: pd.DataFrame
-) -> Iterator[Drawing]:
-    lines, x = wording.key_columns(relative, results)
-    files = [name for name in (*lines, *x) if name in results.files]
-    table = relative.assign(**wording.readable(relative[files], files, results))
-    if lines and design.codes_of(table, x).max() == 0:  # one setting: show it across the groups
-        x, lines = lines, x
-    centres = presentation.centre_columns(outcomes)
-    drawable = table[centres].notna() if outcomes.use_differences else table[centres] > 0
-    if drawable.any(axis=None):
-        caption = wording.how_to_read(outcomes.metric, outcomes.use_differences)
-        yield Drawing("speedup", ratio_figure(table, centres, x, lines), caption)
-    if (table["variance_ratio"] > 0).any():
-        caption = "Pooled variance relative to the baseline's; below 1 is steadier."
-        yield Drawing("variance", ratio_figure(table, ["variance_ratio"], x, lines), caption)

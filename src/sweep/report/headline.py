@@ -103,7 +103,7 @@ def _groups(ranking: pd.DataFrame, results: Results) -> list[Group]:
         if where not in groups:
             groups[where] = Group(design.label(dict(zip(layout.by, where, strict=True))), [])
         values = {name: row[column] for name, column in zip(layout.setting, setting, strict=True)}
-        name = design.label(dict(zip(layout.setting, what, strict=True)))
+        name = wording.label_of(dict(zip(layout.setting, what, strict=True)))
         groups[where].contenders.append(Contender(name, design.is_baseline(results, values), row))
     return list(groups.values())
 

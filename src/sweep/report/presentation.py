@@ -124,11 +124,13 @@ def _view(
 def solved_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> Table:
     name, keys = outcomes.metric.name, list(chain(*wording.key_columns(table, results)))
     shown = ["runs", "solved", "timeout", "memout", "gave_up", "failed", "par2", "mean", "median"]
+    shown.append("shifted_geomean")
     headings = {
         "gave_up": "gave up",
         "par2": "PAR-2 (s)",
         "mean": f"mean {name}",
         "median": f"median {name}",
+        "shifted_geomean": "shifted geometric mean",
     }
     also = ", and of time-outs that have a value" if outcomes.anytime.any() else " only"
     cells = readable(table[keys + shown], keys, results).rename(columns=headings)
@@ -136,6 +138,11 @@ def solved_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> Ta
         f"PAR-2 is the mean {par2_clock(outcomes.metric)} with each unsolved or failed run at "
         "twice the time limit: infinite without one, and never below a solved run.",
         f"Mean and median are of solved runs{also}. Each instance weighs the same.",
+        *(
+            f"The geometric mean is of {name} plus {shift:g}, less that again (report.shift). It "
+            "has unsolved and failed runs at the ranking's penalty."
+            for shift in table["shift"][:1]
+        ),
         *map(wording.sentence, outcomes.limit_notes()),
     ]
     if is_raced(results):

@@ -26,7 +26,10 @@ def read_sweep(path: str | os.PathLike[str], *, everything: bool = False) -> Res
 
     Under `stop` it has the runs that the tables use: each setting's complete stretch.
     """
-    folder = _only_sweep(path)
+    return results_in(_only_sweep(path), everything)
+
+
+def results_in(folder: Folder, everything: bool = False) -> Results:
     outlook = outlook_in(folder)
     return counted(checked(read_results(folder, everything)[0]), outlook)
 

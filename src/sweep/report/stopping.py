@@ -1,6 +1,7 @@
 """What `stop` decided about this grid: in words, and as a table."""
 
 from collections import Counter
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -8,8 +9,9 @@ import pandas as pd
 
 from sweep.decisions import Decision, Stopping
 from sweep.report.headline import MOST_GROUPS, beyond_the_grid
+from sweep.report.naming import short_labels, with_short_files
 from sweep.report.tables import Table, number
-from sweep.report.wording import counted, listed, readable
+from sweep.report.wording import counted, label_of, listed, readable
 from sweep.results import Results
 from sweep.schedule.telling import margin_of, standing
 from sweep.stats import design
@@ -33,11 +35,24 @@ class NamedDecisions:
             group = {name: text for name, text in key.items() if name in layout.by}
             setting = {name: text for name, text in key.items() if name not in group}
             self.group_names[one.group] = design.label(group) if group else ""
-            self.setting_names[one.run_id] = design.label(setting)
+            self.setting_names[one.run_id] = label_of(setting)
         self.groups = [list(own) for _, own in groupby(stopping.decisions, lambda one: one.group)]
 
     def name(self, decision: Decision) -> str:
         return self.setting_names[decision.run_id]
+
+    def short_name(self, decision: Decision) -> str:
+        return self._short_names[decision.run_id]
+
+    @cached_property
+    def _short_names(self) -> dict[str, str]:
+        setting = design.design_of(self.results).setting
+        codes = design.codes_of(self.keys, setting)
+        keys = with_short_files(design.keys_of(self.keys, setting, codes), self.results.files)
+        labels = short_labels(keys, self.results.display_names)
+        return {
+            one.run_id: labels[n] for one, n in zip(self.stopping.decisions, codes, strict=True)
+        }
 
     def place(self, decision: Decision) -> str:
         group = self.group_names[decision.group]

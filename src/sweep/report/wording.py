@@ -1,16 +1,19 @@
 """The words for a metric and its figures, shared by the headline, the tables and the plots."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from sweep.report.naming import displayed
 from sweep.report.tables import number
 from sweep.results import LOG_STATE, Results
 from sweep.stats import design
 from sweep.stats.jackknife import WIDEST
 from sweep.stats.metric import Metric
+from sweep.stats.outcomes import Outcomes
 from sweep.stats.stopped import is_raced
 
 # The column that says whether each figure of the relative table is a bound.
@@ -127,16 +130,48 @@ def listed(items: Iterable[str], most: int = 3) -> str:
     return f"{separator.join(first)} and {last}" if first else last
 
 
+def out_of(parts: pd.Series, wholes: pd.Series) -> pd.Series:
+    return pd.Series([f"{a} of {b}" for a, b in zip(parts, wholes, strict=True)], dtype=str)
+
+
+def score_name(outcomes: Outcomes, results: Results) -> str:
+    """What the mean with the penalty is called."""
+    metric = outcomes.metric
+    name = results.display_names.get(metric.name, metric.name)
+    is_penalized = np.isfinite(outcomes.values[~outcomes.solved]).any()
+    return f"PAR-{metric.par:g} score in {name}" if is_penalized else f"mean {name}"
+
+
 def readable(frame: pd.DataFrame, keys: Sequence[str], results: Results) -> pd.DataFrame:
-    """The key columns, which come first, as text; and files by their short names."""
+    """The key columns, which come first, as text: under their display names, and files short."""
     frame = frame.copy()
     for position, name in enumerate(keys):
-        texts = [design.spelt(value) for value in frame.iloc[:, position].tolist()]
-        if name in results.files:
-            short = design.short_names(list(dict.fromkeys(texts)))
-            texts = [short[text] for text in texts]
-        frame.isetitem(position, pd.Series(texts, frame.index, dtype=str))
+        column = frame.iloc[:, position]
+        texts = (
+            _without_folders(column)
+            if name in results.files
+            else map(design.spelt, column.tolist())
+        )
+        shown = [displayed(name, text, results.display_names) or design.EMPTY for text in texts]
+        if name in results.partial:  # nothing for a program that does not use it
+            shown = np.where(column.isna(), "", np.array(shown, object)).tolist()
+        frame.isetitem(position, pd.Series(shown, frame.index, dtype=str))
     return frame
+
+
+def label_of(texts: Mapping[str, str]) -> str:
+    """From a row of `readable`."""
+    return design.label({name: text for name, text in texts.items() if text})
+
+
+def without_folders(files: pd.DataFrame) -> dict[str, list[str]]:
+    return {name: _without_folders(files[name]) for name in files}
+
+
+def _without_folders(column: pd.Series) -> list[str]:
+    texts = [design.spelt(value) for value in column.tolist()]
+    short = design.short_names(list(dict.fromkeys(texts)))
+    return [short[text] for text in texts]
 
 
 def key_columns(table: pd.DataFrame, results: Results) -> tuple[list[str], list[str]]:

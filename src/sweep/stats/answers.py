@@ -89,6 +89,13 @@ def doubt(results: Results, wrong: pd.Series) -> str | None:
     )
 
 
+def claims_in_words(runs: pd.DataFrame) -> pd.Series:
+    """For each run the answer that it stands for, if that is a word."""
+    if "answer" not in runs or pd.api.types.infer_dtype(runs["answer"]) != "string":
+        return pd.Series(None, runs.index, dtype=object)
+    return _claims(runs).reindex(runs.index)
+
+
 def _known_instance(results: Results) -> Sequence[str]:
     """The columns in which runs are known to share an instance if they agree; none if unknown."""
     if "instance_hash" in results.runs:

@@ -15,6 +15,8 @@ from sweep.results import Results
 Indices = NDArray[np.intp]
 EMPTY = '""'
 
+Rows = Sequence[int] | Indices
+
 
 @dataclass(frozen=True)
 class Design:
@@ -104,12 +106,20 @@ def is_baseline(results: Results, setting: dict[str, Any]) -> bool:
     )
 
 
-def with_keys(results: Results, rows: Sequence[int] | Indices, table: pd.DataFrame) -> pd.DataFrame:
+def with_keys(results: Results, rows: Rows, table: pd.DataFrame) -> pd.DataFrame:
     """The table, after the group and setting of one run for each of its rows."""
     layout = design_of(results)
-    keys = results.runs[[*layout.by, *layout.setting]].iloc[rows].reset_index(drop=True)
-    keys.columns = [f"parameter_{name}" if name in table else name for name in keys.columns]
-    return pd.concat([keys, table.reset_index(drop=True)], axis=1)
+    return keyed(results, [((*layout.by, *layout.setting), rows)], table)
+
+
+def keyed(
+    results: Results, keys: Sequence[tuple[Sequence[str], Rows]], table: pd.DataFrame
+) -> pd.DataFrame:
+    """The table after some parameters. Each list of them comes with a run for each row."""
+    frames = [results.runs[list(names)].iloc[rows].reset_index(drop=True) for names, rows in keys]
+    for frame in frames:
+        frame.columns = [f"parameter_{name}" if name in table else name for name in frame.columns]
+    return pd.concat([*frames, table.reset_index(drop=True)], axis=1)
 
 
 def with_notes_joined(table: pd.DataFrame) -> pd.DataFrame:

@@ -108,31 +108,9 @@ class Outcomes(Counted):
 def judge(results: Results, metric: str | None = None, par: float | None = None) -> Outcomes:
     """Each run as solved, unsolved or failed, and the value that it counts at."""
     runs, chosen = results.runs, metric_of(results, metric, par)
-    ok, timeout, memout = (
-        (runs["status"] == status).to_numpy(bool) for status in ("ok", "timeout", "memout")
-    )
-    wrong, declined = np.zeros(len(runs), bool), gave_up(runs)
-    if "wrong_answer" in runs:
-        wrong = runs["wrong_answer"].notna().to_numpy(bool)
-    limits, durations = on_one_clock(
-        chosen,
-        _numbers(runs, "run_limit", np.inf),
-        _durations(runs),
-        _numbers(runs, CPU_LIMIT, np.inf),
-        _numbers(runs, "cpu_time", np.nan),
-    )
-    endings = Endings(
-        ok=ok,
-        timeout=timeout,
-        memout=memout,
-        gave_up=declined,
-        wrong=wrong,
-        measured=_measured(results, chosen.name, expected=bool((ok & ~declined).any())),
-        limits=limits,
-        durations=durations,
-    )
+    endings = endings_of(results, chosen)
     counted = count(endings, chosen, design.codes_of(runs, design.design_of(results).by))
-    limits, by_the_wall = counted.limits, timeout.copy()
+    limits, timeout, by_the_wall = counted.limits, endings.timeout, endings.timeout.copy()
     if "error" in runs and timeout.any():
         causes = runs["error"][timeout].fillna("").astype(str)
         by_the_wall[timeout] = ~causes.str.startswith(PAST_THE_CPU_LIMIT).to_numpy(bool)
@@ -148,15 +126,44 @@ def judge(results: Results, metric: str | None = None, par: float | None = None)
     )
 
 
+def endings_of(results: Results, metric: Metric) -> Endings:
+    runs = results.runs
+    ok, timeout, memout = (
+        (runs["status"] == status).to_numpy(bool) for status in ("ok", "timeout", "memout")
+    )
+    wrong, declined = np.zeros(len(runs), bool), gave_up(runs)
+    if "wrong_answer" in runs:
+        wrong = runs["wrong_answer"].notna().to_numpy(bool)
+    limits, durations = on_one_clock(
+        metric,
+        _numbers(runs, "run_limit", np.inf),
+        _durations(runs),
+        _numbers(runs, CPU_LIMIT, np.inf),
+        _numbers(runs, "cpu_time", np.nan),
+    )
+    return Endings(
+        ok=ok,
+        timeout=timeout,
+        memout=memout,
+        gave_up=declined,
+        wrong=wrong,
+        measured=_measured(results, metric.name, expected=bool((ok & ~declined).any())),
+        limits=limits,
+        durations=durations,
+    )
+
+
+def is_measurable(column: pd.Series) -> bool:
+    """Whether it holds numbers, or true and false."""
+    types = pd.api.types
+    return bool(types.is_numeric_dtype(column) or types.infer_dtype(column) == "boolean")
+
+
 def _measured(results: Results, name: str, expected: bool) -> Floats:
     """NaN where a run has no value. That none has a number is an error, if one is `expected`."""
     runs = results.runs
-    if name in runs:
-        column = runs[name]
-        is_boolean = pd.api.types.infer_dtype(column) == "boolean"
-        if pd.api.types.is_numeric_dtype(column) or is_boolean:
-            values: Floats = column.to_numpy(float, na_value=np.nan)
-            return values
+    if name in runs and is_measurable(runs[name]):
+        return _numbers(runs, name, np.nan)
     if not expected or (name in runs and runs[name].isna().all()):
         return np.full(len(runs), np.nan)
     numeric = {other for other in runs.select_dtypes("number") if other not in results.parameters}

@@ -9,22 +9,23 @@ from sweep.results import Results
 from sweep.stats import design
 from sweep.stats.metric import Metric, in_seconds
 from sweep.stats.outcomes import Outcomes, judge
-from sweep.stats.samples import Sample
+from sweep.stats.samples import Floats, Sample
 
 
 def solved_table(
-    results: Results, metric: str | None = None, par: float | None = None
+    results: Results, metric: str | None = None, par: float | None = None, shift: float = 1.0
 ) -> pd.DataFrame:
     """One row for each group and setting, over all of its runs.
 
     `par2` is the mean time with each run that is not solved at twice the limit. The time is the
     metric if that is a time which the limit can stand in for, or else `wall_time`. `mean` and
-    `median` are of the metric, over the solved runs alone. Each instance weighs the same.
+    `median` are of the metric, over the solved runs alone. `shifted_geomean` is of the metric with
+    its penalty. Each instance weighs the same.
     """
-    return solved_rows(results, judge(results, metric, par))
+    return solved_rows(results, judge(results, metric, par), shift)
 
 
-def solved_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:
+def solved_rows(results: Results, outcomes: Outcomes, shift: float) -> pd.DataFrame:
     runs, layout = results.runs, design.design_of(results)
     cells = design.codes_of(runs, (*layout.by, *layout.setting))
     blocks = design.codes_of(runs, layout.block)
@@ -47,8 +48,19 @@ def solved_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:
         sample = Sample(outcomes.values[rows], blocks[rows])
         means[cell], medians[cell] = sample.mean, sample.median
     table = table.assign(mean=means, median=medians, metric=outcomes.metric.name)
-    table["gave_up"] = table.pop("gave_up")  # last, so that older columns keep their places
+    table["gave_up"] = table.pop("gave_up")  # late, so that older columns keep their places
+    geomeans = [
+        _shifted_geomean(outcomes.values[rows], blocks[rows], shift)
+        for _, rows in design.split(np.arange(len(runs)), cells)
+    ]
+    table = table.assign(shifted_geomean=geomeans, shift=shift)
     return design.with_keys(results, design.first_rows(cells), table)
+
+
+def _shifted_geomean(values: Floats, blocks: design.Indices, shift: float) -> float:
+    if values.min() + shift <= 0:
+        return np.nan
+    return float(np.exp(Sample(np.log(values + shift), blocks).mean) - shift)
 
 
 def par2_clock(metric: Metric) -> str:

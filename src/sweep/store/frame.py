@@ -119,6 +119,7 @@ def _results(plan: Plan, runs: Any) -> Results:
         together=tuple(axis.names for axis in plan.grid.blocks[0] if len(axis.names) > 1),
         instance_declared=plan.instance_declared,
         partial=plan.partial,
+        display_names=plan.report.names,
     )
 
 

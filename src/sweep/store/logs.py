@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO
@@ -54,7 +54,7 @@ class Kept:
 
 
 def kept_by(
-    folder: Folder, launch: str, host: str | None = None, only: Key | None = None
+    folder: Folder, launch: str, host: str | None = None, only: Container[Key] | None = None
 ) -> Iterator[tuple[Key, Kept]]:
     """Each can be read until the next is asked for."""
     start = f"{launch}.{name_part(host)}." if host else f"{launch}."

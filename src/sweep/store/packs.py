@@ -11,7 +11,7 @@ import re
 import socket
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -123,7 +123,7 @@ class PackReader:
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
 
-    def index(self, only: Key | None = None) -> dict[Key, list[Frame]]:
+    def index(self, only: Container[Key] | None = None) -> dict[Key, list[Frame]]:
         """Each attempt's frames. One that a killed worker has torn is passed over."""
         found: dict[Key, dict[int, Frame]] = {}
         position = resume_at = 0
@@ -134,7 +134,7 @@ class PackReader:
             if check == CHECK.pack(zlib.crc32(header)) and header.startswith(MAGIC):
                 _, seed, started_at, kind, number, size, checksum = HEADER.unpack(header)
                 resume_at, key = position + len(raw), Key(seed, started_at)
-                if only in (None, key):
+                if only is None or key in only:
                     found.setdefault(key, {})[number] = Frame(
                         kind, number, resume_at, size, checksum
                     )

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from sweep.report import wording
-from sweep.report.figures import log_axis, new_figure, plain, styles
+from sweep.report.naming import displayed, short_labels
+from sweep.report.plots import canvas
+from sweep.report.plots.canvas import GUIDE, log_axis, new_figure, styles
 from sweep.stats import design
 from sweep.stats.metric import Metric
 
@@ -17,68 +19,78 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_LINES, MOST_PANELS, MOST_CATEGORIES = 4, 30, 40
+MOST_LINES, MOST_PANELS, MOST_CATEGORIES = 4, 30, 16
 MOST_HEADROOM = 30  # a wider interval runs off the plot, so that the points stay readable
 
 
 def ratio_figure(
-    table: pd.DataFrame, ratios: Sequence[str], x: str | Sequence[str], lines: Sequence[str] = ()
+    table: pd.DataFrame,
+    ratios: Sequence[str],
+    x: str | Sequence[str],
+    lines: Sequence[str] = (),
+    *,
+    names: Mapping[str, str] | None = None,
 ) -> Figure:
     """Columns of a relative table against `x`, with their intervals; hollow unless all solved.
 
-    There is a curve for each value of `lines`. If there are many, each has a panel.
+    There is a curve for each value of `lines`. If there are many, each has a panel. `names` are
+    display names, as in a config's `report` section.
     """
+    names = names or {}
     across, metric = [x] if isinstance(x, str) else list(x), _metric_of(table)
-    codes = design.codes_of(table, lines)
-    keys = design.keys_of(table, lines, codes)
-    apart = len(keys) > MOST_LINES or (len(keys) > 1 and len(ratios) > 1)
-    shown = keys[:MOST_PANELS]
-    figure, panels = new_figure(len(shown) if apart else 1)
     first = table[across[0]]
     numeric = len(across) == 1 and first.dtype.kind in "if" and first.nunique() > 1
-    places = design.codes_of(table, across)
+    remarks = []
+    if (
+        not numeric
+        and (count := design.codes_of(table, across).max(initial=0) + 1) > MOST_CATEGORIES
+    ):
+        table = _some_categories(table, across, ratios[0])
+        remarks.append(f"{MOST_CATEGORIES} of {count:,}, picked from the highest to the lowest")
+    codes, places = design.codes_of(table, lines), design.codes_of(table, across)
+    labels = short_labels(design.keys_of(table, lines, codes), names)
+    apart = len(labels) > MOST_LINES or (len(labels) > 1 and len(ratios) > 1)
+    shown = labels[:MOST_PANELS]
+    figure, panels = new_figure(len(shown) if apart else 1)
     positions = first.to_numpy(float, na_value=np.nan) if numeric else places.astype(float)
 
+    entries: dict[str, Any] = {}
     looks = styles(len(ratios) * (1 if apart else max(len(shown), 1)))
-    for code, key in enumerate(shown):
+    for code, name in enumerate(shown):
         axes, rows = panels[code if apart else 0], np.flatnonzero(codes == code)
         rows = rows[np.argsort(positions[rows], kind="stable")]
-        name = plain(design.label(key))
-        if apart:
-            axes.set_title(name, fontsize=9)
         for number, ratio in enumerate(ratios):
             curve = number if apart else code * len(ratios) + number
-            label = name if len(keys) > 1 and not apart else wording.heading(ratio, metric)
-            dodge = 0 if numeric else (curve - (len(looks) - 1) / 2) * 0.12
-            _curve(
-                axes, positions[rows] + dodge, table.iloc[rows], ratio, label, looks[curve], numeric
-            )
+            label = name if len(labels) > 1 and not apart else wording.heading(ratio, metric)
+            dodge = 0 if numeric else (curve - (len(looks) - 1) / 2) * 0.18
+            _curve(axes, positions[rows] + dodge, table.iloc[rows], ratio, looks[curve], numeric)
+            entries[label] = axes.lines[-2]
 
+    if apart:
+        canvas.set_titles(panels, shown)
     _scale_y(panels, table, ratios)
     if numeric:
         _scale_x(panels[0], positions)
     else:
-        _name_x(panels, design.keys_of(table, across, places))
+        _name_x(figure, panels, design.keys_of(table, across, places), names)
     what = wording.heading(ratios[0], metric)
     if len(ratios) > 1:
         what = what.removeprefix("mean ")
-    figure.supxlabel(plain(", ".join(across)), fontsize=10)
-    figure.supylabel(plain(f"{what} in {metric.name}" if metric.name else what), fontsize=10)
-    remarks = _remarks(table, ratios, metric)
-    if len(shown) < len(keys):
-        remarks.append(f"the first {len(shown)} of {len(keys)} groups")
-    handles, labels = panels[0].get_legend_handles_labels()
-    figure.legend(
-        handles,
-        labels,
-        loc="outside upper center",
-        ncols=2 if sum(map(len, labels)) > 50 else 4,
-        frameon=False,
-        fontsize=9,
-        title="\n".join(remarks),
-        title_fontsize=8,
-    ).get_title().set_multialignment("center")
+    of_what = f" in {names.get(metric.name, metric.name)}" if metric.name else ""
+    canvas.set_labels(figure, panels, ", ".join(names.get(n, n) for n in across), what + of_what)
+    if len(shown) < len(labels):
+        remarks.append(f"the first {len(shown)} of {len(labels)} groups")
+    legend = [(handle, label) for label, handle in entries.items()]
+    canvas.add_legend(figure, legend, [*_remarks(table, ratios, metric), *remarks])
     return figure
+
+
+def _some_categories(table: pd.DataFrame, across: Sequence[str], ratio: str) -> pd.DataFrame:
+    """An even choice of them by their mean ratio."""
+    codes = design.codes_of(table, across)
+    order = table[ratio].groupby(codes).mean().sort_values(ascending=False).index.to_numpy()
+    chosen = order[np.linspace(0, len(order) - 1, MOST_CATEGORIES).round().astype(int)]
+    return table[np.isin(codes, chosen)]
 
 
 def _metric_of(table: pd.DataFrame) -> Metric:
@@ -99,14 +111,13 @@ def _curve(
     x: Any,
     rows: pd.DataFrame,
     ratio: str,
-    label: str,
     look: dict[str, Any],
     joined: bool,
 ) -> None:
     y, low, high = (rows[ratio + end].to_numpy(float) for end in ("", "_low", "_high"))
     if not _is_difference(ratio):  # 0 has no place on a log scale, and would twist the band
         low = np.where(low > 0, low, np.nan)
-    axes.plot(x, y, label=label, linewidth=1.3, **(look if joined else look | {"linestyle": ""}))
+    axes.plot(x, y, linewidth=1.0, **(look if joined else look | {"linestyle": ""}))
     if joined:
         axes.fill_between(x, low, high, color=look["color"], alpha=0.14, linewidth=0)
     if len(x) <= 6 or not joined:
@@ -118,7 +129,7 @@ def _curve(
 
 def _scale_y(panels: Sequence[Axes], table: pd.DataFrame, ratios: Sequence[str]) -> None:
     for axes in panels:
-        axes.axhline(0 if _is_difference(ratios[0]) else 1, color="0.35", linewidth=0.8, zorder=1)
+        axes.axhline(0 if _is_difference(ratios[0]) else 1, **GUIDE)
     if _is_difference(ratios[0]):
         return
     first, values = panels[0], table[list(ratios)].to_numpy(float)
@@ -135,18 +146,29 @@ def _scale_x(axes: Axes, positions: Any) -> None:
     if len(values) and values[0] > 0 and values[-1] > 15 * values[0]:
         axes.set_xscale("log")
         log_axis(axes.xaxis)
-    if len(values) <= 6:
+    places = np.log(values) if axes.get_xscale() == "log" else values
+    widest = max((canvas.text_width(f"{value:g}", canvas.small()) for value in values), default=0)
+    room = canvas.panel_size(axes)[0] / (widest + canvas.small())
+    if 1 < len(values) <= 6 and np.diff(places).min() * room > places[-1] - places[0]:
         axes.set_xticks(values)
+    elif axes.get_xscale() != "log":
+        axes.locator_params("x", nbins=min(max(int(room) - 1, 2), 6))
 
 
-def _name_x(panels: Sequence[Axes], categories: Sequence[dict[str, Any]]) -> None:
-    names = [plain(", ".join(map(design.spelt, key.values()))) for key in categories]
-    step = 1 + len(names) // MOST_CATEGORIES
-    crowded = sum(map(len, names)) > (36 if len(panels) == 1 else 18)
-    slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if crowded else {}
-    for axes in panels:
-        axes.set_xticks(range(0, len(names), step), names[::step], **slant)
-    panels[0].set_xlim(-0.5, len(names) - 0.5)
+def _name_x(
+    figure: Figure,
+    panels: Sequence[Axes],
+    categories: Sequence[dict[str, Any]],
+    names: Mapping[str, str],
+) -> None:
+    labels = [
+        ", ".join(displayed(name, design.spelt(value), names) for name, value in key.items())
+        for key in categories
+    ]
+    if any(isinstance(value, str) for key in categories for value in key.values()):
+        labels = short_labels(categories, names)
+    canvas.grow(figure, max(canvas.name_ticks(axes.xaxis, labels) for axes in panels))
+    panels[0].set_xlim(-0.5, len(labels) - 0.5)
 
 
 def _remarks(table: pd.DataFrame, ratios: Sequence[str], metric: Metric) -> list[str]:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sweep.decisions import Decision
-from sweep.report.figures import log_axis, new_figure, plain
+from sweep.report.plots import canvas
+from sweep.report.plots.canvas import GUIDE, MOST_PANELS, log_axis, new_figure
 from sweep.report.stopping import NamedDecisions
 from sweep.schedule.telling import margin_of
 from sweep.stats.samples import Floats
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_PANELS, MOST_NAMED = 12, 4
+OUTLINES = "osD^"  # around the ends of the settings that are named
 FIRST_SHOWN = 3  # runs; the mean of fewer would only stretch the axis
 LOOKS = {
     "better": ("#0072B2", "o"),
@@ -38,33 +39,22 @@ def race_figure(race: NamedDecisions) -> Figure | None:
     handles = {}
     for axes, group in zip(panels, shown, strict=True):
         band = axes.axhspan(1 - tolerance, 1 + tolerance, color="0.87", linewidth=0, zorder=0)
-        axes.axhline(1, color="0.35", linewidth=0.8, zorder=1)
-        axes.set_title(_title(race, group[0]), fontsize=9)
+        axes.axhline(1, **GUIDE)
         for one in group:
             (color, marker), course = LOOKS[one.verdict], _course(one)
-            look: dict[str, Any] = {
-                "color": color,
-                "marker": marker,
-                "markersize": 4,
-                "linewidth": 0.8,
-            }
+            look: dict[str, Any] = {"color": color, "marker": marker, "markersize": 3, "lw": 0.7}
             [handles[one.verdict]] = axes.plot(*course.T, markevery=[-1], alpha=0.75, **look)
     _scale(panels[0], np.concatenate([_course(one) for group in shown for one in group]))
-    for axes, group in zip(panels, shown, strict=True):
-        _name_ends(axes, race, group)
-
-    figure.supxlabel("runs of the setting", fontsize=10)
-    figure.supylabel(plain(f"{race.score} over the {race.reference}'s"), fontsize=10)
     labels = [verdict for verdict in LOOKS if verdict in handles]
-    figure.legend(
-        [*(handles[verdict] for verdict in labels), band],
-        [*labels, f"within {margin_of(tolerance)}"],
-        loc="outside upper center",
-        ncols=5,
-        frameon=False,
-        fontsize=9,
-        title=f"the first {len(shown)} of {len(groups)} groups" if shown != groups else None,
-    )
+    entries: list[tuple[Any, str]] = [(handles[verdict], verdict) for verdict in labels]
+    entries.append((band, f"within {margin_of(tolerance)}"))
+    if len(shown) == 1:
+        entries += _mark_ends(panels[0], race, shown[0])
+    canvas.set_titles(panels, [_title(race, group[0]) for group in shown])
+    y = f"{race.score} over the {race.reference}'s"
+    canvas.set_labels(figure, panels, "runs of the setting", y)
+    remark = f"the first {len(shown)} of {len(groups)} groups" if shown != groups else None
+    canvas.add_legend(figure, entries, [remark])
     return figure
 
 
@@ -78,8 +68,10 @@ def _title(race: NamedDecisions, decision: Decision) -> str:
     lines = [race.group_names[decision.group]]
     for one in race.stopping.decisions:
         if one.group == decision.group and one.is_reference:
-            lines.append(f"{'winner' if one.verdict == 'best' else 'leader'}: {race.name(one)}")
-    return "\n".join(map(plain, filter(None, lines)))
+            lines.append(
+                f"{'winner' if one.verdict == 'best' else 'leader'}: {race.short_name(one)}"
+            )
+    return "; ".join(filter(None, lines))
 
 
 def _scale(axes: Axes, points: Floats) -> None:
@@ -90,19 +82,11 @@ def _scale(axes: Axes, points: Floats) -> None:
         log_axis(axes.yaxis)
 
 
-def _name_ends(axes: Axes, race: NamedDecisions, group: list[Decision]) -> None:
-    """Of those that ran longest. The names stand one below another, so that none overlap."""
-    last = sorted(group, key=lambda one: -one.runs)[:MOST_NAMED]
-    last.sort(key=lambda one: -_course(one)[-1, 1])
-    for position, one in enumerate(last):
-        axes.annotate(
-            plain(race.name(one)),
-            tuple(_course(one)[-1]),
-            (0.98, 0.95 - 0.08 * position),
-            textcoords="axes fraction",
-            ha="right",
-            va="center",
-            fontsize=7,
-            color=LOOKS[one.verdict][0],
-            arrowprops={"arrowstyle": "-", "color": "0.6", "linewidth": 0.4, "linestyle": ":"},
-        ).set_in_layout(False)
+def _mark_ends(axes: Axes, race: NamedDecisions, group: list[Decision]) -> list[tuple[Any, str]]:
+    """Marks the ends of those that ran longest, and returns their entries for the legend."""
+    entries = []
+    for one, marker in zip(sorted(group, key=lambda one: -one.runs), OUTLINES, strict=False):
+        look: dict[str, Any] = {"color": "black", "markerfacecolor": "none", "markersize": 6.5}
+        [handle] = axes.plot(*_course(one)[-1], marker, markeredgewidth=0.6, **look)
+        entries.append((handle, race.short_name(one)))
+    return entries

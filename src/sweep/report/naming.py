@@ -1,0 +1,52 @@
+"""Short names for settings and instances, as legends and column headings need them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from sweep.plan.units import decimal
+from sweep.stats import design
+
+# Values that say nothing without their parameter's name.
+GENERIC = ("", "on", "off", "yes", "no", "true", "false", "none", "null", "default", "auto", "all")
+
+
+def displayed(parameter: str, text: str, names: Mapping[str, str]) -> str:
+    """A value under the name that the config's `report.names` gives it."""
+    return names.get(f"{parameter}={text}", names.get(text, text))
+
+
+def short_labels(keys: Sequence[Mapping[str, Any]], names: Mapping[str, str]) -> list[str]:
+    """`minisat` for solver=minisat, but `darts=250`. In full, if two would be the same."""
+    labels = []
+    for key in keys:
+        said = {name: value for name, value in key.items() if not _says_nothing(value)}
+        # Beside a name, an option that is not given needs no mention.
+        kept = said if any(isinstance(value, str) for value in said.values()) else key
+        plain = ", ".join(_part(name, value, {}) for name, value in kept.items()) or "all"
+        own = ", ".join(_part(name, value, names) for name, value in kept.items()) or "all"
+        labels.append(names.get(plain, own))
+    return labels if len(set(labels)) == len(labels) else [design.label(dict(k)) for k in keys]
+
+
+def with_short_files(keys: list[dict[str, Any]], files: Sequence[str]) -> list[dict[str, Any]]:
+    """Files without their folders, if that still tells them apart."""
+    for name in [name for name in files if keys and name in keys[0]]:
+        labels = {key[name] for key in keys if isinstance(key[name], str)}
+        short = design.short_names(list(labels))
+        keys = [key | {name: short.get(key[name], key[name])} for key in keys]
+    return keys
+
+
+def _says_nothing(value: Any) -> bool:
+    return bool(pd.isna(value)) or value == ""
+
+
+def _part(parameter: str, value: Any, names: Mapping[str, str]) -> str:
+    text = design.spelt(value)
+    if (own := names.get(f"{parameter}={text}")) is not None:
+        return own
+    if isinstance(value, str) and text.lower() not in GENERIC and decimal(text) is None:
+        return names.get(text, text)
+    return f"{names.get(parameter, parameter)}={names.get(text, text) or chr(34) * 2}"

@@ -1,0 +1,24 @@
+// Making elements. Text from a sweep only ever becomes a text node, so it can never be markup.
+
+function make(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+}
+
+function link(text, onclick) {
+  return make("button", { className: "link", type: "button", onclick }, text);
+}
+
+// To three significant digits, as in the other tables.
+function spelt(value) {
+  if (!Number.isFinite(value)) return value > 0 ? "inf" : "-inf";
+  const size = Math.abs(value);
+  if (value === 0) return "0";
+  if (size < 1e-3 || size >= 1e7) return value.toExponential(2);
+  return size >= 99.95 ? value.toFixed(0) : value.toPrecision(3);
+}
+
+function grouped(count) {
+  return count.toLocaleString("en");
+}

@@ -1,0 +1,1 @@
+"""The figures that go into a paper."""

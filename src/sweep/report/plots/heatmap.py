@@ -1,0 +1,128 @@
+"""The score over two numeric axes."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sweep.report import wording
+from sweep.report.naming import short_labels, with_short_files
+from sweep.report.plots import canvas
+from sweep.report.study import Study
+from sweep.report.tables import number
+from sweep.stats import design
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+WIDE_RANGE = 20  # from this ratio on, a scale is logarithmic
+NO_SCORE = "0.8"
+BEST: dict[str, Any] = {"marker": "*", "markersize": 5, "markeredgewidth": 0.4, "linestyle": ""}
+BEST |= {"color": "black", "markerfacecolor": "white"}
+
+
+def heatmap_figure(study: Study) -> Figure | None:
+    """Other axes get a panel for each value. Sampled points are dots, not cells."""
+    from matplotlib import colors, patches
+
+    layout, ranking = study.layout, study.ranking
+    keys = ranking.iloc[:, : len(layout.by) + len(layout.setting)]
+    keys = keys.set_axis([*layout.by, *layout.setting], axis=1)
+    scores = ranking["score"].to_numpy(float)
+    finite = scores[np.isfinite(scores)]
+    if not (pair := _two_axes(study, keys)) or not len(finite):
+        return None
+    along = {name for names in study.results.together if {*names} & {*pair} for name in names}
+    rest = [name for name in keys if name not in {*pair, *along}]
+    usable = np.flatnonzero(keys[pair].notna().all(axis=1))
+    codes = design.codes_of(keys.iloc[usable], rest)
+    panel_keys = with_short_files(
+        design.keys_of(keys.iloc[usable], rest, codes), study.results.files
+    )
+    figure, panels = canvas.new_figure(min(len(panel_keys), canvas.MOST_PANELS))
+
+    is_wide = finite.min() > 0 and finite.max() > WIDE_RANGE * finite.min()
+    norm = (colors.LogNorm if is_wide else colors.Normalize)(finite.min(), finite.max())
+    paint = {
+        "norm": norm,
+        "cmap": "viridis_r" if study.outcomes.metric.goal == "min" else "viridis",
+    }
+    is_best = ranking["versus_best"].eq("best").to_numpy(bool)
+    draw = _dots if any({*pair} <= {*names} for names in study.results.together) else _cells
+    for code, axes in enumerate(panels):
+        own = usable[codes == code]
+        axes.grid(False)
+        painted, places = draw(axes, keys.iloc[usable][pair], own, keys[pair], scores, paint)
+        [star] = axes.plot(*places[is_best[own]].T, **BEST)
+
+    names = study.results.display_names
+    bar = figure.colorbar(painted, ax=panels, aspect=30, pad=0.03, format=lambda v, _: f"{v:g}")
+    label = wording.score_name(study.outcomes, study.results)
+    bar.set_label(canvas.plain(label, 0.7 * 72 * figure.get_figheight()), fontsize=canvas.small())
+    bar.ax.tick_params(labelsize=canvas.small())
+    bar.ax.minorticks_off()
+    if rest:
+        canvas.set_titles(panels, short_labels(panel_keys, names)[: len(panels)])
+    canvas.set_labels(figure, panels, *(names.get(name, name) for name in pair))
+    entries: list[tuple[Any, str]] = [(star, "best of its group" if layout.by else "best")]
+    if len(finite) < len(scores):
+        entries.append((patches.Patch(color=NO_SCORE), "no finite score"))
+    remarks = [f"the first {len(panels)} of {len(panel_keys):,}"] * (len(panels) < len(panel_keys))
+    if hidden := [name for name in keys if name in along - {*pair}]:
+        remarks.append(f"these vary too: {', '.join(hidden)}")
+    canvas.add_legend(figure, entries, remarks)
+    return figure
+
+
+def _two_axes(study: Study, keys: pd.DataFrame) -> list[str]:
+    """Those with the most values, the setting's before the group's. Empty if there are no two."""
+    numeric = [name for name in keys if keys[name].dtype.kind in "if" and keys[name].nunique() > 1]
+    numeric.sort(key=lambda name: (name not in study.layout.setting, -keys[name].nunique()))
+    return numeric[:2] if len(numeric) > 1 and numeric[0] in study.layout.setting else []
+
+
+def _cells(
+    axes: Axes, drawn: pd.DataFrame, rows: Any, keys: pd.DataFrame, scores: Any, paint: Any
+) -> tuple[Any, Any]:
+    """Returns what is painted, and where each of these rows is."""
+    across, up = (np.unique(drawn[name]) for name in drawn)
+    x, y = (np.searchsorted(v, keys[n].iloc[rows]) for n, v in zip(keys, (across, up), strict=True))
+    grid, is_there = (
+        np.full((len(up), len(across)), np.nan),
+        np.full((len(up), len(across)), np.nan),
+    )
+    grid[y, x], is_there[y, x] = scores[rows], 0
+    edges = np.arange(len(across) + 1) - 0.5, np.arange(len(up) + 1) - 0.5
+    axes.pcolormesh(*edges, is_there + float(NO_SCORE), cmap="gray", vmin=0, vmax=1)
+    painted = axes.pcolormesh(*edges, np.ma.masked_invalid(grid), **paint)
+    canvas.name_ticks(axes.xaxis, [design.spelt(value) for value in across.tolist()])
+    canvas.name_ticks(axes.yaxis, [design.spelt(value) for value in up.tolist()])
+
+    (width, height), size = canvas.panel_size(axes), canvas.small()
+    texts = [number(score) if np.isfinite(score) else "" for score in scores[rows]]
+    widest = max(canvas.text_width(text, size) for text in texts)
+    if (widest + size) * len(across) > 0.75 * width or 3 * size * len(up) > height:
+        return painted, np.stack([x, y], axis=1)
+    for column, row, text, score in zip(x, y, texts, scores[rows], strict=True):
+        is_light = text and np.dot(painted.to_rgba(score)[:3], (0.3, 0.6, 0.1)) > 0.45
+        color = "black" if is_light else "white"
+        axes.text(column, row, text, ha="center", va="center", fontsize=size, color=color)
+    return painted, np.stack([x, y + 0.32], axis=1)
+
+
+def _dots(
+    axes: Axes, drawn: pd.DataFrame, rows: Any, keys: pd.DataFrame, scores: Any, paint: Any
+) -> tuple[Any, Any]:
+    places = keys.iloc[rows].to_numpy(float)
+    axes.scatter(places[:, 0], places[:, 1], s=16, color=NO_SCORE)
+    painted = axes.scatter(places[:, 0], places[:, 1], s=16, c=scores[rows], **paint)
+    for name, axis, scale in zip(
+        drawn, (axes.xaxis, axes.yaxis), ("xscale", "yscale"), strict=True
+    ):
+        if 0 < WIDE_RANGE * drawn[name].min() < drawn[name].max() > 4 * drawn[name].median():
+            axes.set(**{scale: "log"})
+            canvas.log_axis(axis)
+    return painted, places

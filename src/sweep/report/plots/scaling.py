@@ -1,0 +1,107 @@
+"""The speed-up from more cores, beside the ideal line."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sweep.jobs.words import names_in
+from sweep.report.naming import short_labels, with_short_files
+from sweep.report.plots import canvas
+from sweep.report.study import MOST_SHOWN, Study
+from sweep.stats import design
+from sweep.stats.outcomes import judge
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+COUNTS_OF_CORES = ("threads", "cores", "cpus", "procs", "processes", "ranks", "workers", "n_jobs")
+
+
+def scaling_axis(study: Study) -> str | None:
+    """The axis that `cores` names, or else one that is named like a number of threads."""
+    results, contexts = study.results, study.plan.job.contexts
+    named = names_in(context.cores for context in contexts if context.cores)
+    alike = [name for name in results.axes if name.lower().endswith(COUNTS_OF_CORES)]
+    for name in [name for name in results.axes if name in named] + alike:
+        column = results.runs[name]
+        if column.dtype.kind in "if" and column.nunique() > 1 and column.min() >= 1:
+            return name
+    return None
+
+
+def speedups(study: Study, axis: str) -> tuple[str, pd.DataFrame]:
+    """The clock; and for each line and count, the speed-up over the line's fewest cores.
+
+    A line rests on the instances that it has at every count.
+    """
+    results, metric, layout = study.results, study.outcomes.metric, study.layout
+    is_elapsed = metric.is_time and "cpu" not in metric.name
+    outcomes = study.outcomes if is_elapsed else judge(results, "wall_time")
+    along = {name for names in results.together if axis in names for name in names}
+    others = [name for name in (*layout.by, *layout.setting) if name not in {axis, *along}]
+    runs = pd.DataFrame(
+        {
+            "line": design.codes_of(results.runs, others),
+            "instance": design.codes_of(results.runs, [n for n in layout.block if n != axis]),
+            "count": results.runs[axis].to_numpy(float, na_value=np.nan),
+            "time": outcomes.values,
+            "solved": outcomes.solved,
+        }
+    )
+    keys = with_short_files(
+        design.keys_of(results.runs, others, runs["line"].to_numpy()), results.files
+    )
+    names = np.array(short_labels(keys, results.display_names), object)
+    cells = runs.groupby(["line", "instance", "count"]).mean().reset_index()
+    counts = cells.groupby("line")["count"].transform("nunique")
+    cells = cells[
+        (cells.groupby(["line", "instance"])["count"].transform("size") == counts) & (counts > 1)
+    ]
+    means = cells.groupby(["line", "count"])[["time", "solved"]].mean().reset_index()
+    fewest = means.groupby("line").transform("first")
+    return outcomes.metric.name, means.assign(
+        name=names[means["line"]],
+        speedup=fewest["time"] / means["time"],
+        fewest=fewest["count"],
+        is_exact=(means["solved"] == 1) & (fewest["solved"] == 1),
+    )
+
+
+def scaling_figure(study: Study) -> Figure | None:
+    if (axis := scaling_axis(study)) is None:
+        return None
+    clock, points = speedups(study, axis)
+    points = points[np.isfinite(points["speedup"]) & (points["speedup"] > 0)]
+    if points.empty:
+        return None
+    figure, [axes] = canvas.new_figure()
+    lines = [line for _, line in points.groupby("line")]
+    entries: list[tuple[Any, str]] = []
+    for line, look in zip(lines[:MOST_SHOWN], canvas.styles(MOST_SHOWN), strict=False):
+        [handle] = axes.plot(line["count"], line["speedup"], linewidth=1.0, **look)
+        rough = line[~line["is_exact"]]
+        hollow: dict[str, Any] = look | {"linestyle": "", "markerfacecolor": "white"}
+        axes.plot(rough["count"], rough["speedup"], **hollow)
+        entries.append((handle, line["name"].iloc[0] if len(lines) > 1 else "measured"))
+    counts = np.unique(points["count"])
+    for fewest in points["fewest"].unique():
+        [ideal] = axes.plot([fewest, counts[-1]], [1, counts[-1] / fewest], **canvas.GUIDE)
+    axes.set(xscale="log", yscale="log")
+    canvas.log_axis(axes.xaxis)
+    canvas.log_axis(axes.yaxis)
+    if (np.diff(np.log(counts)) > np.log(counts[-1] / counts[0]) / 10).all():
+        axes.set_xticks(counts)
+
+    names, remarks = study.results.display_names, []
+    canvas.set_labels(
+        figure, [axes], names.get(axis, axis), f"speed-up in {names.get(clock, clock)}"
+    )
+    if len(lines) > MOST_SHOWN:
+        remarks.append(f"the first {MOST_SHOWN} of {len(lines):,} lines")
+    if not points["is_exact"].all():
+        remarks.append("hollow: with unsolved runs at their penalty")
+    canvas.add_legend(figure, [*entries, (ideal, "ideal")], remarks)
+    return figure

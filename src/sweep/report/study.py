@@ -1,0 +1,161 @@
+"""One sweep as its tables, figures and page all see it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sweep.errors import SweepError, suggest
+from sweep.plan.runs import Plan
+from sweep.report.naming import displayed, short_labels, with_short_files
+from sweep.report.wording import key_columns
+from sweep.results import Results
+from sweep.stats import design
+from sweep.stats.design import Design, Indices
+from sweep.stats.families import families_of
+from sweep.stats.instances import ByInstance, by_instance
+from sweep.stats.metric import in_seconds
+from sweep.stats.outcomes import Outcomes
+from sweep.stats.ranking import ranking_rows
+from sweep.stats.stopped import is_raced
+
+MOST_SHOWN = 8  # as many as there are colours and markers
+
+
+@dataclass(frozen=True)
+class Study:
+    """Settings and instances are numbered as `by_instance` numbers them."""
+
+    plan: Plan
+    results: Results
+    outcomes: Outcomes
+
+    @cached_property
+    def layout(self) -> Design:
+        return design.design_of(self.results)
+
+    @cached_property
+    def ranking(self) -> pd.DataFrame:
+        return ranking_rows(self.results, self.outcomes)
+
+    @cached_property
+    def by_instance(self) -> ByInstance | None:
+        return by_instance(self.results, self.outcomes)
+
+    @cached_property
+    def setting_of_run(self) -> Indices:
+        return design.codes_of(self.results.runs, self.layout.setting)
+
+    @cached_property
+    def instance_of_run(self) -> Indices:
+        return design.codes_of(self.results.runs, (*self.layout.by, *self.layout.block))
+
+    @cached_property
+    def families(self) -> list[str] | None:
+        return families_of(self.results, self.by_instance) if self.by_instance else None
+
+    # Names.
+
+    @cached_property
+    def setting_names(self) -> list[str]:
+        return short_labels(self._short_keys, self.results.display_names)
+
+    @cached_property
+    def plain_setting_names(self) -> list[str]:
+        """Whatever `report.names` says, as the CSV files have them."""
+        return short_labels(self._short_keys, {})
+
+    @cached_property
+    def instance_names(self) -> list[str]:
+        names = (*self.layout.by, *self.layout.block)
+        keys = design.keys_of(self.results.runs, names, self.instance_of_run)
+        return short_labels(with_short_files(keys, self.results.files), self.results.display_names)
+
+    @property
+    def axis_label(self) -> str:
+        name = self.outcomes.metric.name
+        unit = " (s)" if in_seconds(name) and "second" not in name else ""
+        return self.results.display_names.get(name, name + unit)
+
+    def naming_notes(self) -> list[str]:
+        """On the entries of `report.names` that fit nothing. Refuses one that would mislead."""
+        names, runs = self.results.display_names, self.results.runs
+        if not names or runs.empty:
+            return []
+        known = {*runs.columns, *self.plain_setting_names}
+        for axis in self.results.axes:
+            texts = [design.spelt(value) for value in runs[axis].drop_duplicates().tolist()]
+            texts = [*design.short_names(texts).values()] if axis in self.results.files else texts
+            known.update(texts, (f"{axis}={text}" for text in texts))
+            if len({displayed(axis, text, names) for text in texts}) < len(set(texts)):
+                raise SweepError(f"report.names gives two values of {axis} the same name")
+        unknown = [name for name in names if name not in known]
+        return [f"report.names has {name!r}, which names nothing here" for name in unknown]
+
+    # Which settings the figures show.
+
+    @cached_property
+    def baseline(self) -> int | None:
+        fitting = (n for n, key in enumerate(self._keys) if design.is_baseline(self.results, key))
+        return next(fitting, None)
+
+    @cached_property
+    def best_first(self) -> list[int]:
+        """By their mean rank over the groups. Of equals, `stop` has run the better one longer."""
+        ranks = self.ranking["rank"].astype(float).groupby(self.settings_of(self.ranking)).mean()
+        runs = np.bincount(self.setting_of_run)
+        order: list[int] = np.lexsort((-runs, ranks.fillna(np.inf))).tolist()
+        return order
+
+    def settings_of(self, table: pd.DataFrame) -> Indices:
+        """For each row of a table that starts with the group and the setting."""
+        numbers = {_as_text(key): number for number, key in enumerate(self._keys)}
+        _, columns = key_columns(table, self.results)
+        keys = table[columns].to_dict("records") if columns else [{}] * len(table)
+        return np.array([numbers[_as_text(key)] for key in keys], np.intp)
+
+    @cached_property
+    def shown(self) -> list[int]:
+        """The best first. Of many, the baseline and an even choice from the best to the worst."""
+        if self.plan.report.settings:
+            return list(dict.fromkeys(map(self._setting_named, self.plan.report.settings)))
+        order = self.best_first
+        if len(order) <= MOST_SHOWN:
+            return order
+        first = [] if self.baseline is None else [self.baseline]
+        others, room = [one for one in order if one not in first], MOST_SHOWN - len(first)
+        reach = room if is_raced(self.results) else len(others)  # the rest have too few runs
+        picks = np.linspace(0, reach - 1, room).round().astype(int)
+        chosen = {*first, *(others[pick] for pick in picks)}
+        return [one for one in order if one in chosen]
+
+    @property
+    def shown_remark(self) -> str | None:
+        count = f"{len(self.shown)} of {len(self.best_first):,} settings"
+        if len(self.shown) == len(self.best_first):
+            return None
+        if self.plan.report.settings:
+            return count
+        return f"the best {count}" if is_raced(self.results) else f"{count}, from best to worst"
+
+    def _setting_named(self, name: str) -> int:
+        in_full = [design.label(key) for key in self._short_keys]
+        for names in (self.plain_setting_names, self.setting_names, in_full):
+            if name in names:
+                return names.index(name)
+        hint = suggest(name, self.plain_setting_names)
+        raise SweepError(f"report.settings has {name!r}, but no such setting has runs; {hint}")
+
+    @cached_property
+    def _keys(self) -> list[dict[str, Any]]:
+        return design.keys_of(self.results.runs, self.layout.setting, self.setting_of_run)
+
+    @cached_property
+    def _short_keys(self) -> list[dict[str, Any]]:
+        return with_short_files(self._keys, self.results.files)
+
+
+def _as_text(key: dict[str, Any]) -> tuple[str, ...]:
+    return tuple(map(design.spelt, key.values()))

@@ -1,0 +1,87 @@
+"""A sweep against an earlier one."""
+
+import pytest
+from frames import solvers_of
+
+from sweep import SweepError
+from sweep.stats.metric import metric_of
+from sweep.stats.regressions import Against
+
+
+def against(now, before, margin=0.1):
+    return Against(now, before, metric_of(now), margin)
+
+
+def test_each_kind_of_regression_is_listed_the_gravest_first():
+    pairs = {
+        "slower": (2, 3),
+        "much slower": (2, 30),
+        "flaky": ([1, 1], [1, "crash"]),
+        "lost": (90, "timeout"),
+        "by a hair": (2, 2.1),
+        "clock noise": (0.01, 0.05),
+        "one bad repeat": ([2, 3, 4], [2, 3, 40]),
+        "never": ("timeout", "error"),
+        "gained": ("timeout", 5),
+    }
+    before, now = (solvers_of({"s": {k: v[side] for k, v in pairs.items()}}) for side in (0, 1))
+    found = against(now, before)
+    assert found.regression_rows()[["instance", "regression"]].values.tolist() == [
+        ["lost", "no longer solved"],
+        ["flaky", "solved less often"],
+        ["much slower", "worse"],
+        ["slower", "worse"],
+    ]
+    assert found.regression_rows()["run_now"][1] == "s-2-1"
+    assert found.change_rows()[["regressions", "improvements"]].values.tolist() == [[4, 1]]
+
+
+@pytest.mark.parametrize(("goal", "verdict"), [("min", "worse"), ("max", "better")])
+def test_the_verdict_is_over_the_instances_that_both_have(goal, verdict):
+    old = {f"i{n}": 1 + n for n in range(20)}
+    new = {name: value * (2 + value % 3 / 10) for name, value in list(old.items())[5:]}
+    before, now = (solvers_of({"s": own}, goal, "size", par=1) for own in (old, new))
+    [row] = against(now, before).change_rows().to_dict("records")
+    assert (row["instances"], row["score_before"], row["verdict"]) == (15, 13, verdict)
+    assert 2 < row["change_low"] < row["change_high"] < 2.2
+
+
+def test_a_higher_limit_is_no_improvement_and_a_lower_one_no_regression():
+    short, long = solvers_of({"s": {"p": "timeout"}}), solvers_of({"s": {"p": 150}})
+    long.runs[["run_limit", "wall_time"]] = 200.0, 150.0
+    for found in (against(long, short), against(short, long)):
+        assert found.change_rows()[["regressions", "improvements"]].values.tolist() == [[0, 0]]
+        assert "time limits differ" in found.notes[0]
+
+
+def test_sweeps_without_a_run_in_common_are_refused():
+    with pytest.raises(SweepError, match="no runs that agree in solver, instance"):
+        against(solvers_of({"a": {"p": 1}, "b": {"p": 1}}), solvers_of({"c": {"p": 1}}))
+
+
+def test_files_are_matched_by_content_and_a_changed_answer_comes_first(lab):
+    def swept(name, folder, said, flag):
+        for file, content in zip("abc", said, strict=True):
+            lab.write(f"{folder}/{file}.cnf", content)
+        job = {
+            "command": ["sh", "-c", "cat {cnf}; echo; echo {flag}"],
+            "parse": {"answer": "^[A-Z]+", "v": r"^(\d)"},
+        }
+        keys = {"grid": {"cnf": {"glob": f"{folder}/*"}}, "params": {"flag": flag}}
+        lab.config(job, name=name, compare={"metric": "v"}, **keys)
+        lab.here()
+
+    swept("old", "there", ["SAT\n1", "SAT\n2", "SAT\n3"], "x")
+    swept("s", "here", ["SAT\n2", "SAT\n1", "SAT\n9"], "UNSAT")
+    said = lab.aggregate("--against", "results/old")
+    assert "the sweeps differ in flag: it was x, and is UNSAT" in said
+    assert (
+        "1 of the later sweep's runs are of a setting or an instance that the other lacks" in said
+    )
+    assert "2 regressions (2 another answer)" in said
+    assert lab.table("regressions")[["cnf", "score_before", "score_now"]].values.tolist() == [
+        ["here/a.cnf", 2, 2],
+        ["here/b.cnf", 1, 1],
+    ]
+    lab.aggregate()
+    assert not list(lab.folder.glob("tables/regressions*"))
