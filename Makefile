@@ -17,7 +17,7 @@ test: $(VENV)/.installed-test
 
 test-slow: $(VENV)/.installed-test $(VENV)/openmpi
 	$(BIN)/python -m compileall -q src
-	$(BIN)/python -m pytest -n 4 --dist loadgroup -m slow $(ARGS)
+	$(BIN)/python -m pytest -n 6 --dist loadgroup -m slow $(ARGS)
 
 soak: $(VENV)/.installed-test $(VENV)/openmpi
 	PYTHONPATH=tests:slurm $(BIN)/python tests/slurm/soak.py $(ARGS)

@@ -31,6 +31,10 @@ def mpiexec(ranks):
 
 
 transports = pytest.mark.parametrize("launcher", [[], mpiexec(3)], ids=["local", "mpi"])
+# Starting ranks takes seconds, so `make test` does that only where the transport is the point.
+slowly_over_mpi = pytest.mark.parametrize(
+    "launcher", [[], pytest.param(mpiexec(3), marks=pytest.mark.slow)], ids=["local", "mpi"]
+)
 
 
 def needs(program):

@@ -77,6 +77,7 @@ def test_figures_of_industrial_instances_share_their_runs(project):
         ("3sat", ["variables=20", "clauses=[80,90]", "kernel=5"], 5),
     ],
 )
+@pytest.mark.slow
 def test_the_restructuring_tables(project, name, overrides, first):
     run(f"configs/restructure-{name}.yaml", *overrides, "instance=[0]", "repeats=3")
     written = analyse("restructure_tables", f"results/restructure-{name}")

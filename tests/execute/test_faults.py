@@ -7,7 +7,7 @@ import sys
 import time
 
 import pytest
-from harness import SWEEP, Running, alive, comparable, mpiexec, signal_all, transports, until
+from harness import SWEEP, Running, alive, comparable, mpiexec, signal_all, slowly_over_mpi, until
 
 KILLS = int(os.environ.get("SWEEP_KILLS", 8))  # for each transport
 
@@ -20,7 +20,7 @@ def stalled(lab, launcher, **keys):
     return running
 
 
-@transports
+@slowly_over_mpi
 @pytest.mark.parametrize(
     ("number", "whom"),
     [
@@ -52,6 +52,7 @@ def test_a_run_that_returns_early_on_a_stop_signal_stays_pending(lab):
     assert lab.runs().empty
 
 
+@pytest.mark.slow
 def test_sigint_inside_the_solver_is_a_stop_and_not_an_error(lab):
     lab.write("s.yaml", "job: darts\nparams: {colors: 11, cliques: 3}")
     running = lab.start("run", "s.yaml")
@@ -62,7 +63,7 @@ def test_sigint_inside_the_solver_is_a_stop_and_not_an_error(lab):
     assert lab.runs().empty
 
 
-@transports
+@slowly_over_mpi
 def test_after_the_master_is_killed_nothing_lives_on_and_nothing_is_lost(lab, launcher):
     running = stalled(lab, launcher)
     tree = running.tree()
@@ -74,7 +75,7 @@ def test_after_the_master_is_killed_nothing_lives_on_and_nothing_is_lost(lab, la
     assert (len(lab.runs()), len(lab.calls())) == (12, 14)
 
 
-@transports
+@slowly_over_mpi
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
 @pytest.mark.slow
 def test_a_dead_or_silent_workers_run_goes_to_another(lab, launcher, number):
@@ -121,6 +122,7 @@ def test_an_exception_in_a_rank_ends_the_job_with_its_traceback(lab, rank, victi
     assert "ZeroDivisionError" in running.output
 
 
+@pytest.mark.slow
 def test_a_broken_host_stops_getting_runs(lab):
     if subprocess.run("unshare --uts true", shell=True, capture_output=True).returncode:
         pytest.skip("giving a rank another host name needs `unshare --uts`")
@@ -149,7 +151,7 @@ def test_a_full_disk_stops_the_sweep_with_the_store_intact(lab):
 
 
 @pytest.mark.slow
-@transports
+@slowly_over_mpi
 @pytest.mark.timeout(120 + 20 * KILLS)
 def test_kills_at_random_moments_end_with_the_rows_of_an_undisturbed_sweep(lab, launcher):
     draws = random.Random(2013)

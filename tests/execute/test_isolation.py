@@ -6,12 +6,12 @@ import time
 from pathlib import Path
 
 import pytest
-from harness import signal_all, transports, until
+from harness import signal_all, slowly_over_mpi, until
 
 from sweep.execute.attempt import Attempt, Pauses
 
 
-@transports
+@slowly_over_mpi
 def test_each_run_starts_in_the_same_surroundings(lab, launcher):
     source = """
         import io, os, signal, subprocess, sys, tempfile, time
@@ -76,7 +76,7 @@ def test_a_process_is_reused_only_while_that_is_safe(lab, statement, keys, proce
     assert list(lab.runs()["calls"]).count(1) == processes
 
 
-@transports
+@slowly_over_mpi
 def test_a_wrapper_that_signals_its_group_affects_only_itself(lab, launcher):
     lab.script("wrap.sh", """trap 'trap "" TERM; kill 0' EXIT; sleep 30 & echo "value $1" """)
     job = {"command": ["./wrap.sh", "{n}"], "parse": {"value": r"^value (\d+)"}}
@@ -85,7 +85,7 @@ def test_a_wrapper_that_signals_its_group_affects_only_itself(lab, launcher):
     assert list(lab.runs()["value"]) == [0, 1, 2]
 
 
-@transports
+@slowly_over_mpi
 def test_a_function_that_signals_itself_or_its_group_costs_one_row(lab, launcher):
     source = """
         import os, signal, subprocess
@@ -99,7 +99,7 @@ def test_a_function_that_signals_itself_or_its_group_costs_one_row(lab, launcher
     assert list(lab.runs()["status"]) == ["crash", "crash", "crash", "ok"]
 
 
-@transports
+@slowly_over_mpi
 def test_runners_exit_normally(lab, launcher):
     source = """
         import atexit, functools, time
@@ -144,7 +144,7 @@ def test_a_child_that_python_would_wait_for_does_not_hold_up_the_sweep(lab):
     assert "was killed" not in lab.here()
 
 
-@transports
+@slowly_over_mpi
 @pytest.mark.slow
 def test_joblib_leaves_no_shared_memory_even_after_a_time_out(lab, launcher):
     source = """

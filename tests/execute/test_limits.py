@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 import pytest
-from harness import transports
+from harness import slowly_over_mpi
 
 BEST = {"best": r"^o (\d+)"}
 ANYTIME = """
@@ -20,7 +20,7 @@ def only_run(lab):
     return run
 
 
-@transports
+@slowly_over_mpi
 @pytest.mark.parametrize(("grace", "best"), [(0, 7), (20, 5)])
 def test_a_time_out_keeps_the_last_value(lab, launcher, grace, best):
     lab.script("anytime", ANYTIME)

@@ -6,7 +6,7 @@ import signal
 import subprocess
 
 import pytest
-from harness import SWEEP, signal_all, transports, until
+from harness import SWEEP, signal_all, slowly_over_mpi, until
 
 from sweep.jobs.log import Log
 from sweep.store.packs import Key, Kind, PackReader, PackWriter
@@ -20,7 +20,7 @@ def logs(lab, *flags):
     return [lab.sweep("logs", lab.folder, run_id, *flags) for run_id in lab.runs()["run_id"]]
 
 
-@transports
+@slowly_over_mpi
 def test_a_programs_output_is_kept_however_it_ends(lab, launcher):
     script = (
         "echo out {x}; echo err >&2; case {x} in 1) exit 3;; 2) kill -SEGV $$;; 3) sleep 9;; esac"
@@ -35,7 +35,7 @@ def test_a_programs_output_is_kept_however_it_ends(lab, launcher):
     assert len(list(lab.folder.glob("logs/*"))) == 1
 
 
-@transports
+@slowly_over_mpi
 def test_a_functions_output_is_kept_however_it_ends(lab, launcher):
     source = """
         import ctypes, os, time
@@ -106,7 +106,7 @@ def test_a_gigabyte_of_output_does_not_raise_the_workers_memory(lab, kind):
     assert sum(path.stat().st_size for path in lab.folder.glob("logs/*")) < 100_000
 
 
-@transports
+@slowly_over_mpi
 def test_a_kill_loses_no_log_of_a_stored_run(lab, launcher):
     shell(lab, "echo {x}; sleep 0.01", grid={"x": {"count": 3000}})
     running = lab.start("run", "s.yaml", launcher=launcher)
@@ -148,7 +148,7 @@ def test_logs_prints_bytes_as_they_were(lab):
     assert subprocess.run(words, capture_output=True, check=True).stdout == b"\xff\x1b[0m"
 
 
-@transports
+@slowly_over_mpi
 @pytest.mark.parametrize("kind", ["program", "function"])
 def test_each_run_has_a_fresh_outdir_whose_files_are_kept(lab, launcher, kind, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(lab.write("local/kept", "").parent))
@@ -182,7 +182,7 @@ def test_a_run_says_which_files_were_not_kept(lab):
     assert "were not kept" in lab.sweep("status", lab.folder)
 
 
-@transports
+@slowly_over_mpi
 @pytest.mark.slow
 def test_a_pack_that_cannot_grow_stops_the_sweep_cleanly(lab, launcher):
     shell(lab, "echo {x}; head -c 3000000 /dev/urandom", grid={"x": {"count": 40}})

@@ -19,7 +19,7 @@ def test_every_transport_and_rank_count_gives_the_same_rows(lab):
     assert len(rows[0]) == 16
     assert {row["answer"] for row in rows[0]} == {"UNSAT"}
     assert all(other == rows[0] for other in rows[1:])
-    assert "mean speed-up" in lab.sweep("aggregate", "3")
+    assert "mean speed-up" in lab.aggregate(path="3")
     assert "MPICH" in (lab.path / "3/quick/report.html").read_text()
 
 

@@ -4,7 +4,7 @@ import json
 import random
 
 import pytest
-from harness import transports
+from harness import slowly_over_mpi
 
 from sweep import SweepError
 from sweep.jobs.function import Function
@@ -124,7 +124,7 @@ def test_an_annotation_matters_only_if_the_config_gives_a_value(lab):
     assert received(planned(lab, "x: Callable = abs", ""))["x"] is abs
 
 
-@transports
+@slowly_over_mpi
 def test_each_run_has_its_own_copy_of_values_and_defaults(lab, launcher):
     source = """
         def f(layers: list, nested, n, seen=[], hidden: tuple | None = (64, 64), kept=(1, 2)):

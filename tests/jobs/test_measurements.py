@@ -9,7 +9,7 @@ from collections import deque
 import numpy as np
 import pandas as pd
 import pytest
-from harness import transports
+from harness import slowly_over_mpi
 from scipy import sparse
 
 from sweep.jobs.calling import Failure, measurements_of
@@ -58,7 +58,7 @@ def test_what_cannot_be_kept_fails_the_run_but_not_its_other_measurements():
     assert caught.value.measurements == {"n": 1}
 
 
-@transports
+@slowly_over_mpi
 def test_large_integers_are_exact_beside_nulls_and_floats_of_other_launches(lab, launcher):
     source = """
         def f(k):
@@ -75,7 +75,7 @@ def test_large_integers_are_exact_beside_nulls_and_floats_of_other_launches(lab,
         assert runs["mixed"][:2].tolist() == [str(2**60 + 1), "0.5"]
 
 
-@transports
+@slowly_over_mpi
 def test_a_child_between_fork_and_exec_is_not_counted_twice(lab, launcher):
     source = """
         import subprocess
@@ -113,7 +113,7 @@ def test_names_that_are_not_utf_8_give_no_traceback(lab):
     lab.write(f"{odd}/{odd}.yaml", "job: jobs.py:size\ngrid: {data: {glob: in/*}, variant: [0, 1]}")
     lab.sweep("run", f"{odd}/{odd}.yaml")
     assert "nothing to do" in lab.sweep("run", f"results/{odd}")
-    assert "2 ok" in lab.aggregate()
+    assert "2 ok" in lab.sweep("aggregate", "results")
     runs = lab.runs(lab.path / "results")
     assert runs[["data", "bytes"]].values.tolist() == [["in/caf\\xe9.txt", 5]] * 2
 

@@ -4,7 +4,7 @@ import os
 
 import pandas as pd
 import pytest
-from harness import transports
+from harness import slowly_over_mpi
 
 from sweep import SweepError
 from sweep.jobs.words import fill_words
@@ -42,7 +42,7 @@ def test_a_starred_name_is_any_number_of_words(value, words):
     assert fill_words(["p", "{*v}", "{w}"], {"v": value, "w": ""}) == ["p", *words, ""]
 
 
-@transports
+@slowly_over_mpi
 def test_a_program_runs_once_for_the_parameters_that_it_uses(lab, launcher):
     two_programs(lab)
     lab.run(launcher=launcher)

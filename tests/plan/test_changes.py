@@ -5,7 +5,7 @@ import shutil
 import sys
 
 import pytest
-from harness import transports
+from harness import slowly_over_mpi
 
 import sweep
 from sweep import SweepError
@@ -147,7 +147,7 @@ def test_a_module_that_is_imported_inside_the_function_counts(lab, statement):
     assert ".py) since it gave" in lab.here(code=2)
 
 
-@transports
+@slowly_over_mpi
 def test_runs_on_a_listed_file_or_a_folder_are_redone_when_it_changes(lab, launcher):
     source = """
         from pathlib import Path
@@ -236,7 +236,7 @@ APPENDING = """
 """
 
 
-@transports
+@slowly_over_mpi
 def test_a_parameter_that_names_an_output_never_becomes_an_input(lab, launcher):
     lab.job(APPENDING, params={"log": "train.log"}, grid={"n": {"count": 3}})
     lab.run(launcher=launcher)

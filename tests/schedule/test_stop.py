@@ -75,6 +75,7 @@ def test_a_decided_sweep_skips_runs_and_every_command_says_so(lab):
     assert "decision" not in table(lab, "relative")
 
 
+@pytest.mark.slow
 def test_decisions_are_the_same_under_mpi_in_shards_and_after_a_kill(lab):
     study(lab, grid=GRID | {"size": [1, 2, 3]}, params={"hang": "yes"})
     running = lab.start("run", "s.yaml", "--workers", 2)
@@ -149,6 +150,7 @@ def test_a_budget_counts_all_launches_and_says_what_is_open(lab):
     assert done + 10 < len(lab.runs()) <= 70
 
 
+@pytest.mark.slow
 def test_a_budget_cuts_long_runs_short_and_is_shared_by_shards_at_work(lab):
     lab.config("gated", grid={"x": {"count": 40}}, stop={"budget": "10s"})
     shards = [lab.start("run", "s.yaml", "--shard", f"{i}/2", "--workers", 1) for i in range(2)]

@@ -45,6 +45,7 @@ def states(lab):
 
 
 @pytest.mark.parametrize("flags", [[], ["--mpi=pmi2"]], ids=["bare", "pmi2"])
+@pytest.mark.slow
 def test_srun_does_every_run_once_with_or_without_mpi(lab, flags):
     lab.config("square", grid={"x": {"count": 40}})
     output = lab.run(launcher=["srun", "-n", "4", *flags])

@@ -59,6 +59,7 @@ def test_making_a_run_worse_never_improves_its_setting(study, limit, instances, 
     assert after[9]["rank"] >= before[9]["rank"]
 
 
+@pytest.mark.slow
 def test_every_printed_bound_holds_against_the_runs_left_to_finish():
     draws, checked = np.random.default_rng(0), 0
     for _ in range(250):

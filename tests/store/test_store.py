@@ -99,6 +99,7 @@ def test_a_damaged_part_is_named_and_set_aside_and_its_runs_are_pending(lab, dam
     assert len(lab.calls()) == 20 + lost
 
 
+@pytest.mark.slow
 def test_launches_and_readers_share_a_folder_and_each_run_counts_once(lab):
     lab.config("square", params={"pause": 0.03}, grid={"x": {"count": 200}})
     launches = [lab.start("run", "s.yaml", "--shard", shard) for shard in ("0/2", "1/2", "0/1")]

@@ -6,7 +6,7 @@ import shutil
 import stat
 import tempfile
 from collections.abc import Callable, Iterator
-from time import monotonic
+from time import monotonic, sleep
 
 from sweep.errors import StoreError
 from sweep.execute.messages import Setup, Task
@@ -18,6 +18,7 @@ from sweep.store.packs import LARGEST_FRAME, Key, Kind, PackWriter
 
 SYNC_EVERY = 1.0
 NEARLY_FULL = 1 << 16  # free bytes
+STAYING_FULL = 1.0  # seconds, so that other runs which have failed of it find it full too
 MOST_NAMED = 10
 
 
@@ -64,7 +65,7 @@ class Archive:
         if printed is None or not (job.commands or printed.start or task.outdir):
             return
         if task.outdir:
-            _require_room(task.outdir)
+            _require_room(task.outdir, outcome)
         self._pack.begin(Key(task.seed, int(outcome.started_at * 1e6)))
         if printed.start:
             self._pack.add(Kind.START, printed.start)
@@ -133,14 +134,13 @@ def _entries(folder: str) -> Iterator[tuple[os.stat_result, str]]:
                 yield status, path
 
 
-def _require_room(outdir: str) -> None:
+def _require_room(outdir: str, outcome: Outcome) -> None:
     """A run that has met a full disk says nothing of its parameters, however it ended."""
     parent = os.path.dirname(outdir)
-    if (
-        os.path.isdir(parent)
-        and (space := shutil.disk_usage(parent)).total
-        and space.free < NEARLY_FULL
-    ):
+    space = shutil.disk_usage(parent) if os.path.isdir(parent) else None
+    is_full = space and space.total and space.free < NEARLY_FULL
+    if is_full or os.strerror(errno.ENOSPC) in (outcome.error or ""):
+        sleep(STAYING_FULL)
         raise StoreError(
             f"a run has filled the disk of {parent}; TMPDIR can name another", errno.ENOSPC
         )

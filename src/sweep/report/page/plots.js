@@ -22,18 +22,24 @@ function cellText(setting, instance) {
 // Plotly reads a little HTML in its labels, and does not wrap them.
 function label(...lines) {
   const escaped = (text) => text.replace(/[&<>%]/g, (character) => `&#${character.charCodeAt(0)};`);
-  return lines.flatMap((line) => line.match(/.{1,34}(?: |$)|.{1,34}/gsu) ?? []).map(escaped).join("<br>");
+  return lines.flatMap((line) => line.match(/.{1,34}$|.{1,33}[ _/-]|.{1,34}/gsu) ?? []).map(escaped).join("<br>");
 }
 
 function axis(title, isLogarithmic, more = {}) {
   const type = isLogarithmic ? "log" : "linear";
-  const style = { automargin: true, zeroline: false, showline: true, gridcolor: "#eee", minorloglabels: "none" };
+  const style = { automargin: true, zeroline: false, showline: true, gridcolor: "#eee", nticks: 7 };
   return { title: { text: label(title), standoff: 6 }, type, tickformat: "~g", ...style, ...more };
 }
 
 function draw(figure, traces, layout, caption) {
   const plot = figure.querySelector(".plot");
   const shared = { showlegend: false, hovermode: "closest", margin: { l: 10, r: 10, t: 26, b: 10 } };
+  for (const side of ["x", "y"]) {
+    // Over a few decades Plotly would name every digit, one on top of another.
+    const values = traces.flatMap((one) => one[side]);
+    const [least, most] = values.length ? extent(values) : [1, 1];
+    if (layout[`${side}axis`].type === "log" && most > 5 * least) layout[`${side}axis`].dtick = most > 300 * least ? Math.ceil(Math.log10(most / least) / 6) : "D2";
+  }
   const modeBarButtons = [["zoom2d", "pan2d", "resetScale2d"]];
   Plotly.react(plot, traces, { ...shared, ...layout }, { responsive: true, displaylogo: false, modeBarButtons });
   plot.removeAllListeners("plotly_click");
