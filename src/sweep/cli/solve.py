@@ -6,6 +6,7 @@ from sweep.errors import SweepError
 from sweep.sat import solvers
 from sweep.sat.darts import ANSWERS, Darts, Minimize
 from sweep.sat.dimacs import read_dimacs, write_dimacs
+from sweep.sat.program import is_program, program_named
 from sweep.sat.search import search, write_proof
 
 LINES = {"SAT": "SATISFIABLE", "UNSAT": "UNSATISFIABLE", "UNKNOWN": "UNKNOWN"}
@@ -18,7 +19,12 @@ def configure(parser: ArgumentParser) -> None:
     add("--darts", type=int, default=0, metavar="N")
     add("--seed", type=int, default=0, metavar="S")
     add("--minimize", choices=get_args(Minimize), default="uip")
-    add("--solver", metavar="NAME", help="default: minisat22, or glucose4 for --proof; or none")
+    add(
+        "--solver",
+        metavar="NAME",
+        help="default: minisat22, or glucose4 for --proof; program:COMMAND; or none",
+    )
+    add("--preprocessor", metavar="program:COMMAND", help="throw the darts after MiniSat's -dimacs")
     add("--proof", metavar="FILE", help="write a DRAT proof for the original formula")
     add("--emit", metavar="FILE", help="write the formula plus its darts; with -, only do that")
 
@@ -26,13 +32,25 @@ def configure(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     solver = "none" if args.emit == "-" else args.solver
     solver = solver or ("glucose4" if args.proof else "minisat22")
-    if solver != "none" and not solvers.gives_proofs(solver) and args.proof:
+    if args.proof and args.preprocessor:
+        raise SweepError("the preprocessor gives no proof; leave out --proof or --preprocessor")
+    if is_program(solver):
+        program_named(solver)
+    if solver != "none" and (is_program(solver) or not solvers.gives_proofs(solver)) and args.proof:
         raise SweepError(f"{solver} gives no proofs; use glucose4 or cadical195, for example")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         formula = read_dimacs(args.file)
     for warning in caught:
         print(f"c warning: {warning.message}", flush=True)
+
+    def log(line: str) -> None:
+        if args.emit != "-":
+            print(f"c {line}", flush=True)
+
+    if args.preprocessor:
+        formula, seconds = program_named(args.preprocessor).simplify(formula, log)
+        log(f"{args.preprocessor} simplified it in {seconds:.3f} s")
 
     def emit(darts: Darts) -> None:
         if args.emit:
@@ -46,6 +64,7 @@ def main(args: Namespace) -> int:
         solver,
         proof=bool(args.proof),
         before_solving=emit,
+        log=log,
     )
     if args.emit == "-":
         return 0
@@ -61,7 +80,9 @@ def main(args: Namespace) -> int:
         counts = "".join(f", {n} {name}" for name, n in outcome.counts.items() if n is not None)
         print(f"c {solver} in {outcome.solve_time:.3f} s{counts}")
     print(f"s {LINES[outcome.answer]}")
-    if outcome.model is not None:
+    if outcome.answer == "SAT" and (args.preprocessor or outcome.model is None):
+        print(f"c {args.preprocessor or solver} gives no model of the original formula")
+    elif outcome.model is not None:
         true = set(outcome.model)
         for first in range(1, formula.variables + 2, 10):
             variables = range(first, min(first + 10, formula.variables + 1))

@@ -53,6 +53,8 @@ def fingerprinted(plan: Plan, precedent: Precedent) -> tuple[JobSpec, list[str]]
     depends = {pattern: dependencies.matches(pattern, job.folder) for pattern in job.depends}
     listed = list(chain(*depends.values()))
     named = [mention for mention in mentions.mentions(plan) if not precedent.is_output(mention)]
+    if not job.commands:
+        programs += [Dependency.read(one.label, one.path) for one in named if one.is_program]
     known = {*in_ids, *(file.path for file in (*programs, *listed))}
     guessed, notes = dependencies.guessed_among(named, known)
     notes += precedent.rebuilt(job)

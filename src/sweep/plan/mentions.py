@@ -4,9 +4,11 @@ Nobody has said whether these are inputs. A program or script is taken for one. 
 folder is taken for one until runs are seen to write to it.
 """
 
+import contextlib
 import glob
 import os
 import re
+import shlex
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -21,6 +23,7 @@ from sweep.jobs.words import PLACEHOLDER, SPLAT, fill, split
 from sweep.plan.grid import Grid
 from sweep.plan.runs import Plan
 
+OF_A_PROGRAM = "program:"  # how a function's text value starts if it is a command
 SHELLS = ("sh", "bash", "dash", "zsh", "ksh")
 BEFORE_AN_OUTPUT = ("-o", "--out", "--output", ">", ">>")
 PIECE = re.compile(r""">>?|[^\s;|&()<>='"`,:\[\]]+""")
@@ -157,6 +160,8 @@ def _in_values(job: JobSpec, grid: Grid) -> Iterator[Mention]:
             if declared and isinstance(value, Default):
                 value = declared.default_path or value.plain
             for origin, text in _texts(name, value):
+                if text.startswith(OF_A_PROGRAM):
+                    yield from _in_program(origin, text.removeprefix(OF_A_PROGRAM))
                 if _is_glob(text) and text not in job.verbatim:  # for the function's own glob
                     for match in sorted(islice(glob.iglob(text, recursive=True), MOST_VALUES)):
                         yield Mention(origin, match, os.path.abspath(match))
@@ -164,6 +169,15 @@ def _in_values(job: JobSpec, grid: Grid) -> Iterator[Mention]:
                 paths = [os.path.abspath(os.path.join(f, text)) for f in (os.getcwd(), job.folder)]
                 existing = [path for path in paths if os.path.exists(path)]
                 yield from (Mention(origin, text, path) for path in existing[:1] or paths)
+
+
+def _in_program(origin: str, command: str) -> Iterator[Mention]:
+    """The program and the scripts of a command that a function is to start."""
+    with contextlib.suppress(ValueError):  # then the job says what is wrong with it
+        for position, word in enumerate(shlex.split(command)):
+            path = word if position else shutil.which(word)
+            if path and os.path.isfile(path):
+                yield Mention(origin, word, os.path.abspath(path), files.is_program(path))
 
 
 def _texts(origin: str, value: Any) -> Iterator[tuple[str, str]]:

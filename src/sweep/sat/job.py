@@ -12,6 +12,7 @@ from sweep.sat import solvers
 from sweep.sat.darts import Minimize
 from sweep.sat.generator import check_cliques, check_graph
 from sweep.sat.instances import Instance
+from sweep.sat.program import is_program, program_named
 from sweep.sat.search import measure
 
 INSTANCE = tuple(field.name for field in fields(Instance))
@@ -27,8 +28,12 @@ MEASURES = {
 def _check(point: Mapping[str, Any]) -> None:
     if point["darts"] < 0:
         raise ValueError("darts cannot be negative")
-    if point["solver"] != "none":
+    if is_program(point["solver"]):
+        program_named(point["solver"])
+    elif point["solver"] != "none":
         solvers.canonical(point["solver"])
+    if point["preprocessor"]:
+        program_named(point["preprocessor"])
     if point["cnf"] or point["graph"]:
         source = "cnf" if point["cnf"] else "graph"
         defaults = darts.__kwdefaults__ or {}
@@ -54,6 +59,7 @@ def darts(
     darts: int = 0,
     minimize: Minimize = "uip",
     solver: str = "minisat22",
+    preprocessor: str | None = None,
     shuffle: bool = False,
     expect: Literal["SAT", "UNSAT"] | None = None,
     seed: int = 0,
@@ -70,6 +76,8 @@ def darts(
         minimize=minimize,
         solver=solver,
         shuffle_seed=stable_number(formula.hash, repeat) if shuffle else None,
+        preprocessor=preprocessor,
+        log=print,
     )
     result["load_time"] += build_time
     if result["answer"] == "SAT" and cliques:

@@ -1,6 +1,7 @@
 """python-sat's solvers, with their differences evened out."""
 
 import importlib.util
+import shutil
 import signal
 from functools import cache
 from typing import Any
@@ -27,7 +28,8 @@ def canonical(name: str) -> str:
             if solver == "cryptosat" and not importlib.util.find_spec("pycryptosat"):
                 raise SweepError(f"solver {name!r} needs the package pycryptosat")
             return solver
-    raise SweepError(f"there is no solver {name!r}; {suggest(name, [*_aliases(), 'none'])}")
+    hint = f"; for the program of that name, write program:{name}" if shutil.which(name) else ""
+    raise SweepError(f"there is no solver {name!r}; {suggest(name, [*_aliases(), 'none'])}{hint}")
 
 
 def gives_proofs(name: str) -> bool:
