@@ -119,10 +119,19 @@ def test_a_seed_fixes_the_search():
     assert nodes[0] == nodes[1] != nodes[2]
 
 
-def test_a_tree_past_its_bound_ends_the_run_as_memout(lab):
+def test_a_tree_past_its_bound_gives_up_and_is_no_memory_out(lab):
     lab.write("s.yaml", "job: restructure\nparams: {max_tree: 50, policy: basic2}")
-    assert "the search tree passed max_tree = 50" in lab.run()
-    assert list(lab.runs()["status"]) == ["memout"]
+    lab.run()
+    [run] = lab.runs().to_dict("records")
+    assert (run["status"], run["answer"]) == ("ok", "UNKNOWN")
+    assert "passed max_tree = 50" in run["gave_up"]
+    lab.aggregate()
+    assert lab.table("solved")[["solved", "memout", "gave_up"]].values.tolist() == [[0, 0, 1]]
+
+
+def test_the_bound_counts_a_shared_node_once():
+    unbounded = solve(coloring(), "basic2")
+    assert solve(coloring(), "basic2", max_tree=unbounded.largest_tree * 2 // 3) == unbounded
 
 
 def test_users_files_are_solved(tmp_path):

@@ -12,7 +12,7 @@ import sweep
 from sweep.draws import Draws
 from sweep.restructure import instances
 from sweep.restructure.program import Program
-from sweep.restructure.search import MAX_TREE, solve
+from sweep.restructure.search import MAX_TREE, TreeTooLarge, solve
 from sweep.sat import read_dimacs
 
 USES = {
@@ -23,7 +23,7 @@ USES = {
 }
 INSTANCE = tuple(dict.fromkeys(name for names in USES.values() for name in names))
 MEASURES = {
-    **dict.fromkeys(["answer", "wrong_answer", "instance_hash"], str),
+    **dict.fromkeys(["answer", "gave_up", "wrong_answer", "instance_hash"], str),
     **dict.fromkeys(["nodes", "removed", "largest_tree", "fallbacks"], int),
     **dict.fromkeys(["objective", "total_time"], float),
 }
@@ -90,7 +90,11 @@ def restructure(
         program = program.assigned(free[draws.below(len(free))], draws.below(2))
 
     started = process_time()
-    result = solve(program, policy, branching, seed, max_tree)
+    try:
+        result = solve(program, policy, branching, seed, max_tree)
+    except TreeTooLarge as cause:
+        print(f"gave up: {cause}")
+        return {"answer": "UNKNOWN", "gave_up": str(cause), "instance_hash": program.hash()}
     total_time = process_time() - started
     wrong = None if result.solution is None else program.fault(result.solution)
     if result.solution is not None and not file:

@@ -18,10 +18,11 @@ from sweep.restructure.tree import OPEN, Branch, Leaf, Path, Reason
 INTEGRAL = 1e-6
 GAP = 1e-6  # a solution counts as better only by more than this
 MAX_TREE = 1_000_000
+RECOUNT = 1.1  # the growth of a tree after which its distinct nodes are counted again
 
 
 class TreeTooLarge(MemoryError):
-    """A MemoryError, so that a sweep records the run as `memout` and counts it as unsolved."""
+    """The search has given up, since its tree holds more than `max_tree` distinct nodes."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ def solve(
     binaries = np.flatnonzero(program.binary)
     cutoff, objective, solution = INFEASIBLE, None, None
     nodes = removed = largest_tree = fallbacks = 0
+    recount_at: float = max_tree  # `size` is quick, and never below the number of distinct nodes
 
     while path.go_to_leftmost_open():
         nodes += 1
@@ -82,8 +84,10 @@ def solve(
         largest_tree = max(largest_tree, path.size())
         if not reason:  # it holds at the root
             break
-        if largest_tree > max_tree:
-            raise TreeTooLarge(f"the search tree passed max_tree = {max_tree} after {nodes} nodes")
+        if largest_tree > recount_at:
+            if path.distinct_nodes() > max_tree:
+                raise TreeTooLarge(f"the tree passed max_tree = {max_tree} after {nodes} nodes")
+            recount_at = RECOUNT * largest_tree
         lp.add(covering(reason))
         nogoods.add(reason)
         path.node = Leaf(reason)

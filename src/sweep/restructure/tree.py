@@ -75,6 +75,16 @@ class Path:
     def size(self) -> int:
         return self.node.size + len(self.steps) + sum([step[2].size for step in self.steps])
 
+    def distinct_nodes(self) -> int:
+        """What the tree holds in memory: a shared node counts once. It takes a walk over all."""
+        seen: set[Node] = set()
+        stack = [self.node, *(step.sibling for step in self.steps)]
+        while stack:
+            if (node := stack.pop()) not in seen:
+                seen.add(node)
+                stack += node.children if isinstance(node, Branch) else ()
+        return len(seen) + len(self.steps)
+
     def assignments(self) -> list[Assignment]:
         return [step[:2] for step in self.steps]
 
