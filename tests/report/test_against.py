@@ -1,5 +1,7 @@
 """A sweep against an earlier one."""
 
+from dataclasses import replace
+
 import pytest
 from frames import solvers_of
 
@@ -85,3 +87,36 @@ def test_files_are_matched_by_content_and_a_changed_answer_comes_first(lab):
     ]
     lab.aggregate()
     assert not list(lab.folder.glob("tables/regressions*"))
+
+
+def with_files(results, *names):
+    return replace(results, files=names)
+
+
+def test_a_promoted_binary_is_not_pooled_with_the_one_that_had_its_name():
+    before = with_files(solvers_of({"stable": {"p": 10}, "dev": {"p": 2}}), "solver")
+    now = with_files(solvers_of({"stable": {"p": 2}, "dev": {"p": 50}}), "solver")
+    hashes = {"stable": "B", "dev": "C"}, {"stable": "A", "dev": "B"}
+    rows = Against(now, before, metric_of(now), 0.1, hashes).change_rows()
+    assert rows[["score_before", "score_now"]].values.tolist() == [[10, 2], [2, 50]]
+
+
+@pytest.mark.parametrize(
+    ("factor", "lost", "verdict"), [(60, 2, "worse"), (0.5, 2, "undecided"), (1, 14, "worse")]
+)
+def test_an_infinite_score_still_gets_its_verdict(factor, lost, verdict):
+    old = {n: 1 + n for n in range(16)}
+    new = {n: "crash" if n < lost else value * factor + n % 2 / 100 for n, value in old.items()}
+    before, now = (solvers_of({"s": own}, metric="size", par=1) for own in (old, new))
+    assert list(against(now, before).change_rows()["verdict"]) == [verdict]
+
+
+def test_a_regression_names_its_files_apart_from_all_others(lab):
+    for name, failing in (("old", "none"), ("s", "x")):
+        for folder in "xy":
+            lab.write(f"{folder}/a.cnf", folder)
+        job = {"command": ["sh", "-c", "test $(cat {cnf}) != {failing}"]}
+        lab.config(job, name=name, grid={"cnf": {"glob": "*/a.cnf"}}, params={"failing": failing})
+        lab.here(code=int(name == "s"))
+    assert "x/a.cnf  no longer solved" in lab.aggregate("--against", "results/old")
+    assert "write 10%" in lab.aggregate("--set=report.regression=10", code=2)

@@ -201,3 +201,45 @@ def test_size_font_and_choice_of_figures_can_be_set(lab):
     assert "expected a length such as" in lab.sweep(
         "aggregate", "s.yaml", "--set=report.width=8", code=2
     )
+
+
+def test_curves_are_of_shared_instances_and_say_what_they_pool():
+    results = solvers_of({"a": {"p": 1, "q": 2, "r": 3}, "b": {"p": 1, "q": 2}})
+    results.runs["k"] = [1, 2, 2, 1, 2]
+    results = replace(with_axes(results, "k"), total=6, compare=replace(results.compare, by=("k",)))
+    figure = curves.cactus_figure(curves.Curves(study_of(results)))
+    assert legend_of(figure)[:3] == ["virtual best (2)", "a (2)", "b (2)"]
+    remarks = figure.legends[0].get_title().get_text().splitlines()
+    assert remarks[:3] == [
+        "pooled over k",
+        "unfinished: 5 of 6 runs",
+        "on the 2 instances that each has",
+    ]
+
+
+def test_the_cactus_virtual_best_solves_no_less_than_any_setting():
+    results = solvers_of({"flaky": {"p": [1, "error"]}, "steady": {"p": [60, 60]}}, par=1)
+    assert (
+        legend_of(curves.cactus_figure(curves.Curves(study_of(results))))[0] == "virtual best (2)"
+    )
+
+
+def test_a_zipped_axis_hides_no_cell_and_fakes_no_scaling():
+    results = on_two_axes(("x", [0, 1, 2, 3]), ("threads", [1, 2]), lambda *_: 1.0)
+    results.runs["how"], results.runs["x"] = (
+        results.runs["x"].map(lambda x: "ab"[x % 2]),
+        results.runs["x"] // 2,
+    )
+    results = with_axes(results, "how", together=(("x", "how"),))
+    assert [axes.get_title() for axes in heatmap_figure(study_of(results)).axes[:2]] == ["a", "b"]
+    assert scaling_figure(study_of(replace(results, together=(("threads", "x"),)))) is None
+
+
+def test_a_figure_that_cannot_be_drawn_as_asked_gets_a_warning(lab):
+    report = {"figures": ["cactus", "heatmap"], "height": "4cm", "font_size": 14}
+    lab.config({"command": ["true", "{x}"]}, grid={"x": ["a", "b", "求"]}, report=report)
+    lab.here()
+    said = lab.sweep("aggregate", "s.yaml")
+    assert all(
+        part in said for part in ("too small", "lacks characters", "nothing for figures/heatmap")
+    )

@@ -1,6 +1,7 @@
 """The tables of a solver paper."""
 
 import math
+from dataclasses import replace
 
 import pytest
 from frames import competition, solvers_of, study_of
@@ -129,3 +130,19 @@ def test_display_names_are_for_people_and_never_merge_two_settings(lab):
     assert set(lab.table("ranking")["how"]) == set(lab.table("instances").columns) == {"a", "b"}
     assert "two values of how the same name" in lab.aggregate("--set=report.names.a=b", code=2)
     assert "only report.* can be set" in lab.aggregate("--set=repeats=2", code=2)
+
+
+def test_close_values_and_a_parameter_named_shift_stay_apart():
+    results = solvers_of({0.3: {"p": 0.9001}, 0.1 + 0.2: {"p": 0.9}})
+    assert tables(results)["instances"].rows() == [["p", "0.9", "0.9001"]]
+    runs = results.runs.rename(columns={"solver": "shift"})
+    assert list(solved_table(replace(results, runs=runs, axes=("shift",)))["shift"]) == [
+        0.3,
+        0.1 + 0.2,
+    ]
+
+
+def test_par_2_is_of_a_metric_named_secs():
+    assert (
+        solved_table(solvers_of({"a": {"p": 4, "q": "timeout"}}, metric="secs"))["par2"][0] == 102
+    )

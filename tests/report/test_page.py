@@ -207,3 +207,18 @@ def test_a_sweep_of_one_run_has_a_page_too(browser, lab, how):
     with opened(browser, lab.folder / "report.html") as page:
         page.locator("#instances td button").last.click()
         expect(page.locator("dialog")).to_contain_text(f"how{how}")
+
+
+def test_the_page_counts_flaky_runs_and_large_values_as_the_tables_do(browser, lab):
+    source = """
+        def f(how, i, repeat):
+            assert (how, i, repeat) != ("a", 0, 0)
+            return {"size": 1234562 + 2 * (how == "b")}
+        """
+    compare = {"metric": "size", "block": "i"}
+    lab.job(source, grid={"how": ["a", "b"], "i": [0, 1]}, repeats=2, compare=compare)
+    lab.here(code=1)
+    lab.aggregate()
+    with opened(browser, lab.folder / "report.html") as page:
+        expect(page.locator("#curves-legend")).to_contain_text("a (1.5)")
+        assert page.locator("#instances .best").all_text_contents() == ["1234564", "1234562"]

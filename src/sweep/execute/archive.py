@@ -139,7 +139,8 @@ def _require_room(outdir: str, outcome: Outcome) -> None:
     parent = os.path.dirname(outdir)
     space = shutil.disk_usage(parent) if os.path.isdir(parent) else None
     is_full = space and space.total and space.free < NEARLY_FULL
-    if is_full or os.strerror(errno.ENOSPC) in (outcome.error or ""):
+    lines = (outcome.error or "").splitlines()
+    if is_full or any(outdir in line and os.strerror(errno.ENOSPC) in line for line in lines):
         sleep(STAYING_FULL)
         raise StoreError(
             f"a run has filled the disk of {parent}; TMPDIR can name another", errno.ENOSPC

@@ -54,6 +54,19 @@ def _distinct_names(names: dict[str, str]) -> dict[str, str]:
     return names
 
 
+def _margin(text: str) -> float:
+    share = units.fraction(text)
+    if share >= 1 and not text.endswith("%"):
+        raise ValueError(f"write {text}%, or {share:.0%} if that is meant")
+    return share
+
+
+def _printable(inches: float) -> float:
+    if not 1.5 <= inches <= 50:
+        raise ValueError("expected a length from 1.5in to 50in, which is 3.9cm to 127cm")
+    return inches
+
+
 def _core_seconds(text: str) -> float:
     return units.duration(text, bare=3600)
 
@@ -108,7 +121,7 @@ FigureName = Literal[
     "heatmap",
     "scaling",
 ]
-Inches = Annotated[float, Field(ge=1.5, le=50), _text_as(units.length)]
+Inches = Annotated[float, _text_as(units.length), AfterValidator(_printable)]
 
 
 class Report(Section):
@@ -116,7 +129,7 @@ class Report(Section):
 
     metrics: Names = ()
     shift: Annotated[float, Field(ge=0, le=1e15)] = 1.0
-    regression: Annotated[float, Field(ge=0, le=1e6), _text_as(units.fraction)] = 0.1
+    regression: Annotated[float, Field(ge=0, le=1e6), _text_as(_margin)] = 0.1
     names: Annotated[dict[str, Line], AfterValidator(_distinct_names)] = Field(default_factory=dict)
     figures: Annotated[tuple[FigureName, ...], _listed] = get_args(FigureName)
     settings: Annotated[Names, Field(max_length=8)] = ()

@@ -11,13 +11,14 @@ import pyarrow.parquet as pq
 
 from sweep.atomic import replacing
 from sweep.errors import SweepError
+from sweep.jobs.plain import clean
 from sweep.plan.sections import FigureName
 from sweep.report import presentation, stopping
 from sweep.report.changes import Changes
 from sweep.report.headline import headline
 from sweep.report.instance_views import InstanceViews
 from sweep.report.page.render import Picture, render_page
-from sweep.report.plots.canvas import save_figure, styled
+from sweep.report.plots.canvas import is_cramped, save_figure, styled
 from sweep.report.plots.drawings import Drawings
 from sweep.report.reading import checked, counted, outlook_in, results_in
 from sweep.report.study import Study
@@ -73,7 +74,7 @@ def aggregate(folder: Folder, request: Request) -> str:
     finding, tables = _finding(study), _tables(study)
     if changes:
         finding, tables = [changes.finding(), *finding], tables | changes.tables()
-    tables = {name: tables[name] for name in TABLES if name in tables}
+    tables = {name: study.with_display_names(tables[name]) for name in TABLES if name in tables}
     if study.by_instance is None and len(study.results.runs):
         notes.append(
             f"there are no tables by instance for over {instances.MOST_SETTINGS:,} settings or "
@@ -127,8 +128,11 @@ def _with_goal(results: Results, metric: str | None, goal: Literal["min", "max"]
 
 
 def _changes(study: Study, earlier: Folder) -> Changes:
-    margin = study.plan.report.regression
-    against = Against(study.results, results_in(earlier), study.outcomes.metric, margin)
+    earlier, margin = replace(earlier, chosen=earlier.plan()), study.plan.report.regression
+    now, then = ({clean(f.label): f.sha256 for f in p.inputs} for p in (study.plan, earlier.plan()))
+    against = Against(
+        study.results, results_in(earlier), study.outcomes.metric, margin, (now, then)
+    )
     return Changes(study, against, os.fspath(earlier.path))
 
 
@@ -161,21 +165,30 @@ def _tables(study: Study) -> dict[str, Table]:
 
 
 def _draw(drawings: Drawings, folder: Folder, notes: list[str]) -> dict[str, Picture]:
-    """Saves each. It adds a note on any that its size leaves no room for."""
+    """Saves each, and adds a note on any that could not be drawn as asked."""
     report, pictures = folder.plan().report, {}
     if not report.figures:  # matplotlib is slow to load
         return {}
-    with styled(report):
+    with styled(report), warnings.catch_warnings(record=True, action="always") as caught:
         for name, figure, caption in drawings:
             if report.height:
                 figure.set_figheight(report.height)
-            with warnings.catch_warnings(record=True, action="always") as caught:
-                png, _ = save_figure(figure, folder.path / "figures" / name)
-            if any("layout not applied" in str(warning.message) for warning in caught):
+            pictures[name] = Picture(
+                save_figure(figure, folder.path / "figures" / name)[0], caption
+            )
+            if is_cramped(figure) or any("layout not applied" in str(w.message) for w in caught):
                 notes.append(
                     f"figures/{name} is too small for its text; see report.width and height"
                 )
-            pictures[name] = Picture(png, caption)
+            if any(str(warning.message).startswith("Glyph") for warning in caught):
+                notes.append(
+                    f"the font lacks characters of figures/{name}; see report.font and names"
+                )
+            caught.clear()
+    asked = report.figures if report.figures != get_args(FigureName) else ()
+    notes += [
+        f"this sweep has nothing for figures/{name}" for name in asked if name not in pictures
+    ]
     return pictures
 
 

@@ -11,7 +11,7 @@ from sweep.report.wording import counted, listed, out_of
 from sweep.stats.metric import in_seconds
 from sweep.stats.regressions import CLOCK_NOISE, KINDS, Against
 
-VERDICTS = {"worse": "clearly worse", "better": "clearly better", "undecided": "cannot tell"}
+VERDICTS = {"worse": "clearly worse", "better": "clearly better", "undecided": "no clear change"}
 
 
 class Changes:
@@ -32,13 +32,16 @@ class Changes:
             f"{f' ({tally})' if tally else ''} and {improvements}, among "
             f"{counted(len(self.against.examples), 'pair')} of a setting and an instance."
         ]
-        keys = self._keys(self.changes, with_instance=False).to_dict("records")
+        frame = self._keys(self.changes, with_instance=False)
+        keys = [dict(zip(frame.columns, row, strict=True)) for row in frame.to_numpy()]
         for verdict in ("worse", "better"):
             found = zip(keys, self.changes["verdict"], strict=True)
             if names := [wording.label_of(key) for key, own in found if own == verdict]:
                 sentences.append(f"Over all instances, clearly {verdict}: {listed(names)}.")
         if len(sentences) == 1:
-            sentences.append("Over all instances, no setting is clearly better or worse.")
+            sentences.append(
+                "Over all instances, these runs show no setting to be clearly better or worse."
+            )
         return " ".join(sentences)
 
     def tables(self) -> dict[str, Table]:
@@ -64,6 +67,11 @@ class Changes:
             f"and failed runs at the penalty; {wording.better(metric)} is better.",
             "Brackets are 95% intervals that hold for all rows together.",
         ]
+        if (rows["change_instances"] < rows["instances"]).any():
+            notes.append(
+                "Where a score is infinite, the change is that on the instances which both sweeps "
+                "solve, and a sign test of the instances lost and gained comes first."
+            )
         cells = pd.concat([self._keys(rows, with_instance=False), pd.DataFrame(columns)], axis=1)
         return Table(f"Changes since {self.earlier}", cells, notes, rows)
 

@@ -11,6 +11,7 @@ from sweep.report.tables import Table, number
 from sweep.stats import design
 from sweep.stats.families import family_rows
 from sweep.stats.instances import ByInstance
+from sweep.stats.samples import Floats
 from sweep.stats.side_by_side import chosen_metrics, metric_rows
 from sweep.stats.virtual_best import contribution_rows, solved_alone_rows, virtual_best_rows
 
@@ -121,6 +122,8 @@ class InstanceViews:
         rows = design.keyed(self.results, [(keys, table.instance_examples)], figures)
 
         texts = figures.map(number).to_numpy(object, copy=True)
+        for row in _with_a_hidden_winner(table.costs):
+            texts[row] = [f"{value:.7g}" for value in table.values[row, order]]
         solved, runs = table.solved[:, order], table.runs[:, order]
         for cell in zip(*np.nonzero((solved > 0) & (solved < runs)), strict=True):
             texts[cell] += f" ({solved[cell]}/{runs[cell]})"
@@ -148,4 +151,12 @@ class InstanceViews:
     def _caveats(self) -> list[str]:
         left_out, total = sum(group.left_out for group in self.table.groups()), self.table.shape[0]
         lacking = f"{left_out:,} of {total:,} instances lack some setting and are left out."
-        return ([lacking] if left_out else []) + wording.caveats(self.results)
+        outcomes = self.study.outcomes
+        counting = map(wording.sentence, [*outcomes.limit_notes(), *outcomes.anytime_notes()])
+        return [*([lacking] if left_out else []), *counting, *wording.caveats(self.results)]
+
+
+def _with_a_hidden_winner(costs: Floats) -> list[int]:
+    """The instances whose best two scores differ, but only after the third digit."""
+    best_two = np.sort(costs, axis=1)[:, :2].tolist()
+    return [row for row, two in enumerate(best_two) if len({*map(number, two)}) < len({*two})]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sweep.errors import SweepError
 from sweep.report import wording
+from sweep.report.naming import displayed
 from sweep.report.tables import Table
 from sweep.report.wording import estimate_text, ratio_text, readable
 from sweep.results import Results
@@ -47,7 +48,7 @@ def ranking_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> T
         intervals += (
             f" Those of the {gap}, and the verdicts, allow for {comparisons:,} comparisons."
         )
-    title = f"Ranking by {metric.name}"
+    title = f"Ranking by {results.display_names.get(metric.name, metric.name)}"
     if np.isfinite(outcomes.values[~outcomes.solved]).any():
         title += f" (PAR-{metric.par:g})"
     return _view(title, table, results, columns, [*notes, intervals])
@@ -91,7 +92,11 @@ def relative_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> 
         notes.append(
             f"≈ marks a figure that {' or '.join(causes)}; the true one may be higher or lower."
         )
-    title = f"{metric.name} relative to {design.label(dict(results.compare.baseline))}"
+    names, baseline = results.display_names, results.compare.baseline
+    shown_baseline = {
+        names.get(k, k): displayed(k, design.spelt(v), names) for k, v in baseline.items()
+    }
+    title = f"{names.get(metric.name, metric.name)} relative to {design.label(shown_baseline)}"
     return _view(title, table, results, columns, notes)
 
 
@@ -127,7 +132,7 @@ def solved_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> Ta
     shown.append("shifted_geomean")
     headings = {
         "gave_up": "gave up",
-        "par2": "PAR-2 (s)",
+        "par2": f"PAR-2 of {par2_clock(outcomes.metric)}",
         "mean": f"mean {name}",
         "median": f"median {name}",
         "shifted_geomean": "shifted geometric mean",
@@ -140,8 +145,9 @@ def solved_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> Ta
         f"Mean and median are of solved runs{also}. Each instance weighs the same.",
         *(
             f"The geometric mean is of {name} plus {shift:g}, less that again (report.shift). It "
-            "has unsolved and failed runs at the ranking's penalty."
-            for shift in table["shift"][:1]
+            "has unsolved and failed runs at the ranking's penalty, and is empty unless all "
+            "those sums are positive."
+            for shift in table["geomean_shift"][:1]
         ),
         *map(wording.sentence, outcomes.limit_notes()),
     ]

@@ -1,6 +1,6 @@
 """One sweep as its tables, figures and page all see it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,12 +10,13 @@ import pandas as pd
 from sweep.errors import SweepError, suggest
 from sweep.plan.runs import Plan
 from sweep.report.naming import displayed, short_labels, with_short_files
+from sweep.report.tables import Table
 from sweep.report.wording import key_columns
 from sweep.results import Results
 from sweep.stats import design
 from sweep.stats.design import Design, Indices
 from sweep.stats.families import families_of
-from sweep.stats.instances import ByInstance, by_instance
+from sweep.stats.instances import ByInstance, fits_a_table
 from sweep.stats.metric import in_seconds
 from sweep.stats.outcomes import Outcomes
 from sweep.stats.ranking import ranking_rows
@@ -42,7 +43,10 @@ class Study:
 
     @cached_property
     def by_instance(self) -> ByInstance | None:
-        return by_instance(self.results, self.outcomes)
+        if not fits_a_table(self.instance_of_run, self.setting_of_run):
+            return None
+        groups = design.codes_of(self.results.runs, self.layout.by)
+        return ByInstance(self.outcomes, groups, self.instance_of_run, self.setting_of_run)
 
     @cached_property
     def setting_of_run(self) -> Indices:
@@ -79,6 +83,14 @@ class Study:
         unit = " (s)" if in_seconds(name) and "second" not in name else ""
         return self.results.display_names.get(name, name + unit)
 
+    def with_display_names(self, table: Table) -> Table:
+        """In the headings of its parameters."""
+        names = {
+            k: v for k, v in self.results.display_names.items() if k in self.results.parameters
+        }
+        data = table.cells if table.data is None else table.data
+        return replace(table, cells=table.cells.rename(columns=names), data=data)
+
     def naming_notes(self) -> list[str]:
         """On the entries of `report.names` that fit nothing. Refuses one that would mislead."""
         names, runs = self.results.display_names, self.results.runs
@@ -111,10 +123,10 @@ class Study:
 
     def settings_of(self, table: pd.DataFrame) -> Indices:
         """For each row of a table that starts with the group and the setting."""
-        numbers = {_as_text(key): number for number, key in enumerate(self._keys)}
+        numbers = {_exactly(key): number for number, key in enumerate(self._keys)}
         _, columns = key_columns(table, self.results)
         keys = table[columns].to_dict("records") if columns else [{}] * len(table)
-        return np.array([numbers[_as_text(key)] for key in keys], np.intp)
+        return np.array([numbers[_exactly(key)] for key in keys], np.intp)
 
     @cached_property
     def shown(self) -> list[int]:
@@ -136,9 +148,19 @@ class Study:
         count = f"{len(self.shown)} of {len(self.best_first):,} settings"
         if len(self.shown) == len(self.best_first):
             return None
-        if self.plan.report.settings:
+        if self.plan.report.settings or self.ranking["rank"].isna().all():
             return count
         return f"the best {count}" if is_raced(self.results) else f"{count}, from best to worst"
+
+    @property
+    def pooling_remarks(self) -> list[str]:
+        """For a figure that has the runs of all groups."""
+        runs, names = self.results.runs, self.results.display_names
+        pooled = [names.get(name, name) for name in self.layout.by if runs[name].nunique() > 1]
+        remarks = [f"pooled over {', '.join(pooled)}"] if pooled else []
+        if len(runs) < self.results.total and not is_raced(self.results):
+            remarks.append(f"unfinished: {len(runs):,} of {self.results.total:,} runs")
+        return remarks
 
     def _setting_named(self, name: str) -> int:
         in_full = [design.label(key) for key in self._short_keys]
@@ -157,5 +179,5 @@ class Study:
         return with_short_files(self._keys, self.results.files)
 
 
-def _as_text(key: dict[str, Any]) -> tuple[str, ...]:
-    return tuple(map(design.spelt, key.values()))
+def _exactly(key: dict[str, Any]) -> tuple[Any, ...]:
+    return tuple(None if pd.isna(value) else value for value in key.values())

@@ -91,11 +91,11 @@ class Table:
         return text
 
 
-def write_table(table: Table, stem: Path) -> list[Path]:
+def write_table(table: Table, stem: str | Path) -> list[Path]:
     """Writes stem.csv, stem.md and stem.tex."""
     written = []
     for suffix, text in ((".csv", table.csv()), (".md", table.markdown()), (".tex", table.latex())):
-        written.append(stem.with_name(stem.name + suffix))
+        written.append(Path(f"{stem}{suffix}"))
         with replacing(written[-1]) as temporary:
             temporary.write_text(encodable(text), encoding="utf-8")
     return written

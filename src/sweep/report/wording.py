@@ -147,11 +147,7 @@ def readable(frame: pd.DataFrame, keys: Sequence[str], results: Results) -> pd.D
     frame = frame.copy()
     for position, name in enumerate(keys):
         column = frame.iloc[:, position]
-        texts = (
-            _without_folders(column)
-            if name in results.files
-            else map(design.spelt, column.tolist())
-        )
+        texts = _short_texts(column, results, name)
         shown = [displayed(name, text, results.display_names) or design.EMPTY for text in texts]
         if name in results.partial:  # nothing for a program that does not use it
             shown = np.where(column.isna(), "", np.array(shown, object)).tolist()
@@ -164,13 +160,17 @@ def label_of(texts: Mapping[str, str]) -> str:
     return design.label({name: text for name, text in texts.items() if text})
 
 
-def without_folders(files: pd.DataFrame) -> dict[str, list[str]]:
-    return {name: _without_folders(files[name]) for name in files}
+def without_folders(files: pd.DataFrame, results: Results) -> dict[str, list[str]]:
+    return {name: _short_texts(files[name], results, name) for name in files}
 
 
-def _without_folders(column: pd.Series) -> list[str]:
+def _short_texts(column: pd.Series, results: Results, parameter: str) -> list[str]:
+    """Files lose their folders only if that tells all of the sweep's apart, not just these."""
     texts = [design.spelt(value) for value in column.tolist()]
-    short = design.short_names(list(dict.fromkeys(texts)))
+    if parameter not in results.files:
+        return texts
+    everything = map(design.spelt, results.runs[parameter].unique().tolist())
+    short = design.short_names(list({*everything, *texts}))
     return [short[text] for text in texts]
 
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.results import Results
 from sweep.stats import design
 from sweep.stats.design import Indices
 from sweep.stats.endings import Mask
@@ -74,6 +73,12 @@ class ByInstance:
     def solved_shares(self) -> Floats:
         return self.means(self.outcomes.solved)
 
+    @cached_property
+    def solved_means(self) -> Floats:
+        """Of the solved runs alone; NaN where there is none."""
+        with np.errstate(invalid="ignore"):
+            return self._sums(np.where(self.outcomes.solved, self.outcomes.values, 0)) / self.solved
+
     def means(self, by_run: Floats | Mask) -> Floats:
         with np.errstate(invalid="ignore"):
             return self._sums(by_run) / self.runs
@@ -83,6 +88,12 @@ class ByInstance:
         cells = np.ix_(instances, settings)
         shares = np.nan_to_num(self.solved_shares[cells], nan=-1)
         return settings[np.lexsort((-shares, self.costs[cells]))[:, 0]]
+
+    def most_solving(self, settings: Indices) -> Indices:
+        """For each instance, which of these settings solves the most; of equals, the best."""
+        shares = np.nan_to_num(self.solved_shares[:, settings], nan=-1)
+        costs = self.outcomes.metric.sign * self.solved_means[:, settings]
+        return settings[np.lexsort((costs, -shares))[:, 0]]
 
     def shared_cells(self, settings: list[int]) -> tuple[Indices, ...]:
         """An index for these settings' columns, in the rows where all of them have runs."""
@@ -103,17 +114,10 @@ class ByInstance:
         return np.bincount(cells, by_run, instances * settings).astype(float).reshape(self.shape)
 
 
-def by_instance(results: Results, outcomes: Outcomes) -> ByInstance | None:
-    """None without runs, or with too many settings for a column each."""
-    runs, layout = results.runs, design.design_of(results)
-    table = ByInstance(
-        outcomes,
-        design.codes_of(runs, layout.by),
-        design.codes_of(runs, (*layout.by, *layout.block)),
-        design.codes_of(runs, layout.setting),
-    )
-    instances, settings = table.shape
-    return table if 0 < settings <= MOST_SETTINGS and instances * settings <= MOST_CELLS else None
+def fits_a_table(instances: Indices, settings: Indices) -> bool:
+    """Given each run's: whether there are any, and few enough settings for a column each."""
+    rows, columns = (int(codes.max(initial=-1)) + 1 for codes in (instances, settings))
+    return 0 < columns <= MOST_SETTINGS and rows * columns <= MOST_CELLS
 
 
 def mean_of(values: Floats) -> float:

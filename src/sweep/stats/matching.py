@@ -1,6 +1,6 @@
 """Which runs of an earlier sweep are of the same setting and instance as a later one's."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,33 +21,35 @@ class Matching:
     notes: list[str]
 
 
-def matched(now: Results, before: Results) -> Matching:
-    """By the later sweep's parameters. An instance that is a file is known by its content."""
-    layout, notes = design.design_of(now), []
+Hashes = Mapping[str, str]  # of input files, by their labels
+
+
+def matched(now: Results, before: Results, hashes: tuple[Hashes, Hashes]) -> Matching:
+    """By the later sweep's parameters. `hashes` are the later sweep's and the earlier one's."""
+    layout = design.design_of(now)
     keys = [*layout.by, *layout.setting, *layout.block]
-    for name in keys:
-        if name not in before.parameters:
-            raise SweepError(
-                f"{now.name} varies {name!r}, but {before.name} has no such parameter, so their "
-                "runs cannot be paired"
-            )
-    earlier = {
-        name: _as_now(name, now, before, name in layout.setting) for name in before.parameters
-    }
     later = {name: _texts(now.runs[name]) for name in now.parameters}
-    for name in [name for name in before.parameters if name not in now.axes]:
-        own = set(later[name].unique()) if name in later else set()
-        theirs = set(earlier[name].unique())
-        if len(theirs) > 1 and not own & theirs:
+    earlier = {name: _texts(before.runs[name]) for name in before.parameters}
+    for name in {*now.files} & {*before.files}:
+        labels = _labels_now(later[name], earlier[name], hashes, name in layout.setting)
+        earlier[name] = earlier[name].map(labels)
+    for values, own, other in ((later, now, before), (earlier, before, now)):
+        for name in {*other.partial} - values.keys():  # as for a program that does not use it
+            values[name] = pd.Series("null", range(len(own.runs)), object)
+    for name in [name for name in keys if name not in earlier]:
+        raise SweepError(
+            f"{now.name} varies {name!r}, but {before.name} has no such parameter, so their runs "
+            "cannot be paired"
+        )
+    notes = []
+    for name in [n for n in earlier if n not in now.axes and earlier[n].nunique() > 1]:
+        if name not in later or not earlier[name].isin(later[name]).any():
             raise SweepError(
                 f"{before.name} varies {name!r}, and {now.name} has none of those values, so it is "
                 "not clear which runs to pair; give --against a sweep with one"
             )
-        if len(theirs) > 1:
-            keys.append(name)
-            notes.append(f"of {before.name}, only the runs with {name}={min(own)} are compared")
-        elif own and theirs and own != theirs:
-            notes.append(f"the sweeps differ in {name}: it was {min(theirs)}, and is {min(own)}")
+        keys.append(name)
+        notes.append(f"of {before.name}, only the runs with {name}={later[name][0]} are compared")
 
     both = pd.DataFrame({name: pd.concat([later[name], earlier[name]]) for name in keys})
     count = len(now.runs) + len(before.runs)
@@ -60,35 +62,55 @@ def matched(now: Results, before: Results) -> Matching:
             f"{', '.join(keys) or 'anything'}; files are matched by their content"
         )
     matching = Matching(_among(their_codes, pairs), _among(own_codes, pairs), notes)
-    for results, own_pairs in ((now, matching.now), (before, matching.before)):
+    notes += _differences(later, earlier, matching)
+    for which, own_pairs in (("later", matching.now), ("earlier", matching.before)):
         if alone := int((own_pairs < 0).sum()):
             notes.append(
-                f"{alone:,} of the {'later' if results is now else 'earlier'} sweep's runs are of "
-                "a setting or an instance that the other lacks, and are not compared"
+                f"{alone:,} of the {which} sweep's runs are of a setting or an instance that the "
+                "other lacks, and are not compared"
             )
     return matching
 
 
-def _as_now(name: str, now: Results, before: Results, is_setting: bool) -> pd.Series:
-    """The earlier sweep's values as text, with each file under the name that it has now."""
-    texts = _texts(before.runs[name])
-    if name not in before.files or name not in now.files:
-        return texts
-    then, contents = _contents(before.launches), _contents(now.launches)
-    labels = {contents.get(label): label for label in now.runs[name].dropna().unique()}
+def _labels_now(
+    later: pd.Series, earlier: pd.Series, hashes: tuple[Hashes, Hashes], is_setting: bool
+) -> dict[str, str]:
+    """For each earlier file, the name that it has now. No two get the same.
 
-    def renamed(label: str) -> str:
-        if label not in then:  # text among files
-            return label
-        # A rebuilt solver is the same setting, but a changed formula is another instance.
-        changed = label if is_setting else f"{label}@{then[label][:8]}"
-        return str(labels.get(then[label], changed))
+    A rebuilt solver is the same setting, but an edited formula is another instance.
+    """
+    contents, then = hashes
+    labels, old_labels = set(later.unique()), set(earlier.unique())
+    same = {
+        label
+        for label in labels & old_labels
+        if is_setting or contents.get(label) == then.get(label)
+    }
+    moved = {contents[label]: label for label in (labels - same) & contents.keys()}
+    return {
+        label: label if label in same else moved.pop(then.get(label, ""), f"{label} (earlier)")
+        for label in sorted(old_labels)
+    }
 
-    return texts.map({label: renamed(label) for label in texts.unique()})
 
+def _differences(
+    later: Mapping[str, pd.Series], earlier: Mapping[str, pd.Series], matching: Matching
+) -> Iterator[str]:
+    """A note on each parameter in which two paired runs differ."""
 
-def _contents(launches: Sequence[Mapping[str, Mapping[str, str]]]) -> dict[str, str]:
-    return {label: sha for launch in launches for label, sha in launch["inputs"].items()}
+    def by_pair(values: Mapping[str, pd.Series], name: str, pairs: Indices) -> pd.Series:
+        paired = np.flatnonzero(pairs >= 0)
+        firsts = paired[design.first_rows(pairs[paired])]
+        return pd.Series(
+            values[name].to_numpy()[firsts] if name in values else ["null"] * len(firsts)
+        )
+
+    for name in dict.fromkeys([*later, *earlier]):
+        old, new = by_pair(earlier, name, matching.before), by_pair(later, name, matching.now)
+        for pair in np.flatnonzero(old != new)[:1]:
+            was = old[pair].removesuffix(" (earlier)")
+            edited = " with other content" if was == new[pair] else ""
+            yield f"the sweeps differ in {name}: it was {was}{edited}, and is {new[pair]}"
 
 
 def _texts(column: pd.Series) -> pd.Series:

@@ -9,7 +9,7 @@ from sweep.results import BUILT_IN, Results
 
 WHOLE_RUN = ("wall_time", "cpu_time", "total_time")
 TIME = re.compile(
-    r"time$|(^|_)time_(?!(steps?|points?|slots?|outs?|limit|count)\b)|seconds$|^elapsed"
+    r"time$|(^|_)time_(?!(steps?|points?|slots?|outs?|limit|count)\b)|seconds$|(^|_)secs$|^elapsed"
 )
 NOT_SECONDS = re.compile(
     r"(^|_)(ms|us|ns|millis|micros|nanos|minutes|hours)$|(milli|micro|nano)sec"

@@ -107,6 +107,8 @@ class Outcomes(Counted):
 
 def judge(results: Results, metric: str | None = None, par: float | None = None) -> Outcomes:
     """Each run as solved, unsolved or failed, and the value that it counts at."""
+    if not isinstance(results, Results):
+        raise SweepError(f"expected what `read_sweep` gives, not a {type(results).__name__}")
     runs, chosen = results.runs, metric_of(results, metric, par)
     endings = endings_of(results, chosen)
     counted = count(endings, chosen, design.codes_of(runs, design.design_of(results).by))

@@ -11,9 +11,9 @@ from sweep.results import Results
 from sweep.stats import design, jackknife
 from sweep.stats.answers import claims_in_words
 from sweep.stats.design import Indices
-from sweep.stats.endings import Counted, Endings, Mask, count
+from sweep.stats.endings import Endings, Mask, count
 from sweep.stats.jackknife import Estimate
-from sweep.stats.matching import matched
+from sweep.stats.matching import Hashes, matched
 from sweep.stats.metric import Metric, in_seconds
 from sweep.stats.outcomes import endings_of
 from sweep.stats.samples import Floats, Sample
@@ -32,6 +32,10 @@ class Side:
     values: Floats
     solved: Mask
     sign: int
+
+    def sample(self, pairs: Indices) -> Sample:
+        own = np.isin(self.pairs, pairs)
+        return Sample(self.values[own], self.pairs[own])
 
     @cached_property
     def runs(self) -> Indices:
@@ -65,8 +69,15 @@ class Side:
 class Against:
     """Both sweeps' runs count by the later one's metric, and at the lower of their limits."""
 
-    def __init__(self, now: Results, before: Results, metric: Metric, margin: float) -> None:
-        matching, layout = matched(now, before), design.design_of(now)
+    def __init__(
+        self,
+        now: Results,
+        before: Results,
+        metric: Metric,
+        margin: float,
+        hashes: tuple[Hashes, Hashes] = ({}, {}),
+    ) -> None:
+        matching, layout = matched(now, before, hashes), design.design_of(now)
         self.metric, self.margin, self.notes = metric, margin, matching.notes
         rows = [np.flatnonzero(pairs >= 0) for pairs in (matching.now, matching.before)]
         pairs = np.concatenate([matching.now[rows[0]], matching.before[rows[1]]])
@@ -74,20 +85,15 @@ class Against:
         self.cell_of_pair = design.codes_of(now.runs, (*layout.by, *layout.setting))[self.examples]
 
         endings = _joined([endings_of(one, metric) for one in (now, before)], rows)
-        self.counted: Counted = count(endings, metric, self.cell_of_pair[pairs])
-        self.now, self.before = (
-            Side(
-                one,
-                own,
-                pairs[part],
-                self.counted.values[part],
-                self.counted.solved[part],
-                metric.sign,
+        counted = self.counted = count(endings, metric, self.cell_of_pair[pairs])
+
+        def side(results: Results, own: Indices, part: slice) -> Side:
+            return Side(
+                results, own, pairs[part], counted.values[part], counted.solved[part], metric.sign
             )
-            for one, own, part in zip(
-                (now, before), rows, (slice(len(rows[0])), slice(len(rows[0]), None)), strict=True
-            )
-        )
+
+        self.now = side(now, rows[0], slice(len(rows[0])))
+        self.before = side(before, rows[1], slice(len(rows[0]), None))
         self.uses_differences = bool((self.counted.values[self.counted.solved] <= 0).any())
         if len(np.unique(endings.limits)) > 1:
             self.notes.append(
@@ -125,28 +131,37 @@ class Against:
         rows = []
         for _, pairs in cells:
             row: dict[str, Any] = {"instances": len(pairs)}
-            samples = []
             for name, side in (("before", self.before), ("now", self.now)):
                 own = np.isin(side.pairs, pairs)
-                samples.append(Sample(side.values[own], side.pairs[own]))
-                row[f"score_{name}"] = samples[-1].mean
+                row[f"score_{name}"] = side.sample(pairs).mean
                 row[f"solved_{name}"] = int(side.solved[own].sum())
                 row[f"runs_{name}"] = int(own.sum())
-            row |= self._change(samples[0], samples[1], comparisons=len(cells))
+            row |= self._change(pairs, comparisons=len(cells))
             row["regressions"] = int((self.regressions[pairs] >= 0).sum())
             rows.append(row | {"improvements": int(improved[pairs].sum())})
         examples = [self.examples[pairs[0]] for _, pairs in cells]
         return design.with_keys(self.now.results, examples, pd.DataFrame(rows))
 
-    def _change(self, before: Sample, now: Sample, comparisons: int) -> dict[str, Any]:
+    def _change(self, pairs: Indices, comparisons: int) -> dict[str, Any]:
+        """An infinite score has no ratio, so it is of the instances where both are finite.
+
+        It is then no verdict in favour of a side that solves less.
+        """
+        finite = pairs[np.isfinite(self.before.means[pairs]) & np.isfinite(self.now.means[pairs])]
         compare = jackknife.mean_difference if self.uses_differences else jackknife.mean_ratio
-        is_finite = before.is_finite and now.is_finite
-        change = compare(now, before, comparisons) if is_finite else Estimate()
-        unchanged, verdict = 0 if self.uses_differences else 1, "undecided"
-        if change.low > unchanged or change.high < unchanged:
-            verdict = "worse" if (change.low > unchanged) == (self.metric.sign > 0) else "better"
-        kind = "difference" if self.uses_differences else "ratio"
-        return change.as_columns("change") | {"change_kind": kind, "verdict": verdict}
+        change = Estimate()
+        if len(finite):
+            change = compare(self.now.sample(finite), self.before.sample(finite), comparisons)
+        unchanged = 0 if self.uses_differences else 1
+        loss = self.metric.sign * (int(change.low > unchanged) - int(change.high < unchanged))
+        if len(finite) < len(pairs):
+            lost = np.sign(self.before.solved_shares - self.now.solved_shares)[pairs]
+            loss = _sign_test(lost, comparisons) or (loss if loss * lost.sum() >= 0 else 0)
+        return change.as_columns("change") | {
+            "change_kind": "difference" if self.uses_differences else "ratio",
+            "change_instances": len(finite),
+            "verdict": {1: "worse", -1: "better", 0: "undecided"}[loss],
+        }
 
     def _losses(self, old: Side, new: Side) -> Indices:
         """By pair: the position in KINDS of how `new` falls short of `old`, or -1."""
@@ -158,6 +173,15 @@ class Against:
             is_worse &= loss > CLOCK_NOISE
         is_lost = (old.solved_shares > 0) & (new.solved_shares == 0)
         return np.select([is_lost, new.solved_shares < old.solved_shares, is_worse], [1, 2, 3], -1)
+
+
+def _sign_test(signs: Floats, comparisons: int) -> int:
+    """1 or -1 if clearly more are of that sign, and otherwise 0."""
+    from scipy.stats import binomtest  # slow to load
+
+    changed = int(np.count_nonzero(signs))
+    is_clear = changed and binomtest(int((signs > 0).sum()), changed).pvalue < 0.05 / comparisons
+    return int(np.sign(signs.sum())) if is_clear else 0
 
 
 def _joined(endings: list[Endings], rows: list[Indices]) -> Endings:

@@ -53,7 +53,7 @@ def solved_rows(results: Results, outcomes: Outcomes, shift: float) -> pd.DataFr
         _shifted_geomean(outcomes.values[rows], blocks[rows], shift)
         for _, rows in design.split(np.arange(len(runs)), cells)
     ]
-    table = table.assign(shifted_geomean=geomeans, shift=shift)
+    table = table.assign(shifted_geomean=geomeans, geomean_shift=shift)
     return design.with_keys(results, design.first_rows(cells), table)
 
 

@@ -44,15 +44,19 @@ def matrix_of(study: Study) -> dict[str, Any] | None:
         "allInstances": table.shape[0],
         "families": study.families and _names(study.families[:count]),
         "values": [list(map(json_number, column)) for column in table.values[:count].T.tolist()],
+        "meansOfSolved": {  # where only some repeats are
+            f"{setting} {instance}": json_number(float(table.solved_means[instance, setting]))
+            for instance, setting in np.argwhere(table.solved_shares[:count] % 1 > 0).tolist()
+        },
         "solved": table.solved[:count].T.tolist(),
         "runs": table.runs[:count].T.tolist(),
     }
 
 
 def json_number(value: float) -> float | str | None:
-    """To six digits."""
+    """To six digits, but with every digit before the point and two after it."""
     if np.isfinite(value):
-        return float(f"{value:.6g}")
+        return round(value, 2) if abs(value) >= 1e4 else float(f"{value:.6g}")
     return None if np.isnan(value) else "Infinity" if value > 0 else "-Infinity"
 
 

@@ -10,7 +10,8 @@ const instances = () => matrix.instances.map((_, instance) => instance);
 const hasRuns = (setting, instance) => matrix.runs[setting][instance] > 0;
 const valueOf = (setting, instance) => Number(matrix.values[setting][instance]);
 const solvedShare = (setting, instance) => matrix.solved[setting][instance] / matrix.runs[setting][instance];
-const isSolved = (setting, instance) => solvedShare(setting, instance) === 1 && Number.isFinite(valueOf(setting, instance));
+const isSolved = (setting, instance) => solvedShare(setting, instance) === 1;
+const meanOfSolved = (setting, instance) => Number(matrix.meansOfSolved[`${setting} ${instance}`] ?? matrix.values[setting][instance]);
 const extent = (values) => [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))];
 
 function cellText(setting, instance) {
@@ -41,7 +42,7 @@ function draw(figure, traces, layout, caption) {
     if (layout[`${side}axis`].type === "log" && most > 5 * least) layout[`${side}axis`].dtick = most > 300 * least ? Math.ceil(Math.log10(most / least) / 6) : "D2";
   }
   const modeBarButtons = [["zoom2d", "pan2d", "resetScale2d"]];
-  Plotly.react(plot, traces, { ...shared, ...layout }, { responsive: true, displaylogo: false, modeBarButtons });
+  Plotly.react(plot, traces, { ...shared, ...layout }, { responsive: true, displaylogo: false, typesetMath: false, modeBarButtons });
   plot.removeAllListeners("plotly_click");
   plot.on("plotly_click", ({ points: [{ customdata }] }) => openRunsOf(customdata.instance, customdata.settings));
   figure.querySelector("figcaption").textContent = caption;
@@ -133,37 +134,49 @@ function curveStyle(position, shape = "linear") {
   return { mode: "lines+markers", line: { color: matrix.colors[look], width: 1.3, dash, shape }, marker };
 }
 
+// The one that solves the most there, and of equals the best; as in `ByInstance.most_solving`.
 function bestOn(instance, settings) {
-  const solving = settings.filter((setting) => isSolved(setting, instance));
-  return solving.sort((a, b) => matrix.sign * (valueOf(a, instance) - valueOf(b, instance)))[0];
+  const solving = settings.filter((setting) => solvedShare(setting, instance) > 0);
+  const cost = (setting) => matrix.sign * meanOfSolved(setting, instance);
+  return solving.sort((a, b) => solvedShare(b, instance) - solvedShare(a, instance) || cost(a) - cost(b) || 0)[0];
 }
 
-// On the instances that all chosen settings have: one that `stop` ended would seem to solve less.
+// On the instances that all chosen settings have: one that has not run everywhere would seem to solve less.
 function drawCurves(chosen) {
   const shared = instances().filter((instance) => chosen.every((setting) => hasRuns(setting, instance)));
   const complete = matrix.bestFirst.filter((setting) => shared.every((instance) => hasRuns(setting, instance)));
   const solvedBy = (choose) =>
-    shared
-      .map((instance) => ({ instance, settings: [choose(instance)] }))
-      .filter(({ instance, settings: [setting] }) => setting !== undefined && isSolved(setting, instance))
-      .map((point) => ({ ...point, value: valueOf(point.settings[0], point.instance) }));
+    shared.flatMap((instance) => {
+      const setting = choose(instance);
+      if (setting === undefined || !solvedShare(setting, instance)) return [];
+      const value = meanOfSolved(setting, instance);
+      return Number.isFinite(value) ? [{ instance, settings: [setting], value, share: solvedShare(setting, instance) }] : [];
+    });
   const curves = chosen.map((setting) => solvedBy(() => setting));
   const virtualBest = solvedBy((instance) => bestOn(instance, complete));
   const isPositive = [...curves, virtualBest].flat().every((point) => point.value > 0);
 
+  const count = (points) => Number(points.reduce((sum, point) => sum + point.share, 0).toFixed(1));
   const entries = chosen.map((setting, position) => {
     const look = position % SYMBOLS.length;
-    return { sign: SIGNS[look], color: matrix.colors[look], name: `${matrix.settings[setting]} (${curves[position].length})` };
+    return { sign: SIGNS[look], color: matrix.colors[look], name: `${matrix.settings[setting]} (${count(curves[position])})` };
   });
-  const best = { sign: "━", color: "#aaa", name: `virtual best of ${complete.length} (${virtualBest.length})` };
-  fillLegend(document.getElementById("curves-legend"), complete.length > 1 ? [best, ...entries] : entries);
+  if (complete.length > 1) entries.unshift({ sign: "━", color: "#aaa", name: `virtual best of ${complete.length} (${count(virtualBest)})` });
+  const legend = document.getElementById("curves-legend");
+  document.getElementById("cactus").hidden = !shared.length;
+  document.getElementById("profile").hidden = !shared.length || !isPositive || chosen.length < 2;
+  if (!shared.length) return legend.replaceChildren("No instance has runs of all these settings; choose fewer.");
+  fillLegend(legend, entries);
   drawCactus(curves, complete.length > 1 ? virtualBest : [], shared.length, isPositive);
-  drawProfile(chosen, curves, shared.length, isPositive);
+  drawProfile(chosen, curves, shared.length);
 }
 
 function drawCactus(curves, virtualBest, total, isPositive) {
-  const inOrder = (points) =>
-    thinned([...points].sort((a, b) => matrix.sign * (a.value - b.value)).map((point, n) => ({ ...point, x: n + 1, y: point.value })));
+  const inOrder = (points) => {
+    let solved = 0;
+    const sorted = [...points].sort((a, b) => matrix.sign * (a.value - b.value));
+    return thinned(sorted.map((point) => ({ ...point, x: (solved += point.share), y: point.value })));
+  };
   const traces = [
     ...matrix.limits.map((limit) => line([0, total], [limit, limit], "dash")),
     trace(inOrder(virtualBest), { mode: "lines", line: { color: "#aaa", width: 4 } }),
@@ -171,24 +184,29 @@ function drawCactus(curves, virtualBest, total, isPositive) {
   ];
   const layout = { xaxis: axis("instances solved", false, { range: [0, 1.02 * total] }), yaxis: axis(matrix.axis, isPositive && !matrix.limits.length) };
   const caption = [
-    `Of ${grouped(total)} instances; further right is better. One counts as solved if all its repeats are, at their mean.`,
+    `Of ${grouped(total)} instances; further right is better. With repeats, an instance counts by the share that is solved, at their mean.`,
     matrix.limits.length ? "The dashed line is the time limit." : "",
   ];
   draw(document.getElementById("cactus"), traces, layout, caption.join(" "));
 }
 
-function drawProfile(chosen, curves, total, isPositive) {
+function drawProfile(chosen, curves, total) {
   const figure = document.getElementById("profile");
-  figure.hidden = !isPositive || chosen.length < 2;
   if (figure.hidden) return;
-  const traces = curves.map((points, position) => {
-    const behind = points.map((point) => {
-      const best = valueOf(bestOn(point.instance, chosen), point.instance);
-      return { ...point, x: (point.value / best) ** matrix.sign };
-    });
-    const steps = behind.sort((a, b) => a.x - b.x).map((point, n) => ({ ...point, y: (n + 1) / total }));
-    return trace(thinned(steps), curveStyle(position, "hv"));
+  const factor = ({ value, instance }) => (value / valueOf(bestOn(instance, chosen), instance)) ** matrix.sign;
+  const behind = curves.map((points) =>
+    points
+      .filter((point) => point.share === 1)
+      .map((point) => ({ ...point, x: factor(point) }))
+      .filter((point) => Number.isFinite(point.x))
+      .sort((a, b) => a.x - b.x)
+      .map((point, n) => ({ ...point, y: (n + 1) / total })),
+  );
+  const end = Math.max(1.01, ...behind.map((steps) => steps.at(-1)?.x ?? 1)) ** 1.06;
+  const traces = behind.flatMap((steps, position) => {
+    const [style, last] = [curveStyle(position, "hv"), steps.at(-1) ?? { x: 1, y: 0 }];
+    return [trace(thinned(steps), style), { ...line([last.x, end], [last.y, last.y]), line: style.line }];
   });
   const layout = { xaxis: axis("within this factor of the best", true), yaxis: axis("share of instances", false, { range: [0, 1.03] }) };
-  draw(figure, traces, layout, "Higher is better. The best is that of the chosen settings, on each instance.");
+  draw(figure, traces, layout, "Higher is better. The best is that of the chosen settings, on each instance; one with an unsolved repeat is never reached.");
 }

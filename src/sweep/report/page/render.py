@@ -55,6 +55,7 @@ def render_page(
         failures=failures.to_dict("records"),
         most=MOST_ROWS,
         matrix=matrix,
+        remarks=study.pooling_remarks,
         runs=runs,
         logs_command=f"python -m sweep logs {shlex.quote(os.fspath(folder.path))}",
         config=provenance.config_text(study.plan),

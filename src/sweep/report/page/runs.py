@@ -19,11 +19,8 @@ from sweep.store.logs import kept_by
 from sweep.store.packs import DamagedLog, Key
 
 MOST_RUNS = 200_000
-MOST_LOGS, MOST_LONG_LOGS, LONG_LOGS = (
-    30_000,
-    3000,
-    50 << 20,
-)  # packs past that size are slow to read
+MOST_LOGS = 30_000
+LONG_LOGS, MOST_LONG_LOGS = 50 << 20, 3000  # packs of over so many bytes are slow to read
 ROOM_FOR_COLUMNS, ROOM_FOR_LOGS = 5_500_000, 2_000_000  # bytes, once compressed
 LONGEST_TEXT, LOG_END = 400, 1500  # characters, and bytes
 

@@ -88,7 +88,7 @@ class LiveTable {
 
   drawPage(rows, size, page) {
     const headings = this.headings.map((text, column) => {
-      const heading = make("th", {}, make("button", { onclick: () => this.sortBy(column) }, text));
+      const heading = make("th", { onclick: () => this.sortBy(column) }, make("button", {}, text));
       if (column === this.sortedBy) heading.ariaSort = this.direction > 0 ? "ascending" : "descending";
       heading.classList.toggle("words", this.isWords[column]);
       heading.classList.toggle("long", /\S{18}/.test(text));

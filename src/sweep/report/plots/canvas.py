@@ -51,8 +51,7 @@ def styled(report: Report) -> Iterator[None]:
     if report.font:
         # Any character that the font lacks comes from matplotlib's own.
         settings["font.family"] = [_installed(report.font), "DejaVu Sans"]
-    with matplotlib.rc_context(settings), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with matplotlib.rc_context(settings):
         yield
 
 
@@ -137,7 +136,7 @@ def _wrapped(text: str, room: float, size: float) -> str:
     if text_width(text, size) <= room:
         return text
     lines = [""]
-    for word in re.findall(r"[^\s,/+-]*[\s,/+-]*", text):
+    for word in re.findall(r"-*[^\s,/+-]*[,/+-]*\s*", text):
         for piece in [word] if text_width(word, size) <= room else word:
             if lines[-1] and text_width((lines[-1] + piece).rstrip(), size) > room:
                 lines.append("")
@@ -206,6 +205,11 @@ def grow(figure: Any, points: float) -> None:
     figure.set_figheight(figure.get_figheight() + points / 72)
 
 
+def tick_text(value: float) -> str:
+    """In full, if it has too many digits for a short power of ten."""
+    return f"{value:.10g}" if len(f"{value:g}") > 7 else f"{value:g}"
+
+
 def log_axis(axis: Any) -> None:
     """Ticks in plain numbers, as many as there is room for."""
     from matplotlib import ticker
@@ -215,7 +219,7 @@ def log_axis(axis: Any) -> None:
     points_a_decade = panel_size(axis.axes)[0 if is_x else 1] / math.log10(high / low)
 
     def fit(ticks: Sequence[float]) -> bool:
-        sizes = [text_width(f"{tick:g}", size) + size if is_x else 1.6 * size for tick in ticks]
+        sizes = [text_width(tick_text(tick), size) + size if is_x else 1.6 * size for tick in ticks]
         gaps = [points_a_decade * math.log10(b / a) for a, b in pairwise(ticks)]
         return all(gap >= sum(own) / 2 for gap, own in zip(gaps, pairwise(sizes), strict=True))
 
@@ -226,7 +230,7 @@ def log_axis(axis: Any) -> None:
         choices += [[10.0**p for p in powers if p % step == 0] for step in range(1, len(powers))]
     inside = [[tick for tick in ticks if low <= tick <= high] for ticks in choices]
     axis.set_major_locator(ticker.FixedLocator(next(filter(fit, inside), inside[-1])))
-    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: tick_text(value)))
     axis.set_minor_locator(ticker.NullLocator())
 
 
@@ -249,11 +253,16 @@ def _shortened(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
-def save_figure(figure: Figure, stem: Path) -> list[Path]:
+def is_cramped(figure: Figure) -> bool:
+    """Whether its text, once laid out, has left too little room for the first plot."""
+    return bool(min(figure.axes[0].bbox.size) * 72 / figure.dpi < 5 * small())
+
+
+def save_figure(figure: Figure, stem: str | Path) -> list[Path]:
     """Writes stem.png and stem.pdf, the latter with embedded TrueType as publishers ask."""
     import matplotlib
 
-    written = [stem.with_name(stem.name + suffix) for suffix in (".png", ".pdf")]
+    written = [Path(f"{stem}{suffix}") for suffix in (".png", ".pdf")]
     dpi = max(PIXELS / figure.get_figwidth(), 150)
     with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -33,18 +34,23 @@ class Curves:
 
     def __init__(self, study: Study) -> None:
         self.study, self.outcomes, self.instances = study, study.outcomes, study.instance_of_run
-        self.remarks = [study.shown_remark]
-        self._runs = np.arange(len(self.instances))
-        if is_raced(study.results):  # a setting that `stop` ended early would seem to solve less
-            units, is_shown = units_of(study.results), np.isin(study.setting_of_run, study.shown)
-            is_shared = np.bincount(units, is_shown)[units] == len(study.shown)
-            self._runs = np.flatnonzero(is_shown & is_shared)
-            self.remarks.append(
-                f"on the {len(self._runs) // len(study.shown):,} runs that each has"
-            )
-        self._rows_of = dict(design.split(self._runs, study.setting_of_run))
+        # A setting that has not run everywhere would seem to solve less.
+        units, noun = self.instances, "instances"
+        if is_raced(study.results):
+            units, noun = units_of(study.results), "runs"
+        rows_of = dict(design.split(np.arange(len(units)), study.setting_of_run))
+        shared = reduce(np.intersect1d, (units[rows_of[setting]] for setting in study.shown))
+        is_shared = np.isin(units, shared)
+        self._rows_of = {
+            setting: rows[is_shared[rows]]
+            for setting, rows in rows_of.items()
+            if np.isin(shared, units[rows]).all()
+        }
+        self.remarks = [study.shown_remark, *study.pooling_remarks]
+        if not is_shared.all():
+            self.remarks.append(f"on the {len(np.unique(shared)):,} {noun} that each has")
         self.shown = [
-            Curve(study.setting_names[setting], self._rows_of.get(setting, self._runs[:0]), look)
+            Curve(study.setting_names[setting], self._rows_of[setting], look)
             for setting, look in zip(study.shown, styles(len(study.shown)), strict=True)
         ]
         self.is_logarithmic = bool((self.outcomes.values[self.outcomes.solved] > 0).all())
@@ -63,9 +69,10 @@ class Curves:
         table, among = self.study.by_instance, np.array(list(self._rows_of))
         if table is None or len(among) < 2:
             return None
-        best = table.best(among, np.arange(table.shape[0]))[self.instances[self._runs]]
-        name = "virtual best" if len(among) == table.shape[1] else "virtual best of these"
-        return Curve(name, self._runs[best == self.study.setting_of_run[self._runs]], VIRTUAL_BEST)
+        rows = np.concatenate(list(self._rows_of.values()))
+        is_best = table.most_solving(among)[self.instances[rows]] == table.setting_of_run[rows]
+        name = "virtual best" if len(among) == table.shape[1] else f"virtual best of {len(among):,}"
+        return Curve(name, rows[is_best], VIRTUAL_BEST)
 
     def solved_in_order(self, rows: Indices) -> Indices:
         """Those with a finite value, the best first."""
@@ -94,7 +101,7 @@ def cactus_figure(curves: Curves) -> Figure:
         solved = scale * counts.max(initial=0)
         entries.append((line, f"{curve.name} ({round(solved, 1):,g})"))
     others = [axes.plot(scale * n, v, **OTHERS)[0] for v, n in map(curves.course, curves.others())]
-    entries += [(line, f"the other {len(others):,}") for line in others[:1]]
+    entries += [(line, f"{len(others):,} more") for line in others[:1]]
 
     limits, remark = limits_to_draw(curves.outcomes, curves.outcomes.metric, rows)
     lines = [axes.axhline(limit, linestyle="--", **GUIDE) for limit in limits]
@@ -150,7 +157,13 @@ def profile_figure(study: Study) -> Figure | None:
     remark = study.shown_remark and f"{study.shown_remark}; the best is that of these"
     partial = len(ratios) < len(study.instance_names)
     add_legend(
-        figure, entries, [remark, f"on {len(ratios):,} shared instances" if partial else None]
+        figure,
+        entries,
+        [
+            remark,
+            *study.pooling_remarks,
+            f"on {len(ratios):,} shared instances" if partial else None,
+        ],
     )
     return figure
 

@@ -112,7 +112,7 @@ class Drawings:
             return None
         lines, x = wording.key_columns(self.relative, results)
         files = [name for name in (*lines, *x) if name in results.files]
-        table = self.relative.assign(**wording.without_folders(self.relative[files]))
+        table = self.relative.assign(**wording.without_folders(self.relative[files], results))
         if lines and design.codes_of(table, x).max() == 0:  # one setting: show it across the groups
             x, lines = lines, x
         return ratio_figure(table, columns, x, lines, names=results.display_names)

@@ -13,6 +13,7 @@ from sweep.report.plots import canvas
 from sweep.report.study import Study
 from sweep.report.tables import number
 from sweep.stats import design
+from sweep.stats.samples import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +27,7 @@ BEST |= {"color": "black", "markerfacecolor": "white"}
 
 def heatmap_figure(study: Study) -> Figure | None:
     """Other axes get a panel for each value. Sampled points are dots, not cells."""
-    from matplotlib import colors, patches
+    from matplotlib import colors, patches, ticker
 
     layout, ranking = study.layout, study.ranking
     keys = ranking.iloc[:, : len(layout.by) + len(layout.setting)]
@@ -35,9 +36,11 @@ def heatmap_figure(study: Study) -> Figure | None:
     finite = scores[np.isfinite(scores)]
     if not (pair := _two_axes(study, keys)) or not len(finite):
         return None
-    along = {name for names in study.results.together if {*names} & {*pair} for name in names}
-    rest = [name for name in keys if name not in {*pair, *along}]
     usable = np.flatnonzero(keys[pair].notna().all(axis=1))
+    along = {name for names in study.results.together if {*names} & {*pair} for name in names}
+    if keys.iloc[usable].drop(columns=list(along & {*keys} - {*pair})).duplicated().any():
+        along = set()  # the two do not settle these, which then need panels
+    rest = [name for name in keys if name not in {*pair, *along}]
     codes = design.codes_of(keys.iloc[usable], rest)
     panel_keys = with_short_files(
         design.keys_of(keys.iloc[usable], rest, codes), study.results.files
@@ -55,21 +58,28 @@ def heatmap_figure(study: Study) -> Figure | None:
     for code, axes in enumerate(panels):
         own = usable[codes == code]
         axes.grid(False)
-        painted, places = draw(axes, keys.iloc[usable][pair], own, keys[pair], scores, paint)
+        painted, places = draw(
+            axes, keys[pair].iloc[own], keys[pair].iloc[usable], scores[own], paint
+        )
         [star] = axes.plot(*places[is_best[own]].T, **BEST)
 
     names = study.results.display_names
-    bar = figure.colorbar(painted, ax=panels, aspect=30, pad=0.03, format=lambda v, _: f"{v:g}")
+    bar = figure.colorbar(
+        painted, ax=panels, aspect=30, pad=0.03, format=lambda v, _: canvas.tick_text(v)
+    )
     label = wording.score_name(study.outcomes, study.results)
     bar.set_label(canvas.plain(label, 0.7 * 72 * figure.get_figheight()), fontsize=canvas.small())
     bar.ax.tick_params(labelsize=canvas.small())
     bar.ax.minorticks_off()
+    if is_wide and finite.max() < 1000 * finite.min():
+        bar.locator = ticker.LogLocator(subs=(1, 2, 5))
     if rest:
         canvas.set_titles(panels, short_labels(panel_keys, names)[: len(panels)])
     canvas.set_labels(figure, panels, *(names.get(name, name) for name in pair))
     entries: list[tuple[Any, str]] = [(star, "best of its group" if layout.by else "best")]
     if len(finite) < len(scores):
-        entries.append((patches.Patch(color=NO_SCORE), "no finite score"))
+        why = "too few runs for a score" if np.isnan(scores).any() else "infinite, by unsolved runs"
+        entries.append((patches.Patch(color=NO_SCORE), why))
     remarks = [f"the first {len(panels)} of {len(panel_keys):,}"] * (len(panels) < len(panel_keys))
     if hidden := [name for name in keys if name in along - {*pair}]:
         remarks.append(f"these vary too: {', '.join(hidden)}")
@@ -85,16 +95,16 @@ def _two_axes(study: Study, keys: pd.DataFrame) -> list[str]:
 
 
 def _cells(
-    axes: Axes, drawn: pd.DataFrame, rows: Any, keys: pd.DataFrame, scores: Any, paint: Any
+    axes: Axes, own: pd.DataFrame, of_all_panels: pd.DataFrame, scores: Floats, paint: Any
 ) -> tuple[Any, Any]:
-    """Returns what is painted, and where each of these rows is."""
-    across, up = (np.unique(drawn[name]) for name in drawn)
-    x, y = (np.searchsorted(v, keys[n].iloc[rows]) for n, v in zip(keys, (across, up), strict=True))
+    """Returns what is painted, and where each of its own points is."""
+    across, up = (np.unique(of_all_panels[name]) for name in own)
+    x, y = (np.searchsorted(v, own[n]) for n, v in zip(own, (across, up), strict=True))
     grid, is_there = (
         np.full((len(up), len(across)), np.nan),
         np.full((len(up), len(across)), np.nan),
     )
-    grid[y, x], is_there[y, x] = scores[rows], 0
+    grid[y, x], is_there[y, x] = scores, 0
     edges = np.arange(len(across) + 1) - 0.5, np.arange(len(up) + 1) - 0.5
     axes.pcolormesh(*edges, is_there + float(NO_SCORE), cmap="gray", vmin=0, vmax=1)
     painted = axes.pcolormesh(*edges, np.ma.masked_invalid(grid), **paint)
@@ -102,11 +112,11 @@ def _cells(
     canvas.name_ticks(axes.yaxis, [design.spelt(value) for value in up.tolist()])
 
     (width, height), size = canvas.panel_size(axes), canvas.small()
-    texts = [number(score) if np.isfinite(score) else "" for score in scores[rows]]
+    texts = [number(score) if np.isfinite(score) else "" for score in scores]
     widest = max(canvas.text_width(text, size) for text in texts)
     if (widest + size) * len(across) > 0.75 * width or 3 * size * len(up) > height:
         return painted, np.stack([x, y], axis=1)
-    for column, row, text, score in zip(x, y, texts, scores[rows], strict=True):
+    for column, row, text, score in zip(x, y, texts, scores, strict=True):
         is_light = text and np.dot(painted.to_rgba(score)[:3], (0.3, 0.6, 0.1)) > 0.45
         color = "black" if is_light else "white"
         axes.text(column, row, text, ha="center", va="center", fontsize=size, color=color)
@@ -114,15 +124,18 @@ def _cells(
 
 
 def _dots(
-    axes: Axes, drawn: pd.DataFrame, rows: Any, keys: pd.DataFrame, scores: Any, paint: Any
+    axes: Axes, own: pd.DataFrame, of_all_panels: pd.DataFrame, scores: Floats, paint: Any
 ) -> tuple[Any, Any]:
-    places = keys.iloc[rows].to_numpy(float)
+    places = own.to_numpy(float)
     axes.scatter(places[:, 0], places[:, 1], s=16, color=NO_SCORE)
-    painted = axes.scatter(places[:, 0], places[:, 1], s=16, c=scores[rows], **paint)
-    for name, axis, scale in zip(
-        drawn, (axes.xaxis, axes.yaxis), ("xscale", "yscale"), strict=True
-    ):
-        if 0 < WIDE_RANGE * drawn[name].min() < drawn[name].max() > 4 * drawn[name].median():
+    painted = axes.scatter(places[:, 0], places[:, 1], s=16, c=scores, **paint)
+    for name, axis, scale in zip(own, (axes.xaxis, axes.yaxis), ("xscale", "yscale"), strict=True):
+        if (
+            0
+            < WIDE_RANGE * of_all_panels[name].min()
+            < of_all_panels[name].max()
+            > 4 * of_all_panels[name].median()
+        ):
             axes.set(**{scale: "log"})
             canvas.log_axis(axis)
     return painted, places

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-OUTLINES = "osD^"  # around the ends of the settings that are named
+OUTLINES = "D^vp"  # around the ends of the settings that are named
 FIRST_SHOWN = 3  # runs; the mean of fewer would only stretch the axis
 LOOKS = {
     "better": ("#0072B2", "o"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,14 +18,14 @@ from sweep.stats.outcomes import judge
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-COUNTS_OF_CORES = ("threads", "cores", "cpus", "procs", "processes", "ranks", "workers", "n_jobs")
+COUNT_OF_CORES = re.compile(r"(^|_)n?(threads|cores|cpus|procs|processes|ranks|workers)$|^n_jobs$")
 
 
 def scaling_axis(study: Study) -> str | None:
     """The axis that `cores` names, or else one that is named like a number of threads."""
     results, contexts = study.results, study.plan.job.contexts
     named = names_in(context.cores for context in contexts if context.cores)
-    alike = [name for name in results.axes if name.lower().endswith(COUNTS_OF_CORES)]
+    alike = [name for name in results.axes if COUNT_OF_CORES.search(name.lower())]
     for name in [name for name in results.axes if name in named] + alike:
         column = results.runs[name]
         if column.dtype.kind in "if" and column.nunique() > 1 and column.min() >= 1:
@@ -71,7 +72,12 @@ def speedups(study: Study, axis: str) -> tuple[str, pd.DataFrame]:
 
 
 def scaling_figure(study: Study) -> Figure | None:
+    """None if a number or a file grows along with the cores: the work may then grow too."""
     if (axis := scaling_axis(study)) is None:
+        return None
+    results = study.results
+    along = {name for names in results.together if axis in names for name in names} - {axis}
+    if any(name in results.files or results.runs[name].dtype.kind in "if" for name in along):
         return None
     clock, points = speedups(study, axis)
     points = points[np.isfinite(points["speedup"]) & (points["speedup"] > 0)]

@@ -107,6 +107,7 @@ def _figure(
         np.append(values[is_placed], limits), study.outcomes.metric.sign, not is_placed.all()
     )
     families, kinds = _families(study)
+    remarks += study.pooling_remarks
     figure, grid = canvas.new_figure(len(panels))
     rows, _ = grid[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
     canvas.grow(figure, rows * np.subtract(*canvas.panel_size(grid[0])))
