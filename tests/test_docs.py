@@ -87,6 +87,7 @@ def test_the_readmes_config(lab):
     assert read_plan(lab.write("study.yaml", blocks("README.md")[0][1])).total == 3
 
 
+@pytest.mark.slow
 def test_the_python_examples(lab):
     for _, code in blocks("docs/python.md"):
         subprocess.run([sys.executable, lab.write("study.py", code)], cwd=lab.path, check=True)

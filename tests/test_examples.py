@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import yaml
-from harness import ROOT, needs, transports
+from harness import ROOT, needs, slowly_over_mpi
 
 import sweep
 from sweep.cli import main
@@ -147,7 +147,7 @@ def study(project, lab):
 
 @needs("minisat")
 @needs("cadical")
-@transports
+@slowly_over_mpi
 def test_the_solver_study(study, launcher):
     study.sweep("run", "jobs/solvers.yaml", launcher=launcher)
     runs = sweep.load("results")
@@ -167,7 +167,7 @@ def test_the_solver_study(study, launcher):
     assert list(pd.read_csv("results/solvers/tables/ranking.csv")["solved"]) == [2, 2, 2]
 
 
-@transports
+@slowly_over_mpi
 def test_the_anytime_study(study, launcher):
     study.sweep("run", "jobs/anytime.yaml", "--set", "noise=0.2", launcher=launcher)
     solved, cut_short = sweep.load("results").sort_values("cost").to_dict("records")
@@ -184,7 +184,7 @@ def test_the_anytime_study(study, launcher):
 
 
 @pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="this needs two cores")
-@transports
+@slowly_over_mpi
 def test_the_scaling_study(study, launcher):
     study.sweep("run", "jobs/scaling.yaml", "--set=size=200", "--set=repeats=2", launcher=launcher)
     runs = sweep.load("results")

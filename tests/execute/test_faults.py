@@ -64,6 +64,7 @@ def test_sigint_inside_the_solver_is_a_stop_and_not_an_error(lab):
 
 
 @slowly_over_mpi
+@pytest.mark.slow
 def test_after_the_master_is_killed_nothing_lives_on_and_nothing_is_lost(lab, launcher):
     running = stalled(lab, launcher)
     tree = running.tree()

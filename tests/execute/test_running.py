@@ -9,6 +9,7 @@ from harness import ROOT, comparable, mpiexec, transports
 import sweep
 
 
+@pytest.mark.slow
 def test_every_transport_and_rank_count_gives_the_same_rows(lab):
     small = [ROOT / "configs/quick.yaml", "--set", "instance=[0,1]", "--set", "repeats=2"]
     small += ["--set", "darts=[0,250]"]

@@ -394,3 +394,12 @@ def test_a_pooled_library_of_the_job_and_a_lower_memory_limit_are_pointed_out(la
     libraries, memory = lab.status()["notes"]
     assert "2 versions of mine (1.0; 2.0.0)" in libraries
     assert memory.startswith("1 runs ran out of memory under a lower limit")
+
+
+def test_a_folder_goes_on_after_its_job_has_gained_a_parameter(lab):
+    lab.job("import sweep\n@sweep.job(version=1)\ndef f(x): return {}", grid={"x": [1, 2, 3, 4]})
+    lab.here("--shard", "0/2")
+    lab.edit("own.py", "f(x)", "f(x, depth=3)")
+    lab.here(config=lab.folder)
+    assert "nothing to do" in lab.here()
+    assert list(lab.runs(everything=True)["depth"]) == [3] * 4

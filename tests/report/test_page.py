@@ -200,6 +200,7 @@ def test_a_page_says_what_it_has_no_room_for(browser, swept, monkeypatch, lab):
 
 
 @pytest.mark.parametrize("how", ["fine", "raise"])
+@pytest.mark.slow
 def test_a_sweep_of_one_run_has_a_page_too(browser, lab, how):
     lab.config("misbehave", params={"how": how})
     lab.here(code=int(how == "raise"))

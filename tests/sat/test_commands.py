@@ -67,6 +67,7 @@ def test_emit_writes_the_formula_and_then_its_darts(solve, tmp_path):
 
 
 @pytest.mark.parametrize("solver", [*filter(solvers.gives_proofs, SOLVERS), "none"])
+@pytest.mark.slow
 def test_a_proof_refutes_the_original_formula(solve, tmp_path, solver):
     for darts in ["100000"] if solver == "none" else ["0", "30"]:
         assert solve(UNSAT, "--darts", darts, "--solver", solver, "--proof", "p")[0] == 20

@@ -327,6 +327,7 @@ def test_a_shard_that_gets_no_warning_goes_on_after_its_time_limit(lab):
     "flags",
     [[], *(pytest.param(["--signal=TERM", *more], marks=slow) for more in ([], ["--full"]))],
 )
+@pytest.mark.slow
 def test_scancel_ends_a_shard_for_good(lab, flags):
     job = stalled(lab)
     lab.slurm("scancel", *flags, job)

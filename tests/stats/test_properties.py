@@ -37,6 +37,7 @@ def test_identical_settings_have_a_ratio_of_one_whichever_runs_are_missing(costs
     st.integers(1, 3),
     st.data(),
 )
+@pytest.mark.slow
 def test_making_a_run_worse_never_improves_its_setting(study, limit, instances, data):
     metric, goal = study
     sign = 1 if goal == "min" else -1

@@ -36,7 +36,7 @@ class Archive:
     def new_outdir(self) -> str:
         self.clear()
         try:
-            self._scratch = tempfile.mkdtemp(prefix="sweep-", dir=os.environ.get("SLURM_TMPDIR"))
+            self._scratch = tempfile.mkdtemp(prefix="sweep-", dir=_local_disk())
             os.mkdir(outdir := os.path.join(os.path.abspath(self._scratch), "outdir"))
         except OSError as error:
             raise StoreError(f"cannot make a run's outdir: {error}", error.errno) from None
@@ -113,6 +113,12 @@ class Archive:
                 size -= len(piece)
                 self._keep_in_touch()
         self._keep_in_touch()
+
+
+def _local_disk() -> str:
+    """Not left to `tempfile`, which moves on to another disk when this one is full."""
+    named = (os.environ.get(name, "") for name in ("SLURM_TMPDIR", "TMPDIR"))
+    return next((folder for folder in named if os.access(folder, os.W_OK)), "/tmp")
 
 
 def _entries(folder: str) -> Iterator[tuple[os.stat_result, str]]:

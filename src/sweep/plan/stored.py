@@ -74,6 +74,7 @@ def with_current_job(plan: Plan, precedent: Precedent) -> Plan:
         job = with_outdir(job, plan.names)
         if plan.format == 1:
             plan = _with_recorded_defaults(plan, job)
+        plan = _with_new_parameters(plan, job)
         _check_parameters(plan, job)
     job, notes = fingerprinted(replace(plan, job=job), precedent)
     return replace(plan, job=job, notes=tuple(notes), format=FORMAT)
@@ -84,6 +85,18 @@ def _with_current_checker(command: Command, folder: str) -> Command:
         return command
     checker = probe.describe_checker(command.check.target, folder, command.check.import_path)
     return replace(command, check=checker)
+
+
+def _with_new_parameters(plan: Plan, job: JobSpec) -> Plan:
+    """Those that the job has gained take their defaults, which run ids leave out."""
+    new = {n: p for n, p in job.parameters.items() if n not in plan.names and not p.required}
+    axes = tuple(Axis((name,), ((one.default,),)) for name, one in new.items())
+    return replace(
+        plan,
+        job=replace(plan.job, parameters=plan.job.parameters | new),
+        grid=replace(plan.grid, blocks=tuple(block + axes for block in plan.grid.blocks)),
+        omitted=plan.omitted | {name: canonical(one.default) for name, one in new.items()},
+    )
 
 
 def _check_parameters(plan: Plan, job: JobSpec) -> None:
