@@ -18,6 +18,14 @@ class StoreError(SweepError):
         super().__init__(message + advice * self.full)
 
 
+class GaveUp(Exception):
+    """A search has passed a bound of its own. The run is unsolved, and has not failed."""
+
+    @property
+    def measurements(self) -> dict[str, str]:
+        return {"answer": "UNKNOWN", "gave_up": str(self)}
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """The end of an error message: the nearest valid choice, or else all of them."""
     valid = sorted(choices)

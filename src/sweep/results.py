@@ -33,6 +33,7 @@ BUILT_IN = (
     "run_limit",
     "job_version",
 )
+GAVE_UP = "gave_up"  # a measurement: why the job gave no answer
 PAST_THE_CPU_LIMIT = "past the CPU time limit"  # how the error of such a time-out starts
 # Columns that only some sweeps have. Workers add them to the measurements.
 CORES, CPU_LIMIT, FILES_NOT_KEPT = "run_cores", "run_cpu_limit", "files_not_kept"

@@ -119,9 +119,19 @@ def test_a_seed_fixes_the_search():
     assert nodes[0] == nodes[1] != nodes[2]
 
 
-def test_a_tree_past_its_bound_gives_up_and_is_no_memory_out(lab):
-    lab.write("s.yaml", "job: restructure\nparams: {max_tree: 50, policy: basic2}")
-    lab.run()
+OWN_POLICY = """
+from sweep.restructure import coloring, solve
+def f(max_tree: int, policy: str):
+    return {"answer": solve(coloring(), lambda _: True, max_tree=max_tree).answer}
+"""
+
+
+@pytest.mark.parametrize("job", ["restructure", "own.py:f"])
+def test_a_tree_past_its_bound_gives_up_and_is_no_memory_out(lab, job):
+    lab.write("own.py", OWN_POLICY)
+    lab.write("s.yaml", f"job: {job}\nparams: {{max_tree: 50, policy: basic2}}")
+    assert "1 of the runs gave up" in lab.here()
+    assert "the tree passed max_tree = 50" in lab.status()["notes"][0]
     [run] = lab.runs().to_dict("records")
     assert (run["status"], run["answer"]) == ("ok", "UNKNOWN")
     assert "passed max_tree = 50" in run["gave_up"]

@@ -63,7 +63,7 @@ def _call(
     variables, folder = context.variables(values), context.folder(values, job.folder)
     if not job.commands:
         os.environ.update(variables)
-        function = Function(job.target, job.import_path)
+        function = Function.of(job)
         if context.cwd:
             os.chdir(folder)
         return function(point, seed, repeat, outdir)

@@ -1,12 +1,14 @@
+import sys
 import warnings
 from argparse import ArgumentParser, Namespace
 from typing import get_args
 
 from sweep.errors import SweepError
+from sweep.named_programs import is_program
 from sweep.sat import solvers
 from sweep.sat.darts import ANSWERS, Darts, Minimize
 from sweep.sat.dimacs import read_dimacs, write_dimacs
-from sweep.sat.program import is_program, program_named
+from sweep.sat.program import program_named
 from sweep.sat.search import search, write_proof
 
 LINES = {"SAT": "SATISFIABLE", "UNSAT": "UNSATISFIABLE", "UNKNOWN": "UNKNOWN"}
@@ -50,7 +52,9 @@ def main(args: Namespace) -> int:
 
     if args.preprocessor:
         formula, seconds = program_named(args.preprocessor).simplify(formula, log)
-        log(f"{args.preprocessor} simplified it in {seconds:.3f} s")
+        log(f"{_identified(args.preprocessor)} simplified it in {seconds:.3f} s")
+        if args.emit:
+            print("c --emit writes the simplified formula, renumbered", file=sys.stderr)
 
     def emit(darts: Darts) -> None:
         if args.emit:
@@ -78,7 +82,7 @@ def main(args: Namespace) -> int:
     print(f"c {outcome.darts.thrown} darts in {outcome.dart_time:.3f} s")
     if solver != "none":
         counts = "".join(f", {n} {name}" for name, n in outcome.counts.items() if n is not None)
-        print(f"c {solver} in {outcome.solve_time:.3f} s{counts}")
+        print(f"c {_identified(solver)} in {outcome.solve_time:.3f} s{counts}")
     print(f"s {LINES[outcome.answer]}")
     if outcome.answer == "SAT" and (args.preprocessor or outcome.model is None):
         print(f"c {args.preprocessor or solver} gives no model of the original formula")
@@ -89,3 +93,7 @@ def main(args: Namespace) -> int:
             last = [0] * (len(variables) < 10)
             print("v", *(v if v in true else -v for v in variables), *last)
     return next(code for code, answer in ANSWERS.items() if answer == outcome.answer)
+
+
+def _identified(solver: str) -> str:
+    return f"{solver} (build {program_named(solver).hash})" if is_program(solver) else solver

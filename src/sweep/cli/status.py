@@ -9,11 +9,11 @@ from sweep.decisions import Stopping
 from sweep.execute.progress import in_one_line, printable
 from sweep.launch.target import sweeps_at
 from sweep.report.reading import checked, outlook_in
-from sweep.results import FILES_NOT_KEPT, STATUSES, Results
+from sweep.results import FILES_NOT_KEPT, GAVE_UP, STATUSES, Results
 from sweep.schedule.summary import summary_of
 from sweep.schedule.telling import standing, still_open
 from sweep.slurm.shards import shard_states
-from sweep.stats.answers import ANSWER_COLUMNS
+from sweep.stats.answers import ANSWER_COLUMNS, reasons_to_give_up
 from sweep.stats.failures import failure_table
 from sweep.store.folder import Folder
 from sweep.store.frame import read_results
@@ -45,7 +45,8 @@ def _status(folder: Folder) -> dict[str, Any]:
     outlook = outlook_in(folder)
     # Repeats that agree add nothing to the search for wrong answers, only to their count.
     results, progress = _read(folder, distinct_in=(*ANSWER_COLUMNS, FILES_NOT_KEPT))
-    if "wrong_answer" in results.runs and results.runs["wrong_answer"].notna().any():
+    has_wrong = "wrong_answer" in results.runs and results.runs["wrong_answer"].notna().any()
+    if has_wrong or len(reasons_to_give_up(results.runs)):
         results, progress = _read(folder, distinct_in=None)
     if outlook:
         progress = outlook.stored
@@ -74,7 +75,7 @@ def _stop(stopping: Stopping) -> dict[str, Any]:
 
 
 def _read(folder: Folder, distinct_in: Sequence[str] | None) -> tuple[Results, Progress]:
-    only = ("error", "host", FILES_NOT_KEPT, *ANSWER_COLUMNS)
+    only = ("error", "host", FILES_NOT_KEPT, GAVE_UP, *ANSWER_COLUMNS)
     results, progress, _ = read_results(folder, only=only, lean=True, distinct_in=distinct_in)
     return checked(results), progress
 

@@ -254,7 +254,7 @@ class Runner:
                 signal.signal(PAST_A_LIMIT, lambda *_: setattr(program, "is_past_a_limit", True))
                 return program
             self._verify_modules()
-            function = Function(self.job.target, self.job.import_path)
+            function = Function.of(self.job)
             function.verify(self.job)
             return function
         except Changed:

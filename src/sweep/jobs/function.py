@@ -12,7 +12,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
-from sweep.errors import SweepError, suggest
+from sweep import named_programs
+from sweep.errors import GaveUp, SweepError, suggest
 from sweep.jobs import code, shapes
 from sweep.jobs.annotations import shape_of
 from sweep.jobs.arguments import IMMUTABLE, Arguments
@@ -57,6 +58,11 @@ class Function:
             self.others.shape if self.others else ANY,
         )
 
+    @classmethod
+    def of(cls, job: JobSpec) -> "Function":
+        named_programs.FOLDER.set(job.folder)
+        return cls(job.target, job.import_path)
+
     def __call__(
         self, point: Mapping[str, Any], seed: int, repeat: int, outdir: str
     ) -> dict[str, Any]:
@@ -65,7 +71,10 @@ class Function:
             keywords[name] = seed if name == "seed" else repeat
         if outdir and OUTDIR in self.parameters and self.parameters[OUTDIR].required:
             keywords[OUTDIR] = outdir if self.parameters[OUTDIR].kinds == ("str",) else Path(outdir)
-        return measurements_of(self.function(**keywords))
+        try:
+            return measurements_of(self.function(**keywords))
+        except GaveUp as cause:
+            return cause.measurements
 
     def describe(self, identity: str, folder: str) -> JobSpec:
         traits = self.traits

@@ -94,7 +94,7 @@ def _describe(identity: str, target: str, folder: str, import_path: Sequence[str
 
 
 def _check(spec: JobSpec, names: Sequence[str], points: Iterable[Any]) -> tuple[int, str] | None:
-    job = Function(spec.target, spec.import_path)
+    job = Function.of(spec)
     assert job.traits.check is not None
     for number, values in enumerate(points):
         try:
@@ -105,7 +105,7 @@ def _check(spec: JobSpec, names: Sequence[str], points: Iterable[Any]) -> tuple[
 
 
 def _build(spec: JobSpec, values: Mapping[str, Sequence[Any]]) -> tuple[str, str] | None:
-    job = Function(spec.target, spec.import_path)
+    job = Function.of(spec)
     CHECK_CONSTRAINTS.set(True)
     for name, taken in values.items():
         try:

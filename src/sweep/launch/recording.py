@@ -16,7 +16,7 @@ from sweep.plan import mentions
 from sweep.plan.changes import unwatched_notes
 from sweep.plan.grid import shown
 from sweep.plan.runs import seed_of
-from sweep.results import BUILT_IN, STATUSES, column_of
+from sweep.results import BUILT_IN, GAVE_UP, STATUSES, column_of
 from sweep.schedule.budget import RECORDED
 from sweep.slurm.reports import report_progress
 from sweep.store.provenance import now
@@ -35,7 +35,7 @@ class Recording:
     def __init__(self, target: Target, record: dict[str, Any], runs: int) -> None:
         self.target, self.plan, self.record = target, target.plan, record
         self.describe_hosts: Callable[[], Mapping[str, Any]] = dict
-        self.wrong_answers = 0
+        self.wrong_answers = self.given_up = 0
         self.logs = str(target.folder.path.absolute() / "logs" / record["id"])
         budget, spent = self.plan.stop.budget, target.outlook.spent
         self.account = Account(target.folder, record["id"], budget, spent)
@@ -60,6 +60,7 @@ class Recording:
                 }
             self._attempts[run] += 1
             self.wrong_answers += bool(measured.get("wrong_answer"))
+            self.given_up += GAVE_UP in measured and measured.get("answer") == "UNKNOWN"
             run_id = plan.run_id(run)
             identity = [run_id, run // len(plan.points), seed_of(run_id), self._attempts[run]]
             ending = [status, error, wall, cpu, memory, host, int(started_at * 1e6)]

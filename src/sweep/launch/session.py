@@ -134,7 +134,7 @@ class Session:
         unfinished = not is_over or self.stored.counts(self.part)["pending"]
         if master.reason and unfinished:
             self.cause = _cause(master, stop)
-        return self._conclude(done, master.reason if unfinished else None, recording.wrong_answers)
+        return self._conclude(done, master.reason if unfinished else None, recording)
 
     def _scheduler(self, workers: int, cores: CorePool | None) -> Scheduler:
         plan, race, estimates = self.plan, self.outlook.race, self.target.estimates()
@@ -204,7 +204,9 @@ class Session:
             lines[SHOWN_OPEN:] = [f"{len(lines) - SHOWN_OPEN:,} more, which `status` lists"]
         return [*standing(stopping), *(f"  open: {line}" for line in lines)]
 
-    def _conclude(self, done: str, reason: str | None = None, wrong: int = 0) -> int:
+    def _conclude(
+        self, done: str, reason: str | None = None, recording: Recording | None = None
+    ) -> int:
         counts = self.stored.counts(self.part)
         tally = ", ".join(f"{n:,} {status}" for status, n in counts.items() if n)
         place = shlex.quote(os.fspath(self.target.folder.path))
@@ -212,7 +214,9 @@ class Session:
         if self.plan.stop.is_set and self.options.sample is None and not self.part.task:
             for sentence in self._standing():
                 say(sentence)
-        if wrong:
+        if recording and recording.given_up:
+            say(f"{recording.given_up:,} of the runs gave up; see `sweep status {place}`")
+        if recording and (wrong := recording.wrong_answers):
             say(f"warning: {wrong:,} runs gave a WRONG ANSWER; see `sweep status {place}`")
             if any(command.check for command in self.plan.job.commands.values()):
                 say("If the checker is at fault, mend it; --retry wrong then repeats them.")

@@ -48,13 +48,15 @@ def fingerprinted(plan: Plan, precedent: Precedent) -> tuple[JobSpec, list[str]]
         programs += [file for file in own_parts.files if file.path not in built.values()]
         imports |= {k: v for k, v in own_parts.imports.items() if k not in built}
         in_ids.update(built.values())
+    for own in mentions.each_named_program(plan):
+        found.append(dependencies.parts_of(own, precedent))
+        programs += found[-1].files
+        imports |= found[-1].imports
     checkers = {name: dependencies.checker_files(own, precedent) for name, own in commands.items()}
     programs += chain(*checkers.values())
     depends = {pattern: dependencies.matches(pattern, job.folder) for pattern in job.depends}
     listed = list(chain(*depends.values()))
     named = [mention for mention in mentions.mentions(plan) if not precedent.is_output(mention)]
-    if not job.commands:
-        programs += [Dependency.read(one.label, one.path) for one in named if one.is_program]
     known = {*in_ids, *(file.path for file in (*programs, *listed))}
     guessed, notes = dependencies.guessed_among(named, known)
     notes += precedent.rebuilt(job)

@@ -8,7 +8,6 @@ import contextlib
 import glob
 import os
 import re
-import shlex
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,14 +15,16 @@ from dataclasses import dataclass, replace
 from itertools import islice, product
 from typing import Any
 
+from sweep import named_programs
+from sweep.errors import SweepError
 from sweep.jobs import code, files
+from sweep.jobs.context import Context
 from sweep.jobs.files import Dependency, InputFile, Stamp
-from sweep.jobs.spec import Default, JobSpec
+from sweep.jobs.spec import Command, Default, JobSpec
 from sweep.jobs.words import PLACEHOLDER, SPLAT, fill, split
 from sweep.plan.grid import Grid
 from sweep.plan.runs import Plan
 
-OF_A_PROGRAM = "program:"  # how a function's text value starts if it is a command
 SHELLS = ("sh", "bash", "dash", "zsh", "ksh")
 BEFORE_AN_OUTPUT = ("-o", "--out", "--output", ">", ">>")
 PIECE = re.compile(r""">>?|[^\s;|&()<>='"`,:\[\]]+""")
@@ -45,7 +46,7 @@ def mentions(plan: Plan) -> list[Mention]:
     job = plan.job
     found = [] if job.commands else list(_in_values(job, plan.grid))
     found += _in_variables(plan)
-    for own in each_command(plan).values():
+    for own in (*each_command(plan).values(), *each_named_program(plan)):
         found += _in_command(own)
         found += _in_working_folders(own)
     return [
@@ -64,6 +65,26 @@ def each_command(plan: Plan) -> dict[str, Plan]:
     }
 
 
+def named_commands(plan: Plan) -> list[tuple[str, ...]]:
+    """The words of each value such as `program:./solver -v` that a function gets."""
+    found = []
+    for _, text in () if plan.job.commands else _text_values(plan.job, plan.grid):
+        if named_programs.is_program(text) and text not in plan.job.verbatim:
+            with contextlib.suppress(SweepError):  # then the job says what is wrong with it
+                found.append(named_programs.words_of(text))
+    return list(dict.fromkeys(found))
+
+
+def each_named_program(plan: Plan) -> list[Plan]:
+    """For each of those that exists, the plan as if that were the job's command."""
+    job = replace(plan.job, context=Context())
+    return [
+        replace(plan, job=replace(job, command=Command(words, {}, False, ())), grid=Grid(((),)))
+        for words in named_commands(plan)
+        if named_programs.find(words[0], job.folder)
+    ]
+
+
 def programs(job: JobSpec, grid: Grid) -> Iterator[tuple[str, str | None]]:
     """What the command's first word can be, and its path. A run's id covers an input file."""
     assert job.command is not None
@@ -72,9 +93,9 @@ def programs(job: JobSpec, grid: Grid) -> Iterator[tuple[str, str | None]]:
     if (splat := SPLAT.fullmatch(first)) and splat[1] in grid.names:  # such as a wrapper, or none
         found = ((word, False) for value in grid.values(splat[1]) for word in split(value)[:1])
     for program, has_input in found:
-        path = shutil.which(os.path.join(job.folder, program) if "/" in program else program)
+        path = named_programs.find(program, job.folder)
         if path is None or not has_input:
-            yield program, path and os.path.abspath(path)
+            yield program, path
 
 
 def is_too_large(path: str) -> bool:
@@ -154,30 +175,24 @@ def _may_be_an_input(path: str, job: JobSpec) -> bool:
 
 
 def _in_values(job: JobSpec, grid: Grid) -> Iterator[Mention]:
+    for origin, text in _text_values(job, grid):
+        if _is_glob(text) and text not in job.verbatim:  # for the function's own glob
+            for match in sorted(islice(glob.iglob(text, recursive=True), MOST_VALUES)):
+                yield Mention(origin, match, os.path.abspath(match))
+        # The function opens it in the current folder, unless it looks beside its config.
+        paths = [os.path.abspath(os.path.join(f, text)) for f in (os.getcwd(), job.folder)]
+        existing = [path for path in paths if os.path.exists(path)]
+        yield from (Mention(origin, text, path) for path in existing[:1] or paths)
+
+
+def _text_values(job: JobSpec, grid: Grid) -> Iterator[tuple[str, str]]:
+    """Each text in a function's parameters, after its origin."""
     for name in grid.names:
         declared = job.parameters.get(name)
         for value in grid.values(name)[:MOST_VALUES]:
             if declared and isinstance(value, Default):
                 value = declared.default_path or value.plain
-            for origin, text in _texts(name, value):
-                if text.startswith(OF_A_PROGRAM):
-                    yield from _in_program(origin, text.removeprefix(OF_A_PROGRAM))
-                if _is_glob(text) and text not in job.verbatim:  # for the function's own glob
-                    for match in sorted(islice(glob.iglob(text, recursive=True), MOST_VALUES)):
-                        yield Mention(origin, match, os.path.abspath(match))
-                # The function opens it in the current folder, unless it looks beside its config.
-                paths = [os.path.abspath(os.path.join(f, text)) for f in (os.getcwd(), job.folder)]
-                existing = [path for path in paths if os.path.exists(path)]
-                yield from (Mention(origin, text, path) for path in existing[:1] or paths)
-
-
-def _in_program(origin: str, command: str) -> Iterator[Mention]:
-    """The program and the scripts of a command that a function is to start."""
-    with contextlib.suppress(ValueError):  # then the job says what is wrong with it
-        for position, word in enumerate(shlex.split(command)):
-            path = word if position else shutil.which(word)
-            if path and os.path.isfile(path):
-                yield Mention(origin, word, os.path.abspath(path), files.is_program(path))
+            yield from _texts(name, value)
 
 
 def _texts(origin: str, value: Any) -> Iterator[tuple[str, str]]:

@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 from sweep.errors import SweepError, suggest
@@ -24,6 +25,7 @@ from sweep.jobs.words import (
     split,
     values_of,
 )
+from sweep.plan import mentions
 from sweep.plan.document import Map, Place
 from sweep.plan.grid import Grid, shown
 from sweep.plan.runs import Plan
@@ -151,23 +153,20 @@ def _check_contexts(plan: Plan, tree: Map) -> None:
         folder = context.folder(point, job.folder) if is_fixed else job.folder
         if not os.path.isdir(folder):
             raise error("cwd", f"cwd: there is no folder {folder}; {{outdir}} is a fresh one")
-        if not job.commands:
-            continue
-        words, path = job.command_of(point).words, context.variables(values).get("PATH")
-        first = fill_words(words, values)[0]
+        path = context.variables(values).get("PATH")
+        words = job.command_of(point).words if job.commands else ()
+        first = fill_words(words, values)[0] if words else ""
         if (case := (words, first, folder, path)) in seen:
             continue
         seen.add(case)
-        if (
-            path
-            and "/" not in first
-            and shutil.which(first, path=path) not in (None, shutil.which(first))
-        ):
-            raise error(
-                "env",
-                f"with this PATH {first} is {shutil.which(first, path=path)}, but sweep finds a "
-                "command's program by its own PATH; write the program's path in the command",
-            )
+        for name in [first] if words else chain(*mentions.named_commands(plan)):
+            found_there = path and "/" not in name and shutil.which(name, path=path)
+            if found_there and found_there != shutil.which(name):
+                raise error(
+                    "env",
+                    f"with this PATH {name} is {found_there}, but sweep finds a command's program "
+                    "by its own PATH; write the program's path in the command",
+                )
         for word in [word for word in words if "/" in word or word != first]:
             ours, theirs = from_the_config(word, job.folder), os.path.join(folder, word)
             if ours and os.path.isfile(theirs) and not os.path.samefile(ours, theirs):

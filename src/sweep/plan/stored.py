@@ -9,7 +9,7 @@ from sweep.errors import SweepError
 from sweep.jobs import probe
 from sweep.jobs.files import Changed, ChangeDetector
 from sweep.jobs.spec import Command, Default, JobSpec
-from sweep.plan import layers
+from sweep.plan import layers, mentions
 from sweep.plan.changes import fingerprinted
 from sweep.plan.compare import with_stop
 from sweep.plan.document import Map, Place, at
@@ -76,6 +76,9 @@ def with_current_job(plan: Plan, precedent: Precedent) -> Plan:
             plan = _with_recorded_defaults(plan, job)
         plan = _with_new_parameters(plan, job)
         _check_parameters(plan, job)
+        has_programs = job.has_check and mentions.named_commands(plan)  # which may have gone
+        if has_programs and (refused := probe.refusal(job, plan.names, plan.points)):
+            raise SweepError(refused[1])
     job, notes = fingerprinted(replace(plan, job=job), precedent)
     return replace(plan, job=job, notes=tuple(notes), format=FORMAT)
 

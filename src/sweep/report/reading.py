@@ -11,7 +11,7 @@ from sweep.report.wording import listed
 from sweep.results import Results
 from sweep.schedule.outlook import Outlook, read_outlook
 from sweep.schedule.summary import summary_of
-from sweep.stats.answers import doubt, wrong_answers
+from sweep.stats.answers import doubt, reasons_to_give_up, wrong_answers
 from sweep.store.folder import MANIFEST, Folder, find_sweeps
 from sweep.store.frame import read_results
 
@@ -86,6 +86,9 @@ def checked(results: Results) -> Results:
     wrong = wrong_answers(results)
     count = int(wrong.notna().sum())
     notes = results.notes
+    if len(reasons := reasons_to_give_up(results.runs)):
+        example = f"run {results.runs['run_id'][reasons.index[0]]}: {reasons.iloc[0]}"
+        notes = (f"{len(reasons):,} of the runs gave up, and so are unsolved ({example})", *notes)
     if warning := doubt(results, wrong):
         notes = (warning, *notes)
     if not count and "wrong_answer" not in results.runs:

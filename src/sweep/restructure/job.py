@@ -94,7 +94,7 @@ def restructure(
         result = solve(program, policy, branching, seed, max_tree)
     except TreeTooLarge as cause:
         print(f"gave up: {cause}")
-        return {"answer": "UNKNOWN", "gave_up": str(cause), "instance_hash": program.hash()}
+        return {**cause.measurements, "instance_hash": program.hash()}
     total_time = process_time() - started
     wrong = None if result.solution is None else program.fault(result.solution)
     if result.solution is not None and not file:

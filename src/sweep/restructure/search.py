@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.draws import Draws
-from sweep.errors import SweepError, suggest
+from sweep.errors import GaveUp, SweepError, suggest
 from sweep.restructure import conflicts
 from sweep.restructure.branching import RULES
 from sweep.restructure.contraction import Nogoods, Policy, contract
@@ -21,7 +21,7 @@ MAX_TREE = 1_000_000
 RECOUNT = 1.1  # the growth of a tree after which its distinct nodes are counted again
 
 
-class TreeTooLarge(MemoryError):
+class TreeTooLarge(GaveUp, MemoryError):  # callers may catch either
     """The search has given up, since its tree holds more than `max_tree` distinct nodes."""
 
 

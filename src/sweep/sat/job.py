@@ -8,11 +8,12 @@ from typing import Any, Literal
 
 import sweep
 from sweep.draws import stable_number
+from sweep.named_programs import is_program
 from sweep.sat import solvers
 from sweep.sat.darts import Minimize
 from sweep.sat.generator import check_cliques, check_graph
 from sweep.sat.instances import Instance
-from sweep.sat.program import is_program, program_named
+from sweep.sat.program import program_named
 from sweep.sat.search import measure
 
 INSTANCE = tuple(field.name for field in fields(Instance))
@@ -22,6 +23,11 @@ MEASURES = {
     "dart_length_mean": float,
     "dart_length_counts": list[int],
     **dict.fromkeys(["load_time", "dart_time", "solve_time", "total_time"], float),
+    # Only with programs.
+    **dict.fromkeys(["solver_hash", "preprocessor_hash"], str),
+    **dict.fromkeys(["variables_left", "clauses_left"], int),
+    "preprocess_time": float,
+    "model_checked": bool,
 }
 
 

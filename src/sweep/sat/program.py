@@ -1,81 +1,90 @@
-"""A solver that is a program: it takes a DIMACS file, and answers by its exit code."""
+"""A solver that is a program: it takes a DIMACS file, and answers as in the competitions."""
 
 import contextlib
 import os
 import re
-import shlex
-import shutil
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from hashlib import sha256
 from pathlib import Path
 from typing import IO, Literal
 
+from sweep import named_programs
 from sweep.errors import SweepError
+from sweep.sat import solvers
 from sweep.sat.darts import ANSWERS
 from sweep.sat.dimacs import read_dimacs
 from sweep.sat.formula import Formula
-from sweep.sat.solvers import COUNTS
+from sweep.sat.printed import Printed
 
-PREFIX = "program:"
-# As MiniSat, Glucose, CaDiCaL and Kissat print them; but no rounded figure such as `12 K`.
-COUNT = re.compile(rf"(?:c\s+)?({'|'.join(COUNTS)})\s*:\s*(\d+)(?![\d.]|\s*[KM]\b)")
+# To try a program on. Neither has a unit clause, from which a proof might look like a model.
+TINY_SAT = [[1, 2], [-1, -2]]
+TINY_UNSAT = [*TINY_SAT, [1, -2], [-1, 2]]
+RESULT_FILE = re.compile(r"\s*(?:SAT\s)?((?:\s*-?\d+)*+)\s*")  # MiniSat's, or Glucose's
 
 Log = Callable[[str], object]  # gets each line that a program prints, but for its model
 
 
-@dataclass
+def unlogged(line: str) -> None:
+    pass
+
+
+@dataclass(frozen=True)
 class Reply:
-    answer: str = "UNKNOWN"
-    model: list[int] | None = None
-    counts: dict[str, int | None] = field(default_factory=lambda: dict.fromkeys(COUNTS))
-    cpu_time: float = 0.0  # with that of its children
+    answer: str
+    model: list[int] | None
+    counts: dict[str, int | None]
+    cpu_time: float  # with that of its children
 
 
-def is_program(name: str) -> bool:
-    return name.startswith(PREFIX)
+def program_named(value: str) -> "Program":
+    """`value` is `program:` and the command's words."""
+    words, folder = named_programs.words_of(value), named_programs.FOLDER.get(os.getcwd())
+    if not (path := named_programs.find(words[0], folder)):
+        where = f"from {folder}" if "/" in words[0] else "on the PATH"
+        raise SweepError(f"the program {words[0]!r} is not found {where}, or is not executable")
+    files = [path, *filter(None, (_file_named(word, folder) for word in words[1:]))]
+    stamps = tuple((file, os.stat(file).st_ctime_ns) for file in files)
+    return _remembered(Program(words[0], (path, *words[1:]), folder, stamps))
+
+
+def _file_named(word: str, folder: str) -> str | None:
+    path = os.path.join(folder, word)
+    return path if os.path.isfile(path) else named_programs.find(word, folder)
 
 
 @cache
-def program_named(name: str) -> "Program":
-    """`name` is `program:` and the command's words."""
-    try:
-        words = shlex.split(name.removeprefix(PREFIX))
-    except ValueError as error:
-        raise SweepError(f"{name!r} cannot be split into words: {str(error).lower()}") from None
-    if not is_program(name) or not words:
-        raise SweepError(f"expected a command such as program:minisat, not {name!r}")
-    if not (path := shutil.which(words[0])):
-        where = f"from {os.getcwd()}" if "/" in words[0] else "on the PATH"
-        raise SweepError(f"the program {words[0]!r} is not found {where}, or is not executable")
-    return Program(words[0], (os.path.abspath(path), *words[1:]))
+def _remembered(program: "Program") -> "Program":
+    """So that each build is hashed and tried once."""
+    return program
 
 
 @dataclass(frozen=True)
 class Program:
     name: str
     words: tuple[str, ...]
+    folder: str  # in which it runs
+    files: tuple[tuple[str, int], ...]  # those among its words, and when each last changed
 
     @cached_property
     def hash(self) -> str:
-        """Of the files among its words. For a lone binary, the start of what `sha256sum` gives."""
-        contents = (Path(word).read_bytes() for word in self.words if os.path.isfile(word))
-        return sha256(b"".join(contents)).hexdigest()[:16]
+        """For a lone binary, the start of what `sha256sum` gives."""
+        return sha256(b"".join(Path(path).read_bytes() for path, _ in self.files)).hexdigest()[:16]
 
     @cached_property
     def gives_models(self) -> Literal["in v lines", "in a file"] | None:
-        """Found by trying a tiny formula: MiniSat's second argument is CaDiCaL's proof file."""
-        with dimacs_file(Formula.from_clauses([[1, 2], [-1]])) as cnf:
-            reply = self._call([cnf.path], lambda _: None)
+        """Found by trying: MiniSat's second argument is CaDiCaL's proof file."""
+        formula = Formula.from_clauses(TINY_SAT)
+        with dimacs_file(formula) as cnf:
+            reply = self._call([cnf.path], unlogged)
             if reply.answer != "SAT" or reply.model is not None:
                 return "in v lines"
             with contextlib.suppress(SweepError):
-                return (
-                    "in a file" if self._call_with_result(cnf.path, lambda _: None).model else None
-                )
+                if not formula.fault(self._call_with_result(cnf.path, unlogged).model or []):
+                    return "in a file"
         return None
 
     def solve(self, path: str, log: Log) -> Reply:
@@ -85,13 +94,29 @@ class Program:
         else:
             reply = self._call([path], log)
         if reply.answer != "SAT":
-            reply.model = None
-        elif self.gives_models and reply.model is None:
-            reply.model = []
-        return reply
+            return replace(reply, model=None)
+        return replace(reply, model=reply.model or []) if self.gives_models else reply
 
     def simplify(self, formula: Formula, log: Log) -> tuple[Formula, float]:
         """What MiniSat's `-dimacs` writes, with its variables renumbered; and the CPU time."""
+        if not self._keeps_answers:
+            raise SweepError(
+                f"{self.name} -dimacs=OUT IN changes the answer of a tiny formula; "
+                'a script must pass on all its words, as in minisat "$@"'
+            )
+        return self._simplified(formula, log)
+
+    @cached_property
+    def _keeps_answers(self) -> bool:
+        """Nothing else checks a preprocessor, since it leaves no way back to its input."""
+        answers = []
+        for clauses in (TINY_SAT, TINY_UNSAT):
+            with solvers.start("minisat22") as engine:
+                engine.append_formula(self._simplified(Formula.from_clauses(clauses), unlogged)[0])
+                answers.append(solvers.solve(engine))
+        return answers == [True, False]
+
+    def _simplified(self, formula: Formula, log: Log) -> tuple[Formula, float]:
         with dimacs_file(formula) as cnf, scratch() as simplified:
             reply = self._call([f"-dimacs={simplified.path}", cnf.path], log)
             if os.path.getsize(simplified.path):
@@ -103,45 +128,49 @@ class Program:
     def _call_with_result(self, path: str, log: Log) -> Reply:
         with scratch() as result:
             reply = self._call([path, result.path], log)
-            words = Path(result.path).read_text(errors="replace").split()
-        if reply.answer == "SAT" and words:
-            reply.model = self._literals(words[1:] if words[0] == "SAT" else words)
-        return reply
+            found = RESULT_FILE.fullmatch(Path(result.path).read_text(errors="replace"))
+        literals = map(int, found[1].split()) if found else ()
+        return replace(reply, model=[literal for literal in literals if literal])
 
     def _call(self, arguments: list[str], log: Log) -> Reply:
-        reply, last_line = Reply(), ""
-        with subprocess.Popen(
-            [*self.words, *arguments],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            errors="replace",
-        ) as process:
+        printed = Printed()
+        with self._start(arguments) as process:
             assert process.stdout is not None
-            model_words = None
             for line in map(str.rstrip, process.stdout):
-                if line.split(maxsplit=1)[:1] == ["v"]:
-                    model_words = model_words or []
-                    model_words += line.split()[1:]
-                    continue
-                log(line)
-                last_line = line if any(map(str.isalnum, line)) else last_line
-                if count := COUNT.match(line):
-                    reply.counts[count[1]] = int(count[2])
+                if not printed.take_literals(line):
+                    log(line)
+                    printed.read(line)
             _, status, usage = os.wait4(process.pid, 0)
             code = process.returncode = os.waitstatus_to_exitcode(status)
+        answer = self._answer(code, printed)
+        return Reply(answer, printed.model, printed.counts, usage.ru_utime + usage.ru_stime)
+
+    def _start(self, arguments: list[str]) -> subprocess.Popen[str]:
+        try:
+            return subprocess.Popen(
+                [*self.words, *arguments],
+                cwd=self.folder,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                errors="replace",
+            )
+        except OSError as error:
+            raise SweepError(
+                f"{self.name} cannot be started ({error.strerror}); if it is a script, check its "
+                "#! line and its line endings"
+            ) from None
+
+    def _answer(self, code: int, printed: Printed) -> str:
+        """By its exit code or its printed verdict. If it gives both, they must agree."""
         if code not in ANSWERS:
             ending = f"exited with code {code}" if code > 0 else f"was killed by signal {-code}"
-            raise SweepError(f"{self.name} {ending}{f': {last_line}' if last_line else ''}")
-        reply.answer, reply.cpu_time = ANSWERS[code], usage.ru_utime + usage.ru_stime
-        reply.model = None if model_words is None else self._literals(model_words)
-        return reply
-
-    def _literals(self, words: list[str]) -> list[int]:
-        try:
-            return [literal for literal in map(int, words) if literal]
-        except ValueError as error:
-            raise SweepError(f"the model of {self.name} is no list of literals: {error}") from None
+            raise SweepError(printed.with_end(f"{self.name} {ending}"))
+        answers = {*printed.verdicts, ANSWERS[code]} - {"UNKNOWN"}
+        if len(answers) > 1:
+            said = " and ".join(sorted(printed.verdicts))
+            raise SweepError(f"{self.name} printed {said}, but exited with code {code}")
+        return answers.pop() if answers else "UNKNOWN"
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 from time import process_time
 from typing import Any
 
+from sweep.named_programs import is_program
 from sweep.sat import solvers
 from sweep.sat.darts import Darts, Minimize, throw_darts
 from sweep.sat.files import create
 from sweep.sat.formula import Formula
-from sweep.sat.program import Log, Program, dimacs_file, is_program, program_named
+from sweep.sat.program import Log, Program, dimacs_file, program_named, unlogged
 
 
 @dataclass(frozen=True)
@@ -23,10 +24,6 @@ class Outcome:
     load_time: float = 0.0
     dart_time: float = 0.0
     solve_time: float = 0.0
-
-
-def unlogged(line: str) -> None:
-    pass
 
 
 def search(

@@ -28,8 +28,12 @@ def canonical(name: str) -> str:
             if solver == "cryptosat" and not importlib.util.find_spec("pycryptosat"):
                 raise SweepError(f"solver {name!r} needs the package pycryptosat")
             return solver
-    hint = f"; for the program of that name, write program:{name}" if shutil.which(name) else ""
-    raise SweepError(f"there is no solver {name!r}; {suggest(name, [*_aliases(), 'none'])}{hint}")
+    advice = suggest(name, [*_aliases(), "none"])
+    if shutil.which(name):
+        near = [solver for solver in _aliases() if solver.startswith(name.lower())]
+        advice = f"write program:{name} for the program of that name"
+        advice += f", or one of python-sat's {', '.join(sorted(near))}" if near else ""
+    raise SweepError(f"there is no solver {name!r}; {advice}")
 
 
 def gives_proofs(name: str) -> bool:

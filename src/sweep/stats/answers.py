@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sweep.jobs.spec import PROGRAM
-from sweep.results import Results
+from sweep.results import GAVE_UP, Results
 from sweep.stats import design
 
 ANSWER_COLUMNS = ("answer", "wrong_answer", "instance_hash")
@@ -43,6 +43,13 @@ def gave_up(runs: pd.DataFrame) -> NDArray[np.bool_]:
     words = [word for word in given if is_giving_up(word)]
     found: NDArray[np.bool_] = runs["answer"].isin(words).to_numpy(bool)
     return found | runs["answer"].isna().to_numpy(bool) if len(words) < len(given) else found
+
+
+def reasons_to_give_up(runs: pd.DataFrame) -> pd.Series:
+    """Of the runs that gave up and said why."""
+    if GAVE_UP not in runs:
+        return pd.Series(dtype=str)
+    return runs[GAVE_UP][gave_up(runs) & (runs["status"] == "ok")].dropna()
 
 
 def wrong_answers(results: Results) -> pd.Series:
