@@ -6,12 +6,11 @@ The plan watches such a command's files, so it and the job must find the same on
 import os
 import shlex
 import shutil
-from contextvars import ContextVar
 
 from sweep.errors import SweepError
 
 PREFIX = "program:"
-FOLDER: ContextVar[str] = ContextVar("FOLDER")  # the config's, while its job is loaded
+config_folder: str | None = None  # set in a process that has loaded a config's job
 
 
 def is_program(value: str) -> bool:

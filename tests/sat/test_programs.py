@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -133,6 +134,17 @@ def test_a_program_is_found_from_the_configs_folder_whatever_the_working_one(lab
     darts_config(lab, "./mine", "study/s.yaml", cwd="work")
     lab.here(config="study/s.yaml")
     assert list(lab.runs()["answer"]) == ["UNSAT"]
+
+
+def test_a_function_that_starts_a_program_itself_has_it_watched_with_its_modules(lab, monkeypatch):
+    lab.write("mine", f"#!{sys.executable}\nimport helper").chmod(0o755)
+    lab.write("lib/helper.py", "SIZE = 1")
+    lab.write("study/job.py", "def f(solver: str): return {}")
+    lab.write("study/s.yaml", str({"job": "job.py:f", "params": {"solver": "program:./mine"}}))
+    monkeypatch.setenv("PYTHONPATH", str(lab.path / "lib"))
+    lab.here(config="study/s.yaml")
+    lab.edit("lib/helper.py", "1", "2")
+    assert "helper.py" in lab.here("--set", "repeats=2", config="study/s.yaml", code=2)
 
 
 def test_a_path_that_would_start_another_program_is_refused(lab):

@@ -60,7 +60,7 @@ class Function:
 
     @classmethod
     def of(cls, job: JobSpec) -> "Function":
-        named_programs.FOLDER.set(job.folder)
+        named_programs.config_folder = job.folder
         return cls(job.target, job.import_path)
 
     def __call__(

@@ -77,12 +77,15 @@ def named_commands(plan: Plan) -> list[tuple[str, ...]]:
 
 def each_named_program(plan: Plan) -> list[Plan]:
     """For each of those that exists, the plan as if that were the job's command."""
-    job = replace(plan.job, context=Context())
-    return [
-        replace(plan, job=replace(job, command=Command(words, {}, False, ())), grid=Grid(((),)))
-        for words in named_commands(plan)
-        if named_programs.find(words[0], job.folder)
-    ]
+    plans = []
+    for words in named_commands(plan):
+        # A function of the user's own may start it from the current folder.
+        folders = [f for f in (plan.job.folder, os.getcwd()) if named_programs.find(words[0], f)]
+        if folders:
+            command = Command(words, parse={}, json=False, success=())
+            job = replace(plan.job, command=command, context=Context(), folder=folders[0])
+            plans.append(replace(plan, job=job, grid=Grid(((),))))
+    return plans
 
 
 def programs(job: JobSpec, grid: Grid) -> Iterator[tuple[str, str | None]]:

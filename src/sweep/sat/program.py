@@ -42,7 +42,7 @@ class Reply:
 
 def program_named(value: str) -> "Program":
     """`value` is `program:` and the command's words."""
-    words, folder = named_programs.words_of(value), named_programs.FOLDER.get(os.getcwd())
+    words, folder = named_programs.words_of(value), named_programs.config_folder or os.getcwd()
     if not (path := named_programs.find(words[0], folder)):
         where = f"from {folder}" if "/" in words[0] else "on the PATH"
         raise SweepError(f"the program {words[0]!r} is not found {where}, or is not executable")
