@@ -11,6 +11,12 @@ demo: install
 
 install: $(VENV)/.installed
 
+# The rows of docs/replication.md.
+readings-%: install
+	$(if $(filter industrial,$*),$(BIN)/python -m sweep fetch configs/$@.yaml)
+	$(BIN)/python -m sweep run configs/$@.yaml
+	$(BIN)/python analysis/readings.py results/$@
+
 test: $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q src
 	$(BIN)/python -m pytest -n 4 --dist loadgroup -m "not slow" $(ARGS)

@@ -5,14 +5,19 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from sweep import SweepError
+from sweep.jobs.files import MANIFEST
 from sweep.report import Table, ratio_figure, read_sweep, save_figure, write_table
 from sweep.report.wording import caveats
-from sweep.results import Results
+from sweep.results import Compare, Results
 from sweep.stats import relative_table
 from sweep.stats.outcomes import judge
+
+EXPORTED = "runs.csv"  # what export_runs.py writes, and results/measured/ keeps
+SEED = 2013  # of the darts configs
 
 
 class Analysis:
@@ -23,7 +28,10 @@ class Analysis:
         parser.add_argument("--metric", help="default: the config's")
         args = parser.parse_args()
         sys.excepthook = _without_traceback
-        self.results: Results = read_sweep(args.results, everything=everything)
+        if Path(args.results, EXPORTED).exists() and not Path(args.results, MANIFEST).exists():
+            self.results = read_exported(Path(args.results))
+        else:
+            self.results = read_sweep(args.results, everything=everything)
         self.metric: str | None = args.metric
         self.out: Path = args.out or Path(args.results, "paper")
         for note in (*self.results.notes, *judge(self.results, self.metric).limit_notes()):
@@ -52,6 +60,20 @@ class Analysis:
         else:
             written = save_figure(made, self.out / name)
         print("wrote", *written)
+
+
+def read_exported(folder: Path) -> Results:
+    runs = pd.read_csv(folder / EXPORTED)
+    if "run_limit" not in runs:
+        if (runs["status"] != "ok").any():
+            raise SweepError(
+                f"{folder / EXPORTED} has unsolved runs, but no limits; export it again"
+            )
+        runs["run_limit"] = float("nan")
+    axes = tuple(runs.columns[: runs.columns.get_loc("repeat")])
+    block = "instance" if "instance" in axes else None
+    compare = Compare({"darts": 0}, metric="total_time", block=block)
+    return Results(folder.name, runs, len(runs), axes, axes, compare=compare, seed=SEED)
 
 
 def instance_name(path: str) -> str:

@@ -41,6 +41,15 @@ def needs(program):
     return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
 
 
+def analyse(script, *words):
+    """Runs a script of analysis/, and returns the files that it says it wrote."""
+    words = [sys.executable, ROOT / "analysis" / f"{script}.py", *words]
+    done = subprocess.run(words, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    lines = [line.split()[1:] for line in done.stdout.splitlines() if line.startswith("wrote")]
+    return [name for names in lines for name in names]
+
+
 def real_instance(name):
     folder = os.environ.get("SWEEP_INSTANCES")
     if not folder or not Path(folder, name).exists():

@@ -2,14 +2,12 @@
 
 import os
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import yaml
-from harness import ROOT, needs, slowly_over_mpi
+from harness import ROOT, analyse, needs, slowly_over_mpi
 
 import sweep
 from sweep.cli import main
@@ -29,15 +27,6 @@ def project(tmp_path, monkeypatch):
 
 def run(config, *overrides):
     assert sweep.run(config, overrides=overrides) == 0
-
-
-def analyse(script, *words):
-    """Returns the files that it says it wrote."""
-    words = [sys.executable, ROOT / "analysis" / f"{script}.py", *words]
-    done = subprocess.run(words, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    lines = [line.split()[1:] for line in done.stdout.splitlines() if line.startswith("wrote")]
-    return [name for names in lines for name in names]
 
 
 def test_plan_shows_the_papers_grid_in_any_locale(lab, monkeypatch):
@@ -94,15 +83,6 @@ def test_the_monotonicity_experiment(project):
     assert len(analyse("restructure_monotonicity")) == 10
     table = pd.read_csv("results/restructure-monotonicity/paper/monotonicity-strong.csv")
     assert list(table["runs"]) == [6, 6, 6]
-
-
-@pytest.mark.parametrize("name", ["generated", "industrial", "shuffled"])
-def test_the_measured_tables_are_what_their_runs_give(tmp_path, name):
-    kept = ROOT / "results/measured" / f"darts-{name}"
-    written = analyse("measured_tables", kept, "--out", tmp_path)
-    assert len(written) == 2
-    for path in map(Path, written):
-        pd.testing.assert_frame_equal(pd.read_csv(path), pd.read_csv(kept / path.name))
 
 
 def test_the_contraction_figure(project):
