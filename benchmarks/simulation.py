@@ -15,7 +15,7 @@ import psutil
 from measuring import HERE, SWEEP, configured, cpu_seconds, master_and_worker, mpiexec
 from numpy.typing import NDArray
 
-from sweep.execute import master, mpi, worker
+from sweep.execute import master, mpi_transport, worker
 from sweep.jobs.outcome import Outcome
 from sweep.schedule.estimates import Estimates
 from sweep.schedule.order import RunQueue
@@ -29,7 +29,9 @@ INSTANCES, SETTINGS, REPEATS = 200, 20, 40  # Figure 3's grid
 class Costs:
     message: float  # the master's seconds for one report and the batch that answers it
     result: float  # and for each result in it
-    latency: float = mpi.LONGEST_SLEEP / 2  # each way: on average, half a sleep between probes
+    latency: float = (
+        mpi_transport.LONGEST_SLEEP / 2
+    )  # each way: on average, half a sleep between probes
     with_thinking: bool = False  # whether the time that the scheduler really takes is added
 
 
@@ -85,7 +87,7 @@ class Simulation:
             scheduler.cancelled(who, runs[0])
         if now >= self._tick_at:
             self._tick_at = now + master.TICK
-            for target, run in scheduler.pointless():
+            for target, run in scheduler.cancellable():
                 self._later(now + costs.latency, "cancel", target, [run])
         batches = scheduler.dispatch()
 

@@ -10,10 +10,10 @@ from grids import Grid, Seconds, competition, figure_3, log_normal, with_ratios
 from measuring import SWEEP, call, configured, mpiexec, spread, verdict
 from simulation import measured_costs
 
+from sweep.race.messages import standing
 from sweep.report import read_sweep
-from sweep.schedule.telling import standing
 from sweep.stats import relative_table
-from sweep.stats.stopped import THIN
+from sweep.stats.tables.stopped import THIN
 
 SEEDS = 100
 Draws = np.random.Generator

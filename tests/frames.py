@@ -8,10 +8,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from sweep.plan.config import read_plan
-from sweep.plan.sections import Report
+from sweep.plan.build.config import read_plan
+from sweep.plan.syntax.sections import Report
 from sweep.report.study import Study
-from sweep.results import STATUSES, Compare, Results
+from sweep.results import Compare, Results
+from sweep.row_fields import STATUSES
 from sweep.stats import ranking_table, relative_table
 from sweep.stats.outcomes import judge
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from sweep.jobs.outcome import Outcome
-from sweep.plan.config import read_plan
-from sweep.results import STATUSES
-from sweep.schedule.race import Race
+from sweep.plan.build.config import read_plan
+from sweep.race.race import Race
+from sweep.row_fields import STATUSES
 
 
 def plan_of(shape, when, tolerance=0.1, seed=0, limit=None, compare=(), **keys):

@@ -14,7 +14,7 @@ from clusters import ClusterLab
 from harness import ROOT, needs
 
 import sweep
-from sweep.plan.config import read_plan
+from sweep.plan.build.config import read_plan
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

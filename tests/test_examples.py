@@ -11,7 +11,7 @@ from harness import ROOT, analyse, needs, slowly_over_mpi
 
 import sweep
 from sweep.cli import main
-from sweep.plan.config import read_plan
+from sweep.plan.build.config import read_plan
 from sweep.sat import planted_cliques, write_dimacs
 
 SMALL = ["vertices=20", "edges=50", "colors=5", "instance=[0,1]", "repeats=2"]

@@ -12,7 +12,7 @@ from sample_jobs import typed
 
 import sweep
 from sweep.launch.options import Options
-from sweep.plan.config import read_plan
+from sweep.plan.build.config import read_plan
 
 
 def test_a_function_with_ranges_and_numpy_values(tmp_path):

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 from sweep.errors import SweepError
-from sweep.traits import job
+from sweep.job_decorator import job
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,7 +93,7 @@ def load(path: str | os.PathLike[str], *, everything: bool = False) -> pd.DataFr
     """
     import warnings
 
-    from sweep.report.reading import read_all_runs
+    from sweep.sources.load import read_all_runs
 
     results = read_all_runs(path, everything)
     for note in results.notes:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -11,46 +10,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from sweep.decisions import Stopping
-
-STATUSES = ("ok", "timeout", "memout", "error", "crash")
-CENSORED = ("timeout", "memout")
-FAILED = ("error", "crash")
-LOG_STATE = "log_state"  # of a row that was read again: `cut` or `missing`, or null for a whole log
-# What --retry takes beside statuses, each with the column that marks such a run.
-MARKS = {"wrong": "wrong_answer", "cut": LOG_STATE}
-BUILT_IN = (
-    "run_id",
-    "repeat",
-    "seed",
-    "attempt",
-    "status",
-    "error",
-    "wall_time",
-    "cpu_time",
-    "peak_memory",
-    "host",
-    "started_at",
-    "run_limit",
-    "job_version",
-)
-GAVE_UP = "gave_up"  # a measurement: why the job gave no answer
-PAST_THE_CPU_LIMIT = "past the CPU time limit"  # how the error of such a time-out starts
-# Columns that only some sweeps have. Workers add them to the measurements.
-CORES, CPU_LIMIT, FILES_NOT_KEPT = "run_cores", "run_cpu_limit", "files_not_kept"
-
-
-def column_of(measurement: str, reserved: Collection[str], others: Collection[str] = ()) -> str:
-    """With a prefix, if a built-in column or a parameter has its name."""
-    name = measurement
-    while name in reserved or (name != measurement and name in others):
-        name = f"measured_{name}"
-    return name
-
-
-def cause_of(error: str) -> str:
-    """An error's first line with its own numbers left out, so that like failures group."""
-    line = error.partition("\n")[0].removesuffix("; its output ends:")
-    return re.sub(r"(?<![\w:.])(?<!code )(0x[0-9a-f]+|\d+(\.\d+)?)", "N", line)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from harness import slowly_over_mpi
 
 from sweep import SweepError
 from sweep.jobs.function import Function
-from sweep.plan.config import read_plan
+from sweep.plan.build.config import read_plan
 
 TYPES = """
 from __future__ import annotations

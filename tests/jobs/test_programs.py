@@ -8,7 +8,7 @@ from harness import slowly_over_mpi
 
 from sweep import SweepError
 from sweep.jobs.words import fill_words
-from sweep.plan.config import read_plan
+from sweep.plan.build.config import read_plan
 
 SAID = {"said": "^said (.*)"}
 

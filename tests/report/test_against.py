@@ -6,8 +6,8 @@ import pytest
 from frames import solvers_of
 
 from sweep import SweepError
-from sweep.stats.metric import metric_of
-from sweep.stats.regressions import Against
+from sweep.stats.judge.metric import metric_of
+from sweep.stats.tables.regressions import Against
 
 
 def against(now, before, margin=0.1):

@@ -10,12 +10,12 @@ from matplotlib.text import Text
 from PIL import Image
 
 from sweep import SweepError
-from sweep.report.plots import curves
-from sweep.report.plots.canvas import COLUMN, styled
+from sweep.report.drawing import curves
+from sweep.report.drawing.canvas import COLUMN, styled
+from sweep.report.drawing.point_clouds import scatter_figure
 from sweep.report.plots.drawings import Drawings
 from sweep.report.plots.heatmap import heatmap_figure
 from sweep.report.plots.scaling import scaling_figure
-from sweep.report.plots.scatter import scatter_figure
 from sweep.stats import relative_table
 
 CELLS = {

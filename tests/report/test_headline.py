@@ -12,8 +12,8 @@ from sweep.report.headline import headline
 from sweep.report.presentation import completeness, ranking_view, relative_view
 from sweep.stats import relative_table
 from sweep.stats.outcomes import judge
-from sweep.stats.ranking import ranking_rows
-from sweep.stats.relative import relative_rows
+from sweep.stats.tables.ranking import ranking_rows
+from sweep.stats.tables.relative import relative_rows
 
 BASE = np.array([8, 12, 9, 11, 10, 10])
 CLOSE = BASE + np.array([2, -1, 2, -1, 2, -1])

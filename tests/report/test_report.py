@@ -9,7 +9,7 @@ from frames import results_of
 from harness import needs
 
 from sweep import SweepError
-from sweep.plan.config import read_plan
+from sweep.plan.build.config import read_plan
 from sweep.report import Table, ratio_figure, save_figure, write_table
 from sweep.stats import relative_table
 

@@ -13,7 +13,7 @@ from harness import needs
 
 from sweep import SweepError
 from sweep.sat import Formula, measure, planted_cliques, write_dimacs
-from sweep.sat.printed import Printed
+from sweep.sat.solver_output import SolverOutput
 
 pytestmark = [needs("minisat"), needs("cadical")]
 SMALL = {"vertices": 40, "edges": 200, "colors": 6}
@@ -181,7 +181,7 @@ def test_the_printed_verdict_counts_and_must_agree_with_the_exit_code(lab):
     ],
 )
 def test_a_count_is_whole_or_null(figure, count):
-    printed = Printed()
+    printed = SolverOutput()
     printed.read("c conflicts : 7")
     printed.read(f"c conflicts : {figure}")
     assert printed.counts["conflicts"] == count

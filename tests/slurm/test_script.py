@@ -4,7 +4,7 @@ import pytest
 from harness import ROOT
 
 from sweep import SweepError
-from sweep.plan.config import read_plan
+from sweep.plan.build.config import read_plan
 from sweep.slurm.script import render, warning_margin
 
 

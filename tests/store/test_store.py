@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sweep
-from sweep.plan.config import read_plan
-from sweep.store import columns, reading, writing
+from sweep.plan.build.config import read_plan
+from sweep.store import columns, stored_runs, writer
 from sweep.store import journal as journals
 from sweep.store.folder import Folder
 from sweep.store.journal import Journal
@@ -231,11 +231,11 @@ def test_a_healthy_part_that_was_set_aside_comes_back(lab, write):
 
 
 def test_a_long_launch_is_sealed_as_it_goes_into_a_bounded_number_of_parts(lab, monkeypatch):
-    monkeypatch.setattr(writing, "WORTH_SEALING_ROWS", 10)
+    monkeypatch.setattr(writer, "WORTH_SEALING_ROWS", 10)
     lab.config("misbehave", params={"how": "fine"}, grid={"x": {"count": 8000}})
     lab.run()
     parts = sorted(lab.folder.glob("parts/*"))
-    assert 8 < len(parts) <= writing.MOST_PARTS
+    assert 8 < len(parts) <= writer.MOST_PARTS
     assert not list(lab.folder.glob("journal/*"))
     parts[3].write_bytes(b"damaged")
     assert 0 < lab.status()["pending"] < 1100
@@ -264,14 +264,14 @@ def test_a_column_is_reordered_piece_by_piece(places, cuts):
 def test_the_next_launch_seals_a_journal_that_was_left_and_loses_nothing_if_it_grows(
     lab, monkeypatch
 ):
-    monkeypatch.setattr(writing, "WORTH_SEALING_BYTES", 0)
+    monkeypatch.setattr(writer, "WORTH_SEALING_BYTES", 0)
     lab.config("counted_gate", params={"free": 4}, grid={"x": {"count": 12}})
     slow = lab.start("run", "s.yaml", "--workers", 1)
     until(lambda: lab.journalled() == 4)
     lab.run("--set", "free=99", "--set", "x=50")
     assert len(list(lab.folder.glob("parts/*.at-*"))) == 1
     with monkeypatch.context() as patch:
-        patch.setattr(reading, "JournalReader", None)
+        patch.setattr(stored_runs, "JournalReader", None)
         assert lab.status()["ok"] == 4
     lab.write("go", "")
     assert slow.wait() == 0

@@ -3,7 +3,7 @@ from argparse import ArgumentParser, Namespace
 
 from sweep.cli import arguments
 from sweep.errors import SweepError
-from sweep.execute.progress import printable
+from sweep.execute.progress_line import printable
 from sweep.launch.target import sweep_at, sweeps_at
 from sweep.report.aggregate import Request, aggregate
 

@@ -11,12 +11,12 @@ from typing import Any
 from sweep.cli import arguments
 from sweep.errors import SweepError
 from sweep.jobs import calling, checker
-from sweep.jobs.command import TAIL, Program
+from sweep.jobs.command import TAIL, ProgramCall
 from sweep.jobs.function import Function
 from sweep.jobs.spec import JobSpec
 from sweep.jobs.words import values_of
 from sweep.launch.target import open_target
-from sweep.plan.runs import seed_of
+from sweep.plan.model.plan import seed_of
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -68,7 +68,7 @@ def _call(
             os.chdir(folder)
         return function(point, seed, repeat, outdir)
 
-    command, program = job.command_of(point), Program(job, TAIL * 2, echo=partial(os.write, 2))
+    command, program = job.command_of(point), ProgramCall(job, TAIL * 2, echo=partial(os.write, 2))
     settings = "".join(f"{name}={shlex.quote(value)} " for name, value in variables.items())
     words = shlex.join(program.words(command, values))
     print(f"cd {shlex.quote(folder)} && {settings}{words}", file=sys.stderr)

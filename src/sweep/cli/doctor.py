@@ -3,8 +3,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from sweep.cli import arguments
-from sweep.execute.progress import printable
-from sweep.plan.config import read_site
+from sweep.execute.progress_line import printable
+from sweep.plan.build.config import read_site
 from sweep.slurm.doctor import Doctor
 
 

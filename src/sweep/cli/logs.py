@@ -8,16 +8,16 @@ import pyarrow.compute as pc
 
 from sweep.cli import arguments
 from sweep.errors import SweepError
-from sweep.execute.progress import printable, say
+from sweep.execute.progress_line import printable, say
 from sweep.launch.target import sweeps_at
-from sweep.plan.changes import spelt
+from sweep.plan.fingerprint.changes import format_parts
 from sweep.store.folder import Folder
 from sweep.store.logs import Kept, kept_by
 from sweep.store.packs import Key
-from sweep.store.reading import read_stored
+from sweep.store.stored_runs import read_stored
 
 
-class Attempt(NamedTuple):
+class StoredAttempt(NamedTuple):
     """The one that counts."""
 
     run_id: str
@@ -39,7 +39,7 @@ def main(args: Namespace) -> int:
     if not found:
         raise SweepError(f"no stored run in {args.path} has an id that starts {args.run_id!r}")
     if len(found) > 1:
-        places = spelt([f"{one.run_id} in {one.folder.path}" for one in found])
+        places = format_parts([f"{one.run_id} in {one.folder.path}" for one in found])
         raise SweepError(f"{len(found):,} stored runs have an id that starts so: {places}")
     [attempt] = found
     for _, kept in kept_by(attempt.folder, attempt.launch, attempt.host, [attempt.key]):
@@ -55,12 +55,12 @@ def main(args: Namespace) -> int:
     return 0
 
 
-def _starting(start: str, folder: Folder) -> list[Attempt]:
+def _starting(start: str, folder: Folder) -> list[StoredAttempt]:
     stored = read_stored(folder, folder.plan(), ("seed", "host"))
     table = stored.table
     started = table["started_at"].cast(pa.int64())
     return [
-        Attempt(
+        StoredAttempt(
             table["run_id"][row].as_py(),
             folder,
             str(stored.launches[stored.launch_of_row[row]]),
@@ -81,8 +81,8 @@ def _show(kept: Kept, target: Path | None) -> None:
     names = kept.file_names()
     if target is not None:
         kept.copy_files(target)
-        say(f"copied to {target}: {spelt(names)}" if names else "the run left no files")
+        say(f"copied to {target}: {format_parts(names)}" if names else "the run left no files")
     elif names:
-        say(f"--files DIR copies what the run left: {spelt(names)}")
+        say(f"--files DIR copies what the run left: {format_parts(names)}")
     for line in kept.not_kept().splitlines():
         say(f"not kept: {line}")

@@ -6,14 +6,14 @@ from sweep.errors import SweepError
 from sweep.launch.options import UNFINISHED, Options
 from sweep.launch.start import launch
 from sweep.launch.target import Target, open_target
-from sweep.launcher.detection import usable_cores
-from sweep.plan.changes import spelt, watched_files
-from sweep.plan.grid import shown
-from sweep.plan.units import spell_core_time, spell_duration
+from sweep.mpi.detection import usable_cores
+from sweep.plan.fingerprint.changes import format_parts, watched_files
+from sweep.plan.model.grid import shown
+from sweep.plan.syntax.units import spell_core_time, spell_duration
+from sweep.race.forecast import forecast, runs_for_a_forecast
+from sweep.race.messages import rule_of, standing
+from sweep.race.summary import summary_of
 from sweep.schedule.budget import cores_of
-from sweep.schedule.forecast import forecast, runs_for_a_forecast
-from sweep.schedule.summary import summary_of
-from sweep.schedule.telling import rule_of, standing
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -41,10 +41,10 @@ def main(args: Namespace) -> int:
         listed = values if len(values) <= 8 else [*values[:3], "…", *values[-2:]]
         print(f"  {name} ({len(values):,}): {', '.join(listed)}")
     for name, program in plan.job.programs.items():
-        made_of = spelt([file.label for file in program.files]) or "its words"
+        made_of = format_parts([file.label for file in program.files]) or "its words"
         print(f"{name}@{program.build[:8]} is made of {made_of}")
     if watched := watched_files(plan.job):
-        print(f"results also depend on {spelt(watched)}")
+        print(f"results also depend on {format_parts(watched)}")
     print(f"{len(plan.points):,} points × {plan.repeats:,} repeats = {plan.total:,} runs")
     done = plan.total - counts["pending"] - counts["skipped"]
     skipped = f", {counts['skipped']:,} skipped" if counts["skipped"] else ""
@@ -54,8 +54,8 @@ def main(args: Namespace) -> int:
     if plan.stop.budget and not done:
         print(f"stop: at a budget of {spell_core_time(plan.stop.budget)}")
     if plan.stop.is_set and done:
-        print("\n".join(standing(summary_of(target.outlook))))
-    idle = target.outlook.idle_masters(plan.slurm.shards)
+        print("\n".join(standing(summary_of(target.stop_state))))
+    idle = target.stop_state.idle_masters(plan.slurm.shards)
     for note in filter(None, [*target.warnings(), target.job_change(), idle]):
         print(f"warning: {note}")
     if counts["pending"]:
@@ -72,7 +72,7 @@ def _print_cost(target: Target, workers: int | None) -> None:
     if not estimates.samples:
         longest = plan.limits.longest_run
         most = longest and f" (at most {cores.sum() * longest / 3600:,.1f} core-hours)"
-        race = target.outlook.race
+        race = target.stop_state.race
         pilot = max(runs_for_a_forecast(race), 20) if race and race.contests else 20
         print(f"cost: unknown until some runs have finished{most or ''}; try --pilot {pilot}")
         return
@@ -85,7 +85,7 @@ def _print_cost(target: Target, workers: int | None) -> None:
         f"{estimates.samples:,} runs on {estimates.points_seen:,} of {len(plan.points):,} points"
     )
     expected = _with_stop(target, core_seconds)
-    if (rest := target.outlook.rest_of_budget) < expected:
+    if (rest := target.stop_state.rest_of_budget) < expected:
         print(f"warning: the budget leaves only {spell_core_time(rest)}, and will end it sooner")
         expected = rest
     slurm, choices = plan.slurm, {usable_cores(): "this machine"}
@@ -104,7 +104,7 @@ def _print_cost(target: Target, workers: int | None) -> None:
 
 def _with_stop(target: Target, most: float) -> float:
     """The core-seconds still to spend, of at `most` so many. It prints the saving."""
-    race, stored = target.outlook.race, target.stored
+    race, stored = target.stop_state.race, target.stored
     if not (race and race.contests):
         return most
     found, more = forecast(race, stored.ids), runs_for_a_forecast(race)

@@ -6,18 +6,19 @@ from typing import Any
 
 from sweep.cli import arguments
 from sweep.decisions import Stopping
-from sweep.execute.progress import in_one_line, printable
+from sweep.execute.progress_line import in_one_line, printable
 from sweep.launch.target import sweeps_at
-from sweep.report.reading import checked, outlook_in
-from sweep.results import FILES_NOT_KEPT, GAVE_UP, STATUSES, Results
-from sweep.schedule.summary import summary_of
-from sweep.schedule.telling import standing, still_open
+from sweep.race.messages import standing, still_open
+from sweep.race.summary import summary_of
+from sweep.results import Results
+from sweep.row_fields import FILES_NOT_KEPT, GAVE_UP, STATUSES
 from sweep.slurm.shards import shard_states
-from sweep.stats.answers import ANSWER_COLUMNS, reasons_to_give_up
-from sweep.stats.failures import failure_table
+from sweep.sources.load import checked, stop_state_in
+from sweep.stats.judge.answers import ANSWER_COLUMNS, reasons_to_give_up
+from sweep.stats.tables.failures import failure_table
 from sweep.store.folder import Folder
-from sweep.store.frame import read_results
-from sweep.store.reading import Progress
+from sweep.store.grid_table import read_results
+from sweep.store.stored_runs import RunStates
 
 SHOWN = 15
 SUMMED = ("total", "pending", *STATUSES, "skipped", "wrong")
@@ -42,14 +43,14 @@ def main(args: Namespace) -> int:
 
 def _status(folder: Folder) -> dict[str, Any]:
     folder = replace(folder, chosen=folder.plan())
-    outlook = outlook_in(folder)
+    stop_state = stop_state_in(folder)
     # Repeats that agree add nothing to the search for wrong answers, only to their count.
     results, progress = _read(folder, distinct_in=(*ANSWER_COLUMNS, FILES_NOT_KEPT))
     has_wrong = "wrong_answer" in results.runs and results.runs["wrong_answer"].notna().any()
     if has_wrong or len(reasons_to_give_up(results.runs)):
         results, progress = _read(folder, distinct_in=None)
-    if outlook:
-        progress = outlook.stored
+    if stop_state:
+        progress = stop_state.stored
     shards, problem = shard_states(folder, progress)
     failures = failure_table(results.runs).to_dict("records")
     return {
@@ -58,8 +59,12 @@ def _status(folder: Folder) -> dict[str, Any]:
         "wrong": sum(failure["runs"] for failure in failures if failure["status"] == "wrong"),
         "shards": [asdict(shard) for shard in shards],
         "failures": failures,
-        "notes": [*results.notes, *(outlook.notes if outlook else []), *filter(None, [problem])],
-        "stop": _stop(summary_of(outlook)) if outlook else None,
+        "notes": [
+            *results.notes,
+            *(stop_state.notes if stop_state else []),
+            *filter(None, [problem]),
+        ],
+        "stop": _stop(summary_of(stop_state)) if stop_state else None,
     }
 
 
@@ -74,7 +79,7 @@ def _stop(stopping: Stopping) -> dict[str, Any]:
     }
 
 
-def _read(folder: Folder, distinct_in: Sequence[str] | None) -> tuple[Results, Progress]:
+def _read(folder: Folder, distinct_in: Sequence[str] | None) -> tuple[Results, RunStates]:
     only = ("error", "host", FILES_NOT_KEPT, GAVE_UP, *ANSWER_COLUMNS)
     results, progress, _ = read_results(folder, only=only, lean=True, distinct_in=distinct_in)
     return checked(results), progress

@@ -28,13 +28,13 @@ def submit_and_tell(source: Location, results: Location | None, args: Namespace)
     plan = target.plan
     warnings = target.admit_runs(args.accept_change, retry).warnings
     becomes_current, displaced = target.displacement()
-    outlook = target.retrying(retry)
-    for warning in filter(None, [*warnings, displaced, outlook.idle_masters(plan.slurm.shards)]):
+    stop_state = target.retrying(retry)
+    for warning in filter(None, [*warnings, displaced, stop_state.idle_masters(plan.slurm.shards)]):
         print(f"warning: {warning}", file=sys.stderr)
     done = submit(
         plan,
         target.folder,
-        outlook.stored,
+        stop_state.stored,
         retry,
         args.accept_change,
         args.dry_run,
@@ -46,7 +46,7 @@ def submit_and_tell(source: Location, results: Location | None, args: Namespace)
     if done.waiting:
         print(f"{plan.name}: already in the queue: shards {ranges(done.waiting)}", file=out)
     if not done.shards:
-        why = ", since stop.budget is spent" if outlook.is_out_of_budget else ""
+        why = ", since stop.budget is spent" if stop_state.is_out_of_budget else ""
         print(f"{plan.name}: nothing to submit{why}", file=out)
     elif args.dry_run:
         print(done.script, end="")

@@ -9,13 +9,13 @@ from sweep.errors import StoreError
 from sweep.execute import messages
 from sweep.execute.clock import AwakeClock
 from sweep.execute.messages import Setup, Task, ToMaster, Transport
-from sweep.execute.progress import Progress, say
+from sweep.execute.progress_line import ProgressLine, say
 from sweep.execute.signals import StopRequest
 from sweep.jobs.command import signal_name
 from sweep.jobs.files import Changed, Dependency
 from sweep.jobs.outcome import Outcome
-from sweep.plan.runs import Plan, seed_of
-from sweep.results import FILES_NOT_KEPT
+from sweep.plan.model.plan import Plan, seed_of
+from sweep.row_fields import FILES_NOT_KEPT
 from sweep.schedule.budget import Meter
 from sweep.schedule.scheduler import Scheduler
 
@@ -37,7 +37,7 @@ class Recorder(Protocol):
 
 
 @dataclass
-class Host:
+class SeenHost:
     cpu_model: str
     cores: set[int]
     workers: set[int]
@@ -50,13 +50,13 @@ class Master:
         scheduler: Scheduler,
         transport: Transport,
         recorder: Recorder,
-        progress: Progress,
+        progress: ProgressLine,
         stop: StopRequest,
         pin: bool,
     ) -> None:
         self.plan, self.scheduler, self.transport = plan, scheduler, transport
         self.recorder, self.progress, self.stop, self.pin = recorder, progress, stop, pin
-        self.hosts: dict[str, Host] = {}
+        self.hosts: dict[str, SeenHost] = {}
         self.reason: str | None = None  # why it stopped early
         self.needs_the_user = False  # whether starting again would end in the same way
         self.lacks_cores = False
@@ -94,7 +94,7 @@ class Master:
             if now >= tick_at:
                 tick_at = now + TICK
                 self._guarded(lambda: self.recorder.tick(self.spent))
-                self._look_around(now)
+                self._check_workers(now)
 
         self._shut_down()
 
@@ -105,7 +105,7 @@ class Master:
         self._shutting_down = True
         exit_timeout = messages.HURRIED_EXIT_TIMEOUT if self.stop.signal else messages.EXIT_TIMEOUT
         for worker in range(self.transport.workers):
-            self.transport.send(worker, messages.Stop(exit_timeout))
+            self.transport.send(worker, messages.Dismiss(exit_timeout))
         deadline = self._clock() + exit_timeout + GOODBYE_TIMEOUT
         while self._clock() < deadline and any(
             state.present and worker not in self._gone
@@ -142,10 +142,10 @@ class Master:
             self._handle(worker, message)
 
     def _handle(self, worker: int, message: ToMaster) -> None:
-        if isinstance(message, messages.Results | messages.Returned | messages.Pulse):
+        if isinstance(message, messages.Finished | messages.Returned | messages.Pulse):
             self.scheduler.heard(worker, self._clock())
         match message:
-            case messages.Results():
+            case messages.Finished():
                 self._record(worker, message.outcomes)
             case messages.Returned():
                 self.scheduler.returned(worker, message.runs)
@@ -205,7 +205,7 @@ class Master:
         name, cores = hello.host, hello.cores
         self.scheduler.joined(worker, name, self._clock())
         self._gone.discard(worker)
-        host = self.hosts.setdefault(name, Host(hello.cpu_model, set(), set()))
+        host = self.hosts.setdefault(name, SeenHost(hello.cpu_model, set(), set()))
         host.cores.update(cores)
         host.workers.add(worker)
         if self.scheduler.cores:  # then runs are placed and pinned one by one
@@ -242,10 +242,10 @@ class Master:
             self._gone.discard(worker)
             self.scheduler.expect(worker, self._clock())
 
-    def _look_around(self, now: float) -> None:
+    def _check_workers(self, now: float) -> None:
         for worker in self.scheduler.overdue(now):
             self._give_up_on(worker, "has gone silent")
-        for worker, run in self.scheduler.pointless():
+        for worker, run in self.scheduler.cancellable():
             self.transport.send(worker, messages.Cancel(run))
         for host in self.scheduler.hosts.banned[self._bans_told :]:
             self._bans_told += 1

@@ -49,7 +49,7 @@ class Cancel:
 
 
 @dataclass(frozen=True)
-class Stop:
+class Dismiss:
     exit_timeout: float
 
 
@@ -65,7 +65,7 @@ class Hello:
 
 
 @dataclass(frozen=True)
-class Results:
+class Finished:
     outcomes: list[Outcome]
 
 
@@ -120,10 +120,10 @@ class Pulse:
     """A sign of life, which the master answers."""
 
 
-ToWorker = Setup | Runs | Cancel | Stop | Pulse
+ToWorker = Setup | Runs | Cancel | Dismiss | Pulse
 ToMaster = (
     Hello
-    | Results
+    | Finished
     | Returned
     | Cancelled
     | Imported

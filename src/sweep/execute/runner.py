@@ -18,14 +18,14 @@ from sweep.execute import processes
 from sweep.execute.capture import Capture
 from sweep.execute.channel import Channel, wait
 from sweep.execute.messages import Fatal, Imported, Setup, Task
+from sweep.execute.process_state import ProcessState, flush, open_files
 from sweep.execute.signals import PAST_A_LIMIT, STOPPING
-from sweep.execute.surroundings import Surroundings, flush, open_files
 from sweep.jobs import calling, checker, code
 from sweep.jobs.arguments import IMMUTABLE
-from sweep.jobs.command import Program
+from sweep.jobs.command import ProgramCall
 from sweep.jobs.files import Changed, ChangeDetector, Dependency, InputFile, files_in
 from sweep.jobs.function import Function, as_modules, own_files
-from sweep.jobs.plain import clean
+from sweep.jobs.plain_values import clean
 from sweep.jobs.words import values_of
 
 TINY_RUN = 0.005
@@ -127,7 +127,7 @@ class Runner:
         self._detector = ChangeDetector()
         self.call = self._load()
         # A program cannot change this process.
-        self._surroundings = None if self.job.commands else Surroundings()
+        self._process_state = None if self.job.commands else ProcessState()
         self._statm = os.open("/proc/self/statm", os.O_RDONLY)
         self._peak_reset = None
         with contextlib.suppress(OSError):
@@ -151,7 +151,7 @@ class Runner:
 
         if task.cores and self.job.commands:
             os.sched_setaffinity(0, task.cores)
-        if isinstance(self.call, Program):
+        if isinstance(self.call, ProgramCall):
             self.call.forget_the_last_run()
 
         cpu_before, largest_before = self._usage()
@@ -159,7 +159,7 @@ class Runner:
         try:
             if unreadable:
                 raise unreadable
-            if self.job.context.cwd and self._surroundings:
+            if self.job.context.cwd and self._process_state:
                 values = values_of(task.parameters, task.seed, task.repeat, task.outdir)
                 os.chdir(self.job.context.folder(values, self.job.folder))
             measurements = self.call(task.parameters, task.seed, task.repeat, task.outdir)
@@ -176,7 +176,7 @@ class Runner:
             os._exit(0)
         self.total_cpu_time, largest_child = self._usage()
         cpu_time, (peak, resident) = self.total_cpu_time - cpu_before, self._memory()
-        if isinstance(self.call, Program):
+        if isinstance(self.call, ProgramCall):
             peak = self.call.peak_memory
             if self.call.has_succeeded and self.job.command_of(task.parameters).check:
                 status, error = self._check(task, measurements) or (status, error)
@@ -186,7 +186,7 @@ class Runner:
             _print_traceback(raised)
         del raised  # it holds the job's frames, and all their memory
 
-        restored = self._surroundings is None or self._surroundings.restore()
+        restored = self._process_state is None or self._process_state.restore()
         if isinstance(self.call, Function) and self.call.arguments.has_spoilt_defaults():
             restored = False
         if files and not unreadable:
@@ -238,7 +238,7 @@ class Runner:
         if self.capture:
             processes.libc.fflush(None)  # what C code has printed
             return None if self.capture.has_output() else NOTHING
-        return (*self.call.printed,) if isinstance(self.call, Program) else NOTHING
+        return (*self.call.printed,) if isinstance(self.call, ProgramCall) else NOTHING
 
     def _usage(self) -> tuple[float, int]:
         """CPU seconds so far, and the peak memory of the largest child that has ended."""
@@ -250,7 +250,7 @@ class Runner:
         try:
             if self.job.commands:
                 os.chdir(self.job.folder)
-                program = Program(self.job, self.setup.output_limit)
+                program = ProgramCall(self.job, self.setup.output_limit)
                 signal.signal(PAST_A_LIMIT, lambda *_: setattr(program, "is_past_a_limit", True))
                 return program
             self._verify_modules()

@@ -27,7 +27,7 @@ class Ending:
 
 
 @dataclass(frozen=True)
-class Sample:
+class TreeUsage:
     alive: bool
     stopped: bool
     memory: int
@@ -99,12 +99,12 @@ class RunnerProcess:
                 os.setpgid(self.pid, self.pid)
                 self._witness = Witness(self.pid)
 
-    def sample(self, peak: int) -> Sample:
+    def sample(self, peak: int) -> TreeUsage:
         """The memory is exact only if it is above `peak`."""
         earlier, tree = self._latest, self._scan()
         own = tree.get(self.pid)
         if own is None or own.state == b"Z":
-            return Sample(alive=False, stopped=False, memory=0)
+            return TreeUsage(alive=False, stopped=False, memory=0)
         leading = [own]
         if self._is_command:
             leading += [process for process in tree.values() if process.parent == self.pid]
@@ -118,7 +118,7 @@ class RunnerProcess:
         if len(counted) > 1 and memory > peak:  # forked processes share pages
             memory = sum(map(processes.proportional_memory, counted))
         is_stopped = any(process.state == b"T" for process in leading)
-        return Sample(True, is_stopped, memory, self._cpu_time_of_run(tree))
+        return TreeUsage(True, is_stopped, memory, self._cpu_time_of_run(tree))
 
     def signal_the_run(self, number: int) -> None:
         """All its processes, which for a program do not include the runner."""

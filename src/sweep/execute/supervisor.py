@@ -17,11 +17,11 @@ from time import monotonic
 from typing import cast
 
 from sweep.execute import processes
-from sweep.execute.archive import Archive
 from sweep.execute.attempt import LONGEST_GAP, SHORTEST_GAP, Attempt, Pauses
 from sweep.execute.capture import Capture
 from sweep.execute.channel import Channel
 from sweep.execute.clock import AwakeClock
+from sweep.execute.log_keeping import Archive
 from sweep.execute.messages import (
     EXIT_TIMEOUT,
     Fatal,
@@ -39,7 +39,7 @@ from sweep.jobs.command import signal_name, with_tail
 from sweep.jobs.log import Printed
 from sweep.jobs.outcome import Outcome
 from sweep.jobs.words import values_of
-from sweep.results import PAST_THE_CPU_LIMIT
+from sweep.run_errors import PAST_THE_CPU_LIMIT
 
 SENT_AHEAD, MANY_WAITING = 128, 16
 LOADING_TIMEOUT = 600.0

@@ -12,15 +12,15 @@ import traceback
 
 from sweep.errors import StoreError
 from sweep.execute import messages, processes
-from sweep.execute.archive import Archive
 from sweep.execute.channel import Channel, Waitable, wait
 from sweep.execute.clock import AwakeClock
+from sweep.execute.log_keeping import Archive
 from sweep.execute.messages import HURRIED_EXIT_TIMEOUT, Setup, ToMaster, ToWorker
 from sweep.execute.signals import StopRequest, catching_stops
 from sweep.execute.supervisor import LONGEST_SLEEP, Supervisor
 from sweep.jobs.outcome import Outcome
-from sweep.launcher.detection import allocated_here
-from sweep.results import FAILED
+from sweep.mpi.detection import allocated_here
+from sweep.row_fields import FAILED
 
 LONGEST_UNREPORTED = 0.05
 LONGEST_WAIT_IN_LINE = 1.0
@@ -45,7 +45,7 @@ class Worker:
             elif isinstance(message, messages.Cancel):
                 if self.supervisor.cancel(message.run):
                     self.master.send(messages.Cancelled(message.run))
-            elif isinstance(message, messages.Stop):
+            elif isinstance(message, messages.Dismiss):
                 self.exit_timeout = message.exit_timeout
 
     def work(self) -> None:
@@ -84,7 +84,7 @@ class Worker:
 
     def _report(self) -> None:
         if self.unreported:
-            self.master.send(messages.Results(self.unreported))
+            self.master.send(messages.Finished(self.unreported))
             self.unreported = []
 
     def _accept(self, outcome: Outcome) -> None:

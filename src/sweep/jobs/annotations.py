@@ -15,7 +15,7 @@ import typing
 from collections import abc
 from typing import Any
 
-from sweep.jobs.plain import plain_default
+from sweep.jobs.plain_values import plain_default
 from sweep.jobs.shapes import (
     ANY,
     NONE,

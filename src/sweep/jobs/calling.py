@@ -8,7 +8,7 @@ from typing import Any
 
 from sweep.errors import SweepError
 from sweep.jobs.code import FRAMEWORK
-from sweep.jobs.plain import Unstorable, clean, storable
+from sweep.jobs.plain_values import Unstorable, clean, storable
 
 Call = Callable[[Mapping[str, Any], int, int, str], dict[str, Any]]  # point, seed, repeat, outdir
 

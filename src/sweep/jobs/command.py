@@ -11,10 +11,10 @@ from sweep.errors import StoreError
 from sweep.jobs.calling import Failure, measurements_of
 from sweep.jobs.files import is_program
 from sweep.jobs.log import Log, Printed
-from sweep.jobs.output import Output
+from sweep.jobs.output_parser import Output
 from sweep.jobs.spec import Command, JobSpec
 from sweep.jobs.words import fill_words, values_of
-from sweep.results import PAST_THE_CPU_LIMIT
+from sweep.run_errors import PAST_THE_CPU_LIMIT
 
 TAIL = 2000  # bytes of output that a failed run's error has
 STDOUT, STDERR = 1, 2
@@ -37,7 +37,7 @@ def from_the_config(word: str, folder: str) -> str | None:
     return path if os.path.isfile(path) and is_program(path) else None
 
 
-class Program:
+class ProgramCall:
     """Runs the job's commands, one at a time. `echo` sees each piece of output."""
 
     def __init__(

@@ -4,7 +4,7 @@ import os
 import sys
 
 from sweep.jobs.context import THREAD_COUNTS
-from sweep.launcher.variables import for_a_job
+from sweep.mpi.variables import for_a_job
 
 INSIDE_JOB = "SWEEP_INSIDE_JOB"
 

@@ -14,17 +14,17 @@ from typing import Any
 
 from sweep import named_programs
 from sweep.errors import GaveUp, SweepError, suggest
+from sweep.job_decorator import Traits
 from sweep.jobs import code, shapes
 from sweep.jobs.annotations import shape_of
 from sweep.jobs.arguments import IMMUTABLE, Arguments
 from sweep.jobs.calling import measurements_of
 from sweep.jobs.files import Changed, Dependency
-from sweep.jobs.plain import plain_default
+from sweep.jobs.plain_values import plain_default
 from sweep.jobs.shapes import ANY, NONE, Either, Record
 from sweep.jobs.spec import Default, JobSpec, Parameter
 from sweep.jobs.words import OUTDIR
-from sweep.results import BUILT_IN
-from sweep.traits import Traits
+from sweep.row_fields import BUILT_IN
 
 EXTRAS = ("seed", "repeat")
 

@@ -9,8 +9,7 @@ from sweep.jobs.context import Context
 from sweep.jobs.files import Dependency
 from sweep.jobs.shapes import ANY, Shape
 from sweep.jobs.words import OUTDIR
-
-PROGRAM = "program"  # the parameter that chooses among a job's programs
+from sweep.row_fields import PROGRAM
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sweep.errors import SweepError, suggest
-from sweep.results import MARKS, STATUSES
+from sweep.row_fields import MARKS, STATUSES
 
 FINISHED, SOME_FAILED, BAD_CALL, INTERNAL_ERROR, UNFINISHED = 0, 1, 2, 70, 75
 

@@ -7,20 +7,20 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from sweep.errors import StoreError
-from sweep.execute.progress import say
+from sweep.execute.progress_line import say
 from sweep.jobs.files import Changed, Dependency
 from sweep.jobs.outcome import Outcome
-from sweep.launch.account import Account
+from sweep.launch.shared_budget import SharedBudget
 from sweep.launch.target import Target
-from sweep.plan import mentions
-from sweep.plan.changes import unwatched_notes
-from sweep.plan.grid import shown
-from sweep.plan.runs import seed_of
-from sweep.results import BUILT_IN, GAVE_UP, STATUSES, column_of
+from sweep.plan.fingerprint import file_references
+from sweep.plan.fingerprint.changes import unwatched_notes
+from sweep.plan.model.grid import shown
+from sweep.plan.model.plan import seed_of
+from sweep.row_fields import BUILT_IN, GAVE_UP, STATUSES, column_of
 from sweep.schedule.budget import RECORDED
-from sweep.slurm.reports import report_progress
+from sweep.slurm.keeper_messages import report_progress
 from sweep.store.provenance import now
-from sweep.store.writing import Writer
+from sweep.store.writer import Writer
 
 SYNC_EVERY = 2.0
 WATCHING_SHARE = 0.01  # of the master's time
@@ -37,14 +37,14 @@ class Recording:
         self.describe_hosts: Callable[[], Mapping[str, Any]] = dict
         self.wrong_answers = self.given_up = 0
         self.logs = str(target.folder.path.absolute() / "logs" / record["id"])
-        budget, spent = self.plan.stop.budget, target.outlook.spent
-        self.account = Account(target.folder, record["id"], budget, spent)
-        self.allowance = self.account.allowance
+        budget, spent = self.plan.stop.budget, target.stop_state.spent
+        self.shared_budget = SharedBudget(target.folder, record["id"], budget, spent)
+        self.allowance = self.shared_budget.allowance
         self._attempts = array("q", target.stored.by_run("attempt").tobytes())
         self._reserved = {*BUILT_IN, *self.plan.names}
         self._synced_at, self._watch_at = time.monotonic(), 0.0
         job = self.plan.job
-        self._outputs = mentions.OutputWatch(self.plan)
+        self._outputs = file_references.OutputWatch(self.plan)
         write_record(target, record)
         measures = {column_of(name, self._reserved): kind for name, kind in job.measures.items()}
         self.writer = Writer(target.folder, record["id"], measures, runs)
@@ -87,8 +87,8 @@ class Recording:
             self.writer.sync()
             spending = {RECORDED: spent} if self.plan.stop.is_set else {}
             self._update({**self.describe_hosts(), **spending})
-            self.account.refresh()
-            self.allowance = self.account.allowance
+            self.shared_budget.refresh()
+            self.allowance = self.shared_budget.allowance
             if time.monotonic() >= self._watch_at:
                 self._note_outputs()
             self._synced_at = time.monotonic()

@@ -13,26 +13,26 @@ from numpy.typing import NDArray
 from sweep.errors import SweepError
 from sweep.execute.master import Master
 from sweep.execute.messages import Transport
-from sweep.execute.progress import Progress, say
+from sweep.execute.progress_line import ProgressLine, say
 from sweep.execute.signals import WARNING, StopRequest
 from sweep.launch.options import FINISHED, SOME_FAILED, UNFINISHED, Options
 from sweep.launch.recording import Recording, write_record
 from sweep.launch.target import open_for_running
-from sweep.launcher.detection import allocated_cpus, allocated_here
-from sweep.plan.runs import Slice
-from sweep.plan.units import spell_duration
-from sweep.results import FAILED
+from sweep.mpi.detection import allocated_cpus, allocated_here
+from sweep.plan.model.plan import Slice
+from sweep.plan.syntax.units import spell_duration
+from sweep.race.messages import rule_of, standing, still_open
+from sweep.race.state import read_stop_state
+from sweep.row_fields import FAILED
 from sweep.schedule.budget import cores_of
 from sweep.schedule.cores import CorePool
 from sweep.schedule.order import RunQueue
-from sweep.schedule.outlook import read_outlook
 from sweep.schedule.scheduler import Scheduler
-from sweep.schedule.telling import rule_of, standing, still_open
-from sweep.slurm.continuing import Cause
-from sweep.slurm.reports import KEPT
+from sweep.slurm.keeper_messages import KEPT
+from sweep.slurm.requeue_policy import Cause
 from sweep.store.folder import new_id
 from sweep.store.provenance import provenance
-from sweep.store.reading import Stored
+from sweep.store.stored_runs import Stored
 
 SHORTEST_SILENCE, PULSES_A_SECOND = 20.0, 200
 SHOWN_OPEN = 10
@@ -47,7 +47,7 @@ class Session:
             options.config, options.results, options.overrides, options.accept_change, options.retry
         )
         self.plan = target.plan
-        self.outlook = target.retrying(options.retry, options.retry_before)
+        self.stop_state = target.retrying(options.retry, options.retry_before)
         self.admission = target.admit_runs(options.accept_change, options.retry)
         self.record: dict[str, Any] = {"id": new_id(), **provenance(self.plan)}
         self.cause = Cause.FINISHED
@@ -57,7 +57,7 @@ class Session:
 
     @property
     def stored(self) -> Stored:
-        return self.outlook.stored
+        return self.stop_state.stored
 
     def choose(self, task: int, tasks: int) -> None:
         self.part = Slice(*self.options.shard, task, tasks)
@@ -71,10 +71,10 @@ class Session:
         self.runs = array("q", runs.astype(np.int64).tobytes())
 
     def _pilot_order(self) -> NDArray[np.integer[Any]]:
-        if self.outlook.race:
-            from sweep.schedule.forecast import pilot_order
+        if self.stop_state.race:
+            from sweep.race.forecast import pilot_order
 
-            return pilot_order(self.outlook.race, self.stored.ids)
+            return pilot_order(self.stop_state.race, self.stored.ids)
         # Distinct points, as far as the earliest repeats go.
         repeats = np.arange(self.plan.total) // len(self.plan.points)
         return np.lexsort((self.stored.slice_key, repeats))
@@ -94,7 +94,7 @@ class Session:
         self.record |= {"job": job, "plan": kept.name, "shard": self.options.shard}
         self.record["mpi_library"] = mpi_library
         if not self.runs:
-            if not quiet and self.target.versions.is_news(job):
+            if not quiet and self.target.versions.needs_record(job):
                 write_record(self.target, self.record)
             return self._conclude("nothing to do")
         if not quiet:
@@ -116,7 +116,7 @@ class Session:
             ]
             recording.writer.seal_leftovers(earlier)
         scheduler = self._scheduler(transport.workers, cores)
-        progress = Progress(self._title(), len(self.runs), quiet)
+        progress = ProgressLine(self._title(), len(self.runs), quiet)
         master = Master(plan, scheduler, transport, recording, progress, stop, self.options.pin)
         recording.describe_hosts = master.host_summary
         try:
@@ -124,23 +124,25 @@ class Session:
         finally:
             progress.close()
         recording.close(master.reason, master.spent)
-        self.outlook = self.outlook.after({**recording.account.others, "this": master.spent})
+        self.stop_state = self.stop_state.after(
+            {**recording.shared_budget.others, "this": master.spent}
+        )
         rows = recording.writer.rows
         if master.lacks_cores and not rows:
             raise SweepError(master.reason)
         self.progressed = rows > 0
         done = f"{rows:,} runs in {spell_duration(time.monotonic() - started)}"
-        is_over = scheduler.is_done or self.outlook.is_out_of_budget
+        is_over = scheduler.is_done or self.stop_state.is_out_of_budget
         unfinished = not is_over or self.stored.counts(self.part)["pending"]
         if master.reason and unfinished:
             self.cause = _cause(master, stop)
         return self._conclude(done, master.reason if unfinished else None, recording)
 
     def _scheduler(self, workers: int, cores: CorePool | None) -> Scheduler:
-        plan, race, estimates = self.plan, self.outlook.race, self.target.estimates()
+        plan, race, estimates = self.plan, self.stop_state.race, self.target.estimates()
         silence = plan.limits.silence or max(SHORTEST_SILENCE, 10 * workers / PULSES_A_SECOND)
         if race and race.contests and self.options.sample is None:
-            from sweep.schedule.racing import RaceQueue, RacingScheduler
+            from sweep.race.queue import RaceQueue, RacingScheduler
 
             racing = RaceQueue(race, self.runs, estimates, self.stored.ids)
             return RacingScheduler(racing, workers, silence, self.options.keep_going, cores)
@@ -167,7 +169,7 @@ class Session:
         """
         folder, shard = self.target.folder, Slice(*self.options.shard)
         before = self.options.retry_before or self._created_at
-        stored = read_outlook(folder, self.plan, self.options.retry, before).stored
+        stored = read_stop_state(folder, self.plan, self.options.retry, before).stored
         is_done = not (stored.left(self.options.retry, before) & stored.within(shard)).any()
         has_failures = any(stored.counts(shard)[status] for status in FAILED)
         return SOME_FAILED if is_done and has_failures else FINISHED
@@ -187,7 +189,7 @@ class Session:
         return f"{sum(cpus) - busy:,} of the {sum(cpus):,} allocated cores stay idle; {advice}"
 
     def _idle_masters(self) -> str | None:
-        return self.outlook.idle_masters(self.part.count * self.part.tasks)
+        return self.stop_state.idle_masters(self.part.count * self.part.tasks)
 
     def _title(self) -> str:
         part = self.part
@@ -196,9 +198,9 @@ class Session:
 
     def _standing(self) -> list[str]:
         """Of the whole sweep, and so from its folder: other shards may have been at work."""
-        from sweep.schedule.summary import summary_of
+        from sweep.race.summary import summary_of
 
-        stopping = summary_of(read_outlook(self.target.folder, self.plan))
+        stopping = summary_of(read_stop_state(self.target.folder, self.plan))
         lines = still_open(stopping) if stopping.is_out_of_budget else []
         if len(lines) > SHOWN_OPEN:
             lines[SHOWN_OPEN:] = [f"{len(lines) - SHOWN_OPEN:,} more, which `status` lists"]

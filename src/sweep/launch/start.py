@@ -12,8 +12,8 @@ from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 from sweep.errors import StoreError, SweepError
-from sweep.execute.local import LocalPool, WorkerProcess
-from sweep.execute.mpi import Mailbox, MpiPool, relay
+from sweep.execute.local_transport import LocalPool, WorkerProcess
+from sweep.execute.mpi_transport import Mailbox, MpiPool, relay
 from sweep.execute.signals import WARNING, StopRequest, catching_stops
 from sweep.launch.options import (
     BAD_CALL,
@@ -23,11 +23,11 @@ from sweep.launch.options import (
     UNFINISHED,
     Options,
 )
-from sweep.launcher import detection, library
-from sweep.launcher.detection import Launcher
+from sweep.mpi import detection, library
+from sweep.mpi.detection import Launcher
 from sweep.slurm.commands import ending_the_step_if_killed
-from sweep.slurm.continuing import Cause
-from sweep.slurm.reports import report_end, report_start
+from sweep.slurm.keeper_messages import report_end, report_start
+from sweep.slurm.requeue_policy import Cause
 
 if TYPE_CHECKING:
     from sweep.execute.messages import Transport

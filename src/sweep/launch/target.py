@@ -12,27 +12,27 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import SweepError
-from sweep.execute.progress import say
-from sweep.launch.rereading import reread
-from sweep.plan.changes import (
+from sweep.execute.progress_line import say
+from sweep.launch.reparse import reparse
+from sweep.plan.build.config import Source, read_plan
+from sweep.plan.build.resume import with_current_job, with_report, with_resources
+from sweep.plan.fingerprint.changes import (
     Changes,
     Versions,
     differences,
+    format_parts,
     guessed_inputs,
     rewritten_in,
-    spelt,
     unwatched_notes,
 )
-from sweep.plan.config import Source, read_plan
-from sweep.plan.precedent import Precedent
-from sweep.plan.runs import Plan
-from sweep.plan.stored import with_current_job, with_report, with_resources
-from sweep.plan.units import spell_duration
-from sweep.results import CENSORED, CPU_LIMIT
+from sweep.plan.fingerprint.history import History
+from sweep.plan.model.plan import Plan
+from sweep.plan.syntax.units import spell_duration
+from sweep.race.state import StopState, read_stop_state, stop_state_of
+from sweep.row_fields import CENSORED, CPU_LIMIT
 from sweep.schedule.estimates import Estimates
-from sweep.schedule.outlook import Outlook, outlook_of, read_outlook
 from sweep.store.folder import MANIFEST, Folder, find_sweeps, read_plan_file
-from sweep.store.reading import Stored, statuses_in
+from sweep.store.stored_runs import Stored, statuses_in
 
 Location = str | os.PathLike[str]
 
@@ -49,20 +49,20 @@ class Admission:
 class Target:
     plan: Plan
     folder: Folder
-    outlook: Outlook
+    stop_state: StopState
     launches: list[dict[str, Any]]
     frozen: bool  # a submitted copy, which must not displace a newer config
     overridden: bool  # by --set
 
     @property
     def stored(self) -> Stored:
-        return self.outlook.stored
+        return self.stop_state.stored
 
-    def retrying(self, retry: Sequence[str], before: float | None = None) -> Outlook:
-        """The outlook for a launch that does some stored runs again."""
+    def retrying(self, retry: Sequence[str], before: float | None = None) -> StopState:
+        """The state for a launch that does some stored runs again."""
         if not retry:
-            return self.outlook
-        return outlook_of(self.plan, self.stored, self.launches, retry, before)
+            return self.stop_state
+        return stop_state_of(self.plan, self.stored, self.launches, retry, before)
 
     @cached_property
     def versions(self) -> Versions:
@@ -79,17 +79,16 @@ class Target:
         parts = dict.fromkeys(part for parts in self._changes.values() for part in parts)
         if not parts:
             return None
-        return (
-            f"the job has changed ({spelt(parts)}) since it gave the results in {self.folder.path}"
-        )
+        changed = format_parts(parts)
+        return f"the job has changed ({changed}) since it gave the results in {self.folder.path}"
 
     def warnings(self, retry: Sequence[str] = ()) -> list[str]:
-        warnings = [*self.plan.notes, *self.stored.notes, *self.outlook.notes]
+        warnings = [*self.plan.notes, *self.stored.notes, *self.stop_state.notes]
         warnings += unwatched_notes(self.plan.job, rewritten_in(self.launches))
         if unrecorded := self.versions.unrecorded(self.plan.job, self._used):
             warnings.append(
-                f"the stored results do not record {spelt(unrecorded)}; they are taken to come "
-                "from what is there now, and any later edit is noticed"
+                f"the stored results do not record {format_parts(unrecorded)}; they are taken to "
+                "come from what is there now, and any later edit is noticed"
             )
         if "memout" not in retry:
             warnings += self.stored.lower_memory_note(self.launches, self.plan.limits.memory)
@@ -123,7 +122,7 @@ class Target:
         current = _current_plan(self.folder)
         if current is None or _lays_out_the_same(current, self.plan):
             return True, None
-        theirs = read_outlook(self.folder, current).stored
+        theirs = read_stop_state(self.folder, current).stored
         only_theirs = ~np.isin(theirs.ids, self.stored.ids)
         hidden = int((theirs.left() & only_theirs).sum())
         if not hidden:
@@ -181,9 +180,9 @@ def open_for_running(
     if not target.stored.outdated:
         return target
     target.admit_runs(accept_change, retry)
-    count = reread(target.folder, target.plan)
+    count = reparse(target.folder, target.plan)
     say(f"{target.plan.name}: the patterns have changed; logs read again: {count:,}")
-    return replace(target, outlook=read_outlook(target.folder, target.plan))
+    return replace(target, stop_state=read_stop_state(target.folder, target.plan))
 
 
 def open_target(
@@ -205,11 +204,11 @@ def open_target(
             path.parent.parent if path and frozen else Path("results", _as_file_name(name))
         )
 
-    def precedent_of(name: str) -> Precedent:
+    def history_of(name: str) -> History:
         folder = folder_of(name)
         folder.check_format()
         launches[:] = folder.records("launches")
-        return Precedent(
+        return History(
             plans=folder.plans(launches),
             outputs={origin for launch in launches for origin in launch.get("outputs", ())},
             rewritten=rewritten_in(launches),
@@ -224,18 +223,18 @@ def open_target(
     frozen = path is not None and not is_folder and _is_frozen_plan(path)
     if path and is_folder:
         plan = read_plan_file(path / MANIFEST)
-        plan = with_resources(with_current_job(plan, precedent_of(plan.name)), overrides)
+        plan = with_resources(with_current_job(plan, history_of(plan.name)), overrides)
     elif path and frozen:
         plan = with_resources(read_plan_file(path), overrides)
         if plan.format == 1:
-            plan = _upgraded(plan, precedent_of(plan.name))
+            plan = _upgraded(plan, history_of(plan.name))
         else:
             launches[:] = folder_of(plan.name).records("launches")
     else:
-        plan = read_plan(source, overrides, precedent_of)
+        plan = read_plan(source, overrides, history_of)
     folder = folder_of(plan.name)
-    outlook = read_outlook(folder, plan)
-    return Target(plan, folder, outlook, launches, frozen, bool(overrides))
+    stop_state = read_stop_state(folder, plan)
+    return Target(plan, folder, stop_state, launches, frozen, bool(overrides))
 
 
 def sweeps_at(path: str, results: Location | None, overrides: Sequence[str]) -> list[Folder]:
@@ -280,11 +279,11 @@ def _is_frozen_plan(path: Path) -> bool:
     return path.parent.name == "plans" and (path.parent.parent / MANIFEST).is_file()
 
 
-def _upgraded(frozen: Plan, precedent: Precedent) -> Plan:
+def _upgraded(frozen: Plan, history: History) -> Plan:
     """A shard that an earlier release submitted still runs only the job that was submitted."""
-    plan = with_current_job(frozen, precedent)
+    plan = with_current_job(frozen, history)
     if parts := differences(frozen.job.fingerprint, plan.job.fingerprint):
-        raise SweepError(f"the job has changed since the sweep was planned ({spelt(parts)})")
+        raise SweepError(f"the job has changed since the sweep was planned ({format_parts(parts)})")
     return plan
 
 

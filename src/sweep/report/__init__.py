@@ -1,11 +1,11 @@
 """Tables, figures and the report page."""
 
-from sweep.report.plots.canvas import new_figure, save_figure
-from sweep.report.plots.ratios import ratio_figure
+from sweep.report.drawing.canvas import new_figure, save_figure
+from sweep.report.drawing.ratios import ratio_figure
 from sweep.report.presentation import dominance_tables
-from sweep.report.reading import read_sweep
-from sweep.report.tables import Table, write_table
+from sweep.report.table import Table, write_table
 from sweep.report.wording import ratio_text
+from sweep.sources.load import read_sweep
 
 __all__ = [
     "Table",

@@ -11,30 +11,30 @@ import pyarrow.parquet as pq
 
 from sweep.atomic import replacing
 from sweep.errors import SweepError
-from sweep.jobs.plain import clean
-from sweep.plan.sections import FigureName
+from sweep.jobs.plain_values import clean
+from sweep.plan.syntax.sections import FigureName
+from sweep.race.messages import standing
 from sweep.report import presentation, stopping
 from sweep.report.changes import Changes
+from sweep.report.drawing.canvas import is_cramped, save_figure, styled
 from sweep.report.headline import headline
 from sweep.report.instance_views import InstanceViews
 from sweep.report.page.render import Picture, render_page
-from sweep.report.plots.canvas import is_cramped, save_figure, styled
 from sweep.report.plots.drawings import Drawings
-from sweep.report.reading import checked, counted, outlook_in, results_in
 from sweep.report.study import Study
-from sweep.report.tables import Table, write_table
+from sweep.report.table import Table, write_table
 from sweep.results import Results
-from sweep.schedule.telling import standing
-from sweep.stats import instances
-from sweep.stats.dominance import dominance_of
-from sweep.stats.failures import failure_table
+from sweep.sources.load import checked, counted, results_in, stop_state_in
 from sweep.stats.outcomes import judge
-from sweep.stats.regressions import Against
-from sweep.stats.relative import relative_rows
-from sweep.stats.solved import solved_rows
-from sweep.stats.stopped import is_raced
+from sweep.stats.tables import instances
+from sweep.stats.tables.dominance import dominance_of
+from sweep.stats.tables.failures import failure_table
+from sweep.stats.tables.regressions import Against
+from sweep.stats.tables.relative import relative_rows
+from sweep.stats.tables.solved import solved_rows
+from sweep.stats.tables.stopped import is_raced
 from sweep.store.folder import Folder, storing
-from sweep.store.frame import read_results
+from sweep.store.grid_table import read_results
 
 IN_TERMINAL = ("decisions", "ranking", "changes", "regressions", "relative")
 TABLES = (
@@ -65,9 +65,9 @@ class Request:
 def aggregate(folder: Folder, request: Request) -> str:
     """Returns what to show in the terminal."""
     folder = replace(folder, chosen=folder.plan())
-    outlook = outlook_in(folder)
+    stop_state = stop_state_in(folder)
     stored = _export_runs(folder, request.everything)
-    study = _study(folder, counted(stored, outlook), request)
+    study = _study(folder, counted(stored, stop_state), request)
     progress = presentation.completeness(replace(stored, stopping=study.results.stopping))
     changes = _changes(study, request.against) if request.against else None
     notes = [*study.results.notes, *study.naming_notes(), *(changes.notes if changes else ())]

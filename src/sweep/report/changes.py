@@ -4,12 +4,13 @@ from collections import Counter
 
 import pandas as pd
 
+from sweep.prose import counted, listed
 from sweep.report import wording
 from sweep.report.study import Study
-from sweep.report.tables import Table, cell
-from sweep.report.wording import counted, listed, out_of
-from sweep.stats.metric import in_seconds
-from sweep.stats.regressions import CLOCK_NOISE, KINDS, Against
+from sweep.report.table import Table, cell
+from sweep.report.wording import out_of
+from sweep.stats.judge.metric import in_seconds
+from sweep.stats.tables.regressions import CLOCK_NOISE, KINDS, Against
 
 VERDICTS = {"worse": "clearly worse", "better": "clearly better", "undecided": "no clear change"}
 

@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sweep.prose import counted, listed
 from sweep.report import wording
-from sweep.report.tables import number
-from sweep.report.wording import counted, estimate_text, listed
+from sweep.report.table import number
+from sweep.report.wording import estimate_text
 from sweep.results import Results
-from sweep.stats import design
-from sweep.stats.metric import Metric
-from sweep.stats.ranking import comparisons_of
+from sweep.stats.judge import design
+from sweep.stats.judge.metric import Metric
+from sweep.stats.labels import key_label
+from sweep.stats.tables.ranking import comparisons_of
 
 MOST_GROUPS = 4  # that each get a paragraph
 
@@ -33,7 +35,7 @@ class Contender:
 
 
 @dataclass(frozen=True)
-class Group:
+class RankedGroup:
     name: str
     contenders: list[Contender]  # the best first
 
@@ -93,22 +95,22 @@ def beyond_the_grid(ranking: pd.DataFrame, results: Results) -> str | None:
     return f"{start} {certainty[0].lower()}{certainty[1:]}"
 
 
-def _groups(ranking: pd.DataFrame, results: Results) -> list[Group]:
+def _groups(ranking: pd.DataFrame, results: Results) -> list[RankedGroup]:
     layout = design.design_of(results)
     by, setting = wording.key_columns(ranking, results)
     texts = wording.readable(ranking[by + setting], by + setting, results).to_numpy().tolist()
-    groups: dict[tuple[str, ...], Group] = {}
+    groups: dict[tuple[str, ...], RankedGroup] = {}
     for row, text in zip(ranking.to_dict("records"), texts, strict=True):
         where, what = tuple(text[: len(by)]), text[len(by) :]
         if where not in groups:
-            groups[where] = Group(design.label(dict(zip(layout.by, where, strict=True))), [])
+            groups[where] = RankedGroup(key_label(dict(zip(layout.by, where, strict=True))), [])
         values = {name: row[column] for name, column in zip(layout.setting, setting, strict=True)}
         name = wording.label_of(dict(zip(layout.setting, what, strict=True)))
         groups[where].contenders.append(Contender(name, design.is_baseline(results, values), row))
     return list(groups.values())
 
 
-def _in_group(group: Group, metric: Metric) -> str:
+def _in_group(group: RankedGroup, metric: Metric) -> str:
     if group.obstacle:
         return group.obstacle
     best, *others = group.contenders
@@ -210,7 +212,7 @@ def _behind(one: Contender, best: Contender, metric: Metric) -> str:
     return f"{text}: worse by a factor of {gap}"
 
 
-def _certainty(group: Group) -> str:
+def _certainty(group: RankedGroup) -> str:
     undecided, worse = group.having("undecided"), group.having("worse")
     if not undecided:
         others = "other" if len(group.having("best")) == 1 else "remaining"
@@ -222,7 +224,7 @@ def _certainty(group: Group) -> str:
     return f"{text}."
 
 
-def _over_groups(groups: list[Group]) -> list[str]:
+def _over_groups(groups: list[RankedGroup]) -> list[str]:
     wins = Counter(group.winner.name for group in groups if group.winner)
     paragraphs = []
     for name, _ in wins.most_common(MOST_GROUPS):
@@ -250,7 +252,7 @@ def _over_groups(groups: list[Group]) -> list[str]:
     return paragraphs
 
 
-def _wins(won: list[Group], total: int) -> str:
+def _wins(won: list[RankedGroup], total: int) -> str:
     """Of the groups that one setting wins."""
     winners, seconds = zip(*(group.contenders[:2] for group in won), strict=True)
     clear = sum(not group.having("undecided") for group in won)

@@ -5,15 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from sweep.prose import sentence
 from sweep.report import wording
 from sweep.report.study import Study
-from sweep.report.tables import Table, number
-from sweep.stats import design
-from sweep.stats.families import family_rows
-from sweep.stats.instances import ByInstance
-from sweep.stats.samples import Floats
-from sweep.stats.side_by_side import chosen_metrics, metric_rows
-from sweep.stats.virtual_best import contribution_rows, solved_alone_rows, virtual_best_rows
+from sweep.report.table import Table, number
+from sweep.stats import grouping
+from sweep.stats.arrays import Floats
+from sweep.stats.tables.families import family_rows
+from sweep.stats.tables.instances import ByInstance
+from sweep.stats.tables.key_columns import keyed
+from sweep.stats.tables.side_by_side import chosen_metrics, metric_rows
+from sweep.stats.tables.virtual_best import contribution_rows, solved_alone_rows, virtual_best_rows
 
 UNSOLVED = "–"
 
@@ -82,8 +84,8 @@ class InstanceViews:
             return None
         rows = family_rows(self.results, self.table, self.study.families)
         by = list(rows.columns[: len(self.layout.by)])
-        lines = design.codes_of(rows, [*by, "family"])
-        firsts = np.sort(design.first_rows(lines))
+        lines = grouping.codes_of(rows, [*by, "family"])
+        firsts = np.sort(grouping.first_rows(lines))
         cells = wording.readable(rows[[*by, "family", "instances"]].iloc[firsts], by, self.results)
         texts = rows["solved"].astype(str) + " (" + rows["score"].map(number) + ")"
         settings = self.study.settings_of(rows)
@@ -119,7 +121,7 @@ class InstanceViews:
         keys = [*self.layout.by, *self.layout.block]
         figures = pd.DataFrame(table.values[:, order])
         figures.columns = [self.study.plain_setting_names[setting] for setting in order]
-        rows = design.keyed(self.results, [(keys, table.instance_examples)], figures)
+        rows = keyed(self.results, [(keys, table.instance_examples)], figures)
 
         texts = figures.map(number).to_numpy(object, copy=True)
         for row in _with_a_hidden_winner(table.costs):
@@ -152,7 +154,7 @@ class InstanceViews:
         left_out, total = sum(group.left_out for group in self.table.groups()), self.table.shape[0]
         lacking = f"{left_out:,} of {total:,} instances lack some setting and are left out."
         outcomes = self.study.outcomes
-        counting = map(wording.sentence, [*outcomes.limit_notes(), *outcomes.anytime_notes()])
+        counting = map(sentence, [*outcomes.limit_notes(), *outcomes.anytime_notes()])
         return [*([lacking] if left_out else []), *counting, *wording.caveats(self.results)]
 
 

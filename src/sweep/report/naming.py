@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from sweep.plan.units import decimal
-from sweep.stats import design
+from sweep.plan.syntax.units import decimal
+from sweep.stats.labels import format_value, key_label, short_names
 
 # Values that say nothing without their parameter's name.
 GENERIC = ("", "on", "off", "yes", "no", "true", "false", "none", "null", "default", "auto", "all")
@@ -27,14 +27,14 @@ def short_labels(keys: Sequence[Mapping[str, Any]], names: Mapping[str, str]) ->
         plain = ", ".join(_part(name, value, {}) for name, value in kept.items()) or "all"
         own = ", ".join(_part(name, value, names) for name, value in kept.items()) or "all"
         labels.append(names.get(plain, own))
-    return labels if len(set(labels)) == len(labels) else [design.label(dict(k)) for k in keys]
+    return labels if len(set(labels)) == len(labels) else [key_label(dict(k)) for k in keys]
 
 
 def with_short_files(keys: list[dict[str, Any]], files: Sequence[str]) -> list[dict[str, Any]]:
     """Files without their folders, if that still tells them apart."""
     for name in [name for name in files if keys and name in keys[0]]:
         labels = {key[name] for key in keys if isinstance(key[name], str)}
-        short = design.short_names(list(labels))
+        short = short_names(list(labels))
         keys = [key | {name: short.get(key[name], key[name])} for key in keys]
     return keys
 
@@ -44,7 +44,7 @@ def _says_nothing(value: Any) -> bool:
 
 
 def _part(parameter: str, value: Any, names: Mapping[str, str]) -> str:
-    text = design.spelt(value)
+    text = format_value(value)
     if (own := names.get(f"{parameter}={text}")) is not None:
         return own
     if isinstance(value, str) and text.lower() not in GENERIC and decimal(text) is None:

@@ -7,18 +7,21 @@ import numpy as np
 import pandas as pd
 
 from sweep.errors import SweepError
+from sweep.prose import sentence
 from sweep.report import wording
 from sweep.report.naming import displayed
-from sweep.report.tables import Table
+from sweep.report.table import Table
 from sweep.report.wording import estimate_text, ratio_text, readable
 from sweep.results import Results
-from sweep.stats import design
-from sweep.stats.dominance import ALPHA, FEWEST_REPEATS, MOST_SETTINGS, Dominance, dominance
-from sweep.stats.metric import Metric, metric_of
+from sweep.stats.judge import design
+from sweep.stats.judge.metric import Metric, metric_of
+from sweep.stats.labels import format_value, key_label
 from sweep.stats.outcomes import Outcomes
-from sweep.stats.ranking import comparisons_of
-from sweep.stats.solved import par2_clock
-from sweep.stats.stopped import DROPPED_NOTE, is_raced
+from sweep.stats.tables.dominance import ALPHA, FEWEST_REPEATS, MOST_SETTINGS, Dominance, dominance
+from sweep.stats.tables.key_columns import with_notes_joined
+from sweep.stats.tables.ranking import comparisons_of
+from sweep.stats.tables.solved import par2_clock
+from sweep.stats.tables.stopped import DROPPED_NOTE, is_raced
 
 VERDICTS = {"best": "best", "undecided": "cannot tell", "worse": "clearly worse", "": ""}
 
@@ -94,9 +97,9 @@ def relative_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> 
         )
     names, baseline = results.display_names, results.compare.baseline
     shown_baseline = {
-        names.get(k, k): displayed(k, design.spelt(v), names) for k, v in baseline.items()
+        names.get(k, k): displayed(k, format_value(v), names) for k, v in baseline.items()
     }
-    title = f"{names.get(metric.name, metric.name)} relative to {design.label(shown_baseline)}"
+    title = f"{names.get(metric.name, metric.name)} relative to {key_label(shown_baseline)}"
     return _view(title, table, results, columns, notes)
 
 
@@ -121,9 +124,9 @@ def _view(
         columns = columns | {"notes": [*own]}
     keys = list(chain(*wording.key_columns(table, results)))
     cells = pd.concat([readable(table[keys], keys, results), pd.DataFrame(columns)], axis=1)
-    footnotes = [f"{n}: {wording.sentence(note)}" for note, n in numbers.items()]
+    footnotes = [f"{n}: {sentence(note)}" for note, n in numbers.items()]
     footnotes += wording.caveats(results)
-    return Table(title, cells, [*notes, *footnotes], design.with_notes_joined(table))
+    return Table(title, cells, [*notes, *footnotes], with_notes_joined(table))
 
 
 def solved_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> Table:
@@ -149,7 +152,7 @@ def solved_view(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> Ta
             "those sums are positive."
             for shift in table["geomean_shift"][:1]
         ),
-        *map(wording.sentence, outcomes.limit_notes()),
+        *map(sentence, outcomes.limit_notes()),
     ]
     if is_raced(results):
         notes.append("`stop` gave settings different runs, so these rows cannot be compared.")

@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 
 from sweep.decisions import Decision, Stopping
+from sweep.prose import counted, listed
+from sweep.race.messages import margin_of, standing
 from sweep.report.headline import MOST_GROUPS, beyond_the_grid
 from sweep.report.naming import short_labels, with_short_files
-from sweep.report.tables import Table, number
-from sweep.report.wording import counted, label_of, listed, readable
+from sweep.report.table import Table, number
+from sweep.report.wording import label_of, readable
 from sweep.results import Results
-from sweep.schedule.telling import margin_of, standing
-from sweep.stats import design
-from sweep.stats.metric import Metric
-from sweep.stats.stopped import was_tested
+from sweep.stats import grouping
+from sweep.stats.judge import design
+from sweep.stats.judge.metric import Metric
+from sweep.stats.labels import key_label
+from sweep.stats.tables.stopped import was_tested
 
 VERDICTS = {"better": "better", "worse": "worse", "same": "within the tolerance", "open": "open"}
 
@@ -34,7 +37,7 @@ class NamedDecisions:
         for one, key in zip(stopping.decisions, self.texts.to_dict("records"), strict=True):
             group = {name: text for name, text in key.items() if name in layout.by}
             setting = {name: text for name, text in key.items() if name not in group}
-            self.group_names[one.group] = design.label(group) if group else ""
+            self.group_names[one.group] = key_label(group) if group else ""
             self.setting_names[one.run_id] = label_of(setting)
         self.groups = [list(own) for _, own in groupby(stopping.decisions, lambda one: one.group)]
 
@@ -47,8 +50,8 @@ class NamedDecisions:
     @cached_property
     def _short_names(self) -> dict[str, str]:
         setting = design.design_of(self.results).setting
-        codes = design.codes_of(self.keys, setting)
-        keys = with_short_files(design.keys_of(self.keys, setting, codes), self.results.files)
+        codes = grouping.codes_of(self.keys, setting)
+        keys = with_short_files(grouping.keys_of(self.keys, setting, codes), self.results.files)
         labels = short_labels(keys, self.results.display_names)
         return {
             one.run_id: labels[n] for one, n in zip(self.stopping.decisions, codes, strict=True)
@@ -102,7 +105,7 @@ def _uncounted(stopping: Stopping) -> list[str]:
 
 def _against_baseline(race: NamedDecisions) -> list[str]:
     assert race.results.compare is not None
-    baseline, decisions = design.label(dict(race.results.compare.baseline)), race.stopping.decisions
+    baseline, decisions = key_label(dict(race.results.compare.baseline)), race.stopping.decisions
     sentences = [
         f"On this grid, by {race.score} against {baseline} with a tolerance of "
         f"{margin_of(race.stopping.tolerance)}:"

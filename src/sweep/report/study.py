@@ -8,19 +8,22 @@ import numpy as np
 import pandas as pd
 
 from sweep.errors import SweepError, suggest
-from sweep.plan.runs import Plan
+from sweep.plan.model.plan import Plan
 from sweep.report.naming import displayed, short_labels, with_short_files
-from sweep.report.tables import Table
+from sweep.report.table import Table
 from sweep.report.wording import key_columns
 from sweep.results import Results
-from sweep.stats import design
-from sweep.stats.design import Design, Indices
-from sweep.stats.families import families_of
-from sweep.stats.instances import ByInstance, fits_a_table
-from sweep.stats.metric import in_seconds
+from sweep.stats import grouping
+from sweep.stats.arrays import Indices
+from sweep.stats.judge import design
+from sweep.stats.judge.design import Design
+from sweep.stats.judge.metric import in_seconds
+from sweep.stats.labels import format_value, key_label, short_names
 from sweep.stats.outcomes import Outcomes
-from sweep.stats.ranking import ranking_rows
-from sweep.stats.stopped import is_raced
+from sweep.stats.tables.families import families_of
+from sweep.stats.tables.instances import ByInstance, fits_a_table
+from sweep.stats.tables.ranking import ranking_rows
+from sweep.stats.tables.stopped import is_raced
 
 MOST_SHOWN = 8  # as many as there are colours and markers
 
@@ -45,16 +48,16 @@ class Study:
     def by_instance(self) -> ByInstance | None:
         if not fits_a_table(self.instance_of_run, self.setting_of_run):
             return None
-        groups = design.codes_of(self.results.runs, self.layout.by)
+        groups = grouping.codes_of(self.results.runs, self.layout.by)
         return ByInstance(self.outcomes, groups, self.instance_of_run, self.setting_of_run)
 
     @cached_property
     def setting_of_run(self) -> Indices:
-        return design.codes_of(self.results.runs, self.layout.setting)
+        return grouping.codes_of(self.results.runs, self.layout.setting)
 
     @cached_property
     def instance_of_run(self) -> Indices:
-        return design.codes_of(self.results.runs, (*self.layout.by, *self.layout.block))
+        return grouping.codes_of(self.results.runs, (*self.layout.by, *self.layout.block))
 
     @cached_property
     def families(self) -> list[str] | None:
@@ -74,7 +77,7 @@ class Study:
     @cached_property
     def instance_names(self) -> list[str]:
         names = (*self.layout.by, *self.layout.block)
-        keys = design.keys_of(self.results.runs, names, self.instance_of_run)
+        keys = grouping.keys_of(self.results.runs, names, self.instance_of_run)
         return short_labels(with_short_files(keys, self.results.files), self.results.display_names)
 
     @property
@@ -98,8 +101,8 @@ class Study:
             return []
         known = {*runs.columns, *self.plain_setting_names}
         for axis in self.results.axes:
-            texts = [design.spelt(value) for value in runs[axis].drop_duplicates().tolist()]
-            texts = [*design.short_names(texts).values()] if axis in self.results.files else texts
+            texts = [format_value(value) for value in runs[axis].drop_duplicates().tolist()]
+            texts = [*short_names(texts).values()] if axis in self.results.files else texts
             known.update(texts, (f"{axis}={text}" for text in texts))
             if len({displayed(axis, text, names) for text in texts}) < len(set(texts)):
                 raise SweepError(f"report.names gives two values of {axis} the same name")
@@ -163,7 +166,7 @@ class Study:
         return remarks
 
     def _setting_named(self, name: str) -> int:
-        in_full = [design.label(key) for key in self._short_keys]
+        in_full = [key_label(key) for key in self._short_keys]
         for names in (self.plain_setting_names, self.setting_names, in_full):
             if name in names:
                 return names.index(name)
@@ -172,7 +175,7 @@ class Study:
 
     @cached_property
     def _keys(self) -> list[dict[str, Any]]:
-        return design.keys_of(self.results.runs, self.layout.setting, self.setting_of_run)
+        return grouping.keys_of(self.results.runs, self.layout.setting, self.setting_of_run)
 
     @cached_property
     def _short_keys(self) -> list[dict[str, Any]]:

@@ -1,20 +1,23 @@
 """The words for a metric and its figures, shared by the headline, the tables and the plots."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sweep.prose import counted
 from sweep.report.naming import displayed
-from sweep.report.tables import number
-from sweep.results import LOG_STATE, Results
-from sweep.stats import design
-from sweep.stats.jackknife import WIDEST
-from sweep.stats.metric import Metric
+from sweep.report.table import number
+from sweep.results import Results
+from sweep.row_fields import LOG_STATE
+from sweep.stats.intervals.jackknife import WIDEST
+from sweep.stats.judge import design
+from sweep.stats.judge.metric import Metric
+from sweep.stats.labels import EMPTY, format_value, key_label, short_names
 from sweep.stats.outcomes import Outcomes
-from sweep.stats.stopped import is_raced
+from sweep.stats.tables.stopped import is_raced
 
 # The column that says whether each figure of the relative table is a bound.
 BOUND_COLUMNS = {
@@ -112,24 +115,6 @@ def how_to_read(metric: Metric, differences: bool) -> str:
     return f"Ratios are {quotient}: above 1 is better, as {better(metric)} {metric.name} is."
 
 
-def sentence(note: str) -> str:
-    return f"{note[0].upper()}{note[1:]}."
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
-def listed(items: Iterable[str], most: int = 3) -> str:
-    """Apart by semicolons if the items have commas."""
-    names = list(items)
-    if len(names) > most + 1:
-        names = [*names[:most], f"{len(names) - most:,} more"]
-    *first, last = names
-    separator = "; " if any(", " in name for name in names) else ", "
-    return f"{separator.join(first)} and {last}" if first else last
-
-
 def out_of(parts: pd.Series, wholes: pd.Series) -> pd.Series:
     return pd.Series([f"{a} of {b}" for a, b in zip(parts, wholes, strict=True)], dtype=str)
 
@@ -148,7 +133,7 @@ def readable(frame: pd.DataFrame, keys: Sequence[str], results: Results) -> pd.D
     for position, name in enumerate(keys):
         column = frame.iloc[:, position]
         texts = _short_texts(column, results, name)
-        shown = [displayed(name, text, results.display_names) or design.EMPTY for text in texts]
+        shown = [displayed(name, text, results.display_names) or EMPTY for text in texts]
         if name in results.partial:  # nothing for a program that does not use it
             shown = np.where(column.isna(), "", np.array(shown, object)).tolist()
         frame.isetitem(position, pd.Series(shown, frame.index, dtype=str))
@@ -157,7 +142,7 @@ def readable(frame: pd.DataFrame, keys: Sequence[str], results: Results) -> pd.D
 
 def label_of(texts: Mapping[str, str]) -> str:
     """From a row of `readable`."""
-    return design.label({name: text for name, text in texts.items() if text})
+    return key_label({name: text for name, text in texts.items() if text})
 
 
 def without_folders(files: pd.DataFrame, results: Results) -> dict[str, list[str]]:
@@ -166,11 +151,11 @@ def without_folders(files: pd.DataFrame, results: Results) -> dict[str, list[str
 
 def _short_texts(column: pd.Series, results: Results, parameter: str) -> list[str]:
     """Files lose their folders only if that tells all of the sweep's apart, not just these."""
-    texts = [design.spelt(value) for value in column.tolist()]
+    texts = [format_value(value) for value in column.tolist()]
     if parameter not in results.files:
         return texts
-    everything = map(design.spelt, results.runs[parameter].unique().tolist())
-    short = design.short_names(list({*everything, *texts}))
+    everything = map(format_value, results.runs[parameter].unique().tolist())
+    short = short_names(list({*everything, *texts}))
     return [short[text] for text in texts]
 
 

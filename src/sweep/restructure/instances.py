@@ -13,10 +13,10 @@ from pathlib import Path
 import highspy
 import numpy as np
 
-from sweep.draws import Draws
 from sweep.errors import SweepError
 from sweep.restructure.program import Program, Row, row
 from sweep.sat.files import pieces
+from sweep.stable_random import Draws
 
 COLORS = 4
 LARGEST_KERNEL, MOST_VERTICES = 20, 10_000

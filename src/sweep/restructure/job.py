@@ -9,11 +9,11 @@ from typing import Any, Literal
 import numpy as np
 
 import sweep
-from sweep.draws import Draws
 from sweep.restructure import instances
 from sweep.restructure.program import Program
 from sweep.restructure.search import MAX_TREE, TreeTooLarge, solve
 from sweep.sat import read_dimacs
+from sweep.stable_random import Draws
 
 USES = {
     "coloring": ("problem", "vertices", "degree", "instance"),

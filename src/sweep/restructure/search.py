@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.draws import Draws
 from sweep.errors import GaveUp, SweepError, suggest
 from sweep.restructure import conflicts
 from sweep.restructure.branching import RULES
@@ -14,6 +13,7 @@ from sweep.restructure.policies import POLICIES
 from sweep.restructure.program import Floats, Program, covering
 from sweep.restructure.relaxation import INFEASIBLE, Relaxation
 from sweep.restructure.tree import OPEN, Branch, Leaf, Path, Reason
+from sweep.stable_random import Draws
 
 INTEGRAL = 1e-6
 GAP = 1e-6  # a solution counts as better only by more than this

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, combinations
 
-from sweep.draws import Draws
 from sweep.errors import SweepError
 from sweep.sat import _native
 from sweep.sat.formula import Formula
+from sweep.stable_random import Draws
 
 MOST_GRAPHS = 2000
 MOST_EDGES_DRAWN = 2_000_000

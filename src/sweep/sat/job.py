@@ -7,7 +7,6 @@ from time import process_time
 from typing import Any, Literal
 
 import sweep
-from sweep.draws import stable_number
 from sweep.named_programs import is_program
 from sweep.sat import solvers
 from sweep.sat.darts import Minimize
@@ -15,6 +14,7 @@ from sweep.sat.generator import check_cliques, check_graph
 from sweep.sat.instances import Instance
 from sweep.sat.program import program_named
 from sweep.sat.search import measure
+from sweep.stable_random import stable_number
 
 INSTANCE = tuple(field.name for field in fields(Instance))
 MEASURES = {

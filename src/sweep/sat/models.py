@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import SweepError
+from sweep.job_decorator import job
 from sweep.sat.dimacs import read_dimacs
-from sweep.traits import job
 
 CLAIM = re.compile(rb"(s\s+)?SATISFIABLE\s*")
 

@@ -18,7 +18,7 @@ from sweep.sat import solvers
 from sweep.sat.darts import ANSWERS
 from sweep.sat.dimacs import read_dimacs
 from sweep.sat.formula import Formula
-from sweep.sat.printed import Printed
+from sweep.sat.solver_output import SolverOutput
 
 # To try a program on. Neither has a unit clause, from which a proof might look like a model.
 TINY_SAT = [[1, 2], [-1, -2]]
@@ -40,7 +40,7 @@ class Reply:
     cpu_time: float  # with that of its children
 
 
-def program_named(value: str) -> "Program":
+def program_named(value: str) -> "SolverProgram":
     """`value` is `program:` and the command's words."""
     words, folder = named_programs.words_of(value), named_programs.config_folder or os.getcwd()
     if not (path := named_programs.find(words[0], folder)):
@@ -48,7 +48,7 @@ def program_named(value: str) -> "Program":
         raise SweepError(f"the program {words[0]!r} is not found {where}, or is not executable")
     files = [path, *filter(None, (_file_named(word, folder) for word in words[1:]))]
     stamps = tuple((file, os.stat(file).st_ctime_ns) for file in files)
-    return _remembered(Program(words[0], (path, *words[1:]), folder, stamps))
+    return _remembered(SolverProgram(words[0], (path, *words[1:]), folder, stamps))
 
 
 def _file_named(word: str, folder: str) -> str | None:
@@ -57,13 +57,13 @@ def _file_named(word: str, folder: str) -> str | None:
 
 
 @cache
-def _remembered(program: "Program") -> "Program":
+def _remembered(program: "SolverProgram") -> "SolverProgram":
     """So that each build is hashed and tried once."""
     return program
 
 
 @dataclass(frozen=True)
-class Program:
+class SolverProgram:
     name: str
     words: tuple[str, ...]
     folder: str  # in which it runs
@@ -133,7 +133,7 @@ class Program:
         return replace(reply, model=[literal for literal in literals if literal])
 
     def _call(self, arguments: list[str], log: Log) -> Reply:
-        printed = Printed()
+        printed = SolverOutput()
         with self._start(arguments) as process:
             assert process.stdout is not None
             for line in map(str.rstrip, process.stdout):
@@ -161,7 +161,7 @@ class Program:
                 "#! line and its line endings"
             ) from None
 
-    def _answer(self, code: int, printed: Printed) -> str:
+    def _answer(self, code: int, printed: SolverOutput) -> str:
         """By its exit code or its printed verdict. If it gives both, they must agree."""
         if code not in ANSWERS:
             ending = f"exited with code {code}" if code > 0 else f"was killed by signal {-code}"

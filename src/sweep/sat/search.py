@@ -11,11 +11,11 @@ from sweep.sat import solvers
 from sweep.sat.darts import Darts, Minimize, throw_darts
 from sweep.sat.files import create
 from sweep.sat.formula import Formula
-from sweep.sat.program import Log, Program, dimacs_file, program_named, unlogged
+from sweep.sat.program import Log, SolverProgram, dimacs_file, program_named, unlogged
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SearchResult:
     answer: str
     model: list[int] | None
     darts: Darts
@@ -35,13 +35,13 @@ def search(
     proof: bool = False,
     before_solving: Callable[[Darts], object] = lambda _: None,
     log: Log = unlogged,
-) -> Outcome:
+) -> SearchResult:
     started = process_time()
     thrown = throw_darts(formula, darts, seed, minimize)
     throwing_time = process_time() - started
     before_solving(thrown)
     if solver == "none":
-        outcome = Outcome(thrown.answer, thrown.model, thrown, dict.fromkeys(solvers.COUNTS))
+        outcome = SearchResult(thrown.answer, thrown.model, thrown, dict.fromkeys(solvers.COUNTS))
     elif is_program(solver):
         outcome = _by_program(formula, thrown, program_named(solver), log)
     else:
@@ -49,21 +49,21 @@ def search(
     return replace(outcome, dart_time=throwing_time + outcome.dart_time if darts else 0.0)
 
 
-def _by_library(formula: Formula, thrown: Darts, solver: str, proof: bool) -> Outcome:
+def _by_library(formula: Formula, thrown: Darts, solver: str, proof: bool) -> SearchResult:
     """Like the next, with only the handing over of the darts in its `dart_time`."""
     started = process_time()
     with solvers.start(solver, proof) as engine:
         # MapleSAT crashes on a formula without clauses.
         if thrown.answer != "UNKNOWN" or not formula.clauses:
             answer, model = (thrown.answer, thrown.model) if formula.clauses else ("SAT", [])
-            return Outcome(answer, model, thrown, solvers.counts(solver, engine))
+            return SearchResult(answer, model, thrown, solvers.counts(solver, engine))
         _hand_over(formula, engine)
         loaded = process_time()
         _hand_over(thrown.clauses, engine)
         ready = process_time()
         satisfiable = solvers.solve(engine)
         solve_time = process_time() - ready
-        return Outcome(
+        return SearchResult(
             "SAT" if satisfiable else "UNSAT",
             engine.get_model() if satisfiable else None,
             thrown,
@@ -75,16 +75,16 @@ def _by_library(formula: Formula, thrown: Darts, solver: str, proof: bool) -> Ou
         )
 
 
-def _by_program(formula: Formula, thrown: Darts, program: Program, log: Log) -> Outcome:
+def _by_program(formula: Formula, thrown: Darts, program: SolverProgram, log: Log) -> SearchResult:
     if thrown.answer != "UNKNOWN":
-        return Outcome(thrown.answer, thrown.model, thrown, dict.fromkeys(solvers.COUNTS, 0))
+        return SearchResult(thrown.answer, thrown.model, thrown, dict.fromkeys(solvers.COUNTS, 0))
     started = process_time()
     with dimacs_file(formula, thrown.clauses.clauses) as cnf:
         loaded = process_time()
         cnf.append(thrown.clauses)
         ready = process_time()
         reply = program.solve(cnf.path, log)
-    return Outcome(
+    return SearchResult(
         reply.answer,
         reply.model,
         thrown,
@@ -95,7 +95,7 @@ def _by_program(formula: Formula, thrown: Darts, program: Program, log: Log) -> 
     )
 
 
-def write_proof(outcome: Outcome, path: str) -> None:
+def write_proof(outcome: SearchResult, path: str) -> None:
     """DRAT for the original formula: the darts, the solver's lemmas, and the empty clause."""
     with create(path) as file:
         file.writelines(outcome.darts.clauses.text())

@@ -1,1 +1,1 @@
-"""Which run goes next, where, and when to stop. Pure logic, with no process, file or clock."""
+"""Which run goes next, and where. Pure logic, with no process, file or clock."""

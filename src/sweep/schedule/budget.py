@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sweep.plan.runs import Plan
+from sweep.plan.model.plan import Plan
 
 RECORDED = "core_seconds"  # a launch record's key
 

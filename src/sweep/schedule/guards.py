@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from sweep.jobs.outcome import Outcome
-from sweep.results import FAILED, cause_of
+from sweep.row_fields import FAILED
+from sweep.run_errors import cause_of
 
 OPENING_RUNS, OPENING_INSTANCES = 20, 3
 SUSPICIOUS_FAILURES, AT_ONCE = 5, 10.0

@@ -5,8 +5,8 @@ from collections import OrderedDict, deque
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
-from sweep.draws import Draws
 from sweep.schedule.estimates import Estimates
+from sweep.stable_random import Draws
 
 TAIL_RUNS_EACH = 32  # the end of a sweep, in runs for each worker
 LONG_RUN = 1.0  # seconds; with shorter ones the idle tail is not worth an instance's rebuilding

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from sweep.jobs.outcome import Outcome
-from sweep.results import FAILED
+from sweep.row_fields import FAILED
 from sweep.schedule.cores import LONGEST_LINE, CorePool
 from sweep.schedule.guards import HostGuard, OpeningGuard
 from sweep.schedule.order import ANY, LONG_RUN, Queue
@@ -152,7 +152,7 @@ class Scheduler:
             del self._idle[worker]
         return batches
 
-    def pointless(self) -> list[tuple[int, int]]:
+    def cancellable(self) -> list[tuple[int, int]]:
         """The workers that are in a run whose result is no longer wanted, each with that run."""
         return []
 

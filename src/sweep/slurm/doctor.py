@@ -16,11 +16,11 @@ from typing import Any
 
 from sweep.atomic import scratch_file
 from sweep.errors import SweepError
-from sweep.launcher.detection import allocated_cpus
-from sweep.launcher.variables import for_a_job, for_a_new_allocation
-from sweep.plan.sections import Slurm
+from sweep.mpi.detection import allocated_cpus
+from sweep.mpi.variables import for_a_job, for_a_new_allocation
+from sweep.plan.syntax.sections import Slurm
 from sweep.slurm import commands
-from sweep.slurm.checkup import MARK
+from sweep.slurm.doctor_task import MARK
 
 QUEUE_TIMEOUT, STEP_TIMEOUT, WHOLE_TIMEOUT = 10, 12.0, 55.0
 PLUGINS = ("pmix", "pmi2", "cray_shasta")
@@ -28,7 +28,7 @@ SITE_DEFAULTS = ("account", "partition", "qos", "reservation")
 
 
 @dataclass(frozen=True)
-class Trial:
+class PluginTrial:
     """What the tasks of one step found."""
 
     findings: list[dict[str, Any]]
@@ -121,7 +121,7 @@ class Doctor:
         if library := self._judge_library(plain):
             self._judge_plugins(srun, tasks, library["plugins"])
 
-    def _judge_library(self, trial: Trial) -> dict[str, Any] | None:
+    def _judge_library(self, trial: PluginTrial) -> dict[str, Any] | None:
         found = trial.told("library")
         if not found or not all(finding["library"] for finding in found):
             problem = next((f["problem"] for f in found if not f["library"]), trial.complaint)
@@ -184,9 +184,9 @@ class Doctor:
             profile |= {k: v for k in ("account", "qos", "setup") if (v := getattr(self.slurm, k))}
         return job, nodes
 
-    def _try(self, launcher: Sequence[str], depth: str) -> Trial:
+    def _try(self, launcher: Sequence[str], depth: str) -> PluginTrial:
         """As a batch script would: `setup`, and then the launcher."""
-        task = [sys.executable, "-P", "-m", "sweep.slurm.checkup", str(self._token), depth]
+        task = [sys.executable, "-P", "-m", "sweep.slurm.doctor_task", str(self._token), depth]
         script = "\n".join(["set -e", *self.slurm.setup, f"exec {shlex.join([*launcher, *task])}"])
         timeout = max(min(STEP_TIMEOUT, self._deadline - time.monotonic()), 1)
         environment = for_a_new_allocation(os.environ) if launcher else for_a_job(os.environ)
@@ -211,7 +211,7 @@ class Doctor:
         findings = [json.loads(line.partition(MARK)[2]) for line in lines if MARK in line]
         others = [line.strip() for line in lines if MARK not in line and line.strip("- ")]
         telling = [line for line in others if re.search("unsupported|not built", line)]
-        return Trial(findings, late or next(iter(telling + others), "each task runs alone"))
+        return PluginTrial(findings, late or next(iter(telling + others), "each task runs alone"))
 
 
 def _allocate(flags: Sequence[str]) -> str:

@@ -12,17 +12,17 @@ from dataclasses import replace
 
 from sweep.errors import SweepError
 from sweep.slurm import srun
-from sweep.slurm.continuing import (
+from sweep.slurm.keeper_messages import KEPT, SrunStep
+from sweep.slurm.requeue_policy import (
     FINAL,
     Action,
     Cause,
-    Standing,
+    JobCondition,
     Tally,
     decide,
     is_worn_out,
     on_starting,
 )
-from sweep.slurm.reports import KEPT, Step
 from sweep.slurm.this_job import ThisJob
 
 STRAGGLER_TIMEOUT = 5.0  # for srun to return, once the step is over
@@ -87,8 +87,8 @@ class Keeper:
         if self._srun:
             self._srun.send_signal(number)
 
-    def _run(self, words: Sequence[str]) -> tuple[Step, int]:
-        step, over_at = Step(), None
+    def _run(self, words: Sequence[str]) -> tuple[SrunStep, int]:
+        step, over_at = SrunStep(), None
         if self._terminated:
             return step, 1
         environment = srun.environment() | {KEPT: "1"}
@@ -120,7 +120,7 @@ def go_on(
     if cause is Cause.FINISHED:
         return Action.END
     try:
-        standing = Standing() if cause in FINAL else job.standing()
+        standing = JobCondition() if cause in FINAL else job.standing()
     except SweepError as error:
         say(f"this job ends, since Slurm does not say whether it was cancelled: {error}")
         return Action.END

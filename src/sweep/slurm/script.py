@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from sweep.errors import SweepError
-from sweep.launcher.library import Library
-from sweep.plan.runs import Plan
-from sweep.plan.sections import Slurm
-from sweep.plan.units import spell_duration
+from sweep.mpi.library import Library
+from sweep.plan.model.plan import Plan
+from sweep.plan.syntax.sections import Slurm
+from sweep.plan.syntax.units import spell_duration
 
 
 def warning_margin(wall_time: float | None) -> int:

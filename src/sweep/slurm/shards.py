@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from sweep.errors import SweepError
 from sweep.jobs.code import digest
-from sweep.results import FAILED
-from sweep.slurm import commands, reasons
+from sweep.row_fields import FAILED
+from sweep.slurm import commands, pending_reasons
 from sweep.slurm.commands import Queued
 from sweep.store.folder import Folder
-from sweep.store.reading import Progress
+from sweep.store.stored_runs import RunStates
 
 
 @dataclass(frozen=True)
@@ -44,12 +44,12 @@ def in_queue(folder: Folder, submissions: list[dict[str, Any]]) -> list[Queued]:
     return [entry for cluster in clusters for entry in commands.squeue(names, cluster)]
 
 
-def by_shard(progress: Progress, chosen: NDArray[np.bool_], shards: int) -> list[int]:
+def by_shard(progress: RunStates, chosen: NDArray[np.bool_], shards: int) -> list[int]:
     counts: list[int] = np.bincount(progress.slice_key[chosen] % shards, minlength=shards).tolist()
     return counts
 
 
-def shard_states(folder: Folder, progress: Progress) -> tuple[list[Shard], str | None]:
+def shard_states(folder: Folder, progress: RunStates) -> tuple[list[Shard], str | None]:
     """Nothing for a sweep that was never submitted. Also why the queue cannot be seen, if so."""
     submissions = folder.records("slurm")
     if not submissions:
@@ -75,7 +75,7 @@ def shard_states(folder: Folder, progress: Progress) -> tuple[list[Shard], str |
         state = "finished" if not pending else "unknown" if problem else "failed"
         entry = queue.get(index) or Queued("", index, state, None, None, None)
         job = entry.job or _latest_job(logs, index, jobs.get(index))
-        reason = entry.reason and reasons.explained(entry.reason, f"{job}_{index}")
+        reason = entry.reason and pending_reasons.explained(entry.reason, f"{job}_{index}")
         log = folder.path / "slurm" / f"shard-{index}-job-{job}.log"
         has_log = entry.state == "failed" and log.is_file()
         reason = _last_words(log) if has_log else reason

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from itertools import takewhile
 
 from sweep.errors import SweepError
-from sweep.launcher.detection import allocated_cpus
-from sweep.launcher.library import Library
+from sweep.mpi.detection import allocated_cpus
+from sweep.mpi.library import Library
 from sweep.slurm import commands
 
 TASK_COUNTS = ("SLURM_NTASKS", "SLURM_NTASKS_PER_NODE", "SLURM_NTASKS_PER_SOCKET")
@@ -21,7 +21,7 @@ TASK_FLAGS = ("-n", "--ntasks")
 
 def library_here() -> Library | None:
     """The one that mpi4py finds. Asked in another process, since loading it can crash."""
-    words = [sys.executable, "-P", "-m", "sweep.launcher.library"]
+    words = [sys.executable, "-P", "-m", "sweep.mpi.library"]
     with contextlib.suppress(subprocess.TimeoutExpired):
         done = subprocess.run(words, capture_output=True, text=True, errors="replace", timeout=120)
         if lines := done.stdout.splitlines():

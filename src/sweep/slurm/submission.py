@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import SweepError
-from sweep.plan.runs import Plan
-from sweep.slurm import commands, inherited, script, srun
+from sweep.plan.model.plan import Plan
+from sweep.slurm import commands, sbatch_environment, script, srun
 from sweep.slurm.shards import by_shard, in_queue, job_name
 from sweep.store.folder import MANIFEST, Folder, storing
-from sweep.store.reading import Stored
+from sweep.store.stored_runs import Stored
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def submit(
         keeper.append("--fill")
     library = None if plan.slurm.mpi or plan.slurm.setup else srun.library_here()
     text = script.render(plan, job_name(folder), shards, os.getcwd(), command, keeper, library)
-    environment, ignored = inherited.for_script(text, os.environ)
+    environment, ignored = sbatch_environment.for_script(text, os.environ)
     if ignored:
         notes.append(f"ignoring {', '.join(ignored)}, which would override the script")
     if script.takes_whole_nodes(plan.slurm):

@@ -13,9 +13,9 @@ from pathlib import Path
 
 from sweep.atomic import replacing, scratch_file
 from sweep.errors import SweepError
-from sweep.launcher.variables import for_a_new_allocation
+from sweep.mpi.variables import for_a_new_allocation
 from sweep.slurm import commands
-from sweep.slurm.continuing import Standing, Tally
+from sweep.slurm.requeue_policy import JobCondition, Tally
 
 CONTROLLER_TIMEOUT = 300.0
 
@@ -35,13 +35,13 @@ class ThisJob:
             job = f"{get('SLURM_ARRAY_JOB_ID')}_{get('SLURM_ARRAY_TASK_ID')}"
         return cls(job, int(get("SLURM_RESTART_COUNT", 0)), folder)
 
-    def standing(self) -> Standing:
+    def standing(self) -> JobCondition:
         """Raises SweepError if Slurm does not say."""
         fields = _fields(_insisting("scontrol", "--oneliner", "show", "job", self.id))
         running = fields.get("JobState") in ("RUNNING", "SUSPENDED")
         noticed = fields.get("PreemptTime", "None") != "None"
         limit, used = (_seconds(fields.get(name, "")) for name in ("TimeLimit", "RunTime"))
-        return Standing(
+        return JobCondition(
             running=running,
             requeued=int(fields.get("Restarts", 0)) > self.restarts,
             preempted=noticed and (running or _ended_with_its_grace_time(fields)),

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from sweep.errors import SweepError, suggest
-from sweep.results import BUILT_IN, CPU_LIMIT, PAST_THE_CPU_LIMIT, Results
-from sweep.stats import design
-from sweep.stats.answers import gave_up
-from sweep.stats.design import Indices
-from sweep.stats.endings import OVERSHOOT, Counted, Endings, Mask, count, on_one_clock
-from sweep.stats.metric import Metric, metric_of, named_like_a_time
-from sweep.stats.samples import Floats
+from sweep.results import Results
+from sweep.row_fields import BUILT_IN, CPU_LIMIT
+from sweep.run_errors import PAST_THE_CPU_LIMIT
+from sweep.stats import grouping
+from sweep.stats.arrays import Floats, Indices, Mask
+from sweep.stats.judge import design
+from sweep.stats.judge.answers import gave_up
+from sweep.stats.judge.endings import OVERSHOOT, Counted, Endings, count, on_one_clock
+from sweep.stats.judge.metric import Metric, metric_of, named_like_a_time
 
 WINDING_UP = 0.3  # seconds that any solver may need after SIGTERM
 
@@ -111,7 +113,7 @@ def judge(results: Results, metric: str | None = None, par: float | None = None)
         raise SweepError(f"expected what `read_sweep` gives, not a {type(results).__name__}")
     runs, chosen = results.runs, metric_of(results, metric, par)
     endings = endings_of(results, chosen)
-    counted = count(endings, chosen, design.codes_of(runs, design.design_of(results).by))
+    counted = count(endings, chosen, grouping.codes_of(runs, design.design_of(results).by))
     limits, timeout, by_the_wall = counted.limits, endings.timeout, endings.timeout.copy()
     if "error" in runs and timeout.any():
         causes = runs["error"][timeout].fillna("").astype(str)
@@ -192,6 +194,6 @@ def _reaches_zero(results: Results, metric: Metric, values: Floats, solved: Mask
     if lowest == 0 and metric.is_time:
         # One time of zero is only a coarse clock. Ratios stand unless a setting has no other.
         layout = design.design_of(results)
-        cells = design.codes_of(results.runs, (*layout.by, *layout.setting))
+        cells = grouping.codes_of(results.runs, (*layout.by, *layout.setting))
         return bool((pd.Series(values[solved]).groupby(cells[solved]).max() == 0).any())
     return bool(lowest <= 0)

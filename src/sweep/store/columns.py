@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from sweep.jobs.plain import EXACT_AS_FLOAT
+from sweep.jobs.plain_values import EXACT_AS_FLOAT
 from sweep.store.journal import Row
 
 SCHEMA = pa.schema(

@@ -14,8 +14,8 @@ from sweep.atomic import replacing
 from sweep.errors import StoreError, SweepError
 from sweep.jobs.code import digest
 from sweep.jobs.files import MANIFEST as MANIFEST
-from sweep.plan.frozen import freeze, thaw
-from sweep.plan.runs import FORMAT, Plan
+from sweep.plan.model.plan import FORMAT, Plan
+from sweep.plan.model.serialize import freeze, thaw
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
-from sweep.plan.runs import FORMAT
+from sweep.plan.model.plan import FORMAT
 from sweep.store.folder import require_format, storing
 
 Row = list[Any]  # the values of BUILT_IN, then the parameters, then the measurements

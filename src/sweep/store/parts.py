@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from sweep.atomic import publish, scratch_file
 from sweep.errors import SweepError
-from sweep.plan.runs import FORMAT
+from sweep.plan.model.plan import FORMAT
 from sweep.store import columns
 from sweep.store.folder import require_format, storing
 from sweep.store.journal import JournalReader

@@ -9,8 +9,8 @@ import sys
 from datetime import UTC, datetime
 from typing import Any
 
-from sweep.plan.changes import pattern_digests
-from sweep.plan.runs import Plan
+from sweep.plan.fingerprint.changes import pattern_digests
+from sweep.plan.model.plan import Plan
 
 PACKAGES = ("sweep", "python-sat", "highspy", "mpi4py", "numpy", "pyarrow")
 

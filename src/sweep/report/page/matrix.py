@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from sweep.report import wording
-from sweep.report.plots.canvas import COLORS
-from sweep.report.plots.limits import limits_to_draw
+from sweep.report.drawing.canvas import COLORS
+from sweep.report.drawing.limits import limits_to_draw
 from sweep.report.study import Study
-from sweep.report.tables import encodable
+from sweep.report.table import encodable
 
 MOST_CELLS, MOST_INSTANCES = 200_000, 20_000
 LONGEST_NAME = 200

@@ -5,23 +5,24 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from sweep.jobs.spec import PROGRAM, Command, JobSpec
-from sweep.plan.grid import Axis, shown
-from sweep.plan.runs import Plan
+from sweep.jobs.spec import Command, JobSpec
+from sweep.plan.model.grid import Axis, shown
+from sweep.plan.model.plan import Plan
 from sweep.report.study import Study
 from sweep.results import Compare
+from sweep.row_fields import PROGRAM
 
 MOST_VALUES = 12
 VERSION = "version"  # the measurement in which a program says what it is
 
 
-class Program(NamedTuple):
+class ProgramVersion(NamedTuple):
     name: str
     versions: list[str]  # as its runs have measured them
     files: list[str]  # each with the start of its hash
 
 
-def programs(study: Study) -> list[Program]:
+def programs(study: Study) -> list[ProgramVersion]:
     job, runs = study.plan.job, study.results.runs
     shared = [f"{file.label} {file.digest[:8]}" for file in (*job.modules, *job.files)]
 
@@ -31,7 +32,7 @@ def programs(study: Study) -> list[Program]:
         return _some([str(version) for version in found])
 
     found = [
-        Program(
+        ProgramVersion(
             f"{name}@{one.build[:8]}",
             versions(name),
             _some([f"{f.label} {f.digest[:8]}" for f in one.files]),
@@ -39,9 +40,9 @@ def programs(study: Study) -> list[Program]:
         for name, one in job.programs.items()
     ]
     if job.programs:
-        return found + ([Program("shared", [], _some(shared))] if shared else [])
+        return found + ([ProgramVersion("shared", [], _some(shared))] if shared else [])
     name = job.command.words[0] if job.command else job.identity
-    return [Program(name, [job.version] if job.version else versions(None), _some(shared))]
+    return [ProgramVersion(name, [job.version] if job.version else versions(None), _some(shared))]
 
 
 def config_text(plan: Plan) -> str:

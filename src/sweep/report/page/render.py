@@ -15,7 +15,7 @@ from sweep.report.page import provenance
 from sweep.report.page.matrix import matrix_of
 from sweep.report.page.runs import packed_runs
 from sweep.report.study import Study
-from sweep.report.tables import Table, encodable
+from sweep.report.table import Table, encodable
 from sweep.store.folder import Folder
 
 MOST_ROWS = 1000

@@ -11,9 +11,9 @@ import pandas as pd
 
 from sweep.report.page.matrix import json_number
 from sweep.report.study import Study
-from sweep.report.tables import encodable
-from sweep.results import BUILT_IN
-from sweep.stats.design import Indices
+from sweep.report.table import encodable
+from sweep.row_fields import BUILT_IN
+from sweep.stats.arrays import Indices
 from sweep.store.folder import Folder
 from sweep.store.logs import kept_by
 from sweep.store.packs import DamagedLog, Key

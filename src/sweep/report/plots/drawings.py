@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 
 from sweep.report import presentation, wording
-from sweep.report.plots import curves, scatter
+from sweep.report.drawing import curves, point_clouds
+from sweep.report.drawing.ratios import ratio_figure
 from sweep.report.plots.heatmap import heatmap_figure
 from sweep.report.plots.race import race_figure
-from sweep.report.plots.ratios import ratio_figure
 from sweep.report.plots.scaling import scaling_figure
 from sweep.report.stopping import NamedDecisions
 from sweep.report.study import Study
-from sweep.stats import design
-from sweep.stats.regressions import Against
-from sweep.stats.stopped import is_raced
+from sweep.stats import grouping
+from sweep.stats.tables.regressions import Against
+from sweep.stats.tables.stopped import is_raced
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,7 +57,7 @@ class Drawings:
         )
 
     def changes(self) -> tuple[Figure | None, str]:
-        figure = scatter.changes_figure(self.study, self.against) if self.against else None
+        figure = point_clouds.changes_figure(self.study, self.against) if self.against else None
         return (
             figure,
             f"One point for each instance; {self.better_side} the diagonal it has improved.",
@@ -78,7 +78,7 @@ class Drawings:
         caption = (
             f"One point for each instance; {self.better_side} the diagonal the setting is better."
         )
-        return scatter.scatter_figure(self.study), caption
+        return point_clouds.scatter_figure(self.study), caption
 
     def profile(self) -> tuple[Figure | None, str]:
         caption = "On what share of the instances each setting is within some factor of the best."
@@ -113,6 +113,8 @@ class Drawings:
         lines, x = wording.key_columns(self.relative, results)
         files = [name for name in (*lines, *x) if name in results.files]
         table = self.relative.assign(**wording.without_folders(self.relative[files], results))
-        if lines and design.codes_of(table, x).max() == 0:  # one setting: show it across the groups
+        if (
+            lines and grouping.codes_of(table, x).max() == 0
+        ):  # one setting: show it across the groups
             x, lines = lines, x
         return ratio_figure(table, columns, x, lines, names=results.display_names)

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from sweep.report import wording
+from sweep.report.drawing import canvas
 from sweep.report.naming import short_labels, with_short_files
-from sweep.report.plots import canvas
 from sweep.report.study import Study
-from sweep.report.tables import number
-from sweep.stats import design
-from sweep.stats.samples import Floats
+from sweep.report.table import number
+from sweep.stats import grouping
+from sweep.stats.arrays import Floats
+from sweep.stats.labels import format_value
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,9 +42,9 @@ def heatmap_figure(study: Study) -> Figure | None:
     if keys.iloc[usable].drop(columns=list(along & {*keys} - {*pair})).duplicated().any():
         along = set()  # the two do not settle these, which then need panels
     rest = [name for name in keys if name not in {*pair, *along}]
-    codes = design.codes_of(keys.iloc[usable], rest)
+    codes = grouping.codes_of(keys.iloc[usable], rest)
     panel_keys = with_short_files(
-        design.keys_of(keys.iloc[usable], rest, codes), study.results.files
+        grouping.keys_of(keys.iloc[usable], rest, codes), study.results.files
     )
     figure, panels = canvas.new_figure(min(len(panel_keys), canvas.MOST_PANELS))
 
@@ -108,8 +109,8 @@ def _cells(
     edges = np.arange(len(across) + 1) - 0.5, np.arange(len(up) + 1) - 0.5
     axes.pcolormesh(*edges, is_there + float(NO_SCORE), cmap="gray", vmin=0, vmax=1)
     painted = axes.pcolormesh(*edges, np.ma.masked_invalid(grid), **paint)
-    canvas.name_ticks(axes.xaxis, [design.spelt(value) for value in across.tolist()])
-    canvas.name_ticks(axes.yaxis, [design.spelt(value) for value in up.tolist()])
+    canvas.name_ticks(axes.xaxis, [format_value(value) for value in across.tolist()])
+    canvas.name_ticks(axes.yaxis, [format_value(value) for value in up.tolist()])
 
     (width, height), size = canvas.panel_size(axes), canvas.small()
     texts = [number(score) if np.isfinite(score) else "" for score in scores]

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sweep.decisions import Decision
-from sweep.report.plots import canvas
-from sweep.report.plots.canvas import GUIDE, MOST_PANELS, log_axis, new_figure
+from sweep.race.messages import margin_of
+from sweep.report.drawing import canvas
+from sweep.report.drawing.canvas import GUIDE, MOST_PANELS, log_axis, new_figure
 from sweep.report.stopping import NamedDecisions
-from sweep.schedule.telling import margin_of
-from sweep.stats.samples import Floats
+from sweep.stats.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

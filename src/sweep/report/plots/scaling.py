@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from sweep.jobs.words import names_in
+from sweep.report.drawing import canvas
 from sweep.report.naming import short_labels, with_short_files
-from sweep.report.plots import canvas
 from sweep.report.study import MOST_SHOWN, Study
-from sweep.stats import design
+from sweep.stats import grouping
 from sweep.stats.outcomes import judge
 
 if TYPE_CHECKING:
@@ -45,15 +45,15 @@ def speedups(study: Study, axis: str) -> tuple[str, pd.DataFrame]:
     others = [name for name in (*layout.by, *layout.setting) if name not in {axis, *along}]
     runs = pd.DataFrame(
         {
-            "line": design.codes_of(results.runs, others),
-            "instance": design.codes_of(results.runs, [n for n in layout.block if n != axis]),
+            "line": grouping.codes_of(results.runs, others),
+            "instance": grouping.codes_of(results.runs, [n for n in layout.block if n != axis]),
             "count": results.runs[axis].to_numpy(float, na_value=np.nan),
             "time": outcomes.values,
             "solved": outcomes.solved,
         }
     )
     keys = with_short_files(
-        design.keys_of(results.runs, others, runs["line"].to_numpy()), results.files
+        grouping.keys_of(results.runs, others, runs["line"].to_numpy()), results.files
     )
     names = np.array(short_labels(keys, results.display_names), object)
     cells = runs.groupby(["line", "instance", "count"]).mean().reset_index()

@@ -1,0 +1,153 @@
+"""A worker's part in storing a run: its output and its files go to the pack, not to the master."""
+
+import errno
+import os
+import shutil
+import stat
+import tempfile
+from collections.abc import Callable, Iterator
+from time import monotonic, sleep
+
+from sweep.errors import StoreError
+from sweep.execute.messages import Setup, Task
+from sweep.jobs.log import Printed
+from sweep.jobs.outcome import Outcome
+from sweep.jobs.plain_values import clean
+from sweep.row_fields import CORES, CPU_LIMIT, FILES_NOT_KEPT
+from sweep.store.packs import LARGEST_FRAME, Key, Kind, PackWriter
+
+SYNC_EVERY = 1.0
+NEARLY_FULL = 1 << 16  # free bytes
+STAYING_FULL = 1.0  # seconds, so that other runs which have failed of it find it full too
+MOST_NAMED = 10
+
+
+class Archive:
+    """Each method may raise StoreError."""
+
+    def __init__(self, setup: Setup, keep_in_touch: Callable[[], None]) -> None:
+        """`keep_in_touch` is called while large files are packed."""
+        self.setup, self._keep_in_touch = setup, keep_in_touch
+        self._pack = PackWriter(setup.logs)
+        self._scratch: str | None = None
+        self._sync_at = 0.0
+        self._has_cores = any(context.cores for context in setup.job.contexts)
+
+    def new_outdir(self) -> str:
+        self.clear()
+        try:
+            self._scratch = tempfile.mkdtemp(prefix="sweep-", dir=_local_disk())
+            os.mkdir(outdir := os.path.join(os.path.abspath(self._scratch), "outdir"))
+        except OSError as error:
+            raise StoreError(f"cannot make a run's outdir: {error}", error.errno) from None
+        return outdir
+
+    def clear(self) -> None:
+        if self._scratch:
+            for parent, children, _ in os.walk(self._scratch):  # a run may have locked some
+                for child in children:
+                    if not os.path.islink(path := os.path.join(parent, child)):
+                        os.chmod(path, 0o700)
+            shutil.rmtree(self._scratch, ignore_errors=True)
+            self._scratch = None
+
+    def keep(self, task: Task, outcome: Outcome, printed: Printed | None) -> None:
+        """Before the outcome is reported, so that a stored run always has its log.
+
+        `printed` is None if it was lost with a program's runner.
+        """
+        job, measurements = self.setup.job, outcome.measurements
+        if self._has_cores:
+            measurements[CORES] = job.context_for(task.parameters).width(task.parameters)
+        if self.setup.cpu_limit:
+            measurements[CPU_LIMIT] = self.setup.cpu_limit
+        # Even a silent program is noted, so that a later pattern can tell that from a lost log.
+        if printed is None or not (job.commands or printed.start or task.outdir):
+            return
+        if task.outdir:
+            _require_room(task.outdir, outcome)
+        self._pack.begin(Key(task.seed, int(outcome.started_at * 1e6)))
+        if printed.start:
+            self._pack.add(Kind.START, printed.start)
+        if printed.left_out:
+            self._pack.add(Kind.GAP, b"%d" % printed.left_out)
+            self._pack.add(Kind.END, printed.end)
+        if task.outdir and (missing := self._keep_files(task.outdir)):
+            self._pack.add(Kind.NOT_KEPT, os.fsencode("\n".join(missing)))
+            more = f" and {len(missing) - MOST_NAMED:,} more" if len(missing) > MOST_NAMED else ""
+            measurements[FILES_NOT_KEPT] = clean(", ".join(missing[:MOST_NAMED]) + more)
+        self._pack.finish()
+        if task.outdir:
+            self.clear()
+        self.sync()
+
+    def sync(self, is_last: bool = False) -> None:
+        if not self._pack.is_synced and (is_last or monotonic() >= self._sync_at):
+            self._pack.sync()
+            self._sync_at = monotonic() + SYNC_EVERY
+
+    def _keep_files(self, outdir: str) -> list[str]:
+        """The smallest first, while they fit. Returns the others, each with the reason."""
+        room, missing = self.setup.files_limit, []
+        for status, path in sorted(
+            _entries(outdir), key=lambda entry: (entry[0].st_size, entry[1])
+        ):
+            name = os.path.relpath(path, outdir)
+            if not stat.S_ISREG(status.st_mode):
+                missing.append(f"{name} (no plain file, or cannot be read)")
+            elif status.st_size > room:
+                missing.append(f"{name} ({status.st_size:,} bytes, past limits.files)")
+            else:
+                room -= status.st_size
+                try:
+                    self._keep_file(path, name, status.st_size)
+                except OSError as error:
+                    missing.append(f"{name} ({error.strerror})")
+        return missing
+
+    def _keep_file(self, path: str, name: str, size: int) -> None:
+        with open(path, "rb") as file:
+            self._pack.add(Kind.FILE, os.fsencode(name))
+            while size and (piece := file.read(min(size, LARGEST_FRAME))):
+                self._pack.add(Kind.CONTENT, piece)
+                size -= len(piece)
+                self._keep_in_touch()
+        self._keep_in_touch()
+
+
+def _local_disk() -> str:
+    """Not left to `tempfile`, which moves on to another disk when this one is full."""
+    named = (os.environ.get(name, "") for name in ("SLURM_TMPDIR", "TMPDIR"))
+    return next((folder for folder in named if os.access(folder, os.W_OK)), "/tmp")
+
+
+def _entries(folder: str) -> Iterator[tuple[os.stat_result, str]]:
+    """All under it but the folders that can be listed. Links are not followed."""
+    folders = [folder] if os.path.isdir(folder) else []
+    while folders:
+        current = folders.pop()
+        try:
+            entries = [
+                (entry.stat(follow_symlinks=False), entry.path) for entry in os.scandir(current)
+            ]
+        except OSError:
+            entries = []
+            yield os.lstat(current), current
+        for status, path in entries:
+            if stat.S_ISDIR(status.st_mode):
+                folders.append(path)
+            else:
+                yield status, path
+
+
+def _require_room(outdir: str, outcome: Outcome) -> None:
+    """A run that has met a full disk says nothing of its parameters, however it ended."""
+    parent = os.path.dirname(outdir)
+    space = shutil.disk_usage(parent) if os.path.isdir(parent) else None
+    is_full = space and space.total and space.free < NEARLY_FULL
+    lines = (outcome.error or "").splitlines()
+    if is_full or any(outdir in line and os.strerror(errno.ENOSPC) in line for line in lines):
+        sleep(STAYING_FULL)
+        raise StoreError(
+            f"a run has filled the disk of {parent}; TMPDIR can name another", errno.ENOSPC
+        )

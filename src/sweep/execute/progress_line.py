@@ -1,0 +1,102 @@
+"""What a running sweep shows: a bar in a terminal, an occasional plain line in a log."""
+
+import contextlib
+import re
+import sys
+import time
+from collections import Counter
+from typing import Any
+
+from sweep.plan.syntax.units import spell_duration
+from sweep.run_errors import cause_of
+from sweep.schedule.scheduler import Remaining
+
+SHOWN_FOR_EACH_CAUSE, SHOWN_IN_ALL = 5, 200
+LONGEST_CAUSE = 200  # characters
+FIRST_LINE, LONGEST_GAP = 10.0, 300.0
+
+
+def printable(text: str) -> str:
+    """A job's output must not steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def in_one_line(error: str) -> str:
+    """Its first line, and the last line of the output that it may have."""
+    cause, _, output = error.partition("; its output ends:\n")
+    first, *more = cause.splitlines() or [""]
+    text = _shortened(first + (" …" if more else ""))
+    lines = [line for line in output.splitlines() if any(map(str.isalnum, line))]
+    return f"{text}; its output ends: {_shortened(lines[-1])}" if lines else text
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= LONGEST_CAUSE else f"{text[:LONGEST_CAUSE]}…"
+
+
+def say(text: str) -> None:
+    with contextlib.suppress(OSError):  # a closed terminal or a full log must not cost results
+        sys.stderr.write(printable(text) + "\n")
+        sys.stderr.flush()
+
+
+class ProgressLine:
+    def __init__(self, name: str, total: int, quiet: bool = False) -> None:
+        self.name, self.total, self.quiet = name, total, quiet
+        self.statuses: Counter[str] = Counter()
+        self._causes: Counter[str] = Counter()
+        self._started = time.monotonic()
+        self._line_at = FIRST_LINE
+        self._bar: Any = None
+        if sys.stderr.isatty() and not quiet:
+            from rich import console, progress
+
+            self._bar = progress.Progress(
+                progress.TextColumn("{task.description}", markup=False),
+                progress.BarColumn(bar_width=None),
+                progress.TextColumn("{task.fields[text]}", markup=False),
+                console=console.Console(stderr=True),
+                auto_refresh=False,
+                transient=True,
+                expand=True,
+            )
+            self._task = self._bar.add_task(name, total=total, text="")
+            self._bar.start()
+
+    def failure(self, status: str, error: str, where: str) -> None:
+        cause = f"{status}: {cause_of(error)}"
+        if cause not in self._causes and len(self._causes) >= SHOWN_IN_ALL:
+            return
+        self._causes[cause] += 1
+        if self._causes[cause] <= SHOWN_FOR_EACH_CAUSE:
+            say(f"{status}: {where}: {in_one_line(error)}")
+        elif self._causes[cause] == SHOWN_FOR_EACH_CAUSE + 1:
+            say(f"{status}: more runs end like that; `sweep status` counts them")
+
+    def update(self, remaining: Remaining) -> None:
+        elapsed, left = time.monotonic() - self._started, remaining.runs
+        is_race = remaining.open_comparisons is not None
+        done = self.statuses.total() if is_race else self.total - left
+        rate = done / elapsed
+        speed = f"{rate:,.1f}/s" if rate >= 1 else f"{rate * 3600:,.0f}/h"
+        bad = ", ".join(f"{n:,} {status}" for status, n in self.statuses.items() if status != "ok")
+        wait = spell_duration(left / rate) if done > 0 else "?"
+        if is_race:
+            comparisons = "comparison" if remaining.open_comparisons == 1 else "comparisons"
+            text = (
+                f"{done:,} runs, {remaining.skipped:,} skipped, {remaining.open_comparisons:,} "
+                f"{comparisons} open, {speed}, {bad or 'no failures'}, at most {wait} left"
+            )
+        else:
+            text = f"{done:,}/{self.total:,} runs, {speed}, {bad or 'no failures'}, {wait} left"
+        if self._bar:
+            with contextlib.suppress(OSError):
+                self._bar.update(self._task, completed=self.total - left, text=text, refresh=True)
+        elif elapsed >= self._line_at and not self.quiet:
+            self._line_at = elapsed + min(elapsed, LONGEST_GAP)
+            say(f"{self.name}: {text}")
+
+    def close(self) -> None:
+        if self._bar:
+            with contextlib.suppress(OSError):
+                self._bar.stop()

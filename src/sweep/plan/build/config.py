@@ -1,0 +1,222 @@
+"""From a config to a plan, with everything checked before anything runs."""
+
+import json
+import os
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sweep.errors import SweepError
+from sweep.jobs import probe, shapes
+from sweep.jobs.files import InputFile
+from sweep.jobs.spec import JobSpec
+from sweep.jobs.words import names_in
+from sweep.plan.build import placeholders, programs
+from sweep.plan.build.axes import lay_out
+from sweep.plan.build.compare import check_name, read_compare, with_stop
+from sweep.plan.build.values import Values, patterns_of, resolve
+from sweep.plan.fingerprint.changes import fingerprinted
+from sweep.plan.fingerprint.history import History
+from sweep.plan.model.plan import Plan
+from sweep.plan.syntax import document
+from sweep.plan.syntax.document import Map, Node, Place, Text, is_null
+from sweep.plan.syntax.overrides import YIELDING, extended, may_name_a_key, overridden, with_profile
+from sweep.plan.syntax.python_config import as_in_a_file
+from sweep.plan.syntax.sections import Limits, Report, Slurm, Top, checked, folder_name
+from sweep.row_fields import PROGRAM
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def read_plan(
+    source: Source,
+    overrides: Sequence[str] = (),
+    history_of: Callable[[str], History] = lambda name: History(),
+) -> Plan:
+    """`history_of` gives what has been settled for the sweep of a given name."""
+    tree, top = _read(source, [one for one in overrides if not may_name_a_key(one)])
+    job = _job(tree["job"])
+    if any(map(may_name_a_key, overrides)):
+        words = (word for command in job.commands.values() for word in command.words)
+        parameters = {*job.parameters, *names_in(words)}
+        if job.others and not job.commands:  # it takes any name
+            parameters.update(key for key in YIELDING if key not in tree)
+        tree, top = _read(source, overrides, parameters)
+    stem = "sweep" if isinstance(source, Mapping) else Path(source).stem
+    try:
+        name = folder_name(top.name or stem)
+    except ValueError as error:
+        raise tree.place.error(f"{error}; give the sweep a `name`") from None
+    limits = checked(Limits, tree.get("limits"), "limits")
+    slurm = checked(Slurm, with_profile(tree.get("slurm")), "slurm")
+    history = history_of(name)
+
+    job = replace(job, context=programs.read_context(tree, job.folder))
+    job = programs.with_outdir(job, _given_names(tree) | _included_names(tree))
+    values = Values(job, _fetchable(tree), history)
+    grid = lay_out(tree, values, top.repeats, top.seed)
+    values.report_missing()
+    job = replace(
+        job,
+        depends=patterns_of(tree.get("depends")),
+        verbatim=(*job.verbatim, *values.verbatim),
+        fresh_process=top.fresh_process,
+    )
+    if job.programs:  # one that the grid leaves out need not even be installed
+        job = replace(job, programs={name: job.programs[name] for name in grid.values(PROGRAM)})
+        grid = replace(grid, unused=placeholders.unused_by_program(job, grid))
+    plan = Plan(name, job, top.seed, top.repeats, grid, history.omitted(job), limits, slurm)
+    plan = with_stop(_with_analysis(plan, tree, top, values), tree.get("stop"))
+    _check_included(plan, tree)
+
+    notes = [*values.notes, *placeholders.check(plan, tree)]
+    given = _given_names(tree)
+    try:
+        notes += history.changed_defaults(job, [n for n in job.parameters if n not in given])
+        job, unwatched = fingerprinted(plan, history)
+    except SweepError as error:
+        raise tree["job"].place.error(str(error)) from None
+    plan = replace(plan, job=job, notes=(*notes, *unwatched, *_merged_files(plan, values)))
+    _check_points(plan, tree)
+    return plan
+
+
+def _given_names(tree: Map) -> set[str]:
+    sample = tree.get("sample")
+    sampled = sample.get("over", ()) if isinstance(sample, Map) else ()
+    return set(map(str, [*tree.get("params", ()), *tree.get("grid", ()), *sampled]))
+
+
+def _included_names(tree: Map) -> set[str]:
+    return {str(name) for entry in tree.get("include", ()) for name in entry}
+
+
+def _with_analysis(plan: Plan, tree: Map, top: Top, values: Values) -> Plan:
+    compare = read_compare(tree.get("compare"), values, plan)
+    for parameter in top.instance:
+        check_name(parameter, plan, tree.place_of("instance"))
+    blocked = (*compare.by, compare.block) if compare and compare.block else ()
+    files = [name for name in plan.files if name not in plan.partial]
+    by = compare.by if compare and files else ()
+    guessed = tuple(dict.fromkeys([*files, *by, *blocked]))
+    declared = top.instance or plan.job.instance
+    return replace(
+        plan,
+        compare=compare,
+        expect=top.expect,
+        report=checked(Report, tree.get("report"), "report"),
+        instance=declared or guessed,
+        instance_declared=bool(declared),
+    )
+
+
+def _check_points(plan: Plan, tree: Map) -> None:
+    job, place = plan.job, tree.place_of("grid" if "grid" in tree else "params")
+    if not plan.points:
+        raise tree.place_of("exclude").error("exclude leaves no runs")
+    # Only the job's own classes can say whether they take a value.
+    built = {
+        name: plan.grid.values(name)
+        for name in plan.names
+        if (declared := job.parameters.get(name, job.others))
+        and any(
+            isinstance(s, shapes.Record | shapes.Constrained) for s in shapes.within(declared.shape)
+        )
+    }
+    if built and (misfit := probe.misfit(job, built)):
+        name, cause = misfit
+        sections = (s for key in ("params", "grid") if isinstance(s := tree.get(key), Map))
+        raise next((s.place_of(name) for s in sections if name in s), place).error(
+            f"{name}: {cause}"
+        )
+    if job.has_check and (refused := probe.refusal(job, plan.names, plan.points)):
+        point = plan.label(refused[0]).rpartition("repeat=")[0].strip()
+        raise place.error(f"{refused[1]} (at {point})" if point else refused[1])
+
+
+def _check_included(plan: Plan, tree: Map) -> None:
+    """A command would get the word `null` for a parameter that only some entries give."""
+    entries: Any = tree.get("include", [])
+    given, needed = _given_names(tree), placeholders.needed_as_one_word(plan.job)
+    for name in [name for entry in entries for name in entry if name in needed]:
+        is_doubtful = name not in given or any(is_null(e[name]) for e in entries if name in e)
+        points = map(plan.parameters, range(len(plan.points)) if is_doubtful else ())
+        unused = plan.grid.unused
+        if any(p[name] is None and name not in unused.get(p.get(PROGRAM, ""), ()) for p in points):
+            raise name.place.error(
+                f"the command needs {{{name}}}, but `include` leaves it null in some runs; "
+                f"give {name} a value under params or grid, and in no entry null, or write "
+                f"{{*{name}}} for no word"
+            )
+
+
+def _merged_files(plan: Plan, values: Values) -> list[str]:
+    """A warning for each file that has no runs of its own, since another has the same content."""
+    copies = Counter(file.sha256 for file in values.files.values())
+    twins = [file for file in values.files.values() if copies[file.sha256] > 1]
+    if not twins:
+        return []
+    kept = {v.path: v for point in plan.points for v in point if isinstance(v, InputFile)}
+    inner = {file.path for file in plan.inputs if file.by_name}
+    by_content = {file.sha256: file for file in kept.values()}
+    pairs = [
+        f"{file.label} is the same as {by_content[file.sha256].label}"
+        for file in twins
+        if file.path not in kept and file.path not in inner and file.sha256 in by_content
+    ]
+    more = f", and {len(pairs) - 5:,} more" if len(pairs) > 5 else ""
+    note = f"files of equal content are one point, and run once: {', '.join(pairs[:5])}{more}"
+    return [note] if pairs else []
+
+
+def read_site(source: Source, overrides: Sequence[str] = ()) -> Slurm:
+    """A config's `slurm` section, without loading its job."""
+    tree, _ = _read(source, overrides)
+    return checked(Slurm, with_profile(tree.get("slurm")), "slurm")
+
+
+def wanted_files(source: Source, overrides: Sequence[str] = ()) -> dict[str, str]:
+    """The files under `fetch` that the grid uses: each one's path and hash."""
+    tree, _ = _read(source, overrides)
+    nodes = [tree[key] for key in ("params", "grid", "sample", "include") if key in tree]
+    used, globbed = set(), False
+    while nodes:
+        node = nodes.pop()
+        if isinstance(node, Text):
+            used.add(resolve(node))
+        else:
+            globbed |= isinstance(node, Map) and "glob" in node
+            nodes += node.values() if isinstance(node, Map) else node
+    return {path: key for path, key in _fetchable(tree).items() if globbed or path in used}
+
+
+def _read(
+    source: Source, overrides: Sequence[str], parameters: Collection[str] = ()
+) -> tuple[Map, Top]:
+    if isinstance(source, Mapping):
+        text = json.dumps(as_in_a_file(source), ensure_ascii=False)
+        tree = document.parse(text, Place("config", None, Path.cwd()))
+        assert isinstance(tree, Map)
+    else:
+        tree = document.read(Path(source))
+    tree = overridden(extended(tree), overrides, parameters)
+    top = checked(Top, tree, "a config")
+    for key in [key for key, node in tree.items() if is_null(node)]:
+        del tree[key]
+    return tree, top
+
+
+def _fetchable(tree: Map) -> dict[str, str]:
+    section: Any = tree.get("fetch", {})
+    return {resolve(path): str(key) for path, key in section.items()}
+
+
+def _job(node: Node) -> JobSpec:
+    if not isinstance(node, Text):
+        return programs.describe(node)
+    try:
+        return probe.describe(str(node), str(node.place.folder))
+    except SweepError as error:
+        raise node.place.error(str(error)) from None

@@ -1,0 +1,222 @@
+"""Checking a job's placeholders against the grid, and which parameters each program uses."""
+
+import json
+import os
+import re
+import shutil
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Any
+
+from sweep.errors import SweepError, suggest
+from sweep.jobs import checker
+from sweep.jobs.command import from_the_config
+from sweep.jobs.context import INHERITED, Context
+from sweep.jobs.files import SCRIPTS
+from sweep.jobs.spec import Command, JobSpec
+from sweep.jobs.words import (
+    OUTDIR,
+    PLACEHOLDER,
+    SPLAT,
+    Made,
+    fill,
+    fill_words,
+    names_in,
+    split,
+    values_of,
+)
+from sweep.plan.fingerprint import file_references
+from sweep.plan.model.grid import Grid, shown
+from sweep.plan.model.plan import Plan
+from sweep.plan.syntax.document import Map, Place
+from sweep.row_fields import PROGRAM
+
+READ_AT_START = ("PYTHON", "LD_", "MALLOC_", "GLIBC_")  # how such variables begin
+
+
+def needed_as_one_word(job: JobSpec) -> set[str]:
+    """The names for which a null would become the word `null`."""
+    texts = (text for command in job.commands.values() for text in _texts(job, command))
+    return names_in(text for text in texts if not SPLAT.fullmatch(text))
+
+
+def unused_by_program(job: JobSpec, grid: Grid) -> dict[str, tuple[str, ...]]:
+    return {name: _unused(job, command, grid) for name, command in job.programs.items()}
+
+
+def _texts(job: JobSpec, command: Command) -> list[str]:
+    checking = command.check.words if command.check else ()
+    return [*command.words, *checking, *_of_context(job.context_of(command))]
+
+
+def _of_context(context: Context) -> list[str]:
+    return [INHERITED.sub("", text) for text in context.texts]
+
+
+def _unused(job: JobSpec, command: Command, grid: Grid) -> tuple[str, ...]:
+    used = names_in(_texts(job, command)) | {"expect"}
+    used |= set(command.check.parameters if command.check else ())
+    for axis in grid.blocks[0]:
+        if used & set(axis.names) and not axis.is_sample:  # the others are labels for that one
+            used |= set(axis.names)
+    if job.programs:
+        used.add(PROGRAM)
+    return tuple(name for name in grid.names if name not in used)
+
+
+def check(plan: Plan, tree: Map) -> list[str]:
+    """Refuses what no run could fill in. Returns warnings."""
+    job, place = plan.job, tree["job"].place
+    known = dict.fromkeys([*plan.names, "seed", "repeat"], "")
+    if job.has_outdir:
+        known[OUTDIR] = Made()
+    for key in ("env", "cwd", "cores"):
+        own = Context(**{key: getattr(job.context, key)})
+        _check_texts(_of_context(own), known, tree.place_of(key), key)
+    for name, command in job.commands.items():
+        subject = f"the command of {name}" if name else "the command"
+        _check_texts([*command.words, *_of_context(command.context)], known, place, subject)
+        _check_splats(command.words, plan.grid, place, subject)
+        if command.check:
+            _check_checker(command, plan, known, place)
+    for name in [n for n in job.context.env if n.startswith(READ_AT_START) and not job.commands]:
+        raise tree.place_of("env").error(
+            f"{name} is read when Python starts, so it cannot be set for a function's runs; "
+            "export it before starting sweep, or under slurm.setup"
+        )
+    _check_contexts(plan, tree)
+    return [*_warnings(plan), *_variable_warnings(job)]
+
+
+def _check_texts(texts: Iterable[str], known: dict[str, str], place: Place, subject: str) -> None:
+    for text in texts:
+        try:
+            fill(text, known)
+        except KeyError as error:
+            raise place.error(
+                f"{subject} names {{{error.args[0]}}}, which is no parameter; "
+                f"{suggest(error.args[0], known)} (a literal brace is doubled)"
+            ) from None
+
+
+def _check_splats(words: Iterable[str], grid: Grid, place: Place, subject: str) -> None:
+    for word in words:
+        if not (splat := SPLAT.search(word)) or splat[1] not in grid.names:
+            continue
+        for value in grid.values(splat[1]) if splat[0] == word else ():
+            try:
+                split(value)
+            except ValueError as error:
+                raise place.error(
+                    f"{subject} has {word}, but {shown(value)!r} cannot be split into words: "
+                    f"{str(error).lower()}"
+                ) from None
+
+
+def _check_checker(command: Command, plan: Plan, known: dict[str, str], place: Place) -> None:
+    assert command.check is not None
+    for name in {checker.OUTPUT, OUTDIR} & set(plan.names):
+        raise place.error(f"the checker gets the run's {name}, so no parameter can have that name")
+    _check_texts(command.check.words, known | {checker.OUTPUT: Made()}, place, "the checker")
+    if "wrong_answer" in command.parse:
+        raise place.error(
+            "the checker's complaint is wrong_answer, so no pattern can have that name"
+        )
+    for word in command.check.words[1:]:
+        is_script = word.lower().endswith(SCRIPTS) and re.fullmatch(r"[\w./-]+", word)
+        if is_script and not os.path.exists(os.path.join(plan.job.folder, word)):
+            raise place.error(f"the checker's script {word} is not in {plan.job.folder}")
+    provided = checker.provided(plan.names)
+    for name in set(command.check.required) - provided:
+        raise place.error(
+            f"the checker takes {name!r}, which no run has; {suggest(name, provided)}"
+        )
+
+
+def _check_contexts(plan: Plan, tree: Map) -> None:
+    """Each point's `cores` and `cwd`, and that it is clear which program it starts."""
+    job, seen = plan.job, set()
+    if not any(context.cores or context.cwd or "PATH" in context.env for context in job.contexts):
+        return
+
+    def error(key: str, text: str) -> SweepError:
+        return tree.place_of(key if key in tree else "job").error(text)
+
+    for number in range(len(plan.points)):
+        point = plan.parameters(number)
+        context, values = job.context_for(point), values_of(point, 0, 0, "")
+        try:
+            context.width(point)
+        except (ValueError, KeyError):
+            found = f"{context.cores} is {fill(context.cores or '', values)!r}"
+            raise error("cores", f"cores takes a whole number from 1, but {found}") from None
+        is_fixed = names_in([context.cwd or ""]) <= point.keys()
+        folder = context.folder(point, job.folder) if is_fixed else job.folder
+        if not os.path.isdir(folder):
+            raise error("cwd", f"cwd: there is no folder {folder}; {{outdir}} is a fresh one")
+        path = context.variables(values).get("PATH")
+        words = job.command_of(point).words if job.commands else ()
+        first = fill_words(words, values)[0] if words else ""
+        if (case := (words, first, folder, path)) in seen:
+            continue
+        seen.add(case)
+        for name in [first] if words else chain(*file_references.named_commands(plan)):
+            found_there = path and "/" not in name and shutil.which(name, path=path)
+            if found_there and found_there != shutil.which(name):
+                raise error(
+                    "env",
+                    f"with this PATH {name} is {found_there}, but sweep finds a command's program "
+                    "by its own PATH; write the program's path in the command",
+                )
+        for word in [word for word in words if "/" in word or word != first]:
+            ours, theirs = from_the_config(word, job.folder), os.path.join(folder, word)
+            if ours and os.path.isfile(theirs) and not os.path.samefile(ours, theirs):
+                raise error(
+                    "cwd", f"{word} is both beside the config and in {folder}; give its full path"
+                )
+
+
+def _variable_warnings(job: JobSpec) -> Iterator[str]:
+    for name, text in dict.fromkeys(pair for own in job.contexts for pair in own.env.items()):
+        for inherited in INHERITED.findall(text):
+            if inherited not in (*os.environ, name):
+                yield f"env: {name} has ${{{inherited}}}, which is not set here and gives no text"
+        for bare in re.findall(r"\$([A-Za-z_]\w*)", text):
+            yield f"env: {name} has ${bare} as it is written; ${{{bare}}} is that variable's value"
+
+
+def _with_the_same_words(values: list[Any]) -> str | None:
+    firsts: dict[tuple[str, ...], Any] = {}
+    for value in values:
+        if (first := firsts.setdefault(tuple(split(value)), value)) is not value:
+            return f"{json.dumps(shown(first))} and {json.dumps(shown(value))}"
+    return None
+
+
+def _warnings(plan: Plan) -> Iterator[str]:
+    job = plan.job
+    for word in dict.fromkeys(word for one in job.commands.values() for word in one.words):
+        if (splat := SPLAT.search(word)) and (splat[0] != word or splat[1] not in plan.names):
+            why = "a whole word" if splat[1] in plan.names else "the name of a parameter"
+            yield f"{splat[0]} is passed on as it is written, since it is not {why}"
+        elif splat and (twins := _with_the_same_words(plan.grid.values(splat[1]))):
+            yield f"{word} gives the same words for {twins}, so those runs do the same"
+        elif (plain := PLACEHOLDER.fullmatch(word)) and "" in plan.grid.values(plain[1]):
+            yield f'{word} gives an empty word where it is ""; write {{*{plain[1]}}} for no word'
+    if job.command:
+        used = ", ".join(sorted(names_in(job.command.words))) or "no parameter"
+        for name in _unused(job, job.command, plan.grid):
+            yield (
+                f"the command never uses {{{name}}}, so runs that differ only in it do the same; "
+                f"it uses {used}"
+            )
+    dividing = (*plan.compare.by, plan.compare.block) if plan.compare else ()
+    for name in plan.names:
+        lacking = [program for program, unused in plan.grid.unused.items() if name in unused]
+        if lacking and len(lacking) == len(job.programs):
+            yield f"no program uses {{{name}}}, so it makes no runs and is null in every row"
+        elif lacking and name in dividing:
+            yield (
+                f"{{{name}}} is not used by {', '.join(lacking)}, so `compare` cannot set those "
+                "runs beside the others; leave it out there, and it is part of the setting"
+            )

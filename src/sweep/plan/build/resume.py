@@ -1,0 +1,149 @@
+"""Going on with a stored plan, without its config."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sweep.errors import SweepError
+from sweep.jobs import probe
+from sweep.jobs.files import Changed, ChangeDetector
+from sweep.jobs.spec import Command, Default, JobSpec
+from sweep.plan.build.compare import with_stop
+from sweep.plan.build.programs import with_outdir
+from sweep.plan.fingerprint import file_references
+from sweep.plan.fingerprint.changes import fingerprinted
+from sweep.plan.fingerprint.history import History
+from sweep.plan.model.grid import Axis, Grid, canonical
+from sweep.plan.model.plan import FORMAT, Plan
+from sweep.plan.syntax.document import Map, Place, at
+from sweep.plan.syntax.overrides import overridden, with_profile
+from sweep.plan.syntax.sections import Limits, Report, Slurm, checked
+
+
+def with_resources(plan: Plan, overrides: Sequence[str]) -> Plan:
+    """Under other limits, Slurm settings or stopping rules. Its runs cannot change."""
+    tree = overridden(at(Place("--set", None, Path.cwd()), Map()), overrides)
+    for key in tree.keys() - {"limits", "slurm", "stop"}:
+        raise tree[key].place.error(
+            "a stored sweep takes only limits.*, slurm.* and stop.* overrides"
+        )
+    return replace(
+        with_stop(plan, tree.get("stop")),
+        limits=checked(Limits, tree.get("limits"), "limits", plan.limits),
+        slurm=checked(Slurm, with_profile(tree.get("slurm")), "slurm", plan.slurm),
+    )
+
+
+def with_report(plan: Plan, overrides: Sequence[str]) -> Plan:
+    """Shown in another way."""
+    tree = overridden(at(Place("--set", None, Path.cwd()), Map()), overrides)
+    for key in tree.keys() - {"report"}:
+        raise tree[key].place.error(
+            "with a folder, only report.* can be set here; for the rest, give the config"
+        )
+    report = checked(Report, tree.get("report"), "report", plan.report)
+    names = plan.report.names | report.names
+    return replace(plan, report=Report.model_validate(report.model_dump() | {"names": names}))
+
+
+def with_current_job(plan: Plan, history: History) -> Plan:
+    """With the job's code as it is now. Its inputs and parameters must be what they were."""
+    detector = ChangeDetector()
+    for file in plan.inputs:
+        if detector.has_changed(file):
+            raise Changed(
+                f"{file.path} has changed since the sweep was planned; run {plan.name}'s config"
+            )
+    job = plan.job
+    if job.command:
+        job = replace(job, command=_with_current_checker(job.command, job.folder))
+    elif job.programs:
+        current = {
+            name: _with_current_checker(one, job.folder) for name, one in job.programs.items()
+        }
+        job = replace(job, programs=current)
+    else:
+        job = replace(
+            probe.describe(job.target, job.folder, job.import_path),
+            identity=job.identity,
+            depends=job.depends,
+            verbatim=job.verbatim,
+            fresh_process=job.fresh_process,
+            context=job.context,
+        )
+        job = with_outdir(job, plan.names)
+        if plan.format == 1:
+            plan = _with_recorded_defaults(plan, job)
+        plan = _with_new_parameters(plan, job)
+        _check_parameters(plan, job)
+        has_programs = job.has_check and file_references.named_commands(plan)  # which may have gone
+        if has_programs and (refused := probe.refusal(job, plan.names, plan.points)):
+            raise SweepError(refused[1])
+    job, notes = fingerprinted(replace(plan, job=job), history)
+    return replace(plan, job=job, notes=tuple(notes), format=FORMAT)
+
+
+def _with_current_checker(command: Command, folder: str) -> Command:
+    if not (command.check and command.check.target):
+        return command
+    checker = probe.describe_checker(command.check.target, folder, command.check.import_path)
+    return replace(command, check=checker)
+
+
+def _with_new_parameters(plan: Plan, job: JobSpec) -> Plan:
+    """Those that the job has gained take their defaults, which run ids leave out."""
+    new = {n: p for n, p in job.parameters.items() if n not in plan.names and not p.required}
+    axes = tuple(Axis((name,), ((one.default,),)) for name, one in new.items())
+    return replace(
+        plan,
+        job=replace(plan.job, parameters=plan.job.parameters | new),
+        grid=replace(plan.grid, blocks=tuple(block + axes for block in plan.grid.blocks)),
+        omitted=plan.omitted | {name: canonical(one.default) for name, one in new.items()},
+    )
+
+
+def _check_parameters(plan: Plan, job: JobSpec) -> None:
+    def defaults(job: JobSpec) -> dict[str, str | None]:
+        return {n: None if p.required else canonical(p.default) for n, p in job.parameters.items()}
+
+    advice = f"give {plan.name}'s config instead"
+    if defaults(job) != defaults(plan.job):
+        raise SweepError(f"the job's parameters or their defaults have changed; {advice}")
+    kinds = [{name: p.kinds for name, p in own.parameters.items()} for own in (job, plan.job)]
+    values = {name: plan.grid.values(name) for name in plan.names}
+    is_nested = any(isinstance(value, list | dict) for _, value in plan.grid.written())
+    may_differ = kinds[0] != kinds[1] or is_nested or job.source != plan.job.source
+    if may_differ and (misfit := probe.misfit(job, values)):
+        raise SweepError(f"the stored value of {misfit[0]} is refused ({misfit[1]}); {advice}")
+
+
+def _with_recorded_defaults(plan: Plan, job: JobSpec) -> Plan:
+    """Format 1 had null for a default such as a tuple, and such runs got the function's own."""
+    defaults = {
+        name: new.default
+        for name, new in job.parameters.items()
+        if isinstance(new.default, Default) and plan.omitted.get(name) == "null"
+    }
+
+    def filled(name: str, value: Any) -> Any:
+        return defaults.get(name) if value is None else value
+
+    def axis(old: Axis) -> Axis:
+        return Axis(old.names, tuple(tuple(map(filled, old.names, row)) for row in old.rows))
+
+    blocks = tuple(tuple(map(axis, block)) for block in plan.grid.blocks)
+    exclude = tuple(
+        {name: tuple(filled(name, value) for value in row) for name, row in rule.items()}
+        for rule in plan.grid.exclude
+    )
+    parameters = {
+        name: replace(old, default=filled(name, old.default))
+        for name, old in plan.job.parameters.items()
+    }
+    return replace(
+        plan,
+        job=replace(plan.job, parameters=parameters),
+        grid=Grid(blocks, exclude),
+        omitted=plan.omitted | {name: canonical(value) for name, value in defaults.items()},
+    )

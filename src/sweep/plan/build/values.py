@@ -1,0 +1,223 @@
+"""The values of a job's parameters: axes as lists of them, and which of them are input files."""
+
+import glob
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from sweep.errors import SweepError, suggest
+from sweep.jobs import shapes
+from sweep.jobs.files import InputFile
+from sweep.jobs.spec import JobSpec, Parameter
+from sweep.plan.build import coerce, ranges
+from sweep.plan.fingerprint.file_references import FileReference
+from sweep.plan.fingerprint.history import History, Role
+from sweep.plan.model.grid import canonical, shown
+from sweep.plan.syntax import units
+from sweep.plan.syntax.document import Map, Node, Place, Seq, Text, at, is_null
+from sweep.row_fields import BUILT_IN, PROGRAM
+
+
+class Values:
+    """Reads values for one job. Missing files are collected, to be reported together."""
+
+    def __init__(self, job: JobSpec, fetchable: Mapping[str, str], history: History) -> None:
+        self.job, self.fetchable, self.history = job, fetchable, history
+        self.verbatim: dict[str, None] = {}  # what is written as {text: ...}
+        self.notes: dict[str, None] = {}
+        self.files: dict[str, InputFile] = {}  # by path
+        self._orders: dict[tuple[str, str], Any] = {}
+        self._missing: dict[str, Place] = {}
+
+    def declared(self, name: str, place: Place) -> Parameter:
+        if name in ("seed", "repeat"):
+            raise place.error(
+                f"{name!r} cannot be a parameter: each run gets its own from the top-level "
+                "keys `seed` and `repeats`"
+            )
+        if name in BUILT_IN:
+            raise place.error(f"the parameter {name!r} is named like a built-in column; rename it")
+        declared = self.job.parameters.get(name, self.job.others)
+        if declared is None:
+            raise place.error(
+                f"job {self.job.identity!r} has no parameter {name!r}; "
+                f"{suggest(name, self.job.parameters)}"
+            )
+        return declared
+
+    def length(self, name: str, node: Node, place: Place) -> int:
+        """How many values an axis is written with, counting a glob as one."""
+        items = node if isinstance(node, Seq) else [node]
+        if _takes_only_mappings(self.declared(name, place)):
+            return len(items)
+        return sum(ranges.read(name, i)[0] if ranges.is_range(i, node) else 1 for i in items)
+
+    def axis(self, name: str, node: Node, place: Place) -> list[Any]:
+        declared = self.declared(name, place)
+        if is_null(node) or (not node and not isinstance(node, Text)):
+            raise place.error(f"the axis {name!r} is empty")
+        texts: list[Text] = []
+        values: list[Any] = []
+        for item in node if isinstance(node, Seq) else [node]:
+            if _takes_only_mappings(declared) or (name == PROGRAM and self.job.programs):
+                values.append(self.one(name, item, place))
+            elif isinstance(item, Map) and "glob" in item:
+                values += self._glob(name, declared, item)
+            elif ranges.is_range(item, node):
+                values += [self._typed(name, declared, n) for n in _range(name, declared, item)]
+            else:
+                values.append(self.one(name, item, place))
+                if isinstance(item, Text) and isinstance(values[-1], str):
+                    texts.append(item)
+        if any(isinstance(value, InputFile) for value in values):  # then a misspelt one is missing
+            for text in texts if _takes_any_text(declared) else ():
+                if self.history.role(self.job, name, text) is not Role.TEXT:
+                    self._file(text)
+        return values
+
+    def one(self, name: str, node: Node, place: Place) -> Any:
+        declared = self.declared(name, place)
+        if name == PROGRAM and self.job.programs:
+            if not isinstance(node, Text) or node not in self.job.programs:
+                hint = suggest(node, self.job.programs)
+                raise node.place.error(f"the job has no program {node!r}; {hint}")
+            return str(node)
+        marked = coerce.marker(node, declared.shape)
+        if marked and not declared.annotated:
+            mark, text = marked
+            return self._file(text) if mark == "file" else self._text(text)
+        if isinstance(node, Text) and self._looks_like_a_file(name, declared, node):
+            return self._file(node)
+        value = self._typed(name, declared, node)
+        if isinstance(node, Text) or not isinstance(value, list | dict):
+            return value
+        ordered = self._orders.setdefault(
+            (name, canonical(value)), self.history.in_first_order(self.job, name, value)
+        )
+        if json.dumps(ordered, default=canonical) == json.dumps(value, default=canonical):
+            return value
+        note = f"{place}: mappings that differ only in their order are one value, {shown(ordered)}"
+        self.notes[note] = None
+        return ordered
+
+    def report_missing(self) -> None:
+        lines = [f"{place}: there is no file {path}" for path, place in self._missing.items()]
+        if any(path in self.fetchable for path in self._missing):
+            lines.append("download the missing instances with `python -m sweep fetch CONFIG`")
+        elif lines:
+            lines.append(
+                "write a value that is no input, such as a file to create, as {text: NAME}"
+            )
+        if lines:
+            raise SweepError("\n".join(lines))
+
+    def _typed(self, name: str, declared: Parameter, node: Node) -> Any:
+        is_whole_value = isinstance(node, Text) or coerce.marker(node, declared.shape)
+        reader = coerce.Reader(self._file if is_whole_value else self._inner_file, self._text)
+        try:
+            return reader.read(name, declared.shape, node)
+        except coerce.WrongKind:
+            if declared.annotated:
+                raise
+            return coerce.untyped(node)
+
+    def _looks_like_a_file(self, name: str, declared: Parameter, text: Text) -> bool:
+        """For a value whose annotation does not say. It keeps the role that it first had."""
+        if not _takes_any_text(declared) or "path" in declared.kinds or is_null(text):
+            return False
+        if not ("." in text or "/" in text) or units.decimal(text) is not None:
+            return False
+        exists = resolve(text) in self.fetchable or os.path.isfile(resolve(text))
+        role = self.history.role(self.job, name, text)
+        if (
+            role is Role.TEXT
+            and exists
+            and not self.history.is_output(FileReference(name, text, resolve(text)))
+        ):
+            note = (
+                f"{text.place}: {text} was text when this sweep began, and stays so although it "
+                f"names a file; {{file: {text}}} or {{text: {text}}} says which you mean"
+            )
+            self.notes[note] = None
+        return exists if role is None else role is Role.FILE
+
+    def _text(self, text: Text) -> str:
+        self.verbatim[str(text)] = None
+        return str(text)
+
+    def _inner_file(self, text: Text) -> InputFile:
+        """A file inside a list or a mapping. Ids have its name until its content changes."""
+        file = replace(self._file(text), label=str(text))
+        first = self.history.first_content(file.label)
+        return replace(file, by_name=first in (None, file.sha256))
+
+    def _file(self, text: Text) -> InputFile:
+        path = resolve(text)
+        if path not in self.files:
+            try:
+                self.files[path] = InputFile.read(str(text), path)
+            except FileNotFoundError:
+                self._missing[path] = text.place
+                self.files[path] = InputFile(str(text), path, path, (0, 0))
+            except OSError as error:
+                raise text.place.error(
+                    f"cannot read {error.filename} as an input file: {error.strerror}"
+                ) from None
+        return self.files[path]
+
+    def _glob(self, name: str, declared: Parameter, node: Map) -> list[InputFile]:
+        pattern = node["glob"]
+        if len(node) > 1 or not isinstance(pattern, Text):
+            raise node.place.error("expected {glob: PATTERN}")
+        if declared.annotated and not {"path", "str"} & set(declared.kinds):
+            raise node.place.error(f"a glob gives one file for each run, which {name} cannot take")
+        folder = pattern.place.folder
+        found = glob.glob(os.path.expanduser(pattern), root_dir=folder, recursive=True)
+        kind, fits = (
+            ("folder", os.path.isdir) if pattern.endswith("/") else ("file", os.path.isfile)
+        )
+        files = [self._file(at(node.place, Text(p))) for p in sorted(found) if fits(folder / p)]
+        if not files:
+            raise node.place.error(f"the glob {pattern!r} matches no {kind} in {folder}")
+        return files
+
+
+def resolve(text: Text) -> str:
+    if "\0" in text:
+        raise text.place.error(f"{str(text)!r} cannot name a file")
+    path = os.path.join(text.place.folder, os.path.expanduser(text))
+    # The folder's links are followed, so that `..` means what it does to the shell.
+    return os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
+
+
+def patterns_of(node: Node | None) -> tuple[str, ...]:
+    """What a `depends` key lists, as absolute paths and glob patterns."""
+    patterns = []
+    for item in node if isinstance(node, Seq) else [node] if node is not None else []:
+        if not isinstance(item, Text) or is_null(item):
+            raise item.place.error("depends takes a list of files, folders and glob patterns")
+        pattern = resolve(item)
+        if not os.path.exists(pattern):
+            pattern = os.path.join(glob.escape(str(item.place.folder)), os.path.expanduser(item))
+            if not glob.glob(pattern, recursive=True):
+                raise item.place.error(f"depends: nothing matches {item} in {item.place.folder}")
+        patterns.append(pattern)
+    return tuple(patterns)
+
+
+def _takes_any_text(declared: Parameter) -> bool:
+    return not declared.annotated or shapes.Scalar("str") in shapes.options_of(declared.shape)
+
+
+def _takes_only_mappings(declared: Parameter) -> bool:
+    """Then `{count: 3}` is a value, and no range."""
+    return declared.annotated and set(declared.kinds) - {"none"} == {"dict"}
+
+
+def _range(name: str, declared: Parameter, node: Map) -> list[Text]:
+    numbers = ranges.read(name, node)[1]
+    if declared.annotated and "float" not in declared.kinds and node.keys() & {"log", "factor"}:
+        numbers = (number.to_integral_value() for number in numbers)
+    return [at(node.place, Text(f"{number:f}")) for number in numbers]

@@ -1,0 +1,1 @@
+"""A plan: its grid, its run ids, and its stored form."""

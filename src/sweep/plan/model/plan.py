@@ -1,0 +1,165 @@
+"""A checked config, and its runs. Stored results rely on these ids and seeds."""
+
+import json
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from hashlib import blake2b
+from typing import Any
+
+from sweep.jobs.files import InputFile, files_in
+from sweep.jobs.spec import JobSpec
+from sweep.plan.model.grid import Grid, Point, canonical, shown
+from sweep.plan.syntax.sections import Limits, Report, Slurm, Stop
+from sweep.results import Compare
+from sweep.row_fields import PROGRAM
+
+FORMAT = 2  # of everything that is stored
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Runs are numbered `repeat * len(points) + point`; the numbers are never stored."""
+
+    name: str
+    job: JobSpec
+    seed: int
+    repeats: int
+    grid: Grid
+    omitted: dict[str, str]  # for a parameter, the canonical value that run ids leave out
+    limits: Limits
+    slurm: Slurm
+    compare: Compare | None = None
+    instance: tuple[str, ...] = ()
+    expect: str | None = None
+    instance_declared: bool = False  # by the job or the config; otherwise it is inferred
+    stop: Stop = field(default_factory=Stop)
+    report: Report = field(default_factory=Report)
+    format: int = FORMAT
+    notes: tuple[str, ...] = field(default=(), compare=False)  # warnings from reading the config
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return self.grid.names
+
+    @cached_property
+    def _keyed(self) -> tuple[list[Point], list[bytes]]:
+        job, unique = self.job, dict[bytes, Point]()
+        recipes = {name: self._recipe(name) for name in job.programs or [""]}
+        chooser = self.names.index(PROGRAM) if job.programs else None
+        for point in self.grid.points():
+            key, columns = recipes["" if chooser is None else point[chooser]]
+            for position, label, default in columns:
+                if (text := canonical(point[position])) != default:
+                    key += label + text
+            unique.setdefault(blake2b(key.encode(), digest_size=16).digest(), point)
+        return list(unique.values()), list(unique)
+
+    def _recipe(self, program: str) -> tuple[str, list[tuple[int, str, str | None]]]:
+        """How a point's key starts; and each parameter's position, label and value to leave out."""
+        identity = self.job.programs[program].build if program else self.job.identity
+        columns = []
+        for name in sorted({*self.names} - {*self.grid.unused.get(program, ())}):
+            default = self.omitted.get(name)
+            if [canonical(value) for value in self.grid.values(name)] != [default]:
+                columns.append((self.names.index(name), f"\n{json.dumps(name)}=", default))
+        return json.dumps([identity, self.seed]), columns
+
+    @cached_property
+    def partial(self) -> tuple[str, ...]:
+        """The parameters that some program does not use."""
+        unused = {name for names in self.grid.unused.values() for name in names}
+        return tuple(name for name in self.names if name in unused)
+
+    @cached_property
+    def widths(self) -> list[int] | None:
+        """For each point, how many cores its runs have; None if the config does not say."""
+        if not any(context.cores for context in self.job.contexts):
+            return None
+        points = map(self.parameters, range(len(self.points)))
+        return [self.job.context_for(point).width(point) for point in points]
+
+    @cached_property
+    def points(self) -> list[Point]:
+        return self._keyed[0]
+
+    @property
+    def total(self) -> int:
+        return len(self.points) * self.repeats
+
+    def run_id(self, run: int) -> str:
+        repeat, point = divmod(run, len(self.points))
+        return blake2b(b"%b%d" % (self._keyed[1][point], repeat), digest_size=8).hexdigest()
+
+    def run_ids(self) -> Iterator[str]:
+        return map(self.run_id, range(self.total))
+
+    def id_bytes(self) -> bytearray:
+        """All run ids, eight bytes each: a twentieth of the memory that they take as text."""
+        packed, keys = bytearray(), self._keyed[1]
+        for repeat in range(self.repeats):
+            ending = b"%d" % repeat
+            packed += b"".join([blake2b(key + ending, digest_size=8).digest() for key in keys])
+        return packed
+
+    def parameters(self, run: int) -> dict[str, Any]:
+        return dict(zip(self.names, self.points[run % len(self.points)], strict=True))
+
+    def label(self, run: int) -> str:
+        values = self.parameters(run)
+        unused = self.grid.unused.get(values[PROGRAM], ()) if self.job.programs else ()
+        words = [f"{name}={shown(values[name])}" for name in self.axes if name not in unused]
+        return " ".join([*words, f"repeat={run // len(self.points)}"])
+
+    @cached_property
+    def axes(self) -> tuple[str, ...]:
+        return tuple(name for name in self.names if len(self.grid.values(name)) > 1)
+
+    @cached_property
+    def files(self) -> dict[str, list[InputFile]]:
+        found = {
+            name: [value for value in self.grid.values(name) if isinstance(value, InputFile)]
+            for name in self.names
+        }
+        return {name: files for name, files in found.items() if files}
+
+    @cached_property
+    def inputs(self) -> list[InputFile]:
+        """Every input file, also those inside lists and mappings."""
+        holders = (v for _, v in self.grid.written() if isinstance(v, InputFile | list | dict))
+        return list(dict.fromkeys(file for value in holders for file in files_in(value)))
+
+    @cached_property
+    def groups(self) -> "array[int]":
+        """For each point, the number of its instance."""
+        positions = [self.names.index(name) for name in self.instance if name in self.axes]
+        numbers: dict[str, int] = {}
+        keys = ("\n".join([canonical(point[i]) for i in positions]) for point in self.points)
+        return array("i", (numbers.setdefault(key, len(numbers)) for key in keys))
+
+
+def own_defaults(job: JobSpec) -> dict[str, str]:
+    """What run ids leave out in a new sweep."""
+    return {name: canonical(p.default) for name, p in job.parameters.items() if not p.required}
+
+
+def seed_of(run_id: str) -> int:
+    """31 bits, so that any solver takes it."""
+    return int(run_id[:8], 16) >> 1
+
+
+@dataclass(frozen=True)
+class Slice:
+    """Shard `index` of `count`; within it, the share of one of `tasks` that lack MPI."""
+
+    index: int = 0
+    count: int = 1
+    task: int = 0
+    tasks: int = 1
+
+    def holds(self, numbers: Any) -> Any:
+        """For the low 32 bits of a run id, or an array of them."""
+        return (numbers % self.count == self.index) & (
+            numbers // self.count % self.tasks == self.task
+        )

@@ -1,0 +1,1 @@
+"""A config as text: YAML, overrides, units, and the declaration of each key."""

@@ -1,0 +1,1 @@
+"""`stop`: racing the settings, and running only until the answer is clear."""

@@ -1,0 +1,219 @@
+"""Two settings on the same stretch of runs: which is lower there, and which surely is overall."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sweep.race.betting import wins
+from sweep.stats.arrays import Floats, Indices, Mask
+
+HEADROOM = 1.5  # over the largest difference so far, before the allowance for a heavy tail
+TAIL_ODDS = 20  # against any unseen run passing that allowance
+
+
+@dataclass(frozen=True)
+class Costs:
+    """One setting's runs in the race's order, as the tables count them. Lower is better."""
+
+    values: Floats
+    failed: Mask
+    floor: float  # what no value of the grid is taken to be below; -inf if there is no telling
+    ceiling: float  # and above: the penalty, or else inf
+    is_binary: bool = False  # so far it has been only 0 or 1, and may jump between them
+
+    @cached_property
+    def is_bounded(self) -> bool:
+        """Whether it has met the penalty, so that no run can be a surprise.
+
+        Values of 0 and 1 prove nothing of the kind: they may be a count that is rarely large.
+        """
+        is_finite = math.isfinite(self.ceiling - self.floor)
+        return is_finite and not self.is_binary and bool(self.values.max() >= self.ceiling)
+
+    def without_failures(self) -> "Costs":
+        kept = ~self.failed
+        return replace(self, values=self.values[kept], failed=self.failed[kept])
+
+    def times(self, factor: float) -> "Costs":
+        floor, ceiling = self.floor * factor, self.ceiling * factor
+        return Costs(self.values * factor, self.failed, floor, ceiling, self.is_binary)
+
+
+@dataclass(frozen=True)
+class PairHalf:
+    """One setting's half of a pair."""
+
+    values: Floats  # on the pair's stretch
+    weights: Floats  # which add up to 1, and to the same for each instance
+    seen: Costs  # all that is known of the setting, which may reach beyond the stretch
+
+    @cached_property
+    def mean(self) -> float:
+        """Infinite if a value is, and NaN with infinities of both signs."""
+        with np.errstate(invalid="ignore"):
+            return float((self.values * self.weights).sum())
+
+    def shifted(self, share: float) -> "PairHalf":
+        """With its mean higher by this share of the mean's size."""
+        is_negative = self.values[np.isfinite(self.values)].sum() < 0
+        factor = 1 - share if is_negative else 1 + share
+        return PairHalf(self.values * factor, self.weights, self.seen.times(factor))
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The units that a pair shares. A unit is one repeat of one instance."""
+
+    instances: Indices  # of each
+    units: int  # in the whole grid
+    is_whole: bool
+    boosts: Floats | None = None  # if units were left out: for how many each of the others stands
+
+    def is_lower(self, low: PairHalf, high: PairHalf) -> bool:
+        """On this stretch, by the ranking's rule."""
+        if math.isfinite(low.mean) and math.isfinite(high.mean):
+            return low.mean < high.mean
+        values, weights = np.stack([low.values, high.values]), np.stack([low.weights, high.weights])
+        return list(lowest(values, weights, self.instances)) == [0]
+
+    def is_surely_lower(self, low: PairHalf, high: PairHalf, odds: float) -> bool:
+        """In the whole grid. The chance of ever saying so wrongly is at most 1 in `odds`."""
+        if not self.is_lower(low, high):
+            return False
+        if self.is_whole:
+            return True
+        finite = np.isfinite(low.values) & np.isfinite(high.values)
+        if not (finite.all() and np.isfinite(low.seen.values).all()):
+            gaps = _infinities(high.values) - _infinities(low.values)
+            has_both_signs = min(low.seen.values.min(), high.values.min()) == -np.inf
+            if self._wins(gaps, 2 if has_both_signs else 1, odds):
+                return True
+            # The finite values decide only between equal shares of infinite ones.
+            if low.seen.values.max() == np.inf or high.values.min() == -np.inf or not finite.any():
+                return False
+        gaps = np.subtract(high.values, low.values, np.zeros(len(finite)), where=finite)
+        return self._wins(gaps, self._worst_gap(low, high, gaps), odds)
+
+    def units_to_tell(self, low: PairHalf, high: PairHalf) -> float:
+        """A rough guess at how many it will take to be sure which is lower. It decides nothing."""
+        if not (math.isfinite(low.mean) and math.isfinite(high.mean)) or low.mean == high.mean:
+            return self.units
+        gaps = (high.values - low.values) / (high.mean - low.mean)
+        needed = max(9 * gaps.var(), 6 * np.abs(gaps).max())
+        return float(1 / (1 / needed + 1 / self.units))
+
+    def _wins(self, gaps: Floats, worst: float, odds: float) -> bool:
+        if self.boosts is None:
+            return wins(gaps, worst, self.units, odds)
+        return wins(gaps * self.boosts, worst * self.boosts.max(), self.units, odds, exhausts=False)
+
+    def _worst_gap(self, low: PairHalf, high: PairHalf, gaps: Floats) -> float:
+        """By how much `low` might be the higher of the two, on a unit that has not been seen."""
+        possible = low.seen.ceiling - high.seen.floor
+        if low.seen.is_bounded or low.seen.is_binary:
+            return possible
+        seen = low.seen.values[np.isfinite(low.seen.values)]
+        surprise = seen.max() - low.values.max()  # what it has shown since the stretch ended
+        likely = HEADROOM * np.abs(gaps).max() + surprise
+        finite = np.isfinite(low.values) & np.isfinite(high.values)
+        if high.seen.floor == 0 and seen.min() > 0:
+            likely, spread = min(likely, seen.max()), _spread(seen)
+            if high.values.min() > 0:  # what the two have in common is the instances' hardness
+                spread = min(spread, _spread(low.values[finite] / high.values[finite]))
+        else:
+            spread = _spread(np.abs(np.concatenate([seen, high.values[finite]])))
+        return float(min(likely * _tail_factor(spread, len(seen), self.units), possible))
+
+
+def _spread(sizes: Floats) -> float:
+    """The largest over the median."""
+    sizes = sizes[sizes > 0]
+    return float(sizes.max() / np.median(sizes)) if len(sizes) else 1.0
+
+
+def _tail_factor(spread: float, seen: int, units: int) -> float:
+    """How far beyond the largest so far the unseen units reach, if the tail is a power law."""
+    reach = math.log(TAIL_ODDS * max(units - seen, 1)) / math.log(max(seen, 2)) - 1
+    return math.exp(min(max(reach, 0) * math.log(spread), 100))
+
+
+def _infinities(values: Floats) -> Floats:
+    return np.where(np.isinf(values), np.sign(values), 0.0)
+
+
+def lowest(values: Floats, weights: Floats, instances: Indices) -> Indices:
+    """The rows with the lowest mean. As in the ranking, the share of infinite values comes first.
+
+    Rows with equal shares are compared on the instances where all of them are finite.
+    """
+    rows, weights = np.arange(len(values)), np.broadcast_to(weights, values.shape)
+    for infinity in (np.inf, -np.inf):
+        shares = np.sign(infinity) * (weights[rows] * (values[rows] == infinity)).sum(axis=1)
+        rows = rows[shares <= shares.min() + 1e-12]
+    values, weights = values[rows], weights[rows]
+    infinite = np.isinf(values)
+    if infinite.any():
+        common = ~np.isin(instances, instances[infinite.any(axis=0)])
+        weights = weights * (common if common.any() else ~infinite)
+        values = np.where(infinite, 0.0, values)
+    means = (values * weights).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
+    best: Indices = rows[means == means.min()]
+    return best
+
+
+def equal_weights(instances: Indices, used: Mask | None = None) -> Floats:
+    """Under which each instance that has a used unit weighs the same."""
+    used = np.ones(len(instances), bool) if used is None else used
+    counts = np.bincount(instances, used)
+    weights: Floats = used / np.maximum(counts[instances], 1) / np.count_nonzero(counts)
+    return weights
+
+
+@dataclass(frozen=True)
+class Pair:
+    setting: PairHalf
+    reference: PairHalf  # the baseline, or the leader
+    stretch: Stretch
+
+
+def paired(setting: Costs, reference: Costs, instances: Indices, length: int) -> Pair:
+    """On the first `length` units, with failed runs at the penalty as in the ranking.
+
+    `instances` has the instance of every unit of the grid.
+    """
+    weights = equal_weights(instances[:length])
+    own, other = (PairHalf(costs.values[:length], weights, costs) for costs in (setting, reference))
+    return Pair(own, other, Stretch(instances[:length], len(instances), length == len(instances)))
+
+
+def paired_without_failures(
+    setting: Costs, reference: Costs, instances: Indices, length: int
+) -> Pair | None:
+    """With failed runs left out as in the relative table. None if that leaves nothing."""
+    if not (setting.failed.any() or reference.failed.any()):
+        return paired(setting, reference, instances, length)
+    units, own = len(instances), instances[:length]
+    usable = [~costs.failed[:length] for costs in (setting, reference)]
+    if length == units:  # a failure costs its instance only if a side has no other run there
+        shared = np.isin(own, np.intersect1d(own[usable[0]], own[usable[1]]))
+        usable = [shared & mask for mask in usable]
+    else:
+        usable = [usable[0] & usable[1]] * 2
+    kept = usable[0] | usable[1]
+    if not kept.any():
+        return None
+
+    first, second = (
+        PairHalf(
+            np.where(used, costs.values[:length], 0.0)[kept],
+            equal_weights(own, used)[kept],
+            costs.without_failures(),
+        )
+        for costs, used in zip((setting, reference), usable, strict=True)
+    )
+    boosts = None
+    if not kept.all() and units > instances.max() + 1:  # there are repeats
+        boosts = np.bincount(own)[own[kept]] / np.bincount(own[kept])[own[kept]]
+    return Pair(first, second, Stretch(own[kept], units, length == units, boosts))

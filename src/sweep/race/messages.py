@@ -1,0 +1,85 @@
+"""Where `stop` stands, in the words that `run`, `status` and the report share."""
+
+from collections import Counter
+
+from sweep.decisions import Stopping
+from sweep.plan.model.plan import Plan
+from sweep.plan.syntax.units import spell_core_time
+
+VERDICTS = {
+    "better": "better",
+    "worse": "worse",
+    "same": "within the tolerance",
+    "best": "best",
+    "tied": "tied with the best",
+    "dropped": "dropped",
+}
+
+
+def margin_of(tolerance: float) -> str:
+    return f"{tolerance * 100:g}%"
+
+
+def rule_of(plan: Plan) -> str:
+    assert plan.compare is not None
+    metric, margin = plan.compare.metric, margin_of(plan.stop.tolerance)
+    if plan.stop.when == "decided":
+        return (
+            f"each setting runs until its mean {metric} is surely within {margin} of the "
+            "baseline's, or surely not"
+        )
+    best = "lowest" if plan.compare.goal == "min" else "highest"
+    return f"each group runs until its {best} mean {metric} is found, to within {margin}"
+
+
+def standing(stopping: Stopping) -> list[str]:
+    """Sentences."""
+    sentences = [_decided(stopping)] if stopping.comparisons else []
+    spent = spell_core_time(stopping.spent)
+    if stopping.is_out_of_budget:
+        assert stopping.budget is not None
+        sentences.append(
+            f"The budget of {spell_core_time(stopping.budget)} is spent, so "
+            f"{stopping.skipped:,} runs are skipped; raise stop.budget to go on."
+        )
+    elif stopping.skipped:
+        whole = stopping.spent + stopping.saved
+        so_far = " so far" if stopping.pending else ""
+        share = "" if stopping.pending or not whole else f", or {stopping.saved / whole:.0%}"
+        sentences.append(
+            f"Skipping {stopping.skipped:,} runs has saved about {spell_core_time(stopping.saved)}"
+            f"{so_far}{share}; the runs that were started took {spent}."
+        )
+    elif stopping.when and not stopping.pending:
+        sentences.append(f"No run could be skipped; they took {spent}.")
+    if stopping.budget is not None and not stopping.is_out_of_budget:
+        sentences.append(f"Of a budget of {spell_core_time(stopping.budget)}, {spent} are spent.")
+    return sentences
+
+
+def still_open(stopping: Stopping) -> list[str]:
+    """A line for each setting that has no verdict yet."""
+    return [
+        f"{one.name}, after {one.runs:,} of {one.runs_in_grid:,} runs"
+        for one in stopping.decisions
+        if one.verdict == "open"
+    ]
+
+
+def _decided(stopping: Stopping) -> str:
+    verdicts = Counter(decision.verdict for decision in stopping.decisions)
+    tally = ", ".join(
+        f"{verdicts[key]:,} {text}" for key, text in VERDICTS.items() if verdicts[key]
+    )
+    total, still_open = stopping.comparisons, stopping.open_comparisons
+    if still_open:
+        state = f"{still_open:,} of {total:,} still open"
+    elif stopping.undecidable:
+        state = f"{total - stopping.undecidable:,} of {total:,} decided"
+    else:
+        state = f"all {total:,} decided" if total > 1 else "the only one is decided"
+    if tally:
+        state += f" ({tally})" if stopping.when == "decided" else f". Settings: {tally}"
+    if stopping.undecidable:
+        state += f"; {stopping.undecidable:,} left open for good, since a side has only failed runs"
+    return f"Comparisons: {state}."

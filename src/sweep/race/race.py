@@ -1,0 +1,65 @@
+"""A sweep's contests, taken as far as the results allow."""
+
+import numpy as np
+
+from sweep.plan.model.plan import Plan
+from sweep.race.contests import Contest, Runs
+from sweep.race.pairing import pair_up
+from sweep.race.run_costs import Measured, judged_columns
+from sweep.stats.arrays import Mask
+from sweep.store.grid_table import planned_points
+from sweep.store.stored_runs import Stored
+
+
+class Race:
+    """No decision is stored: each launch and each report makes them again from the results."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.points = plan, planned_points(plan)
+        self.pairing = pair_up(plan, self.points)
+        self.contests = self.pairing.contests
+        self.measured = Measured(self.points)
+
+    def replay(self, stored: Stored, missing: Mask) -> None:
+        """Take in the stored results, but for those that are to be done again."""
+        rows = np.flatnonzero((stored.run_of_row >= 0) & ~missing[stored.run_of_row])
+        runs, table = stored.run_of_row[rows], stored.table
+        names = {*judged_columns(self.measured.metric.name)} & {*table.schema.names} - {"status"}
+        columns = {name: table[name].to_numpy()[rows] for name in names}
+        self.measured.note(runs, stored.status[runs], columns)
+        for contest in self.contests:
+            self.advance(contest)
+
+    def advance(self, contest: Contest) -> Runs:
+        """Look as often as the results allow. Returns the runs that the next look waits for."""
+        while not contest.is_over:
+            new = contest.stretch(contest.looked, contest.depths)
+            if len(awaited := new[~self.measured.known[new]]):
+                return awaited
+            contest.look(self.measured.costs(contest.stretch(0, contest.depths), contest.depths))
+        return np.empty(0, np.int32)
+
+    def unneeded(self) -> Mask:
+        """By run: whether no open comparison has a use for it."""
+        needed = self.pairing.unraced.copy()
+        for contest in self.contests:
+            needed[contest.points[contest.racing]] = True
+        return np.tile(~needed, self.plan.repeats)
+
+    def counted(self) -> Mask:
+        """By run: whether the tables may use it.
+
+        Beyond a complete stretch, the runs that have results are more often the short ones.
+        """
+        counted = np.tile(self.pairing.unraced, self.plan.repeats)
+        for contest in self.contests:
+            is_whole = self.measured.known[contest.runs].all()
+            counted[contest.runs if is_whole else contest.stretch(0, contest.looked)] = True
+        return counted
+
+    def is_overturned(self, contest: Contest) -> bool:
+        """Whether all its runs are stored after all, and give another answer."""
+        if not (contest.is_over and self.measured.known[contest.runs].all()):
+            return False
+        depths = np.full(contest.settings, contest.units)
+        return not contest.agrees_with(self.measured.costs(contest.runs.ravel(), depths))

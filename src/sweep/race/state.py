@@ -1,0 +1,91 @@
+"""Where a sweep stands under its `stop` section, given what is stored."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sweep.plan.model.plan import Plan
+from sweep.row_fields import CPU_LIMIT
+from sweep.schedule.budget import rest_of, spent_by_launch
+from sweep.store.folder import Folder
+from sweep.store.stored_runs import Stored, read_stored
+
+if TYPE_CHECKING:
+    from sweep.race.race import Race
+
+
+@dataclass(frozen=True)
+class StopState:
+    plan: Plan
+    stored: Stored  # which knows the runs that are not needed
+    spent: Mapping[str, float]  # core-seconds, by launch
+    race: Race | None
+
+    @property
+    def rest_of_budget(self) -> float:
+        return rest_of(self.plan.stop.budget, self.spent)
+
+    @property
+    def is_out_of_budget(self) -> bool:
+        return self.rest_of_budget <= 0
+
+    @property
+    def notes(self) -> list[str]:
+        return self.race.pairing.notes if self.race else []
+
+    def idle_masters(self, masters: int) -> str | None:
+        """A warning, if some of so many shards, or tasks without MPI, would get no runs."""
+        groups = int(self.race.pairing.groups.max()) + 1 if self.race else masters
+        if groups >= masters:
+            return None
+        return (
+            f"`stop` keeps each group with one master, and this sweep has {groups:,}, so "
+            f"{masters - groups:,} of its {masters:,} shards or unconnected tasks have no work; "
+            "use fewer, each with more workers under MPI"
+        )
+
+    def after(self, spent: Mapping[str, float]) -> StopState:
+        """Once the race has gone on, at this cost in all."""
+        stop_state, stored = replace(self, spent=spent), self.stored
+        if stop_state.is_out_of_budget:
+            stored = replace(stored, unneeded=np.ones(self.plan.total, bool))
+        elif self.race:
+            stored = replace(stored, unneeded=self.race.unneeded())
+        return replace(stop_state, stored=stored)
+
+
+def read_stop_state(
+    folder: Folder, plan: Plan, retry: Collection[str] = (), before: float | None = None
+) -> StopState:
+    stored = read_stored(folder, plan, _needed_columns(plan))
+    return stop_state_of(plan, stored, folder.records("launches"), retry, before)
+
+
+def _needed_columns(plan: Plan) -> tuple[str, ...]:
+    if not (plan.stop.when and plan.compare):
+        return ("wall_time", "run_limit", CPU_LIMIT, "wrong_answer")
+    from sweep.race.run_costs import judged_columns
+
+    return judged_columns(plan.compare.metric)
+
+
+def stop_state_of(
+    plan: Plan,
+    stored: Stored,
+    launches: Sequence[Mapping[str, Any]],
+    retry: Collection[str] = (),
+    before: float | None = None,
+) -> StopState:
+    """Runs that are to be retried count as missing, so their comparisons are open again."""
+    race = None
+    if plan.stop.when:
+        from sweep.race.race import Race  # it needs pandas, which is slow to load
+
+        race = Race(plan)
+        race.replay(stored, stored.missing(retry, before))
+        stored = replace(stored, groups=np.tile(race.pairing.groups, plan.repeats))
+    return StopState(plan, stored, {}, race).after(spent_by_launch(stored.seconds, launches))

@@ -1,0 +1,1 @@
+"""What several figures share: their look, and the kinds of plot."""

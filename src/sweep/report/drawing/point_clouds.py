@@ -1,0 +1,172 @@
+"""A point for each instance: one setting against another, or a setting now against before."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from sweep.report.drawing import canvas
+from sweep.report.drawing.canvas import COLORS, GUIDE, MARKERS
+from sweep.report.drawing.limits import limits_to_draw
+from sweep.report.study import Study
+from sweep.stats.arrays import Floats, Indices
+from sweep.stats.tables.regressions import Against
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+BAND = 0.07  # of an axis: the room for what is not solved
+
+
+class Panel(NamedTuple):
+    """Each array has a row for each point, and the first two a column for x and one for y."""
+
+    title: str
+    values: Floats
+    solved_shares: Floats
+    instances: Indices
+
+
+def scatter_figure(study: Study) -> Figure | None:
+    """Each shown setting against the baseline, or without one the second best against the best."""
+    table, names = study.by_instance, study.setting_names
+    reference = study.shown[0] if study.baseline is None else study.baseline
+    others = [setting for setting in study.shown if setting != reference]
+    if study.baseline is None and not study.plan.report.settings:
+        others = study.best_first[1:2]
+    if table is None or not others:
+        return None
+    panels = []
+    for setting in others:
+        cells = table.shared_cells([reference, setting])
+        instances = cells[0].ravel()
+        panels.append(
+            Panel(names[setting], table.values[cells], table.solved_shares[cells], instances)
+        )
+    rows = np.flatnonzero(np.isin(study.setting_of_run, [reference, *others]))
+    limits, remark = limits_to_draw(study.outcomes, study.outcomes.metric, rows)
+    remarks = [remark, study.shown_remark if len(others) > 1 else None]
+    if len(others) == 1 and len(names) > 2:
+        remarks.append(f"2 of {len(names):,} settings")
+    y = names[others[0]] if len(others) == 1 else "the setting"
+    return _figure(study, panels, (names[reference], y), limits, remarks)
+
+
+def changes_figure(study: Study, against: Against) -> Figure | None:
+    sides, panels = (against.before, against.now), []
+    values = np.stack([side.means for side in sides], axis=1)
+    shares = np.stack([side.solved_shares for side in sides], axis=1)
+    instances = study.instance_of_run[against.examples]
+    for setting in study.shown:
+        if (own := study.setting_of_run[against.examples] == setting).any():
+            name = study.setting_names[setting]
+            panels.append(Panel(name, values[own], shares[own], instances[own]))
+    rows = np.arange(len(against.counted.solved))
+    limits, remark = limits_to_draw(against.counted, against.metric, rows)
+    remarks = [remark, study.shown_remark]
+    return _figure(study, panels, ("before", "now"), limits, remarks) if panels else None
+
+
+class Scale:
+    """Both axes, with a band at the worse end for what has no value to show."""
+
+    def __init__(self, values: Floats, sign: int, has_band: bool) -> None:
+        self.sign, self.is_logarithmic = sign, bool(values.min() > 0)
+        low, high = (np.log if self.is_logarithmic else np.asarray)([values.min(), values.max()])
+        step = BAND * (high - low) or 0.1 * (1 if self.is_logarithmic else abs(high) or 1)
+        marks = np.array([low - step, high + step, 0, 0])
+        worst = marks[1] if sign > 0 else marks[0]
+        marks[2:] = worst + sign * step * np.array([0.5, 1]) * has_band
+        low, high, self.unsolved, edge = np.exp(marks) if self.is_logarithmic else marks
+        self.solved_span, self.band = (low, high), (high if sign > 0 else low, edge)
+        self.span = min(low, edge), max(high, edge)
+
+    def placed(self, panel: Panel) -> Floats:
+        is_lost = (panel.solved_shares == 0) | (self.sign * panel.values == np.inf)
+        return np.where(is_lost, self.unsolved, panel.values.clip(*self.solved_span))
+
+
+def _figure(
+    study: Study,
+    panels: Sequence[Panel],
+    sides: tuple[str, str],
+    limits: list[float],
+    remarks: list[str | None],
+) -> Figure | None:
+    values = np.concatenate([panel.values for panel in panels])
+    shares = np.concatenate([panel.solved_shares for panel in panels])
+    is_placed = (shares > 0) & np.isfinite(values)
+    if not is_placed.any():
+        return None
+    scale = Scale(
+        np.append(values[is_placed], limits), study.outcomes.metric.sign, not is_placed.all()
+    )
+    families, kinds = _families(study)
+    remarks += study.pooling_remarks
+    figure, grid = canvas.new_figure(len(panels))
+    rows, _ = grid[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
+    canvas.grow(figure, rows * np.subtract(*canvas.panel_size(grid[0])))
+    entries: dict[str, Any] = {}
+    for axes, panel in zip(grid, panels, strict=True):
+        for number, family in enumerate(families):
+            own = kinds[panel.instances] == number
+            entries[family] = _points(
+                axes, scale.placed(panel)[own], panel.solved_shares[own], number
+            )
+        entries |= _guides(axes, scale, limits)
+    entries.pop("", None)
+    if ((shares > 0) & (shares < 1)).any():
+        remarks.append("hollow: some repeats are not solved")
+
+    kind = "log" if scale.is_logarithmic else "linear"
+    grid[0].set(xscale=kind, yscale=kind, xlim=scale.span, ylim=scale.span)
+    if scale.is_logarithmic:
+        canvas.log_axis(grid[0].xaxis)
+        canvas.log_axis(grid[0].yaxis)
+    else:
+        grid[0].locator_params(nbins=3 if len(grid) > 1 else 5)
+    if len(panels) > 1 or panels[0].title != sides[1]:
+        canvas.set_titles(grid, [panel.title for panel in panels])
+    canvas.set_labels(figure, grid, *(f"{side}: {study.axis_label}" for side in sides))
+    canvas.add_legend(figure, [(handle, label) for label, handle in entries.items()], remarks)
+    return figure
+
+
+def _families(study: Study) -> tuple[list[str], Indices]:
+    """The names of those that get a marker, and each instance's number among them."""
+    families = study.families or [""] * len(study.instance_names)
+    sizes = Counter(families)
+    room = len(MARKERS) if len(sizes) <= len(MARKERS) else len(MARKERS) - 1
+    numbers = {family: n for n, family in enumerate(sorted(dict(sizes.most_common(room))))}
+    rest = [f"{len(sizes) - room:,} more families"] if len(sizes) > room else []
+    return [*numbers, *rest], np.array([numbers.get(family, room) for family in families])
+
+
+def _points(axes: Axes, points: Floats, solved_shares: Floats, family: int) -> Any:
+    is_mixed = ((solved_shares > 0) & (solved_shares < 1)).any(axis=1)
+    look: dict[str, Any] = {"color": COLORS[family], "marker": MARKERS[family], "linestyle": ""}
+    look |= {
+        "markersize": 2.6,
+        "markeredgewidth": 0.5,
+        "alpha": 0.7,
+        "rasterized": len(points) > 2000,
+    }
+    [handle] = axes.plot(*points[~is_mixed].T, **look)
+    axes.plot(*points[is_mixed].T, markerfacecolor="white", **look)
+    return handle
+
+
+def _guides(axes: Axes, scale: Scale, limits: list[float]) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    axes.plot(scale.span, scale.span, **GUIDE)
+    for limit in limits:
+        axes.axvline(limit, linestyle="--", **GUIDE)
+        entries["time limit"] = axes.axhline(limit, linestyle="--", **GUIDE)
+    if scale.band[0] != scale.band[1]:
+        axes.axvspan(*scale.band, color="0.88", linewidth=0, zorder=0)
+        entries["not solved"] = axes.axhspan(*scale.band, color="0.88", linewidth=0, zorder=0)
+    return entries

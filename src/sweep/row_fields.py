@@ -1,0 +1,37 @@
+"""The columns and statuses that sweep itself puts into a run's row."""
+
+from collections.abc import Collection
+
+STATUSES = ("ok", "timeout", "memout", "error", "crash")
+CENSORED = ("timeout", "memout")
+FAILED = ("error", "crash")
+LOG_STATE = "log_state"  # of a row that was read again: `cut` or `missing`, or null for a whole log
+# What --retry takes beside statuses, each with the column that marks such a run.
+MARKS = {"wrong": "wrong_answer", "cut": LOG_STATE}
+BUILT_IN = (
+    "run_id",
+    "repeat",
+    "seed",
+    "attempt",
+    "status",
+    "error",
+    "wall_time",
+    "cpu_time",
+    "peak_memory",
+    "host",
+    "started_at",
+    "run_limit",
+    "job_version",
+)
+GAVE_UP = "gave_up"  # a measurement: why the job gave no answer
+# Columns that only some sweeps have. Workers add them to the measurements.
+CORES, CPU_LIMIT, FILES_NOT_KEPT = "run_cores", "run_cpu_limit", "files_not_kept"
+PROGRAM = "program"  # the parameter that chooses among a job's programs
+
+
+def column_of(measurement: str, reserved: Collection[str], others: Collection[str] = ()) -> str:
+    """With a prefix, if a built-in column or a parameter has its name."""
+    name = measurement
+    while name in reserved or (name != measurement and name in others):
+        name = f"measured_{name}"
+    return name

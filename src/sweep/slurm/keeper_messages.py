@@ -1,0 +1,117 @@
+"""What a master tells the keeper of its shard, as lines in srun's standard error.
+
+That needs no file, and reaches the keeper from any node.
+"""
+
+import contextlib
+import os
+import re
+from dataclasses import dataclass, field
+
+from sweep.slurm.requeue_policy import Cause
+
+KEPT = "SWEEP_KEPT"  # set by the keeper
+UNFINISHED = 75
+MARK = b"sweep-report:"
+STARTED, PROGRESSED, ENDED = "started", "progressed", "ended"
+
+# What srun and slurmstepd print.
+TASKS_ENDED = re.compile(rb"^srun: error: .*: tasks? (?P<tasks>[\d,-]+): (?P<how>.*)")
+STEP_SIGNALLED = re.compile(rb"\*\*\* STEP \S+ ON \S+ CANCELLED AT")
+NODE_LOST = re.compile(
+    rb"^srun: error: .*(missing step|Timed out waiting for job step|Node failure"
+    rb"|Unable to create step.*(busy|disabled|Socket|immediate|not available))"
+)
+REFUSED = re.compile(rb"^srun: (error|fatal): .*(More processors|Memory spec|[Ii]nvalid|MPI type)")
+
+
+def report_start(masters: int) -> None:
+    """MPI is up, or else each of so many tasks is its own master."""
+    _report(STARTED, masters)
+
+
+def report_progress() -> None:
+    _report(PROGRESSED)
+
+
+def report_end(cause: Cause, code: int) -> None:
+    _report(ENDED, cause.name, code)
+
+
+def _report(*words: object) -> None:
+    if KEPT in os.environ:
+        with contextlib.suppress(OSError):
+            os.write(2, MARK + " ".join(map(str, words)).encode() + b"\n")
+
+
+@dataclass
+class SrunStep:
+    """What the keeper has heard of one srun. That may run one sweep after another."""
+
+    masters: int = 0  # of each sweep; 0 until one has started
+    starts: int = 0
+    endings: list[tuple[Cause, int]] = field(default_factory=list)
+    progressed: bool = False
+    a_task_failed: bool = False
+    a_task_was_killed: bool = False
+    first_task_failed: bool = False
+    was_terminated: bool = False  # some task had SIGTERM before it could catch that
+    was_signalled: bool = False  # as a whole, through Slurm
+    lost_a_node: bool = False  # then Slurm may never grant another step here
+    was_refused: bool = False
+
+    def hear(self, line: bytes) -> bytes:
+        """Returns what of the line belongs in the log."""
+        rest, mark, report = line.partition(MARK)
+        words = report.decode(errors="replace").split()
+        if not mark:
+            self._hear_slurm(line)
+        elif words[:1] == [STARTED]:
+            self.masters, self.starts = int(words[1]), self.starts + 1
+        elif words[:1] == [PROGRESSED]:
+            self.progressed = True
+        elif words[:1] == [ENDED]:
+            self.endings.append((Cause[words[1]], int(words[2])))
+        return rest
+
+    @property
+    def is_over(self) -> bool:
+        """Whether nothing more can come of it, whatever srun still waits for."""
+        if not self.masters:  # the others would wait in MPI_Init for the lost task
+            return self.a_task_failed
+        has_lost_its_master = self.masters == 1 and self.first_task_failed
+        return has_lost_its_master or (self._all_have_ended and self.a_task_was_killed)
+
+    @property
+    def was_warned(self) -> bool:
+        return any(cause is Cause.WARNED for cause, _ in self.endings)
+
+    def result(self, srun_code: int) -> tuple[Cause, int]:
+        """And the code for the batch script to exit with."""
+        causes = {cause for cause, _ in self.endings}
+        worst = max((code for _, code in self.endings), default=UNFINISHED)
+        for cause in (Cause.NEEDS_THE_USER, Cause.WARNED):
+            if cause in causes:
+                return cause, worst
+        if self._all_have_ended and causes == {Cause.FINISHED}:
+            return Cause.FINISHED, worst if worst or self.a_task_was_killed else max(srun_code, 0)
+        # Slurm also signals a whole step that aborts, but with SIGKILL.
+        if self.was_signalled and (self.was_terminated or Cause.TOLD_TO_STOP in causes):
+            return Cause.TOLD_TO_STOP, UNFINISHED
+        if not self.masters and (self.was_refused or srun_code in (0, 2, 126, 127)):
+            return Cause.NEEDS_THE_USER if srun_code else Cause.FINISHED, srun_code
+        return Cause.LOST_NODES if srun_code < 0 or self.lost_a_node else Cause.BROKE, UNFINISHED
+
+    @property
+    def _all_have_ended(self) -> bool:
+        return len(self.endings) >= max(self.starts, self.masters, 1)
+
+    def _hear_slurm(self, line: bytes) -> None:
+        if ended := TASKS_ENDED.match(line):
+            self.a_task_failed = True
+            self.a_task_was_killed |= not ended["how"].startswith(b"Exited")
+            self.first_task_failed |= re.split(rb"[,-]", ended["tasks"])[0] == b"0"
+            self.was_terminated |= ended["how"].startswith((b"Terminated", b"Interrupt"))
+        self.was_signalled |= bool(STEP_SIGNALLED.search(line))
+        self.lost_a_node |= bool(NODE_LOST.match(line))
+        self.was_refused |= bool(REFUSED.match(line))

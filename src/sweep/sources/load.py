@@ -1,0 +1,104 @@
+"""Results with their answers checked, and cut to what `stop` lets the statistics use."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sweep.errors import SweepError
+from sweep.prose import listed
+from sweep.race.state import StopState, read_stop_state
+from sweep.race.summary import summary_of
+from sweep.results import Results
+from sweep.stats.judge.answers import doubt, reasons_to_give_up, wrong_answers
+from sweep.store.folder import MANIFEST, Folder, find_sweeps
+from sweep.store.grid_table import read_results
+
+UNEVEN = (
+    "under `stop`, settings have run on different instances and repeats, so their plain means "
+    "cannot be compared; `sweep.report.read_sweep` and `sweep.stats` pair them"
+)
+
+
+def read_sweep(path: str | os.PathLike[str], *, everything: bool = False) -> Results:
+    """The one sweep at or under `path`. With `everything`, also runs outside its current grid.
+
+    Under `stop` it has the runs that the tables use: each setting's complete stretch.
+    """
+    return results_in(_only_sweep(path), everything)
+
+
+def results_in(folder: Folder, everything: bool = False) -> Results:
+    stop_state = stop_state_in(folder)
+    return counted(checked(read_results(folder, everything)[0]), stop_state)
+
+
+def read_all_runs(path: str | os.PathLike[str], everything: bool) -> Results:
+    folder = _only_sweep(path)
+    results = checked(read_results(folder, everything)[0])
+    if folder.plan().stop.when:
+        return replace(results, notes=(*results.notes, UNEVEN))
+    return results
+
+
+def _only_sweep(path: str | os.PathLike[str]) -> Folder:
+    given = Path(path)
+    beside = given.name == "runs.parquet" and (given.parent / MANIFEST).exists()
+    folders = find_sweeps(given.parent if beside else given)
+    if len(folders) > 1:
+        listed = ", ".join(str(folder.path) for folder in folders)
+        raise SweepError(f"{given} holds several sweeps; choose one of {listed}")
+    return replace(folders[0], chosen=folders[0].plan())
+
+
+def stop_state_in(folder: Folder) -> StopState | None:
+    """None without a `stop` section. Call it before reading results, so that none is missing."""
+    plan = folder.plan()
+    return read_stop_state(folder, plan) if plan.stop.is_set else None
+
+
+def counted(results: Results, stop_state: StopState | None) -> Results:
+    if stop_state is None:
+        return results
+    stopping, runs, notes = (
+        summary_of(stop_state),
+        results.runs,
+        [*results.notes, *stop_state.notes],
+    )
+    if stop_state.race:
+        ids = np.frombuffer(bytes.fromhex("".join(runs["run_id"].tolist())), ">u8")
+        left_out = np.isin(ids, stop_state.stored.ids[~stop_state.race.counted()])
+        runs = runs[~left_out].reset_index(drop=True)
+    if overturned := [one for one in stopping.decisions if one.is_overturned]:
+        named = listed((f"{one.name} is not {one.verdict}" for one in overturned), most=20)
+        notes.insert(
+            0,
+            f"`stop` WAS WRONG, by the whole grid's runs, which are stored too: {named}. Go by "
+            "the ranking and the relative figures there",
+        )
+    if stop_state.race and "wrong_answer" in runs and runs["wrong_answer"].notna().any():
+        notes.append(
+            "`stop` checks answers only among the runs that it compares, so its decisions may rest "
+            "on runs that the tables count as wrong"
+        )
+    return replace(results, runs=runs, notes=tuple(notes), stopping=stopping)
+
+
+def checked(results: Results) -> Results:
+    """With every doubtful answer in the column `wrong_answer`, and a first note that says so."""
+    wrong = wrong_answers(results)
+    count = int(wrong.notna().sum())
+    notes = results.notes
+    if len(reasons := reasons_to_give_up(results.runs)):
+        example = f"run {results.runs['run_id'][reasons.index[0]]}: {reasons.iloc[0]}"
+        notes = (f"{len(reasons):,} of the runs gave up, and so are unsolved ({example})", *notes)
+    if warning := doubt(results, wrong):
+        notes = (warning, *notes)
+    if not count and "wrong_answer" not in results.runs:
+        return replace(results, notes=notes)
+    if count:
+        first = wrong.first_valid_index()
+        example = f"run {results.runs['run_id'][first]}: {wrong[first]}"
+        notes = (f"WRONG ANSWERS in {count:,} runs, which count as failed ({example})", *notes)
+    return replace(results, runs=results.runs.assign(wrong_answer=wrong), notes=notes)

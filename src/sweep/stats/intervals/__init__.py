@@ -1,0 +1,1 @@
+"""Confidence intervals for means, medians and variances."""

@@ -1,0 +1,1 @@
+"""What results mean: the schema, and what each run counts as."""

@@ -1,0 +1,39 @@
+"""Runs that did not end well, grouped by cause."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from sweep.run_errors import cause_of
+
+HOSTS_NAMED = 6
+
+
+class FailureGroup(NamedTuple):
+    status: str
+    runs: int
+    hosts: str
+    message: str
+    run_id: str
+
+
+def failure_table(runs: pd.DataFrame) -> pd.DataFrame:
+    """Wrong answers first, then the commonest. `message` and `run_id` are one run's."""
+    bad = runs.loc[runs["status"] != "ok", ["status", "host", "error", "run_id"]]
+    if "wrong_answer" in runs:
+        wrong = runs[runs["wrong_answer"].notna()]
+        marked = wrong[["host", "run_id"]].assign(status="wrong", error=wrong["wrong_answer"])
+        bad = pd.concat([marked, bad], ignore_index=True)
+    messages = bad["error"].fillna("")
+    causes = messages.map({message: cause_of(message) for message in messages.unique()})
+    rows = []
+    for (status, _), alike in bad.groupby([bad["status"], causes]):
+        hosts = [f"{host} ({n:,})" for host, n in alike["host"].value_counts().items()]
+        if len(hosts) > HOSTS_NAMED:
+            hosts = [*hosts[:HOSTS_NAMED], f"{len(hosts) - HOSTS_NAMED} more"]
+        first = alike.iloc[0]
+        rows.append(
+            FailureGroup(status, len(alike), ", ".join(hosts), first["error"], first["run_id"])
+        )
+    rows.sort(key=lambda row: (row.status != "wrong", -row.runs))
+    return pd.DataFrame(rows, columns=FailureGroup._fields)

@@ -1,0 +1,53 @@
+"""Families of instances, which are the folders that their names are in."""
+
+from itertools import takewhile
+from pathlib import PurePosixPath
+
+import numpy as np
+import pandas as pd
+
+from sweep.results import Results
+from sweep.stats.judge import design
+from sweep.stats.tables.instances import ByInstance, mean_of
+from sweep.stats.tables.key_columns import keyed
+
+TOTAL = "total"
+
+
+def families_of(results: Results, table: ByInstance) -> list[str] | None:
+    """By instance, its folder below the one that all share. None unless there are several."""
+    for name in design.design_of(results).block:
+        labels = results.runs[name].iloc[table.instance_examples].tolist()
+        folders = [
+            PurePosixPath(one).parent.parts if isinstance(one, str) else () for one in labels
+        ]
+        if len(set(folders)) > 1:
+            levels = zip(*set(folders), strict=False)
+            shared = len(list(takewhile(lambda level: len(set(level)) == 1, levels)))
+            names = ("/".join(parts[shared:]) or "." for parts in folders)
+            return [f"{name}/" if name == TOTAL else name for name in names]
+    return None
+
+
+def family_rows(results: Results, table: ByInstance, families: list[str]) -> pd.DataFrame:
+    """One row for each group, family and setting, on the instances that all settings have."""
+    rows, groups, settings, of_instance = [], [], [], np.array(families, object)
+    for group in table.groups():
+        own = of_instance[group.shared]
+        members = {family: group.shared[own == family] for family in sorted(set(own))}
+        for family, instances in (members | {TOTAL: group.shared}).items():
+            for setting in group.settings:
+                rows.append(
+                    {
+                        "family": family,
+                        "instances": len(instances),
+                        "solved": int(table.solved[instances, setting].sum()),
+                        "runs": int(table.runs[instances, setting].sum()),
+                        "score": mean_of(table.values[instances, setting]),
+                    }
+                )
+                groups.append(group.example)
+                settings.append(table.setting_examples[setting])
+    layout = design.design_of(results)
+    keys = [(layout.by, groups), (layout.setting, settings)]
+    return keyed(results, keys, pd.DataFrame(rows))

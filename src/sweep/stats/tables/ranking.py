@@ -1,0 +1,65 @@
+"""The ranking table: each group's settings from best to worst."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sweep.results import Results
+from sweep.stats import grouping
+from sweep.stats.judge import design
+from sweep.stats.outcomes import Outcomes, judge
+from sweep.stats.tables import stopped
+from sweep.stats.tables.key_columns import with_keys, with_notes_joined
+from sweep.stats.tables.ranker import Ranker
+
+COLUMNS: dict[str, Any] = {
+    "rank": "Int64",
+    "score": float,
+    "solved": int,
+    "runs": int,
+    **dict.fromkeys(("score_low", "score_high"), float),
+    "versus_best": str,
+    **dict.fromkeys(("gap", "gap_low", "gap_high"), float),
+    "gap_kind": str,
+    "finite_mean": float,
+    "failed": int,
+    "instances": int,
+    "instances_left_out": "Int64",
+    "metric": str,
+    "note": object,
+}
+
+
+def ranking_table(
+    results: Results, metric: str | None = None, par: float | None = None
+) -> pd.DataFrame:
+    """One row for each group and setting, the best first; see docs/statistics.md."""
+    return with_notes_joined(ranking_rows(results, judge(results, metric, par)))
+
+
+def ranking_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:
+    """The ranking table, with a list in each `note`."""
+    runs, layout = results.runs, design.design_of(results)
+    groups, blocks, settings = (
+        grouping.codes_of(runs, names) for names in (layout.by, layout.block, layout.setting)
+    )
+    if stopped.is_raced(results):
+        ranker: Ranker = stopped.StoppedRanker(results, outcomes, blocks, comparisons_of(results))
+    else:
+        ranker = Ranker(outcomes, blocks, comparisons_of(results))
+    rows, examples = [], []
+    for _, members in grouping.split(np.arange(len(runs)), groups):
+        for example, cells in ranker.rank([own for _, own in grouping.split(members, settings)]):
+            rows.append(cells)
+            examples.append(example)
+    table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+    return with_keys(results, examples, table)
+
+
+def comparisons_of(results: Results) -> int:
+    """Every pair of settings in every group, since the data choose which one is the best."""
+    layout = design.design_of(results)
+    cells = grouping.codes_of(results.runs, (*layout.by, *layout.setting))
+    sizes = np.bincount(grouping.codes_of(results.runs, layout.by)[grouping.first_rows(cells)])
+    return int((sizes * (sizes - 1) // 2).sum())

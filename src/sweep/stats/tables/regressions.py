@@ -1,0 +1,197 @@
+"""A sweep against an earlier one: each setting's change, and the instances that have got worse."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sweep.results import Results
+from sweep.stats import grouping
+from sweep.stats.arrays import Floats, Indices, Mask
+from sweep.stats.intervals import jackknife
+from sweep.stats.intervals.jackknife import Estimate
+from sweep.stats.intervals.samples import Sample
+from sweep.stats.judge import design
+from sweep.stats.judge.answers import claims_in_words
+from sweep.stats.judge.endings import Endings, count
+from sweep.stats.judge.metric import Metric, in_seconds
+from sweep.stats.outcomes import endings_of
+from sweep.stats.tables.key_columns import keyed, with_keys
+from sweep.stats.tables.matching import Hashes, matched
+
+CLOCK_NOISE = 0.1  # seconds; a smaller loss is no regression
+KINDS = ("another answer", "no longer solved", "solved less often", "worse")  # the gravest first
+
+
+@dataclass(frozen=True)
+class SweepRuns:
+    """One sweep's paired runs."""
+
+    results: Results
+    rows: Indices  # among its runs
+    pairs: Indices  # by row
+    values: Floats
+    solved: Mask
+    sign: int
+
+    def sample(self, pairs: Indices) -> Sample:
+        own = np.isin(self.pairs, pairs)
+        return Sample(self.values[own], self.pairs[own])
+
+    @cached_property
+    def runs(self) -> Indices:
+        """Like all that follow, by pair."""
+        return np.bincount(self.pairs)
+
+    @cached_property
+    def solved_shares(self) -> Floats:
+        return np.bincount(self.pairs, self.solved) / self.runs
+
+    @cached_property
+    def means(self) -> Floats:
+        return np.bincount(self.pairs, self.values) / self.runs
+
+    @cached_property
+    def costs(self) -> pd.DataFrame:
+        return pd.Series(self.sign * self.values).groupby(self.pairs).agg(["min", "median"])
+
+    @cached_property
+    def worst_runs(self) -> Indices:
+        order = np.lexsort((-self.sign * self.values, self.solved, self.pairs))
+        return self.rows[order[grouping.first_rows(self.pairs[order])]]
+
+    @cached_property
+    def answers(self) -> pd.Series:
+        """Null unless its runs give one."""
+        claims = claims_in_words(self.results.runs).iloc[self.rows].groupby(self.pairs)
+        return claims.first().where(claims.nunique() == 1)
+
+
+class Against:
+    """Both sweeps' runs count by the later one's metric, and at the lower of their limits."""
+
+    def __init__(
+        self,
+        now: Results,
+        before: Results,
+        metric: Metric,
+        margin: float,
+        hashes: tuple[Hashes, Hashes] = ({}, {}),
+    ) -> None:
+        matching, layout = matched(now, before, hashes), design.design_of(now)
+        self.metric, self.margin, self.notes = metric, margin, matching.notes
+        rows = [np.flatnonzero(pairs >= 0) for pairs in (matching.now, matching.before)]
+        pairs = np.concatenate([matching.now[rows[0]], matching.before[rows[1]]])
+        self.examples = rows[0][grouping.first_rows(matching.now[rows[0]])]  # by pair, a later run
+        self.cell_of_pair = grouping.codes_of(now.runs, (*layout.by, *layout.setting))[
+            self.examples
+        ]
+
+        endings = _joined([endings_of(one, metric) for one in (now, before)], rows)
+        counted = self.counted = count(endings, metric, self.cell_of_pair[pairs])
+
+        def side(results: Results, own: Indices, part: slice) -> SweepRuns:
+            return SweepRuns(
+                results, own, pairs[part], counted.values[part], counted.solved[part], metric.sign
+            )
+
+        self.now = side(now, rows[0], slice(len(rows[0])))
+        self.before = side(before, rows[1], slice(len(rows[0]), None))
+        self.uses_differences = bool((self.counted.values[self.counted.solved] <= 0).any())
+        if len(np.unique(endings.limits)) > 1:
+            self.notes.append(
+                "the sweeps' time limits differ; where the lower one has stopped a run, both "
+                "sides of that setting are judged at it"
+            )
+
+    @cached_property
+    def regressions(self) -> Indices:
+        """By pair: the position of its kind in KINDS, or -1."""
+        kinds = self._losses(self.before, self.now)
+        before, now = self.before.answers, self.now.answers
+        return np.where(before.notna() & now.notna() & (before != now), 0, kinds)
+
+    def regression_rows(self) -> pd.DataFrame:
+        pairs, before, now = np.flatnonzero(self.regressions >= 0), self.before, self.now
+        with np.errstate(invalid="ignore", divide="ignore"):
+            losses = self.metric.sign * (now.means - before.means) / np.abs(before.means)
+        pairs = pairs[np.lexsort((-losses[pairs], self.regressions[pairs]))]
+        table = pd.DataFrame({"regression": np.array(KINDS, object)[self.regressions[pairs]]})
+        for name, side in (("before", before), ("now", now)):
+            table[f"score_{name}"] = side.means[pairs]
+            table[f"solved_{name}"] = np.bincount(side.pairs, side.solved)[pairs].astype(int)
+            table[f"runs_{name}"] = side.runs[pairs]
+            table[f"answer_{name}"] = side.answers.to_numpy()[pairs]
+            table[f"run_{name}"] = side.results.runs["run_id"].iloc[side.worst_runs[pairs]].tolist()
+        layout = design.design_of(now.results)
+        keys = [((*layout.by, *layout.setting, *layout.block), self.examples[pairs])]
+        return keyed(now.results, keys, table)
+
+    def change_rows(self) -> pd.DataFrame:
+        """One row for each group and setting."""
+        cells = list(grouping.split(np.arange(len(self.examples)), self.cell_of_pair))
+        improved = self._losses(self.now, self.before) >= 0
+        rows = []
+        for _, pairs in cells:
+            row: dict[str, Any] = {"instances": len(pairs)}
+            for name, side in (("before", self.before), ("now", self.now)):
+                own = np.isin(side.pairs, pairs)
+                row[f"score_{name}"] = side.sample(pairs).mean
+                row[f"solved_{name}"] = int(side.solved[own].sum())
+                row[f"runs_{name}"] = int(own.sum())
+            row |= self._change(pairs, comparisons=len(cells))
+            row["regressions"] = int((self.regressions[pairs] >= 0).sum())
+            rows.append(row | {"improvements": int(improved[pairs].sum())})
+        examples = [self.examples[pairs[0]] for _, pairs in cells]
+        return with_keys(self.now.results, examples, pd.DataFrame(rows))
+
+    def _change(self, pairs: Indices, comparisons: int) -> dict[str, Any]:
+        """An infinite score has no ratio, so it is of the instances where both are finite.
+
+        It is then no verdict in favour of a side that solves less.
+        """
+        finite = pairs[np.isfinite(self.before.means[pairs]) & np.isfinite(self.now.means[pairs])]
+        compare = jackknife.mean_difference if self.uses_differences else jackknife.mean_ratio
+        change = Estimate()
+        if len(finite):
+            change = compare(self.now.sample(finite), self.before.sample(finite), comparisons)
+        unchanged = 0 if self.uses_differences else 1
+        loss = self.metric.sign * (int(change.low > unchanged) - int(change.high < unchanged))
+        if len(finite) < len(pairs):
+            lost = np.sign(self.before.solved_shares - self.now.solved_shares)[pairs]
+            loss = _sign_test(lost, comparisons) or (loss if loss * lost.sum() >= 0 else 0)
+        return change.as_columns("change") | {
+            "change_kind": "difference" if self.uses_differences else "ratio",
+            "change_instances": len(finite),
+            "verdict": {1: "worse", -1: "better", 0: "undecided"}[loss],
+        }
+
+    def _losses(self, old: SweepRuns, new: SweepRuns) -> Indices:
+        """By pair: the position in KINDS of how `new` falls short of `old`, or -1."""
+        with np.errstate(invalid="ignore"):
+            loss = self.metric.sign * (new.means - old.means)
+            is_worse = (loss > self.margin * np.abs(old.means)) & (new.solved_shares == 1)
+        is_worse &= (new.costs["min"] > old.costs["median"]).to_numpy()
+        if in_seconds(self.metric.name):
+            is_worse &= loss > CLOCK_NOISE
+        is_lost = (old.solved_shares > 0) & (new.solved_shares == 0)
+        return np.select([is_lost, new.solved_shares < old.solved_shares, is_worse], [1, 2, 3], -1)
+
+
+def _sign_test(signs: Floats, comparisons: int) -> int:
+    """1 or -1 if clearly more are of that sign, and otherwise 0."""
+    from scipy.stats import binomtest  # slow to load
+
+    changed = int(np.count_nonzero(signs))
+    is_clear = changed and binomtest(int((signs > 0).sum()), changed).pvalue < 0.05 / comparisons
+    return int(np.sign(signs.sum())) if is_clear else 0
+
+
+def _joined(endings: list[Endings], rows: list[Indices]) -> Endings:
+    def column(name: str) -> Any:
+        parts = (getattr(one, name)[own] for one, own in zip(endings, rows, strict=True))
+        return np.concatenate(list(parts))
+
+    return Endings(*(column(field.name) for field in fields(Endings)))

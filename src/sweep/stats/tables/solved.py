@@ -1,0 +1,75 @@
+"""Solved counts and PAR-2, as in SAT competitions."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sweep.results import Results
+from sweep.stats import grouping
+from sweep.stats.arrays import Floats, Indices
+from sweep.stats.intervals.samples import Sample
+from sweep.stats.judge import design
+from sweep.stats.judge.metric import Metric, in_seconds
+from sweep.stats.outcomes import Outcomes, judge
+from sweep.stats.tables.key_columns import with_keys
+
+
+def solved_table(
+    results: Results, metric: str | None = None, par: float | None = None, shift: float = 1.0
+) -> pd.DataFrame:
+    """One row for each group and setting, over all of its runs.
+
+    `par2` is the mean time with each run that is not solved at twice the limit. The time is the
+    metric if that is a time which the limit can stand in for, or else `wall_time`. `mean` and
+    `median` are of the metric, over the solved runs alone. `shifted_geomean` is of the metric with
+    its penalty. Each instance weighs the same.
+    """
+    return solved_rows(results, judge(results, metric, par), shift)
+
+
+def solved_rows(results: Results, outcomes: Outcomes, shift: float) -> pd.DataFrame:
+    runs, layout = results.runs, design.design_of(results)
+    cells = grouping.codes_of(runs, (*layout.by, *layout.setting))
+    blocks = grouping.codes_of(runs, layout.block)
+    memout = outcomes.unsolved & (runs["status"] == "memout").to_numpy(bool)
+    kinds = {
+        "runs": np.ones(len(runs), bool),
+        "solved": outcomes.solved & ~outcomes.anytime,
+        "timeout": outcomes.timed_out | outcomes.anytime,
+        "memout": memout,
+        "failed": outcomes.failed,
+        "gave_up": outcomes.unsolved & ~outcomes.timed_out & ~memout,
+    }
+    table = pd.DataFrame(kinds).groupby(cells).sum()
+
+    timed = judge(_minimizing(results), par2_clock(outcomes.metric), par=2)
+    seconds = pd.Series(np.where(outcomes.solved, timed.values, timed.penalties))
+    table["par2"] = seconds.groupby([cells, blocks]).mean().groupby(level=0).mean()
+    means, medians = np.full(len(table), np.nan), np.full(len(table), np.nan)
+    for cell, rows in grouping.split(np.flatnonzero(outcomes.solved), cells):
+        sample = Sample(outcomes.values[rows], blocks[rows])
+        means[cell], medians[cell] = sample.mean, sample.median
+    table = table.assign(mean=means, median=medians, metric=outcomes.metric.name)
+    table["gave_up"] = table.pop("gave_up")  # late, so that older columns keep their places
+    geomeans = [
+        _shifted_geomean(outcomes.values[rows], blocks[rows], shift)
+        for _, rows in grouping.split(np.arange(len(runs)), cells)
+    ]
+    table = table.assign(shifted_geomean=geomeans, geomean_shift=shift)
+    return with_keys(results, grouping.first_rows(cells), table)
+
+
+def _shifted_geomean(values: Floats, blocks: Indices, shift: float) -> float:
+    if values.min() + shift <= 0:
+        return np.nan
+    return float(np.exp(Sample(np.log(values + shift), blocks).mean) - shift)
+
+
+def par2_clock(metric: Metric) -> str:
+    return metric.name if metric.par is not None and in_seconds(metric.name) else "wall_time"
+
+
+def _minimizing(results: Results) -> Results:
+    """PAR-2 is a cost, even in a study that wants its runs to last."""
+    return replace(results, compare=results.compare and replace(results.compare, goal="min"))

@@ -1,0 +1,281 @@
+"""Reading a folder while launches may be writing to it."""
+
+import contextlib
+import errno
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from sweep.plan.model.plan import Plan, Slice
+from sweep.row_fields import CORES, FAILED, MARKS, STATUSES
+from sweep.store import columns
+from sweep.store.folder import Folder
+from sweep.store.journal import JournalReader
+from sweep.store.parts import Damaged, has_stand_in, launch_of, read_part
+from sweep.store.reparsed_rows import NEEDED, ReparsedRows, doubtful_logs
+
+PENDING = -1
+DECIDING = ("run_id", "status", "attempt", "started_at", "job_version")
+
+
+@dataclass(frozen=True)
+class RunStates:
+    """How far each of a plan's runs is."""
+
+    status: NDArray[np.int8]  # by run: an index into STATUSES, or PENDING
+    ids: NDArray[np.uint64]  # by run
+    unneeded: NDArray[np.bool_]  # by run: whether `stop` has no use for it
+    groups: NDArray[np.int64] | None  # by run, where each group must stay with one master
+
+    @cached_property
+    def slice_key(self) -> NDArray[np.int64]:
+        """By run, what decides its shard: its group, or else the last 32 bits of its id."""
+        if self.groups is not None:
+            return self.groups
+        return (self.ids & np.uint64(0xFFFFFFFF)).astype(np.int64)
+
+    def having(self, statuses: Collection[str]) -> NDArray[np.bool_]:
+        return np.isin(self.status, [STATUSES.index(status) for status in statuses])
+
+    def pending(self) -> NDArray[np.bool_]:
+        pending: NDArray[np.bool_] = (self.status == PENDING) & ~self.unneeded
+        return pending
+
+    def skipped(self) -> NDArray[np.bool_]:
+        skipped: NDArray[np.bool_] = (self.status == PENDING) & self.unneeded
+        return skipped
+
+    def within(self, part: Slice) -> NDArray[np.bool_]:
+        held: NDArray[np.bool_] = part.holds(self.slice_key)
+        return held
+
+    def counts(self, part: Slice | None = None) -> dict[str, int]:
+        chosen = slice(None) if part is None else self.within(part)
+        status, skipped = self.status[chosen], int(self.skipped()[chosen].sum())
+        missing, *numbers = np.bincount(status + 1, minlength=len(STATUSES) + 1).tolist()
+        stored = dict(zip(STATUSES, numbers, strict=True))
+        return {"total": len(status), "pending": missing - skipped, **stored, "skipped": skipped}
+
+
+@dataclass(frozen=True)
+class Stored(RunStates):
+    """The attempt that counts for each stored run, set against a plan."""
+
+    table: pa.Table
+    launches: NDArray[np.str_]
+    launch_of_row: NDArray[np.int32]
+    run_of_row: NDArray[np.int64]  # the plan's number for it, or -1 if it is outside the grid
+    seconds: Mapping[str, float]  # by launch: the core-seconds of all attempts, if times were read
+    outdated: int  # the attempts whose logs the plan's patterns have not read yet
+    notes: tuple[str, ...]
+
+    def by_run(self, name: str) -> NDArray[np.int64 | np.float64]:
+        """A numeric column, in the plan's order; 0 for a pending run."""
+        column = self.table[name]
+        values = (column.cast(pa.int64()) if name == "started_at" else column).to_numpy()
+        result = np.zeros(len(self.status), values.dtype)
+        inside = self.run_of_row >= 0
+        result[self.run_of_row[inside]] = values[inside]
+        return result
+
+    def versions(self) -> set[str]:
+        """The job versions behind the results in the grid."""
+        inside = self.table.select(["status", "job_version"]).filter(self.run_of_row >= 0)
+        return result_versions(inside)
+
+    def lower_memory_note(
+        self, launches: Sequence[Mapping[str, Any]], limit: int | None
+    ) -> list[str]:
+        """If runs ran out of memory under a lower limit than this one."""
+        lower = [
+            r["id"] for r in launches if (r.get("memory_limit") or math.inf) < (limit or math.inf)
+        ]
+        rows = pc.equal(self.table["status"], "memout").to_numpy() & (self.run_of_row >= 0)
+        count = int(np.isin(self.launches[self.launch_of_row[rows]], lower).sum())
+        note = f"{count:,} runs ran out of memory under a lower limit than the sweep has now"
+        return [f"{note}; `run --retry memout` repeats them"] if count else []
+
+    def missing(
+        self, retry: Collection[str] = (), before: float | None = None
+    ) -> NDArray[np.bool_]:
+        """By run: without a result, or else to be retried and begun before the given time."""
+        again = self.having([word for word in retry if word not in MARKS])
+        for name in {MARKS[word] for word in retry if word in MARKS} & {*self.table.schema.names}:
+            is_marked = np.array([bool(mark) for mark in self.table[name].to_pylist()], bool)
+            again[self.run_of_row[is_marked & (self.run_of_row >= 0)]] = True
+        if before is not None:
+            again &= self.by_run("started_at") < before * 1e6
+        missing: NDArray[np.bool_] = (self.status == PENDING) | again
+        return missing
+
+    def left(self, retry: Collection[str] = (), before: float | None = None) -> NDArray[np.bool_]:
+        """The missing runs that are needed."""
+        return self.missing(retry, before) & ~self.unneeded
+
+
+def result_versions(table: pa.Table) -> set[str]:
+    """The job versions behind results that statistics use."""
+    used = pc.invert(pc.is_in(table["status"], pa.array(FAILED)))
+    return set(pc.unique(table["job_version"].filter(used)).to_pylist())
+
+
+def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None) -> Stored:
+    """With the columns that decide which attempt counts and the `extra` ones; None is all."""
+    folder.check_format()
+    readings = ReparsedRows(folder, plan)
+    wanted = None if extra is None else {*DECIDING, *extra, CORES}
+    if wanted and readings.outdated:
+        wanted.update(NEEDED)
+    found, notes = attempts_in(folder, wanted)
+    found, unread = readings.applied(found, wanted)
+    outdated = sum(len(table) for _, table in unread)
+    unread.clear()
+    launches = np.array([launch for launch, _ in found])
+    launch_of_row = np.repeat(np.arange(len(found), dtype=np.int32), [len(t) for _, t in found])
+    seconds = _seconds_by_launch(found)
+    schema = columns.unified(table.schema for _, table in found)
+    table = pa.concat_tables(columns.conformed(table, schema) for _, table in found)
+    found.clear()  # so that `table` alone holds the memory
+
+    id_of_row = _as_numbers(table["run_id"])
+    if (counts := _counting(table, id_of_row)) is not None:
+        launch_of_row, id_of_row = launch_of_row[counts], id_of_row[counts]
+        arrays, table = table.columns, None
+        for position in range(len(arrays)):  # one at a time, so that there are never two tables
+            arrays[position] = arrays[position].filter(counts)
+        table = pa.table(arrays, schema=schema)
+
+    ids = np.frombuffer(plan.id_bytes(), ">u8").astype(np.uint64)
+    run_of_row = _positions(id_of_row, ids)
+    inside = run_of_row >= 0
+    status = np.full(plan.total, PENDING, np.int8)
+    status[run_of_row[inside]] = pc.index_in(table["status"], pa.array(STATUSES)).to_numpy()[inside]
+    return Stored(
+        status=status,
+        ids=ids,
+        unneeded=np.zeros(plan.total, bool),
+        groups=None,
+        table=table,
+        launches=launches,
+        launch_of_row=launch_of_row,
+        run_of_row=run_of_row,
+        seconds=seconds,
+        outdated=outdated,
+        notes=(*notes, *doubtful_logs(table), *_outdated_notes(outdated)),
+    )
+
+
+def _outdated_notes(count: int) -> list[str]:
+    note = f"{count:,} runs have the values of other patterns; `run` reads their logs again"
+    return [note] if count else []
+
+
+def _seconds_by_launch(found: Sequence[tuple[str, pa.Table]]) -> dict[str, float]:
+    seconds: dict[str, float] = {}
+    for launch, table in found:
+        if "wall_time" in table.schema.names:
+            spent = table["wall_time"]
+            if CORES in table.schema.names:
+                spent = pc.multiply(spent, table[CORES].cast(pa.float64()).fill_null(1))
+            seconds[launch] = seconds.get(launch, 0.0) + (pc.sum(spent).as_py() or 0.0)
+    return seconds
+
+
+def _as_numbers(run_ids: pa.ChunkedArray) -> NDArray[np.uint64]:
+    packed = b"".join(bytes.fromhex("".join(chunk.to_pylist())) for chunk in run_ids.chunks)
+    return np.frombuffer(packed, ">u8").astype(np.uint64)
+
+
+def _positions(wanted: NDArray[np.uint64], among: NDArray[np.uint64]) -> NDArray[np.int64]:
+    """Where each is, or -1."""
+    order = np.argsort(among)
+    found = order[np.minimum(np.searchsorted(among[order], wanted), len(among) - 1)]
+    found[among[found] != wanted] = -1
+    return found
+
+
+def _counting(table: pa.Table, ids: NDArray[np.uint64]) -> NDArray[np.bool_] | None:
+    """The rows that count, unless all do: each run's latest attempt, but nothing replaces an ok."""
+    if np.diff(np.sort(ids)).all():
+        return None
+    started = table["started_at"].cast(pa.int64()).to_numpy()
+    ok = pc.equal(table["status"], "ok").to_numpy()
+    order = np.lexsort((started, table["attempt"].to_numpy(), ok, ids))
+    counts = np.zeros(len(ids), bool)
+    counts[order] = np.append(np.diff(ids[order]) != 0, True)
+    return counts
+
+
+def attempts_in(
+    folder: Folder, wanted: Collection[str] | None
+) -> tuple[list[tuple[str, pa.Table]], list[str]]:
+    """Every stored attempt by launch, and what was found damaged."""
+    found, notes = [("", columns.table_of([], {}, wanted))], []
+    # Journals come first: one that is sealed meanwhile is then met again among the parts.
+    sealed = [path for path in folder.files("parts", ".parquet") if ".at-" in path.name]
+    for path in folder.files("journal", ".log"):
+        try:
+            if has_stand_in(path, sealed):
+                continue
+            with path.open("rb") as file:
+                reader = JournalReader(file)
+                for rows in reader.chunks():
+                    found.append((launch_of(path), columns.table_of(rows, reader.measures, wanted)))
+        except OSError as error:
+            if error.errno not in (errno.ENOENT, errno.ESTALE):
+                raise
+            continue
+        if reader.damaged:
+            notes.append(f"{path} has {reader.damaged} damaged lines, which count for nothing")
+
+    parts, damaged = _parts(folder, wanted)
+    for path in damaged:
+        notes.append(f"{path} is damaged and set aside; its runs are pending until done again")
+    return found + parts, notes
+
+
+def _parts(
+    folder: Folder, wanted: Collection[str] | None
+) -> tuple[list[tuple[str, pa.Table]], list[Path]]:
+    """The healthy parts by launch, wherever they lie, and the damaged ones."""
+    healthy: dict[Path, pa.Table] = {}
+    damaged = []
+    # Those set aside come first: one that is brought back meanwhile is then met again.
+    for subfolder, suffix in (("damaged", ".damaged"), ("parts", ".parquet")):
+        for path in folder.files(subfolder, suffix):
+            try:
+                healthy[path] = read_part(path, wanted)
+            except FileNotFoundError:  # another reader has moved it
+                continue
+            except Damaged:
+                damaged.append(path)
+
+    # Nothing moves until all is read, so that a reader's failure leaves the folder as it was.
+    for path in healthy:
+        _move(path, folder.path / "parts" / path.name.removesuffix(".damaged"))
+    names = [path.name.removesuffix(".damaged") + ".damaged" for path in damaged]
+    set_aside = [_move(p, folder.path / "damaged" / n) for p, n in zip(damaged, names, strict=True)]
+    return [(launch_of(path), table) for path, table in healthy.items()], set_aside
+
+
+def _move(path: Path, place: Path) -> Path:
+    """Returns where the file is now. In a read-only folder it stays."""
+    if place != path and not place.exists():
+        with contextlib.suppress(OSError):
+            place.parent.mkdir(exist_ok=True)
+            return path.rename(place)
+    return path
+
+
+def statuses_in(folder: Folder) -> set[str]:
+    """Of all attempts."""
+    found, _ = attempts_in(folder, ["status"])
+    return {status for _, table in found for status in pc.unique(table["status"]).to_pylist()}
