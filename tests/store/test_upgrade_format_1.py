@@ -1,44 +1,17 @@
 """Folders that the released format 1 really wrote. Its code comes from git's history."""
 
 import json
-import os
-import shutil
-import subprocess
 import sys
-import sysconfig
-from pathlib import Path
 
 import pytest
-from harness import ROOT, Running, comparable, signal_all, until
-
-from sweep.sat import _native
-
-FORMAT_1 = "14904de"
-
-
-@pytest.fixture(scope="module")
-def old_source(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("format-1")
-    archive = subprocess.run(["git", "-C", ROOT, "archive", FORMAT_1, "src"], capture_output=True)
-    if archive.returncode:
-        pytest.skip(f"this checkout's history lacks commit {FORMAT_1}")
-    subprocess.run(["tar", "-xC", folder], input=archive.stdout, check=True)
-    shutil.copy(_native.__file__, folder / "src/sweep/sat")
-    return folder / "src"
+from harness import comparable, signal_all, until
+from releases import FORMAT_1, Release
 
 
 @pytest.fixture
-def old(lab, old_source):
-    """Starts that release. Outside our environment, whose editable install would come first."""
-    path = f"{old_source}:{sysconfig.get_path('purelib')}"
-    python = Path(sys.base_prefix, "bin", f"python{sysconfig.get_python_version()}")
-
-    def start(*words):
-        environment = os.environ | {"PYTHONPATH": path}
-        lab.started.append(Running([python, "-m", "sweep", *words], lab.path, env=environment))
-        return lab.started[-1]
-
-    return start
+def old(lab, tmp_path_factory):
+    """Starts that release."""
+    return Release(FORMAT_1, lab, tmp_path_factory).start
 
 
 FUNCTION = """
