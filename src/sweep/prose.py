@@ -1,6 +1,6 @@
 """Counts, lists and sentences in messages."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 
 def counted(count: int, noun: str) -> str:
@@ -19,3 +19,8 @@ def listed(items: Iterable[str], most: int = 3) -> str:
 
 def sentence(note: str) -> str:
     return f"{note[0].upper()}{note[1:]}."
+
+
+def first_few(names: Collection[str], most: int = 8) -> str:
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join([*names][:most]) + rest

@@ -11,8 +11,9 @@ from typing import Any
 from sweep.cli import arguments
 from sweep.errors import SweepError
 from sweep.jobs import calling, checker
-from sweep.jobs.command import TAIL, ProgramCall
+from sweep.jobs.command import ProgramCall
 from sweep.jobs.function import Function
+from sweep.jobs.log import TAIL
 from sweep.jobs.spec import JobSpec
 from sweep.jobs.words import values_of
 from sweep.launch.target import open_target

@@ -10,7 +10,7 @@ from sweep.cli import arguments
 from sweep.errors import SweepError
 from sweep.execute.progress_line import printable, say
 from sweep.launch.target import sweeps_at
-from sweep.plan.fingerprint.changes import format_parts
+from sweep.prose import first_few
 from sweep.store.folder import Folder
 from sweep.store.logs import Kept, kept_by
 from sweep.store.packs import Key
@@ -39,7 +39,7 @@ def main(args: Namespace) -> int:
     if not found:
         raise SweepError(f"no stored run in {args.path} has an id that starts {args.run_id!r}")
     if len(found) > 1:
-        places = format_parts([f"{one.run_id} in {one.folder.path}" for one in found])
+        places = first_few([f"{one.run_id} in {one.folder.path}" for one in found])
         raise SweepError(f"{len(found):,} stored runs have an id that starts so: {places}")
     [attempt] = found
     for _, kept in kept_by(attempt.folder, attempt.launch, attempt.host, [attempt.key]):
@@ -81,8 +81,8 @@ def _show(kept: Kept, target: Path | None) -> None:
     names = kept.file_names()
     if target is not None:
         kept.copy_files(target)
-        say(f"copied to {target}: {format_parts(names)}" if names else "the run left no files")
+        say(f"copied to {target}: {first_few(names)}" if names else "the run left no files")
     elif names:
-        say(f"--files DIR copies what the run left: {format_parts(names)}")
+        say(f"--files DIR copies what the run left: {first_few(names)}")
     for line in kept.not_kept().splitlines():
         say(f"not kept: {line}")

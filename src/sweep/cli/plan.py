@@ -7,9 +7,10 @@ from sweep.launch.options import UNFINISHED, Options
 from sweep.launch.start import launch
 from sweep.launch.target import Target, open_target
 from sweep.mpi.detection import usable_cores
-from sweep.plan.fingerprint.changes import format_parts, watched_files
+from sweep.plan.fingerprint.job_parts import watched_files
 from sweep.plan.model.grid import shown
 from sweep.plan.syntax.units import spell_core_time, spell_duration
+from sweep.prose import first_few
 from sweep.race.forecast import forecast, runs_for_a_forecast
 from sweep.race.messages import rule_of, standing
 from sweep.race.summary import summary_of
@@ -40,11 +41,11 @@ def main(args: Namespace) -> int:
         values = [str(shown(value)) or '""' for value in plan.grid.values(name)]
         listed = values if len(values) <= 8 else [*values[:3], "…", *values[-2:]]
         print(f"  {name} ({len(values):,}): {', '.join(listed)}")
-    for name, program in plan.job.programs.items():
-        made_of = format_parts([file.label for file in program.files]) or "its words"
+    for name, program in plan.builds.items():
+        made_of = first_few([file.label for file in program.files]) or "its words"
         print(f"{name}@{program.build[:8]} is made of {made_of}")
     if watched := watched_files(plan.job):
-        print(f"results also depend on {format_parts(watched)}")
+        print(f"results also depend on {first_few(watched)}")
     print(f"{len(plan.points):,} points × {plan.repeats:,} repeats = {plan.total:,} runs")
     done = plan.total - counts["pending"] - counts["skipped"]
     skipped = f", {counts['skipped']:,} skipped" if counts["skipped"] else ""

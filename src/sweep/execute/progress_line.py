@@ -8,7 +8,7 @@ from collections import Counter
 from typing import Any
 
 from sweep.plan.syntax.units import spell_duration
-from sweep.run_errors import cause_of
+from sweep.run_errors import cause_of, error_text, read_error
 from sweep.schedule.scheduler import Remaining
 
 SHOWN_FOR_EACH_CAUSE, SHOWN_IN_ALL = 5, 200
@@ -23,8 +23,8 @@ def printable(text: str) -> str:
 
 def in_one_line(error: str) -> str:
     """Its first line, and the last line of the output that it may have."""
-    cause, _, output = error.partition("; its output ends:\n")
-    first, *more = cause.splitlines() or [""]
+    faults, output = read_error(error)
+    first, *more = error_text(faults).splitlines() or [""]
     text = _shortened(first + (" …" if more else ""))
     lines = [line for line in output.splitlines() if any(map(str.isalnum, line))]
     return f"{text}; its output ends: {_shortened(lines[-1])}" if lines else text

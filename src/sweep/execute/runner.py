@@ -140,7 +140,7 @@ class Runner:
     def run(self, task: Task, is_last: bool) -> Done:
         status, error, measurements = "ok", None, {}
         files: list[InputFile | Dependency] = [*self.job.files]
-        if self.job.programs:
+        if self.job.commands:
             files += self.job.command_of(task.parameters).files
         for value in task.parameters.values():
             if type(value) not in IMMUTABLE:

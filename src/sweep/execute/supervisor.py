@@ -35,11 +35,11 @@ from sweep.execute.messages import (
 from sweep.execute.runner import MOST_RETAINED, Checking, Done, Ready
 from sweep.execute.runner_process import Home, RunnerProcess
 from sweep.execute.signals import STOPPING
-from sweep.jobs.command import signal_name, with_tail
+from sweep.jobs.command import signal_name
 from sweep.jobs.log import Printed
 from sweep.jobs.outcome import Outcome
 from sweep.jobs.words import values_of
-from sweep.run_errors import PAST_THE_CPU_LIMIT
+from sweep.run_errors import Fault, FaultCode, error_text
 
 SENT_AHEAD, MANY_WAITING = 128, 16
 LOADING_TIMEOUT = 600.0
@@ -338,7 +338,7 @@ class Supervisor:
         if attempt.verdict:
             status, error = attempt.verdict
             if self.setup.job.commands:
-                error = with_tail(error, printed)
+                error = error_text([error], printed.tail())
                 if done.measurements.get("exit_code") in OUR_SIGNALS:
                     del done.measurements["exit_code"]
         outcome = Outcome(
@@ -377,7 +377,7 @@ class Supervisor:
             time.sleep(STOP_SPREADS_WITHIN)  # the worker drops the outcome if it is signalled too
             return outcome
         elif ending.signal == signal.SIGXCPU:
-            return self._cut_off("timeout", f"{PAST_THE_CPU_LIMIT}: it got SIGXCPU")
+            return self._cut_off("timeout", str(Fault(FaultCode.CPU_LIMIT, ": it got SIGXCPU")))
         elif ending.signal:
             return self._cut_off("crash", f"killed by {signal_name(ending.signal)}")
         elif ending.code is not None:
@@ -474,7 +474,7 @@ class Supervisor:
 
     @property
     def _past_cpu_limit(self) -> str:
-        return f"{PAST_THE_CPU_LIMIT} of {self.setup.cpu_limit:g} s"
+        return str(Fault(FaultCode.CPU_LIMIT, f" of {self.setup.cpu_limit:g} s"))
 
     def _out_of_memory(self) -> Outcome | None:
         is_shared = not self.setup.job.commands  # then earlier runs may be to blame

@@ -19,10 +19,10 @@ def digest(text: str) -> str:
 
 def code_digest(path: str) -> str | None:
     """A hash that comments, docstrings and layout do not change. None if it is not Python."""
-    tree = _parsed(path)
+    tree = parsed(path)
     if tree is None:
         return None
-    _drop_docstrings(tree, (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef))
+    drop_docstrings(tree, (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef))
     words = []
     for node in ast.walk(tree):
         words.append(type(node).__name__)
@@ -36,26 +36,9 @@ def code_digest(path: str) -> str | None:
     return digest(" ".join(words))
 
 
-def format_1_digest(path: str) -> str | None:
-    """The hash that format 1 stored. It lacks field names, so `xs[:n]` equals `xs[n:]`."""
-    tree = _parsed(path)
-    if tree is None:
-        return None
-    _drop_docstrings(tree, (ast.Module, ast.ClassDef, ast.FunctionDef))
-    words = []
-    for node in ast.walk(tree):
-        words.append(type(node).__name__)
-        for _, value in ast.iter_fields(node):
-            if isinstance(value, list) and value:
-                words += [*(repr(item) if isinstance(item, str) else "." for item in value), ";"]
-            elif value is not None and not isinstance(value, list):
-                words.append("." if isinstance(value, ast.AST) else repr(value))
-    return digest(" ".join(words))
-
-
 def written_defaults(path: str, function: str) -> dict[str, str]:
     """Each default's expression, by parameter. A bare name gives what is assigned to it."""
-    tree = _parsed(path) if path.endswith(".py") else None
+    tree = parsed(path) if path.endswith(".py") else None
     assigned: dict[str, ast.expr] = {}
     pairs: list[tuple[ast.arg, ast.expr | None]] = []
     for node in tree.body if tree else ():
@@ -105,7 +88,7 @@ def imported_files(sources: Iterable[str], roots: Sequence[str], as_script: bool
     """
     found = list(dict.fromkeys(sources))
     for position, source in enumerate(found):  # the list grows as it is read
-        tree = _parsed(source) if not source.endswith(tuple(EXTENSION_SUFFIXES)) else None
+        tree = parsed(source) if not source.endswith(tuple(EXTENSION_SUFFIXES)) else None
         if tree is None:
             continue
         for level, name in _imports(tree, is_main=as_script and position == 0):
@@ -124,7 +107,7 @@ def is_python_script(path: str) -> bool:
 def added_to_path(script: str, folders: Sequence[str]) -> list[str]:
     """The folders that a script seems to put on `sys.path`, found by the text in those calls."""
     found = []
-    for node in ast.walk(_parsed(script) or ast.Pass()):
+    for node in ast.walk(parsed(script) or ast.Pass()):
         if isinstance(node, ast.Call) and ast.unparse(node.func).startswith("sys.path."):
             texts = sorted(
                 (n.lineno, n.col_offset, n.value)
@@ -137,7 +120,7 @@ def added_to_path(script: str, folders: Sequence[str]) -> list[str]:
 
 def imports_by_name(script: str) -> bool:
     """Whether it chooses a module as it runs, which reading it cannot follow."""
-    calls = (n for n in ast.walk(_parsed(script) or ast.Pass()) if isinstance(n, ast.Call))
+    calls = (n for n in ast.walk(parsed(script) or ast.Pass()) if isinstance(n, ast.Call))
     return any(ast.unparse(call.func).endswith(("import_module", "__import__")) for call in calls)
 
 
@@ -183,7 +166,7 @@ def _imports(tree: ast.Module, is_main: bool) -> Iterator[tuple[int, str]]:
             nodes += ast.iter_child_nodes(node)
 
 
-def _parsed(path: str) -> ast.Module | None:
+def parsed(path: str) -> ast.Module | None:
     with open(path, "rb") as file, warnings.catch_warnings(action="ignore"):
         try:
             return ast.parse(file.read())
@@ -191,7 +174,7 @@ def _parsed(path: str) -> ast.Module | None:
             return None
 
 
-def _drop_docstrings(tree: ast.Module, holders: tuple[type, ...]) -> None:
+def drop_docstrings(tree: ast.Module, holders: tuple[type, ...]) -> None:
     for node in ast.walk(tree):
         if isinstance(node, holders) and ast.get_docstring(node) is not None:  # type: ignore[arg-type]
             del node.body[0]  # type: ignore[attr-defined]

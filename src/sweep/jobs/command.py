@@ -14,9 +14,8 @@ from sweep.jobs.log import Log, Printed
 from sweep.jobs.output_parser import Output
 from sweep.jobs.spec import Command, JobSpec
 from sweep.jobs.words import fill_words, values_of
-from sweep.run_errors import PAST_THE_CPU_LIMIT
+from sweep.run_errors import Fault, FaultCode, error_text
 
-TAIL = 2000  # bytes of output that a failed run's error has
 STDOUT, STDERR = 1, 2
 # Killed by it, or a shell whose child was.
 OUT_OF_CPU_TIME = (-signal.SIGXCPU, 128 + signal.SIGXCPU)
@@ -104,16 +103,16 @@ class ProgramCall:
             measured["exit_code"] = code
         program = os.path.basename(words[0])
         if code in OUT_OF_CPU_TIME and not self.has_succeeded:
-            status, cause = "timeout", f"{PAST_THE_CPU_LIMIT}: {program} got SIGXCPU"
+            status, cause = "timeout", str(Fault(FaultCode.CPU_LIMIT, f": {program} got SIGXCPU"))
         elif code < 0:
             status, cause = "crash", f"{program} was killed by {signal_name(-code)}"
         elif not self.has_succeeded:
             status, cause = "error", f"{program} exited with code {code}"
         elif problems:
-            status, cause = "error", "; ".join(problems)
+            status, cause = "error", error_text(problems)
         else:
             return measurements_of(measured)
-        raise Failure(status, with_tail(cause, self.printed), measurements_of(measured))
+        raise Failure(status, error_text([cause], self.printed.tail()), measurements_of(measured))
 
     def _enter(self, command: Command, values: Mapping[str, Any]) -> Mapping[Any, Any]:
         """Go to the run's working folder. Returns its environment."""
@@ -190,8 +189,3 @@ def _spool(path: str | None) -> Iterator[Callable[[bytes], None] | None]:
 
     with open(path, "wb", buffering=0) as file:
         yield append
-
-
-def with_tail(cause: str, printed: Printed) -> str:
-    text = (printed.end or printed.start)[-TAIL:].decode("utf-8", "replace").strip()
-    return f"{cause}; its output ends:\n{text}" if text else cause

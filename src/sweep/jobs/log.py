@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 LONGEST_HELD = 1 << 16  # of a line that has not ended yet
+TAIL = 2000  # bytes of output that a failed run's error has
 CUT_OFF = b" [sweep: the run was ended within this line]\n"
 
 
@@ -16,6 +17,9 @@ class Printed(NamedTuple):
             return self.start
         mark = f"\n[sweep: {self.left_out:,} bytes are left out here; see limits.output]\n"
         return self.start + mark.encode() + self.end
+
+    def tail(self) -> str:
+        return (self.end or self.start)[-TAIL:].decode("utf-8", "replace").strip()
 
     def whole_lines(self) -> bytes:
         """Half a line could match a pattern with half a number."""

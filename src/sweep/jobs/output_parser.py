@@ -6,13 +6,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from sweep.jobs.spec import Pattern
+from sweep.run_errors import Fault, FaultCode
 
 MOST_MATCHES = 100_000  # under `take: all`
 LONGEST_LINE, END_OF_LONG_LINE = 8 << 20, 1 << 16
 TOO_LONG = f"is in a line of over {LONGEST_LINE >> 20} MB; write it to a file instead"
-OF_A_PATTERN = "measurement "  # how the error of a run starts if a pattern is at fault
-NO_MATCH = "matches nothing in the output"
-BETWEEN_PROBLEMS = re.compile(f"; (?={OF_A_PATTERN}|the last JSON object|no line of the output)")
 TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -48,13 +46,17 @@ class Matches:
             self._texts += texts
             self._reduce()
 
+    @property
+    def is_unmatched(self) -> bool:
+        return not (self._texts or self._problem)
+
     def value(self) -> Any:
         """ValueError says why there is none."""
         if self._problem:
             raise ValueError(self._problem)
         values = [_typed(text, self.pattern.type) for text in self._texts]
         if not values and not self.pattern.optional:
-            raise ValueError(f"the pattern '{self.pattern.regex}' {NO_MATCH}")
+            raise ValueError(f"the pattern '{self.pattern.regex}' matches nothing in the output")
         if self.pattern.take == "all":
             return values
         return values[0] if values else None
@@ -100,19 +102,23 @@ class Output:
         self._open[stream] = OpenLine()
         self._open[stream].add(rest)
 
-    def measurements(self) -> tuple[dict[str, Any], list[str]]:
+    def measurements(self) -> tuple[dict[str, Any], list[Fault]]:
         """And what is wrong with them."""
         measured, problems = dict(self._record or {}), []
         for name, matches in self._matches.items():
             try:
                 measured[name] = matches.value()
             except ValueError as error:
-                problems.append(f"{OF_A_PATTERN}{name!r}: {error}")
+                problems.append(Fault.of_pattern(name, str(error)))
         if self._record_is_cut:
-            problems.append(f"the last JSON object {TOO_LONG}")
+            problems.append(Fault(FaultCode.JSON_TOO_LONG, TOO_LONG))
         elif self.wants_json and self._record is None:
-            problems.append("no line of the output is a JSON object")
+            problems.append(Fault(FaultCode.NO_JSON))
         return measured, problems
+
+    def unmatched(self) -> set[str]:
+        """The measurements whose patterns have matched nothing."""
+        return {name for name, matches in self._matches.items() if matches.is_unmatched}
 
     def _read(self, text: str) -> None:
         for matches in self._matches.values():

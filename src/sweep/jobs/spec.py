@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 from sweep.jobs.context import Context
 from sweep.jobs.files import Dependency
+from sweep.jobs.fingerprint import Fingerprint
 from sweep.jobs.shapes import ANY, Shape
 from sweep.jobs.words import OUTDIR
 from sweep.row_fields import PROGRAM
+
+LONE = ""  # the name of a config's one `command`, among the job's commands
 
 
 @dataclass(frozen=True)
@@ -60,18 +62,10 @@ class Command:
     # The rest is only for one of several `programs`.
     context: Context = field(default_factory=Context)
     depends: tuple[str, ...] = ()  # absolute glob patterns
-    # From `plan.dependencies`.
+    # From `plan.fingerprint`.
     files: tuple[Dependency, ...] = ()  # that it is made of: checked around each of its runs
     content: str = ""  # a hash of those, of its words and of its context
     build: str = ""  # its part of run ids: `content`, or an earlier one that stands for it
-
-
-@dataclass(frozen=True)
-class Fingerprint:
-    """A hash for each thing that results depend on. `plan.changes` makes and compares these."""
-
-    parts: dict[str, str] = field(default_factory=dict)
-    format_1: dict[str, str] = field(default_factory=dict)  # as that format would have had them
 
 
 @dataclass(frozen=True)
@@ -79,8 +73,7 @@ class JobSpec:
     identity: str  # the job's part of each run id
     folder: str  # the config's
     target: str = ""  # module:function, or /path/file.py:function
-    command: Command | None = None
-    programs: dict[str, Command] = field(default_factory=dict)  # in place of one command
+    commands: dict[str, Command] = field(default_factory=dict)  # by program; none for a function
     parameters: dict[str, Parameter] = field(default_factory=dict)
     others: Parameter | None = None  # any parameter that is not named, if it takes such
     extras: tuple[str, ...] = ()  # of seed, repeat and outdir
@@ -99,14 +92,14 @@ class JobSpec:
     verbatim: tuple[str, ...] = ()  # what is written as {text: ...}
     fresh_process: bool = False
     context: Context = field(default_factory=Context)
-    # From `plan.changes`.
+    # From `plan.fingerprint`.
     files: tuple[Dependency, ...] = ()  # programs, scripts and `depends`: checked around each run
     fingerprint: Fingerprint = field(default_factory=Fingerprint)
 
-    @cached_property
-    def commands(self) -> dict[str, Command]:
-        """By program, of which a lone command has no name. Empty for a function."""
-        return {"": self.command} if self.command else self.programs
+    @property
+    def has_programs(self) -> bool:
+        """Whether its commands have names, among which the parameter `program` chooses."""
+        return bool(self.commands) and LONE not in self.commands
 
     @property
     def contexts(self) -> list[Context]:
@@ -117,11 +110,14 @@ class JobSpec:
         """Whether its runs get a fresh folder."""
         return OUTDIR in self.extras
 
+    def program_of(self, point: Mapping[str, Any]) -> str:
+        return point[PROGRAM] if self.has_programs else LONE
+
     def command_of(self, point: Mapping[str, Any]) -> Command:
-        return self.command or self.programs[point[PROGRAM]]
+        return self.commands[self.program_of(point)]
 
     def context_of(self, command: Command) -> Context:
-        return self.context.under(command.context) if self.programs else self.context
+        return self.context.under(command.context) if self.has_programs else self.context
 
     def context_for(self, point: Mapping[str, Any]) -> Context:
-        return self.context_of(self.command_of(point)) if self.programs else self.context
+        return self.context_of(self.command_of(point)) if self.has_programs else self.context

@@ -12,8 +12,7 @@ from sweep.jobs.files import Changed, Dependency
 from sweep.jobs.outcome import Outcome
 from sweep.launch.shared_budget import SharedBudget
 from sweep.launch.target import Target
-from sweep.plan.fingerprint import file_references
-from sweep.plan.fingerprint.changes import unwatched_notes
+from sweep.plan.fingerprint.outputs import OutputWatch, unwatched_notes
 from sweep.plan.model.grid import shown
 from sweep.plan.model.plan import seed_of
 from sweep.row_fields import BUILT_IN, GAVE_UP, STATUSES, column_of
@@ -44,7 +43,7 @@ class Recording:
         self._reserved = {*BUILT_IN, *self.plan.names}
         self._synced_at, self._watch_at = time.monotonic(), 0.0
         job = self.plan.job
-        self._outputs = file_references.OutputWatch(self.plan)
+        self._outputs = OutputWatch(self.plan)
         write_record(target, record)
         measures = {column_of(name, self._reserved): kind for name, kind in job.measures.items()}
         self.writer = Writer(target.folder, record["id"], measures, runs)

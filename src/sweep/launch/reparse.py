@@ -6,13 +6,13 @@ from typing import Any
 import pyarrow as pa
 
 from sweep.jobs.calling import measurements_of
-from sweep.jobs.command import with_tail
 from sweep.jobs.log import Printed
-from sweep.jobs.output_parser import BETWEEN_PROBLEMS, NO_MATCH, OF_A_PATTERN, Output
+from sweep.jobs.output_parser import Output
 from sweep.jobs.spec import Command
-from sweep.plan.fingerprint.changes import pattern_digest
+from sweep.plan.fingerprint.job_parts import pattern_digest
 from sweep.plan.model.plan import Plan
-from sweep.row_fields import BUILT_IN, LOG_STATE, PROGRAM, column_of
+from sweep.row_fields import BUILT_IN, LOG_STATE, column_of
+from sweep.run_errors import FaultCode, error_text, read_error
 from sweep.store import columns
 from sweep.store.folder import Folder, new_id
 from sweep.store.journal import Row
@@ -40,7 +40,7 @@ def reparse(folder: Folder, plan: Plan) -> int:
         }
         rows: dict[str, list[Row]] = {}
         for fields, printed in _with_logs(folder, launch, tables):
-            program = fields[PROGRAM] if plan.job.programs else ""
+            program = plan.job.program_of(fields)
             _read_again(fields, printed, plan.job.commands[program], programs[program], parameters)
             rows.setdefault(program, []).append(_as_row(fields, parameters))
         for program, own in rows.items():
@@ -84,12 +84,13 @@ def _read_again(
     for start in range(0, len(text), PIECE):
         output.add(0, text[start : start + PIECE])
     output.add(0, b"")
-    measured, problems = output.measurements()
+    measured, faults = output.measurements()
     values, reserved = measurements_of(measured), {*BUILT_IN, *parameters}
     changed = {
         name for name, one in command.parse.items() if earlier.get(name) != pattern_digest(one)
     }
-    for name in changed | earlier.keys() - command.parse.keys():
+    replaced = changed | earlier.keys() - command.parse.keys()
+    for name in replaced:
         fields.pop(column_of(name, reserved), None)
         if name in changed or name in values:
             fields[column_of(name, reserved)] = values.get(name)
@@ -97,20 +98,15 @@ def _read_again(
     is_whole = printed is not None and not printed.left_out
     if changed and not is_whole:
         fields[LOG_STATE] = "cut" if printed else "missing"
-    old_error = fields["error"] or ""
-    if fields["status"] != "ok" and not old_error.startswith(OF_A_PATTERN):
+    old = read_error(fields["error"])
+    if fields["status"] != "ok" and old.code is not FaultCode.PATTERN:
         return
     if not is_whole:  # that a pattern has no match in what is left is no fault of the run
-        of_changed = tuple(f"{OF_A_PATTERN}{name!r}: " for name in changed)
-        of_replaced = (
-            *of_changed,
-            *(f"{OF_A_PATTERN}{n!r}: " for n in {*earlier} - {*command.parse}),
-        )
-        old = BETWEEN_PROBLEMS.split(old_error.partition("; its output ends:")[0])
-        problems = [one for one in problems if one.startswith(of_changed) and NO_MATCH not in one]
-        problems += [one for one in old if one and not one.startswith(of_replaced)]
-    fields["status"] = "error" if problems else "ok"
-    fields["error"] = with_tail("; ".join(problems), printed or Printed()) if problems else None
+        matched = changed - output.unmatched()
+        faults = [one for one in faults if any(map(one.is_of_pattern, matched))]
+        faults += [one for one in old.faults if not any(map(one.is_of_pattern, replaced))]
+    fields["status"] = "error" if faults else "ok"
+    fields["error"] = error_text(faults, printed.tail() if printed else "") if faults else None
 
 
 def _as_row(fields: Fields, parameters: Collection[str]) -> Row:

@@ -4,7 +4,6 @@ import os
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,19 +14,15 @@ from sweep.errors import SweepError
 from sweep.execute.progress_line import say
 from sweep.launch.reparse import reparse
 from sweep.plan.build.config import Source, read_plan
-from sweep.plan.build.resume import with_current_job, with_report, with_resources
-from sweep.plan.fingerprint.changes import (
-    Changes,
-    Versions,
-    differences,
-    format_parts,
-    guessed_inputs,
-    rewritten_in,
-    unwatched_notes,
-)
-from sweep.plan.fingerprint.history import History
+from sweep.plan.build.resume import as_submitted, with_current_job, with_report, with_resources
+from sweep.plan.fingerprint.history import History, rewritten_in
+from sweep.plan.fingerprint.job_parts import format_parts, guessed_inputs
+from sweep.plan.fingerprint.outputs import unwatched_notes
+from sweep.plan.fingerprint.versions import Changes, Versions
+from sweep.plan.model import format_1
 from sweep.plan.model.plan import Plan
 from sweep.plan.syntax.units import spell_duration
+from sweep.prose import first_few
 from sweep.race.state import StopState, read_stop_state, stop_state_of
 from sweep.row_fields import CENSORED, CPU_LIMIT
 from sweep.schedule.estimates import Estimates
@@ -87,7 +82,7 @@ class Target:
         warnings += unwatched_notes(self.plan.job, rewritten_in(self.launches))
         if unrecorded := self.versions.unrecorded(self.plan.job, self._used):
             warnings.append(
-                f"the stored results do not record {format_parts(unrecorded)}; they are taken to "
+                f"the stored results do not record {first_few(unrecorded)}; they are taken to "
                 "come from what is there now, and any later edit is noticed"
             )
         if "memout" not in retry:
@@ -103,7 +98,7 @@ class Target:
             return Admission(self.warnings(retry), {})
         if not (accept_change or retry):  # whoever retries has most likely just mended the job
             changed = {part for parts in self._changes.values() for part in parts}
-            guess = min(changed & guessed_inputs(self.plan.job), default=None)
+            guess = min(map(str, changed & guessed_inputs(self.plan.job)), default=None)
             hint = f". If {guess} is no input, write it as {{text: {guess}}}" if guess else ""
             raise SweepError(
                 f"{change}. Start afresh under another name or --results folder; or, if the "
@@ -126,13 +121,8 @@ class Target:
         only_theirs = ~np.isin(theirs.ids, self.stored.ids)
         hidden = int((theirs.left() & only_theirs).sum())
         if not hidden:
-            gone = int(only_theirs.sum())
-            if gone and current.format == 1 and not self.overridden:
-                return True, (
-                    f"{gone:,} stored runs are not in this grid. If the config is the same, a "
-                    "value is now read by its annotation, and their job got something else"
-                )
-            return True, None
+            gone = 0 if self.overridden else int(only_theirs.sum())
+            return True, format_1.lost_runs_note(current, gone)
         place = shlex.quote(os.fspath(self.folder.path))
         if self.overridden:
             return False, (
@@ -210,10 +200,7 @@ def open_target(
         launches[:] = folder.records("launches")
         return History(
             plans=folder.plans(launches),
-            outputs={origin for launch in launches for origin in launch.get("outputs", ())},
-            rewritten=rewritten_in(launches),
-            unwatched=[_span(launch) for launch in launches if "format_1" not in launch["job"]],
-            imported={label for launch in launches for label in launch.get("imported", ())},
+            launches=tuple(launches),
             statuses=lambda: statuses_in(folder),
             accepts_builds=accepts_builds,
             current=_current_plan(folder),
@@ -226,8 +213,8 @@ def open_target(
         plan = with_resources(with_current_job(plan, history_of(plan.name)), overrides)
     elif path and frozen:
         plan = with_resources(read_plan_file(path), overrides)
-        if plan.format == 1:
-            plan = _upgraded(plan, history_of(plan.name))
+        if format_1.lacks_job(plan):
+            plan = as_submitted(plan, history_of(plan.name))
         else:
             launches[:] = folder_of(plan.name).records("launches")
     else:
@@ -267,29 +254,13 @@ def sweep_at(path: str, results: Location | None = None) -> Folder:
     return first
 
 
-def _span(launch: Mapping[str, Any]) -> tuple[float, float]:
-    """Surely within the launch, whose times are cut to seconds. A killed one's end is unknown."""
-    start = datetime.fromisoformat(launch["started_at"]).timestamp()
-    return start + 1, datetime.fromisoformat(
-        launch.get("ended_at", launch["started_at"])
-    ).timestamp() + 1
-
-
 def _is_frozen_plan(path: Path) -> bool:
     return path.parent.name == "plans" and (path.parent.parent / MANIFEST).is_file()
 
 
-def _upgraded(frozen: Plan, history: History) -> Plan:
-    """A shard that an earlier release submitted still runs only the job that was submitted."""
-    plan = with_current_job(frozen, history)
-    if parts := differences(frozen.job.fingerprint, plan.job.fingerprint):
-        raise SweepError(f"the job has changed since the sweep was planned ({format_parts(parts)})")
-    return plan
-
-
 def _lays_out_the_same(one: Plan, other: Plan) -> bool:
     def layout(plan: Plan) -> tuple[Any, ...]:
-        builds = {name: program.build for name, program in plan.job.programs.items()}
+        builds = {name: program.build for name, program in plan.builds.items()}
         return plan.job.identity, builds, plan.seed, plan.repeats, plan.omitted, plan.grid
 
     return layout(one) == layout(other)

@@ -105,7 +105,7 @@ def _notes(plan: Plan, contests: list[Contest], unraced: Mask, unpaired: Mask) -
         has_block = plan.compare is not None and plan.compare.block
         advice = "" if has_block else "; if an axis lists instances, name it as compare.block"
         notes.append(f"a setting has only {most:,} runs in a group, so `stop` saves little{advice}")
-    words = plan.job.command.words if plan.job.command else ()
+    words = [word for command in plan.job.commands.values() for word in command.words]
     is_installed = ":" not in plan.job.identity  # `darts` draws its random numbers from it
     takes_repeat = "repeat" in plan.job.extras and not is_installed
     if plan.repeats > 1 and (takes_repeat or "{repeat}" in " ".join(words)):

@@ -8,7 +8,7 @@ import pandas as pd
 from sweep.errors import SweepError, suggest
 from sweep.results import Results
 from sweep.row_fields import BUILT_IN, CPU_LIMIT
-from sweep.run_errors import PAST_THE_CPU_LIMIT
+from sweep.run_errors import FaultCode, read_error
 from sweep.stats import grouping
 from sweep.stats.arrays import Floats, Indices, Mask
 from sweep.stats.judge import design
@@ -117,7 +117,7 @@ def judge(results: Results, metric: str | None = None, par: float | None = None)
     limits, timeout, by_the_wall = counted.limits, endings.timeout, endings.timeout.copy()
     if "error" in runs and timeout.any():
         causes = runs["error"][timeout].fillna("").astype(str)
-        by_the_wall[timeout] = ~causes.str.startswith(PAST_THE_CPU_LIMIT).to_numpy(bool)
+        by_the_wall[timeout] = [read_error(one).code is not FaultCode.CPU_LIMIT for one in causes]
     is_late = counted.anytime & (endings.durations > limits * OVERSHOOT + WINDING_UP)
     lowest_walls = np.minimum(limits, runs.get("wall_time", 0))
     return Outcomes(

@@ -11,7 +11,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sweep.jobs.plain_values import clean
-from sweep.plan.fingerprint.changes import Versions, rewritten_in, unwatched_notes
+from sweep.plan.fingerprint.history import rewritten_in
+from sweep.plan.fingerprint.outputs import unwatched_notes
+from sweep.plan.fingerprint.versions import Versions
 from sweep.plan.model.grid import canonical, shown
 from sweep.plan.model.plan import Plan
 from sweep.results import Compare, Results
@@ -273,7 +275,7 @@ def _outside_grid(plan: Plan, stored: Stored, launches: Sequence[Launch]) -> pa.
     latest = {label: sha for launch in launches for label, sha in launch["inputs"].items()}
     latest |= {file.label: file.sha256 for file in plan.inputs}
     builds = {k: v["build"] for launch in launches for k, v in launch.get("builds", {}).items()}
-    builds |= {name: program.build for name, program in plan.job.programs.items()}
+    builds |= {name: program.build for name, program in plan.builds.items()}
     outside = stored.run_of_row < 0
     table = stored.table.filter(outside)
     launch_of_row = stored.launches[stored.launch_of_row[outside]]

@@ -9,7 +9,7 @@ import sys
 from datetime import UTC, datetime
 from typing import Any
 
-from sweep.plan.fingerprint.changes import pattern_digests
+from sweep.plan.fingerprint.job_parts import pattern_digests
 from sweep.plan.model.plan import Plan
 
 PACKAGES = ("sweep", "python-sat", "highspy", "mpi4py", "numpy", "pyarrow")
@@ -31,8 +31,7 @@ def provenance(plan: Plan) -> dict[str, Any]:
         "memory_limit": plan.limits.memory,
         "patterns": pattern_digests(plan.job),
         "builds": {
-            name: {"build": one.build, "content": one.content}
-            for name, one in plan.job.programs.items()
+            name: {"build": one.build, "content": one.content} for name, one in plan.builds.items()
         },
         "versions": versions,
         "git_commit": _git_commit(plan.job.folder),

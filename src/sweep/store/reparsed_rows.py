@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sweep.jobs.code import digest
-from sweep.plan.fingerprint.changes import pattern_digests
+from sweep.plan.fingerprint.job_parts import pattern_digests
 from sweep.plan.model.plan import Plan
 from sweep.row_fields import BUILT_IN, LOG_STATE, PROGRAM
 from sweep.store import columns
@@ -90,7 +90,7 @@ class ReparsedRows:
         return tables
 
     def _is_of(self, table: pa.Table, programs: Mapping[str, Any]) -> Any:
-        if self.plan.job.programs and len(table):
+        if self.plan.job.has_programs and len(table):
             return pc.is_in(table[PROGRAM], pa.array(list(programs)))
         return np.ones(len(table), bool)
 

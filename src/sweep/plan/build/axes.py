@@ -59,8 +59,8 @@ def _grid(
             )
         columns |= dict(zip(sample.names, map(list, zip(*sample.rows, strict=True)), strict=True))
         together = [*together, sample.names]
-    if values.job.programs and PROGRAM not in columns:
-        columns = {PROGRAM: list(values.job.programs), **columns}
+    if values.programs and PROGRAM not in columns:
+        columns = {PROGRAM: [*values.programs], **columns}
 
     def listed(entry: Any) -> dict[str, list[Any]]:
         if not entry:

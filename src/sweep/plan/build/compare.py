@@ -45,7 +45,7 @@ def read_compare(node: Any, values: Values, plan: Plan) -> Compare | None:
         if (
             name == PROGRAM
             and isinstance(text, Text)
-            and (text in values.job.programs or values.history.names_a_build(text))
+            and (text in values.programs or values.history.names_a_build(text))
         ):
             baseline[PROGRAM] = str(text)  # even if this launch leaves it out
             continue
@@ -101,8 +101,8 @@ def with_stop(plan: Plan, node: Node | None) -> Plan:
             "`when: decided` sets each setting against the baseline, but `compare` names none; "
             "name one, or find the winner with `when: best`"
         )
-    program = plan.compare.baseline.get(PROGRAM) if plan.compare and plan.job.programs else None
-    if stop.when == "decided" and program not in (None, *plan.job.programs):
+    program = plan.compare.baseline.get(PROGRAM) if plan.compare and plan.job.has_programs else None
+    if stop.when == "decided" and program not in (None, *plan.job.commands):
         raise node.place.error(f"the baseline {program} is not in the grid; add --set stop=null")
     if stop.when and plan.compare is None:  # the metric must be settled before any run
         plan = replace(plan, compare=Compare(metric=_default_metric(plan)))

@@ -16,12 +16,12 @@ from sweep.jobs.words import names_in
 from sweep.plan.build import placeholders, programs
 from sweep.plan.build.axes import lay_out
 from sweep.plan.build.compare import check_name, read_compare, with_stop
-from sweep.plan.build.values import Values, patterns_of, resolve
-from sweep.plan.fingerprint.changes import fingerprinted
+from sweep.plan.build.values import Values, patterns_of
 from sweep.plan.fingerprint.history import History
+from sweep.plan.fingerprint.job_parts import fingerprinted
 from sweep.plan.model.plan import Plan
 from sweep.plan.syntax import document
-from sweep.plan.syntax.document import Map, Node, Place, Text, is_null
+from sweep.plan.syntax.document import Map, Node, Place, Text, is_null, resolve
 from sweep.plan.syntax.overrides import YIELDING, extended, may_name_a_key, overridden, with_profile
 from sweep.plan.syntax.python_config import as_in_a_file
 from sweep.plan.syntax.sections import Limits, Report, Slurm, Top, checked, folder_name
@@ -64,8 +64,8 @@ def read_plan(
         verbatim=(*job.verbatim, *values.verbatim),
         fresh_process=top.fresh_process,
     )
-    if job.programs:  # one that the grid leaves out need not even be installed
-        job = replace(job, programs={name: job.programs[name] for name in grid.values(PROGRAM)})
+    if job.has_programs:  # one that the grid leaves out need not even be installed
+        job = replace(job, commands={name: job.commands[name] for name in grid.values(PROGRAM)})
         grid = replace(grid, unused=placeholders.unused_by_program(job, grid))
     plan = Plan(name, job, top.seed, top.repeats, grid, history.omitted(job), limits, slurm)
     plan = with_stop(_with_analysis(plan, tree, top, values), tree.get("stop"))

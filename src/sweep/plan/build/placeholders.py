@@ -13,7 +13,7 @@ from sweep.jobs import checker
 from sweep.jobs.command import from_the_config
 from sweep.jobs.context import INHERITED, Context
 from sweep.jobs.files import SCRIPTS
-from sweep.jobs.spec import Command, JobSpec
+from sweep.jobs.spec import LONE, Command, JobSpec
 from sweep.jobs.words import (
     OUTDIR,
     PLACEHOLDER,
@@ -41,7 +41,7 @@ def needed_as_one_word(job: JobSpec) -> set[str]:
 
 
 def unused_by_program(job: JobSpec, grid: Grid) -> dict[str, tuple[str, ...]]:
-    return {name: _unused(job, command, grid) for name, command in job.programs.items()}
+    return {name: _unused(job, command, grid) for name, command in job.commands.items()}
 
 
 def _texts(job: JobSpec, command: Command) -> list[str]:
@@ -59,7 +59,7 @@ def _unused(job: JobSpec, command: Command, grid: Grid) -> tuple[str, ...]:
     for axis in grid.blocks[0]:
         if used & set(axis.names) and not axis.is_sample:  # the others are labels for that one
             used |= set(axis.names)
-    if job.programs:
+    if job.has_programs:
         used.add(PROGRAM)
     return tuple(name for name in grid.names if name not in used)
 
@@ -203,9 +203,9 @@ def _warnings(plan: Plan) -> Iterator[str]:
             yield f"{word} gives the same words for {twins}, so those runs do the same"
         elif (plain := PLACEHOLDER.fullmatch(word)) and "" in plan.grid.values(plain[1]):
             yield f'{word} gives an empty word where it is ""; write {{*{plain[1]}}} for no word'
-    if job.command:
-        used = ", ".join(sorted(names_in(job.command.words))) or "no parameter"
-        for name in _unused(job, job.command, plan.grid):
+    if lone := job.commands.get(LONE):
+        used = ", ".join(sorted(names_in(lone.words))) or "no parameter"
+        for name in _unused(job, lone, plan.grid):
             yield (
                 f"the command never uses {{{name}}}, so runs that differ only in it do the same; "
                 f"it uses {used}"
@@ -213,7 +213,7 @@ def _warnings(plan: Plan) -> Iterator[str]:
     dividing = (*plan.compare.by, plan.compare.block) if plan.compare else ()
     for name in plan.names:
         lacking = [program for program, unused in plan.grid.unused.items() if name in unused]
-        if lacking and len(lacking) == len(job.programs):
+        if lacking and len(lacking) == len(job.commands):
             yield f"no program uses {{{name}}}, so it makes no runs and is null in every row"
         elif lacking and name in dividing:
             yield (

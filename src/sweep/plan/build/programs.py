@@ -10,7 +10,7 @@ from sweep.errors import SweepError
 from sweep.jobs import probe
 from sweep.jobs.context import Context
 from sweep.jobs.shapes import ANY
-from sweep.jobs.spec import Checker, Command, JobSpec, Parameter, Pattern
+from sweep.jobs.spec import LONE, Checker, Command, JobSpec, Parameter, Pattern
 from sweep.jobs.words import OUTDIR, names_outdir
 from sweep.plan.build.coerce import marker
 from sweep.plan.build.values import patterns_of
@@ -29,9 +29,9 @@ def describe(node: Node) -> JobSpec:
         for key in node.keys() & {"env", "cwd", "cores", "depends"}:
             raise node.place_of(key).error(f"with a single command, {key} goes beside `job`")
         command = _command(node, "job", folder, verbatim)
-        job = JobSpec(json.dumps(command.words), folder, command=command)
+        job = JobSpec(json.dumps(command.words), folder, commands={LONE: command})
     else:
-        job = JobSpec("programs", folder, programs=_programs(node, folder, verbatim))
+        job = JobSpec("programs", folder, commands=_programs(node, folder, verbatim))
     return replace(job, others=Parameter(), measures=_measures(job), verbatim=tuple(verbatim))
 
 

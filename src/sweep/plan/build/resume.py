@@ -3,18 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from sweep.errors import SweepError
 from sweep.jobs import probe
 from sweep.jobs.files import Changed, ChangeDetector
-from sweep.jobs.spec import Command, Default, JobSpec
+from sweep.jobs.spec import Command, JobSpec
 from sweep.plan.build.compare import with_stop
 from sweep.plan.build.programs import with_outdir
 from sweep.plan.fingerprint import file_references
-from sweep.plan.fingerprint.changes import fingerprinted
 from sweep.plan.fingerprint.history import History
-from sweep.plan.model.grid import Axis, Grid, canonical
+from sweep.plan.fingerprint.job_parts import fingerprinted, format_parts
+from sweep.plan.fingerprint.versions import differences
+from sweep.plan.model import format_1
+from sweep.plan.model.grid import Axis, canonical
 from sweep.plan.model.plan import FORMAT, Plan
 from sweep.plan.syntax.document import Map, Place, at
 from sweep.plan.syntax.overrides import overridden, with_profile
@@ -56,13 +57,11 @@ def with_current_job(plan: Plan, history: History) -> Plan:
                 f"{file.path} has changed since the sweep was planned; run {plan.name}'s config"
             )
     job = plan.job
-    if job.command:
-        job = replace(job, command=_with_current_checker(job.command, job.folder))
-    elif job.programs:
+    if job.commands:
         current = {
-            name: _with_current_checker(one, job.folder) for name, one in job.programs.items()
+            name: _with_current_checker(one, job.folder) for name, one in job.commands.items()
         }
-        job = replace(job, programs=current)
+        job = replace(job, commands=current)
     else:
         job = replace(
             probe.describe(job.target, job.folder, job.import_path),
@@ -73,15 +72,21 @@ def with_current_job(plan: Plan, history: History) -> Plan:
             context=job.context,
         )
         job = with_outdir(job, plan.names)
-        if plan.format == 1:
-            plan = _with_recorded_defaults(plan, job)
-        plan = _with_new_parameters(plan, job)
+        plan = _with_new_parameters(format_1.with_defaults(plan, job), job)
         _check_parameters(plan, job)
         has_programs = job.has_check and file_references.named_commands(plan)  # which may have gone
         if has_programs and (refused := probe.refusal(job, plan.names, plan.points)):
             raise SweepError(refused[1])
     job, notes = fingerprinted(replace(plan, job=job), history)
     return replace(plan, job=job, notes=tuple(notes), format=FORMAT)
+
+
+def as_submitted(frozen: Plan, history: History) -> Plan:
+    """With its job described anew. A submitted shard still runs only the job that was submitted."""
+    plan = with_current_job(frozen, history)
+    if parts := differences(frozen.job.fingerprint, plan.job.fingerprint):
+        raise SweepError(f"the job has changed since the sweep was planned ({format_parts(parts)})")
+    return plan
 
 
 def _with_current_checker(command: Command, folder: str) -> Command:
@@ -116,34 +121,3 @@ def _check_parameters(plan: Plan, job: JobSpec) -> None:
     may_differ = kinds[0] != kinds[1] or is_nested or job.source != plan.job.source
     if may_differ and (misfit := probe.misfit(job, values)):
         raise SweepError(f"the stored value of {misfit[0]} is refused ({misfit[1]}); {advice}")
-
-
-def _with_recorded_defaults(plan: Plan, job: JobSpec) -> Plan:
-    """Format 1 had null for a default such as a tuple, and such runs got the function's own."""
-    defaults = {
-        name: new.default
-        for name, new in job.parameters.items()
-        if isinstance(new.default, Default) and plan.omitted.get(name) == "null"
-    }
-
-    def filled(name: str, value: Any) -> Any:
-        return defaults.get(name) if value is None else value
-
-    def axis(old: Axis) -> Axis:
-        return Axis(old.names, tuple(tuple(map(filled, old.names, row)) for row in old.rows))
-
-    blocks = tuple(tuple(map(axis, block)) for block in plan.grid.blocks)
-    exclude = tuple(
-        {name: tuple(filled(name, value) for value in row) for name, row in rule.items()}
-        for rule in plan.grid.exclude
-    )
-    parameters = {
-        name: replace(old, default=filled(name, old.default))
-        for name, old in plan.job.parameters.items()
-    }
-    return replace(
-        plan,
-        job=replace(plan.job, parameters=parameters),
-        grid=Grid(blocks, exclude),
-        omitted=plan.omitted | {name: canonical(value) for name, value in defaults.items()},
-    )

@@ -8,15 +8,13 @@ from dataclasses import replace
 from typing import Any
 
 from sweep.errors import SweepError, suggest
-from sweep.jobs import shapes
 from sweep.jobs.files import InputFile
 from sweep.jobs.spec import JobSpec, Parameter
 from sweep.plan.build import coerce, ranges
-from sweep.plan.fingerprint.file_references import FileReference
-from sweep.plan.fingerprint.history import History, Role
+from sweep.plan.fingerprint.file_values import FileGuesser
+from sweep.plan.fingerprint.history import History
 from sweep.plan.model.grid import canonical, shown
-from sweep.plan.syntax import units
-from sweep.plan.syntax.document import Map, Node, Place, Seq, Text, at, is_null
+from sweep.plan.syntax.document import Map, Node, Place, Seq, Text, at, is_null, resolve
 from sweep.row_fields import BUILT_IN, PROGRAM
 
 
@@ -25,9 +23,11 @@ class Values:
 
     def __init__(self, job: JobSpec, fetchable: Mapping[str, str], history: History) -> None:
         self.job, self.fetchable, self.history = job, fetchable, history
+        self.programs = list(job.commands) if job.has_programs else []
         self.verbatim: dict[str, None] = {}  # what is written as {text: ...}
         self.notes: dict[str, None] = {}
         self.files: dict[str, InputFile] = {}  # by path
+        self._guesser = FileGuesser(job, history, fetchable, warn=self.notes.setdefault)
         self._orders: dict[tuple[str, str], Any] = {}
         self._missing: dict[str, Place] = {}
 
@@ -61,7 +61,7 @@ class Values:
         texts: list[Text] = []
         values: list[Any] = []
         for item in node if isinstance(node, Seq) else [node]:
-            if _takes_only_mappings(declared) or (name == PROGRAM and self.job.programs):
+            if _takes_only_mappings(declared) or (name == PROGRAM and self.programs):
                 values.append(self.one(name, item, place))
             elif isinstance(item, Map) and "glob" in item:
                 values += self._glob(name, declared, item)
@@ -71,24 +71,24 @@ class Values:
                 values.append(self.one(name, item, place))
                 if isinstance(item, Text) and isinstance(values[-1], str):
                     texts.append(item)
-        if any(isinstance(value, InputFile) for value in values):  # then a misspelt one is missing
-            for text in texts if _takes_any_text(declared) else ():
-                if self.history.role(self.job, name, text) is not Role.TEXT:
+        if any(isinstance(value, InputFile) for value in values):
+            for text in texts:
+                if self._guesser.is_file_among_files(name, declared, text):
                     self._file(text)
         return values
 
     def one(self, name: str, node: Node, place: Place) -> Any:
         declared = self.declared(name, place)
-        if name == PROGRAM and self.job.programs:
-            if not isinstance(node, Text) or node not in self.job.programs:
-                hint = suggest(node, self.job.programs)
+        if name == PROGRAM and self.programs:
+            if not isinstance(node, Text) or node not in self.programs:
+                hint = suggest(node, self.programs)
                 raise node.place.error(f"the job has no program {node!r}; {hint}")
             return str(node)
         marked = coerce.marker(node, declared.shape)
         if marked and not declared.annotated:
             mark, text = marked
             return self._file(text) if mark == "file" else self._text(text)
-        if isinstance(node, Text) and self._looks_like_a_file(name, declared, node):
+        if isinstance(node, Text) and self._guesser.is_file(name, declared, node):
             return self._file(node)
         value = self._typed(name, declared, node)
         if isinstance(node, Text) or not isinstance(value, list | dict):
@@ -122,26 +122,6 @@ class Values:
             if declared.annotated:
                 raise
             return coerce.untyped(node)
-
-    def _looks_like_a_file(self, name: str, declared: Parameter, text: Text) -> bool:
-        """For a value whose annotation does not say. It keeps the role that it first had."""
-        if not _takes_any_text(declared) or "path" in declared.kinds or is_null(text):
-            return False
-        if not ("." in text or "/" in text) or units.decimal(text) is not None:
-            return False
-        exists = resolve(text) in self.fetchable or os.path.isfile(resolve(text))
-        role = self.history.role(self.job, name, text)
-        if (
-            role is Role.TEXT
-            and exists
-            and not self.history.is_output(FileReference(name, text, resolve(text)))
-        ):
-            note = (
-                f"{text.place}: {text} was text when this sweep began, and stays so although it "
-                f"names a file; {{file: {text}}} or {{text: {text}}} says which you mean"
-            )
-            self.notes[note] = None
-        return exists if role is None else role is Role.FILE
 
     def _text(self, text: Text) -> str:
         self.verbatim[str(text)] = None
@@ -184,14 +164,6 @@ class Values:
         return files
 
 
-def resolve(text: Text) -> str:
-    if "\0" in text:
-        raise text.place.error(f"{str(text)!r} cannot name a file")
-    path = os.path.join(text.place.folder, os.path.expanduser(text))
-    # The folder's links are followed, so that `..` means what it does to the shell.
-    return os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
-
-
 def patterns_of(node: Node | None) -> tuple[str, ...]:
     """What a `depends` key lists, as absolute paths and glob patterns."""
     patterns = []
@@ -205,10 +177,6 @@ def patterns_of(node: Node | None) -> tuple[str, ...]:
                 raise item.place.error(f"depends: nothing matches {item} in {item.place.folder}")
         patterns.append(pattern)
     return tuple(patterns)
-
-
-def _takes_any_text(declared: Parameter) -> bool:
-    return not declared.annotated or shapes.Scalar("str") in shapes.options_of(declared.shape)
 
 
 def _takes_only_mappings(declared: Parameter) -> bool:

@@ -11,7 +11,7 @@ from sweep.errors import SweepError
 from sweep.jobs import code
 from sweep.jobs.files import Dependency, InputFile, content_digest
 from sweep.jobs.function import as_modules
-from sweep.jobs.spec import Command
+from sweep.jobs.spec import LONE, Command
 from sweep.plan.fingerprint import file_references
 from sweep.plan.fingerprint.file_references import FileReference
 from sweep.plan.fingerprint.history import History
@@ -20,7 +20,7 @@ from sweep.plan.model.plan import Plan
 
 
 @dataclass(frozen=True)
-class Parts:
+class CommandFiles:
     """Of one command."""
 
     files: list[Dependency]  # programs and scripts, and then the modules that those import
@@ -28,7 +28,7 @@ class Parts:
     scripts: list[Dependency | InputFile]  # those in Python
 
 
-def parts_of(plan: Plan, history: History) -> Parts:
+def files_of(plan: Plan, history: History) -> CommandFiles:
     """`plan` has a single command."""
     named = [
         reference
@@ -39,7 +39,7 @@ def parts_of(plan: Plan, history: History) -> Parts:
     scripts = _python_scripts(plan, programs)
     imports = _imports_of_scripts(plan, scripts)
     modules = {module.path: module for module in chain(*imports.values())}
-    return Parts([*programs, *modules.values()], imports, scripts)
+    return CommandFiles([*programs, *modules.values()], imports, scripts)
 
 
 def built(name: str, plan: Plan, history: History) -> Command:
@@ -47,9 +47,8 @@ def built(name: str, plan: Plan, history: History) -> Command:
 
     That is part of its runs' ids, so a new build has new runs and leaves the others alone.
     """
-    command = plan.job.command
-    assert command is not None
-    files = parts_of(replace(plan, grid=Grid(((),))), history).files
+    command = plan.job.commands[LONE]
+    files = files_of(replace(plan, grid=Grid(((),))), history).files
     files += chain(*(matches(pattern, plan.job.folder) for pattern in command.depends))
     made_of = [command.words, vars(command.context), sorted((f.label, f.digest) for f in files)]
     content = code.digest(json.dumps(made_of, sort_keys=True))
@@ -59,13 +58,13 @@ def built(name: str, plan: Plan, history: History) -> Command:
 
 def checker_files(plan: Plan, history: History) -> list[Dependency]:
     """The programs, scripts and modules of a single command's checker."""
-    command = plan.job.command
-    if not (command and command.check):
+    command = plan.job.commands[LONE]
+    if not command.check:
         return []
     if not command.check.words:
         return list(command.check.modules)
-    job = replace(plan.job, command=replace(command, words=command.check.words))
-    return parts_of(replace(plan, job=job), history).files
+    job = replace(plan.job, commands={LONE: replace(command, words=command.check.words)})
+    return files_of(replace(plan, job=job), history).files
 
 
 def _programs(plan: Plan, named: Iterable[FileReference]) -> list[Dependency]:

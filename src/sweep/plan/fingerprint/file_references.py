@@ -19,8 +19,8 @@ from sweep import named_programs
 from sweep.errors import SweepError
 from sweep.jobs import code, files
 from sweep.jobs.context import Context
-from sweep.jobs.files import Dependency, InputFile, Stamp
-from sweep.jobs.spec import Command, Default, JobSpec
+from sweep.jobs.files import InputFile
+from sweep.jobs.spec import LONE, Command, Default, JobSpec
 from sweep.jobs.words import PLACEHOLDER, SPLAT, fill, split
 from sweep.plan.model.grid import Grid
 from sweep.plan.model.plan import Plan
@@ -31,7 +31,7 @@ PIECE = re.compile(r""">>?|[^\s;|&()<>='"`,:\[\]]+""")
 SYSTEM = ("/bin/", "/sbin/", "/usr/bin/", "/usr/sbin/")
 NEVER_INPUTS = ("/dev/", "/proc/", "/sys/")
 MOST_VALUES = 100_000  # for one word or parameter
-MOST_FILES, MOST_BYTES = 10_000, 1 << 30  # for one mention
+MOST_FILES, MOST_BYTES = 10_000, 1 << 30  # for one reference
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def each_command(plan: Plan) -> dict[str, Plan]:
     """By program, the plan as if that were the job's only command."""
     job = plan.job
     return {
-        name: replace(plan, job=replace(job, command=one, programs={}, context=job.context_of(one)))
+        name: replace(plan, job=replace(job, commands={LONE: one}, context=job.context_of(one)))
         for name, one in job.commands.items()
     }
 
@@ -83,15 +83,14 @@ def each_named_program(plan: Plan) -> list[Plan]:
         folders = [f for f in (plan.job.folder, os.getcwd()) if named_programs.find(words[0], f)]
         if folders:
             command = Command(words, parse={}, json=False, success=())
-            job = replace(plan.job, command=command, context=Context(), folder=folders[0])
+            job = replace(plan.job, commands={LONE: command}, context=Context(), folder=folders[0])
             plans.append(replace(plan, job=job, grid=Grid(((),))))
     return plans
 
 
 def programs(job: JobSpec, grid: Grid) -> Iterator[tuple[str, str | None]]:
     """What the command's first word can be, and its path. A run's id covers an input file."""
-    assert job.command is not None
-    first = job.command.words[0]
+    first = job.commands[LONE].words[0]
     found = _filled(first, grid, {"seed": [""], "repeat": [""]})
     if (splat := SPLAT.fullmatch(first)) and splat[1] in grid.names:  # such as a wrapper, or none
         found = ((word, False) for value in grid.values(splat[1]) for word in split(value)[:1])
@@ -101,71 +100,17 @@ def programs(job: JobSpec, grid: Grid) -> Iterator[tuple[str, str | None]]:
             yield program, path
 
 
+def pieces_of(word: str) -> list[str]:
+    """A word can be a name with a space in it, or else a line of shell or an `--option=name`."""
+    return list(dict.fromkeys([word, *PIECE.findall(word)]))
+
+
 def is_too_large(path: str) -> bool:
     """To be hashed at every launch, when the user has not asked for that."""
     if not os.path.isdir(path):
         return os.path.getsize(path) > MOST_BYTES
     sizes = [status.st_size for _, status in islice(files.walk(path), MOST_FILES + 1)]
     return len(sizes) > MOST_FILES or sum(sizes) > MOST_BYTES
-
-
-class OutputWatch:
-    """Sees which referenced files are written to, from now on."""
-
-    def __init__(self, plan: Plan) -> None:
-        self._digests = plan.job.fingerprint.parts
-        own = (file for command in plan.job.programs.values() for file in command.files)
-        # Runners check these, and stop the sweep.
-        checked = {file.path for file in (*plan.job.files, *own)}
-        self._stamps = {
-            reference: _stamp(reference.path)
-            for reference in references_in(plan)
-            if reference.path not in checked
-            and (reference.label in self._digests or not os.path.exists(reference.path))
-        }
-
-    def written(self) -> tuple[list[str], list[str]]:
-        """Since the last call: origins whose files runs make, and labels whose content has changed.
-
-        A file that was missing or empty can have been no input.
-        """
-        made: dict[str, None] = {}
-        rewritten: dict[str, None] = {}
-        for reference, before in list(self._stamps.items()):
-            if reference.origin in made or (now := _stamp(reference.path)) == before:
-                continue
-            if before is None or before[0] == 0:
-                made[reference.origin] = None
-            elif now is None or _digest(reference.path) != self._digests.get(reference.label):
-                rewritten[reference.label] = None
-            else:
-                self._stamps[reference] = now
-        if made or rewritten:
-            self._stamps = {
-                reference: stamp
-                for reference, stamp in self._stamps.items()
-                if reference.origin not in made and reference.label not in rewritten
-            }
-        return list(made), list(rewritten)
-
-
-def was_written_within(path: str, spans: Sequence[tuple[float, float]]) -> bool:
-    inner = (status for _, status in files.walk(path)) if os.path.isdir(path) else [os.stat(path)]
-    return any(start <= status.st_mtime <= end for status in inner for start, end in spans)
-
-
-def _stamp(path: str) -> Stamp | None:
-    try:
-        return files.stamp_of(path)
-    except (OSError, ValueError):
-        return None
-
-
-def _digest(path: str) -> str | None:
-    try:
-        return None if is_too_large(path) else Dependency.read("", path).digest
-    except OSError:
-        return None
 
 
 def _may_be_an_input(path: str, job: JobSpec) -> bool:
@@ -208,8 +153,9 @@ def _texts(origin: str, value: Any) -> Iterator[tuple[str, str]]:
 
 def _in_command(plan: Plan) -> Iterator[FileReference]:
     job, extras = plan.job, {"repeat": range(plan.repeats)}
-    assert job.command is not None
-    words = [f"{{{s[1]}}}" if (s := SPLAT.fullmatch(word)) else word for word in job.command.words]
+    words = [
+        f"{{{s[1]}}}" if (s := SPLAT.fullmatch(word)) else word for word in job.commands[LONE].words
+    ]
     has_shell = any(os.path.basename(word) in SHELLS for word in words)
     before = ""
     for position, word in enumerate(words[1:], start=1):
@@ -217,8 +163,7 @@ def _in_command(plan: Plan) -> Iterator[FileReference]:
             continue
         if before == "-c" and not has_shell:
             yield from _as_programs(word, code.imported_by_text(word, python_path(job)), job)
-        # A word can be a name with a space in it, or else a line of shell or an `--option=name`.
-        for piece in dict.fromkeys([word, *PIECE.findall(word)]):
+        for piece in pieces_of(word):
             origin = piece[1:-1] if PLACEHOLDER.fullmatch(piece) else piece
             for text, has_input in _filled(piece, plan.grid, extras):
                 if has_input or "\0" in text or text in job.verbatim:
@@ -282,8 +227,9 @@ def _as_programs(origin: str, modules: list[str], job: JobSpec) -> Iterator[File
 
 def python_path(job: JobSpec) -> list[str]:
     """Where a command's Python finds the user's modules."""
-    assert job.command is not None
-    settings = [w.partition("=")[2] for w in job.command.words if w.startswith("PYTHONPATH=")]
+    settings = [
+        w.partition("=")[2] for w in job.commands[LONE].words if w.startswith("PYTHONPATH=")
+    ]
     settings.append(job.context.env.get("PYTHONPATH", ""))
     listed = os.pathsep.join([*settings, os.environ.get("PYTHONPATH", "")]).split(os.pathsep)
     return [

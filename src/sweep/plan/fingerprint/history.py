@@ -6,15 +6,16 @@ just text, and which value is a parameter's default. Each is decided once for a 
 
 import enum
 import json
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from sweep.errors import SweepError
 from sweep.jobs.files import InputFile, files_in
-from sweep.jobs.spec import Command, Default, JobSpec
-from sweep.plan.fingerprint.file_references import FileReference, is_too_large, was_written_within
+from sweep.jobs.spec import Command, JobSpec
+from sweep.plan.fingerprint.file_references import FileReference, is_too_large
+from sweep.plan.model import format_1
 from sweep.plan.model.grid import canonical, shown
 from sweep.plan.model.plan import Plan, own_defaults
 from sweep.row_fields import FAILED
@@ -28,13 +29,20 @@ class Role(enum.Enum):
 @dataclass
 class History:
     plans: Sequence[Plan] = ()  # oldest first
-    outputs: Collection[str] = ()  # the parameters and words that name what runs have written
-    rewritten: Collection[str] = ()  # files that existed, and then changed while runs went on
-    unwatched: Sequence[tuple[float, float]] = ()  # when launches of format 1 ran, in Unix time
-    imported: Collection[str] = ()  # modules that runs loaded, though no import statement has them
+    launches: Sequence[Mapping[str, Any]] = ()  # their records
     statuses: Callable[[], Collection[str]] = tuple  # of all stored runs; slow, so rarely called
     accepts_builds: bool = False  # whether a rebuilt program is to keep its runs
     current: Plan | None = None  # the one that the folder shows
+
+    @cached_property
+    def outputs(self) -> set[str]:
+        """The parameters and words that name what runs have written."""
+        return {origin for launch in self.launches for origin in launch.get("outputs", ())}
+
+    @cached_property
+    def imported(self) -> set[str]:
+        """The modules that runs loaded, though no import statement has them."""
+        return {label for launch in self.launches for label in launch.get("imported", ())}
 
     def role(self, job: JobSpec, name: str, text: str) -> Role | None:
         """What this value of a parameter has been so far, unless that led only to failures."""
@@ -46,12 +54,12 @@ class History:
         return role
 
     def is_output(self, reference: FileReference) -> bool:
-        if reference.origin in self.outputs or reference.label in self.rewritten:
+        if reference.origin in self.outputs or reference.label in self._rewritten:
             return True
-        try:  # format 1 did not watch, but a file's time can tell
-            is_doubtful = bool(self.unwatched) and not reference.is_program
+        try:  # where nobody watched, a file's time can tell
+            is_doubtful = bool(self._unwatched) and not reference.is_program
             is_doubtful = is_doubtful and not is_too_large(reference.path)
-            return is_doubtful and was_written_within(reference.path, self.unwatched)
+            return is_doubtful and format_1.was_written_within(reference.path, self._unwatched)
         except (OSError, ValueError):
             return False
 
@@ -79,7 +87,7 @@ class History:
     def rebuilt(self, job: JobSpec) -> list[str]:
         """A note on each program that differs from what the folder has."""
         notes = []
-        for name, command in job.programs.items():
+        for name, command in job.commands.items() if job.has_programs else ():
             last = next(iter(self._earlier_builds(name)), command)
             if last.build != command.build:
                 notes.append(
@@ -98,7 +106,7 @@ class History:
     def _earlier_builds(self, name: str) -> list[Command]:
         """The latest first."""
         plans = filter(None, [self.current, *reversed(self.plans)])
-        return [plan.job.programs[name] for plan in plans if name in plan.job.programs]
+        return [plan.builds[name] for plan in plans if name in plan.builds]
 
     def omitted(self, job: JobSpec) -> dict[str, str]:
         """For each parameter, the value that run ids leave out: the default that it first had."""
@@ -107,13 +115,13 @@ class History:
             having = [plan for plan in self._plans_of(job) if name in plan.job.parameters]
             if not having:
                 continue
-            # A plan in a later format has taken over what format 1 settled.
-            first = next((plan for plan in having if plan.format > 1), having[0])
+            later, oldest = format_1.apart(having)
+            first = (later or oldest)[0]
             settled = first.omitted.get(name)
             if settled is None:
                 omitted.pop(name, None)
-            elif first.format == 1 and settled == "null" and isinstance(declared.default, Default):
-                pass  # format 1 had null for any such default
+            elif format_1.hides_default(first, name, declared):
+                continue
             elif _moved(settled, first.job, job) != omitted.get(name):
                 omitted[name] = settled
         return omitted
@@ -127,14 +135,13 @@ class History:
             old, new = last.parameters.get(name), job.parameters[name]
             if old is None or old.required:
                 continue
-            if earlier[-1].format == 1 and old.default is None:
-                if isinstance(new.default, Default) and job.version is not None:
+            if format_1.hides_default(earlier[-1], name, new):
+                if job.version is not None:
                     notes.append(
                         f"the stored results do not record the default of {name!r}; "
                         f"it is taken to have been {shown(new.default)}"
                     )
-                if isinstance(new.default, Default) or new.default is None:
-                    continue
+                continue
             if _moved(canonical(old.default), last, job) == canonical(new.default):
                 continue
             change = (
@@ -152,15 +159,23 @@ class History:
         return [plan for plan in self.plans if plan.job.identity == job.identity]
 
     @cached_property
+    def _rewritten(self) -> set[str]:
+        return rewritten_in(self.launches)
+
+    @cached_property
+    def _unwatched(self) -> list[format_1.TimeSpan]:
+        return format_1.unwatched_spans(self.launches)
+
+    @cached_property
     def _statuses(self) -> set[str]:
         return set(self.statuses())
 
     @cached_property
     def _roles(self) -> dict[tuple[str, str, str], Role]:
         roles: dict[tuple[str, str, str], Role] = {}
-        # Each plan keeps the roles of those before it, so the latest knows best. Format 1 did not.
-        settled = [plan for plan in reversed(self.plans) if plan.format > 1]
-        for plan in [*settled, *(plan for plan in self.plans if plan.format == 1)]:
+        later, oldest = format_1.apart(self.plans)
+        # A later plan keeps the roles of those before it, so the latest knows best.
+        for plan in [*reversed(later), *oldest]:
             for name, value in plan.grid.written():
                 if isinstance(value, InputFile):
                     roles.setdefault((plan.job.identity, name, value.label), Role.FILE)
@@ -181,6 +196,11 @@ class History:
     def _named_files(self) -> dict[str, str]:
         values = (value for plan in reversed(self.plans) for _, value in plan.grid.written())
         return {f.label: f.sha256 for value in values for f in files_in(value) if f.by_name}
+
+
+def rewritten_in(launches: Iterable[Mapping[str, Any]]) -> set[str]:
+    """The labels of the files that existed, and then changed while these launches ran."""
+    return {label for launch in launches for label in launch.get("rewritten", ())}
 
 
 def _ordered_like(value: Any, model: Any) -> Any:

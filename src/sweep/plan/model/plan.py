@@ -9,7 +9,7 @@ from hashlib import blake2b
 from typing import Any
 
 from sweep.jobs.files import InputFile, files_in
-from sweep.jobs.spec import JobSpec
+from sweep.jobs.spec import LONE, Command, JobSpec
 from sweep.plan.model.grid import Grid, Point, canonical, shown
 from sweep.plan.syntax.sections import Limits, Report, Slurm, Stop
 from sweep.results import Compare
@@ -46,10 +46,10 @@ class Plan:
     @cached_property
     def _keyed(self) -> tuple[list[Point], list[bytes]]:
         job, unique = self.job, dict[bytes, Point]()
-        recipes = {name: self._recipe(name) for name in job.programs or [""]}
-        chooser = self.names.index(PROGRAM) if job.programs else None
+        recipes = {name: self._recipe(name) for name in job.commands or [LONE]}
+        chooser = self.names.index(PROGRAM) if job.has_programs else None
         for point in self.grid.points():
-            key, columns = recipes["" if chooser is None else point[chooser]]
+            key, columns = recipes[LONE if chooser is None else point[chooser]]
             for position, label, default in columns:
                 if (text := canonical(point[position])) != default:
                     key += label + text
@@ -58,13 +58,18 @@ class Plan:
 
     def _recipe(self, program: str) -> tuple[str, list[tuple[int, str, str | None]]]:
         """How a point's key starts; and each parameter's position, label and value to leave out."""
-        identity = self.job.programs[program].build if program else self.job.identity
+        identity = self.job.commands[program].build if program else self.job.identity
         columns = []
         for name in sorted({*self.names} - {*self.grid.unused.get(program, ())}):
             default = self.omitted.get(name)
             if [canonical(value) for value in self.grid.values(name)] != [default]:
                 columns.append((self.names.index(name), f"\n{json.dumps(name)}=", default))
         return json.dumps([identity, self.seed]), columns
+
+    @property
+    def builds(self) -> dict[str, Command]:
+        """By program, the commands whose build is part of run ids. A lone command's is not."""
+        return self.job.commands if self.job.has_programs else {}
 
     @cached_property
     def partial(self) -> tuple[str, ...]:
@@ -108,7 +113,7 @@ class Plan:
 
     def label(self, run: int) -> str:
         values = self.parameters(run)
-        unused = self.grid.unused.get(values[PROGRAM], ()) if self.job.programs else ()
+        unused = self.grid.unused.get(self.job.program_of(values), ())
         words = [f"{name}={shown(values[name])}" for name in self.axes if name not in unused]
         return " ".join([*words, f"repeat={run // len(self.points)}"])
 

@@ -1,13 +1,15 @@
 """A plan as JSON, so that results can be read and resumed without their config or job."""
 
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from sweep.jobs.context import Context
 from sweep.jobs.files import Dependency, InputFile
-from sweep.jobs.spec import Checker, Command, Default, Fingerprint, JobSpec, Parameter, Pattern
+from sweep.jobs.fingerprint import Fingerprint, read_parts, stored_parts
+from sweep.jobs.spec import LONE, Checker, Command, Default, JobSpec, Parameter, Pattern
+from sweep.plan.model import format_1
 from sweep.plan.model.grid import Axis, Grid
-from sweep.plan.model.plan import Plan, own_defaults
+from sweep.plan.model.plan import Plan
 from sweep.plan.syntax.sections import Limits, Report, Slurm, Stop
 from sweep.results import Compare
 
@@ -43,11 +45,10 @@ def freeze(plan: Plan) -> Json:
 
 
 def thaw(data: Json) -> Plan:
-    is_old = data["format"] == 1
-    unpack = _unpacked_format_1 if is_old else _unpacked
+    data = format_1.in_later_form(data)
 
     def row(values: list[Any]) -> tuple[Any, ...]:
-        return tuple(map(unpack, values))
+        return tuple(map(_unpacked, values))
 
     def axis(kept: Json) -> Axis:
         return Axis(
@@ -56,7 +57,7 @@ def thaw(data: Json) -> Plan:
 
     blocks = tuple(tuple(map(axis, block)) for block in data["blocks"])
     exclude = tuple({name: row(values) for name, values in r.items()} for r in data["exclude"])
-    job = _thawed_job(_from_format_1(data["job"]) if is_old else data["job"])
+    job = _thawed_job(data["job"])
     compare = data["compare"] and Compare(**data["compare"])
     return Plan(
         name=data["name"],
@@ -64,7 +65,7 @@ def thaw(data: Json) -> Plan:
         seed=data["seed"],
         repeats=data["repeats"],
         grid=Grid(blocks, exclude, _with_tuples(data.get("unused", {}))),
-        omitted=own_defaults(job) if is_old else data["omitted"],
+        omitted=data["omitted"],
         limits=Limits.model_validate(data["limits"]),
         slurm=Slurm.model_validate(data["slurm"]),
         compare=compare and replace(compare, by=tuple(compare.by)),
@@ -83,7 +84,15 @@ def _frozen_job(job: JobSpec) -> Json:
         kept["default_path"] = declared.default_path
         return kept | {"default": _packed(declared.default), "annotated": declared.annotated}
 
-    return asdict(replace(job, parameters={}, others=None)) | {
+    plain: Json = {}
+    bare = replace(job, parameters={}, others=None, fingerprint=Fingerprint())
+    for name, value in asdict(bare).items():
+        if name == "commands":  # stored in two ways, at this place: the order is part of the hash
+            plain |= {"command": value.pop(LONE, None), "programs": value}
+        else:
+            plain[name] = value
+    return plain | {
+        "fingerprint": {name: stored_parts(own) for name, own in vars(job.fingerprint).items()},
         "parameters": {name: parameter(declared) for name, declared in job.parameters.items()},
         "others": job.others and parameter(job.others),
     }
@@ -111,30 +120,19 @@ def _thawed_job(data: Json) -> JobSpec:
         }
         return Command(**_with_tuples(kept) | inner)
 
+    data = dict(data)
+    lone, programs = data.pop("command"), data.pop("programs", {})
     nested: Json = {
-        "command": data["command"] and command(data["command"]),
-        "programs": {name: command(kept) for name, kept in data.get("programs", {}).items()},
+        "commands": {k: command(v) for k, v in ({LONE: lone} if lone else programs).items()},
         "context": Context(**data.get("context", {})),
         "parameters": {name: parameter(kept) for name, kept in data["parameters"].items()},
         "others": data["others"] and parameter(data["others"]),
         "source": data["source"] and dependency(data["source"]),
         "modules": tuple(map(dependency, data["modules"])),
         "files": tuple(map(dependency, data["files"])),
-        "fingerprint": Fingerprint(**data["fingerprint"]),
+        "fingerprint": Fingerprint(**{k: read_parts(v) for k, v in data["fingerprint"].items()}),
     }
     return JobSpec(**_with_tuples(data) | nested)
-
-
-def _from_format_1(job: Json) -> Json:
-    """Enough to read results. To run it, the job is described anew."""
-    return {field.name: job[field.name] for field in fields(JobSpec) if field.name in job} | {
-        "command": job["command"] and job["command"] | {"files": []},
-        "others": asdict(Parameter()) if job["open"] else None,
-        "source": None,
-        "modules": [],
-        "files": [],
-        "fingerprint": {"format_1": job["fingerprint"]},
-    }
 
 
 def _with_tuples(data: Json) -> Json:
@@ -159,10 +157,3 @@ def _unpacked(value: Any) -> Any:
     if "mapping" in value:
         return {key: _unpacked(item) for key, item in value["mapping"].items()}
     return Default(value["default"]) if "default" in value else InputFile(**_with_tuples(value))
-
-
-def _unpacked_format_1(value: Any) -> Any:
-    """It packed only whole values: lists and mappings had no files inside."""
-    if not isinstance(value, dict):
-        return value
-    return value["mapping"] if "mapping" in value else InputFile(**_with_tuples(value))

@@ -4,6 +4,7 @@ Nothing is typed here. What `010`, `no` or `12:00:00` means depends on who reads
 """
 
 import codecs
+import os
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -62,6 +63,15 @@ def at(place: Place, node: Placed) -> Placed:
 
 def is_null(node: Node) -> bool:
     return isinstance(node, Text) and not node.quoted and node in ("", "~", "null", "Null", "NULL")
+
+
+def resolve(text: Text) -> str:
+    """As an absolute path, from the folder of the file that has it."""
+    if "\0" in text:
+        raise text.place.error(f"{str(text)!r} cannot name a file")
+    path = os.path.join(text.place.folder, os.path.expanduser(text))
+    # The folder's links are followed, so that `..` means what it does to the shell.
+    return os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
 
 
 def read(path: Path) -> Map:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from sweep.jobs.spec import Command, JobSpec
+from sweep.jobs.spec import LONE, Command, JobSpec
 from sweep.plan.model.grid import Axis, shown
 from sweep.plan.model.plan import Plan
 from sweep.report.study import Study
@@ -37,11 +37,12 @@ def programs(study: Study) -> list[ProgramVersion]:
             versions(name),
             _some([f"{f.label} {f.digest[:8]}" for f in one.files]),
         )
-        for name, one in job.programs.items()
+        for name, one in job.commands.items()
+        if job.has_programs
     ]
-    if job.programs:
+    if found:
         return found + ([ProgramVersion("shared", [], _some(shared))] if shared else [])
-    name = job.command.words[0] if job.command else job.identity
+    name = job.commands[LONE].words[0] if job.commands else job.identity
     return [ProgramVersion(name, [job.version] if job.version else versions(None), _some(shared))]
 
 
@@ -74,9 +75,8 @@ def config_text(plan: Plan) -> str:
 
 
 def _job(job: JobSpec) -> Any:
-    if job.programs:
-        return {"programs": {name: _command(one) for name, one in job.programs.items()}}
-    return _command(job.command) if job.command else job.identity
+    commands = {name: _command(one) for name, one in job.commands.items()}
+    return {"programs": commands} if job.has_programs else commands.get(LONE, job.identity)
 
 
 def _command(command: Command) -> dict[str, Any]:
