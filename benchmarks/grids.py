@@ -58,7 +58,7 @@ class Grid:
         spent = self.spent.ravel()
         status = (self.seconds.ravel() > spent).astype(np.int8)  # ok or timeout
         columns = {"wall_time": spent, "run_limit": np.full(len(spent), limit)}
-        race.measured.note(np.arange(len(spent)), status, columns)
+        race.run_costs.note(np.arange(len(spent)), status, columns)
         for contest in race.contests:
             race.advance(contest)
         return race

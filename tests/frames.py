@@ -1,6 +1,5 @@
 """Results made by hand, for the statistics and the report."""
 
-import functools
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -8,8 +7,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from sweep.plan.build.config import read_plan
+from sweep.plan.syntax.keys import loaded
 from sweep.plan.syntax.sections import Report
+from sweep.report.finding.whole import finding_of
 from sweep.report.study import Study
 from sweep.results import Compare, Results
 from sweep.row_fields import STATUSES
@@ -70,14 +70,13 @@ def with_axes(results, *names, **fields):
     return replace(results, parameters=axes, axes=axes, **fields)
 
 
-def study_of(results, **report):
-    plan = replace(_any_plan(), report=Report(**report))
-    return Study(plan, replace(results, display_names=plan.report.names), judge(results))
+def study_of(results, par=None, **keys):
+    report = loaded(Report, keys)
+    return Study(replace(results, display_names=report.names), judge(results, par=par), report)
 
 
-@functools.cache
-def _any_plan():
-    return read_plan({"job": {"command": ["true"]}})
+def said(results, par=None):
+    return finding_of(study_of(results, par))
 
 
 def solvers_of(cells, goal="min", metric="cpu_time", par=2, **compare):

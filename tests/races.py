@@ -40,7 +40,7 @@ def outcomes_of(cells):
 
 def raced(cells, when="decided", **options):
     race = Race(plan_of(cells.shape, when, **options))
-    race.measured.note_outcomes(outcomes_of(cells), race.plan.limits.time)
+    race.run_costs.note_outcomes(outcomes_of(cells))
     for contest in race.contests:
         race.advance(contest)
     return race

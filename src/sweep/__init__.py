@@ -75,9 +75,9 @@ def aggregate(
     overrides: Sequence[str] = (),
 ) -> str:
     """Write what `sweep aggregate` writes, and return what it prints."""
+    from sweep.aggregation import Request
+    from sweep.aggregation import aggregate as aggregate_one
     from sweep.launch.target import sweep_at, sweeps_at
-    from sweep.report.aggregate import Request
-    from sweep.report.aggregate import aggregate as aggregate_one
 
     earlier = sweep_at(os.fspath(against), results) if against else None
     request = Request(metric, goal, par, everything, earlier)

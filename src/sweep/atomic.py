@@ -6,6 +6,8 @@ import secrets
 from collections.abc import Iterator
 from pathlib import Path
 
+from sweep.errors import StoreError
+
 
 @contextlib.contextmanager
 def scratch_file(folder: Path, suffix: str = "") -> Iterator[Path]:
@@ -31,6 +33,15 @@ def replacing(path: Path) -> Iterator[Path]:
     with scratch_file(path.parent, path.suffix) as temporary:
         yield temporary
         publish(temporary, path)
+
+
+@contextlib.contextmanager
+def storing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise StoreError(f"cannot write {path}: {cause}", error.errno) from None
 
 
 def sync(path: Path) -> None:

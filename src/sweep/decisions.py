@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Literal
 if TYPE_CHECKING:
     import pandas as pd
 
+    from sweep.stats.judge.metric import Metric
+
 
 @dataclass(frozen=True)
 class Decision:
@@ -40,8 +42,7 @@ class Stopping:
     comparisons: int = 0
     open_comparisons: int = 0
     undecidable: int = 0  # comparisons that have had all their runs, but no usable pair
-    # What the decisions are about: the fields of a `stats.metric.Metric`.
-    metric: tuple[str, Literal["min", "max"], float | None, bool | None] | None = None
+    metric: Metric | None = None  # that the decisions are about
     decisions: tuple[Decision, ...] = ()
     keys: pd.DataFrame | None = None  # for each decision, its group's and its setting's parameters
 

@@ -1,6 +1,7 @@
 """Counts, lists and sentences in messages."""
 
 from collections.abc import Collection, Iterable
+from typing import Any
 
 
 def counted(count: int, noun: str) -> str:
@@ -24,3 +25,9 @@ def sentence(note: str) -> str:
 def first_few(names: Collection[str], most: int = 8) -> str:
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join([*names][:most]) + rest
+
+
+def abridged(items: list[Any], most: int = 12) -> list[Any]:
+    if len(items) <= most:
+        return items
+    return [*items[: most - 2], f"… {len(items) - most + 1:,} more …", items[-1]]

@@ -1,29 +1,21 @@
-"""A sweep's results in memory: what the store hands to statistics and reports."""
+"""A sweep's results in memory: all that statistics and reports get to see."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from sweep.plan.syntax.sections import Compare as Compare
+from sweep.stats.judge.resolve import resolve
+from sweep.stats.judge.schema import Schema
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from sweep.decisions import Stopping
-
-
-@dataclass(frozen=True)
-class Compare:
-    """A config's `compare` section; see docs/statistics.md."""
-
-    baseline: Mapping[str, Any] = field(default_factory=dict)  # empty if there is none
-    metric: str = "wall_time"
-    by: tuple[str, ...] = ()
-    block: str | None = None
-    par: float = 1.0  # an unsolved run counts as this many times its limit
-    goal: Literal["min", "max"] = "min"
-    par_given: bool = False  # tells `par: 1` in a config from the default
-    anytime: bool | None = None  # whether a time-out counts at the value that it has; None: infer
+    from sweep.origin import Origin
 
 
 @dataclass(frozen=True)
@@ -47,3 +39,13 @@ class Results:
     stopping: Stopping | None = None  # with a `stop` section; its content is internal
     partial: tuple[str, ...] = ()  # the parameters that some program does not use
     display_names: Mapping[str, str] = field(default_factory=dict)  # the config's `report.names`
+    # The rest is internal.
+    measures: Mapping[str, str] = field(default_factory=dict)  # the types that the job declares
+    cores: tuple[str, ...] = ()  # the parameters that the config's `cores` names
+    points: pd.DataFrame | None = None  # the parameters of the whole grid, with or without results
+    origin: Origin | None = None
+
+    @cached_property
+    def schema(self) -> Schema:
+        """What the columns mean, by the fields above."""
+        return resolve(self)

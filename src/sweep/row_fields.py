@@ -1,12 +1,13 @@
 """The columns and statuses that sweep itself puts into a run's row."""
 
 from collections.abc import Collection
+from typing import Any
 
 STATUSES = ("ok", "timeout", "memout", "error", "crash")
 CENSORED = ("timeout", "memout")
 FAILED = ("error", "crash")
 LOG_STATE = "log_state"  # of a row that was read again: `cut` or `missing`, or null for a whole log
-# What --retry takes beside statuses, each with the column that marks such a run.
+# What --retry takes beside statuses, each with the measurement that marks such a run.
 MARKS = {"wrong": "wrong_answer", "cut": LOG_STATE}
 BUILT_IN = (
     "run_id",
@@ -23,7 +24,8 @@ BUILT_IN = (
     "run_limit",
     "job_version",
 )
-GAVE_UP = "gave_up"  # a measurement: why the job gave no answer
+CLOCKS = ("wall_time", "cpu_time")
+RESOURCES = (*CLOCKS, "peak_memory")  # the built-in columns that are measurements
 # Columns that only some sweeps have. Workers add them to the measurements.
 CORES, CPU_LIMIT, FILES_NOT_KEPT = "run_cores", "run_cpu_limit", "files_not_kept"
 PROGRAM = "program"  # the parameter that chooses among a job's programs
@@ -35,3 +37,10 @@ def column_of(measurement: str, reserved: Collection[str], others: Collection[st
     while name in reserved or (name != measurement and name in others):
         name = f"measured_{name}"
     return name
+
+
+def by_column(measured: dict[str, Any], reserved: set[str]) -> dict[str, Any]:
+    """A run's measurements under the names of their columns."""
+    if reserved.isdisjoint(measured):
+        return measured
+    return {column_of(name, reserved, measured): value for name, value in measured.items()}

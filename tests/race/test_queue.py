@@ -57,7 +57,7 @@ def test_decisions_do_not_depend_on_workers_or_on_who_finishes_first(when, worke
     outcomes, alone = outcomes_of(CELLS), raced(CELLS, when)
     drive(made, lambda _, run: outcomes[run], random.Random(workers), faults)
     assert (verdicts(race), depths(race)) == (verdicts(alone), depths(alone))
-    assert made.remaining() == (0, (~race.measured.known).sum(), 0)
+    assert made.remaining() == (0, (~race.run_costs.known).sum(), 0)
 
 
 @RULES
@@ -125,7 +125,7 @@ def test_a_pilot_does_the_races_first_runs_and_foresees_its_cost(when):
     ids = np.frombuffer(race.plan.id_bytes(), ">u8").astype(np.uint64)
     assert (forecast(race, ids), runs_for_a_forecast(race)) == (None, 12)
     pilot = pilot_order(race, ids)[:24]
-    race.measured.note_outcomes([outcomes[run] for run in pilot], None)
+    race.run_costs.note_outcomes([outcomes[run] for run in pilot])
     real = raced(cells, when)
     assert set(pilot) == {run for one in real.contests for run in one.runs[:, :6].ravel()}
     assert np.mean(forecast(race, ids).shares) == pytest.approx(needed_share(real), rel=0.3)

@@ -1,17 +1,17 @@
 """A sweep against an earlier one."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from frames import solvers_of
 
 from sweep import SweepError
-from sweep.stats.judge.metric import metric_of
 from sweep.stats.tables.regressions import Against
 
 
 def against(now, before, margin=0.1):
-    return Against(now, before, metric_of(now), margin)
+    return Against(now, before, now.schema.metric, margin)
 
 
 def test_each_kind_of_regression_is_listed_the_gravest_first():
@@ -28,14 +28,14 @@ def test_each_kind_of_regression_is_listed_the_gravest_first():
     }
     before, now = (solvers_of({"s": {k: v[side] for k, v in pairs.items()}}) for side in (0, 1))
     found = against(now, before)
-    assert found.regression_rows()[["instance", "regression"]].values.tolist() == [
+    assert found.regression_rows[["instance", "regression"]].values.tolist() == [
         ["lost", "no longer solved"],
         ["flaky", "solved less often"],
         ["much slower", "worse"],
         ["slower", "worse"],
     ]
-    assert found.regression_rows()["run_now"][1] == "s-2-1"
-    assert found.change_rows()[["regressions", "improvements"]].values.tolist() == [[4, 1]]
+    assert found.regression_rows["run_now"][1] == "s-2-1"
+    assert found.change_rows[["regressions", "improvements"]].values.tolist() == [[4, 1]]
 
 
 @pytest.mark.parametrize(("goal", "verdict"), [("min", "worse"), ("max", "better")])
@@ -43,7 +43,7 @@ def test_the_verdict_is_over_the_instances_that_both_have(goal, verdict):
     old = {f"i{n}": 1 + n for n in range(20)}
     new = {name: value * (2 + value % 3 / 10) for name, value in list(old.items())[5:]}
     before, now = (solvers_of({"s": own}, goal, "size", par=1) for own in (old, new))
-    [row] = against(now, before).change_rows().to_dict("records")
+    [row] = against(now, before).change_rows.to_dict("records")
     assert (row["instances"], row["score_before"], row["verdict"]) == (15, 13, verdict)
     assert 2 < row["change_low"] < row["change_high"] < 2.2
 
@@ -52,7 +52,7 @@ def test_a_higher_limit_is_no_improvement_and_a_lower_one_no_regression():
     short, long = solvers_of({"s": {"p": "timeout"}}), solvers_of({"s": {"p": 150}})
     long.runs[["run_limit", "wall_time"]] = 200.0, 150.0
     for found in (against(long, short), against(short, long)):
-        assert found.change_rows()[["regressions", "improvements"]].values.tolist() == [[0, 0]]
+        assert found.change_rows[["regressions", "improvements"]].values.tolist() == [[0, 0]]
         assert "time limits differ" in found.notes[0]
 
 
@@ -96,8 +96,11 @@ def with_files(results, *names):
 def test_a_promoted_binary_is_not_pooled_with_the_one_that_had_its_name():
     before = with_files(solvers_of({"stable": {"p": 10}, "dev": {"p": 2}}), "solver")
     now = with_files(solvers_of({"stable": {"p": 2}, "dev": {"p": 50}}), "solver")
-    hashes = {"stable": "B", "dev": "C"}, {"stable": "A", "dev": "B"}
-    rows = Against(now, before, metric_of(now), 0.1, hashes).change_rows()
+    now = replace(now, origin=SimpleNamespace(file_hashes=lambda: {"stable": "B", "dev": "C"}))
+    before = replace(
+        before, origin=SimpleNamespace(file_hashes=lambda: {"stable": "A", "dev": "B"})
+    )
+    rows = Against(now, before, now.schema.metric, 0.1).change_rows
     assert rows[["score_before", "score_now"]].values.tolist() == [[10, 2], [2, 50]]
 
 
@@ -108,7 +111,7 @@ def test_an_infinite_score_still_gets_its_verdict(factor, lost, verdict):
     old = {n: 1 + n for n in range(16)}
     new = {n: "crash" if n < lost else value * factor + n % 2 / 100 for n, value in old.items()}
     before, now = (solvers_of({"s": own}, metric="size", par=1) for own in (old, new))
-    assert list(against(now, before).change_rows()["verdict"]) == [verdict]
+    assert list(against(now, before).change_rows["verdict"]) == [verdict]
 
 
 def test_a_regression_names_its_files_apart_from_all_others(lab):

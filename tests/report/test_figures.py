@@ -10,18 +10,18 @@ from matplotlib.text import Text
 from PIL import Image
 
 from sweep import SweepError
-from sweep.report.drawing import curves
 from sweep.report.drawing.canvas import COLUMN, styled
-from sweep.report.drawing.point_clouds import scatter_figure
-from sweep.report.plots.drawings import Drawings
-from sweep.report.plots.heatmap import heatmap_figure
-from sweep.report.plots.scaling import scaling_figure
-from sweep.stats import relative_table
+from sweep.report.entries import figure_entries
 
 CELLS = {
     "minisat": {"x/1": 1, "x/2": 8, "y/3": "timeout", "y/4": "timeout"},
     "cadical": {"x/1": 2, "x/2": 2, "y/3": 50, "y/4": "error"},
 }
+
+
+def drawn(name, study):
+    drawing = figure_entries()[name].make(study)
+    return drawing and drawing.figure
 
 
 def legend_of(figure):
@@ -33,7 +33,7 @@ def points(line):
 
 
 def test_the_cactus_has_the_virtual_best_the_limit_and_all_instances():
-    figure = curves.cactus_figure(curves.Curves(study_of(solvers_of(CELLS))))
+    figure = drawn("cactus", study_of(solvers_of(CELLS)))
     assert legend_of(figure) == [
         "virtual best (3)",
         "cadical (3)",
@@ -48,15 +48,13 @@ def test_the_cactus_has_the_virtual_best_the_limit_and_all_instances():
 
 def test_the_distribution_weighs_instances_alike():
     cells = {"a": {"p": [1, 2, 3, 4], "q": 8}, "b": {"p": 2, "q": ["error", "UNKNOWN"]}}
-    first, second = (
-        curves.distribution_figure(curves.Curves(study_of(solvers_of(cells)))).axes[0].lines
-    )
+    first, second = drawn("distribution", study_of(solvers_of(cells))).axes[0].lines
     assert first.get_ydata().tolist() == [1 / 8, 2 / 8, 3 / 8, 4 / 8, 1]
     assert points(second) == [[2, 0.5]]
 
 
 def test_the_scatter_marks_families_and_has_the_unsolved_beyond_the_limit():
-    figure = scatter_figure(study_of(solvers_of(CELLS, baseline={"solver": "minisat"})))
+    figure = drawn("scatter", study_of(solvers_of(CELLS, baseline={"solver": "minisat"})))
     assert legend_of(figure) == ["x", "y", "time limit", "not solved"]
     [axes] = figure.axes
     x, _, y, *_ = axes.lines
@@ -66,7 +64,7 @@ def test_the_scatter_marks_families_and_has_the_unsolved_beyond_the_limit():
 
 
 def test_the_profile_never_reaches_what_is_not_solved():
-    cadical, minisat = curves.profile_figure(study_of(solvers_of(CELLS))).axes[0].lines
+    cadical, minisat = drawn("profile", study_of(solvers_of(CELLS))).axes[0].lines
     assert points(cadical)[:2] == [[1, 0.5], [2, 0.75]]
     assert points(minisat)[:2] == [[1, 0.25], [4, 0.5]]
     assert (cadical.get_ydata()[-1], minisat.get_ydata()[-1]) == (0.75, 0.5)
@@ -83,17 +81,17 @@ def on_two_axes(first, second, value, **options):
 
 def test_the_heat_map_has_each_score_in_its_place():
     results = on_two_axes(("a", [4, 1, 2]), ("b", [10, 20]), lambda a, b: a + b / 10)
-    axes = heatmap_figure(study_of(results)).axes[0]
+    axes = drawn("heatmap", study_of(results)).axes[0]
     assert axes.collections[1].get_array().tolist() == [[4, 6, 10], [6, 8, 12]]
     assert [label.get_text() for label in axes.get_xticklabels()] == ["1", "2", "4"]
-    assert heatmap_figure(study_of(solvers_of(CELLS))) is None
+    assert drawn("heatmap", study_of(solvers_of(CELLS))) is None
 
 
 def test_the_scaling_plot_is_by_the_wall_clock_beside_the_ideal():
     results = on_two_axes(("threads", [2, 4, 16]), ("size", [1, 3]), lambda *_: 1.0)
     runs = results.runs
     runs["wall_time"] = (runs["instance"] + 1) * (runs["size"] + 16 / runs["threads"])
-    figure = scaling_figure(study_of(results))
+    figure = drawn("scaling", study_of(results))
     assert legend_of(figure) == ["size=1", "size=3", "ideal"]
     lines = figure.axes[0].lines
     assert (points(lines[0]), points(lines[-1])) == (
@@ -163,10 +161,9 @@ def texts_of(figure):
 )
 def test_in_one_column_no_text_is_tiny_cut_or_over_another(results):
     study = study_of(results())
-    relative = relative_table(study.results) if study.results.compare.baseline else None
-    with styled(study.plan.report):
-        drawings = list(Drawings(study, relative, None))
-        for name, figure, _ in drawings:
+    with styled(study.report):
+        drawings = {name: figure for name in figure_entries() if (figure := drawn(name, study))}
+        for name, figure in drawings.items():
             texts = texts_of(figure)
             boxes = {text: text.get_window_extent().padded(-0.5) for text in texts}
             assert figure.get_figwidth() == COLUMN
@@ -178,7 +175,7 @@ def test_in_one_column_no_text_is_tiny_cut_or_over_another(results):
             assert [
                 (a, b) for a, b in combinations(texts, 2) if boxes[a].overlaps(boxes[b])
             ] == [], name
-    assert {"cactus", "scatter", "profile"} <= {drawing.name for drawing in drawings}
+    assert {"cactus", "scatter", "profile"} <= drawings.keys()
 
 
 def test_size_font_and_choice_of_figures_can_be_set(lab):
@@ -207,7 +204,7 @@ def test_curves_are_of_shared_instances_and_say_what_they_pool():
     results = solvers_of({"a": {"p": 1, "q": 2, "r": 3}, "b": {"p": 1, "q": 2}})
     results.runs["k"] = [1, 2, 2, 1, 2]
     results = replace(with_axes(results, "k"), total=6, compare=replace(results.compare, by=("k",)))
-    figure = curves.cactus_figure(curves.Curves(study_of(results)))
+    figure = drawn("cactus", study_of(results))
     assert legend_of(figure)[:3] == ["virtual best (2)", "a (2)", "b (2)"]
     remarks = figure.legends[0].get_title().get_text().splitlines()
     assert remarks[:3] == [
@@ -219,9 +216,7 @@ def test_curves_are_of_shared_instances_and_say_what_they_pool():
 
 def test_the_cactus_virtual_best_solves_no_less_than_any_setting():
     results = solvers_of({"flaky": {"p": [1, "error"]}, "steady": {"p": [60, 60]}}, par=1)
-    assert (
-        legend_of(curves.cactus_figure(curves.Curves(study_of(results))))[0] == "virtual best (2)"
-    )
+    assert legend_of(drawn("cactus", study_of(results)))[0] == "virtual best (2)"
 
 
 def test_a_zipped_axis_hides_no_cell_and_fakes_no_scaling():
@@ -231,8 +226,8 @@ def test_a_zipped_axis_hides_no_cell_and_fakes_no_scaling():
         results.runs["x"] // 2,
     )
     results = with_axes(results, "how", together=(("x", "how"),))
-    assert [axes.get_title() for axes in heatmap_figure(study_of(results)).axes[:2]] == ["a", "b"]
-    assert scaling_figure(study_of(replace(results, together=(("threads", "x"),)))) is None
+    assert [axes.get_title() for axes in drawn("heatmap", study_of(results)).axes[:2]] == ["a", "b"]
+    assert drawn("scaling", study_of(replace(results, together=(("threads", "x"),)))) is None
 
 
 def test_a_figure_that_cannot_be_drawn_as_asked_gets_a_warning(lab):

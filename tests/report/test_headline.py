@@ -5,15 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from frames import by_instance, comparing, results_of, with_axes
+from frames import by_instance, comparing, results_of, said, study_of, with_axes
 
 from sweep.report import dominance_tables, ratio_figure, ratio_text
-from sweep.report.headline import headline
-from sweep.report.presentation import completeness, ranking_view, relative_view
+from sweep.report.finding.whole import completeness
+from sweep.report.tables import ranking, relative
 from sweep.stats import relative_table
-from sweep.stats.outcomes import judge
-from sweep.stats.tables.ranking import ranking_rows
-from sweep.stats.tables.relative import relative_rows
 
 BASE = np.array([8, 12, 9, 11, 10, 10])
 CLOSE = BASE + np.array([2, -1, 2, -1, 2, -1])
@@ -24,18 +21,9 @@ def study(metric="total_time", goal="min", **settings):
     return comparing(results_of(by_instance(**settings), metric=metric), goal=goal)
 
 
-def said(results, par=None):
-    outcomes = judge(results, par=par)
-    return headline(ranking_rows(results, outcomes), results, outcomes.metric)
-
-
 def shown(results, par=None):
     """The ranking and the relative table."""
-    outcomes = judge(results, par=par)
-    return (
-        ranking_view(ranking_rows(results, outcomes), results, outcomes).text(),
-        relative_view(relative_rows(results, outcomes), results, outcomes).text(),
-    )
+    return tuple(table.make(study_of(results, par)).text() for table in (ranking, relative))
 
 
 def in_groups(*studies):

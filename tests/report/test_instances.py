@@ -7,7 +7,7 @@ import pytest
 from frames import competition, solvers_of, study_of
 
 from sweep import SweepError
-from sweep.report.instance_views import InstanceViews
+from sweep.report.entries import table_entries
 from sweep.report.naming import short_labels
 from sweep.stats import ranking_table, solved_table
 
@@ -21,7 +21,8 @@ CELLS = {
 
 def tables(results, **report):
     study = study_of(results, **report)
-    return InstanceViews(study, study.by_instance).all()
+    made = {name: entry.make(study) for name, entry in table_entries().items()}
+    return {name: table for name, table in made.items() if table}
 
 
 def rows(table, *columns):

@@ -1,11 +1,11 @@
 import sys
 from argparse import ArgumentParser, Namespace
 
+from sweep.aggregation import Request, aggregate
 from sweep.cli import arguments
 from sweep.errors import SweepError
 from sweep.execute.progress_line import printable
 from sweep.launch.target import sweep_at, sweeps_at
-from sweep.report.aggregate import Request, aggregate
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -1,6 +1,5 @@
 import json
 from argparse import ArgumentParser, Namespace
-from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -11,17 +10,18 @@ from sweep.launch.target import sweeps_at
 from sweep.race.messages import standing, still_open
 from sweep.race.summary import summary_of
 from sweep.results import Results
-from sweep.row_fields import FILES_NOT_KEPT, GAVE_UP, STATUSES
+from sweep.row_fields import FILES_NOT_KEPT, STATUSES
 from sweep.slurm.shards import shard_states
-from sweep.sources.load import checked, stop_state_in
-from sweep.stats.judge.answers import ANSWER_COLUMNS, reasons_to_give_up
+from sweep.sources.checked import checked
+from sweep.sources.folder import read_results
+from sweep.sources.load import stop_state_in
+from sweep.stats.judge.schema import SpecialColumns
+from sweep.stats.outcomes import answers_of
 from sweep.stats.tables.failures import failure_table
 from sweep.store.folder import Folder
-from sweep.store.grid_table import read_results
-from sweep.store.stored_runs import RunStates
 
 SHOWN = 15
-SUMMED = ("total", "pending", *STATUSES, "skipped", "wrong")
+SUMMED = ("total", "pending", *STATUSES, "skipped", "wrong", "gave_up")
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -45,18 +45,23 @@ def _status(folder: Folder) -> dict[str, Any]:
     folder = replace(folder, chosen=folder.plan())
     stop_state = stop_state_in(folder)
     # Repeats that agree add nothing to the search for wrong answers, only to their count.
-    results, progress = _read(folder, distinct_in=(*ANSWER_COLUMNS, FILES_NOT_KEPT))
-    has_wrong = "wrong_answer" in results.runs and results.runs["wrong_answer"].notna().any()
-    if has_wrong or len(reasons_to_give_up(results.runs)):
-        results, progress = _read(folder, distinct_in=None)
+    special = SpecialColumns.beside(folder.plan().names)
+    telling = (*special.of_answers, FILES_NOT_KEPT)
+    only = ("error", "host", special.gave_up, *telling)
+    results, states, _ = read_results(folder, only=only, lean=True, distinct_in=telling)
+    if any(counts := _wrong_and_gave_up(results)):
+        results, states, _ = read_results(folder, only=only, lean=True)
+        counts = _wrong_and_gave_up(results)
+    results, (wrong, gave_up) = checked(results), counts
     if stop_state:
-        progress = stop_state.stored
-    shards, problem = shard_states(folder, progress)
-    failures = failure_table(results.runs).to_dict("records")
+        states = stop_state.stored
+    shards, problem = shard_states(folder, states)
+    failures = failure_table(results).to_dict("records")
     return {
         "name": results.name,
-        **progress.counts(),
-        "wrong": sum(failure["runs"] for failure in failures if failure["status"] == "wrong"),
+        **states.counts(),
+        "wrong": wrong,
+        "gave_up": gave_up,
         "shards": [asdict(shard) for shard in shards],
         "failures": failures,
         "notes": [
@@ -66,6 +71,12 @@ def _status(folder: Folder) -> dict[str, Any]:
         ],
         "stop": _stop(summary_of(stop_state)) if stop_state else None,
     }
+
+
+def _wrong_and_gave_up(results: Results) -> tuple[int, int]:
+    _, found = answers_of(results)
+    ok = (results.runs["status"] == "ok").to_numpy(bool)
+    return int(found.wrong.sum()), int(found.giving_up(ok).sum())
 
 
 def _stop(stopping: Stopping) -> dict[str, Any]:
@@ -79,18 +90,14 @@ def _stop(stopping: Stopping) -> dict[str, Any]:
     }
 
 
-def _read(folder: Folder, distinct_in: Sequence[str] | None) -> tuple[Results, RunStates]:
-    only = ("error", "host", FILES_NOT_KEPT, GAVE_UP, *ANSWER_COLUMNS)
-    results, progress, _ = read_results(folder, only=only, lean=True, distinct_in=distinct_in)
-    return checked(results), progress
-
-
 def _lines(sweep: dict[str, Any]) -> list[str]:
     done = sweep["total"] - sweep["pending"] - sweep["skipped"]
     kinds = (*STATUSES, "pending", "skipped")
     tally = ", ".join(f"{sweep[key]:,} {key}" for key in kinds if sweep[key])
     lines = [f"warning: {note}" for note in sweep["notes"]]
     lines.append(f"{sweep['name']}: {done:,} of {sweep['total']:,} runs done: {tally}")
+    if sweep["gave_up"]:
+        lines.append(f"  {sweep['gave_up']:,} of the ok runs gave up")
     if stop := sweep["stop"]:
         lines += [f"  {sentence}" for sentence in stop["summary"]]
         lines += [f"  open: {line}" for line in stop["still_open"][:SHOWN]]

@@ -9,7 +9,7 @@ from sweep.errors import StoreError
 from sweep.execute import messages
 from sweep.execute.clock import AwakeClock
 from sweep.execute.messages import Setup, Task, ToMaster, Transport
-from sweep.execute.progress_line import ProgressLine, say
+from sweep.execute.progress_line import AnswerTally, ProgressLine, say
 from sweep.execute.signals import StopRequest
 from sweep.jobs.command import signal_name
 from sweep.jobs.files import Changed, Dependency
@@ -30,6 +30,8 @@ class Recorder(Protocol):
     logs: str  # where workers put their packs
 
     def store(self, host: str, outcomes: list[Outcome]) -> None: ...
+
+    def answer_tally(self, is_last: bool) -> AnswerTally: ...
 
     def imported(self, modules: list[Dependency]) -> None: ...
 
@@ -95,8 +97,10 @@ class Master:
                 tick_at = now + TICK
                 self._guarded(lambda: self.recorder.tick(self.spent))
                 self._check_workers(now)
+                self._show_progress()
 
         self._shut_down()
+        self._show_progress(is_last=True)
 
     def _is_within_budget(self) -> bool:
         return self.spent < self.recorder.allowance
@@ -185,10 +189,6 @@ class Master:
             if outcome.status != "ok":
                 where = f"run {self._describe(outcome.run)} on {host}"
                 self.progress.failure(outcome.status, outcome.error or "", where)
-            if wrong := outcome.measurements.get("wrong_answer"):
-                self.progress.failure(
-                    "wrong answer", str(wrong), f"run {self._describe(outcome.run)}"
-                )
             if lost := outcome.measurements.get(FILES_NOT_KEPT):
                 self.progress.failure("not kept", lost, f"run {self._describe(outcome.run)}")
 
@@ -255,7 +255,13 @@ class Master:
             self._give_up(lack)
         if not self.scheduler.has_workers():
             self.reason = self.reason or "no worker is left"
-        self.progress.update(self.scheduler.remaining())
+
+    def _show_progress(self, is_last: bool = False) -> None:
+        answers = self.recorder.answer_tally(is_last)
+        for run, why in answers.newly_wrong.items():
+            self.progress.failure("wrong answer", why, f"run {self._describe(run)}")
+        if not is_last:
+            self.progress.update(self.scheduler.remaining(), answers)
 
     def _describe(self, run: int) -> str:
         return f"{self.plan.run_id(run)} ({self.plan.label(run)})"

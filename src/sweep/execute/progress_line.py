@@ -5,6 +5,7 @@ import re
 import sys
 import time
 from collections import Counter
+from dataclasses import dataclass, field
 from typing import Any
 
 from sweep.plan.syntax.units import spell_duration
@@ -14,6 +15,15 @@ from sweep.schedule.scheduler import Remaining
 SHOWN_FOR_EACH_CAUSE, SHOWN_IN_ALL = 5, 200
 LONGEST_CAUSE = 200  # characters
 FIRST_LINE, LONGEST_GAP = 10.0, 300.0
+
+
+@dataclass(frozen=True)
+class AnswerTally:
+    """What the judge has found of some runs' answers."""
+
+    wrong: int = 0
+    gave_up: int = 0
+    newly_wrong: dict[int, str] = field(default_factory=dict)  # by run: why
 
 
 def printable(text: str) -> str:
@@ -73,13 +83,14 @@ class ProgressLine:
         elif self._causes[cause] == SHOWN_FOR_EACH_CAUSE + 1:
             say(f"{status}: more runs end like that; `sweep status` counts them")
 
-    def update(self, remaining: Remaining) -> None:
+    def update(self, remaining: Remaining, answers: AnswerTally) -> None:
         elapsed, left = time.monotonic() - self._started, remaining.runs
         is_race = remaining.open_comparisons is not None
         done = self.statuses.total() if is_race else self.total - left
         rate = done / elapsed
         speed = f"{rate:,.1f}/s" if rate >= 1 else f"{rate * 3600:,.0f}/h"
-        bad = ", ".join(f"{n:,} {status}" for status, n in self.statuses.items() if status != "ok")
+        counts = {**self.statuses, "ok": 0, "gave up": answers.gave_up, "wrong": answers.wrong}
+        bad = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
         wait = spell_duration(left / rate) if done > 0 else "?"
         if is_race:
             comparisons = "comparison" if remaining.open_comparisons == 1 else "comparisons"

@@ -7,15 +7,16 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from sweep.errors import StoreError
-from sweep.execute.progress_line import say
+from sweep.execute.progress_line import AnswerTally, say
 from sweep.jobs.files import Changed, Dependency
 from sweep.jobs.outcome import Outcome
+from sweep.launch.live_answers import LiveAnswers
 from sweep.launch.shared_budget import SharedBudget
 from sweep.launch.target import Target
 from sweep.plan.fingerprint.outputs import OutputWatch, unwatched_notes
 from sweep.plan.model.grid import shown
 from sweep.plan.model.plan import seed_of
-from sweep.row_fields import BUILT_IN, GAVE_UP, STATUSES, column_of
+from sweep.row_fields import BUILT_IN, STATUSES, by_column, column_of
 from sweep.schedule.budget import RECORDED
 from sweep.slurm.keeper_messages import report_progress
 from sweep.store.provenance import now
@@ -31,10 +32,12 @@ def write_record(target: Target, record: Mapping[str, Any]) -> None:
 
 
 class Recording:
-    def __init__(self, target: Target, record: dict[str, Any], runs: int) -> None:
+    def __init__(
+        self, target: Target, record: dict[str, Any], runs: int, answers: LiveAnswers
+    ) -> None:
         self.target, self.plan, self.record = target, target.plan, record
         self.describe_hosts: Callable[[], Mapping[str, Any]] = dict
-        self.wrong_answers = self.given_up = 0
+        self.answers = answers
         self.logs = str(target.folder.path.absolute() / "logs" / record["id"])
         budget, spent = self.plan.stop.budget, target.stop_state.spent
         self.shared_budget = SharedBudget(target.folder, record["id"], budget, spent)
@@ -53,13 +56,8 @@ class Recording:
             self._note_outputs()
         plan, version, rows = self.plan, self.record["job"]["version"], []
         for run, status, error, wall, cpu, memory, started_at, measured in outcomes:
-            if not self._reserved.isdisjoint(measured):
-                measured = {
-                    column_of(name, self._reserved, measured): v for name, v in measured.items()
-                }
+            measured = by_column(measured, self._reserved)
             self._attempts[run] += 1
-            self.wrong_answers += bool(measured.get("wrong_answer"))
-            self.given_up += GAVE_UP in measured and measured.get("answer") == "UNKNOWN"
             run_id = plan.run_id(run)
             identity = [run_id, run // len(plan.points), seed_of(run_id), self._attempts[run]]
             ending = [status, error, wall, cpu, memory, host, int(started_at * 1e6)]
@@ -70,6 +68,10 @@ class Recording:
             report_progress()
         for outcome in outcomes:
             self.target.stored.status[outcome.run] = STATUSES.index(outcome.status)
+        self.answers.note(outcomes)
+
+    def answer_tally(self, is_last: bool) -> AnswerTally:
+        return self.answers.of_this_launch(is_last)
 
     def imported(self, modules: list[Dependency]) -> None:
         job = self.record["job"]

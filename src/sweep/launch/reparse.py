@@ -90,7 +90,7 @@ def _read_again(
         name for name, one in command.parse.items() if earlier.get(name) != pattern_digest(one)
     }
     replaced = changed | earlier.keys() - command.parse.keys()
-    for name in replaced:
+    for name in [name for name in {**command.parse, **earlier} if name in replaced]:
         fields.pop(column_of(name, reserved), None)
         if name in changed or name in values:
             fields[column_of(name, reserved)] = values.get(name)

@@ -15,14 +15,18 @@ from sweep.execute.master import Master
 from sweep.execute.messages import Transport
 from sweep.execute.progress_line import ProgressLine, say
 from sweep.execute.signals import WARNING, StopRequest
+from sweep.launch.live_answers import LiveAnswers
 from sweep.launch.options import FINISHED, SOME_FAILED, UNFINISHED, Options
 from sweep.launch.recording import Recording, write_record
 from sweep.launch.target import open_for_running
 from sweep.mpi.detection import allocated_cpus, allocated_here
 from sweep.plan.model.plan import Slice
 from sweep.plan.syntax.units import spell_duration
+from sweep.race.forecast import pilot_order
 from sweep.race.messages import rule_of, standing, still_open
+from sweep.race.queue import RaceQueue, RacingScheduler
 from sweep.race.state import read_stop_state
+from sweep.race.summary import summary_of
 from sweep.row_fields import FAILED
 from sweep.schedule.budget import cores_of
 from sweep.schedule.cores import CorePool
@@ -50,6 +54,7 @@ class Session:
         self.stop_state = target.retrying(options.retry, options.retry_before)
         self.admission = target.admit_runs(options.accept_change, options.retry)
         self.record: dict[str, Any] = {"id": new_id(), **provenance(self.plan)}
+        self.answers = LiveAnswers(self.plan, self.stored)
         self.cause = Cause.FINISHED
         self.progressed = False
         self._created_at = time.time()
@@ -72,8 +77,6 @@ class Session:
 
     def _pilot_order(self) -> NDArray[np.integer[Any]]:
         if self.stop_state.race:
-            from sweep.race.forecast import pilot_order
-
             return pilot_order(self.stop_state.race, self.stored.ids)
         # Distinct points, as far as the earliest repeats go.
         repeats = np.arange(self.plan.total) // len(self.plan.points)
@@ -109,7 +112,7 @@ class Session:
             if idle := self._idle_cores(transport.workers, has_own_core=mpi_library is not None):
                 say(f"warning: {idle}")
 
-        recording = Recording(self.target, self.record, len(self.runs))
+        recording = Recording(self.target, self.record, len(self.runs), self.answers)
         if not quiet:  # launches of other shards are likely to be alive
             earlier = [
                 r["id"] for r in self.target.launches if tuple(r["shard"]) == self.options.shard
@@ -136,14 +139,12 @@ class Session:
         unfinished = not is_over or self.stored.counts(self.part)["pending"]
         if master.reason and unfinished:
             self.cause = _cause(master, stop)
-        return self._conclude(done, master.reason if unfinished else None, recording)
+        return self._conclude(done, master.reason if unfinished else None)
 
     def _scheduler(self, workers: int, cores: CorePool | None) -> Scheduler:
         plan, race, estimates = self.plan, self.stop_state.race, self.target.estimates()
         silence = plan.limits.silence or max(SHORTEST_SILENCE, 10 * workers / PULSES_A_SECOND)
         if race and race.contests and self.options.sample is None:
-            from sweep.race.queue import RaceQueue, RacingScheduler
-
             racing = RaceQueue(race, self.runs, estimates, self.stored.ids)
             return RacingScheduler(racing, workers, silence, self.options.keep_going, cores)
         queue = RunQueue(self.runs, estimates, plan.seed, workers, plan.widths)
@@ -198,17 +199,13 @@ class Session:
 
     def _standing(self) -> list[str]:
         """Of the whole sweep, and so from its folder: other shards may have been at work."""
-        from sweep.race.summary import summary_of
-
         stopping = summary_of(read_stop_state(self.target.folder, self.plan))
         lines = still_open(stopping) if stopping.is_out_of_budget else []
         if len(lines) > SHOWN_OPEN:
             lines[SHOWN_OPEN:] = [f"{len(lines) - SHOWN_OPEN:,} more, which `status` lists"]
         return [*standing(stopping), *(f"  open: {line}" for line in lines)]
 
-    def _conclude(
-        self, done: str, reason: str | None = None, recording: Recording | None = None
-    ) -> int:
+    def _conclude(self, done: str, reason: str | None = None) -> int:
         counts = self.stored.counts(self.part)
         tally = ", ".join(f"{n:,} {status}" for status, n in counts.items() if n)
         place = shlex.quote(os.fspath(self.target.folder.path))
@@ -216,9 +213,10 @@ class Session:
         if self.plan.stop.is_set and self.options.sample is None and not self.part.task:
             for sentence in self._standing():
                 say(sentence)
-        if recording and recording.given_up:
-            say(f"{recording.given_up:,} of the runs gave up; see `sweep status {place}`")
-        if recording and (wrong := recording.wrong_answers):
+        answers = self.answers.tally(self.stored.within(self.part))
+        if answers.gave_up:
+            say(f"{answers.gave_up:,} of the runs gave up; see `sweep status {place}`")
+        if wrong := answers.wrong:
             say(f"warning: {wrong:,} runs gave a WRONG ANSWER; see `sweep status {place}`")
             if any(command.check for command in self.plan.job.commands.values()):
                 say("If the checker is at fault, mend it; --retry wrong then repeats them.")

@@ -9,10 +9,9 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cache
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.race.differences import (
     Costs,
@@ -22,14 +21,12 @@ from sweep.race.differences import (
     paired,
     paired_without_failures,
 )
-from sweep.stats.arrays import Floats, Indices
+from sweep.stats.arrays import Floats, Indices, Runs
 
 FIRST_LOOK = 6  # units
 GROWTH = 32  # from look to look a stretch grows by one part in so many, and at least by one unit
 # Whatever is to be called good must have been tried widely enough to meet a rare bad run.
 RARE, CHANCE_TO_MISS = 0.02, 0.025
-
-Runs = NDArray[np.integer[Any]]
 
 
 def next_depth(depth: int, units: int) -> int:

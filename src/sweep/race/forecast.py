@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.race.contests import Contest, Runs
+from sweep.race.contests import Contest
 from sweep.race.race import Race
 from sweep.schedule.budget import cores_of
-from sweep.stats.arrays import Mask
+from sweep.stats.arrays import Mask, Runs
 
 FEWEST_UNITS = 3  # that each setting of a contest must have in common with the others
 TRIALS, MOST_CONTESTS = 5, 40
@@ -39,12 +39,12 @@ def runs_for_a_forecast(race: Race) -> int:
     """How large a pilot must be for every comparison to have its say."""
     firsts = [contest.runs[:, :FEWEST_UNITS].ravel() for contest in race.contests]
     runs = np.unique(np.concatenate(firsts))
-    return int((~race.measured.known[runs]).sum())
+    return int((~race.run_costs.known[runs]).sum())
 
 
 def forecast(race: Race, ids: NDArray[np.uint64]) -> Forecast | None:
     """None if no contest has enough runs yet."""
-    known = race.measured.known
+    known = race.run_costs.known
     samples = {
         contest: np.logical_and.accumulate(known[contest.runs], axis=1).sum(axis=1)
         for contest in _shuffled(race.contests, ids)
@@ -60,7 +60,7 @@ def forecast(race: Race, ids: NDArray[np.uint64]) -> Forecast | None:
         for contest in ready:
             donors = _donors(contest, samples[contest], known, np.random.default_rng(trial))
             cores = cores_of(race.plan, contest.runs)
-            seconds[contest.runs] = race.measured.seconds[donors] * cores
+            seconds[contest.runs] = race.run_costs.seconds[donors] * cores
             used[_runs_needed(race, contest, donors)] = True
         shares.append(float(seconds[used].sum() / max(seconds.sum(), 1e-300)))
     fewest = min(int(samples[contest].min()) for contest in ready)
@@ -89,5 +89,5 @@ def _runs_needed(race: Race, contest: Contest, donors: Runs) -> Runs:
     trial.runs = donors
     trial.start()
     while not trial.is_over:
-        trial.look(race.measured.costs(trial.stretch(0, trial.depths), trial.depths))
+        trial.look(race.run_costs.costs(trial.stretch(0, trial.depths), trial.depths))
     return contest.stretch(0, trial.looked)

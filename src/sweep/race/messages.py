@@ -3,7 +3,7 @@
 from collections import Counter
 
 from sweep.decisions import Stopping
-from sweep.plan.model.plan import Plan
+from sweep.plan.syntax.sections import PlanKeys
 from sweep.plan.syntax.units import spell_core_time
 
 VERDICTS = {
@@ -20,7 +20,7 @@ def margin_of(tolerance: float) -> str:
     return f"{tolerance * 100:g}%"
 
 
-def rule_of(plan: Plan) -> str:
+def rule_of(plan: PlanKeys) -> str:
     assert plan.compare is not None
     metric, margin = plan.compare.metric, margin_of(plan.stop.tolerance)
     if plan.stop.when == "decided":

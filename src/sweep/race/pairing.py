@@ -12,7 +12,6 @@ from sweep.results import Results
 from sweep.stable_random import stable_number
 from sweep.stats import grouping
 from sweep.stats.arrays import Indices, Mask
-from sweep.stats.judge import design
 
 ABSENT = -1
 FEW_UNITS = 50  # of so many, a favourite must do nearly all
@@ -28,13 +27,13 @@ class Pairing:
 
 def pair_up(plan: Plan, points: Results) -> Pairing:
     """`points` has a row for each of the plan's points."""
-    frame, layout = points.runs, design.design_of(points)
+    frame, design = points.runs, points.schema.design
     groups, blocks, settings = (
-        grouping.codes_of(frame, names) for names in (layout.by, layout.block, layout.setting)
+        grouping.codes_of(frame, names) for names in (design.by, design.block, design.setting)
     )
-    keys = grouping.keys_of(frame, layout.setting, settings)
-    is_baseline = np.array([design.is_baseline(points, key) for key in keys])
-    draws = _draws(plan, layout.block, blocks)
+    keys = grouping.keys_of(frame, design.setting, settings)
+    is_baseline = np.array([points.schema.design.is_baseline(key) for key in keys])
+    draws = _draws(plan, design.block, blocks)
 
     contests: list[Contest] = []
     unraced, entered = np.zeros(len(frame), bool), np.zeros(len(frame), bool)

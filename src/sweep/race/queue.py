@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.jobs.outcome import Outcome
-from sweep.race.contests import Contest, Runs
+from sweep.race.contests import Contest
 from sweep.race.race import Race
 from sweep.schedule.cores import CorePool
 from sweep.schedule.estimates import Estimates
 from sweep.schedule.order import LONG_RUN
 from sweep.schedule.scheduler import BATCH_SECONDS, Remaining, Scheduler
+from sweep.stats.arrays import Runs
 
 WORTH_WAITING = 0.5  # seconds: for a look among tiny runs, before idle workers run ahead
 STEP = 1.25  # by which the distance grows, from one helping of further runs to the next
@@ -40,7 +41,7 @@ class RaceQueue:
         self.race, self.estimates, self._ids = race, estimates, ids
         self.looks = 0
         self.lacks_metric = False
-        self._known, self._points = race.measured.known, len(race.plan.points)
+        self._known, self._points = race.run_costs.known, len(race.plan.points)
         self._out = np.zeros(len(ids), bool)  # with a worker
         points = np.asarray(runs) % self._points
         own = set(race.pairing.groups[points].tolist())
@@ -121,7 +122,7 @@ class RaceQueue:
     def record(self, outcomes: Sequence[Outcome]) -> None:
         if not outcomes:
             return
-        self.race.measured.note_outcomes(outcomes, self.race.plan.limits.time)
+        self.race.run_costs.note_outcomes(outcomes)
         ready = []
         for outcome in outcomes:
             self._out[outcome.run] = False
@@ -150,8 +151,10 @@ class RaceQueue:
 
     def _advance(self, contest: Contest) -> None:
         awaited = self.race.advance(contest)
-        if contest.looked.any() and not self.race.measured.has_metric:
-            self.lacks_metric |= self.race.measured.lacks_metric(contest.stretch(0, contest.looked))
+        if contest.looked.any():
+            self.lacks_metric |= self.race.run_costs.lacks_metric(
+                contest.stretch(0, contest.looked)
+            )
         self.looks += 1
         self._latest_look[contest] = self.looks
         if contest in self._was_racing:
@@ -228,7 +231,7 @@ class RacingScheduler(Scheduler):
     @property
     def verdict(self) -> str | None:
         if self.queue.lacks_metric and not self._keep_going:
-            metric = self.queue.race.measured.metric.name
+            metric = self.queue.race.run_costs.metric.name
             return f"the first runs ended well, but none has a number for compare.metric {metric!r}"
         return super().verdict
 

@@ -3,11 +3,12 @@
 import numpy as np
 
 from sweep.plan.model.plan import Plan
-from sweep.race.contests import Contest, Runs
+from sweep.race.contests import Contest
 from sweep.race.pairing import pair_up
-from sweep.race.run_costs import Measured, judged_columns
-from sweep.stats.arrays import Mask
-from sweep.store.grid_table import planned_points
+from sweep.race.run_costs import RunCosts
+from sweep.stats.arrays import Mask, Runs
+from sweep.store.judged_rows import stored_columns
+from sweep.store.points import planned_points
 from sweep.store.stored_runs import Stored
 
 
@@ -18,15 +19,14 @@ class Race:
         self.plan, self.points = plan, planned_points(plan)
         self.pairing = pair_up(plan, self.points)
         self.contests = self.pairing.contests
-        self.measured = Measured(self.points)
+        self.run_costs = RunCosts(plan, self.points)
 
     def replay(self, stored: Stored, missing: Mask) -> None:
         """Take in the stored results, but for those that are to be done again."""
         rows = np.flatnonzero((stored.run_of_row >= 0) & ~missing[stored.run_of_row])
-        runs, table = stored.run_of_row[rows], stored.table
-        names = {*judged_columns(self.measured.metric.name)} & {*table.schema.names} - {"status"}
-        columns = {name: table[name].to_numpy()[rows] for name in names}
-        self.measured.note(runs, stored.status[runs], columns)
+        runs = stored.run_of_row[rows]
+        columns = stored_columns(stored.table, rows, self.run_costs.judge.columns)
+        self.run_costs.note(runs, stored.status[runs], columns)
         for contest in self.contests:
             self.advance(contest)
 
@@ -34,9 +34,9 @@ class Race:
         """Look as often as the results allow. Returns the runs that the next look waits for."""
         while not contest.is_over:
             new = contest.stretch(contest.looked, contest.depths)
-            if len(awaited := new[~self.measured.known[new]]):
+            if len(awaited := new[~self.run_costs.known[new]]):
                 return awaited
-            contest.look(self.measured.costs(contest.stretch(0, contest.depths), contest.depths))
+            contest.look(self.run_costs.costs(contest.stretch(0, contest.depths), contest.depths))
         return np.empty(0, np.int32)
 
     def unneeded(self) -> Mask:
@@ -53,13 +53,13 @@ class Race:
         """
         counted = np.tile(self.pairing.unraced, self.plan.repeats)
         for contest in self.contests:
-            is_whole = self.measured.known[contest.runs].all()
+            is_whole = self.run_costs.known[contest.runs].all()
             counted[contest.runs if is_whole else contest.stretch(0, contest.looked)] = True
         return counted
 
     def is_overturned(self, contest: Contest) -> bool:
         """Whether all its runs are stored after all, and give another answer."""
-        if not (contest.is_over and self.measured.known[contest.runs].all()):
+        if not (contest.is_over and self.run_costs.known[contest.runs].all()):
             return False
         depths = np.full(contest.settings, contest.units)
-        return not contest.agrees_with(self.measured.costs(contest.runs.ravel(), depths))
+        return not contest.agrees_with(self.run_costs.costs(contest.runs.ravel(), depths))

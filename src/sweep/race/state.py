@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sweep.plan.model.plan import Plan
+from sweep.race.race import Race
 from sweep.row_fields import CPU_LIMIT
 from sweep.schedule.budget import rest_of, spent_by_launch
+from sweep.stats.judge.run_judge import judged_columns
+from sweep.stats.judge.schema import SpecialColumns
 from sweep.store.folder import Folder
 from sweep.store.stored_runs import Stored, read_stored
-
-if TYPE_CHECKING:
-    from sweep.race.race import Race
 
 
 @dataclass(frozen=True)
@@ -66,11 +66,10 @@ def read_stop_state(
 
 
 def _needed_columns(plan: Plan) -> tuple[str, ...]:
-    if not (plan.stop.when and plan.compare):
-        return ("wall_time", "run_limit", CPU_LIMIT, "wrong_answer")
-    from sweep.race.run_costs import judged_columns
-
-    return judged_columns(plan.compare.metric)
+    if plan.stop.when and plan.compare:
+        return judged_columns(plan.compare.metric, plan.names)
+    special = SpecialColumns.beside(plan.names)
+    return ("wall_time", "run_limit", CPU_LIMIT, special.total_time, *special.of_answers)
 
 
 def stop_state_of(
@@ -83,8 +82,6 @@ def stop_state_of(
     """Runs that are to be retried count as missing, so their comparisons are open again."""
     race = None
     if plan.stop.when:
-        from sweep.race.race import Race  # it needs pandas, which is slow to load
-
         race = Race(plan)
         race.replay(stored, stored.missing(retry, before))
         stored = replace(stored, groups=np.tile(race.pairing.groups, plan.repeats))

@@ -1,6 +1,6 @@
 """A race's decisions and its saving, for `status` and the report."""
 
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from sweep.race.race import Race
 from sweep.race.state import StopState
 from sweep.schedule.budget import cores_of
 from sweep.stats.arrays import Floats
-from sweep.stats.judge import design
 from sweep.stats.labels import key_label
 
 POINTS_OF_A_COURSE = 60
@@ -35,8 +34,8 @@ def summary_of(stop_state: StopState) -> Stopping:
         return stopping
     verdicts = {contest: contest.decisions() for contest in race.contests}
     rows = [(contest, row) for contest, own in verdicts.items() for row in own]
-    layout = design.design_of(race.points)
-    keys = race.points.runs[[*layout.by, *layout.setting]]
+    design = race.points.schema.design
+    keys = race.points.runs[[*design.by, *design.setting]]
     keys = keys.iloc[[contest.points[row, 0] for contest, row in rows]].reset_index(drop=True)
     names = map(key_label, keys.to_dict("records"))
     decisions = [
@@ -49,7 +48,7 @@ def summary_of(stop_state: StopState) -> Stopping:
         comparisons=sum(contest.settings - 1 for contest in race.contests),
         open_comparisons=sum(contest.open_comparisons for contest in race.contests),
         undecidable=sum(one.is_over and "open" in own.values() for one, own in verdicts.items()),
-        metric=astuple(race.measured.metric),
+        metric=race.run_costs.metric,
         decisions=tuple(decisions),
         keys=keys,
     )
@@ -71,7 +70,7 @@ def _expected_seconds(stop_state: StopState) -> Floats:
 
 
 def _decision(race: Race, contest: Contest, row: int, name: str, verdict: str) -> Decision:
-    depth, sign = int(contest.looked[row]), race.measured.metric.sign
+    depth, sign = int(contest.looked[row]), race.run_costs.metric.sign
     pair = contest.pair(contest.costs, row, depth) if depth else None
     return Decision(
         group=contest.group,

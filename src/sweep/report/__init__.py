@@ -1,8 +1,8 @@
 """Tables, figures and the report page."""
 
+from sweep.report.dominance_pair import dominance_tables
 from sweep.report.drawing.canvas import new_figure, save_figure
 from sweep.report.drawing.ratios import ratio_figure
-from sweep.report.presentation import dominance_tables
 from sweep.report.table import Table, write_table
 from sweep.report.wording import ratio_text
 from sweep.sources.load import read_sweep

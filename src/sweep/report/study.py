@@ -8,21 +8,23 @@ import numpy as np
 import pandas as pd
 
 from sweep.errors import SweepError, suggest
-from sweep.plan.model.plan import Plan
+from sweep.plan.syntax.sections import Report
+from sweep.report.named_decisions import NamedDecisions
 from sweep.report.naming import displayed, short_labels, with_short_files
 from sweep.report.table import Table
-from sweep.report.wording import key_columns
+from sweep.report.wording import key_columns, score_name, solved_word
 from sweep.results import Results
 from sweep.stats import grouping
 from sweep.stats.arrays import Indices
-from sweep.stats.judge import design
-from sweep.stats.judge.design import Design
-from sweep.stats.judge.metric import in_seconds
+from sweep.stats.judge.schema import Design, Schema
 from sweep.stats.labels import format_value, key_label, short_names
 from sweep.stats.outcomes import Outcomes
+from sweep.stats.tables.dominance import Dominance, dominance_of
 from sweep.stats.tables.families import families_of
 from sweep.stats.tables.instances import ByInstance, fits_a_table
 from sweep.stats.tables.ranking import ranking_rows
+from sweep.stats.tables.regressions import Against
+from sweep.stats.tables.relative import relative_rows
 from sweep.stats.tables.stopped import is_raced
 
 MOST_SHOWN = 8  # as many as there are colours and markers
@@ -32,32 +34,58 @@ MOST_SHOWN = 8  # as many as there are colours and markers
 class Study:
     """Settings and instances are numbered as `by_instance` numbers them."""
 
-    plan: Plan
     results: Results
     outcomes: Outcomes
+    report: Report
+    earlier: Results | None = None  # to list the changes since
 
-    @cached_property
-    def layout(self) -> Design:
-        return design.design_of(self.results)
+    @property
+    def schema(self) -> Schema:
+        """With any metric that was chosen for this report."""
+        return self.outcomes.schema
+
+    @property
+    def design(self) -> Design:
+        return self.schema.design
+
+    # The numbers that several tables and figures share.
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
         return ranking_rows(self.results, self.outcomes)
 
     @cached_property
+    def relative(self) -> pd.DataFrame | None:
+        return relative_rows(self.results, self.outcomes) if self.design.baseline else None
+
+    @cached_property
+    def dominance(self) -> Dominance | None:
+        return dominance_of(self.results, self.outcomes)
+
+    @cached_property
+    def against(self) -> Against | None:
+        if self.earlier is None:
+            return None
+        return Against(self.results, self.earlier, self.schema.metric, self.report.regression)
+
+    @cached_property
+    def race(self) -> NamedDecisions | None:
+        return NamedDecisions(self.results) if is_raced(self.results) else None
+
+    @cached_property
     def by_instance(self) -> ByInstance | None:
         if not fits_a_table(self.instance_of_run, self.setting_of_run):
             return None
-        groups = grouping.codes_of(self.results.runs, self.layout.by)
+        groups = grouping.codes_of(self.results.runs, self.design.by)
         return ByInstance(self.outcomes, groups, self.instance_of_run, self.setting_of_run)
 
     @cached_property
     def setting_of_run(self) -> Indices:
-        return grouping.codes_of(self.results.runs, self.layout.setting)
+        return grouping.codes_of(self.results.runs, self.design.setting)
 
     @cached_property
     def instance_of_run(self) -> Indices:
-        return grouping.codes_of(self.results.runs, (*self.layout.by, *self.layout.block))
+        return grouping.codes_of(self.results.runs, (*self.design.by, *self.design.block))
 
     @cached_property
     def families(self) -> list[str] | None:
@@ -76,15 +104,28 @@ class Study:
 
     @cached_property
     def instance_names(self) -> list[str]:
-        names = (*self.layout.by, *self.layout.block)
+        names = (*self.design.by, *self.design.block)
         keys = grouping.keys_of(self.results.runs, names, self.instance_of_run)
         return short_labels(with_short_files(keys, self.results.files), self.results.display_names)
 
     @property
     def axis_label(self) -> str:
-        name = self.outcomes.metric.name
-        unit = " (s)" if in_seconds(name) and "second" not in name else ""
-        return self.results.display_names.get(name, name + unit)
+        name, unit = self.schema.metric.name, self.schema.metric.unit
+        is_said = unit is None or (unit == "s" and "second" in name)
+        return self.results.display_names.get(name, name if is_said else f"{name} ({unit})")
+
+    @property
+    def score_name(self) -> str:
+        return score_name(self.outcomes, self.results)
+
+    @property
+    def solved_word(self) -> str:
+        return solved_word(self.outcomes)
+
+    @property
+    def earlier_name(self) -> str:
+        assert self.earlier is not None
+        return self.earlier.origin.place if self.earlier.origin else self.earlier.name
 
     def with_display_names(self, table: Table) -> Table:
         """In the headings of its parameters."""
@@ -113,7 +154,9 @@ class Study:
 
     @cached_property
     def baseline(self) -> int | None:
-        fitting = (n for n, key in enumerate(self._keys) if design.is_baseline(self.results, key))
+        fitting = (
+            n for n, key in enumerate(self._keys) if self.results.schema.design.is_baseline(key)
+        )
         return next(fitting, None)
 
     @cached_property
@@ -134,8 +177,8 @@ class Study:
     @cached_property
     def shown(self) -> list[int]:
         """The best first. Of many, the baseline and an even choice from the best to the worst."""
-        if self.plan.report.settings:
-            return list(dict.fromkeys(map(self._setting_named, self.plan.report.settings)))
+        if self.report.settings:
+            return list(dict.fromkeys(map(self._setting_named, self.report.settings)))
         order = self.best_first
         if len(order) <= MOST_SHOWN:
             return order
@@ -151,7 +194,7 @@ class Study:
         count = f"{len(self.shown)} of {len(self.best_first):,} settings"
         if len(self.shown) == len(self.best_first):
             return None
-        if self.plan.report.settings or self.ranking["rank"].isna().all():
+        if self.report.settings or self.ranking["rank"].isna().all():
             return count
         return f"the best {count}" if is_raced(self.results) else f"{count}, from best to worst"
 
@@ -159,10 +202,12 @@ class Study:
     def pooling_remarks(self) -> list[str]:
         """For a figure that has the runs of all groups."""
         runs, names = self.results.runs, self.results.display_names
-        pooled = [names.get(name, name) for name in self.layout.by if runs[name].nunique() > 1]
+        pooled = [names.get(name, name) for name in self.design.by if runs[name].nunique() > 1]
         remarks = [f"pooled over {', '.join(pooled)}"] if pooled else []
         if len(runs) < self.results.total and not is_raced(self.results):
             remarks.append(f"unfinished: {len(runs):,} of {self.results.total:,} runs")
+        if unfinished := int(self.outcomes.anytime.sum()):
+            remarks.append(f"with {unfinished:,} unfinished runs at their anytime value")
         return remarks
 
     def _setting_named(self, name: str) -> int:
@@ -175,7 +220,7 @@ class Study:
 
     @cached_property
     def _keys(self) -> list[dict[str, Any]]:
-        return grouping.keys_of(self.results.runs, self.layout.setting, self.setting_of_run)
+        return grouping.keys_of(self.results.runs, self.design.setting, self.setting_of_run)
 
     @cached_property
     def _short_keys(self) -> list[dict[str, Any]]:

@@ -13,8 +13,8 @@ from sweep.report.table import number
 from sweep.results import Results
 from sweep.row_fields import LOG_STATE
 from sweep.stats.intervals.jackknife import WIDEST
-from sweep.stats.judge import design
 from sweep.stats.judge.metric import Metric
+from sweep.stats.judge.verdicts import Verdicts
 from sweep.stats.labels import EMPTY, format_value, key_label, short_names
 from sweep.stats.outcomes import Outcomes
 from sweep.stats.tables.stopped import is_raced
@@ -82,6 +82,13 @@ def heading(column: str, metric: Metric) -> str:
     }[column]
 
 
+def centre_columns(outcomes: Outcomes) -> list[str]:
+    """The relative table's comparisons of means and medians that suit the metric."""
+    if outcomes.use_differences:
+        return ["mean_difference", "median_difference"]
+    return ["mean_speedup", "median_speedup"]
+
+
 def caveats(results: Results) -> list[str]:
     """That runs are missing, or parts of their logs were, if so."""
     runs, found = results.runs, []
@@ -104,15 +111,23 @@ def better(metric: Metric) -> str:
     return "lower" if metric.goal == "min" else "higher"
 
 
+def better_side(metric: Metric) -> str:
+    return "below" if metric.goal == "min" else "above"
+
+
 def how_to_read(metric: Metric, differences: bool) -> str:
     """What the comparisons of means and medians with the baseline are."""
     if differences:
-        side = "below" if metric.goal == "min" else "above"
-        return f"Differences are setting less baseline: {side} 0 is better."
+        return f"Differences are setting less baseline: {better_side(metric)} 0 is better."
     if metric.is_time:
         return "Speed-up is baseline over setting: above 1 is better."
     quotient = "baseline over setting" if metric.goal == "min" else "setting over baseline"
     return f"Ratios are {quotient}: above 1 is better, as {better(metric)} {metric.name} is."
+
+
+def solved_word(verdicts: Verdicts) -> str:
+    """For the runs that count at their value. An unfinished one is never just `solved`."""
+    return "solved or anytime" if verdicts.anytime.any() else "solved"
 
 
 def out_of(parts: pd.Series, wholes: pd.Series) -> pd.Series:
@@ -161,6 +176,6 @@ def _short_texts(column: pd.Series, results: Results, parameter: str) -> list[st
 
 def key_columns(table: pd.DataFrame, results: Results) -> tuple[list[str], list[str]]:
     """The group's columns and the setting's, which a table starts with."""
-    layout = design.design_of(results)
-    names = list(table.columns[: len(layout.by) + len(layout.setting)])
-    return names[: len(layout.by)], names[len(layout.by) :]
+    design = results.schema.design
+    names = list(table.columns[: len(design.by) + len(design.setting)])
+    return names[: len(design.by)], names[len(design.by) :]

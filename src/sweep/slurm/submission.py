@@ -11,11 +11,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sweep.atomic import storing
 from sweep.errors import SweepError
 from sweep.plan.model.plan import Plan
 from sweep.slurm import commands, sbatch_environment, script, srun
 from sweep.slurm.shards import by_shard, in_queue, job_name
-from sweep.store.folder import MANIFEST, Folder, storing
+from sweep.store.folder import MANIFEST, Folder
 from sweep.store.stored_runs import Stored
 
 

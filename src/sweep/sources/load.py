@@ -1,4 +1,4 @@
-"""Results with their answers checked, and cut to what `stop` lets the statistics use."""
+"""A sweep's results for the statistics: with their answers checked, and cut as `stop` requires."""
 
 import os
 from dataclasses import replace
@@ -11,9 +11,9 @@ from sweep.prose import listed
 from sweep.race.state import StopState, read_stop_state
 from sweep.race.summary import summary_of
 from sweep.results import Results
-from sweep.stats.judge.answers import doubt, reasons_to_give_up, wrong_answers
+from sweep.sources.checked import checked
+from sweep.sources.folder import read_results
 from sweep.store.folder import MANIFEST, Folder, find_sweeps
-from sweep.store.grid_table import read_results
 
 UNEVEN = (
     "under `stop`, settings have run on different instances and repeats, so their plain means "
@@ -31,12 +31,12 @@ def read_sweep(path: str | os.PathLike[str], *, everything: bool = False) -> Res
 
 def results_in(folder: Folder, everything: bool = False) -> Results:
     stop_state = stop_state_in(folder)
-    return counted(checked(read_results(folder, everything)[0]), stop_state)
+    return counted(checked(read_results(folder, everything).results), stop_state)
 
 
 def read_all_runs(path: str | os.PathLike[str], everything: bool) -> Results:
     folder = _only_sweep(path)
-    results = checked(read_results(folder, everything)[0])
+    results = checked(read_results(folder, everything).results)
     if folder.plan().stop.when:
         return replace(results, notes=(*results.notes, UNEVEN))
     return results
@@ -77,28 +77,10 @@ def counted(results: Results, stop_state: StopState | None) -> Results:
             f"`stop` WAS WRONG, by the whole grid's runs, which are stored too: {named}. Go by "
             "the ranking and the relative figures there",
         )
-    if stop_state.race and "wrong_answer" in runs and runs["wrong_answer"].notna().any():
+    complaints = results.schema.columns.wrong_answer
+    if stop_state.race and complaints in runs and runs[complaints].notna().any():
         notes.append(
             "`stop` checks answers only among the runs that it compares, so its decisions may rest "
             "on runs that the tables count as wrong"
         )
     return replace(results, runs=runs, notes=tuple(notes), stopping=stopping)
-
-
-def checked(results: Results) -> Results:
-    """With every doubtful answer in the column `wrong_answer`, and a first note that says so."""
-    wrong = wrong_answers(results)
-    count = int(wrong.notna().sum())
-    notes = results.notes
-    if len(reasons := reasons_to_give_up(results.runs)):
-        example = f"run {results.runs['run_id'][reasons.index[0]]}: {reasons.iloc[0]}"
-        notes = (f"{len(reasons):,} of the runs gave up, and so are unsolved ({example})", *notes)
-    if warning := doubt(results, wrong):
-        notes = (warning, *notes)
-    if not count and "wrong_answer" not in results.runs:
-        return replace(results, notes=notes)
-    if count:
-        first = wrong.first_valid_index()
-        example = f"run {results.runs['run_id'][first]}: {wrong[first]}"
-        notes = (f"WRONG ANSWERS in {count:,} runs, which count as failed ({example})", *notes)
-    return replace(results, runs=results.runs.assign(wrong_answer=wrong), notes=notes)

@@ -1,4 +1,4 @@
-"""What each run counts as. Every table and figure starts from `judge`."""
+"""The judge's verdicts on a table of runs, and their footnotes. Every table starts from `judge`."""
 
 from dataclasses import dataclass
 
@@ -7,27 +7,35 @@ import pandas as pd
 
 from sweep.errors import SweepError, suggest
 from sweep.results import Results
-from sweep.row_fields import BUILT_IN, CPU_LIMIT
+from sweep.row_fields import BUILT_IN, STATUSES
 from sweep.run_errors import FaultCode, read_error
 from sweep.stats import grouping
 from sweep.stats.arrays import Floats, Indices, Mask
-from sweep.stats.judge import design
-from sweep.stats.judge.answers import gave_up
-from sweep.stats.judge.endings import OVERSHOOT, Counted, Endings, count, on_one_clock
-from sweep.stats.judge.metric import Metric, metric_of, named_like_a_time
+from sweep.stats.judge.answers import Answers, CheckedAnswers
+from sweep.stats.judge.metric import Metric, MetricChoice
+from sweep.stats.judge.resolve import resolve
+from sweep.stats.judge.run_judge import RunJudge
+from sweep.stats.judge.schema import Schema
+from sweep.stats.judge.values import each_of
+from sweep.stats.judge.verdicts import OVERSHOOT, Endings, Verdicts, count, limit_penalties
 
 WINDING_UP = 0.3  # seconds that any solver may need after SIGTERM
 
 
 @dataclass(frozen=True)
-class Outcomes(Counted):
+class Outcomes(Verdicts):
     """What each of a sweep's runs counts as, and what the tables must say about that."""
 
-    metric: Metric
+    schema: Schema
+    unread: Mask  # runs that fail because their value of the metric is no number
     least_wall_times: Floats  # of a time-out: its limit, or less if only its own total passed that
     has_unused_values: Mask  # time-outs that have a value of the metric, but count as unsolved
     overruns: Floats  # by how many seconds a run that counts at such a value has passed its limit
     use_differences: bool  # the metric reaches zero or less, where ratios mean little
+
+    @property
+    def metric(self) -> Metric:
+        return self.schema.metric
 
     def least_values(self, rows: Indices) -> Floats:
         """What these runs would have measured at the least, had nothing cut them short.
@@ -55,7 +63,9 @@ class Outcomes(Counted):
             notes.append(
                 f"solved runs have a {name} above the limit's worth, so unsolved runs rank last"
             )
-        if (bounded & (self.penalties[rows] > par * self.limits[rows])).any():
+        if (
+            bounded & (self.penalties[rows] > limit_penalties(self.metric, self.limits[rows]))
+        ).any():
             notes.append(f"where a solved run has a higher {name}, unsolved runs count at that")
         if not limited.all():
             notes.append("without a time limit, unsolved runs count as infinitely slow")
@@ -87,7 +97,7 @@ class Outcomes(Counted):
                 "COMPARABLE; they count as unsolved until the others are repeated"
             )
         elif is_unused.any() and not (
-            named_like_a_time(name) or name in BUILT_IN or self.metric.anytime
+            self.metric.is_duration or name in BUILT_IN or self.metric.anytime
         ):
             notes.append(
                 f"some time-outs have a value of {name}, but count as unsolved; if the solver "
@@ -108,92 +118,68 @@ class Outcomes(Counted):
 
 
 def judge(results: Results, metric: str | None = None, par: float | None = None) -> Outcomes:
-    """Each run as solved, unsolved or failed, and the value that it counts at."""
+    """Each run as solved, unsolved or failed. `metric` and `par` override the config's."""
     if not isinstance(results, Results):
         raise SweepError(f"expected what `read_sweep` gives, not a {type(results).__name__}")
-    runs, chosen = results.runs, metric_of(results, metric, par)
-    endings = endings_of(results, chosen)
-    counted = count(endings, chosen, grouping.codes_of(runs, design.design_of(results).by))
-    limits, timeout, by_the_wall = counted.limits, endings.timeout, endings.timeout.copy()
+    is_chosen = metric is not None or par is not None
+    schema = resolve(results, MetricChoice(metric, par=par)) if is_chosen else results.schema
+    return outcomes_of(results, schema)
+
+
+def outcomes_of(results: Results, schema: Schema) -> Outcomes:
+    runs, metric, endings = results.runs, schema.metric, endings_of(results, schema)
+    verdicts = count(endings, metric, grouping.codes_of(runs, schema.design.by))
+    limits, timeout, by_the_wall = verdicts.limits, endings.timeout, endings.timeout.copy()
     if "error" in runs and timeout.any():
-        causes = runs["error"][timeout].fillna("").astype(str)
-        by_the_wall[timeout] = [read_error(one).code is not FaultCode.CPU_LIMIT for one in causes]
-    is_late = counted.anytime & (endings.durations > limits * OVERSHOOT + WINDING_UP)
+        by_the_wall[timeout] = each_of(runs["error"][timeout], _is_by_the_wall_clock, bool)
+    is_late = verdicts.anytime & (endings.durations > limits * OVERSHOOT + WINDING_UP)
     lowest_walls = np.minimum(limits, runs.get("wall_time", 0))
+    has_value = runs[metric.name].notna().to_numpy() if metric.name in runs else False
     return Outcomes(
-        **vars(counted),
-        metric=chosen,
+        **vars(verdicts),
+        schema=schema,
+        unread=has_value & verdicts.failed & endings.ok & ~endings.wrong,
         least_wall_times=np.where(by_the_wall, limits, lowest_walls),
-        has_unused_values=timeout & ~counted.anytime & ~np.isnan(endings.measured),
+        has_unused_values=timeout & ~verdicts.anytime & ~np.isnan(endings.measured),
         overruns=np.where(is_late, endings.durations - limits, 0),
-        use_differences=_reaches_zero(results, chosen, counted.values, counted.solved),
+        use_differences=_reaches_zero(results, metric, verdicts.values, verdicts.solved),
     )
 
 
-def endings_of(results: Results, metric: Metric) -> Endings:
-    runs = results.runs
-    ok, timeout, memout = (
-        (runs["status"] == status).to_numpy(bool) for status in ("ok", "timeout", "memout")
+def endings_of(results: Results, schema: Schema) -> Endings:
+    """It is an error if runs have answered, yet the metric is missing or is never a number."""
+    runs, name, everything = results.runs, schema.metric.name, np.arange(len(results.runs))
+    run_judge = RunJudge(schema, runs, len(runs))
+    status = each_of(
+        runs["status"], lambda one: STATUSES.index(one) if one in STATUSES else -1, np.int8
     )
-    wrong, declined = np.zeros(len(runs), bool), gave_up(runs)
-    if "wrong_answer" in runs:
-        wrong = runs["wrong_answer"].notna().to_numpy(bool)
-    limits, durations = on_one_clock(
-        metric,
-        _numbers(runs, "run_limit", np.inf),
-        _durations(runs),
-        _numbers(runs, CPU_LIMIT, np.inf),
-        _numbers(runs, "cpu_time", np.nan),
-    )
-    return Endings(
-        ok=ok,
-        timeout=timeout,
-        memout=memout,
-        gave_up=declined,
-        wrong=wrong,
-        measured=_measured(results, metric.name, expected=bool((ok & ~declined).any())),
-        limits=limits,
-        durations=durations,
-    )
-
-
-def is_measurable(column: pd.Series) -> bool:
-    """Whether it holds numbers, or true and false."""
-    types = pd.api.types
-    return bool(types.is_numeric_dtype(column) or types.infer_dtype(column) == "boolean")
-
-
-def _measured(results: Results, name: str, expected: bool) -> Floats:
-    """NaN where a run has no value. That none has a number is an error, if one is `expected`."""
-    runs = results.runs
-    if name in runs and is_measurable(runs[name]):
-        return _numbers(runs, name, np.nan)
-    if not expected or (name in runs and runs[name].isna().all()):
-        return np.full(len(runs), np.nan)
-    numeric = {other for other in runs.select_dtypes("number") if other not in results.parameters}
-    cause = "is not a number in every run" if name in runs else "is not measured"
+    run_judge.note(everything, status, runs)
+    endings = run_judge.endings(everything)
+    is_all_null = name in runs and runs[name].isna().all()
+    if run_judge.has_metric or is_all_null or not (endings.ok & ~endings.gave_up).any():
+        return endings
+    numeric = {other for other in runs.select_dtypes("number") if other in schema.measurements}
+    cause = "is not a number in any run" if name in runs else "is not measured"
     raise SweepError(f"{results.name}: the metric {name!r} {cause}; {suggest(name, numeric)}")
 
 
-def _numbers(runs: pd.DataFrame, name: str, missing: float) -> Floats:
-    if name not in runs:
-        return np.full(len(runs), missing)
-    numbers: Floats = runs[name].to_numpy(float, na_value=missing)
-    return numbers
+def answers_of(results: Results) -> tuple[Answers, CheckedAnswers]:
+    """Its runs are numbered by their rows."""
+    runs, everything = results.runs, np.arange(len(results.runs))
+    answers = Answers(results.schema, runs, len(runs))
+    answers.note(everything, runs)
+    return answers, answers.check(everything, (runs["status"] == "ok").to_numpy(bool))
 
 
-def _durations(runs: pd.DataFrame) -> Floats:
-    """How long each run took: by the wall clock, or by the job's own total if that is more."""
-    clocks = runs.filter(["wall_time", "total_time"]).select_dtypes("number")
-    durations: Floats = clocks.max(axis=1).to_numpy(float, na_value=np.nan)
-    return durations
+def _is_by_the_wall_clock(error: str | None) -> bool:
+    return read_error(error).code is not FaultCode.CPU_LIMIT
 
 
 def _reaches_zero(results: Results, metric: Metric, values: Floats, solved: Mask) -> bool:
     lowest = values[solved].min(initial=np.inf)
     if lowest == 0 and metric.is_time:
         # One time of zero is only a coarse clock. Ratios stand unless a setting has no other.
-        layout = design.design_of(results)
-        cells = grouping.codes_of(results.runs, (*layout.by, *layout.setting))
+        design = results.schema.design
+        cells = grouping.codes_of(results.runs, (*design.by, *design.setting))
         return bool((pd.Series(values[solved]).groupby(cells[solved]).max() == 0).any())
     return bool(lowest <= 0)

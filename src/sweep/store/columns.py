@@ -151,6 +151,22 @@ def _release(freed: int) -> None:
         pa.default_memory_pool().release_unused()
 
 
+def exact_in_pandas(table: pa.Table) -> pa.Table:
+    """pandas makes floats of integers with nulls, unless the table's metadata says otherwise."""
+    table = with_large_marks(table)
+    large = [
+        field.name
+        for field in table.schema
+        if has_mark(field, LARGE) and field.type == pa.int64() and table[field.name].null_count
+    ]
+    if not large:
+        return table
+    empty = table.schema.empty_table().to_pandas().astype(dict.fromkeys(large, "Int64"))
+    return table.replace_schema_metadata(
+        pa.Schema.from_pandas(empty, preserve_index=False).metadata
+    )
+
+
 def has_mark(field: pa.Field, mark: Mapping[bytes, bytes]) -> bool:
     return mark.items() <= (field.metadata or {}).items()
 

@@ -5,17 +5,17 @@ import json
 import os
 import secrets
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sweep.atomic import replacing
-from sweep.errors import StoreError, SweepError
+from sweep.atomic import replacing, storing
+from sweep.errors import SweepError
 from sweep.jobs.code import digest
 from sweep.jobs.files import MANIFEST as MANIFEST
-from sweep.plan.model.plan import FORMAT, Plan
-from sweep.plan.model.serialize import freeze, thaw
+from sweep.plan.model.plan import NEWEST_FORMAT, Plan
+from sweep.plan.model.serialize import freeze, freeze_as_current, thaw
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Folder:
         if not path.exists():
             self.write(path, text)
         if current or not (self.path / MANIFEST).exists():
-            self.write(self.path / MANIFEST, text)
+            self.write(self.path / MANIFEST, json.dumps(freeze_as_current(plan)))
         return path
 
     def frozen(self, plan: Plan) -> tuple[Path, str]:
@@ -81,19 +81,12 @@ def new_id() -> str:
     return f"{stamp}{nanoseconds // 10**6:03d}-{secrets.token_hex(4)}"
 
 
-@contextlib.contextmanager
-def storing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else str(error)
-        raise StoreError(f"cannot write {path}: {cause}", error.errno) from None
-
-
 def require_format(data: Any, path: Path) -> None:
-    if isinstance(data, dict) and isinstance(found := data.get("format"), int) and found > FORMAT:
+    found = data.get("format") if isinstance(data, dict) else None
+    if isinstance(found, int) and found > NEWEST_FORMAT:
         raise SweepError(
-            f"{path} is in format {found}, newer than this sweep's format {FORMAT}; upgrade sweep"
+            f"{path} is in format {found}, newer than this sweep's format {NEWEST_FORMAT}; "
+            "upgrade sweep"
         )
 
 

@@ -8,8 +8,9 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
+from sweep.atomic import storing
 from sweep.plan.model.plan import FORMAT
-from sweep.store.folder import require_format, storing
+from sweep.store.folder import require_format
 
 Row = list[Any]  # the values of BUILT_IN, then the parameters, then the measurements
 CHUNK = 20_000

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+from sweep.atomic import storing
 from sweep.errors import SweepError
 from sweep.jobs.log import Printed
-from sweep.store.folder import Folder, storing
+from sweep.store.folder import Folder
 from sweep.store.packs import Frame, Key, Kind, PackReader, name_part
 
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sweep.atomic import publish, scratch_file
+from sweep.atomic import publish, scratch_file, storing
 from sweep.errors import SweepError
 from sweep.plan.model.plan import FORMAT
 from sweep.store import columns
-from sweep.store.folder import require_format, storing
+from sweep.store.folder import require_format
 from sweep.store.journal import JournalReader
 
 

@@ -15,7 +15,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sweep.plan.model.plan import Plan, Slice
-from sweep.row_fields import CORES, FAILED, MARKS, STATUSES
+from sweep.row_fields import CORES, FAILED, MARKS, STATUSES, column_of
+from sweep.stats.judge.values import complaint_of
 from sweep.store import columns
 from sweep.store.folder import Folder
 from sweep.store.journal import JournalReader
@@ -70,6 +71,7 @@ class Stored(RunStates):
     """The attempt that counts for each stored run, set against a plan."""
 
     table: pa.Table
+    parameters: tuple[str, ...]  # the plan's
     launches: NDArray[np.str_]
     launch_of_row: NDArray[np.int32]
     run_of_row: NDArray[np.int64]  # the plan's number for it, or -1 if it is outside the grid
@@ -108,8 +110,11 @@ class Stored(RunStates):
     ) -> NDArray[np.bool_]:
         """By run: without a result, or else to be retried and begun before the given time."""
         again = self.having([word for word in retry if word not in MARKS])
-        for name in {MARKS[word] for word in retry if word in MARKS} & {*self.table.schema.names}:
-            is_marked = np.array([bool(mark) for mark in self.table[name].to_pylist()], bool)
+        marks = {column_of(MARKS[word], self.parameters) for word in retry if word in MARKS}
+        for name in marks & {*self.table.schema.names}:
+            is_marked = np.array(
+                [bool(complaint_of(v)) for v in self.table[name].to_pylist()], bool
+            )
             again[self.run_of_row[is_marked & (self.run_of_row >= 0)]] = True
         if before is not None:
             again &= self.by_run("started_at") < before * 1e6
@@ -164,6 +169,7 @@ def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None) -> St
         unneeded=np.zeros(plan.total, bool),
         groups=None,
         table=table,
+        parameters=plan.names,
         launches=launches,
         launch_of_row=launch_of_row,
         run_of_row=run_of_row,

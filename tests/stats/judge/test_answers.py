@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from frames import comparing, relative_row, results_of, with_axes
 
-from sweep.sources.load import checked
+from sweep.sources.checked import checked
 from sweep.stats.tables.failures import failure_table
 
 FIXED = {(0, 0): [2, 4], (0, 1): [6, 12], (9, 0): [1, 2], (9, 1): [3, 10]}
@@ -75,18 +75,33 @@ def test_where_that_is_not_known_a_warning_asks(results):
     assert note.startswith("answers differ at instance=a.cnf, but")
 
 
-def test_numbers_and_runs_that_share_no_hash_are_not_compared():
+def test_runs_that_share_no_hash_are_not_compared():
     declared = replace(on_a_file(), instance_declared=True)
-    for columns in ({"answer": [1, 2]}, {"instance_hash": None}, {"instance_hash": ["a", "b"]}):
+    for columns in ({"instance_hash": ["a", None]}, {"instance_hash": ["a", "b"]}):
         for results in (declared, on_a_file()):
             assert checked(replace(results, runs=results.runs.assign(**columns))).notes == ()
+
+
+@pytest.mark.parametrize("answers", [[1, 2], [1.5, 2], ["1", "2"]])
+def test_numbers_that_differ_on_one_problem_get_a_warning_unless_they_are_declared_text(answers):
+    results = replace(on_a_file(), instance_declared=True)
+    results = replace(results, runs=results.runs.assign(answer=answers))
+    assert flagged(results) == []
+    [note] = checked(results).notes
+    assert note.startswith("answers differ at instance=a.cnf, but count as right")
+    assert flagged(replace(results, measures={"answer": "str"})) == [True, True]
+
+
+def test_a_word_disputes_a_number():
+    results = replace(on_a_file(), instance_declared=True)
+    assert flagged(replace(results, runs=results.runs.assign(answer=["7", "UNSAT"]))) == [True] * 2
 
 
 def test_failures_are_grouped_by_cause_with_wrong_answers_first():
     endings = [1, 2, "crash", *["error"] * 7]
     errors = [None, None, "killed", *(f"no row {n}" for n in range(7))]
     columns = {"error": errors, "host": list("abcdefghij"), "wrong_answer": ["bad", *[None] * 9]}
-    table = failure_table(results_of({(0, 0): endings}, **columns).runs)
+    table = failure_table(results_of({(0, 0): endings}, **columns))
     assert table[["status", "runs", "message"]].values.tolist() == [
         ["wrong", 1, "bad"],
         ["error", 7, "no row 0"],

@@ -6,10 +6,14 @@ from frames import comparing, results_of, with_axes
 
 from sweep.stats import ranking_table, relative_table
 from sweep.stats.grouping import codes_of
-from sweep.stats.judge.design import Design, design_of
 from sweep.stats.labels import key_label, short_names
 
 FOUR = {(0, 0): [10, 20], (9, 0): [1, 40]}
+
+
+def roles(results):
+    design = results.schema.design
+    return design.by, design.block, design.setting
 
 
 def test_an_axis_that_compare_does_not_name_is_matched_not_pooled():
@@ -31,20 +35,20 @@ def test_zipped_settings_stay_apart():
 @pytest.mark.parametrize(
     ("named", "width", "expected"),
     [
-        ("darts", [0, 0, 4, 4], Design(("size",), ("instance",), ("darts",))),
-        ("size", [1, 2, 1, 2], Design(("size", "width"), ("instance",), ("darts",))),
-        ("instance", [1, 2, 1, 2], Design(("size",), ("instance", "width"), ("darts",))),
+        ("darts", [0, 0, 4, 4], (("size",), ("instance",), ("darts",))),
+        ("size", [1, 2, 1, 2], (("size", "width"), ("instance",), ("darts",))),
+        ("instance", [1, 2, 1, 2], (("size",), ("instance", "width"), ("darts",))),
     ],
 )
 def test_a_zipped_axis_takes_its_partners_role_if_it_tells_more_apart(named, width, expected):
-    assert design_of(zipped(named, width)) == expected
+    assert roles(zipped(named, width)) == expected
 
 
 def test_every_zip_is_followed_and_only_as_far_as_it_tells_values_apart():
     results = results_of(FOUR, a=1, b=2, width=[0, 0, 4, 64], depth=[0, 0, 1, 2])
     zips = (("a", "b"), ("darts", "width", "depth"))
     results = with_axes(results, "a", "b", "width", "depth", together=zips)
-    assert design_of(results) == Design(("a", "b"), ("instance",), ("darts", "width"))
+    assert roles(results) == (("a", "b"), ("instance",), ("darts", "width"))
 
 
 def test_null_is_a_value_of_its_own_and_can_be_the_baseline():
@@ -63,12 +67,12 @@ def test_of_several_settings_that_fit_the_baseline_the_chosen_one_is_named():
 def test_without_a_baseline_the_axes_that_make_no_instance_make_the_setting():
     results = with_axes(results_of(FOUR, size=1, how="a"), "size", "how")
     results = comparing(results, baseline={})
-    assert design_of(results) == Design((), ("instance",), ("darts", "size", "how"))
+    assert roles(results) == ((), ("instance",), ("darts", "size", "how"))
     declared = replace(results, instance=("size", "instance"), instance_declared=True)
-    assert design_of(declared) == Design(("size",), ("instance",), ("darts", "how"))
-    assert design_of(comparing(declared, by=("how",))).by == ("how", "size")
+    assert roles(declared) == (("size",), ("instance",), ("darts", "how"))
+    assert comparing(declared, by=("how",)).schema.design.by == ("how", "size")
     for unblocked in (comparing(declared, block=None), replace(declared, compare=None)):
-        assert design_of(unblocked) == Design((), ("instance", "size"), ("darts", "how"))
+        assert roles(unblocked) == ((), ("instance", "size"), ("darts", "how"))
 
 
 def test_huge_integers_beside_nulls_stay_exact():

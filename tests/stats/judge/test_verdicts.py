@@ -45,7 +45,8 @@ def test_a_wrong_answer_is_a_failure_however_the_run_ended():
         ("wall_time", None, 2, np.inf),
         ("solve_time", LIMIT, None, np.inf),
         ("solve_time", LIMIT, 1, LIMIT),
-        ("time_ms", LIMIT, 2, np.inf),
+        ("time_ms", LIMIT, None, np.inf),
+        ("time_ms", LIMIT, 2, 2 * LIMIT),  # `par` declares seconds, whatever the name
         ("nodes", LIMIT, None, np.inf),
     ],
 )

@@ -2,12 +2,10 @@
 
 import numpy as np
 import pytest
-from frames import by_instance, comparing, ranked, relative_row, results_of
+from frames import by_instance, comparing, ranked, relative_row, results_of, said
 
-from sweep.report.headline import headline
 from sweep.report.wording import estimate_text
-from sweep.stats import ranking_table, relative_table, solved_table
-from sweep.stats.judge.metric import metric_of
+from sweep.stats import relative_table, solved_table
 
 
 @pytest.mark.parametrize(
@@ -41,9 +39,9 @@ def test_one_shared_instance_of_many_settles_nothing():
     repeats = [1 + n / 100 for n in range(8)]
     samples = by_instance(d0=[repeats] * 5, d5=[[x / 2 for x in repeats]] * 5, d9=[repeats])
     results = results_of(samples)
-    said = " ".join(headline(ranking_table(results), results, metric_of(results)))
-    assert "rests on 1 of 5 instances" in said
-    assert "clearly ahead" not in said
+    text = " ".join(said(results))
+    assert "rests on 1 of 5 instances" in text
+    assert "clearly ahead" not in text
 
 
 @pytest.mark.parametrize(("rate", "instances"), [(0.9, 6), (0.95, 20), (0.97, 50), (0.5, 10)])
@@ -58,9 +56,10 @@ def test_the_intervals_of_a_success_rate_cover(rate, instances):
     assert np.mean(covered) >= 0.95
 
 
-def test_par_2_is_in_seconds_whatever_the_metric():
+def test_par_2_never_mixes_seconds_with_another_unit():
     results = results_of(by_instance(d0=[2500], d9=["timeout"]), metric="nodes")
-    assert list(solved_table(results, par=2)["par2"]) == [1, 200]
+    assert list(solved_table(results)["par2"]) == [1, 200]
+    assert list(solved_table(comparing(results, unit="ms"), par=2)["par2"]) == [2500, 200_000]
     assert ranked(results, par=2)[9]["rank"] == 2
 
 
@@ -86,9 +85,9 @@ def test_one_penalty_that_outweighs_the_rest_gives_no_absurd_interval():
 def test_the_headline_tells_of_better_values_that_a_failure_holds_back_and_of_missing_runs():
     samples = by_instance(d0=[0.5] * 3, d5=[0.4] * 3, d9=[0.95, 0.95, "crash"])
     results = comparing(results_of(samples, total=12, metric="accuracy"), goal="max")
-    said = " ".join(headline(ranking_table(results), results, metric_of(results)))
-    assert "darts=9 has a mean accuracy of 0.950 over the runs that it solved" in said
-    assert "only 9 of its 12 runs" in said
+    text = " ".join(said(results))
+    assert "darts=9 has a mean accuracy of 0.950 over the runs that it solved" in text
+    assert "only 9 of its 12 runs" in text
 
 
 def test_a_goal_that_is_carried_over_to_another_metric_is_pointed_out_and_can_be_set(lab):

@@ -8,8 +8,9 @@ from sweep.errors import suggest
 from sweep.jobs.spec import Default
 from sweep.plan.build.sampling import sampled
 from sweep.plan.build.values import Values
-from sweep.plan.model.grid import MOST_POINTS, MOST_RUNS, Axis, Grid, among, canonical
+from sweep.plan.model.grid import MOST_RUNS, Axis, Grid, among, canonical
 from sweep.plan.syntax.document import Map, Node, Place, Seq, Text, is_null
+from sweep.plan.syntax.key_types import MOST_POINTS
 from sweep.row_fields import PROGRAM
 
 

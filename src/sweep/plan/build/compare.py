@@ -1,28 +1,20 @@
-"""A config's `compare` and `stop` sections, checked against its grid and job."""
+"""A config's `compare`, `instance` and `stop` keys, checked against its grid and job."""
 
 from dataclasses import replace
-from typing import Annotated, Any, Literal
-
-from pydantic import Field
+from typing import Any
 
 from sweep.errors import suggest
 from sweep.plan.build.values import Values
 from sweep.plan.model.grid import among, shown
 from sweep.plan.model.plan import Plan
 from sweep.plan.syntax.document import Map, Node, Place, Text, is_null
-from sweep.plan.syntax.sections import Names, Section, Stop, checked
-from sweep.results import Compare
-from sweep.row_fields import PROGRAM
+from sweep.plan.syntax.keys import checked
+from sweep.plan.syntax.sections import Compare, Stop
+from sweep.row_fields import CLOCKS, PROGRAM, RESOURCES, column_of
+from sweep.stats.judge import defaults
+from sweep.stats.judge.metric import Contradiction, metric_of
 
-
-class CompareSection(Section):
-    baseline: dict[str, Any] = Field(default_factory=dict)
-    metric: str | None = None
-    goal: Literal["min", "max"] = "min"
-    by: Names = ()
-    block: str | None = None
-    par: Annotated[float, Field(ge=1, le=1e6)] | None = None
-    anytime: bool | None = None
+DEFAULTED = ("metric", "goal")  # the keys whose defaults a plan cannot tell from given values
 
 
 def check_name(name: str, plan: Plan, place: Place) -> None:
@@ -30,17 +22,32 @@ def check_name(name: str, plan: Plan, place: Place) -> None:
         raise place.error(f"there is no parameter {name!r}; {suggest(name, plan.names)}")
 
 
-def read_compare(node: Any, values: Values, plan: Plan) -> Compare | None:
-    if node is None:
-        return None
-    section = checked(CompareSection, node, "compare")
-    for key, names in (("by", section.by), ("block", [section.block] if section.block else [])):
+def with_compare(plan: Plan, node: Node | None, values: Values) -> Plan:
+    """With the baseline as its rows have it, and the metric settled before any run."""
+    if plan.compare is None or not isinstance(node, Map):
+        return plan
+    compare, given = plan.compare, {key for key, value in node.items() if not is_null(value)}
+    for key, names in (("by", compare.by), ("block", [compare.block] if compare.block else [])):
         for name in names:
             check_name(name, plan, node.place_of(key))
-            if name in section.baseline:
+            if name in compare.baseline:
                 raise node.place_of(key).error(f"{name!r} is under both baseline and {key}")
+    given -= set() if compare.metric else {"metric"}
+    compare = replace(
+        compare,
+        baseline=_baseline(node["baseline"], plan, values) if compare.baseline else {},
+        metric=compare.metric if "metric" in given else _default_metric(plan),
+        by=tuple(dict.fromkeys(compare.by)),
+        par_given="par" in given,
+        defaulted=tuple(key for key in DEFAULTED if key not in given),
+    )
+    _check_metric(compare, node, plan)
+    return replace(plan, compare=compare)
+
+
+def _baseline(node: Any, plan: Plan, values: Values) -> dict[str, Any]:
     baseline: dict[str, Any] = {}
-    for name, text in (node["baseline"] if section.baseline else {}).items():
+    for name, text in node.items():
         check_name(name, plan, name.place)
         if (
             name == PROGRAM
@@ -58,33 +65,40 @@ def read_compare(node: Any, values: Values, plan: Plan) -> Compare | None:
     for name in plan.grid.unused.get(baseline.get(PROGRAM, ""), ()):
         if name in baseline:
             baseline[name] = None  # as its rows have it
-    measures = [*plan.job.measures, "wall_time", "cpu_time", "peak_memory"]
-    metric = section.metric or _default_metric(plan)
+    return baseline
+
+
+def _check_metric(compare: Compare, node: Map, plan: Plan) -> None:
+    metric, measures = compare.metric, [*plan.job.measures, *RESOURCES]
+    measures += [column_of(name, plan.names) for name in plan.job.measures if name in plan.names]
     if plan.job.measures and metric not in measures:
         raise node.place_of("metric").error(
             f"the job does not measure {metric!r}; {suggest(metric, measures)}"
         )
-    if section.anytime and metric in ("wall_time", "cpu_time"):
+    if compare.anytime and metric in CLOCKS:
         raise node.place_of("anytime").error(
-            f"anytime counts a time-out as solved at the value that it has, which suits no {metric}"
+            f"anytime counts a time-out at the value that it has, which suits no {metric}"
         )
-    if section.goal == "max" and section.metric is None:
+    if compare.goal == "max" and "metric" in (compare.defaulted or ()):
         raise node.place_of("goal").error("goal: max needs a `metric`; the default one is a time")
-    if section.goal == "max" and section.par is not None:
-        raise node.place_of("par").error(
-            "par counts an unsolved run at a multiple of the time limit, which would reward it "
-            "under goal: max; leave par out"
-        )
-    return Compare(
-        baseline,
-        metric,
-        by=tuple(dict.fromkeys(section.by)),
-        block=section.block,
-        par=section.par or 1.0,
-        goal=section.goal,
-        par_given=section.par is not None,
-        anytime=section.anytime,
-    )
+    try:
+        metric_of(compare, plan.job.measures)
+    except Contradiction as error:
+        raise node.place_of(error.key).error(str(error)) from None
+
+
+def with_instance(plan: Plan, tree: Map) -> Plan:
+    """With the parameters that make up one problem: the config's, the job's, or else inferred."""
+    for name in plan.instance:
+        check_name(name, plan, tree.place_of("instance"))
+    if declared := plan.instance or plan.job.instance:
+        return replace(plan, instance=declared, instance_declared=True)
+    files = [name for name in plan.files if name not in plan.partial]
+    return replace(plan, instance=defaults.problem_parameters(files, plan.compare))
+
+
+def _default_metric(plan: Plan) -> str:
+    return defaults.metric_name(plan.job.measures.keys() - set(plan.names))
 
 
 def with_stop(plan: Plan, node: Node | None) -> Plan:
@@ -105,9 +119,5 @@ def with_stop(plan: Plan, node: Node | None) -> Plan:
     if stop.when == "decided" and program not in (None, *plan.job.commands):
         raise node.place.error(f"the baseline {program} is not in the grid; add --set stop=null")
     if stop.when and plan.compare is None:  # the metric must be settled before any run
-        plan = replace(plan, compare=Compare(metric=_default_metric(plan)))
+        plan = replace(plan, compare=Compare(metric=_default_metric(plan), defaulted=DEFAULTED))
     return replace(plan, stop=stop)
-
-
-def _default_metric(plan: Plan) -> str:
-    return "total_time" if "total_time" in plan.job.measures else "wall_time"

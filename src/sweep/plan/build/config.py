@@ -15,16 +15,18 @@ from sweep.jobs.spec import JobSpec
 from sweep.jobs.words import names_in
 from sweep.plan.build import placeholders, programs
 from sweep.plan.build.axes import lay_out
-from sweep.plan.build.compare import check_name, read_compare, with_stop
+from sweep.plan.build.compare import with_compare, with_instance, with_stop
 from sweep.plan.build.values import Values, patterns_of
 from sweep.plan.fingerprint.history import History
 from sweep.plan.fingerprint.job_parts import fingerprinted
 from sweep.plan.model.plan import Plan
 from sweep.plan.syntax import document
 from sweep.plan.syntax.document import Map, Node, Place, Text, is_null, resolve
+from sweep.plan.syntax.key_types import folder_name
+from sweep.plan.syntax.keys import checked, keys_of
 from sweep.plan.syntax.overrides import YIELDING, extended, may_name_a_key, overridden, with_profile
 from sweep.plan.syntax.python_config import as_in_a_file
-from sweep.plan.syntax.sections import Limits, Report, Slurm, Top, checked, folder_name
+from sweep.plan.syntax.sections import Config, PlanKeys, Slurm
 from sweep.row_fields import PROGRAM
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -49,8 +51,7 @@ def read_plan(
         name = folder_name(top.name or stem)
     except ValueError as error:
         raise tree.place.error(f"{error}; give the sweep a `name`") from None
-    limits = checked(Limits, tree.get("limits"), "limits")
-    slurm = checked(Slurm, with_profile(tree.get("slurm")), "slurm")
+    keys = {name: getattr(top, name) for name in keys_of(PlanKeys)} | sections_in(tree, top)
     history = history_of(name)
 
     job = replace(job, context=programs.read_context(tree, job.folder))
@@ -67,8 +68,9 @@ def read_plan(
     if job.has_programs:  # one that the grid leaves out need not even be installed
         job = replace(job, commands={name: job.commands[name] for name in grid.values(PROGRAM)})
         grid = replace(grid, unused=placeholders.unused_by_program(job, grid))
-    plan = Plan(name, job, top.seed, top.repeats, grid, history.omitted(job), limits, slurm)
-    plan = with_stop(_with_analysis(plan, tree, top, values), tree.get("stop"))
+    plan = Plan(name=name, job=job, grid=grid, omitted=history.omitted(job), **keys)
+    plan = with_instance(with_compare(plan, tree.get("compare"), values), tree)
+    plan = with_stop(plan, tree.get("stop"))
     _check_included(plan, tree)
 
     notes = [*values.notes, *placeholders.check(plan, tree)]
@@ -83,6 +85,16 @@ def read_plan(
     return plan
 
 
+def sections_in(tree: Map, base: PlanKeys) -> dict[str, Any]:
+    """Each section that a plan keeps and that the tree has, checked on top of the `base` one."""
+    nodes = {**tree, "slurm": with_profile(tree.get("slurm"))}
+    return {
+        name: checked(key.section, nodes[name], name, getattr(base, name))
+        for name, key in keys_of(PlanKeys).items()
+        if key.section and name in tree
+    }
+
+
 def _given_names(tree: Map) -> set[str]:
     sample = tree.get("sample")
     sampled = sample.get("over", ()) if isinstance(sample, Map) else ()
@@ -91,25 +103,6 @@ def _given_names(tree: Map) -> set[str]:
 
 def _included_names(tree: Map) -> set[str]:
     return {str(name) for entry in tree.get("include", ()) for name in entry}
-
-
-def _with_analysis(plan: Plan, tree: Map, top: Top, values: Values) -> Plan:
-    compare = read_compare(tree.get("compare"), values, plan)
-    for parameter in top.instance:
-        check_name(parameter, plan, tree.place_of("instance"))
-    blocked = (*compare.by, compare.block) if compare and compare.block else ()
-    files = [name for name in plan.files if name not in plan.partial]
-    by = compare.by if compare and files else ()
-    guessed = tuple(dict.fromkeys([*files, *by, *blocked]))
-    declared = top.instance or plan.job.instance
-    return replace(
-        plan,
-        compare=compare,
-        expect=top.expect,
-        report=checked(Report, tree.get("report"), "report"),
-        instance=declared or guessed,
-        instance_declared=bool(declared),
-    )
 
 
 def _check_points(plan: Plan, tree: Map) -> None:
@@ -194,7 +187,7 @@ def wanted_files(source: Source, overrides: Sequence[str] = ()) -> dict[str, str
 
 def _read(
     source: Source, overrides: Sequence[str], parameters: Collection[str] = ()
-) -> tuple[Map, Top]:
+) -> tuple[Map, Config]:
     if isinstance(source, Mapping):
         text = json.dumps(as_in_a_file(source), ensure_ascii=False)
         tree = document.parse(text, Place("config", None, Path.cwd()))
@@ -202,7 +195,7 @@ def _read(
     else:
         tree = document.read(Path(source))
     tree = overridden(extended(tree), overrides, parameters)
-    top = checked(Top, tree, "a config")
+    top = checked(Config, tree, "a config")
     for key in [key for key, node in tree.items() if is_null(node)]:
         del tree[key]
     return tree, top

@@ -15,14 +15,14 @@ from sweep.jobs.words import OUTDIR, names_outdir
 from sweep.plan.build.coerce import marker
 from sweep.plan.build.values import patterns_of
 from sweep.plan.syntax.document import Map, Node, Seq, Text, at, is_null
-from sweep.plan.syntax.sections import CommandSection, JobSection, PatternSection, checked
+from sweep.plan.syntax.keys import checked, keys_of
+from sweep.plan.syntax.sections import JobKeys, PatternKeys, ProgramKeys
 
-MERGED = ("parse", "env")  # of a program's own keys, those that add to the shared ones
 NAME = re.compile(r"[^\s@]([^@\x00-\x1f]*[^\s@])?")
 
 
 def describe(node: Node) -> JobSpec:
-    checked(JobSection, node, "job")
+    checked(JobKeys, node, "job")
     assert isinstance(node, Map)
     folder, verbatim = str(node.place.folder), list[str]()
     if "programs" not in node:
@@ -49,7 +49,7 @@ def _programs(node: Map, folder: str, verbatim: list[str]) -> dict[str, Command]
         if not isinstance(own, Map):
             raise own.place.error(f"{name} takes `key: value` pairs, as in {{command: [{name}]}}")
         merged = at(own.place, Map(shared | own))
-        for key in MERGED:
+        for key in [key for key, declared in keys_of(ProgramKeys).items() if declared.merges]:
             if isinstance(below := shared.get(key), Map) and isinstance(above := own.get(key), Map):
                 merged[key] = at(above.place, Map(below | above))
         programs[str(name)] = _command(merged, str(name), folder, verbatim)
@@ -57,18 +57,19 @@ def _programs(node: Map, folder: str, verbatim: list[str]) -> dict[str, Command]
 
 
 def _command(node: Map, label: str, folder: str, verbatim: list[str]) -> Command:
-    if "command" in node:
-        _check_words(node["command"], "command", verbatim)
-    section = checked(CommandSection, node, label)
+    section = checked(ProgramKeys, node, label)
+    if "command" not in node:
+        raise node.place.error(f"{label} needs the key 'command'")
+    words = _words(node["command"], "command", verbatim)
     parse = {
         str(name): _pattern(name, entry)
         for name, entry in section.parse.items()
         if not is_null(entry)  # takes a shared one away
     }
     return Command(
-        words=section.command,
+        words=words,
         parse=parse,
-        json=section.json_line,
+        json=section.json,
         success=section.success,
         check=_checker(node.get("check"), folder, verbatim),
         context=read_context(node, folder),
@@ -76,23 +77,26 @@ def _command(node: Map, label: str, folder: str, verbatim: list[str]) -> Command
     )
 
 
-def _check_words(words: Node, key: str, verbatim: list[str]) -> None:
+def _words(words: Node, key: str, verbatim: list[str]) -> tuple[str, ...]:
     """A word that is written as {text: ...} is replaced by its text, and noted in `verbatim`."""
     if not isinstance(words, Seq):
         raise words.place.error(f"{key} takes a list of words, since no shell runs it")
+    if not words:
+        raise words.place.error(f"{key} takes at least the program's name")
     for position, word in enumerate(words):
         if (marked := marker(word, ANY)) and marked[0] == "text":
             words[position] = marked[1]
             verbatim.append(str(marked[1]))
         elif not isinstance(word, Text):
             raise word.place.error('quote a word that starts with a brace, as in "{cnf}"')
+    return tuple(map(str, words))
 
 
 def _pattern(name: str, entry: Node) -> Pattern:
     if isinstance(entry, Text):
         pattern = Pattern(str(entry))
     else:
-        given = checked(PatternSection, entry, name)
+        given = checked(PatternKeys, entry, name)
         pattern = Pattern(given.pattern, given.type, given.optional, given.take)
     try:
         re.compile(pattern.regex)
@@ -107,8 +111,7 @@ def _checker(node: Node | None, folder: str, verbatim: list[str]) -> Checker | N
     if node is None or is_null(node):
         return None
     if isinstance(node, Seq) and node:
-        _check_words(node, "check", verbatim)
-        return Checker(words=tuple(map(str, node)))
+        return Checker(words=_words(node, "check", verbatim))
     if not isinstance(node, Text) or ":" not in node:
         raise node.place.error("check takes file.py:function, module:function or a list of words")
     try:

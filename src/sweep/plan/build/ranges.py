@@ -6,9 +6,9 @@ from decimal import Decimal
 from typing import TypeGuard
 
 from sweep.errors import suggest
-from sweep.plan.model.grid import MOST_POINTS
 from sweep.plan.syntax import units
 from sweep.plan.syntax.document import Map, Node
+from sweep.plan.syntax.key_types import MOST_POINTS
 
 KEYS = ("from", "to", "step", "factor", "count", "log")
 

@@ -9,6 +9,7 @@ from sweep.jobs import probe
 from sweep.jobs.files import Changed, ChangeDetector
 from sweep.jobs.spec import Command, JobSpec
 from sweep.plan.build.compare import with_stop
+from sweep.plan.build.config import sections_in
 from sweep.plan.build.programs import with_outdir
 from sweep.plan.fingerprint import file_references
 from sweep.plan.fingerprint.history import History
@@ -18,34 +19,33 @@ from sweep.plan.model import format_1
 from sweep.plan.model.grid import Axis, canonical
 from sweep.plan.model.plan import FORMAT, Plan
 from sweep.plan.syntax.document import Map, Place, at
-from sweep.plan.syntax.overrides import overridden, with_profile
-from sweep.plan.syntax.sections import Limits, Report, Slurm, checked
+from sweep.plan.syntax.keys import given_in, keys_of, loaded
+from sweep.plan.syntax.overrides import overridden
+from sweep.plan.syntax.sections import PlanKeys, Report
+from sweep.prose import listed
 
 
 def with_resources(plan: Plan, overrides: Sequence[str]) -> Plan:
     """Under other limits, Slurm settings or stopping rules. Its runs cannot change."""
-    tree = overridden(at(Place("--set", None, Path.cwd()), Map()), overrides)
-    for key in tree.keys() - {"limits", "slurm", "stop"}:
-        raise tree[key].place.error(
-            "a stored sweep takes only limits.*, slurm.* and stop.* overrides"
-        )
-    return replace(
-        with_stop(plan, tree.get("stop")),
-        limits=checked(Limits, tree.get("limits"), "limits", plan.limits),
-        slurm=checked(Slurm, with_profile(tree.get("slurm")), "slurm", plan.slurm),
-    )
+    tree = _allowed(overrides, "run", "a stored sweep takes only {} overrides")
+    stop = tree.pop("stop", None)
+    return with_stop(replace(plan, **sections_in(tree, plan)), stop)
 
 
 def with_report(plan: Plan, overrides: Sequence[str]) -> Plan:
     """Shown in another way."""
+    refusal = "with a folder, only {} can be set here; for the rest, give the config"
+    changed = replace(plan, **sections_in(_allowed(overrides, "aggregate", refusal), plan))
+    names = plan.report.names | changed.report.names
+    return replace(changed, report=loaded(Report, given_in(changed.report) | {"names": names}))
+
+
+def _allowed(overrides: Sequence[str], command: str, refusal: str) -> Map:
     tree = overridden(at(Place("--set", None, Path.cwd()), Map()), overrides)
-    for key in tree.keys() - {"report"}:
-        raise tree[key].place.error(
-            "with a folder, only report.* can be set here; for the rest, give the config"
-        )
-    report = checked(Report, tree.get("report"), "report", plan.report)
-    names = plan.report.names | report.names
-    return replace(plan, report=Report.model_validate(report.model_dump() | {"names": names}))
+    allowed = [name for name, key in keys_of(PlanKeys).items() if key.stored_by == command]
+    for name in tree.keys() - set(allowed):
+        raise tree[name].place.error(refusal.format(listed(f"{one}.*" for one in sorted(allowed))))
+    return tree
 
 
 def with_current_job(plan: Plan, history: History) -> Plan:

@@ -6,31 +6,24 @@ Run ids rest on these points, so nothing here may depend on a library's random n
 import warnings
 from collections.abc import Callable
 from decimal import Decimal
-from typing import Annotated, Any, Literal
-
-from pydantic import Field
+from typing import Any
 
 from sweep.plan.build import ranges
 from sweep.plan.build.values import Values
-from sweep.plan.model.grid import MOST_POINTS, Axis, canonical
+from sweep.plan.model.grid import Axis, canonical
 from sweep.plan.syntax import units
 from sweep.plan.syntax.document import Map, Node, Text, at
-from sweep.plan.syntax.sections import Count, Section, checked
+from sweep.plan.syntax.keys import checked
+from sweep.plan.syntax.sections import Sampling
 from sweep.stable_random import Draws
 
 BITS = 30  # of a Sobol coordinate
 DIGITS = 6  # that a drawn number has, beyond those that the range's ends share
 
 
-class SampleSection(Section):
-    points: Annotated[Count, Field(le=MOST_POINTS)]
-    method: Literal["sobol", "latin"] = "sobol"
-    over: Annotated[dict[str, Any], Field(min_length=1)]
-
-
 def sampled(node: Node, values: Values, seed: int) -> Axis:
     """One axis of parameters that move together. Points that come out equal are one."""
-    section = checked(SampleSection, node, "sample")
+    section = checked(Sampling, node, "sample")
     assert isinstance(node, Map)
     over = node["over"]
     assert isinstance(over, Map)

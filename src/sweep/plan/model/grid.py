@@ -13,7 +13,6 @@ from sweep.jobs.plain_values import clean
 from sweep.jobs.spec import Default
 from sweep.row_fields import PROGRAM
 
-MOST_POINTS = 2_000_000
 MOST_RUNS = 10_000_000
 
 Point = tuple[Any, ...]  # a value for each of the grid's names

@@ -11,31 +11,22 @@ from typing import Any
 from sweep.jobs.files import InputFile, files_in
 from sweep.jobs.spec import LONE, Command, JobSpec
 from sweep.plan.model.grid import Grid, Point, canonical, shown
-from sweep.plan.syntax.sections import Limits, Report, Slurm, Stop
-from sweep.results import Compare
+from sweep.plan.syntax.sections import PlanKeys
 from sweep.row_fields import PROGRAM
 
-FORMAT = 2  # of everything that is stored
+FORMAT = 2  # of all that is stored, but for a plan that sets a key of a later format
+NEWEST_FORMAT = 3
 
 
-@dataclass(frozen=True)
-class Plan:
+@dataclass(frozen=True, kw_only=True)
+class Plan(PlanKeys):
     """Runs are numbered `repeat * len(points) + point`; the numbers are never stored."""
 
     name: str
     job: JobSpec
-    seed: int
-    repeats: int
     grid: Grid
     omitted: dict[str, str]  # for a parameter, the canonical value that run ids leave out
-    limits: Limits
-    slurm: Slurm
-    compare: Compare | None = None
-    instance: tuple[str, ...] = ()
-    expect: str | None = None
-    instance_declared: bool = False  # by the job or the config; otherwise it is inferred
-    stop: Stop = field(default_factory=Stop)
-    report: Report = field(default_factory=Report)
+    instance_declared: bool = False  # by the job or the config; otherwise `instance` is inferred
     format: int = FORMAT
     notes: tuple[str, ...] = field(default=(), compare=False)  # warnings from reading the config
 

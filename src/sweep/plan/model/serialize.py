@@ -1,6 +1,6 @@
 """A plan as JSON, so that results can be read and resumed without their config or job."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, is_dataclass, replace
 from typing import Any
 
 from sweep.jobs.context import Context
@@ -9,39 +9,64 @@ from sweep.jobs.fingerprint import Fingerprint, read_parts, stored_parts
 from sweep.jobs.spec import LONE, Checker, Command, Default, JobSpec, Parameter, Pattern
 from sweep.plan.model import format_1
 from sweep.plan.model.grid import Axis, Grid
-from sweep.plan.model.plan import Plan
-from sweep.plan.syntax.sections import Limits, Report, Slurm, Stop
-from sweep.results import Compare
+from sweep.plan.model.plan import FORMAT, Plan
+from sweep.plan.syntax.keys import given_in, keys_of, loaded
+from sweep.plan.syntax.sections import PlanKeys
 
 Json = dict[str, Any]
 
 
+# A plan's hash rests on this order. Keys of later formats follow.
+ORDER = (
+    *("format", "name", "job", "seed", "repeats", "blocks", "exclude", "unused", "omitted"),
+    *("limits", "slurm", "compare", "instance", "expect", "instance_declared", "stop", "report"),
+)
+
+
 def freeze(plan: Plan) -> Json:
-    return {
-        "format": plan.format,
+    """A key of a later format is left out unless it is set, so other plans keep their hashes."""
+
+    def axis(own: Axis) -> Json:
+        return {"names": own.names, "rows": _packed(own.rows), "is_sample": own.is_sample}
+
+    layout = {
+        "format": max(plan.format, _format_needed(plan, PlanKeys)),
         "name": plan.name,
         "job": _frozen_job(plan.job),
-        "seed": plan.seed,
-        "repeats": plan.repeats,
-        "blocks": [
-            [
-                {"names": axis.names, "rows": _packed(axis.rows), "is_sample": axis.is_sample}
-                for axis in block
-            ]
-            for block in plan.grid.blocks
-        ],
+        "blocks": [list(map(axis, block)) for block in plan.grid.blocks],
         "exclude": [{name: _packed(row) for name, row in r.items()} for r in plan.grid.exclude],
         "unused": plan.grid.unused,
         "omitted": plan.omitted,
-        "limits": plan.limits.model_dump(),
-        "slurm": plan.slurm.model_dump(),
-        "compare": plan.compare and asdict(plan.compare),
-        "instance": plan.instance,
-        "expect": plan.expect,
         "instance_declared": plan.instance_declared,
-        "stop": plan.stop.model_dump(),
-        "report": plan.report.model_dump(exclude_defaults=True),
     }
+    keys = _frozen_keys(plan, PlanKeys) | {"report": given_in(plan.report)}
+    return dict.fromkeys(ORDER) | layout | keys
+
+
+def freeze_as_current(plan: Plan) -> Json:
+    """With what only describes the config, and so must not enter the hash of a plan."""
+    defaulted = plan.compare and plan.compare.defaulted
+    return freeze(plan) | ({} if defaulted is None else {"defaulted": defaulted})
+
+
+def _frozen_keys(section: Any, kind: type) -> Json:
+    frozen, keys = {}, keys_of(kind)
+    for name in [field.name for field in fields(kind) if field.compare]:
+        value, key = getattr(section, name), keys.get(name)
+        if key and key.since > FORMAT and value == key.default:
+            continue
+        frozen[name] = _frozen_keys(value, type(value)) if is_dataclass(value) else value
+    return frozen
+
+
+def _format_needed(section: Any, kind: type) -> int:
+    """For the keys that are set. An earlier release must refuse a plan that it would misread."""
+    formats = [1]
+    for name, key in keys_of(kind).items():
+        if (value := getattr(section, name)) != key.default:
+            formats += [key.since] if key.since > FORMAT else []
+            formats += [_format_needed(value, key.section)] if key.section else []
+    return max(formats)
 
 
 def thaw(data: Json) -> Plan:
@@ -58,23 +83,17 @@ def thaw(data: Json) -> Plan:
     blocks = tuple(tuple(map(axis, block)) for block in data["blocks"])
     exclude = tuple({name: row(values) for name, values in r.items()} for r in data["exclude"])
     job = _thawed_job(data["job"])
-    compare = data["compare"] and Compare(**data["compare"])
+    keys = {name: data[name] for name in keys_of(PlanKeys) if name in data}
+    if keys["compare"]:
+        keys["compare"] = keys["compare"] | {"defaulted": data.get("defaulted")}
     return Plan(
         name=data["name"],
         job=job,
-        seed=data["seed"],
-        repeats=data["repeats"],
         grid=Grid(blocks, exclude, _with_tuples(data.get("unused", {}))),
         omitted=data["omitted"],
-        limits=Limits.model_validate(data["limits"]),
-        slurm=Slurm.model_validate(data["slurm"]),
-        compare=compare and replace(compare, by=tuple(compare.by)),
-        instance=tuple(data["instance"]),
-        expect=data["expect"],
         instance_declared=data.get("instance_declared", bool(job.instance)),
-        stop=Stop.model_validate(data.get("stop", {})),
-        report=Report.model_validate(data.get("report", {})),
         format=data["format"],
+        **vars(loaded(PlanKeys, keys)),
     )
 
 

@@ -7,22 +7,14 @@ from pathlib import Path
 from sweep.errors import SweepError, suggest
 from sweep.plan.syntax import document
 from sweep.plan.syntax.document import Map, Node, Place, Text, at, is_null
-from sweep.plan.syntax.sections import Report, Stop, Top
+from sweep.plan.syntax.keys import keys_of
+from sweep.plan.syntax.sections import Config
 
-MERGED = (
-    "params",
-    "grid",
-    "limits",
-    "compare",
-    "stop",
-    "slurm",
-    "fetch",
-    "env",
-    "sample",
-    "report",
-)
-# In --set, a parameter of such a name comes first: it was a parameter before it was a key.
-YIELDING = ("depends", "fresh_process", "stop", "sample", "env", "cwd", "cores", "report")
+KEYS = keys_of(Config)
+MERGED = {name for name, key in KEYS.items() if key.merges or key.section}
+# In --set, a parameter of such a name comes first: it could be a parameter before it was a key.
+YIELDING = {name for name, key in KEYS.items() if key.since > 1}
+
 RIVALS = {"params": "grid", "grid": "params"}
 
 
@@ -66,13 +58,13 @@ def may_name_a_key(override: str) -> bool:
 
 
 def _names_a_parameter(keys: list[str], tree: Map, parameters: Collection[str]) -> bool:
-    sections_keys = {"stop": Stop.model_fields, "report": Report.model_fields}
-    if len(keys) > 1 and keys[1] in sections_keys.get(keys[0], ()):
-        return False
     if keys[0] in YIELDING:
+        section = KEYS[keys[0]].section
+        if section and len(keys) > 1 and keys[1] in keys_of(section):
+            return False
         sections = (s for key in ("params", "grid") if isinstance(s := tree.get(key), Map))
         return keys[0] in parameters or any(keys[0] in section for section in sections)
-    return keys[0] not in Top.model_fields or keys == ["instance"]
+    return keys[0] not in KEYS or keys == ["instance"]
 
 
 def _nested(tree: Node | None, keys: list[str], value: Node, place: Place, depth: int = 0) -> Map:

@@ -1,97 +1,44 @@
-"""The fixed keys of a config. The job's parameters are checked apart, in `values`."""
+"""Every key of a config, declared once. The job's parameters are checked apart, in `values`.
 
-import re
-from collections import Counter
-from collections.abc import Callable
-from functools import partial
-from typing import Annotated, Any, Literal, TypeVar, get_args
+The order of a section's keys is part of a stored plan's hash, so a new key goes last.
+"""
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
 
-from sweep.errors import suggest
-from sweep.plan.syntax import units
-from sweep.plan.syntax.document import Map, Node, Seq, is_null
+from pydantic import Field
 
-OWN_DIRECTIVES = ("--array", "-a", "--job-name", "-J", "--time", "-t", "--signal")
+from sweep.plan.syntax import key_types as types
+from sweep.plan.syntax.key_types import LISTED, Count, Duration, Line, Names, Whole
+from sweep.plan.syntax.keys import REQUIRED, key
 
-
-def _text_as(read: Callable[[str], Any]) -> BeforeValidator:
-    """Numbers pass as they are: they come from a stored plan, in seconds and bytes."""
-    return BeforeValidator(lambda value: read(value) if isinstance(value, str) else value)
+Goal = Literal["min", "max"]
 
 
-def _one_line(text: str) -> str:
-    if re.search(r"[\x00-\x1f\x7f]", text):
-        raise ValueError("expected one line of text")
-    return text
-
-
-def folder_name(name: str) -> str:
-    size = len(name.encode("utf-8", "replace"))
-    if not 0 < size <= 200 or name[0] == "." or re.search(r"[/\\\x00-\x1f]", name):
-        raise ValueError(f"{name!r} cannot name a folder in the results folder")
-    return name
-
-
-def _directive(text: str) -> str:
-    if not text.startswith("-"):
-        raise ValueError(f"expected an sbatch option such as --constraint=avx2, not {text!r}")
-    if re.split(r"[=\s]", text)[0] in OWN_DIRECTIVES:
-        raise ValueError(f"sweep sets {text!r} itself; see the keys shards, parallel and time")
-    return text
-
-
-def _tolerance(share: float) -> float:
-    if not 0 <= share < 1:
-        raise ValueError(f"expected a share from 0 to below 1, such as 0.02 or 2%, not {share:g}")
-    return share
-
-
-def _distinct_names(names: dict[str, str]) -> dict[str, str]:
-    for name, count in Counter(names.values()).items():
-        if count > 1:
-            raise ValueError(f"{name!r} is given to several, which nobody could then tell apart")
-    return names
-
-
-def _margin(text: str) -> float:
-    share = units.fraction(text)
-    if share >= 1 and not text.endswith("%"):
-        raise ValueError(f"write {text}%, or {share:.0%} if that is meant")
-    return share
-
-
-def _printable(inches: float) -> float:
-    if not 1.5 <= inches <= 50:
-        raise ValueError("expected a length from 1.5in to 50in, which is 3.9cm to 127cm")
-    return inches
-
-
-def _core_seconds(text: str) -> float:
-    return units.duration(text, bare=3600)
-
-
-_listed = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
-Whole = Annotated[int, _text_as(units.whole)]
-Count = Annotated[Whole, Field(ge=1)]
-Span = Annotated[float, Field(gt=0, le=1e9)]
-Seconds = Annotated[Span, _text_as(units.duration)]
-Line = Annotated[str, AfterValidator(_one_line)]
-Names = Annotated[tuple[str, ...], _listed]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-class Limits(Section):
-    time: Seconds | None = None
-    memory: Annotated[int, _text_as(units.size)] | None = None
-    silence: Annotated[Seconds, Field(ge=1)] | None = None
-    cpu_time: Seconds | None = None
-    grace: Annotated[float, Field(ge=0, le=1e9), _text_as(units.duration)] = 0.0
-    output: Annotated[int, Field(le=1 << 30), _text_as(partial(units.size, least=1024))] = 1 << 20
-    files: Annotated[int, _text_as(partial(units.size, least=0))] = 100 << 20
+@dataclass(frozen=True)
+class Limits:
+    time: Duration | None = key("By the wall clock")
+    memory: types.Memory | None = key("Resident, of all the run's processes together")
+    silence: Annotated[Duration, Field(ge=1)] | None = key(
+        "After this a worker counts as lost. The default grows above 400 workers",
+        default_text="20 s",
+    )
+    cpu_time: Duration | None = key(
+        "Of all the run's processes together. Set `time` too, or a run that only waits never ends. "
+        "A run that dies of SIGXCPU is a time-out as well"
+    )
+    grace: types.DurationOrZero = key(
+        "At either time limit the run's processes get SIGTERM, and "
+        "[SIGKILL this much later](programs.md#time-outs-and-anytime-solvers)",
+        0.0,
+    )
+    output: types.OutputSize = key(
+        "How much of a run's [output](logs.md) is kept", 1 << 20, default_text="1M"
+    )
+    files: types.FilesSize = key(
+        "How much of a run's [files](logs.md#files) is kept", 100 << 20, default_text="100M"
+    )
 
     @property
     def longest_run(self) -> float | None:
@@ -99,146 +46,280 @@ class Limits(Section):
         return self.time and self.time + self.grace
 
 
-class Stop(Section):
-    when: Literal["decided", "best"] | None = None
-    tolerance: Annotated[float, _text_as(units.fraction), AfterValidator(_tolerance)] = 0.0
-    budget: Annotated[float, Field(gt=0, le=1e15), _text_as(_core_seconds)] | None = None
+@dataclass(frozen=True)
+class Compare:
+    """A config's `compare` section. The schema has what follows from it; see docs/statistics.md."""
+
+    baseline: Mapping[str, Any] = key("The setting that the others are compared with", {})
+    metric: str = key(
+        "Any numeric or true-or-false measurement. `aggregate --metric` overrides it",
+        "wall_time",
+        default_text="a time",
+    )
+    by: Names = key("Each combination of these parameters is a group, with its own ranking", ())
+    block: str | None = key(
+        "The parameter that tells instances apart. They are pooled, and paired across settings"
+    )
+    par: Annotated[float, Field(ge=1, le=1e6)] = key(
+        "An unsolved run counts as this many times the time limit. Setting it declares that the "
+        "metric is in seconds, unless `unit` names another unit of time. `--par` overrides it",
+        1.0,
+        default_text="inferred",
+    )
+    goal: Goal = key(
+        "`min` or `max`. It also holds for `--metric`, except for a time or `peak_memory`. "
+        "`--goal` overrides it",
+        "min",
+    )
+    par_given: bool = False  # tells `par: 1` in a config from the default
+    anytime: bool | None = key(
+        "Whether a run that timed out or gave up counts at the value that it had reached. "
+        "`false` also holds for `--metric`",
+        default_text="inferred",
+    )
+    unit: Annotated[Line, Field(min_length=1)] | None = key(
+        "The metric's unit. `ns`, `us`, `ms`, `s`, `min`, `h` and `d` make it a time, and the "
+        "limit is converted for `par`. Any other text, such as `MB`, says that it is no time",
+        default_text="inferred",
+        since=3,
+    )
+    # Which of `metric` and `goal` the config left out. None if that is not known.
+    defaulted: tuple[str, ...] | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Stop:
+    when: Literal["decided", "best"] | None = key(
+        "`decided` sets each setting against the baseline, and `best` finds each group's winner"
+    )
+    tolerance: types.Tolerance = key(
+        "A share of the baseline's or the leader's mean, as `0.02` or `2%`. With 0, equal settings "
+        "run to the end. So does a setting that is right at the tolerance",
+        0.0,
+    )
+    budget: types.CoreTime | None = key(
+        "Ends the sweep at so many core-hours: `500`, `500h` or `90m`. It also works without `when`"
+    )
 
     @property
     def is_set(self) -> bool:
         return self.when is not None or self.budget is not None
 
 
-FigureName = Literal[
-    "race",
-    "changes",
-    "cactus",
-    "scatter",
-    "profile",
-    "distribution",
-    "speedup",
-    "variance",
-    "heatmap",
-    "scaling",
-]
-Inches = Annotated[float, _text_as(units.length), AfterValidator(_printable)]
-
-
-class Report(Section):
+@dataclass(frozen=True)
+class Report:
     """How results are shown. It has no effect on any run."""
 
-    metrics: Names = ()
-    shift: Annotated[float, Field(ge=0, le=1e15)] = 1.0
-    regression: Annotated[float, Field(ge=0, le=1e6), _text_as(_margin)] = 0.1
-    names: Annotated[dict[str, Line], AfterValidator(_distinct_names)] = Field(default_factory=dict)
-    figures: Annotated[tuple[FigureName, ...], _listed] = get_args(FigureName)
-    settings: Annotated[Names, Field(max_length=8)] = ()
-    width: Inches | None = None
-    height: Inches | None = None
-    font: Line | None = None
-    font_size: Annotated[float, Field(ge=4, le=40)] = 8.0
+    metrics: Names = key(
+        "The measurements of the table `metrics`", (), default_text="the metric and up to 6 others"
+    )
+    shift: Annotated[float, Field(ge=0, le=1e15)] = key(
+        "Added to each value before the geometric mean is taken, and then taken off. For times, "
+        "1 and 10 are usual",
+        1.0,
+    )
+    regression: types.Margin = key(
+        "By how much an instance must be worse to be listed", 0.1, default_text="10%"
+    )
+    names: types.DisplayNames = key(
+        "Display names for a value, `parameter=value`, a setting as a legend has it, a parameter "
+        "or the metric. Axes, legends, and the titles, headings and cells of tables use them; CSV "
+        "files do not",
+        {},
+    )
+    figures: types.FigureNames | None = key(
+        "Which to draw. The others are removed, since they would be out of date. `[]` saves some "
+        "seconds",
+        default_text="all",
+    )
+    settings: Annotated[Names, Field(max_length=8)] = key(
+        "The settings that figures show, as a legend has them", (), default_text="up to 8"
+    )
+    width: types.Inches | None = key(
+        "In `in`, `cm`, `mm` or `pt`. The default is one column of a two-column paper; a figure "
+        "of over 12 panels takes both",
+        default_text="`3.33in`",
+    )
+    height: types.Inches | None = key("In the same units", default_text="as needed")
+    font: Line | None = key(
+        "`serif`, or any font that matplotlib knows", default_text="DejaVu Sans"
+    )
+    font_size: Annotated[float, Field(ge=4, le=40)] = key("In points", 8.0)
 
 
-class Slurm(Section):
-    nodes: Count = 1
-    tasks_per_node: Count | None = None
-    time: Annotated[Span, _text_as(partial(units.duration, bare=60))] | None = None
-    shards: Annotated[Count, Field(le=100_000)] = 1
-    parallel: Count | None = None
-    partition: Line | None = None
-    account: Line | None = None
-    qos: Line | None = None
-    memory: Annotated[int, _text_as(partial(units.size, bare=1 << 20))] | None = None
-    mpi: Line | None = None
-    requeue: Annotated[Whole, Field(ge=0)] = 5
-    setup: Names = ()
-    extra: Annotated[tuple[Annotated[Line, AfterValidator(_directive)], ...], _listed] = ()
-    profile: str | None = None
+@dataclass(frozen=True)
+class Slurm:
+    nodes: Count = key("For each shard", 1)
+    tasks_per_node: Count | None = key(
+        "Several nodes without it are taken whole, with a task on each CPU", default_text="Slurm's"
+    )
+    time: types.SlurmDuration | None = key(
+        "For each shard; `limits.time` must fit in it", default_text="Slurm's"
+    )
+    shards: Annotated[Count, Field(le=100_000)] = key(
+        "Array tasks, each with a fixed slice of the runs and a master of its own. Under "
+        "[`stop`](stopping.md#using-it), at most one for each group",
+        1,
+    )
+    parallel: Count | None = key("How many shards may run at once", default_text="all")
+    partition: Line | None = key("Passed on to `sbatch`")
+    account: Line | None = key("Passed on to `sbatch`")
+    qos: Line | None = key("Passed on to `sbatch`")
+    memory: types.SlurmMemory | None = key("For each node")
+    mpi: Line | None = key(
+        "`srun`'s plugin. By default it is chosen for the library that `setup` loads, and the log "
+        "says which",
+        default_text="what fits",
+    )
+    requeue: Annotated[Whole, Field(ge=0)] = key(
+        "How often a shard may [go on by itself](cluster.md#going-on-unattended)", 5
+    )
+    setup: Names = key("Shell lines before `srun`, such as `module load openmpi`", ())
+    extra: types.Directives = key("Other `sbatch` options, such as `--exclusive`", ())
+    profile: str | None = key(
+        "A file of these keys: a path, or NAME for `slurm/NAME.yaml` in or above the config's "
+        "folder. See [`example.yaml`](../slurm/example.yaml)"
+    )
 
 
-class PatternSection(Section):
-    pattern: str
-    type: Literal["int", "float", "str", "bool"] | None = None
-    optional: bool = False
-    take: Literal["first", "last", "least", "greatest", "all"] = "last"
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    points: Annotated[Count, Field(le=types.MOST_POINTS)] = key("How many to draw", REQUIRED)
+    method: Literal["sobol", "latin"] = key("`sobol`, or `latin` for a Latin hypercube", "sobol")
+    over: Annotated[dict[str, Any], Field(min_length=1)] = key(
+        "A range or a list for each parameter", REQUIRED
+    )
 
 
-class ProgramKeys(Section):
-    parse: dict[str, Any] = Field(default_factory=dict)
-    json_line: bool = Field(default=False, alias="json")
-    success: Annotated[tuple[Whole, ...], _listed] = (0, 10, 20)
-    check: Any = None
-    env: Any = None
-    cwd: Any = None
-    cores: Any = None
-    depends: Any = None
+@dataclass(frozen=True)
+class PatternKeys:
+    pattern: str = key("The regular expression", REQUIRED)
+    type: Literal["int", "float", "str", "bool"] | None = key(
+        "`int`, `float`, `str` or `bool`. Without it, what looks like a number is a number"
+    )
+    optional: bool = key(
+        "With `true`, no match gives null. Otherwise it makes the run an `error`", False
+    )
+    take: Literal["first", "last", "least", "greatest", "all"] = key(
+        "Which match counts: `last`, `first`, `least`, `greatest`, or `all` for a list of up to "
+        "100,000",
+        "last",
+    )
 
 
-class CommandSection(ProgramKeys):
-    command: Annotated[tuple[str, ...], Field(min_length=1)]
+@dataclass(frozen=True)
+class ProgramKeys:
+    """Of one program, or under `job` of all."""
+
+    command: Any = key("A list of arguments. They run without a shell, in the config's folder")
+    parse: dict[str, Any] = key(
+        "A [pattern](programs.md#patterns) for each measurement", {}, merges=True
+    )
+    json: bool = key(
+        "With `true`, measurements also come from the last line that is a JSON object", False
+    )
+    success: Annotated[tuple[Whole, ...], LISTED] = key(
+        "The exit codes that mean success", (0, 10, 20)
+    )
+    check: Any = key("A [checker](programs.md#checking-answers) for the answer")
+    env: Any = key("With `programs`: variables, added to the config's", merges=True)
+    cwd: Any = key("With `programs`: the working folder, in place of the config's")
+    cores: Any = key("With `programs`: its cores, in place of the config's")
+    depends: Any = key("With `programs`: more files that its build is made of")
 
 
-class JobSection(ProgramKeys):
-    command: Any = None
-    programs: Any = None
+@dataclass(frozen=True)
+class JobKeys(ProgramKeys):
+    programs: Any = key("In place of `command`: a name and these keys for each program")
 
 
-class Top(Section):
-    job: Any
-    name: Annotated[str, AfterValidator(folder_name)] | None = None
-    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
-    repeats: Count = 1
-    params: dict[str, Any] = Field(default_factory=dict)
-    grid: dict[str, Any] = Field(default_factory=dict)
-    zip: list[Any] = Field(default_factory=list)
-    include: list[dict[str, Any]] = Field(default_factory=list)
-    exclude: list[dict[str, Any]] = Field(default_factory=list)
-    instance: Names = ()
-    expect: str | None = None
-    fetch: dict[str, Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]] = Field(default_factory=dict)
-    limits: Any = None
-    compare: Any = None
-    stop: Any = None
-    report: Any = None
-    slurm: Any = None
-    extends: str | None = None
-    depends: Any = None
-    fresh_process: bool = False
-    sample: Any = None
-    env: Any = None
-    cwd: Any = None
-    cores: Any = None
+@dataclass(frozen=True, kw_only=True)
+class LayoutKeys:
+    """The keys at the top of a config from which `plan.build` makes the job and the grid."""
+
+    job: Any = key(
+        "`darts`, `restructure`, another installed job, `module:function`, `file.py:function`, or "
+        "[programs](programs.md); see [jobs](jobs.md)",
+        REQUIRED,
+        since=1,
+    )
+    name: types.FolderName | None = key(
+        "One folder name: no slash, no leading dot", default_text="the file's stem", since=1
+    )
+    extends: str | None = key(
+        "Another config to [build on](config.md#extending-and-overriding)", since=1
+    )
+    params: dict[str, Any] = key("Values that are the same in every run", {}, since=1, merges=True)
+    grid: dict[str, Any] = key(
+        "[Axes](config.md#axes), in every combination", {}, since=1, merges=True
+    )
+    zip: list[Any] = key("Axes that [move together](config.md#shaping-the-grid)", [], since=1)
+    exclude: list[dict[str, Any]] = key("Points to [drop](config.md#shaping-the-grid)", [], since=1)
+    include: list[dict[str, Any]] = key("Points to [add](config.md#shaping-the-grid)", [], since=1)
+    sample: Sampling | None = key(
+        "[A number of points](config.md#sampling) in place of every combination", section=Sampling
+    )
+    fetch: dict[str, Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]] = key(
+        "`path: hash` for files that [`fetch`](darts.md#fetching-instances) can download",
+        {},
+        since=1,
+        merges=True,
+    )
+    env: Any = key("[Variables](config.md#what-a-run-may-use) for each run", merges=True)
+    cwd: Any = key("Each run's [working folder](config.md#what-a-run-may-use)")
+    cores: Any = key("How many [cores](config.md#cores) each run has to itself")
+    depends: Any = key(
+        "More files, folders and glob patterns that [results depend on](changes.md), such as "
+        "`[lib/*.so]`"
+    )
+    fresh_process: bool = key(
+        "Give each run of a function [a new process](jobs.md#between-runs)", False
+    )
 
 
-Model = TypeVar("Model", bound=Section)
+@dataclass(frozen=True, kw_only=True)
+class PlanKeys:
+    """The keys at the top of a config that a plan keeps as they are, as its attributes."""
+
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = key(
+        "Enters every run's id and seed, the order of runs and the bootstrap", 0, since=1
+    )
+    repeats: Count = key("Runs for each point", 1, since=1)
+    limits: Limits = key(
+        "[What a run may use](config.md#what-a-run-may-use)",
+        Limits(),
+        since=1,
+        section=Limits,
+        stored_by="run",
+    )
+    instance: Names = key(
+        "The parameters that make up one problem; see "
+        "[the example](statistics.md#block-by-and-instance)",
+        (),
+        default_text="inferred",
+        since=1,
+    )
+    expect: str | None = key("The `answer` that every run should give", since=1)
+    compare: Compare | None = key(
+        "[What is compared with what](statistics.md)", since=1, section=Compare
+    )
+    stop: Stop = key(
+        "[End the sweep when its answer is clear](stopping.md)",
+        Stop(),
+        section=Stop,
+        stored_by="run",
+    )
+    report: Report = key(
+        "[Names, sizes and fonts](report.md#the-report-section) for tables and figures",
+        Report(),
+        section=Report,
+        stored_by="aggregate",
+    )
+    slurm: Slurm = key(
+        "What to ask of [the cluster](cluster.md)", Slurm(), since=1, section=Slurm, stored_by="run"
+    )
 
 
-def checked(model: type[Model], node: Node | None, label: str, base: Model | None = None) -> Model:
-    """The section, on top of `base`; or an error at the line of its first fault."""
-    if node is None or is_null(node):
-        return base or model()
-    if not isinstance(node, Map):
-        raise node.place.error(f"{label} takes `key: value` pairs")
-    known = [field.alias or name for name, field in model.model_fields.items()]
-    for key in node:
-        if key not in known:
-            raise node.place_of(key).error(f"{label} has no key {key!r}; {suggest(key, known)}")
-    given = (base.model_dump() if base else {}) | node
-    try:
-        return model.model_validate(
-            {key: value for key, value in given.items() if not is_null(value)}
-        )
-    except ValidationError as error:
-        fault = error.errors()[0]
-    key = str(fault["loc"][0])
-    if fault["type"] == "missing":
-        raise node.place.error(f"{label} needs the key {key!r}")
-    inner: Any = node
-    for step in fault["loc"]:
-        if (isinstance(inner, Map) and step in inner) or (
-            isinstance(inner, Seq) and step != str(step)
-        ):
-            inner = inner[step]  # type: ignore[index]
-    cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "should")
-    cause = cause.replace("a valid tuple", "a list").replace("a valid dictionary", "a mapping")
-    raise inner.place.error(f"{key}: {cause}")
+@dataclass(frozen=True, kw_only=True)
+class Config(PlanKeys, LayoutKeys):
+    """The top of a config."""

@@ -10,10 +10,8 @@ import numpy as np
 
 from sweep.report.drawing import canvas
 from sweep.report.drawing.canvas import COLORS, GUIDE, MARKERS
-from sweep.report.drawing.limits import limits_to_draw
 from sweep.report.study import Study
 from sweep.stats.arrays import Floats, Indices
-from sweep.stats.tables.regressions import Against
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,46 +27,6 @@ class Panel(NamedTuple):
     values: Floats
     solved_shares: Floats
     instances: Indices
-
-
-def scatter_figure(study: Study) -> Figure | None:
-    """Each shown setting against the baseline, or without one the second best against the best."""
-    table, names = study.by_instance, study.setting_names
-    reference = study.shown[0] if study.baseline is None else study.baseline
-    others = [setting for setting in study.shown if setting != reference]
-    if study.baseline is None and not study.plan.report.settings:
-        others = study.best_first[1:2]
-    if table is None or not others:
-        return None
-    panels = []
-    for setting in others:
-        cells = table.shared_cells([reference, setting])
-        instances = cells[0].ravel()
-        panels.append(
-            Panel(names[setting], table.values[cells], table.solved_shares[cells], instances)
-        )
-    rows = np.flatnonzero(np.isin(study.setting_of_run, [reference, *others]))
-    limits, remark = limits_to_draw(study.outcomes, study.outcomes.metric, rows)
-    remarks = [remark, study.shown_remark if len(others) > 1 else None]
-    if len(others) == 1 and len(names) > 2:
-        remarks.append(f"2 of {len(names):,} settings")
-    y = names[others[0]] if len(others) == 1 else "the setting"
-    return _figure(study, panels, (names[reference], y), limits, remarks)
-
-
-def changes_figure(study: Study, against: Against) -> Figure | None:
-    sides, panels = (against.before, against.now), []
-    values = np.stack([side.means for side in sides], axis=1)
-    shares = np.stack([side.solved_shares for side in sides], axis=1)
-    instances = study.instance_of_run[against.examples]
-    for setting in study.shown:
-        if (own := study.setting_of_run[against.examples] == setting).any():
-            name = study.setting_names[setting]
-            panels.append(Panel(name, values[own], shares[own], instances[own]))
-    rows = np.arange(len(against.counted.solved))
-    limits, remark = limits_to_draw(against.counted, against.metric, rows)
-    remarks = [remark, study.shown_remark]
-    return _figure(study, panels, ("before", "now"), limits, remarks) if panels else None
 
 
 class Scale:
@@ -90,7 +48,7 @@ class Scale:
         return np.where(is_lost, self.unsolved, panel.values.clip(*self.solved_span))
 
 
-def _figure(
+def cloud_figure(
     study: Study,
     panels: Sequence[Panel],
     sides: tuple[str, str],

@@ -12,9 +12,13 @@ from sweep.report import wording
 from sweep.report.drawing import canvas
 from sweep.report.drawing.canvas import GUIDE, log_axis, new_figure, styles
 from sweep.report.naming import displayed, short_labels
+from sweep.report.study import Study
+from sweep.results import Compare
 from sweep.stats import grouping
-from sweep.stats.judge.metric import Metric
+from sweep.stats.judge.metric import Metric, MetricChoice, metric_of
 from sweep.stats.labels import format_value
+from sweep.stats.tables.key_columns import with_notes_joined
+from sweep.stats.tables.relative import CLOCK_NOISE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,8 +41,40 @@ def ratio_figure(
     There is a curve for each value of `lines`. If there are many, each has a panel. `names` are
     display names, as in a config's `report` section.
     """
-    names = names or {}
-    across, metric = [x] if isinstance(x, str) else list(x), _metric_of(table)
+    row = table.iloc[0] if len(table) else {}
+    # A table that was saved by an earlier release has only the metric's name.
+    par = None if pd.isna(row.get("par_factor")) else row["par_factor"]
+    named = Compare(metric=row.get("metric", ""), goal=row.get("metric_goal", "min"))
+    metric = metric_of(named, (), MetricChoice(par=par))
+    return _ratio_figure(
+        table, ratios, [x] if isinstance(x, str) else x, lines, names or {}, metric
+    )
+
+
+def study_ratios(study: Study, columns: list[str]) -> Figure | None:
+    """Those columns of its relative table against the setting, with a curve for each group."""
+    if study.relative is None:
+        return None
+    results, table = study.results, with_notes_joined(study.relative)
+    values = table[columns]
+    if not (values.notna() if _is_difference(columns[0]) else values > 0).any(axis=None):
+        return None
+    lines, x = wording.key_columns(table, results)
+    files = [name for name in (*lines, *x) if name in results.files]
+    table = table.assign(**wording.without_folders(table[files], results))
+    if lines and grouping.codes_of(table, x).max() == 0:  # one setting: show it across the groups
+        x, lines = lines, x
+    return _ratio_figure(table, columns, x, lines, results.display_names, study.schema.metric)
+
+
+def _ratio_figure(
+    table: pd.DataFrame,
+    ratios: Sequence[str],
+    across: Sequence[str],
+    lines: Sequence[str],
+    names: Mapping[str, str],
+    metric: Metric,
+) -> Figure:
     first = table[across[0]]
     numeric = len(across) == 1 and first.dtype.kind in "if" and first.nunique() > 1
     remarks = []
@@ -92,15 +128,6 @@ def _some_categories(table: pd.DataFrame, across: Sequence[str], ratio: str) -> 
     order = table[ratio].groupby(codes).mean().sort_values(ascending=False).index.to_numpy()
     chosen = order[np.linspace(0, len(order) - 1, MOST_CATEGORIES).round().astype(int)]
     return table[np.isin(codes, chosen)]
-
-
-def _metric_of(table: pd.DataFrame) -> Metric:
-    """A table that was saved by an earlier release has only the metric's name."""
-    row = table.iloc[0] if len(table) else {}
-    par = row.get("par_factor")
-    return Metric(
-        row.get("metric", ""), row.get("metric_goal", "min"), None if pd.isna(par) else par
-    )
 
 
 def _is_difference(column: str) -> bool:
@@ -183,6 +210,6 @@ def _remarks(table: pd.DataFrame, ratios: Sequence[str], metric: Metric) -> list
         remarks.append(f"hollow: with unsolved{score} or failed runs")
         if failed := int(table.filter(["failed"]).to_numpy().sum()):
             remarks.append(f"{failed:,} failed runs are left out, which can flatter a setting")
-    if "variance" in ratios[0] and table["note"].str.contains("clock noise").any():
+    if "variance" in ratios[0] and table["note"].str.contains(CLOCK_NOISE, regex=False).any():
         remarks.append("the baseline's repeats differ only by clock noise")
     return remarks

@@ -29,7 +29,7 @@ def matrix_of(study: Study) -> dict[str, Any] | None:
         return None
     limits, _ = limits_to_draw(outcomes, outcomes.metric, np.arange(len(outcomes.solved)))
     reference = study.shown[0] if study.baseline is None else study.baseline
-    rivals = study.shown if study.plan.report.settings else study.best_first
+    rivals = study.shown if study.report.settings else study.best_first
     return {
         "axis": study.axis_label,
         "score": wording.score_name(outcomes, study.results),

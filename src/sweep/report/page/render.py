@@ -1,26 +1,24 @@
 """Putting the page together. Its finding and its tables can be read without JavaScript too."""
 
 import base64
-import os
-import shlex
 from collections.abc import Mapping, Sequence
 from importlib import resources
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
+import yaml
 
-from sweep.report.page import provenance
+from sweep.origin import ProgramFiles
+from sweep.prose import abridged
+from sweep.report.entries import figure_entries, table_entries
 from sweep.report.page.matrix import matrix_of
 from sweep.report.page.runs import packed_runs
 from sweep.report.study import Study
 from sweep.report.table import Table, encodable
-from sweep.store.folder import Folder
 
 MOST_ROWS = 1000
-FIRST = ("ranking", "decisions", "changes", "regressions", "relative")
-LIVE = ("instances", "scatter", "cactus", "profile")  # the page has its own, to point and click at
 SCRIPTS = ("dom.js", "tables.js", "runs.js", "plots.js", "main.js")
 
 
@@ -33,38 +31,63 @@ class Picture(NamedTuple):
         return base64.b64encode(self.png.read_bytes()).decode()
 
 
-def render_page(
-    study: Study,
-    folder: Folder,
-    warnings: Sequence[str],
-    finding: Sequence[str],
-    tables: Mapping[str, Table],
-    pictures: Mapping[str, Picture],
-    failures: pd.DataFrame,
-) -> str:
-    matrix, runs = matrix_of(study), packed_runs(study, folder)
-    shown = {name: table for name, table in tables.items() if name not in LIVE}
+class Contents(NamedTuple):
+    warnings: Sequence[str]
+    finding: Sequence[str]  # paragraphs
+    schema: Sequence[str]  # lines
+    tables: Mapping[str, Table]
+    pictures: Mapping[str, Picture]
+    failures: pd.DataFrame
+
+
+def render_page(study: Study, contents: Contents) -> str:
+    matrix, origin = matrix_of(study), study.results.origin
+    table_entry, figure_entry = table_entries(), figure_entries()
+    tables = {n: t for n, t in contents.tables.items() if not table_entry[n].is_live_on_page}
+    is_drawn = {n: bool(matrix) and figure_entry[n].is_live_on_page for n in contents.pictures}
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     page = environment.from_string(_own("page.html")).render(
         results=study.results,
-        warnings=warnings,
-        finding=finding,
-        first_tables={name: shown[name] for name in FIRST if name in shown},
-        more_tables={name: table for name, table in shown.items() if name not in FIRST},
-        pictures=[one for name, one in pictures.items() if name not in LIVE or not matrix],
-        failures=failures.to_dict("records"),
+        warnings=contents.warnings,
+        finding=contents.finding,
+        schema=contents.schema,
+        first_tables={name: one for name, one in tables.items() if table_entry[name].is_main},
+        more_tables={name: one for name, one in tables.items() if not table_entry[name].is_main},
+        pictures=[one for name, one in contents.pictures.items() if not is_drawn[name]],
+        failures=contents.failures.to_dict("records"),
         most=MOST_ROWS,
         matrix=matrix,
         remarks=study.pooling_remarks,
-        runs=runs,
-        logs_command=f"python -m sweep logs {shlex.quote(os.fspath(folder.path))}",
-        config=provenance.config_text(study.plan),
-        programs=provenance.programs(study),
+        runs=packed_runs(study),
+        logs_command=origin.logs_command if origin else "",
+        config=_as_yaml(origin.config()) if origin else "",
+        programs=[_program(study, one) for one in origin.programs()] if origin else [],
         style=_own("page.css"),
         script="\n".join(map(_own, SCRIPTS)),
         plotly=_plotly() if matrix else "",
     )
     return encodable(page)
+
+
+def _as_yaml(config: Mapping[str, Any]) -> str:
+    return yaml.safe_dump(
+        config, sort_keys=False, default_flow_style=None, allow_unicode=True, width=90
+    )
+
+
+def _program(study: Study, program: ProgramFiles) -> dict[str, Any]:
+    """With its declared version, or else those that its runs have measured."""
+    runs, column = study.results.runs, study.schema.columns.version
+    versions = [program.version] if program.version else []
+    if not versions and program.runs is not None and column in runs:
+        for name, value in program.runs.items():
+            runs = runs[runs[name] == value]
+        versions = list(map(str, runs[column].dropna().unique()))
+    return {
+        "name": program.name,
+        "versions": abridged(versions),
+        "files": abridged([*program.files]),
+    }
 
 
 def _own(name: str) -> str:

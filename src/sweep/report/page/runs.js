@@ -1,6 +1,6 @@
 // The dialog with a run's parameters, measurements and log. The runs are unpacked when first needed.
 
-const COUNTS_AS = ["solved", "unsolved", "failed"];
+const [SOLVED, ANYTIME] = [0, 1]; // positions in `runs.verdicts`
 const dialog = document.getElementById("run");
 const packedRuns = document.getElementById("runs-data");
 let unpacked;
@@ -47,15 +47,17 @@ function showRuns(runs, title, choices) {
     return make("p", { className: "controls" }, make("b", {}, name), ...rows.map((row) => buttons.get(row)));
   });
   const rows = choices.flatMap((choice) => choice.rows);
-  choose(rows.find((row) => runs.counts[row] !== 0) ?? rows[0]);
+  choose(rows.find((row) => runs.counts[row] !== SOLVED) ?? rows[0]);
   showInDialog(make("h2", {}, title), ...lines, details);
 }
 
 function summaryOf(runs, row) {
   const fields = fieldsOf(runs, row);
-  if (runs.counts[row] === 0) return spelt(Number(fields.get(runs.metric)));
-  if (fields.get("wrong_answer")) return "wrong answer";
-  return fields.get("status") === "ok" ? COUNTS_AS[runs.counts[row]] : fields.get("status");
+  const value = spelt(Number(fields.get(runs.metric)));
+  if (runs.counts[row] === SOLVED) return value;
+  if (runs.counts[row] === ANYTIME) return `${value} (unfinished)`;
+  if (fields.get(runs.wrongAnswer)) return "wrong answer";
+  return fields.get("status") === "ok" ? runs.verdicts[runs.counts[row]] : fields.get("status");
 }
 
 function describeRun(runs, row) {
@@ -73,7 +75,7 @@ function describeRun(runs, row) {
     make("h3", {}, "Parameters"),
     list([...fields].filter(isParameter)),
     make("h3", {}, "Measurements"),
-    list([["counts as", COUNTS_AS[runs.counts[row]]], ...measured]),
+    list([["counts as", runs.verdicts[runs.counts[row]]], ...measured]),
     make("h3", {}, log === undefined ? "Its log" : "The end of its log"),
     ...(log === undefined ? [] : [make("pre", { className: "log" }, log || "It printed nothing.")]),
     logsCommand(id),
@@ -82,7 +84,7 @@ function describeRun(runs, row) {
 
 function logsCommand(id) {
   const command = make("code", {}, `${packedRuns.dataset.logs} ${id}`);
-  return make("p", { className: "note" }, "This prints all that was kept: ", command);
+  return packedRuns.dataset.logs && make("p", { className: "note" }, "This prints all that was kept: ", command);
 }
 
 function notInThePage() {

@@ -14,9 +14,6 @@ from sweep.report.study import Study
 from sweep.report.table import encodable
 from sweep.row_fields import BUILT_IN
 from sweep.stats.arrays import Indices
-from sweep.store.folder import Folder
-from sweep.store.logs import kept_by
-from sweep.store.packs import DamagedLog, Key
 
 MOST_RUNS = 200_000
 MOST_LOGS = 30_000
@@ -31,7 +28,7 @@ class PackedRuns:
     left_out: list[str]  # sentences
 
 
-def packed_runs(study: Study, folder: Folder) -> PackedRuns:
+def packed_runs(study: Study) -> PackedRuns:
     runs, outcomes, left_out = study.results.runs, study.outcomes, []
     # Whoever opens a run most likely wants one that went wrong.
     order = np.lexsort((runs["repeat"].to_numpy(), outcomes.solved, ~outcomes.failed))[:MOST_RUNS]
@@ -44,16 +41,24 @@ def packed_runs(study: Study, folder: Folder) -> PackedRuns:
     columns, dropped = _columns(study, rows)
     if dropped:
         left_out.append(f"For want of room its runs lack {', '.join(dropped)}.")
-    logs, is_all = _log_ends(study, folder, order)
+    logs, is_all = _log_ends(study, order)
     if not is_all:
         left_out.append(
             f"It has the end of {len(logs):,} logs, those of failed and unsolved runs first; each "
             "other run shows the command that prints its log."
         )
+    verdicts = {
+        "solved": outcomes.solved & ~outcomes.anytime,
+        "unfinished, at its anytime value": outcomes.anytime,
+        "unsolved": outcomes.unsolved,
+        "failed": outcomes.failed,
+    }
     data = {
         "instance": study.instance_of_run[rows].tolist(),
         "setting": study.setting_of_run[rows].tolist(),
-        "counts": np.select([outcomes.solved, outcomes.unsolved], [0, 1], 2)[rows].tolist(),
+        "counts": np.select(list(verdicts.values()), range(len(verdicts)))[rows].tolist(),
+        "verdicts": list(verdicts),
+        "wrongAnswer": study.schema.columns.wrong_answer,
         "metric": outcomes.metric.name,
         "parameters": study.results.parameters,
         "columns": columns,
@@ -65,7 +70,8 @@ def packed_runs(study: Study, folder: Folder) -> PackedRuns:
 def _columns(study: Study, rows: Indices) -> tuple[list[dict[str, Any]], list[str]]:
     """Those that fit, the most telling first; and the names of the others."""
     runs, metric = study.results.runs, study.outcomes.metric.name
-    needed = ["run_id", "status", "repeat", metric, "answer", "wrong_answer", "error"]
+    special = study.schema.columns
+    needed = ["run_id", "status", "repeat", metric, special.answer, special.wrong_answer, "error"]
     wanted = [*study.results.parameters, "wall_time", "cpu_time", "peak_memory"]
     wanted += [name for name in runs if name not in BUILT_IN]
     wanted += ["host", "seed", "attempt", "started_at"]
@@ -101,22 +107,17 @@ def _plain(value: Any) -> Any:
     return text if len(text) <= LONGEST_TEXT else f"{text[:LONGEST_TEXT]}…"
 
 
-def _log_ends(study: Study, folder: Folder, order: Indices) -> tuple[dict[str, str], bool]:
+def _log_ends(study: Study, order: Indices) -> tuple[dict[str, str], bool]:
     """By run id, for the first of these runs; and whether no log is left out."""
-    size = sum(path.stat().st_size for path in folder.files("logs", ".pack"))
+    if (origin := study.results.origin) is None:
+        return {}, True
+    size = origin.log_bytes()
     runs = study.results.runs.iloc[order[: MOST_LONG_LOGS if size > LONG_LOGS else MOST_LOGS]]
-    starts = runs["started_at"].dt.as_unit("us").astype("int64").tolist()
-    ids = dict(zip(map(Key, runs["seed"].tolist(), starts), runs["run_id"], strict=True))
     found = {}
-    for launch in study.results.launches:
-        for key, kept in kept_by(folder, launch["id"], only=ids):
-            try:
-                text = kept.printed().marked()
-            except DamagedLog:
-                continue
-            end = text[-LOG_END:].decode(errors="replace").replace("\r\n", "\n")
-            found[key] = f"…{end}" if len(text) > LOG_END else end
-    ends = [(run_id, found[key]) for key, run_id in ids.items() if key in found]
+    for run_id, text in origin.logs(runs):
+        end = text[-LOG_END:].decode(errors="replace").replace("\r\n", "\n")
+        found[run_id] = f"…{end}" if len(text) > LOG_END else end
+    ends = [(run_id, found[run_id]) for run_id in runs["run_id"] if run_id in found]
     while len(_deflated(ends)) > ROOM_FOR_LOGS:
         del ends[len(ends) * 3 // 4 :]
     has_more = len(runs) < len(study.results.runs) and size > 0

@@ -1,1 +1,1 @@
-"""The figures that go into a paper."""
+"""A file for each figure; see `report.entries`."""

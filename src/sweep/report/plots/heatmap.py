@@ -1,4 +1,4 @@
-"""The score over two numeric axes."""
+"""The score over two numeric axes. Sampled points are dots."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from sweep.report import wording
 from sweep.report.drawing import canvas
+from sweep.report.entries import Drawing, FigureEntry
 from sweep.report.naming import short_labels, with_short_files
 from sweep.report.study import Study
 from sweep.report.table import number
@@ -18,7 +19,6 @@ from sweep.stats.labels import format_value
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 WIDE_RANGE = 20  # from this ratio on, a scale is logarithmic
 NO_SCORE = "0.8"
@@ -26,13 +26,13 @@ BEST: dict[str, Any] = {"marker": "*", "markersize": 5, "markeredgewidth": 0.4, 
 BEST |= {"color": "black", "markerfacecolor": "white"}
 
 
-def heatmap_figure(study: Study) -> Figure | None:
-    """Other axes get a panel for each value. Sampled points are dots, not cells."""
+def make(study: Study) -> Drawing | None:
+    """Other axes get a panel for each value."""
     from matplotlib import colors, patches, ticker
 
-    layout, ranking = study.layout, study.ranking
-    keys = ranking.iloc[:, : len(layout.by) + len(layout.setting)]
-    keys = keys.set_axis([*layout.by, *layout.setting], axis=1)
+    design, ranking = study.design, study.ranking
+    keys = ranking.iloc[:, : len(design.by) + len(design.setting)]
+    keys = keys.set_axis([*design.by, *design.setting], axis=1)
     scores = ranking["score"].to_numpy(float)
     finite = scores[np.isfinite(scores)]
     if not (pair := _two_axes(study, keys)) or not len(finite):
@@ -77,7 +77,7 @@ def heatmap_figure(study: Study) -> Figure | None:
     if rest:
         canvas.set_titles(panels, short_labels(panel_keys, names)[: len(panels)])
     canvas.set_labels(figure, panels, *(names.get(name, name) for name in pair))
-    entries: list[tuple[Any, str]] = [(star, "best of its group" if layout.by else "best")]
+    entries: list[tuple[Any, str]] = [(star, "best of its group" if design.by else "best")]
     if len(finite) < len(scores):
         why = "too few runs for a score" if np.isnan(scores).any() else "infinite, by unsolved runs"
         entries.append((patches.Patch(color=NO_SCORE), why))
@@ -85,14 +85,14 @@ def heatmap_figure(study: Study) -> Figure | None:
     if hidden := [name for name in keys if name in along - {*pair}]:
         remarks.append(f"these vary too: {', '.join(hidden)}")
     canvas.add_legend(figure, entries, remarks)
-    return figure
+    return Drawing(figure, "The ranking's score over two axes; brighter is better.")
 
 
 def _two_axes(study: Study, keys: pd.DataFrame) -> list[str]:
     """Those with the most values, the setting's before the group's. Empty if there are no two."""
     numeric = [name for name in keys if keys[name].dtype.kind in "if" and keys[name].nunique() > 1]
-    numeric.sort(key=lambda name: (name not in study.layout.setting, -keys[name].nunique()))
-    return numeric[:2] if len(numeric) > 1 and numeric[0] in study.layout.setting else []
+    numeric.sort(key=lambda name: (name not in study.design.setting, -keys[name].nunique()))
+    return numeric[:2] if len(numeric) > 1 and numeric[0] in study.design.setting else []
 
 
 def _cells(
@@ -140,3 +140,6 @@ def _dots(
             axes.set(**{scale: "log"})
             canvas.log_axis(axis)
     return painted, places
+
+
+ENTRY = FigureEntry(make, order=90)

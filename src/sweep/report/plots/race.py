@@ -1,4 +1,4 @@
-"""The figure of a race: each setting's mean over its reference's, run after run."""
+"""How `stop` decided: each setting's mean over its reference's, run after run."""
 
 from __future__ import annotations
 
@@ -10,12 +10,14 @@ from sweep.decisions import Decision
 from sweep.race.messages import margin_of
 from sweep.report.drawing import canvas
 from sweep.report.drawing.canvas import GUIDE, MOST_PANELS, log_axis, new_figure
-from sweep.report.stopping import NamedDecisions
+from sweep.report.entries import Drawing, FigureEntry
+from sweep.report.named_decisions import NamedDecisions
+from sweep.report.study import Study
+from sweep.report.wording import better_side
 from sweep.stats.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 OUTLINES = "D^vp"  # around the ends of the settings that are named
 FIRST_SHOWN = 3  # runs; the mean of fewer would only stretch the axis
@@ -29,7 +31,9 @@ LOOKS = {
 }
 
 
-def race_figure(race: NamedDecisions) -> Figure | None:
+def make(study: Study) -> Drawing | None:
+    if (race := study.race) is None:
+        return None
     groups = [[one for one in group if len(_course(one))] for group in race.groups]
     groups = [group for group in groups if group]
     if not groups:
@@ -55,7 +59,11 @@ def race_figure(race: NamedDecisions) -> Figure | None:
     canvas.set_labels(figure, panels, "runs of the setting", y)
     remark = f"the first {len(shown)} of {len(groups)} groups" if shown != groups else None
     canvas.add_legend(figure, entries, [remark])
-    return figure
+    return Drawing(
+        figure,
+        "The race on this grid: each line is a setting, and ends where it was stopped; "
+        f"{better_side(race.metric)} 1 it is ahead of the {race.reference}.",
+    )
 
 
 def _course(decision: Decision) -> Floats:
@@ -90,3 +98,6 @@ def _mark_ends(axes: Axes, race: NamedDecisions, group: list[Decision]) -> list[
         [handle] = axes.plot(*_course(one)[-1], marker, markeredgewidth=0.6, **look)
         entries.append((handle, race.short_name(one)))
     return entries
+
+
+ENTRY = FigureEntry(make, order=10)

@@ -1,33 +1,30 @@
-"""The speed-up from more cores, beside the ideal line."""
+"""The speed-up in elapsed time against the number of cores, with the ideal line.
+
+Its axis is the one that `cores` names, or one whose name ends in `threads`, `cores`, `workers` or
+the like. There is none if a number or a file is zipped to that axis
+"""
 
 from __future__ import annotations
 
-import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from sweep.jobs.words import names_in
 from sweep.report.drawing import canvas
+from sweep.report.entries import Drawing, FigureEntry
 from sweep.report.naming import short_labels, with_short_files
 from sweep.report.study import MOST_SHOWN, Study
 from sweep.stats import grouping
 from sweep.stats.outcomes import judge
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-COUNT_OF_CORES = re.compile(r"(^|_)n?(threads|cores|cpus|procs|processes|ranks|workers)$|^n_jobs$")
+    pass
 
 
 def scaling_axis(study: Study) -> str | None:
-    """The axis that `cores` names, or else one that is named like a number of threads."""
-    results, contexts = study.results, study.plan.job.contexts
-    named = names_in(context.cores for context in contexts if context.cores)
-    alike = [name for name in results.axes if COUNT_OF_CORES.search(name.lower())]
-    for name in [name for name in results.axes if name in named] + alike:
-        column = results.runs[name]
+    for name in study.schema.cores_axes:
+        column = study.results.runs[name]
         if column.dtype.kind in "if" and column.nunique() > 1 and column.min() >= 1:
             return name
     return None
@@ -38,15 +35,14 @@ def speedups(study: Study, axis: str) -> tuple[str, pd.DataFrame]:
 
     A line rests on the instances that it has at every count.
     """
-    results, metric, layout = study.results, study.outcomes.metric, study.layout
-    is_elapsed = metric.is_time and "cpu" not in metric.name
-    outcomes = study.outcomes if is_elapsed else judge(results, "wall_time")
+    results, design = study.results, study.design
+    outcomes = study.outcomes if study.schema.is_metric_elapsed else judge(results, "wall_time")
     along = {name for names in results.together if axis in names for name in names}
-    others = [name for name in (*layout.by, *layout.setting) if name not in {axis, *along}]
+    others = [name for name in (*design.by, *design.setting) if name not in {axis, *along}]
     runs = pd.DataFrame(
         {
             "line": grouping.codes_of(results.runs, others),
-            "instance": grouping.codes_of(results.runs, [n for n in layout.block if n != axis]),
+            "instance": grouping.codes_of(results.runs, [n for n in design.block if n != axis]),
             "count": results.runs[axis].to_numpy(float, na_value=np.nan),
             "time": outcomes.values,
             "solved": outcomes.solved,
@@ -71,7 +67,7 @@ def speedups(study: Study, axis: str) -> tuple[str, pd.DataFrame]:
     )
 
 
-def scaling_figure(study: Study) -> Figure | None:
+def make(study: Study) -> Drawing | None:
     """None if a number or a file grows along with the cores: the work may then grow too."""
     if (axis := scaling_axis(study)) is None:
         return None
@@ -110,4 +106,7 @@ def scaling_figure(study: Study) -> Figure | None:
     if not points["is_exact"].all():
         remarks.append("hollow: with unsolved runs at their penalty")
     canvas.add_legend(figure, [*entries, (ideal, "ideal")], remarks)
-    return figure
+    return Drawing(figure, "The mean time on the fewest cores, over that on more.")
+
+
+ENTRY = FigureEntry(make, order=100)

@@ -1,155 +1,161 @@
-"""What a run's answer says: that it gave up, or something wrong, or against another run's."""
+"""Which runs gave up, and which gave a wrong answer. This needs no metric."""
 
-import re
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep.results import Results
-from sweep.row_fields import GAVE_UP, PROGRAM
-from sweep.stats import grouping
-from sweep.stats.judge import design
-from sweep.stats.labels import key_label
+from sweep.stats.arrays import Indices, Mask, Runs
+from sweep.stats.grouping import codes_of
+from sweep.stats.judge import values
+from sweep.stats.judge.schema import Schema
+from sweep.stats.judge.values import Claim, Column
 
-ANSWER_COLUMNS = ("answer", "wrong_answer", "instance_hash")
-# In capitals, without spaces, and up to any bracket, comma, colon or full stop.
-GIVING_UP = re.compile(
-    "|NA|NONE|NULL|UNKNOWN|INDET(ERMINATE)?|UNDETERMINED|UNDECIDED|INCONCLUSIVE|UNSOLVED|NOTSOLVED"
-    "|NOANSWER|NORESULT|(GAVE|GIVE|GIVING)UP|INTERRUPTED|ABORTED|ERROR|TIMEDOUT|OUTOF(TIME|MEMORY)"
-    "|(TIME|MEM|MEMORY|RESOURCE|NODE|ITERATION|CONFLICT)(OUT|LIMIT)(REACHED|EXCEEDED)?"
-)
-NOT_OF_THE_WORD = re.compile(r"^\s*S\s+|(?<=\w)\s*[(,:.].*|[\s_/?-]")  # as in "s UNKNOWN (limit)"
-SPELLINGS = {"SATISFIABLE": "SAT", "UNSATISFIABLE": "UNSAT"}
+Codes = NDArray[np.int32]
+Meaning = TypeVar("Meaning", bound=Hashable)
+NONE = 0  # the code of a null
 
 
-def is_giving_up(answer: str) -> bool:
-    return bool(GIVING_UP.fullmatch(NOT_OF_THE_WORD.sub("", answer.upper())))
+class Codebook(Generic[Meaning]):
+    """Numbers the distinct meanings of a column's values."""
+
+    def __init__(self, read: Callable[[Any], Meaning | None]) -> None:
+        self._read = read
+        self._codes: dict[Meaning | None, int] = {None: NONE}
+
+    def codes(self, column: Column) -> Codes:
+        codes = self._codes
+        return values.each_of(
+            column, lambda v: codes.setdefault(self._read(v), len(codes)), np.int32
+        )
+
+    def meanings(self, codes: Codes) -> list[Any]:
+        known = list(self._codes)
+        return [known[code] for code in codes.tolist()]
 
 
-def spelt_answer(answer: object) -> str:
-    """In the one spelling in which answers are compared."""
-    word = f"{answer:.15g}" if isinstance(answer, float) else str(answer).strip().upper()
-    return SPELLINGS.get(word, word)
+@dataclass(frozen=True)
+class CheckedAnswers:
+    """Each array has an entry for each of the runs that were checked together."""
+
+    gave_up: Mask  # its answer says so; or it has none, where other runs have
+    claims: Mask  # it ended well, and stands by an answer
+    wrong: Mask  # by its own `wrong_answer`, against what was expected, or in a dispute
+
+    def giving_up(self, ok: Mask) -> Mask:
+        """The runs that ended well, and are unsolved only because they gave up."""
+        return self.gave_up & ok & ~self.wrong
 
 
-def gave_up(runs: pd.DataFrame) -> NDArray[np.bool_]:
-    """Whether each run's answer is no answer, in any letter case and spacing.
+class Answers:
+    """What each run has answered. Run `r` has the parameters of row `r % len(points)`."""
 
-    Where other runs give a real answer, a run that gives none has given up too.
-    """
-    if "answer" not in runs or pd.api.types.infer_dtype(runs["answer"]) != "string":
+    def __init__(self, schema: Schema, points: pd.DataFrame, total: int) -> None:
+        self.schema, self._points, self._rules = schema, points, schema.answers
+        self._texts = Codebook[str](lambda claim: claim and claim.text)
+        self._complaints = Codebook(values.complaint_of)
+        self._hashes = Codebook(values.identity_of)
+        self._answer, self._complaint, self._hash = (np.zeros(total, np.int32) for _ in range(3))
+        self._is_word, self._gives_up = np.zeros(total, bool), np.zeros(total, bool)
+
+    def note(self, runs: Runs, columns: Mapping[str, Column]) -> None:
+        """Take in these runs' values, in place of earlier ones. A missing column is all null."""
+        answers, complaints, hashes = map(columns.get, self.schema.columns.of_answers)
+        self._complaint[runs] = NONE if complaints is None else self._complaints.codes(complaints)
+        self._hash[runs] = NONE if hashes is None else self._hashes.codes(hashes)
+        codes, is_word, gives_up = self._read([None] if answers is None else answers)
+        self._answer[runs], self._gives_up[runs] = codes, gives_up
+        self._is_word[runs] = is_word | self._rules.are_words
+
+    def check(self, runs: Runs, ok: Mask) -> CheckedAnswers:
+        """Only these runs are looked at. `ok` says which of them ended well."""
+        answers, gives_up = self._answer[runs], self._gives_up[runs]
+        has_answer = (answers != NONE) & ~gives_up
+        claims, wrong = has_answer & ok, self._complaint[runs] != NONE
+        for expected in self._expected:
+            own = expected[runs % len(expected)]
+            wrong |= claims & (own != NONE) & (own != answers)
+        wrong |= self._disputed(runs, claims & ~wrong)
+        return CheckedAnswers(~has_answer if has_answer.any() else gives_up, claims, wrong)
+
+    def reasons(self, wrong: Runs) -> list[str]:
+        """Why each of these runs, which `check` has found wrong, is so."""
+        answers = self._texts.meanings(self._answer[wrong])
+        reasons = self._complaints.meanings(self._complaint[wrong])
+        for expected in self._expected:
+            for row, text in enumerate(self._texts.meanings(expected[wrong % len(expected)])):
+                if reasons[row] is None and text not in (None, answers[row]):
+                    reasons[row] = f"{answers[row]}, but {text} was expected"
+        dispute = "runs disagree about one instance, and this one says"
+        return [own or f"{dispute} {answer}" for own, answer in zip(reasons, answers, strict=True)]
+
+    def words(self, runs: Runs, checked: CheckedAnswers) -> NDArray[np.object_]:
+        """The answer that each run stands by, if that is a word; and otherwise None."""
+        codes = np.where(checked.claims & self._is_word[runs], self._answer[runs], NONE)
+        return np.array(self._texts.meanings(codes), object)
+
+    def doubts(self, runs: Runs, checked: CheckedAnswers) -> tuple[Mask, Mask]:
+        """The answers that differ, yet count as right.
+
+        The first are words on what may be one problem. The second are numbers on what surely is.
+        """
+        likely, trusted = self._rules.likely_same_problem, checked.claims & ~checked.wrong
+        words = numbers = np.zeros(len(runs), bool)
+        if not self._hash[runs].any() and trusted.any():
+            if likely:
+                problems = codes_of(self._points, likely)[runs % len(self._points)]
+                words = self._differing(runs, trusted, problems, self._is_word[runs])
+            if self._rules.same_problem:
+                numbers = self._differing(runs, trusted, self._problems(runs), trusted)
+        return words, numbers
+
+    def _disputed(self, runs: Runs, trusted: Mask) -> Mask:
+        """Only a hash shows that differing numbers are a dispute: a number may well be a cost."""
+        answers, hashes = self._answer[runs][trusted], self._hash[runs]
+        if len(answers) and (answers != answers[0]).any():
+            if hashes.any():
+                return self._differing(runs, trusted & (hashes != NONE), hashes, trusted)
+            if self._rules.same_problem:
+                return self._differing(runs, trusted, self._problems(runs), self._is_word[runs])
         return np.zeros(len(runs), bool)
-    given = runs["answer"].dropna().unique()
-    words = [word for word in given if is_giving_up(word)]
-    found: NDArray[np.bool_] = runs["answer"].isin(words).to_numpy(bool)
-    return found | runs["answer"].isna().to_numpy(bool) if len(words) < len(given) else found
 
+    def _differing(self, runs: Runs, among: Mask, problems: Runs, is_firm: Mask) -> Mask:
+        """The runs of each problem on which answers differ, if one of them `is_firm`."""
+        answers, own = self._answer[runs][among], problems[among]
+        any_answer = np.zeros(problems.max(initial=0) + 1, np.int32)
+        any_answer[own] = answers
+        differs, has_firm = np.zeros(len(any_answer), bool), np.zeros(len(any_answer), bool)
+        differs[own[answers != any_answer[own]]] = True
+        has_firm[own[is_firm[among]]] = True
+        found: Mask = among & (differs & has_firm)[problems]
+        return found
 
-def reasons_to_give_up(runs: pd.DataFrame) -> pd.Series:
-    """Of the runs that gave up and said why."""
-    if GAVE_UP not in runs:
-        return pd.Series(dtype=str)
-    return runs[GAVE_UP][gave_up(runs) & (runs["status"] == "ok")].dropna()
+    def _problems(self, runs: Runs) -> Indices:
+        return self._problem_of_point[runs % len(self._points)]
 
+    @cached_property
+    def _problem_of_point(self) -> Indices:
+        return codes_of(self._points, self._rules.same_problem)
 
-def wrong_answers(results: Results) -> pd.Series:
-    """For each run, why its answer cannot be trusted; null if it can."""
-    runs = results.runs
-    wrong = pd.Series(None, runs.index, dtype=object)
-    if "wrong_answer" in runs:
-        own = runs["wrong_answer"].dropna()
-        wrong.update(own[own.astype(bool)].astype(str))
-    if "answer" not in runs:
-        return wrong
-    claims = _claims(runs)
+    @cached_property
+    def _expected(self) -> list[Codes]:
+        """By point; or a single code for all."""
+        rules = self._rules
+        columns = [[rules.expect]] if rules.expect else []
+        columns += [self._points[rules.expected_by]] if rules.expected_by else []
+        return [self._read(column)[0] for column in columns]
 
-    expectations = [pd.Series(results.expect, claims.index)] if results.expect else []
-    expectations += [runs["expect"]] if "expect" in results.parameters else []
-    for expected in map(_spelt, expectations):
-        both = claims.index.intersection(expected.index)
-        differs = both[(claims[both] != expected[both]) & wrong[both].isna()]
-        wrong[differs] = claims[differs] + ", but " + expected[differs] + " was expected"
-
-    claims = claims[wrong[claims.index].isna()]
-    if "instance_hash" in runs:
-        claims = claims[runs["instance_hash"][claims.index].notna()]
-    if keys := _known_instance(results):
-        disputed = _disputed(runs, claims, keys)
-        wrong[disputed] = "runs disagree about one instance, and this one says " + claims[disputed]
-    return wrong
-
-
-def doubt(results: Results, wrong: pd.Series) -> str | None:
-    """A warning, if answers differ between runs that may or may not share an instance."""
-    runs = results.runs
-    if not _has_verdicts_on_files(results) or "instance_hash" in runs or results.instance_declared:
-        return None
-    claims, layout = _claims(runs), design.design_of(results)
-    keys = [*results.files, *layout.by, *layout.block]
-    disputed = _disputed(runs, claims[wrong[claims.index].isna()], keys)
-    if disputed.empty:
-        return None
-    where = key_label({key: runs[key][disputed[0]] for key in keys})
-    return (
-        f"answers differ at {where}, but these runs are not known to share an instance; name the "
-        "parameters that make one up under `instance` to have them checked"
-    )
-
-
-def claims_in_words(runs: pd.DataFrame) -> pd.Series:
-    """For each run the answer that it stands for, if that is a word."""
-    if "answer" not in runs or pd.api.types.infer_dtype(runs["answer"]) != "string":
-        return pd.Series(None, runs.index, dtype=object)
-    return _claims(runs).reindex(runs.index)
-
-
-def _known_instance(results: Results) -> Sequence[str]:
-    """The columns in which runs are known to share an instance if they agree; none if unknown."""
-    if "instance_hash" in results.runs:
-        return ["instance_hash"]
-    return shared_instance(results) if _has_verdicts_on_files(results) else []
-
-
-def shared_instance(results: Results) -> Sequence[str]:
-    """The parameters in which runs on input files are known to share an instance if they agree."""
-    if results.instance_declared:
-        return results.instance
-    # With a baseline or with programs, the config says that settings meet on the same instances.
-    # But a number or a switch may be part of the question, as the number of colours is.
-    layout = design.design_of(results)
-    if results.compare and results.compare.baseline:
-        free = set(layout.setting)
-    elif PROGRAM in layout.setting:
-        free = {PROGRAM, *results.partial}
-    else:
-        return []
-    is_text = pd.api.types.is_string_dtype
-    others = [n for n in layout.setting if n not in free or not is_text(results.runs[n].dropna())]
-    return [*results.files, *layout.by, *layout.block, *others]
-
-
-def _has_verdicts_on_files(results: Results) -> bool:
-    """A number called `answer` may well vary from run to run; a verdict on one input may not."""
-    runs = results.runs
-    in_words = "answer" in runs and pd.api.types.infer_dtype(runs["answer"]) == "string"
-    return in_words and bool(results.files)
-
-
-def _claims(runs: pd.DataFrame) -> pd.Series:
-    return _spelt(runs["answer"][(runs["status"] == "ok") & ~gave_up(runs)])
-
-
-def _disputed(runs: pd.DataFrame, claims: pd.Series, keys: Sequence[str]) -> pd.Index:
-    if claims.nunique() < 2:
-        return claims.index[:0]
-    instances = pd.Series(grouping.codes_of(runs, keys), runs.index)[claims.index]
-    return claims.index[claims.groupby(instances).transform("nunique") > 1]
-
-
-def _spelt(answers: pd.Series) -> pd.Series:
-    known = answers.dropna()
-    if not pd.api.types.is_float_dtype(known):
-        known = known.astype(str)
-    return known.map({answer: spelt_answer(answer) for answer in known.unique()}).astype(object)
+    def _read(self, answers: Column) -> tuple[Codes, Mask, Mask]:
+        """Each one's code, whether it is a word, and whether it gives up."""
+        book = Codebook[Claim](values.claim_of)
+        local = book.codes(answers)
+        claims = book.meanings(np.arange(local.max(initial=0) + 1, dtype=np.int32))
+        is_word = np.array([bool(claim and claim.is_word) for claim in claims])
+        gives_up = np.array([bool(claim and claim.gives_up) for claim in claims])
+        return self._texts.codes(claims)[local], is_word[local], gives_up[local]

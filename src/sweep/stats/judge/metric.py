@@ -1,31 +1,49 @@
-"""Which measurement is compared, which way is better, and whether the time limit is in its unit."""
+"""Which measurement is compared, which way is better, its unit, and what an unsolved run costs."""
 
-import re
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 
 from sweep.errors import SweepError
-from sweep.results import Results
-from sweep.row_fields import BUILT_IN
+from sweep.plan.syntax.sections import Compare, Goal
+from sweep.row_fields import CLOCKS
+from sweep.stats.judge import defaults
 
-WHOLE_RUN = ("wall_time", "cpu_time", "total_time")
-TIME = re.compile(
-    r"time$|(^|_)time_(?!(steps?|points?|slots?|outs?|limit|count)\b)|seconds$|(^|_)secs$|^elapsed"
-)
-NOT_SECONDS = re.compile(
-    r"(^|_)(ms|us|ns|millis|micros|nanos|minutes|hours)$|(milli|micro|nano)sec"
-)
-# What a solver improves. A count of its work is, at a time-out, only where it was cut short.
-OBJECTIVE = re.compile(r"(^|_)(best|cost|obj|objective|incumbent|quality|makespan|score|o)(_|$)")
+SECONDS_IN = {
+    spelling: seconds
+    for seconds, spellings in {
+        1e-9: "ns nanosecond nanoseconds",
+        1e-6: "us µs μs microsecond microseconds",
+        1e-3: "ms msec millisecond milliseconds",
+        1.0: "s sec secs second seconds",
+        60.0: "min mins minute minutes",
+        3600.0: "h hour hours",
+        86400.0: "d day days",
+    }.items()
+    for spelling in spellings.split()
+}
+
+
+@dataclass(frozen=True)
+class MetricChoice:
+    """What `--metric`, `--goal` and `--par` put in place of the config's keys."""
+
+    name: str | None = None
+    goal: Goal | None = None
+    par: float | None = None
 
 
 @dataclass(frozen=True)
 class Metric:
     name: str
-    goal: Literal["min", "max"]
-    par: float | None  # an unsolved run counts at this many time limits; None if that has no sense
-    # Whether a time-out counts at the value that it has. None: unless its answer gives up.
-    anytime: bool | None = False
+    goal: Goal
+    unit: str | None  # None if it is not known
+    is_duration: bool
+    par: float | None  # an unsolved run counts at this many time limits; None: as infinitely bad
+    # Whether an unfinished run counts at its value. None, which is inferred: only a time-out does,
+    # and not if its answer gives up.
+    anytime: bool | None
+    # For each of metric, goal, unit, par and anytime that is not inferred: its key or flag.
+    declared_by: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     @property
     def sign(self) -> int:
@@ -34,41 +52,81 @@ class Metric:
 
     @property
     def is_time(self) -> bool:
-        return self.goal == "min" and named_like_a_time(self.name)
+        """Whether a better value is a speed-up."""
+        return self.is_duration and self.goal == "min"
+
+    @property
+    def per_second(self) -> float | None:
+        """What one second is in its unit. None unless that is a known unit of time."""
+        seconds = SECONDS_IN.get((self.unit or "").lower())
+        return seconds and 1 / seconds
 
 
-def named_like_a_time(name: str) -> bool:
-    return bool(TIME.search(name))
+class Contradiction(SweepError):
+    """A key of `compare`, or the flag in its place, cannot hold beside another."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
 
 
-def in_seconds(name: str) -> bool:
-    return named_like_a_time(name) and not NOT_SECONDS.search(name)
+def metric_of(
+    compare: Compare | None, measurements: Collection[str], choice: MetricChoice | None = None
+) -> Metric:
+    """A flag wins over the config, and the config over the defaults."""
+    choice, default = choice or MetricChoice(), defaults.metric_name(measurements)
+    compare = compare or Compare(metric=default)
+    name = choice.name or compare.metric
+    keys = _declared_for(name, compare, default, choice.goal)
+    flags = {"metric": choice.name, "goal": choice.goal, "par": choice.par}
+    declared_by = {key: f"compare.{key}" for key in keys}
+    declared_by |= {key: f"--{key}" for key, value in flags.items() if value is not None}
 
-
-def metric_of(results: Results, name: str | None = None, par: float | None = None) -> Metric:
-    """`name` and `par` override the config's."""
-    compare = results.compare
-    if compare is None:
-        name = name or ("total_time" if "total_time" in results.runs else "wall_time")
-        goal: Literal["min", "max"] = "min"
+    goal = choice.goal or (compare.goal if "goal" in keys else "min")
+    par = compare.par if choice.par is None and "par" in keys else choice.par
+    if "unit" in keys:
+        unit, is_duration = compare.unit, (compare.unit or "").lower() in SECONDS_IN
+    elif par is not None:
+        unit, is_duration, declared_by["unit"] = "s", True, declared_by["par"]
     else:
-        name = name or compare.metric
-        is_own = name == compare.metric
-        # The goal and the factor were written for the config's metric, and may not suit another.
-        is_cost = named_like_a_time(name) or name in BUILT_IN
-        goal = "min" if is_cost and not is_own else compare.goal
-        if par is None and (compare.par_given or compare.par != 1) and (is_own or in_seconds(name)):
-            par = compare.par
-
-    if par is not None and goal == "max":
-        raise SweepError(
-            f"{results.name}: par counts an unsolved run at a multiple of the time limit, which "
-            f"would reward it when higher {name} is better; leave par out"
-        )
-    if par is None and goal == "min" and name in WHOLE_RUN:
+        unit, is_duration = "s" if defaults.is_in_seconds(name) else None, defaults.is_time(name)
+    _check(name, goal, unit, is_duration, par)
+    if par is None and goal == "min" and is_duration and defaults.spans_the_run(name):
         par = 1.0
-    anytime = compare.anytime if compare and name == compare.metric else None
-    is_objective = OBJECTIVE.search(name.lower()) and not named_like_a_time(name) and par is None
-    if anytime is None and not is_objective:
-        anytime = False
-    return Metric(name, goal, None if NOT_SECONDS.search(name) else par, anytime)
+    inferred_anytime = None if defaults.is_objective(name) and not is_duration else False
+    anytime = compare.anytime if "anytime" in keys else inferred_anytime
+    return Metric(name, goal, unit, is_duration, par, anytime, declared_by)
+
+
+def _declared_for(name: str, compare: Compare, default: str, goal: Goal | None) -> set[str]:
+    """The config's keys that hold for this metric. They were written for the config's own."""
+    is_own = name == compare.metric
+    # Where nobody knows what the config left out, a default value is taken for one.
+    defaulted = ("metric", "goal") if compare.defaulted is None else compare.defaulted
+    has_metric = "metric" not in defaulted or compare.metric != default
+    has_goal = "goal" not in defaulted or compare.goal != "min"
+    has_par = compare.par_given or compare.par != 1
+    holding = {
+        "metric": has_metric and is_own,
+        "goal": has_goal and (is_own or not defaults.is_cost(name)),
+        "par": has_par and (is_own or (defaults.is_in_seconds(name) and goal != "max")),
+        "unit": compare.unit is not None and is_own,
+        "anytime": compare.anytime is False or (compare.anytime is True and is_own),
+    }
+    return {key for key, holds in holding.items() if holds}
+
+
+def _check(name: str, goal: Goal, unit: str | None, is_duration: bool, par: float | None) -> None:
+    counts = "par counts an unsolved run at a multiple of the time limit"
+    if par is not None and goal == "max":
+        raise Contradiction(
+            "par", f"{counts}, which would reward it when higher {name} is better; leave par out"
+        )
+    if par is not None and not is_duration:
+        raise Contradiction(
+            "unit",
+            f"{counts}, but {name} is in {unit!r}; leave par out, or give one of the units ns, us, "
+            "ms, s, min, h and d",
+        )
+    if name in CLOCKS and SECONDS_IN.get((unit or "").lower()) != 1:
+        raise Contradiction("unit", f"sweep measures {name} in seconds, not in {unit!r}")

@@ -6,20 +6,19 @@ from sweep.results import Results
 from sweep.row_fields import BUILT_IN
 from sweep.stats import grouping
 from sweep.stats.arrays import Indices
-from sweep.stats.judge import design
-from sweep.stats.judge.metric import named_like_a_time
+from sweep.stats.judge.schema import Schema
 
 
 class Work:
     """The job's counts that differ somewhere between runs of one instance."""
 
-    def __init__(self, results: Results) -> None:
-        runs, layout = results.runs, design.design_of(results)
-        self._instances = grouping.codes_of(runs, (*layout.by, *layout.block))
+    def __init__(self, results: Results, schema: Schema) -> None:
+        runs, design = results.runs, schema.design
+        self._instances = grouping.codes_of(runs, (*design.by, *design.block))
         names = [
             name
             for name in runs.select_dtypes("number")
-            if name not in (*BUILT_IN, *results.parameters) and not named_like_a_time(name)
+            if name not in (*BUILT_IN, *schema.parameters, *schema.times)
         ]
         by_instance = runs[names].groupby(self._instances)
         varies = (by_instance.max() > by_instance.min()).any()

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from sweep.results import Results
 from sweep.stats import grouping
-from sweep.stats.judge import design
 from sweep.stats.labels import format_value
 from sweep.stats.outcomes import Outcomes, judge
 from sweep.stats.tables.stopped import is_raced
@@ -37,16 +36,16 @@ def dominance(results: Results, metric: str | None = None) -> Dominance | None:
 def dominance_of(results: Results, outcomes: Outcomes) -> Dominance | None:
     if is_raced(results) and len(results.runs) < results.total:
         return None
-    runs, layout = results.runs, design.design_of(results)
+    runs, design = results.runs, results.schema.design
     costs = np.where(outcomes.solved, outcomes.metric.sign * outcomes.values, np.inf)
-    settings = grouping.codes_of(runs, layout.setting)
-    setting_keys = grouping.keys_of(runs, layout.setting, settings)
+    settings = grouping.codes_of(runs, design.setting)
+    setting_keys = grouping.keys_of(runs, design.setting, settings)
     count = len(setting_keys)
     if not 2 <= count <= MOST_SETTINGS or runs["repeat"].nunique() < FEWEST_REPEATS:
         return None
-    groups = grouping.codes_of(runs, layout.by)
-    group_keys = runs[list(layout.by)].iloc[grouping.first_rows(groups)].reset_index(drop=True)
-    instances = grouping.codes_of(runs, (*layout.by, *layout.block))
+    groups = grouping.codes_of(runs, design.by)
+    group_keys = runs[list(design.by)].iloc[grouping.first_rows(groups)].reset_index(drop=True)
+    instances = grouping.codes_of(runs, (*design.by, *design.block))
     wins, unbeaten = np.zeros((count, count), int), np.zeros((len(group_keys), count), int)
     tested, verdicts = 0, dict[tuple[int, int, int], bool]()
     for _, rows in grouping.split(np.arange(len(runs)), instances):
@@ -58,7 +57,7 @@ def dominance_of(results: Results, outcomes: Outcomes) -> Dominance | None:
             tested += 1
 
     names = [", ".join(map(format_value, key.values())) for key in setting_keys]
-    corner = ", ".join(layout.setting)
+    corner = ", ".join(design.setting)
     by_group = pd.concat([group_keys, pd.DataFrame(unbeaten, columns=names)], axis=1)
     matrix = pd.DataFrame(wins, pd.Index(names, name=corner), names)
     return Dominance(matrix.reset_index(allow_duplicates=True), by_group, tested)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from sweep.results import Results
 from sweep.run_errors import cause_of
 
 HOSTS_NAMED = 6
@@ -17,12 +18,13 @@ class FailureGroup(NamedTuple):
     run_id: str
 
 
-def failure_table(runs: pd.DataFrame) -> pd.DataFrame:
+def failure_table(results: Results) -> pd.DataFrame:
     """Wrong answers first, then the commonest. `message` and `run_id` are one run's."""
+    runs, complaints = results.runs, results.schema.columns.wrong_answer
     bad = runs.loc[runs["status"] != "ok", ["status", "host", "error", "run_id"]]
-    if "wrong_answer" in runs:
-        wrong = runs[runs["wrong_answer"].notna()]
-        marked = wrong[["host", "run_id"]].assign(status="wrong", error=wrong["wrong_answer"])
+    if complaints in runs:
+        wrong = runs[runs[complaints].notna()]
+        marked = wrong[["host", "run_id"]].assign(status="wrong", error=wrong[complaints])
         bad = pd.concat([marked, bad], ignore_index=True)
     messages = bad["error"].fillna("")
     causes = messages.map({message: cause_of(message) for message in messages.unique()})

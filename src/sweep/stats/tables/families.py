@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from sweep.results import Results
-from sweep.stats.judge import design
 from sweep.stats.tables.instances import ByInstance, mean_of
 from sweep.stats.tables.key_columns import keyed
 
@@ -16,7 +15,7 @@ TOTAL = "total"
 
 def families_of(results: Results, table: ByInstance) -> list[str] | None:
     """By instance, its folder below the one that all share. None unless there are several."""
-    for name in design.design_of(results).block:
+    for name in results.schema.design.block:
         labels = results.runs[name].iloc[table.instance_examples].tolist()
         folders = [
             PurePosixPath(one).parent.parts if isinstance(one, str) else () for one in labels
@@ -48,6 +47,6 @@ def family_rows(results: Results, table: ByInstance, families: list[str]) -> pd.
                 )
                 groups.append(group.example)
                 settings.append(table.setting_examples[setting])
-    layout = design.design_of(results)
-    keys = [(layout.by, groups), (layout.setting, settings)]
+    design = results.schema.design
+    keys = [(design.by, groups), (design.setting, settings)]
     return keyed(results, keys, pd.DataFrame(rows))

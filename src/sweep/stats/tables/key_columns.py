@@ -6,15 +6,14 @@ import pandas as pd
 
 from sweep.results import Results
 from sweep.stats.arrays import Indices
-from sweep.stats.judge.design import design_of
 
 Rows = Sequence[int] | Indices
 
 
 def with_keys(results: Results, rows: Rows, table: pd.DataFrame) -> pd.DataFrame:
     """The table, after the group and setting of one run for each of its rows."""
-    layout = design_of(results)
-    return keyed(results, [((*layout.by, *layout.setting), rows)], table)
+    design = results.schema.design
+    return keyed(results, [((*design.by, *design.setting), rows)], table)
 
 
 def keyed(

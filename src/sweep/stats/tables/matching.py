@@ -10,7 +10,6 @@ from sweep.errors import SweepError
 from sweep.results import Results
 from sweep.stats import grouping
 from sweep.stats.arrays import Indices
-from sweep.stats.judge import design
 from sweep.stats.labels import format_value
 
 
@@ -26,14 +25,15 @@ class Matching:
 Hashes = Mapping[str, str]  # of input files, by their labels
 
 
-def matched(now: Results, before: Results, hashes: tuple[Hashes, Hashes]) -> Matching:
-    """By the later sweep's parameters. `hashes` are the later sweep's and the earlier one's."""
-    layout = design.design_of(now)
-    keys = [*layout.by, *layout.setting, *layout.block]
+def matched(now: Results, before: Results) -> Matching:
+    """By the later sweep's parameters."""
+    hashes = _hashes(now), _hashes(before)
+    design = now.schema.design
+    keys = [*design.by, *design.setting, *design.block]
     later = {name: _texts(now.runs[name]) for name in now.parameters}
     earlier = {name: _texts(before.runs[name]) for name in before.parameters}
     for name in {*now.files} & {*before.files}:
-        labels = _labels_now(later[name], earlier[name], hashes, name in layout.setting)
+        labels = _labels_now(later[name], earlier[name], hashes, name in design.setting)
         earlier[name] = earlier[name].map(labels)
     for values, own, other in ((later, now, before), (earlier, before, now)):
         for name in {*other.partial} - values.keys():  # as for a program that does not use it
@@ -72,6 +72,10 @@ def matched(now: Results, before: Results, hashes: tuple[Hashes, Hashes]) -> Mat
                 "other lacks, and are not compared"
             )
     return matching
+
+
+def _hashes(results: Results) -> Hashes:
+    return results.origin.file_hashes() if results.origin else {}
 
 
 def _labels_now(

@@ -12,6 +12,9 @@ from sweep.stats.intervals.jackknife import FEWEST_AGREEING_UNITS, FEWEST_UNITS,
 from sweep.stats.intervals.samples import Sample
 from sweep.stats.outcomes import Outcomes
 
+# A column that no file has: how many of the `solved` runs count at their anytime value.
+UNFINISHED = "unfinished runs"
+
 
 class Standing(NamedTuple):
     """Lower is better, and an earlier field decides first. With finite values, `cost` does."""
@@ -111,6 +114,7 @@ class Ranker:
         return {
             "solved": int(outcomes.solved[rows].sum()),
             "runs": len(rows),
+            UNFINISHED: int(outcomes.anytime[rows].sum()),
             "failed": int(outcomes.failed[rows].sum()),
             "instances": instances,
             "metric": outcomes.metric.name,

@@ -7,11 +7,10 @@ import pandas as pd
 
 from sweep.results import Results
 from sweep.stats import grouping
-from sweep.stats.judge import design
 from sweep.stats.outcomes import Outcomes, judge
 from sweep.stats.tables import stopped
 from sweep.stats.tables.key_columns import with_keys, with_notes_joined
-from sweep.stats.tables.ranker import Ranker
+from sweep.stats.tables.ranker import UNFINISHED, Ranker
 
 COLUMNS: dict[str, Any] = {
     "rank": "Int64",
@@ -28,6 +27,7 @@ COLUMNS: dict[str, Any] = {
     "instances_left_out": "Int64",
     "metric": str,
     "note": object,
+    UNFINISHED: int,
 }
 
 
@@ -35,14 +35,18 @@ def ranking_table(
     results: Results, metric: str | None = None, par: float | None = None
 ) -> pd.DataFrame:
     """One row for each group and setting, the best first; see docs/statistics.md."""
-    return with_notes_joined(ranking_rows(results, judge(results, metric, par)))
+    return as_in_a_file(ranking_rows(results, judge(results, metric, par)))
+
+
+def as_in_a_file(rows: pd.DataFrame) -> pd.DataFrame:
+    return with_notes_joined(rows.drop(columns=UNFINISHED))
 
 
 def ranking_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:
-    """The ranking table, with a list in each `note`."""
-    runs, layout = results.runs, design.design_of(results)
+    """The ranking table, with a list in each `note`, and the count of UNFINISHED runs."""
+    runs, design = results.runs, results.schema.design
     groups, blocks, settings = (
-        grouping.codes_of(runs, names) for names in (layout.by, layout.block, layout.setting)
+        grouping.codes_of(runs, names) for names in (design.by, design.block, design.setting)
     )
     if stopped.is_raced(results):
         ranker: Ranker = stopped.StoppedRanker(results, outcomes, blocks, comparisons_of(results))
@@ -59,7 +63,7 @@ def ranking_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:
 
 def comparisons_of(results: Results) -> int:
     """Every pair of settings in every group, since the data choose which one is the best."""
-    layout = design.design_of(results)
-    cells = grouping.codes_of(results.runs, (*layout.by, *layout.setting))
-    sizes = np.bincount(grouping.codes_of(results.runs, layout.by)[grouping.first_rows(cells)])
+    design = results.schema.design
+    cells = grouping.codes_of(results.runs, (*design.by, *design.setting))
+    sizes = np.bincount(grouping.codes_of(results.runs, design.by)[grouping.first_rows(cells)])
     return int((sizes * (sizes - 1) // 2).sum())

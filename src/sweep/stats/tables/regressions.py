@@ -1,6 +1,6 @@
 """A sweep against an earlier one: each setting's change, and the instances that have got worse."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,13 +13,11 @@ from sweep.stats.arrays import Floats, Indices, Mask
 from sweep.stats.intervals import jackknife
 from sweep.stats.intervals.jackknife import Estimate
 from sweep.stats.intervals.samples import Sample
-from sweep.stats.judge import design
-from sweep.stats.judge.answers import claims_in_words
-from sweep.stats.judge.endings import Endings, count
-from sweep.stats.judge.metric import Metric, in_seconds
-from sweep.stats.outcomes import endings_of
+from sweep.stats.judge.metric import Metric
+from sweep.stats.judge.verdicts import Endings, count
+from sweep.stats.outcomes import answers_of, endings_of
 from sweep.stats.tables.key_columns import keyed, with_keys
-from sweep.stats.tables.matching import Hashes, matched
+from sweep.stats.tables.matching import matched
 
 CLOCK_NOISE = 0.1  # seconds; a smaller loss is no regression
 KINDS = ("another answer", "no longer solved", "solved less often", "worse")  # the gravest first
@@ -65,7 +63,9 @@ class SweepRuns:
     @cached_property
     def answers(self) -> pd.Series:
         """Null unless its runs give one."""
-        claims = claims_in_words(self.results.runs).iloc[self.rows].groupby(self.pairs)
+        answers, checked = answers_of(self.results)
+        words = answers.words(np.arange(len(self.results.runs)), checked)
+        claims = pd.Series(words[self.rows], dtype=object).groupby(self.pairs)
         return claims.first().where(claims.nunique() == 1)
 
 
@@ -78,18 +78,19 @@ class Against:
         before: Results,
         metric: Metric,
         margin: float,
-        hashes: tuple[Hashes, Hashes] = ({}, {}),
     ) -> None:
-        matching, layout = matched(now, before, hashes), design.design_of(now)
+        matching, design = matched(now, before), now.schema.design
         self.metric, self.margin, self.notes = metric, margin, matching.notes
         rows = [np.flatnonzero(pairs >= 0) for pairs in (matching.now, matching.before)]
         pairs = np.concatenate([matching.now[rows[0]], matching.before[rows[1]]])
         self.examples = rows[0][grouping.first_rows(matching.now[rows[0]])]  # by pair, a later run
-        self.cell_of_pair = grouping.codes_of(now.runs, (*layout.by, *layout.setting))[
+        self.cell_of_pair = grouping.codes_of(now.runs, (*design.by, *design.setting))[
             self.examples
         ]
 
-        endings = _joined([endings_of(one, metric) for one in (now, before)], rows)
+        endings = _joined(
+            [endings_of(one, replace(one.schema, metric=metric)) for one in (now, before)], rows
+        )
         counted = self.counted = count(endings, metric, self.cell_of_pair[pairs])
 
         def side(results: Results, own: Indices, part: slice) -> SweepRuns:
@@ -113,6 +114,7 @@ class Against:
         before, now = self.before.answers, self.now.answers
         return np.where(before.notna() & now.notna() & (before != now), 0, kinds)
 
+    @cached_property
     def regression_rows(self) -> pd.DataFrame:
         pairs, before, now = np.flatnonzero(self.regressions >= 0), self.before, self.now
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -125,10 +127,11 @@ class Against:
             table[f"runs_{name}"] = side.runs[pairs]
             table[f"answer_{name}"] = side.answers.to_numpy()[pairs]
             table[f"run_{name}"] = side.results.runs["run_id"].iloc[side.worst_runs[pairs]].tolist()
-        layout = design.design_of(now.results)
-        keys = [((*layout.by, *layout.setting, *layout.block), self.examples[pairs])]
+        design = now.results.schema.design
+        keys = [((*design.by, *design.setting, *design.block), self.examples[pairs])]
         return keyed(now.results, keys, table)
 
+    @cached_property
     def change_rows(self) -> pd.DataFrame:
         """One row for each group and setting."""
         cells = list(grouping.split(np.arange(len(self.examples)), self.cell_of_pair))
@@ -174,8 +177,8 @@ class Against:
             loss = self.metric.sign * (new.means - old.means)
             is_worse = (loss > self.margin * np.abs(old.means)) & (new.solved_shares == 1)
         is_worse &= (new.costs["min"] > old.costs["median"]).to_numpy()
-        if in_seconds(self.metric.name):
-            is_worse &= loss > CLOCK_NOISE
+        if per_second := self.metric.per_second:
+            is_worse &= loss > CLOCK_NOISE * per_second
         is_lost = (old.solved_shares > 0) & (new.solved_shares == 0)
         return np.select([is_lost, new.solved_shares < old.solved_shares, is_worse], [1, 2, 3], -1)
 

@@ -15,7 +15,6 @@ from sweep.stats.arrays import Floats, Indices
 from sweep.stats.intervals import bootstrap, jackknife
 from sweep.stats.intervals.jackknife import FEWEST_AGREEING_UNITS, FEWEST_UNITS, Estimate
 from sweep.stats.intervals.samples import Sample
-from sweep.stats.judge import design
 from sweep.stats.labels import key_label
 from sweep.stats.outcomes import Outcomes, judge
 from sweep.stats.tables import stopped
@@ -70,20 +69,22 @@ def relative_table(
 
 def relative_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:
     """The relative table, with a list in each `note`."""
-    if results.compare is None or not results.compare.baseline:
+    if not results.schema.design.baseline:
         raise SweepError(f"{results.name} has no baseline; name one under `compare`")
-    runs, layout = results.runs, design.design_of(results)
+    runs, design = results.runs, results.schema.design
     groups, blocks, settings = (
-        grouping.codes_of(runs, names) for names in (layout.by, layout.block, layout.setting)
+        grouping.codes_of(runs, names) for names in (design.by, design.block, design.setting)
     )
-    group_keys = grouping.keys_of(runs, layout.by, groups)
-    setting_keys = grouping.keys_of(runs, layout.setting, settings)
-    work = Work(results) if outcomes.metric.is_time else None
+    group_keys = grouping.keys_of(runs, design.by, groups)
+    setting_keys = grouping.keys_of(runs, design.setting, settings)
+    work = Work(results, outcomes.schema) if outcomes.metric.is_time else None
     decisions = stopped.Decisions(results)
     rows, examples, verdicts = [], [], []
     for group, members in grouping.split(np.arange(len(runs)), groups):
         rows_of = dict(grouping.split(members, settings))
-        matches = [code for code in rows_of if design.is_baseline(results, setting_keys[code])]
+        matches = [
+            code for code in rows_of if results.schema.design.is_baseline(setting_keys[code])
+        ]
         baseline = rows_of.pop(matches[0]) if matches else np.empty(0, np.intp)
         group_notes = outcomes.limit_notes(members)
         if len(matches) > 1:

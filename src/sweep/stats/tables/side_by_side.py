@@ -7,21 +7,21 @@ import pandas as pd
 
 from sweep.errors import SweepError, suggest
 from sweep.results import Results
-from sweep.row_fields import BUILT_IN, CORES, CPU_LIMIT
-from sweep.stats.judge import design
-from sweep.stats.outcomes import is_measurable
+from sweep.stats.judge.values import numbers_in
 from sweep.stats.tables.instances import ByInstance, mean_of
 from sweep.stats.tables.key_columns import keyed
 
-RESOURCES = ("wall_time", "cpu_time", "peak_memory")
 MOST_UNASKED = 7
 
 
 def chosen_metrics(results: Results, metric: str, asked: Sequence[str]) -> list[str]:
     """Those asked for; or else the sweep's own, its resources, and the first others that vary."""
-    runs, not_measured = results.runs, {*BUILT_IN, *results.parameters, CORES, CPU_LIMIT}
-    measured = [name for name in runs if name not in not_measured or name in RESOURCES]
-    numbers = [name for name in measured if is_measurable(runs[name])]
+    runs = results.runs
+    numbers = [
+        name
+        for name in results.schema.measurements
+        if name in runs and _has_numbers(runs[name], is_wanted=name in (metric, *asked))
+    ]
     for name in asked:
         if name not in numbers and runs["status"].eq("ok").any():
             raise SweepError(
@@ -33,11 +33,17 @@ def chosen_metrics(results: Results, metric: str, asked: Sequence[str]) -> list[
     return chosen if asked else chosen[:MOST_UNASKED]
 
 
+def _has_numbers(column: pd.Series, is_wanted: bool) -> bool:
+    """Unasked, a column with any text in it is not shown."""
+    types = pd.api.types
+    if types.is_numeric_dtype(column) or types.infer_dtype(column) == "boolean":
+        return True
+    return is_wanted and not np.isnan(numbers_in(column)).all()
+
+
 def metric_rows(results: Results, table: ByInstance, names: Sequence[str]) -> pd.DataFrame:
     """Means, which are empty for a setting that lacks a value on any of those instances."""
-    means = {
-        name: table.means(results.runs[name].to_numpy(float, na_value=np.nan)) for name in names
-    }
+    means = {name: table.means(numbers_in(results.runs[name])) for name in names}
     rows, groups, settings = [], [], []
     for group in table.groups():
         common = group.shared[(table.solved_shares[group.cells] == 1).all(axis=1)]
@@ -46,6 +52,6 @@ def metric_rows(results: Results, table: ByInstance, names: Sequence[str]) -> pd
             rows.append({"instances_solved_by_all": len(common), **own})
             groups.append(group.example)
             settings.append(table.setting_examples[setting])
-    layout = design.design_of(results)
-    keys = [(layout.by, groups), (layout.setting, settings)]
+    design = results.schema.design
+    keys = [(design.by, groups), (design.setting, settings)]
     return keyed(results, keys, pd.DataFrame(rows))

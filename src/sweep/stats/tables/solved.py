@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sweep.results import Results
+from sweep.results import Compare, Results
 from sweep.stats import grouping
 from sweep.stats.arrays import Floats, Indices
 from sweep.stats.intervals.samples import Sample
-from sweep.stats.judge import design
-from sweep.stats.judge.metric import Metric, in_seconds
-from sweep.stats.outcomes import Outcomes, judge
+from sweep.stats.judge.metric import Metric, metric_of
+from sweep.stats.outcomes import Outcomes, judge, outcomes_of
 from sweep.stats.tables.key_columns import with_keys
 
 
@@ -29,9 +28,9 @@ def solved_table(
 
 
 def solved_rows(results: Results, outcomes: Outcomes, shift: float) -> pd.DataFrame:
-    runs, layout = results.runs, design.design_of(results)
-    cells = grouping.codes_of(runs, (*layout.by, *layout.setting))
-    blocks = grouping.codes_of(runs, layout.block)
+    runs, design = results.runs, results.schema.design
+    cells = grouping.codes_of(runs, (*design.by, *design.setting))
+    blocks = grouping.codes_of(runs, design.block)
     memout = outcomes.unsolved & (runs["status"] == "memout").to_numpy(bool)
     kinds = {
         "runs": np.ones(len(runs), bool),
@@ -43,7 +42,7 @@ def solved_rows(results: Results, outcomes: Outcomes, shift: float) -> pd.DataFr
     }
     table = pd.DataFrame(kinds).groupby(cells).sum()
 
-    timed = judge(_minimizing(results), par2_clock(outcomes.metric), par=2)
+    timed = outcomes_of(results, replace(outcomes.schema, metric=par2_metric(outcomes.metric)))
     seconds = pd.Series(np.where(outcomes.solved, timed.values, timed.penalties))
     table["par2"] = seconds.groupby([cells, blocks]).mean().groupby(level=0).mean()
     means, medians = np.full(len(table), np.nan), np.full(len(table), np.nan)
@@ -60,16 +59,12 @@ def solved_rows(results: Results, outcomes: Outcomes, shift: float) -> pd.DataFr
     return with_keys(results, grouping.first_rows(cells), table)
 
 
+def par2_metric(metric: Metric) -> Metric:
+    """PAR-2 is a cost, even in a study that wants its runs to last."""
+    return metric_of(Compare(par=2), ()) if metric.par is None else replace(metric, par=2)
+
+
 def _shifted_geomean(values: Floats, blocks: Indices, shift: float) -> float:
     if values.min() + shift <= 0:
         return np.nan
     return float(np.exp(Sample(np.log(values + shift), blocks).mean) - shift)
-
-
-def par2_clock(metric: Metric) -> str:
-    return metric.name if metric.par is not None and in_seconds(metric.name) else "wall_time"
-
-
-def _minimizing(results: Results) -> Results:
-    """PAR-2 is a cost, even in a study that wants its runs to last."""
-    return replace(results, compare=results.compare and replace(results.compare, goal="min"))

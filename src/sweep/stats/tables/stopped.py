@@ -1,6 +1,5 @@
 """Statistics of a sweep that `stop` has cut short, where settings have unequal numbers of runs."""
 
-from dataclasses import astuple
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +8,6 @@ from sweep.decisions import Decision
 from sweep.results import Results
 from sweep.stats import grouping
 from sweep.stats.arrays import Indices
-from sweep.stats.judge import design
 from sweep.stats.judge.metric import Metric
 from sweep.stats.outcomes import Outcomes
 from sweep.stats.tables.ranker import Entry, Ranker, on_common_ground
@@ -29,7 +27,7 @@ def is_raced(results: Results) -> bool:
 
 def was_tested(results: Results, metric: Metric) -> bool:
     """Whether the decisions are about this metric, counted in this way."""
-    return bool(results.stopping and results.stopping.metric == astuple(metric))
+    return bool(results.stopping and results.stopping.metric == metric)
 
 
 class Decisions:
@@ -55,8 +53,8 @@ class Decisions:
 
 def units_of(results: Results) -> Indices:
     """A number for each row's group, instance and repeat. Runs that share one are a pair."""
-    layout = design.design_of(results)
-    return grouping.codes_of(results.runs, (*layout.by, *layout.block, "repeat"))
+    design = results.schema.design
+    return grouping.codes_of(results.runs, (*design.by, *design.block, "repeat"))
 
 
 class RaceStanding(NamedTuple):

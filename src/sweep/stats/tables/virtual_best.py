@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from sweep.results import Results
-from sweep.stats.judge import design
 from sweep.stats.tables.instances import ByInstance, mean_of
 from sweep.stats.tables.key_columns import keyed
 
@@ -26,8 +25,8 @@ def virtual_best_rows(results: Results, table: ByInstance) -> pd.DataFrame:
             }
         )
         examples.append(group.example)
-    layout = design.design_of(results)
-    return keyed(results, [(layout.by, examples)], pd.DataFrame(rows))
+    design = results.schema.design
+    return keyed(results, [(design.by, examples)], pd.DataFrame(rows))
 
 
 def contribution_rows(results: Results, table: ByInstance) -> pd.DataFrame:
@@ -55,9 +54,9 @@ def contribution_rows(results: Results, table: ByInstance) -> pd.DataFrame:
         frames.append(frame.iloc[order])
         groups += [group.example] * len(order)
         settings += table.setting_examples[group.settings[order]].tolist()
-    layout = design.design_of(results)
+    design = results.schema.design
     rows = pd.concat(frames) if frames else pd.DataFrame()
-    return keyed(results, [(layout.by, groups), (layout.setting, settings)], rows)
+    return keyed(results, [(design.by, groups), (design.setting, settings)], rows)
 
 
 def solved_alone_rows(results: Results, table: ByInstance) -> pd.DataFrame:
@@ -69,10 +68,10 @@ def solved_alone_rows(results: Results, table: ByInstance) -> pd.DataFrame:
             columns, rows = np.nonzero((solves & (solves.sum(axis=1) == 1)[:, None]).T)
             instances += group.shared[rows].tolist()
             settings += group.settings[columns].tolist()
-    cells, layout = (instances, settings), design.design_of(results)
+    cells, design = (instances, settings), results.schema.design
     figures = {"score": table.values, "solved": table.solved, "runs": table.runs}
     keys = [
-        ((*layout.by, *layout.block), table.instance_examples[instances]),
-        (layout.setting, table.setting_examples[settings]),
+        ((*design.by, *design.block), table.instance_examples[instances]),
+        (design.setting, table.setting_examples[settings]),
     ]
     return keyed(results, keys, pd.DataFrame({n: m[cells] for n, m in figures.items()}))

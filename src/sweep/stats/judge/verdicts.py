@@ -1,4 +1,4 @@
-"""The rule for what a run counts as, on plain arrays: the tables and `stop` both follow it."""
+"""The rule for what a run counts as, once it is known how it ended."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,7 @@ class Endings:
 
 
 @dataclass(frozen=True)
-class Counted:
+class Verdicts:
     """Each array has an entry for each run. A run is just one of solved, unsolved and failed."""
 
     solved: Mask
@@ -39,19 +39,7 @@ class Counted:
     lowered: Mask  # whether that is below the limit that it ran under
 
 
-def on_one_clock(
-    metric: Metric, limits: Floats, durations: Floats, cpu_limits: Floats, cpu_times: Floats
-) -> tuple[Floats, Floats]:
-    """Each run's limit and duration, in wall or in CPU time, whichever bounds the metric."""
-    by_cpu = cpu_limits < limits
-    if metric.name == "cpu_time":
-        by_cpu = np.isfinite(cpu_limits)
-    elif metric.name == "wall_time":
-        by_cpu &= np.isinf(limits)
-    return np.where(by_cpu, cpu_limits, limits), np.where(by_cpu, cpu_times, durations)
-
-
-def count(runs: Endings, metric: Metric, groups: Indices) -> Counted:
+def count(runs: Endings, metric: Metric, groups: Indices) -> Verdicts:
     """An unsolved run is never better than a solved run of its group.
 
     It counts at `par` times the time limit where that can stand in for the metric, and otherwise
@@ -75,9 +63,9 @@ def count(runs: Endings, metric: Metric, groups: Indices) -> Counted:
         finite = np.where(solved & np.isfinite(runs.measured), runs.measured, -np.inf)
         highest = _highest_in_group(finite, groups)
         # Far above the limit, a penalty that followed the solved runs would fall when one failed.
-        fits = highest <= metric.par * limits * OVERSHOOT
-        penalties = np.where(fits, np.maximum(metric.par * limits, highest), np.inf)
-    return Counted(
+        at_limit = limit_penalties(metric, limits)
+        penalties = np.where(highest <= at_limit * OVERSHOOT, np.maximum(at_limit, highest), np.inf)
+    return Verdicts(
         solved=solved,
         unsolved=unsolved,
         failed=~solved & ~unsolved,
@@ -88,6 +76,12 @@ def count(runs: Endings, metric: Metric, groups: Indices) -> Counted:
         limits=limits,
         lowered=lowered,
     )
+
+
+def limit_penalties(metric: Metric, limits: Floats) -> Floats:
+    """So many time limits, in the unit of a metric that has a `par`."""
+    assert metric.par is not None and metric.per_second is not None
+    return metric.par * limits * metric.per_second
 
 
 def _may_count_unfinished(runs: Endings, metric: Metric) -> Mask:

@@ -4,8 +4,9 @@ Every figure in it is a cell of the ranking table, so the two cannot disagree.
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,35 @@ from sweep.report import wording
 from sweep.report.table import number
 from sweep.report.wording import estimate_text
 from sweep.results import Results
-from sweep.stats.judge import design
 from sweep.stats.judge.metric import Metric
 from sweep.stats.labels import key_label
+from sweep.stats.tables.ranker import UNFINISHED
 from sweep.stats.tables.ranking import comparisons_of
 
 MOST_GROUPS = 4  # that each get a paragraph
+
+
+class Tally(NamedTuple):
+    """Runs that count at their value. An unfinished one is never called solved."""
+
+    finished: int
+    unfinished: int
+    runs: int
+
+    @classmethod
+    def of(cls, rows: Sequence[dict[str, Any]]) -> "Tally":
+        solved, unfinished, runs = (sum(r[n] for r in rows) for n in ("solved", UNFINISHED, "runs"))
+        return cls(solved - unfinished, unfinished, runs)
+
+    @property
+    def share(self) -> str:
+        return f"{self.finished:,} of {counted(self.runs, 'run')}"
+
+    @property
+    def plus(self) -> str:
+        return f", plus {self.unfinished:,} unfinished at their anytime value" * bool(
+            self.unfinished
+        )
 
 
 @dataclass(frozen=True)
@@ -30,8 +54,8 @@ class Contender:
     row: dict[str, Any]  # of the ranking table
 
     @property
-    def solved(self) -> str:
-        return f"{self.row['solved']:,} of {counted(self.row['runs'], 'run')}"
+    def tally(self) -> "Tally":
+        return Tally.of([self.row])
 
 
 @dataclass(frozen=True)
@@ -57,18 +81,25 @@ class RankedGroup:
         return self.contenders[0] if is_contest and len(self.having("best")) == 1 else None
 
 
+def winners(ranking: pd.DataFrame, results: Results) -> dict[str, list[str]]:
+    """By group, the settings that are best. A group that has none is left out."""
+    groups = [group for group in _groups(ranking, results) if not group.obstacle]
+    return {group.name: [one.name for one in group.having("best")] for group in groups}
+
+
 def headline(ranking: pd.DataFrame, results: Results, metric: Metric) -> list[str]:
     """Paragraphs, from the ranking table."""
     groups = _groups(ranking, results)
     if not groups:
         return ["There are no results to compare yet."]
     if len(groups) > MOST_GROUPS:
-        paragraphs = _over_groups(groups)
-    elif design.design_of(results).by:
-        paragraphs = [f"At {group.name}: {_in_group(group, metric)}" for group in groups]
-    else:
-        paragraphs = [_in_group(groups[0], metric)]
+        return _over_groups(groups)
+    if results.schema.design.by:
+        return [f"At {group.name}: {_in_group(group, metric)}" for group in groups]
+    return [_in_group(groups[0], metric)]
 
+
+def terms_of_ranking(results: Results, metric: Metric) -> str:
     terms = [f"{wording.better(metric).capitalize()} {metric.name} counts as better."]
     terms += wording.caveats(results)
     if results.compare is None:
@@ -76,7 +107,7 @@ def headline(ranking: pd.DataFrame, results: Results, metric: Metric) -> list[st
     if comparisons := comparisons_of(results):
         allowing = f", allowing for {comparisons:,} comparisons" if comparisons > 1 else ""
         terms.append(f"“Clearly” means with 95% confidence{allowing}.")
-    return [*paragraphs, " ".join(terms)]
+    return " ".join(terms)
 
 
 def beyond_the_grid(ranking: pd.DataFrame, results: Results) -> str | None:
@@ -84,7 +115,7 @@ def beyond_the_grid(ranking: pd.DataFrame, results: Results) -> str | None:
     groups = [g for g in _groups(ranking, results) if not g.obstacle and len(g.contenders) > 1]
     if not groups:
         return None
-    kind = "instances" if design.design_of(results).block else "repeats"
+    kind = "instances" if results.schema.design.block else "repeats"
     start = f"On further {kind} like these, which takes more runs to settle:"
     if len(groups) > 1:
         clear = sum(bool(group.winner) and not group.having("undecided") for group in groups)
@@ -96,17 +127,19 @@ def beyond_the_grid(ranking: pd.DataFrame, results: Results) -> str | None:
 
 
 def _groups(ranking: pd.DataFrame, results: Results) -> list[RankedGroup]:
-    layout = design.design_of(results)
+    design = results.schema.design
     by, setting = wording.key_columns(ranking, results)
     texts = wording.readable(ranking[by + setting], by + setting, results).to_numpy().tolist()
     groups: dict[tuple[str, ...], RankedGroup] = {}
     for row, text in zip(ranking.to_dict("records"), texts, strict=True):
         where, what = tuple(text[: len(by)]), text[len(by) :]
         if where not in groups:
-            groups[where] = RankedGroup(key_label(dict(zip(layout.by, where, strict=True))), [])
-        values = {name: row[column] for name, column in zip(layout.setting, setting, strict=True)}
-        name = wording.label_of(dict(zip(layout.setting, what, strict=True)))
-        groups[where].contenders.append(Contender(name, design.is_baseline(results, values), row))
+            groups[where] = RankedGroup(key_label(dict(zip(design.by, where, strict=True))), [])
+        values = {name: row[column] for name, column in zip(design.setting, setting, strict=True)}
+        name = wording.label_of(dict(zip(design.setting, what, strict=True)))
+        groups[where].contenders.append(
+            Contender(name, results.schema.design.is_baseline(values), row)
+        )
     return list(groups.values())
 
 
@@ -148,22 +181,29 @@ def _held_back(others: list[Contender], best: Contender, metric: Metric) -> list
     for one in others:
         mean = one.row["finite_mean"]
         if _leads_by_solving(best, one) and metric.sign * (mean - best.row["finite_mean"]) < 0:
+            tally = one.tally
+            which = "have one" if tally.unfinished else "it solved"
             return [
-                f"{one.name} has a mean {metric.name} of {number(mean)} over the runs that it "
-                f"solved, but ranks lower for solving only {one.solved}."
+                f"{one.name} has a mean {metric.name} of {number(mean)} over the runs that "
+                f"{which}, but ranks lower for solving only {tally.share}{tally.plus}."
             ]
     return []
 
 
 def _lead_by_solving(best: Contender, second: Contender, metric: Metric) -> str:
-    text = "It leads by solving more runs"
+    has_anytime = best.tally.unfinished or second.tally.unfinished
+    text = (
+        "It leads by having a value in more runs"
+        if has_anytime
+        else "It leads by solving more runs"
+    )
     means = [one.row["finite_mean"] for one in (best, second)]
     if not np.isfinite(means).all():
         return f"{text}."
     leading, other = map(number, means)
     return (
-        f"{text}. Over the runs that each solved, which need not be the same, the mean "
-        f"{metric.name} is {leading} against {other}."
+        f"{text}. Over the runs that each {'has' if has_anytime else 'solved'}, which need not be "
+        f"the same, the mean {metric.name} is {leading} against {other}."
     )
 
 
@@ -177,7 +217,7 @@ def _named(one: Contender) -> str:
 
 
 def _standing(one: Contender, metric: Metric) -> str:
-    row, solved = one.row, f"{one.solved} solved"
+    row, solved = one.row, f"{one.tally.share} solved{one.tally.plus}"
     if np.isfinite(row["score"]):
         return f"{_score_name(metric, one)} of {number(row['score'])} and {solved}"
     if _is_penalized(one):
@@ -256,10 +296,10 @@ def _wins(won: list[RankedGroup], total: int) -> str:
     """Of the groups that one setting wins."""
     winners, seconds = zip(*(group.contenders[:2] for group in won), strict=True)
     clear = sum(not group.having("undecided") for group in won)
-    solved, runs = (sum(one.row[name] for one in winners) for name in ("solved", "runs"))
+    tally = Tally.of([one.row for one in winners])
     text = (
         f"{_named(winners[0])} is best in {len(won):,} of {total:,} groups, and clearly so in "
-        f"{clear:,}. There it solved {solved:,} of {counted(runs, 'run')}"
+        f"{clear:,}. There it solved {tally.share}{tally.plus}"
     )
     gaps = [one.row["gap"] for one in seconds]
     if np.isnan(gaps).any():

@@ -1,0 +1,40 @@
+"""What `aggregate` does with a results folder: it exports the runs, and has the report written."""
+
+from dataclasses import dataclass, replace
+
+from sweep.errors import SweepError
+from sweep.plan.syntax.sections import Goal
+from sweep.report.write import Subject, write_report
+from sweep.sources.export import export_runs
+from sweep.sources.load import counted, results_in, stop_state_in
+from sweep.stats.judge.metric import MetricChoice
+from sweep.store.folder import Folder
+
+
+@dataclass(frozen=True)
+class Request:
+    """The flags of `aggregate`."""
+
+    metric: str | None = None
+    goal: Goal | None = None
+    par: float | None = None
+    everything: bool = False
+    against: Folder | None = None
+
+    def __post_init__(self) -> None:
+        if self.par is not None and not 1 <= self.par <= 1e6:
+            raise SweepError("--par takes a number from 1")
+        if self.goal not in (None, "min", "max"):
+            raise SweepError(f"the goal is min or max, not {self.goal!r}")
+
+
+def aggregate(folder: Folder, request: Request) -> str:
+    """Returns what to show in the terminal."""
+    folder, against = replace(folder, chosen=folder.plan()), request.against
+    stop_state = stop_state_in(folder)
+    stored = export_runs(folder, request.everything)
+    earlier = results_in(replace(against, chosen=against.plan())) if against else None
+    subject = Subject(counted(stored, stop_state), stored, earlier)
+    choice = MetricChoice(request.metric or None, request.goal, request.par)
+    shown = write_report(subject, choice, folder.plan().report, folder.path)
+    return f"{shown}\n\nWrote {folder.path}/report.html, runs.parquet, tables/ and figures/."

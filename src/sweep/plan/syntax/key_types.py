@@ -1,0 +1,106 @@
+"""The kinds of value that a config's keys take: how each is read from text, and checked."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from sweep import registry
+from sweep.errors import suggest
+from sweep.plan.syntax import units
+
+MOST_POINTS = 2_000_000  # of a grid
+OWN_DIRECTIVES = ("--array", "-a", "--job-name", "-J", "--time", "-t", "--signal")
+
+
+def _text_as(read: Callable[[str], Any]) -> BeforeValidator:
+    """Numbers pass as they are: they come from a stored plan, in seconds and bytes."""
+    return BeforeValidator(lambda value: read(value) if isinstance(value, str) else value)
+
+
+def _one_line(text: str) -> str:
+    if re.search(r"[\x00-\x1f\x7f]", text):
+        raise ValueError("expected one line of text")
+    return text
+
+
+def folder_name(name: str) -> str:
+    size = len(name.encode("utf-8", "replace"))
+    if not 0 < size <= 200 or name[0] == "." or re.search(r"[/\\\x00-\x1f]", name):
+        raise ValueError(f"{name!r} cannot name a folder in the results folder")
+    return name
+
+
+def _directive(text: str) -> str:
+    if not text.startswith("-"):
+        raise ValueError(f"expected an sbatch option such as --constraint=avx2, not {text!r}")
+    if re.split(r"[=\s]", text)[0] in OWN_DIRECTIVES:
+        raise ValueError(f"sweep sets {text!r} itself; see the keys shards, parallel and time")
+    return text
+
+
+def _tolerance(share: float) -> float:
+    if not 0 <= share < 1:
+        raise ValueError(f"expected a share from 0 to below 1, such as 0.02 or 2%, not {share:g}")
+    return share
+
+
+def _distinct_names(names: dict[str, str]) -> dict[str, str]:
+    for name, count in Counter(names.values()).items():
+        if count > 1:
+            raise ValueError(f"{name!r} is given to several, which nobody could then tell apart")
+    return names
+
+
+def _margin(text: str) -> float:
+    share = units.fraction(text)
+    if share >= 1 and not text.endswith("%"):
+        raise ValueError(f"write {text}%, or {share:.0%} if that is meant")
+    return share
+
+
+def _printable(inches: float) -> float:
+    if not 1.5 <= inches <= 50:
+        raise ValueError("expected a length from 1.5in to 50in, which is 3.9cm to 127cm")
+    return inches
+
+
+def _core_seconds(text: str) -> float:
+    return units.duration(text, bare=3600)
+
+
+def _figure(name: str) -> str:
+    if name not in (known := registry.names_in(registry.FIGURES)):
+        raise ValueError(f"there is no figure {name!r}; {suggest(name, known)}")
+    return name
+
+
+LISTED = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+
+Line = Annotated[str, AfterValidator(_one_line)]
+Names = Annotated[tuple[str, ...], LISTED]
+FolderName = Annotated[str, AfterValidator(folder_name)]
+Directives = Annotated[tuple[Annotated[Line, AfterValidator(_directive)], ...], LISTED]
+DisplayNames = Annotated[dict[str, Line], AfterValidator(_distinct_names)]
+FigureNames = Annotated[tuple[Annotated[str, AfterValidator(_figure)], ...], LISTED]
+
+Whole = Annotated[int, _text_as(units.whole)]
+Count = Annotated[Whole, Field(ge=1)]
+Tolerance = Annotated[float, _text_as(units.fraction), AfterValidator(_tolerance)]
+Margin = Annotated[float, Field(ge=0, le=1e6), _text_as(_margin)]
+Inches = Annotated[float, _text_as(units.length), AfterValidator(_printable)]
+
+# In seconds.
+Duration = Annotated[float, Field(gt=0, le=1e9), _text_as(units.duration)]
+DurationOrZero = Annotated[float, Field(ge=0, le=1e9), _text_as(units.duration)]
+SlurmDuration = Annotated[float, Field(gt=0, le=1e9), _text_as(partial(units.duration, bare=60))]
+CoreTime = Annotated[float, Field(gt=0, le=1e15), _text_as(_core_seconds)]
+
+# In bytes.
+Memory = Annotated[int, _text_as(units.size)]
+SlurmMemory = Annotated[int, _text_as(partial(units.size, bare=1 << 20))]
+OutputSize = Annotated[int, Field(le=1 << 30), _text_as(partial(units.size, least=1024))]
+FilesSize = Annotated[int, _text_as(partial(units.size, least=0))]

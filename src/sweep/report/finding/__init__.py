@@ -1,0 +1,1 @@
+"""The answer in words, which the terminal and the page start with."""

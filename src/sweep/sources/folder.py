@@ -1,0 +1,132 @@
+"""A results folder as `Results`, with what a reader must know about it."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from sweep.jobs.plain_values import clean
+from sweep.plan.fingerprint.history import rewritten_in
+from sweep.plan.fingerprint.outputs import unwatched_notes
+from sweep.plan.fingerprint.versions import Versions
+from sweep.plan.model.plan import Plan
+from sweep.results import Results
+from sweep.row_fields import BUILT_IN, FILES_NOT_KEPT
+from sweep.sources.folder_origin import FolderOrigin
+from sweep.sources.mixtures import pooled_builds, pooled_machines
+from sweep.stats.judge.schema import SpecialColumns
+from sweep.store import columns
+from sweep.store.folder import Folder
+from sweep.store.grid_table import in_grid, outside_grid
+from sweep.store.points import planned_points, points_table
+from sweep.store.stored_runs import RunStates, Stored, read_stored, result_versions
+
+
+class FolderResults(NamedTuple):
+    results: Results  # with their answers not yet checked
+    states: RunStates
+    table: pa.Table  # the same runs
+
+
+def read_results(
+    folder: Folder,
+    everything: bool = False,
+    only: Collection[str] | None = None,
+    lean: bool = False,
+    distinct_in: Collection[str] | None = None,
+) -> FolderResults:
+    """The runs of the current grid, or with `everything` also those of earlier grids.
+
+    `only` names the columns that are needed beside the parameters. A `lean` frame is read-only,
+    since it shares the table's memory, and leaves lists that are no answers there. With
+    `distinct_in`, one run stands for all ok repeats of a point that agree in those columns.
+    """
+    plan = folder.plan()
+    stored = read_stored(folder, plan, only)
+    launches = folder.records("launches")
+    notes = [*stored.notes, *pooled_machines(stored, launches, everything)]
+    notes += pooled_builds(stored, launches, everything)
+    notes += stored.lower_memory_note(launches, plan.limits.memory)
+    outside = int((stored.run_of_row < 0).sum())
+    others = outside_grid(plan, stored, launches) if outside and everything else None
+    states = RunStates(stored.status, stored.ids, stored.unneeded, stored.groups)
+    run_of_row = stored.run_of_row
+    if distinct_in is not None:
+        run_of_row = np.where(_is_distinct(plan, stored, distinct_in), run_of_row, -1)
+    needed = None if only is None else {*only, "run_id", "status", "job_version"}
+    unordered = [
+        (field, stored.table[field.name])
+        for field in stored.table.schema
+        if field.name not in plan.names
+        and not columns.has_mark(field, columns.PARAMETER)
+        and (needed is None or field.name in needed)
+    ]
+    del stored  # `unordered` alone holds the columns now, and gives each up as it is put in order
+    by_point = points_table(plan)
+    table = in_grid(plan, by_point, unordered, run_of_row)
+    if others is not None:
+        schema = columns.unified([table.schema, others.schema])
+        table = pa.concat_tables(columns.conformed(part, schema) for part in (table, others))
+    elif outside:
+        notes.append(
+            f"{outside:,} stored runs are left out, since the grid, seed, command, a program or "
+            "an input file has changed; `aggregate --all` includes them"
+        )
+
+    for field in table.schema:
+        if columns.has_mark(field, columns.MIXED):
+            notes.append(f"{field.name!r} has values of several types, so its column is text")
+        if (name := field.name.removeprefix("measured_")) != field.name and (
+            name in BUILT_IN or name in plan.names
+        ):
+            notes.append(f"the measurement {name!r} is named like a column; it is {field.name!r}")
+    if mixed := Versions(str(folder.path), launches).pooled(result_versions(table)):
+        notes.append(f"these results pool {mixed}; the column job_version tells them apart")
+    if FILES_NOT_KEPT in table.schema.names and len(table[FILES_NOT_KEPT].drop_null()):
+        notes.append(f"some runs left files that were not kept; see the column {FILES_NOT_KEPT}")
+    notes += unwatched_notes(plan.job, rewritten_in(launches))
+
+    table = columns.exact_in_pandas(table)
+    lists = {field.name for field in table.schema if lean and pa.types.is_list(field.type)}
+    lists -= set(SpecialColumns.beside(plan.names).of_answers)
+    framed = [name for name in table.schema.names if name not in lists]
+    runs = table.select(framed).to_pandas(split_blocks=lean)
+    parameters = [f.name for f in table.schema if columns.has_mark(f, columns.PARAMETER)]
+    grid = planned_points(plan, by_point)
+    varying = [] if others is None else [p for p in parameters if runs[p].nunique(dropna=False) > 1]
+    results = replace(
+        grid,
+        runs=runs,
+        points=grid.points if others is None else None,
+        origin=FolderOrigin(folder, plan),
+        total=plan.total + outside * everything,
+        parameters=tuple(parameters),
+        axes=tuple(p for p in parameters if p in (*grid.axes, *varying)),
+        notes=tuple(map(clean, notes)),
+        launches=tuple(launches),
+    )
+    return FolderResults(results, states, table)
+
+
+def _is_distinct(plan: Plan, stored: Stored, names: Collection[str]) -> NDArray[np.bool_]:
+    """By row: whether it is not ok, or else differs from its point's first ok row."""
+    distinct: NDArray[np.bool_] = pc.not_equal(stored.table["status"], "ok").to_numpy()
+    ok = np.flatnonzero(~distinct & (stored.run_of_row >= 0)).astype(np.int32)
+    points = (stored.run_of_row[ok] % len(plan.points)).astype(np.int32)
+    first = np.zeros(len(plan.points), np.int32)
+    first[points[::-1]] = ok[::-1]
+    models = first[points]
+    distinct[models] = True
+    for name in {*names, "job_version"} & set(stored.table.schema.names):
+        column = stored.table[name]
+        if pa.types.is_list(column.type):
+            return np.ones(len(distinct), bool)
+        if column.null_count < len(column):
+            values = pc.unique(column)
+            codes = pc.index_in(column, values).to_numpy()
+            distinct[ok[codes[ok] != codes[models]]] = True
+    return distinct

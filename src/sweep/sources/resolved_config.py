@@ -1,0 +1,90 @@
+"""A plan as a config again: after `extends` and `--set`, and in seconds and bytes."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import is_dataclass
+from typing import Any
+
+from sweep.jobs.spec import LONE, Command, JobSpec, Pattern
+from sweep.plan.model.grid import Axis, shown
+from sweep.plan.model.plan import Plan
+from sweep.plan.syntax.keys import keys_of
+from sweep.plan.syntax.sections import Compare, Config, PatternKeys, ProgramKeys
+from sweep.prose import abridged
+
+RESOLVED_AWAY = ("extends", "sample", "fetch")  # the other keys show what these gave
+
+
+def resolved_config(plan: Plan) -> dict[str, Any]:
+    """Every declared key that is set. One that is not named here is an attribute of the plan."""
+    job, (grid, *included) = plan.job, plan.grid.blocks
+    values = _values(grid)
+    excluded = [{k: list(map(shown, v)) for k, v in rule.items()} for rule in plan.grid.exclude]
+    rebuilt = {
+        **dict.fromkeys(RESOLVED_AWAY),
+        **vars(job.context),
+        "job": _job(job),
+        "params": {name: own[0] for name, own in values.items() if len(own) == 1},
+        "grid": {name: own for name, own in values.items() if len(own) > 1},
+        "zip": [axis.names for axis in grid if len(axis.names) > 1],
+        "exclude": abridged(excluded),
+        "include": abridged([_values(a for a in block if a not in grid) for block in included]),
+        "depends": _from_folder(job.depends, job.folder),
+        "fresh_process": job.fresh_process,
+        "instance": plan.instance if plan.instance_declared else (),
+    }
+    return _keys(Config, plan, rebuilt, always=("seed", "repeats"))
+
+
+def _keys(
+    kind: type, holder: Any, rebuilt: Mapping[str, Any], always: Sequence[str] = ()
+) -> dict[str, Any]:
+    """The keys of that kind that differ from their defaults, or are `always` shown."""
+    found = {}
+    for name, key in keys_of(kind).items():
+        value = rebuilt[name] if name in rebuilt else getattr(holder, name)
+        if isinstance(value, Compare):
+            value = _keys(Compare, value, {}, ("metric", "goal", *["par"] * value.par_given))
+        elif is_dataclass(value):
+            value = _keys(type(value), value, {})
+        if name in always or value not in (key.default, None, {}, []):
+            found[name] = _plain(value)
+    return found
+
+
+def _job(job: JobSpec) -> Any:
+    commands = {name: _command(one, job.folder) for name, one in job.commands.items()}
+    return {"programs": commands} if job.has_programs else commands.get(LONE, job.identity)
+
+
+def _command(command: Command, folder: str) -> dict[str, Any]:
+    rebuilt = {
+        **vars(command.context),
+        "command": command.words,
+        "parse": {name: _pattern(one) for name, one in command.parse.items()},
+        "check": command.check and (command.check.words or command.check.target),
+        "depends": _from_folder(command.depends, folder),
+    }
+    return _keys(ProgramKeys, command, rebuilt, always=("success",))
+
+
+def _pattern(pattern: Pattern) -> dict[str, Any]:
+    return _keys(PatternKeys, pattern, {"pattern": pattern.regex}, always=("take",))
+
+
+def _from_folder(patterns: Iterable[str], folder: str) -> list[str]:
+    return [os.path.relpath(pattern, folder) for pattern in patterns]
+
+
+def _values(axes: Iterable[Axis]) -> dict[str, list[Any]]:
+    return {
+        name: abridged([shown(row[position]) for row in axis.rows])
+        for axis in axes
+        for position, name in enumerate(axis.names)
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
+    return list(map(_plain, value)) if isinstance(value, list | tuple) else value
