@@ -2,12 +2,17 @@
 
 import shutil
 
+import numpy as np
+import pandas as pd
 import pytest
 from browser import chromium, opened
+from frames import LIMIT, solvers_of, study_of
 from harness import Lab, needs
 from playwright.sync_api import expect
 
 from sweep.report.page import matrix, runs
+from sweep.report.page.render import Contents, render_page
+from sweep.report.plots import profile, scatter
 
 pytestmark = [needs("chromium"), pytest.mark.xdist_group("page")]
 MARKUP = "<img src=x onerror=alert(1)><b>&amp;</b><!--<script>"
@@ -223,3 +228,53 @@ def test_the_page_counts_flaky_runs_and_large_values_as_the_tables_do(browser, l
     with opened(browser, lab.folder / "report.html") as page:
         expect(page.locator("#curves-legend")).to_contain_text("a (1.5)")
         assert page.locator("#instances .best").all_text_contents() == ["1234564", "1234562"]
+
+
+def page_of(study, folder):
+    page = render_page(study, Contents([], [], [], {}, {}, pd.DataFrame()))
+    (folder / "report.html").write_text(page, encoding="utf-8")
+    return folder / "report.html"
+
+
+def points_on(page, plot):
+    """Of each trace that names its instances."""
+    return page.locator(f"#{plot} .plot").evaluate(
+        "(plot) => plot.data.flatMap((one) => one.customdata ?? []).map(({x, y}) => [x, y])"
+    )
+
+
+def test_the_page_has_the_points_and_bands_of_the_pdf_figures(browser, tmp_path):
+    cells = {
+        "a": {"x/1": 8, "x/2": "timeout", "y/3": [4, "error"], "y/4": np.inf, "y/5": 3},
+        "b": {"x/1": 2, "x/2": 5, "y/3": 6, "y/4": 7},
+    }
+    study = study_of(solvers_of(cells, "max", "size", None, baseline={"solver": "b"}))
+    [axes] = scatter.make(study).figure.axes
+    in_pdf = np.concatenate([line.get_xydata() for line in axes.lines if line.get_ls() == "None"])
+    band = sorted(axes.patches[0].get_bbox().intervalx)
+    with opened(browser, page_of(study, tmp_path)) as page:
+        on_page, steps = points_on(page, "scatter"), points_on(page, "profile")
+        shape = page.locator("#scatter .plot").evaluate("(plot) => plot.layout.shapes[0]")
+    assert np.array(sorted(on_page)) == pytest.approx(np.array(sorted(in_pdf.tolist())))
+    assert sorted([shape["x0"], shape["x1"]]) == pytest.approx(band)
+    assert [x for x, y in on_page if band[0] < y < band[1]] == [5, 6]
+    ratios = profile.profile_ratios(study)
+    assert sorted(x for x, _ in steps) == sorted(ratios[np.isfinite(ratios)]) == [1, 1, 1, 1, 4]
+
+
+def test_an_anytime_value_is_never_called_just_solved(browser, tmp_path):
+    cells = {"a": {"p": [1, "error"], "q": "timeout"}, "b": {"p": 2, "q": "error"}}
+    results = solvers_of(cells, metric="cost", par=None, anytime=True)
+    results.runs.loc[results.runs["status"] == "timeout", "cost"] = 9.0
+    with opened(browser, page_of(study_of(results), tmp_path)) as page:
+        texts = page.locator("#cactus .xtitle, #cactus figcaption, #scatter figcaption")
+        said = [*texts.all_text_contents(), page.locator("#instances .note").text_content()]
+    assert len(said) == 4
+    assert all(0 < text.count("solved") == text.count("solved or anytime") for text in said)
+
+
+def test_the_page_has_the_time_limit_in_the_unit_of_the_metric():
+    results = solvers_of({"a": {"p": 900}, "b": {"p": "timeout"}}, metric="took", unit="ms")
+    sent = matrix.matrix_of(study_of(results))
+    assert sent["limits"] == [1000 * LIMIT]
+    assert sent["span"][0] < 900 < 1000 * LIMIT < min(sent["band"])

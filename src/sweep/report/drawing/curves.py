@@ -1,9 +1,7 @@
 """A curve for each setting, as the cactus and the distribution have it."""
 
-from __future__ import annotations
-
 from functools import reduce
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +10,6 @@ from sweep.report.study import Study
 from sweep.stats import grouping
 from sweep.stats.arrays import Floats, Indices
 from sweep.stats.tables.stopped import is_raced, units_of
-
-if TYPE_CHECKING:
-    pass
 
 MOST_POINTS, MOST_IN_GREY = 400, 200
 VIRTUAL_BEST = {"color": "0.45", "linewidth": 2.2, "alpha": 0.6}
@@ -51,7 +46,7 @@ class Curves:
             Curve(study.setting_names[setting], self._rows_of[setting], look)
             for setting, look in zip(study.shown, styles(len(study.shown)), strict=True)
         ]
-        self.is_logarithmic = bool((self.outcomes.values[self.outcomes.solved] > 0).all())
+        self.is_logarithmic = value_axis(study, limits=[]) == "log"
 
     @property
     def solve_any(self) -> bool:
@@ -68,9 +63,9 @@ class Curves:
         if table is None or len(among) < 2:
             return None
         rows = np.concatenate(list(self._rows_of.values()))
-        is_best = table.most_solving(among)[self.instances[rows]] == table.setting_of_run[rows]
+        best = table.most_solving_first(among)[self.instances[rows], 0]
         name = "virtual best" if len(among) == table.shape[1] else f"virtual best of {len(among):,}"
-        return Curve(name, rows[is_best], VIRTUAL_BEST)
+        return Curve(name, rows[best == table.setting_of_run[rows]], VIRTUAL_BEST)
 
     def solved_in_order(self, rows: Indices) -> Indices:
         """Those with a finite value, the best first."""
@@ -83,6 +78,12 @@ class Curves:
         picks = thinned(len(solved))
         counts = np.cumsum(1 / repeats[self.instances[solved]])
         return self.outcomes.values[solved[picks]], counts[picks]
+
+
+def value_axis(study: Study, limits: list[float], rows: Indices | slice = slice(None)) -> str:
+    if limits and not study.outcomes.solved[rows].all():  # what matters is just below the limit
+        return "from zero"
+    return "log" if (study.outcomes.values[study.outcomes.solved] > 0).all() else "linear"
 
 
 def thinned(count: int) -> Indices:

@@ -11,7 +11,8 @@ import numpy as np
 from sweep.report.drawing import canvas
 from sweep.report.drawing.canvas import COLORS, GUIDE, MARKERS
 from sweep.report.study import Study
-from sweep.stats.arrays import Floats, Indices
+from sweep.stats.arrays import Floats, Indices, Mask
+from sweep.stats.tables.instances import LOST, MIXED, states_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,20 +33,23 @@ class Panel(NamedTuple):
 class Scale:
     """Both axes, with a band at the worse end for what has no value to show."""
 
-    def __init__(self, values: Floats, sign: int, has_band: bool) -> None:
+    def __init__(self, values: Floats, states: Indices, sign: int, limits: list[float]) -> None:
+        is_placed = (states != LOST) & np.isfinite(values)
+        self.is_empty, self.has_band = not is_placed.any(), not is_placed.all()
+        values = np.append(values[is_placed], limits or [1] * self.is_empty)
         self.sign, self.is_logarithmic = sign, bool(values.min() > 0)
         low, high = (np.log if self.is_logarithmic else np.asarray)([values.min(), values.max()])
         step = BAND * (high - low) or 0.1 * (1 if self.is_logarithmic else abs(high) or 1)
         marks = np.array([low - step, high + step, 0, 0])
         worst = marks[1] if sign > 0 else marks[0]
-        marks[2:] = worst + sign * step * np.array([0.5, 1]) * has_band
+        marks[2:] = worst + sign * step * np.array([0.5, 1]) * self.has_band
         low, high, self.unsolved, edge = np.exp(marks) if self.is_logarithmic else marks
         self.solved_span, self.band = (low, high), (high if sign > 0 else low, edge)
         self.span = min(low, edge), max(high, edge)
 
-    def placed(self, panel: Panel) -> Floats:
-        is_lost = (panel.solved_shares == 0) | (self.sign * panel.values == np.inf)
-        return np.where(is_lost, self.unsolved, panel.values.clip(*self.solved_span))
+    def placed(self, values: Floats, states: Indices) -> Floats:
+        is_in_band = (states == LOST) | (self.sign * values == np.inf)
+        return np.where(is_in_band, self.unsolved, values.clip(*self.solved_span))
 
 
 def cloud_figure(
@@ -56,14 +60,10 @@ def cloud_figure(
     remarks: list[str | None],
 ) -> Figure | None:
     values = np.concatenate([panel.values for panel in panels])
-    shares = np.concatenate([panel.solved_shares for panel in panels])
-    is_placed = (shares > 0) & np.isfinite(values)
-    if not is_placed.any():
+    states = states_of(np.concatenate([panel.solved_shares for panel in panels]))
+    if (scale := Scale(values, states, study.outcomes.metric.sign, limits)).is_empty:
         return None
-    scale = Scale(
-        np.append(values[is_placed], limits), study.outcomes.metric.sign, not is_placed.all()
-    )
-    families, kinds = _families(study)
+    families, looks = family_looks(study)
     remarks += study.pooling_remarks
     figure, grid = canvas.new_figure(len(panels))
     rows, _ = grid[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
@@ -71,13 +71,11 @@ def cloud_figure(
     entries: dict[str, Any] = {}
     for axes, panel in zip(grid, panels, strict=True):
         for number, family in enumerate(families):
-            own = kinds[panel.instances] == number
-            entries[family] = _points(
-                axes, scale.placed(panel)[own], panel.solved_shares[own], number
-            )
+            own = looks[panel.instances] == number
+            entries[family] = _points(axes, scale, panel, own, number)
         entries |= _guides(axes, scale, limits)
     entries.pop("", None)
-    if ((shares > 0) & (shares < 1)).any():
+    if (states == MIXED).any():
         remarks.append("hollow: some repeats are not solved")
 
     kind = "log" if scale.is_logarithmic else "linear"
@@ -94,7 +92,7 @@ def cloud_figure(
     return figure
 
 
-def _families(study: Study) -> tuple[list[str], Indices]:
+def family_looks(study: Study) -> tuple[list[str], Indices]:
     """The names of those that get a marker, and each instance's number among them."""
     families = study.families or [""] * len(study.instance_names)
     sizes = Counter(families)
@@ -104,8 +102,9 @@ def _families(study: Study) -> tuple[list[str], Indices]:
     return [*numbers, *rest], np.array([numbers.get(family, room) for family in families])
 
 
-def _points(axes: Axes, points: Floats, solved_shares: Floats, family: int) -> Any:
-    is_mixed = ((solved_shares > 0) & (solved_shares < 1)).any(axis=1)
+def _points(axes: Axes, scale: Scale, panel: Panel, own: Mask, family: int) -> Any:
+    states = states_of(panel.solved_shares[own])
+    points, is_mixed = scale.placed(panel.values[own], states), (states == MIXED).any(axis=1)
     look: dict[str, Any] = {"color": COLORS[family], "marker": MARKERS[family], "linestyle": ""}
     look |= {
         "markersize": 2.6,
@@ -124,7 +123,7 @@ def _guides(axes: Axes, scale: Scale, limits: list[float]) -> dict[str, Any]:
     for limit in limits:
         axes.axvline(limit, linestyle="--", **GUIDE)
         entries["time limit"] = axes.axhline(limit, linestyle="--", **GUIDE)
-    if scale.band[0] != scale.band[1]:
+    if scale.has_band:
         axes.axvspan(*scale.band, color="0.88", linewidth=0, zorder=0)
         entries["not solved"] = axes.axhspan(*scale.band, color="0.88", linewidth=0, zorder=0)
     return entries

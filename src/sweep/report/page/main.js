@@ -3,20 +3,21 @@
 const matrix = JSON.parse(document.getElementById("matrix-data").textContent);
 
 function instanceRows(chosen) {
-  return instances().map((instance) => {
-    const best = bestOn(instance, chosen);
+  const isChosen = new Set(chosen);
+  return matrix.instances.map((text, instance) => {
+    const best = bestOn(instance, isChosen);
     const cells = chosen.map((setting) => {
-      if (!hasRuns(setting, instance)) return { text: "" };
-      const isBest = best !== undefined && isSolved(setting, instance) && valueOf(setting, instance) === valueOf(best, instance);
-      const isLost = solvedShare(setting, instance) === 0;
+      const { state } = kindOf(setting, instance);
+      if (state === MISSING) return { text: "" };
+      const isBest = state === ALL_SOLVED && valueOf(setting, instance) === valueOf(best, instance);
       return {
         text: cellText(setting, instance),
-        key: isLost ? matrix.sign * Infinity : valueOf(setting, instance),
-        className: isBest ? "best" : isLost ? "unsolved" : "",
+        key: state === LOST ? matrix.sign * Infinity : valueOf(setting, instance),
+        className: isBest ? "best" : state === LOST ? "unsolved" : "",
         onclick: () => openRunsOf(instance, [setting]),
       };
     });
-    const name = { text: matrix.instances[instance], onclick: () => openRunsOf(instance, chosen) };
+    const name = { text, onclick: () => openRunsOf(instance, chosen) };
     return [name, ...(matrix.families ? [{ text: matrix.families[instance] }] : []), ...cells];
   });
 }

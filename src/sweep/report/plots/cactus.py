@@ -3,20 +3,13 @@
 It has the virtual best and the limit, and its legend has the numbers solved
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from sweep.report.drawing.canvas import GUIDE, add_legend, log_axis, new_figure, set_labels
-from sweep.report.drawing.curves import OTHERS, Curves, line_look
+from sweep.report.drawing.curves import OTHERS, Curves, line_look, value_axis
 from sweep.report.drawing.limits import limits_to_draw
 from sweep.report.entries import Drawing, FigureEntry
 from sweep.report.study import Study
-
-if TYPE_CHECKING:
-    pass
 
 
 def make(study: Study) -> Drawing | None:
@@ -45,9 +38,9 @@ def make(study: Study) -> Drawing | None:
         entries.append((axes.axvline(total, linestyle=":", **GUIDE), f"all {total:,} {unit}"))
     axes.set_xlim(0, 1.02 * total)
     axes.locator_params("x", integer=True, nbins=5)
-    if limits and not study.outcomes.solved[rows].all():  # what matters is just below the limit
+    if (axis := value_axis(study, limits, rows)) == "from zero":
         axes.set_ylim(bottom=0)
-    elif curves.is_logarithmic:
+    elif axis == "log":
         axes.set_yscale("log")
         log_axis(axes.yaxis)
     set_labels(figure, [axes], f"{unit} {study.solved_word}", study.axis_label)

@@ -4,20 +4,16 @@ It is from "Benchmarking Optimization Software with Performance Profiles" by Eli
 Jorge Moré, and needs positive values
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from sweep.report.drawing.canvas import add_legend, log_axis, new_figure, set_labels, styles
 from sweep.report.drawing.curves import line_look, thinned
 from sweep.report.entries import Drawing, FigureEntry
 from sweep.report.study import Study
-from sweep.stats.arrays import Floats
+from sweep.stats.arrays import Floats, Indices, Mask
+from sweep.stats.tables.instances import SOLVED, states_of
 
-if TYPE_CHECKING:
-    pass
+FEWEST = 2  # settings, and instances that they share
 
 
 def make(study: Study) -> Drawing | None:
@@ -52,18 +48,24 @@ def make(study: Study) -> Drawing | None:
 def profile_ratios(study: Study) -> Floats | None:
     """By instance and shown setting, how far it is behind the best; infinite unless solved."""
     table = study.by_instance
-    if table is None or len(study.shown) < 2:
+    if table is None:
         return None
     shared = table.shared_cells(study.shown)
     values = table.values[shared]
-    is_solved = (table.solved_shares[shared] == 1) & np.isfinite(values)
-    if len(values) < 2 or not is_solved.any() or (values[is_solved] <= 0).any():
+    is_solved, bars_profile = profile_cells(values, states_of(table.solved_shares[shared]))
+    if min(values.shape) < FEWEST or not is_solved.any() or bars_profile.any():
         return None
     costs = np.where(
         is_solved, np.where(is_solved, values, 1) ** study.outcomes.metric.sign, np.inf
     )
     with np.errstate(invalid="ignore"):
         return np.where(is_solved, costs / costs.min(axis=1, keepdims=True), np.inf)
+
+
+def profile_cells(values: Floats, states: Indices) -> tuple[Mask, Mask]:
+    """The cells that a profile counts, and the counted cells that have no ratio and so bar it."""
+    is_counted = (states == SOLVED) & np.isfinite(values)
+    return is_counted, is_counted & (values <= 0)
 
 
 ENTRY = FigureEntry(make, order=50, is_live_on_page=True)

@@ -4,10 +4,6 @@ Without a baseline it has the second best against the best. Each family has a ma
 not solved lies in a grey band
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from sweep.report import wording
@@ -16,16 +12,10 @@ from sweep.report.drawing.point_clouds import Panel, cloud_figure
 from sweep.report.entries import Drawing, FigureEntry
 from sweep.report.study import Study
 
-if TYPE_CHECKING:
-    pass
-
 
 def make(study: Study) -> Drawing | None:
     table, names = study.by_instance, study.setting_names
-    reference = study.shown[0] if study.baseline is None else study.baseline
-    others = [setting for setting in study.shown if setting != reference]
-    if study.baseline is None and not study.report.settings:
-        others = study.best_first[1:2]
+    reference, others = compared(study)
     if table is None or not others:
         return None
     panels = []
@@ -45,6 +35,14 @@ def make(study: Study) -> Drawing | None:
     side = wording.better_side(study.schema.metric)
     caption = f"One point for each instance; {side} the diagonal the setting is better."
     return Drawing(figure, caption) if figure else None
+
+
+def compared(study: Study) -> tuple[int, list[int]]:
+    """The setting that goes across, and the settings that go up."""
+    reference = study.shown[0] if study.baseline is None else study.baseline
+    if study.baseline is None and not study.report.settings:
+        return reference, study.best_first[1:2]
+    return reference, [setting for setting in study.shown if setting != reference]
 
 
 ENTRY = FigureEntry(make, order=40, is_live_on_page=True)

@@ -13,6 +13,7 @@ from sweep.stats.arrays import Floats, Indices, Mask
 from sweep.stats.outcomes import Outcomes
 
 MOST_SETTINGS, MOST_CELLS = 2000, 20_000_000
+MISSING, LOST, MIXED, SOLVED = range(4)  # a cell has no runs, or solves none, some or all
 
 
 class Group(NamedTuple):
@@ -87,11 +88,11 @@ class ByInstance:
         shares = np.nan_to_num(self.solved_shares[cells], nan=-1)
         return settings[np.lexsort((-shares, self.costs[cells]))[:, 0]]
 
-    def most_solving(self, settings: Indices) -> Indices:
-        """For each instance, which of these settings solves the most; of equals, the best."""
-        shares = np.nan_to_num(self.solved_shares[:, settings], nan=-1)
-        costs = self.outcomes.metric.sign * self.solved_means[:, settings]
-        return settings[np.lexsort((costs, -shares))[:, 0]]
+    def most_solving_first(self, settings: Indices, count: int | None = None) -> Indices:
+        """These settings in order, for each of the first `count` instances. Of equals, the best."""
+        shares = np.nan_to_num(self.solved_shares[:count, settings], nan=-1)
+        costs = self.outcomes.metric.sign * self.solved_means[:count, settings]
+        return settings[np.lexsort((costs, -shares))]
 
     def shared_cells(self, settings: list[int]) -> tuple[Indices, ...]:
         """An index for these settings' columns, in the rows where all of them have runs."""
@@ -110,6 +111,11 @@ class ByInstance:
         instances, settings = self.shape
         cells = self.instance_of_run * settings + self.setting_of_run
         return np.bincount(cells, by_run, instances * settings).astype(float).reshape(self.shape)
+
+
+def states_of(shares: Floats) -> Indices:
+    """Of the cells that solve these shares of their runs."""
+    return np.select([shares == 1, shares > 0, shares == 0], [SOLVED, MIXED, LOST], MISSING)
 
 
 def fits_a_table(instances: Indices, settings: Indices) -> bool:
