@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILT_FROM := pyproject.toml CMakeLists.txt $(wildcard src/sweep/sat/native/*)
 
-.PHONY: demo install test test-slow soak lint bench
+.PHONY: demo install test test-slow soak lint reference bench
 
 demo: install
 	$(BIN)/python -m sweep run configs/quick.yaml
@@ -33,6 +33,9 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+reference: install
+	$(BIN)/python docs/reference.py
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)

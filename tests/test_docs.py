@@ -3,6 +3,7 @@
 import importlib
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -17,6 +18,7 @@ import sweep
 from sweep.plan.build.config import read_plan
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+USE = 'slowest runs" f" to {study.report.digits} digits"'
 
 
 def blocks(page):
@@ -92,6 +94,26 @@ def test_the_python_examples(lab):
     for _, code in blocks("docs/python.md"):
         subprocess.run([sys.executable, lab.write("study.py", code)], cwd=lab.path, check=True)
     assert pd.read_csv(lab.path / "best.csv")["score"].tolist() == [1, 2, 2]
+
+
+@pytest.mark.slow
+def test_the_new_key_and_the_new_table_of_the_architecture_page(lab):
+    declaration, table = [text for kind, text in blocks("docs/architecture.md") if kind == "python"]
+    package = shutil.copytree(ROOT / "src/sweep", lab.path / "src/sweep")
+    (package / "report/tables/slowest.py").write_text(table.replace('slowest runs"', USE))
+    last_key = 'key("In points", 8.0)\n'
+    lab.edit("src/sweep/plan/syntax/sections.py", last_key, f"{last_key}    {declaration}")
+    lab.config({"command": ["echo", "{x}"]}, grid={"x": [1, 2]}, report={"digits": 5})
+
+    # Without `site`, so that the editable install does not come first.
+    path = os.pathsep.join([str(package.parent), *sys.path])
+    words, environment = [sys.executable, "-S", "-m", "sweep"], os.environ | {"PYTHONPATH": path}
+    for call in (["run", "s.yaml"], ["aggregate", "results", "--set=report.figures=[]"]):
+        subprocess.run([*words, *call], cwd=lab.path, env=environment, check=True)
+    assert sorted(lab.table("slowest")["x"]) == [1, 2]
+    page = (lab.folder / "report.html").read_text()
+    assert "The slowest runs to 5 digits" in page
+    assert "digits: 5" in page
 
 
 @pytest.mark.parametrize("package", ["", ".stats", ".report", ".sat", ".restructure"])

@@ -291,3 +291,11 @@ def test_a_race_counts_a_cpu_time_out_as_the_tables_do(lab):
     lab.aggregate(path="s.yaml")
     assert read_sweep(lab.folder).stopping.decisions[1].score == pytest.approx(0.2)
     assert table(lab, "ranking")["score"]["slow"] == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize("is_named", [False, True])
+def test_a_command_that_is_given_the_repeat_gets_a_warning(lab, is_named):
+    command = {"command": ["echo", "{x}", "--fold={repeat}"]}
+    job = {"programs": {"a": command}} if is_named else command
+    lab.config(job, grid={"x": [1, 2]}, repeats=100, stop={"when": "best"})
+    assert "the job is given `repeat`" in lab.sweep("plan", "s.yaml")

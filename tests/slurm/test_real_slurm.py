@@ -1,5 +1,4 @@
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -7,23 +6,17 @@ from pathlib import Path
 
 import psutil
 import pytest
+from clusters import one_node_slurm
 from harness import ROOT, Lab, Running, alive, until
 
 pytestmark = pytest.mark.xdist_group("slurm")
 SLURM = {"tasks_per_node": 3, "time": "10m", "profile": str(ROOT / "slurm/one-node.yaml")}
 
 
-@pytest.fixture(scope="module", autouse=True)
+@pytest.fixture(scope="module")
 def slurm():
-    search = os.environ["PATH"] + ":/usr/sbin"
-    for program in ("slurmctld", "slurmd", "munged", "sbatch"):
-        if not shutil.which(program, path=search):
-            pytest.skip(f"{program} is not installed (Debian: slurm-wlm and munge)")
-    script = ROOT / "slurm/one-node.sh"
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("SLURM_CONF", call(script, "start"))
+    with one_node_slurm():
         yield
-        call(script, "stop")
 
 
 @pytest.fixture(autouse=True)

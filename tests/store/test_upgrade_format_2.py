@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 import pytest
-from clusters import LIBRARIES
+from clusters import LIBRARIES, one_node_slurm
 from harness import ROOT, Lab, signal_all, until
 from observer import observe
 from releases import FORMAT_1, FORMAT_2, Release
@@ -470,16 +470,10 @@ def call(*words):
 
 @pytest.fixture
 def slurm(monkeypatch):
-    search = os.environ["PATH"] + ":/usr/sbin"
-    for program in ("slurmctld", "slurmd", "munged", "sbatch"):
-        if not shutil.which(program, path=search):
-            pytest.skip(f"{program} is not installed (Debian: slurm-wlm and munge)")
-    script = ROOT / "slurm/one-node.sh"
-    monkeypatch.setenv("SLURM_CONF", call(script, "start"))
     # mpi4py looks for the wheel's library only in the environment that it runs in.
     monkeypatch.setenv("MPI4PY_LIBMPI", str(LIBRARIES["mpich"][0]))
-    yield
-    call(script, "stop")
+    with one_node_slurm():
+        yield
 
 
 @pytest.mark.slow

@@ -254,6 +254,17 @@ def test_a_run_that_writes_to_its_input_is_told_what_to_write_instead(lab):
     lab.here("--set", "params.log={text: train.log}")
 
 
+@pytest.mark.parametrize(
+    ("text", "is_confirmed"), [("data.txt", False), ("a.txt", True), ("--log=a.txt", True)]
+)
+def test_only_its_own_name_confirms_that_a_rewritten_file_is_an_output(lab, text, is_confirmed):
+    lab.write("a.txt", "1")
+    job = {"command": ["sh", "-c", "echo 2 >> a.txt", "{label}"]}
+    lab.config(job, params={"label": {"text": text}})
+    said = lab.here() + lab.sweep("status", "s.yaml")
+    assert ("a.txt changed while runs went on" in said) != is_confirmed
+
+
 def test_a_file_that_was_missing_while_every_run_failed_becomes_an_input(lab):
     lab.job("def f(data): return {'text': open(data).read()}", params={"data": "a.txt"})
     lab.here(code=1)

@@ -45,8 +45,9 @@ def _metric_lines(metric: Metric) -> list[str]:
     }
     lines = []
     for key, text in texts.items():
-        # These keys speak of the config's own metric.
-        needs_metric = metric.declared_by.get("metric") == "--metric" and key in ("unit", "anytime")
+        # `unit` and `anytime: true` speak of the config's own metric.
+        is_own_key = key == "unit" or (key == "anytime" and metric.anytime is False)
+        needs_metric = is_own_key and metric.declared_by.get("metric") == "--metric"
         way = f"compare.metric and compare.{key}" if needs_metric else f"compare.{key}"
         lines.append(_marked(text, metric.declared_by.get(key), way))
     return lines

@@ -1,0 +1,202 @@
+"""What is declared wins over what is guessed, and every command reads results in one way."""
+
+import html
+import json
+import re
+
+import numpy as np
+import pytest
+from frames import LIMIT, by_instance, comparing, ranked, results_of, said, study_of
+
+from sweep import SweepError
+from sweep.report.entries import table_entries
+from sweep.stats.judge.describe import schema_lines
+from sweep.stats.outcomes import judge
+
+SOLVERS = {"solver": ["a", "b"], "n": {"count": 6}}
+BY_WORK = {"metric": "work", "block": "n"}
+
+
+def returning(measurements, more=""):
+    return f"def f(solver: str, n: int{more}):\n    return {measurements}"
+
+
+def schema_in(text):
+    return re.findall(r"^  (\w+: .*\])$", text, re.MULTILINE)
+
+
+def test_plan_the_terminal_and_the_page_have_the_same_lines(lab):
+    compare = {"baseline": {"solver": "a"}, "metric": "t", "block": "n", "par": 2, "goal": "min"}
+    lab.job(returning("{'t': 1}", ", k: int"), grid=SOLVERS | {"k": [1, 2]}, compare=compare)
+    lines = schema_in(lab.sweep("plan", "s.yaml"))
+    assert lines == [
+        "metric: t [compare.metric]",
+        "goal: lower is better [compare.goal]",
+        "unit: seconds [compare.par]",
+        "penalty: an unsolved or failed run counts at 2 times the time limit (PAR-2) [compare.par]",
+        "anytime: no, the value of an unfinished run is not used [inferred; set compare.anytime]",
+        "settings: solver, against the baseline solver=a [compare.baseline]",
+        "instances: n [compare.block]",
+        "groups: k [inferred; set compare.by]",
+    ]
+    lab.here()
+    assert schema_in(lab.aggregate()) == lines
+    page = (lab.folder / "report.html").read_text()
+    assert list(map(html.unescape, re.findall("^<li>(.*)</li>$", page, re.MULTILINE))) == lines
+
+
+def test_a_job_that_complains_only_sometimes_has_one_count_in_every_command(lab):
+    complaint = "solver == 'b' and n == 0 and 'the model is false'"
+    source = returning(f"{{'work': n + ord(solver), 'wrong_answer': {complaint}}}")
+    lab.job(source, grid=SOLVERS, compare=BY_WORK)
+    for said_by_run in (lab.here(), lab.here()):
+        assert "warning: 1 runs gave a WRONG ANSWER" in said_by_run
+    assert lab.status()["wrong"] == 1
+    assert re.search("WRONG ANSWERS in 1 runs.*solver=a is best", lab.aggregate(), re.DOTALL)
+    assert "1 of 12 runs to do" in lab.here("--retry", "wrong")
+
+
+def test_a_race_over_such_a_job_is_decided_once(lab):
+    complaint = "solver == 'b' and n % 2 == 0 and 'the model is false'"
+    source = returning(f"{{'work': 1 + 20 * (solver == 'b'), 'wrong_answer': {complaint}}}")
+    keys = {"compare": BY_WORK | {"baseline": {"solver": "b"}}, "stop": {"when": "decided"}}
+    lab.job(source, grid=SOLVERS | {"n": {"count": 400}}, **keys)
+    assert "the only one is decided (1 better)" in lab.here()
+    assert "nothing to do" in lab.here()
+
+
+def test_run_tells_of_an_unexpected_answer_and_of_a_dispute_with_a_stored_run(lab):
+    lab.write("a.in", "")
+    job = {"command": ["echo", "{says}", "{f}"], "parse": {"answer": r"^\w+"}}
+    lab.config(job, grid={"says": ["SAT"], "f": ["a.in"]}, instance="f")
+    assert "WRONG" not in lab.here()
+    said_by_run = lab.here("--set", "says=[SAT,UNSAT]")
+    assert "runs disagree about one instance, and this one says UNSAT" in said_by_run
+    assert "2 runs gave a WRONG ANSWER" in said_by_run
+    assert "1 runs gave a WRONG ANSWER" in lab.here("--set=says=[SAT,UNSAT]", "--set=expect=SAT")
+
+
+def test_giving_up_once_leaves_the_numeric_answers_right(lab):
+    answer = "'UNKNOWN' if solver == 'b' and n == 0 else 42.0"
+    source = returning(f"{{'work': n + ord(solver), 'answer': {answer}}}")
+    lab.job(source, grid=SOLVERS, compare=BY_WORK, expect=42)
+    assert "1 of the runs gave up" in lab.here()
+    assert [lab.status()[key] for key in ("wrong", "gave_up")] == [0, 1]
+    assert "solver=a is best" in lab.aggregate()
+    assert lab.table("solved")["solved"].tolist() == [6, 5]
+
+
+def test_a_parameter_is_never_read_as_a_measurement(lab):
+    names = {"total_time": 100, "answer": "UNKNOWN", "wrong_answer": "yes", "instance_hash": "h"}
+    source = returning("{'answer': 'SAT' if n else 'UNSAT'}", ", **others")
+    lab.job(source, grid=SOLVERS, params=names, limits={"time": 10})
+    assert "WRONG" not in lab.here()
+    assert "metric: wall_time [inferred" in lab.aggregate()
+    assert set(lab.table("solved")["solved"]) == {1}
+    assert set(lab.runs()["wrong_answer"]) == {"yes"}
+    lab.here("--set", "expect=SAT")
+    assert lab.runs()["measured_wrong_answer"].count() == lab.status()["wrong"] == 2
+
+
+def test_a_metric_that_is_text_in_one_run_fails_only_that_run(lab):
+    lab.job(
+        returning("{'work': '-' if n == 5 and solver == 'b' else n}"), grid=SOLVERS, compare=BY_WORK
+    )
+    lab.here()
+    assert re.search(r"1 runs have a work that is no number.*: '-'\)", lab.aggregate())
+    assert lab.table("solved")[["solved", "failed"]].values.tolist() == [[6, 0], [5, 1]]
+
+
+def test_the_design_is_that_of_the_whole_grid_while_results_are_missing(lab):
+    grid = {"solver": ["a", "b", "b"], "width": [0, 4, 64], "n": [1]}
+    keys = {"zip": ["solver", "width"], "compare": {"baseline": {"solver": "a"}}}
+    lab.job(returning("{}", ", width: int"), grid=grid, **keys)
+    planned = schema_in(lab.sweep("plan", "s.yaml", "--pilot", 1))
+    assert "settings: solver, width" in planned[5]
+    assert schema_in(lab.aggregate()) == planned
+
+
+@pytest.mark.parametrize("name", ["t", "solve_time", "time_ms", "cost"])
+def test_par_makes_a_metric_seconds_whatever_its_name(name):
+    times = np.array([0, 0.01, 0.05, 0.2, 0.5, 1.5, 4, 12])
+    results = results_of(by_instance(d0=times, d9=2 * times), metric=name)
+    results = comparing(results, par=2)
+    assert "it takes 2.00 [2.00, 2.00] times as long" in said(results)[0]
+    assert ranked(results)[9]["versus_best"] == "worse"
+
+
+@pytest.mark.parametrize(("unit", "per_second"), [("ms", 1000), ("min", 1 / 60), ("Seconds", 1)])
+def test_the_penalty_is_in_the_declared_unit(unit, per_second):
+    results = results_of(by_instance(d0=[1], d9=["timeout"]), metric="work")
+    results = comparing(results, par=2, unit=unit)
+    assert ranked(results)[9]["score"] == pytest.approx(2 * LIMIT * per_second)
+    assert study_of(results).axis_label == f"work ({unit})"
+
+
+def test_a_declared_unit_that_is_no_time_wins_over_the_name():
+    results = comparing(results_of({(0, 0): [500, "timeout"]}), unit="steps")
+    outcomes = judge(results)
+    assert (outcomes.values.tolist(), outcomes.metric.is_time) == ([500, np.inf], False)
+    assert "unit: steps, which is not a time [compare.unit]" in schema_lines(results.schema)
+    with pytest.raises(SweepError, match="but total_time is in 'steps'"):
+        judge(results, par=2)
+
+
+@pytest.mark.parametrize(
+    ("compare", "message"),
+    [
+        ("{metric: size, unit: MB, par: 2}", "s.yaml:2: par counts .* but size is in 'MB'"),
+        ("{unit: ms}", "s.yaml:2: sweep measures wall_time in seconds, not in 'ms'"),
+    ],
+)
+def test_a_unit_that_cannot_hold_is_refused_with_its_place(lab, compare, message):
+    lab.write("s.yaml", f"job: {{command: ['true'], json: true}}\ncompare: {compare}")
+    assert re.search(message, lab.sweep("plan", "s.yaml", code=2))
+
+
+def test_par_on_a_name_with_another_unit_gets_a_warning(lab):
+    lab.config({"command": ["true"], "json": True}, compare={"metric": "time_ms", "par": 2})
+    assert "warning: time_ms counts as seconds" in lab.sweep("plan", "s.yaml")
+    assert "warning" not in lab.sweep("plan", "s.yaml", "--set", "compare.unit=ms")
+
+
+def test_only_a_plan_that_sets_a_later_key_has_the_later_format(lab):
+    lab.config({"command": ["echo", "3"], "parse": {"t": r"\d"}}, compare={"metric": "t"})
+    for flags, number in (([], 2), (["--set", "compare.unit=ms"], 3), ([], 2)):
+        lab.here(*flags)
+        assert json.loads((lab.folder / "sweep.json").read_text())["format"] == number
+        assert ("unit: ms [compare.unit]" in lab.aggregate()) == bool(flags)
+    assert len(list(lab.folder.glob("parts/*"))) == 1
+
+
+def stuck_at_a_low_count(**keys):
+    """darts=9 always times out, having counted less than darts=0 needs to finish."""
+    results = results_of(by_instance(d0=range(100, 106), d9=["timeout"] * 6), metric="search_cost")
+    results.runs.loc[6:, "search_cost"] = 1
+    return comparing(results, **keys)
+
+
+def test_a_guess_from_a_name_never_picks_the_winner_in_silence():
+    asking, unfinished_lose, unfinished_count, _ = said(stuck_at_a_low_count())
+    assert "Set compare.anytime" in asking
+    assert re.match("With `anytime: false`.*: darts=0 .* is best", unfinished_lose)
+    assert re.match("With `anytime: true`.*: darts=9 is best", unfinished_count)
+
+
+def test_anytime_false_holds_for_any_metric_that_is_asked_for():
+    results = stuck_at_a_low_count(metric="wall_time", anytime=False)
+    assert ranked(results, metric="search_cost")[0]["rank"] == 1
+
+
+def test_an_unfinished_run_is_never_called_just_solved():
+    results = stuck_at_a_low_count(anytime=True)
+    assert "0 of 6 runs solved, plus 6 unfinished at their anytime value" in said(results)[0]
+    study = study_of(results)
+    tables = {name: entry.make(study) for name, entry in table_entries().items()}
+    assert tables.pop("ranking").cells[["solved", "anytime"]].values.tolist() == [
+        ["0 of 6", 6],
+        ["6 of 6", 0],
+    ]
+    assert tables.pop("solved").data["solved"].tolist() == [6, 0]
+    for table in filter(None, tables.values()):
+        assert not re.search(r"\bsolved\b(?! or anytime)", " ".join([table.title, *table.header]))
