@@ -89,3 +89,9 @@ def test_the_manuals_tables_are_those_of_the_declarations():
     stale = [page.name for page, text in pages.items() if reference.filled(text) != text]
     assert not stale, "run `make reference`"
     assert all(any(f"<!-- {name} -->" in t for t in pages.values()) for name in reference.TABLES)
+
+
+def test_a_parameter_that_is_named_like_a_later_section_keeps_its_overrides(lab):
+    lab.job("def f(sample: dict):\n    return {}", params={"sample": {"points": 1}})
+    plan = read_plan(lab.path / "s.yaml", ["sample.points=3"])
+    assert list(plan.points) == [({"points": 3},)]

@@ -16,8 +16,7 @@ from sweep.race.forecast import forecast, runs_for_a_forecast
 from sweep.race.messages import rule_of, standing
 from sweep.race.summary import summary_of
 from sweep.schedule.budget import cores_of
-from sweep.stats.judge.describe import HEADING, UNTIL_MEASURED, schema_lines, schema_warnings
-from sweep.stats.judge.schema import Schema
+from sweep.stats.judge.describe import HEADING, UNTIL_MEASURED, schema_lines
 from sweep.store.points import planned_points
 
 
@@ -54,7 +53,7 @@ def main(args: Namespace) -> int:
     done = plan.total - counts["pending"] - counts["skipped"]
     skipped = f", {counts['skipped']:,} skipped" if counts["skipped"] else ""
     print(f"{done:,} done, {counts['pending']:,} left{skipped}")
-    schema = _print_schema(target)
+    _print_schema(target)
     if plan.stop.when:
         print(f"stop: {rule_of(plan)}")
     if plan.stop.budget and not done:
@@ -62,23 +61,20 @@ def main(args: Namespace) -> int:
     if plan.stop.is_set and done:
         print("\n".join(standing(summary_of(target.stop_state))))
     idle = target.stop_state.idle_masters(plan.slurm.shards)
-    for note in filter(
-        None, [*schema_warnings(schema), *target.warnings(), target.job_change(), idle]
-    ):
+    for note in filter(None, [*target.warnings(), target.job_change(), idle]):
         print(f"warning: {note}")
     if counts["pending"]:
         _print_cost(target, args.workers)
     return 0
 
 
-def _print_schema(target: Target) -> Schema:
+def _print_schema(target: Target) -> None:
     plan, points = target.plan, planned_points(target.plan)
     measured = set(target.stored.table.schema.names) - set(plan.names)
     schema = replace(points, runs=points.runs.assign(**dict.fromkeys(measured))).schema
     print("\n  ".join([HEADING, *schema_lines(schema)]))
     if not (plan.compare or plan.job.measures or target.stored.having(["ok"]).any()):
         print(f"  {UNTIL_MEASURED}")
-    return schema
 
 
 def _print_cost(target: Target, workers: int | None) -> None:

@@ -74,7 +74,7 @@ def _status(folder: Folder) -> dict[str, Any]:
 
 
 def _wrong_and_gave_up(results: Results) -> tuple[int, int]:
-    _, found = answers_of(results)
+    _, found = answers_of(results, are_marked=False)
     ok = (results.runs["status"] == "ok").to_numpy(bool)
     return int(found.wrong.sum()), int(found.giving_up(ok).sum())
 

@@ -26,6 +26,8 @@ from sweep.prose import first_few
 from sweep.race.state import StopState, read_stop_state, stop_state_of
 from sweep.row_fields import CENSORED, CPU_LIMIT
 from sweep.schedule.estimates import Estimates
+from sweep.stats.judge.describe import metric_warnings
+from sweep.stats.judge.metric import metric_of
 from sweep.store.folder import MANIFEST, Folder, find_sweeps, read_plan_file
 from sweep.store.stored_runs import Stored, statuses_in
 
@@ -79,6 +81,8 @@ class Target:
 
     def warnings(self, retry: Sequence[str] = ()) -> list[str]:
         warnings = [*self.plan.notes, *self.stored.notes, *self.stop_state.notes]
+        metric = metric_of(self.plan.compare, self.plan.job.measures.keys() - {*self.plan.names})
+        warnings += metric_warnings(metric, self.plan.names)
         warnings += unwatched_notes(self.plan.job, rewritten_in(self.launches))
         if unrecorded := self.versions.unrecorded(self.plan.job, self._used):
             warnings.append(

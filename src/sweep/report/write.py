@@ -15,9 +15,10 @@ from sweep.report.page.render import Contents, Picture, render_page
 from sweep.report.study import Study
 from sweep.report.table import write_table
 from sweep.results import Results
-from sweep.stats.judge.describe import HEADING, schema_lines, schema_warnings
+from sweep.stats.judge.describe import HEADING, metric_warnings, schema_lines
 from sweep.stats.judge.metric import MetricChoice
 from sweep.stats.judge.resolve import resolve
+from sweep.stats.judge.values import has_truth_among_numbers
 from sweep.stats.outcomes import outcomes_of
 from sweep.stats.tables import instances
 from sweep.stats.tables.failures import failure_table
@@ -60,13 +61,15 @@ def write_report(subject: Subject, choice: MetricChoice, report: Report, folder:
 
 def _warnings(study: Study) -> list[str]:
     results, outcomes, metric = study.results, study.outcomes, study.schema.metric
-    notes = [*results.notes, *schema_warnings(study.schema)]
+    notes = list(dict.fromkeys([*results.notes, *metric_warnings(metric, results.parameters)]))
     if outcomes.unread.any():
         run_id, value = results.runs[["run_id", metric.name]].iloc[outcomes.unread.argmax()]
         notes.append(
             f"{outcomes.unread.sum():,} runs have a {metric.name} that is no number, and count as "
             f"failed (run {run_id}: {value!r:.60})"
         )
+    if metric.name in results.runs and has_truth_among_numbers(results.runs[metric.name]):
+        notes.append(f"some values of {metric.name} are true or false, and count as 1 and 0")
     notes += [*outcomes.limit_notes(), *outcomes.anytime_notes()]
     is_borrowed = metric.name != results.schema.metric.name and metric.goal == "max"
     if is_borrowed and metric.declared_by["goal"] == "compare.goal":

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sweep.results import Results
 from sweep.stats.arrays import Mask
+from sweep.stats.judge.describe import metric_warnings
 from sweep.stats.labels import key_label
 from sweep.stats.outcomes import answers_of
 
@@ -14,7 +15,7 @@ from sweep.stats.outcomes import answers_of
 def checked(results: Results) -> Results:
     """With why each wrong answer is wrong in the column `wrong_answer`, and notes that say so."""
     runs, columns, rules = results.runs, results.schema.columns, results.schema.answers
-    answers, found = answers_of(results)
+    answers, found = answers_of(results, are_marked=False)
     wrong = np.flatnonzero(found.wrong)
     reasons, notes = answers.reasons(wrong), []
 
@@ -36,11 +37,16 @@ def checked(results: Results) -> Results:
             f"answers differ at {where(numbers, rules.same_problem)}, but count as right, since "
             "they are numbers; declare the answer's type as str to have them checked as words"
         )
-    if columns.gave_up in runs:
-        why = runs[columns.gave_up][found.gave_up & (runs["status"] == "ok")].dropna()
-        if len(why):
-            example = f"run {runs['run_id'][why.index[0]]}: {why.iloc[0]}"
-            notes.append(f"{len(why):,} of the runs gave up, and so are unsolved ({example})")
+    gave_up = found.gave_up & (runs["status"] == "ok").to_numpy(bool)
+    if columns.gave_up in runs and len(why := runs[columns.gave_up][gave_up].dropna()):
+        example = f"run {runs['run_id'][why.index[0]]}: {why.iloc[0]}"
+        notes.append(f"{len(why):,} of the runs gave up, and so are unsolved ({example})")
+    elif columns.answer in runs and (silent := gave_up & runs[columns.answer].isna()).any():
+        notes.append(
+            f"{silent.sum():,} runs have no answer where others have one, and so are unsolved "
+            f"(such as run {runs['run_id'][silent].iloc[0]})"
+        )
+    notes += metric_warnings(results.schema.metric, results.parameters)
 
     if len(wrong) or columns.wrong_answer in runs:
         column = np.full(len(runs), None, object)

@@ -61,7 +61,7 @@ class Outcomes(Verdicts):
             notes.append(f"unsolved runs count at {multiple}the time limit (PAR-{par:g})")
         if (limited & ~bounded).any():
             notes.append(
-                f"solved runs have a {name} above the limit's worth, so unsolved runs rank last"
+                f"in some solved runs {name} is above the limit's worth, so unsolved runs rank last"
             )
         if (
             bounded & (self.penalties[rows] > limit_penalties(self.metric, self.limits[rows]))
@@ -149,7 +149,7 @@ def outcomes_of(results: Results, schema: Schema) -> Outcomes:
 def endings_of(results: Results, schema: Schema) -> Endings:
     """It is an error if runs have answered, yet the metric is missing or is never a number."""
     runs, name, everything = results.runs, schema.metric.name, np.arange(len(results.runs))
-    run_judge = RunJudge(schema, runs, len(runs))
+    run_judge = RunJudge(schema, runs, len(runs), are_marked=True)
     status = each_of(
         runs["status"], lambda one: STATUSES.index(one) if one in STATUSES else -1, np.int8
     )
@@ -163,10 +163,10 @@ def endings_of(results: Results, schema: Schema) -> Endings:
     raise SweepError(f"{results.name}: the metric {name!r} {cause}; {suggest(name, numeric)}")
 
 
-def answers_of(results: Results) -> tuple[Answers, CheckedAnswers]:
+def answers_of(results: Results, are_marked: bool = True) -> tuple[Answers, CheckedAnswers]:
     """Its runs are numbered by their rows."""
     runs, everything = results.runs, np.arange(len(results.runs))
-    answers = Answers(results.schema, runs, len(runs))
+    answers = Answers(results.schema, runs, len(runs), are_marked)
     answers.note(everything, runs)
     return answers, answers.check(everything, (runs["status"] == "ok").to_numpy(bool))
 

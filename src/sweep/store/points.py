@@ -23,6 +23,8 @@ def planned_points(plan: Plan, table: pa.Table | None = None) -> Results:
     frame = columns.exact_in_pandas(points_table(plan) if table is None else table).to_pandas()
     points = frame[list(plan.names)]
     varying = [name for name in plan.partial if points[name].nunique(dropna=False) > 1]
+    patterns = (command.parse.get("answer") for command in plan.job.commands.values())
+    answer_types = {pattern.type for pattern in patterns if pattern}
     return Results(
         name=clean(plan.name),
         runs=points,
@@ -38,7 +40,7 @@ def planned_points(plan: Plan, table: pa.Table | None = None) -> Results:
         instance_declared=plan.instance_declared,
         partial=plan.partial,
         display_names=plan.report.names,
-        measures=plan.job.measures,
+        measures=plan.job.measures | ({"answer": "str"} if "str" in answer_types else {}),
         cores=tuple(names_in(one.cores for one in plan.job.contexts if one.cores)),
         points=points,
     )

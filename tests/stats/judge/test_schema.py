@@ -3,6 +3,7 @@
 import html
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,8 +11,10 @@ from frames import LIMIT, by_instance, comparing, ranked, results_of, said, stud
 
 from sweep import SweepError
 from sweep.report.entries import table_entries
+from sweep.sources.checked import checked
 from sweep.stats.judge.describe import schema_lines
 from sweep.stats.outcomes import judge
+from sweep.stats.tables.regressions import Against
 
 SOLVERS = {"solver": ["a", "b"], "n": {"count": 6}}
 BY_WORK = {"metric": "work", "block": "n"}
@@ -54,6 +57,12 @@ def test_a_job_that_complains_only_sometimes_has_one_count_in_every_command(lab)
     assert lab.status()["wrong"] == 1
     assert re.search("WRONG ANSWERS in 1 runs.*solver=a is best", lab.aggregate(), re.DOTALL)
     assert "1 of 12 runs to do" in lab.here("--retry", "wrong")
+
+
+@pytest.mark.parametrize("empty", ["{}", "[]", "''", "0.0", "float('nan')"])
+def test_an_empty_complaint_is_none(lab, empty):
+    lab.job(returning(f"{{'wrong_answer': {empty}}}"), params={"solver": "a", "n": 1})
+    assert "WRONG" not in lab.here()
 
 
 def test_a_race_over_such_a_job_is_decided_once(lab):
@@ -158,6 +167,24 @@ def test_par_on_a_name_with_another_unit_gets_a_warning(lab):
     lab.config({"command": ["true"], "json": True}, compare={"metric": "time_ms", "par": 2})
     assert "warning: time_ms counts as seconds" in lab.sweep("plan", "s.yaml")
     assert "warning" not in lab.sweep("plan", "s.yaml", "--set", "compare.unit=ms")
+    assert "warning: time_ms counts as seconds" in lab.sweep("run", "s.yaml", code=1)
+    assert lab.status()["notes"][0].startswith("time_ms counts as seconds")
+
+
+def test_a_metric_that_is_a_parameter_gets_a_warning(lab):
+    keys = {"params": {"total_time": 5}, "compare": {"metric": "total_time"}}
+    lab.job(returning("{'total_time': n}", ", total_time: int"), grid=SOLVERS, **keys)
+    lab.here()
+    assert "warning: the metric total_time is a parameter" in lab.aggregate()
+
+
+def test_each_line_names_a_way_that_works(lab):
+    lab.job(returning("{'total_time': n, 'size': n}"), grid=SOLVERS, compare={"par": 2})
+    lab.here()
+    assert "metric: wall_time [inferred" in lab.aggregate()
+    assert "infinitely bad [inferred; set --par]" in lab.aggregate("--metric", "size")
+    assert "infinitely bad [--goal]" in lab.aggregate("--metric", "size", "--goal", "max")
+    assert "peak_memory counts as seconds" in lab.aggregate("--metric=peak_memory", "--par=2")
 
 
 def test_only_a_plan_that_sets_a_later_key_has_the_later_format(lab):
@@ -200,3 +227,51 @@ def test_an_unfinished_run_is_never_called_just_solved():
     assert tables.pop("solved").data["solved"].tolist() == [6, 0]
     for table in filter(None, tables.values()):
         assert not re.search(r"\bsolved\b(?! or anytime)", " ".join([table.title, *table.header]))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "more"),
+    [("true", "false", {}), ("101", "110", {"type": "str"})],
+    ids=["truth values", "digits declared as text"],
+)
+def test_answers_that_look_like_json_are_disputed(lab, first, second, more):
+    lab.write("a.in", "")
+    job = {"command": ["sh", "-c", "echo {says} {f}; echo '{{}}'"], "json": True}
+    job["parse"] = {"answer": {"pattern": r"^\w+"} | more}
+    lab.config(job, grid={"says": [first, second], "f": ["a.in"]}, instance="f")
+    assert "2 runs gave a WRONG ANSWER" in lab.here()
+
+
+def test_a_constant_of_one_program_is_no_part_of_the_question(lab):
+    lab.write("a.in", "")
+    programs = {"a": ["echo", "SAT", "{f}"], "b": ["echo", "UNSAT", "{f}", "{threads}"]}
+    programs = {name: {"command": words} for name, words in programs.items()}
+    job = {"programs": programs, "parse": {"answer": r"^\w+"}}
+    lab.config(job, params={"threads": 4}, grid={"f": ["a.in"]})
+    assert "2 runs gave a WRONG ANSWER" in lab.here()
+
+
+def test_the_tables_go_by_the_wrong_answers_that_results_are_marked_with():
+    results = results_of(by_instance(d0=["SAT"], d9=["UNSAT"]), instance_hash="same")
+    assert judge(results).solved.all()
+    marked = checked(results)
+    assert judge(marked).failed.all()
+    assert judge(replace(marked, runs=marked.runs.assign(wrong_answer=None))).solved.all()
+
+
+def test_false_among_numbers_and_a_missing_answer_get_warnings(lab):
+    measured = "{'work': solver == 'a' and n + 5} | ({'answer': 1} if n else {})"
+    lab.job(returning(measured), grid=SOLVERS, compare=BY_WORK)
+    lab.here()
+    text = lab.aggregate()
+    assert "some values of work are true or false, and count as 1 and 0" in text
+    assert "2 runs have no answer where others have one, and so are unsolved" in text
+
+
+def test_an_earlier_sweep_is_read_in_the_unit_of_the_later_one():
+    before = results_of(by_instance(d0=[300, 310, 320]), run_limit=10.0)
+    now = comparing(results_of(by_instance(d0=[300, 310, "timeout"]), run_limit=1.0), unit="ms")
+    row = Against(now, before, now.schema.metric, 0.1).change_rows.iloc[0]
+    assert row[["solved_before", "regressions", "improvements"]].tolist() == [3, 1, 0]
+    with pytest.raises(SweepError, match="earlier sweep has its total_time in s, and this one in"):
+        Against(now, comparing(before, unit="s"), now.schema.metric, 0.1)

@@ -14,6 +14,7 @@ KEYS = keys_of(Config)
 MERGED = {name for name, key in KEYS.items() if key.merges or key.section}
 # In --set, a parameter of such a name comes first: it could be a parameter before it was a key.
 YIELDING = {name for name, key in KEYS.items() if key.since > 1}
+KEYS_COME_FIRST = ("stop", "report")  # but for the keys of these, as in --set stop.when=decided
 
 RIVALS = {"params": "grid", "grid": "params"}
 
@@ -59,7 +60,7 @@ def may_name_a_key(override: str) -> bool:
 
 def _names_a_parameter(keys: list[str], tree: Map, parameters: Collection[str]) -> bool:
     if keys[0] in YIELDING:
-        section = KEYS[keys[0]].section
+        section = KEYS[keys[0]].section if keys[0] in KEYS_COME_FIRST else None
         if section and len(keys) > 1 and keys[1] in keys_of(section):
             return False
         sections = (s for key in ("params", "grid") if isinstance(s := tree.get(key), Map))

@@ -68,15 +68,16 @@ def cloud_figure(
     figure, grid = canvas.new_figure(len(panels))
     rows, _ = grid[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
     canvas.grow(figure, rows * np.subtract(*canvas.panel_size(grid[0])))
+    lost = "neither solved nor anytime" if study.outcomes.anytime.any() else "not solved"
     entries: dict[str, Any] = {}
     for axes, panel in zip(grid, panels, strict=True):
         for number, family in enumerate(families):
             own = looks[panel.instances] == number
             entries[family] = _points(axes, scale, panel, own, number)
-        entries |= _guides(axes, scale, limits)
+        entries |= _guides(axes, scale, limits, lost)
     entries.pop("", None)
     if (states == MIXED).any():
-        remarks.append("hollow: some repeats are not solved")
+        remarks.append(f"hollow: some repeats are {lost}")
 
     kind = "log" if scale.is_logarithmic else "linear"
     grid[0].set(xscale=kind, yscale=kind, xlim=scale.span, ylim=scale.span)
@@ -117,7 +118,7 @@ def _points(axes: Axes, scale: Scale, panel: Panel, own: Mask, family: int) -> A
     return handle
 
 
-def _guides(axes: Axes, scale: Scale, limits: list[float]) -> dict[str, Any]:
+def _guides(axes: Axes, scale: Scale, limits: list[float], lost: str) -> dict[str, Any]:
     entries: dict[str, Any] = {}
     axes.plot(scale.span, scale.span, **GUIDE)
     for limit in limits:
@@ -125,5 +126,5 @@ def _guides(axes: Axes, scale: Scale, limits: list[float]) -> dict[str, Any]:
         entries["time limit"] = axes.axhline(limit, linestyle="--", **GUIDE)
     if scale.has_band:
         axes.axvspan(*scale.band, color="0.88", linewidth=0, zorder=0)
-        entries["not solved"] = axes.axhspan(*scale.band, color="0.88", linewidth=0, zorder=0)
+        entries[lost] = axes.axhspan(*scale.band, color="0.88", linewidth=0, zorder=0)
     return entries

@@ -54,10 +54,16 @@ class CheckedAnswers:
 
 
 class Answers:
-    """What each run has answered. Run `r` has the parameters of row `r % len(points)`."""
+    """What each run has answered. Run `r` has the parameters of row `r % len(points)`.
 
-    def __init__(self, schema: Schema, points: pd.DataFrame, total: int) -> None:
+    Rows that `are_marked` have been checked before, and their `wrong_answer` says what was found.
+    """
+
+    def __init__(
+        self, schema: Schema, points: pd.DataFrame, total: int, are_marked: bool = False
+    ) -> None:
         self.schema, self._points, self._rules = schema, points, schema.answers
+        self._are_marked = are_marked
         self._texts = Codebook[str](lambda claim: claim and claim.text)
         self._complaints = Codebook(values.complaint_of)
         self._hashes = Codebook(values.identity_of)
@@ -78,10 +84,11 @@ class Answers:
         answers, gives_up = self._answer[runs], self._gives_up[runs]
         has_answer = (answers != NONE) & ~gives_up
         claims, wrong = has_answer & ok, self._complaint[runs] != NONE
-        for expected in self._expected:
-            own = expected[runs % len(expected)]
-            wrong |= claims & (own != NONE) & (own != answers)
-        wrong |= self._disputed(runs, claims & ~wrong)
+        if not self._are_marked:
+            for expected in self._expected:
+                own = expected[runs % len(expected)]
+                wrong |= claims & (own != NONE) & (own != answers)
+            wrong |= self._disputed(runs, claims & ~wrong)
         return CheckedAnswers(~has_answer if has_answer.any() else gives_up, claims, wrong)
 
     def reasons(self, wrong: Runs) -> list[str]:

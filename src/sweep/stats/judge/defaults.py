@@ -34,8 +34,8 @@ def is_time(name: str) -> bool:
 
 
 def has_other_unit(name: str) -> bool:
-    """Whether it names a unit of time that is not the second."""
-    return bool(_NOT_SECONDS.search(name))
+    """Whether it is known to have a unit that is not the second."""
+    return bool(_NOT_SECONDS.search(name)) or name == "peak_memory"
 
 
 def is_in_seconds(name: str) -> bool:

@@ -1,7 +1,8 @@
 """The schema in a few plain lines, for `plan` and the report."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
+from sweep.row_fields import column_of
 from sweep.stats.judge import defaults
 from sweep.stats.judge.metric import Metric
 from sweep.stats.judge.schema import Design, Schema
@@ -24,9 +25,13 @@ def schema_lines(schema: Schema) -> list[str]:
     ]
 
 
-def schema_warnings(schema: Schema) -> list[str]:
-    """Where a declaration goes against what a name suggests."""
-    metric = schema.metric
+def metric_warnings(metric: Metric, parameters: Collection[str]) -> list[str]:
+    """Where a declaration is unlikely to mean what it says."""
+    if metric.name in parameters:
+        return [
+            f"the metric {metric.name} is a parameter; a measurement of that name is "
+            f"{column_of(metric.name, parameters)}"
+        ]
     is_by_par = "par" in metric.declared_by and metric.declared_by["unit"] != "compare.unit"
     if not (is_by_par and defaults.has_other_unit(metric.name)):
         return []
@@ -43,14 +48,16 @@ def _metric_lines(metric: Metric) -> list[str]:
         "par": f"penalty: an unsolved or failed run counts {_penalty(metric)}",
         "anytime": f"anytime: {_anytime(metric)}",
     }
-    lines = []
-    for key, text in texts.items():
-        # `unit` and `anytime: true` speak of the config's own metric.
-        is_own_key = key == "unit" or (key == "anytime" and metric.anytime is False)
-        needs_metric = is_own_key and metric.declared_by.get("metric") == "--metric"
-        way = f"compare.metric and compare.{key}" if needs_metric else f"compare.{key}"
-        lines.append(_marked(text, metric.declared_by.get(key), way))
-    return lines
+    declared_by, ways = dict(metric.declared_by), {key: f"compare.{key}" for key in texts}
+    if metric.goal == "max":  # each of these two rules out a `par`
+        declared_by["par"] = declared_by["goal"]
+    elif "unit" in declared_by and not metric.is_duration:
+        declared_by["par"] = declared_by["unit"]
+    if declared_by.get("metric") == "--metric":  # the config's keys speak of its own metric
+        ways |= {"goal": "--goal", "par": "--par", "unit": "compare.metric and compare.unit"}
+        if metric.anytime is False:
+            ways["anytime"] = "compare.metric and compare.anytime"
+    return [_marked(text, declared_by.get(key), ways[key]) for key, text in texts.items()]
 
 
 def _unit(metric: Metric) -> str:

@@ -101,10 +101,11 @@ def metric_of(
 def _declared_for(name: str, compare: Compare, default: str, goal: Goal | None) -> set[str]:
     """The config's keys that hold for this metric. They were written for the config's own."""
     is_own = name == compare.metric
-    # Where nobody knows what the config left out, a default value is taken for one.
-    defaulted = ("metric", "goal") if compare.defaulted is None else compare.defaulted
-    has_metric = "metric" not in defaulted or compare.metric != default
-    has_goal = "goal" not in defaulted or compare.goal != "min"
+    if compare.defaulted is None:  # nobody knows what the config left out
+        has_metric, has_goal = compare.metric != default, compare.goal != "min"
+    else:
+        has_metric, has_goal = (key not in compare.defaulted for key in ("metric", "goal"))
+        has_goal |= compare.goal != "min"
     has_par = compare.par_given or compare.par != 1
     holding = {
         "metric": has_metric and is_own,

@@ -88,11 +88,12 @@ def _answer_rules(results: Results, design: Design) -> AnswerRules:
     elif results.files:
         likely = [*results.files, *design.by, *design.block]
         # With a baseline or with programs, the config says that settings meet on one problem. But
-        # a number or a switch may be part of the question, as the number of colours is.
+        # a number or a switch that varies may be part of the question, as the number of colours is.
         if design.baseline or PROGRAM in design.setting:
             free = design.setting if design.baseline else (PROGRAM, *results.partial)
             asking = [n for n in design.setting if n not in free or not _is_text(results, n)]
-            same = [*likely, *asking]
+            fixed = [n for n in results.partial if _values(results, [n])[n].nunique() <= 1]
+            same = [*likely, *(name for name in asking if name not in fixed)]
     return AnswerRules(
         expect=results.expect or None,
         expected_by="expect" if "expect" in results.parameters else None,

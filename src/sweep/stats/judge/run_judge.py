@@ -27,10 +27,12 @@ def judged_columns(metric: str, parameters: Collection[str]) -> tuple[str, ...]:
 class RunJudge:
     """Holds what is known of each run. Run `r` has the parameters of row `r % len(points)`."""
 
-    def __init__(self, schema: Schema, points: pd.DataFrame, total: int) -> None:
+    def __init__(
+        self, schema: Schema, points: pd.DataFrame, total: int, are_marked: bool = False
+    ) -> None:
         self.schema, self.metric, self._points = schema, schema.metric, points
         self.columns = judged_columns(self.metric.name, schema.parameters)
-        self.answers = Answers(schema, points, total)
+        self.answers = Answers(schema, points, total, are_marked)
         self.has_metric = False  # whether any run has a number for it
         self._status = np.zeros(total, np.int8)
         self._measured, self._limits, self._durations = (np.zeros(total) for _ in range(3))

@@ -25,7 +25,7 @@ STARTS_OF_JSON = tuple("-0123456789[tfNI")
 
 class Claim(NamedTuple):
     text: str  # in the one spelling in which answers are compared
-    is_word: bool  # or else a number, a truth value or a list
+    is_word: bool  # true and false are words too; or else it is a number or a list
     gives_up: bool
 
 
@@ -40,15 +40,15 @@ def number_of(value: Any) -> float:
 def complaint_of(value: Any) -> str | None:
     """What a `wrong_answer` says. Null, false, zero and an empty value are no complaint."""
     value = _restored(value)
-    return _text(value) if value else None
+    return _text(value) if value and value != "{}" else None
 
 
 def claim_of(answer: Any) -> Claim | None:
     answer = _restored(answer)
     if answer is None:
         return None
-    is_word = isinstance(answer, str)
-    gives_up = is_word and defaults.is_giving_up(answer)
+    is_word = isinstance(answer, str | bool)
+    gives_up = isinstance(answer, str) and defaults.is_giving_up(answer)
     return Claim(defaults.standard_spelling(_text(answer, digits=15)), is_word, gives_up)
 
 
@@ -63,6 +63,14 @@ def numbers_in(column: Column) -> Floats:
         numbers: Floats = pd.Series(column, copy=False).to_numpy(float, na_value=np.nan)
         return numbers
     return each_of(column, number_of, float)
+
+
+def has_truth_among_numbers(column: pd.Series) -> bool:
+    """Then False may well stand for no value, and yet it counts as 0."""
+    if column.dtype.kind in "biuf":
+        return False
+    is_truth = each_of(column, lambda value: isinstance(_restored(value), bool), bool)
+    return bool(is_truth.any() and (~is_truth & ~np.isnan(numbers_in(column))).any())
 
 
 def each_of(column: Column, read: Callable[[Any], Any], dtype: DTypeLike) -> NDArray[Any]:

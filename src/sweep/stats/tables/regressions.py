@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sweep.errors import SweepError
 from sweep.results import Results
 from sweep.stats import grouping
 from sweep.stats.arrays import Floats, Indices, Mask
@@ -88,9 +89,13 @@ class Against:
             self.examples
         ]
 
-        endings = _joined(
-            [endings_of(one, replace(one.schema, metric=metric)) for one in (now, before)], rows
-        )
+        _check_unit(before, metric)
+        per_second = now.schema.total_time_per_second
+        both = [
+            endings_of(one, replace(one.schema, metric=metric, total_time_per_second=per_second))
+            for one in (now, before)
+        ]
+        endings = _joined(both, rows)
         counted = self.counted = count(endings, metric, self.cell_of_pair[pairs])
 
         def side(results: Results, own: Indices, part: slice) -> SweepRuns:
@@ -181,6 +186,17 @@ class Against:
             is_worse &= loss > CLOCK_NOISE * per_second
         is_lost = (old.solved_shares > 0) & (new.solved_shares == 0)
         return np.select([is_lost, new.solved_shares < old.solved_shares, is_worse], [1, 2, 3], -1)
+
+
+def _check_unit(before: Results, metric: Metric) -> None:
+    """An earlier sweep that declares no unit is read in that of the later one."""
+    own = before.schema.metric
+    has_unit = own.name == metric.name and own.declared_by.get("unit") == "compare.unit"
+    if has_unit and (own.per_second or own.unit) != (metric.per_second or metric.unit):
+        raise SweepError(
+            f"the earlier sweep has its {own.name} in {own.unit}, and this one in "
+            f"{metric.unit or 'no declared unit'}; compare.unit must agree"
+        )
 
 
 def _sign_test(signs: Floats, comparisons: int) -> int:
