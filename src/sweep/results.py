@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sweep.plan.syntax.sections import Compare as Compare
+from sweep.stats.judge.declared import Declared
 from sweep.stats.judge.resolve import resolve
 from sweep.stats.judge.schema import Schema
 
@@ -43,6 +44,7 @@ class Results:
     measures: Mapping[str, str] = field(default_factory=dict)  # the types that the job declares
     cores: tuple[str, ...] = ()  # the parameters that the config's `cores` names
     points: pd.DataFrame | None = None  # the parameters of the whole grid, with or without results
+    declared: Declared = field(default_factory=Declared)
     origin: Origin | None = None
 
     @cached_property

@@ -9,6 +9,7 @@ FAILED = ("error", "crash")
 LOG_STATE = "log_state"  # of a row that was read again: `cut` or `missing`, or null for a whole log
 # What --retry takes beside statuses, each with the measurement that marks such a run.
 MARKS = {"wrong": "wrong_answer", "cut": LOG_STATE}
+UNCHECKED = "unchecked"  # it takes this too
 BUILT_IN = (
     "run_id",
     "repeat",
@@ -28,6 +29,9 @@ CLOCKS = ("wall_time", "cpu_time")
 RESOURCES = (*CLOCKS, "peak_memory")  # the built-in columns that are measurements
 # Columns that only some sweeps have. Workers add them to the measurements.
 CORES, CPU_LIMIT, FILES_NOT_KEPT = "run_cores", "run_cpu_limit", "files_not_kept"
+CHECKED = "run_checked"  # whether a checker gave a verdict on the run
+WARNING = "run_warning"  # why its measurements or files may not be what they seem
+ADDED = (CORES, CPU_LIMIT, FILES_NOT_KEPT, CHECKED, WARNING, LOG_STATE)
 PROGRAM = "program"  # the parameter that chooses among a job's programs
 
 

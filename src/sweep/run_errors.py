@@ -12,6 +12,7 @@ class FaultCode(enum.Enum):
     """Each value is how the sentence starts. Stored rows have these, so they never change."""
 
     CPU_LIMIT = "past the CPU time limit"
+    OWN_LIMIT = "past a limit of its own"
     PATTERN = "measurement "  # then its name in quotes, and why it has no value
     JSON_TOO_LONG = "the last JSON object "
     NO_JSON = "no line of the output is a JSON object"
@@ -42,8 +43,8 @@ class RunError(NamedTuple):
         return self.faults[0].code if self.faults else None
 
 
-_OF_READING = (FaultCode.PATTERN, FaultCode.JSON_TOO_LONG, FaultCode.NO_JSON)
-_BETWEEN_FAULTS = re.compile(f"; (?={'|'.join(code.value for code in _OF_READING)})")
+OF_READING = (FaultCode.PATTERN, FaultCode.JSON_TOO_LONG, FaultCode.NO_JSON)
+_BETWEEN_FAULTS = re.compile(f"; (?={'|'.join(code.value for code in OF_READING)})")
 
 
 def error_text(faults: Iterable[Fault | str], output: str = "") -> str:

@@ -21,9 +21,9 @@ def parsing(lab, parse, **keys):
 )
 def test_which_match_a_pattern_takes(take, value):
     output = Output({"cost": Pattern(COST, take=take)}, False)
-    for piece in (b"o 9\no 1", b"0\no -2.5\n", b"o 7", b""):
+    for piece in (b"o 9\no 1", b"0\no -2.5\n", b"o 7"):
         output.add(1, piece)
-    assert output.measurements() == ({"cost": value}, [])
+    assert output.close()[:2] == ({"cost": value}, [])
 
 
 def test_changed_patterns_run_nothing_and_the_earlier_values_stay_on_disk(lab):

@@ -39,7 +39,8 @@ def add_retry(parser: ArgumentParser) -> None:
         "--retry",
         metavar="STATUS,...",
         default="",
-        help="also repeat runs that ended in error, crash, timeout or memout; or are wrong, or cut",
+        help="also repeat runs that ended in error, crash, timeout or memout; or are wrong, cut "
+        "or unchecked",
     )
 
 

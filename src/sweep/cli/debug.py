@@ -15,7 +15,7 @@ from sweep.jobs.command import ProgramCall
 from sweep.jobs.function import Function
 from sweep.jobs.log import TAIL
 from sweep.jobs.spec import JobSpec
-from sweep.jobs.words import values_of
+from sweep.jobs.words import fill, values_of
 from sweep.launch.target import open_target
 from sweep.plan.model.plan import seed_of
 
@@ -72,9 +72,11 @@ def _call(
     command, program = job.command_of(point), ProgramCall(job, TAIL * 2, echo=partial(os.write, 2))
     settings = "".join(f"{name}={shlex.quote(value)} " for name, value in variables.items())
     words = shlex.join(program.words(command, values))
+    if command.stdin:
+        words += f" < {shlex.quote(os.path.join(job.folder, fill(command.stdin, values)))}"
     print(f"cd {shlex.quote(folder)} && {settings}{words}", file=sys.stderr)
     os.chdir(job.folder)
     measured = program(point, seed, repeat, outdir)
     if command.check:
-        measured["wrong_answer"] = checker.complaint(job, point, seed, repeat, outdir, None)
+        checker.check(job, values, measured, None)
     return measured

@@ -72,7 +72,7 @@ def _starting(start: str, folder: Folder) -> list[StoredAttempt]:
 
 
 def _show(kept: Kept, target: Path | None) -> None:
-    text = kept.printed().marked()
+    text = kept.printed.marked()
     if sys.stdout.isatty() or not hasattr(sys.stdout, "buffer"):
         print(printable(text.decode(errors="replace").replace("\r\n", "\n")), end="", flush=True)
     else:

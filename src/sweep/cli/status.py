@@ -10,18 +10,19 @@ from sweep.launch.target import sweeps_at
 from sweep.race.messages import standing, still_open
 from sweep.race.summary import summary_of
 from sweep.results import Results
-from sweep.row_fields import FILES_NOT_KEPT, STATUSES
+from sweep.row_fields import FILES_NOT_KEPT, STATUSES, WARNING
 from sweep.slurm.shards import shard_states
 from sweep.sources.checked import checked
 from sweep.sources.folder import read_results
 from sweep.sources.load import stop_state_in
-from sweep.stats.judge.schema import SpecialColumns
+from sweep.stats.judge.declared import Declared, SpecialColumns
 from sweep.stats.outcomes import answers_of
 from sweep.stats.tables.failures import failure_table
 from sweep.store.folder import Folder
 
 SHOWN = 15
-SUMMED = ("total", "pending", *STATUSES, "skipped", "wrong", "gave_up")
+BY_ANSWER = ("wrong", "gave_up", "own_limit", "failed_by_answer")
+SUMMED = ("total", "pending", *STATUSES, "skipped", *BY_ANSWER)
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -45,14 +46,16 @@ def _status(folder: Folder) -> dict[str, Any]:
     folder = replace(folder, chosen=folder.plan())
     stop_state = stop_state_in(folder)
     # Repeats that agree add nothing to the search for wrong answers, only to their count.
-    special = SpecialColumns.beside(folder.plan().names)
-    telling = (*special.of_answers, FILES_NOT_KEPT)
+    plan = folder.plan()
+    special = SpecialColumns.beside(plan.names)
+    telling = (*Declared.by(plan, plan.job).columns(plan.names), FILES_NOT_KEPT, WARNING)
     only = ("error", "host", special.gave_up, *telling)
     results, states, _ = read_results(folder, only=only, lean=True, distinct_in=telling)
-    if any(counts := _wrong_and_gave_up(results)):
+    counts = _counts_by_answer(results)
+    if any(counts.values()) or WARNING in results.runs:
         results, states, _ = read_results(folder, only=only, lean=True)
-        counts = _wrong_and_gave_up(results)
-    results, (wrong, gave_up) = checked(results), counts
+        counts = _counts_by_answer(results)
+    results = checked(results)
     if stop_state:
         states = stop_state.stored
     shards, problem = shard_states(folder, states)
@@ -60,8 +63,7 @@ def _status(folder: Folder) -> dict[str, Any]:
     return {
         "name": results.name,
         **states.counts(),
-        "wrong": wrong,
-        "gave_up": gave_up,
+        **counts,
         "shards": [asdict(shard) for shard in shards],
         "failures": failures,
         "notes": [
@@ -73,10 +75,11 @@ def _status(folder: Folder) -> dict[str, Any]:
     }
 
 
-def _wrong_and_gave_up(results: Results) -> tuple[int, int]:
+def _counts_by_answer(results: Results) -> dict[str, int]:
     _, found = answers_of(results, are_marked=False)
     ok = (results.runs["status"] == "ok").to_numpy(bool)
-    return int(found.wrong.sum()), int(found.giving_up(ok).sum())
+    masks = (found.wrong, found.giving_up, (found.timeout | found.memout) & ok, found.unread)
+    return {name: int(mask.sum()) for name, mask in zip(BY_ANSWER, masks, strict=True)}
 
 
 def _stop(stopping: Stopping) -> dict[str, Any]:
@@ -98,6 +101,8 @@ def _lines(sweep: dict[str, Any]) -> list[str]:
     lines.append(f"{sweep['name']}: {done:,} of {sweep['total']:,} runs done: {tally}")
     if sweep["gave_up"]:
         lines.append(f"  {sweep['gave_up']:,} of the ok runs gave up")
+    if sweep["own_limit"]:
+        lines.append(f"  {sweep['own_limit']:,} of the ok runs stopped at a limit of their own")
     if stop := sweep["stop"]:
         lines += [f"  {sentence}" for sentence in stop["summary"]]
         lines += [f"  open: {line}" for line in stop["still_open"][:SHOWN]]

@@ -72,6 +72,8 @@ class Archive:
         if printed.left_out:
             self._pack.add(Kind.GAP, b"%d" % printed.left_out)
             self._pack.add(Kind.END, printed.end)
+        if printed.errors:
+            self._pack.add(Kind.ERRORS, b" ".join(b"%d" % edge for edge in printed.errors))
         if task.outdir and (missing := self._keep_files(task.outdir)):
             self._pack.add(Kind.NOT_KEPT, os.fsencode("\n".join(missing)))
             more = f" and {len(missing) - MOST_NAMED:,} more" if len(missing) > MOST_NAMED else ""

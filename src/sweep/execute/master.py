@@ -15,7 +15,7 @@ from sweep.jobs.command import signal_name
 from sweep.jobs.files import Changed, Dependency
 from sweep.jobs.outcome import Outcome
 from sweep.plan.model.plan import Plan, seed_of
-from sweep.row_fields import FILES_NOT_KEPT
+from sweep.row_fields import FILES_NOT_KEPT, WARNING
 from sweep.schedule.budget import Meter
 from sweep.schedule.scheduler import Scheduler
 
@@ -70,6 +70,7 @@ class Master:
             time_limit=plan.limits.time,
             cpu_limit=plan.limits.cpu_time,
             grace=plan.limits.grace,
+            signal=plan.limits.signal,
             memory_limit=plan.limits.memory,
             output_limit=plan.limits.output,
             files_limit=plan.limits.files,
@@ -191,6 +192,8 @@ class Master:
                 self.progress.failure(outcome.status, outcome.error or "", where)
             if lost := outcome.measurements.get(FILES_NOT_KEPT):
                 self.progress.failure("not kept", lost, f"run {self._describe(outcome.run)}")
+            if warning := outcome.measurements.get(WARNING):
+                self.progress.failure("warning", str(warning), f"run {self._describe(outcome.run)}")
 
     def _guarded(self, write: Callable[[], None]) -> None:
         """After a failed write, nothing more is appended to what may be half a line."""

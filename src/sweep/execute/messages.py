@@ -35,6 +35,7 @@ class Setup:
     output_limit: int
     files_limit: int
     silence: float  # how long a worker may go unheard; it sends ten pulses in that time
+    signal: str | None = None  # with which the grace begins
     core: int | None = None
 
 

@@ -23,6 +23,8 @@ class AnswerTally:
 
     wrong: int = 0
     gave_up: int = 0
+    unread: int = 0  # failed, by an answer that means `error` or has no declared meaning
+    at_own_limit: int = 0  # among those that are stored as ok
     newly_wrong: dict[int, str] = field(default_factory=dict)  # by run: why
 
 
@@ -90,6 +92,7 @@ class ProgressLine:
         rate = done / elapsed
         speed = f"{rate:,.1f}/s" if rate >= 1 else f"{rate * 3600:,.0f}/h"
         counts = {**self.statuses, "ok": 0, "gave up": answers.gave_up, "wrong": answers.wrong}
+        counts |= {"at their own limit": answers.at_own_limit, "failed by answer": answers.unread}
         bad = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
         wait = spell_duration(left / rate) if done > 0 else "?"
         if is_race:

@@ -26,6 +26,7 @@ from sweep.jobs.command import ProgramCall
 from sweep.jobs.files import Changed, ChangeDetector, Dependency, InputFile, files_in
 from sweep.jobs.function import Function, as_modules, own_files
 from sweep.jobs.plain_values import clean
+from sweep.jobs.run_warnings import LEFT_RUNNING, add_warning
 from sweep.jobs.words import values_of
 
 TINY_RUN = 0.005
@@ -65,7 +66,7 @@ class Done(NamedTuple):
     retained: int  # the memory that runs have left behind
     reusable: bool  # whether another run may follow in this process
     goes_on: bool  # whether it starts the next task that it was sent, unasked
-    printed: tuple[bytes, int, bytes] | None  # None if it is for the worker to take from the pipe
+    printed: tuple[Any, ...] | None  # None if it is for the worker to take from the pipe
 
 
 def serve(worker: Channel, setup: Setup, capture: Capture | None, parent: int) -> None:
@@ -178,6 +179,8 @@ class Runner:
         cpu_time, (peak, resident) = self.total_cpu_time - cpu_before, self._memory()
         if isinstance(self.call, ProgramCall):
             peak = self.call.peak_memory
+            if not self.call.is_past_a_limit and _has_running_children():
+                add_warning(measurements, LEFT_RUNNING)
             if self.call.has_succeeded and self.job.command_of(task.parameters).check:
                 status, error = self._check(task, measurements) or (status, error)
         elif largest_child > largest_before:
@@ -218,23 +221,16 @@ class Runner:
     def _check(self, task: Task, measurements: dict[str, Any]) -> tuple[str, str] | None:
         """Adds the checker's complaint. Returns a status and an error if it gave no verdict."""
         self.worker.send(Checking())
+        values = values_of(task.parameters, task.seed, task.repeat, task.outdir)
         try:
-            found = checker.complaint(
-                self.job,
-                task.parameters,
-                task.seed,
-                task.repeat,
-                task.outdir,
-                self.setup.time_limit,
-            )
+            checker.check(self.job, values, measurements, self.setup.time_limit)
         except checker.CheckerFailed as failure:
             return "error", str(failure)
         finally:
             self.total_cpu_time = self._usage()[0]
-        measurements["wrong_answer"] = found or measurements.get("wrong_answer")
         return None
 
-    def _printed(self) -> tuple[bytes, int, bytes] | None:
+    def _printed(self) -> tuple[Any, ...] | None:
         if self.capture:
             processes.libc.fflush(None)  # what C code has printed
             return None if self.capture.has_output() else NOTHING
@@ -337,6 +333,11 @@ def _has_children() -> bool:
     except ChildProcessError:
         return False
     return True
+
+
+def _has_running_children() -> bool:
+    children = processes.Descendants().scan().values() if _has_children() else ()
+    return any(child.state != b"Z" for child in children)
 
 
 def _print_traceback(error: BaseException) -> None:

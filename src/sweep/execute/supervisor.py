@@ -66,7 +66,6 @@ class State(enum.Enum):
 
 
 GONE = (State.ABSENT, State.EXITING)
-OUR_SIGNALS = (-signal.SIGTERM, -signal.SIGKILL)  # as exit codes
 NO_HOME = Home()
 IN_A_RUN = (State.RUNNING, State.ENDING, State.CHECKING)
 
@@ -248,8 +247,11 @@ class Supervisor:
             return self._cut_off(status, message)
         self._attempt.verdict, self.state = (status, message), State.ENDING
         self._attempt.kill_at = self._attempt.elapsed(monotonic()) + grace
-        self._runner.signal_the_run(signal.SIGTERM if grace else signal.SIGKILL)
+        self._runner.signal_the_run(self._grace_signal(self._attempt) if grace else signal.SIGKILL)
         return None
+
+    def _grace_signal(self, attempt: Attempt) -> int:
+        return self.setup.job.signal_for(attempt.task.parameters, self.setup.signal)
 
     def _cut_off(self, status: str, message: str) -> Outcome:
         if self.state is State.LOADING:
@@ -339,7 +341,8 @@ class Supervisor:
             status, error = attempt.verdict
             if self.setup.job.commands:
                 error = error_text([error], printed.tail())
-                if done.measurements.get("exit_code") in OUR_SIGNALS:
+                ours = (-self._grace_signal(attempt), -signal.SIGKILL)
+                if done.measurements.get("exit_code") in ours:
                     del done.measurements["exit_code"]
         outcome = Outcome(
             attempt.task.run,

@@ -11,7 +11,7 @@ import sys
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sweep.errors import SweepError
 from sweep.jobs.calling import explain
@@ -19,10 +19,13 @@ from sweep.jobs.command import signal_name, stdout_beside
 from sweep.jobs.environment import python_module
 from sweep.jobs.files import InputFile
 from sweep.jobs.function import load
+from sweep.jobs.meanings import meaning_of
 from sweep.jobs.spec import Checker, JobSpec
-from sweep.jobs.words import OUTDIR, Made, fill_words, values_of
+from sweep.jobs.words import OUTDIR, Made, fill_words
+from sweep.row_fields import CHECKED
 
-OUTPUT = "output"
+OUTPUT, MEANING = "output", "meaning"
+NOTHING_TO_CHECK = 77  # an exit code of this module
 SHORTEST_TIMEOUT, TIME_LIMITS = 3600.0, 10  # only so that a checker that hangs ends at all
 FIRST_SHELL_CODE = 126  # from here on an exit code says that it could not run, or was killed
 LONGEST_COMPLAINT = 1000
@@ -33,26 +36,38 @@ class CheckerFailed(SweepError):
     """The checker gave no verdict, so the answer is neither right nor wrong."""
 
 
-def complaint(
-    job: JobSpec,
-    point: Mapping[str, Any],
-    seed: int,
-    repeat: int,
-    outdir: str,
-    time_limit: float | None,
-) -> str | None:
-    """Why the answer is wrong, or None."""
-    checker = job.command_of(point).check
+class Verdict(NamedTuple):
+    complaint: str | None
+    is_checked: bool = True  # False if the checker found nothing that it can check
+
+
+def verdict_on(
+    job: JobSpec, values: Mapping[str, Any], answer: Any, time_limit: float | None
+) -> Verdict:
+    """`values` are those of the run's placeholders."""
+    command = job.command_of(values)
+    checker = command.check
     assert checker is not None
-    values = values_of(point, seed, repeat, outdir) | {OUTPUT: Made(stdout_beside(outdir))}
+    values = {**values, OUTPUT: Made(stdout_beside(values[OUTDIR]))}
     timeout = max(SHORTEST_TIMEOUT, TIME_LIMITS * (time_limit or 0))
     if checker.words:
-        return _by_command(fill_words(checker.words, values), job.folder, timeout)
-    question = pickle.dumps((checker, values))
+        return Verdict(_by_command(fill_words(checker.words, values), job.folder, timeout))
+    question = pickle.dumps((checker, values, meaning_of(answer, command.answers) or "unknown"))
     code, said = _run(python_module("sweep.jobs.checker"), job.folder, timeout, question)
+    if code == NOTHING_TO_CHECK and not said:
+        return Verdict(None, is_checked=False)
     if code:
         raise CheckerFailed(f"the checker failed: {said or _ending(code)}")
-    return said or None
+    return Verdict(said or None)
+
+
+def check(
+    job: JobSpec, values: Mapping[str, Any], measured: dict[str, Any], time_limit: float | None
+) -> None:
+    """Adds the verdict to the run's measurements."""
+    verdict = verdict_on(job, values, measured.get("answer"), time_limit)
+    measured["wrong_answer"] = verdict.complaint or measured.get("wrong_answer")
+    measured[CHECKED] = verdict.is_checked
 
 
 def _by_command(words: list[str], folder: str, timeout: float) -> str | None:
@@ -91,16 +106,20 @@ def _ending(code: int) -> str:
     return f"killed by {signal_name(-code)}" if code < 0 else f"exit code {code}"
 
 
-def _call(checker: Checker, values: Mapping[str, Any]) -> str:
-    """The function's complaint, or nothing."""
+def _call(checker: Checker, values: Mapping[str, Any], meaning: str | None = None) -> str | None:
+    """The function's complaint, which is empty if all is well. None if it checked nothing."""
     function = load(checker.target, checker.import_path)
     declared = inspect.signature(function).parameters
     takes_all = any(one.kind is one.VAR_KEYWORD for one in declared.values())
     given = {name: _plain(value) for name, value in values.items() if takes_all or name in declared}
+    if MEANING in declared:
+        given.setdefault(MEANING, meaning)
     try:
         verdict = function(**given)
     except AssertionError as error:
         return explain(error)
+    if verdict is NotImplemented:
+        return None
     if verdict is None or isinstance(verdict, str):
         return (verdict or "").strip()
     if type(verdict).__name__ not in ("bool", "bool_"):
@@ -116,14 +135,15 @@ def _plain(value: Any) -> Any:
 
 def provided(names: tuple[str, ...]) -> set[str]:
     """What a checker may ask for, in a sweep with these parameters."""
-    return {*names, OUTPUT, OUTDIR, "seed", "repeat"}
+    return {*names, OUTPUT, OUTDIR, MEANING, "seed", "repeat"}
 
 
 if __name__ == "__main__":
     with os.fdopen(os.dup(1), "w", errors="backslashreplace") as reply:
         os.dup2(2, 1)  # whatever the function prints
         try:
-            verdict, status = _call(*pickle.load(sys.stdin.buffer)), 0
+            said = _call(*pickle.load(sys.stdin.buffer))
+            verdict, status = said or "", NOTHING_TO_CHECK if said is None else 0
         except BaseException as failure:
             verdict, status = explain(failure), 1
         reply.write(" ".join(verdict.split())[:LONGEST_COMPLAINT])

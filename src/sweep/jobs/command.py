@@ -5,18 +5,19 @@ import os
 import select
 import signal
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import IO, Any
 
 from sweep.errors import StoreError
 from sweep.jobs.calling import Failure, measurements_of
 from sweep.jobs.files import is_program
-from sweep.jobs.log import Log, Printed
-from sweep.jobs.output_parser import Output
+from sweep.jobs.log import STDERR, STDOUT, Log, Printed
+from sweep.jobs.meanings import LIMITS, limit_of, meaning_of
+from sweep.jobs.output_parser import Output, Reading
+from sweep.jobs.run_warnings import STREAMS_DIFFER, add_warning
 from sweep.jobs.spec import Command, JobSpec
-from sweep.jobs.words import fill_words, values_of
+from sweep.jobs.words import fill, fill_words, values_of
 from sweep.run_errors import Fault, FaultCode, error_text
 
-STDOUT, STDERR = 1, 2
 # Killed by it, or a shell whose child was.
 OUT_OF_CPU_TIME = (-signal.SIGXCPU, 128 + signal.SIGXCPU)
 
@@ -73,7 +74,11 @@ class ProgramCall:
         command, values = self.job.command_of(point), values_of(point, seed, repeat, outdir)
         output, log = Output(command.parse, command.json), Log(self.output_limit)
         words = self.words(command, values)
-        with _spool(stdout_beside(outdir) if command.check else None) as spool:
+        stdin = command.stdin and os.path.join(self.job.folder, fill(command.stdin, values))
+        with (
+            _spool(stdout_beside(outdir) if command.check else None) as spool,
+            open(stdin, "rb", buffering=0) if stdin else contextlib.nullcontext() as source,
+        ):
 
             def hear(stream: int, piece: bytes) -> None:
                 output.add(stream, piece)
@@ -84,34 +89,38 @@ class ProgramCall:
                     self.echo(piece)
 
             try:
-                code = self._execute(words, self._enter(command, values), hear)
+                code = self._execute(words, self._enter(command, values), source, hear)
             finally:
                 if self.job.context_of(command).cwd:
                     os.chdir(self.job.folder)  # an outdir is about to be removed
         self.has_succeeded = code in command.success
         was_killed = self.is_past_a_limit or not (self.has_succeeded or 0 <= code <= 128)
-        for stream in (STDOUT, STDERR):
-            if was_killed:  # its buffer may have been written up to the middle of a number
-                log.cut_off(stream)
-            else:
-                output.add(stream, b"")
+        for stream in (STDOUT, STDERR) if was_killed else ():
+            log.cut_off(stream)
         self.printed = log.printed()
+        return self._result(command, os.path.basename(words[0]), code, output.close(was_killed))
 
-        measured, problems = output.measurements()
-        measured = {"exit_code": code, **measured}
+    def _result(
+        self, command: Command, program: str, code: int, reading: Reading
+    ) -> dict[str, Any]:
+        measured = {"exit_code": code, **reading.values}
         if "exit_code" not in command.parse:
             measured["exit_code"] = code
-        program = os.path.basename(words[0])
+        if reading.ambiguous:
+            add_warning(measured, STREAMS_DIFFER, ", ".join(reading.ambiguous))
         if code in OUT_OF_CPU_TIME and not self.has_succeeded:
             status, cause = "timeout", str(Fault(FaultCode.CPU_LIMIT, f": {program} got SIGXCPU"))
         elif code < 0:
             status, cause = "crash", f"{program} was killed by {signal_name(-code)}"
         elif not self.has_succeeded:
             status, cause = "error", f"{program} exited with code {code}"
-        elif problems:
-            status, cause = "error", error_text(problems)
+        elif reading.faults:
+            status, cause = "error", error_text(reading.faults)
         else:
             return measurements_of(measured)
+        meaning = meaning_of(measured.get("answer"), command.answers)
+        if own := meaning if meaning in LIMITS else limit_of(code, command.exit_codes):
+            status, cause = own, str(Fault(FaultCode.OWN_LIMIT, f": {cause}"))
         raise Failure(status, error_text([cause], self.printed.tail()), measurements_of(measured))
 
     def _enter(self, command: Command, values: Mapping[str, Any]) -> Mapping[Any, Any]:
@@ -123,7 +132,11 @@ class ProgramCall:
         return self.environment | {"PWD": os.getcwd()} | context.variables(values)
 
     def _execute(
-        self, words: list[str], environment: Mapping[Any, Any], hear: Callable[[int, bytes], None]
+        self,
+        words: list[str],
+        environment: Mapping[Any, Any],
+        source: IO[bytes] | None,
+        hear: Callable[[int, bytes], None],
     ) -> int:
         pipes = {STDOUT: os.pipe(), STDERR: os.pipe()}
         streams = {reading: stream for stream, (reading, _) in pipes.items()}
@@ -134,7 +147,9 @@ class ProgramCall:
                     words,
                     environment,
                     file_actions=[
-                        (os.POSIX_SPAWN_OPEN, 0, os.devnull, os.O_RDONLY, 0),
+                        (os.POSIX_SPAWN_DUP2, source.fileno(), 0)
+                        if source
+                        else (os.POSIX_SPAWN_OPEN, 0, os.devnull, os.O_RDONLY, 0),
                         (os.POSIX_SPAWN_DUP2, pipes[STDOUT][1], STDOUT),
                         (os.POSIX_SPAWN_DUP2, pipes[STDERR][1], STDERR),
                     ],

@@ -1,7 +1,12 @@
 """What a run prints, in bounded memory: the start and the end."""
 
+from collections import deque
+from itertools import chain, pairwise
 from typing import NamedTuple
 
+from sweep.jobs.lines import LINE_END, end_of_last_line
+
+STDOUT, STDERR = 1, 2
 LONGEST_HELD = 1 << 16  # of a line that has not ended yet
 TAIL = 2000  # bytes of output that a failed run's error has
 CUT_OFF = b" [sweep: the run was ended within this line]\n"
@@ -11,6 +16,8 @@ class Printed(NamedTuple):
     start: bytes = b""
     left_out: int = 0  # bytes between the two
     end: bytes = b""
+    # Where standard error starts and stops in turn, as positions in the whole output.
+    errors: tuple[int, ...] = ()
 
     def marked(self) -> bytes:
         if not self.left_out:
@@ -21,13 +28,23 @@ class Printed(NamedTuple):
     def tail(self) -> str:
         return (self.end or self.start)[-TAIL:].decode("utf-8", "replace").strip()
 
+    def of_stream(self, stream: int) -> "Printed":
+        resumes_at = len(self.start) + self.left_out
+        edges = [0, *self.errors, resumes_at + len(self.end)]
+        spans = list(pairwise(edges))[stream == STDERR :: 2]
+
+        def own(text: bytes, offset: int) -> bytes:
+            return b"".join(text[max(a - offset, 0) : max(b - offset, 0)] for a, b in spans)
+
+        return Printed(own(self.start, 0), self.left_out, own(self.end, resumes_at))
+
     def whole_lines(self) -> bytes:
         """Half a line could match a pattern with half a number."""
         text = self.start
         if self.left_out:
-            text = text[: text.rfind(b"\n") + 1] + self.end.partition(b"\n")[2]
+            text = text[: end_of_last_line(text)] + b"".join(LINE_END.split(self.end, 1)[1:])
         *broken, rest = text.split(CUT_OFF)
-        return b"".join([*(part[: part.rfind(b"\n") + 1] for part in broken), rest])
+        return b"".join([*(part[: end_of_last_line(part)] for part in broken), rest])
 
 
 class Log:
@@ -38,6 +55,8 @@ class Log:
         self._start, self._end, self._size = bytearray(), bytearray(), 0
         self._held: dict[int, bytes] = {}  # by stream
         self._open_line_of: int | None = None  # the stream whose line the log ends within
+        self._early_errors: list[tuple[int, int]] = []  # the spans that begin within the start
+        self._late_errors: deque[tuple[int, int]] = deque()
 
     def add(self, piece: bytes, stream: int = 0) -> None:
         """An empty piece ends the stream."""
@@ -46,7 +65,9 @@ class Log:
         if piece and len(text) - cut <= LONGEST_HELD:
             text, self._held[stream] = text[:cut], text[cut:]
         if text:
-            self._append(b"\n" + text if self._open_line_of not in (None, stream) else text)
+            if self._open_line_of not in (None, stream):
+                self._append(b"\n", stream)
+            self._append(text, stream)
             self._open_line_of = None if text.endswith(b"\n") else stream
 
     def cut_off(self, stream: int) -> None:
@@ -57,11 +78,18 @@ class Log:
     def printed(self) -> Printed:
         for stream in list(self._held):
             self.add(b"", stream)
+        errors = tuple(chain(*self._early_errors, *self._late_errors))
         if left_out := self._size - len(self._start) - len(self._end):
-            return Printed(bytes(self._start), left_out, bytes(self._end))
-        return Printed(bytes(self._start + self._end))
+            return Printed(bytes(self._start), left_out, bytes(self._end), errors)
+        return Printed(bytes(self._start + self._end), errors=errors)
 
-    def _append(self, text: bytes) -> None:
+    def _append(self, text: bytes, stream: int) -> None:
+        if stream == STDERR:
+            spans = self._early_errors if self._size < self._half else self._late_errors
+            start = spans.pop()[0] if spans and spans[-1][1] == self._size else self._size
+            spans.append((start, self._size + len(text)))
+        while self._late_errors and self._late_errors[0][1] < self._size - self._half:
+            self._late_errors.popleft()
         self._size += len(text)
         room = self._half - len(self._start)
         self._start += text[:room]

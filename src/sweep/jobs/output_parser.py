@@ -1,157 +1,187 @@
-"""Measurements from a program's output, which is read as it comes and in bounded memory."""
+"""Measurements from a program's output, which is read as it comes and in bounded memory.
 
-import json
+Each stream is read on its own, since nothing tells in which order a program wrote to the two.
+"""
+
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
+from sweep.jobs import lines
+from sweep.jobs.json_records import Records
+from sweep.jobs.lines import END_OF_LONG_LINE, TOO_LONG, LongLine
+from sweep.jobs.log import STDERR, STDOUT
 from sweep.jobs.spec import Pattern
 from sweep.run_errors import Fault, FaultCode
 
+READER = 2  # launches record this; a change that can give other values takes the next number
 MOST_MATCHES = 100_000  # under `take: all`
-LONGEST_LINE, END_OF_LONG_LINE = 8 << 20, 1 << 16
-TOO_LONG = f"is in a line of over {LONGEST_LINE >> 20} MB; write it to a file instead"
 TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+STREAMS = {"stdout": STDOUT, "stderr": STDERR}
+# A pattern that asks for an escape or a carriage return gets to see them.
+CONTROL_CHARACTER = re.compile(r"(?<!\\)\\(r|x0[dD]|x1[bB]|033|u001[bB])|[\r\x1b]")
+IN_THOUSANDS = re.compile(r"\s*[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?\s*")
 
 
-class OpenLine:
-    """A line that has not ended yet. Of a very long one, only the start and the end are kept."""
-
-    def __init__(self) -> None:
-        self.start, self.end = bytearray(), b""
-
-    def add(self, piece: bytes) -> None:
-        if len(self.start) < LONGEST_LINE:
-            self.start += piece
-        else:
-            self.end = (self.end + piece)[-END_OF_LONG_LINE:]
+class Reading(NamedTuple):
+    values: dict[str, Any]
+    faults: list[Fault]
+    unmatched: set[str]  # the measurements whose patterns have matched nothing
+    ambiguous: list[str]  # those for which the two streams give different values
 
 
 class Matches:
-    """Those of one pattern's matches that its `take` needs."""
+    """Those of one pattern's matches in one stream that its `take` needs."""
 
     def __init__(self, pattern: Pattern) -> None:
         self.pattern, self.regex = pattern, re.compile(pattern.regex, re.MULTILINE)
-        self._texts: list[str] = []
-        self._problem: str | None = None
-
-    def note(self, match: re.Match[str], is_cut: bool = False) -> None:
-        """`is_cut`: it runs into the lost middle of a long line."""
-        take, text = self.pattern.take, match[1 if self.regex.groups else 0]
-        texts, problem = [] if text is None else [text], f"it {TOO_LONG}" if is_cut else None
-        if take == "last" or (take == "first" and not (self._texts or self._problem)):
-            self._texts, self._problem = texts, problem
-        elif take != "first" and not self._problem:
-            self._problem = problem
-            self._texts += texts
-            self._reduce()
+        self.is_raw = bool(CONTROL_CHARACTER.search(pattern.regex))
+        self.texts: list[str] = []
+        self.problem: str | None = None
+        self._skip = [re.compile(regex, re.MULTILINE) for regex in pattern.skip]
+        self._is_skipping = False
 
     @property
-    def is_unmatched(self) -> bool:
-        return not (self._texts or self._problem)
+    def has_matched(self) -> bool:
+        return bool(self.texts or self.problem)
 
-    def value(self) -> Any:
-        """ValueError says why there is none."""
-        if self._problem:
-            raise ValueError(self._problem)
-        values = [_typed(text, self.pattern.type) for text in self._texts]
-        if not values and not self.pattern.optional:
-            raise ValueError(f"the pattern '{self.pattern.regex}' matches nothing in the output")
-        if self.pattern.take == "all":
-            return values
-        return values[0] if values else None
+    def read(self, some: list[str]) -> None:
+        for line in filter(self.regex.search, filter(self._counts, some) if self._skip else some):
+            for match in self.regex.finditer(line):
+                if match.start() < len(line) or line[-1] not in "\r\n":
+                    self._note(match)
 
-    def _reduce(self) -> None:
-        if self.pattern.take == "all":
-            if len(self._texts) > MOST_MATCHES:
-                self._problem = f"it has over {MOST_MATCHES:,} matches"
-            return
-        best = min if self.pattern.take == "least" else max
-        try:
-            self._texts = [best(self._texts, key=_number)] if self._texts else []
-        except ValueError as error:
-            self._problem = str(error)
+    def read_ends(self, line: LongLine) -> None:
+        for match in self.regex.finditer(line.start):
+            self._note(match, is_cut=match.end() > len(line.start) - END_OF_LONG_LINE)
+        for match in self.regex.finditer(line.end.rstrip("\r\n"), 1):  # this is no line's start
+            self._note(match, is_cut=match.start() == 1)
+
+    def _counts(self, line: str) -> bool:
+        if self._skip[self._is_skipping].search(line):
+            self._is_skipping = not self._is_skipping
+        return not self._is_skipping
+
+    def _note(self, match: re.Match[str], is_cut: bool = False) -> None:
+        """`is_cut`: it runs into the lost middle of a long line."""
+        take, text = self.pattern.take, match[1 if self.regex.groups else 0]
+        texts = [] if text is None else [text.removesuffix("\n")]
+        problem = f"it {TOO_LONG}" if is_cut else None
+        if take == "last" or (take == "first" and not self.has_matched):
+            self.texts, self.problem = texts, problem
+        elif take != "first" and not self.problem:
+            self.problem = problem
+            self.texts += texts
+            try:
+                self.texts = _reduced(self.texts, self.pattern)
+            except ValueError as error:
+                self.problem = str(error)
+
+
+class Stream:
+    def __init__(self, patterns: Mapping[str, Pattern], wants_json: bool) -> None:
+        self.matches = {name: Matches(pattern) for name, pattern in patterns.items()}
+        self.records = Records() if wants_json else None
+        self.splitter = lines.Splitter()
+
+    def read(self, completed: list[str | LongLine]) -> None:
+        for text in completed:
+            if isinstance(text, LongLine):
+                self._read_ends(text)
+                continue
+            plain = lines.as_read(text)
+            for matches in self.matches.values():
+                matches.read(lines.as_printed(text) if matches.is_raw else plain)
+            if self.records:
+                for line in plain:
+                    self.records.read(line)
+
+    def _read_ends(self, line: LongLine) -> None:
+        for matches in self.matches.values():
+            matches.read_ends(line)
+        if self.records and line.start[:100].lstrip().startswith("{"):
+            self.records.note_too_long()
 
 
 class Output:
-    """The matches of each pattern, and the last line of JSON."""
+    """The matches of each pattern, and the last JSON object. Standard output comes first."""
 
     def __init__(self, parse: Mapping[str, Pattern], wants_json: bool) -> None:
-        self.wants_json = wants_json
-        self._matches = {name: Matches(pattern) for name, pattern in parse.items()}
-        self._record: dict[str, Any] | None = None
-        self._record_is_cut = False
-        self._open: dict[int, OpenLine] = {}
+        self._parse, self._wants_json = parse, wants_json
+        self._streams = {
+            number: Stream({n: p for n, p in parse.items() if p.stream in (None, name)}, wants_json)
+            for name, number in (STREAMS.items() if parse or wants_json else ())
+        }
 
-    def add(self, stream: int, piece: bytes) -> None:
-        """An empty piece ends the stream."""
-        if not (self._matches or self.wants_json):
-            return
-        line = self._open.setdefault(stream, OpenLine())
-        first, newline, rest = piece.partition(b"\n")
-        line.add(first)
-        if piece and not newline:
-            return
-        if line.end:
-            self._read_ends(_decoded(line.start), _decoded(line.end))
-        elif line.start or newline:
-            self._read(_decoded(line.start + newline))
-        lines, newline, rest = rest.rpartition(b"\n")
-        if newline:
-            self._read(_decoded(lines + newline))
-        self._open[stream] = OpenLine()
-        self._open[stream].add(rest)
+    def add(self, number: int, piece: bytes) -> None:
+        if stream := self._streams.get(number):
+            stream.read(stream.splitter.add(piece))
 
-    def measurements(self) -> tuple[dict[str, Any], list[Fault]]:
-        """And what is wrong with them."""
-        measured, problems = dict(self._record or {}), []
-        for name, matches in self._matches.items():
-            try:
-                measured[name] = matches.value()
-            except ValueError as error:
-                problems.append(Fault.of_pattern(name, str(error)))
-        if self._record_is_cut:
-            problems.append(Fault(FaultCode.JSON_TOO_LONG, TOO_LONG))
-        elif self.wants_json and self._record is None:
-            problems.append(Fault(FaultCode.NO_JSON))
-        return measured, problems
+    def close(self, was_killed: bool = False) -> Reading:
+        for stream in self._streams.values():
+            stream.read(stream.splitter.close(was_killed))
+        records = [s.records for s in self._streams.values() if s.records]
+        records = [one for one in records if one.is_cut or one.last is not None]
+        reading = Reading(dict(records[0].last or {}) if records else {}, [], set(), [])
+        for name in self._parse:
+            self._measure(name, reading)
+        if records and records[0].is_cut:
+            reading.faults.append(Fault(FaultCode.JSON_TOO_LONG, TOO_LONG))
+        elif self._wants_json and not records:
+            reading.faults.append(Fault(FaultCode.NO_JSON))
+        elif records and records[0].last != records[-1].last:
+            reading.ambiguous.append("the JSON object")
+        return reading
 
-    def unmatched(self) -> set[str]:
-        """The measurements whose patterns have matched nothing."""
-        return {name for name, matches in self._matches.items() if matches.is_unmatched}
-
-    def _read(self, text: str) -> None:
-        for matches in self._matches.values():
-            for match in matches.regex.finditer(text):
-                matches.note(match)
-        if self.wants_json and "{" in text:
-            for line in reversed(text.split("\n")):
-                if line.lstrip().startswith("{"):
-                    try:
-                        self._record, self._record_is_cut = json.loads(line), False
-                    except ValueError:
-                        continue
-                    break
-
-    def _read_ends(self, start: str, end: str) -> None:
-        for matches in self._matches.values():
-            for match in matches.regex.finditer(start):
-                matches.note(match, is_cut=match.end() > len(start) - END_OF_LONG_LINE)
-            for match in matches.regex.finditer(end, 1):  # from 1, since this is no line's start
-                matches.note(match, is_cut=match.start() == 1)
-        if self.wants_json and start[:100].lstrip().startswith("{"):
-            self._record, self._record_is_cut = None, True
+    def _measure(self, name: str, reading: Reading) -> None:
+        pattern = self._parse[name]
+        found = [s.matches[name] for s in self._streams.values() if name in s.matches]
+        found = [matches for matches in found if matches.has_matched]
+        if not found:
+            reading.unmatched.add(name)
+        elif pattern.take in ("first", "last"):
+            if found[0].texts != found[-1].texts:
+                reading.ambiguous.append(name)
+            found = found[:1]
+        try:
+            reading.values[name] = _value(pattern, found)
+        except ValueError as error:
+            reading.faults.append(Fault.of_pattern(name, str(error)))
 
 
-def _decoded(data: bytes | bytearray) -> str:
-    return data.decode("utf-8", "replace").replace("\r\n", "\n")
+def _value(pattern: Pattern, found: list[Matches]) -> Any:
+    """ValueError says why there is none."""
+    for problem in filter(None, (matches.problem for matches in found)):
+        raise ValueError(problem)
+    texts = _reduced([text for matches in found for text in matches.texts], pattern)
+    values = [_typed(text, pattern.type) for text in texts]
+    if not values and not pattern.optional:
+        raise ValueError(f"the pattern '{pattern.regex}' matches nothing in the output")
+    if pattern.take == "all":
+        return values
+    return values[0] if values else None
 
 
-def _number(text: str) -> Any:
-    number = _typed(text, None)
+def _reduced(texts: list[str], pattern: Pattern) -> list[str]:
+    if len(texts) > MOST_MATCHES:
+        raise ValueError(f"it has over {MOST_MATCHES:,} matches")
+    if not texts or pattern.take not in ("least", "greatest"):
+        return texts
+    best = min if pattern.take == "least" else max
+    return [best(texts, key=lambda text: _number(text, pattern.type))]
+
+
+def _number(text: str, kind: str | None) -> Any:
+    number = _typed(_without_commas(text, kind), None)
     if isinstance(number, str) or number != number:
         raise ValueError(f"{text[:40]!r} is not a number")
     return number
+
+
+def _without_commas(text: str, kind: str | None) -> str:
+    """As a float, 1,234 could as well be 1.234."""
+    is_sure = kind == "int" or (kind == "float" and "." in text)
+    return text.replace(",", "") if is_sure and IN_THOUSANDS.fullmatch(text) else text
 
 
 def _typed(text: str, kind: str | None) -> Any:
@@ -163,7 +193,7 @@ def _typed(text: str, kind: str | None) -> Any:
     }
     for attempt in [kind] if kind else ["int", "float", "str"]:
         try:
-            return readers[attempt](text)
+            return readers[attempt](_without_commas(text, kind))
         except (ValueError, KeyError):
             continue
     raise ValueError(f"{text[:40]!r} is not of type {kind}")

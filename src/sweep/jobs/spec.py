@@ -1,5 +1,7 @@
 """What is known about a job without importing it. Runners load this, so it stays light."""
 
+import copy
+import signal
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,11 +9,18 @@ from typing import Any
 from sweep.jobs.context import Context
 from sweep.jobs.files import Dependency
 from sweep.jobs.fingerprint import Fingerprint
+from sweep.jobs.meanings import Limit, Rule
 from sweep.jobs.shapes import ANY, Shape
 from sweep.jobs.words import OUTDIR
 from sweep.row_fields import PROGRAM
 
 LONE = ""  # the name of a config's one `command`, among the job's commands
+EITHER = "either"  # the goal of a solver whose input says whether to minimise or to maximise
+
+
+def later(default: Any) -> Any:
+    """A field that came with format 3. A stored plan has it only if it is set."""
+    return field(default_factory=lambda: copy.copy(default), metadata={"since": 3})
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,8 @@ class Pattern:
     type: str | None = None
     optional: bool = False
     take: str = "last"  # or first, least, greatest or all
+    stream: str | None = later(None)  # stdout or stderr
+    skip: tuple[str, ...] = later(())  # the patterns at which to stop reading, and to go on
 
 
 @dataclass(frozen=True)
@@ -66,6 +77,18 @@ class Command:
     files: tuple[Dependency, ...] = ()  # that it is made of: checked around each of its runs
     content: str = ""  # a hash of those, of its words and of its context
     build: str = ""  # its part of run ids: `content`, or an earlier one that stands for it
+    tool: str | None = later(None)  # the description that gave its defaults
+    stdin: str | None = later(None)
+    answers: tuple[Rule, ...] = later(())  # its own, then the config's, then its tool's
+    exit_codes: dict[Limit, tuple[int, ...]] = later({})  # noqa: RUF009
+    signal: str | None = later(None)  # its own, which wins over `limits.signal`
+    tool_signal: str | None = later(None)  # which does not
+    tool_goal: str | None = later(None)  # if its tool has an objective: min, max or EITHER
+
+    @property
+    def line(self) -> tuple[str, ...]:
+        """Its words, with its standard input as a shell would have that."""
+        return (*self.words, "<", self.stdin) if self.stdin else self.words
 
 
 @dataclass(frozen=True)
@@ -115,6 +138,13 @@ class JobSpec:
 
     def command_of(self, point: Mapping[str, Any]) -> Command:
         return self.commands[self.program_of(point)]
+
+    def signal_for(self, point: Mapping[str, Any], of_limits: str | None) -> int:
+        """The one with which a run's grace begins."""
+        if self.commands:
+            command = self.command_of(point)
+            of_limits = command.signal or of_limits or command.tool_signal
+        return signal.Signals[f"SIG{of_limits or 'TERM'}"].value
 
     def context_of(self, command: Command) -> Context:
         return self.context.under(command.context) if self.has_programs else self.context

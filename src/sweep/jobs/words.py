@@ -4,11 +4,13 @@ import json
 import re
 import shlex
 from collections.abc import Iterable, Mapping
+from pathlib import PurePath
 from typing import Any
 
 from sweep.jobs.files import InputFile
 
-PLACEHOLDER = re.compile(r"\{([A-Za-z_]\w*)\}")
+PATH_PARTS = ("name", "stem", "parent")
+PLACEHOLDER = re.compile(rf"\{{([A-Za-z_]\w*)(?:\.({'|'.join(PATH_PARTS)}))?\}}")
 SPLAT = re.compile(r"\{\*([A-Za-z_]\w*)\}")  # only as a whole word
 WITH_ESCAPES = re.compile(r"\{\{|\}\}|" + PLACEHOLDER.pattern)
 OUTDIR = "outdir"
@@ -19,15 +21,19 @@ class Made(str):
 
 
 def fill(word: str, values: Mapping[str, Any]) -> str:
-    """Replace each `{name}`; KeyError for an unknown one, unless it is a shell's `${name}`."""
+    """Replace each `{name}`; KeyError for an unknown one, unless it is a shell's `${name}`.
+
+    A `{name.stem}` or the like of an unknown name stays, since it may be a script's own.
+    """
 
     def replace(match: re.Match[str]) -> str:
         if match[1] is None:
             return match[0][0]
         is_ours = match[1] in values and not isinstance(values[match[1]], Made)
-        if not is_ours and word[: match.start()].endswith("$"):
+        if not is_ours and (match[2] or word[: match.start()].endswith("$")):
             return match[0]
-        return _as_word(values[match[1]])
+        text = _as_word(values[match[1]])
+        return str(getattr(PurePath(text), match[2])) if match[2] else text
 
     return (WITH_ESCAPES if "{{" in word else PLACEHOLDER).sub(replace, word)
 
@@ -56,8 +62,13 @@ def names_in(words: Iterable[str]) -> set[str]:
     names = set()
     for word in words:
         splat = SPLAT.fullmatch(word)
-        names |= {splat[1]} if splat else set(PLACEHOLDER.findall(word))
+        names |= {splat[1]} if splat else {name for name, _ in PLACEHOLDER.findall(word)}
     return names
+
+
+def names_with_parent(words: Iterable[str]) -> set[str]:
+    found = (pair for word in words for pair in PLACEHOLDER.findall(word))
+    return {name for name, part in found if part == "parent"}
 
 
 def names_outdir(words: Iterable[str]) -> bool:

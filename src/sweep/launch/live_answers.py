@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from sweep.jobs.outcome import Outcome
 from sweep.plan.model.plan import Plan
 from sweep.stats.arrays import Mask
 from sweep.stats.judge.answers import Answers
-from sweep.stats.judge.schema import SpecialColumns
+from sweep.stats.judge.declared import Declared
+from sweep.stats.judge.reasons import Reasons
 from sweep.store.judged_rows import live_columns, stored_columns
 from sweep.store.points import planned_points
 from sweep.store.stored_runs import PENDING, Stored
@@ -25,7 +27,7 @@ class LiveAnswers:
         """The caller keeps `stored.status` up to date."""
         self.plan, self.stored = plan, stored
         self.is_own = np.zeros(plan.total, bool)  # by run: whether this launch has done it
-        self._names = SpecialColumns.beside(plan.names).of_answers
+        self._names = Declared.by(plan, plan.job).columns(plan.names)
         self._answers: Answers | None = None
         self._waiting: list[Outcome] = []
         self._told, self._tally, self._check_at = np.zeros(plan.total, bool), AnswerTally(), 0.0
@@ -41,7 +43,7 @@ class LiveAnswers:
         started = time.monotonic()
         self._take_in()
         if started < self._check_at and not is_last:
-            return AnswerTally(self._tally.wrong, self._tally.gave_up)
+            return replace(self._tally, newly_wrong={})
         self._tally = self.tally(self.is_own)
         self._check_at = started + (time.monotonic() - started) / CHECKING_SHARE
         return self._tally
@@ -52,14 +54,18 @@ class LiveAnswers:
         if self._answers is None:
             return AnswerTally()
         runs = np.flatnonzero(self.stored.status != PENDING)
-        ok, counted = self.stored.having(["ok"])[runs], counted[runs]
-        found = self._answers.check(runs, ok)
-        wrong = runs[found.wrong & counted]
-        new = wrong[~self._told[wrong] & self.is_own[wrong]]
-        self._told[new] = True
-        gave_up = int((found.giving_up(ok) & counted).sum())
-        reasons = dict(zip(new.tolist(), self._answers.reasons(new), strict=True))
-        return AnswerTally(len(wrong), gave_up, reasons)
+        found, counted = self._answers.check(runs, self.stored.status[runs]), counted[runs]
+        new = np.flatnonzero(found.wrong & counted & ~self._told[runs] & self.is_own[runs])
+        self._told[runs[new]] = True
+        reasons = Reasons(self._answers, found).of(new) if len(new) else []
+        is_stored_ok = counted & self.stored.having(["ok"])[runs]
+        return AnswerTally(
+            wrong=int((found.wrong & counted).sum()),
+            gave_up=int((found.giving_up & counted).sum()),
+            unread=int((found.unread & counted).sum()),
+            at_own_limit=int(((found.timeout | found.memout) & is_stored_ok).sum()),
+            newly_wrong=dict(zip(runs[new].tolist(), reasons, strict=True)),
+        )
 
     def _take_in(self) -> None:
         outcomes, self._waiting = self._waiting, []

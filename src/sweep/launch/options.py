@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sweep.errors import SweepError, suggest
-from sweep.row_fields import MARKS, STATUSES
+from sweep.row_fields import MARKS, STATUSES, UNCHECKED
 
 FINISHED, SOME_FAILED, BAD_CALL, INTERNAL_ERROR, UNFINISHED = 0, 1, 2, 70, 75
 
@@ -43,6 +43,6 @@ def parse_retry(given: str | Sequence[str]) -> tuple[str, ...]:
     words = given.split(",") if isinstance(given, str) else given
     statuses = tuple(word.strip() for word in words if word.strip())
     for status in statuses:
-        if status not in (known := (*STATUSES[1:], *MARKS)):
+        if status not in (known := (*STATUSES[1:], *MARKS, UNCHECKED)):
             raise SweepError(f"cannot retry {status!r}; {suggest(status, known)}")
     return statuses

@@ -216,6 +216,12 @@ class Session:
         answers = self.answers.tally(self.stored.within(self.part))
         if answers.gave_up:
             say(f"{answers.gave_up:,} of the runs gave up; see `sweep status {place}`")
+        if answers.at_own_limit:
+            say(f"{answers.at_own_limit:,} of the ok runs stopped at a limit of their own")
+        if answers.unread:
+            say(
+                f"warning: {answers.unread:,} runs fail by their answer; see `sweep status {place}`"
+            )
         if wrong := answers.wrong:
             say(f"warning: {wrong:,} runs gave a WRONG ANSWER; see `sweep status {place}`")
             if any(command.check for command in self.plan.job.commands.values()):

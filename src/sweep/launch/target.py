@@ -12,7 +12,6 @@ import numpy as np
 
 from sweep.errors import SweepError
 from sweep.execute.progress_line import say
-from sweep.launch.reparse import reparse
 from sweep.plan.build.config import Source, read_plan
 from sweep.plan.build.resume import as_submitted, with_current_job, with_report, with_resources
 from sweep.plan.fingerprint.history import History, rewritten_in
@@ -29,6 +28,8 @@ from sweep.schedule.estimates import Estimates
 from sweep.stats.judge.describe import metric_warnings
 from sweep.stats.judge.metric import metric_of
 from sweep.store.folder import MANIFEST, Folder, find_sweeps, read_plan_file
+from sweep.store.reparse import reparse
+from sweep.store.reparsed_rows import Cause
 from sweep.store.stored_runs import Stored, statuses_in
 
 Location = str | os.PathLike[str]
@@ -169,13 +170,14 @@ def open_for_running(
     accept_change: bool,
     retry: Sequence[str],
 ) -> Target:
-    """With the kept logs read again, if patterns have changed. It may refuse a changed job."""
+    """With the kept logs read again, if that is due. It may refuse a changed job."""
     target = open_target(source, results, overrides, accept_change)
-    if not target.stored.outdated:
+    if not (outdated := target.stored.outdated):
         return target
+    if outdated.keys() == {Cause.READER} and target.job_change():
+        return target  # the logs may be those of another job's settings
     target.admit_runs(accept_change, retry)
-    count = reparse(target.folder, target.plan)
-    say(f"{target.plan.name}: the patterns have changed; logs read again: {count:,}")
+    reparse(target.folder, target.plan, say, outdated)
     return replace(target, stop_state=read_stop_state(target.folder, target.plan))
 
 

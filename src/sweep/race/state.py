@@ -12,8 +12,8 @@ from sweep.plan.model.plan import Plan
 from sweep.race.race import Race
 from sweep.row_fields import CPU_LIMIT
 from sweep.schedule.budget import rest_of, spent_by_launch
+from sweep.stats.judge.declared import Declared, SpecialColumns
 from sweep.stats.judge.run_judge import judged_columns
-from sweep.stats.judge.schema import SpecialColumns
 from sweep.store.folder import Folder
 from sweep.store.stored_runs import Stored, read_stored
 
@@ -66,10 +66,11 @@ def read_stop_state(
 
 
 def _needed_columns(plan: Plan) -> tuple[str, ...]:
+    declared = Declared.by(plan, plan.job)
     if plan.stop.when and plan.compare:
-        return judged_columns(plan.compare.metric, plan.names)
-    special = SpecialColumns.beside(plan.names)
-    return ("wall_time", "run_limit", CPU_LIMIT, special.total_time, *special.of_answers)
+        return judged_columns(plan.compare.metric, plan.names, declared)
+    total_time = SpecialColumns.beside(plan.names).total_time
+    return ("wall_time", "run_limit", CPU_LIMIT, total_time, *declared.columns(plan.names))
 
 
 def stop_state_of(

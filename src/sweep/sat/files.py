@@ -18,7 +18,22 @@ from sweep.atomic import replacing
 from sweep.errors import SweepError
 
 PIECE = 1 << 20
-COMPRESSION: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"\xfd7zXZ\0": lzma, b"BZh": bz2}
+
+
+def _open_zstd(file: IO[bytes]) -> Any:
+    import pyarrow  # slow to load
+
+    return pyarrow.CompressedInputStream(file, "zstd")
+
+
+# How to read a file that starts with these bytes.
+COMPRESSION: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\0": lzma.open,
+    b"\x5d\0\0": lzma.open,  # .lzma
+    b"\x28\xb5\x2f\xfd": _open_zstd,
+}
 SUFFIXES: dict[str, Any] = {
     ".gz": lambda file: gzip.GzipFile("", "wb", fileobj=file, mtime=0),  # the same bytes each time
     ".xz": partial(lzma.LZMAFile, mode="wb", preset=3),
@@ -55,9 +70,9 @@ def pieces(path: str | os.PathLike[str]) -> Iterator[bytes]:
                 file = stack.enter_context(open(path, "rb"))
             start = file.read(6)
             file = io.BufferedReader(_Rewound(start, file))
-            for magic, module in COMPRESSION.items():
+            for magic, opener in COMPRESSION.items():
                 if start.startswith(magic):
-                    file = stack.enter_context(module.open(file))
+                    file = stack.enter_context(opener(file))
             piece = file.read(PIECE).removeprefix(codecs.BOM_UTF8)
             wide = piece.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
             decoder = codecs.getincrementaldecoder("utf-16")("replace")

@@ -9,22 +9,31 @@ from sweep.errors import SweepError
 from sweep.job_decorator import job
 from sweep.sat.dimacs import read_dimacs
 
-CLAIM = re.compile(rb"(s\s+)?SATISFIABLE\s*")
+CLAIM = re.compile(rb"(?P<s>s\s+)?SAT(?P<in_full>ISFIABLE)?\s*")
+COLOUR = re.compile(rb"\x1b\[[\d;]*[mK]")
 
 
 @job(version="1")  # so that a new release of sweep is no change of checker
-def check_model(output: Path, outdir: Path | None = None, **parameters: Any) -> str | None:
+def check_model(
+    output: Path, outdir: Path | None = None, *, meaning: str | None = None, **parameters: Any
+) -> Any:
     """Why the model in `output` does not satisfy the run's formula; None if all is well.
 
     The formula is the parameter `cnf`, or else the only input file. The model is in `v` lines, or
     else in a file of `outdir` as MiniSat writes it. Unsatisfiability is not checked.
+
+    sweep passes the `meaning` of the run's answer, and then gets NotImplemented if there was
+    nothing to check.
     """
-    with output.open("rb") as lines:
-        claim = next(filter(None, map(CLAIM.fullmatch, lines)), None)
-    if claim is None:
-        return None
+    unchecked = None if meaning is None else NotImplemented
+    claims = list(filter(None, map(CLAIM.fullmatch, _lines(output))))
+    if not claims and meaning != "feasible":
+        return unchecked
     words = list(_in_v_lines(output)) or list(_in_result_file(outdir))
-    if not words and not claim[1]:
+    in_full = [claim for claim in claims if claim["in_full"]]
+    if not words and not in_full:  # its model may be anywhere, as its claim is
+        return unchecked
+    if not words and not in_full[0]["s"]:
         raise SweepError('MiniSat prints no model; add "{outdir}/model.txt" to its command')
     if not words:
         return "it says SATISFIABLE, but gives no model; does an option switch its `v` lines off?"
@@ -35,11 +44,16 @@ def check_model(output: Path, outdir: Path | None = None, **parameters: Any) -> 
     return read_dimacs(_formula(parameters)).fault(model)
 
 
-def _in_v_lines(output: Path) -> Iterator[bytes]:
+def _lines(output: Path) -> Iterator[bytes]:
     with output.open("rb") as lines:
         for line in lines:
-            if line[:1] == b"v" and line[1:2].isspace():
-                yield from line.split()[1:]
+            yield from COLOUR.sub(b"", line).splitlines()
+
+
+def _in_v_lines(output: Path) -> Iterator[bytes]:
+    for line in _lines(output):
+        if line[:1] == b"v" and line[1:2].isspace():
+            yield from line.split()[1:]
 
 
 def _in_result_file(outdir: Path | None) -> Iterator[bytes]:

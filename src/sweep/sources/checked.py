@@ -1,55 +1,135 @@
 """Writing what the judge finds of answers into results, for whoever reads their rows."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sweep.jobs.meanings import MEANINGS
+from sweep.prose import listed
 from sweep.results import Results
+from sweep.row_fields import column_of
 from sweep.stats.arrays import Mask
+from sweep.stats.judge import disputes
+from sweep.stats.judge.answers import Answers, CheckedAnswers
+from sweep.stats.judge.claims import Says
 from sweep.stats.judge.describe import metric_warnings
+from sweep.stats.judge.objective import is_below
+from sweep.stats.judge.reasons import Reasons
 from sweep.stats.labels import key_label
 from sweep.stats.outcomes import answers_of
 
+MEANING = "answer_meaning"
+
 
 def checked(results: Results) -> Results:
-    """With why each wrong answer is wrong in the column `wrong_answer`, and notes that say so."""
-    runs, columns, rules = results.runs, results.schema.columns, results.schema.answers
+    """With `wrong_answer`, and if declared `answer_meaning` and `primal_gap`; and with notes."""
+    return with_verdicts(results)[0]
+
+
+def with_verdicts(results: Results) -> tuple[Results, list[str]]:
+    """As `checked`; and the names of the columns that it has written."""
+    runs, schema = results.runs, results.schema
     answers, found = answers_of(results, are_marked=False)
     wrong = np.flatnonzero(found.wrong)
-    reasons, notes = answers.reasons(wrong), []
-
-    def where(rows: Mask, names: tuple[str, ...]) -> str:
-        return key_label({name: runs[name].iloc[rows.argmax()] for name in names})
-
+    reasons, notes = Reasons(answers, found).of(wrong), []
     if len(wrong):
         example = f"run {runs['run_id'].iloc[wrong[0]]}: {reasons[0]}"
         notes.append(f"WRONG ANSWERS in {len(wrong):,} runs, which count as failed ({example})")
-    words, numbers = answers.doubts(np.arange(len(runs)), found)
-    if words.any():
-        notes.append(
-            f"answers differ at {where(words, rules.likely_same_problem)}, but these runs are not "
-            "known to share an instance; name the parameters that make one up under `instance` to "
-            "have them checked"
-        )
-    if numbers.any():
-        notes.append(
-            f"answers differ at {where(numbers, rules.same_problem)}, but count as right, since "
-            "they are numbers; declare the answer's type as str to have them checked as words"
-        )
-    gave_up = found.gave_up & (runs["status"] == "ok").to_numpy(bool)
-    if columns.gave_up in runs and len(why := runs[columns.gave_up][gave_up].dropna()):
-        example = f"run {runs['run_id'][why.index[0]]}: {why.iloc[0]}"
-        notes.append(f"{len(why):,} of the runs gave up, and so are unsolved ({example})")
-    elif columns.answer in runs and (silent := gave_up & runs[columns.answer].isna()).any():
-        notes.append(
-            f"{silent.sum():,} runs have no answer where others have one, and so are unsolved "
-            f"(such as run {runs['run_id'][silent].iloc[0]})"
-        )
-    notes += metric_warnings(results.schema.metric, results.parameters)
+    notes += [*_on_doubts(results, answers, found), *_on_unanswered(results, answers, found)]
+    notes += _on_the_objective(results, answers, found)
+    notes += metric_warnings(schema.metric, results.parameters)
 
-    if len(wrong) or columns.wrong_answer in runs:
+    added: dict[str, Any] = {}
+    if len(wrong) or schema.columns.wrong_answer in runs:
         column = np.full(len(runs), None, object)
         column[wrong] = reasons
-        runs = runs.assign(**{columns.wrong_answer: pd.Series(column, runs.index, dtype=object)})
-    return replace(results, runs=runs, notes=(*notes, *results.notes))
+        added[schema.columns.wrong_answer] = pd.Series(column, runs.index, dtype=object)
+    if schema.declared.has_meanings:
+        names = [one.name.lower() if one.name.lower() in MEANINGS else None for one in Says]
+        column = np.array(names, object)[answers.claims.says]
+        added[column_of(MEANING, results.parameters)] = pd.Series(column, runs.index, dtype=object)
+    if schema.objective:
+        gaps = answers.gaps(found)
+        is_lost = np.isnan(gaps) & (found.wrong | ~found.standing.has_value)
+        added[schema.objective.gap_column] = np.where(is_lost, 1.0, gaps)
+    own = [name for name in added if name in runs and name != schema.columns.wrong_answer]
+    added |= {column_of(name, runs.columns): runs[name] for name in own}
+    runs = runs.assign(**added) if added else runs
+    return replace(results, runs=runs, notes=(*notes, *results.notes)), list(added)
+
+
+def _where(results: Results, rows: Mask, names: tuple[str, ...]) -> str:
+    return key_label({name: results.runs[name].iloc[rows.argmax()] for name in names})
+
+
+def _first_run(results: Results, rows: Mask) -> str:
+    return f"run {results.runs['run_id'].iloc[rows.argmax()]}"
+
+
+def _on_doubts(results: Results, answers: Answers, found: CheckedAnswers) -> Iterator[str]:
+    rules, (words, numbers) = results.schema.answers, answers.doubts(found)
+    if words.any():
+        yield (
+            f"answers differ at {_where(results, words, rules.likely_same_problem)}, but these "
+            "runs are not known to share an instance; name the parameters that make one up under "
+            "`instance` to have them checked"
+        )
+    if numbers.any():
+        yield (
+            f"answers differ at {_where(results, numbers, rules.same_problem)}, but count as "
+            "right, since they are numbers; measure them as an `objective`, or declare the "
+            "answer's type as str to have them checked as words"
+        )
+
+
+def _on_unanswered(results: Results, answers: Answers, found: CheckedAnswers) -> Iterator[str]:
+    runs, columns, claims = results.runs, results.schema.columns, answers.claims
+    causes = {
+        Says.UNMATCHED: "matches nothing under `answers`",
+        Says.ERROR: "is declared to mean an error",
+    }
+    for says, cause in causes.items():
+        if (own := found.unread & (claims.says == says)).any():
+            spellings = claims.spellings.entries
+            named = listed(f"{spellings[code]!r:.80}" for code in pd.unique(claims.spelling[own]))
+            yield (
+                f"{own.sum():,} runs count as failed, since their answer {cause}: {named} (such as "
+                f"{_first_run(results, own)})"
+            )
+    gave_up = found.gave_up & found.ok
+    if columns.gave_up in runs and len(why := runs[columns.gave_up][gave_up].dropna()):
+        example = f"run {runs['run_id'][why.index[0]]}: {why.iloc[0]}"
+        yield f"{len(why):,} of the runs gave up, and so are unsolved ({example})"
+    elif (silent := gave_up & (claims.says == Says.NOTHING)).any():
+        yield (
+            f"{silent.sum():,} runs have no answer where others have one, and so are unsolved "
+            f"(such as {_first_run(results, silent)})"
+        )
+
+
+def _on_the_objective(results: Results, answers: Answers, found: CheckedAnswers) -> Iterator[str]:
+    objective, standing = results.schema.objective, found.standing
+    if objective is None:
+        return
+    problems, right = answers.problems(found.runs), ~found.wrong
+    lacking = standing.saying(Says.OPTIMAL, Says.FEASIBLE) & ~standing.has_value
+    if objective.is_declared and lacking.any():
+        yield (
+            f"{lacking.sum():,} runs have a solution but no number for {objective.column}, so "
+            f"their value is not checked (such as {_first_run(results, lacking)})"
+        )
+    if (standing.has_value & (problems < 0)).sum() > 1:
+        yield (
+            f"no runs are known to share an instance, so their values of {objective.column} are "
+            "not checked against each other; name the parameters that make one up under `instance`"
+        )
+    proof = disputes.one_of(right & standing.proves_value, problems)
+    below = right & (proof >= 0) & is_below(standing.cost, standing.cost[proof], standing.tolerance)
+    if below.any():
+        yield (
+            f"{_first_run(results, below)} has a lower {objective.column} than an optimum of its "
+            "instance, which is wrong unless that is a maximum; set objective.goal"
+        )

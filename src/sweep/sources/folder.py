@@ -1,5 +1,6 @@
 """A results folder as `Results`, with what a reader must know about it."""
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,15 +16,18 @@ from sweep.plan.fingerprint.outputs import unwatched_notes
 from sweep.plan.fingerprint.versions import Versions
 from sweep.plan.model.plan import Plan
 from sweep.results import Results
-from sweep.row_fields import BUILT_IN, FILES_NOT_KEPT
+from sweep.row_fields import BUILT_IN, FILES_NOT_KEPT, WARNING
 from sweep.sources.folder_origin import FolderOrigin
 from sweep.sources.mixtures import pooled_builds, pooled_machines
-from sweep.stats.judge.schema import SpecialColumns
+from sweep.stats.judge.declared import SpecialColumns
+from sweep.stats.judge.values import number_of
 from sweep.store import columns
 from sweep.store.folder import Folder
 from sweep.store.grid_table import in_grid, outside_grid
 from sweep.store.points import planned_points, points_table
 from sweep.store.stored_runs import RunStates, Stored, read_stored, result_versions
+
+MOST_WARNINGS = 5
 
 
 class FolderResults(NamedTuple):
@@ -79,7 +83,11 @@ def read_results(
 
     for field in table.schema:
         if columns.has_mark(field, columns.MIXED):
-            notes.append(f"{field.name!r} has values of several types, so its column is text")
+            is_answer = field.name in SpecialColumns.beside(plan.names)
+            stray = "" if is_answer else _stray_text(table, field.name, bool(plan.job.commands))
+            notes.append(
+                f"{field.name!r} has values of several types, so its column is text{stray}"
+            )
         if (name := field.name.removeprefix("measured_")) != field.name and (
             name in BUILT_IN or name in plan.names
         ):
@@ -88,6 +96,7 @@ def read_results(
         notes.append(f"these results pool {mixed}; the column job_version tells them apart")
     if FILES_NOT_KEPT in table.schema.names and len(table[FILES_NOT_KEPT].drop_null()):
         notes.append(f"some runs left files that were not kept; see the column {FILES_NOT_KEPT}")
+    notes += _run_warnings(table)
     notes += unwatched_notes(plan.job, rewritten_in(launches))
 
     table = columns.exact_in_pandas(table)
@@ -110,6 +119,36 @@ def read_results(
         launches=tuple(launches),
     )
     return FolderResults(results, states, table)
+
+
+def _stray_text(table: pa.Table, name: str, is_of_program: bool) -> str:
+    """If the column has numbers: the first run that has none there, and the remedy."""
+    texts = [text for text in pc.unique(table[name]).to_pylist() if text is not None]
+    strays = [text for text in texts if math.isnan(number_of(text))]
+    if len(strays) in (0, len(texts)):
+        return ""
+    run_id = table["run_id"][pc.index(table[name], strays[0]).as_py()].as_py()
+    remedy = (
+        "let its pattern match only numbers and set `optional: true`; `type: int` reads 1,234"
+        if is_of_program
+        else "have the job return None where it has no number"
+    )
+    return f" (run {run_id} has {strays[0]!r:.40}); for numbers, {remedy}"
+
+
+def _run_warnings(table: pa.Table) -> list[str]:
+    """The commonest, each with one of its runs."""
+    if WARNING not in table.schema.names:
+        return []
+    warned = table.select(["run_id", WARNING]).drop_null()
+    runs: dict[str, list[str]] = {}
+    for run_id, text in zip(*warned.to_pydict().values(), strict=True):
+        for line in str(text).splitlines():
+            runs.setdefault(line, []).append(run_id)
+    return [
+        f"{len(ids):,} runs have a {WARNING}, such as {ids[0]}: {line}"
+        for line, ids in sorted(runs.items(), key=lambda pair: -len(pair[1]))[:MOST_WARNINGS]
+    ]
 
 
 def _is_distinct(plan: Plan, stored: Stored, names: Collection[str]) -> NDArray[np.bool_]:

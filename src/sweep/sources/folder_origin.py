@@ -60,7 +60,7 @@ class FolderOrigin:
         for launch in self.folder.records("launches"):
             for key, kept in kept_by(self.folder, launch["id"], only=ids):
                 try:
-                    yield ids[key], kept.printed().marked()
+                    yield ids[key], kept.printed.marked()
                 except DamagedLog:
                     continue
 

@@ -64,12 +64,22 @@ def _command(command: Command, folder: str) -> dict[str, Any]:
         "parse": {name: _pattern(one) for name, one in command.parse.items()},
         "check": command.check and (command.check.words or command.check.target),
         "depends": _from_folder(command.depends, folder),
+        "answers": {
+            meaning: [rule.regex for rule in command.answers if rule.meaning == meaning]
+            for meaning, _ in command.answers
+        },
+        "signal": command.signal or command.tool_signal,
     }
     return _keys(ProgramKeys, command, rebuilt, always=("success",))
 
 
 def _pattern(pattern: Pattern) -> dict[str, Any]:
-    return _keys(PatternKeys, pattern, {"pattern": pattern.regex}, always=("take",))
+    return _keys(
+        PatternKeys,
+        pattern,
+        {"pattern": pattern.regex, "skip": pattern.skip or None},
+        always=("take",),
+    )
 
 
 def _from_folder(patterns: Iterable[str], folder: str) -> list[str]:

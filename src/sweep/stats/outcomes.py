@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sweep.errors import SweepError, suggest
 from sweep.results import Results
@@ -11,7 +12,7 @@ from sweep.row_fields import BUILT_IN, STATUSES
 from sweep.run_errors import FaultCode, read_error
 from sweep.stats import grouping
 from sweep.stats.arrays import Floats, Indices, Mask
-from sweep.stats.judge.answers import Answers, CheckedAnswers
+from sweep.stats.judge.answers import TIMEOUT, Answers, CheckedAnswers
 from sweep.stats.judge.metric import Metric, MetricChoice
 from sweep.stats.judge.resolve import resolve
 from sweep.stats.judge.run_judge import RunJudge
@@ -51,6 +52,8 @@ class Outcomes(Verdicts):
         name, par = self.metric.name, self.metric.par
         if not len(rows):
             return []
+        if self.metric.is_gap:
+            return [f"a run without a solution counts at a {name} of 1"]
         if par is None:
             return [f"unsolved runs have no {name}, and rank last"]
         notes = []
@@ -129,16 +132,17 @@ def judge(results: Results, metric: str | None = None, par: float | None = None)
 def outcomes_of(results: Results, schema: Schema) -> Outcomes:
     runs, metric, endings = results.runs, schema.metric, endings_of(results, schema)
     verdicts = count(endings, metric, grouping.codes_of(runs, schema.design.by))
-    limits, timeout, by_the_wall = verdicts.limits, endings.timeout, endings.timeout.copy()
-    if "error" in runs and timeout.any():
-        by_the_wall[timeout] = each_of(runs["error"][timeout], _is_by_the_wall_clock, bool)
+    limits, timeout = verdicts.limits, endings.timeout
+    by_the_wall = timeout & (_statuses(runs) == TIMEOUT) if timeout.any() else timeout
+    if "error" in runs and by_the_wall.any():
+        by_the_wall[by_the_wall] = each_of(runs["error"][by_the_wall], _is_by_the_wall_clock, bool)
     is_late = verdicts.anytime & (endings.durations > limits * OVERSHOOT + WINDING_UP)
     lowest_walls = np.minimum(limits, runs.get("wall_time", 0))
     has_value = runs[metric.name].notna().to_numpy() if metric.name in runs else False
     return Outcomes(
         **vars(verdicts),
         schema=schema,
-        unread=has_value & verdicts.failed & endings.ok & ~endings.wrong,
+        unread=has_value & verdicts.failed & endings.ok & ~endings.wrong & (not metric.is_gap),
         least_wall_times=np.where(by_the_wall, limits, lowest_walls),
         has_unused_values=timeout & ~verdicts.anytime & ~np.isnan(endings.measured),
         overruns=np.where(is_late, endings.durations - limits, 0),
@@ -150,11 +154,10 @@ def endings_of(results: Results, schema: Schema) -> Endings:
     """It is an error if runs have answered, yet the metric is missing or is never a number."""
     runs, name, everything = results.runs, schema.metric.name, np.arange(len(results.runs))
     run_judge = RunJudge(schema, runs, len(runs), are_marked=True)
-    status = each_of(
-        runs["status"], lambda one: STATUSES.index(one) if one in STATUSES else -1, np.int8
-    )
-    run_judge.note(everything, status, runs)
+    run_judge.note(everything, _statuses(runs), runs)
     endings = run_judge.endings(everything)
+    if schema.objective and schema.metric.is_gap:
+        name = schema.objective.column
     is_all_null = name in runs and runs[name].isna().all()
     if run_judge.has_metric or is_all_null or not (endings.ok & ~endings.gave_up).any():
         return endings
@@ -168,11 +171,15 @@ def answers_of(results: Results, are_marked: bool = True) -> tuple[Answers, Chec
     runs, everything = results.runs, np.arange(len(results.runs))
     answers = Answers(results.schema, runs, len(runs), are_marked)
     answers.note(everything, runs)
-    return answers, answers.check(everything, (runs["status"] == "ok").to_numpy(bool))
+    return answers, answers.check(everything, _statuses(runs))
+
+
+def _statuses(runs: pd.DataFrame) -> NDArray[np.int8]:
+    return each_of(runs["status"], lambda s: STATUSES.index(s) if s in STATUSES else -1, np.int8)
 
 
 def _is_by_the_wall_clock(error: str | None) -> bool:
-    return read_error(error).code is not FaultCode.CPU_LIMIT
+    return read_error(error).code not in (FaultCode.CPU_LIMIT, FaultCode.OWN_LIMIT)
 
 
 def _reaches_zero(results: Results, metric: Metric, values: Floats, solved: Mask) -> bool:

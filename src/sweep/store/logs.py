@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import IO
 
@@ -21,9 +22,10 @@ class Kept:
     pack: PackReader
     frames: list[Frame]
 
+    @cached_property
     def printed(self) -> Printed:
-        start, gap, end = (self._joined(kind) for kind in (Kind.START, Kind.GAP, Kind.END))
-        return Printed(start, int(gap or 0), end)
+        start, gap, end, errors = map(self._joined, (Kind.START, Kind.GAP, Kind.END, Kind.ERRORS))
+        return Printed(start, int(gap or 0), end, tuple(map(int, errors.split())))
 
     def file_names(self) -> list[str]:
         return [os.fsdecode(name) for _, name in self.pack.read(self.frames, Kind.FILE)]

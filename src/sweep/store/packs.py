@@ -33,6 +33,7 @@ class Kind(enum.IntEnum):
     CONTENT = 5
     NOT_KEPT = 6  # text on the files that are missing
     CLOSE = 7  # the last frame of a run
+    ERRORS = 8  # where standard error starts and stops in the output, as decimal positions
 
 
 class Key(NamedTuple):

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from typing import Any
 
 import pyarrow as pa
 
@@ -10,6 +11,7 @@ from sweep.jobs.words import names_in
 from sweep.plan.model.grid import canonical, shown
 from sweep.plan.model.plan import Plan
 from sweep.results import Compare, Results
+from sweep.stats.judge.declared import Declared
 from sweep.store import columns
 
 
@@ -43,7 +45,21 @@ def planned_points(plan: Plan, table: pa.Table | None = None) -> Results:
         measures=plan.job.measures | ({"answer": "str"} if "str" in answer_types else {}),
         cores=tuple(names_in(one.cores for one in plan.job.contexts if one.cores)),
         points=points,
+        declared=_declared(plan),
     )
+
+
+def _declared(plan: Plan) -> Declared:
+    """A constant that no program uses is null in the rows, so `objective` gets its value."""
+    declared, objective = Declared.by(plan, plan.job), plan.objective
+    if objective is None:
+        return declared
+    names = {key: getattr(objective, key) for key in ("goal", "best", "optimum")}
+    values = {key: plan.grid.values(name) for key, name in names.items() if name in plan.partial}
+    texts: dict[str, Any] = {
+        key: None if own[0] is None else str(own[0]) for key, own in values.items()
+    }
+    return replace(declared, objective=replace(objective, **texts))
 
 
 def _texts_of_mixed(plan: Plan, name: str) -> dict[str, str | None] | None:

@@ -9,6 +9,7 @@ import sys
 from datetime import UTC, datetime
 from typing import Any
 
+from sweep.jobs.output_parser import READER
 from sweep.plan.fingerprint.job_parts import pattern_digests
 from sweep.plan.model.plan import Plan
 
@@ -30,6 +31,7 @@ def provenance(plan: Plan) -> dict[str, Any]:
         "inputs": {file.label: file.sha256 for file in plan.inputs},
         "memory_limit": plan.limits.memory,
         "patterns": pattern_digests(plan.job),
+        "reader": READER,
         "builds": {
             name: {"build": one.build, "content": one.content} for name, one in plan.builds.items()
         },

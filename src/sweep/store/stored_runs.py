@@ -15,13 +15,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sweep.plan.model.plan import Plan, Slice
-from sweep.row_fields import CORES, FAILED, MARKS, STATUSES, column_of
+from sweep.row_fields import CHECKED, CORES, FAILED, MARKS, STATUSES, UNCHECKED, column_of
 from sweep.stats.judge.values import complaint_of
 from sweep.store import columns
 from sweep.store.folder import Folder
 from sweep.store.journal import JournalReader
 from sweep.store.parts import Damaged, has_stand_in, launch_of, read_part
-from sweep.store.reparsed_rows import NEEDED, ReparsedRows, doubtful_logs
+from sweep.store.reparsed_rows import NEEDED, Cause, doubtful_logs, readings_of
 
 PENDING = -1
 DECIDING = ("run_id", "status", "attempt", "started_at", "job_version")
@@ -71,12 +71,12 @@ class Stored(RunStates):
     """The attempt that counts for each stored run, set against a plan."""
 
     table: pa.Table
-    parameters: tuple[str, ...]  # the plan's
+    plan: Plan
     launches: NDArray[np.str_]
     launch_of_row: NDArray[np.int32]
     run_of_row: NDArray[np.int64]  # the plan's number for it, or -1 if it is outside the grid
     seconds: Mapping[str, float]  # by launch: the core-seconds of all attempts, if times were read
-    outdated: int  # the attempts whose logs the plan's patterns have not read yet
+    outdated: Mapping[Cause, int]  # how many attempts' logs are yet to be read again
     notes: tuple[str, ...]
 
     def by_run(self, name: str) -> NDArray[np.int64 | np.float64]:
@@ -109,8 +109,10 @@ class Stored(RunStates):
         self, retry: Collection[str] = (), before: float | None = None
     ) -> NDArray[np.bool_]:
         """By run: without a result, or else to be retried and begun before the given time."""
-        again = self.having([word for word in retry if word not in MARKS])
-        marks = {column_of(MARKS[word], self.parameters) for word in retry if word in MARKS}
+        again = self.having([word for word in retry if word in STATUSES])
+        if UNCHECKED in retry:
+            again |= self._never_checked()
+        marks = {column_of(MARKS[word], self.plan.names) for word in retry if word in MARKS}
         for name in marks & {*self.table.schema.names}:
             is_marked = np.array(
                 [bool(complaint_of(v)) for v in self.table[name].to_pylist()], bool
@@ -120,6 +122,16 @@ class Stored(RunStates):
             again &= self.by_run("started_at") < before * 1e6
         missing: NDArray[np.bool_] = (self.status == PENDING) | again
         return missing
+
+    def _never_checked(self) -> NDArray[np.bool_]:
+        """By run: it is ok and its program has a checker, but no record shows that this saw it."""
+        job, points = self.plan.job, map(self.plan.parameters, range(len(self.plan.points)))
+        has_checker = [bool(job.commands and job.command_of(point).check) for point in points]
+        found: NDArray[np.bool_] = self.having(["ok"]) & np.tile(has_checker, self.plan.repeats)
+        if CHECKED in self.table.schema.names:
+            is_seen = self.table[CHECKED].is_valid().to_numpy()
+            found[self.run_of_row[is_seen & (self.run_of_row >= 0)]] = False
+        return found
 
     def left(self, retry: Collection[str] = (), before: float | None = None) -> NDArray[np.bool_]:
         """The missing runs that are needed."""
@@ -135,14 +147,17 @@ def result_versions(table: pa.Table) -> set[str]:
 def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None) -> Stored:
     """With the columns that decide which attempt counts and the `extra` ones; None is all."""
     folder.check_format()
-    readings = ReparsedRows(folder, plan)
+    readings = readings_of(folder, plan)
     wanted = None if extra is None else {*DECIDING, *extra, CORES}
-    if wanted and readings.outdated:
+    if wanted and any(reading.outdated for reading in readings):
         wanted.update(NEEDED)
     found, notes = attempts_in(folder, wanted)
-    found, unread = readings.applied(found, wanted)
-    outdated = sum(len(table) for _, table in unread)
-    unread.clear()
+    outdated = {}
+    for reading in readings:
+        found, unread = reading.applied(found, wanted)
+        if unread:
+            outdated[reading.cause] = sum(len(table) for _, table in unread)
+        unread.clear()
     launches = np.array([launch for launch, _ in found])
     launch_of_row = np.repeat(np.arange(len(found), dtype=np.int32), [len(t) for _, t in found])
     seconds = _seconds_by_launch(found)
@@ -169,7 +184,7 @@ def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None) -> St
         unneeded=np.zeros(plan.total, bool),
         groups=None,
         table=table,
-        parameters=plan.names,
+        plan=plan,
         launches=launches,
         launch_of_row=launch_of_row,
         run_of_row=run_of_row,
@@ -179,9 +194,8 @@ def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None) -> St
     )
 
 
-def _outdated_notes(count: int) -> list[str]:
-    note = f"{count:,} runs have the values of other patterns; `run` reads their logs again"
-    return [note] if count else []
+def _outdated_notes(outdated: Mapping[Cause, int]) -> list[str]:
+    return [f"{count:,} runs {cause.value}" for cause, count in outdated.items() if cause.value]
 
 
 def _seconds_by_launch(found: Sequence[tuple[str, pa.Table]]) -> dict[str, float]:

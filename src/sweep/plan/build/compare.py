@@ -12,7 +12,9 @@ from sweep.plan.syntax.keys import checked
 from sweep.plan.syntax.sections import Compare, Stop
 from sweep.row_fields import CLOCKS, PROGRAM, RESOURCES, column_of
 from sweep.stats.judge import defaults
+from sweep.stats.judge.declared import Declared
 from sweep.stats.judge.metric import Contradiction, metric_of
+from sweep.stats.judge.objective import objective_of
 
 DEFAULTED = ("metric", "goal")  # the keys whose defaults a plan cannot tell from given values
 
@@ -71,6 +73,8 @@ def _baseline(node: Any, plan: Plan, values: Values) -> dict[str, Any]:
 def _check_metric(compare: Compare, node: Map, plan: Plan) -> None:
     metric, measures = compare.metric, [*plan.job.measures, *RESOURCES]
     measures += [column_of(name, plan.names) for name in plan.job.measures if name in plan.names]
+    objective = objective_of(Declared.by(plan, plan.job), compare, plan.names)
+    measures += [objective.gap_column] if objective else []
     if plan.job.measures and metric not in measures:
         raise node.place_of("metric").error(
             f"the job does not measure {metric!r}; {suggest(metric, measures)}"
@@ -82,7 +86,7 @@ def _check_metric(compare: Compare, node: Map, plan: Plan) -> None:
     if compare.goal == "max" and "metric" in (compare.defaulted or ()):
         raise node.place_of("goal").error("goal: max needs a `metric`; the default one is a time")
     try:
-        metric_of(compare, plan.job.measures)
+        metric_of(compare, plan.job.measures, objective=objective)
     except Contradiction as error:
         raise node.place_of(error.key).error(str(error)) from None
 
@@ -118,6 +122,13 @@ def with_stop(plan: Plan, node: Node | None) -> Plan:
     program = plan.compare.baseline.get(PROGRAM) if plan.compare and plan.job.has_programs else None
     if stop.when == "decided" and program not in (None, *plan.job.commands):
         raise node.place.error(f"the baseline {program} is not in the grid; add --set stop=null")
+    objective = objective_of(Declared.by(plan, plan.job), plan.compare, plan.names)
+    is_by_gap = objective and plan.compare and plan.compare.metric == objective.gap_column
+    if stop.when and objective and is_by_gap and not objective.has_known_values:
+        raise node.place.error(
+            f"{objective.gap_column} changes whenever a run finds a better value, so `stop` cannot "
+            "decide by it; give objective.best or objective.optimum"
+        )
     if stop.when and plan.compare is None:  # the metric must be settled before any run
         plan = replace(plan, compare=Compare(metric=_default_metric(plan), defaulted=DEFAULTED))
     return replace(plan, stop=stop)

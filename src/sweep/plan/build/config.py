@@ -11,22 +11,24 @@ from typing import Any
 from sweep.errors import SweepError
 from sweep.jobs import probe, shapes
 from sweep.jobs.files import InputFile
+from sweep.jobs.meanings import rules_of
 from sweep.jobs.spec import JobSpec
 from sweep.jobs.words import names_in
 from sweep.plan.build import placeholders, programs
 from sweep.plan.build.axes import lay_out
 from sweep.plan.build.compare import with_compare, with_instance, with_stop
+from sweep.plan.build.objective import check_objective
 from sweep.plan.build.values import Values, patterns_of
 from sweep.plan.fingerprint.history import History
 from sweep.plan.fingerprint.job_parts import fingerprinted
 from sweep.plan.model.plan import Plan
 from sweep.plan.syntax import document
-from sweep.plan.syntax.document import Map, Node, Place, Text, is_null, resolve
+from sweep.plan.syntax.document import Map, Place, Text, is_null, resolve
 from sweep.plan.syntax.key_types import folder_name
 from sweep.plan.syntax.keys import checked, keys_of
 from sweep.plan.syntax.overrides import YIELDING, extended, may_name_a_key, overridden, with_profile
 from sweep.plan.syntax.python_config import as_in_a_file
-from sweep.plan.syntax.sections import Config, PlanKeys, Slurm
+from sweep.plan.syntax.sections import Config, Objective, PlanKeys, Slurm
 from sweep.row_fields import PROGRAM
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -39,13 +41,14 @@ def read_plan(
 ) -> Plan:
     """`history_of` gives what has been settled for the sweep of a given name."""
     tree, top = _read(source, [one for one in overrides if not may_name_a_key(one)])
-    job = _job(tree["job"])
+    job = _job(tree, top)
     if any(map(may_name_a_key, overrides)):
-        words = (word for command in job.commands.values() for word in command.words)
+        words = (word for command in job.commands.values() for word in command.line)
         parameters = {*job.parameters, *names_in(words)}
         if job.others and not job.commands:  # it takes any name
             parameters.update(key for key in YIELDING if key not in tree)
         tree, top = _read(source, overrides, parameters)
+        job = _job(tree, top) if job.commands else job
     stem = "sweep" if isinstance(source, Mapping) else Path(source).stem
     try:
         name = folder_name(top.name or stem)
@@ -67,8 +70,9 @@ def read_plan(
     )
     if job.has_programs:  # one that the grid leaves out need not even be installed
         job = replace(job, commands={name: job.commands[name] for name in grid.values(PROGRAM)})
-        grid = replace(grid, unused=placeholders.unused_by_program(job, grid))
+        grid = replace(grid, unused=placeholders.unused_by_program(job, grid, keys["objective"]))
     plan = Plan(name=name, job=job, grid=grid, omitted=history.omitted(job), **keys)
+    check_objective(plan, tree)
     plan = with_instance(with_compare(plan, tree.get("compare"), values), tree)
     plan = with_stop(plan, tree.get("stop"))
     _check_included(plan, tree)
@@ -206,9 +210,13 @@ def _fetchable(tree: Map) -> dict[str, str]:
     return {resolve(path): str(key) for path, key in section.items()}
 
 
-def _job(node: Node) -> JobSpec:
+def _job(tree: Map, top: Config) -> JobSpec:
+    node = tree["job"]
     if not isinstance(node, Text):
-        return programs.describe(node)
+        objective = checked(Objective, tree.get("objective"), "objective")
+        names = _given_names(tree) | _included_names(tree)
+        around = programs.Surroundings(names, rules_of(top.answers), objective.name)
+        return programs.describe(node, around)
     try:
         return probe.describe(str(node), str(node.place.folder))
     except SweepError as error:

@@ -1,12 +1,10 @@
 """Checking a job's placeholders against the grid, and which parameters each program uses."""
 
-import json
 import os
 import re
 import shutil
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Any
 
 from sweep.errors import SweepError, suggest
 from sweep.jobs import checker
@@ -16,7 +14,6 @@ from sweep.jobs.files import SCRIPTS
 from sweep.jobs.spec import LONE, Command, JobSpec
 from sweep.jobs.words import (
     OUTDIR,
-    PLACEHOLDER,
     SPLAT,
     Made,
     fill,
@@ -25,10 +22,13 @@ from sweep.jobs.words import (
     split,
     values_of,
 )
+from sweep.plan.build.objective import parameters_of
+from sweep.plan.build.word_warnings import word_warnings
 from sweep.plan.fingerprint import file_references
 from sweep.plan.model.grid import Grid, shown
 from sweep.plan.model.plan import Plan
 from sweep.plan.syntax.document import Map, Place
+from sweep.plan.syntax.sections import Objective
 from sweep.row_fields import PROGRAM
 
 READ_AT_START = ("PYTHON", "LD_", "MALLOC_", "GLIBC_")  # how such variables begin
@@ -40,21 +40,26 @@ def needed_as_one_word(job: JobSpec) -> set[str]:
     return names_in(text for text in texts if not SPLAT.fullmatch(text))
 
 
-def unused_by_program(job: JobSpec, grid: Grid) -> dict[str, tuple[str, ...]]:
-    return {name: _unused(job, command, grid) for name, command in job.commands.items()}
+def unused_by_program(
+    job: JobSpec, grid: Grid, objective: Objective | None
+) -> dict[str, tuple[str, ...]]:
+    return {name: _unused(job, one, grid, objective) for name, one in job.commands.items()}
 
 
 def _texts(job: JobSpec, command: Command) -> list[str]:
     checking = command.check.words if command.check else ()
-    return [*command.words, *checking, *_of_context(job.context_of(command))]
+    return [*command.line, *checking, *_of_context(job.context_of(command))]
 
 
 def _of_context(context: Context) -> list[str]:
     return [INHERITED.sub("", text) for text in context.texts]
 
 
-def _unused(job: JobSpec, command: Command, grid: Grid) -> tuple[str, ...]:
+def _unused(
+    job: JobSpec, command: Command, grid: Grid, objective: Objective | None
+) -> tuple[str, ...]:
     used = names_in(_texts(job, command)) | {"expect"}
+    used |= {name for name in parameters_of(objective, grid) if len(grid.values(name)) > 1}
     used |= set(command.check.parameters if command.check else ())
     for axis in grid.blocks[0]:
         if used & set(axis.names) and not axis.is_sample:  # the others are labels for that one
@@ -75,7 +80,7 @@ def check(plan: Plan, tree: Map) -> list[str]:
         _check_texts(_of_context(own), known, tree.place_of(key), key)
     for name, command in job.commands.items():
         subject = f"the command of {name}" if name else "the command"
-        _check_texts([*command.words, *_of_context(command.context)], known, place, subject)
+        _check_texts([*command.line, *_of_context(command.context)], known, place, subject)
         _check_splats(command.words, plan.grid, place, subject)
         if command.check:
             _check_checker(command, plan, known, place)
@@ -85,7 +90,12 @@ def check(plan: Plan, tree: Map) -> list[str]:
             "export it before starting sweep, or under slurm.setup"
         )
     _check_contexts(plan, tree)
-    return [*_warnings(plan), *_variable_warnings(job)]
+    return [
+        *word_warnings(plan),
+        *_warnings(plan),
+        *_signal_warnings(plan),
+        *_variable_warnings(job),
+    ]
 
 
 def _check_texts(texts: Iterable[str], known: dict[str, str], place: Place, subject: str) -> None:
@@ -176,6 +186,19 @@ def _check_contexts(plan: Plan, tree: Map) -> None:
                 )
 
 
+def _signal_warnings(plan: Plan) -> Iterator[str]:
+    limits, commands = plan.limits, plan.job.commands.values()
+    if limits.grace or not (limits.time or limits.cpu_time):
+        return
+    metric = plan.compare.metric if plan.compare else None
+    wants_values = metric in ("primal_gap", (plan.objective or Objective()).name)
+    if limits.signal or any(one.signal or (one.tool_signal and wants_values) for one in commands):
+        yield (
+            "without limits.grace, a run is killed at its limit and gets no signal on which to "
+            "print its best value"
+        )
+
+
 def _variable_warnings(job: JobSpec) -> Iterator[str]:
     for name, text in dict.fromkeys(pair for own in job.contexts for pair in own.env.items()):
         for inherited in INHERITED.findall(text):
@@ -185,33 +208,18 @@ def _variable_warnings(job: JobSpec) -> Iterator[str]:
             yield f"env: {name} has ${bare} as it is written; ${{{bare}}} is that variable's value"
 
 
-def _with_the_same_words(values: list[Any]) -> str | None:
-    firsts: dict[tuple[str, ...], Any] = {}
-    for value in values:
-        if (first := firsts.setdefault(tuple(split(value)), value)) is not value:
-            return f"{json.dumps(shown(first))} and {json.dumps(shown(value))}"
-    return None
-
-
 def _warnings(plan: Plan) -> Iterator[str]:
     job = plan.job
-    for word in dict.fromkeys(word for one in job.commands.values() for word in one.words):
-        if (splat := SPLAT.search(word)) and (splat[0] != word or splat[1] not in plan.names):
-            why = "a whole word" if splat[1] in plan.names else "the name of a parameter"
-            yield f"{splat[0]} is passed on as it is written, since it is not {why}"
-        elif splat and (twins := _with_the_same_words(plan.grid.values(splat[1]))):
-            yield f"{word} gives the same words for {twins}, so those runs do the same"
-        elif (plain := PLACEHOLDER.fullmatch(word)) and "" in plan.grid.values(plain[1]):
-            yield f'{word} gives an empty word where it is ""; write {{*{plain[1]}}} for no word'
+    known = parameters_of(plan.objective, plan.grid)
     if lone := job.commands.get(LONE):
-        used = ", ".join(sorted(names_in(lone.words))) or "no parameter"
-        for name in _unused(job, lone, plan.grid):
+        used = ", ".join(sorted(names_in(lone.line))) or "no parameter"
+        for name in [n for n in _unused(job, lone, plan.grid, plan.objective) if n not in known]:
             yield (
                 f"the command never uses {{{name}}}, so runs that differ only in it do the same; "
                 f"it uses {used}"
             )
     dividing = (*plan.compare.by, plan.compare.block) if plan.compare else ()
-    for name in plan.names:
+    for name in [name for name in plan.names if name not in known]:
         lacking = [program for program, unused in plan.grid.unused.items() if name in unused]
         if lacking and len(lacking) == len(job.commands):
             yield f"no program uses {{{name}}}, so it makes no runs and is null in every row"

@@ -3,69 +3,115 @@
 import json
 import os
 import re
-from collections.abc import Collection, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
 
 from sweep.errors import SweepError
 from sweep.jobs import probe
 from sweep.jobs.context import Context
+from sweep.jobs.meanings import Rule, rules_of
 from sweep.jobs.shapes import ANY
-from sweep.jobs.spec import LONE, Checker, Command, JobSpec, Parameter, Pattern
+from sweep.jobs.spec import EITHER, LONE, Checker, Command, JobSpec, Parameter, Pattern
 from sweep.jobs.words import OUTDIR, names_outdir
 from sweep.plan.build.coerce import marker
+from sweep.plan.build.tools import descriptions
 from sweep.plan.build.values import patterns_of
 from sweep.plan.syntax.document import Map, Node, Seq, Text, at, is_null
 from sweep.plan.syntax.keys import checked, keys_of
-from sweep.plan.syntax.sections import JobKeys, PatternKeys, ProgramKeys
+from sweep.plan.syntax.sections import JobKeys, PatternKeys, ProgramKeys, ToolKeys
 
 NAME = re.compile(r"[^\s@]([^@\x00-\x1f]*[^\s@])?")
+FLAGS = "{*flags}"  # which a tool's command has only if the config has that parameter
 
 
-def describe(node: Node) -> JobSpec:
+@dataclass(frozen=True)
+class Surroundings:
+    """What the rest of the config adds to each program."""
+
+    parameters: Collection[str]
+    answers: tuple[Rule, ...]
+    objective: str  # the name of its measurement
+
+
+def describe(node: Node, around: Surroundings) -> JobSpec:
     checked(JobKeys, node, "job")
     assert isinstance(node, Map)
     folder, verbatim = str(node.place.folder), list[str]()
     if "programs" not in node:
         for key in node.keys() & {"env", "cwd", "cores", "depends"}:
             raise node.place_of(key).error(f"with a single command, {key} goes beside `job`")
-        command = _command(node, "job", folder, verbatim)
-        job = JobSpec(json.dumps(command.words), folder, commands={LONE: command})
-    else:
-        job = JobSpec("programs", folder, commands=_programs(node, folder, verbatim))
+    commands = {
+        name: _command(layers, name or "job", folder, verbatim, around)
+        for name, layers in _sections(node).items()
+    }
+    identity = json.dumps(commands[LONE].line) if LONE in commands else "programs"
+    job = JobSpec(identity, folder, commands=commands)
     return replace(job, others=Parameter(), measures=_measures(job), verbatim=tuple(verbatim))
 
 
-def _programs(node: Map, folder: str, verbatim: list[str]) -> dict[str, Command]:
+def _sections(node: Map) -> dict[str, list[Map]]:
+    """By program, its keys in the config: the shared ones, and then its own."""
+    if "programs" not in node:
+        return {LONE: [node]}
     listed = node["programs"]
     if "command" in node:
         raise node.place_of("command").error("with `programs`, each has a command of its own")
     if not isinstance(listed, Map) or not listed:
         raise listed.place.error("programs takes a name and a section for each program")
-    shared = {key: value for key, value in node.items() if key != "programs"}
-    programs = {}
+    shared = at(node.place, Map({key: value for key, value in node.items() if key != "programs"}))
+    sections = {}
     for name, own in listed.items():
         if not NAME.fullmatch(name):
             raise listed.place_of(name).error(f"{name!r} cannot name a program")
         if not isinstance(own, Map):
             raise own.place.error(f"{name} takes `key: value` pairs, as in {{command: [{name}]}}")
-        merged = at(own.place, Map(shared | own))
-        for key in [key for key, declared in keys_of(ProgramKeys).items() if declared.merges]:
-            if isinstance(below := shared.get(key), Map) and isinstance(above := own.get(key), Map):
-                merged[key] = at(above.place, Map(below | above))
-        programs[str(name)] = _command(merged, str(name), folder, verbatim)
-    return programs
+        sections[str(name)] = [shared, own]
+    return sections
 
 
-def _command(node: Map, label: str, folder: str, verbatim: list[str]) -> Command:
-    section = checked(ProgramKeys, node, label)
+def _tools(layers: list[Map]) -> list[Map]:
+    return descriptions(_merged(layers).get("tool"))
+
+
+def _merged(layers: list[Map]) -> Map:
+    """A later layer wins."""
+    merged, known = Map(), keys_of(ToolKeys)
+    for layer in layers:
+        for key, above in layer.items():
+            below = merged.get(key)
+            if isinstance(below, Map) and isinstance(above, Map) and known[key].merges:
+                above = at(above.place, Map(below | above))
+            merged[key] = above
+        merged = at(layer.place, merged)
+    return merged
+
+
+def _command(
+    layers: list[Map], label: str, folder: str, verbatim: list[str], around: Surroundings
+) -> Command:
+    def rules(sections: list[Map]) -> Iterator[Rule]:
+        for section in reversed(sections):
+            yield from rules_of(checked(ToolKeys, section, label).answers)
+
+    own = [checked(ProgramKeys, layer, label) for layer in layers]
+    tools = _tools(layers)
+    node = _merged([*tools, *layers])
+    section = checked(ToolKeys, node, label)
     if "command" not in node:
-        raise node.place.error(f"{label} needs the key 'command'")
+        why = f", since the tool {section.tool} has none" if tools else ""
+        raise node.place.error(f"{label} needs the key 'command'{why}")
     words = _words(node["command"], "command", verbatim)
+    if "flags" not in around.parameters and not any(one.command for one in own):
+        words = tuple(word for word in words if word != FLAGS)
     parse = {
         str(name): _pattern(name, entry)
         for name, entry in section.parse.items()
         if not is_null(entry)  # takes a shared one away
     }
+    if section.objective is not None and "objective" in parse:
+        parse.setdefault(around.objective, parse["objective"])
+    stdin = node.get("stdin")
+    has_own_signal = any(one.signal for one in own)
     return Command(
         words=words,
         parse=parse,
@@ -74,6 +120,13 @@ def _command(node: Map, label: str, folder: str, verbatim: list[str]) -> Command
         check=_checker(node.get("check"), folder, verbatim),
         context=read_context(node, folder),
         depends=patterns_of(node.get("depends")),
+        tool=section.tool,
+        stdin=None if stdin is None or is_null(stdin) else _text("stdin", stdin),
+        answers=(*rules(layers), *around.answers, *rules(tools)),
+        exit_codes=section.exit_codes,
+        signal=section.signal if has_own_signal else None,
+        tool_goal=None if section.objective is None else section.objective.get("goal", EITHER),
+        tool_signal=None if has_own_signal else section.signal,
     )
 
 
@@ -97,7 +150,9 @@ def _pattern(name: str, entry: Node) -> Pattern:
         pattern = Pattern(str(entry))
     else:
         given = checked(PatternKeys, entry, name)
-        pattern = Pattern(given.pattern, given.type, given.optional, given.take)
+        pattern = Pattern(
+            given.pattern, given.type, given.optional, given.take, given.stream, given.skip or ()
+        )
     try:
         re.compile(pattern.regex)
     except re.error as error:
@@ -140,7 +195,7 @@ def with_outdir(job: JobSpec, given: Collection[str]) -> JobSpec:
         return job
     commands = job.commands.values()
     texts = [text for context in job.contexts for text in context.texts]
-    texts += [word for command in commands for word in command.words]
+    texts += [word for command in commands for word in command.line]
     if not (declared or names_outdir(texts) or any(command.check for command in commands)):
         return job
     parameters = {name: one for name, one in job.parameters.items() if name != OUTDIR}

@@ -50,7 +50,7 @@ def built(name: str, plan: Plan, history: History) -> Command:
     command = plan.job.commands[LONE]
     files = files_of(replace(plan, grid=Grid(((),))), history).files
     files += chain(*(matches(pattern, plan.job.folder) for pattern in command.depends))
-    made_of = [command.words, vars(command.context), sorted((f.label, f.digest) for f in files)]
+    made_of = [command.line, vars(command.context), sorted((f.label, f.digest) for f in files)]
     content = code.digest(json.dumps(made_of, sort_keys=True))
     command = replace(command, files=tuple(files), content=content)
     return replace(command, build=history.build_of(name, command))
@@ -63,7 +63,9 @@ def checker_files(plan: Plan, history: History) -> list[Dependency]:
         return []
     if not command.check.words:
         return list(command.check.modules)
-    job = replace(plan.job, commands={LONE: replace(command, words=command.check.words)})
+    job = replace(
+        plan.job, commands={LONE: replace(command, words=command.check.words, stdin=None)}
+    )
     return files_of(replace(plan, job=job), history).files
 
 

@@ -154,7 +154,7 @@ def _texts(origin: str, value: Any) -> Iterator[tuple[str, str]]:
 def _in_command(plan: Plan) -> Iterator[FileReference]:
     job, extras = plan.job, {"repeat": range(plan.repeats)}
     words = [
-        f"{{{s[1]}}}" if (s := SPLAT.fullmatch(word)) else word for word in job.commands[LONE].words
+        f"{{{s[1]}}}" if (s := SPLAT.fullmatch(word)) else word for word in job.commands[LONE].line
     ]
     has_shell = any(os.path.basename(word) in SHELLS for word in words)
     before = ""
@@ -164,8 +164,11 @@ def _in_command(plan: Plan) -> Iterator[FileReference]:
         if before == "-c" and not has_shell:
             yield from _as_programs(word, code.imported_by_text(word, python_path(job)), job)
         for piece in pieces_of(word):
-            origin = piece[1:-1] if PLACEHOLDER.fullmatch(piece) else piece
+            bare = PLACEHOLDER.fullmatch(piece)
+            origin = piece[1:-1] if bare else piece
             for text, has_input in _filled(piece, plan.grid, extras):
+                if has_input and not bare and before not in BEFORE_AN_OUTPUT:
+                    yield from _named_from_an_input(piece, text, job)
                 if has_input or "\0" in text or text in job.verbatim:
                     continue
                 is_first = position == 1 and text == word
@@ -174,6 +177,13 @@ def _in_command(plan: Plan) -> Iterator[FileReference]:
                     for earlier, part in zip(["", *inner], inner, strict=False):
                         yield from _named(f"{origin}: {part}", part, job, earlier, has_shell, False)
             before = piece
+
+
+def _named_from_an_input(piece: str, text: str, job: JobSpec) -> Iterator[FileReference]:
+    """Such as `{cnf}.pre` or `{input.parent}/domain.pddl`. Not folders, which hold the input."""
+    path = os.path.abspath(os.path.join(job.folder, text))
+    if "\0" not in text and os.path.isdir(os.path.dirname(path)) and not os.path.isdir(path):
+        yield FileReference(piece, os.path.relpath(path, job.folder), path)
 
 
 def _in_variables(plan: Plan) -> Iterator[FileReference]:
@@ -250,7 +260,8 @@ def _filled(
 
     `extras` has the values of `seed` and `repeat`. A word with any other name becomes nothing.
     """
-    names = [n for n in dict.fromkeys(PLACEHOLDER.findall(word)) if n in (*grid.names, *extras)]
+    named = dict.fromkeys(name for name, _ in PLACEHOLDER.findall(word))
+    names = [name for name in named if name in (*grid.names, *extras)]
     axes = [extras[name] if name in extras else grid.values(name) for name in names]
     for values in islice(product(*axes), MOST_VALUES):
         try:

@@ -89,17 +89,20 @@ def _command_parts(
     keys = {"json": str(command.json), "success": str(sorted(set(command.success))), "check": UNSET}
     if checker := command.check:
         keys["check"] = hashed([checker.words, checker.digest, [f.digest for f in checker_files]])
-    if program != LONE:
-        return {JobPart(PartKind.KEY, f"{key} of {program}"): v for key, v in keys.items()}
+    parts = {key_part(key, program): value for key, value in keys.items()}
     # Only a lone command can have results from before logs were kept, which a new pattern outdates.
-    return {JobPart(PartKind.KEY, key): value for key, value in keys.items()} | {
-        JobPart(PartKind.PATTERN, name): pattern_digest(one) for name, one in command.parse.items()
-    }
+    patterns = command.parse.items() if program == LONE else ()
+    return parts | {JobPart(PartKind.PATTERN, name): pattern_digest(one) for name, one in patterns}
+
+
+def key_part(key: str, program: str) -> JobPart:
+    return JobPart(PartKind.KEY, key if program == LONE else f"{key} of {program}")
 
 
 def pattern_digest(pattern: Pattern) -> str:
     taking = [] if pattern.take == "last" else [pattern.take]
-    return hashed([pattern.regex, pattern.type, pattern.optional, *taking])
+    later = [pattern.stream, pattern.skip] if pattern.stream or pattern.skip else []
+    return hashed([pattern.regex, pattern.type, pattern.optional, *taking, *later])
 
 
 def pattern_digests(job: JobSpec) -> dict[str, dict[str, str]]:

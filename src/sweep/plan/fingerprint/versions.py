@@ -29,13 +29,15 @@ def differences(
     """The parts that make results of `old` unfit to stand for `new`, each with its new hash.
 
     A part that only one has is none of them: it belongs to other runs, or was only just named
-    under `depends`. But a new pattern is, unless the old runs have logs to read it from.
+    under `depends`. But a new pattern or a first checker is, unless the old runs have logs.
     """
     before, now = format_1.comparable_parts(old, new)
     changed: dict[JobPart, str | None] = {}
     for part, value in now.items():
         if part.kind is PartKind.PATTERN:
             differs = not has_logs and before.get(part) != value
+        elif has_logs and _is_a_checker(part) and before.get(part) == UNSET:
+            differs = False
         else:
             differs = before.get(part, value) != value
         if differs:
@@ -44,6 +46,10 @@ def differences(
         if part not in old.parts and new.parts.get(part, UNSET) != UNSET:
             changed[part] = new.parts[part]
     return changed
+
+
+def _is_a_checker(part: JobPart) -> bool:
+    return part.kind is PartKind.KEY and part.name.partition(" ")[0] == "check"
 
 
 @dataclass

@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import blake2b
+from pathlib import PurePath
 from typing import Any
 
 from sweep.jobs.files import InputFile, files_in
 from sweep.jobs.spec import LONE, Command, JobSpec
+from sweep.jobs.words import names_with_parent
 from sweep.plan.model.grid import Grid, Point, canonical, shown
 from sweep.plan.syntax.sections import PlanKeys
 from sweep.row_fields import PROGRAM
@@ -38,12 +40,16 @@ class Plan(PlanKeys):
     def _keyed(self) -> tuple[list[Point], list[bytes]]:
         job, unique = self.job, dict[bytes, Point]()
         recipes = {name: self._recipe(name) for name in job.commands or [LONE]}
+        located = {name: self._located(name) for name in recipes}
         chooser = self.names.index(PROGRAM) if job.has_programs else None
         for point in self.grid.points():
-            key, columns = recipes[LONE if chooser is None else point[chooser]]
+            program = LONE if chooser is None else point[chooser]
+            key, columns = recipes[program]
             for position, label, default in columns:
                 if (text := canonical(point[position])) != default:
                     key += label + text
+            for position in located[program]:
+                key += f"\nin {PurePath(str(shown(point[position]))).parent}"
             unique.setdefault(blake2b(key.encode(), digest_size=16).digest(), point)
         return list(unique.values()), list(unique)
 
@@ -56,6 +62,11 @@ class Plan(PlanKeys):
             if [canonical(value) for value in self.grid.values(name)] != [default]:
                 columns.append((self.names.index(name), f"\n{json.dumps(name)}=", default))
         return json.dumps([identity, self.seed]), columns
+
+    def _located(self, program: str) -> list[int]:
+        """The parameters whose folder it uses. Equal files in two folders are then two points."""
+        line = self.job.commands[program].line if self.job.commands else ()
+        return [self.names.index(name) for name in sorted(names_with_parent(line) & {*self.names})]
 
     @property
     def builds(self) -> dict[str, Command]:

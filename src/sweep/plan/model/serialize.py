@@ -6,6 +6,7 @@ from typing import Any
 from sweep.jobs.context import Context
 from sweep.jobs.files import Dependency, InputFile
 from sweep.jobs.fingerprint import Fingerprint, read_parts, stored_parts
+from sweep.jobs.meanings import Rule
 from sweep.jobs.spec import LONE, Checker, Command, Default, JobSpec, Parameter, Pattern
 from sweep.plan.model import format_1
 from sweep.plan.model.grid import Axis, Grid
@@ -30,7 +31,7 @@ def freeze(plan: Plan) -> Json:
         return {"names": own.names, "rows": _packed(own.rows), "is_sample": own.is_sample}
 
     layout = {
-        "format": max(plan.format, _format_needed(plan, PlanKeys)),
+        "format": max(plan.format, _format_needed(plan, PlanKeys), *_formats_of(plan.job)),
         "name": plan.name,
         "job": _frozen_job(plan.job),
         "blocks": [list(map(axis, block)) for block in plan.grid.blocks],
@@ -67,6 +68,26 @@ def _format_needed(section: Any, kind: type) -> int:
             formats += [key.since] if key.since > FORMAT else []
             formats += [_format_needed(value, key.section)] if key.section else []
     return max(formats)
+
+
+def _later_fields(part: Command | Pattern) -> dict[str, int | None]:
+    """Those of a later format, each with that format if it is set."""
+    later = [one for one in fields(part) if "since" in one.metadata]
+    return {one.name: one.metadata["since"] if getattr(part, one.name) else None for one in later}
+
+
+def _formats_of(job: JobSpec) -> list[int]:
+    parts: list[Command | Pattern] = list(job.commands.values())
+    parts += [pattern for one in job.commands.values() for pattern in one.parse.values()]
+    return [since for part in parts for since in _later_fields(part).values() if since]
+
+
+def _frozen_part(part: Command | Pattern) -> Json:
+    unset = {name for name, since in _later_fields(part).items() if since is None}
+    frozen = {name: value for name, value in asdict(part).items() if name not in unset}
+    if isinstance(part, Command):
+        frozen["parse"] = {name: _frozen_part(one) for name, one in part.parse.items()}
+    return frozen
 
 
 def thaw(data: Json) -> Plan:
@@ -107,6 +128,7 @@ def _frozen_job(job: JobSpec) -> Json:
     bare = replace(job, parameters={}, others=None, fingerprint=Fingerprint())
     for name, value in asdict(bare).items():
         if name == "commands":  # stored in two ways, at this place: the order is part of the hash
+            value = {program: _frozen_part(one) for program, one in job.commands.items()}
             plain |= {"command": value.pop(LONE, None), "programs": value}
         else:
             plain[name] = value
@@ -132,7 +154,9 @@ def _thawed_job(data: Json) -> JobSpec:
 
     def command(kept: Json) -> Command:
         inner: Json = {
-            "parse": {name: Pattern(**pattern) for name, pattern in kept["parse"].items()},
+            "parse": {name: Pattern(**_with_tuples(one)) for name, one in kept["parse"].items()},
+            "answers": tuple(Rule(*rule) for rule in kept.get("answers", ())),
+            "exit_codes": _with_tuples(kept.get("exit_codes", {})),
             "check": checker(kept["check"]) if kept.get("check") else None,
             "context": Context(**kept.get("context", {})),
             "files": tuple(map(dependency, kept.get("files", ()))),

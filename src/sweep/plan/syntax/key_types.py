@@ -4,12 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from sweep import registry
 from sweep.errors import suggest
+from sweep.jobs.meanings import Meaning
 from sweep.plan.syntax import units
 
 MOST_POINTS = 2_000_000  # of a grid
@@ -78,6 +79,18 @@ def _figure(name: str) -> str:
     return name
 
 
+def _regex(text: str) -> str:
+    try:
+        re.compile(text)
+    except re.error as error:
+        raise ValueError(f"{text!r} is not a regular expression: {error}") from None
+    return text
+
+
+def _signal(text: str) -> str:
+    return text.upper().removeprefix("SIG")
+
+
 LISTED = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
 
 Line = Annotated[str, AfterValidator(_one_line)]
@@ -87,7 +100,14 @@ Directives = Annotated[tuple[Annotated[Line, AfterValidator(_directive)], ...], 
 DisplayNames = Annotated[dict[str, Line], AfterValidator(_distinct_names)]
 FigureNames = Annotated[tuple[Annotated[str, AfterValidator(_figure)], ...], LISTED]
 
+Regexes = Annotated[tuple[Annotated[str, AfterValidator(_regex)], ...], LISTED]
+Answers = dict[Meaning, Regexes]
+Signal = Annotated[
+    Literal["TERM", "INT", "HUP", "QUIT", "USR1", "USR2", "ALRM", "XCPU"], _text_as(_signal)
+]
+
 Whole = Annotated[int, _text_as(units.whole)]
+ExitCodes = Annotated[tuple[Whole, ...], LISTED]
 Count = Annotated[Whole, Field(ge=1)]
 Tolerance = Annotated[float, _text_as(units.fraction), AfterValidator(_tolerance)]
 Margin = Annotated[float, Field(ge=0, le=1e6), _text_as(_margin)]

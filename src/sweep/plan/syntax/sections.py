@@ -9,8 +9,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from sweep.jobs.meanings import Limit
 from sweep.plan.syntax import key_types as types
-from sweep.plan.syntax.key_types import LISTED, Count, Duration, Line, Names, Whole
+from sweep.plan.syntax.key_types import Count, Duration, Line, Names, Whole
 from sweep.plan.syntax.keys import REQUIRED, key
 
 Goal = Literal["min", "max"]
@@ -29,7 +30,7 @@ class Limits:
         "A run that dies of SIGXCPU is a time-out as well"
     )
     grace: types.DurationOrZero = key(
-        "At either time limit the run's processes get SIGTERM, and "
+        "At either time limit the run's processes get `signal`, and "
         "[SIGKILL this much later](programs.md#time-outs-and-anytime-solvers)",
         0.0,
     )
@@ -38,6 +39,12 @@ class Limits:
     )
     files: types.FilesSize = key(
         "How much of a run's [files](logs.md#files) is kept", 100 << 20, default_text="100M"
+    )
+    signal: types.Signal | None = key(
+        "With which the `grace` begins: `TERM`, `INT`, `HUP`, `QUIT`, `USR1`, `USR2`, `ALRM` or "
+        "`XCPU`",
+        default_text="the tool's, or `TERM`",
+        since=3,
     )
 
     @property
@@ -85,6 +92,26 @@ class Compare:
     )
     # Which of `metric` and `goal` the config left out. None if that is not known.
     defaulted: tuple[str, ...] | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Objective:
+    name: Line = key("The measurement that has the value of a run's solution", "objective")
+    goal: Line | None = key(
+        "`min`, `max`, or a parameter that has one of these for each instance",
+        default_text="the tool's, or `min`",
+    )
+    best: Line | None = key(
+        "The best known value: a number, or a parameter that has one or null for each instance. A "
+        "run that beats it is news"
+    )
+    optimum: Line | None = key(
+        "The proven optimum, in the same forms. A run that beats it is wrong"
+    )
+    tolerance: types.Tolerance | None = key(
+        "Values that differ by no more than this are equal. It is relative, and absolute below 1",
+        default_text="`1e-6`",
+    )
 
 
 @dataclass(frozen=True)
@@ -205,6 +232,14 @@ class PatternKeys:
         "100,000",
         "last",
     )
+    stream: Literal["stdout", "stderr"] | None = key(
+        "`stdout` or `stderr`: the only one to read", default_text="both", since=3
+    )
+    skip: Annotated[types.Regexes, Field(min_length=2, max_length=2)] | None = key(
+        "`[FROM, TO]`: two patterns. The lines from a match of the first up to a match of the "
+        "second are not read",
+        since=3,
+    )
 
 
 @dataclass(frozen=True)
@@ -216,16 +251,38 @@ class ProgramKeys:
         "A [pattern](programs.md#patterns) for each measurement", {}, merges=True
     )
     json: bool = key(
-        "With `true`, measurements also come from the last line that is a JSON object", False
+        "With `true`, measurements also come from the last JSON object in the output", False
     )
-    success: Annotated[tuple[Whole, ...], LISTED] = key(
-        "The exit codes that mean success", (0, 10, 20)
-    )
+    success: types.ExitCodes = key("The exit codes that mean success", (0, 10, 20))
     check: Any = key("A [checker](programs.md#checking-answers) for the answer")
     env: Any = key("With `programs`: variables, added to the config's", merges=True)
     cwd: Any = key("With `programs`: the working folder, in place of the config's")
     cores: Any = key("With `programs`: its cores, in place of the config's")
     depends: Any = key("With `programs`: more files that its build is made of")
+    tool: Line | None = key(
+        "A [description](tools.md) that gives the defaults for these keys: the name of a shipped "
+        "one, or the path of your own",
+        since=3,
+    )
+    stdin: Any = key('A file for its standard input, such as `"{input}"`', since=3)
+    answers: types.Answers = key(
+        "[What its answers mean](answers.md), ahead of the config's `answers`", {}, since=3
+    )
+    exit_codes: dict[Limit, types.ExitCodes] = key(
+        "Those by which it tells of a `timeout` or a `memout` of its own, as `{timeout: 124}`",
+        {},
+        since=3,
+        merges=True,
+    )
+    signal: types.Signal | None = key("In place of `limits.signal`", since=3)
+
+
+@dataclass(frozen=True)
+class ToolKeys(ProgramKeys):
+    objective: dict[Literal["goal"], Goal] | None = key(
+        "`{}` if it measures `objective`; with `goal` if that is the same for all its inputs",
+        since=3,
+    )
 
 
 @dataclass(frozen=True)
@@ -317,6 +374,12 @@ class PlanKeys:
     )
     slurm: Slurm = key(
         "What to ask of [the cluster](cluster.md)", Slurm(), since=1, section=Slurm, stored_by="run"
+    )
+    answers: types.Answers = key(
+        "[What the solvers' answers mean](answers.md)", {}, since=3, merges=True
+    )
+    objective: Objective | None = key(
+        "[The value that solvers optimise](answers.md#objectives)", since=3, section=Objective
     )
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from sweep.race.messages import standing
+from sweep.report.finding.answers import answers_finding
 from sweep.report.finding.changes import changes_finding
 from sweep.report.finding.race import race_finding
 from sweep.report.finding.ranking import headline, terms_of_ranking, winners
@@ -15,11 +16,13 @@ def finding_of(study: Study) -> list[str]:
     """Paragraphs."""
     results, metric = study.results, study.schema.metric
     changes = [changes_finding(study, study.against)] if study.against else []
+    answers = answers_finding(study)
     if study.race:
-        return [*changes, *race_finding(study.race, study.ranking, metric)]
+        return [*changes, *race_finding(study.race, study.ranking, metric), *answers]
     verdict = _under_both_readings(study) or headline(study.ranking, results, metric)
     terms = [terms_of_ranking(results, metric)] if len(results.runs) else []
-    return [*changes, *verdict, *terms, *(standing(results.stopping) if results.stopping else [])]
+    stopping = standing(results.stopping) if results.stopping else []
+    return [*changes, *verdict, *terms, *answers, *stopping]
 
 
 def _under_both_readings(study: Study) -> list[str] | None:

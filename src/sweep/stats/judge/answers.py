@@ -1,56 +1,69 @@
-"""Which runs gave up, and which gave a wrong answer. This needs no metric."""
+"""Which runs gave up, which gave a wrong answer, and how good their values are."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+import enum
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep.stats.arrays import Indices, Mask, Runs
+from sweep.row_fields import STATUSES
+from sweep.stats.arrays import Floats, Indices, Mask, Runs
 from sweep.stats.grouping import codes_of
-from sweep.stats.judge import values
+from sweep.stats.judge import disputes
+from sweep.stats.judge.claims import ANSWERING, NONE, Claims, Said, Says, among
+from sweep.stats.judge.disputes import NOBODY, Standing
+from sweep.stats.judge.objective import is_below, primal_gap
 from sweep.stats.judge.schema import Schema
-from sweep.stats.judge.values import Claim, Column
+from sweep.stats.judge.values import Column
 
-Codes = NDArray[np.int32]
-Meaning = TypeVar("Meaning", bound=Hashable)
-NONE = 0  # the code of a null
+OK, TIMEOUT, MEMOUT = (STATUSES.index(status) for status in ("ok", "timeout", "memout"))
 
 
-class Codebook(Generic[Meaning]):
-    """Numbers the distinct meanings of a column's values."""
+class Why(enum.IntEnum):
+    """A run is wrong for the first of these that holds. It then speaks against no other run."""
 
-    def __init__(self, read: Callable[[Any], Meaning | None]) -> None:
-        self._read = read
-        self._codes: dict[Meaning | None, int] = {None: NONE}
-
-    def codes(self, column: Column) -> Codes:
-        codes = self._codes
-        return values.each_of(
-            column, lambda v: codes.setdefault(self._read(v), len(codes)), np.int32
-        )
-
-    def meanings(self, codes: Codes) -> list[Any]:
-        known = list(self._codes)
-        return [known[code] for code in codes.tolist()]
+    RIGHT = 0
+    COMPLAINT = enum.auto()  # its own `wrong_answer`
+    EXPECTED = enum.auto()
+    OPTIMUM = enum.auto()
+    BEST = enum.auto()
+    REFUTED = enum.auto()  # by a solution that has passed the checker
+    DISPUTED = enum.auto()
 
 
 @dataclass(frozen=True)
 class CheckedAnswers:
     """Each array has an entry for each of the runs that were checked together."""
 
+    runs: Runs
+    ok: Mask  # by its status, unless its answer or exit code says otherwise
+    timeout: Mask  # at sweep's limit or at its own
+    memout: Mask
+    unread: Mask  # it has failed only by its answer: that means `error`, or has no declared meaning
     gave_up: Mask  # its answer says so; or it has none, where other runs have
-    claims: Mask  # it ended well, and stands by an answer
-    wrong: Mask  # by its own `wrong_answer`, against what was expected, or in a dispute
+    standing: Standing
+    why: NDArray[np.int8]
+    rivals: Indices  # of a refuted or disputed run: the position of one that contradicts it
 
-    def giving_up(self, ok: Mask) -> Mask:
+    @cached_property
+    def wrong(self) -> Mask:
+        found: Mask = self.why != Why.RIGHT
+        return found
+
+    @cached_property
+    def claims(self) -> Mask:
+        """The runs that ended well, and stand by an answer."""
+        return self.standing.saying(*ANSWERING)
+
+    @property
+    def giving_up(self) -> Mask:
         """The runs that ended well, and are unsolved only because they gave up."""
-        return self.gave_up & ok & ~self.wrong
+        return self.gave_up & self.ok & ~self.wrong
 
 
 class Answers:
@@ -62,107 +75,130 @@ class Answers:
     def __init__(
         self, schema: Schema, points: pd.DataFrame, total: int, are_marked: bool = False
     ) -> None:
-        self.schema, self._points, self._rules = schema, points, schema.answers
-        self._are_marked = are_marked
-        self._texts = Codebook[str](lambda claim: claim and claim.text)
-        self._complaints = Codebook(values.complaint_of)
-        self._hashes = Codebook(values.identity_of)
-        self._answer, self._complaint, self._hash = (np.zeros(total, np.int32) for _ in range(3))
-        self._is_word, self._gives_up = np.zeros(total, bool), np.zeros(total, bool)
+        self.schema, self._rules, self._are_marked = schema, schema.answers, are_marked
+        self.claims = Claims(schema, points, total)
 
     def note(self, runs: Runs, columns: Mapping[str, Column]) -> None:
-        """Take in these runs' values, in place of earlier ones. A missing column is all null."""
-        answers, complaints, hashes = map(columns.get, self.schema.columns.of_answers)
-        self._complaint[runs] = NONE if complaints is None else self._complaints.codes(complaints)
-        self._hash[runs] = NONE if hashes is None else self._hashes.codes(hashes)
-        codes, is_word, gives_up = self._read([None] if answers is None else answers)
-        self._answer[runs], self._gives_up[runs] = codes, gives_up
-        self._is_word[runs] = is_word | self._rules.are_words
+        self.claims.note(runs, columns)
 
-    def check(self, runs: Runs, ok: Mask) -> CheckedAnswers:
-        """Only these runs are looked at. `ok` says which of them ended well."""
-        answers, gives_up = self._answer[runs], self._gives_up[runs]
-        has_answer = (answers != NONE) & ~gives_up
-        claims, wrong = has_answer & ok, self._complaint[runs] != NONE
-        if not self._are_marked:
-            for expected in self._expected:
-                own = expected[runs % len(expected)]
-                wrong |= claims & (own != NONE) & (own != answers)
-            wrong |= self._disputed(runs, claims & ~wrong)
-        return CheckedAnswers(~has_answer if has_answer.any() else gives_up, claims, wrong)
+    def check(self, runs: Runs, status: NDArray[np.int8]) -> CheckedAnswers:
+        """Only these runs are looked at. `status` indexes STATUSES."""
+        says, ended = self.claims.says[runs], (status != TIMEOUT) & (status != MEMOUT)
+        timeout = (status == TIMEOUT) | (ended & (says == Says.TIMEOUT))
+        memout = (status == MEMOUT) | (ended & (says == Says.MEMOUT))
+        unread = (status == OK) & among(says, Says.ERROR, Says.UNMATCHED)
+        ok = (status == OK) & ~(timeout | memout | unread)
+        standing = self._standing(runs, ok, ok | timeout | memout)
+        why, rivals = self._faults(runs, standing)
+        is_silent = (says == Says.NOTHING) & among(says, *ANSWERING).any()
+        gave_up = is_silent | (says == Says.UNKNOWN)
+        return CheckedAnswers(runs, ok, timeout, memout, unread, gave_up, standing, why, rivals)
 
-    def reasons(self, wrong: Runs) -> list[str]:
-        """Why each of these runs, which `check` has found wrong, is so."""
-        answers = self._texts.meanings(self._answer[wrong])
-        reasons = self._complaints.meanings(self._complaint[wrong])
-        for expected in self._expected:
-            for row, text in enumerate(self._texts.meanings(expected[wrong % len(expected)])):
-                if reasons[row] is None and text not in (None, answers[row]):
-                    reasons[row] = f"{answers[row]}, but {text} was expected"
-        dispute = "runs disagree about one instance, and this one says"
-        return [own or f"{dispute} {answer}" for own, answer in zip(reasons, answers, strict=True)]
+    def unproven(self, checked: CheckedAnswers) -> Mask:
+        """The runs that have a solution to a problem with an objective, but no optimum."""
+        objective, standing = self.schema.objective, checked.standing
+        is_optimising = standing.has_value | bool(objective and objective.is_declared)
+        return standing.saying(Says.FEASIBLE) & is_optimising
 
-    def words(self, runs: Runs, checked: CheckedAnswers) -> NDArray[np.object_]:
-        """The answer that each run stands by, if that is a word; and otherwise None."""
-        codes = np.where(checked.claims & self._is_word[runs], self._answer[runs], NONE)
-        return np.array(self._texts.meanings(codes), object)
+    def new_bests(self, checked: CheckedAnswers) -> Mask:
+        standing, best = checked.standing, self.claims.known(checked.runs).best
+        return ~checked.wrong & is_below(standing.cost, best, standing.tolerance)
 
-    def doubts(self, runs: Runs, checked: CheckedAnswers) -> tuple[Mask, Mask]:
+    def gaps(self, checked: CheckedAnswers) -> Floats:
+        """Each run's primal gap; NaN if it has no solution, or nothing to be measured against."""
+        standing, known = checked.standing, self.claims.known(checked.runs)
+        costs, problems = (
+            np.where(checked.wrong, np.nan, standing.cost),
+            self.problems(checked.runs),
+        )
+        references = np.where(np.isnan(known.optimum), known.best, known.optimum)
+        for found in (standing.proves_value, standing.has_value):
+            lowest = disputes.one_of(found & ~checked.wrong, problems, costs)
+            references = np.where(np.isnan(references) & (lowest >= 0), costs[lowest], references)
+        capped = np.maximum(costs, references) if standing.is_goal_sure else costs
+        # Such as a formula to decide, among others to optimise.
+        has_no_objective = standing.saying(*ANSWERING) & np.isnan(references) & (problems >= 0)
+        is_settled = standing.saying(Says.INFEASIBLE, Says.UNBOUNDED) | has_no_objective
+        gaps = primal_gap(capped, references, standing.tolerance)
+        return np.where(is_settled & ~checked.wrong, 0.0, gaps)
+
+    def doubts(self, checked: CheckedAnswers) -> tuple[Mask, Mask]:
         """The answers that differ, yet count as right.
 
         The first are words on what may be one problem. The second are numbers on what surely is.
         """
-        likely, trusted = self._rules.likely_same_problem, checked.claims & ~checked.wrong
+        runs, standing, trusted = checked.runs, checked.standing, ~checked.wrong
         words = numbers = np.zeros(len(runs), bool)
-        if not self._hash[runs].any() and trusted.any():
-            if likely:
-                problems = codes_of(self._points, likely)[runs % len(self._points)]
-                words = self._differing(runs, trusted, problems, self._is_word[runs])
-            if self._rules.same_problem:
-                numbers = self._differing(runs, trusted, self._problems(runs), trusted)
+        if not self.claims.hash[runs].any() and _may_differ(standing, trusted):
+            if likely := self._rules.likely_same_problem:
+                problems = codes_of(self.claims.points, likely)[self.claims.point_of(runs)]
+                words = self._rivals(runs, standing, trusted, problems) != NOBODY
+            numeric = trusted & standing.saying(Says.NUMBER)
+            rivals = disputes.rivals_by_text(standing, numeric, numeric, self.problems(runs))
+            numbers = rivals != NOBODY
         return words, numbers
 
-    def _disputed(self, runs: Runs, trusted: Mask) -> Mask:
+    def problems(self, runs: Runs) -> Indices:
+        """Runs of one number surely have the same problem; -1 is unknown."""
+        if (hashes := self.claims.hash[runs]).any():
+            return hashes.astype(np.intp) - 1
+        return self._problem_of_point[self.claims.point_of(runs)]
+
+    def _standing(self, runs: Runs, ok: Mask, may_have_value: Mask) -> Standing:
+        claims, objective, tolerance = self.claims, self.schema.objective, self._rules.tolerance
+        says = np.where(ok, claims.says[runs], Says.NOTHING).astype(np.int8)
+        cost = claims.value[runs]
+        if objective:
+            denies = among(claims.says[runs], Says.INFEASIBLE, Says.UNBOUNDED)
+            cost = np.where(may_have_value & ~denies, claims.known(runs).sign * cost, np.nan)
+        said = Said(says, claims.text[runs], claims.number[runs])
+        is_goal_sure = bool(objective and objective.is_goal_sure)
+        return Standing(said, cost, tolerance, self._rules.is_tolerance_declared, is_goal_sure)
+
+    def _faults(self, runs: Runs, standing: Standing) -> tuple[NDArray[np.int8], Indices]:
+        why, rivals = np.zeros(len(runs), np.int8), np.full(len(runs), NOBODY)
+
+        def blame(reason: Why, found: Mask) -> None:
+            why[found & (why == Why.RIGHT)] = reason
+
+        def blame_for_rivals(reason: Why, found: Indices) -> None:
+            np.copyto(rivals, found, where=why == Why.RIGHT)
+            blame(reason, found != NOBODY)
+
+        blame(Why.COMPLAINT, self.claims.complaint[runs] != NONE)
+        if self._are_marked:
+            return why, rivals
+        has_objective = self.schema.objective is not None
+        if has_objective or self._rules.expect or self._rules.expected_by:
+            known = self.claims.known(runs)
+            for expected in known.expected:
+                blame(Why.EXPECTED, disputes.against_expectation(standing, expected, has_objective))
+            blame(Why.OPTIMUM, disputes.against_optimum(standing, known))
+            blame(Why.BEST, disputes.against_best(standing, known))
+        if _may_differ(standing, why == Why.RIGHT):
+            problems, passed = self.problems(runs), self.claims.is_checked[runs]
+            witnesses = passed & (why == Why.RIGHT)
+            blame_for_rivals(Why.REFUTED, disputes.refuted_by(standing, witnesses, problems))
+            blame_for_rivals(Why.DISPUTED, self._rivals(runs, standing, why == Why.RIGHT, problems))
+        return why, rivals
+
+    def _rivals(self, runs: Runs, standing: Standing, trusted: Mask, problems: Indices) -> Indices:
         """Only a hash shows that differing numbers are a dispute: a number may well be a cost."""
-        answers, hashes = self._answer[runs][trusted], self._hash[runs]
-        if len(answers) and (answers != answers[0]).any():
-            if hashes.any():
-                return self._differing(runs, trusted & (hashes != NONE), hashes, trusted)
-            if self._rules.same_problem:
-                return self._differing(runs, trusted, self._problems(runs), self._is_word[runs])
-        return np.zeros(len(runs), bool)
-
-    def _differing(self, runs: Runs, among: Mask, problems: Runs, is_firm: Mask) -> Mask:
-        """The runs of each problem on which answers differ, if one of them `is_firm`."""
-        answers, own = self._answer[runs][among], problems[among]
-        any_answer = np.zeros(problems.max(initial=0) + 1, np.int32)
-        any_answer[own] = answers
-        differs, has_firm = np.zeros(len(any_answer), bool), np.zeros(len(any_answer), bool)
-        differs[own[answers != any_answer[own]]] = True
-        has_firm[own[is_firm[among]]] = True
-        found: Mask = among & (differs & has_firm)[problems]
-        return found
-
-    def _problems(self, runs: Runs) -> Indices:
-        return self._problem_of_point[runs % len(self._points)]
+        by_meaning = disputes.rivals_by_meaning(standing, trusted, problems)
+        kinds = (Says.WORD, Says.NUMBER) if self.claims.hash[runs].any() else (Says.WORD,)
+        comparable = trusted & standing.saying(*ANSWERING) & ~self.claims.have_meanings(runs)
+        by_text = disputes.rivals_by_text(standing, comparable, standing.saying(*kinds), problems)
+        is_proven = self.claims.is_checked[runs] & standing.has_solution
+        return np.where((by_meaning != NOBODY) | is_proven, by_meaning, by_text)
 
     @cached_property
     def _problem_of_point(self) -> Indices:
-        return codes_of(self._points, self._rules.same_problem)
+        points, names = self.claims.points, self._rules.same_problem
+        return codes_of(points, names) if names else np.full(len(points), -1)
 
-    @cached_property
-    def _expected(self) -> list[Codes]:
-        """By point; or a single code for all."""
-        rules = self._rules
-        columns = [[rules.expect]] if rules.expect else []
-        columns += [self._points[rules.expected_by]] if rules.expected_by else []
-        return [self._read(column)[0] for column in columns]
 
-    def _read(self, answers: Column) -> tuple[Codes, Mask, Mask]:
-        """Each one's code, whether it is a word, and whether it gives up."""
-        book = Codebook[Claim](values.claim_of)
-        local = book.codes(answers)
-        claims = book.meanings(np.arange(local.max(initial=0) + 1, dtype=np.int32))
-        is_word = np.array([bool(claim and claim.is_word) for claim in claims])
-        gives_up = np.array([bool(claim and claim.gives_up) for claim in claims])
-        return self._texts.codes(claims)[local], is_word[local], gives_up[local]
+def _may_differ(standing: Standing, trusted: Mask) -> bool:
+    """A quick way out for the many sweeps whose runs all say the same."""
+    answering = trusted & standing.saying(*ANSWERING)
+    texts, says = standing.said.text[answering], standing.said.says[answering]
+    return bool((texts != texts[:1]).any() or (says != says[:1]).any() or standing.has_value.any())

@@ -21,6 +21,7 @@ def schema_lines(schema: Schema) -> list[str]:
         _axes_line("settings", design.setting, design, "compare.baseline", against),
         _axes_line("instances", design.block, design, "compare.block"),
         _axes_line("groups", design.by, design, "compare.by"),
+        *_objective_lines(schema),
         *_problem_lines(schema),
     ]
 
@@ -49,8 +50,8 @@ def _metric_lines(metric: Metric) -> list[str]:
         "anytime": f"anytime: {_anytime(metric)}",
     }
     declared_by, ways = dict(metric.declared_by), {key: f"compare.{key}" for key in texts}
-    if metric.goal == "max":  # each of these two rules out a `par`
-        declared_by["par"] = declared_by["goal"]
+    if metric.goal == "max" or metric.is_gap:  # each of these rules out a `par`
+        declared_by["par"] = declared_by.get("goal", "objective")
     elif "unit" in declared_by and not metric.is_duration:
         declared_by["par"] = declared_by["unit"]
     if declared_by.get("metric") == "--metric":  # the config's keys speak of its own metric
@@ -69,6 +70,8 @@ def _unit(metric: Metric) -> str:
 
 
 def _penalty(metric: Metric) -> str:
+    if metric.is_gap:
+        return "at 1"
     if metric.par is None:
         return "as infinitely bad"
     multiple = "" if metric.par == 1 else f"{metric.par:g} times "
@@ -89,6 +92,17 @@ def _axes_line(role: str, names: Sequence[str], design: Design, key: str, more: 
     if inferred and len(inferred) < len(names):
         return f"{text} [{key}; inferred for {', '.join(inferred)}]"
     return _marked(text, key if names and not inferred else None, way)
+
+
+def _objective_lines(schema: Schema) -> list[str]:
+    objective, rules = schema.objective, schema.answers
+    if objective is None:
+        return []
+    goal = {"min": "minimised", "max": "maximised"}.get(objective.goal, f"by {objective.goal}")
+    known = {"optimum": objective.optimum, "best known": objective.best}
+    values = "".join(f", {kind}: {name}" for kind, name in known.items() if name)
+    text = f"objective: {objective.column}, {goal}{values}, equal within {rules.tolerance:g}"
+    return [_marked(text, objective.goal_declared_by, "objective.goal")]
 
 
 def _problem_lines(schema: Schema) -> list[str]:

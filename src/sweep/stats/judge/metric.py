@@ -7,6 +7,7 @@ from sweep.errors import SweepError
 from sweep.plan.syntax.sections import Compare, Goal
 from sweep.row_fields import CLOCKS
 from sweep.stats.judge import defaults
+from sweep.stats.judge.objective import ObjectiveRules
 
 SECONDS_IN = {
     spelling: seconds
@@ -44,6 +45,7 @@ class Metric:
     anytime: bool | None
     # For each of metric, goal, unit, par and anytime that is not inferred: its key or flag.
     declared_by: Mapping[str, str] = field(default_factory=dict, compare=False)
+    is_gap: bool = False  # then it is worked out from the objective, and is 1 at the worst
 
     @property
     def sign(self) -> int:
@@ -71,7 +73,10 @@ class Contradiction(SweepError):
 
 
 def metric_of(
-    compare: Compare | None, measurements: Collection[str], choice: MetricChoice | None = None
+    compare: Compare | None,
+    measurements: Collection[str],
+    choice: MetricChoice | None = None,
+    objective: ObjectiveRules | None = None,
 ) -> Metric:
     """A flag wins over the config, and the config over the defaults."""
     choice, default = choice or MetricChoice(), defaults.metric_name(measurements)
@@ -83,6 +88,14 @@ def metric_of(
     declared_by |= {key: f"--{key}" for key, value in flags.items() if value is not None}
 
     goal = choice.goal or (compare.goal if "goal" in keys else "min")
+    is_gap = objective is not None and name == objective.gap_column
+    is_value = objective is not None and name == objective.column
+    if objective and (is_gap or is_value):
+        asked = choice.goal or (goal if "goal" in keys and name == compare.metric else None)
+        goal, source = _goal_by(objective, name, asked)
+        declared_by = {key: by for key, by in declared_by.items() if key != "goal" or asked}
+        declared_by = ({"goal": source} if source else {}) | declared_by
+        declared_by.setdefault("anytime", "objective" if objective.is_declared else "tool")
     par = compare.par if choice.par is None and "par" in keys else choice.par
     if "unit" in keys:
         unit, is_duration = compare.unit, (compare.unit or "").lower() in SECONDS_IN
@@ -94,8 +107,26 @@ def metric_of(
     if par is None and goal == "min" and is_duration and defaults.spans_the_run(name):
         par = 1.0
     inferred_anytime = None if defaults.is_objective(name) and not is_duration else False
-    anytime = compare.anytime if "anytime" in keys else inferred_anytime
-    return Metric(name, goal, unit, is_duration, par, anytime, declared_by)
+    anytime = compare.anytime if "anytime" in keys else is_gap or is_value or inferred_anytime
+    if is_gap and par is not None:
+        raise Contradiction("par", f"an unsolved run has a {name} of 1; leave par out")
+    return Metric(name, goal, unit, is_duration, par, anytime, declared_by, is_gap)
+
+
+def _goal_by(objective: ObjectiveRules, name: str, asked: Goal | None) -> tuple[Goal, str | None]:
+    """For the objective or its gap as the metric; and what has declared that."""
+    goal, source = objective.goal, objective.goal_declared_by
+    if name == objective.gap_column:
+        goal, source = "min", "objective"
+    if asked not in (None, goal):
+        raise Contradiction("goal", f"the goal for {name} is {goal}; see objective.goal")
+    if goal not in ("min", "max"):
+        raise Contradiction(
+            "metric",
+            f"the goal for {objective.column} differs by instance, so its mean says nothing; "
+            f"compare by {objective.gap_column}",
+        )
+    return "max" if goal == "max" else "min", source
 
 
 def _declared_for(name: str, compare: Compare, default: str, goal: Goal | None) -> set[str]:

@@ -9,30 +9,45 @@ import pandas as pd
 
 from sweep.errors import SweepError
 from sweep.plan.syntax.sections import Compare
-from sweep.row_fields import BUILT_IN, CORES, CPU_LIMIT, PROGRAM, RESOURCES, column_of
+from sweep.row_fields import (
+    BUILT_IN,
+    CHECKED,
+    CORES,
+    CPU_LIMIT,
+    PROGRAM,
+    RESOURCES,
+    WARNING,
+    column_of,
+)
 from sweep.stats.grouping import codes_of
 from sweep.stats.judge import defaults
+from sweep.stats.judge.declared import SpecialColumns
 from sweep.stats.judge.metric import Contradiction, MetricChoice, metric_of
-from sweep.stats.judge.schema import AnswerRules, Design, Schema, SpecialColumns
+from sweep.stats.judge.objective import TOLERANCE, ObjectiveRules, objective_of
+from sweep.stats.judge.schema import AnswerRules, Design, Schema
 
 if TYPE_CHECKING:
     from sweep.results import Results
 
-BOOKKEEPING = {*BUILT_IN, CORES, CPU_LIMIT} - {*RESOURCES}
+NO_MEASUREMENTS = {*BUILT_IN, CORES, CPU_LIMIT, CHECKED, WARNING} - {*RESOURCES}
 
 
 def resolve(results: Results, choice: MetricChoice | None = None) -> Schema:
     parameters, columns = results.parameters, SpecialColumns.beside(results.parameters)
     declared = [column_of(name, {*BUILT_IN, *parameters}) for name in results.measures]
-    names = dict.fromkeys([*results.runs.columns, *declared])
-    measurements = tuple(n for n in names if n not in BOOKKEEPING and n not in parameters)
+    objective = objective_of(results.declared, results.compare, parameters)
+    derived = [objective.gap_column] if objective else []
+    names = dict.fromkeys([*results.runs.columns, *declared, *derived])
+    measurements = tuple(n for n in names if n not in NO_MEASUREMENTS and n not in parameters)
     try:
-        own, metric = (metric_of(results.compare, measurements, one) for one in (None, choice))
+        own, metric = (
+            metric_of(results.compare, measurements, one, objective) for one in (None, choice)
+        )
     except Contradiction as error:
         raise SweepError(f"{results.name}: {error}") from None
     is_time = {name: defaults.is_time(name) for name in measurements}
     is_time |= {one.name: one.is_duration for one in (own, metric)}
-    design = _design(results)
+    design = _design(results, objective)
     named_like_cores = filter(defaults.counts_cores, results.axes)
     return Schema(
         parameters=parameters,
@@ -42,13 +57,15 @@ def resolve(results: Results, choice: MetricChoice | None = None) -> Schema:
         metric=metric,
         design=design,
         answers=_answer_rules(results, design),
+        declared=results.declared,
+        objective=objective,
         total_time_per_second=own.per_second if own.name == defaults.OWN_TOTAL else 1.0,
         cores_axes=(*(name for name in results.axes if name in results.cores), *named_like_cores),
         is_metric_elapsed=metric.is_time and defaults.is_elapsed(metric.name),
     )
 
 
-def _design(results: Results) -> Design:
+def _design(results: Results, objective: ObjectiveRules | None) -> Design:
     compare = results.compare or Compare()
     axes: dict[defaults.Role, list[str]] = {
         "setting": list(compare.baseline),
@@ -57,6 +74,8 @@ def _design(results: Results) -> Design:
     }
     declared = frozenset(name for names in axes.values() for name in names)
     placed = set(declared)
+    # What is known of an instance is no axis of its own.
+    notes = {objective.goal, objective.best, objective.optimum} - declared if objective else set()
 
     if role := defaults.role_of_problem_axis(compare, results.instance_declared):
         axes[role] += [n for n in results.axes if n in results.instance and n not in placed]
@@ -66,25 +85,30 @@ def _design(results: Results) -> Design:
     for zipped in results.together:
         if leaders := [name for name in zipped if name in placed]:
             names = next(names for names in axes.values() if set(names) & set(leaders))
-            for name in [name for name in zipped if name not in leaders]:
+            for name in [name for name in zipped if name not in (*leaders, *notes)]:
                 if _distinct(results, [*leaders, name]) > _distinct(results, leaders):
                     names.append(name)
                     leaders.append(name)
             placed.update(zipped)
 
     options = results.partial if PROGRAM in axes["setting"] else ()
-    for name in [name for name in results.axes if name not in placed]:
+    for name in [name for name in results.axes if name not in (*placed, *notes)]:
         axes[defaults.role_of_other_axis(compare, name in options)].append(name)
     by, block, setting = (tuple(axes[role]) for role in ("by", "block", "setting"))
     return Design(by, block, setting, compare.baseline, declared)
 
 
 def _answer_rules(results: Results, design: Design) -> AnswerRules:
-    """Without input files, nothing shows which parameters are part of the question."""
+    """Without input files or `objective`, nothing shows which parameters make up the question."""
     same: Sequence[str] = ()
     likely: Sequence[str] = ()
-    if results.files and results.instance_declared:
+    keys = results.declared.objective
+    has_claims = keys is not None or results.declared.has_meanings
+    if results.instance_declared and (results.files or has_claims):
         same = results.instance
+    elif has_claims and (results.files or keys):
+        inputs = [name for name in results.files if name not in (*design.setting, *results.partial)]
+        same = [*inputs, *design.by, *design.block]
     elif results.files:
         likely = [*results.files, *design.by, *design.block]
         # With a baseline or with programs, the config says that settings meet on one problem. But
@@ -94,6 +118,7 @@ def _answer_rules(results: Results, design: Design) -> AnswerRules:
             asking = [n for n in design.setting if n not in free or not _is_text(results, n)]
             fixed = [n for n in results.partial if _values(results, [n])[n].nunique() <= 1]
             same = [*likely, *(name for name in asking if name not in fixed)]
+    tolerance = keys.tolerance if keys else None
     return AnswerRules(
         expect=results.expect or None,
         expected_by="expect" if "expect" in results.parameters else None,
@@ -101,6 +126,8 @@ def _answer_rules(results: Results, design: Design) -> AnswerRules:
         likely_same_problem=tuple(likely),
         is_problem_declared=results.instance_declared,
         are_words=results.measures.get("answer") == "str",
+        tolerance=TOLERANCE if tolerance is None else tolerance,
+        is_tolerance_declared=tolerance is not None,
     )
 
 

@@ -6,21 +6,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep.row_fields import CLOCKS, CPU_LIMIT, STATUSES
+from sweep.row_fields import CLOCKS, CPU_LIMIT
 from sweep.stats.arrays import Floats, Indices, Runs
-from sweep.stats.judge.answers import Answers
+from sweep.stats.judge.answers import Answers, CheckedAnswers
+from sweep.stats.judge.declared import Declared, SpecialColumns
 from sweep.stats.judge.metric import Metric
-from sweep.stats.judge.schema import Schema, SpecialColumns
+from sweep.stats.judge.schema import Schema
 from sweep.stats.judge.values import Column, numbers_in
 from sweep.stats.judge.verdicts import Endings, Verdicts, count
 
-OK, TIMEOUT, MEMOUT = (STATUSES.index(status) for status in ("ok", "timeout", "memout"))
 
-
-def judged_columns(metric: str, parameters: Collection[str]) -> tuple[str, ...]:
+def judged_columns(metric: str, parameters: Collection[str], declared: Declared) -> tuple[str, ...]:
     """Those that decide what a run counts as, beside its status."""
     special = SpecialColumns.beside(parameters)
-    names = (metric, *CLOCKS, special.total_time, "run_limit", CPU_LIMIT, *special.of_answers)
+    names = (
+        metric,
+        *CLOCKS,
+        special.total_time,
+        "run_limit",
+        CPU_LIMIT,
+        *declared.columns(parameters),
+    )
     return tuple(dict.fromkeys(names))
 
 
@@ -31,7 +37,7 @@ class RunJudge:
         self, schema: Schema, points: pd.DataFrame, total: int, are_marked: bool = False
     ) -> None:
         self.schema, self.metric, self._points = schema, schema.metric, points
-        self.columns = judged_columns(self.metric.name, schema.parameters)
+        self.columns = judged_columns(self.metric.name, schema.parameters, schema.declared)
         self.answers = Answers(schema, points, total, are_marked)
         self.has_metric = False  # whether any run has a number for it
         self._status = np.zeros(total, np.int8)
@@ -47,7 +53,9 @@ class RunJudge:
             return np.where(np.isnan(found), missing, found)
 
         self._status[runs] = status
-        self._measured[runs] = measured = numbers(self.metric.name)
+        objective = self.schema.objective
+        name = objective.column if objective and self.metric.is_gap else self.metric.name
+        self._measured[runs] = measured = numbers(name)
         self.has_metric |= not np.isnan(measured).all()
         self.answers.note(runs, columns)
         per_second = self.schema.total_time_per_second or np.nan
@@ -61,18 +69,20 @@ class RunJudge:
 
     def endings(self, runs: Runs) -> Endings:
         """Only these runs are looked at, so no other result can change what they count as."""
-        status = self._status[runs]
-        checked = self.answers.check(runs, status == OK)
+        checked = self.answers.check(runs, self._status[runs])
         return Endings(
-            ok=status == OK,
-            timeout=status == TIMEOUT,
-            memout=status == MEMOUT,
-            gave_up=checked.gave_up,
+            ok=checked.ok,
+            timeout=checked.timeout,
+            memout=checked.memout,
+            gave_up=checked.gave_up | (self.answers.unproven(checked) & self.metric.is_time),
             wrong=checked.wrong,
-            measured=self._measured[runs],
+            measured=self._values(checked),
             limits=self._limits[runs],
             durations=self._durations[runs],
         )
+
+    def _values(self, checked: CheckedAnswers) -> Floats:
+        return self.answers.gaps(checked) if self.metric.is_gap else self._measured[checked.runs]
 
     def verdicts(self, runs: Runs, groups: Indices) -> Verdicts:
         return count(self.endings(runs), self.metric, groups)

@@ -1,32 +1,14 @@
 """What a sweep's columns mean. `resolve` makes this once; all else only reads it."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from sweep.row_fields import column_of
+from sweep.stats.judge.declared import Declared, SpecialColumns
 from sweep.stats.judge.metric import Metric
-
-
-class SpecialColumns(NamedTuple):
-    """Where the measurements are that sweep gives a meaning. A parameter never has one."""
-
-    answer: str
-    wrong_answer: str
-    instance_hash: str
-    gave_up: str  # why the job gave no answer
-    total_time: str
-    version: str
-
-    @classmethod
-    def beside(cls, parameters: Collection[str]) -> "SpecialColumns":
-        return cls(*(column_of(name, parameters) for name in cls._fields))
-
-    @property
-    def of_answers(self) -> tuple[str, ...]:
-        return self.answer, self.wrong_answer, self.instance_hash
+from sweep.stats.judge.objective import ObjectiveRules
 
 
 @dataclass(frozen=True)
@@ -58,6 +40,8 @@ class AnswerRules:
     likely_same_problem: tuple[str, ...]
     is_problem_declared: bool
     are_words: bool  # whether the job declares its answers to be text, even those of digits
+    tolerance: float  # for numbers: relative, and absolute below 1
+    is_tolerance_declared: bool
 
 
 @dataclass(frozen=True)
@@ -69,6 +53,8 @@ class Schema:
     metric: Metric
     design: Design
     answers: AnswerRules
+    declared: Declared  # what answers and exit codes mean
+    objective: ObjectiveRules | None
     total_time_per_second: float | None  # None if that measurement is declared to be no time
     cores_axes: tuple[str, ...]  # those that may count a run's cores, the likeliest first
     is_metric_elapsed: bool  # whether more cores can shorten it

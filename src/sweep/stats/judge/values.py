@@ -23,10 +23,12 @@ Column = Any  # a list of live values, or a Series or an array of stored ones
 STARTS_OF_JSON = tuple("-0123456789[tfNI")
 
 
-class Claim(NamedTuple):
+class Answer(NamedTuple):
+    as_given: str  # what the patterns of `answers` see
     text: str  # in the one spelling in which answers are compared
     is_word: bool  # true and false are words too; or else it is a number or a list
-    gives_up: bool
+    gives_up: bool  # by the default wording
+    number: float | None
 
 
 def number_of(value: Any) -> float:
@@ -43,13 +45,16 @@ def complaint_of(value: Any) -> str | None:
     return _text(value) if value and value != "{}" else None
 
 
-def claim_of(answer: Any) -> Claim | None:
+def answer_of(answer: Any) -> Answer | None:
     answer = _restored(answer)
     if answer is None:
         return None
     is_word = isinstance(answer, str | bool)
     gives_up = isinstance(answer, str) and defaults.is_giving_up(answer)
-    return Claim(defaults.standard_spelling(_text(answer, digits=15)), is_word, gives_up)
+    text = _text(answer, digits=15)
+    as_given = text.lower() if isinstance(answer, bool) else text
+    number = None if math.isnan(found := number_of(text)) else found
+    return Answer(as_given, defaults.standard_spelling(text), is_word, gives_up, number)
 
 
 def identity_of(value: Any) -> str | None:

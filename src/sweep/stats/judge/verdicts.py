@@ -17,7 +17,7 @@ class Endings:
     ok: Mask
     timeout: Mask
     memout: Mask
-    gave_up: Mask  # by its answer
+    gave_up: Mask  # by its answer; or, where the metric is a time, it has proven no optimum
     wrong: Mask
     measured: Floats  # the metric; NaN where a run has none
     limits: Floats  # the time limit that it ran under; inf if there was none
@@ -32,6 +32,7 @@ class Verdicts:
     unsolved: Mask  # a time-out, a memory-out, or an answer that gives up
     failed: Mask  # an error, a crash, a wrong answer, or no value
     timed_out: Mask  # among the unsolved: those that pass `limits`
+    out_of_memory: Mask  # among the unsolved
     anytime: Mask  # among the solved: unfinished runs that count at the value which they reached
     values: Floats  # the metric if the run is solved, and otherwise its penalty
     penalties: Floats  # what the run counts as unless it is solved; may be infinite
@@ -58,7 +59,7 @@ def count(runs: Endings, metric: Metric, groups: Indices) -> Verdicts:
     solved = (answered | anytime) & ~runs.wrong & ~unsolved & ~np.isnan(runs.measured)
 
     if metric.par is None:
-        penalties = np.full(len(solved), metric.sign * np.inf)
+        penalties = np.full(len(solved), 1.0 if metric.is_gap else metric.sign * np.inf)
     else:
         finite = np.where(solved & np.isfinite(runs.measured), runs.measured, -np.inf)
         highest = _highest_in_group(finite, groups)
@@ -70,6 +71,7 @@ def count(runs: Endings, metric: Metric, groups: Indices) -> Verdicts:
         unsolved=unsolved,
         failed=~solved & ~unsolved,
         timed_out=timed_out,
+        out_of_memory=unsolved & runs.memout,
         anytime=anytime,
         values=np.where(solved, runs.measured, penalties),
         penalties=penalties,

@@ -14,6 +14,8 @@ from sweep.stats.arrays import Floats, Indices, Mask
 from sweep.stats.intervals import jackknife
 from sweep.stats.intervals.jackknife import Estimate
 from sweep.stats.intervals.samples import Sample
+from sweep.stats.judge.claims import DEFINITE, Says
+from sweep.stats.judge.disputes import are_contradictory
 from sweep.stats.judge.metric import Metric
 from sweep.stats.judge.verdicts import Endings, count
 from sweep.stats.outcomes import answers_of, endings_of
@@ -63,9 +65,12 @@ class SweepRuns:
 
     @cached_property
     def answers(self) -> pd.Series:
-        """Null unless its runs give one."""
+        """Null unless its runs give one. A declared answer is the name of its meaning."""
         answers, checked = answers_of(self.results)
-        words = answers.words(np.arange(len(self.results.runs)), checked)
+        said, names = checked.standing.said, np.array([one.name.lower() for one in Says], object)
+        texts = np.array(answers.claims.texts.entries, object)[said.text]
+        words = np.where(answers.claims.have_meanings(checked.runs), names[said.says], texts)
+        words[~checked.standing.saying(*DEFINITE, Says.WORD)] = None
         claims = pd.Series(words[self.rows], dtype=object).groupby(self.pairs)
         return claims.first().where(claims.nunique() == 1)
 
@@ -90,6 +95,12 @@ class Against:
         ]
 
         _check_unit(before, metric)
+        objectives = [one.schema.objective for one in (now, before)]
+        if metric.is_gap and not all(one and one.has_known_values for one in objectives):
+            raise SweepError(
+                f"each sweep's {metric.name} is against its own best values; to compare them, "
+                "give both `objective.best` or `objective.optimum`"
+            )
         per_second = now.schema.total_time_per_second
         both = [
             endings_of(one, replace(one.schema, metric=metric, total_time_per_second=per_second))
@@ -117,7 +128,8 @@ class Against:
         """By pair: the position of its kind in KINDS, or -1."""
         kinds = self._losses(self.before, self.now)
         before, now = self.before.answers, self.now.answers
-        return np.where(before.notna() & now.notna() & (before != now), 0, kinds)
+        both = zip(before.fillna(""), now.fillna(""), strict=True)
+        return np.where([are_contradictory(*pair) for pair in both], 0, kinds)
 
     @cached_property
     def regression_rows(self) -> pd.DataFrame:

@@ -31,7 +31,7 @@ def solved_rows(results: Results, outcomes: Outcomes, shift: float) -> pd.DataFr
     runs, design = results.runs, results.schema.design
     cells = grouping.codes_of(runs, (*design.by, *design.setting))
     blocks = grouping.codes_of(runs, design.block)
-    memout = outcomes.unsolved & (runs["status"] == "memout").to_numpy(bool)
+    memout = outcomes.out_of_memory
     kinds = {
         "runs": np.ones(len(runs), bool),
         "solved": outcomes.solved & ~outcomes.anytime,

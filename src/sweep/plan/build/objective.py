@@ -1,0 +1,52 @@
+"""Checking the section `objective` against the grid and the job."""
+
+import math
+
+from sweep.errors import suggest
+from sweep.plan.model.grid import Grid, shown
+from sweep.plan.model.plan import Plan
+from sweep.plan.syntax.document import Map
+from sweep.plan.syntax.sections import Objective
+from sweep.stats.judge.values import number_of
+
+GOALS = ("min", "max")
+
+
+def parameters_of(objective: Objective | None, grid: Grid) -> set[str]:
+    """Those that it names."""
+    if objective is None:
+        return set()
+    goal = None if objective.goal in GOALS else objective.goal
+    return {name for name in grid.names if name in (goal, objective.best, objective.optimum)}
+
+
+def check_objective(plan: Plan, tree: Map) -> None:
+    objective, node = plan.objective, tree.get("objective")
+    if objective is None or not isinstance(node, Map):
+        return
+    if plan.job.measures and objective.name not in plan.job.measures:
+        raise node.place_of("name").error(
+            f"the job does not measure the objective {objective.name!r}; "
+            f"{suggest(objective.name, plan.job.measures)}"
+        )
+    if objective.goal not in (None, *GOALS):
+        if objective.goal not in plan.names:
+            hint = suggest(objective.goal or "", [*GOALS, *plan.names])
+            raise node.place_of("goal").error(f"goal takes min, max or a parameter; {hint}")
+        for value in [one for one in plan.grid.values(objective.goal) if one not in GOALS]:
+            raise node.place_of("goal").error(
+                f"{objective.goal} must be min or max for each instance, not {shown(value)!r}"
+            )
+    for key, name in (("best", objective.best), ("optimum", objective.optimum)):
+        if name is not None and name not in plan.names and not _is_number(name):
+            hint = suggest(name, plan.names)
+            raise node.place_of(key).error(f"{key} takes a parameter or a number; {hint}")
+        for value in plan.grid.values(name) if name in plan.names else ():
+            if value is not None and not _is_number(value):
+                raise node.place_of(key).error(
+                    f"{name} must be a number or null for each instance, not {shown(value)!r}"
+                )
+
+
+def _is_number(value: object) -> bool:
+    return not isinstance(value, bool) and math.isfinite(number_of(value))

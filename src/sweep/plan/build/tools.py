@@ -1,0 +1,34 @@
+"""Tool descriptions: a program's default keys, from a file in the package or the user's own."""
+
+from pathlib import Path
+
+from sweep import jobs
+from sweep.errors import suggest
+from sweep.plan.syntax import document
+from sweep.plan.syntax.document import Map, Node, Text, is_null
+from sweep.plan.syntax.keys import checked
+from sweep.plan.syntax.sections import ToolKeys
+
+SHIPPED = Path(jobs.__file__).parent / "tools"
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.yaml"))
+
+
+def descriptions(name: Node | None, seen: tuple[Path, ...] = ()) -> list[Map]:
+    """The one that a key `tool` names, after those that it builds on with a `tool` of its own."""
+    if name is None or is_null(name):
+        return []
+    if not isinstance(name, Text):
+        raise name.place.error("tool takes a name or a path")
+    is_shipped = name in shipped_names()
+    path = SHIPPED / f"{name}.yaml" if is_shipped else name.place.folder / name
+    if not path.is_file():
+        hint = suggest(name, shipped_names())
+        raise name.place.error(f"{name!r} is neither a shipped tool nor a file; {hint}")
+    if path.resolve() in seen:
+        raise name.place.error(f"{name} ends up building on itself")
+    section = document.read(path)
+    checked(ToolKeys, section, "a tool")
+    return [*descriptions(section.get("tool"), (*seen, path.resolve())), section]

@@ -1,0 +1,79 @@
+"""What a config and its tools declare about answers, before any default is filled in."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from sweep.jobs.meanings import Limit, Rule, rules_of
+from sweep.jobs.spec import LONE, JobSpec
+from sweep.plan.syntax.sections import Objective, PlanKeys
+from sweep.row_fields import BUILT_IN, CHECKED, column_of
+
+
+class SpecialColumns(NamedTuple):
+    """Where the measurements are that sweep gives a meaning. A parameter never has one."""
+
+    answer: str
+    wrong_answer: str
+    instance_hash: str
+    gave_up: str  # why the job gave no answer
+    total_time: str
+    version: str
+    exit_code: str
+    primal_gap: str
+
+    @classmethod
+    def beside(cls, parameters: Collection[str]) -> "SpecialColumns":
+        return cls(*(column_of(name, parameters) for name in cls._fields))
+
+    @property
+    def of_answers(self) -> tuple[str, ...]:
+        return self.answer, self.wrong_answer, self.instance_hash
+
+
+class Wording(NamedTuple):
+    """Of one program."""
+
+    rules: tuple[Rule, ...] = ()
+    exit_codes: Mapping[Limit, tuple[int, ...]] = {}
+
+
+@dataclass(frozen=True)
+class Declared:
+    wordings: Mapping[str, Wording] = field(default_factory=dict)  # by program; LONE for any other
+    objective: Objective | None = None
+    tool_goals: frozenset[str] = frozenset()  # of the tools that have an objective
+    has_checker: bool = False
+
+    @classmethod
+    def by(cls, keys: PlanKeys, job: JobSpec) -> "Declared":
+        commands = job.commands.values()
+        wordings = {
+            name: Wording(one.answers, one.exit_codes) for name, one in job.commands.items()
+        }
+        return cls(
+            wordings={LONE: Wording(rules_of(keys.answers))} | wordings,
+            objective=keys.objective,
+            tool_goals=frozenset(one.tool_goal for one in commands if one.tool_goal),
+            has_checker=any(one.check for one in commands),
+        )
+
+    @property
+    def has_meanings(self) -> bool:
+        return any(wording.rules for wording in self.wordings.values())
+
+    def wording_of(self, program: str) -> Wording:
+        """An earlier build, as `cbc@1f0c93ab`, has that of its program."""
+        return self.wordings.get(program.partition("@")[0]) or self.wordings.get(LONE, Wording())
+
+    def objective_column(self, parameters: Collection[str]) -> str | None:
+        if not (self.objective or self.tool_goals):
+            return None
+        return column_of((self.objective or Objective()).name, {*BUILT_IN, *parameters})
+
+    def columns(self, parameters: Collection[str]) -> tuple[str, ...]:
+        """Those that decide whether a run's answer is right, beside its status."""
+        special = SpecialColumns.beside(parameters)
+        has_codes = any(wording.exit_codes for wording in self.wordings.values())
+        more = (self.objective_column(parameters), has_codes and special.exit_code)
+        return *special.of_answers, CHECKED, *(name for name in more if name)
