@@ -1,0 +1,7 @@
+# CaDiCaL. Tested with 1.5.3, which calls itself sc2021.
+tool: sat
+command: [cadical, "{*flags}", "{input}"]
+parse:
+  answer: '^(?:s|c(?= UNKNOWN$)) (\S+)$'
+  version: {pattern: '^c Version (\S+)', type: str, optional: true}
+  conflicts: {pattern: '^c conflicts: +(\d+)', type: int, optional: true}

@@ -1,0 +1,31 @@
+# COIN-OR's CBC. Tested with 2.10.8.
+command: [cbc, "{input}", "{*flags}", solve]  # it carries out its arguments in order
+success: [0]  # also for a malformed input, which then has no answer
+signal: INT  # it then prints its incumbent
+parse:
+  answer: |-
+    (?x) (?<=^Result\ -\ ) .*\S
+    | ^Problem\ is\ (?:infeasible|unbounded)
+    | ^Pre-processing\ says\ infeasible\ or\ unbounded
+    | ^Optimal (?=\ objective\ )  # of an LP
+  objective:
+    # The last alternative drops the value of a relaxation that `initialSolve` has printed.
+    pattern: |-
+      (?x) ^(?:Objective\ value:|Optimal\ objective)\ +
+        (?!-?1e\+50) (-?\d{1,40}(?:\.\d+)?(?:e[-+]\d+)?) \s  # 1e50 stands for no solution
+      | ^(?:Result\ -|Continuous\ objective|Problem\ is|Pre-processing\ says)\s
+    type: float
+    optional: true
+  version: {pattern: '^Version: (\S+)', type: str, optional: true}
+  nodes: {pattern: '^Enumerated nodes: +(\d+)', type: int, optional: true}
+answers:
+  optimal: [Optimal, Optimal solution found]
+  infeasible: [Problem is infeasible, Problem proven infeasible, Linear relaxation infeasible]
+  unbounded: Linear relaxation unbounded  # of an LP
+  solved:
+    - 'Optimal solution found \(within gap tolerance\)'
+    - Pre-processing says infeasible or unbounded
+    - Problem is unbounded  # a MIP's relaxation is, so the MIP may also be infeasible
+  timeout: 'Stopped on time.*'
+  unknown: ['Stopped on .*', 'User ctrl-c.*']
+objective: {}

@@ -1,0 +1,17 @@
+# clingo. Tested with 5.4.1.
+command: [clingo, "{*flags}", "{input}"]
+success: [0, 1, 10, 11, 20, 21, 30, 31]  # the sum of 1: interrupted, 10: a model, 20: exhausted
+exit_codes: {memout: [33, 43]}
+parse:
+  answer: '^(?:OPTIMUM FOUND|SATISFIABLE|UNSATISFIABLE|UNKNOWN)$|^TIME LIMIT(?= +: 1$)'
+  # Several priorities give several numbers, and so no value.
+  objective: {pattern: '^Optimization ?: (-?\d+)$', type: int, optional: true, take: least}
+  version: {pattern: '^clingo version (\S+)', type: str, optional: true}
+  conflicts: {pattern: '^Conflicts +: (\d+)', type: int, optional: true}  # with --stats
+answers:
+  optimal: OPTIMUM FOUND
+  feasible: SATISFIABLE
+  infeasible: UNSATISFIABLE
+  timeout: TIME LIMIT
+  unknown: UNKNOWN
+objective: {goal: min}  # it negates the weights of #maximize
