@@ -21,7 +21,8 @@ job:
   programs:
     a:
       command: [echo, "{x}", "{y}", "{z}"]
-      parse: {t: {pattern: '\\d', type: int, optional: true, take: first}}
+      parse: {t: {pattern: '\\d', type: int, optional: true, take: first, stream: stdout,
+        skip: [a, b]}}
       json: true
       success: [1]
       check: ["true"]
@@ -29,6 +30,11 @@ job:
       cwd: /
       cores: "2"
       depends: [own.txt]
+      tool: own.yaml
+      stdin: own.txt
+      answers: {solved: done}
+      exit_codes: {timeout: 124}
+      signal: INT
 params: {z: 1}
 grid: {x: [1, 2], y: [3, 4]}
 zip: [[x, y]]
@@ -41,7 +47,8 @@ depends: [shared.txt]
 fresh_process: true
 seed: 3
 repeats: 2
-limits: {time: 9, memory: 1G, silence: 5, cpu_time: 8, grace: 1, output: 2K, files: 0}
+limits: {time: 9, memory: 1G, silence: 5, cpu_time: 8, grace: 1, output: 2K, files: 0,
+  signal: HUP}
 instance: [x]
 expect: SAT
 compare: {baseline: {z: 1}, metric: t, by: [x], block: y, par: 2, goal: min,
@@ -51,6 +58,8 @@ report: {metrics: [t], shift: 2, regression: 5%, names: {a: A}, figures: [], set
   width: 3in, height: 3in, font: serif, font_size: 9}
 slurm: {nodes: 2, tasks_per_node: 2, time: 5, shards: 2, parallel: 1, partition: p, account: a,
   qos: q, memory: 1G, mpi: pmix, requeue: 0, setup: [x], extra: [--exclusive], profile: site.yaml}
+answers: {optimal: [best, proven]}
+objective: {name: t, goal: min, best: 3, optimum: 2, tolerance: 1e-3}
 """
 
 
@@ -58,6 +67,7 @@ slurm: {nodes: 2, tasks_per_node: 2, time: 5, shards: 2, parallel: 1, partition:
 def plan(lab):
     for name in ("own.txt", "shared.txt", "site.yaml"):
         lab.write(name, "nodes: 1")
+    lab.write("own.yaml", "objective: {}")
     return read_plan(lab.write("s.yaml", EVERYTHING))
 
 

@@ -321,6 +321,7 @@ def assert_only_added(lab, runs, calls):
     after = lab.runs()
     is_earlier = after["run_id"].isin(runs["run_id"])
     both = (after[is_earlier], runs)
+    both = (frame.drop(columns="run_checked", errors="ignore") for frame in both)  # only we add it
     now, then = (frame.set_index("run_id").sort_index() for frame in both)
     pd.testing.assert_frame_equal(now, then, check_exact=True, check_like=True)
     assert not is_earlier.all()
@@ -406,6 +407,24 @@ def test_of_a_cut_log_each_stored_pattern_error_stays_until_its_pattern_is_mende
     columns = ["status", "cost", "t", "log_state"]
     assert lab.runs()[columns].values.tolist() == [["ok", 9, 1.5, "cut"]]
     assert len(lab.calls()) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["run", "aggregate"])
+def test_values_that_the_release_misread_are_mended_once_and_with_a_note(lab, old, command):
+    says = [r"o 90\ro 10\r\n{\n \"k\": [\n  {\"inner\": 1}\n ]\n}\n", r"o 7\n{\"inner\": 2}\n"]
+    lab.script("solver", 'echo $1 >> calls; printf "$2"')
+    job = {"command": ["./solver", "{seed}", "{says}"], "parse": {"cost": COST}, "json": True}
+    lab.config(job, grid={"says": [text.replace('\\"', '"') for text in says]})
+    old.here()
+    before, parts = lab.runs(), {p: p.read_bytes() for p in lab.folder.glob("parts/*")}
+    assert before["inner"].tolist() == [1, 2]
+    note = f"1 runs have other values, such as {before['run_id'][0]}"
+    assert note in lab.sweep(command, "s.yaml", "--set=report.figures=[]")
+    assert "other values" not in lab.sweep(command, "s.yaml", "--set=report.figures=[]")
+    assert lab.runs()[["cost", "inner"]].fillna(0).values.tolist() == [[10, 0], [7, 2]]
+    assert parts == {path: path.read_bytes() for path in lab.folder.glob("parts/*")}
+    assert len(lab.calls()) == 2
 
 
 @of_kinds([read_again])

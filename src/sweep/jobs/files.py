@@ -31,6 +31,7 @@ class InputFile:
     sha256: str
     stamp: Stamp
     by_name: bool = False  # whether run ids have its label in place of its content
+    in_folder: bool = False  # whether they have its label's folder too, since a command uses that
 
     @classmethod
     def read(cls, label: str, path: str) -> "InputFile":

@@ -36,7 +36,9 @@ class Printed(NamedTuple):
         def own(text: bytes, offset: int) -> bytes:
             return b"".join(text[max(a - offset, 0) : max(b - offset, 0)] for a, b in spans)
 
-        return Printed(own(self.start, 0), self.left_out, own(self.end, resumes_at))
+        is_within_a_line = any(a <= resumes_at < b for a, b in spans) or not self.left_out
+        end = (b"" if is_within_a_line else b"\n") + own(self.end, resumes_at)
+        return Printed(own(self.start, 0), self.left_out, end)
 
     def whole_lines(self) -> bytes:
         """Half a line could match a pattern with half a number."""

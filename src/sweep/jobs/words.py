@@ -66,9 +66,9 @@ def names_in(words: Iterable[str]) -> set[str]:
     return names
 
 
-def names_with_parent(words: Iterable[str]) -> set[str]:
+def names_with_part(words: Iterable[str], *parts: str) -> set[str]:
     found = (pair for word in words for pair in PLACEHOLDER.findall(word))
-    return {name for name, part in found if part == "parent"}
+    return {name for name, part in found if part in parts}
 
 
 def names_outdir(words: Iterable[str]) -> bool:

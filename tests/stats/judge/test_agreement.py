@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 
 from sweep.jobs.calling import measurements_of
+from sweep.jobs.meanings import Rule
 from sweep.jobs.outcome import Outcome
 from sweep.launch.live_answers import LiveAnswers
 from sweep.plan.build.config import read_plan
 from sweep.plan.model.grid import shown
+from sweep.plan.syntax.sections import Objective
 from sweep.race.race import Race
 from sweep.report import read_sweep
 from sweep.row_fields import STATUSES
@@ -36,6 +38,7 @@ POOLS = {
     "answer": [*ANYTHING, *["SAT", "satisfiable", "UNSAT", "UNKNOWN"] * 3],
     "wrong_answer": [*ANYTHING, "the model is false", *[False, None, 0, ""] * 6],
     "instance_hash": [*ANYTHING, "a", "b"],
+    "run_checked": [True, False, None, ABSENT],
 }
 VERDICTS = ("solved", "unsolved", "failed", "timed_out", "anytime", "values")
 
@@ -73,6 +76,17 @@ def drawn_outcomes(plan, draws):
     return outcomes
 
 
+def declaring(plan, draws):
+    """With an objective, and with meanings for some of the answers."""
+    rules = (Rule("optimal", "42|true"), Rule("timeout", "0|false"), Rule("solved", "[^-]*"))
+    command = replace(plan.job.commands[""], answers=rules)
+    objective = Objective("cost", best=draws.choice([None, "1"]))
+    is_by_gap = not plan.compare.par_given and plan.compare.par == 1 and draws.random() < 0.5
+    compare = replace(plan.compare, metric="primal_gap" if is_by_gap else "cost")
+    job = replace(plan.job, commands={"": command})
+    return replace(plan, job=job, objective=objective, compare=compare)
+
+
 def stored_in(folder, plan, outcomes, draws):
     """By several launches, each of which types its own columns. Some leave only a journal."""
     folder.keep(plan, current=True)
@@ -90,7 +104,7 @@ def stored_in(folder, plan, outcomes, draws):
     return read_stored(folder, plan, None)
 
 
-@pytest.mark.parametrize("seeds", [range(start, start + 40) for start in (0, 40, 80)])
+@pytest.mark.parametrize("seeds", [range(40), pytest.param(range(40, 240), marks=pytest.mark.slow)])
 def test_the_live_the_stored_and_the_tables_verdicts_agree(plan, seeds, tmp_path):
     seen = set()
     for seed in seeds:
@@ -98,6 +112,8 @@ def test_the_live_the_stored_and_the_tables_verdicts_agree(plan, seeds, tmp_path
         keys = draws.choice([{}, {"anytime": True}, {"anytime": False}, {"par": 2}])
         own = replace(plan, compare=replace(plan.compare, **keys))
         own = replace(own, expect=draws.choice([None, None, "42", "SAT"]))
+        if seed % 2:
+            own = declaring(own, draws)
         outcomes, runs = drawn_outcomes(own, draws), np.arange(own.total)
 
         live, progress = Race(own), LiveAnswers(own, read_stored(folder, own, None))
@@ -132,7 +148,7 @@ def test_a_value_means_the_same_beside_any_other(neighbour):
     for value in [one for one in ANYTHING if one is not ABSENT]:
         value = measurements_of({"x": value})["x"]
         column = columns.column([value, neighbour])[0].to_pandas(integer_object_nulls=True)
-        for read in (values.claim_of, values.complaint_of, values.identity_of):
+        for read in (values.answer_of, values.complaint_of, values.identity_of):
             assert read(column[0]) == read(value), value
         np.testing.assert_equal(values.numbers_in(column)[0], values.number_of(value))
 

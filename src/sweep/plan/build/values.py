@@ -10,6 +10,7 @@ from typing import Any
 from sweep.errors import SweepError, suggest
 from sweep.jobs.files import InputFile
 from sweep.jobs.spec import JobSpec, Parameter
+from sweep.jobs.words import names_with_part
 from sweep.plan.build import coerce, ranges
 from sweep.plan.fingerprint.file_values import FileGuesser
 from sweep.plan.fingerprint.history import History
@@ -30,6 +31,8 @@ class Values:
         self._guesser = FileGuesser(job, history, fetchable, warn=self.notes.setdefault)
         self._orders: dict[tuple[str, str], Any] = {}
         self._missing: dict[str, Place] = {}
+        words = (word for command in job.commands.values() for word in command.line)
+        self._located = names_with_part(words, "parent")
 
     def declared(self, name: str, place: Place) -> Parameter:
         if name in ("seed", "repeat"):
@@ -64,7 +67,7 @@ class Values:
             if _takes_only_mappings(declared) or (name == PROGRAM and self.programs):
                 values.append(self.one(name, item, place))
             elif isinstance(item, Map) and "glob" in item:
-                values += self._glob(name, declared, item)
+                values += [self._as_value(name, file) for file in self._glob(name, declared, item)]
             elif ranges.is_range(item, node):
                 values += [self._typed(name, declared, n) for n in _range(name, declared, item)]
             else:
@@ -87,9 +90,9 @@ class Values:
         marked = coerce.marker(node, declared.shape)
         if marked and not declared.annotated:
             mark, text = marked
-            return self._file(text) if mark == "file" else self._text(text)
+            return self._as_value(name, self._file(text)) if mark == "file" else self._text(text)
         if isinstance(node, Text) and self._guesser.is_file(name, declared, node):
-            return self._file(node)
+            return self._as_value(name, self._file(node))
         value = self._typed(name, declared, node)
         if isinstance(node, Text) or not isinstance(value, list | dict):
             return value
@@ -122,6 +125,9 @@ class Values:
             if declared.annotated:
                 raise
             return coerce.untyped(node)
+
+    def _as_value(self, name: str, file: InputFile) -> InputFile:
+        return replace(file, in_folder=True) if name in self._located else file
 
     def _text(self, text: Text) -> str:
         self.verbatim[str(text)] = None

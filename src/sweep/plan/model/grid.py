@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, product
 from operator import itemgetter
+from pathlib import PurePath
 from typing import Any
 
 from sweep.jobs.files import InputFile
@@ -92,7 +93,8 @@ def canonical(value: Any) -> str:
     if type(value) is int:
         return str(value)
     if isinstance(value, InputFile):
-        return json.dumps(value.label) if value.by_name else f"sha256:{value.sha256}"
+        folder = f" in {PurePath(value.label).parent}" if value.in_folder else ""
+        return json.dumps(value.label) if value.by_name else f"sha256:{value.sha256}{folder}"
     if isinstance(value, Default):
         return f"default:{canonical(value.plain)}"
     if isinstance(value, float) and value.is_integer():

@@ -3,15 +3,14 @@
 import json
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import blake2b
-from pathlib import PurePath
 from typing import Any
 
 from sweep.jobs.files import InputFile, files_in
 from sweep.jobs.spec import LONE, Command, JobSpec
-from sweep.jobs.words import names_with_parent
+from sweep.jobs.words import names_with_part
 from sweep.plan.model.grid import Grid, Point, canonical, shown
 from sweep.plan.syntax.sections import PlanKeys
 from sweep.row_fields import PROGRAM
@@ -40,16 +39,18 @@ class Plan(PlanKeys):
     def _keyed(self) -> tuple[list[Point], list[bytes]]:
         job, unique = self.job, dict[bytes, Point]()
         recipes = {name: self._recipe(name) for name in job.commands or [LONE]}
-        located = {name: self._located(name) for name in recipes}
+        # A program keeps its runs when another is added that uses the folder of its input.
+        locating = {
+            name for name, one in job.commands.items() if names_with_part(one.line, "parent")
+        }
         chooser = self.names.index(PROGRAM) if job.has_programs else None
         for point in self.grid.points():
             program = LONE if chooser is None else point[chooser]
             key, columns = recipes[program]
+            values = _anywhere(point) if locating and program not in locating else point
             for position, label, default in columns:
-                if (text := canonical(point[position])) != default:
+                if (text := canonical(values[position])) != default:
                     key += label + text
-            for position in located[program]:
-                key += f"\nin {PurePath(str(shown(point[position]))).parent}"
             unique.setdefault(blake2b(key.encode(), digest_size=16).digest(), point)
         return list(unique.values()), list(unique)
 
@@ -62,11 +63,6 @@ class Plan(PlanKeys):
             if [canonical(value) for value in self.grid.values(name)] != [default]:
                 columns.append((self.names.index(name), f"\n{json.dumps(name)}=", default))
         return json.dumps([identity, self.seed]), columns
-
-    def _located(self, program: str) -> list[int]:
-        """The parameters whose folder it uses. Equal files in two folders are then two points."""
-        line = self.job.commands[program].line if self.job.commands else ()
-        return [self.names.index(name) for name in sorted(names_with_parent(line) & {*self.names})]
 
     @property
     def builds(self) -> dict[str, Command]:
@@ -144,6 +140,10 @@ class Plan(PlanKeys):
         numbers: dict[str, int] = {}
         keys = ("\n".join([canonical(point[i]) for i in positions]) for point in self.points)
         return array("i", (numbers.setdefault(key, len(numbers)) for key in keys))
+
+
+def _anywhere(point: Point) -> Point:
+    return tuple(replace(v, in_folder=False) if isinstance(v, InputFile) else v for v in point)
 
 
 def own_defaults(job: JobSpec) -> dict[str, str]:

@@ -8,6 +8,7 @@ from sweep.jobs.files import Dependency, InputFile
 from sweep.jobs.fingerprint import Fingerprint, read_parts, stored_parts
 from sweep.jobs.meanings import Rule
 from sweep.jobs.spec import LONE, Checker, Command, Default, JobSpec, Parameter, Pattern
+from sweep.jobs.words import PATH_PARTS, names_with_part
 from sweep.plan.model import format_1
 from sweep.plan.model.grid import Axis, Grid
 from sweep.plan.model.plan import FORMAT, Plan
@@ -31,7 +32,7 @@ def freeze(plan: Plan) -> Json:
         return {"names": own.names, "rows": _packed(own.rows), "is_sample": own.is_sample}
 
     layout = {
-        "format": max(plan.format, _format_needed(plan, PlanKeys), *_formats_of(plan.job)),
+        "format": max(plan.format, _format_needed(plan, PlanKeys), *_formats_of(plan)),
         "name": plan.name,
         "job": _frozen_job(plan.job),
         "blocks": [list(map(axis, block)) for block in plan.grid.blocks],
@@ -76,7 +77,12 @@ def _later_fields(part: Command | Pattern) -> dict[str, int | None]:
     return {one.name: one.metadata["since"] if getattr(part, one.name) else None for one in later}
 
 
-def _formats_of(job: JobSpec) -> list[int]:
+def _formats_of(plan: Plan) -> list[int]:
+    """Those that its job needs."""
+    job = plan.job
+    words = (word for command in job.commands.values() for word in command.line)
+    if names_with_part(words, *PATH_PARTS) & {*plan.names}:
+        return [3]
     parts: list[Command | Pattern] = list(job.commands.values())
     parts += [pattern for one in job.commands.values() for pattern in one.parse.values()]
     return [since for part in parts for since in _later_fields(part).values() if since]
@@ -189,7 +195,9 @@ def _packed(value: Any) -> Any:
         return {"mapping": {key: _packed(item) for key, item in value.items()}}
     if isinstance(value, Default):
         return {"default": value.plain}
-    return asdict(value) if isinstance(value, InputFile) else value
+    if isinstance(value, InputFile):
+        return {name: own for name, own in asdict(value).items() if own or name != "in_folder"}
+    return value
 
 
 def _unpacked(value: Any) -> Any:

@@ -254,7 +254,7 @@ class ProgramKeys:
         "With `true`, measurements also come from the last JSON object in the output", False
     )
     success: types.ExitCodes = key("The exit codes that mean success", (0, 10, 20))
-    check: Any = key("A [checker](programs.md#checking-answers) for the answer")
+    check: Any = key("A [checker](answers.md#checkers) for the answer")
     env: Any = key("With `programs`: variables, added to the config's", merges=True)
     cwd: Any = key("With `programs`: the working folder, in place of the config's")
     cores: Any = key("With `programs`: its cores, in place of the config's")

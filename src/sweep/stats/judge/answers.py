@@ -185,9 +185,9 @@ class Answers:
     def _rivals(self, runs: Runs, standing: Standing, trusted: Mask, problems: Indices) -> Indices:
         """Only a hash shows that differing numbers are a dispute: a number may well be a cost."""
         by_meaning = disputes.rivals_by_meaning(standing, trusted, problems)
-        kinds = (Says.WORD, Says.NUMBER) if self.claims.hash[runs].any() else (Says.WORD,)
+        firm = ~standing.saying(Says.NUMBER) | self.claims.hash[runs].any()
         comparable = trusted & standing.saying(*ANSWERING) & ~self.claims.have_meanings(runs)
-        by_text = disputes.rivals_by_text(standing, comparable, standing.saying(*kinds), problems)
+        by_text = disputes.rivals_by_text(standing, comparable, firm, problems)
         is_proven = self.claims.is_checked[runs] & standing.has_solution
         return np.where((by_meaning != NOBODY) | is_proven, by_meaning, by_text)
 

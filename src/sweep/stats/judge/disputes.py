@@ -134,6 +134,7 @@ def rivals_by_meaning(runs: Standing, trusted: Mask, problems: Indices) -> Indic
 
 def rivals_by_text(runs: Standing, trusted: Mask, firm: Mask, problems: Indices) -> Indices:
     """Where a problem has a firm answer and another text, all of its trusted runs have a rival."""
-    text, first = runs.said.text, one_of(trusted & firm, problems)
+    text = np.where(runs.saying(*DEFINITE), -1, runs.said.text)  # those go by their meanings
+    first = one_of(trusted & firm, problems)
     is_other = trusted & (first != NOBODY) & (text != text[first])
     return np.select([is_other, trusted], [first, one_of(is_other, problems)], NOBODY)

@@ -26,8 +26,9 @@ class Reasons:
         return [self._reason(row) for row in rows.tolist()]
 
     def _instance(self, row: int) -> str:
-        design = self._schema.design
-        return self._label(row, (*design.by, *design.block))
+        design, same = self._schema.design, self._schema.answers.same_problem
+        names = (*design.by, *design.block, *(name for name in same if name not in design.setting))
+        return self._label(row, names)
 
     def _setting(self, row: int) -> str:
         return self._label(row, self._schema.design.setting)
