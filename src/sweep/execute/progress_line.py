@@ -13,7 +13,7 @@ from sweep.run_errors import cause_of, error_text, read_error
 from sweep.schedule.scheduler import Remaining
 
 SHOWN_FOR_EACH_CAUSE, SHOWN_IN_ALL = 5, 200
-LONGEST_CAUSE = 200  # characters
+LONGEST_CAUSE = 300  # characters
 FIRST_LINE, LONGEST_GAP = 10.0, 300.0
 
 

@@ -18,7 +18,18 @@ class Records:
         self._lines: list[str] = []  # of an object that has not ended yet
         self._indent = self._depth = self._size = 0
 
-    def read(self, line: str) -> None:
+    def read(self, lines: list[str]) -> None:
+        """What comes before a whole object at the margin cannot matter, and is passed over."""
+        starts = [number for number, line in enumerate(lines) if "{" in line]
+        first = 0 if self._lines else starts[0] if starts else len(lines)
+        for number in reversed(starts):
+            if lines[number].startswith("{") and self._take(lines[number]):
+                first, self._lines = number + 1, []
+                break
+        for line in lines[first:]:
+            self._read_line(line)
+
+    def _read_line(self, line: str) -> None:
         text = line.lstrip()
         indent = len(line) - len(text)
         if text.startswith("{") and (not self._lines or indent <= self._indent):

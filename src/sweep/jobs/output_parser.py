@@ -93,8 +93,7 @@ class Stream:
             for matches in self.matches.values():
                 matches.read(lines.as_printed(text) if matches.is_raw else plain)
             if self.records:
-                for line in plain:
-                    self.records.read(line)
+                self.records.read(plain)
 
     def _read_ends(self, line: LongLine) -> None:
         for matches in self.matches.values():

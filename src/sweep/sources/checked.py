@@ -22,6 +22,7 @@ from sweep.stats.labels import key_label
 from sweep.stats.outcomes import answers_of
 
 MEANING = "answer_meaning"
+MOST_NAMED = 8
 
 
 def checked(results: Results) -> Results:
@@ -34,10 +35,15 @@ def with_verdicts(results: Results) -> tuple[Results, list[str]]:
     runs, schema = results.runs, results.schema
     answers, found = answers_of(results, are_marked=False)
     wrong = np.flatnonzero(found.wrong)
-    reasons, notes = Reasons(answers, found).of(wrong), []
+    explaining = Reasons(answers, found)
+    reasons, notes = explaining.of(wrong), []
     if len(wrong):
         example = f"run {runs['run_id'].iloc[wrong[0]]}: {reasons[0]}"
-        notes.append(f"WRONG ANSWERS in {len(wrong):,} runs, which count as failed ({example})")
+        places = dict.fromkeys(map(explaining.instance, wrong.tolist()))
+        more = f"; they are on {listed(places, MOST_NAMED)}" if len(places) > 1 else ""
+        notes.append(
+            f"WRONG ANSWERS in {len(wrong):,} runs, which count as failed ({example}){more}"
+        )
     notes += [*_on_doubts(results, answers, found), *_on_unanswered(results, answers, found)]
     notes += _on_the_objective(results, answers, found)
     notes += metric_warnings(schema.metric, results.parameters)

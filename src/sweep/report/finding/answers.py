@@ -98,5 +98,5 @@ def _unchecked(study: Study, answers: Answers, found: CheckedAnswers) -> Iterato
     parts = [f"{own.sum():,} {kind}" for kind, own in kinds.items() if own.any()]
     yield (
         f"{unchecked.sum():,} of the {claims.sum():,} claims that count were not checked"
-        f"{f' ({listed(parts)})' if parts else ''}; the column {CHECKED} shows which were."
+        f"{f' ({listed(parts)})' if parts else ''}, as far as the column {CHECKED} records."
     )

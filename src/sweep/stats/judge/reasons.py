@@ -25,7 +25,7 @@ class Reasons:
     def of(self, rows: Indices) -> list[str]:
         return [self._reason(row) for row in rows.tolist()]
 
-    def _instance(self, row: int) -> str:
+    def instance(self, row: int) -> str:
         design, same = self._schema.design, self._schema.answers.same_problem
         names = (*design.by, *design.block, *(name for name in same if name not in design.setting))
         return self._label(row, names)
@@ -52,7 +52,7 @@ class Reasons:
         return f"{start}, while {other} ({self.places(row)})"
 
     def places(self, row: int) -> str:
-        return " on ".join(filter(None, [self._setting(row), self._instance(row)])) or "all runs"
+        return " on ".join(filter(None, [self._setting(row), self.instance(row)])) or "all runs"
 
     def _claim(self, row: int) -> str:
         run, standing = self._checked.runs[row], self._checked.standing

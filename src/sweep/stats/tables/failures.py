@@ -8,6 +8,7 @@ from sweep.results import Results
 from sweep.run_errors import cause_of
 
 HOSTS_NAMED = 6
+WRONG_FIRST = 6  # each disputed instance has rows of its own, which must not hide the errors
 
 
 class FailureGroup(NamedTuple):
@@ -19,12 +20,12 @@ class FailureGroup(NamedTuple):
 
 
 def failure_table(results: Results) -> pd.DataFrame:
-    """Wrong answers first, then the commonest. `message` and `run_id` are one run's."""
+    """Some wrong answers first, then the commonest. `message` and `run_id` are one run's."""
     runs, complaints = results.runs, results.schema.columns.wrong_answer
     bad = runs.loc[runs["status"] != "ok", ["status", "host", "error", "run_id"]]
     if complaints in runs:
-        wrong = runs[runs[complaints].notna()]
-        marked = wrong[["host", "run_id"]].assign(status="wrong", error=wrong[complaints])
+        own = runs[runs[complaints].notna()]
+        marked = own[["host", "run_id"]].assign(status="wrong", error=own[complaints])
         bad = pd.concat([marked, bad], ignore_index=True)
     messages = bad["error"].fillna("")
     causes = messages.map({message: cause_of(message) for message in messages.unique()})
@@ -38,4 +39,7 @@ def failure_table(results: Results) -> pd.DataFrame:
             FailureGroup(status, len(alike), ", ".join(hosts), first["error"], first["run_id"])
         )
     rows.sort(key=lambda row: (row.status != "wrong", -row.runs))
+    others = [row for row in rows if row.status != "wrong"]
+    wrong = rows[: len(rows) - len(others)]
+    rows = [*wrong[:WRONG_FIRST], *others, *wrong[WRONG_FIRST:]]
     return pd.DataFrame(rows, columns=FailureGroup._fields)
