@@ -37,7 +37,8 @@ def aggregate(folder: Folder, request: Request) -> str:
     news = _mend_readings(folder)
     stop_state = stop_state_in(folder)
     stored = export_runs(folder, request.everything)
-    earlier = results_in(replace(against, chosen=against.plan())) if against else None
+    against = against and replace(against, chosen=against.plan())
+    earlier = results_in(against, like=stored.declared) if against else None
     subject = Subject(counted(stored, stop_state), stored, earlier)
     choice = MetricChoice(request.metric or None, request.goal, request.par)
     shown = write_report(subject, choice, folder.plan().report, folder.path)

@@ -29,6 +29,7 @@ def read(pattern, *pieces, wants_json=False, was_killed=False):
         (Pattern(r"^(\w+)$"), b"\x1b]0;title\x07\x1b[2K\x1b[33mUNKNOWN\x1b(B\x1b[m\r\n", "UNKNOWN"),
         (Pattern(r"\x1b\[1m(\d+)"), b"7 \x1b[1m42\n", 42),
         (Pattern(r"(\d+)\r"), b"1\r2\r3\n", 2),
+        (Pattern(r"\rcost (\d+)"), b"start\rcost 9\rcost 5\ncost 1\n", 5),
         (Pattern(r"is ([^,]+)"), b"it is so\nand more,\n", "so"),
         (Pattern(r"(\d+)\n"), b"1\n2\n3", 2),
         (Pattern(r"^(.*)$"), b"first\nlast\n", "last"),

@@ -35,6 +35,7 @@ job:
       answers: {solved: done}
       exit_codes: {timeout: 124}
       signal: INT
+      checks: optimal
 params: {z: 1}
 grid: {x: [1, 2], y: [3, 4]}
 zip: [[x, y]]

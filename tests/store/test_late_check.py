@@ -68,6 +68,19 @@ def test_check_model_sees_every_way_of_claiming_and_clears_the_honest_solver(lab
     )
 
 
+def test_a_checker_of_proofs_vouches_for_no_solution_once_that_is_declared(lab):
+    lab.write("a.cnf", "")
+    programs = {name: {"command": ["echo", name, "{cnf}"]} for name in ("SAT", "UNSAT")}
+    job = {"programs": programs, "parse": {"answer": r"^\w+"}, "check": ["true"]}
+    lab.config(job, grid={"cnf": ["a.cnf"]})
+    lab.here()
+    assert "if it checks only proofs, declare `checks: infeasible`" in lab.aggregate()
+    lab.config(job | {"checks": "infeasible"}, grid={"cnf": ["a.cnf"]}, repeats=2)
+    assert "2 of 4 runs to do" in lab.here()
+    assert lab.runs()["run_checked"].tolist() == [True, False, True, True]
+    assert lab.runs()["wrong_answer"].notna().all()
+
+
 @pytest.mark.parametrize(
     "packed",
     [lzma.compress(FORMULA, lzma.FORMAT_ALONE), pa.compress(FORMULA, "zstd", asbytes=True)],

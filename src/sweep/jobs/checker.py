@@ -48,11 +48,14 @@ def verdict_on(
     command = job.command_of(values)
     checker = command.check
     assert checker is not None
+    meaning = meaning_of(answer, command.answers) or "unknown"
+    if command.checks and meaning not in command.checks:
+        return Verdict(None, is_checked=False)
     values = {**values, OUTPUT: Made(stdout_beside(values[OUTDIR]))}
     timeout = max(SHORTEST_TIMEOUT, TIME_LIMITS * (time_limit or 0))
     if checker.words:
         return Verdict(_by_command(fill_words(checker.words, values), job.folder, timeout))
-    question = pickle.dumps((checker, values, meaning_of(answer, command.answers) or "unknown"))
+    question = pickle.dumps((checker, values, meaning))
     code, said = _run(python_module("sweep.jobs.checker"), job.folder, timeout, question)
     if code == NOTHING_TO_CHECK and not said:
         return Verdict(None, is_checked=False)

@@ -2,6 +2,7 @@
 
 import io
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 LONGEST_LINE, END_OF_LONG_LINE = 8 << 20, 1 << 16
@@ -25,9 +26,10 @@ def end_of_last_line(text: bytes) -> int:
     return max(text.rfind(b"\n"), text.rfind(b"\r")) + 1
 
 
-def as_printed(text: str) -> list[str]:
-    """Each line keeps its ending."""
-    return io.StringIO(text.replace("\r\n", "\n"), newline="").readlines()
+def as_printed(text: str, before: str) -> list[str]:
+    """Each line keeps its ending, and a carriage return in front. `before` is the earlier text."""
+    own = io.StringIO(text.replace("\r\n", "\n"), newline="").readlines()
+    return ["\r" * last.endswith("\r") + line for last, line in pairwise([before, *own])]
 
 
 def as_read(text: str) -> list[str]:

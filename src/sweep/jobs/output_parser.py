@@ -83,6 +83,7 @@ class Stream:
         self.matches = {name: Matches(pattern) for name, pattern in patterns.items()}
         self.records = Records() if wants_json else None
         self.splitter = lines.Splitter()
+        self._before = ""  # the ending of the last line
 
     def read(self, completed: list[str | LongLine]) -> None:
         for text in completed:
@@ -91,9 +92,10 @@ class Stream:
                 continue
             plain = lines.as_read(text)
             for matches in self.matches.values():
-                matches.read(lines.as_printed(text) if matches.is_raw else plain)
+                matches.read(lines.as_printed(text, self._before) if matches.is_raw else plain)
             if self.records:
                 self.records.read(plain)
+            self._before = text[-1:] or self._before
 
     def _read_ends(self, line: LongLine) -> None:
         for matches in self.matches.values():

@@ -11,6 +11,7 @@ LEFT_RUNNING = (
 STREAMS_DIFFER = "a pattern's `stream` can choose; for now standard output wins over error in"
 STREAMS_UNKNOWN = "its log does not tell the streams apart, so `stream` has no effect"
 NOT_CHECKED = "`run --retry unchecked` repeats it for the checker, which cannot use what was kept:"
+STREAMS_CHECKED = "the checker also saw its standard error, which its log does not tell apart"
 OF_READING = (STREAMS_DIFFER, STREAMS_UNKNOWN)
 
 

@@ -83,6 +83,7 @@ class Command:
     exit_codes: dict[Limit, tuple[int, ...]] = later({})  # noqa: RUF009
     signal: str | None = later(None)  # its own, which wins over `limits.signal`
     tool_signal: str | None = later(None)  # which does not
+    checks: tuple[str, ...] = later(())  # the meanings that its checker is for, unless that is all
     tool_goal: str | None = later(None)  # if its tool has an objective: min, max or EITHER
 
     @property

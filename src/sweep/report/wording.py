@@ -138,7 +138,7 @@ def score_name(outcomes: Outcomes, results: Results) -> str:
     """What the mean with the penalty is called."""
     metric = outcomes.metric
     name = results.display_names.get(metric.name, metric.name)
-    is_penalized = np.isfinite(outcomes.values[~outcomes.solved]).any()
+    is_penalized = metric.par and np.isfinite(outcomes.values[~outcomes.solved]).any()
     return f"PAR-{metric.par:g} score in {name}" if is_penalized else f"mean {name}"
 
 

@@ -13,7 +13,7 @@ from sweep.results import Results
 from sweep.row_fields import column_of
 from sweep.stats.arrays import Mask
 from sweep.stats.judge import disputes
-from sweep.stats.judge.answers import Answers, CheckedAnswers
+from sweep.stats.judge.answers import Answers, CheckedAnswers, Why
 from sweep.stats.judge.claims import Says
 from sweep.stats.judge.describe import metric_warnings
 from sweep.stats.judge.objective import is_below
@@ -59,7 +59,7 @@ def with_verdicts(results: Results) -> tuple[Results, list[str]]:
         added[column_of(MEANING, results.parameters)] = pd.Series(column, runs.index, dtype=object)
     if schema.objective:
         gaps = answers.gaps(found)
-        is_lost = np.isnan(gaps) & (found.wrong | ~found.standing.has_value)
+        is_lost = np.isnan(gaps) & (found.wrong | found.memout | ~found.standing.has_value)
         added[schema.objective.gap_column] = np.where(is_lost, 1.0, gaps)
     own = [name for name in added if name in runs and name != schema.columns.wrong_answer]
     added |= {column_of(name, runs.columns): runs[name] for name in own}
@@ -77,6 +77,13 @@ def _first_run(results: Results, rows: Mask) -> str:
 
 def _on_doubts(results: Results, answers: Answers, found: CheckedAnswers) -> Iterator[str]:
     rules, (words, numbers) = results.schema.answers, answers.doubts(found)
+    denying = found.standing.saying(Says.INFEASIBLE) & (found.why == Why.REFUTED)
+    if (both := denying & answers.claims.is_checked).any():
+        yield (
+            f"the checker has passed both {_first_run(results, both)}, which denies a solution, "
+            "and a run that has one. It is taken to check solutions; if it checks only proofs, "
+            "declare `checks: infeasible`"
+        )
     if words.any():
         yield (
             f"answers differ at {_where(results, words, rules.likely_same_problem)}, but these "

@@ -13,6 +13,7 @@ from sweep.race.summary import summary_of
 from sweep.results import Results
 from sweep.sources.checked import checked
 from sweep.sources.folder import read_results
+from sweep.stats.judge.declared import Declared
 from sweep.store.folder import MANIFEST, Folder, find_sweeps
 
 UNEVEN = (
@@ -29,9 +30,12 @@ def read_sweep(path: str | os.PathLike[str], *, everything: bool = False) -> Res
     return results_in(_only_sweep(path), everything)
 
 
-def results_in(folder: Folder, everything: bool = False) -> Results:
-    stop_state = stop_state_in(folder)
-    return counted(checked(read_results(folder, everything).results), stop_state)
+def results_in(folder: Folder, everything: bool = False, like: Declared | None = None) -> Results:
+    """Whatever it does not declare of its answers, it takes from `like`."""
+    stop_state, results = stop_state_in(folder), read_results(folder, everything).results
+    if like:
+        results = replace(results, declared=results.declared.completed_by(like))
+    return counted(checked(results), stop_state)
 
 
 def read_all_runs(path: str | os.PathLike[str], everything: bool) -> Results:

@@ -87,7 +87,8 @@ class Outcomes(Verdicts):
         chosen, name, notes = slice(None) if rows is None else rows, self.metric.name, []
         if self.anytime[chosen].any():
             way_out = "" if self.metric.anytime else "; `compare.anytime: false` says otherwise"
-            notes.append(f"a time-out counts as solved, at the {name} that it had reached{way_out}")
+            counts = "counts" if self.schema.objective else "counts as solved,"
+            notes.append(f"a time-out {counts} at the {name} that it had reached{way_out}")
         if overrun := self.overruns[chosen].max(initial=0):
             notes.append(
                 f"some of those went on for up to {overrun:.3g} s of limits.grace, in which they "

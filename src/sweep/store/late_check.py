@@ -7,7 +7,7 @@ from pathlib import Path
 from sweep.jobs import checker
 from sweep.jobs.command import stdout_beside
 from sweep.jobs.log import STDOUT
-from sweep.jobs.run_warnings import NOT_CHECKED, add_warning
+from sweep.jobs.run_warnings import NOT_CHECKED, STREAMS_CHECKED, add_warning
 from sweep.jobs.words import values_of
 from sweep.plan.model.plan import Plan
 from sweep.row_fields import CHECKED, column_of
@@ -20,7 +20,7 @@ class LateCheck:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
 
-    def add_verdict(self, fields: Fields, kept: Kept | None) -> bool:
+    def add_verdict(self, fields: Fields, kept: Kept | None, has_streams: bool) -> bool:
         """Whether the checker got to see the run. As after a run, that takes a code of success."""
         exit_code = fields.get(self._column("exit_code"))
         if exit_code not in self.plan.job.command_of(fields).success:
@@ -34,6 +34,9 @@ class LateCheck:
         except checker.CheckerFailed as failure:
             if fields["status"] == "ok":
                 fields["status"], fields["error"] = "error", str(failure)
+        is_failed = fields.get(self._column("wrong_answer")) or fields["status"] == "error"
+        if is_failed and not (obstacle or has_streams):
+            add_warning(fields, STREAMS_CHECKED)
         if obstacle:
             add_warning(fields, NOT_CHECKED, obstacle)
         return not obstacle

@@ -21,8 +21,9 @@ from sweep.store.stored_runs import attempts_in
 DONE = {
     Cause.PATTERNS: "the patterns have changed; logs read again: {count:,}",
     Cause.READER: (
-        "{count:,} runs have other values, such as {example}, since their logs were read again by "
-        "this release's rules for lines, colour codes and JSON; the earlier values stay on disk"
+        "{count:,} runs have other values, such as {example}, or another status, since their logs "
+        "were read again by this release's rules for lines, colour codes and JSON; the earlier "
+        "rows stay on disk"
     ),
     Cause.CHECKER: "the checker is new; runs whose kept output and files it was given: {count:,}",
 }
@@ -61,7 +62,7 @@ def _read(reading: ReparsedRows, unread: Found) -> list[str]:
             elif reading.cause is Cause.READER:
                 is_news = with_mended_reading(fields, kept, job, parameters)
             else:
-                is_news = late_check.add_verdict(fields, kept)
+                is_news = late_check.add_verdict(fields, kept, has_streams="reader" in record)
             own = rows.setdefault(program, [])
             if is_news or reading.cause is not Cause.READER:
                 own.append(_as_row(fields, parameters))

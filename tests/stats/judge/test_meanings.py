@@ -2,6 +2,7 @@
 
 import math
 import re
+import shutil
 
 import pandas as pd
 import pytest
@@ -139,6 +140,7 @@ def test_what_each_meaning_counts_as():
     ("claims", "keys", "gaps"),
     [
         (["optimal 8", "feasible 10", "- 16 cut", "- cut", "unknown"], {}, [0, 0.2, 0.5, 1, 1]),
+        (["feasible 8", "memout 8"], {}, [0, 1]),
         (["feasible 8", "feasible 10", "feasible -1"], {"goal": "max"}, [0.2, 0, 1]),
         (["feasible 8", "feasible 20"], {"best": "10"}, [0, 0.5]),
         (["feasible 8", "feasible 20"], {"optimum": "10"}, [1, 0.5]),
@@ -150,6 +152,7 @@ def test_what_each_meaning_counts_as():
 def test_the_primal_gap(claims, keys, gaps):
     results = study(*claims, metric="primal_gap", **keys)
     assert results.runs["primal_gap"].tolist() == pytest.approx(gaps)
+    assert "primal_gap" in said(results)[0]
     scores = ranked(results)
     assert [scores[f"s{n}"]["score"] for n in range(len(gaps))] == pytest.approx(gaps)
 
@@ -175,9 +178,16 @@ def test_another_answer_than_before_is_one_that_contradicts_it():
 
     assert regressions("feasible", "optimal") == []
     assert regressions("feasible", "infeasible") == ["another answer"]
-    gaps = study("feasible 1", metric="primal_gap")
+
+
+def test_gaps_of_two_sweeps_are_compared_only_against_one_reference():
+    def against(**keys):
+        now, before = (study(f"feasible {v}", metric="primal_gap", **keys) for v in (900, 100))
+        return Against(now, before, now.schema.metric, 0.1)
+
+    assert against(best="100").regression_rows["regression"].tolist() == ["worse"]
     with pytest.raises(SweepError, match="against its own best values"):
-        Against(gaps, gaps, gaps.schema.metric, 0.1)
+        against()
 
 
 def solver_lab(lab, **keys):
@@ -191,6 +201,7 @@ def solver_lab(lab, **keys):
 def test_the_finding_shows_the_line_that_declares_other_wording(lab):
     solver_lab(lab)
     lab.here()
+    shutil.copytree(lab.folder, lab.path / "before")
     line = re.search("^answers: .*", lab.aggregate(), re.MULTILINE)[0]
     proving, quitting = sorted(yaml.safe_load(line)["answers"]["solved"])
     solver_lab(lab, answers={"optimal": proving, "timeout": quitting})
@@ -200,6 +211,7 @@ def test_the_finding_shows_the_line_that_declares_other_wording(lab):
     assert [lab.status()[key] for key in ("wrong", "own_limit")] == [0, 1]
     assert "Nothing declares" not in lab.aggregate()
     assert lab.table("solved")[["solved", "timeout"]].values.tolist() == [[1, 0], [0, 1]]
+    assert "0 regressions" in lab.aggregate("--against", "before")
     exported = pd.read_parquet(lab.folder / "runs.parquet")
     assert exported["answer_meaning"].tolist() == ["optimal", "timeout"]
 
@@ -217,6 +229,8 @@ def test_an_exit_code_or_last_words_tell_of_a_limit_of_its_own(lab):
     assert lab.runs()["status"].tolist() == ["timeout", "memout", "ok", "error"]
     lab.aggregate()
     assert lab.table("solved")["timeout"].tolist() == [1, 0, 1, 0]
+    lab.aggregate("--set", "job.answers={error: full}", path="s.yaml")
+    assert lab.table("solved")["failed"].tolist() == [0, 1, 0, 1]
 
 
 def test_known_values_by_instance_reach_the_judge_and_the_race(lab):
@@ -240,6 +254,20 @@ def test_known_values_by_instance_reach_the_judge_and_the_race(lab):
     assert "give objective.best or objective.optimum" in refusal
     refusal = lab.sweep("plan", "s.yaml", "--set", "compare.metric=objective", code=2)
     assert "differs by instance" in refusal
+
+
+@pytest.mark.slow
+def test_every_table_and_figure_takes_a_primal_gap_with_unsolved_runs(lab):
+    source = """
+        def f(solver: str, n: int):
+            return {"answer": "SAT", "objective": n + ord(solver)} if (n + ord(solver)) % 3 else {}
+    """
+    compare = {"metric": "primal_gap", "block": "n", "baseline": {"solver": "a"}}
+    grid = {"solver": ["a", "b"], "n": {"count": 12}}
+    lab.job(source, grid=grid, compare=compare, objective={"best": 1})
+    for flags in ([], ["--set", "stop.when=decided"]):
+        lab.here(*flags)
+        assert "PAR" not in lab.sweep("aggregate", lab.folder, "--against", lab.folder)
 
 
 def test_naming_a_constant_that_no_program_uses_keeps_the_runs(lab):

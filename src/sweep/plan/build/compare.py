@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from sweep.errors import suggest
+from sweep.plan.build.objective import has_known_values
 from sweep.plan.build.values import Values
 from sweep.plan.model.grid import among, shown
 from sweep.plan.model.plan import Plan
@@ -124,10 +125,10 @@ def with_stop(plan: Plan, node: Node | None) -> Plan:
         raise node.place.error(f"the baseline {program} is not in the grid; add --set stop=null")
     objective = objective_of(Declared.by(plan, plan.job), plan.compare, plan.names)
     is_by_gap = objective and plan.compare and plan.compare.metric == objective.gap_column
-    if stop.when and objective and is_by_gap and not objective.has_known_values:
+    if stop.when and objective and is_by_gap and not has_known_values(plan):
         raise node.place.error(
             f"{objective.gap_column} changes whenever a run finds a better value, so `stop` cannot "
-            "decide by it; give objective.best or objective.optimum"
+            "decide by it; give objective.best or objective.optimum for each instance"
         )
     if stop.when and plan.compare is None:  # the metric must be settled before any run
         plan = replace(plan, compare=Compare(metric=_default_metric(plan), defaulted=DEFAULTED))

@@ -48,5 +48,15 @@ def check_objective(plan: Plan, tree: Map) -> None:
                 )
 
 
+def has_known_values(plan: Plan) -> bool:
+    """Whether each point has a best value or an optimum."""
+    objective = plan.objective or Objective()
+    names = [name for name in (objective.best, objective.optimum) if name]
+    if any(name not in plan.names or name in plan.partial for name in names):  # a constant
+        return True
+    points = map(plan.parameters, range(len(plan.points)))
+    return all(any(point[name] is not None for name in names) for point in points)
+
+
 def _is_number(value: object) -> bool:
     return not isinstance(value, bool) and math.isfinite(number_of(value))

@@ -125,6 +125,7 @@ def _command(
         answers=(*rules(layers), *around.answers, *rules(tools)),
         exit_codes=section.exit_codes,
         signal=section.signal if has_own_signal else None,
+        checks=section.checks,
         tool_goal=None if section.objective is None else section.objective.get("goal", EITHER),
         tool_signal=None if has_own_signal else section.signal,
     )

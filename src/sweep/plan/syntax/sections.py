@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from sweep.jobs.meanings import Limit
+from sweep.jobs.meanings import Limit, Meaning
 from sweep.plan.syntax import key_types as types
 from sweep.plan.syntax.key_types import Count, Duration, Line, Names, Whole
 from sweep.plan.syntax.keys import REQUIRED, key
@@ -275,6 +275,9 @@ class ProgramKeys:
         merges=True,
     )
     signal: types.Signal | None = key("In place of `limits.signal`", since=3)
+    checks: Annotated[tuple[Meaning, ...], types.LISTED] = key(
+        "The meanings of the answers that `check` is for", (), default_text="all", since=3
+    )
 
 
 @dataclass(frozen=True)

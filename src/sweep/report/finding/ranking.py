@@ -226,7 +226,7 @@ def _standing(one: Contender, metric: Metric) -> str:
 
 
 def _score_name(metric: Metric, one: Contender) -> str:
-    if _is_penalized(one):
+    if metric.par and _is_penalized(one):
         return f"a PAR-{metric.par:g} score in {metric.name}"
     return f"a mean {metric.name}"
 

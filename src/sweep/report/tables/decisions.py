@@ -63,6 +63,7 @@ def _notes(race: NamedDecisions) -> list[str]:
         failures = "Failed runs count as unsolved"
     par = race.metric.par
     penalty = "are infinitely bad" if par is None else f"take the penalty of PAR-{par:g}"
+    penalty = "count at 1" if race.metric.is_gap else penalty
     return [
         meaning,
         f"{failures}, and unsolved ones {penalty}.",

@@ -47,7 +47,7 @@ def make(study: Study) -> Table:
             f" Those of the {gap}, and the verdicts, allow for {comparisons:,} comparisons."
         )
     title = f"Ranking by {results.display_names.get(metric.name, metric.name)}"
-    if np.isfinite(outcomes.values[~outcomes.solved]).any():
+    if metric.par and np.isfinite(outcomes.values[~outcomes.solved]).any():
         title += f" (PAR-{metric.par:g})"
     return footnoted_table(
         title, as_in_a_file(table), table["note"], results, columns, [*notes, intervals]

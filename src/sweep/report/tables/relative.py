@@ -47,7 +47,7 @@ def make(study: Study) -> Table | None:
         notes.append("≥ and ≤ mark a bound that holds however long the time-outs would have taken.")
     if "both" in bounds:
         causes = []
-        if np.isfinite(outcomes.values[outcomes.unsolved]).any():
+        if metric.par and np.isfinite(outcomes.values[outcomes.unsolved]).any():
             causes.append(f"is of PAR-{metric.par:g} scores")
         elif outcomes.unsolved.any():
             causes.append("rests on unsolved runs")

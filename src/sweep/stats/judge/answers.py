@@ -83,10 +83,11 @@ class Answers:
 
     def check(self, runs: Runs, status: NDArray[np.int8]) -> CheckedAnswers:
         """Only these runs are looked at. `status` indexes STATUSES."""
-        says, ended = self.claims.says[runs], (status != TIMEOUT) & (status != MEMOUT)
-        timeout = (status == TIMEOUT) | (ended & (says == Says.TIMEOUT))
-        memout = (status == MEMOUT) | (ended & (says == Says.MEMOUT))
-        unread = (status == OK) & among(says, Says.ERROR, Says.UNMATCHED)
+        says, is_cut = self.claims.says[runs], (status == TIMEOUT) | (status == MEMOUT)
+        unread = (status == OK) & (says == Says.UNMATCHED)
+        unread |= ((status == OK) | is_cut) & (says == Says.ERROR)
+        timeout = np.where(is_cut, status == TIMEOUT, says == Says.TIMEOUT) & ~unread
+        memout = np.where(is_cut, status == MEMOUT, says == Says.MEMOUT) & ~unread
         ok = (status == OK) & ~(timeout | memout | unread)
         standing = self._standing(runs, ok, ok | timeout | memout)
         why, rivals = self._faults(runs, standing)
@@ -104,17 +105,21 @@ class Answers:
         standing, best = checked.standing, self.claims.known(checked.runs).best
         return ~checked.wrong & is_below(standing.cost, best, standing.tolerance)
 
-    def gaps(self, checked: CheckedAnswers) -> Floats:
-        """Each run's primal gap; NaN if it has no solution, or nothing to be measured against."""
+    def references(self, checked: CheckedAnswers) -> Floats:
+        """For each run, the cost that its gap is measured against; NaN if there is none."""
         standing, known = checked.standing, self.claims.known(checked.runs)
-        costs, problems = (
-            np.where(checked.wrong, np.nan, standing.cost),
-            self.problems(checked.runs),
-        )
+        costs, problems = standing.cost, self.problems(checked.runs)
         references = np.where(np.isnan(known.optimum), known.best, known.optimum)
         for found in (standing.proves_value, standing.has_value):
             lowest = disputes.one_of(found & ~checked.wrong, problems, costs)
             references = np.where(np.isnan(references) & (lowest >= 0), costs[lowest], references)
+        return references
+
+    def gaps(self, checked: CheckedAnswers) -> Floats:
+        """Each run's primal gap; NaN if it has no solution that counts, or no reference."""
+        standing, problems = checked.standing, self.problems(checked.runs)
+        costs = np.where(checked.wrong | checked.memout, np.nan, standing.cost)
+        references = self.references(checked)
         capped = np.maximum(costs, references) if standing.is_goal_sure else costs
         # Such as a formula to decide, among others to optimise.
         has_no_objective = standing.saying(*ANSWERING) & np.isnan(references) & (problems >= 0)

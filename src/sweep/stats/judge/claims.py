@@ -127,6 +127,9 @@ class Claims:
         said = self._said(book.entries, codes, programs, self._says)
         self.says[runs], self.text[runs], self.number[runs] = said
         for program, wording in enumerate(self._wordings):
+            if wording.checks:  # which may have been declared since the run
+                is_for = among(said.says, *(Says[name.upper()] for name in wording.checks))
+                self.is_checked[runs[(programs == program) & ~is_for]] = False
             if wording.exit_codes:
                 exit_codes = np.broadcast_to(numbers(special.exit_code), len(runs))
                 for code in np.unique(exit_codes[programs == program]):

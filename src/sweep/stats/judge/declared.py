@@ -1,7 +1,7 @@
 """What a config and its tools declare about answers, before any default is filled in."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from sweep.jobs.meanings import Limit, Rule, rules_of
@@ -36,6 +36,7 @@ class Wording(NamedTuple):
 
     rules: tuple[Rule, ...] = ()
     exit_codes: Mapping[Limit, tuple[int, ...]] = {}
+    checks: tuple[str, ...] = ()  # the meanings that its checker is for, unless that is all
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ class Declared:
     def by(cls, keys: PlanKeys, job: JobSpec) -> "Declared":
         commands = job.commands.values()
         wordings = {
-            name: Wording(one.answers, one.exit_codes) for name, one in job.commands.items()
+            name: Wording(one.answers, one.exit_codes, one.checks)
+            for name, one in job.commands.items()
         }
         return cls(
             wordings={LONE: Wording(rules_of(keys.answers))} | wordings,
@@ -61,6 +63,16 @@ class Declared:
     @property
     def has_meanings(self) -> bool:
         return any(wording.rules for wording in self.wordings.values())
+
+    def completed_by(self, other: "Declared") -> "Declared":
+        """For an earlier sweep. The other's known values and parameters are not its own."""
+        own = self if self.has_meanings else replace(self, wordings=other.wordings)
+        if self.objective or self.tool_goals:
+            return own
+        objective = other.objective and replace(other.objective, best=None, optimum=None)
+        if objective and objective.goal not in (None, "min", "max"):
+            return own
+        return replace(own, objective=objective, tool_goals=other.tool_goals)
 
     def wording_of(self, program: str) -> Wording:
         """An earlier build, as `cbc@1f0c93ab`, has that of its program."""

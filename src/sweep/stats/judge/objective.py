@@ -28,10 +28,6 @@ class ObjectiveRules:
         """Otherwise each input may have its own, so no value is called too good."""
         return self.is_declared or self.goal_declared_by is not None
 
-    @property
-    def has_known_values(self) -> bool:
-        return bool(self.best or self.optimum)
-
 
 def objective_of(
     declared: Declared, compare: Compare | None, parameters: Collection[str]

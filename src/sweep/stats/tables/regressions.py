@@ -17,6 +17,7 @@ from sweep.stats.intervals.samples import Sample
 from sweep.stats.judge.claims import DEFINITE, Says
 from sweep.stats.judge.disputes import are_contradictory
 from sweep.stats.judge.metric import Metric
+from sweep.stats.judge.objective import differs
 from sweep.stats.judge.verdicts import Endings, count
 from sweep.stats.outcomes import answers_of, endings_of
 from sweep.stats.tables.key_columns import keyed, with_keys
@@ -95,12 +96,8 @@ class Against:
         ]
 
         _check_unit(before, metric)
-        objectives = [one.schema.objective for one in (now, before)]
-        if metric.is_gap and not all(one and one.has_known_values for one in objectives):
-            raise SweepError(
-                f"each sweep's {metric.name} is against its own best values; to compare them, "
-                "give both `objective.best` or `objective.optimum`"
-            )
+        if metric.is_gap:
+            _check_references(now, before, matching.now, matching.before)
         per_second = now.schema.total_time_per_second
         both = [
             endings_of(one, replace(one.schema, metric=metric, total_time_per_second=per_second))
@@ -208,6 +205,23 @@ def _check_unit(before: Results, metric: Metric) -> None:
         raise SweepError(
             f"the earlier sweep has its {own.name} in {own.unit}, and this one in "
             f"{metric.unit or 'no declared unit'}; compare.unit must agree"
+        )
+
+
+def _check_references(now: Results, before: Results, own: Indices, earlier: Indices) -> None:
+    """Gaps can be compared only against the same value. The last two have each run's pair."""
+    advice = "give both the same objective.best or objective.optimum there"
+    if before.schema.objective is None:
+        raise SweepError(f"the earlier sweep has no objective, and so no primal gap; {advice}")
+    by_pair = np.full((2, own.max(initial=0) + 1), np.nan)
+    for side, (results, pairs) in enumerate(((now, own), (before, earlier))):
+        answers, checked = answers_of(results)
+        by_pair[side, pairs[pairs >= 0]] = answers.references(checked)[pairs >= 0]
+    if (moved := differs(by_pair[0], by_pair[1], now.schema.answers.tolerance)).any():
+        run_id = now.runs["run_id"].iloc[(own == moved.argmax()).argmax()]
+        raise SweepError(
+            f"each sweep's primal gap is against its own best values, and these differ for the "
+            f"instance of run {run_id}; {advice}"
         )
 
 
