@@ -41,6 +41,7 @@ class Results:
     partial: tuple[str, ...] = ()  # the parameters that some program does not use
     display_names: Mapping[str, str] = field(default_factory=dict)  # the config's `report.names`
     # The rest is internal.
+    metadata: tuple[str, ...] = ()  # those of `parameters` that come from the config's `metadata`
     measures: Mapping[str, str] = field(default_factory=dict)  # the types that the job declares
     cores: tuple[str, ...] = ()  # the parameters that the config's `cores` names
     points: pd.DataFrame | None = None  # the parameters of the whole grid, with or without results

@@ -61,6 +61,7 @@ slurm: {nodes: 2, tasks_per_node: 2, time: 5, shards: 2, parallel: 1, partition:
   qos: q, memory: 1G, mpi: pmix, requeue: 0, setup: [x], extra: [--exclusive], profile: site.yaml}
 answers: {optimal: [best, proven]}
 objective: {name: t, goal: min, best: 3, optimum: 2, tolerance: 1e-3}
+metadata: {file: facts.csv, key: x}
 """
 
 
@@ -68,6 +69,7 @@ objective: {name: t, goal: min, best: 3, optimum: 2, tolerance: 1e-3}
 def plan(lab):
     for name in ("own.txt", "shared.txt", "site.yaml"):
         lab.write(name, "nodes: 1")
+    lab.write("facts.csv", "x,size\n1,2.5")
     lab.write("own.yaml", "objective: {}")
     return read_plan(lab.write("s.yaml", EVERYTHING))
 

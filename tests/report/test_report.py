@@ -97,6 +97,11 @@ def test_odd_names_stay_text_everywhere(lab):
     assert made == {f"{name}.{kind}" for name in figures for kind in ("png", "pdf")}
 
 
+def test_latex_keeps_the_hyphens_of_a_flag_apart():
+    latex = Table("t", pd.DataFrame({"flags": ["--plain ---x 1–2"]})).latex()
+    assert "-{}-plain -{}-{}-x 1--2" in latex
+
+
 @needs("pdflatex")
 def test_the_latex_compiles(tmp_path):
     cells = pd.DataFrame({ODD[2]: [*ODD, "≥2 × 3 ≈ ρ"]})

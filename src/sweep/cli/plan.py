@@ -47,6 +47,8 @@ def main(args: Namespace) -> int:
     for name, program in plan.builds.items():
         made_of = first_few([file.label for file in program.files]) or "its words"
         print(f"{name}@{program.build[:8]} is made of {made_of}")
+    if plan.metadata:
+        print(f"{plan.metadata.file} gives each {plan.metadata.key} its {first_few(plan.facts)}")
     if watched := watched_files(plan.job):
         print(f"results also depend on {first_few(watched)}")
     print(f"{len(plan.points):,} points × {plan.repeats:,} repeats = {plan.total:,} runs")

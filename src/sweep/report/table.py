@@ -133,7 +133,8 @@ def _latex(text: str) -> str:
         known = character.isascii() or ("À" <= character <= "ÿ" and character not in "ÐÞðþ")
         return LATEX.get(character, character if known else f"{{[}}U+{ord(character):04X}{{]}}")
 
-    return "".join(map(one, _one_line(text)))
+    # TeX sets two hyphens as a dash.
+    return "{}".join("".join(map(one, part)) for part in re.split("(?<=-)(?=-)", _one_line(text)))
 
 
 def _no_formula(value: Any) -> Any:

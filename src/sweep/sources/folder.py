@@ -22,6 +22,7 @@ from sweep.sources.mixtures import pooled_builds, pooled_machines
 from sweep.stats.judge.declared import SpecialColumns
 from sweep.stats.judge.values import number_of
 from sweep.store import columns
+from sweep.store.facts import unmatched_notes, with_facts
 from sweep.store.folder import Folder
 from sweep.store.grid_table import in_grid, outside_grid
 from sweep.store.points import planned_points, points_table
@@ -81,6 +82,8 @@ def read_results(
             "an input file has changed; `aggregate --all` includes them"
         )
 
+    table = with_facts(table, plan)
+    notes += unmatched_notes(plan)
     for field in table.schema:
         if columns.has_mark(field, columns.MIXED):
             is_answer = field.name in SpecialColumns.beside(plan.names)
@@ -89,7 +92,7 @@ def read_results(
                 f"{field.name!r} has values of several types, so its column is text{stray}"
             )
         if (name := field.name.removeprefix("measured_")) != field.name and (
-            name in BUILT_IN or name in plan.names
+            name in BUILT_IN or name in plan.described_by
         ):
             notes.append(f"the measurement {name!r} is named like a column; it is {field.name!r}")
     if mixed := Versions(str(folder.path), launches).pooled(result_versions(table)):
@@ -106,7 +109,8 @@ def read_results(
     runs = table.select(framed).to_pandas(split_blocks=lean)
     parameters = [f.name for f in table.schema if columns.has_mark(f, columns.PARAMETER)]
     grid = planned_points(plan, by_point)
-    varying = [] if others is None else [p for p in parameters if runs[p].nunique(dropna=False) > 1]
+    candidates = [] if others is None else [p for p in parameters if p not in plan.facts]
+    varying = [name for name in candidates if runs[name].nunique(dropna=False) > 1]
     results = replace(
         grid,
         runs=runs,

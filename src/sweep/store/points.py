@@ -13,17 +13,18 @@ from sweep.plan.model.plan import Plan
 from sweep.results import Compare, Results
 from sweep.stats.judge.declared import Declared
 from sweep.store import columns
+from sweep.store.facts import with_facts
 
 
 def points_table(plan: Plan) -> pa.Table:
     by_name = {name: _by_point(plan, name) for name in plan.names}
-    return pa.table(by_name or {"point": [0]})  # a table without columns has no rows
+    return with_facts(pa.table(by_name or {"point": [0]}), plan)  # without columns, it has no rows
 
 
 def planned_points(plan: Plan, table: pa.Table | None = None) -> Results:
     """With the points in place of runs. `table` is the plan's `points_table`, if at hand."""
     frame = columns.exact_in_pandas(points_table(plan) if table is None else table).to_pandas()
-    points = frame[list(plan.names)]
+    points = frame[list(plan.described_by)]
     varying = [name for name in plan.partial if points[name].nunique(dropna=False) > 1]
     patterns = (command.parse.get("answer") for command in plan.job.commands.values())
     answer_types = {pattern.type for pattern in patterns if pattern}
@@ -31,7 +32,8 @@ def planned_points(plan: Plan, table: pa.Table | None = None) -> Results:
         name=clean(plan.name),
         runs=points,
         total=plan.total,
-        parameters=plan.names,
+        parameters=plan.described_by,
+        metadata=tuple(plan.facts),
         axes=tuple(name for name in plan.names if name in (*plan.axes, *varying)),
         files=tuple(plan.files),
         instance=plan.instance,

@@ -6,7 +6,7 @@ from typing import Any
 
 from sweep.errors import suggest
 from sweep.jobs.spec import Default
-from sweep.plan.build.sampling import sampled
+from sweep.plan.build.sampling import drawn_within, sampled
 from sweep.plan.build.values import Values
 from sweep.plan.model.grid import MOST_RUNS, Axis, Grid, among, canonical
 from sweep.plan.syntax.document import Map, Node, Place, Seq, Text, is_null
@@ -63,11 +63,12 @@ def _grid(
     if values.programs and PROGRAM not in columns:
         columns = {PROGRAM: [*values.programs], **columns}
 
-    def listed(entry: Any) -> dict[str, list[Any]]:
+    def listed(entry: Any, known: Mapping[str, Any] = {}) -> dict[str, list[Any]]:
         if not entry:
             raise entry.place.error("this entry is empty")
         return {
-            str(name): [None] if is_null(node) else values.axis(name, node, name.place)
+            str(name): known.get(name)
+            or ([None] if is_null(node) else values.axis(name, node, name.place))
             for name, node in entry.items()
         }
 
@@ -99,7 +100,8 @@ def _grid(
     rules = []
     for node in sections["exclude"]:
         rule = {}
-        for name, excluded in listed(node).items():
+        drawn = {name: drawn_within(name, axis, sample) for name, axis in node.items()}
+        for name, excluded in listed(node, {k: v for k, v in drawn.items() if v}).items():
             rule[name] = tuple(among(columns.get(name, []), excluded))
             if not rule[name]:
                 raise node.place.error(f"this excludes nothing: {name} never has such a value")

@@ -21,8 +21,8 @@ DEFAULTED = ("metric", "goal")  # the keys whose defaults a plan cannot tell fro
 
 
 def check_name(name: str, plan: Plan, place: Place) -> None:
-    if name not in plan.names:
-        raise place.error(f"there is no parameter {name!r}; {suggest(name, plan.names)}")
+    if name not in plan.described_by:
+        raise place.error(f"there is no parameter {name!r}; {suggest(name, plan.described_by)}")
 
 
 def with_compare(plan: Plan, node: Node | None, values: Values) -> Plan:
@@ -52,6 +52,8 @@ def _baseline(node: Any, plan: Plan, values: Values) -> dict[str, Any]:
     baseline: dict[str, Any] = {}
     for name, text in node.items():
         check_name(name, plan, name.place)
+        if name in plan.facts:
+            raise name.place.error(f"the baseline takes parameters, and {name} is metadata")
         if (
             name == PROGRAM
             and isinstance(text, Text)
@@ -130,6 +132,8 @@ def with_stop(plan: Plan, node: Node | None) -> Plan:
             f"{objective.gap_column} changes whenever a run finds a better value, so `stop` cannot "
             "decide by it; give objective.best or objective.optimum for each instance"
         )
+    if stop.when and plan.compare and plan.compare.block in plan.facts:
+        raise node.place.error(f"under `stop`, block takes a parameter, not {plan.compare.block}")
     if stop.when and plan.compare is None:  # the metric must be settled before any run
         plan = replace(plan, compare=Compare(metric=_default_metric(plan), defaulted=DEFAULTED))
     return replace(plan, stop=stop)

@@ -17,6 +17,7 @@ from sweep.jobs.words import names_in
 from sweep.plan.build import placeholders, programs
 from sweep.plan.build.axes import lay_out
 from sweep.plan.build.compare import with_compare, with_instance, with_stop
+from sweep.plan.build.metadata import with_metadata
 from sweep.plan.build.objective import check_objective
 from sweep.plan.build.values import Values, patterns_of
 from sweep.plan.fingerprint.history import History
@@ -72,12 +73,13 @@ def read_plan(
         job = replace(job, commands={name: job.commands[name] for name in grid.values(PROGRAM)})
         grid = replace(grid, unused=placeholders.unused_by_program(job, grid, keys["objective"]))
     plan = Plan(name=name, job=job, grid=grid, omitted=history.omitted(job), **keys)
+    plan, of_metadata = with_metadata(plan, tree)
     check_objective(plan, tree)
     plan = with_instance(with_compare(plan, tree.get("compare"), values), tree)
     plan = with_stop(plan, tree.get("stop"))
     _check_included(plan, tree)
 
-    notes = [*values.notes, *placeholders.check(plan, tree)]
+    notes = [*values.notes, *of_metadata, *placeholders.check(plan, tree)]
     given = _given_names(tree)
     try:
         notes += history.changed_defaults(job, [n for n in job.parameters if n not in given])
@@ -143,9 +145,10 @@ def _check_included(plan: Plan, tree: Map) -> None:
         unused = plan.grid.unused
         if any(p[name] is None and name not in unused.get(p.get(PROGRAM, ""), ()) for p in points):
             raise name.place.error(
-                f"the command needs {{{name}}}, but `include` leaves it null in some runs; "
-                f"give {name} a value under params or grid, and in no entry null, or write "
-                f"{{*{name}}} for no word"
+                f"the command needs {{{name}}}, but `include` leaves it null in some runs: it adds "
+                f"to the grid's own points. Give {name} a value under params or grid, and in no "
+                f"entry null, or write {{*{name}}} for no word. To list settings, give each "
+                "parameter its values under grid, and `zip` them"
             )
 
 

@@ -1,13 +1,15 @@
 """Checking the section `objective` against the grid and the job."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from sweep.errors import suggest
 from sweep.plan.model.grid import Grid, shown
 from sweep.plan.model.plan import Plan
 from sweep.plan.syntax.document import Map
 from sweep.plan.syntax.sections import Objective
-from sweep.stats.judge.values import number_of
+from sweep.stats.judge.values import identity_of, number_of
 
 GOALS = ("min", "max")
 
@@ -30,18 +32,21 @@ def check_objective(plan: Plan, tree: Map) -> None:
             f"{suggest(objective.name, plan.job.measures)}"
         )
     if objective.goal not in (None, *GOALS):
-        if objective.goal not in plan.names:
-            hint = suggest(objective.goal or "", [*GOALS, *plan.names])
+        if objective.goal not in plan.described_by:
+            hint = suggest(objective.goal or "", [*GOALS, *plan.described_by])
             raise node.place_of("goal").error(f"goal takes min, max or a parameter; {hint}")
-        for value in [one for one in plan.grid.values(objective.goal) if one not in GOALS]:
+        goals = plan.values(objective.goal)
+        if plan.metadata and objective.goal in plan.facts:  # an instance without a row has none
+            goals += [None] * (len(goals) < len(plan.values(plan.metadata.key)))
+        for value in [one for one in goals if one not in GOALS]:
             raise node.place_of("goal").error(
                 f"{objective.goal} must be min or max for each instance, not {shown(value)!r}"
             )
     for key, name in (("best", objective.best), ("optimum", objective.optimum)):
-        if name is not None and name not in plan.names and not _is_number(name):
-            hint = suggest(name, plan.names)
+        if name is not None and name not in plan.described_by and not _is_number(name):
+            hint = suggest(name, plan.described_by)
             raise node.place_of(key).error(f"{key} takes a parameter or a number; {hint}")
-        for value in plan.grid.values(name) if name in plan.names else ():
+        for value in plan.values(name) if name in plan.described_by else ():
             if value is not None and not _is_number(value):
                 raise node.place_of(key).error(
                     f"{name} must be a number or null for each instance, not {shown(value)!r}"
@@ -52,10 +57,16 @@ def has_known_values(plan: Plan) -> bool:
     """Whether each point has a best value or an optimum."""
     objective = plan.objective or Objective()
     names = [name for name in (objective.best, objective.optimum) if name]
-    if any(name not in plan.names or name in plan.partial for name in names):  # a constant
+    if any(name not in plan.described_by or name in plan.partial for name in names):  # a constant
         return True
+
+    def value(point: Mapping[str, Any], name: str) -> Any:
+        if plan.metadata and name in plan.facts:
+            return plan.facts[name].get(identity_of(shown(point[plan.metadata.key])) or "")
+        return point[name]
+
     points = map(plan.parameters, range(len(plan.points)))
-    return all(any(point[name] is not None for name in names) for point in points)
+    return all(any(value(point, name) is not None for name in names) for point in points)
 
 
 def _is_number(value: object) -> bool:

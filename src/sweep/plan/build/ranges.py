@@ -24,7 +24,7 @@ def given_in(node: Map) -> dict[str, Decimal]:
     given: dict[str, Decimal] = {}
     for key, text in node.items():
         if key not in KEYS:
-            hint = suggest(key, [*KEYS, "glob"])
+            hint = suggest(key, [*KEYS, "glob", "lines"])
             raise node.place_of(key).error(f"an axis has no key {key!r}; {hint}")
         number = units.BOOLEANS.get(f"{text}".lower()) if key == "log" else units.decimal(f"{text}")
         if number is None:

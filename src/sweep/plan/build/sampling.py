@@ -37,6 +37,17 @@ def sampled(node: Node, values: Values, seed: int) -> Axis:
     return Axis(tuple(map(str, over)), tuple(rows.values()), is_sample=True)
 
 
+def drawn_within(name: str, node: Node, sample: Axis | None) -> list[Any] | None:
+    """For `exclude`, the sampled numbers in a `{from, to}` with its ends. None for another axis."""
+    is_interval = isinstance(node, Map) and node.keys() == {"from", "to"}
+    if not (is_interval and sample and name in sample.names):
+        return None
+    assert isinstance(node, Map)
+    ends, drawn = ranges.given_in(node), (row[sample.names.index(name)] for row in sample.rows)
+    numbers = [value for value in drawn if type(value) in (int, float)]
+    return [one for one in numbers if float(ends["from"]) <= one <= float(ends["to"])]
+
+
 def _sobol(names: list[str], points: int, seed: int) -> list[list[float]]:
     """The plain sequence, with each coordinate's bits flipped by a seeded mask."""
     from scipy.stats import qmc  # slow to load
@@ -96,5 +107,13 @@ def _is_whole(name: Any, node: Map, values: Values) -> bool:
         values.notes[
             f"{node.place}: {name} is drawn from the whole numbers {ends[0]} and {ends[1]}; write "
             f"{ends[0]}.0 for all numbers between them"
+        ] = None
+    if not (is_whole or "float" in declared.kinds or "." in "".join(ends)) and all(
+        Decimal(end) == Decimal(end).to_integral_value() for end in ends
+    ):
+        plain = " and ".join(f"{Decimal(end):f}" for end in ends)
+        values.notes[
+            f"{node.place}: {name} is drawn from all numbers between its ends, since one has an "
+            f"exponent; write {plain} for whole numbers, or put a decimal point into one"
         ] = None
     return is_whole

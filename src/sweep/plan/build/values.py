@@ -5,7 +5,8 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from pathlib import Path, PurePath
+from typing import Any, TypeGuard
 
 from sweep.errors import SweepError, suggest
 from sweep.jobs.files import InputFile
@@ -16,6 +17,7 @@ from sweep.plan.fingerprint.file_values import FileGuesser
 from sweep.plan.fingerprint.history import History
 from sweep.plan.model.grid import canonical, shown
 from sweep.plan.syntax.document import Map, Node, Place, Seq, Text, at, is_null, resolve
+from sweep.plan.syntax.text_files import read_lines
 from sweep.row_fields import BUILT_IN, PROGRAM
 
 
@@ -51,16 +53,20 @@ class Values:
         return declared
 
     def length(self, name: str, node: Node, place: Place) -> int:
-        """How many values an axis is written with, counting a glob as one."""
+        """How many values an axis is written with, counting a glob or a list file as one."""
         items = node if isinstance(node, Seq) else [node]
         if _takes_only_mappings(self.declared(name, place)):
             return len(items)
+        if _is_a_list_file(node):
+            return 1
         return sum(ranges.read(name, i)[0] if ranges.is_range(i, node) else 1 for i in items)
 
     def axis(self, name: str, node: Node, place: Place) -> list[Any]:
         declared = self.declared(name, place)
         if is_null(node) or (not node and not isinstance(node, Text)):
             raise place.error(f"the axis {name!r} is empty")
+        if _is_a_list_file(node) and not _takes_only_mappings(declared):
+            node = _lines(node)
         texts: list[Text] = []
         values: list[Any] = []
         for item in node if isinstance(node, Seq) else [node]:
@@ -183,6 +189,37 @@ def patterns_of(node: Node | None) -> tuple[str, ...]:
                 raise item.place.error(f"depends: nothing matches {item} in {item.place.folder}")
         patterns.append(pattern)
     return tuple(patterns)
+
+
+def _is_a_list_file(axis: Node) -> TypeGuard[Map]:
+    """Only as a whole axis, since such a mapping in a list is a value."""
+    return isinstance(axis, Map) and "lines" in axis
+
+
+def _lines(axis: Map) -> Seq:
+    """A path is given the list's folder in front, so that it reads as any other in the config."""
+    name = axis["lines"]
+    if len(axis) > 1 or not isinstance(name, Text):
+        raise axis.place.error("expected {lines: FILE}")
+    try:
+        lines = read_lines(Path(resolve(name)))
+    except SweepError as error:
+        raise axis.place.error(str(error)) from None
+    if not lines:
+        raise axis.place.error(f"{name} has no values")
+    folder = os.path.dirname(name)
+    paths = [os.path.join(folder, os.path.expanduser(line)) for _, line in lines]
+    are_paths = any(os.path.exists(name.place.folder / os.path.expanduser(one)) for one in paths)
+    texts = [
+        at(Place(name, number, name.place.folder), Text(_tidied(path) if are_paths else line))
+        for (number, line), path in zip(lines, paths, strict=True)
+    ]
+    return at(axis.place, Seq(texts))
+
+
+def _tidied(path: str) -> str:
+    """`..` stays, since it may follow a link."""
+    return str(PurePath(path))
 
 
 def _takes_only_mappings(declared: Parameter) -> bool:

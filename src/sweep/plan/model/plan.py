@@ -28,12 +28,23 @@ class Plan(PlanKeys):
     grid: Grid
     omitted: dict[str, str]  # for a parameter, the canonical value that run ids leave out
     instance_declared: bool = False  # by the job or the config; otherwise `instance` is inferred
+    # From `metadata`: by column, the fact for the text of each value of its key that has a row.
+    facts: dict[str, dict[str, Any]] = field(default_factory=dict)
     format: int = FORMAT
     notes: tuple[str, ...] = field(default=(), compare=False)  # warnings from reading the config
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         return self.grid.names
+
+    @property
+    def described_by(self) -> tuple[str, ...]:
+        """The parameters, and the columns of `metadata`, which analysis takes for such."""
+        return (*self.names, *self.facts)
+
+    def values(self, name: str) -> list[Any]:
+        """Of any of those."""
+        return list(self.facts[name].values()) if name in self.facts else self.grid.values(name)
 
     @cached_property
     def _keyed(self) -> tuple[list[Point], list[bytes]]:

@@ -42,7 +42,7 @@ def freeze(plan: Plan) -> Json:
         "instance_declared": plan.instance_declared,
     }
     keys = _frozen_keys(plan, PlanKeys) | {"report": given_in(plan.report)}
-    return dict.fromkeys(ORDER) | layout | keys
+    return dict.fromkeys(ORDER) | layout | keys | ({"facts": plan.facts} if plan.facts else {})
 
 
 def freeze_as_current(plan: Plan) -> Json:
@@ -119,6 +119,7 @@ def thaw(data: Json) -> Plan:
         grid=Grid(blocks, exclude, _with_tuples(data.get("unused", {}))),
         omitted=data["omitted"],
         instance_declared=data.get("instance_declared", bool(job.instance)),
+        facts=data.get("facts", {}),
         format=data["format"],
         **vars(loaded(PlanKeys, keys)),
     )

@@ -3,7 +3,6 @@
 Nothing is typed here. What `010`, `no` or `12:00:00` means depends on who reads it.
 """
 
-import codecs
 import os
 import re
 import unicodedata
@@ -14,6 +13,7 @@ from typing import Any, TypeVar
 import yaml
 
 from sweep.errors import SweepError
+from sweep.plan.syntax.text_files import read_text
 
 MOST_BYTES = 4 << 20
 MOST_NODES = 500_000  # after aliases are expanded
@@ -76,26 +76,7 @@ def resolve(text: Text) -> str:
 
 def read(path: Path) -> Map:
     whole = Place(str(path), None, path.absolute().parent)
-    try:
-        with path.open("rb") as file:
-            data = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise whole.error(f"cannot read it: {error.strerror}") from None
-    if len(data) > MOST_BYTES:
-        raise whole.error(f"a config can have at most {MOST_BYTES >> 20} MB")
-    encoding = "utf-8-sig"
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise SweepError(f"{path}:{line}: this is not UTF-8 or UTF-16; save it as UTF-8") from None
-    tree = parse(text, whole, numbered=True)
+    tree = parse(read_text(path, "a config", MOST_BYTES), whole, numbered=True)
     if not isinstance(tree, Map):
         raise whole.error("expected `key: value` lines, such as `job: darts`")
     return tree

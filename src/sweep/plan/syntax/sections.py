@@ -115,6 +115,12 @@ class Objective:
 
 
 @dataclass(frozen=True)
+class Metadata:
+    file: Line = key("A CSV or TSV file with a header, or a MIPLIB `.solu` file", REQUIRED)
+    key: Line = key("The parameter whose values the file's first column names", REQUIRED)
+
+
+@dataclass(frozen=True)
 class Stop:
     when: Literal["decided", "best"] | None = key(
         "`decided` sets each setting against the baseline, and `best` finds each group's winner"
@@ -383,6 +389,9 @@ class PlanKeys:
     )
     objective: Objective | None = key(
         "[The value that solvers optimise](answers.md#objectives)", since=3, section=Objective
+    )
+    metadata: Metadata | None = key(
+        "[Facts about each instance](metadata.md), from a table", since=3, section=Metadata
     )
 
 

@@ -1,4 +1,4 @@
-"""Families of instances, which are the folders that their names are in."""
+"""Families of instances: as their metadata has them, or else the folders that they are in."""
 
 from itertools import takewhile
 from pathlib import PurePosixPath
@@ -7,14 +7,19 @@ import numpy as np
 import pandas as pd
 
 from sweep.results import Results
+from sweep.stats.labels import format_value
 from sweep.stats.tables.instances import ByInstance, mean_of
 from sweep.stats.tables.key_columns import keyed
 
-TOTAL = "total"
+TOTAL, FAMILY = "total", "family"
 
 
 def families_of(results: Results, table: ByInstance) -> list[str] | None:
-    """By instance, its folder below the one that all share. None unless there are several."""
+    """By instance. A folder counts from the one that all share. None unless there are several."""
+    if FAMILY in results.metadata:
+        given = results.runs[FAMILY].iloc[table.instance_examples].tolist()
+        families = [format_value(one) if one != TOTAL else f"{TOTAL}/" for one in given]
+        return families if len(set(families)) > 1 else None
     for name in results.schema.design.block:
         labels = results.runs[name].iloc[table.instance_examples].tolist()
         folders = [
