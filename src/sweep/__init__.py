@@ -73,16 +73,20 @@ def aggregate(
     everything: bool = False,
     against: str | os.PathLike[str] | None = None,
     overrides: Sequence[str] = (),
+    where: str | None = None,
+    out: str | os.PathLike[str] | None = None,
 ) -> str:
     """Write what `sweep aggregate` writes, and return what it prints."""
+    from pathlib import Path
+
     from sweep.aggregation import Request
     from sweep.aggregation import aggregate as aggregate_one
-    from sweep.launch.target import sweep_at, sweeps_at
+    from sweep.launch.target import sweep_at, sweeps_to_report
 
     earlier = sweep_at(os.fspath(against), results) if against else None
-    request = Request(metric, goal, par, everything, earlier)
-    folders = sweeps_at(os.fspath(path), results, overrides)
-    return "\n\n".join(aggregate_one(folder, request) for folder in folders)
+    request = Request(metric, goal, par, everything, earlier, where, Path(out) if out else None)
+    folders = sweeps_to_report(os.fspath(path), results, overrides)
+    return "\n\n".join(aggregate_one(one, request.among(folders, one)).text for one in folders)
 
 
 def load(path: str | os.PathLike[str], *, everything: bool = False) -> pd.DataFrame:

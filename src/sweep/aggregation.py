@@ -1,12 +1,17 @@
 """What `aggregate` does with a results folder: it exports the runs, and has the report written."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from sweep.errors import SweepError
+from sweep.jobs.code import digest
 from sweep.plan.syntax.sections import Goal
-from sweep.report.write import Subject, write_report
+from sweep.report.write import Subject, Written, write_report
 from sweep.sources.export import export_runs
 from sweep.sources.load import counted, results_in, stop_state_in
+from sweep.sources.subset import selected
 from sweep.stats.judge.metric import MetricChoice
 from sweep.store.folder import Folder
 from sweep.store.reparse import reparse
@@ -23,6 +28,8 @@ class Request:
     par: float | None = None
     everything: bool = False
     against: Folder | None = None
+    where: str | None = None
+    out: Path | None = None
 
     def __post_init__(self) -> None:
         if self.par is not None and not 1 <= self.par <= 1e6:
@@ -30,20 +37,38 @@ class Request:
         if self.goal not in (None, "min", "max"):
             raise SweepError(f"the goal is min or max, not {self.goal!r}")
 
+    def among(self, folders: Sequence[Folder], own: Folder) -> "Request":
+        """Of several sweeps, each gets a folder of its own in `out`."""
+        if self.out is None or len(folders) == 1:
+            return self
+        return replace(self, out=self.out / own.path.name)
 
-def aggregate(folder: Folder, request: Request) -> str:
-    """Returns what to show in the terminal."""
+
+def aggregate(folder: Folder, request: Request) -> Written:
     folder, against = replace(folder, chosen=folder.plan()), request.against
-    news = _mend_readings(folder)
+    place, news = _place_of(folder, request), _mend_readings(folder)
     stop_state = stop_state_in(folder)
     stored = export_runs(folder, request.everything)
     against = against and replace(against, chosen=against.plan())
     earlier = results_in(against, like=stored.declared) if against else None
-    subject = Subject(counted(stored, stop_state), stored, earlier)
     choice = MetricChoice(request.metric or None, request.goal, request.par)
-    shown = write_report(subject, choice, folder.plan().report, folder.path)
-    wrote = f"Wrote {folder.path}/report.html, runs.parquet, tables/ and figures/."
-    return "\n\n".join([*news, shown, wrote])
+    results = replace(counted(stored, stop_state), subset=folder.narrowed_by)
+    if request.where is not None:
+        results = stored = selected(results, request.where, choice)
+    written = write_report(Subject(results, stored, earlier), choice, folder.plan().report, place)
+    exported = "runs.parquet, " if place == folder.path else ""
+    wrote = f"Wrote {place}/report.html, {exported}tables/ and figures/."
+    return written._replace(text="\n\n".join([*news, written.text, wrote]))
+
+
+def _place_of(folder: Folder, request: Request) -> Path:
+    """A subset never replaces the whole sweep's files."""
+    if request.where is None:
+        return request.out or folder.path
+    if request.out and request.out.resolve() == folder.path.resolve():
+        raise SweepError("--out must be another folder, since the sweep's has its whole report")
+    words = "-".join(re.findall("[A-Za-z0-9_]+", request.where))[:60]
+    return request.out or folder.path / "subsets" / f"{words}-{digest(request.where)[:6]}"
 
 
 def _mend_readings(folder: Folder) -> list[str]:

@@ -46,6 +46,7 @@ class Results:
     cores: tuple[str, ...] = ()  # the parameters that the config's `cores` names
     points: pd.DataFrame | None = None  # the parameters of the whole grid, with or without results
     declared: Declared = field(default_factory=Declared)
+    subset: str | None = None  # if these are only some of a sweep's runs: which, as "where …"
     origin: Origin | None = None
 
     @cached_property

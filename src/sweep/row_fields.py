@@ -25,6 +25,8 @@ BUILT_IN = (
     "run_limit",
     "job_version",
 )
+# These say when and where a run was done. `stop` does not see them.
+NOT_FOR_DERIVING = ("run_id", "seed", "attempt", "error", "host", "started_at", "job_version")
 CLOCKS = ("wall_time", "cpu_time")
 RESOURCES = (*CLOCKS, "peak_memory")  # the built-in columns that are measurements
 # Columns that only some sweeps have. Workers add them to the measurements.

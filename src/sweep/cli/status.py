@@ -50,10 +50,10 @@ def _status(folder: Folder) -> dict[str, Any]:
     special = SpecialColumns.beside(plan.names)
     telling = (*Declared.by(plan, plan.job).columns(plan.names), FILES_NOT_KEPT, WARNING)
     only = ("error", "host", special.gave_up, *telling)
-    results, states, _ = read_results(folder, only=only, lean=True, distinct_in=telling)
+    results, states, *_ = read_results(folder, only=only, lean=True, distinct_in=telling)
     counts = _counts_by_answer(results)
     if any(counts.values()) or WARNING in results.runs:
-        results, states, _ = read_results(folder, only=only, lean=True)
+        results, states, *_ = read_results(folder, only=only, lean=True)
         counts = _counts_by_answer(results)
     results = checked(results)
     if stop_state:

@@ -4,6 +4,7 @@ import os
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,8 @@ from sweep.plan.fingerprint.outputs import unwatched_notes
 from sweep.plan.fingerprint.versions import Changes, Versions
 from sweep.plan.model import format_1
 from sweep.plan.model.plan import Plan
+from sweep.plan.syntax.keys import keys_of
+from sweep.plan.syntax.sections import Compare
 from sweep.plan.syntax.units import spell_duration
 from sweep.prose import first_few
 from sweep.race.state import StopState, read_stop_state, stop_state_of
@@ -245,6 +248,30 @@ def sweeps_at(path: str, results: Location | None, overrides: Sequence[str]) -> 
     if not (target.folder.path / MANIFEST).is_file():
         raise SweepError(f"there is no sweep in {target.folder.path}; `sweep run {path}` makes one")
     return [replace(target.folder, chosen=target.plan)]
+
+
+def sweeps_to_report(path: str, results: Location | None, overrides: Sequence[str]) -> list[Folder]:
+    """As `sweeps_at`. It notes a --set that narrows the grid, and refuses one without effect."""
+    folders = sweeps_at(path, results, overrides)
+    shown = _current_plan(folders[0]) if os.path.isfile(path) else None
+    if not (shown and overrides):
+        return folders
+    [folder], plan = folders, folders[0].plan()
+    set_names = {one.partition("=")[0].strip().removeprefix("grid."): one for one in overrides}
+    ignored = [n for n in plan.partial if all(n in own for own in plan.grid.unused.values())]
+    for name in [name for name in ignored if name in set_names and name not in shown.names]:
+        keys = {key: f"compare.{key}" for key in keys_of(Compare)}
+        hint = keys.get(name) or next(iter(get_close_matches(name, shown.names)), None)
+        raise SweepError(
+            f"--set {set_names[name]} has no effect, since no program uses {name}; "
+            + (f"did you mean {hint}?" if hint else "--where selects by a result or by metadata")
+        )
+    narrowed = [
+        set_names[name]
+        for name in plan.names
+        if name in set_names and len(plan.grid.values(name)) < len(shown.grid.values(name))
+    ]
+    return [replace(folder, narrowed_by=f"with {' and '.join(narrowed)}" if narrowed else None)]
 
 
 def _current_plan(folder: Folder) -> Plan | None:

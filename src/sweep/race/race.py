@@ -25,7 +25,7 @@ class Race:
         """Take in the stored results, but for those that are to be done again."""
         rows = np.flatnonzero((stored.run_of_row >= 0) & ~missing[stored.run_of_row])
         runs = stored.run_of_row[rows]
-        columns = stored_columns(stored.table, rows, self.run_costs.judge.columns)
+        columns = stored_columns(stored.table, rows, self.run_costs.columns)
         self.run_costs.note(runs, stored.status[runs], columns)
         for contest in self.contests:
             self.advance(contest)

@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
+from sweep.errors import SweepError
 from sweep.jobs.outcome import Outcome
 from sweep.plan.model.plan import Plan
 from sweep.race.differences import Costs
@@ -13,6 +15,8 @@ from sweep.row_fields import STATUSES
 from sweep.stats.arrays import Indices, Runs
 from sweep.stats.judge.run_judge import RunJudge
 from sweep.stats.judge.values import Column, numbers_in
+from sweep.store.columns import column
+from sweep.store.derived import Derived
 from sweep.store.judged_rows import live_columns
 
 
@@ -23,17 +27,37 @@ class RunCosts:
         """`points` has a row for each point of the grid."""
         self.plan, self.metric = plan, points.schema.metric
         self.judge = RunJudge(points.schema, points.runs, plan.total)
+        self._points, self._derived = points.runs, Derived(plan)
+        self._inputs = self._derived.inputs_of(self.metric.name)
+        self.columns = tuple(dict.fromkeys([*self.judge.columns, *self._inputs]))
         self.known = np.zeros(plan.total, bool)
         self.seconds = np.zeros(plan.total)  # by the wall clock
 
     def note(self, runs: Runs, status: NDArray[np.int8], columns: Mapping[str, Column]) -> None:
+        if self.metric.name in self.plan.derive:
+            columns = {**columns, self.metric.name: self._derive(runs, status, columns)}
         self.judge.note(runs, status, columns)
         self.known[runs], self.seconds[runs] = True, numbers_in(columns.get("wall_time", [0]))
 
     def note_outcomes(self, outcomes: Sequence[Outcome]) -> None:
         runs = np.array([outcome.run for outcome in outcomes])
         status = np.array([STATUSES.index(outcome.status) for outcome in outcomes], np.int8)
-        self.note(runs, status, live_columns(outcomes, self.plan, self.judge.columns))
+        self.note(runs, status, live_columns(outcomes, self.plan, self.columns))
+
+    def _derive(
+        self, runs: Runs, status: NDArray[np.int8], columns: Mapping[str, Column]
+    ) -> Column:
+        """Null where the expression fails, as it may on a few runs whose values are all text."""
+        repeats, points = np.divmod(runs, len(self._points))
+        own = {**columns, "status": [STATUSES[one] for one in status], "repeat": repeats}
+        own |= {
+            name: self._points[name].iloc[points] for name in self._inputs if name in self._points
+        }
+        arrays = {name: _in_arrow(own[name]) for name in self._inputs if name in own}
+        try:
+            return self._derived.column(self.metric.name, arrays, len(runs)).to_pandas()
+        except SweepError:
+            return [None] * len(runs)
 
     def lacks_metric(self, runs: Runs) -> bool:
         """Whether these runs ended well, yet no run at all has measured the metric."""
@@ -60,3 +84,7 @@ class RunCosts:
             Costs(costs[start:end], verdicts.failed[start:end], floor, ceiling, is_binary)
             for start, end in zip([0, *ends], ends, strict=False)
         ]
+
+
+def _in_arrow(values: Column) -> pa.Array:
+    return column(values)[0] if isinstance(values, list) else pa.array(values, from_pandas=True)

@@ -14,6 +14,7 @@ from sweep.row_fields import CPU_LIMIT
 from sweep.schedule.budget import rest_of, spent_by_launch
 from sweep.stats.judge.declared import Declared, SpecialColumns
 from sweep.stats.judge.run_judge import judged_columns
+from sweep.store.derived import Derived
 from sweep.store.folder import Folder
 from sweep.store.stored_runs import Stored, read_stored
 
@@ -68,7 +69,8 @@ def read_stop_state(
 def _needed_columns(plan: Plan) -> tuple[str, ...]:
     declared = Declared.by(plan, plan.job)
     if plan.stop.when and plan.compare:
-        return judged_columns(plan.compare.metric, plan.names, declared)
+        inputs = Derived(plan).inputs_of(plan.compare.metric)
+        return *judged_columns(plan.compare.metric, plan.names, declared), *inputs
     total_time = SpecialColumns.beside(plan.names).total_time
     return ("wall_time", "run_limit", CPU_LIMIT, total_time, *declared.columns(plan.names))
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +42,13 @@ class Table:
     @property
     def header(self) -> list[str]:
         return [str(name) for name in self.cells.columns]
+
+    def of_subset(self, subset: str) -> "Table":
+        """Saying so in each form: LaTeX has its title only as a comment, and CSV has none."""
+        data = (self.cells if self.data is None else self.data).copy()
+        data.insert(data.shape[1], "only_runs", subset, allow_duplicates=True)
+        notes = [*self.notes, f"This is only the subset {subset}."]
+        return replace(self, title=f"{self.title}, {subset}", notes=notes, data=data)
 
     def rows(self, most: int | None = None) -> list[list[str]]:
         return [[cell(value) for value in row] for row in self.cells[:most].itertuples(index=False)]

@@ -4,10 +4,11 @@ import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from sweep.atomic import replacing, storing
 from sweep.plan.syntax.sections import Report
-from sweep.report.drawing.canvas import is_cramped, save_figure, styled
+from sweep.report.drawing.canvas import add_footer, is_cramped, save_figure, styled
 from sweep.report.entries import figure_entries, table_entries
 from sweep.report.finding.changes import changes_notes
 from sweep.report.finding.whole import completeness, finding_of
@@ -33,14 +34,22 @@ class Subject:
     earlier: Results | None = None  # to list the changes since
 
 
-def write_report(subject: Subject, choice: MetricChoice, report: Report, folder: Path) -> str:
-    """Returns what to show in the terminal."""
+class Written(NamedTuple):
+    text: str  # for the terminal
+    has_regressed: bool  # since the earlier sweep: a setting is clearly worse, or an answer differs
+
+
+def write_report(subject: Subject, choice: MetricChoice, report: Report, folder: Path) -> Written:
     results, entries = subject.results, table_entries()
     study = Study(results, outcomes_of(results, resolve(results, choice)), report, subject.earlier)
     notes, finding, schema = _warnings(study), finding_of(study), schema_lines(study.schema)
     progress = completeness(replace(subject.stored, stopping=results.stopping))
     made = {name: entry.make(study) for name, entry in entries.items()}
     tables = {name: study.with_display_names(table) for name, table in made.items() if table}
+
+    if results.subset:
+        tables = {name: table.of_subset(results.subset) for name, table in tables.items()}
+        progress = f"the subset {results.subset} has {progress}"
 
     with storing(folder):
         for name, table in tables.items():
@@ -56,7 +65,8 @@ def write_report(subject: Subject, choice: MetricChoice, report: Report, folder:
 
     top = [*(f"warning: {note}" for note in notes), f"{results.name}: {progress}", *finding]
     main = [t.text(entries[n].terminal_rows) for n, t in tables.items() if entries[n].is_main]
-    return "\n\n".join(["\n".join(top), *main, "\n  ".join([HEADING, *schema])])
+    text = "\n\n".join(["\n".join(top), *main, "\n  ".join([HEADING, *schema])])
+    return Written(text, study.against is not None and study.against.is_clear_regression)
 
 
 def _warnings(study: Study) -> list[str]:
@@ -97,6 +107,8 @@ def _draw(study: Study, folder: Path, notes: list[str]) -> dict[str, Picture]:
             if (drawing := entries[name].make(study)) is None:
                 continue
             figure, caption = drawing
+            if study.results.subset:
+                add_footer(figure, f"subset {study.results.subset}")
             if report.height:
                 figure.set_figheight(report.height)
             pictures[name] = Picture(save_figure(figure, folder / name)[0], caption)

@@ -4,6 +4,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sweep.atomic import replacing, storing
+from sweep.errors import SweepError
 from sweep.results import Results
 from sweep.sources.checked import with_verdicts
 from sweep.sources.folder import read_results
@@ -12,7 +13,9 @@ from sweep.store.folder import Folder
 
 def export_runs(folder: Folder, everything: bool) -> Results:
     """Returns those runs, with their answers checked."""
-    results, _, table = read_results(folder, everything, lean=True)
+    results, states, table, faults = read_results(folder, everything, lean=True)
+    if faults and states.having(["ok"]).any() and not states.pending().any():
+        raise SweepError(faults[0])
     results, judged = with_verdicts(results)
     for name in judged:
         column = results.runs[name]

@@ -22,6 +22,7 @@ from sweep.sources.mixtures import pooled_builds, pooled_machines
 from sweep.stats.judge.declared import SpecialColumns
 from sweep.stats.judge.values import number_of
 from sweep.store import columns
+from sweep.store.derived import Derived
 from sweep.store.facts import unmatched_notes, with_facts
 from sweep.store.folder import Folder
 from sweep.store.grid_table import in_grid, outside_grid
@@ -35,6 +36,7 @@ class FolderResults(NamedTuple):
     results: Results  # with their answers not yet checked
     states: RunStates
     table: pa.Table  # the same runs
+    faults: list[str]  # among the notes: why derived measurements are null
 
 
 def read_results(
@@ -84,6 +86,10 @@ def read_results(
 
     table = with_facts(table, plan)
     notes += unmatched_notes(plan)
+    faults: list[str] = []
+    if plan.derive and only is None:
+        table, faults = Derived(plan).added_to(table)
+    notes += faults
     for field in table.schema:
         if columns.has_mark(field, columns.MIXED):
             is_answer = field.name in SpecialColumns.beside(plan.names)
@@ -122,7 +128,7 @@ def read_results(
         notes=tuple(map(clean, notes)),
         launches=tuple(launches),
     )
-    return FolderResults(results, states, table)
+    return FolderResults(results, states, table, faults)
 
 
 def _stray_text(table: pa.Table, name: str, is_of_program: bool) -> str:

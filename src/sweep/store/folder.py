@@ -22,6 +22,7 @@ from sweep.plan.model.serialize import freeze, freeze_as_current, thaw
 class Folder:
     path: Path
     chosen: Plan | None = None  # to show in place of the current plan
+    narrowed_by: str | None = None  # how that plan is a part of the one that the folder shows
 
     def files(self, subfolder: str, suffix: str) -> list[Path]:
         try:

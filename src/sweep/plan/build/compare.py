@@ -74,7 +74,7 @@ def _baseline(node: Any, plan: Plan, values: Values) -> dict[str, Any]:
 
 
 def _check_metric(compare: Compare, node: Map, plan: Plan) -> None:
-    metric, measures = compare.metric, [*plan.job.measures, *RESOURCES]
+    metric, measures = compare.metric, [*plan.job.measures, *RESOURCES, *plan.derive]
     measures += [column_of(name, plan.names) for name in plan.job.measures if name in plan.names]
     objective = objective_of(Declared.by(plan, plan.job), compare, plan.names)
     measures += [objective.gap_column] if objective else []

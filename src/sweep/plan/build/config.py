@@ -17,6 +17,7 @@ from sweep.jobs.words import names_in
 from sweep.plan.build import placeholders, programs
 from sweep.plan.build.axes import lay_out
 from sweep.plan.build.compare import with_compare, with_instance, with_stop
+from sweep.plan.build.derive import check_expressions
 from sweep.plan.build.metadata import with_metadata
 from sweep.plan.build.objective import check_objective
 from sweep.plan.build.values import Values, patterns_of
@@ -75,6 +76,7 @@ def read_plan(
     plan = Plan(name=name, job=job, grid=grid, omitted=history.omitted(job), **keys)
     plan, of_metadata = with_metadata(plan, tree)
     check_objective(plan, tree)
+    check_expressions(plan, tree)
     plan = with_instance(with_compare(plan, tree.get("compare"), values), tree)
     plan = with_stop(plan, tree.get("stop"))
     _check_included(plan, tree)

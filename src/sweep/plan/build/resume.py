@@ -36,8 +36,11 @@ def with_report(plan: Plan, overrides: Sequence[str]) -> Plan:
     """Shown in another way."""
     refusal = "with a folder, only {} can be set here; for the rest, give the config"
     changed = replace(plan, **sections_in(_allowed(overrides, "aggregate", refusal), plan))
-    names = plan.report.names | changed.report.names
-    return replace(changed, report=loaded(Report, given_in(changed.report) | {"names": names}))
+    merged = {
+        "names": plan.report.names | changed.report.names,
+        "subsets": plan.report.subsets | changed.report.subsets,
+    }
+    return replace(changed, report=loaded(Report, given_in(changed.report) | merged))
 
 
 def _allowed(overrides: Sequence[str], command: str, refusal: str) -> Map:

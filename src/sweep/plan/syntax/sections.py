@@ -178,6 +178,11 @@ class Report:
         "`serif`, or any font that matplotlib knows", default_text="DejaVu Sans"
     )
     font_size: Annotated[float, Field(ge=4, le=40)] = key("In points", 8.0)
+    subsets: dict[str, str] = key(
+        "A name and an SQL expression for each [subset](questions.md#a-table-of-subsets)",
+        {},
+        since=3,
+    )
 
 
 @dataclass(frozen=True)
@@ -392,6 +397,12 @@ class PlanKeys:
     )
     metadata: Metadata | None = key(
         "[Facts about each instance](metadata.md), from a table", since=3, section=Metadata
+    )
+    derive: dict[str, str] = key(
+        "[New measurements](questions.md#derived-measurements), as SQL expressions",
+        {},
+        since=3,
+        merges=True,
     )
 
 

@@ -258,6 +258,16 @@ def is_cramped(figure: Figure) -> bool:
     return bool(min(figure.axes[0].bbox.size) * 72 / figure.dpi < 5 * small())
 
 
+def add_footer(figure: Figure, text: str) -> None:
+    """Below all else. The figure grows by its height."""
+    size = small()
+    title = plain(text, figure.get_figwidth() * 72 - 8)
+    figure.legend(
+        [], [], loc="outside lower center", title=title, title_fontsize=size, frameon=False
+    )
+    figure.set_figheight(figure.get_figheight() + (title.count("\n") + 2.5) * 1.2 * size / 72)
+
+
 def save_figure(figure: Figure, stem: str | Path) -> list[Path]:
     """Writes stem.png and stem.pdf, the latter with embedded TrueType as publishers ask."""
     import matplotlib

@@ -164,6 +164,12 @@ class Against:
         examples = [self.examples[pairs[0]] for _, pairs in cells]
         return with_keys(self.now.results, examples, pd.DataFrame(rows))
 
+    @property
+    def is_clear_regression(self) -> bool:
+        """A single slow or lost instance may be noise, but a contradicted answer is not."""
+        is_worse = len(self.change_rows) and (self.change_rows["verdict"] == "worse").any()
+        return bool(is_worse or (self.regressions == 0).any())
+
     def _change(self, pairs: Indices, comparisons: int) -> dict[str, Any]:
         """An infinite score has no ratio, so it is of the instances where both are finite.
 

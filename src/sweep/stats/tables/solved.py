@@ -52,7 +52,7 @@ def solved_rows(results: Results, outcomes: Outcomes, shift: float) -> pd.DataFr
     table = table.assign(mean=means, median=medians, metric=outcomes.metric.name)
     table["gave_up"] = table.pop("gave_up")  # late, so that older columns keep their places
     geomeans = [
-        _shifted_geomean(outcomes.values[rows], blocks[rows], shift)
+        shifted_geomean(outcomes.values[rows], blocks[rows], shift)
         for _, rows in grouping.split(np.arange(len(runs)), cells)
     ]
     table = table.assign(shifted_geomean=geomeans, geomean_shift=shift)
@@ -64,7 +64,7 @@ def par2_metric(metric: Metric) -> Metric:
     return metric_of(Compare(par=2), ()) if metric.par is None else replace(metric, par=2)
 
 
-def _shifted_geomean(values: Floats, blocks: Indices, shift: float) -> float:
+def shifted_geomean(values: Floats, blocks: Indices, shift: float) -> float:
     if values.min() + shift <= 0:
         return np.nan
     return float(np.exp(Sample(np.log(values + shift), blocks).mean) - shift)

@@ -1,0 +1,149 @@
+"""SQL expressions over the columns of runs. DuckDB sees those columns, and nothing else.
+
+A results folder may come from someone else, and its config has expressions.
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Collection, Iterator, Mapping
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from sweep.errors import SweepError, suggest
+from sweep.stats.arrays import Indices
+from sweep.stats.judge.values import numbers_in
+
+if TYPE_CHECKING:
+    import duckdb
+
+SETTINGS: dict[str, Any] = {
+    "enable_external_access": False,
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "python_enable_replacements": False,
+    "threads": 1,  # it may run beside timed runs
+    "memory_limit": "2GB",
+    "lock_configuration": True,
+}
+GROUP = "the run's group"  # a column that no expression has
+NO_EXPRESSIONS = ("SUBQUERY", "WINDOW", "STAR", "PARAMETER", "POSITIONAL_REFERENCE")
+
+
+@cache
+def _connection() -> duckdb.DuckDBPyConnection:
+    import duckdb  # slow to load
+
+    return duckdb.connect(config=SETTINGS)
+
+
+class Expression:
+    """`label` says where it is from. Each method may raise SweepError."""
+
+    def __init__(self, text: str, label: str) -> None:
+        self.text, self.label = text, label
+        self._sql = f"({text}\n)"  # a comment ends with its line
+        plain = self._tree("(1)")
+        self._nodes = self._tree(self._sql)
+        [self._root, *others] = self._nodes["select_list"]
+        is_whole = not others and self._tree(text)["select_list"][0]["class"] == self._root["class"]
+        if not is_whole or any(
+            self._nodes[key] != plain[key] for key in ("from_table", "modifiers")
+        ):
+            raise self.error("expected one expression")
+        if any(node.get("class") in NO_EXPRESSIONS for node in _within(self._root)):
+            raise self.error("it cannot have a subquery, a window or a *")
+
+    def error(self, cause: str) -> SweepError:
+        return SweepError(f"{self.label} {self.text!r}: {cause}")
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """Of the columns that it uses."""
+        nodes = list(_within(self._root))
+        lambdas = [node["lhs"] for node in nodes if node.get("class") == "LAMBDA"]
+        own = set(_column_names(node for one in lambdas for node in _within(one)))
+        return tuple(name for name in dict.fromkeys(_column_names(nodes)) if name not in own)
+
+    def require(self, columns: Collection[str]) -> None:
+        for name in [name for name in self.names if name not in columns]:
+            raise self.error(
+                f"there is no column {name!r}; {suggest(name, columns)} (text takes single quotes)"
+            )
+
+    @cached_property
+    def is_aggregate(self) -> bool:
+        called = {node.get("function_name", "").lower() for node in _within(self._root)}
+        return bool(called & _aggregates())
+
+    def of_rows(self, columns: Mapping[str, pa.Array | pa.ChunkedArray], rows: int) -> Any:
+        """An Arrow array, with a value for each row."""
+        return self._run(f"SELECT {self._sql} FROM runs", columns, np.zeros(rows, np.int8))
+
+    def of_groups(self, columns: Mapping[str, pa.Array | pa.ChunkedArray], groups: Indices) -> Any:
+        """For an aggregate: a value for each group, which are numbered from 0 without gaps."""
+        query = f'SELECT {self._sql} FROM runs GROUP BY "{GROUP}" ORDER BY "{GROUP}"'
+        return self._run(query, columns, groups)
+
+    def _run(self, query: str, columns: Mapping[str, Any], groups: Any) -> Any:
+        """A column with a stray text among its numbers is tried as numbers first."""
+        import duckdb
+
+        given = {name: columns[name] for name in self.names}
+        views = [given]
+        if numeric := {n: own for n, one in given.items() if (own := _as_numbers(one)) is not None}:
+            views.insert(0, given | numeric)
+        connection, cause = _connection(), ""
+        for view in views:
+            connection.register("runs", pa.table({**view, GROUP: groups}))
+            try:
+                return connection.sql(query).to_arrow_table()[0]
+            except duckdb.Error as error:
+                cause = str(error).partition("\n")[0]
+            finally:
+                connection.unregister("runs")
+        raise self.error(cause)
+
+    def _tree(self, text: str) -> Any:
+        query = "SELECT json_serialize_sql(?)"
+        [(answer,)] = _connection().execute(query, [f"SELECT {text}"]).fetchall()
+        parsed = json.loads(answer)
+        if parsed["error"]:
+            raise self.error(parsed["error_message"].partition("\n")[0])
+        [statement, *others] = parsed["statements"]
+        if others or not statement["node"].get("select_list"):
+            raise self.error("expected one expression")
+        return statement["node"]
+
+
+def _within(node: Any) -> Iterator[dict[str, Any]]:
+    if isinstance(node, dict):
+        yield node
+    for inner in (
+        node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
+    ):
+        yield from _within(inner)
+
+
+def _column_names(nodes: Any) -> Iterator[str]:
+    return (node["column_names"][0] for node in nodes if node.get("class") == "COLUMN_REF")
+
+
+@cache
+def _aggregates() -> set[str]:
+    query = (
+        "SELECT DISTINCT function_name FROM duckdb_functions() WHERE function_type = 'aggregate'"
+    )
+    return {name for (name,) in _connection().execute(query).fetchall()}
+
+
+def _as_numbers(column: Any) -> pa.Array | None:
+    """None unless it is text, and some of that is numbers."""
+    if not (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
+        return None
+    numbers = numbers_in(pd.Series(column.to_pandas()))
+    return None if np.isnan(numbers).all() else pa.array(numbers, from_pandas=True)
