@@ -31,7 +31,7 @@ def main(args: Namespace) -> int:
     runs = [run for run, run_id in enumerate(plan.run_ids()) if run_id.startswith(args.run_id)]
     if len(runs) != 1:
         raise SweepError(f"{len(runs)} runs of {plan.name} have an id that starts {args.run_id!r}")
-    job, point = plan.job, plan.parameters(runs[0])
+    job, point = plan.job, plan.arguments(runs[0])
     seed, repeat = seed_of(plan.run_id(runs[0])), runs[0] // len(plan.points)
     print(f"run {plan.run_id(runs[0])}: {plan.label(runs[0])} seed={seed}", file=sys.stderr)
 

@@ -23,7 +23,7 @@ def main(args: Namespace) -> int:
     if plan.job.identity != "darts":
         raise SweepError(f"only the darts job generates instances, not {plan.job.identity}")
     job = Function(plan.job.target, ())
-    points = (job.arguments(plan.parameters(run)) for run in range(len(plan.points)))
+    points = (job.arguments(plan.arguments(run)) for run in range(len(plan.points)))
     instances = dict.fromkeys(Instance(*(point[name] for name in INSTANCE)) for point in points)
     generated = [instance for instance in instances if not instance.cnf]
     if not generated:

@@ -40,7 +40,7 @@ def main(args: Namespace) -> int:
     plan, counts = target.plan, target.stored.counts()
 
     print(f"{plan.name}: job {plan.job.identity}")
-    for name in plan.axes:
+    for name in plan.shown_axes:
         values = [str(shown(value)) or '""' for value in plan.grid.values(name)]
         listed = values if len(values) <= 8 else [*values[:3], "…", *values[-2:]]
         print(f"  {name} ({len(values):,}): {', '.join(listed)}")

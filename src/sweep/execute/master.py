@@ -140,7 +140,7 @@ class Master:
         repeat, point = divmod(run, len(self.plan.points))
         instance = self.plan.groups[point] if self.plan.instance else point
         seed = seed_of(self.plan.run_id(run))
-        return Task(run, self.plan.parameters(run), seed, repeat, instance)
+        return Task(run, self.plan.arguments(run), seed, repeat, instance)
 
     def _listen(self) -> None:
         for worker, message in self.transport.receive(TICK):

@@ -51,7 +51,7 @@ class LateCheck:
         return None if fields["run_id"] in self._runs else "it was not in the grid"
 
     def _check(self, fields: Fields, kept: Kept) -> None:
-        point = self.plan.parameters(self._runs[fields["run_id"]])
+        point = self.plan.arguments(self._runs[fields["run_id"]])
         measured = {name: fields.get(self._column(name)) for name in ("answer", "wrong_answer")}
         with tempfile.TemporaryDirectory(prefix="sweep-") as scratch:
             outdir = Path(scratch, "outdir")

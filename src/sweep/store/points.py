@@ -26,6 +26,7 @@ def planned_points(plan: Plan, table: pa.Table | None = None) -> Results:
     frame = columns.exact_in_pandas(points_table(plan) if table is None else table).to_pandas()
     points = frame[list(plan.described_by)]
     varying = [name for name in plan.partial if points[name].nunique(dropna=False) > 1]
+    axes = {*plan.axes, *varying} - {*plan.grid.options}
     patterns = (command.parse.get("answer") for command in plan.job.commands.values())
     answer_types = {pattern.type for pattern in patterns if pattern}
     return Results(
@@ -34,7 +35,7 @@ def planned_points(plan: Plan, table: pa.Table | None = None) -> Results:
         total=plan.total,
         parameters=plan.described_by,
         metadata=tuple(plan.facts),
-        axes=tuple(name for name in plan.names if name in (*plan.axes, *varying)),
+        axes=tuple(name for name in plan.names if name in axes),
         files=tuple(plan.files),
         instance=plan.instance,
         compare=_compare_as_in_columns(plan),

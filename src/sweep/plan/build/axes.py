@@ -7,6 +7,7 @@ from typing import Any
 from sweep.errors import suggest
 from sweep.jobs.spec import Default
 from sweep.plan.build.sampling import drawn_within, sampled
+from sweep.plan.build.settings import settings_axis
 from sweep.plan.build.values import Values
 from sweep.plan.model.grid import MOST_RUNS, Axis, Grid, among, canonical
 from sweep.plan.syntax.document import Map, Node, Place, Seq, Text, is_null
@@ -16,6 +17,11 @@ from sweep.row_fields import PROGRAM
 
 def lay_out(tree: Map, values: Values, repeats: int, seed: int) -> Grid:
     sections: dict[str, Any] = {"params": {}, "grid": {}, "include": [], "exclude": [], **tree}
+    joint = [settings_axis(tree, values)] if tree.get("settings") else []
+    for axis in joint:
+        values.name_settings([row[0] for row in axis.rows])
+        for key in ("params", "grid"):
+            sections[key] = {k: v for k, v in sections[key].items() if k not in axis.names}
     together = _zipped(tree.get("zip"), sections["grid"])
     # First as written, so that a huge grid is refused before any of it is built.
     followers = {name for names in together for name in names[1:]}
@@ -26,7 +32,7 @@ def lay_out(tree: Map, values: Values, repeats: int, seed: int) -> Grid:
     sizes = [math.prod(n for name, n in own.items() if name not in followers) for own in written]
     _check_size(sum(sizes), repeats, tree)
     sample = sampled(tree["sample"], values, seed) if "sample" in tree else None
-    grid = _grid(tree, sections, together, values, sample)
+    grid = _grid(tree, sections, together, values, sample, joint)
     _check_size(grid.size, repeats, tree)
     return grid
 
@@ -45,7 +51,9 @@ def _grid(
     together: Sequence[tuple[str, ...]],
     values: Values,
     sample: Axis | None,
+    settings: list[Axis],
 ) -> Grid:
+    """`settings` has the axis of that section, if there is one."""
     columns = {
         str(name): [values.one(name, node, name.place)] for name, node in sections["params"].items()
     }
@@ -53,13 +61,14 @@ def _grid(
         if name in columns:
             raise name.place.error(f"{name!r} is under both params and grid")
         columns[str(name)] = values.axis(name, node, name.place)
-    if sample:
-        for name in columns.keys() & set(sample.names):
+    joint = {axis.names: axis for axis in [*settings, *filter(None, [sample])]}
+    for names, axis in joint.items():
+        for name in columns.keys() & set(names):
             raise tree.place_of("sample").error(
                 f"{name!r} is sampled, and under params or grid too"
             )
-        columns |= dict(zip(sample.names, map(list, zip(*sample.rows, strict=True)), strict=True))
-        together = [*together, sample.names]
+        columns |= dict(zip(names, map(list, zip(*axis.rows, strict=True)), strict=True))
+        together = [*together, names]
     if values.programs and PROGRAM not in columns:
         columns = {PROGRAM: [*values.programs], **columns}
 
@@ -94,8 +103,7 @@ def _grid(
                 raise node.place.error(f"{' and '.join(names)} move together; give all or none")
         blocks.append(_axes(columns | entry, together, node.place))
 
-    if sample:
-        blocks[0] = tuple(sample if axis.names == sample.names else axis for axis in blocks[0])
+    blocks[0] = tuple(joint.get(axis.names, axis) for axis in blocks[0])
 
     rules = []
     for node in sections["exclude"]:
@@ -106,7 +114,7 @@ def _grid(
             if not rule[name]:
                 raise node.place.error(f"this excludes nothing: {name} never has such a value")
         rules.append(rule)
-    return Grid(tuple(blocks), tuple(rules))
+    return Grid(tuple(blocks), tuple(rules), has_settings=bool(settings))
 
 
 def _zipped(node: Any, grid: Mapping[str, Node]) -> list[tuple[str, ...]]:

@@ -31,7 +31,7 @@ from sweep.plan.syntax.keys import checked, keys_of
 from sweep.plan.syntax.overrides import YIELDING, extended, may_name_a_key, overridden, with_profile
 from sweep.plan.syntax.python_config import as_in_a_file
 from sweep.plan.syntax.sections import Config, Objective, PlanKeys, Slurm
-from sweep.row_fields import PROGRAM
+from sweep.row_fields import PROGRAM, SETTING
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -80,6 +80,7 @@ def read_plan(
     plan = with_instance(with_compare(plan, tree.get("compare"), values), tree)
     plan = with_stop(plan, tree.get("stop"))
     _check_included(plan, tree)
+    _check_settings(plan, tree)
 
     notes = [*values.notes, *of_metadata, *placeholders.check(plan, tree)]
     given = _given_names(tree)
@@ -106,7 +107,10 @@ def sections_in(tree: Map, base: PlanKeys) -> dict[str, Any]:
 def _given_names(tree: Map) -> set[str]:
     sample = tree.get("sample")
     sampled = sample.get("over", ()) if isinstance(sample, Map) else ()
-    return set(map(str, [*tree.get("params", ()), *tree.get("grid", ()), *sampled]))
+    settings = tree.get("settings")
+    listed = settings.values() if isinstance(settings, Map) else ()
+    options = [name for own in listed if isinstance(own, Map) for name in own]
+    return set(map(str, [*tree.get("params", ()), *tree.get("grid", ()), *sampled, *options]))
 
 
 def _included_names(tree: Map) -> set[str]:
@@ -120,7 +124,7 @@ def _check_points(plan: Plan, tree: Map) -> None:
     # Only the job's own classes can say whether they take a value.
     built = {
         name: plan.grid.values(name)
-        for name in plan.names
+        for name in plan.grid.job_names
         if (declared := job.parameters.get(name, job.others))
         and any(
             isinstance(s, shapes.Record | shapes.Constrained) for s in shapes.within(declared.shape)
@@ -132,7 +136,7 @@ def _check_points(plan: Plan, tree: Map) -> None:
         raise next((s.place_of(name) for s in sections if name in s), place).error(
             f"{name}: {cause}"
         )
-    if job.has_check and (refused := probe.refusal(job, plan.names, plan.points)):
+    if job.has_check and (refused := probe.refusal(job, *plan.job_points)):
         point = plan.label(refused[0]).rpartition("repeat=")[0].strip()
         raise place.error(f"{refused[1]} (at {point})" if point else refused[1])
 
@@ -152,6 +156,20 @@ def _check_included(plan: Plan, tree: Map) -> None:
                 f"entry null, or write {{*{name}}} for no word. To list settings, give each "
                 "parameter its values under grid, and `zip` them"
             )
+
+
+def _check_settings(plan: Plan, tree: Map) -> None:
+    """As for `include`: among several programs, only some may need an option."""
+    needed = placeholders.needed_as_one_word(plan.job) & set(plan.grid.options)
+    for point in map(plan.parameters, range(len(plan.points)) if needed else ()):
+        unused = plan.grid.unused.get(plan.job.program_of(point), ())
+        words = plan.job.command_of(point).line
+        for name in [name for name in needed if point[name] is None and name not in unused]:
+            if f"{{*{name}}}" not in words:
+                raise tree.place_of("settings").error(
+                    f"{point[SETTING]} needs {name}; give it there or under params, or write "
+                    f"{{*{name}}} in the command for no word"
+                )
 
 
 def _merged_files(plan: Plan, values: Values) -> list[str]:

@@ -29,7 +29,7 @@ from sweep.plan.model.grid import Grid, shown
 from sweep.plan.model.plan import Plan
 from sweep.plan.syntax.document import Map, Place
 from sweep.plan.syntax.sections import Objective
-from sweep.row_fields import PROGRAM
+from sweep.row_fields import PROGRAM, SETTING
 
 READ_AT_START = ("PYTHON", "LD_", "MALLOC_", "GLIBC_")  # how such variables begin
 
@@ -66,13 +66,15 @@ def _unused(
             used |= set(axis.names)
     if job.has_programs:
         used.add(PROGRAM)
+    if grid.has_settings and (used & set(grid.options) or not job.has_programs):
+        used.add(SETTING)
     return tuple(name for name in grid.names if name not in used)
 
 
 def check(plan: Plan, tree: Map) -> list[str]:
     """Refuses what no run could fill in. Returns warnings."""
     job, place = plan.job, tree["job"].place
-    known = dict.fromkeys([*plan.names, "seed", "repeat"], "")
+    known = dict.fromkeys([*plan.grid.job_names, "seed", "repeat"], "")
     if job.has_outdir:
         known[OUTDIR] = Made()
     for key in ("env", "cwd", "cores"):
@@ -136,7 +138,7 @@ def _check_checker(command: Command, plan: Plan, known: dict[str, str], place: P
         is_script = word.lower().endswith(SCRIPTS) and re.fullmatch(r"[\w./-]+", word)
         if is_script and not os.path.exists(os.path.join(plan.job.folder, word)):
             raise place.error(f"the checker's script {word} is not in {plan.job.folder}")
-    provided = checker.provided(plan.names)
+    provided = checker.provided(plan.grid.job_names)
     for name in set(command.check.required) - provided:
         raise place.error(
             f"the checker takes {name!r}, which no run has; {suggest(name, provided)}"

@@ -78,7 +78,7 @@ def with_current_job(plan: Plan, history: History) -> Plan:
         plan = _with_new_parameters(format_1.with_defaults(plan, job), job)
         _check_parameters(plan, job)
         has_programs = job.has_check and file_references.named_commands(plan)  # which may have gone
-        if has_programs and (refused := probe.refusal(job, plan.names, plan.points)):
+        if has_programs and (refused := probe.refusal(job, *plan.job_points)):
             raise SweepError(refused[1])
     job, notes = fingerprinted(replace(plan, job=job), history)
     return replace(plan, job=job, notes=tuple(notes), format=FORMAT)
@@ -119,7 +119,7 @@ def _check_parameters(plan: Plan, job: JobSpec) -> None:
     if defaults(job) != defaults(plan.job):
         raise SweepError(f"the job's parameters or their defaults have changed; {advice}")
     kinds = [{name: p.kinds for name, p in own.parameters.items()} for own in (job, plan.job)]
-    values = {name: plan.grid.values(name) for name in plan.names}
+    values = {name: plan.grid.values(name) for name in plan.grid.job_names}
     is_nested = any(isinstance(value, list | dict) for _, value in plan.grid.written())
     may_differ = kinds[0] != kinds[1] or is_nested or job.source != plan.job.source
     if may_differ and (misfit := probe.misfit(job, values)):

@@ -18,7 +18,7 @@ from sweep.plan.fingerprint.history import History
 from sweep.plan.model.grid import canonical, shown
 from sweep.plan.syntax.document import Map, Node, Place, Seq, Text, at, is_null, resolve
 from sweep.plan.syntax.text_files import read_lines
-from sweep.row_fields import BUILT_IN, PROGRAM
+from sweep.row_fields import BUILT_IN, PROGRAM, SETTING
 
 
 class Values:
@@ -33,8 +33,13 @@ class Values:
         self._guesser = FileGuesser(job, history, fetchable, warn=self.notes.setdefault)
         self._orders: dict[tuple[str, str], Any] = {}
         self._missing: dict[str, Place] = {}
+        self._settings: list[str] = []
         words = (word for command in job.commands.values() for word in command.line)
         self._located = names_with_part(words, "parent")
+
+    def name_settings(self, names: list[str]) -> None:
+        """From now on, `setting` is the axis of these names."""
+        self._settings = names
 
     def declared(self, name: str, place: Place) -> Parameter:
         if name in ("seed", "repeat"):
@@ -44,6 +49,8 @@ class Values:
             )
         if name in BUILT_IN:
             raise place.error(f"the parameter {name!r} is named like a built-in column; rename it")
+        if name == SETTING and self._settings:
+            return Parameter()
         declared = self.job.parameters.get(name, self.job.others)
         if declared is None:
             raise place.error(
@@ -92,6 +99,8 @@ class Values:
             if not isinstance(node, Text) or node not in self.programs:
                 hint = suggest(node, self.programs)
                 raise node.place.error(f"the job has no program {node!r}; {hint}")
+            return str(node)
+        if name == SETTING and self._settings:
             return str(node)
         marked = coerce.marker(node, declared.shape)
         if marked and not declared.annotated:

@@ -135,7 +135,7 @@ def _in_values(job: JobSpec, grid: Grid) -> Iterator[FileReference]:
 
 def _text_values(job: JobSpec, grid: Grid) -> Iterator[tuple[str, str]]:
     """Each text in a function's parameters, after its origin."""
-    for name in grid.names:
+    for name in grid.job_names:
         declared = job.parameters.get(name)
         for value in grid.values(name)[:MOST_VALUES]:
             if declared and isinstance(value, Default):

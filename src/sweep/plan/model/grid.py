@@ -12,7 +12,7 @@ from typing import Any
 from sweep.jobs.files import InputFile
 from sweep.jobs.plain_values import clean
 from sweep.jobs.spec import Default
-from sweep.row_fields import PROGRAM
+from sweep.row_fields import PROGRAM, SETTING
 
 MOST_RUNS = 10_000_000
 
@@ -25,7 +25,7 @@ class Axis:
 
     names: tuple[str, ...]
     rows: tuple[Point, ...]
-    is_sample: bool = False  # then none of them is a mere label for another
+    is_sample: bool = False  # or of `settings`; then none of them is a mere label for another
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,22 @@ class Grid:
     exclude: tuple[dict[str, tuple[Any, ...]], ...] = ()
     # By program, the parameters that it does not use. They are null in its points.
     unused: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    has_settings: bool = False  # then `setting` is only a name: no job gets it, and no id has it
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(name for axis in self.blocks[0] for name in axis.names)
+
+    @property
+    def job_names(self) -> tuple[str, ...]:
+        """The parameters that the job gets."""
+        return tuple(name for name in self.names if not (self.has_settings and name == SETTING))
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The parameters that a setting's name stands for."""
+        axes = (axis for axis in self.blocks[0] if self.has_settings and axis.names[0] == SETTING)
+        return next((axis.names[1:] for axis in axes), ())
 
     @property
     def size(self) -> int:

@@ -13,7 +13,7 @@ from sweep.jobs.spec import LONE, Command, JobSpec
 from sweep.jobs.words import names_with_part
 from sweep.plan.model.grid import Grid, Point, canonical, shown
 from sweep.plan.syntax.sections import PlanKeys
-from sweep.row_fields import PROGRAM
+from sweep.row_fields import PROGRAM, SETTING
 
 FORMAT = 2  # of all that is stored, but for a plan that sets a key of a later format
 NEWEST_FORMAT = 3
@@ -69,7 +69,7 @@ class Plan(PlanKeys):
         """How a point's key starts; and each parameter's position, label and value to leave out."""
         identity = self.job.commands[program].build if program else self.job.identity
         columns = []
-        for name in sorted({*self.names} - {*self.grid.unused.get(program, ())}):
+        for name in sorted({*self.grid.job_names} - {*self.grid.unused.get(program, ())}):
             default = self.omitted.get(name)
             if [canonical(value) for value in self.grid.values(name)] != [default]:
                 columns.append((self.names.index(name), f"\n{json.dumps(name)}=", default))
@@ -120,15 +120,35 @@ class Plan(PlanKeys):
     def parameters(self, run: int) -> dict[str, Any]:
         return dict(zip(self.names, self.points[run % len(self.points)], strict=True))
 
+    def arguments(self, run: int) -> dict[str, Any]:
+        """The parameters that the job gets."""
+        point = self.parameters(run)
+        if self.grid.has_settings:
+            del point[SETTING]
+        return point
+
+    @property
+    def job_points(self) -> tuple[tuple[str, ...], list[Point]]:
+        """The names that the job gets, and each point's values of those."""
+        if not self.grid.has_settings:
+            return self.names, self.points
+        points = [tuple(self.arguments(number).values()) for number in range(len(self.points))]
+        return self.grid.job_names, points
+
     def label(self, run: int) -> str:
         values = self.parameters(run)
         unused = self.grid.unused.get(self.job.program_of(values), ())
-        words = [f"{name}={shown(values[name])}" for name in self.axes if name not in unused]
+        words = [f"{name}={shown(values[name])}" for name in self.shown_axes if name not in unused]
         return " ".join([*words, f"repeat={run // len(self.points)}"])
 
     @cached_property
     def axes(self) -> tuple[str, ...]:
         return tuple(name for name in self.names if len(self.grid.values(name)) > 1)
+
+    @cached_property
+    def shown_axes(self) -> tuple[str, ...]:
+        """With a setting's name in place of its values."""
+        return tuple(name for name in self.axes if name not in self.grid.options)
 
     @cached_property
     def files(self) -> dict[str, list[InputFile]]:

@@ -42,7 +42,8 @@ def freeze(plan: Plan) -> Json:
         "instance_declared": plan.instance_declared,
     }
     keys = _frozen_keys(plan, PlanKeys) | {"report": given_in(plan.report)}
-    return dict.fromkeys(ORDER) | layout | keys | ({"facts": plan.facts} if plan.facts else {})
+    later = {"facts": plan.facts, "has_settings": plan.grid.has_settings}
+    return dict.fromkeys(ORDER) | layout | keys | {name: v for name, v in later.items() if v}
 
 
 def freeze_as_current(plan: Plan) -> Json:
@@ -78,10 +79,10 @@ def _later_fields(part: Command | Pattern) -> dict[str, int | None]:
 
 
 def _formats_of(plan: Plan) -> list[int]:
-    """Those that its job needs."""
+    """Those that its job and its grid need."""
     job = plan.job
     words = (word for command in job.commands.values() for word in command.line)
-    if names_with_part(words, *PATH_PARTS) & {*plan.names}:
+    if plan.grid.has_settings or names_with_part(words, *PATH_PARTS) & {*plan.names}:
         return [3]
     parts: list[Command | Pattern] = list(job.commands.values())
     parts += [pattern for one in job.commands.values() for pattern in one.parse.values()]
@@ -116,7 +117,7 @@ def thaw(data: Json) -> Plan:
     return Plan(
         name=data["name"],
         job=job,
-        grid=Grid(blocks, exclude, _with_tuples(data.get("unused", {}))),
+        grid=Grid(blocks, exclude, _with_tuples(data.get("unused", {})), "has_settings" in data),
         omitted=data["omitted"],
         instance_declared=data.get("instance_declared", bool(job.instance)),
         facts=data.get("facts", {}),

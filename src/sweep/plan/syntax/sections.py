@@ -346,6 +346,12 @@ class LayoutKeys:
     fresh_process: bool = key(
         "Give each run of a function [a new process](jobs.md#between-runs)", False
     )
+    settings: dict[str, Any] = key(
+        "[Named sets of values](config.md#named-settings), which make the axis `setting`",
+        {},
+        since=3,
+        merges=True,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
