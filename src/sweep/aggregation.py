@@ -12,6 +12,7 @@ from sweep.report.write import Subject, Written, write_report
 from sweep.sources.export import export_runs
 from sweep.sources.load import counted, results_in, stop_state_in
 from sweep.sources.subset import selected
+from sweep.stats.judge.declared import Declared
 from sweep.stats.judge.metric import MetricChoice
 from sweep.store.folder import Folder
 from sweep.store.reparse import reparse
@@ -56,9 +57,24 @@ def aggregate(folder: Folder, request: Request) -> Written:
     if request.where is not None:
         results = stored = selected(results, request.where, choice)
     written = write_report(Subject(results, stored, earlier), choice, folder.plan().report, place)
+    news += _unkept_notes(folder)
     exported = "runs.parquet, " if place == folder.path else ""
     wrote = f"Wrote {place}/report.html, {exported}tables/ and figures/."
     return written._replace(text="\n\n".join([*news, written.text, wrote]))
+
+
+def _unkept_notes(folder: Folder) -> list[str]:
+    """If the config judges runs in another way than the copy of it that the folder has."""
+    own, kept = folder.plan(), replace(folder, chosen=None).plan()
+    judging = [
+        (Declared.by(one, one.job), one.facts, one.derive, one.expect) for one in (own, kept)
+    ]
+    if judging[0] == judging[1] or own.job.commands.keys() != kept.job.commands.keys():
+        return []
+    return [
+        f"warning: {folder.path} and `sweep.load` still go by the answers, objective, metadata and "
+        "derive that were last run; `run` with this config stores them, and repeats nothing"
+    ]
 
 
 def _place_of(folder: Folder, request: Request) -> Path:

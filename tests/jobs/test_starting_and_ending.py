@@ -91,6 +91,10 @@ def test_a_description_of_ones_own_builds_on_another_and_yields_to_the_config(la
     rows = lab.runs()[["answer_meaning", "profit"]].values.tolist()
     assert rows == [["optimal", 5], ["timeout", 5]]
 
+    assert "set objective.goal" not in lab.aggregate("--metric", "primal_gap").split("How the")[0]
+    lab.edit("tools/mine.yaml", "{goal: max}", "{}")
+    assert "takes a lower profit for better" in lab.aggregate("--metric=primal_gap", path="s.yaml")
+
     lab.edit("tools/mine.yaml", "'^o (.*)'}", "'^o (\\d+)'}")
     assert "logs read again: 2\ns: nothing to do" in lab.here()
     lab.edit("tools/mine.yaml", "tool: sat", "tool: mine.yaml")

@@ -22,6 +22,7 @@ class AnswerTally:
     """What the judge has found of some runs' answers."""
 
     wrong: int = 0
+    complaints: int = 0  # among the wrong: by the job's own word or a checker's
     gave_up: int = 0
     unread: int = 0  # failed, by an answer that means `error` or has no declared meaning
     at_own_limit: int = 0  # among those that are stored as ok

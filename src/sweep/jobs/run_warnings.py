@@ -8,7 +8,10 @@ LEFT_RUNNING = (
     "some of its processes were still running when it ended, and were killed, so its files may be "
     "cut short; have its script `wait` for them"
 )
-STREAMS_DIFFER = "a pattern's `stream` can choose; for now standard output wins over error in"
+STREAMS_DIFFER = (
+    "standard output and error give different values, and the output's is used; `stream` in a "
+    "pattern chooses one. This concerns"
+)
 STREAMS_UNKNOWN = "its log does not tell the streams apart, so `stream` has no effect"
 NOT_CHECKED = "`run --retry unchecked` repeats it for the checker, which cannot use what was kept:"
 STREAMS_CHECKED = "the checker also saw its standard error, which its log does not tell apart"

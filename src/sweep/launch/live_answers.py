@@ -10,7 +10,7 @@ from sweep.execute.progress_line import AnswerTally
 from sweep.jobs.outcome import Outcome
 from sweep.plan.model.plan import Plan
 from sweep.stats.arrays import Mask
-from sweep.stats.judge.answers import Answers
+from sweep.stats.judge.answers import Answers, Why
 from sweep.stats.judge.declared import Declared
 from sweep.stats.judge.reasons import Reasons
 from sweep.store.judged_rows import live_columns, stored_columns
@@ -61,6 +61,7 @@ class LiveAnswers:
         is_stored_ok = counted & self.stored.having(["ok"])[runs]
         return AnswerTally(
             wrong=int((found.wrong & counted).sum()),
+            complaints=int(((found.why == Why.COMPLAINT) & counted).sum()),
             gave_up=int((found.giving_up & counted).sum()),
             unread=int((found.unread & counted).sum()),
             at_own_limit=int(((found.timeout | found.memout) & is_stored_ok).sum()),

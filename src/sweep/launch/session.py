@@ -224,7 +224,7 @@ class Session:
             )
         if wrong := answers.wrong:
             say(f"warning: {wrong:,} runs gave a WRONG ANSWER; see `sweep status {place}`")
-            if any(command.check for command in self.plan.job.commands.values()):
+            if answers.complaints and any(one.check for one in self.plan.job.commands.values()):
                 say("If the checker is at fault, mend it; --retry wrong then repeats them.")
         if reason:
             slurm = f", or `python -m sweep resubmit {place}`" * ("SLURM_JOB_ID" in os.environ)

@@ -30,7 +30,7 @@ from sweep.row_fields import CENSORED, CPU_LIMIT
 from sweep.schedule.estimates import Estimates
 from sweep.stats.judge.describe import metric_warnings
 from sweep.stats.judge.metric import metric_of
-from sweep.store.facts import unmatched_notes
+from sweep.store.facts import metadata_notes
 from sweep.store.folder import MANIFEST, Folder, find_sweeps, read_plan_file
 from sweep.store.reparse import reparse
 from sweep.store.reparsed_rows import Cause
@@ -88,7 +88,7 @@ class Target:
         warnings = [*self.plan.notes, *self.stored.notes, *self.stop_state.notes]
         metric = metric_of(self.plan.compare, self.plan.job.measures.keys() - {*self.plan.names})
         warnings += metric_warnings(metric, self.plan.names)
-        warnings += unmatched_notes(self.plan)
+        warnings += metadata_notes(self.plan)
         warnings += unwatched_notes(self.plan.job, rewritten_in(self.launches))
         if unrecorded := self.versions.unrecorded(self.plan.job, self._used):
             warnings.append(

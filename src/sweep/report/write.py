@@ -86,6 +86,13 @@ def _warnings(study: Study) -> list[str]:
         notes.append(
             f"higher {metric.name} counts as better, as the config's goal says; see --goal"
         )
+    objective = study.schema.objective
+    is_by_goal = objective and metric.name in (objective.column, objective.gap_column)
+    if objective and is_by_goal and not objective.goal_declared_by and results.declared.tool_goals:
+        notes.append(
+            f"an input may minimise or maximise, and this ranking takes a lower {objective.column} "
+            "for better; set objective.goal"
+        )
     notes += study.naming_notes()
     notes += changes_notes(study, study.against) if study.against else []
     if study.by_instance is None and len(results.runs):

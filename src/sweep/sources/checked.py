@@ -129,7 +129,8 @@ def _on_the_objective(results: Results, answers: Answers, found: CheckedAnswers)
         return
     problems, right = answers.problems(found.runs), ~found.wrong
     lacking = standing.saying(Says.OPTIMAL, Says.FEASIBLE) & ~standing.has_value
-    if objective.is_declared and lacking.any():
+    lacking &= objective.is_declared | ~np.isnan(answers.references(found))
+    if lacking.any():
         yield (
             f"{lacking.sum():,} runs have a solution but no number for {objective.column}, so "
             f"their value is not checked (such as {_first_run(results, lacking)})"

@@ -23,7 +23,7 @@ from sweep.stats.judge.declared import SpecialColumns
 from sweep.stats.judge.values import number_of
 from sweep.store import columns
 from sweep.store.derived import Derived
-from sweep.store.facts import unmatched_notes, with_facts
+from sweep.store.facts import metadata_notes, with_facts
 from sweep.store.folder import Folder
 from sweep.store.grid_table import in_grid, outside_grid
 from sweep.store.points import planned_points, points_table
@@ -85,7 +85,7 @@ def read_results(
         )
 
     table = with_facts(table, plan)
-    notes += unmatched_notes(plan)
+    notes += metadata_notes(plan)
     faults: list[str] = []
     if plan.derive and only is None:
         table, faults = Derived(plan).added_to(table)

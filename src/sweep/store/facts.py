@@ -31,14 +31,22 @@ def with_facts(table: pa.Table, plan: Plan) -> pa.Table:
     return table
 
 
-def unmatched_notes(plan: Plan) -> list[str]:
+def metadata_notes(plan: Plan) -> list[str]:
     if plan.metadata is None:
         return []
+    notes, objective = [], plan.objective
+    if plan.metadata.file.endswith(".solu") and not (
+        objective and (objective.best or objective.optimum)
+    ):
+        notes.append(
+            f"the values in {plan.metadata.file} are not used until the config has "
+            "`objective: {best: best, optimum: optimum}`"
+        )
     matched, values = next(iter(plan.facts.values())), plan.grid.values(plan.metadata.key)
     labels = [identity_of(shown(value)) or "" for value in values]
     if lacking := [label for label in labels if label not in matched]:
-        return [
+        notes.append(
             f"{plan.metadata.file} has no row for {len(lacking):,} of the {len(labels):,} values "
             f"of {plan.metadata.key}, whose metadata is null: {first_few(lacking, 3)}"
-        ]
-    return []
+        )
+    return notes

@@ -42,7 +42,11 @@ def test_metadata_repeats_no_run_and_reaches_the_judge_the_tables_and_the_folder
     lab.write("m.csv", "name,family,known,expect\na,x,10,UNSAT\nb,y,20,\nc,y,30,")
     text = lab.aggregate("--set", "compare.by=family", path="s.yaml")
     assert "OPTIMUM at 10, but UNSAT was expected" in text
+    assert "`run` with this config stores them" in text
     assert lab.table("solved")[["family", "solved"]].values.tolist() == [["x", 0], ["y", 2]]
+    text = lab.aggregate("--set", "compare.by=family", "--against", lab.folder, path="s.yaml")
+    assert lab.table("changes")["instances"].tolist() == [1, 2]
+    assert "only the runs with" not in text
 
 
 @pytest.mark.parametrize(

@@ -171,6 +171,10 @@ def test_a_value_below_an_optimum_asks_for_the_goal_that_a_tool_cannot_know():
     assert "set objective.goal" in study("optimal 10", "feasible 9", of_tool=True).notes[0]
 
 
+def test_an_optimum_without_a_value_is_told_of_where_others_have_one():
+    assert "no number for objective" in study("optimal 3", "optimal", of_tool=True).notes[0]
+
+
 def test_another_answer_than_before_is_one_that_contradicts_it():
     def regressions(before, now):
         both = study(now), study(before)
@@ -268,6 +272,8 @@ def test_every_table_and_figure_takes_a_primal_gap_with_unsolved_runs(lab):
     for flags in ([], ["--set", "stop.when=decided"]):
         lab.here(*flags)
         assert "PAR" not in lab.sweep("aggregate", lab.folder, "--against", lab.folder)
+        ends = lab.table("ranking")[["score_low", "score_high"]].stack().dropna()
+        assert ends.between(0, 1).all()
 
 
 def test_naming_a_constant_that_no_program_uses_keeps_the_runs(lab):

@@ -35,22 +35,28 @@ def check_objective(plan: Plan, tree: Map) -> None:
         if objective.goal not in plan.described_by:
             hint = suggest(objective.goal or "", [*GOALS, *plan.described_by])
             raise node.place_of("goal").error(f"goal takes min, max or a parameter; {hint}")
-        goals = plan.values(objective.goal)
-        if plan.metadata and objective.goal in plan.facts:  # an instance without a row has none
-            goals += [None] * (len(goals) < len(plan.values(plan.metadata.key)))
-        for value in [one for one in goals if one not in GOALS]:
-            raise node.place_of("goal").error(
-                f"{objective.goal} must be min or max for each instance, not {shown(value)!r}"
-            )
+        for value, whose in _values(plan, objective.goal or ""):
+            if value not in GOALS:
+                raise node.place_of("goal").error(
+                    f"{objective.goal} must be min or max for each instance, not {value!r}{whose}"
+                )
     for key, name in (("best", objective.best), ("optimum", objective.optimum)):
         if name is not None and name not in plan.described_by and not _is_number(name):
             hint = suggest(name, plan.described_by)
             raise node.place_of(key).error(f"{key} takes a parameter or a number; {hint}")
-        for value in plan.values(name) if name in plan.described_by else ():
+        for value, whose in _values(plan, name or ""):
             if value is not None and not _is_number(value):
                 raise node.place_of(key).error(
-                    f"{name} must be a number or null for each instance, not {shown(value)!r}"
+                    f"{name} must be a number or null for each instance, not {value!r}{whose}"
                 )
+
+
+def _values(plan: Plan, name: str) -> list[tuple[Any, str]]:
+    """Of a parameter or of metadata, each with where to find it."""
+    if not (plan.metadata and name in plan.facts):
+        return [(shown(value), "") for value in plan.grid.values(name)]
+    labels = [identity_of(shown(value)) or "" for value in plan.grid.values(plan.metadata.key)]
+    return [(plan.facts[name].get(one), f" as for {one} in {plan.metadata.file}") for one in labels]
 
 
 def has_known_values(plan: Plan) -> bool:

@@ -42,10 +42,6 @@ class Plan(PlanKeys):
         """The parameters, and the columns of `metadata`, which analysis takes for such."""
         return (*self.names, *self.facts)
 
-    def values(self, name: str) -> list[Any]:
-        """Of any of those."""
-        return list(self.facts[name].values()) if name in self.facts else self.grid.values(name)
-
     @cached_property
     def _keyed(self) -> tuple[list[Point], list[bytes]]:
         job, unique = self.job, dict[bytes, Point]()

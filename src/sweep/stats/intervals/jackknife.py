@@ -33,6 +33,12 @@ class Estimate(NamedTuple):
     low: float = np.nan
     high: float = np.nan
 
+    def within(self, least: float, most: float) -> "Estimate":
+        """For a figure that cannot be outside these. The interval covers no less for it."""
+        return self._replace(
+            low=float(np.clip(self.low, least, most)), high=float(np.clip(self.high, least, most))
+        )
+
     def as_columns(self, name: str) -> dict[str, float]:
         return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
 

@@ -29,9 +29,13 @@ def matched(now: Results, before: Results) -> Matching:
     """By the later sweep's parameters."""
     hashes = _hashes(now), _hashes(before)
     design = now.schema.design
-    keys = [*design.by, *design.setting, *design.block]
-    later = {name: _texts(now.runs[name]) for name in now.parameters}
-    earlier = {name: _texts(before.runs[name]) for name in before.parameters}
+    # Metadata follows from a parameter, and may have been edited since.
+    facts = {*now.metadata, *before.metadata} - {*design.block}
+    keys = [name for name in (*design.by, *design.setting, *design.block) if name not in facts]
+    later, earlier = (
+        {name: _texts(one.runs[name]) for name in one.parameters if name not in facts}
+        for one in (now, before)
+    )
     for name in {*now.files} & {*before.files}:
         labels = _labels_now(later[name], earlier[name], hashes, name in design.setting)
         earlier[name] = earlier[name].map(labels)
@@ -44,7 +48,8 @@ def matched(now: Results, before: Results) -> Matching:
             "cannot be paired"
         )
     notes = []
-    for name in [n for n in earlier if n not in now.axes and earlier[n].nunique() > 1]:
+    varying = {*now.axes, *(name for name in later if later[name].nunique() > 1)}
+    for name in [n for n in earlier if n not in varying and earlier[n].nunique() > 1]:
         if name not in later or not earlier[name].isin(later[name]).any():
             raise SweepError(
                 f"{before.name} varies {name!r}, and {now.name} has none of those values, so it is "

@@ -127,6 +127,7 @@ class Ranker:
         else:
             cost = np.inf if entry.standing.worst_share else -np.inf
             score = Estimate(self.outcomes.metric.sign * cost)
+        score = score.within(0, 1) if self.outcomes.metric.is_gap else score
         return score.as_columns("score") | {"finite_mean": entry.finite_mean}
 
     def _against(self, entry: Entry, best: Entry) -> dict[str, Any]:
@@ -137,6 +138,7 @@ class Ranker:
             gap, is_clear = Estimate(), self._leads_without_scores(entry, best)
         elif self.outcomes.use_differences:
             gap = jackknife.mean_difference(higher, lower, self.comparisons)
+            gap = gap.within(-1, 1) if self.outcomes.metric.is_gap else gap
             is_clear = gap.low > 0
         else:
             gap = jackknife.mean_ratio(higher, lower, self.comparisons)

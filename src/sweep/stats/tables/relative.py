@@ -163,7 +163,8 @@ class Comparison:
         has_failures = bool(cells["failed"] or cells["baseline_failed"])
         estimates = _estimates(old, new, metric.goal)
         for name, estimate in estimates.items():
-            cells |= estimate.as_columns(name)
+            is_bounded = self.outcomes.metric.is_gap and name.endswith("difference")
+            cells |= (estimate.within(-1, 1) if is_bounded else estimate).as_columns(name)
         cells |= self._counts(new.rows, old.rows) | _centres(old, new)
         cells |= _bounds(old, new, has_failures)
 
