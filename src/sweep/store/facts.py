@@ -1,5 +1,7 @@
 """The columns of a plan's `metadata`, joined to a table that has its key."""
 
+import math
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -7,7 +9,7 @@ from sweep.plan.model.grid import shown
 from sweep.plan.model.plan import Plan
 from sweep.prose import first_few
 from sweep.row_fields import column_of
-from sweep.stats.judge.values import identity_of
+from sweep.stats.judge.values import identity_of, number_of
 from sweep.store import columns
 
 
@@ -42,6 +44,14 @@ def metadata_notes(plan: Plan) -> list[str]:
             f"the values in {plan.metadata.file} are not used until the config has "
             "`objective: {best: best, optimum: optimum}`"
         )
+    for name, facts in plan.facts.items():
+        texts = {key: fact for key, fact in facts.items() if isinstance(fact, str)}
+        strays = [key for key, fact in texts.items() if math.isnan(number_of(fact))]
+        if 0 < 2 * len(strays) <= len(texts):
+            notes.append(
+                f"the column {name} of {plan.metadata.file} is text, since it has "
+                f"{texts[strays[0]]!r:.40} for {strays[0]} among its numbers"
+            )
     matched, values = next(iter(plan.facts.values())), plan.grid.values(plan.metadata.key)
     labels = [identity_of(shown(value)) or "" for value in values]
     if lacking := [label for label in labels if label not in matched]:

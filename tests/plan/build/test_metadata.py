@@ -55,6 +55,7 @@ def test_metadata_repeats_no_run_and_reaches_the_judge_the_tables_and_the_folder
         (["i/a.mps.gz", "i/b.mps.gz", "i/c.mps"], ["a", "b.mps", "c.mps.gz"], [0, 1, 2]),
         (["x/p.cnf", "y/p.cnf"], ["y/p", "../x/p.cnf"], [1, 0]),
         (["x/p.cnf", "y/p.cnf"], ["p.cnf", "sets\\x\\p.cnf"], [1, 0]),
+        (["caf\u00e9.cnf"], ["cafe\u0301"], [0]),
         (["x/p.cnf", "x/q.cnf"], ["y/p.cnf", "q"], [None, 1]),
         (["e.8.cnf", "e.9.cnf", "e.cnf"], ["e.9", "e"], [None, 0, 1]),
         (["a.cnf", "a.pre.cnf", "b.opb"], ["a", "a.pre", "b.cnf"], [0, 1, None]),
@@ -71,6 +72,7 @@ def test_which_row_names_a_file(lab, files, names, rows):
         "name,best,set\na,1.5,train\nb,,test\n",
         "\ufeffOur instances, 2026;;\r\n;;\r\nname;best;set;\r\na;1,5;train\r\n\r\nb;-;test\r\n",
         "name\tbest\tset\na \t1.5\ttrain\nb\tNA\ttest".encode("utf-16"),
+        ",name,best,set\n,a,1.5,train\n,b,n/a,test",
         'sep=,\n"name","best","set"\n"a","15e-1","train"\n"b","","test"\n,,\n',
     ],
 )
@@ -79,6 +81,11 @@ def test_a_table_as_a_spreadsheet_saves_it(lab, table):
         "best": {"a.cnf": 1.5, "b.cnf": None},
         "set": {"a.cnf": "train", "b.cnf": "test"},
     }
+
+
+def test_a_text_among_numbers_gets_a_warning(lab):
+    facts(lab, ["a.cnf", "b.cnf"], 'name,size\na,"1,200"\nb,30')
+    assert "has '1,200' for a.cnf among its numbers" in lab.sweep("plan", "s.yaml")
 
 
 def test_a_solu_file(lab):
@@ -99,6 +106,7 @@ def test_a_solu_file(lab):
         ("name,n\nq,1", "its first column has q, and the parameter has x/p.cnf"),
         ("name,n\nx/p,1,5", "facts.csv:2: this row has 3 cells, and the header 2"),
         ("name,n,n\nx/p,1,5", "facts.csv:1: two columns are named 'n'"),
+        ("name;a;b\nx/p;1,5;1.200", "facts.csv:2: beside decimal commas, 1.200 may have"),
         ("name\nx/p", "expected a header with two or more names"),
         (b"name,n\nx/p,caf\xe9", "facts.csv:2: this is not UTF-8"),
         (b"PK\3\4\0\0", "this is no text file"),

@@ -1,6 +1,7 @@
 """The section `metadata`: a table's rows, matched to the values of one parameter."""
 
 import os
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -28,7 +29,7 @@ SOLU = {
     "=inf=": "infeasible",
     "=unbd=": "unbounded",
 }
-NOTHING = ("", "-", "NA", "N/A", "null")
+NOTHING = ("", "-", "na", "n/a", "nan", "null")
 
 
 class Entry(NamedTuple):
@@ -90,7 +91,7 @@ def _solu(path: Path) -> tuple[list[str], list[Entry]]:
 
 def _typed(cells: list[str]) -> list[Any]:
     """Numbers if all are, and otherwise text."""
-    given = {cell: units.decimal(cell) for cell in cells if cell not in NOTHING}
+    given = {cell: units.decimal(cell) for cell in cells if cell.lower() not in NOTHING}
     if any(number is None for number in given.values()):
         return [cell or None for cell in cells]
     numbers = {cell: float(number or 0) for cell, number in given.items()}
@@ -164,7 +165,7 @@ class Index:
 
 def _stems(name: str) -> list[str]:
     """The name, and then with one suffix less each time. A number is no suffix."""
-    stems = [name]
+    stems = [unicodedata.normalize("NFC", name)]  # macOS writes an accent as two characters
     while (suffix := PurePosixPath(stems[-1]).suffix) and not suffix[1:].isdigit():
         stems.append(stems[-1].removesuffix(suffix))
     return stems

@@ -12,6 +12,7 @@ from sweep.errors import SweepError
 MOST_BYTES = 64 << 20  # of a list or a table
 SEPARATORS = ",;\t"
 DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
+POINT_OF_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?")
 SPACES = " \t\u00a0\ufeff"
 
 
@@ -62,7 +63,8 @@ def read_table(path: Path) -> tuple[list[str], list[Row]]:
         del rows[0]
     if not rows:
         raise SweepError(f"{path}: expected a header with two or more names, and then rows")
-    (line, header), *rows = rows
+    margin = min(next(n for n, cell in enumerate(row.cells) if cell) for row in rows)
+    (line, header), *rows = [Row(line, cells[margin:]) for line, cells in rows]
     for name in header:
         if name and header.count(name) > 1:
             raise SweepError(f"{path}:{line}: two columns are named {name!r}")
@@ -73,9 +75,21 @@ def read_table(path: Path) -> tuple[list[str], list[Row]]:
                 f"quote a value that has a {separator!r}"
             )
         cells += [""] * (len(header) - len(cells))
-        for column, cell in enumerate(cells) if separator == ";" else ():
-            cells[column] = cell.replace(",", ".") if DECIMAL_COMMA.fullmatch(cell) else cell
-    return header, rows
+    return header, _with_decimal_points(rows, path) if separator == ";" else rows
+
+
+def _with_decimal_points(rows: list[Row], path: Path) -> list[Row]:
+    def point(cell: str) -> str:
+        return cell.replace(",", ".") if DECIMAL_COMMA.fullmatch(cell) else cell
+
+    changed = [Row(line, list(map(point, cells))) for line, cells in rows]
+    for line, cells in rows if changed != rows else ():
+        for cell in filter(POINT_OF_THOUSANDS.fullmatch, cells):
+            raise SweepError(
+                f"{path}:{line}: beside decimal commas, {cell} may have a thousands separator; "
+                "save the numbers without one"
+            )
+    return changed
 
 
 def _plain_text(path: Path, kind: str) -> str:
