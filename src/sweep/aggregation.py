@@ -14,7 +14,7 @@ from sweep.sources.load import counted, results_in, stop_state_in
 from sweep.sources.subset import selected
 from sweep.stats.judge.declared import Declared
 from sweep.stats.judge.metric import MetricChoice
-from sweep.store.folder import Folder
+from sweep.store.folder import MANIFEST, Folder
 from sweep.store.reparse import reparse
 from sweep.store.reparsed_rows import readings_of
 from sweep.store.stored_runs import read_stored
@@ -55,7 +55,7 @@ def aggregate(folder: Folder, request: Request) -> Written:
     choice = MetricChoice(request.metric or None, request.goal, request.par)
     results = replace(counted(stored, stop_state), subset=folder.narrowed_by)
     if request.where is not None:
-        results = stored = selected(results, request.where, choice)
+        results = stored = selected(results, request.where, choice, earlier is not None)
     written = write_report(Subject(results, stored, earlier), choice, folder.plan().report, place)
     news += _unkept_notes(folder)
     exported = "runs.parquet, " if place == folder.path else ""
@@ -66,10 +66,13 @@ def aggregate(folder: Folder, request: Request) -> Written:
 def _unkept_notes(folder: Folder) -> list[str]:
     """If the config judges runs in another way than the copy of it that the folder has."""
     own, kept = folder.plan(), replace(folder, chosen=None).plan()
-    judging = [
-        (Declared.by(one, one.job), one.facts, one.derive, one.expect) for one in (own, kept)
-    ]
-    if judging[0] == judging[1] or own.job.commands.keys() != kept.job.commands.keys():
+    judging = [(Declared.by(one, one.job), one.derive, one.expect) for one in (own, kept)]
+    has_facts = own.facts.keys() == kept.facts.keys() and all(
+        facts.items() <= kept.facts[name].items() for name, facts in own.facts.items()
+    )
+    if (
+        judging[0] == judging[1] and has_facts
+    ) or own.job.commands.keys() != kept.job.commands.keys():
         return []
     return [
         f"warning: {folder.path} and `sweep.load` still go by the answers, objective, metadata and "
@@ -79,12 +82,13 @@ def _unkept_notes(folder: Folder) -> list[str]:
 
 def _place_of(folder: Folder, request: Request) -> Path:
     """A subset never replaces the whole sweep's files."""
-    if request.where is None:
-        return request.out or folder.path
-    if request.out and request.out.resolve() == folder.path.resolve():
-        raise SweepError("--out must be another folder, since the sweep's has its whole report")
-    words = "-".join(re.findall("[A-Za-z0-9_]+", request.where))[:60]
-    return request.out or folder.path / "subsets" / f"{words}-{digest(request.where)[:6]}"
+    out, where = request.out, request.where
+    if out and (out / MANIFEST).exists() and (where is not None or not out.samefile(folder.path)):
+        raise SweepError(f"--out must be another folder, since {out} has a sweep's whole report")
+    if out or where is None:
+        return out or folder.path
+    words = "-".join(re.findall("[A-Za-z0-9_]+", where))[:60]
+    return folder.path / "subsets" / f"{words}-{digest(where)[:6]}"
 
 
 def _mend_readings(folder: Folder) -> list[str]:

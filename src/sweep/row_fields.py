@@ -34,6 +34,7 @@ CORES, CPU_LIMIT, FILES_NOT_KEPT = "run_cores", "run_cpu_limit", "files_not_kept
 CHECKED = "run_checked"  # whether a checker gave a verdict on the run
 WARNING = "run_warning"  # why its measurements or files may not be what they seem
 ADDED = (CORES, CPU_LIMIT, FILES_NOT_KEPT, CHECKED, WARNING, LOG_STATE)
+FAMILY = "family"  # a column of metadata
 SETTING = "setting"  # the axis that the section `settings` makes
 PROGRAM = "program"  # the parameter that chooses among a job's programs
 

@@ -4,11 +4,10 @@ import re
 
 import pandas as pd
 import pytest
-from frames import by_instance, results_of
+from frames import by_instance, results_of, with_axes
 
 import sweep
 from sweep import SweepError
-from sweep.stats.expressions import Expression
 from sweep.stats.outcomes import judge
 from sweep.stats.tables.subsets import subset_of
 
@@ -24,7 +23,9 @@ BY_WORK = {"metric": "work", "block": "n"}
 
 def kept(text):
     results = results_of(by_instance(d0=[1, 20, 30], d9=[2, 5, "timeout"]))
-    subset = subset_of(results, judge(results), Expression(text, "--where"))
+    results = with_axes(results, "family")
+    results.runs["family"] = results.runs["instance"].map(["2023", "crafted", "1.10"].__getitem__)
+    subset = subset_of(results, judge(results), text, "--where")
     return subset.kept.nonzero()[0].tolist(), subset.notes
 
 
@@ -35,6 +36,7 @@ def kept(text):
         ("not solved  -- by someone", [2, 5]),
         ("bool_and(solved)", [0, 1, 3, 4]),
         ("min(total_time) > 4 AND count(*) = 2", [1, 2, 4, 5]),
+        ("family <> '2023' and family <> '1.1'", [1, 2, 4, 5]),
         ("darts = 9 and instance > 0", [4, 5]),
         ("list_max(list_transform([total_time], lambda t: 2 * t)) = 2", [0, 3]),
     ],
@@ -59,6 +61,7 @@ def test_instances_chosen_by_one_settings_results_get_a_warning():
         ("solved) FROM runs WHERE (solved", "syntax error"),
         ("solved; SELECT 1", "syntax error"),
         ("(SELECT count(*) FROM read_text('s.yaml')) > 0", "cannot have a subquery"),
+        ("unnest([true, false])", "one value for each run"),
         ("status > 3", "Error"),
     ],
 )
@@ -98,6 +101,8 @@ def test_a_subset_says_so_and_leaves_the_whole_report_alone(lab):
     assert "s, where n = 0</h1>" in (lab.path / "o/report.html").read_text()
     assert "must be another folder" in lab.aggregate("--where=n=0", "--out", lab.folder, code=2)
     assert "holds for none of the 8 runs" in lab.aggregate("--where=n=7", code=2)
+    assert "would hide" in lab.aggregate("--where=solved", "--against", lab.folder, code=2)
+    assert "subset with exclude" in lab.aggregate("--set", "exclude=[{n: 1}]", path="s.yaml")
     lab.aggregate("--set", "n=[0,1]", path="s.yaml")
     assert "only the subset with n={[}0,1{]}" in (lab.folder / "tables/ranking.tex").read_text()
 
@@ -115,6 +120,8 @@ def test_a_derived_metric_in_load_the_report_and_the_race(lab):
     assert lab.table("ranking")["score"].tolist() == [2, 20]
     words = ["--set=stop=null", "--set=n=[1]", "--set", "derive.scaled=wrk"]
     assert "no column 'wrk'; did you mean 'work'" in lab.aggregate(*words, path="s.yaml", code=2)
+    words[-1] = "derive.scaled=to_seconds(work)"
+    assert "and not a number" in lab.aggregate(*words, path="s.yaml", code=2)
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ from sweep.plan.fingerprint.versions import Changes, Versions
 from sweep.plan.model import format_1
 from sweep.plan.model.plan import Plan
 from sweep.plan.syntax.keys import keys_of
-from sweep.plan.syntax.sections import Compare
+from sweep.plan.syntax.sections import Compare, LayoutKeys
 from sweep.plan.syntax.units import spell_duration
 from sweep.prose import first_few
 from sweep.race.state import StopState, read_stop_state, stop_state_of
@@ -266,11 +266,8 @@ def sweeps_to_report(path: str, results: Location | None, overrides: Sequence[st
             f"--set {set_names[name]} has no effect, since no program uses {name}; "
             + (f"did you mean {hint}?" if hint else "--where selects by a result or by metadata")
         )
-    narrowed = [
-        set_names[name]
-        for name in plan.names
-        if name in set_names and len(plan.grid.values(name)) < len(shown.grid.values(name))
-    ]
+    shaping = {*plan.names, "repeats", *keys_of(LayoutKeys)} if plan.total < shown.total else ()
+    narrowed = [one for name, one in set_names.items() if name.partition(".")[0] in shaping]
     return [replace(folder, narrowed_by=f"with {' and '.join(narrowed)}" if narrowed else None)]
 
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from sweep.errors import SweepError
 from sweep.results import Results
-from sweep.stats.expressions import Expression
 from sweep.stats.judge.metric import MetricChoice
 from sweep.stats.judge.resolve import resolve
 from sweep.stats.outcomes import outcomes_of
@@ -15,12 +15,17 @@ UNDER_STOP = (
 )
 
 
-def selected(results: Results, where: str, choice: MetricChoice) -> Results:
+def selected(results: Results, where: str, choice: MetricChoice, is_against: bool) -> Results:
     """Pending runs still count as missing, since any of them may come to belong."""
-    expression = Expression(where, "--where")
-    kept, notes = subset_of(results, outcomes_of(results, resolve(results, choice)), expression)
+    outcomes = outcomes_of(results, resolve(results, choice))
+    kept, notes, is_by_results = subset_of(results, outcomes, where, "--where")
     if not kept.any():
-        raise expression.error(f"it holds for none of the {len(kept):,} runs")
+        raise SweepError(f"--where {where!r} holds for none of the {len(kept):,} runs")
+    if is_by_results and is_against:
+        raise SweepError(
+            "with --against, --where takes only parameters and metadata, since choosing by this "
+            "sweep's results would hide its regressions"
+        )
     stopping = results.stopping
     notes += [UNDER_STOP] if stopping and stopping.decisions else []
     pending = 0 if stopping else results.total - len(kept)

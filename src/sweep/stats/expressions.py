@@ -44,8 +44,8 @@ def _connection() -> duckdb.DuckDBPyConnection:
 class Expression:
     """`label` says where it is from. Each method may raise SweepError."""
 
-    def __init__(self, text: str, label: str) -> None:
-        self.text, self.label = text, label
+    def __init__(self, text: str, label: str, parameters: Collection[str] = ()) -> None:
+        self.text, self.label, self._parameters = text, label, parameters
         self._sql = f"({text}\n)"  # a comment ends with its line
         plain = self._tree("(1)")
         self._nodes = self._tree(self._sql)
@@ -57,6 +57,8 @@ class Expression:
             raise self.error("expected one expression")
         if any(node.get("class") in NO_EXPRESSIONS for node in _within(self._root)):
             raise self.error("it cannot have a subquery, a window or a *")
+        if self._functions & {"unnest", "unlist"}:
+            raise self.error("it must give one value for each run")
 
     def error(self, cause: str) -> SweepError:
         return SweepError(f"{self.label} {self.text!r}: {cause}")
@@ -77,8 +79,11 @@ class Expression:
 
     @cached_property
     def is_aggregate(self) -> bool:
-        called = {node.get("function_name", "").lower() for node in _within(self._root)}
-        return bool(called & _aggregates())
+        return bool(self._functions & _aggregates())
+
+    @cached_property
+    def _functions(self) -> set[str]:
+        return {node.get("function_name", "").lower() for node in _within(self._root)}
 
     def of_rows(self, columns: Mapping[str, pa.Array | pa.ChunkedArray], rows: int) -> Any:
         """An Arrow array, with a value for each row."""
@@ -90,13 +95,13 @@ class Expression:
         return self._run(query, columns, groups)
 
     def _run(self, query: str, columns: Mapping[str, Any], groups: Any) -> Any:
-        """A column with a stray text among its numbers is tried as numbers first."""
+        """A measurement of numbers and text is tried as numbers first; a parameter, as text."""
         import duckdb
 
         given = {name: columns[name] for name in self.names}
-        views = [given]
-        if numeric := {n: own for n, one in given.items() if (own := _as_numbers(one)) is not None}:
-            views.insert(0, given | numeric)
+        numeric = {n: own for n, one in given.items() if (own := _as_numbers(one)) is not None}
+        measured = {name: own for name, own in numeric.items() if name not in self._parameters}
+        views = [given | measured, given, given | numeric] if numeric else [given]
         connection, cause = _connection(), ""
         for view in views:
             connection.register("runs", pa.table({**view, GROUP: groups}))

@@ -88,6 +88,11 @@ def test_a_text_among_numbers_gets_a_warning(lab):
     assert "has '1,200' for a.cnf among its numbers" in lab.sweep("plan", "s.yaml")
 
 
+def test_a_header_may_leave_the_first_column_unnamed_and_families_are_text(lab):
+    found = facts(lab, ["a.cnf", "b.cnf"], ",family\na,1.10\nb,1.1")
+    assert found == {"family": {"a.cnf": "1.10", "b.cnf": "1.1"}}
+
+
 def test_a_solu_file(lab):
     text = "=opt= a -1.5\n=best= b 7\n=bestdual= b 5\n=inf= c\n=unkn= d\n"
     found = facts(lab, [f"{name}.mps" for name in "abcd"], text, "m.solu")

@@ -15,8 +15,10 @@ from sweep.jobs.spec import EITHER, LONE
 from sweep.plan.syntax.sections import Objective
 from sweep.results import Compare, Results
 from sweep.sources.checked import checked
+from sweep.sources.subset import selected
 from sweep.stats import ranking_table, solved_table
 from sweep.stats.judge.declared import Declared, Wording
+from sweep.stats.judge.metric import MetricChoice
 from sweep.stats.tables.regressions import Against
 
 BY_NAME = {LONE: Wording(tuple(Rule(meaning, meaning) for meaning in MEANINGS))}
@@ -155,6 +157,12 @@ def test_the_primal_gap(claims, keys, gaps):
     assert "primal_gap" in said(results)[0]
     scores = ranked(results)
     assert [scores[f"s{n}"]["score"] for n in range(len(gaps))] == pytest.approx(gaps)
+
+
+def test_a_subset_keeps_the_best_value_that_another_run_has_found():
+    results = study("feasible 8", "feasible 10", metric="primal_gap")
+    subset = selected(results, "solver = 's1'", MetricChoice(), is_against=False)
+    assert ranked(subset)["s1"]["score"] == pytest.approx(0.2)
 
 
 def test_the_objective_as_the_metric_follows_its_goal():

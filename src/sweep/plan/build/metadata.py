@@ -17,7 +17,7 @@ from sweep.plan.syntax import units
 from sweep.plan.syntax.document import Map, Text, resolve
 from sweep.plan.syntax.text_files import read_lines, read_table
 from sweep.prose import first_few
-from sweep.row_fields import ADDED, BUILT_IN
+from sweep.row_fields import ADDED, BUILT_IN, FAMILY
 from sweep.stats.judge.declared import SpecialColumns
 from sweep.stats.judge.values import identity_of
 
@@ -64,7 +64,8 @@ def with_metadata(plan: Plan, tree: Map) -> tuple[Plan, list[str]]:
         notes += [f"the metadata's column {name!r} has a name in use; it is {own!r}"] * (
             own != name
         )
-        values = _typed([entry.cells[position] for entry in matches.values()])
+        cells = [entry.cells[position] for entry in matches.values()]
+        values = [cell or None for cell in cells] if name == FAMILY else _typed(cells)
         facts[own] = dict(zip(matches, values, strict=True))
     return replace(plan, facts=facts), notes
 

@@ -202,7 +202,7 @@ def patterns_of(node: Node | None) -> tuple[str, ...]:
 
 def _is_a_list_file(axis: Node) -> TypeGuard[Map]:
     """Only as a whole axis, since such a mapping in a list is a value."""
-    return isinstance(axis, Map) and "lines" in axis
+    return isinstance(axis, Map) and "lines" in axis and not axis.keys() & {"file", "text"}
 
 
 def _lines(axis: Map) -> Seq:

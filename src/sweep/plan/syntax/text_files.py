@@ -59,7 +59,7 @@ def read_table(path: Path) -> tuple[list[str], list[Row]]:
         rows = _rows(text, separator)
     except csv.Error as error:
         raise SweepError(f"{path}: this is no CSV file: {error}") from None
-    while rows and sum(map(bool, rows[0].cells)) < 2:
+    while rows and len(rows[0].cells) < 2:
         del rows[0]
     if not rows:
         raise SweepError(f"{path}: expected a header with two or more names, and then rows")

@@ -10,7 +10,6 @@ from sweep.report import wording
 from sweep.report.entries import TableEntry
 from sweep.report.study import Study
 from sweep.report.table import Table
-from sweep.stats.expressions import Expression
 from sweep.stats.tables.subsets import subset_of, subset_rows
 
 
@@ -19,7 +18,7 @@ def make(study: Study) -> Table | None:
     if not texts or results.runs.empty:
         return None
     subsets = {
-        name: subset_of(results, study.outcomes, Expression(text, f"report.subsets.{name}"))
+        name: subset_of(results, study.outcomes, text, f"report.subsets.{name}")
         for name, text in texts.items()
     }
     rows = subset_rows(results, study.outcomes, {k: one.kept for k, one in subsets.items()}, shift)

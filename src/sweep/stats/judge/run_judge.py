@@ -39,6 +39,7 @@ class RunJudge:
         self.schema, self.metric, self._points = schema, schema.metric, points
         self.columns = judged_columns(self.metric.name, schema.parameters, schema.declared)
         self.answers = Answers(schema, points, total, are_marked)
+        self._are_marked = are_marked
         self.has_metric = False  # whether any run has a number for it
         self._status = np.zeros(total, np.int8)
         self._measured, self._limits, self._durations = (np.zeros(total) for _ in range(3))
@@ -82,7 +83,14 @@ class RunJudge:
         )
 
     def _values(self, checked: CheckedAnswers) -> Floats:
-        return self.answers.gaps(checked) if self.metric.is_gap else self._measured[checked.runs]
+        """A marked row keeps its gap, which may rest on runs that are not among these."""
+        if not self.metric.is_gap:
+            return self._measured[checked.runs]
+        gaps = self.answers.gaps(checked)
+        if self._are_marked and self.metric.name in self._points:
+            marked = numbers_in(self._points[self.metric.name])[checked.runs]
+            return np.where(np.isnan(gaps), np.nan, marked)
+        return gaps
 
     def verdicts(self, runs: Runs, groups: Indices) -> Verdicts:
         return count(self.endings(runs), self.metric, groups)

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from sweep.results import Results
+from sweep.row_fields import FAMILY
 from sweep.stats.labels import format_value
 from sweep.stats.tables.instances import ByInstance, mean_of
 from sweep.stats.tables.key_columns import keyed
 
-TOTAL, FAMILY = "total", "family"
+TOTAL = "total"
 
 
 def families_of(results: Results, table: ByInstance) -> list[str] | None:

@@ -22,10 +22,13 @@ SOLVED = "solved"
 class Subset(NamedTuple):
     kept: Mask  # by run
     notes: list[str]
+    is_by_results: bool = True
 
 
-def subset_of(results: Results, outcomes: Outcomes, expression: Expression) -> Subset:
+def subset_of(results: Results, outcomes: Outcomes, text: str, label: str) -> Subset:
+    """`label` says where the expression is from."""
     runs, design = results.runs, results.schema.design
+    expression = Expression(text, label, results.parameters)
     expression.require([*runs.columns, SOLVED])
     solved = pa.array(outcomes.solved & ~outcomes.anytime)
     columns = {
@@ -34,7 +37,7 @@ def subset_of(results: Results, outcomes: Outcomes, expression: Expression) -> S
     }
     asked = [name for name in expression.names if name not in (*results.parameters, "repeat")]
     if not (asked or expression.is_aggregate):
-        return Subset(_truth(expression.of_rows(columns, len(runs)), expression), [])
+        return Subset(_truth(expression.of_rows(columns, len(runs)), expression), [], False)
     if not (design.by or design.block):
         raise expression.error("it selects instances, but no axis makes any; set compare.block")
 
@@ -44,8 +47,9 @@ def subset_of(results: Results, outcomes: Outcomes, expression: Expression) -> S
     else:
         in_a_run = _truth(expression.of_rows(columns, len(runs)), expression)
         holds = np.bincount(instances, in_a_run) > 0
-    notes = []
-    if asked and (settings := [name for name in expression.names if name in design.setting]):
+    notes, named = [], [name for name in expression.names if name in results.parameters]
+    settings = [n for n in named if (runs[n].groupby(instances).nunique(dropna=False) > 1).any()]
+    if asked and settings:
         notes.append(
             f"{expression.text!r} chooses instances by the results of some values of "
             f"{', '.join(settings)} alone, which biases their comparison with the others"
