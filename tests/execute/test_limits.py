@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 from harness import slowly_over_mpi
 
+from sweep.execute.processes import Process, parents_first
+
 BEST = {"best": r"^o (\d+)"}
 ANYTIME = """
     trap 'echo "o 5"; exit 0' TERM
@@ -131,3 +133,9 @@ def test_after_a_higher_limit_only_the_runs_of_the_lower_one_need_repeating(lab)
     lab.here(*longer)
     lab.here(*longer, *re.search(r"(--retry timeout .*) repeats", lab.here(*longer))[1].split())
     assert lab.calls() == [0, 1, 0]
+
+
+def test_a_parent_is_signalled_before_its_children():
+    parents = {3: 9, 9: 7, 7: 1}
+    found = {pid: Process(b"S", parent, 0, 0, 0, 0, 0, False) for pid, parent in parents.items()}
+    assert parents_first(found) == [7, 9, 3]

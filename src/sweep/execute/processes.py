@@ -5,7 +5,7 @@ import ctypes
 import os
 import signal
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 PAGE = os.sysconf("SC_PAGE_SIZE")
@@ -88,6 +88,18 @@ def kill_but_cleaners(pids: Iterable[int]) -> None:
 
 def _kill(pids: Iterable[int]) -> None:
     send_signal(pids, signal.SIGKILL)
+
+
+def parents_first(found: Mapping[int, Process]) -> list[int]:
+    """A shell that outlived its child would report that, or go on to its next command."""
+
+    def depth(pid: int) -> int:
+        line = [pid]
+        while (parent := found[line[-1]].parent) in found and parent not in line:
+            line.append(parent)
+        return len(line)
+
+    return sorted(found, key=depth)
 
 
 def send_signal(pids: Iterable[int], number: int) -> None:

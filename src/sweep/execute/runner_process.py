@@ -124,7 +124,8 @@ class RunnerProcess:
         """All its processes, which for a program do not include the runner."""
         if self._is_command:
             processes.send_signal([self.pid], PAST_A_LIMIT)
-        processes.send_signal(self.leftovers() if self._is_command else self._scan(), number)
+        own = self.leftovers() if self._is_command else self._scan()
+        processes.send_signal(processes.parents_first(own), number)
 
     def cpu_time_since_sample(self) -> float:
         before = sum(process.cpu_time for process in self._latest.values())
