@@ -108,7 +108,8 @@ def test_a_gigabyte_of_output_does_not_raise_the_workers_memory(lab, kind):
 
 @slowly_over_mpi
 def test_a_kill_loses_no_log_of_a_stored_run(lab, launcher):
-    shell(lab, "echo {x}; sleep 0.01", grid={"x": {"count": 3000}})
+    # The kill below may reach `sleep` first, which its shell would report.
+    shell(lab, "exec 2> /dev/null; echo {x}; sleep 0.01", grid={"x": {"count": 3000}})
     running = lab.start("run", "s.yaml", launcher=launcher)
     until(lambda: lab.journalled() > 20)
     signal_all(running.tree()[::-1], signal.SIGKILL)
