@@ -31,6 +31,7 @@ def run(
     keep_going: bool = False,
     pin: bool = False,
     requeue: int = 0,
+    redo: str | None = None,
     **keys: Any,
 ) -> int:
     """Do what `sweep run` does, and return its exit code. A bad config raises SweepError.
@@ -38,7 +39,7 @@ def run(
     `config` is a file, a mapping, or the job's function. With those two, further keywords are keys
     of the config, as in `run(solve, grid={"n": range(10)}, repeats=3)`.
     """
-    from sweep.launch.options import Options, parse_retry, parse_shard
+    from sweep.launch.options import Options, Repeats, parse_retry, parse_shard
     from sweep.launch.start import launch
 
     if callable(config):
@@ -53,8 +54,7 @@ def run(
         [overrides] if isinstance(overrides, str) else overrides,
         workers,
         parse_shard(shard),
-        parse_retry(retry),
-        retry_before,
+        Repeats(parse_retry(retry), redo, retry_before),
         accept_change,
         keep_going,
         pin,

@@ -102,6 +102,21 @@ def test_resubmit_retries_under_a_higher_limit(lab):
 
 
 @pytest.mark.slow
+def test_a_requeued_shard_redoes_each_run_once(lab):
+    lab.config("square", grid={"x": {"count": 60}}, params={"pause": 0.2}, slurm=SLURM)
+    lab.run()
+    printed = lab.sweep("resubmit", "results", "--redo", "x >= 10 and host <> ''")
+    job = printed.split("submitted job ")[1].split()[0] + "_0"
+    until(lambda: lab.journalled() >= 4)
+    call("scontrol", "requeue", job)
+    until(lambda: queue() == ["PENDING"])
+    assert 1 in lab.runs()["attempt"][10:].tolist()
+    call("scontrol", "update", f"JobId={job}", "StartTime=now")
+    until(lambda: not queue(), 200)
+    assert lab.runs()["attempt"].tolist() == [1] * 10 + [2] * 50
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["progress is over", "requeues are used up"])
 def test_the_warning_signal_requeues_a_shard_while_it_makes_progress(lab, ending):
     stuck = ending == "progress is over"

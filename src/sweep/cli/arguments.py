@@ -42,6 +42,9 @@ def add_retry(parser: ArgumentParser) -> None:
         help="also repeat runs that ended in error, crash, timeout or memout; or are wrong, cut "
         "or unchecked",
     )
+    parser.add_argument(
+        "--redo", metavar="EXPR", help="also repeat the runs for which this SQL expression holds"
+    )
 
 
 def add_accept_change(parser: ArgumentParser) -> None:

@@ -2,7 +2,7 @@ import gc
 from argparse import ArgumentParser, Namespace
 
 from sweep.cli import arguments
-from sweep.launch.options import Options, parse_retry, parse_shard
+from sweep.launch.options import Options, Repeats, parse_retry, parse_shard
 from sweep.launch.start import launch
 
 
@@ -16,7 +16,7 @@ def configure(parser: ArgumentParser) -> None:
         "--retry-before",
         type=float,
         metavar="TIME",
-        help="retry only runs older than this Unix time",
+        help="retry or redo only runs older than this Unix time",
     )
     arguments.add_accept_change(parser)
     add("--keep-going", action="store_true", help="go on even if the first runs all fail alike")
@@ -39,8 +39,7 @@ def main(args: Namespace) -> int:
             args.overrides,
             args.workers,
             parse_shard(args.shard),
-            parse_retry(args.retry),
-            args.retry_before,
+            Repeats(parse_retry(args.retry), args.redo, args.retry_before),
             args.accept_change,
             args.keep_going,
             args.pin,

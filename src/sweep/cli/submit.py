@@ -3,7 +3,8 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from sweep.cli import arguments
-from sweep.launch.options import parse_retry
+from sweep.launch.options import Repeats, parse_retry
+from sweep.launch.repeats import repeating
 from sweep.launch.target import Location, open_for_running, open_target
 from sweep.slurm.script import ranges
 from sweep.slurm.submission import submit
@@ -28,23 +29,19 @@ def submit_and_tell(source: Location, results: Location | None, args: Namespace)
     plan = target.plan
     warnings = target.admit_runs(args.accept_change, retry).warnings
     becomes_current, displaced = target.displacement()
-    stop_state = target.retrying(retry)
+    repeats, stop_state, _, notes = repeating(target, Repeats(retry, args.redo))
+    warnings = [*warnings, *notes]
     for warning in filter(None, [*warnings, displaced, stop_state.idle_masters(plan.slurm.shards)]):
         print(f"warning: {warning}", file=sys.stderr)
-    done = submit(
-        plan,
-        target.folder,
-        stop_state.stored,
-        retry,
-        args.accept_change,
-        args.dry_run,
-        becomes_current,
-    )
+    flags = [*repeats.flags, *["--accept-change"] * args.accept_change]
+    done = submit(plan, target.folder, stop_state.stored, flags, args.dry_run, becomes_current)
     for note in done.notes:
         print(f"note: {note}", file=sys.stderr)
     out = sys.stderr if args.dry_run else sys.stdout
     if done.waiting:
         print(f"{plan.name}: already in the queue: shards {ranges(done.waiting)}", file=out)
+    if done.waiting and repeats.flags:
+        print("Those repeat no runs for this call; give it again when they have ended.", file=out)
     if not done.shards:
         why = ", since stop.budget is spent" if stop_state.is_out_of_budget else ""
         print(f"{plan.name}: nothing to submit{why}", file=out)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,14 +14,29 @@ FINISHED, SOME_FAILED, BAD_CALL, INTERNAL_ERROR, UNFINISHED = 0, 1, 2, 70, 75
 
 
 @dataclass(frozen=True)
+class Repeats:
+    """Which stored runs to do again."""
+
+    retry: tuple[str, ...] = ()
+    redo: str | None = None  # an SQL expression
+    before: float | None = None  # only runs that began before this Unix time
+
+    @property
+    def flags(self) -> list[str]:
+        """For `run`. With the time, a requeued shard does not repeat the same runs once more."""
+        flags = ["--retry", ",".join(self.retry)] if self.retry else []
+        flags += [] if self.redo is None else [f"--redo={self.redo}"]
+        return flags and [*flags, "--retry-before", f"{self.before or time.time():.3f}"]
+
+
+@dataclass(frozen=True)
 class Options:
     config: str | os.PathLike[str] | Mapping[str, Any]
     results: str | os.PathLike[str] | None = None
     overrides: Sequence[str] = ()
     workers: int | None = None
     shard: tuple[int, int] = (0, 1)
-    retry: tuple[str, ...] = ()
-    retry_before: float | None = None
+    repeats: Repeats = Repeats()
     accept_change: bool = False
     keep_going: bool = False
     pin: bool = False

@@ -16,9 +16,10 @@ from sweep.launch.target import Target
 from sweep.plan.fingerprint.outputs import OutputWatch, unwatched_notes
 from sweep.plan.model.grid import shown
 from sweep.plan.model.plan import seed_of
-from sweep.row_fields import BUILT_IN, STATUSES, by_column, column_of
+from sweep.row_fields import BUILT_IN, REDONE, STATUSES, by_column, column_of
 from sweep.schedule.budget import RECORDED
 from sweep.slurm.keeper_messages import report_progress
+from sweep.stats.arrays import Mask
 from sweep.store.provenance import now
 from sweep.store.writer import Writer
 
@@ -33,11 +34,11 @@ def write_record(target: Target, record: Mapping[str, Any]) -> None:
 
 class Recording:
     def __init__(
-        self, target: Target, record: dict[str, Any], runs: int, answers: LiveAnswers
+        self, target: Target, record: dict[str, Any], runs: int, answers: LiveAnswers, redone: Mask
     ) -> None:
         self.target, self.plan, self.record = target, target.plan, record
         self.describe_hosts: Callable[[], Mapping[str, Any]] = dict
-        self.answers = answers
+        self.answers, self._redone = answers, redone
         self.logs = str(target.folder.path.absolute() / "logs" / record["id"])
         budget, spent = self.plan.stop.budget, target.stop_state.spent
         self.shared_budget = SharedBudget(target.folder, record["id"], budget, spent)
@@ -57,6 +58,8 @@ class Recording:
         plan, version, rows = self.plan, self.record["job"]["version"], []
         for run, status, error, wall, cpu, memory, started_at, measured in outcomes:
             measured = by_column(measured, self._reserved)
+            if self._redone[run]:
+                measured = {**measured, REDONE: True}
             self._attempts[run] += 1
             run_id = plan.run_id(run)
             identity = [run_id, run // len(plan.points), seed_of(run_id), self._attempts[run]]

@@ -5,6 +5,7 @@ import shlex
 import socket
 import time
 from array import array
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from sweep.execute.signals import WARNING, StopRequest
 from sweep.launch.live_answers import LiveAnswers
 from sweep.launch.options import FINISHED, SOME_FAILED, UNFINISHED, Options
 from sweep.launch.recording import Recording, write_record
+from sweep.launch.repeats import repeating
 from sweep.launch.target import open_for_running
 from sweep.mpi.detection import allocated_cpus, allocated_here
 from sweep.plan.model.plan import Slice
@@ -46,14 +48,16 @@ class Session:
     """Constructing one starts helper processes, so under MPI it comes before MPI_Init."""
 
     def __init__(self, options: Options) -> None:
-        self.options = options
+        self.options, retry = options, options.repeats.retry
         self.target = target = open_for_running(
-            options.config, options.results, options.overrides, options.accept_change, options.retry
+            options.config, options.results, options.overrides, options.accept_change, retry
         )
         self.plan = target.plan
-        self.stop_state = target.retrying(options.retry, options.retry_before)
-        self.admission = target.admit_runs(options.accept_change, options.retry)
+        self.admission = target.admit_runs(options.accept_change, retry)
+        self.repeating = repeating(target, options.repeats)
+        self.stop_state = self.repeating.stop_state
         self.record: dict[str, Any] = {"id": new_id(), **provenance(self.plan)}
+        self.record |= self.repeating.record
         self.answers = LiveAnswers(self.plan, self.stored)
         self.cause = Cause.FINISHED
         self.progressed = False
@@ -66,8 +70,7 @@ class Session:
 
     def choose(self, task: int, tasks: int) -> None:
         self.part = Slice(*self.options.shard, task, tasks)
-        left = self.stored.left(self.options.retry, self.options.retry_before)
-        chosen = left & self.stored.within(self.part)
+        chosen = self.stored.left() & self.stored.within(self.part)
         if self.options.sample is None:
             runs = np.flatnonzero(chosen)
         else:
@@ -86,7 +89,12 @@ class Session:
         plan, folder, quiet = self.plan, self.target.folder, self.part.task > 0
         cores = self._core_pool(is_alone=mpi_library is None) if self.runs else None
         becomes_current, displaced = (False, None) if quiet else self.target.displacement()
-        warnings = [*self.admission.warnings, displaced, self._idle_masters()]
+        warnings = [
+            *self.admission.warnings,
+            *self.repeating.notes,
+            displaced,
+            self._idle_masters(),
+        ]
         for warning in () if quiet else filter(None, warnings):
             say(f"warning: {warning}")
         started = time.monotonic()
@@ -112,7 +120,9 @@ class Session:
             if idle := self._idle_cores(transport.workers, has_own_core=mpi_library is not None):
                 say(f"warning: {idle}")
 
-        recording = Recording(self.target, self.record, len(self.runs), self.answers)
+        recording = Recording(
+            self.target, self.record, len(self.runs), self.answers, self.repeating.redone
+        )
         if not quiet:  # launches of other shards are likely to be alive
             earlier = [
                 r["id"] for r in self.target.launches if tuple(r["shard"]) == self.options.shard
@@ -169,9 +179,11 @@ class Session:
         whole shard done tells of failed runs.
         """
         folder, shard = self.target.folder, Slice(*self.options.shard)
-        before = self.options.retry_before or self._created_at
-        stored = read_stop_state(folder, self.plan, self.options.retry, before).stored
-        is_done = not (stored.left(self.options.retry, before) & stored.within(shard)).any()
+        target = replace(self.target, stop_state=read_stop_state(folder, self.plan))
+        repeats = self.repeating.repeats
+        repeats = replace(repeats, before=repeats.before or self._created_at)
+        stored = repeating(target, repeats).stop_state.stored
+        is_done = not (stored.left() & stored.within(shard)).any()
         has_failures = any(stored.counts(shard)[status] for status in FAILED)
         return SOME_FAILED if is_done and has_failures else FINISHED
 

@@ -25,7 +25,7 @@ from sweep.plan.syntax.keys import keys_of
 from sweep.plan.syntax.sections import Compare, LayoutKeys
 from sweep.plan.syntax.units import spell_duration
 from sweep.prose import first_few
-from sweep.race.state import StopState, read_stop_state, stop_state_of
+from sweep.race.state import StopState, read_stop_state
 from sweep.row_fields import CENSORED, CPU_LIMIT
 from sweep.schedule.estimates import Estimates
 from sweep.stats.judge.describe import metric_warnings
@@ -59,12 +59,6 @@ class Target:
     @property
     def stored(self) -> Stored:
         return self.stop_state.stored
-
-    def retrying(self, retry: Sequence[str], before: float | None = None) -> StopState:
-        """The state for a launch that does some stored runs again."""
-        if not retry:
-            return self.stop_state
-        return stop_state_of(self.plan, self.stored, self.launches, retry, before)
 
     @cached_property
     def versions(self) -> Versions:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -59,11 +59,9 @@ class StopState:
         return replace(stop_state, stored=stored)
 
 
-def read_stop_state(
-    folder: Folder, plan: Plan, retry: Collection[str] = (), before: float | None = None
-) -> StopState:
+def read_stop_state(folder: Folder, plan: Plan) -> StopState:
     stored = read_stored(folder, plan, _needed_columns(plan))
-    return stop_state_of(plan, stored, folder.records("launches"), retry, before)
+    return stop_state_of(plan, stored, folder.records("launches"))
 
 
 def _needed_columns(plan: Plan) -> tuple[str, ...]:
@@ -75,17 +73,11 @@ def _needed_columns(plan: Plan) -> tuple[str, ...]:
     return ("wall_time", "run_limit", CPU_LIMIT, total_time, *declared.columns(plan.names))
 
 
-def stop_state_of(
-    plan: Plan,
-    stored: Stored,
-    launches: Sequence[Mapping[str, Any]],
-    retry: Collection[str] = (),
-    before: float | None = None,
-) -> StopState:
-    """Runs that are to be retried count as missing, so their comparisons are open again."""
+def stop_state_of(plan: Plan, stored: Stored, launches: Sequence[Mapping[str, Any]]) -> StopState:
+    """Runs that are to be repeated count as missing, so their comparisons are open again."""
     race = None
     if plan.stop.when:
         race = Race(plan)
-        race.replay(stored, stored.missing(retry, before))
+        race.replay(stored, stored.missing())
         stored = replace(stored, groups=np.tile(race.pairing.groups, plan.repeats))
     return StopState(plan, stored, {}, race).after(spent_by_launch(stored.seconds, launches))

@@ -33,11 +33,11 @@ def submit(
     plan: Plan,
     folder: Folder,
     stored: Stored,
-    retry: Sequence[str] = (),
-    accept_change: bool = False,
+    flags: Sequence[str] = (),
     dry_run: bool = False,
     becomes_current: bool = True,
 ) -> Submission:
+    """`flags` are for each shard's `run`."""
     count = plan.slurm.shards
     number = _next_number(folder)
     earlier = folder.records("slurm")
@@ -47,7 +47,7 @@ def submit(
             f"jobs that split this sweep into {earlier[-1]['count']} shards are still in the "
             f"queue; wait for them or cancel them before changing to {count}"
         )
-    unfinished = [i for i, left in enumerate(by_shard(stored, stored.left(retry), count)) if left]
+    unfinished = [i for i, left in enumerate(by_shard(stored, stored.left(), count)) if left]
     shards = [i for i in unfinished if i not in queued]
     waiting = [i for i in unfinished if i in queued]
     frozen, notes = folder.frozen(plan)[0], []
@@ -63,11 +63,7 @@ def submit(
             folder.keep(plan, current=becomes_current)
         return Submission(shards, waiting, notes=tuple(notes))
 
-    command = [sys.executable, "-m", "sweep", "run", str(frozen.absolute())]
-    if retry:  # so that a requeued shard does not retry the same runs once more
-        command += ["--retry", ",".join(retry), "--retry-before", f"{time.time():.3f}"]
-    if accept_change:
-        command.append("--accept-change")
+    command = [sys.executable, "-m", "sweep", "run", str(frozen.absolute()), *flags]
     keeper = [sys.executable, "-m", "sweep", "keep", f"--requeue={plan.slurm.requeue}"]
     keeper += [f"--folder={folder.path.absolute() / 'slurm'}", "--submitted"]
     if script.takes_whole_nodes(plan.slurm):

@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from sweep.errors import SweepError
 from sweep.prose import listed
@@ -62,6 +64,10 @@ def stop_state_in(folder: Folder) -> StopState | None:
     return read_stop_state(folder, plan) if plan.stop.is_set else None
 
 
+def ids_of(runs: pd.DataFrame) -> NDArray[np.uint64]:
+    return np.frombuffer(bytes.fromhex("".join(runs["run_id"].tolist())), ">u8").astype(np.uint64)
+
+
 def counted(results: Results, stop_state: StopState | None) -> Results:
     if stop_state is None:
         return results
@@ -71,8 +77,7 @@ def counted(results: Results, stop_state: StopState | None) -> Results:
         [*results.notes, *stop_state.notes],
     )
     if stop_state.race:
-        ids = np.frombuffer(bytes.fromhex("".join(runs["run_id"].tolist())), ">u8")
-        left_out = np.isin(ids, stop_state.stored.ids[~stop_state.race.counted()])
+        left_out = np.isin(ids_of(runs), stop_state.stored.ids[~stop_state.race.counted()])
         runs = runs[~left_out].reset_index(drop=True)
     if overturned := [one for one in stopping.decisions if one.is_overturned]:
         named = listed((f"{one.name} is not {one.verdict}" for one in overturned), most=20)

@@ -15,8 +15,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sweep.plan.model.plan import Plan, Slice
-from sweep.row_fields import CHECKED, CORES, FAILED, MARKS, STATUSES, UNCHECKED, column_of
-from sweep.stats.judge.values import complaint_of
+from sweep.row_fields import CORES, FAILED, REDONE, STATUSES
 from sweep.store import columns
 from sweep.store.folder import Folder
 from sweep.store.journal import JournalReader
@@ -78,6 +77,15 @@ class Stored(RunStates):
     seconds: Mapping[str, float]  # by launch: the core-seconds of all attempts, if times were read
     outdated: Mapping[Cause, int]  # how many attempts' logs are yet to be read again
     notes: tuple[str, ...]
+    again: NDArray[np.bool_]  # by run: whether a launch is to repeat it, although it has a result
+
+    def missing(self) -> NDArray[np.bool_]:
+        missing: NDArray[np.bool_] = (self.status == PENDING) | self.again
+        return missing
+
+    def left(self) -> NDArray[np.bool_]:
+        """The missing runs that are needed."""
+        return self.missing() & ~self.unneeded
 
     def by_run(self, name: str) -> NDArray[np.int64 | np.float64]:
         """A numeric column, in the plan's order; 0 for a pending run."""
@@ -105,38 +113,6 @@ class Stored(RunStates):
         note = f"{count:,} runs ran out of memory under a lower limit than the sweep has now"
         return [f"{note}; `run --retry memout` repeats them"] if count else []
 
-    def missing(
-        self, retry: Collection[str] = (), before: float | None = None
-    ) -> NDArray[np.bool_]:
-        """By run: without a result, or else to be retried and begun before the given time."""
-        again = self.having([word for word in retry if word in STATUSES])
-        if UNCHECKED in retry:
-            again |= self._never_checked()
-        marks = {column_of(MARKS[word], self.plan.names) for word in retry if word in MARKS}
-        for name in marks & {*self.table.schema.names}:
-            is_marked = np.array(
-                [bool(complaint_of(v)) for v in self.table[name].to_pylist()], bool
-            )
-            again[self.run_of_row[is_marked & (self.run_of_row >= 0)]] = True
-        if before is not None:
-            again &= self.by_run("started_at") < before * 1e6
-        missing: NDArray[np.bool_] = (self.status == PENDING) | again
-        return missing
-
-    def _never_checked(self) -> NDArray[np.bool_]:
-        """By run: it is ok and its program has a checker, but no record shows that this saw it."""
-        job, points = self.plan.job, map(self.plan.parameters, range(len(self.plan.points)))
-        has_checker = [bool(job.commands and job.command_of(point).check) for point in points]
-        found: NDArray[np.bool_] = self.having(["ok"]) & np.tile(has_checker, self.plan.repeats)
-        if CHECKED in self.table.schema.names:
-            is_seen = self.table[CHECKED].is_valid().to_numpy()
-            found[self.run_of_row[is_seen & (self.run_of_row >= 0)]] = False
-        return found
-
-    def left(self, retry: Collection[str] = (), before: float | None = None) -> NDArray[np.bool_]:
-        """The missing runs that are needed."""
-        return self.missing(retry, before) & ~self.unneeded
-
 
 def result_versions(table: pa.Table) -> set[str]:
     """The job versions behind results that statistics use."""
@@ -148,7 +124,7 @@ def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None) -> St
     """With the columns that decide which attempt counts and the `extra` ones; None is all."""
     folder.check_format()
     readings = readings_of(folder, plan)
-    wanted = None if extra is None else {*DECIDING, *extra, CORES}
+    wanted = None if extra is None else {*DECIDING, *extra, CORES, REDONE}
     if wanted and any(reading.outdated for reading in readings):
         wanted.update(NEEDED)
     found, notes = attempts_in(folder, wanted)
@@ -191,6 +167,7 @@ def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None) -> St
         seconds=seconds,
         outdated=outdated,
         notes=(*notes, *doubtful_logs(table), *_outdated_notes(outdated)),
+        again=np.zeros(plan.total, bool),
     )
 
 
@@ -223,12 +200,18 @@ def _positions(wanted: NDArray[np.uint64], among: NDArray[np.uint64]) -> NDArray
 
 
 def _counting(table: pa.Table, ids: NDArray[np.uint64]) -> NDArray[np.bool_] | None:
-    """The rows that count, unless all do: each run's latest attempt, but nothing replaces an ok."""
+    """The rows that count, unless all do: each run's latest attempt. Only a redo replaces an ok."""
     if np.diff(np.sort(ids)).all():
         return None
     started = table["started_at"].cast(pa.int64()).to_numpy()
     ok = pc.equal(table["status"], "ok").to_numpy()
-    order = np.lexsort((started, table["attempt"].to_numpy(), ok, ids))
+    attempts = table["attempt"].to_numpy()
+    if REDONE in table.schema.names:
+        distinct, runs = np.unique(ids, return_inverse=True)
+        last_redo = np.zeros(len(distinct), attempts.dtype)
+        np.maximum.at(last_redo, runs, attempts * table[REDONE].is_valid().to_numpy())
+        ok = ok & (attempts >= last_redo[runs])
+    order = np.lexsort((started, attempts, ok, ids))
     counts = np.zeros(len(ids), bool)
     counts[order] = np.append(np.diff(ids[order]) != 0, True)
     return counts

@@ -15,6 +15,7 @@ from sweep.row_fields import (
     CORES,
     CPU_LIMIT,
     PROGRAM,
+    REDONE,
     RESOURCES,
     WARNING,
     column_of,
@@ -29,7 +30,7 @@ from sweep.stats.judge.schema import AnswerRules, Design, Schema
 if TYPE_CHECKING:
     from sweep.results import Results
 
-NO_MEASUREMENTS = {*BUILT_IN, CORES, CPU_LIMIT, CHECKED, WARNING} - {*RESOURCES}
+NO_MEASUREMENTS = {*BUILT_IN, CORES, CPU_LIMIT, CHECKED, WARNING, REDONE} - {*RESOURCES}
 
 
 def resolve(results: Results, choice: MetricChoice | None = None) -> Schema:

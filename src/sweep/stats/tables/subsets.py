@@ -29,12 +29,7 @@ def subset_of(results: Results, outcomes: Outcomes, text: str, label: str) -> Su
     """`label` says where the expression is from."""
     runs, design = results.runs, results.schema.design
     expression = Expression(text, label, results.parameters)
-    expression.require([*runs.columns, SOLVED])
-    solved = pa.array(outcomes.solved & ~outcomes.anytime)
-    columns = {
-        name: pa.array(runs[name], from_pandas=True) if name in runs else solved
-        for name in expression.names
-    }
+    columns = _columns(results, outcomes, expression)
     asked = [name for name in expression.names if name not in (*results.parameters, "repeat")]
     if not (asked or expression.is_aggregate):
         return Subset(_truth(expression.of_rows(columns, len(runs)), expression), [], False)
@@ -55,6 +50,22 @@ def subset_of(results: Results, outcomes: Outcomes, text: str, label: str) -> Su
             f"{', '.join(settings)} alone, which biases their comparison with the others"
         )
     return Subset(holds[instances], notes)
+
+
+def holds_by_run(results: Results, outcomes: Outcomes | None, expression: Expression) -> Mask:
+    """Only `solved` needs the outcomes."""
+    columns = _columns(results, outcomes, expression)
+    return _truth(expression.of_rows(columns, len(results.runs)), expression)
+
+
+def _columns(results: Results, outcomes: Outcomes | None, expression: Expression) -> dict[str, Any]:
+    runs = results.runs
+    expression.require([*runs.columns, SOLVED])
+    solved = outcomes and pa.array(outcomes.solved & ~outcomes.anytime)
+    return {
+        name: pa.array(runs[name], from_pandas=True) if name in runs else solved
+        for name in expression.names
+    }
 
 
 def subset_rows(
