@@ -154,3 +154,19 @@ def test_an_end_with_an_exponent_is_told_to_give_fractions(lab):
     )
     [note] = read_plan(lab.path / "s.yaml").notes
     assert "write 10 and 100000 for whole numbers" in note
+
+
+def test_a_label_that_is_zipped_in_later_repeats_no_run(lab):
+    job = {"programs": {"a": ECHO, "b": {"command": ["echo", "b", "{f}"]}}}
+    lab.config(job, grid={"f": [1, 2]})
+    lab.here()
+    for labels in (["x", "y"], ["x", "z"]):
+        lab.config(job, grid={"f": [1, 2], "kind": labels}, zip=["f", "kind"])
+        assert "nothing to do" in lab.here()
+        assert lab.runs()["kind"].tolist() == labels * 2
+    assert "nothing to do" in lab.sweep("run", lab.folder)
+    # In a new folder, it is part of the ids as it always was.
+    lab.here("--results", "new")
+    assert set(lab.runs(lab.path / "new/s")["run_id"]).isdisjoint(lab.runs()["run_id"])
+    lab.config(job, grid={"f": [1, 1], "kind": ["x", "y"]}, zip=["f", "kind"])
+    assert "4 of 4 runs to do" in lab.here()

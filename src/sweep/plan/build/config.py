@@ -74,6 +74,7 @@ def read_plan(
         job = replace(job, commands={name: job.commands[name] for name in grid.values(PROGRAM)})
         grid = replace(grid, unused=placeholders.unused_by_program(job, grid, keys["objective"]))
     plan = Plan(name=name, job=job, grid=grid, omitted=history.omitted(job), **keys)
+    plan = _with_labels(plan, history)
     plan, of_metadata = with_metadata(plan, tree)
     check_objective(plan, tree)
     check_expressions(plan, tree)
@@ -102,6 +103,13 @@ def sections_in(tree: Map, base: PlanKeys) -> dict[str, Any]:
         for name, key in keys_of(PlanKeys).items()
         if key.section and name in tree
     }
+
+
+def _with_labels(plan: Plan, history: History) -> Plan:
+    """Unless only a label tells some points apart."""
+    labels = history.late_labels(plan.job, placeholders.labels_in(plan.job, plan.grid))
+    labelled = replace(plan, labels=labels)
+    return labelled if labels and len(labelled.points) == len(plan.points) else plan
 
 
 def _given_names(tree: Map) -> set[str]:

@@ -46,6 +46,17 @@ def unused_by_program(
     return {name: _unused(job, one, grid, objective) for name, one in job.commands.items()}
 
 
+def labels_in(job: JobSpec, grid: Grid) -> list[str]:
+    """The parameters that no command gets, and that are zipped to one that it does get."""
+    given = {name for command in job.commands.values() for name in _given_to(job, command)}
+    zipped = [axis for axis in grid.blocks[0] if given & {*axis.names} and not axis.is_sample]
+    return [name for axis in zipped for name in axis.names if name not in (*given, PROGRAM)]
+
+
+def _given_to(job: JobSpec, command: Command) -> set[str]:
+    return names_in(_texts(job, command)) | set(command.check.parameters if command.check else ())
+
+
 def _texts(job: JobSpec, command: Command) -> list[str]:
     checking = command.check.words if command.check else ()
     return [*command.line, *checking, *_of_context(job.context_of(command))]
@@ -58,9 +69,8 @@ def _of_context(context: Context) -> list[str]:
 def _unused(
     job: JobSpec, command: Command, grid: Grid, objective: Objective | None
 ) -> tuple[str, ...]:
-    used = names_in(_texts(job, command)) | {"expect"}
+    used = _given_to(job, command) | {"expect"}
     used |= {name for name in parameters_of(objective, grid) if len(grid.values(name)) > 1}
-    used |= set(command.check.parameters if command.check else ())
     for axis in grid.blocks[0]:
         if used & set(axis.names) and not axis.is_sample:  # the others are labels for that one
             used |= set(axis.names)

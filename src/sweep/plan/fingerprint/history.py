@@ -126,6 +126,12 @@ class History:
                 omitted[name] = settled
         return omitted
 
+    def late_labels(self, job: JobSpec, labels: Iterable[str]) -> tuple[str, ...]:
+        """Those that no run's id has had so far. They stay out of ids, so that no run is lost."""
+        plans = self._plans_of(job)
+        keyed = {n for p in plans for program in p.job.commands for n in p.keyed_names(program)}
+        return tuple(name for name in labels if plans and name not in keyed)
+
     def changed_defaults(self, job: JobSpec, used: Collection[str]) -> list[str]:
         """Notes on those of the `used` defaults that differ from the last plan's."""
         earlier = self._plans_of(job)

@@ -27,6 +27,7 @@ class Plan(PlanKeys):
     job: JobSpec
     grid: Grid
     omitted: dict[str, str]  # for a parameter, the canonical value that run ids leave out
+    labels: tuple[str, ...] = ()  # the parameters that run ids leave out, whatever their values
     instance_declared: bool = False  # by the job or the config; otherwise `instance` is inferred
     # From `metadata`: by column, the fact for the text of each value of its key that has a row.
     facts: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -61,11 +62,15 @@ class Plan(PlanKeys):
             unique.setdefault(blake2b(key.encode(), digest_size=16).digest(), point)
         return list(unique.values()), list(unique)
 
+    def keyed_names(self, program: str) -> list[str]:
+        """The parameters that can be part of the ids of that program's runs."""
+        return sorted({*self.grid.job_names} - {*self.grid.unused.get(program, ()), *self.labels})
+
     def _recipe(self, program: str) -> tuple[str, list[tuple[int, str, str | None]]]:
         """How a point's key starts; and each parameter's position, label and value to leave out."""
         identity = self.job.commands[program].build if program else self.job.identity
         columns = []
-        for name in sorted({*self.grid.job_names} - {*self.grid.unused.get(program, ())}):
+        for name in self.keyed_names(program):
             default = self.omitted.get(name)
             if [canonical(value) for value in self.grid.values(name)] != [default]:
                 columns.append((self.names.index(name), f"\n{json.dumps(name)}=", default))
