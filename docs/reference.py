@@ -10,6 +10,7 @@ from pathlib import Path
 from sweep import registry
 from sweep.plan.syntax.keys import REQUIRED, Key, keys_of
 from sweep.plan.syntax.sections import Config, JobKeys, PatternKeys
+from sweep.plan.syntax.source_keys import Wide
 from sweep.report.entries import figure_entries, table_entries
 
 
@@ -52,6 +53,7 @@ TABLES = {
     "keys of job": key_rows(JobKeys, "Key under `job`"),
     "keys of a pattern": key_rows(PatternKeys, "Key"),
     **{f"keys of {name}": key_rows(kind, f"Key under `{name}`") for name, kind in SECTIONS.items()},
+    "keys of wide": key_rows(Wide, "Key under `wide`"),
     "tables": table_rows(),
     "figures": figure_rows(),
 }

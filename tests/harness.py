@@ -22,7 +22,8 @@ from sweep import cli
 ROOT = Path(__file__).parent.parent
 SWEEP = [sys.executable, "-m", "sweep"]
 TIMINGS = ["wall_time", "cpu_time", "peak_memory", "host", "started_at"]
-IN_PROCESS = ("run", "plan", "status", "aggregate", "logs")  # loading pandas anew costs a second
+# Loading pandas anew costs a second.
+IN_PROCESS = ("run", "plan", "status", "aggregate", "logs", "import")
 JOBS = ROOT / "tests" / "sample_jobs.py"
 
 

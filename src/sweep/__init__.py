@@ -81,9 +81,9 @@ def aggregate(
 
     from sweep.aggregation import Request
     from sweep.aggregation import aggregate as aggregate_one
-    from sweep.launch.target import sweep_at, sweeps_to_report
+    from sweep.launch.reportable import earlier_sweep, sweeps_to_report
 
-    earlier = sweep_at(os.fspath(against), results) if against else None
+    earlier = earlier_sweep(os.fspath(against), results) if against else None
     request = Request(metric, goal, par, everything, earlier, where, Path(out) if out else None)
     folders = sweeps_to_report(os.fspath(path), results, overrides)
     return "\n\n".join(aggregate_one(one, request.among(folders, one)).text for one in folders)

@@ -4,12 +4,16 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from sweep.errors import SweepError
 from sweep.jobs.code import digest
-from sweep.plan.syntax.sections import Goal
+from sweep.plan.syntax.sections import Goal, Report
 from sweep.report.write import Subject, Written, write_report
+from sweep.results import Results
 from sweep.sources.export import export_runs
+from sweep.sources.folder import read_results
+from sweep.sources.imported.copy import COPY, Imported
 from sweep.sources.load import counted, results_in, stop_state_in
 from sweep.sources.subset import selected
 from sweep.stats.judge.declared import Declared
@@ -28,7 +32,7 @@ class Request:
     goal: Goal | None = None
     par: float | None = None
     everything: bool = False
-    against: Folder | None = None
+    against: Folder | Imported | None = None
     where: str | None = None
     out: Path | None = None
 
@@ -38,29 +42,55 @@ class Request:
         if self.goal not in (None, "min", "max"):
             raise SweepError(f"the goal is min or max, not {self.goal!r}")
 
-    def among(self, folders: Sequence[Folder], own: Folder) -> "Request":
+    def among(self, folders: Sequence[Folder | Imported], own: Folder | Imported) -> "Request":
         """Of several sweeps, each gets a folder of its own in `out`."""
         if self.out is None or len(folders) == 1:
             return self
         return replace(self, out=self.out / own.path.name)
 
 
-def aggregate(folder: Folder, request: Request) -> Written:
-    folder, against = replace(folder, chosen=folder.plan()), request.against
-    place, news = _place_of(folder, request), _mend_readings(folder)
-    stop_state = stop_state_in(folder)
-    stored = export_runs(folder, request.everything)
-    against = against and replace(against, chosen=against.plan())
-    earlier = results_in(against, like=stored.declared) if against else None
+def aggregate(sweep: Folder | Imported, request: Request) -> Written:
+    place = _place_of(sweep.path, request)
+    if isinstance(sweep, Imported):
+        exported = _export_imported(sweep, request)
+    else:
+        exported = _export_folder(replace(sweep, chosen=sweep.plan()), request)
+    results, stored, report, news = exported
+    earlier = results_in(request.against, like=stored.declared) if request.against else None
     choice = MetricChoice(request.metric or None, request.goal, request.par)
-    results = replace(counted(stored, stop_state), subset=folder.narrowed_by)
     if request.where is not None:
         results = stored = selected(results, request.where, choice, earlier is not None)
-    written = write_report(Subject(results, stored, earlier), choice, folder.plan().report, place)
-    news += _unkept_notes(folder)
-    exported = "runs.parquet, " if place == folder.path else ""
-    wrote = f"Wrote {place}/report.html, {exported}tables/ and figures/."
+    written = write_report(Subject(results, stored, earlier), choice, report, place)
+    runs = "runs.parquet, " if place == sweep.path else ""
+    wrote = f"Wrote {place}/report.html, {runs}tables/ and figures/."
     return written._replace(text="\n\n".join([*news, written.text, wrote]))
+
+
+class Exported(NamedTuple):
+    results: Results  # that the tables use
+    stored: Results  # all runs
+    report: Report
+    news: list[str]
+
+
+def _export_folder(folder: Folder, request: Request) -> Exported:
+    news, stop_state = _mend_readings(folder), stop_state_in(folder)
+    unchecked, states, table, faults = read_results(folder, request.everything, lean=True)
+    if faults and states.having(["ok"]).any() and not states.pending().any():
+        raise SweepError(faults[0])
+    stored = export_runs(unchecked, table, folder.path)
+    results = replace(counted(stored, stop_state), subset=folder.narrowed_by)
+    return Exported(results, stored, folder.plan().report, [*news, *_unkept_notes(folder)])
+
+
+def _export_imported(imported: Imported, request: Request) -> Exported:
+    if request.everything:
+        raise SweepError("--all has no effect on a `source`, which has no runs outside its grid")
+    imported.check_folder()
+    results = export_runs(*imported.read(lean=True), imported.path)
+    if imported.source:
+        imported.keep()
+    return Exported(results, results, imported.plan.report, [])
 
 
 def _unkept_notes(folder: Folder) -> list[str]:
@@ -80,15 +110,16 @@ def _unkept_notes(folder: Folder) -> list[str]:
     ]
 
 
-def _place_of(folder: Folder, request: Request) -> Path:
+def _place_of(own: Path, request: Request) -> Path:
     """A subset never replaces the whole sweep's files."""
     out, where = request.out, request.where
-    if out and (out / MANIFEST).exists() and (where is not None or not out.samefile(folder.path)):
+    has_a_sweep = out and any((out / name).exists() for name in (MANIFEST, COPY))
+    if out and has_a_sweep and (where is not None or out.resolve() != own.resolve()):
         raise SweepError(f"--out must be another folder, since {out} has a sweep's whole report")
     if out or where is None:
-        return out or folder.path
+        return out or own
     words = "-".join(re.findall("[A-Za-z0-9_]+", where))[:60]
-    return folder.path / "subsets" / f"{words}-{digest(where)[:6]}"
+    return own / "subsets" / f"{words}-{digest(where)[:6]}"
 
 
 def _mend_readings(folder: Folder) -> list[str]:

@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import io
+import keyword
 import os
 import sys
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ COMMANDS = {
     "plan": "check a config; count its runs, what is left and the likely cost",
     "status": "show progress, shards and failures",
     "aggregate": "write runs.parquet, tables, figures and report.html",
+    "import": "write a config for results that you already have",
     "submit": "submit a sweep to Slurm, one array task a shard",
     "resubmit": "submit the shards that have work left and are not in the queue",
     "doctor": "try MPI and the results folder on the cluster, and suggest a profile",
@@ -39,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Batch jobs often have such a locale, in which no other name could be opened or passed on.
         os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
     words = list(sys.argv[1:] if argv is None else argv)
-    if words[:1] in (["status"], ["aggregate"]):  # pyarrow's own allocator keeps what is freed
+    if words[:1] in (["status"], ["aggregate"], ["import"]):  # pyarrow's allocator keeps memory
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     parser = argparse.ArgumentParser(prog="sweep", description="Run and analyse parameter sweeps.")
     parser.add_argument("--version", action=_Version, nargs=0, help="print sweep's version")
@@ -49,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         # Only the chosen command is imported: thousands of ranks start through here.
         if words[:1] == [name]:
-            module = importlib.import_module(f"sweep.cli.{name}")
+            module = importlib.import_module(f"sweep.cli.{name}{'_' * keyword.iskeyword(name)}")
             module.configure(command)
             command.set_defaults(main=module.main)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the locale

@@ -6,7 +6,7 @@ from sweep.aggregation import Request, aggregate
 from sweep.cli import arguments
 from sweep.errors import SweepError
 from sweep.execute.progress_line import printable
-from sweep.launch.target import sweep_at, sweeps_to_report
+from sweep.launch.reportable import earlier_sweep, sweeps_to_report
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -25,7 +25,7 @@ def configure(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     if args.fail_on_regression and not args.against:
         raise SweepError("--fail-on-regression needs --against")
-    earlier = sweep_at(args.against, args.results) if args.against else None
+    earlier = earlier_sweep(args.against, args.results) if args.against else None
     request = Request(args.metric, args.goal, args.par, args.all, earlier, args.where, args.out)
     folders, code = sweeps_to_report(args.path, args.results, args.overrides), 0
     for folder in folders:

@@ -1,4 +1,5 @@
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from dataclasses import replace
 from statistics import mean
 
@@ -10,12 +11,17 @@ from sweep.launch.target import Target, open_target
 from sweep.mpi.detection import usable_cores
 from sweep.plan.fingerprint.job_parts import watched_files
 from sweep.plan.model.grid import shown
+from sweep.plan.model.plan import Plan
 from sweep.plan.syntax.units import spell_core_time, spell_duration
 from sweep.prose import first_few
 from sweep.race.forecast import forecast, runs_for_a_forecast
 from sweep.race.messages import rule_of, standing
 from sweep.race.summary import summary_of
+from sweep.report.finding.whole import completeness
 from sweep.schedule.budget import cores_of
+from sweep.sources.checked import checked
+from sweep.sources.imported.config import has_source, read_source
+from sweep.sources.imported.copy import Imported
 from sweep.stats.judge.describe import HEADING, UNTIL_MEASURED, schema_lines
 from sweep.store.points import planned_points
 
@@ -32,6 +38,9 @@ def configure(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     if any(number is not None and number < 1 for number in (args.pilot, args.workers)):
         raise SweepError("--pilot and --workers take a number from 1")
+    if has_source(args.config) and not args.pilot:
+        _describe(read_source(args.config, args.results, args.overrides))
+        return 0
     if args.pilot:
         pilot = Options(args.config, args.results, args.overrides, sample=args.pilot)
         if launch(pilot) == UNFINISHED:
@@ -40,10 +49,7 @@ def main(args: Namespace) -> int:
     plan, counts = target.plan, target.stored.counts()
 
     print(f"{plan.name}: job {plan.job.identity}")
-    for name in plan.shown_axes:
-        values = [str(shown(value)) or '""' for value in plan.grid.values(name)]
-        listed = values if len(values) <= 8 else [*values[:3], "…", *values[-2:]]
-        print(f"  {name} ({len(values):,}): {', '.join(listed)}")
+    _print_axes(plan, plan.shown_axes)
     for name, program in plan.builds.items():
         made_of = first_few([file.label for file in program.files]) or "its words"
         print(f"{name}@{program.build[:8]} is made of {made_of}")
@@ -68,6 +74,22 @@ def main(args: Namespace) -> int:
     if counts["pending"]:
         _print_cost(target, args.workers)
     return 0
+
+
+def _describe(imported: Imported) -> None:
+    results = checked(imported.read(lean=True)[0])
+    print(f"{results.name}: {completeness(results)}")
+    _print_axes(imported.plan, results.axes)
+    print("\n  ".join([HEADING, *schema_lines(results.schema)]))
+    for note in results.notes:
+        print(f"warning: {note}")
+
+
+def _print_axes(plan: Plan, names: Sequence[str]) -> None:
+    for name in names:
+        values = [str(shown(value)) or '""' for value in plan.grid.values(name)]
+        listed = values if len(values) <= 8 else [*values[:3], "…", *values[-2:]]
+        print(f"  {name} ({len(values):,}): {', '.join(listed)}")
 
 
 def _print_schema(target: Target) -> None:

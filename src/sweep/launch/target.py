@@ -4,7 +4,6 @@ import os
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 
 from sweep.errors import SweepError
 from sweep.execute.progress_line import say
-from sweep.plan.build.config import Source, read_plan
+from sweep.plan.build.config import ConfigOrPath, read_plan
 from sweep.plan.build.resume import as_submitted, with_current_job, with_report, with_resources
 from sweep.plan.fingerprint.history import History, rewritten_in
 from sweep.plan.fingerprint.job_parts import format_parts, guessed_inputs
@@ -21,8 +20,6 @@ from sweep.plan.fingerprint.outputs import unwatched_notes
 from sweep.plan.fingerprint.versions import Changes, Versions
 from sweep.plan.model import format_1
 from sweep.plan.model.plan import Plan
-from sweep.plan.syntax.keys import keys_of
-from sweep.plan.syntax.sections import Compare, LayoutKeys
 from sweep.plan.syntax.units import spell_duration
 from sweep.prose import first_few
 from sweep.race.state import StopState, read_stop_state
@@ -118,7 +115,7 @@ class Target:
         """
         if self.frozen:
             return False, None
-        current = _current_plan(self.folder)
+        current = current_plan(self.folder)
         if current is None or _lays_out_the_same(current, self.plan):
             return True, None
         theirs = read_stop_state(self.folder, current).stored
@@ -163,7 +160,7 @@ class Target:
 
 
 def open_for_running(
-    source: Source,
+    source: ConfigOrPath,
     results: Location | None,
     overrides: Sequence[str],
     accept_change: bool,
@@ -181,7 +178,7 @@ def open_for_running(
 
 
 def open_target(
-    source: Source,
+    source: ConfigOrPath,
     results: Location | None,
     overrides: Sequence[str] = (),
     accepts_builds: bool = False,
@@ -208,7 +205,7 @@ def open_target(
             launches=tuple(launches),
             statuses=lambda: statuses_in(folder),
             accepts_builds=accepts_builds,
-            current=_current_plan(folder),
+            current=current_plan(folder),
         )
 
     is_folder = path is not None and (path / MANIFEST).is_file()
@@ -244,40 +241,11 @@ def sweeps_at(path: str, results: Location | None, overrides: Sequence[str]) -> 
     return [replace(target.folder, chosen=target.plan)]
 
 
-def sweeps_to_report(path: str, results: Location | None, overrides: Sequence[str]) -> list[Folder]:
-    """As `sweeps_at`. It notes a --set that narrows the grid, and refuses one without effect."""
-    folders = sweeps_at(path, results, overrides)
-    shown = _current_plan(folders[0]) if os.path.isfile(path) else None
-    if not (shown and overrides):
-        return folders
-    [folder], plan = folders, folders[0].plan()
-    set_names = {one.partition("=")[0].strip().removeprefix("grid."): one for one in overrides}
-    ignored = [n for n in plan.partial if all(n in own for own in plan.grid.unused.values())]
-    for name in [name for name in ignored if name in set_names and name not in shown.names]:
-        keys = {key: f"compare.{key}" for key in keys_of(Compare)}
-        hint = keys.get(name) or next(iter(get_close_matches(name, shown.names)), None)
-        raise SweepError(
-            f"--set {set_names[name]} has no effect, since no program uses {name}; "
-            + (f"did you mean {hint}?" if hint else "--where selects by a result or by metadata")
-        )
-    shaping = {*plan.names, "repeats", *keys_of(LayoutKeys)} if plan.total < shown.total else ()
-    narrowed = [one for name, one in set_names.items() if name.partition(".")[0] in shaping]
-    return [replace(folder, narrowed_by=f"with {' and '.join(narrowed)}" if narrowed else None)]
-
-
-def _current_plan(folder: Folder) -> Plan | None:
+def current_plan(folder: Folder) -> Plan | None:
     try:
         return read_plan_file(folder.path / MANIFEST)
     except (SweepError, FileNotFoundError, NotADirectoryError):
         return None
-
-
-def sweep_at(path: str, results: Location | None = None) -> Folder:
-    """The only one there."""
-    first, *more = sweeps_at(path, results if os.path.isfile(path) else None, ())
-    if more:
-        raise SweepError(f"{path} holds several sweeps; choose one, such as {first.path}")
-    return first
 
 
 def _is_frozen_plan(path: Path) -> bool:

@@ -1,21 +1,17 @@
-"""`runs.parquet`: all of a folder's runs in one file."""
+"""`runs.parquet`: all of a sweep's runs in one file."""
+
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sweep.atomic import replacing, storing
-from sweep.errors import SweepError
 from sweep.results import Results
 from sweep.sources.checked import with_verdicts
-from sweep.sources.folder import read_results
-from sweep.store.folder import Folder
 
 
-def export_runs(folder: Folder, everything: bool) -> Results:
-    """Returns those runs, with their answers checked."""
-    results, states, table, faults = read_results(folder, everything, lean=True)
-    if faults and states.having(["ok"]).any() and not states.pending().any():
-        raise SweepError(faults[0])
+def export_runs(results: Results, table: pa.Table, folder: Path) -> Results:
+    """`table` has the same runs. Returns them with their answers checked."""
     results, judged = with_verdicts(results)
     for name in judged:
         column = results.runs[name]
@@ -24,8 +20,11 @@ def export_runs(folder: Folder, everything: bool) -> Results:
             table = table.set_column(position, name, array)
         else:
             table = table.append_column(name, array)
-    path = folder.path / "runs.parquet"
+    write_parquet(table, folder / "runs.parquet")
+    return results
+
+
+def write_parquet(table: pa.Table, path: Path) -> None:
     # Through an open file, since Arrow refuses a path that is not UTF-8.
     with storing(path), replacing(path) as temporary, temporary.open("wb") as file:
         pq.write_table(table, file, compression="zstd")
-    return results

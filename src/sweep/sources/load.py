@@ -15,6 +15,8 @@ from sweep.race.summary import summary_of
 from sweep.results import Results
 from sweep.sources.checked import checked
 from sweep.sources.folder import read_results
+from sweep.sources.imported.config import has_source, read_source
+from sweep.sources.imported.copy import COPY, Imported
 from sweep.stats.judge.declared import Declared
 from sweep.store.folder import MANIFEST, Folder, find_sweeps
 
@@ -32,34 +34,58 @@ def read_sweep(path: str | os.PathLike[str], *, everything: bool = False) -> Res
     return results_in(_only_sweep(path), everything)
 
 
-def results_in(folder: Folder, everything: bool = False, like: Declared | None = None) -> Results:
+def results_in(
+    sweep: Folder | Imported, everything: bool = False, like: Declared | None = None
+) -> Results:
     """Whatever it does not declare of its answers, it takes from `like`."""
-    stop_state, results = stop_state_in(folder), read_results(folder, everything).results
+    stop_state, results = stop_state_in(sweep), _unchecked(sweep, everything)
     if like:
         results = replace(results, declared=results.declared.completed_by(like))
     return counted(checked(results), stop_state)
 
 
 def read_all_runs(path: str | os.PathLike[str], everything: bool) -> Results:
-    folder = _only_sweep(path)
-    results = checked(read_results(folder, everything).results)
-    if folder.plan().stop.when:
+    sweep = _only_sweep(path)
+    results = checked(_unchecked(sweep, everything))
+    if isinstance(sweep, Folder) and sweep.plan().stop.when:
         return replace(results, notes=(*results.notes, UNEVEN))
     return results
 
 
-def _only_sweep(path: str | os.PathLike[str]) -> Folder:
+def _unchecked(sweep: Folder | Imported, everything: bool) -> Results:
+    return (
+        sweep.read()[0] if isinstance(sweep, Imported) else read_results(sweep, everything).results
+    )
+
+
+def sweeps_under(path: str | os.PathLike[str]) -> list[Folder | Imported]:
+    """Those that sweep has run, and those that it has a copy of."""
+    return [
+        replace(one, chosen=one.plan())
+        if (one.path / MANIFEST).exists()
+        else Imported.in_folder(one.path)
+        for one in find_sweeps(path, also=COPY)
+    ]
+
+
+def _only_sweep(path: str | os.PathLike[str]) -> Folder | Imported:
     given = Path(path)
-    beside = given.name == "runs.parquet" and (given.parent / MANIFEST).exists()
-    folders = find_sweeps(given.parent if beside else given)
-    if len(folders) > 1:
-        listed = ", ".join(str(folder.path) for folder in folders)
+    is_export = given.name == "runs.parquet" and any(
+        (given.parent / name).exists() for name in (MANIFEST, COPY)
+    )
+    if given.suffix != ".parquet" and has_source(given):
+        return read_source(given)
+    first, *more = sweeps = sweeps_under(given.parent if is_export else given)
+    if more:
+        listed = ", ".join(str(one.path) for one in sweeps)
         raise SweepError(f"{given} holds several sweeps; choose one of {listed}")
-    return replace(folders[0], chosen=folders[0].plan())
+    return first
 
 
-def stop_state_in(folder: Folder) -> StopState | None:
+def stop_state_in(folder: Folder | Imported) -> StopState | None:
     """None without a `stop` section. Call it before reading results, so that none is missing."""
+    if isinstance(folder, Imported):
+        return None
     plan = folder.plan()
     return read_stop_state(folder, plan) if plan.stop.is_set else None
 

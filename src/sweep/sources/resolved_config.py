@@ -12,7 +12,8 @@ from sweep.plan.syntax.keys import keys_of
 from sweep.plan.syntax.sections import Compare, Config, PatternKeys, ProgramKeys
 from sweep.prose import abridged
 
-RESOLVED_AWAY = ("extends", "sample", "settings", "fetch")  # the other keys show what these gave
+# The other keys show what these gave.
+RESOLVED_AWAY = ("extends", "sample", "settings", "fetch", "source")
 
 
 def resolved_config(plan: Plan) -> dict[str, Any]:

@@ -103,14 +103,14 @@ def read_plan_file(path: Path) -> Plan:
         ) from None
 
 
-def find_sweeps(path: str | os.PathLike[str]) -> list[Folder]:
-    """The sweep at `path`, or else each sweep under it."""
+def find_sweeps(path: str | os.PathLike[str], also: str = MANIFEST) -> list[Folder]:
+    """The sweep at `path`, or else each under it. A folder with the file `also` counts too."""
     if not os.path.isdir(path):
         raise SweepError(f"{os.fspath(path)} is not a folder; give one such as results/NAME")
     found = []
     for parent, children, files in os.walk(path):
         children[:] = sorted(child for child in children if child[0] != ".")
-        if MANIFEST in files:
+        if MANIFEST in files or also in files:
             found.append(Folder(Path(parent)))
             children.clear()
     if not found:

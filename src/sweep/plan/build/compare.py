@@ -1,5 +1,6 @@
 """A config's `compare`, `instance` and `stop` keys, checked against its grid and job."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from sweep.stats.judge.declared import Declared
 from sweep.stats.judge.metric import Contradiction, metric_of
 from sweep.stats.judge.objective import objective_of
 
+Finder = Callable[[Text, Node], list[Any]]  # the values of a parameter that a baseline names
 DEFAULTED = ("metric", "goal")  # the keys whose defaults a plan cannot tell from given values
 
 
@@ -25,7 +27,7 @@ def check_name(name: str, plan: Plan, place: Place) -> None:
         raise place.error(f"there is no parameter {name!r}; {suggest(name, plan.described_by)}")
 
 
-def with_compare(plan: Plan, node: Node | None, values: Values) -> Plan:
+def with_compare(plan: Plan, node: Node | None, find: Finder) -> Plan:
     """With the baseline as its rows have it, and the metric settled before any run."""
     if plan.compare is None or not isinstance(node, Map):
         return plan
@@ -38,7 +40,7 @@ def with_compare(plan: Plan, node: Node | None, values: Values) -> Plan:
     given -= set() if compare.metric else {"metric"}
     compare = replace(
         compare,
-        baseline=_baseline(node["baseline"], plan, values) if compare.baseline else {},
+        baseline=_baseline(node["baseline"], plan, find) if compare.baseline else {},
         metric=compare.metric if "metric" in given else _default_metric(plan),
         by=tuple(dict.fromkeys(compare.by)),
         par_given="par" in given,
@@ -48,29 +50,30 @@ def with_compare(plan: Plan, node: Node | None, values: Values) -> Plan:
     return replace(plan, compare=compare)
 
 
-def _baseline(node: Any, plan: Plan, values: Values) -> dict[str, Any]:
+def _baseline(node: Any, plan: Plan, find: Finder) -> dict[str, Any]:
     baseline: dict[str, Any] = {}
     for name, text in node.items():
         check_name(name, plan, name.place)
         if name in plan.facts:
             raise name.place.error(f"the baseline takes parameters, and {name} is metadata")
-        if (
-            name == PROGRAM
-            and isinstance(text, Text)
-            and (text in values.programs or values.history.names_a_build(text))
-        ):
-            baseline[PROGRAM] = str(text)  # even if this launch leaves it out
-            continue
-        taken = plan.grid.values(name)
-        found = among(taken, [values.one(name, text, name.place)])
-        if not found:
-            listing = ", ".join(str(shown(value)) for value in taken[:20])
+        if not (found := find(name, text)):
+            listing = ", ".join(str(shown(value)) for value in plan.grid.values(name)[:20])
             raise name.place.error(f"the baseline is not in the grid: {name} takes {listing}")
         baseline[str(name)] = shown(found[0])
     for name in plan.grid.unused.get(baseline.get(PROGRAM, ""), ()):
         if name in baseline:
             baseline[name] = None  # as its rows have it
     return baseline
+
+
+def baseline_in_grid(plan: Plan, values: Values, name: Text, node: Node) -> list[Any]:
+    if (
+        name == PROGRAM
+        and isinstance(node, Text)
+        and (node in values.programs or values.history.names_a_build(node))
+    ):
+        return [str(node)]  # even if this launch leaves it out
+    return among(plan.grid.values(name), [values.one(name, node, name.place)])
 
 
 def _check_metric(compare: Compare, node: Map, plan: Plan) -> None:
@@ -94,13 +97,12 @@ def _check_metric(compare: Compare, node: Map, plan: Plan) -> None:
         raise node.place_of(error.key).error(str(error)) from None
 
 
-def with_instance(plan: Plan, tree: Map) -> Plan:
+def with_instance(plan: Plan, tree: Map, files: Sequence[str]) -> Plan:
     """With the parameters that make up one problem: the config's, the job's, or else inferred."""
     for name in plan.instance:
         check_name(name, plan, tree.place_of("instance"))
     if declared := plan.instance or plan.job.instance:
         return replace(plan, instance=declared, instance_declared=True)
-    files = [name for name in plan.files if name not in plan.partial]
     return replace(plan, instance=defaults.problem_parameters(files, plan.compare))
 
 

@@ -5,6 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ from sweep.jobs.spec import JobSpec
 from sweep.jobs.words import names_in
 from sweep.plan.build import placeholders, programs
 from sweep.plan.build.axes import lay_out
-from sweep.plan.build.compare import with_compare, with_instance, with_stop
+from sweep.plan.build.compare import baseline_in_grid, with_compare, with_instance, with_stop
 from sweep.plan.build.derive import check_expressions
 from sweep.plan.build.metadata import with_metadata
 from sweep.plan.build.objective import check_objective
@@ -33,11 +34,11 @@ from sweep.plan.syntax.python_config import as_in_a_file
 from sweep.plan.syntax.sections import Config, Objective, PlanKeys, Slurm
 from sweep.row_fields import PROGRAM, SETTING
 
-Source = str | os.PathLike[str] | Mapping[str, Any]
+ConfigOrPath = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def read_plan(
-    source: Source,
+    source: ConfigOrPath,
     overrides: Sequence[str] = (),
     history_of: Callable[[str], History] = lambda name: History(),
 ) -> Plan:
@@ -51,12 +52,7 @@ def read_plan(
             parameters.update(key for key in YIELDING if key not in tree)
         tree, top = _read(source, overrides, parameters)
         job = _job(tree, top) if job.commands else job
-    stem = "sweep" if isinstance(source, Mapping) else Path(source).stem
-    try:
-        name = folder_name(top.name or stem)
-    except ValueError as error:
-        raise tree.place.error(f"{error}; give the sweep a `name`") from None
-    keys = {name: getattr(top, name) for name in keys_of(PlanKeys)} | sections_in(tree, top)
+    name, keys = name_of(source, tree, top), plan_keys(tree, top)
     history = history_of(name)
 
     job = replace(job, context=programs.read_context(tree, job.folder))
@@ -78,7 +74,8 @@ def read_plan(
     plan, of_metadata = with_metadata(plan, tree)
     check_objective(plan, tree)
     check_expressions(plan, tree)
-    plan = with_instance(with_compare(plan, tree.get("compare"), values), tree)
+    plan = with_compare(plan, tree.get("compare"), partial(baseline_in_grid, plan, values))
+    plan = with_instance(plan, tree, [name for name in plan.files if name not in plan.partial])
     plan = with_stop(plan, tree.get("stop"))
     _check_included(plan, tree)
     _check_settings(plan, tree)
@@ -93,6 +90,10 @@ def read_plan(
     plan = replace(plan, job=job, notes=(*notes, *unwatched, *_merged_files(plan, values)))
     _check_points(plan, tree)
     return plan
+
+
+def plan_keys(tree: Map, top: PlanKeys) -> dict[str, Any]:
+    return {name: getattr(top, name) for name in keys_of(PlanKeys)} | sections_in(tree, top)
 
 
 def sections_in(tree: Map, base: PlanKeys) -> dict[str, Any]:
@@ -199,13 +200,13 @@ def _merged_files(plan: Plan, values: Values) -> list[str]:
     return [note] if pairs else []
 
 
-def read_site(source: Source, overrides: Sequence[str] = ()) -> Slurm:
+def read_site(source: ConfigOrPath, overrides: Sequence[str] = ()) -> Slurm:
     """A config's `slurm` section, without loading its job."""
     tree, _ = _read(source, overrides)
     return checked(Slurm, with_profile(tree.get("slurm")), "slurm")
 
 
-def wanted_files(source: Source, overrides: Sequence[str] = ()) -> dict[str, str]:
+def wanted_files(source: ConfigOrPath, overrides: Sequence[str] = ()) -> dict[str, str]:
     """The files under `fetch` that the grid uses: each one's path and hash."""
     tree, _ = _read(source, overrides)
     nodes = [tree[key] for key in ("params", "grid", "sample", "include") if key in tree]
@@ -221,19 +222,44 @@ def wanted_files(source: Source, overrides: Sequence[str] = ()) -> dict[str, str
 
 
 def _read(
-    source: Source, overrides: Sequence[str], parameters: Collection[str] = ()
+    source: ConfigOrPath, overrides: Sequence[str], parameters: Collection[str] = ()
 ) -> tuple[Map, Config]:
+    tree = overridden(written_tree(source), overrides, parameters)
+    top = checked_top(tree)
+    if "source" in tree:
+        raise tree.place_of("source").error(
+            "a config with `source` has no runs to do; give it to `aggregate` or `plan`"
+        )
+    if "job" not in tree:
+        raise tree.place.error("a config needs the key 'job'")
+    return tree, top
+
+
+def written_tree(source: ConfigOrPath) -> Map:
+    """With what it extends."""
     if isinstance(source, Mapping):
         text = json.dumps(as_in_a_file(source), ensure_ascii=False)
         tree = document.parse(text, Place("config", None, Path.cwd()))
         assert isinstance(tree, Map)
     else:
         tree = document.read(Path(source))
-    tree = overridden(extended(tree), overrides, parameters)
+    return extended(tree)
+
+
+def checked_top(tree: Map) -> Config:
+    """The tree loses the keys that are null."""
     top = checked(Config, tree, "a config")
     for key in [key for key, node in tree.items() if is_null(node)]:
         del tree[key]
-    return tree, top
+    return top
+
+
+def name_of(source: ConfigOrPath, tree: Map, top: Config) -> str:
+    stem = "sweep" if isinstance(source, Mapping) else Path(source).stem
+    try:
+        return folder_name(top.name or stem)
+    except ValueError as error:
+        raise tree.place.error(f"{error}; give the sweep a `name`") from None
 
 
 def _fetchable(tree: Map) -> dict[str, str]:

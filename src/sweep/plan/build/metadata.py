@@ -15,7 +15,8 @@ from sweep.plan.model.grid import shown
 from sweep.plan.model.plan import Plan
 from sweep.plan.syntax import units
 from sweep.plan.syntax.document import Map, Text, resolve
-from sweep.plan.syntax.text_files import read_lines, read_table
+from sweep.plan.syntax.text_files import MOST_BYTES, read_bytes, read_lines
+from sweep.plan.syntax.text_tables import NOTHING, table_in
 from sweep.prose import first_few
 from sweep.row_fields import ADDED, BUILT_IN, FAMILY
 from sweep.stats.judge.declared import SpecialColumns
@@ -29,7 +30,6 @@ SOLU = {
     "=inf=": "infeasible",
     "=unbd=": "unbounded",
 }
-NOTHING = ("", "-", "na", "n/a", "nan", "null")
 
 
 class Entry(NamedTuple):
@@ -71,8 +71,9 @@ def with_metadata(plan: Plan, tree: Map) -> tuple[Plan, list[str]]:
 
 
 def _table(path: Path) -> tuple[list[str], list[Entry]]:
-    header, rows = read_table(path)
-    return header[1:], [Entry(line, cells[0], cells[1:]) for line, cells in rows if cells[0]]
+    header, columns, lines = table_in(read_bytes(path, "a table of metadata", MOST_BYTES), path)
+    rows = zip(lines.tolist(), *(column.to_pylist() for column in columns), strict=True)
+    return header[1:], [Entry(line, name, cells) for line, name, *cells in rows if name]
 
 
 def _solu(path: Path) -> tuple[list[str], list[Entry]]:

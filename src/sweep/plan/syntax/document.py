@@ -65,6 +65,13 @@ def is_null(node: Node) -> bool:
     return isinstance(node, Text) and not node.quoted and node in ("", "~", "null", "Null", "NULL")
 
 
+def plain(node: Node) -> Any:
+    """Without its places. Each value is still text."""
+    if isinstance(node, Map):
+        return {str(key): plain(value) for key, value in node.items()}
+    return list(map(plain, node)) if isinstance(node, Seq) else str(node)
+
+
 def resolve(text: Text) -> str:
     """As an absolute path, from the folder of the file that has it."""
     if "\0" in text:

@@ -32,7 +32,7 @@ def extended(tree: Map, seen: tuple[Path, ...] = ()) -> Map:
         raise parent.place.error(f"{parent} ends up extending itself")
     base = extended(document.read(path), (*seen, path.resolve()))
     base.pop("name", None)  # or the child would write into its parent's folder unasked
-    return _merged(base, tree)
+    return merged(base, tree)
 
 
 def overridden(tree: Map, overrides: Sequence[str], parameters: Collection[str] = ()) -> Map:
@@ -49,7 +49,7 @@ def overridden(tree: Map, overrides: Sequence[str], parameters: Collection[str] 
             keys.insert(0, "params" if scalar else "grid")
         if keys[0] == "extends":
             raise place.error("extends cannot be overridden")
-        tree = _merged(tree, _nested(tree, keys, value, place))
+        tree = merged(tree, _nested(tree, keys, value, place))
     return tree
 
 
@@ -69,7 +69,7 @@ def _names_a_parameter(keys: list[str], tree: Map, parameters: Collection[str]) 
 
 
 def _nested(tree: Node | None, keys: list[str], value: Node, place: Place, depth: int = 0) -> Map:
-    """A layer that sets one key, keeping its neighbours where `_merged` would not."""
+    """A layer that sets one key, keeping its neighbours where `merged` would not."""
     inner = tree.get(keys[0]) if isinstance(tree, Map) else None
     if len(keys) > 1:
         value = _nested(inner, keys[1:], value, place, depth + 1)
@@ -78,7 +78,7 @@ def _nested(tree: Node | None, keys: list[str], value: Node, place: Place, depth
     return at(place, Map({at(place, Text(keys[0])): value}))
 
 
-def _merged(base: Map, layer: Map) -> Map:
+def merged(base: Map, layer: Map) -> Map:
     result = at(base.place, Map(base))
     for key, value in layer.items():
         if key in RIVALS and isinstance(value, Map):

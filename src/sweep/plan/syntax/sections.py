@@ -13,6 +13,7 @@ from sweep.jobs.meanings import Limit, Meaning
 from sweep.plan.syntax import key_types as types
 from sweep.plan.syntax.key_types import Count, Duration, Line, Names, Whole
 from sweep.plan.syntax.keys import REQUIRED, key
+from sweep.plan.syntax.source_keys import Source
 
 Goal = Literal["min", "max"]
 
@@ -311,7 +312,7 @@ class LayoutKeys:
     job: Any = key(
         "`darts`, `restructure`, another installed job, `module:function`, `file.py:function`, or "
         "[programs](programs.md); see [jobs](jobs.md)",
-        REQUIRED,
+        default_text="required",
         since=1,
     )
     name: types.FolderName | None = key(
@@ -351,6 +352,11 @@ class LayoutKeys:
         {},
         since=3,
         merges=True,
+    )
+    source: Source | None = key(
+        "In place of `job` and `grid`: [results that you already have](importing.md)",
+        since=3,
+        section=Source,
     )
 
 

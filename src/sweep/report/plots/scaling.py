@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 
 def scaling_axis(study: Study) -> str | None:
-    for name in study.schema.cores_axes:
+    has_clock = study.schema.is_metric_elapsed or "wall_time" in study.results.runs
+    for name in study.schema.cores_axes if has_clock else ():
         column = study.results.runs[name]
         if column.dtype.kind in "if" and column.nunique() > 1 and column.min() >= 1:
             return name

@@ -27,8 +27,8 @@ def failure_table(results: Results) -> pd.DataFrame:
         own = runs[runs[complaints].notna()]
         marked = own[["host", "run_id"]].assign(status="wrong", error=own[complaints])
         bad = pd.concat([marked, bad], ignore_index=True)
-    messages = bad["error"].fillna("")
-    causes = messages.map({message: cause_of(message) for message in messages.unique()})
+    bad = bad.assign(error=bad["error"].astype(object).fillna(""))
+    causes = bad["error"].map({message: cause_of(message) for message in bad["error"].unique()})
     rows = []
     for (status, _), alike in bad.groupby([bad["status"], causes]):
         hosts = [f"{host} ({n:,})" for host, n in alike["host"].value_counts().items()]

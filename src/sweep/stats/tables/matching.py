@@ -88,14 +88,15 @@ def _labels_now(
 ) -> dict[str, str]:
     """For each earlier file, the name that it has now. No two get the same.
 
-    A rebuilt solver is the same setting, but an edited formula is another instance.
+    A rebuilt solver is the same setting, but an edited formula is another instance. Files
+    that another tool ran are known only by their names.
     """
     contents, then = hashes
     labels, old_labels = set(later.unique()), set(earlier.unique())
     same = {
         label
         for label in labels & old_labels
-        if is_setting or contents.get(label) == then.get(label)
+        if is_setting or not (contents and then) or contents.get(label) == then.get(label)
     }
     moved = {contents[label]: label for label in (labels - same) & contents.keys()}
     return {

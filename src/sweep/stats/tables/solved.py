@@ -42,9 +42,11 @@ def solved_rows(results: Results, outcomes: Outcomes, shift: float) -> pd.DataFr
     }
     table = pd.DataFrame(kinds).groupby(cells).sum()
 
-    timed = outcomes_of(results, replace(outcomes.schema, metric=par2_metric(outcomes.metric)))
-    seconds = pd.Series(np.where(outcomes.solved, timed.values, timed.penalties))
-    table["par2"] = seconds.groupby([cells, blocks]).mean().groupby(level=0).mean()
+    table["par2"], clock = np.nan, par2_metric(outcomes.metric)
+    if clock.name in runs:  # another tool's results may have no time
+        timed = outcomes_of(results, replace(outcomes.schema, metric=clock))
+        seconds = pd.Series(np.where(outcomes.solved, timed.values, timed.penalties))
+        table["par2"] = seconds.groupby([cells, blocks]).mean().groupby(level=0).mean()
     means, medians = np.full(len(table), np.nan), np.full(len(table), np.nan)
     for cell, rows in grouping.split(np.flatnonzero(outcomes.solved), cells):
         sample = Sample(outcomes.values[rows], blocks[rows])

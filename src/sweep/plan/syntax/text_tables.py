@@ -1,0 +1,153 @@
+"""A CSV or TSV file as a spreadsheet saves it, read into columns of text."""
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, islice, zip_longest
+from pathlib import Path, PurePath
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from sweep.errors import SweepError
+from sweep.plan.syntax.text_files import SPACES, encoding_of, plain_text
+
+MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 10_000_000, 10_000, 100_000_000
+ROWS_AT_ONCE, MOST_TITLES = 20_000, 100
+NOTHING = ("", "-", "na", "n/a", "nan", "null")  # among numbers, in any case
+SEPARATORS = ",;\t"
+DECIMAL_COMMA = r"^[-+]?\d+,\d+([eE][-+]?\d+)?$"
+DECIMAL_POINT = r"^[-+]?\d*\.\d+([eE][-+]?\d+)?$"
+COMMA_OF_THOUSANDS = r"^[-+]?[1-9]\d{0,2},\d{3}$"
+POINT_OF_THOUSANDS = r"^[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?$"
+
+Row = tuple[int, list[str]]  # its line, and its cells
+
+
+class TextTable(NamedTuple):
+    header: list[str]  # a name may be empty
+    columns: list[Any]  # of Arrow, without nulls
+    lines: NDArray[np.int64]  # by row
+
+
+def check_size(rows: int, columns: int, path: PurePath) -> None:
+    if rows > MOST_ROWS or columns > MOST_COLUMNS or rows * columns > MOST_CELLS:
+        raise SweepError(
+            f"{path}: a table can have at most {MOST_ROWS:,} rows, {MOST_COLUMNS:,} columns and "
+            f"{MOST_CELLS:,} cells, and this has {rows:,} rows of {columns:,}"
+        )
+
+
+def table_in(data: bytes, path: Path) -> TextTable:
+    """Titles above the header, empty rows and columns, and repeats of the header are left out."""
+    start = plain_text(data, path)[: 1 << 16]
+    # The separator is the one that gives the first rows the most cells.
+    separator = max(SEPARATORS, key=lambda one: _width(start, one))
+    most_rows = max(data.count(b"\n"), data.count(b"\r"))
+    check_size(most_rows, data.count(separator.encode()) // (most_rows + 1) + 1, path)
+    rows = _rows(data, separator, path)
+    first = list(islice((row for row in rows if _trimmed(row[1])), MOST_TITLES))
+    (line, header), *first = _from_the_header(first, path)
+    header, rows = _trimmed(header), chain(first, rows)
+    check_size(most_rows, len(header), path)
+    for name in [name for name, count in Counter(header).items() if name and count > 1]:
+        raise SweepError(f"{path}:{line}: two columns are named {name!r}")
+
+    chunks, lines = [list[Any]() for _ in header], [np.zeros(0, np.int64)]
+    while batch := list(islice(rows, ROWS_AT_ONCE)):
+        for number, cells in batch:
+            if len(cells) > len(header) and len(own := _trimmed(cells)) > len(header):
+                raise SweepError(
+                    f"{path}:{number}: this row has {len(own)} cells, and the header "
+                    f"{len(header)}; quote a value that has a {separator!r}, or remove line "
+                    f"{line} if it is a title"
+                )
+        lines.append(np.array([number for number, _ in batch]))
+        by_column = zip_longest(header, *(cells for _, cells in batch), fillvalue="")
+        for chunk, (_, *column) in zip(chunks, by_column, strict=False):
+            chunk.append(pc.utf8_trim(pa.array(column, pa.string()), SPACES))
+    columns = [pa.chunked_array(own, pa.string()) for own in chunks]
+    table = _without_padding(TextTable(header, columns, np.concatenate(lines)))
+    return _with_decimal_points(table, separator, path)
+
+
+def _rows(data: bytes, separator: str, path: Path) -> Iterator[Row]:
+    file = io.TextIOWrapper(io.BytesIO(data), encoding_of(data), newline="")
+    reader, line = csv.reader(file, delimiter=separator, skipinitialspace=True, strict=True), 1
+    try:
+        for cells in reader:
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise SweepError(
+            f"{path}:{line}: this is no row of a CSV file ({error}); look for a stray quote"
+        ) from None
+
+
+def _from_the_header(rows: list[Row], path: Path) -> list[Row]:
+    """A title is a lone cell. But of two columns, the first may have no name."""
+    widths = [len(_trimmed(cells)) for _, cells in rows]
+    for position, (_, cells) in enumerate(rows):
+        if sum(map(bool, _trimmed(cells))) > 1 or widths[position] == max(widths) == 2:
+            return rows[position:]
+    raise SweepError(f"{path}: expected a header with two or more names, and then rows")
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    """Without the empty ones at the end."""
+    cells = [cell.strip(SPACES) for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _without_padding(table: TextTable) -> TextTable:
+    is_empty, is_header = np.ones((2, len(table.lines)), bool)
+    named = []
+    for name, column in zip(table.header, table.columns, strict=True):
+        is_blank = pc.equal(column, "").to_numpy()
+        is_empty &= is_blank
+        is_header &= pc.equal(column, name).to_numpy()
+        named += [(name, column)] if name or not is_blank.all() else []
+    kept = ~(is_empty | is_header)
+    columns = [column if kept.all() else column.filter(kept) for _, column in named]
+    return TextTable([name for name, _ in named], columns, table.lines[kept])
+
+
+def _with_decimal_points(table: TextTable, separator: str, path: Path) -> TextTable:
+    """Beside another separator than `;`, a comma must be one that cannot mark thousands."""
+
+    def matching(pattern: str) -> list[Any]:
+        return [pc.match_substring_regex(column, pattern) for column in table.columns]
+
+    def count(masks: list[Any]) -> int:
+        return sum(pc.sum(mask).as_py() or 0 for mask in masks)
+
+    has_comma = matching(DECIMAL_COMMA)
+    if not count(has_comma):
+        return table
+    if separator != ";" and (
+        count(has_comma) == count(matching(COMMA_OF_THOUSANDS)) or count(matching(DECIMAL_POINT))
+    ):
+        return table
+    for column, is_doubtful in zip(table.columns, matching(POINT_OF_THOUSANDS), strict=True):
+        if (row := pc.index(is_doubtful, True).as_py()) >= 0:
+            raise SweepError(
+                f"{path}:{table.lines[row]}: beside decimal commas, {column[row]} may have a "
+                "thousands separator; save the numbers without one"
+            )
+    columns = [
+        pc.if_else(own, pc.replace_substring(column, ",", "."), column)
+        for column, own in zip(table.columns, has_comma, strict=True)
+    ]
+    return table._replace(columns=columns)
+
+
+def _width(start: str, separator: str) -> tuple[int, int]:
+    """How many of these lines have the separator at all, and how many cells the first one has."""
+    rows = [row for row in csv.reader(start.splitlines(), delimiter=separator) if len(row) > 1]
+    return len(rows), len(rows[0]) if rows else 0

@@ -1,0 +1,240 @@
+"""From a config with `source` to its runs, with everything checked."""
+
+import json
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from sweep.errors import SweepError, suggest
+from sweep.jobs.meanings import rules_of
+from sweep.jobs.spec import JobSpec
+from sweep.plan.build.compare import with_compare, with_instance
+from sweep.plan.build.config import checked_top, name_of, plan_keys, written_tree
+from sweep.plan.build.derive import check_expressions
+from sweep.plan.build.metadata import with_metadata
+from sweep.plan.build.objective import check_objective
+from sweep.plan.model.plan import Plan
+from sweep.plan.syntax import document
+from sweep.plan.syntax.document import Map, Node, Seq, Text, is_null, resolve
+from sweep.plan.syntax.keys import checked, keys_of
+from sweep.plan.syntax.overrides import merged, overridden
+from sweep.plan.syntax.sections import Compare, LayoutKeys, Limits
+from sweep.plan.syntax.source_keys import Source, Wide
+from sweep.row_fields import BUILT_IN, FAMILY
+from sweep.sources.imported import endings
+from sweep.sources.imported.copy import About, Imported, grid_of
+from sweep.sources.imported.folders import with_one_name_for_each_file
+from sweep.sources.imported.formats import read_piece
+from sweep.sources.imported.joining import SOURCE_FILE, file_names, joined
+from sweep.sources.imported.piece import Layout, Piece
+from sweep.sources.imported.shaping import shaped, typed
+from sweep.stats.judge.metric import Contradiction, Metric, metric_of
+from sweep.stats.judge.values import identity_of, number_of
+
+OF_RUNNING = {*keys_of(LayoutKeys), "repeats", "stop", "slurm"} - {"name", "extends", "source"}
+FACTS = (FAMILY, "expect")  # these columns are taken as those of `metadata`
+
+
+def has_source(path: str | os.PathLike[str]) -> bool:
+    """Whether it is a config with `source`. A frozen plan may be too large for one."""
+    is_config = os.path.isfile(path) and Path(path).parent.name != "plans"
+    node = written_tree(path).get("source") if is_config else None
+    return node is not None and not is_null(node)
+
+
+def read_source(
+    path: str | os.PathLike[str],
+    results: str | os.PathLike[str] | None = None,
+    overrides: Sequence[str] = (),
+) -> Imported:
+    own = overridden(written_tree(path), overrides)
+    checked_top(own)
+    for key in [key for key in own if key in OF_RUNNING]:
+        raise own[key].place.error(
+            f"a config with `source` runs nothing, and takes no `{key}`; --where selects runs"
+        )
+    source = _section(own)
+    pieces = _pieces(own)
+    tree = merged(_keys_of(pieces[0], own), own)
+    top, first = checked_top(tree), pieces[0].plan
+    parameters = _parameters(source, pieces, own)
+    layout = _layout(pieces, parameters)
+    metric, limits = (
+        _metric(tree, [*pieces[0].columns, *source.columns]),
+        checked(Limits, tree.get("limits"), "limits"),
+    )
+    names = file_names([piece.label for piece in pieces])
+    try:
+        for position, piece in enumerate(pieces):  # in place, so that the text is let go
+            if len(pieces) > 1 or SOURCE_FILE in parameters:
+                column = pa.repeat(names[piece.label], len(piece.places))
+                piece = replace(piece, columns=piece.columns | {SOURCE_FILE: column})
+            pieces[position] = _as_runs(piece, source, parameters, metric, limits)
+    except SweepError as error:
+        raise own.place_of("source").error(str(error)) from None
+    present = {name for piece in pieces for name in piece.columns} - {*parameters}
+    facts = [name for name in dict.fromkeys([*layout.metadata, *FACTS]) if name in present]
+    table, notes = joined(pieces, [*parameters, *facts])
+
+    plan = Plan(
+        name=name_of(path, tree, top),
+        job=_job(pieces, table, [*parameters, *facts], own),
+        grid=grid_of(table, [*parameters, *facts]),
+        omitted={},
+        **plan_keys(tree, replace(top, report=first.report) if first else top),
+    )
+    plan, of_metadata = with_metadata(plan, tree)
+    check_objective(plan, tree)
+    check_expressions(plan, tree)
+    plan = with_compare(plan, tree.get("compare"), partial(_values_named, plan))
+    files = [name for name in layout.files if name not in layout.partial]
+    plan = with_instance(plan, tree, files)
+    if not first:  # what names an instance is as good as its file
+        block = plan.compare and plan.compare.block
+        naming = plan.instance if plan.instance_declared else [block] if block else []
+        files = [n for n in naming if n in parameters and table[n].type == pa.string()]
+        layout = replace(layout, files=files)
+    about = About(
+        layout=replace(layout, metadata=facts),
+        notes=[*notes, *dict.fromkeys(n for piece in pieces for n in piece.notes), *of_metadata],
+        config=document.plain(tree),
+        programs=[one for piece in pieces for one in piece.programs],
+        launches=[one for piece in pieces for one in piece.launches],
+        hashes={label: one for piece in pieces for label, one in piece.hashes.items()},
+    )
+    return Imported(Path(results or "results", plan.name), plan, table, about, os.fspath(path))
+
+
+def _section(tree: Map) -> Source:
+    node = tree.get("source")
+    if not isinstance(node, Map):
+        raise tree.place_of("source").error("source takes keys, as in `source: {file: runs.csv}`")
+    source, wide = checked(Source, node, "source"), node.get("wide")
+    return (
+        source
+        if wide is None or is_null(wide)
+        else replace(source, wide=checked(Wide, wide, "wide"))
+    )
+
+
+def _pieces(tree: Map) -> list[Piece]:
+    section: Any = tree["source"]
+    labels: Any = section["file"] if isinstance(section["file"], Seq) else [section["file"]]
+    paths: dict[str, Text] = {}
+    pieces = []
+    for label in labels:
+        if (other := paths.setdefault(os.path.realpath(resolve(label)), label)) is not label:
+            raise label.place.error(f"{label} is the same file as {other}")
+        try:
+            pieces.append(read_piece(Path(resolve(label)), str(label)))
+        except SweepError as error:
+            raise label.place.error(str(error)) from None
+    return with_one_name_for_each_file(pieces)
+
+
+def _keys_of(piece: Piece, config: Map) -> Map:
+    """What its format says, as if it were written at `source`."""
+    keys = document.parse(json.dumps(piece.keys, ensure_ascii=False), config.place_of("source"))
+    assert isinstance(keys, Map)
+    compare, chosen = keys.get("compare"), config.get("compare")
+    if isinstance(compare, Map) and isinstance(chosen, Map):
+        is_other = "metric" in chosen and chosen["metric"] != compare.get("metric")
+        for key in ("goal", "par", "unit", "anytime") if is_other else ():
+            compare.pop(key, None)
+    return keys
+
+
+def _parameters(source: Source, pieces: Sequence[Piece], tree: Map) -> list[str]:
+    section: Any = tree["source"]
+    ours = {theirs: name for name, theirs in source.columns.items()}
+    names = source.parameters or [ours.get(n, n) for piece in pieces for n in piece.parameters]
+    names = [*names, *([source.wide.parameter] if source.wide else [])]
+    # Runs that differ only in these are repeats.
+    names = [name for name in dict.fromkeys(names) if name not in ("repeat", "seed")]
+    for name in [name for name in names if name in BUILT_IN and name != "host"]:
+        raise section.place_of("parameters").error(
+            f"{name} has a meaning for every run; to make it a parameter, rename it by `columns`"
+        )
+    for piece in [one for one in pieces if not (source.parameters or one.parameters or one.plan)]:
+        raise tree.place_of("source").error(
+            f"source needs `parameters`: those columns of {piece.label} that say what was run, "
+            f"among {', '.join(piece.columns):.400}"
+        )
+    return names
+
+
+def _layout(pieces: Sequence[Piece], parameters: Sequence[str]) -> Layout:
+    layouts = [piece.layout for piece in pieces if piece.layout]
+
+    def union(name: str) -> list[str]:
+        names = dict.fromkeys(one for layout in layouts for one in getattr(layout, name))
+        return [one for one in names if one in parameters or name == "metadata"]
+
+    together = (tuple(n for n in own if n in parameters) for one in layouts for own in one.together)
+    lacking = [n for n in parameters if any(p.plan and n not in p.columns for p in pieces)]
+    return Layout(
+        metadata=union("metadata"),
+        options=union("options"),
+        files=union("files"),
+        together=list(dict.fromkeys(together)),
+        partial=[*dict.fromkeys([*union("partial"), *lacking])],
+        cores=union("cores"),
+        measures={name: kind for one in layouts for name, kind in one.measures.items()},
+    )
+
+
+def _metric(tree: Map, columns: Sequence[str]) -> Metric:
+    """As far as it is known before the columns are. `with_compare` checks it."""
+    node = tree.get("compare")
+    given = (
+        {key for key, value in node.items() if not is_null(value)} if isinstance(node, Map) else ()
+    )
+    compare = replace(checked(Compare, node, "compare"), par_given="par" in given)
+    if "metric" not in given:
+        compare = replace(compare, metric=metric_of(None, columns).name)
+    try:
+        return metric_of(compare, columns)
+    except Contradiction as error:
+        assert isinstance(node, Map)
+        raise node.place_of(error.key).error(str(error)) from None
+
+
+def _as_runs(
+    piece: Piece, source: Source, parameters: Sequence[str], metric: Metric, limits: Limits
+) -> Piece:
+    piece = shaped(piece, source, parameters)
+    for name in [name for name in source.parameters if name in parameters and not piece.plan]:
+        if name not in piece.columns:
+            hint = suggest(name, {*piece.columns, SOURCE_FILE})
+            raise SweepError(f"{piece.label} has no column {name!r}; {hint}")
+    has_status = "status" in piece.columns
+    if not piece.plan:
+        piece = endings.with_statuses(piece, source.statuses, metric)
+        piece = endings.with_messages(typed(piece, parameters))
+    return endings.with_limits(piece, limits, metric, has_status)
+
+
+def _job(pieces: Sequence[Piece], table: pa.Table, parameters: Sequence[str], tree: Map) -> JobSpec:
+    """It has what the columns are, and what the programs of a sweep's folder have declared."""
+    rules = rules_of(checked_top(tree).answers)
+    commands = {
+        name: replace(command, answers=(*rules, *command.answers))
+        for piece in reversed(pieces)
+        for name, command in (piece.plan.job.commands.items() if piece.plan else ())
+    }
+    measures = [name for name in table.schema.names if name not in (*BUILT_IN, *parameters)]
+    return JobSpec("source", "", commands=commands, measures=dict.fromkeys(measures, ""))
+
+
+def _values_named(plan: Plan, name: Text, node: Node) -> list[Any]:
+    values, text = plan.grid.values(name), None if is_null(node) else str(node)
+    exact = [value for value in values if identity_of(value) == identity_of(text)]
+    number = number_of(text)
+    numbers = (value for value in values if not (isinstance(value, str) or math.isnan(number)))
+    return exact or [value for value in numbers if value == number]

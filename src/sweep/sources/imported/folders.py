@@ -1,0 +1,105 @@
+"""A sweep's own results folder, as one piece of a source."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sweep.errors import SweepError
+from sweep.plan.syntax.keys import given_in
+from sweep.results import Results
+from sweep.sources.folder import read_results
+from sweep.sources.imported.piece import Layout, Piece
+from sweep.store.folder import MANIFEST, Folder
+
+SHOWN_OF_A_LAUNCH = (
+    *("started_at", "slurm_job_id", "git_commit", "cpu_model", "hosts", "versions", "mpi_library"),
+)
+UNDER_STOP = (
+    "`stop` gave its settings different instances, and here they are compared on those that all "
+    "have; the intervals do not allow for that"
+)
+
+
+def read(path: Path, label: str) -> Piece:
+    if not (path / MANIFEST).is_file():
+        raise SweepError(f"{path}: this is neither a sweep's folder, as results/NAME, nor Lab's")
+    plan = Folder(path).plan()
+    results, _, table, _ = read_results(Folder(path, plan), lean=True)
+    assert results.origin
+    notes = [*results.notes, *[UNDER_STOP] * bool(plan.stop.when)]
+    if len(table) < plan.total:
+        notes.append(f"{len(table):,} of its {plan.total:,} runs are done")
+    launches, used = results.launches, set(pc.unique(table["job_version"]).to_pylist())
+    traits = {f"builds of {name}": [one.build[:8]] for name, one in plan.builds.items()}
+    traits |= {} if plan.builds else {"versions of the job": sorted(used)}
+    traits["CPU models"] = [
+        model for one in launches for model in one.get("cpu_models") or [one.get("cpu_model")]
+    ]
+    traits["memory limits"] = [f"{plan.limits.memory} bytes" if plan.limits.memory else "none"]
+    started = table["started_at"].cast(pa.string())
+    return Piece(
+        label,
+        "a sweep's folder",
+        {name: table[name] for name in table.schema.names},
+        table["run_id"],
+        identities=pc.binary_join_element_wise(table["run_id"], started, "@"),
+        parameters=plan.names,
+        keys=_keys(results) | {"answers": plan.answers},
+        traits=traits,
+        programs=[one._replace(runs=None) for one in results.origin.programs()],
+        notes=[f"in {label}: {note}" for note in notes],
+        plan=plan,
+        layout=Layout(
+            metadata=results.metadata,
+            options=plan.grid.options,
+            files=results.files,
+            together=results.together,
+            partial=results.partial,
+            cores=results.cores,
+            measures=results.measures,
+        ),
+        launches=[
+            {name: one.get(name) for name in SHOWN_OF_A_LAUNCH}
+            | {"job": {"version": one["job"]["version"]}}
+            for one in launches
+        ],
+        hashes=results.origin.file_hashes(),
+    )
+
+
+def _keys(results: Results) -> dict[str, Any]:
+    """What its config has declared for analysis."""
+    compare, objective = results.compare, results.declared.objective
+    keys: dict[str, Any] = {"seed": results.seed, "expect": results.expect}
+    keys["instance"] = results.instance if results.instance_declared else None
+    keys["objective"] = objective and given_in(objective)
+    if compare:
+        keys["compare"] = given_in(compare) | {"metric": compare.metric}
+        keys["compare"] |= {"par": compare.par} if compare.par_given else {}
+    return keys
+
+
+def with_one_name_for_each_file(pieces: list[Piece]) -> list[Piece]:
+    """A file has the name that it first has. Other content under that name is `NAME@HASH`."""
+    contents: dict[str, str] = {}
+    first_names: dict[str, str] = {}
+    renamed = []
+    for piece in pieces:
+        names = {}
+        for label, content in piece.hashes.items():
+            is_free = contents.setdefault(label, content) == content
+            own = label if is_free else f"{label}@{content[:8]}"
+            names[label] = first_names.get(content, own)
+        for label, name in names.items():
+            first_names.setdefault(piece.hashes[label], name)
+        found = dict(piece.columns)
+        for parameter in piece.layout.files if piece.layout else ():
+            values = pc.unique(found[parameter])
+            new = pa.array([names.get(one, one) for one in values.to_pylist()], pa.string())
+            found[parameter] = new.take(pc.index_in(found[parameter], values))
+        hashes = {name: piece.hashes[label] for label, name in names.items()}
+        renamed.append(replace(piece, columns=found, hashes=hashes))
+    return renamed

@@ -1,0 +1,1 @@
+"""`import`: guessing what a file's columns mean. Each guess goes into a config, for all to see."""

@@ -1,0 +1,255 @@
+"""`source` and `import`, on tables."""
+
+import bz2
+import gzip
+import lzma
+import os
+import re
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import yaml
+
+import sweep
+from sweep import SweepError
+from sweep.report import read_sweep
+from sweep.stats import ranking_table
+
+LONG = "solver,instance,time,status\na,p,1.5,ok\na,q,10,timeout\nb,p,2.5,ok\nb,q,4,ok\n"
+SCORES = {"a": 10.75, "b": 3.25}  # PAR-2 at 10 s
+
+
+def put(lab, content, name="runs.csv"):
+    (lab.path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return name
+
+
+def imported(lab, *files, limit=10):
+    """What `import` has printed. The config is s.yaml, with that limit added."""
+    printed = lab.sweep("import", *files, "--out", "s.yaml")
+    with (lab.path / "s.yaml").open("a") as config:
+        config.write(f"limits: {{time: {limit}}}\n" if limit else "")
+    return printed
+
+
+def configured(lab, content, source=(), **keys):
+    source = {"file": put(lab, content), "parameters": ["solver", "instance"], **dict(source)}
+    keys = {"compare": {"metric": "time", "par": 2, "block": "instance"}} | keys
+    return lab.write("s.yaml", yaml.safe_dump({"source": source, "limits": {"time": 10}} | keys))
+
+
+def scores(path):
+    ranking = ranking_table(read_sweep(path))
+    return dict(zip(ranking.iloc[:, 0], ranking["score"], strict=True))
+
+
+@pytest.mark.parametrize(
+    ("name", "limit", "winner", "best", "virtual"),
+    [
+        ("sat2020", 5000, "Kissat-sc2020-sat+default", (3926.2, 264), (2266.0, 323)),
+        ("sat2016", 5000, "MapleCOMSPS_LRB_DRUP", (4713.4, 156), (3326.5, 194)),
+        ("ipc2018", 1800, "Delfi1", (1259.2, 170), (838.2, 196)),
+        ("maxsat2016", 1800, "maxino16-c10", (501.3, 527), (305.0, 556)),
+        ("tsp2015", 3600, "eax.restart", (72.3, 3101), (18.2, 3106)),
+    ],
+)
+def test_a_recorded_competition(lab, name, limit, winner, best, virtual):
+    path = Path(os.environ.get("SWEEP_RUNTIMES", ""), f"{name}.csv.xz")
+    if not path.exists():
+        pytest.skip(f"set SWEEP_RUNTIMES to a folder that has {path.name}")
+    assert "LIMIT IS NOT KNOWN" in imported(lab, path.absolute(), limit=None)
+    assert "limits" not in yaml.safe_load((lab.path / "s.yaml").read_text())
+    lab.aggregate("--set", f"limits.time={limit}", path="s.yaml")
+    first, virtual_best = lab.table("ranking").iloc[0], lab.table("virtual_best").iloc[0]
+    assert (first["solver"], round(first["score"], 1), first["solved"]) == (winner, *best)
+    assert (round(virtual_best["score"], 1), virtual_best["solved"]) == virtual
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        LONG,
+        gzip.compress(LONG.encode(), mtime=0),
+        bz2.compress(LONG.encode()),
+        lzma.compress(LONG.encode()),
+        "\ufeffOur runs, 2026;;;\r\n;;;\r\n" + LONG.replace(",", ";").replace(".", ",") + ";;;\n",
+        LONG.replace(",", "\t").replace(".", ",").encode("utf-16"),
+        LONG.replace("1.5", '"1,5"').replace("2.5", '"2,5"').replace("\n", "\r"),
+        LONG.replace("b,p", "solver,instance,time,status\n\nb,p"),
+        ",Algorithm,File,CPU time (ms),Outcome\n0,a,p,1500,Solved\n1,a,q,-,TLE\n"
+        "2,b,p,2500,solved\n3,b,q,4e3,Solved",
+        "tool,task,runtime,result\na,p,1.5,SAT\na,q,9.9,TIMEOUT\nb,p,2.5,SAT\nb,q,4,UNSAT",
+        "tool,task,runtime,status\na,p,1.5,Optimal\na,q,,time limit\nb,p,2.5,Optimal\nb,q,4,opt",
+        "tool,task,secs,solved\na,p,1.5,True\na,q,0.1,False\nb,p,2.5,True\nb,q,4,True",
+        "tool,task,secs,timeout\na,p,1.5,0\na,q,0.1,1\nb,p,2.5,0\nb,q,4,0",
+        "tool,task,secs,exit_code\na,p,1.5,10\na,q,0.1,139\nb,p,2.5,10\nb,q,4,20",
+        "tool,task,secs\na,p,1.5\na,q,10\nb,p,2.5\nb,q,4",
+        "tool,task,secs\na,p,1.5\na,q,-1\nb,p,2.5\nb,q,4",
+        "instance,a,b\np,1.5,2.5\nq,TO,4",
+        ",a,b\np,1.5,2.5\nq,,4",
+        "set;problem;a;b\nx;1;1,5;2,5\ny;1;> 10;4",
+    ],
+)
+def test_each_way_to_write_the_same_runs_gives_the_same_scores(lab, content):
+    imported(lab, put(lab, content))
+    unit = 1000 if "(ms)" in str(content) else 1
+    assert scores(lab.path / "s.yaml") == {name: unit * one for name, one in SCORES.items()}
+
+
+def test_parquet_in_any_types(lab):
+    table = {
+        "solver": pa.array(list("aabb")).dictionary_encode(),
+        "instance": pa.array([1, 2, 1, 2], pa.uint8()),
+        "time": pa.array([1500, None, 2500, 4000], pa.duration("ms")),
+        "trace": [[1], [2], [], None],
+    }
+    pq.write_table(pa.table(table), lab.path / "r.parquet")
+    assert "are left out: trace" in imported(lab, "r.parquet")
+    assert scores(lab.path / "s.yaml") == SCORES
+
+
+def test_a_file_for_each_solver(lab):
+    put(lab, "instance,time,nodes\np,1.5,7\nq,10,8", "a.csv")
+    put(lab, "time;instance\n2,5;p\n4;q", "b.tsv")
+    imported(lab, "a.csv", "b.tsv")
+    assert scores(lab.path / "s.yaml") == SCORES
+    assert lab.runs(lab.path / "s.yaml")["run_id"].tolist()[1:3] == ["a.csv:3", "b.tsv:2"]
+
+
+def test_import_finds_options_repeats_and_a_stated_limit(lab):
+    rows = [
+        f"{solver},{threads},d{domain},p{problem},{run},{1 + run},60,{run * threads + domain}"
+        for solver in "ab"
+        for threads in (1, 4)
+        for domain in range(2)
+        for problem in range(3)
+        for run in range(2)
+    ]
+    text = "\n".join(["solver,threads,domain,problem,rep,cpu,cutoff,nodes", *rows])
+    assert "warning" not in imported(lab, put(lab, text), limit=None)
+    results = read_sweep(lab.path / "s.yaml")
+    design = results.schema.design
+    assert (design.setting, design.block) == (("solver", "threads"), ("domain", "problem"))
+    assert set(results.runs["run_limit"]) == {60}
+    assert "exists; remove it" in lab.sweep("import", "runs.csv", "--out", "s.yaml", code=2)
+
+
+def test_the_whole_report_and_its_questions_work_and_the_folder_stands_alone(lab):
+    put(lab, "name,family,split\np,x,test\nq,y,train", "m.csv")
+    keys = {"metadata": {"file": "m.csv", "key": "instance"}, "derive": {"half": "time / 2"}}
+    compare = {"metric": "time", "par": 2, "block": "instance", "baseline": {"solver": "a"}}
+    configured(lab, LONG, compare=compare, report={"subsets": {"all": "bool_and(solved)"}}, **keys)
+    assert "solver (2): a, b" in lab.sweep("plan", "s.yaml")
+    lab.sweep("aggregate", "s.yaml")
+    assert {"cactus.pdf", "scatter.pdf"} <= {one.name for one in lab.folder.glob("figures/*")}
+    assert lab.table("families")["family"].unique().tolist() == ["x", "y", "total"]
+    assert lab.table("subsets")["score"].tolist() == [1.5, 2.5]
+    tables = {path: path.read_text() for path in lab.folder.glob("tables/*")}
+
+    shutil.copytree(lab.folder, lab.path / "before")
+    (lab.path / "m.csv").unlink()
+    configured(lab, LONG.replace("4,ok", "10,timeout"), name="later")
+    assert "1 no longer solved" in lab.aggregate("--against", "before", path="s.yaml")
+    (lab.path / "runs.csv").unlink()
+    lab.aggregate(path="results")
+    assert {path: path.read_text() for path in tables} == tables
+    assert lab.runs()["half"].tolist() == [0.75, 5, 1.25, 2]
+    assert lab.runs().equals(pd.read_parquet(lab.folder / "runs.parquet"))
+    lab.aggregate("--where", "split = 'test'", "--out", "test")
+    assert pd.read_csv(lab.path / "test/tables/ranking.csv")["score"].tolist() == [1.5, 2.5]
+
+
+def test_a_lower_limit_makes_time_outs_and_a_higher_one_changes_nothing(lab):
+    stated = LONG.replace("\n", ",10\n").replace("status,10", "status,run_limit")
+    assert scores(configured(lab, stated, limits={"time": 99})) == SCORES
+    path = configured(lab, stated, limits={"time": 3})
+    assert scores(path) == {"a": 3.75, "b": 4.25}
+    assert "1 run in runs.csv reached the config's time limit" in read_sweep(path).notes[0]
+
+
+def test_names_that_look_like_numbers_stay_apart(lab):
+    text = "solver,instance,time\n1.1,007,1\n1.10,007,2\n1.1,7,1\n1.10,7,4"
+    compare = {"metric": "time", "block": "instance", "baseline": {"solver": "1.10"}}
+    path = configured(lab, text, compare=compare)
+    assert scores(path) == {"1.1": 1, "1.10": 3}
+    assert read_sweep(path).schema.design.baseline == {"solver": "1.10"}
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "note"),
+    [
+        (LONG.replace("a,q,10,timeout\n", ""), {}, "have no run, such as solver=a, instance=q"),
+        (LONG + "a,p,3,ok", {}, "1 runs have the same solver and instance as an earlier one"),
+        (LONG.replace("timeout", "other"), {}, "'other' as their status (such as runs.csv:3)"),
+        (LONG.replace(",status", ",x"), {"limits": None}, "has no status and the config no time"),
+        (
+            "solver,instance,time,answer\na,p,1,SAT\nb,p,2,UNSAT",
+            {"instance": "instance", "answers": {"unknown": "x"}},
+            "WRONG ANSWERS in 2 runs",
+        ),
+        ("solver,instance,time,answer,expect\na,p,1,SAT,UNSAT", {}, "UNSAT was expected"),
+    ],
+)
+def test_what_could_mislead_gets_a_warning(lab, content, keys, note):
+    with pytest.warns(UserWarning, match=re.escape(note)):
+        sweep.load(configured(lab, content, **keys))
+
+
+@pytest.mark.parametrize(
+    ("content", "source", "keys", "message"),
+    [
+        (LONG, {"parameters": ["solvr"]}, {}, "no column 'solvr'; did you mean 'solver'"),
+        (LONG, {"parameters": []}, {}, "source needs `parameters`"),
+        (LONG, {"parameters": ["status"]}, {}, "status has a meaning for every run"),
+        (LONG, {"columns": {"answer": "reslt"}}, {}, "runs.csv has no column 'reslt'"),
+        (LONG, {"file": ["runs.csv", "./runs.csv"]}, {}, "is the same file as runs.csv"),
+        (LONG, {"file": "."}, {}, "neither a sweep's folder"),
+        (LONG, {"file": "none.csv"}, {}, "none.csv: cannot read it"),
+        (LONG, {}, {"grid": {"solver": "a"}}, "takes no `grid`; --where selects runs"),
+        (LONG, {}, {"compare": {"metric": "tim"}}, "did you mean 'time'"),
+        (LONG, {}, {"compare": {"baseline": {"solver": "c"}}}, "solver takes a, b"),
+        (LONG.replace("ok", "fine"), {}, {}, "no run is ok, and 3 have 'fine'"),
+        (
+            LONG.replace("1.5", "1.5s"),
+            {"columns": {"wall_time": "time"}},
+            {},
+            "runs.csv:2: wall_time takes a plain number, not '1.5s'",
+        ),
+        (LONG.replace("a,q", '"a,q'), {}, {}, "runs.csv:3: this is no row of a CSV file"),
+        (LONG.replace("1.5", "1,5"), {}, {}, "runs.csv:2: this row has 5 cells"),
+        ("solver,instance\n\n", {}, {}, "this has no runs"),
+        (gzip.compress(LONG.encode(), mtime=0)[:-9], {}, {}, "its compression is damaged"),
+        (b"PK\3\4", {}, {}, "a workbook"),
+        (b"PAR1\0PAR1", {}, {}, "no sound Parquet file"),
+        ('[{"a": 1}]', {}, {}, "the only JSON that sweep reads"),
+        ('<!DOCTYPE r [<!ENTITY a "aa">]><result>&a;</result>', {}, {}, "entities"),
+        ("<result><run>", {}, {}, "runs.csv:1: this is no whole XML file"),
+    ],
+)
+def test_what_cannot_be_used_is_refused_with_its_place(lab, content, source, keys, message):
+    with pytest.raises(SweepError, match=rf"s\.yaml:\d+: .*{re.escape(message)}"):
+        sweep.load(configured(lab, content, source, **keys))
+
+
+def test_a_small_file_that_stands_for_too_much_is_refused(lab):
+    with pytest.raises(SweepError, match="at most 512 MB"):
+        sweep.load(configured(lab, gzip.compress(bytes(1 << 24)) * 40))
+    with pytest.raises(SweepError, match="100,000,000 cells"):
+        sweep.load(configured(lab, ",".join(map(str, range(5000))) + "\n1" * 30_000))
+    long = pa.DictionaryArray.from_arrays(pa.repeat(0, 10_000), ["x" * 100_000])
+    pq.write_table(pa.table({"solver": long}), lab.path / "r.parquet", store_schema=False)
+    with pytest.raises(SweepError, match="at most 512 MB"):
+        sweep.load(configured(lab, "", {"file": "r.parquet"}))
+
+
+def test_a_source_is_not_run_and_never_writes_into_a_sweeps_folder(lab):
+    lab.config("square", grid={"x": [1]})
+    lab.here()
+    configured(lab, LONG)
+    assert "has no runs to do" in lab.here(code=2)
+    assert "give s.yaml another name" in lab.aggregate(path="s.yaml", code=2)
+    assert not (lab.folder / "tables").exists()
