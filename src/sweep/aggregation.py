@@ -11,6 +11,7 @@ from sweep.jobs.code import digest
 from sweep.plan.syntax.sections import Goal, Report
 from sweep.report.write import Subject, Written, write_report
 from sweep.results import Results
+from sweep.sources.checked import checked
 from sweep.sources.export import export_runs
 from sweep.sources.folder import read_results
 from sweep.sources.imported.copy import COPY, Imported
@@ -52,7 +53,7 @@ class Request:
 def aggregate(sweep: Folder | Imported, request: Request) -> Written:
     place = _place_of(sweep.path, request)
     if isinstance(sweep, Imported):
-        exported = _export_imported(sweep, request)
+        exported = _export_imported(sweep, request, place)
     else:
         exported = _export_folder(replace(sweep, chosen=sweep.plan()), request)
     results, stored, report, news = exported
@@ -83,13 +84,17 @@ def _export_folder(folder: Folder, request: Request) -> Exported:
     return Exported(results, stored, folder.plan().report, [*news, *_unkept_notes(folder)])
 
 
-def _export_imported(imported: Imported, request: Request) -> Exported:
+def _export_imported(imported: Imported, request: Request, place: Path) -> Exported:
+    """The folder's copy stays that of the folder's report."""
     if request.everything:
         raise SweepError("--all has no effect on a `source`, which has no runs outside its grid")
     imported.check_folder()
-    results = export_runs(*imported.read(lean=True), imported.path)
-    if imported.source:
-        imported.keep()
+    if place.resolve() != imported.path.resolve() and (imported.path / COPY).exists():
+        results = checked(imported.read(lean=True)[0])
+    else:
+        results = export_runs(*imported.read(lean=True), imported.path)
+        if imported.source:
+            imported.keep()
     return Exported(results, results, imported.plan.report, [])
 
 

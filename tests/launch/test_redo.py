@@ -53,9 +53,13 @@ def test_an_interrupted_redo_goes_on_and_a_finished_one_starts_anew(done):
     signal_all(running.tree(), signal.SIGKILL)
     running.wait()
     (done.path / "gate").unlink()
-    assert "goes on with the --redo of" in done.here("--redo", "x < 4")
+    for command in ("status", "plan", "aggregate"):
+        assert "2 runs have yet to be repeated" in done.sweep(
+            command, "s.yaml", "--set=report.figures=[]"
+        )
+    done.here("--redo", "x < 4")
     assert done.runs()["attempt"].tolist() == [3, 3, 2, 2, 1]
-    assert "goes on" not in done.here("--redo", "x < 4")
+    assert "yet to be" not in done.here("--redo", "x < 4")
     assert done.runs()["attempt"].tolist() == [4, 4, 3, 3, 1]
 
 
@@ -75,6 +79,33 @@ def test_a_submitted_shard_repeats_its_runs_once_however_often_it_starts(done):
     for shard in ("0/2", "1/2", "0/2", "1/2"):
         done.here(*flags, "--shard", shard)
     assert sorted(done.calls()) == [0, 1, 2]
+
+
+def test_what_it_has_selected_stays_selected(lab):
+    source = """
+        import os
+
+        def f(solver: int, n: int):
+            is_off = solver and not os.path.exists("second")
+            return {"answer": "UNSAT" if is_off else "SAT", "instance_hash": n}
+    """
+    lab.job(source, grid={"solver": [0, 1], "n": {"count": 6}})
+    lab.here()
+    lab.write("second", "")
+    for shard in ("0/2", "1/2", "0/2"):
+        lab.here("--redo", "wrong_answer is not null", "--retry-before", 4e9, "--shard", shard)
+    assert lab.runs()["attempt"].tolist() == [2] * 12
+
+
+def test_under_stop_the_runs_that_no_comparison_needs_are_told_of(lab):
+    compare = {"baseline": {"a": 1}, "block": "n", "metric": "cost"}
+    keys = {"grid": {"a": [1, 9], "n": {"count": 200}}, "stop": {"when": "decided"}}
+    lab.job("def f(a: int, n: int): return {'cost': a + n / 200}", compare=compare, **keys)
+    lab.here("--set", "stop=null")
+    lab.here("--redo", "a = 9")
+    assert "--redo 'a = 9' and --set stop=null" in lab.aggregate()
+    lab.here("--redo", "a = 9", "--set", "stop=null")
+    assert lab.runs()["attempt"].tolist() == [1] * 200 + [2] * 200
 
 
 def test_it_sees_results_and_warns_of_choosing_by_them(done, monkeypatch):

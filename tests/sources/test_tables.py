@@ -130,7 +130,7 @@ def test_import_finds_options_repeats_and_a_stated_limit(lab):
         for run in range(2)
     ]
     text = "\n".join(["solver,threads,domain,problem,rep,cpu,cutoff,nodes", *rows])
-    assert "warning" not in imported(lab, put(lab, text), limit=None)
+    assert "as its repeats" not in imported(lab, put(lab, text), limit=None)
     results = read_sweep(lab.path / "s.yaml")
     design = results.schema.design
     assert (design.setting, design.block) == (("solver", "threads"), ("domain", "problem"))
@@ -171,6 +171,43 @@ def test_a_lower_limit_makes_time_outs_and_a_higher_one_changes_nothing(lab):
     assert "1 run in runs.csv reached the config's time limit" in read_sweep(path).notes[0]
 
 
+def test_a_run_that_is_cut_by_a_lower_limit_loses_what_it_found(lab):
+    text = "solver,instance,cpu_time,cost,run_cpu_limit\na,p,900,1,1000\nb,p,5,2,1000"
+    assert scores(configured(lab, text, compare={"metric": "cost"})) == {"a": float("inf"), "b": 2}
+    compare = {"metric": "cpu_time", "par": 2}
+    assert scores(configured(lab, text, compare=compare)) == {"a": 20, "b": 5}
+
+
+def test_a_trial_elsewhere_leaves_the_folders_copy_alone(lab):
+    configured(lab, LONG)
+    lab.aggregate(path="s.yaml")
+    lab.aggregate("--set", "limits.time=2", "--out", "trial", path="s.yaml")
+    assert scores(lab.folder) == SCORES
+
+
+def test_several_files_agree_on_types_and_tell_of_a_missing_metric(lab):
+    put(lab, "instance,a,b\n1,1,2\n2.5,1,2", "1.csv")
+    put(lab, "instance,c\n1,3\n2.5,3\nx,9", "2.csv")
+    source = {"file": ["1.csv", "2.csv"], "parameters": ["instance"], "wide": {}}
+    path = configured(lab, "", source, compare={"block": "instance"})
+    assert scores(path) == {"a": 1, "b": 2, "c": 3}
+    put(lab, LONG.replace("time,", "secs,").replace("a,", "c,").replace("b,", "d,"), "2.csv")
+    with pytest.warns(UserWarning, match="there is no column time in 2.csv"):
+        sweep.load(configured(lab, LONG, {"file": ["runs.csv", "2.csv"]}))
+
+
+def test_import_tells_a_long_table_without_times_from_a_wide_one(lab):
+    rows = [f"{f},{c},{level},0.{level}" for f in "pqr" for c in ("gz", "xz") for level in (1, 9)]
+    imported(lab, put(lab, "\n".join(["file,compressor,level,error", *rows])), limit=None)
+    schema = read_sweep(lab.path / "s.yaml").schema
+    assert (schema.design.setting, schema.metric.name) == (
+        ("compressor", "level"),
+        "measured_error",
+    )
+    assert "remove rows of totals" in lab.sweep("import", put(lab, "f,a,b\np,1,2\nSum,1,2"), code=2)
+    assert "add a header" in lab.sweep("import", put(lab, "a,p,0.5\nb,p,1.5"), code=2)
+
+
 def test_names_that_look_like_numbers_stay_apart(lab):
     text = "solver,instance,time\n1.1,007,1\n1.10,007,2\n1.1,7,1\n1.10,7,4"
     compare = {"metric": "time", "block": "instance", "baseline": {"solver": "1.10"}}
@@ -185,7 +222,9 @@ def test_names_that_look_like_numbers_stay_apart(lab):
         (LONG.replace("a,q,10,timeout\n", ""), {}, "have no run, such as solver=a, instance=q"),
         (LONG + "a,p,3,ok", {}, "1 runs have the same solver and instance as an earlier one"),
         (LONG.replace("timeout", "other"), {}, "'other' as their status (such as runs.csv:3)"),
-        (LONG.replace(",status", ",x"), {"limits": None}, "has no status and the config no time"),
+        ("solver,instance,time\na,p,1", {"limits": None}, "set limits.time if some timed out"),
+        (LONG.replace(",status", ",rc"), {}, "if rc can tell, map that by source.columns"),
+        ('solver,instance,time,dims\na,p,"1,500","3,4"\nb,p,2,', {}, "they have '1,500' in place"),
         (
             "solver,instance,time,answer\na,p,1,SAT\nb,p,2,UNSAT",
             {"instance": "instance", "answers": {"unknown": "x"}},
@@ -195,8 +234,7 @@ def test_names_that_look_like_numbers_stay_apart(lab):
     ],
 )
 def test_what_could_mislead_gets_a_warning(lab, content, keys, note):
-    with pytest.warns(UserWarning, match=re.escape(note)):
-        sweep.load(configured(lab, content, **keys))
+    assert note in "".join(read_sweep(configured(lab, content, **keys)).notes)
 
 
 @pytest.mark.parametrize(
@@ -219,6 +257,8 @@ def test_what_could_mislead_gets_a_warning(lab, content, keys, note):
             {},
             "runs.csv:2: wall_time takes a plain number, not '1.5s'",
         ),
+        (LONG.replace("1.5", "-1"), {}, {}, "runs.csv:2: this run is ok, but its time is negative"),
+        ("solver,instance,n\na,p,1", {}, {"compare": {"metric": "n"}}, "no column is known to"),
         (LONG.replace("a,q", '"a,q'), {}, {}, "runs.csv:3: this is no row of a CSV file"),
         (LONG.replace("1.5", "1,5"), {}, {}, "runs.csv:2: this row has 5 cells"),
         ("solver,instance\n\n", {}, {}, "this has no runs"),
@@ -253,3 +293,5 @@ def test_a_source_is_not_run_and_never_writes_into_a_sweeps_folder(lab):
     assert "has no runs to do" in lab.here(code=2)
     assert "give s.yaml another name" in lab.aggregate(path="s.yaml", code=2)
     assert not (lab.folder / "tables").exists()
+    configured(lab, LONG, {"file": "results/s/runs.parquet"})
+    assert "the report would replace" in lab.aggregate(path="s.yaml", code=2)

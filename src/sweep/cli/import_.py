@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sweep.atomic import storing
 from sweep.errors import SweepError
-from sweep.sources.imported.config import read_source
+from sweep.sources.imported.config import is_written_into, read_source
 from sweep.sources.imported.formats import read_piece
 from sweep.sources.proposal.config import proposal
 from sweep.store.folder import MANIFEST
@@ -30,7 +30,8 @@ def main(args: Namespace) -> int:
     if os.path.lexists(out):
         raise SweepError(f"{out} exists; remove it, or name another config with --out")
     pieces = [read_piece(path, _as_seen_from(out, path)) for path in dict.fromkeys(args.files)]
-    is_taken = Path("results", out.stem, MANIFEST).exists()
+    folder = Path("results", out.stem)
+    is_taken = (folder / MANIFEST).exists() or any(is_written_into(folder, f) for f in args.files)
     text = proposal(pieces, f"{out.stem}-imported" if is_taken else None)
     del pieces
     with storing(out):

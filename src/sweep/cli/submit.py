@@ -29,10 +29,12 @@ def submit_and_tell(source: Location, results: Location | None, args: Namespace)
     plan = target.plan
     warnings = target.admit_runs(args.accept_change, retry).warnings
     becomes_current, displaced = target.displacement()
-    repeats, stop_state, _, notes = repeating(target, Repeats(retry, args.redo))
+    repeats, stop_state, request, _, notes = repeating(target, Repeats(retry, args.redo))
     warnings = [*warnings, *notes]
     for warning in filter(None, [*warnings, displaced, stop_state.idle_masters(plan.slurm.shards)]):
         print(f"warning: {warning}", file=sys.stderr)
+    if request and not args.dry_run:
+        request.keep(target.folder)
     flags = [*repeats.flags, *["--accept-change"] * args.accept_change]
     done = submit(plan, target.folder, stop_state.stored, flags, args.dry_run, becomes_current)
     for note in done.notes:

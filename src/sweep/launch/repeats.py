@@ -14,52 +14,61 @@ from sweep.row_fields import CHECKED, MARKS, STATUSES, UNCHECKED, column_of
 from sweep.sources.redo import runs_where
 from sweep.stats.arrays import Mask
 from sweep.stats.judge.values import complaint_of
+from sweep.store.redo_requests import RedoRequest
 from sweep.store.stored_runs import Stored
-
-RECORDED = "redo"  # in a launch's record: the expression, and the time that bounds it
 
 
 class Repeating(NamedTuple):
-    repeats: Repeats  # with the time that bounds a `redo`
+    repeats: Repeats  # with the time of its request
     stop_state: StopState  # in which those runs are missing
-    redone: Mask  # by run: those of `redo`
+    request: RedoRequest | None  # which is yet to be kept
+    redone: Mask  # by run: those of the request
     notes: list[str]
-
-    @property
-    def record(self) -> dict[str, object]:
-        redo = {"where": self.repeats.redo, "before": self.repeats.before}
-        return {} if self.repeats.redo is None else {RECORDED: redo}
 
 
 def repeating(target: Target, repeats: Repeats) -> Repeating:
-    """Given again, a `redo` goes on where it was interrupted, so that no run is repeated twice."""
-    stored = target.stored
+    stored, request, notes = target.stored, None, list[str]()
     if not repeats.retry and repeats.redo is None:
-        return Repeating(repeats, target.stop_state, stored.again, [])
-    retried, redone, notes = _retried(stored, repeats.retry), stored.again, list[str]()
+        return Repeating(repeats, target.stop_state, None, stored.again, [])
     if repeats.redo is not None:
-        redone, notes = runs_where(replace(target.folder, chosen=target.plan), stored, repeats.redo)
+        request = _earlier_request(target, repeats)
+        if request is None:
+            request, notes = _new_request(target, repeats.redo, repeats.before)
+        repeats = replace(repeats, before=request.before)
+    redone = stored.awaiting(request) if request else stored.again
+    retried = _retried(stored, repeats.retry) & _began_before(stored, repeats.before)
+    stop_state = stop_state_of(
+        target.plan, replace(stored, again=retried | redone), target.launches
+    )
+    return Repeating(repeats, stop_state, request, redone, notes)
 
-    def bounded(before: float | None) -> Repeating:
-        is_older = stored.by_run("started_at") < (np.inf if before is None else before * 1e6)
-        marked = replace(stored, again=(retried | redone) & is_older)
-        stop_state = stop_state_of(target.plan, marked, target.launches)
-        return Repeating(replace(repeats, before=before), stop_state, redone & is_older, notes)
 
-    if repeats.redo is None or repeats.before is not None:
-        return bounded(repeats.before)
-    alike = [one for one in target.launches if one.get(RECORDED, {}).get("where") == repeats.redo]
-    job = os.environ.get("SLURM_JOB_ID")
-    of_this_job = [one for one in alike if job and one["slurm_job_id"] == job]
-    for launch in (of_this_job or alike)[-1:]:
-        earlier = bounded(launch[RECORDED]["before"])
-        if of_this_job or (earlier.redone & earlier.stop_state.stored.left()).any():
-            note = (
-                f"this goes on with the --redo of {launch['started_at']}, and leaves the runs "
-                f"that were done since; `run` with --retry-before {time.time():.0f} repeats all"
-            )
-            return earlier._replace(notes=[*notes, note])
-    return bounded(time.time())
+def _earlier_request(target: Target, repeats: Repeats) -> RedoRequest | None:
+    """Given again, a `--redo` goes on where it was interrupted, and repeats no run twice."""
+    stored, race, job = target.stored, target.stop_state.race, os.environ.get("SLURM_JOB_ID")
+    for request in [one for one in reversed(stored.requests) if one.where == repeats.redo]:
+        if repeats.before is not None:
+            is_meant = request.before == repeats.before
+        else:
+            is_open = (stored.awaiting(request) & (race.counted() if race else True)).any()
+            is_meant = bool(is_open or (job and request.slurm_job == job))
+        if is_meant:
+            return request
+    return None
+
+
+def _new_request(target: Target, where: str, before: float | None) -> tuple[RedoRequest, list[str]]:
+    stored = target.stored
+    chosen, notes = runs_where(replace(target.folder, chosen=target.plan), stored, where)
+    runs = np.flatnonzero(chosen & _began_before(stored, before))
+    runs = runs[np.argsort(stored.ids[runs])]
+    when, job = round(time.time(), 3) if before is None else before, os.environ.get("SLURM_JOB_ID")
+    attempts = stored.by_run("attempt")[runs].astype(np.uint64)
+    return RedoRequest(where, when, job, stored.ids[runs], attempts), notes
+
+
+def _began_before(stored: Stored, before: float | None) -> Mask:
+    return stored.by_run("started_at") < (np.inf if before is None else before * 1e6)
 
 
 def _retried(stored: Stored, retry: tuple[str, ...]) -> Mask:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from difflib import get_close_matches
 
 from sweep.errors import SweepError
+from sweep.execute.progress_line import say
 from sweep.launch.target import Location, current_plan, sweeps_at
 from sweep.plan.build.resume import with_report
 from sweep.plan.syntax.keys import keys_of
@@ -45,6 +46,11 @@ def _under_overrides(folder: Folder, overrides: Sequence[str]) -> Folder:
     shown, plan = current_plan(folder), folder.plan()
     if not (shown and overrides):
         return folder
+    if plan.limits != shown.limits and any(one.startswith("limits") for one in overrides):
+        say(
+            "warning: --set limits has no effect on stored runs, each of which has its own limit; "
+            f"to judge them at a lower one, make {folder.path} the `source` of another config"
+        )
     set_names = {one.partition("=")[0].strip().removeprefix("grid."): one for one in overrides}
     ignored = [n for n in plan.partial if all(n in own for own in plan.grid.unused.values())]
     for name in [name for name in ignored if name in set_names and name not in shown.names]:

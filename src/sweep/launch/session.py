@@ -57,7 +57,6 @@ class Session:
         self.repeating = repeating(target, options.repeats)
         self.stop_state = self.repeating.stop_state
         self.record: dict[str, Any] = {"id": new_id(), **provenance(self.plan)}
-        self.record |= self.repeating.record
         self.answers = LiveAnswers(self.plan, self.stored)
         self.cause = Cause.FINISHED
         self.progressed = False
@@ -99,6 +98,8 @@ class Session:
             say(f"warning: {warning}")
         started = time.monotonic()
         kept = folder.keep(plan, current=becomes_current)
+        if self.repeating.request:
+            self.repeating.request.keep(folder)
         # A --retry that finds nothing to repeat has not pooled anything.
         accepted = self.admission.accepted if self.runs or self.options.accept_change else {}
         job = self.target.versions.record(plan.job, accepted)

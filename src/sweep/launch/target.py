@@ -28,7 +28,7 @@ from sweep.schedule.estimates import Estimates
 from sweep.stats.judge.describe import metric_warnings
 from sweep.stats.judge.metric import metric_of
 from sweep.store.facts import metadata_notes
-from sweep.store.folder import MANIFEST, Folder, find_sweeps, read_plan_file
+from sweep.store.folder import MANIFEST, Folder, find_sweeps, is_frozen_plan, read_plan_file
 from sweep.store.reparse import reparse
 from sweep.store.reparsed_rows import Cause
 from sweep.store.stored_runs import Stored, statuses_in
@@ -209,7 +209,7 @@ def open_target(
         )
 
     is_folder = path is not None and (path / MANIFEST).is_file()
-    frozen = path is not None and not is_folder and _is_frozen_plan(path)
+    frozen = path is not None and not is_folder and is_frozen_plan(path)
     if path and is_folder:
         plan = read_plan_file(path / MANIFEST)
         plan = with_resources(with_current_job(plan, history_of(plan.name)), overrides)
@@ -246,10 +246,6 @@ def current_plan(folder: Folder) -> Plan | None:
         return read_plan_file(folder.path / MANIFEST)
     except (SweepError, FileNotFoundError, NotADirectoryError):
         return None
-
-
-def _is_frozen_plan(path: Path) -> bool:
-    return path.parent.name == "plans" and (path.parent.parent / MANIFEST).is_file()
 
 
 def _lays_out_the_same(one: Plan, other: Plan) -> bool:

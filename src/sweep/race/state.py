@@ -36,7 +36,9 @@ class StopState:
 
     @property
     def notes(self) -> list[str]:
-        return self.race.pairing.notes if self.race else []
+        if self.race is None:
+            return self.stored.redo_notes()
+        return [*self.race.pairing.notes, *self.stored.redo_notes(self.race.counted())]
 
     def idle_masters(self, masters: int) -> str | None:
         """A warning, if some of so many shards, or tasks without MPI, would get no runs."""

@@ -58,6 +58,7 @@ def read_results(
     notes = [*stored.notes, *pooled_machines(stored, launches, everything)]
     notes += pooled_builds(stored, launches, everything)
     notes += stored.lower_memory_note(launches, plan.limits.memory)
+    notes += [] if plan.stop.is_set else stored.redo_notes()  # or else the race knows which count
     outside = int((stored.run_of_row < 0).sum())
     others = outside_grid(plan, stored, launches) if outside and everything else None
     states = RunStates(stored.status, stored.ids, stored.unneeded, stored.groups)

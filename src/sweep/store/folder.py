@@ -103,8 +103,16 @@ def read_plan_file(path: Path) -> Plan:
         ) from None
 
 
-def find_sweeps(path: str | os.PathLike[str], also: str = MANIFEST) -> list[Folder]:
+def is_frozen_plan(path: Path) -> bool:
+    return path.parent.name == "plans" and (path.parent.parent / MANIFEST).is_file()
+
+
+def find_sweeps(path: str | os.PathLike[str], also: str | None = None) -> list[Folder]:
     """The sweep at `path`, or else each under it. A folder with the file `also` counts too."""
+    if not os.path.lexists(path):
+        raise SweepError(
+            f"there is no {os.fspath(path)}; give a config, or a folder such as results"
+        )
     if not os.path.isdir(path):
         raise SweepError(f"{os.fspath(path)} is not a folder; give one such as results/NAME")
     found = []

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import math
+import shlex
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +21,7 @@ from sweep.store import columns
 from sweep.store.folder import Folder
 from sweep.store.journal import JournalReader
 from sweep.store.parts import Damaged, has_stand_in, launch_of, read_part
+from sweep.store.redo_requests import RedoRequest, redo_requests
 from sweep.store.reparsed_rows import NEEDED, Cause, doubtful_logs, readings_of
 
 PENDING = -1
@@ -78,6 +80,22 @@ class Stored(RunStates):
     outdated: Mapping[Cause, int]  # how many attempts' logs are yet to be read again
     notes: tuple[str, ...]
     again: NDArray[np.bool_]  # by run: whether a launch is to repeat it, although it has a result
+    requests: Sequence[RedoRequest]
+
+    def awaiting(self, request: RedoRequest) -> NDArray[np.bool_]:
+        return request.awaiting(self.ids, self.by_run("attempt").astype(np.int64))
+
+    def redo_notes(self, used: NDArray[np.bool_] | bool = True) -> list[str]:
+        """On the requests that have some of the `used` runs left."""
+        left = ((one, (self.awaiting(one) & used).sum()) for one in self.requests)
+        is_over = bool(self.plan.stop.when) and not self.left().any()
+        whole = " and --set stop=null" * is_over
+        return [
+            f"{count:,} runs have yet to be repeated; to go on, `run` with --redo "
+            f"{shlex.quote(request.where)}{whole}, or to give up, delete {request.file}"
+            for request, count in left
+            if count
+        ]
 
     def missing(self) -> NDArray[np.bool_]:
         missing: NDArray[np.bool_] = (self.status == PENDING) | self.again
@@ -168,6 +186,7 @@ def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None) -> St
         outdated=outdated,
         notes=(*notes, *doubtful_logs(table), *_outdated_notes(outdated)),
         again=np.zeros(plan.total, bool),
+        requests=redo_requests(folder),
     )
 
 

@@ -125,7 +125,9 @@ def test_a_table_that_cannot_be_used_is_refused_with_its_place(lab, table, messa
 def test_an_axis_from_the_lines_of_a_file(lab):
     for name in ("i/a.cnf", "i/b c.cnf"):
         lab.write(name, name)
-    (lab.path / "i/easy.txt").write_bytes("# easy\r\n./a.cnf\r\n\r\n b c.cnf\r\n".encode("utf-16"))
+    (lab.path / "i/easy.txt").write_bytes(
+        "# easy\r\n../i/./a.cnf\r\n\r\n b c.cnf\r\n".encode("utf-16")
+    )
     lab.write("i/sizes.txt", "10\n2.5\nlarge")
     job = {"command": ["echo", "{f}", "{n}"]}
     listed = read_plan(
@@ -169,4 +171,4 @@ def test_a_label_that_is_zipped_in_later_repeats_no_run(lab):
     lab.here("--results", "new")
     assert set(lab.runs(lab.path / "new/s")["run_id"]).isdisjoint(lab.runs()["run_id"])
     lab.config(job, grid={"f": [1, 1], "kind": ["x", "y"]}, zip=["f", "kind"])
-    assert "4 of 4 runs to do" in lab.here()
+    assert "some points differ only in kind" in lab.here(code=2)

@@ -70,7 +70,7 @@ def read_plan(
         job = replace(job, commands={name: job.commands[name] for name in grid.values(PROGRAM)})
         grid = replace(grid, unused=placeholders.unused_by_program(job, grid, keys["objective"]))
     plan = Plan(name=name, job=job, grid=grid, omitted=history.omitted(job), **keys)
-    plan = _with_labels(plan, history)
+    plan = _with_labels(plan, history, tree)
     plan, of_metadata = with_metadata(plan, tree)
     check_objective(plan, tree)
     check_expressions(plan, tree)
@@ -106,11 +106,18 @@ def sections_in(tree: Map, base: PlanKeys) -> dict[str, Any]:
     }
 
 
-def _with_labels(plan: Plan, history: History) -> Plan:
+def _with_labels(plan: Plan, history: History, tree: Map) -> Plan:
     """Unless only a label tells some points apart."""
     labels = history.late_labels(plan.job, placeholders.labels_in(plan.job, plan.grid))
     labelled = replace(plan, labels=labels)
-    return labelled if labels and len(labelled.points) == len(plan.points) else plan
+    if not labels or len(labelled.points) == len(plan.points):
+        return labelled
+    for name in [name for name in labels if any(name in one.labels for one in history.plans)]:
+        raise tree.place_of("zip").error(
+            f"some points differ only in {name}, which is no part of this sweep's run ids, since "
+            "no command gets it; list each point once, and use `repeats` for more runs"
+        )
+    return plan
 
 
 def _given_names(tree: Map) -> set[str]:

@@ -220,15 +220,19 @@ def _lines(axis: Map) -> Seq:
     paths = [os.path.join(folder, os.path.expanduser(line)) for _, line in lines]
     are_paths = any(os.path.exists(name.place.folder / os.path.expanduser(one)) for one in paths)
     texts = [
-        at(Place(name, number, name.place.folder), Text(_tidied(path) if are_paths else line))
+        at(
+            Place(name, number, name.place.folder),
+            Text(_tidied(path, name.place.folder) if are_paths else line),
+        )
         for (number, line), path in zip(lines, paths, strict=True)
     ]
     return at(axis.place, Seq(texts))
 
 
-def _tidied(path: str) -> str:
-    """`..` stays, since it may follow a link."""
-    return str(PurePath(path))
+def _tidied(path: str, folder: Path) -> str:
+    """`..` stays if it follows a link."""
+    short = os.path.normpath(path)
+    return short if (folder / short).resolve() == (folder / path).resolve() else str(PurePath(path))
 
 
 def _takes_only_mappings(declared: Parameter) -> bool:

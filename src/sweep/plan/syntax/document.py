@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import yaml
 
 from sweep.errors import SweepError
-from sweep.plan.syntax.text_files import read_text
+from sweep.plan.syntax.text_files import decoded, read_bytes
 
 MOST_BYTES = 4 << 20
 MOST_NODES = 500_000  # after aliases are expanded
@@ -83,7 +83,7 @@ def resolve(text: Text) -> str:
 
 def read(path: Path) -> Map:
     whole = Place(str(path), None, path.absolute().parent)
-    tree = parse(read_text(path, "a config", MOST_BYTES), whole, numbered=True)
+    tree = parse(decoded(read_bytes(path, "a config", MOST_BYTES), path), whole, numbered=True)
     if not isinstance(tree, Map):
         raise whole.error("expected `key: value` lines, such as `job: darts`")
     return tree

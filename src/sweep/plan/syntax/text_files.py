@@ -62,10 +62,6 @@ def plain_text(data: bytes, path: Path) -> str:
     return text
 
 
-def read_text(path: Path, kind: str, most_bytes: int) -> str:
-    return decoded(read_bytes(path, kind, most_bytes), path)
-
-
 def read_lines(path: Path) -> list[tuple[int, str]]:
     """Each with its number, but for empty lines and those that start with #."""
     text = plain_text(read_bytes(path, "a list", MOST_BYTES), path)

@@ -89,10 +89,10 @@ def _rows(data: bytes, separator: str, path: Path) -> Iterator[Row]:
 
 
 def _from_the_header(rows: list[Row], path: Path) -> list[Row]:
-    """A title is a lone cell. But of two columns, the first may have no name."""
+    """A title is a lone cell. But a header may name only its last column."""
     widths = [len(_trimmed(cells)) for _, cells in rows]
     for position, (_, cells) in enumerate(rows):
-        if sum(map(bool, _trimmed(cells))) > 1 or widths[position] == max(widths) == 2:
+        if sum(map(bool, _trimmed(cells))) > 1 or widths[position] == max(widths) > 1:
             return rows[position:]
     raise SweepError(f"{path}: expected a header with two or more names, and then rows")
 
@@ -119,32 +119,31 @@ def _without_padding(table: TextTable) -> TextTable:
 
 
 def _with_decimal_points(table: TextTable, separator: str, path: Path) -> TextTable:
-    """Beside another separator than `;`, a comma must be one that cannot mark thousands."""
-
-    def matching(pattern: str) -> list[Any]:
-        return [pc.match_substring_regex(column, pattern) for column in table.columns]
-
-    def count(masks: list[Any]) -> int:
-        return sum(pc.sum(mask).as_py() or 0 for mask in masks)
-
-    has_comma = matching(DECIMAL_COMMA)
-    if not count(has_comma):
+    columns = [_with_points(column, separator) for column in table.columns]
+    if all(new is old for new, old in zip(columns, table.columns, strict=True)):
         return table
-    if separator != ";" and (
-        count(has_comma) == count(matching(COMMA_OF_THOUSANDS)) or count(matching(DECIMAL_POINT))
-    ):
-        return table
-    for column, is_doubtful in zip(table.columns, matching(POINT_OF_THOUSANDS), strict=True):
-        if (row := pc.index(is_doubtful, True).as_py()) >= 0:
+    for old, new in zip(table.columns, columns, strict=True):
+        row = pc.index(pc.match_substring_regex(old, POINT_OF_THOUSANDS), True).as_py()
+        if row >= 0 and (separator == ";" or new is not old):
             raise SweepError(
-                f"{path}:{table.lines[row]}: beside decimal commas, {column[row]} may have a "
+                f"{path}:{table.lines[row]}: beside decimal commas, {old[row]} may have a "
                 "thousands separator; save the numbers without one"
             )
-    columns = [
-        pc.if_else(own, pc.replace_substring(column, ",", "."), column)
-        for column, own in zip(table.columns, has_comma, strict=True)
-    ]
     return table._replace(columns=columns)
+
+
+def _with_points(column: Any, separator: str) -> Any:
+    """Beside another separator than `;`, some comma of the column must not mark thousands."""
+
+    def count(pattern: str) -> int:
+        return int(pc.sum(pc.match_substring_regex(column, pattern)).as_py() or 0)
+
+    if not (commas := count(DECIMAL_COMMA)):
+        return column
+    if separator != ";" and (commas == count(COMMA_OF_THOUSANDS) or count(DECIMAL_POINT)):
+        return column
+    has_comma = pc.match_substring_regex(column, DECIMAL_COMMA)
+    return pc.if_else(has_comma, pc.replace_substring(column, ",", "."), column)
 
 
 def _width(start: str, separator: str) -> tuple[int, int]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from sweep.errors import SweepError, suggest
+from sweep.errors import SweepError
 from sweep.jobs.meanings import rules_of
 from sweep.jobs.spec import JobSpec
 from sweep.plan.build.compare import with_compare, with_instance
@@ -22,28 +22,28 @@ from sweep.plan.build.objective import check_objective
 from sweep.plan.model.plan import Plan
 from sweep.plan.syntax import document
 from sweep.plan.syntax.document import Map, Node, Seq, Text, is_null, resolve
+from sweep.plan.syntax.key_types import Answers
 from sweep.plan.syntax.keys import checked, keys_of
 from sweep.plan.syntax.overrides import merged, overridden
 from sweep.plan.syntax.sections import Compare, LayoutKeys, Limits
 from sweep.plan.syntax.source_keys import Source, Wide
-from sweep.row_fields import BUILT_IN, FAMILY
-from sweep.sources.imported import endings
-from sweep.sources.imported.copy import About, Imported, grid_of
+from sweep.row_fields import BUILT_IN
+from sweep.sources.imported.copy import COPY, About, Imported, grid_of
 from sweep.sources.imported.folders import with_one_name_for_each_file
 from sweep.sources.imported.formats import read_piece
-from sweep.sources.imported.joining import SOURCE_FILE, file_names, joined
+from sweep.sources.imported.joining import joined, lacking_columns
 from sweep.sources.imported.piece import Layout, Piece
-from sweep.sources.imported.shaping import shaped, typed
+from sweep.sources.imported.runs import facts_in, make_runs
 from sweep.stats.judge.metric import Contradiction, Metric, metric_of
 from sweep.stats.judge.values import identity_of, number_of
+from sweep.store.folder import is_frozen_plan
 
 OF_RUNNING = {*keys_of(LayoutKeys), "repeats", "stop", "slurm"} - {"name", "extends", "source"}
-FACTS = (FAMILY, "expect")  # these columns are taken as those of `metadata`
 
 
 def has_source(path: str | os.PathLike[str]) -> bool:
     """Whether it is a config with `source`. A frozen plan may be too large for one."""
-    is_config = os.path.isfile(path) and Path(path).parent.name != "plans"
+    is_config = os.path.isfile(path) and not is_frozen_plan(Path(path))
     node = written_tree(path).get("source") if is_config else None
     return node is not None and not is_null(node)
 
@@ -54,38 +54,37 @@ def read_source(
     overrides: Sequence[str] = (),
 ) -> Imported:
     own = overridden(written_tree(path), overrides)
-    checked_top(own)
+    written = checked_top(own)
     for key in [key for key in own if key in OF_RUNNING]:
         raise own[key].place.error(
             f"a config with `source` runs nothing, and takes no `{key}`; --where selects runs"
         )
     source = _section(own)
-    pieces = _pieces(own)
+    folder = Path(results or "results", name_of(path, own, written))
+    pieces = _pieces(own, folder)
     tree = merged(_keys_of(pieces[0], own), own)
     top, first = checked_top(tree), pieces[0].plan
     parameters = _parameters(source, pieces, own)
     layout = _layout(pieces, parameters)
+    if "metadata" in tree:  # in place of the folders' own
+        pieces = [_without(piece, layout.metadata) for piece in pieces]
     metric, limits = (
         _metric(tree, [*pieces[0].columns, *source.columns]),
         checked(Limits, tree.get("limits"), "limits"),
     )
-    names = file_names([piece.label for piece in pieces])
     try:
-        for position, piece in enumerate(pieces):  # in place, so that the text is let go
-            if len(pieces) > 1 or SOURCE_FILE in parameters:
-                column = pa.repeat(names[piece.label], len(piece.places))
-                piece = replace(piece, columns=piece.columns | {SOURCE_FILE: column})
-            pieces[position] = _as_runs(piece, source, parameters, metric, limits)
+        make_runs(pieces, source, parameters, metric, limits)
     except SweepError as error:
         raise own.place_of("source").error(str(error)) from None
-    present = {name for piece in pieces for name in piece.columns} - {*parameters}
-    facts = [name for name in dict.fromkeys([*layout.metadata, *FACTS]) if name in present]
-    table, notes = joined(pieces, [*parameters, *facts])
+    facts = (name for piece in pieces for name in facts_in(piece) if name not in parameters)
+    described_by = [*parameters, *dict.fromkeys(facts)]
+    table, notes = joined(pieces, described_by)
+    notes += lacking_columns(pieces, dict.fromkeys([metric.name, "answer"]))
 
     plan = Plan(
-        name=name_of(path, tree, top),
-        job=_job(pieces, table, [*parameters, *facts], own),
-        grid=grid_of(table, [*parameters, *facts]),
+        name=folder.name,
+        job=_job(pieces, table, described_by, written.answers),
+        grid=grid_of(table, described_by),
         omitted={},
         **plan_keys(tree, replace(top, report=first.report) if first else top),
     )
@@ -101,14 +100,14 @@ def read_source(
         files = [n for n in naming if n in parameters and table[n].type == pa.string()]
         layout = replace(layout, files=files)
     about = About(
-        layout=replace(layout, metadata=facts),
+        layout=replace(layout, metadata=described_by[len(parameters) :]),
         notes=[*notes, *dict.fromkeys(n for piece in pieces for n in piece.notes), *of_metadata],
         config=document.plain(tree),
         programs=[one for piece in pieces for one in piece.programs],
         launches=[one for piece in pieces for one in piece.launches],
         hashes={label: one for piece in pieces for label, one in piece.hashes.items()},
     )
-    return Imported(Path(results or "results", plan.name), plan, table, about, os.fspath(path))
+    return Imported(folder, plan, table, about, os.fspath(path))
 
 
 def _section(tree: Map) -> Source:
@@ -123,7 +122,7 @@ def _section(tree: Map) -> Source:
     )
 
 
-def _pieces(tree: Map) -> list[Piece]:
+def _pieces(tree: Map, folder: Path) -> list[Piece]:
     section: Any = tree["source"]
     labels: Any = section["file"] if isinstance(section["file"], Seq) else [section["file"]]
     paths: dict[str, Text] = {}
@@ -131,11 +130,24 @@ def _pieces(tree: Map) -> list[Piece]:
     for label in labels:
         if (other := paths.setdefault(os.path.realpath(resolve(label)), label)) is not label:
             raise label.place.error(f"{label} is the same file as {other}")
+        if is_written_into(folder, Path(resolve(label))):
+            raise label.place.error(f"the report would replace {label}; give the config a `name`")
         try:
             pieces.append(read_piece(Path(resolve(label)), str(label)))
         except SweepError as error:
             raise label.place.error(str(error)) from None
     return with_one_name_for_each_file(pieces)
+
+
+def is_written_into(folder: Path, path: Path) -> bool:
+    """Whether `aggregate` replaces that file."""
+    outputs = [folder.resolve() / name for name in ("runs.parquet", COPY, "tables", "subsets")]
+    return any(path.resolve().is_relative_to(output) for output in outputs)
+
+
+def _without(piece: Piece, names: Sequence[str]) -> Piece:
+    kept = {name: own for name, own in piece.columns.items() if not (piece.plan and name in names)}
+    return replace(piece, columns=kept)
 
 
 def _keys_of(piece: Piece, config: Map) -> Map:
@@ -205,24 +217,11 @@ def _metric(tree: Map, columns: Sequence[str]) -> Metric:
         raise node.place_of(error.key).error(str(error)) from None
 
 
-def _as_runs(
-    piece: Piece, source: Source, parameters: Sequence[str], metric: Metric, limits: Limits
-) -> Piece:
-    piece = shaped(piece, source, parameters)
-    for name in [name for name in source.parameters if name in parameters and not piece.plan]:
-        if name not in piece.columns:
-            hint = suggest(name, {*piece.columns, SOURCE_FILE})
-            raise SweepError(f"{piece.label} has no column {name!r}; {hint}")
-    has_status = "status" in piece.columns
-    if not piece.plan:
-        piece = endings.with_statuses(piece, source.statuses, metric)
-        piece = endings.with_messages(typed(piece, parameters))
-    return endings.with_limits(piece, limits, metric, has_status)
-
-
-def _job(pieces: Sequence[Piece], table: pa.Table, parameters: Sequence[str], tree: Map) -> JobSpec:
+def _job(
+    pieces: Sequence[Piece], table: pa.Table, parameters: Sequence[str], answers: Answers
+) -> JobSpec:
     """It has what the columns are, and what the programs of a sweep's folder have declared."""
-    rules = rules_of(checked_top(tree).answers)
+    rules = rules_of(answers)
     commands = {
         name: replace(command, answers=(*rules, *command.answers))
         for piece in reversed(pieces)

@@ -113,7 +113,7 @@ class Imported:
             declared=Declared.by(plan, plan.job),
             origin=self,
         )
-        return _with_missing_runs(results), table
+        return _with_note_on_gaps(results), table
 
     @property
     def place(self) -> str:
@@ -144,7 +144,7 @@ def grid_of(table: pa.Table, parameters: Sequence[str]) -> Grid:
     return Grid((tuple(Axis((name,), tuple(zip(own))) for name, own in values.items()),))
 
 
-def _with_missing_runs(results: Results) -> Results:
+def _with_note_on_gaps(results: Results) -> Results:
     """A file may leave its time-outs out. So each setting is due on each instance of its group."""
     runs, design = results.runs, results.schema.design
     groups, settings, instances = (
@@ -166,4 +166,4 @@ def _with_missing_runs(results: Results) -> Results:
         f"{key_label(example)}. The ranking leaves those instances out, which flatters a setting "
         "whose time-outs are missing"
     )
-    return replace(results, total=len(runs) + int(lacking.sum()), notes=(note, *results.notes))
+    return replace(results, notes=(note, *results.notes))

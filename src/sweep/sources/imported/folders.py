@@ -15,7 +15,13 @@ from sweep.sources.imported.piece import Layout, Piece
 from sweep.store.folder import MANIFEST, Folder
 
 SHOWN_OF_A_LAUNCH = (
-    *("started_at", "slurm_job_id", "git_commit", "cpu_model", "hosts", "versions", "mpi_library"),
+    "started_at",
+    "slurm_job_id",
+    "git_commit",
+    "cpu_model",
+    "hosts",
+    "versions",
+    "mpi_library",
 )
 UNDER_STOP = (
     "`stop` gave its settings different instances, and here they are compared on those that all "

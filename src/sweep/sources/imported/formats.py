@@ -13,7 +13,7 @@ from sweep.sources.imported.piece import Piece
 from sweep.sources.imported.tables import MOST_BYTES
 
 UNREADABLE = {
-    b"PK\3\4": "a workbook or a zip archive; save it as CSV",
+    b"PK\3\4": "a workbook or a zip archive; save it as CSV, or leave it out",
     b"\xd0\xcf\x11\xe0": "a workbook; save it as CSV",
     b"\x28\xb5\x2f\xfd": "compressed by zstd; use gzip, bzip2 or xz",
 }

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from sweep.plan.syntax.text_tables import check_size
 from sweep.prose import first_few, listed
 from sweep.row_fields import BUILT_IN, CPU_LIMIT
+from sweep.sources.imported import cells
 from sweep.sources.imported.piece import Column, Piece, texts
 from sweep.stats.grouping import codes_of
 from sweep.stats.labels import short_names
@@ -37,6 +38,10 @@ def joined(pieces: Sequence[Piece], parameters: Sequence[str]) -> tuple[pa.Table
     if IDENTITY in schema.names:
         identities = table[IDENTITY].to_pandas()
         table = table.filter((~identities.duplicated() | identities.isna()).to_numpy())
+    for name in parameters if any(piece.is_text for piece in pieces) else ():
+        if table[name].type == pa.string():  # only now, so that all files agree on its type
+            position = schema.get_field_index(name)
+            table = table.set_column(position, name, cells.as_parameter(table[name]))
     ids = table["run_id"] if "run_id" in schema.names else None
     if ids is None or ids.null_count or len(pc.unique(ids)) < len(ids):
         ids = table[PLACE]
@@ -99,6 +104,17 @@ def _mixtures(pieces: Sequence[Piece]) -> Iterator[str]:
         if len(labels) > 1:
             parts = (f"{values} in {first_few(own, 2)}" for values, own in labels.items())
             yield f"these results mix {trait}: {listed(parts, 6)}"
+
+
+def lacking_columns(pieces: Sequence[Piece], names: Collection[str]) -> Iterator[str]:
+    """Notes on those of these columns that only some pieces have."""
+    for name in names:
+        lacking = [piece.label for piece in pieces if name not in piece.columns]
+        if 0 < len(lacking) < len(pieces):
+            yield (
+                f"there is no column {name} in {first_few(lacking, 3)}, so those runs have none, "
+                "and are not solved; source.columns can rename another to it"
+            )
 
 
 def _traits(piece: Piece) -> dict[str, Collection[str]]:

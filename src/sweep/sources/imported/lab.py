@@ -55,7 +55,7 @@ def read(data: bytes, path: Path, label: str) -> Piece:
         f"{proven:,} runs in {label} have shown their task to be unsolvable. As in Lab's coverage "
         "they are not solved, unless source.statuses has `ok: .*unsolvable`"
     )
-    memory = {run.get(memory_limit or "") for run in runs.values()} - {None}
+    memory = {row.get(memory_limit or "") for row in rows} - {None}
     return Piece(
         label,
         "Downward Lab's properties",

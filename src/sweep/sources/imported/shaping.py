@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from pathlib import PurePath
 
 import numpy as np
 import pyarrow as pa
@@ -9,23 +10,19 @@ import pyarrow.compute as pc
 
 from sweep.errors import SweepError, suggest
 from sweep.plan.syntax.source_keys import Source, Wide
+from sweep.plan.syntax.text_tables import check_size
 from sweep.row_fields import CORES, CPU_LIMIT, RESOURCES, column_of
 from sweep.sources.imported import cells
 from sweep.sources.imported.piece import Column, Piece
 
 NUMERIC = (*RESOURCES, "run_limit", CPU_LIMIT, CORES)
-WORDS = ("status", "answer", "wrong_answer", "host", "run_id", "job_version", "family", "version")
+WORDS = ("status", "answer", "host", "run_id", "job_version", "family", "version")
 
 
 def shaped(piece: Piece, source: Source, parameters: Collection[str]) -> Piece:
-    """Its measurements may still be text, since `endings` looks for words among them."""
+    """Its columns may still be text."""
     piece = replace(piece, columns=_renamed(piece, source.columns))
-    if source.wide:
-        piece = _with_a_row_for_each_run(piece, source.wide, parameters)
-    found = dict(piece.columns)
-    for name in [name for name in found if piece.is_text and name in parameters]:
-        found[name] = cells.as_parameter(found[name])
-    return replace(piece, columns=found)
+    return _with_a_row_for_each_run(piece, source.wide, parameters) if source.wide else piece
 
 
 def typed(piece: Piece, parameters: Collection[str]) -> Piece:
@@ -88,6 +85,7 @@ def _with_a_row_for_each_run(piece: Piece, wide: Wide, parameters: Collection[st
         raise SweepError(f"{piece.label} has a column {name!r}; give source.wide another name")
     if not names:
         raise SweepError(f"{piece.label} has only parameters, and no column for source.wide")
+    check_size(len(piece.places) * len(names), len(others) + 2, PurePath(piece.label))
     rows = np.tile(np.arange(len(piece.places)), len(names))
     headings = pa.array(names).take(np.repeat(np.arange(len(names)), len(piece.places)))
     values = cells.end_to_end([piece.columns[name] for name in names])

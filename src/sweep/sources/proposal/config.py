@@ -1,15 +1,17 @@
 """The config that `import` proposes for some files."""
 
+import math
 from collections.abc import Sequence
 
 from sweep.errors import SweepError
 from sweep.prose import counted, first_few, listed
-from sweep.row_fields import BUILT_IN
+from sweep.row_fields import BUILT_IN, column_of
 from sweep.sources.imported.piece import Piece
 from sweep.sources.proposal import endings, words
-from sweep.sources.proposal.design import Roles, count_of, roles_in
+from sweep.sources.proposal.design import MOSTLY, Roles, count_of, roles_in
 from sweep.sources.proposal.draft import Draft
 from sweep.sources.proposal.survey import Survey
+from sweep.stats.judge.values import number_of
 
 KEYS = (
     *("name", "source.file", "source.parameters", "source.wide", "source.columns"),
@@ -47,7 +49,7 @@ def _guess(survey: Survey) -> None:
             repeats.append(theirs)
 
     is_plain = not (has_status or has_answer or first.parameters)
-    if values := _solver_columns(survey) if is_plain else []:
+    if values := _solver_columns(survey, repeats) if is_plain else []:
         _as_wide(survey, values)
         is_time = True
     else:
@@ -65,10 +67,15 @@ def _guess_metric(survey: Survey) -> tuple[str, bool]:
     """And whether it is a time."""
     numeric, draft = list(filter(survey.is_numeric, survey.free)), survey.draft
     if not numeric:
-        raise SweepError(f"{survey.first.label} has no column of numbers, in {survey.sample()}")
+        raise SweepError(
+            f"{survey.first.label} has no column that could be the metric, in {survey.sample()}; "
+            "that takes plain numbers, without a unit, a % or a colon"
+        )
     given = survey.first.keys.get("compare", {}).get("metric")
     time = given if given in numeric else words.named(numeric, words.TIME)
     metric: str = time or words.named(numeric, words.QUALITY) or numeric[-1]
+    if math.isfinite(number_of(metric)):
+        raise SweepError(f"{survey.first.label} starts with a row of values; add a header")
     survey.free.remove(metric)
     others = [name for name in numeric if name != metric]
     choice = f" There are also {first_few(others)}." if others else ""
@@ -76,14 +83,20 @@ def _guess_metric(survey: Survey) -> tuple[str, bool]:
         _as_time(draft, metric, f"{metric} is taken for the run time.{choice}")
     else:
         goal = "max" if words.named([metric], words.HIGHER_IS_BETTER) else "min"
-        draft.set("compare.metric", metric, f"No column is named like a time.{choice}")
+        ours = column_of(metric, ["error"])
+        survey.rename(ours, metric, "a measurement, since a run's `error` is its message")
+        draft.set("compare.metric", ours, f"No column is named like a time.{choice}")
         draft.set("compare.goal", goal, "A guess: min if lower is better, or else max.")
     return metric, bool(time)
 
 
 def _as_time(draft: Draft, metric: str, comment: str) -> None:
     draft.set("compare.metric", metric, comment)
-    draft.set("compare.unit", words.unit_of(metric))
+    draft.set(
+        "compare.unit",
+        words.unit_of(metric),
+        "For a metric that is no time, remove unit and par; add `goal: max` if higher is better.",
+    )
     draft.set("compare.par", 2, "An unsolved run counts as twice the limit: PAR-2.")
 
 
@@ -111,12 +124,17 @@ def _set_roles(survey: Survey, roles: Roles, more: Sequence[str] = ()) -> None:
         f"A guess: {', and '.join(parts)}. Rows that agree in all these are repeats.",
     )
     if roles.instances:
-        survey.draft.set("instance", roles.instances, "Answers on one instance must agree.")
+        survey.draft.set("instance", roles.instances, "These make up one problem.")
+    for name in [name for name in roles.instances if name in survey.texts]:
+        if words.fits(last := survey.texts[name][-1].as_py() or "", words.TOTAL):
+            raise SweepError(
+                f"{survey.first.label} ends with a row {last!r}; remove rows of totals"
+            )
     if len(roles.instances) == 1:
         survey.draft.set("compare.block", roles.instances[0])
 
 
-def _solver_columns(survey: Survey) -> list[str]:
+def _solver_columns(survey: Survey, repeats: list[str]) -> list[str]:
     """If no column names the solver, and the numbers are not a time beside other things."""
     if not survey.free or words.named(survey.free, words.SETTING):
         return []
@@ -128,6 +146,13 @@ def _solver_columns(survey: Survey) -> list[str]:
     }
     if len(numeric) < 2 or len(are_measurements) > 1 or words.named(numeric, words.PLAIN_TIME):
         return []
+    naming = [
+        *_instance_columns(survey, [instance, *(n for n in others if n not in numeric)]),
+        *repeats,
+    ]
+    frame = survey.frame(naming)
+    if count_of(frame, *frame.columns) < MOSTLY * len(frame):
+        return []
     # A column of such words alone is a solver that has solved nothing.
     failing = [n for n in others if all(words.kind_of(w, words.STATUSES) for w in survey.words(n))]
     return [name for name in others if name in (*numeric, *failing)]
@@ -137,14 +162,18 @@ def _instance_column(names: Sequence[str]) -> str:
     return words.named(names, words.INSTANCE) or names[0]
 
 
+def _instance_columns(survey: Survey, names: Sequence[str]) -> list[str]:
+    """With any that it needs, such as a domain beside the problem's number in that."""
+    frame, found = survey.frame(names), [_instance_column(names)]
+    for name in [name for name in names if words.named([name], words.PART_OF_AN_INSTANCE)]:
+        if count_of(frame, *found, name) > count_of(frame, *found):
+            found.insert(0, name)
+    return found
+
+
 def _as_wide(survey: Survey, solvers: list[str]) -> None:
     wide = {"parameter": "solver", "measurement": "seconds", "columns": solvers}
     survey.draft.set("source.wide", wide, "Each of these columns is taken for a solver.")
     others = [name for name in survey.free if name not in solvers]
-    frame = survey.frame(others)
-    instances = [_instance_column(others)]
-    for name in others:  # such as a domain, beside the problem's number in it
-        if count_of(frame, *instances, name) > count_of(frame, *instances):
-            instances.insert(0, name)
-    _set_roles(survey, Roles(["solver"], instances))
+    _set_roles(survey, Roles(["solver"], _instance_columns(survey, others)))
     _as_time(survey.draft, "seconds", "A guess: the cells are run times, in seconds.")

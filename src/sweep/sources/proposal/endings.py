@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
 from sweep.jobs.meanings import meaning_of
@@ -111,11 +112,12 @@ def ask_for_a_limit(survey: Survey, stated: str | None, times: Sequence[str]) ->
         survey.draft.comment("limits", f"The files state a time limit: {first_few(limits)} s.")
     elif times:
         values = pd.concat(map(survey.values, times))
+        values, unit = values[np.isfinite(values)], words.unit_of(times[0] * (len(times) == 1))
         near = counted(int((values >= 0.99 * values.max()).sum()), "run")
         survey.draft.comment(
             "limits",
             "THE TIME LIMIT IS NOT KNOWN. Until it is set, an unsolved run counts as infinitely "
-            f"slow. The longest time is {values.max():g}, with {near} within 1% of that. Put the "
-            "limit that the runs had into this line, and remove its #:",
+            f"slow. The longest time is {values.max():g} {unit}, with {near} within 1% of that. "
+            "Put the limit that the runs had, in seconds, into this line, and remove its #:",
         )
         survey.draft.comment("limits", "limits: {time: SECONDS}")

@@ -16,13 +16,14 @@ INSTANCE = (
     "(file|input|graph|query|case|test|name|path|hash)(_?(name|id|file|path))?",
 )
 PART_OF_AN_INSTANCE = ("domain|family|(.*_)?set|suite|category|class|track|logic|(.*_)?size|n",)
+TOTAL = "total|sum|mean|average|avg|median|geo(metric)?_?mean"
 REPEAT = ("repeat|repetition|rep|replicate|trial|fold|run|run_(no|number)|iteration",)
 SEED = ("(random_|rng_)?seed",)
 HOST = ("host|hostname|node|machine",)
 STATUS = ("(run_?|solver_)?status", "outcome|state|termination(_.*)?")
 SUCCESS = ("(is_)?(solved|success|successful|finished|completed|ok)",)
 TIMED_OUT = ("(is_|has_)?timed?_?out",)
-EXIT_CODE = ("(exit|return|ret)_?(code|status|value)|exit|exitval|rc",)
+EXIT_CODE = ("(exit|return|ret)_?(code|status|value)|exit|exitval|rc|ret",)
 ANSWER = ("answer", "result|verdict|res")
 LIMIT = ("(time_?limit|time_?out|cut_?off(_time)?|max_time)(_(s|sec|secs|seconds))?",)
 UNITS = {
