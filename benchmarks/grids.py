@@ -21,7 +21,7 @@ from sweep.schedule.estimates import Estimates
 
 Seconds = NDArray[np.float64]  # by repeat, group, instance and setting; inf for a time-out
 FREE = Costs(message=0, result=0, latency=0)
-LIMITS = {"sat2020": 5000, "sat2016": 5000, "ipc2018": 1800}
+LIMITS = {"sat2020": 5000, "sat2016": 5000, "ipc2018": 1800, "maxsat2016": 1800, "tsp2015": 3600}
 DARTS = read_plan(HERE.parent / "configs/fig3.yaml").grid.values("darts")
 
 
@@ -34,6 +34,7 @@ class Grid:
     tolerance: float
     limit: float | None = None
     par: float = 1
+    worst_case: bool = False
 
     @property
     def spent(self) -> Seconds:
@@ -46,7 +47,8 @@ class Grid:
         return np.where(self.seconds > limit, self.par * limit, self.seconds).mean(axis=(0, 2))
 
     def plan(self, seed: int) -> Plan:
-        return replace(_plan(self.seconds.shape, *self._rule), seed=seed)
+        plan = _plan(self.seconds.shape, *self._rule)
+        return replace(plan, seed=seed, stop=replace(plan.stop, worst_case=self.worst_case))
 
     @property
     def _rule(self) -> tuple[Any, ...]:
@@ -113,14 +115,19 @@ def _plan(
     )
 
 
-def competition(name: str, tolerance: float = 0.02) -> Grid:
+@cache
+def recorded(name: str) -> Seconds:
+    """A competition's times by instance and solver."""
     path = Path(os.environ.get("SWEEP_RUNTIMES", "."), f"{name}.csv.xz")
     if not path.exists():
         raise RuntimeError(f"set SWEEP_RUNTIMES to a folder that has {path.name}")
     rows = pd.read_csv(path)
     rows["seconds"] = rows["seconds"].where(rows["status"] == "ok", np.inf)
-    seconds = rows.pivot(index="instance", columns="solver", values="seconds").to_numpy()
-    return Grid(seconds[None, None], "best", tolerance, LIMITS[name], par=2)
+    return rows.pivot(index="instance", columns="solver", values="seconds").to_numpy()
+
+
+def competition(name: str, tolerance: float = 0.02) -> Grid:
+    return Grid(recorded(name)[None, None], "best", tolerance, LIMITS[name], par=2)
 
 
 def figure_3(seed: int, interpolated: bool) -> Grid:

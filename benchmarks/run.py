@@ -12,16 +12,20 @@ from stopping import (
     competitions,
     figure3,
     hard_cases,
+    rare_time_outs,
     stopped_darts,
     stopped_intervals,
     stopped_workers,
+    two_solvers,
 )
 from throughput import busy, local, mpi, overhead, programs, waiting
+from verdicts import coverage, false_alarms, power
 
 from sweep.execute.processes import cpu_model
 
 ALL = (mpi, local, programs, kernel, reader, busy, overhead, waiting, highs, growth, simulated)
 ALL += (page, competitions, figure3, hard_cases, stopped_intervals, stopped_workers, stopped_darts)
+ALL += (two_solvers, rare_time_outs, power, false_alarms, coverage)
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in ALL}
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from grids import Grid, Seconds, competition, figure_3, log_normal, with_ratios
+from grids import LIMITS, Grid, Seconds, competition, figure_3, log_normal, with_ratios
 from measuring import SWEEP, call, configured, mpiexec, spread, verdict
 from simulation import measured_costs
 
@@ -42,10 +42,35 @@ def _simulate(name: str, grid_of: Callable[[int], Grid], workers: int, most: flo
 
 def competitions(rounds: int) -> None:
     """SIMULATED: the winners of recorded competitions, to within 2%, over 100 seeds"""
-    for name, most in (("sat2020", 0.15), ("sat2016", 0.53), ("ipc2018", 0.19)):
+    targets = {"sat2020": 0.15, "sat2016": 0.53, "ipc2018": 0.19}
+    for name in LIMITS:
         grid = competition(name)
-        for workers, target in ((1, most), (16, most)):
-            _simulate(name, lambda _, grid=grid: grid, workers, target)
+        for workers in (1, 16):
+            _simulate(name, lambda _, grid=grid: grid, workers, targets.get(name))
+
+
+def two_solvers(rounds: int) -> None:
+    """SIMULATED: only the two best solvers of each competition, to within 2%, over 100 seeds"""
+    for name in LIMITS:
+        whole = competition(name)
+        best = np.argsort(whole.scores[0])[:2]
+        grid, ratio = replace(whole, seconds=whole.seconds[..., best]), whole.scores[0, best]
+        _simulate(f"{name}, {ratio[1] / ratio[0] - 1:.1%} apart", lambda _, own=grid: own, 1, None)
+
+
+def rare_time_outs(rounds: int) -> None:
+    """SIMULATED: a setting that is 30% faster, but times out on 2 of 400 instances, at PAR-2"""
+    for worst_case in (False, True):
+        shares, wrong, unwarned = [], [], 0
+        for seed in range(SEEDS):
+            seconds = log_normal(np.random.default_rng(seed), 400, 1, 1, [0.1, 0.1]) * [10, 7]
+            seconds[..., :2, 1] = np.inf
+            grid = Grid(seconds, "decided", 0.05, 3600, par=2, worst_case=worst_case)
+            race = grid.raced(seed)
+            shares.append(grid.needed_share(race))
+            wrong += grid.wrong(race)
+            unwarned += wrong[-1] and not race.contests[0].is_fragile(1)
+        _report(f"worst_case {worst_case}, {unwarned} wrong without a warning", shares, wrong)
 
 
 def figure3(rounds: int) -> None:

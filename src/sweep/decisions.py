@@ -21,6 +21,7 @@ class Decision:
     verdict: str  # better, worse or same; best, tied or dropped; or open
     is_reference: bool
     is_overturned: bool  # all its runs are stored after all, and give another answer
+    is_fragile: bool  # one time-out among the skipped runs would overturn it
     runs: int  # that the verdict rests on
     runs_in_grid: int
     score: float  # on those runs; NaN before the first look
@@ -38,10 +39,10 @@ class Stopping:
     stored: int  # runs of the grid, as the next three are
     pending: int
     skipped: int
+    allows_for_time_outs: bool = False  # by `worst_case`
     uncounted: int = 0  # stored, but beyond the complete stretches
     comparisons: int = 0
     open_comparisons: int = 0
-    undecidable: int = 0  # comparisons that have had all their runs, but no usable pair
     metric: Metric | None = None  # that the decisions are about
     decisions: tuple[Decision, ...] = ()
     keys: pd.DataFrame | None = None  # for each decision, its group's and its setting's parameters

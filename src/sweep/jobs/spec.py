@@ -92,6 +92,11 @@ class Command:
         return (*self.words, "<", self.stdin) if self.stdin else self.words
 
 
+def program_in(label: str) -> str:
+    """An earlier build's label is its program's name and a hash, as `cbc@1f0c93ab`."""
+    return label.partition("@")[0]
+
+
 @dataclass(frozen=True)
 class JobSpec:
     identity: str  # the job's part of each run id
@@ -135,7 +140,7 @@ class JobSpec:
         return OUTDIR in self.extras
 
     def program_of(self, point: Mapping[str, Any]) -> str:
-        return point[PROGRAM] if self.has_programs else LONE
+        return program_in(point[PROGRAM]) if self.has_programs else LONE
 
     def command_of(self, point: Mapping[str, Any]) -> Command:
         return self.commands[self.program_of(point)]

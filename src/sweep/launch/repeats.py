@@ -36,7 +36,7 @@ def repeating(target: Target, repeats: Repeats) -> Repeating:
             request, notes = _new_request(target, repeats.redo, repeats.before)
         repeats = replace(repeats, before=request.before)
     redone = stored.awaiting(request) if request else stored.again
-    retried = _retried(stored, repeats.retry) & _began_before(stored, repeats.before)
+    retried = _retried(stored, repeats.retry) & _may_be_repeated(target, repeats.before)
     stop_state = stop_state_of(
         target.plan, replace(stored, again=retried | redone), target.launches
     )
@@ -60,15 +60,16 @@ def _earlier_request(target: Target, repeats: Repeats) -> RedoRequest | None:
 def _new_request(target: Target, where: str, before: float | None) -> tuple[RedoRequest, list[str]]:
     stored = target.stored
     chosen, notes = runs_where(replace(target.folder, chosen=target.plan), stored, where)
-    runs = np.flatnonzero(chosen & _began_before(stored, before))
+    runs = np.flatnonzero(chosen & _may_be_repeated(target, before))
     runs = runs[np.argsort(stored.ids[runs])]
     when, job = round(time.time(), 3) if before is None else before, os.environ.get("SLURM_JOB_ID")
     attempts = stored.by_run("attempt")[runs].astype(np.uint64)
     return RedoRequest(where, when, job, stored.ids[runs], attempts), notes
 
 
-def _began_before(stored: Stored, before: float | None) -> Mask:
-    return stored.by_run("started_at") < (np.inf if before is None else before * 1e6)
+def _may_be_repeated(target: Target, before: float | None) -> Mask:
+    is_older = target.stored.by_run("started_at") < (np.inf if before is None else before * 1e6)
+    return is_older & ~target.stored_only()
 
 
 def _retried(stored: Stored, retry: tuple[str, ...]) -> Mask:

@@ -23,8 +23,9 @@ from sweep.plan.model.plan import Plan
 from sweep.plan.syntax.units import spell_duration
 from sweep.prose import first_few
 from sweep.race.state import StopState, read_stop_state
-from sweep.row_fields import CENSORED, CPU_LIMIT
+from sweep.row_fields import CENSORED, CPU_LIMIT, PROGRAM
 from sweep.schedule.estimates import Estimates
+from sweep.stats.arrays import Mask
 from sweep.stats.judge.describe import metric_warnings
 from sweep.stats.judge.metric import metric_of
 from sweep.store.facts import metadata_notes
@@ -67,6 +68,14 @@ class Target:
         estimates.learn(timed, self.stored.by_run("wall_time")[timed])
         return estimates
 
+    def stored_only(self) -> Mask:
+        """By run: whether it is of an earlier build."""
+        plan, earlier = self.plan, self.plan.grid.earlier_builds
+        if not earlier:
+            return np.zeros(plan.total, bool)
+        position = plan.names.index(PROGRAM)
+        return np.tile([point[position] in earlier for point in plan.points], plan.repeats)
+
     def job_change(self) -> str | None:
         """What has changed in the job since it gave the results here, unless that is accepted."""
         parts = dict.fromkeys(part for parts in self._changes.values() for part in parts)
@@ -94,6 +103,12 @@ class Target:
 
     def admit_runs(self, accept_change: bool, retry: Sequence[str]) -> Admission:
         """Refuse to add runs of a changed job unasked."""
+        if lacking := int((self.stored.missing() & self.stored_only()).sum()):
+            raise SweepError(
+                f"{', '.join(self.plan.grid.earlier_builds)} lacks {lacking:,} of its runs in this "
+                "grid, and cannot run again; narrow the grid and the repeats to what it has run, "
+                "or list its binary as another program"
+            )
         change = self.job_change()
         if change is None:
             return Admission(self.warnings(retry), {})
@@ -142,7 +157,8 @@ class Target:
 
     def _lower_limits(self) -> str | None:
         now = {"run_limit": self.plan.limits.time, CPU_LIMIT: self.plan.limits.cpu_time}
-        timed_out = self.stored.having(["timeout"])
+        race = self.stop_state.race
+        timed_out = self.stored.having(["timeout"]) & (race.counted() if race else True)
         for column in [name for name in now if name in self.stored.table.schema.names]:
             limits = self.stored.by_run(column)[timed_out]
             if len(lower := limits[limits < (now[column] or np.inf)]):

@@ -16,18 +16,15 @@ from sweep.stats.arrays import Floats
 BOLDEST = 0.9  # the share of its wealth that the boldest bettor loses on the worst difference
 
 
-def wins(gaps: Floats, worst: float, units: int, odds: float, exhausts: bool = True) -> bool:
+def wins(gaps: Floats, worst: float, units: int, odds: float) -> bool:
     """Whether bets on `gaps`, the first of `units` in random order, ever gained `odds`-fold.
 
-    No gap of the grid may be below `-worst`. Unless the gaps are what `exhausts` the grid, nothing
-    is gained from there being fewer units left.
+    No gap of the grid may be below `-worst`.
     """
     if gaps.sum() <= 0:
         return False
     # For the grid's mean to be zero, the units that are left must make up for those before.
-    owed = np.zeros(len(gaps))
-    if exhausts:
-        owed = (np.cumsum(gaps) - gaps) / (units - np.arange(len(gaps)))
+    owed = (np.cumsum(gaps) - gaps) / (units - np.arange(len(gaps)))
     worst = max(worst, -gaps.min(), gaps.max() * 1e-9)
     returns = (gaps + owed) / np.maximum(worst - owed, worst / 1000)
     stakes, shares = _bettors(units)

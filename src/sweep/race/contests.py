@@ -19,7 +19,6 @@ from sweep.race.differences import (
     equal_weights,
     lowest,
     paired,
-    paired_without_failures,
 )
 from sweep.stats.arrays import Floats, Indices, Runs
 
@@ -75,11 +74,16 @@ class Contest(ABC):
         self.costs, self.looked = costs, self.depths.copy()
         self._conclude()
 
+    def pair(self, costs: Sequence[Costs], row: int, length: int) -> Pair:
+        """A row and the reference, on their first units."""
+        return paired(costs[row], costs[self.reference], self.instances, length)
+
     def likely_depths(self) -> Floats:
         """How far each racing setting is likely to go, for workers that must run ahead."""
         likely = self.depths.astype(float)
         for row in np.flatnonzero(self.racing).tolist() if self.looked.any() else ():
-            if row != self.reference and (pair := self.pair(self.costs, row, self.looked[row])):
+            if row != self.reference:
+                pair = self.pair(self.costs, row, self.looked[row])
                 edges = (pair.reference.shifted(side * self.tolerance) for side in (1, -1))
                 guesses = (pair.stretch.units_to_tell(edge, pair.setting) for edge in edges)
                 likely[row] = max(likely[row], *guesses)
@@ -104,8 +108,8 @@ class Contest(ABC):
         """For the rows that have any."""
 
     @abstractmethod
-    def pair(self, costs: Sequence[Costs], row: int, length: int) -> Pair | None:
-        """A row and the reference, on their first units."""
+    def is_fragile(self, row: int) -> bool:
+        """Whether one time-out among the skipped runs would overturn its final decision."""
 
     @abstractmethod
     def agrees_with(self, whole: Sequence[Costs]) -> bool:
@@ -133,18 +137,24 @@ class Duel(Contest):
     def decisions(self) -> dict[int, str]:
         return {self.SETTING: self._verdict if self.is_over else "open"}
 
-    def pair(self, costs: Sequence[Costs], row: int, length: int) -> Pair | None:
-        return paired_without_failures(costs[row], costs[self.BASELINE], self.instances, length)
-
     def agrees_with(self, whole: Sequence[Costs]) -> bool:
-        pair = self.pair(whole, self.SETTING, self.units)
-        return self._verdict == (self._verdict_on(pair) if pair else "open")
+        return self._verdict == self._verdict_on(self.pair(whole, self.SETTING, self.units))
+
+    def is_fragile(self, row: int) -> bool:
+        pair = self.pair(self.costs, row, int(self.looked[row]))
+        above, below = (pair.reference.shifted(side * self.tolerance) for side in (1, -1))
+        claims = {
+            "better": [(pair.setting, below)],
+            "worse": [(above, pair.setting)],
+            "same": [(pair.setting, above), (below, pair.setting)],
+        }
+        return any(pair.stretch.is_overturned_by_a_time_out(*one) for one in claims[self._verdict])
 
     def _conclude(self) -> None:
         depth = int(self.looked[self.SETTING])
         pair = self.pair(self.costs, self.SETTING, depth)
-        self._verdict = self._verdict_on(pair) if pair else "open"
-        doubted = self._in_doubt(pair) if pair and self._verdict != "open" else [self.SETTING]
+        self._verdict = self._verdict_on(pair)
+        doubted = self._in_doubt(pair) if self._verdict != "open" else [self.SETTING]
         if self._verdict != "open":
             doubted = [row for row in doubted if self._unconfirmed(row)]
         self.racing[:] = False
@@ -156,9 +166,8 @@ class Duel(Contest):
             self.depths[self.BASELINE] += self._unconfirmed(self.BASELINE)
 
     def _unconfirmed(self, row: int) -> int:
-        """How many more runs it must be tried on. A failed run has shown nothing."""
-        usable = int((~self.costs[row].failed).sum())
-        return max(min(self.confirming - usable, self.units - int(self.looked[row])), 0)
+        """How many more runs it must be tried on."""
+        return max(self.confirming - int(self.looked[row]), 0)
 
     def _verdict_on(self, pair: Pair) -> str:
         setting, stretch = pair.setting, pair.stretch
@@ -213,14 +222,21 @@ class Tournament(Contest):
             return dict(enumerate(self._standings))
         return {row: "open" if racing else "dropped" for row, racing in enumerate(self.racing)}
 
-    def pair(self, costs: Sequence[Costs], row: int, length: int) -> Pair:
-        return paired(costs[row], costs[self._leader], self.instances, length)
-
     def agrees_with(self, whole: Sequence[Costs]) -> bool:
         pairs = (self.pair(whole, row, self.units) for row in range(self.settings))
         return not any(
             pair.stretch.is_lower(pair.setting.shifted(self.tolerance), pair.reference)
             for pair in pairs
+        )
+
+    def is_fragile(self, row: int) -> bool:
+        rivals = [one for one in range(self.settings) if one != row and row == self._leader]
+        pairs = (self.pair(self.costs, one, int(self.looked[one])) for one in rivals)
+        return any(
+            one.stretch.is_overturned_by_a_time_out(
+                one.reference, one.setting.shifted(self.tolerance)
+            )
+            for one in pairs
         )
 
     def _conclude(self) -> None:

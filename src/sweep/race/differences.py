@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sweep.race.betting import wins
-from sweep.stats.arrays import Floats, Indices, Mask
+from sweep.stats.arrays import Floats, Indices
 
 HEADROOM = 1.5  # over the largest difference so far, before the allowance for a heavy tail
 TAIL_ODDS = 20  # against any unseen run passing that allowance
@@ -18,27 +18,30 @@ class Costs:
     """One setting's runs in the race's order, as the tables count them. Lower is better."""
 
     values: Floats
-    failed: Mask
     floor: float  # what no value of the grid is taken to be below; -inf if there is no telling
     ceiling: float  # and above: the penalty, or else inf
     is_binary: bool = False  # so far it has been only 0 or 1, and may jump between them
+    time_out: float | None = None  # what one would cost; None if there is no such risk
+    expects_time_outs: bool = False  # although it may have had none
 
     @cached_property
     def is_bounded(self) -> bool:
-        """Whether it has met the penalty, so that no run can be a surprise.
+        """Whether it has met the penalty, or expects to, so that no run can be a surprise.
 
         Values of 0 and 1 prove nothing of the kind: they may be a count that is rarely large.
         """
         is_finite = math.isfinite(self.ceiling - self.floor)
-        return is_finite and not self.is_binary and bool(self.values.max() >= self.ceiling)
-
-    def without_failures(self) -> "Costs":
-        kept = ~self.failed
-        return replace(self, values=self.values[kept], failed=self.failed[kept])
+        has_met_it = self.expects_time_outs or bool(self.values.max() >= self.ceiling)
+        return is_finite and not self.is_binary and has_met_it
 
     def times(self, factor: float) -> "Costs":
-        floor, ceiling = self.floor * factor, self.ceiling * factor
-        return Costs(self.values * factor, self.failed, floor, ceiling, self.is_binary)
+        return replace(
+            self,
+            values=self.values * factor,
+            floor=self.floor * factor,
+            ceiling=self.ceiling * factor,
+            time_out=self.time_out and self.time_out * factor,
+        )
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,6 @@ class Stretch:
     instances: Indices  # of each
     units: int  # in the whole grid
     is_whole: bool
-    boosts: Floats | None = None  # if units were left out: for how many each of the others stands
 
     def is_lower(self, low: PairHalf, high: PairHalf) -> bool:
         """On this stretch, by the ranking's rule."""
@@ -88,13 +90,21 @@ class Stretch:
         if not (finite.all() and np.isfinite(low.seen.values).all()):
             gaps = _infinities(high.values) - _infinities(low.values)
             has_both_signs = min(low.seen.values.min(), high.values.min()) == -np.inf
-            if self._wins(gaps, 2 if has_both_signs else 1, odds):
+            if wins(gaps, 2 if has_both_signs else 1, self.units, odds):
                 return True
             # The finite values decide only between equal shares of infinite ones.
             if low.seen.values.max() == np.inf or high.values.min() == -np.inf or not finite.any():
                 return False
         gaps = np.subtract(high.values, low.values, np.zeros(len(finite)), where=finite)
-        return self._wins(gaps, self._worst_gap(low, high, gaps), odds)
+        return wins(gaps, self._worst_gap(low, high, gaps), self.units, odds)
+
+    def is_overturned_by_a_time_out(self, low: PairHalf, high: PairHalf) -> bool:
+        """Whether one of `low`'s skipped runs could undo its lead, which the test assumed away."""
+        seen = low.seen
+        if seen.time_out is None or seen.is_bounded or len(seen.values) == self.units:
+            return False
+        is_finite = math.isfinite(low.mean) and math.isfinite(high.mean)
+        return is_finite and (high.mean - low.mean) * self.units <= seen.time_out - low.mean
 
     def units_to_tell(self, low: PairHalf, high: PairHalf) -> float:
         """A rough guess at how many it will take to be sure which is lower. It decides nothing."""
@@ -104,13 +114,10 @@ class Stretch:
         needed = max(9 * gaps.var(), 6 * np.abs(gaps).max())
         return float(1 / (1 / needed + 1 / self.units))
 
-    def _wins(self, gaps: Floats, worst: float, odds: float) -> bool:
-        if self.boosts is None:
-            return wins(gaps, worst, self.units, odds)
-        return wins(gaps * self.boosts, worst * self.boosts.max(), self.units, odds, exhausts=False)
-
     def _worst_gap(self, low: PairHalf, high: PairHalf, gaps: Floats) -> float:
         """By how much `low` might be the higher of the two, on a unit that has not been seen."""
+        if low.seen.expects_time_outs and low.seen.time_out is not None:
+            return low.seen.time_out - high.seen.floor
         possible = low.seen.ceiling - high.seen.floor
         if low.seen.is_bounded or low.seen.is_binary:
             return possible
@@ -163,11 +170,10 @@ def lowest(values: Floats, weights: Floats, instances: Indices) -> Indices:
     return best
 
 
-def equal_weights(instances: Indices, used: Mask | None = None) -> Floats:
-    """Under which each instance that has a used unit weighs the same."""
-    used = np.ones(len(instances), bool) if used is None else used
-    counts = np.bincount(instances, used)
-    weights: Floats = used / np.maximum(counts[instances], 1) / np.count_nonzero(counts)
+def equal_weights(instances: Indices) -> Floats:
+    """Under which each instance weighs the same."""
+    counts = np.bincount(instances)
+    weights: Floats = 1 / counts[instances] / np.count_nonzero(counts)
     return weights
 
 
@@ -179,41 +185,10 @@ class Pair:
 
 
 def paired(setting: Costs, reference: Costs, instances: Indices, length: int) -> Pair:
-    """On the first `length` units, with failed runs at the penalty as in the ranking.
+    """On the first `length` units.
 
     `instances` has the instance of every unit of the grid.
     """
     weights = equal_weights(instances[:length])
     own, other = (PairHalf(costs.values[:length], weights, costs) for costs in (setting, reference))
     return Pair(own, other, Stretch(instances[:length], len(instances), length == len(instances)))
-
-
-def paired_without_failures(
-    setting: Costs, reference: Costs, instances: Indices, length: int
-) -> Pair | None:
-    """With failed runs left out as in the relative table. None if that leaves nothing."""
-    if not (setting.failed.any() or reference.failed.any()):
-        return paired(setting, reference, instances, length)
-    units, own = len(instances), instances[:length]
-    usable = [~costs.failed[:length] for costs in (setting, reference)]
-    if length == units:  # a failure costs its instance only if a side has no other run there
-        shared = np.isin(own, np.intersect1d(own[usable[0]], own[usable[1]]))
-        usable = [shared & mask for mask in usable]
-    else:
-        usable = [usable[0] & usable[1]] * 2
-    kept = usable[0] | usable[1]
-    if not kept.any():
-        return None
-
-    first, second = (
-        PairHalf(
-            np.where(used, costs.values[:length], 0.0)[kept],
-            equal_weights(own, used)[kept],
-            costs.without_failures(),
-        )
-        for costs, used in zip((setting, reference), usable, strict=True)
-    )
-    boosts = None
-    if not kept.all() and units > instances.max() + 1:  # there are repeats
-        boosts = np.bincount(own)[own[kept]] / np.bincount(own[kept])[own[kept]]
-    return Pair(first, second, Stretch(own[kept], units, length == units, boosts))

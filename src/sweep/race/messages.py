@@ -5,6 +5,7 @@ from collections import Counter
 from sweep.decisions import Stopping
 from sweep.plan.syntax.sections import PlanKeys
 from sweep.plan.syntax.units import spell_core_time
+from sweep.prose import listed
 
 VERDICTS = {
     "better": "better",
@@ -35,6 +36,11 @@ def rule_of(plan: PlanKeys) -> str:
 def standing(stopping: Stopping) -> list[str]:
     """Sentences."""
     sentences = [_decided(stopping)] if stopping.comparisons else []
+    if fragile := [one.name for one in stopping.decisions if one.is_fragile]:
+        sentences.append(
+            "A single unseen time-out, among the skipped runs, would overturn the verdict on "
+            f"{listed(fragile)}; --set stop.worst_case=true runs on until none could."
+        )
     spent = spell_core_time(stopping.spent)
     if stopping.is_out_of_budget:
         assert stopping.budget is not None
@@ -74,12 +80,8 @@ def _decided(stopping: Stopping) -> str:
     total, still_open = stopping.comparisons, stopping.open_comparisons
     if still_open:
         state = f"{still_open:,} of {total:,} still open"
-    elif stopping.undecidable:
-        state = f"{total - stopping.undecidable:,} of {total:,} decided"
     else:
         state = f"all {total:,} decided" if total > 1 else "the only one is decided"
     if tally:
         state += f" ({tally})" if stopping.when == "decided" else f". Settings: {tally}"
-    if stopping.undecidable:
-        state += f"; {stopping.undecidable:,} left open for good, since a side has only failed runs"
     return f"Comparisons: {state}."

@@ -53,13 +53,21 @@ class Race:
         """
         counted = np.tile(self.pairing.unraced, self.plan.repeats)
         for contest in self.contests:
-            is_whole = self.run_costs.known[contest.runs].all()
-            counted[contest.runs if is_whole else contest.stretch(0, contest.looked)] = True
+            counted[
+                contest.runs if self._is_whole(contest) else contest.stretch(0, contest.looked)
+            ] = True
         return counted
 
     def is_overturned(self, contest: Contest) -> bool:
         """Whether all its runs are stored after all, and give another answer."""
-        if not (contest.is_over and self.run_costs.known[contest.runs].all()):
+        if not (contest.is_over and self._is_whole(contest)):
             return False
         depths = np.full(contest.settings, contest.units)
         return not contest.agrees_with(self.run_costs.costs(contest.runs.ravel(), depths))
+
+    def _is_whole(self, contest: Contest) -> bool:
+        """Time-outs under a lower limit than the stretch has had are as good as no results."""
+        costs, stretch = self.run_costs, contest.stretch(0, contest.looked)
+        if not costs.known[contest.runs].all():
+            return False
+        return not len(stretch) or costs.limit_of(contest.runs.ravel()) >= costs.limit_of(stretch)

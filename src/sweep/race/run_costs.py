@@ -66,6 +66,10 @@ class RunCosts:
         endings = self.judge.endings(runs)
         return bool((endings.ok & ~endings.gave_up).all())
 
+    def limit_of(self, runs: Runs) -> float:
+        """The time limit at which these runs are judged together."""
+        return float(self.judge.verdicts(runs, np.zeros(len(runs), np.intp)).limits[0])
+
     def costs(self, runs: Runs, lengths: Indices) -> list[Costs]:
         """Of settings that are compared: the first so many runs are the first one's, and so on.
 
@@ -79,9 +83,12 @@ class RunCosts:
             floor, ceiling = min(sign, 0.0), max(sign, 0.0)
         else:
             floor, ceiling = 0 if (costs >= 0).all() else -np.inf, sign * verdicts.penalties[0]
+        is_at_risk = np.isfinite(verdicts.limits[0]) and self.metric.anytime is False
+        time_out = float(sign * verdicts.penalties[0]) if is_at_risk else None
+        expects_time_outs = self.plan.stop.worst_case and time_out is not None
         ends = np.cumsum(lengths).tolist()
         return [
-            Costs(costs[start:end], verdicts.failed[start:end], floor, ceiling, is_binary)
+            Costs(costs[start:end], floor, ceiling, is_binary, time_out, expects_time_outs)
             for start, end in zip([0, *ends], ends, strict=False)
         ]
 

@@ -29,6 +29,7 @@ def summary_of(stop_state: StopState) -> Stopping:
         stored=int(has_result.sum()),
         pending=counts["pending"],
         skipped=counts["skipped"],
+        allows_for_time_outs=stop.worst_case,
     )
     if race is None:
         return stopping
@@ -47,7 +48,6 @@ def summary_of(stop_state: StopState) -> Stopping:
         uncounted=int((has_result & ~race.counted()).sum()),
         comparisons=sum(contest.settings - 1 for contest in race.contests),
         open_comparisons=sum(contest.open_comparisons for contest in race.contests),
-        undecidable=sum(one.is_over and "open" in own.values() for one, own in verdicts.items()),
         metric=race.run_costs.metric,
         decisions=tuple(decisions),
         keys=keys,
@@ -78,6 +78,7 @@ def _decision(race: Race, contest: Contest, row: int, name: str, verdict: str) -
         run_id=race.plan.run_id(int(contest.runs[row, 0])),
         verdict=verdict,
         is_overturned=verdict not in ("tied", "dropped") and race.is_overturned(contest),
+        is_fragile=contest.is_over and contest.is_fragile(row),
         is_reference=bool(depth) and row == contest.reference,
         runs=depth,
         runs_in_grid=contest.units,

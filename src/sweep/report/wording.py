@@ -12,7 +12,7 @@ from sweep.report.naming import displayed
 from sweep.report.table import number
 from sweep.results import Results
 from sweep.row_fields import LOG_STATE
-from sweep.stats.intervals.jackknife import WIDEST
+from sweep.stats.intervals.estimate import WIDEST
 from sweep.stats.judge.metric import Metric
 from sweep.stats.judge.verdicts import Verdicts
 from sweep.stats.labels import EMPTY, format_value, key_label, short_names
@@ -67,6 +67,17 @@ def _telling_apart(value: float, low: float, high: float) -> Callable[[float], s
             if f"{low:.{digits}g}" != f"{high:.{digits}g}":
                 return f"{{:#.{digits}g}}".format
     return number
+
+
+def p_value(p: float) -> str:
+    return f"p = {p:.1g}" if p > 1e-99 else "p < 1e-99"
+
+
+def wins_column(records: Sequence[Mapping[str, Any]]) -> list[str]:
+    return [
+        "" if pd.isna(row["sign_test_p"]) else f"{row['better_on']}–{row['worse_on']}"
+        for row in records
+    ]
 
 
 def heading(column: str, metric: Metric) -> str:

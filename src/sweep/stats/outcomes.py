@@ -20,6 +20,9 @@ from sweep.stats.judge.schema import Schema
 from sweep.stats.judge.values import each_of
 from sweep.stats.judge.verdicts import OVERSHOOT, Endings, Verdicts, count, limit_penalties
 
+NO_UNSEEN_TIME_OUT = (
+    "intervals assume no unseen time-out of a setting that has no unsolved run here"
+)
 WINDING_UP = 0.3  # seconds that any solver may need after SIGTERM
 
 
@@ -73,6 +76,13 @@ class Outcomes(Verdicts):
         if not limited.all():
             notes.append("without a time limit, unsolved runs count as infinitely slow")
         return notes
+
+    def assumption_notes(self, *settings: Indices) -> list[str]:
+        """On the intervals of the settings that have these runs."""
+        are_spared = (
+            self.solved[rows].all() and np.isfinite(self.limits[rows]).any() for rows in settings
+        )
+        return [NO_UNSEEN_TIME_OUT] if any(are_spared) else []
 
     def infinity_notes(self, rows: Indices) -> list[str]:
         """That some of these runs measured an infinite value."""

@@ -5,8 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from sweep.errors import suggest
+from sweep.jobs.spec import program_in
 from sweep.plan.build.objective import has_known_values
 from sweep.plan.build.values import Values
+from sweep.plan.fingerprint.history import History
 from sweep.plan.model.grid import among, shown
 from sweep.plan.model.plan import Plan
 from sweep.plan.syntax.document import Map, Node, Place, Text, is_null
@@ -60,7 +62,7 @@ def _baseline(node: Any, plan: Plan, find: Finder) -> dict[str, Any]:
             listing = ", ".join(str(shown(value)) for value in plan.grid.values(name)[:20])
             raise name.place.error(f"the baseline is not in the grid: {name} takes {listing}")
         baseline[str(name)] = shown(found[0])
-    for name in plan.grid.unused.get(baseline.get(PROGRAM, ""), ()):
+    for name in plan.grid.unused.get(program_in(str(baseline.get(PROGRAM))), ()):
         if name in baseline:
             baseline[name] = None  # as its rows have it
     return baseline
@@ -70,7 +72,7 @@ def baseline_in_grid(plan: Plan, values: Values, name: Text, node: Node) -> list
     if (
         name == PROGRAM
         and isinstance(node, Text)
-        and (node in values.programs or values.history.names_a_build(node))
+        and (node in values.programs or values.history.build_named(node))
     ):
         return [str(node)]  # even if this launch leaves it out
     return among(plan.grid.values(name), [values.one(name, node, name.place)])
@@ -110,6 +112,15 @@ def _default_metric(plan: Plan) -> str:
     return defaults.metric_name(plan.job.measures.keys() - set(plan.names))
 
 
+def with_earlier_build(plan: Plan, history: History) -> Plan:
+    """If a race has one for its baseline, its stored runs join the grid."""
+    label = str(plan.compare.baseline.get(PROGRAM)) if plan.compare else ""
+    build, current = history.build_named(label), plan.builds.get(program_in(label))
+    if plan.stop.when != "decided" or not (build and current) or current.build == build:
+        return plan
+    return replace(plan, grid=replace(plan.grid, earlier_builds={label: build}))
+
+
 def with_stop(plan: Plan, node: Node | None) -> Plan:
     """With this `stop` section on top of the plan's own; null takes that away."""
     if node is None:
@@ -125,7 +136,7 @@ def with_stop(plan: Plan, node: Node | None) -> Plan:
             "name one, or find the winner with `when: best`"
         )
     program = plan.compare.baseline.get(PROGRAM) if plan.compare and plan.job.has_programs else None
-    if stop.when == "decided" and program not in (None, *plan.job.commands):
+    if stop.when == "decided" and program not in (None, *plan.grid.values(PROGRAM)):
         raise node.place.error(f"the baseline {program} is not in the grid; add --set stop=null")
     objective = objective_of(Declared.by(plan, plan.job), plan.compare, plan.names)
     is_by_gap = objective and plan.compare and plan.compare.metric == objective.gap_column
@@ -136,6 +147,8 @@ def with_stop(plan: Plan, node: Node | None) -> Plan:
         )
     if stop.when and plan.compare and plan.compare.block in plan.facts:
         raise node.place.error(f"under `stop`, block takes a parameter, not {plan.compare.block}")
+    if stop.worst_case and not (stop.when and (plan.limits.time or plan.limits.cpu_time)):
+        raise node.place.error("worst_case is about time-outs, so it needs `when` and a time limit")
     if stop.when and plan.compare is None:  # the metric must be settled before any run
         plan = replace(plan, compare=Compare(metric=_default_metric(plan), defaulted=DEFAULTED))
-    return replace(plan, stop=stop)
+    return plan if stop == plan.stop else replace(plan, stop=stop)  # a plan remembers its points

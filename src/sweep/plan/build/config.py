@@ -17,7 +17,13 @@ from sweep.jobs.spec import JobSpec
 from sweep.jobs.words import names_in
 from sweep.plan.build import placeholders, programs
 from sweep.plan.build.axes import lay_out
-from sweep.plan.build.compare import baseline_in_grid, with_compare, with_instance, with_stop
+from sweep.plan.build.compare import (
+    baseline_in_grid,
+    with_compare,
+    with_earlier_build,
+    with_instance,
+    with_stop,
+)
 from sweep.plan.build.derive import check_expressions
 from sweep.plan.build.metadata import with_metadata
 from sweep.plan.build.objective import check_objective
@@ -76,7 +82,6 @@ def read_plan(
     check_expressions(plan, tree)
     plan = with_compare(plan, tree.get("compare"), partial(baseline_in_grid, plan, values))
     plan = with_instance(plan, tree, [name for name in plan.files if name not in plan.partial])
-    plan = with_stop(plan, tree.get("stop"))
     _check_included(plan, tree)
     _check_settings(plan, tree)
 
@@ -89,7 +94,7 @@ def read_plan(
         raise tree["job"].place.error(str(error)) from None
     plan = replace(plan, job=job, notes=(*notes, *unwatched, *_merged_files(plan, values)))
     _check_points(plan, tree)
-    return plan
+    return with_stop(with_earlier_build(plan, history), tree.get("stop"))
 
 
 def plan_keys(tree: Map, top: PlanKeys) -> dict[str, Any]:

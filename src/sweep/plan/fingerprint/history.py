@@ -98,10 +98,12 @@ class History:
                 notes.append(f"{name} has changed, and keeps its runs, as --accept-change has said")
         return notes
 
-    def names_a_build(self, text: str) -> bool:
-        """Whether it is an earlier one's name, such as `cadical@1f0c93ab`."""
-        name, _, build = text.partition("@")
-        return any(one.build[:8] == build for one in self._earlier_builds(name))
+    def build_named(self, text: str) -> str | None:
+        """If it is an earlier one's name, such as `cadical@1f0c93ab`."""
+        name, _, start = text.partition("@")
+        return next(
+            (one.build for one in self._earlier_builds(name) if one.build[:8] == start), None
+        )
 
     def _earlier_builds(self, name: str) -> list[Command]:
         """The latest first."""

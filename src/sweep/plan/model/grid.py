@@ -11,7 +11,7 @@ from typing import Any
 
 from sweep.jobs.files import InputFile
 from sweep.jobs.plain_values import clean
-from sweep.jobs.spec import Default
+from sweep.jobs.spec import Default, program_in
 from sweep.row_fields import PROGRAM, SETTING
 
 MOST_RUNS = 10_000_000
@@ -35,6 +35,8 @@ class Grid:
     # By program, the parameters that it does not use. They are null in its points.
     unused: dict[str, tuple[str, ...]] = field(default_factory=dict)
     has_settings: bool = False  # then `setting` is only a name: no job gets it, and no id has it
+    # By a name such as `mine@1f0c93ab`, its build. It has its program's points, but never runs.
+    earlier_builds: dict[str, str] = field(default_factory=dict)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -63,7 +65,7 @@ class Grid:
             if name in axis.names:
                 for value in map(itemgetter(axis.names.index(name)), axis.rows):
                     found.setdefault(canonical(value), value)
-        return list(found.values())
+        return [*found.values(), *(self.earlier_builds if name == PROGRAM else ())]
 
     def written(self) -> Iterator[tuple[str, Any]]:
         """Each parameter's name with each of its values, some more than once."""
@@ -86,7 +88,12 @@ class Grid:
             for rule in rules if block is self.blocks[0] else ():
                 rows = [row for row in rows if not all(canonical(row[i]) in s for i, s in rule)]
             points += rows
-        return self._without_unused(points) if any(self.unused.values()) else points
+        points = self._without_unused(points) if any(self.unused.values()) else points
+        for label in self.earlier_builds:
+            at = names.index(PROGRAM)
+            own_points = [point for point in points if point[at] == program_in(label)]
+            points += [(*point[:at], label, *point[at + 1 :]) for point in own_points]
+        return points
 
     def _without_unused(self, points: list[Point]) -> list[Point]:
         position = self.names.index(PROGRAM)

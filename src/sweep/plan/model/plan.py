@@ -9,7 +9,7 @@ from hashlib import blake2b
 from typing import Any
 
 from sweep.jobs.files import InputFile, files_in
-from sweep.jobs.spec import LONE, Command, JobSpec
+from sweep.jobs.spec import LONE, Command, JobSpec, program_in
 from sweep.jobs.words import names_with_part
 from sweep.plan.model.grid import Grid, Point, canonical, shown
 from sweep.plan.syntax.sections import PlanKeys
@@ -47,6 +47,7 @@ class Plan(PlanKeys):
     def _keyed(self) -> tuple[list[Point], list[bytes]]:
         job, unique = self.job, dict[bytes, Point]()
         recipes = {name: self._recipe(name) for name in job.commands or [LONE]}
+        recipes |= {name: self._recipe(name) for name in self.grid.earlier_builds}
         # A program keeps its runs when another is added that uses the folder of its input.
         locating = {
             name for name, one in job.commands.items() if names_with_part(one.line, "parent")
@@ -55,7 +56,11 @@ class Plan(PlanKeys):
         for point in self.grid.points():
             program = LONE if chooser is None else point[chooser]
             key, columns = recipes[program]
-            values = _anywhere(point) if locating and program not in locating else point
+            values = point
+            if chooser is not None and program in self.grid.earlier_builds:
+                program = program_in(program)
+                values = (*point[:chooser], program, *point[chooser + 1 :])
+            values = _anywhere(values) if locating and program not in locating else values
             for position, label, default in columns:
                 if (text := canonical(values[position])) != default:
                     key += label + text
@@ -68,9 +73,10 @@ class Plan(PlanKeys):
 
     def _recipe(self, program: str) -> tuple[str, list[tuple[int, str, str | None]]]:
         """How a point's key starts; and each parameter's position, label and value to leave out."""
-        identity = self.job.commands[program].build if program else self.job.identity
+        builds = {name: one.build for name, one in self.builds.items()} | self.grid.earlier_builds
+        identity = builds[program] if program else self.job.identity
         columns = []
-        for name in self.keyed_names(program):
+        for name in self.keyed_names(program_in(program)):
             default = self.omitted.get(name)
             if [canonical(value) for value in self.grid.values(name)] != [default]:
                 columns.append((self.names.index(name), f"\n{json.dumps(name)}=", default))

@@ -43,6 +43,7 @@ def freeze(plan: Plan) -> Json:
     }
     keys = _frozen_keys(plan, PlanKeys) | {"report": given_in(plan.report)}
     later = {"facts": plan.facts, "has_settings": plan.grid.has_settings, "labels": plan.labels}
+    later["earlier_builds"] = plan.grid.earlier_builds
     return dict.fromkeys(ORDER) | layout | keys | {name: v for name, v in later.items() if v}
 
 
@@ -82,7 +83,9 @@ def _formats_of(plan: Plan) -> list[int]:
     """Those that its job and its grid need."""
     job = plan.job
     words = (word for command in job.commands.values() for word in command.line)
-    if plan.labels or plan.grid.has_settings or names_with_part(words, *PATH_PARTS) & {*plan.names}:
+    if plan.labels or plan.grid.has_settings or plan.grid.earlier_builds:
+        return [3]
+    if names_with_part(words, *PATH_PARTS) & {*plan.names}:
         return [3]
     parts: list[Command | Pattern] = list(job.commands.values())
     parts += [pattern for one in job.commands.values() for pattern in one.parse.values()]
@@ -117,7 +120,13 @@ def thaw(data: Json) -> Plan:
     return Plan(
         name=data["name"],
         job=job,
-        grid=Grid(blocks, exclude, _with_tuples(data.get("unused", {})), "has_settings" in data),
+        grid=Grid(
+            blocks,
+            exclude,
+            _with_tuples(data.get("unused", {})),
+            "has_settings" in data,
+            data.get("earlier_builds", {}),
+        ),
         omitted=data["omitted"],
         labels=tuple(data.get("labels", ())),
         instance_declared=data.get("instance_declared", bool(job.instance)),

@@ -134,6 +134,12 @@ class Stop:
     budget: types.CoreTime | None = key(
         "Ends the sweep at so many core-hours: `500`, `500h` or `90m`. It also works without `when`"
     )
+    worst_case: bool = key(
+        "With `true`, each comparison runs on until [time-outs among its skipped runs]"
+        "(#unseen-time-outs) could not overturn it",
+        False,
+        since=3,
+    )
 
     @property
     def is_set(self) -> bool:

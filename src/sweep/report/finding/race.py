@@ -23,10 +23,7 @@ def race_finding(race: NamedDecisions, ranking: pd.DataFrame, metric: Metric) ->
     stopping, results = race.stopping, race.results
     paragraphs = _against_baseline(race) if stopping.when == "decided" else _winners(race)
     paragraphs.append(" ".join([*standing(stopping), *_uncounted(stopping)]))
-    paragraphs.append(
-        "Each decision is what the whole grid would have given, with 95% confidence. It says "
-        "nothing of other instances; the intervals in the ranking and the relative table do."
-    )
+    paragraphs.append(" ".join([*_failures(ranking), _what_holds(stopping)]))
     if not was_tested(results, metric):
         paragraphs.append(
             f"`stop` tested only the config's {race.score}. The other tables count runs in "
@@ -37,6 +34,28 @@ def race_finding(race: NamedDecisions, ranking: pd.DataFrame, metric: Metric) ->
     elif stopping.when == "best" and (further := beyond_the_grid(ranking, results)):
         paragraphs.append(further)
     return paragraphs
+
+
+def _failures(ranking: pd.DataFrame) -> list[str]:
+    failed = int(ranking["failed"].sum())
+    return [f"Of these runs, {failed:,} failed, and count as unsolved."] if failed else []
+
+
+def _what_holds(stopping: Stopping) -> str:
+    margin, is_tournament = margin_of(stopping.tolerance), stopping.when == "best"
+    text = "With 95% confidence each decision is the whole grid's"
+    if is_tournament:
+        text = f"With 95% confidence no setting beats a winner by over {margin} on the whole grid"
+    if not stopping.allows_for_time_outs:
+        text += ", unless the skipped runs hide some that are far worse than any seen"
+    if is_tournament:
+        text += (
+            f". A dropped setting was over {margin} behind on its runs, but may be closer on all"
+        )
+    return (
+        f"{text}. This says nothing of other instances; the intervals in the ranking and the "
+        "relative table do."
+    )
 
 
 def _uncounted(stopping: Stopping) -> list[str]:

@@ -14,11 +14,13 @@ import pandas as pd
 from sweep.prose import counted, listed
 from sweep.report import wording
 from sweep.report.table import number
-from sweep.report.wording import estimate_text
+from sweep.report.wording import estimate_text, p_value
 from sweep.results import Results
+from sweep.stats.intervals.signs import Wins
 from sweep.stats.judge.metric import Metric
 from sweep.stats.labels import key_label
-from sweep.stats.tables.ranker import UNFINISHED
+from sweep.stats.outcomes import NO_UNSEEN_TIME_OUT
+from sweep.stats.tables.ranker import OWN_MEAN, UNFINISHED
 from sweep.stats.tables.ranking import comparisons_of
 
 MOST_GROUPS = 4  # that each get a paragraph
@@ -89,14 +91,14 @@ def winners(ranking: pd.DataFrame, results: Results) -> dict[str, list[str]]:
 
 def headline(ranking: pd.DataFrame, results: Results, metric: Metric) -> list[str]:
     """Paragraphs, from the ranking table."""
-    groups = _groups(ranking, results)
+    groups, comparisons = _groups(ranking, results), comparisons_of(results)
     if not groups:
         return ["There are no results to compare yet."]
     if len(groups) > MOST_GROUPS:
         return _over_groups(groups)
     if results.schema.design.by:
-        return [f"At {group.name}: {_in_group(group, metric)}" for group in groups]
-    return [_in_group(groups[0], metric)]
+        return [f"At {group.name}: {_in_group(group, metric, comparisons)}" for group in groups]
+    return [_in_group(groups[0], metric, comparisons)]
 
 
 def terms_of_ranking(results: Results, metric: Metric) -> str:
@@ -143,7 +145,7 @@ def _groups(ranking: pd.DataFrame, results: Results) -> list[RankedGroup]:
     return list(groups.values())
 
 
-def _in_group(group: RankedGroup, metric: Metric) -> str:
+def _in_group(group: RankedGroup, metric: Metric, comparisons: int) -> str:
     if group.obstacle:
         return group.obstacle
     best, *others = group.contenders
@@ -166,6 +168,9 @@ def _in_group(group: RankedGroup, metric: Metric) -> str:
         if _leads_by_solving(best, behind[0]):
             sentences.append(_lead_by_solving(best, behind[0], metric))
         sentences.append(_certainty(group))
+        sentences += _provisos(group)
+        compared = [behind[0], *(one for one in baselines[:1] if one in behind[1:])]
+        sentences += [text for one in compared for text in _by_instance(one, metric, comparisons)]
         sentences += _held_back(behind[1:], best, metric)
     if left_out := best.row["instances_left_out"]:
         shared = best.row["instances"]
@@ -179,8 +184,8 @@ def _in_group(group: RankedGroup, metric: Metric) -> str:
 def _held_back(others: list[Contender], best: Contender, metric: Metric) -> list[str]:
     """On the first setting that would look better than the best, but for runs that it lost."""
     for one in others:
-        mean = one.row["finite_mean"]
-        if _leads_by_solving(best, one) and metric.sign * (mean - best.row["finite_mean"]) < 0:
+        mean = one.row[OWN_MEAN]
+        if _leads_by_solving(best, one) and metric.sign * (mean - best.row[OWN_MEAN]) < 0:
             tally = one.tally
             which = "have one" if tally.unfinished else "it solved"
             return [
@@ -197,7 +202,7 @@ def _lead_by_solving(best: Contender, second: Contender, metric: Metric) -> str:
         if has_anytime
         else "It leads by solving more runs"
     )
-    means = [one.row["finite_mean"] for one in (best, second)]
+    means = [one.row[OWN_MEAN] for one in (best, second)]
     if not np.isfinite(means).all():
         return f"{text}."
     leading, other = map(number, means)
@@ -262,6 +267,36 @@ def _certainty(group: RankedGroup) -> str:
     if worse:
         return f"{text}, but it is clearly ahead of {counted(len(worse), 'other')}."
     return f"{text}."
+
+
+def _provisos(group: RankedGroup) -> list[str]:
+    best, sentences = group.contenders[0], []
+    if group.having("worse") and NO_UNSEEN_TIME_OUT in best.row["note"]:
+        sentences.append(f"That assumes no unseen time-out of {best.name}.")
+    for rival in group.having("undecided")[:1]:
+        if not pd.isna(more := rival.row["more_needed"]):
+            units = counted(
+                int(more), "more instance" if rival.row["instances"] > 1 else "more repeat"
+            )
+            sentences.append(
+                f"If the gap to {rival.name} stays as it is, about {units} would settle it."
+            )
+    return sentences
+
+
+def _by_instance(rival: Contender, metric: Metric, comparisons: int) -> list[str]:
+    """A claim of its own, which no penalty affects."""
+    row = rival.row
+    if pd.isna(row["worse_on"]) or row["instances"] < 2:
+        return []
+    wins = Wins(row["worse_on"], row["better_on"])
+    better, worse = ("faster", "slower") if metric.is_time else ("better", "worse")
+    text = f"The best is {better} on {wins.better_on:,} of {row['instances']:,} instances"
+    text += f" and {worse} on {wins.worse_on:,}" * bool(wins.worse_on) + f" against {rival.name}"
+    if wins.is_clear(comparisons):
+        often = better if wins.better_on > wins.worse_on else worse
+        text += f": clearly more often {often} (sign test, {p_value(wins.sign_test_p)})"
+    return [f"{text}."]
 
 
 def _over_groups(groups: list[RankedGroup]) -> list[str]:

@@ -54,19 +54,17 @@ def _notes(race: NamedDecisions) -> list[str]:
     margin = margin_of(race.stopping.tolerance)
     if race.stopping.when == "decided":
         meaning = f"Same: within {margin} of the baseline. Better and worse: by more than that."
-        failures = "Failed runs are left out"
     else:
         meaning = (
             f"Tied: within {margin} of the winner. Dropped: behind by more than that on its runs, "
             f"and surely not ahead by {margin} on the whole grid."
         )
-        failures = "Failed runs count as unsolved"
     par = race.metric.par
     penalty = "are infinitely bad" if par is None else f"take the penalty of PAR-{par:g}"
     penalty = "count at 1" if race.metric.is_gap else penalty
     return [
         meaning,
-        f"{failures}, and unsolved ones {penalty}.",
+        f"Unsolved and failed runs {penalty}.",
         "Compare the two means of a row. Other rows are of other runs.",
     ]
 

@@ -33,11 +33,16 @@ def make(study: Study) -> Table:
     instances = study.design.block
     weighing = f", with each {' and '.join(instances)} weighing the same" if instances else ""
     notes = [f"The score is the mean {metric.name}{weighing}; {wording.better(metric)} is better."]
+    if (table["instances"] > 1).any() and table["sign_test_p"].notna().any():
+        columns["won–lost"] = wording.wins_column(records)
+        notes.append(
+            "Won and lost count the instances on which it beats the best, and loses to it."
+        )
     if np.isinf(table["score"]).any():
         columns["finite mean"] = table["finite_mean"].tolist()
         notes.append(
             "Infinite scores rank by their share of infinite runs, and then by the finite mean: "
-            "that of the other runs, which can be of other instances than another setting's."
+            "that of the other runs, on the instances where all with that share are finite."
         )
     if table[UNFINISHED].any():
         notes.append("Under anytime are the unfinished runs that count at the value they reached.")

@@ -42,6 +42,11 @@ def make(study: Study) -> Table | None:
         "Variance is setting over baseline.",
         "Brackets are 95% intervals, each on its own.",
     ]
+    if (table["instances"] > 1).any():
+        columns["won–lost"] = wording.wins_column(records)
+        notes.insert(
+            1, "Won and lost count the instances on which it beats the baseline, and loses."
+        )
     bounds = {row[wording.BOUND_COLUMNS[n]] for row in records for n in figures if pd.notna(row[n])}
     if bounds & {"lower", "upper"}:
         notes.append("≥ and ≤ mark a bound that holds however long the time-outs would have taken.")

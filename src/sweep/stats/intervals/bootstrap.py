@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from sweep.stats.arrays import Floats
-from sweep.stats.intervals.jackknife import FEWEST_AGREEING_UNITS, Estimate
+from sweep.stats.intervals.estimate import FEWEST_AGREEING_UNITS, Estimate
 from sweep.stats.intervals.samples import Sample
 
 RESAMPLES = 1000

@@ -1,4 +1,4 @@
-"""Intervals for means and variances: the jackknife over units, with Student's t.
+"""Intervals where nothing bounds a value: the jackknife over units, with Student's t.
 
 Run times are skewed, and a few hard instances carry most of a mean. So t has the degrees of
 freedom of the effective sample, not of the whole. See benchmarks/interval_coverage.py.
@@ -11,36 +11,15 @@ import numpy as np
 from scipy import special
 
 from sweep.stats.arrays import Floats
+from sweep.stats.intervals.estimate import FEWEST_AGREEING_UNITS, WIDEST, Demand, Estimate
 from sweep.stats.intervals.samples import Sample
 
-FEWEST_UNITS = 3
-# Units that agree exactly show no spread. With fewer than this they may well agree by chance,
-# and their range is too likely to miss the median: 2 / 2**5 is above 5%.
-FEWEST_AGREEING_UNITS = 6
 # A sample that lacks the far tail cannot show it, so t intervals miss more often than they are
 # asked to. To cover about 95% they are asked to miss less, the more so the less the skew cancels.
 MISS_MEAN_RATIO = 0.04
 MISS_VARIANCE_RATIO = 0.01
 MISS_MEAN = 0.015  # and the difference of two
-WIDEST = 10_000  # an interval that reaches further than this factor says nothing
 ROUNDING = 1e-12
-
-
-class Estimate(NamedTuple):
-    """NaN where the data cannot say."""
-
-    value: float = np.nan
-    low: float = np.nan
-    high: float = np.nan
-
-    def within(self, least: float, most: float) -> "Estimate":
-        """For a figure that cannot be outside these. The interval covers no less for it."""
-        return self._replace(
-            low=float(np.clip(self.low, least, most)), high=float(np.clip(self.high, least, most))
-        )
-
-    def as_columns(self, name: str) -> dict[str, float]:
-        return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
 
 
 class Statistic(NamedTuple):
@@ -49,61 +28,24 @@ class Statistic(NamedTuple):
     size: float  # Kish's effective number of units, by their shares of the value
 
 
-def mean(sample: Sample, logarithmic: bool) -> Estimate:
-    if not sample.is_finite or sample.units < FEWEST_UNITS:
-        return Estimate(sample.mean)
-    if sample.is_binary:
-        low, high = _with_pseudo_units(sample.mean, [sample.unit_means], [[0, 0, 1, 1]], MISS_MEAN)
-        return Estimate(sample.mean, max(low, 0), min(high, 1))
-    statistic = _mean_of(sample.unit_means)
-    if not logarithmic:
-        return _around(sample.mean, _margins([statistic], MISS_MEAN, skewed=True))
-    return _scaled(sample.mean, _margins([_log(statistic)], MISS_MEAN))
+def mean(value: float, units: Floats, logarithmic: bool, demand: Demand) -> Estimate:
+    statistic, miss = _mean_of(units), MISS_MEAN / demand.comparisons
+    if logarithmic:
+        return _scaled(value, _margins([_log(statistic)], miss, copies=demand.copies))
+    return _around(value, _margins([statistic], miss, skewed=True, copies=demand.copies))
 
 
 def mean_difference(
-    first: Sample, second: Sample, comparisons: int = 1, adjusts_binary: bool = True
+    value: float, first: Floats, second: Floats, paired: bool, demand: Demand
 ) -> Estimate:
-    """First less second. The intervals of this many `comparisons` hold together (Bonferroni)."""
-    if not (first.is_finite and second.is_finite):
-        return Estimate()
-    value, miss = first.mean - second.mean, MISS_MEAN / comparisons
-    if min(first.units, second.units) < FEWEST_UNITS:
-        return Estimate(value)
-    if first.by_instance:
-        parts = [first.unit_means - second.unit_means]
-    else:
-        parts = [first.unit_means, -second.unit_means]
-    is_binary = first.is_binary and second.is_binary
-    if is_binary and adjusts_binary:
-        pseudo = [[-1, 1]] if first.by_instance else [[0, 1], [0, -1]]
-        low, high = _with_pseudo_units(value, parts, pseudo, miss)
-        return Estimate(value, max(low, -1), min(high, 1))
-    margins = _margins(list(map(_mean_of, parts)), miss, skewed=True)
-    # Yes-or-no outcomes often agree by chance, so they must pass the sign test.
-    if is_binary and margins == (0, 0) and 2 * 0.5**first.units > 0.05 / comparisons:
-        return Estimate(value)
-    return _around(value, margins)
+    parts = list(map(_mean_of, [first - second] if paired else [first, -second]))
+    miss = MISS_MEAN / demand.comparisons
+    return _around(value, _margins(parts, miss, skewed=True, copies=demand.copies))
 
 
-def mean_ratio(top: Sample, bottom: Sample, comparisons: int = 1) -> Estimate:
-    """Of values that are not negative."""
-    if not (top.is_finite and bottom.is_finite) or bottom.mean <= 0:
-        return Estimate()
-    value = top.mean / bottom.mean
-    if min(top.units, bottom.units) < FEWEST_UNITS or (top.is_binary and bottom.is_binary):
-        return Estimate(value)
-    parts = _log_ratio(_mean_of(top.unit_means), _mean_of(bottom.unit_means), top.by_instance)
-    return _scaled(value, _margins(parts, MISS_MEAN_RATIO / comparisons))
-
-
-def is_surely_higher(first: Sample, second: Sample, most: float, comparisons: int) -> bool:
-    """For values from 0 to `most`, whatever their tails: the empirical Bernstein bound."""
-    if not first.by_instance or not np.isfinite(most):
-        return False
-    gaps, log = first.unit_means - second.unit_means, np.log(4 * comparisons / 0.05)
-    spread = np.sqrt(2 * gaps.var(ddof=1) * log / len(gaps))
-    return bool(gaps.mean() > spread + 7 * 2 * most * log / (3 * (len(gaps) - 1)))
+def mean_ratio(value: float, top: Floats, bottom: Floats, paired: bool, demand: Demand) -> Estimate:
+    parts, miss = _log_ratio(_mean_of(top), _mean_of(bottom), paired), MISS_MEAN_RATIO
+    return _scaled(value, _margins(parts, miss / demand.comparisons, copies=demand.copies))
 
 
 def variance_ratio(top: Sample, bottom: Sample) -> Estimate:
@@ -138,17 +80,6 @@ def _variance_ratio(top: Statistic, bottom: Statistic, paired: bool) -> Estimate
     return _scaled(
         value, _margins(_log_ratio(top, bottom, paired), MISS_VARIANCE_RATIO), widest=1e300
     )
-
-
-def _with_pseudo_units(
-    value: float, parts: Sequence[Floats], pseudo: Sequence[Sequence[int]], miss: float
-) -> tuple[float, float]:
-    """An interval for shares. Ten successes in ten show no spread, so both outcomes are added."""
-    padded = [np.append(units, extra) for units, extra in zip(parts, pseudo, strict=True)]
-    centre = float(sum(units.mean() for units in padded))
-    error = np.sqrt(sum(units.var(ddof=1) / len(units) for units in padded))
-    margin = float(-special.ndtri(miss / 2) * error)
-    return min(centre - margin, value), max(centre + margin, value)
 
 
 def _mean_of(units: Floats) -> Statistic:
@@ -189,29 +120,31 @@ def _log_ratio(top: Statistic, bottom: Statistic, paired: bool) -> list[Statisti
     return [Statistic(value, without_each, min(over.size, under.size))]
 
 
-def _margins(parts: Sequence[Statistic], miss: float, skewed: bool = False) -> tuple[float, float]:
+def _margins(
+    parts: Sequence[Statistic], miss: float, skewed: bool = False, copies: float = 1
+) -> tuple[float, float]:
     """How far an interval reaches below and above the sum of these independent parts."""
     if not all(np.isfinite(part.without_each).all() for part in parts):
         return np.nan, np.nan
     influences = [_influences(part) for part in parts]
     error = float(np.sqrt(sum(own @ own for own in influences)))
     if error <= ROUNDING * max(abs(part.value) for part in parts):
-        enough = min(map(len, influences)) >= FEWEST_AGREEING_UNITS
+        enough = copies * min(map(len, influences)) >= FEWEST_AGREEING_UNITS
         return (0.0, 0.0) if enough else (np.nan, np.nan)
 
     influences = [own / error for own in influences]
     # Welch and Satterthwaite's degrees of freedom for a sum, from each part's share of variance.
     freedom = 1 / sum(
-        (own @ own) ** 2 / _degrees_of_freedom(own, part.size)
+        (own @ own) ** 2 / _degrees_of_freedom(own, part.size, copies)
         for own, part in zip(influences, parts, strict=True)
     )
     quantile = float(special.stdtrit(freedom, 1 - miss / 2))
     below = above = quantile
     if skewed:
-        skew = float(sum((own**3).sum() for own in influences))
+        skew = float(sum((own**3).sum() for own in influences) / np.sqrt(copies))
         below = max(below, _with_skew(quantile, skew))
         above = max(above, -_with_skew(-quantile, skew))
-    return below * error, above * error
+    return below * error / copies**0.5, above * error / copies**0.5
 
 
 def _influences(part: Statistic) -> Floats:
@@ -221,9 +154,9 @@ def _influences(part: Statistic) -> Floats:
     return scaled
 
 
-def _degrees_of_freedom(influences: Floats, size: float) -> float:
+def _degrees_of_freedom(influences: Floats, size: float, copies: float) -> float:
     """Few, if few units carry the value (Kish) or its variance (Satterthwaite, corrected)."""
-    return max(min(size - 1, 3 * _effective_size(influences**2) - 2), 1)
+    return max(min(copies * size - 1, 3 * copies * _effective_size(influences**2) - 2), 1)
 
 
 def _with_skew(quantile: float, skew: float) -> float:

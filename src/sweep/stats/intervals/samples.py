@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.stats.arrays import Floats, Indices
+from sweep.stats.arrays import Floats, Indices, Mask
+from sweep.stats.judge.verdicts import Verdicts
 
 
 class Sample:
@@ -14,7 +15,14 @@ class Sample:
     Two samples of the same instances have their units in the same order.
     """
 
-    def __init__(self, values: Floats, instances: Indices) -> None:
+    def __init__(
+        self,
+        values: Floats,
+        instances: Indices,
+        solved: Mask | None = None,
+        penalty: float = np.inf,
+    ) -> None:
+        """The values that are not `solved` are the `penalty`, which no other is above."""
         order = np.lexsort((values, instances))  # so that the order of the rows plays no part
         self.values, instances = values[order], instances[order]
         self.by_instance = bool(instances[0] != instances[-1])
@@ -25,6 +33,16 @@ class Sample:
         self.counts = np.bincount(self.unit_of_value)
         self.units = len(self.counts)
         self.is_finite = bool(np.isfinite(values).all())
+        self.penalty = penalty
+        self.solved_units = np.ones(self.units, bool)  # those whose runs are all solved
+        if solved is not None:
+            self.solved_units[self.unit_of_value[~solved[order]]] = False
+
+    @classmethod
+    def of_runs(cls, verdicts: Verdicts, rows: Indices, instances: Indices) -> "Sample":
+        """`instances` is by row."""
+        penalty = float(verdicts.penalties[rows].max())
+        return cls(verdicts.values[rows], instances, verdicts.solved[rows], penalty)
 
     @cached_property
     def is_binary(self) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from sweep.jobs.meanings import Limit, Rule, rules_of
-from sweep.jobs.spec import LONE, JobSpec
+from sweep.jobs.spec import LONE, JobSpec, program_in
 from sweep.plan.syntax.sections import Objective, PlanKeys
 from sweep.row_fields import BUILT_IN, CHECKED, column_of
 
@@ -76,7 +76,7 @@ class Declared:
 
     def wording_of(self, program: str) -> Wording:
         """An earlier build, as `cbc@1f0c93ab`, has that of its program."""
-        return self.wordings.get(program.partition("@")[0]) or self.wordings.get(LONE, Wording())
+        return self.wordings.get(program_in(program)) or self.wordings.get(LONE, Wording())
 
     def objective_column(self, parameters: Collection[str]) -> str | None:
         if not (self.objective or self.tool_goals):

@@ -7,13 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep.stats.arrays import Floats, Indices, Mask
-from sweep.stats.intervals import jackknife
-from sweep.stats.intervals.jackknife import FEWEST_AGREEING_UNITS, FEWEST_UNITS, Estimate
+from sweep.stats.intervals import means
+from sweep.stats.intervals.estimate import FEWEST_AGREEING_UNITS, FEWEST_UNITS, Demand, Estimate
+from sweep.stats.intervals.means import Contrast
 from sweep.stats.intervals.samples import Sample
+from sweep.stats.intervals.signs import wins_of
 from sweep.stats.outcomes import Outcomes
 
 # A column that no file has: how many of the `solved` runs count at their anytime value.
 UNFINISHED = "unfinished runs"
+# And another: the mean of all its finite values, whichever settings it is tied with.
+OWN_MEAN = "own finite mean"
 
 
 class Standing(NamedTuple):
@@ -33,11 +37,12 @@ class Entry:
     blocks: Indices
     costs: Floats  # lower is better
     sample: Sample  # of the metric
-    finite_mean: float
+    own_mean: float  # of its finite values
+    finite_mean: float  # the same, or only where those that it is tied with are finite too
     standing: Standing
 
     def share(self, cost: float) -> Sample:
-        return Sample((self.costs == cost).astype(float), self.blocks)
+        return Sample((self.costs == cost).astype(float), self.blocks, self.costs != cost, 1)
 
     def finite_costs(self, instances: Indices) -> Sample:
         kept = np.isfinite(self.costs) & np.isin(self.blocks, instances)
@@ -74,11 +79,13 @@ class Ranker:
             cells = {"rank": rank, **self._counts(entry.rows, len(shared)), **self._score(entry)}
             if rank == 1:
                 cells["versus_best"] = "best" if has_best else ""
+                cells |= self._wins(entry, best) if position else {}
             else:
                 cells |= self._against(entry, best)
             notes, cells["instances_left_out"] = self._value_notes(entry), left_out
             if left_out and len(shared) == 1:  # its repeats say nothing of the other instances
-                cells |= dict.fromkeys(("score_low", "score_high", "gap_low", "gap_high"), np.nan)
+                ends = ("score_low", "score_high", "gap_low", "gap_high", "more_needed")
+                cells |= dict.fromkeys(ends, np.nan)
                 cells["versus_best"] = cells["versus_best"].replace("worse", "undecided")
                 notes.append(f"an interval takes at least {FEWEST_UNITS} instances")
             else:
@@ -92,7 +99,8 @@ class Ranker:
             self.blocks[rows],
             self.outcomes.values[rows],
         )
-        sample, costs, finite = Sample(values, blocks), sign * values, np.isfinite(values)
+        sample = Sample.of_runs(self.outcomes, rows, blocks)
+        costs, finite = sign * values, np.isfinite(values)
         if sample.is_finite:
             finite_mean = sample.mean
         else:
@@ -107,7 +115,7 @@ class Ranker:
             cost=_rounded(sign * finite_mean) if finite.any() else 0.0,
             unsolved_share=share(~self.outcomes.solved[rows]),
         )
-        return Entry(rows, blocks, costs, sample, finite_mean, standing)
+        return Entry(rows, blocks, costs, sample, finite_mean, finite_mean, standing)
 
     def _counts(self, rows: Indices, instances: int) -> dict[str, Any]:
         outcomes = self.outcomes
@@ -123,57 +131,45 @@ class Ranker:
 
     def _score(self, entry: Entry) -> dict[str, float]:
         if entry.sample.is_finite:
-            score = jackknife.mean(entry.sample, logarithmic=not self.outcomes.use_differences)
+            score = means.mean(entry.sample, logarithmic=not self.outcomes.use_differences)
         else:
             cost = np.inf if entry.standing.worst_share else -np.inf
             score = Estimate(self.outcomes.metric.sign * cost)
-        score = score.within(0, 1) if self.outcomes.metric.is_gap else score
-        return score.as_columns("score") | {"finite_mean": entry.finite_mean}
+        return score.as_columns("score") | {
+            "finite_mean": entry.finite_mean,
+            OWN_MEAN: entry.own_mean,
+        }
 
     def _against(self, entry: Entry, best: Entry) -> dict[str, Any]:
         """The gap is the higher score over the lower one, or less it."""
-        is_min = self.outcomes.metric.goal == "min"
+        is_min, demand = self.outcomes.metric.goal == "min", Demand(self.comparisons)
         higher, lower = (entry.sample, best.sample) if is_min else (best.sample, entry.sample)
-        if not (higher.is_finite and lower.is_finite):
-            gap, is_clear = Estimate(), self._leads_without_scores(entry, best)
-        elif self.outcomes.use_differences:
-            gap = jackknife.mean_difference(higher, lower, self.comparisons)
-            gap = gap.within(-1, 1) if self.outcomes.metric.is_gap else gap
-            is_clear = gap.low > 0
+        if higher.is_finite and lower.is_finite:
+            leads = [Contrast(higher, lower, is_ratio=not self.outcomes.use_differences)]
+            gap = leads[0].estimate(demand)
+            is_clear = gap.low > leads[0].even
         else:
-            gap = jackknife.mean_ratio(higher, lower, self.comparisons)
-            # One penalty can be most of a mean, and leave no interval. But the limit bounds it.
-            most = self.outcomes.penalties[entry.rows].max() if is_min else np.inf
-            is_clear = gap.low > 1 or jackknife.is_surely_higher(
-                higher, lower, most, self.comparisons
-            )
-        return gap.as_columns("gap") | {"versus_best": "worse" if is_clear else "undecided"}
+            gap, leads = Estimate(), _leads_without_scores(entry, best)
+            is_clear = any(lead.estimate(demand).low > 0 for lead in leads)
+        cells = gap.as_columns("gap") | self._wins(entry, best)
+        if is_clear:
+            return cells | {"versus_best": "worse"}
+        more = np.fmin.reduce([np.nan, *(lead.more_units(self.comparisons) for lead in leads)])
+        return cells | {"versus_best": "undecided", "more_needed": more}
 
-    def _leads_without_scores(self, entry: Entry, best: Entry) -> bool:
-        """An infinite score has no interval, so this tests what decided the rank, and the values.
-
-        A setting that is clearly worse where it solves does not gain from also failing.
-        """
-        pairs = []
-        if entry.standing.worst_share != best.standing.worst_share:
-            pairs.append((entry.share(np.inf), best.share(np.inf)))
-        elif entry.standing.less_best_share != best.standing.less_best_share:
-            pairs.append((best.share(-np.inf), entry.share(-np.inf)))
-        own, leading = (one.blocks[np.isfinite(one.costs)] for one in (entry, best))
-        both = np.intersect1d(own, leading)
-        if len(both):
-            pairs.append((entry.finite_costs(both), best.finite_costs(both)))
-        leads = (
-            jackknife.mean_difference(*p, self.comparisons, adjusts_binary=False) for p in pairs
-        )
-        return any(lead.low > 0 for lead in leads)
+    def _wins(self, entry: Entry, best: Entry) -> dict[str, Any]:
+        return wins_of(entry.sample, best.sample, self.outcomes.metric.sign).as_columns()
 
     def _interval_notes(self, cells: dict[str, Any], entry: Entry, best: Entry) -> list[str]:
+        notes = []
         if np.isfinite(cells.get("score", np.nan)) and np.isnan(cells["score_low"]):
-            return [_why_no_interval(entry.sample)]
-        if np.isfinite(cells.get("gap", np.nan)) and np.isnan(cells["gap_low"]):
-            return [_why_no_interval(entry.sample, best.sample)]
-        return []
+            notes.append(_why_no_interval(entry.sample))
+        elif np.isfinite(cells.get("gap", np.nan)) and np.isnan(cells["gap_low"]):
+            notes.append(_why_no_interval(entry.sample, best.sample))
+        if np.isfinite(cells.get("gap_low", np.nan)):
+            return notes + self.outcomes.assumption_notes(entry.rows, best.rows)
+        has_interval = np.isfinite(cells.get("score_low", np.nan))
+        return notes + (self.outcomes.assumption_notes(entry.rows) if has_interval else [])
 
     def _value_notes(self, entry: Entry) -> list[str]:
         outcomes, rows = self.outcomes, entry.rows
@@ -181,6 +177,22 @@ class Ranker:
         if outcomes.failed[rows].any():
             notes.append("errors, crashes, wrong answers and missing values count as unsolved")
         return notes + outcomes.anytime_notes(rows) + outcomes.infinity_notes(rows)
+
+
+def _leads_without_scores(entry: Entry, best: Entry) -> list[Contrast]:
+    """An infinite score has no interval, so these are of what decided the rank, and of the values.
+
+    A setting that is clearly worse where it solves does not gain from also failing.
+    """
+    pairs = []
+    if entry.standing.worst_share != best.standing.worst_share:
+        pairs.append((entry.share(np.inf), best.share(np.inf)))
+    elif entry.standing.less_best_share != best.standing.less_best_share:
+        pairs.append((best.share(-np.inf), entry.share(-np.inf)))
+    own, leading = (one.blocks[np.isfinite(one.costs)] for one in (entry, best))
+    if len(both := np.intersect1d(own, leading)):
+        pairs.append((entry.finite_costs(both), best.finite_costs(both)))
+    return [Contrast(*pair, is_ratio=False) for pair in pairs]
 
 
 def on_common_ground(entries: list[Entry], sign: int) -> list[Entry]:
@@ -215,6 +227,7 @@ def _why_no_interval(*samples: Sample) -> str:
     kind = "instances" if samples[0].by_instance else "repeats"
     if units < FEWEST_UNITS:
         return f"an interval takes at least {FEWEST_UNITS} {kind}"
-    if units < FEWEST_AGREEING_UNITS:
+    spreads = [np.ptp(sample.unit_means) for sample in samples]
+    if units < FEWEST_AGREEING_UNITS and (len(samples) > 1 or not any(spreads)):
         return f"an interval of values without spread takes at least {FEWEST_AGREEING_UNITS} {kind}"
     return f"the {kind} are too few, or one outweighs the rest, for a useful interval"

@@ -10,7 +10,7 @@ from sweep.stats import grouping
 from sweep.stats.outcomes import Outcomes, judge
 from sweep.stats.tables import stopped
 from sweep.stats.tables.key_columns import with_keys, with_notes_joined
-from sweep.stats.tables.ranker import UNFINISHED, Ranker
+from sweep.stats.tables.ranker import OWN_MEAN, UNFINISHED, Ranker
 
 COLUMNS: dict[str, Any] = {
     "rank": "Int64",
@@ -27,7 +27,11 @@ COLUMNS: dict[str, Any] = {
     "instances_left_out": "Int64",
     "metric": str,
     "note": object,
+    **dict.fromkeys(("better_on", "worse_on"), "Int64"),
+    "sign_test_p": float,
+    "more_needed": "Int64",
     UNFINISHED: int,
+    OWN_MEAN: float,
 }
 
 
@@ -39,11 +43,11 @@ def ranking_table(
 
 
 def as_in_a_file(rows: pd.DataFrame) -> pd.DataFrame:
-    return with_notes_joined(rows.drop(columns=UNFINISHED))
+    return with_notes_joined(rows.drop(columns=[UNFINISHED, OWN_MEAN]))
 
 
 def ranking_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:
-    """The ranking table, with a list in each `note`, and the count of UNFINISHED runs."""
+    """The ranking table, with a list in each `note`, and the columns that no file has."""
     runs, design = results.runs, results.schema.design
     groups, blocks, settings = (
         grouping.codes_of(runs, names) for names in (design.by, design.block, design.setting)

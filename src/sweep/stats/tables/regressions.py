@@ -11,9 +11,10 @@ from sweep.errors import SweepError
 from sweep.results import Results
 from sweep.stats import grouping
 from sweep.stats.arrays import Floats, Indices, Mask
-from sweep.stats.intervals import jackknife
-from sweep.stats.intervals.jackknife import Estimate
+from sweep.stats.intervals import means
+from sweep.stats.intervals.estimate import Estimate
 from sweep.stats.intervals.samples import Sample
+from sweep.stats.intervals.signs import Wins
 from sweep.stats.judge.claims import DEFINITE, Says
 from sweep.stats.judge.disputes import are_contradictory
 from sweep.stats.judge.metric import Metric
@@ -36,11 +37,13 @@ class SweepRuns:
     pairs: Indices  # by row
     values: Floats
     solved: Mask
+    penalties: Floats
     sign: int
 
     def sample(self, pairs: Indices) -> Sample:
         own = np.isin(self.pairs, pairs)
-        return Sample(self.values[own], self.pairs[own])
+        penalty = float(self.penalties[own].max())
+        return Sample(self.values[own], self.pairs[own], self.solved[own], penalty)
 
     @cached_property
     def runs(self) -> Indices:
@@ -107,9 +110,8 @@ class Against:
         counted = self.counted = count(endings, metric, self.cell_of_pair[pairs])
 
         def side(results: Results, own: Indices, part: slice) -> SweepRuns:
-            return SweepRuns(
-                results, own, pairs[part], counted.values[part], counted.solved[part], metric.sign
-            )
+            verdicts = counted.values[part], counted.solved[part], counted.penalties[part]
+            return SweepRuns(results, own, pairs[part], *verdicts, metric.sign)
 
         self.now = side(now, rows[0], slice(len(rows[0])))
         self.before = side(before, rows[1], slice(len(rows[0]), None))
@@ -176,7 +178,7 @@ class Against:
         It is then no verdict in favour of a side that solves less.
         """
         finite = pairs[np.isfinite(self.before.means[pairs]) & np.isfinite(self.now.means[pairs])]
-        compare = jackknife.mean_difference if self.uses_differences else jackknife.mean_ratio
+        compare = means.difference if self.uses_differences else means.ratio
         change = Estimate()
         if len(finite):
             change = compare(self.now.sample(finite), self.before.sample(finite), comparisons)
@@ -184,7 +186,10 @@ class Against:
         loss = self.metric.sign * (int(change.low > unchanged) - int(change.high < unchanged))
         if len(finite) < len(pairs):
             lost = np.sign(self.before.solved_shares - self.now.solved_shares)[pairs]
-            loss = _sign_test(lost, comparisons) or (loss if loss * lost.sum() >= 0 else 0)
+            if Wins(int((lost < 0).sum()), int((lost > 0).sum())).is_clear(comparisons):
+                loss = int(np.sign(lost.sum()))
+            elif loss * lost.sum() < 0:
+                loss = 0
         return change.as_columns("change") | {
             "change_kind": "difference" if self.uses_differences else "ratio",
             "change_instances": len(finite),
@@ -229,15 +234,6 @@ def _check_references(now: Results, before: Results, own: Indices, earlier: Indi
             f"each sweep's primal gap is against its own best values, and these differ for the "
             f"instance of run {run_id}; {advice}"
         )
-
-
-def _sign_test(signs: Floats, comparisons: int) -> int:
-    """1 or -1 if clearly more are of that sign, and otherwise 0."""
-    from scipy.stats import binomtest  # slow to load
-
-    changed = int(np.count_nonzero(signs))
-    is_clear = changed and binomtest(int((signs > 0).sum()), changed).pvalue < 0.05 / comparisons
-    return int(np.sign(signs.sum())) if is_clear else 0
 
 
 def _joined(endings: list[Endings], rows: list[Indices]) -> Endings:

@@ -12,9 +12,10 @@ from sweep.results import Results
 from sweep.stable_random import stable_number
 from sweep.stats import grouping
 from sweep.stats.arrays import Floats, Indices
-from sweep.stats.intervals import bootstrap, jackknife
-from sweep.stats.intervals.jackknife import FEWEST_AGREEING_UNITS, FEWEST_UNITS, Estimate
+from sweep.stats.intervals import bootstrap, jackknife, means
+from sweep.stats.intervals.estimate import FEWEST_AGREEING_UNITS, FEWEST_UNITS, Estimate
 from sweep.stats.intervals.samples import Sample
+from sweep.stats.intervals.signs import wins_of
 from sweep.stats.labels import key_label
 from sweep.stats.outcomes import Outcomes, judge
 from sweep.stats.tables import stopped
@@ -40,6 +41,8 @@ COLUMNS: dict[str, type] = {
     **_with_ends("mean_difference", "median_difference"),
     "metric_goal": str,
     "par_factor": float,
+    **dict.fromkeys(("better_on", "worse_on"), int),
+    "sign_test_p": float,
 }
 # By what is known of the baseline and of the setting; any other pair could be off either way.
 BOUNDS = {("exact", "exact"): "", ("at least", "exact"): "lower", ("exact", "at least"): "upper"}
@@ -128,11 +131,14 @@ def _with_unstarted(table: pd.DataFrame, results: Results, outcomes: Outcomes) -
 
 
 class Comparison:
-    """One group's baseline, to set each of its settings against. Failed runs are left out."""
+    """One group's baseline, to set each of its settings against.
+
+    The figures leave failed runs out. Whatever amounts to a verdict counts them at the penalty.
+    """
 
     def __init__(self, outcomes: Outcomes, blocks: Indices, baseline: Indices, seed: int) -> None:
         self.outcomes, self.blocks, self.seed = outcomes, blocks, seed
-        self.baseline = baseline[~outcomes.failed[baseline]]
+        self.baseline, self._whole_baseline = baseline[~outcomes.failed[baseline]], baseline
         self.baseline_failed = len(baseline) - len(self.baseline)
         self._baseline_on: dict[bytes, ComparedRuns] = {}
 
@@ -148,6 +154,7 @@ class Comparison:
             "metric": metric.name,
             "metric_goal": metric.goal,
             "par_factor": metric.par,
+            **self._wins(rows),
         }
         if not len(shared):
             cells |= self._counts(own, base)
@@ -163,8 +170,9 @@ class Comparison:
         has_failures = bool(cells["failed"] or cells["baseline_failed"])
         estimates = _estimates(old, new, metric.goal)
         for name, estimate in estimates.items():
-            is_bounded = self.outcomes.metric.is_gap and name.endswith("difference")
-            cells |= (estimate.within(-1, 1) if is_bounded else estimate).as_columns(name)
+            cells |= estimate.as_columns(name)
+        if has_failures:
+            cells |= self._ends_with_failures(rows, estimates)
         cells |= self._counts(new.rows, old.rows) | _centres(old, new)
         cells |= _bounds(old, new, has_failures)
 
@@ -173,12 +181,46 @@ class Comparison:
             notes.append(f"{unpaired} of the instances have runs on one side only and are left out")
         if has_failures:
             notes.append(
-                "errors, crashes, wrong answers and missing values are left out here, though the "
-                "ranking counts them as unsolved"
+                "errors, crashes, wrong answers and missing values are left out of the figures, "
+                "but their intervals reach as far as if those runs were unsolved"
             )
         if len(old.rows) != len(new.rows):
             notes.append("the sides have unequal numbers of runs, so each instance weighs the same")
-        return cells, notes + self._value_notes(old, new) + _lacking_notes(old, new, estimates)
+        notes += self._value_notes(old, new) + _lacking_notes(old, new, estimates)
+        if np.isfinite(estimates["mean_difference"].low):
+            notes += outcomes.assumption_notes(old.rows, new.rows)
+        return cells, notes
+
+    def _with_failures(self, rows: Indices) -> list[Indices]:
+        """The baseline's runs and these, on the instances that both have."""
+        shared = np.intersect1d(self.blocks[rows], self.blocks[self._whole_baseline])
+        return [own[np.isin(self.blocks[own], shared)] for own in (self._whole_baseline, rows)]
+
+    def _wins(self, rows: Indices) -> dict[str, float]:
+        sides = self._with_failures(rows)
+        if not len(sides[0]):
+            return {"better_on": 0, "worse_on": 0}
+        old, new = (Sample(self.outcomes.values[own], self.blocks[own]) for own in sides)
+        return wins_of(new, old, self.outcomes.metric.sign).as_columns()
+
+    def _ends_with_failures(
+        self, rows: Indices, estimates: dict[str, Estimate]
+    ) -> dict[str, float]:
+        """The end that speaks against a side allows for its failed runs, or else is open."""
+        sides, goal = self._with_failures(rows), self.outcomes.metric.goal
+        shared = np.unique(self.blocks[sides[0]])
+        seeds = self.seed, self.seed + (len(shared) == 1)
+        old, new = (self._side(own, shared, seed) for own, seed in zip(sides, seeds, strict=True))
+        penalised, ends = _estimates(old, new, goal), {}
+        of_baseline, of_setting = (self.outcomes.failed[own].any() for own in sides)
+        for name in [name for name in estimates if "variance" not in name]:
+            own, other = estimates[name], penalised.get(name, Estimate())
+            is_low_worse = name.endswith("speedup") or goal == "max"
+            if of_setting if is_low_worse else of_baseline:
+                ends[f"{name}_low"] = float(np.minimum(own.low, other.low))
+            if of_baseline if is_low_worse else of_setting:
+                ends[f"{name}_high"] = float(np.maximum(own.high, other.high))
+        return ends
 
     def _counts(self, own: Indices, base: Indices) -> dict[str, int]:
         return {
@@ -192,7 +234,7 @@ class Comparison:
         outcomes = self.outcomes
         rows = rows[np.isin(self.blocks[rows], shared)]
         blocks, values, unsolved = self.blocks[rows], outcomes.values[rows], outcomes.unsolved[rows]
-        sample = Sample(values, blocks)
+        sample = Sample.of_runs(outcomes, rows, blocks)
         mean_is: Knowledge = "exact"
         median_is: Knowledge = "exact"
         if unsolved.any():
@@ -215,14 +257,14 @@ class Comparison:
 
 def _estimates(old: ComparedRuns, new: ComparedRuns, goal: str) -> dict[str, Estimate]:
     estimates = {
-        "mean_difference": jackknife.mean_difference(new.sample, old.sample),
+        "mean_difference": means.difference(new.sample, old.sample),
         "median_difference": _of_medians(np.subtract, new, old),
         "variance_ratio": jackknife.variance_ratio(new.sample, old.sample),
         "within_variance_ratio": jackknife.within_variance_ratio(new.sample, old.sample),
     }
     if not _has_negatives(old, new):
         top, bottom = (old, new) if goal == "min" else (new, old)  # so that above 1 is better
-        estimates["mean_speedup"] = jackknife.mean_ratio(top.sample, bottom.sample)
+        estimates["mean_speedup"] = means.ratio(top.sample, bottom.sample)
         if bottom.sample.median > 0:
             estimates["median_speedup"] = _of_medians(np.divide, top, bottom)
     return estimates

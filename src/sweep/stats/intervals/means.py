@@ -1,0 +1,169 @@
+"""Intervals for means, and for their ratios and differences: which method holds when.
+
+Once a run has met the worst case, nothing is assumed. Until then the worst case would make every
+interval as wide as the time limit is long, so it is assumed not to occur.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.stats.arrays import Floats
+from sweep.stats.intervals import jackknife, worst_case
+from sweep.stats.intervals.estimate import FEWEST_UNITS, Demand, Estimate
+from sweep.stats.intervals.samples import Sample
+
+ON_ITS_OWN = Demand()
+MOST_UNITS = 1e7  # that an estimate of the units which are needed goes up to
+
+
+def mean(sample: Sample, logarithmic: bool, demand: Demand = ON_ITS_OWN) -> Estimate:
+    if not sample.is_finite or sample.units < FEWEST_UNITS:
+        return Estimate(sample.mean)
+    units, most = sample.unit_means, _most(sample)
+    if not _allows_for_the_worst(sample):
+        estimate = jackknife.mean(sample.mean, units, logarithmic, demand)
+        return estimate.within(0, most) if math.isfinite(most) else estimate
+    demand = _with_weight(demand, sample)
+    low = worst_case.lowest_mean(units, 0, demand)
+    return Estimate(sample.mean, low, 0 - worst_case.lowest_mean(-units, -most, demand))
+
+
+def difference(first: Sample, second: Sample, comparisons: int = 1) -> Estimate:
+    return Contrast(first, second, is_ratio=False).estimate(Demand(comparisons))
+
+
+def ratio(top: Sample, bottom: Sample, comparisons: int = 1) -> Estimate:
+    """Of values that are not negative."""
+    return Contrast(top, bottom, is_ratio=True).estimate(Demand(comparisons))
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """The first's mean over the second's, or less it."""
+
+    first: Sample
+    second: Sample
+    is_ratio: bool
+
+    @property
+    def even(self) -> int:
+        """Its value for equal means."""
+        return 1 if self.is_ratio else 0
+
+    def estimate(self, demand: Demand) -> Estimate:
+        first, second = self.first, self.second
+        if not (first.is_finite and second.is_finite) or (self.is_ratio and second.mean <= 0):
+            return Estimate()
+        value = self._of(first.mean, second.mean)
+        if min(first.units, second.units) < FEWEST_UNITS:
+            return Estimate(value)
+        if not _allows_for_the_worst(first, second):
+            estimate = self._by_jackknife(first.unit_means, second.unit_means, value, demand)
+            most = _most(first, second)
+            return estimate if self.is_ratio else estimate.within(-most, most)
+        if self.is_ratio and not first.mean:
+            return Estimate(value)
+        demand = _with_weight(demand, first, second)
+        opposite = Contrast(second, first, self.is_ratio)._low(demand)
+        high = self._of(self.even, opposite) if opposite or not self.is_ratio else np.nan
+        return Estimate(value, self._low(demand), high)
+
+    def more_units(self, comparisons: int) -> float:
+        """How many more like these would show the first to be higher; NaN if no number would."""
+        units = min(self.first.units, self.second.units)
+        if units < FEWEST_UNITS or not self.first.mean > self.second.mean > -np.inf:
+            return np.nan
+
+        def is_clear(copies: float) -> bool:
+            demand = Demand(comparisons, copies)
+            if _allows_for_the_worst(self.first, self.second):
+                return self._is_surely_higher(_with_weight(demand, self.first, self.second))
+            return self.estimate(demand).low > self.even
+
+        too_few, enough = 1.0, MOST_UNITS / units
+        if not is_clear(enough):
+            return np.nan
+        while enough > 1.05 * too_few:
+            middle = math.sqrt(too_few * enough)
+            too_few, enough = (too_few, middle) if is_clear(middle) else (middle, enough)
+        return float(f"{math.ceil(units * (enough - 1)):.2g}")
+
+    def _of(self, first: float, second: float) -> float:
+        return first / second if self.is_ratio else first - second
+
+    def _by_jackknife(
+        self, first: Floats, second: Floats, value: float, demand: Demand
+    ) -> Estimate:
+        method = jackknife.mean_ratio if self.is_ratio else jackknife.mean_difference
+        return method(value, first, second, self.first.by_instance, demand)
+
+    def _is_surely_higher(self, demand: Demand) -> bool:
+        """As `_low` says, but a ratio's bound takes ten times as long as a difference's."""
+        if not self.first.by_instance:
+            return self._low(demand) > self.even
+        gaps, most = self.first.unit_means - self.second.unit_means, _most(self.first, self.second)
+        is_sure = worst_case.lowest_mean(gaps, -most, demand) > 0
+        return is_sure or self._low_if_spared(demand) > self.even
+
+    def _low(self, demand: Demand) -> float:
+        first, second, most = self.first, self.second, _most(self.first, self.second)
+        if not first.by_instance:
+            low = self._low_of_independent(demand)
+        elif self.is_ratio:
+            low = worst_case.lowest_ratio(first.unit_means, second.unit_means, most, demand)
+        else:
+            low = worst_case.lowest_mean(first.unit_means - second.unit_means, -most, demand)
+        return float(np.fmax(low, self._low_if_spared(demand)))
+
+    def _low_if_spared(self, demand: Demand) -> float:
+        """If only the first has unsolved runs, the second is assumed to have none unseen.
+
+        A few penalties leave the jackknife no use. But they can only raise the figure of the other
+        units, so a loser does not escape a verdict by also timing out.
+        """
+        first, second, lows = self.first, self.second, [np.nan]
+        if first.solved_units.all() or not second.solved_units.all():
+            return np.nan
+        for kept in (np.ones(first.units, bool), first.solved_units):
+            own = first.unit_means[kept]
+            other = second.unit_means[kept] if first.by_instance else second.unit_means
+            if len(own) >= FEWEST_UNITS and (other.any() or not self.is_ratio):
+                value = self._of(own.mean(), other.mean())
+                lows.append(self._by_jackknife(own, other, value, demand).low)
+        value = self._of(first.mean, second.mean)
+        return max((low for low in lows if low <= value), default=np.nan)
+
+    def _low_of_independent(self, demand: Demand) -> float:
+        """From the two means' own intervals, by Zou and Donner's recovery of their variances."""
+        first, second = (mean(one, self.is_ratio, demand) for one in (self.first, self.second))
+        figures = np.array([first.value, first.low, second.value, second.high])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            own, lowest, other, highest = np.log(figures) if self.is_ratio else figures
+            low = own - other - np.hypot(own - lowest, highest - other)
+        return float(
+            np.exp(low) if self.is_ratio else np.maximum(low, -_most(self.first, self.second))
+        )
+
+
+def _most(*samples: Sample) -> float:
+    """What no value can be above. If that is finite, none is below 0."""
+    penalty = max(sample.penalty for sample in samples)
+    if math.isfinite(penalty) and all(sample.values.min() >= 0 for sample in samples):
+        return penalty
+    return 1.0 if all(sample.is_binary for sample in samples) else math.inf
+
+
+def _with_weight(demand: Demand, *samples: Sample) -> Demand:
+    """A yes-or-no metric gets the exact interval of a share."""
+    is_metric_binary = all(sample.solved_units.all() for sample in samples)
+    return demand._replace(weight_of_the_worst=1) if is_metric_binary else demand
+
+
+def _allows_for_the_worst(*samples: Sample) -> bool:
+    """Yes-or-no values always do, since ten successes in ten show no spread."""
+    most = _most(*samples)
+    has_unsolved = not all(sample.solved_units.all() for sample in samples)
+    is_binary = most == 1 and all(sample.is_binary for sample in samples)
+    return math.isfinite(most) and (has_unsolved or is_binary)
