@@ -54,7 +54,7 @@ instance: [x]
 expect: SAT
 compare: {baseline: {z: 1}, metric: t, by: [x], block: y, par: 2, goal: min,
   anytime: false, unit: ms}
-stop: {when: best, tolerance: 1%, budget: 1}
+stop: {when: best, tolerance: 1%, budget: 1, worst_case: true}
 report: {metrics: [t], shift: 2, regression: 5%, names: {a: A}, figures: [], settings: [a],
   width: 3in, height: 3in, font: serif, font_size: 9, subsets: {all: "true"}}
 slurm: {nodes: 2, tasks_per_node: 2, time: 5, shards: 2, parallel: 1, partition: p, account: a,

@@ -114,12 +114,6 @@ def test_one_run_in_twenty_can_decide(when, shape, usual, rare, goal):
         assert verdicts(raced(cells, when, seed=seed, compare={"goal": goal}))[1] in right
 
 
-def test_failed_runs_confirm_nothing():
-    cells = noisy([2, 1], 20, 40, sigma=0.05).astype(object)
-    cells[::2, :, 1] = "crash"
-    assert depths(raced(cells))[0][1] >= 2 * confirming_depth(800)
-
-
 def test_a_setting_that_was_dropped_for_an_early_leader_comes_back():
     cells = np.tile(np.array([3.0, 1.0]), (1, 400, 1))
     order = Race(plan_of(cells.shape, "best")).contests[0].instances
@@ -151,25 +145,39 @@ def test_unsolved_runs_count_at_the_penalty():
 @pytest.mark.parametrize(
     "failure", ["error", "crash", {}, {"cost": 0.1, "wrong_answer": "a false model"}]
 )
-def test_failed_runs_are_unsolved_for_the_best_and_left_out_against_the_baseline(failure):
+def test_failed_runs_count_against_their_setting_under_either_rule(failure):
     cells = noisy([2, 1], 20, 20).astype(object)
     cells[::2, :, 1] = failure
     options = {"limit": 100, "compare": {"par": 2}}
     assert verdicts(raced(cells, "best", **options)) == {0: "best", 1: "dropped"}
-    assert verdicts(raced(cells, **options)) == {1: "better"}
-
-
-def test_an_instance_keeps_its_weight_when_most_of_its_runs_fail():
-    cells = np.tile(np.array([[10, 5], [10, 30]], object), (200, 1, 1))
-    cells[np.arange(200) % 10 > 0, 1, 1] = "error"
+    assert verdicts(raced(cells, **options)) == {1: "worse"}
     assert verdicts(raced(cells)) == {1: "worse"}
 
 
-def test_a_setting_that_always_fails_is_never_decided():
-    cells = noisy([1, 1], 5, 5).astype(object)
-    cells[..., 1] = "error"
-    race = raced(cells)
-    assert (verdicts(race), depths(race)) == ({1: "open"}, [[25, 25]])
+@pytest.mark.parametrize("when", ["decided", "best"])
+@pytest.mark.parametrize("compare", [{"par": 2}, {}])
+def test_rare_time_outs_are_warned_of_and_found_under_worst_case(when, compare):
+    cells = (10 * noisy([1, 0.7], 400, 1, sigma=0.05)).astype(object)
+    cells[0, :2, 1] = "timeout"
+    options, misled = {"limit": 3600, "compare": compare}, 0
+    for seed in range(12):
+        race = raced(cells, when, seed=seed, **options)
+        if verdicts(race)[1] in ("better", "best"):
+            misled += 1
+            assert race.contests[0].is_fragile(1)
+        careful = raced(cells, seed=seed, stop={"when": when, "worst_case": True}, **options)
+        assert verdicts(careful)[1] in ("worse", "dropped")
+        assert not any(
+            careful.contests[0].is_fragile(row) for row in careful.contests[0].decisions()
+        )
+    assert misled > 1
+
+
+def test_a_verdict_that_one_time_out_cannot_overturn_gets_no_warning():
+    cells = noisy([3, 1], 400, 1, sigma=0.05)
+    for limit, is_fragile in ((None, False), (20, False), (2000, True)):
+        [contest] = raced(cells, limit=limit, compare={"par": 2}).contests
+        assert contest.is_fragile(1) == is_fragile
 
 
 @pytest.mark.parametrize(
@@ -192,7 +200,7 @@ def test_runs_that_disagree_about_an_instance_all_count_as_failed():
         return {"cost": cost, "answer": answer, "instance_hash": str(instance)}
 
     cells = np.array([[[run(5, "SAT", i), run(1, "UNSAT", i)] for i in range(20)]])
-    assert verdicts(raced(cells)) == {1: "open"}
+    assert verdicts(raced(cells)) == {1: "same"}
 
 
 def test_infinite_costs_are_compared_by_their_share_and_then_by_the_rest():

@@ -1,6 +1,7 @@
 """`stop` through the real commands."""
 
 import json
+import re
 import signal
 
 import pandas as pd
@@ -212,12 +213,6 @@ def test_stored_results_give_the_decision_that_the_launch_reached(lab):
     assert lab.status()["pending"] == 0
 
 
-def test_a_comparison_without_a_usable_run_is_not_called_decided(lab):
-    grid = GRID | {"how": ["base", "broken", "slow"]}
-    study(lab, grid=grid, repeats=1)
-    assert "1 of 2 decided (1 worse); 1 left open for good" in lab.here(code=1)
-
-
 def test_plan_estimates_the_saving_from_a_pilot(lab):
     study(lab, params={"pause": 0.005})
     assert "try --pilot 20" in lab.sweep("plan", "s.yaml")
@@ -299,3 +294,66 @@ def test_a_command_that_is_given_the_repeat_gets_a_warning(lab, is_named):
     job = {"programs": {"a": command}} if is_named else command
     lab.config(job, grid={"x": [1, 2]}, repeats=100, stop={"when": "best"})
     assert "the job is given `repeat`" in lab.sweep("plan", "s.yaml")
+
+
+def test_a_verdict_that_one_time_out_would_overturn_says_so_and_can_run_on(lab):
+    study(
+        lab,
+        grid=GRID | {"how": ["base", "fast"]},
+        limits={"time": 900},
+        compare=COMPARE | {"par": 2},
+    )
+    warning = "unseen time-out, among the skipped runs, would overturn the verdict on how=fast"
+    assert warning in lab.here()
+    assert warning in lab.aggregate()
+    lab.here("--set", "stop.worst_case=true")
+    assert warning not in lab.aggregate()
+    assert decisions(lab)[0][:2] == ("how=fast", "better")
+    assert lab.status()["skipped"] < 10
+    lab.edit("s.yaml", '"time": 900', '"time": null')
+    assert "needs `when` and a time limit" in lab.here("--set", "stop.worst_case=true", code=2)
+
+
+def test_time_outs_under_an_earlier_limit_do_not_overturn_a_later_race(lab):
+    source = """
+        import os, time
+
+        def f(how: str, n: int):
+            is_late = n % 2 and (how == "sprinter" or not os.path.exists("longer"))
+            time.sleep(60 * is_late)
+            return {"total_time": {"sprinter": 0.001, "stayer": 0.01}[how]}
+    """
+    grid, compare = {"how": ["sprinter", "stayer"], "n": {"count": 40}}, {"block": "n", "par": 2}
+    compare["metric"] = "total_time"
+    lab.job(source, grid=grid, limits={"time": 0.1}, compare=compare)
+    lab.run("--workers", 4)
+    lab.write("longer", "")
+    sets = ["--set=limits.time=0.4", "--set=stop={when: best, tolerance: 0.02}"]
+    lab.run("--workers", 2, "--retry", "timeout", *sets)
+    assert 0.1 in lab.runs().query("status == 'timeout'")["run_limit"].tolist()
+    report = lab.aggregate()
+    assert "how=stayer is best" in report
+    assert "WRONG" not in report
+    assert "lower limit" not in report
+    assert table(lab, "ranking")["rank"]["stayer"] == 1
+    assert "lower limit" not in lab.sweep("plan", "s.yaml", *sets)
+
+
+def test_a_rebuilt_program_races_its_stored_earlier_build(lab):
+    job = {"programs": {"mine": {"command": ["./solver.sh", "{n}"]}}, "parse": {"t": "t (.*)"}}
+    lab.config(job, grid={"n": {"count": 100}}, compare={"metric": "t", "block": "n"})
+    lab.script("solver.sh", "echo t 1.$1")
+    lab.here()
+    lab.script("solver.sh", "echo t 50.$1")
+    [old] = re.findall(r"the earlier ones as (\S+)", lab.sweep("plan", "s.yaml"))
+    sets = [f"--set=compare.baseline={{program: {old}}}", "--set=stop.when=decided"]
+    assert "lacks 100 of its runs" in lab.here(*sets, "--set=repeats=2", code=2)
+
+    assert "(1 worse)" in lab.here(*sets)
+    runs = lab.runs().groupby("program")["t"]
+    assert (runs.size()[old], runs.max()[old] < 2, runs.min()["mine"] > 49) == (100, True, True)
+    assert runs.size()["mine"] < 30
+    assert f"against program={old}" in lab.aggregate()
+    assert "nothing to do" in lab.sweep("run", lab.folder)
+    lab.here(*sets, "--redo", "n >= 0")
+    assert set(lab.runs().query("program == @old")["attempt"]) == {1}

@@ -35,7 +35,9 @@ def test_it_says_which_is_best_by_how_much_how_many_it_solved_and_how_sure_that_
     assert said(study(d0=BASE * 2, d9=BASE)) == [
         "darts=9 is best, with a mean total_time of 10.0 and 6 of 6 runs solved. Next is darts=0 "
         "(the baseline), with a mean total_time of 20.0 and 6 of 6 runs solved: it takes "
-        "2.00 [2.00, 2.00] times as long. The best is clearly ahead of darts=0.",
+        "2.00 [2.00, 2.00] times as long. The best is clearly ahead of darts=0. That assumes no "
+        "unseen time-out of darts=9. The best is faster on 6 of 6 instances against darts=0: "
+        "clearly more often faster (sign test, p = 0.03).",
         f"{LOWER_TIME}.",
     ]
 
@@ -44,7 +46,7 @@ def test_a_slow_down_leaves_the_baseline_best():
     finding, terms = said(study(d0=BASE, d1=BASE * 2, d2=BASE * 3))
     assert finding.startswith("darts=0 (the baseline) is best")
     assert "Next is darts=1," in finding
-    assert finding.endswith("The best is clearly ahead of the other 2 settings.")
+    assert "The best is clearly ahead of the other 2 settings." in finding
     assert "speed-up" not in finding
     assert terms == f"{LOWER_TIME}, allowing for 3 comparisons."
 
@@ -53,19 +55,17 @@ def test_it_names_those_that_cannot_be_told_from_the_best_and_agrees_with_the_ta
     results = study(d0=BASE * 4, d1=CLOSE, d2=BASE)
     finding, _ = said(results)
     assert "At rank 3 is darts=0 (the baseline), with a mean total_time of 40.0" in finding
-    assert finding.endswith(
-        "cannot tell the best from darts=1, but it is clearly ahead of 1 other."
-    )
+    assert "cannot tell the best from darts=1, but it is clearly ahead of 1 other." in finding
     _, _, first, second, third, *notes = shown(results)[0].splitlines()
     assert first.split()[:3] == ["2", "1", "10.0"]
-    assert [first[-4:], second[-11:], third[-13:]] == ["best", "cannot tell", "clearly worse"]
+    assert all(map(str.__contains__, (first, second, third), ("best", "cannot", "clearly worse")))
     assert finding.split("it takes ")[1].split(" times")[0] in second
-    assert notes[-1].endswith("allow for 3 comparisons.")
+    assert notes[-2].endswith("allow for 3 comparisons.")
 
 
 def test_a_long_list_of_rivals_is_cut_short():
     finding, _ = said(study(d0=BASE, **{f"d{n}": CLOSE + n / 100 for n in range(1, 7)}))
-    assert finding.endswith("cannot tell the best from darts=1, darts=2, darts=3 and 3 more.")
+    assert "cannot tell the best from darts=1, darts=2, darts=3 and 3 more." in finding
 
 
 def test_a_setting_that_gives_up_gets_a_par_score_and_no_speed():
@@ -164,7 +164,7 @@ def test_without_a_winner_none_is_named(samples, start):
 def test_after_a_tie_the_next_is_the_first_behind_it():
     finding, _ = said(study(d0=BASE, d1=BASE, d2=BASE * 2, d3=BASE * 3))
     assert "Next is darts=2," in finding
-    assert finding.endswith("clearly ahead of the remaining 2 settings.")
+    assert "clearly ahead of the remaining 2 settings." in finding
 
 
 def test_a_few_groups_each_have_their_answer():

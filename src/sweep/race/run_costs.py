@@ -83,7 +83,9 @@ class RunCosts:
             floor, ceiling = min(sign, 0.0), max(sign, 0.0)
         else:
             floor, ceiling = 0 if (costs >= 0).all() else -np.inf, sign * verdicts.penalties[0]
-        is_at_risk = np.isfinite(verdicts.limits[0]) and self.metric.anytime is False
+        is_at_risk = np.isfinite(verdicts.limits[0]) and not (
+            self.metric.anytime or verdicts.anytime.any()
+        )
         time_out = float(sign * verdicts.penalties[0]) if is_at_risk else None
         expects_time_outs = self.plan.stop.worst_case and time_out is not None
         ends = np.cumsum(lengths).tolist()

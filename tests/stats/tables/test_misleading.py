@@ -78,8 +78,7 @@ def test_one_penalty_that_outweighs_the_rest_gives_no_absurd_interval():
     quick = [(1 + n) / 60 for n in range(49)]
     results = results_of(by_instance(d0=[1 + n for n in range(50)], d9=[*quick, "timeout"]))
     rows = ranked(results, par=2)
-    assert "outweighs the rest" in rows[9]["note"]
-    assert np.isnan(rows[9]["score_high"])
+    assert 0.4 < rows[9]["score_low"] < rows[9]["score"] < rows[9]["score_high"] < 20
 
 
 def test_the_headline_tells_of_better_values_that_a_failure_holds_back_and_of_missing_runs():

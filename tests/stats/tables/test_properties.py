@@ -24,7 +24,8 @@ def test_identical_settings_have_a_ratio_of_one_whichever_runs_are_missing(costs
     found = relative_row(results_of(samples, metric=metric))
     assert (found["mean_speedup"], found["median_speedup"], found["mean_difference"]) == (1, 1, 0)
     for name in (ratio + end for ratio in RATIOS for end in ("", "_low", "_high")):
-        assert np.isnan(found[name]) or found[name] == pytest.approx(1)
+        is_widened = name.endswith(("_low", "_high")) and found["failed"] + found["baseline_failed"]
+        assert np.isnan(found[name]) or found[name] == pytest.approx(1) or is_widened
 
     unfinished = {key: [run for run in runs if run in costs] for key, runs in samples.items()}
     assert {row["rank"] for row in ranked(results_of(unfinished, metric=metric)).values()} == {1}

@@ -8,6 +8,7 @@ from frames import by_instance, comparing, competition, ranked, relative_row, re
 from scipy.stats import ks_2samp
 
 from sweep.stats import dominance, ranking_table, solved_table
+from sweep.stats.outcomes import NO_UNSEEN_TIME_OUT
 
 BASE = np.array([10, 12, 9, 14, 11, 13, 10, 12])
 WOBBLE = np.array([1.1, 0.9, 1.05, 0.95, 1.1, 0.92, 1.0, 1.04])
@@ -25,7 +26,8 @@ def test_the_best_comes_first_and_only_a_clear_gap_is_called_worse():
     assert rows[2]["score_low"] < rows[2]["score"] == BASE.mean() < rows[2]["score_high"]
     assert rows[1]["gap"] == pytest.approx(rows[1]["score"] / BASE.mean())
     assert rows[0]["gap_low"] < 1 < rows[0]["gap"] < rows[0]["gap_high"] < rows[1]["gap_low"]
-    assert column(rows, "note") == {0: "", 1: "", 2: ""}
+    assert column(rows, "note") == dict.fromkeys(range(3), NO_UNSEEN_TIME_OUT)
+    assert set(column(ranked(results_of(THREE, run_limit=None)), "note").values()) == {""}
 
 
 def test_goal_max_turns_the_ranking_round_and_needs_no_baseline():
@@ -120,7 +122,7 @@ def test_settings_are_ranked_on_the_instances_that_all_have():
 def test_a_gap_without_an_interval_says_why_and_decides_nothing():
     row = ranked(results_of(by_instance(d0=[1, 2, 3], d9=[2, 4, 6])))[9]
     assert (row["gap"], row["versus_best"]) == (2, "undecided")
-    assert row["note"] == "an interval of values without spread takes at least 6 instances"
+    assert row["note"].startswith("an interval of values without spread takes at least 6 instances")
 
 
 def test_no_setting_is_best_where_none_solves_anything():

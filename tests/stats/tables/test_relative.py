@@ -7,6 +7,7 @@ from frames import by_instance, comparing, relative_row, results_of
 
 from sweep import SweepError
 from sweep.stats import relative_table
+from sweep.stats.outcomes import NO_UNSEEN_TIME_OUT
 
 FIXED = {(0, 0): [2, 4], (0, 1): [6, 12], (9, 0): [1, 2], (9, 1): [3, 10]}
 RATIOS = ["mean_speedup", "median_speedup", "variance_ratio", "within_variance_ratio"]
@@ -132,7 +133,7 @@ def test_errors_are_left_out_and_counted_and_only_shared_instances_are_compared(
     assert cells(found, "mean_speedup", "failed", "baseline_failed", "instances") == [1.5, 2, 1, 2]
     assert cells(found, "runs", "baseline_runs") == [4, 4]
     assert "1 of the instances" in found["note"]
-    assert "the ranking counts them as unsolved" in found["note"]
+    assert "as if those runs were unsolved" in found["note"]
 
 
 def test_each_setting_meets_the_baseline_on_its_own_instances():
@@ -168,10 +169,10 @@ def test_what_cannot_be_known_is_empty_with_a_reason(samples, empty, reason):
     assert not any(value in (np.inf, -np.inf) for value in found.values())
 
 
-def test_a_row_that_lacks_nothing_has_no_note():
+def test_a_row_that_lacks_nothing_says_only_what_it_assumes():
     draws = np.random.default_rng(0)
     found = row({(d, i): draws.uniform(0.1, 1, 2) for d in (0, 9) for i in range(12)})
-    assert found["note"] == ""
+    assert found["note"] == NO_UNSEEN_TIME_OUT
     assert not pd.Series(found).isna().any()
 
 

@@ -28,11 +28,11 @@ class Statistic(NamedTuple):
     size: float  # Kish's effective number of units, by their shares of the value
 
 
-def mean(value: float, units: Floats, logarithmic: bool, demand: Demand) -> Estimate:
-    statistic, miss = _mean_of(units), MISS_MEAN / demand.comparisons
+def mean(value: float, units: Floats, logarithmic: bool) -> Estimate:
+    statistic = _mean_of(units)
     if logarithmic:
-        return _scaled(value, _margins([_log(statistic)], miss, copies=demand.copies))
-    return _around(value, _margins([statistic], miss, skewed=True, copies=demand.copies))
+        return _scaled(value, _margins([_log(statistic)], MISS_MEAN))
+    return _around(value, _margins([statistic], MISS_MEAN, skewed=True))
 
 
 def mean_difference(

@@ -14,20 +14,17 @@ from sweep.stats.intervals import jackknife, worst_case
 from sweep.stats.intervals.estimate import FEWEST_UNITS, Demand, Estimate
 from sweep.stats.intervals.samples import Sample
 
-ON_ITS_OWN = Demand()
 MOST_UNITS = 1e7  # that an estimate of the units which are needed goes up to
 
 
-def mean(sample: Sample, logarithmic: bool, demand: Demand = ON_ITS_OWN) -> Estimate:
+def mean(sample: Sample, logarithmic: bool) -> Estimate:
     if not sample.is_finite or sample.units < FEWEST_UNITS:
         return Estimate(sample.mean)
-    units, most = sample.unit_means, _most(sample)
+    most = _most(sample)
     if not _allows_for_the_worst(sample):
-        estimate = jackknife.mean(sample.mean, units, logarithmic, demand)
+        estimate = jackknife.mean(sample.mean, sample.unit_means, logarithmic)
         return estimate.within(0, most) if math.isfinite(most) else estimate
-    demand = _with_weight(demand, sample)
-    low = worst_case.lowest_mean(units, 0, demand)
-    return Estimate(sample.mean, low, 0 - worst_case.lowest_mean(-units, -most, demand))
+    return _mean_up_to(most, sample, _with_weight(Demand(), sample))
 
 
 def difference(first: Sample, second: Sample, comparisons: int = 1) -> Estimate:
@@ -137,14 +134,18 @@ class Contrast:
 
     def _low_of_independent(self, demand: Demand) -> float:
         """From the two means' own intervals, by Zou and Donner's recovery of their variances."""
-        first, second = (mean(one, self.is_ratio, demand) for one in (self.first, self.second))
+        most = _most(self.first, self.second)
+        first, second = (_mean_up_to(most, one, demand) for one in (self.first, self.second))
         figures = np.array([first.value, first.low, second.value, second.high])
         with np.errstate(divide="ignore", invalid="ignore"):
             own, lowest, other, highest = np.log(figures) if self.is_ratio else figures
             low = own - other - np.hypot(own - lowest, highest - other)
-        return float(
-            np.exp(low) if self.is_ratio else np.maximum(low, -_most(self.first, self.second))
-        )
+        return float(np.exp(low) if self.is_ratio else np.maximum(low, -most))
+
+
+def _mean_up_to(most: float, sample: Sample, demand: Demand) -> Estimate:
+    low = worst_case.lowest_mean(sample.unit_means, 0, demand)
+    return Estimate(sample.mean, low, 0 - worst_case.lowest_mean(-sample.unit_means, -most, demand))
 
 
 def _most(*samples: Sample) -> float:
