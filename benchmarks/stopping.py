@@ -70,7 +70,10 @@ def rare_time_outs(rounds: int) -> None:
             shares.append(grid.needed_share(race))
             wrong += grid.wrong(race)
             unwarned += wrong[-1] and not race.contests[0].is_fragile(1)
-        _report(f"worst_case {worst_case}, {unwarned} wrong without a warning", shares, wrong)
+        print(
+            f"  worst_case {worst_case}: cost {np.mean(shares):.1%}; wrong {sum(wrong)} of {SEEDS}, "
+            f"and {unwarned} of those without a warning"
+        )
 
 
 def figure3(rounds: int) -> None:

@@ -91,14 +91,9 @@ def coverage(rounds: int) -> None:
                 rows.append(pd.concat(found).assign(name=name, par=par, instances=instances))
     table = pd.concat(rows)
     keys = ["figure", "name", "par", "instances"]
-    kinds = {
-        "not marked": table[~table["is_marked"]],
-        "with any unsolved run": table[table["has_unsolved"]],
-        "all": table,
-    }
+    kinds = {"not marked": table[~table["is_marked"]], "marked": table[table["is_marked"]]}
     shares = pd.DataFrame({k: own.groupby(keys)["covers"].mean() for k, own in kinds.items()})
     shares["share marked"] = table.groupby(keys)["is_marked"].mean()
-    shares["rows not marked"] = kinds["not marked"].groupby(keys).size()
     print(shares.round(3).to_string())
     for figure, own in shares.groupby("figure"):
         _say(f"the lowest coverage of a {figure} that is not marked", own["not marked"].min(), 0.9)
@@ -112,15 +107,14 @@ def _intervals(results: Results, truths: np.ndarray, penalty: float) -> list[pd.
     relative = relative_table(replace(results, compare=baseline))
     is_spared = (ranking["solved"] == ranking["runs"]).to_numpy()
     found = []
-    for figure, table, truth, most, is_marked, has_unsolved in (
-        ("score", ranking, truths, penalty, is_spared, ~is_spared),
+    for figure, table, truth, most, is_marked in (
+        ("score", ranking, truths, penalty, is_spared),
         (
             "mean_speedup",
             relative,
             truths[0] / truths[1:],
             np.inf,
             relative["note"].str.contains(NO_UNSEEN_TIME_OUT),
-            ~(is_spared[0] & is_spared[1:]),
         ),
     ):
         low, high = table[f"{figure}_low"], table[f"{figure}_high"]
@@ -129,7 +123,6 @@ def _intervals(results: Results, truths: np.ndarray, penalty: float) -> list[pd.
             "covers": ~(low > truth) & ~(high < truth),
             "is_outside": (low < 0) | (high > most),
             "is_marked": is_marked,
-            "has_unsolved": has_unsolved,
         }
         found.append(pd.DataFrame(cells)[low.notna() | high.notna()])
     return found

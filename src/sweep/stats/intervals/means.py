@@ -5,7 +5,7 @@ interval as wide as the time limit is long, so it is assumed not to occur.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,13 +27,13 @@ def mean(sample: Sample, logarithmic: bool) -> Estimate:
     return _mean_up_to(most, sample, _with_weight(Demand(), sample))
 
 
-def difference(first: Sample, second: Sample, comparisons: int = 1) -> Estimate:
-    return Contrast(first, second, is_ratio=False).estimate(Demand(comparisons))
+def difference(first: Sample, second: Sample) -> Estimate:
+    return Contrast(first, second, is_ratio=False).estimate(Demand())
 
 
-def ratio(top: Sample, bottom: Sample, comparisons: int = 1) -> Estimate:
+def ratio(top: Sample, bottom: Sample) -> Estimate:
     """Of values that are not negative."""
-    return Contrast(top, bottom, is_ratio=True).estimate(Demand(comparisons))
+    return Contrast(top, bottom, is_ratio=True).estimate(Demand())
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,8 @@ class Contrast:
     first: Sample
     second: Sample
     is_ratio: bool
+    # Then a side without an unsolved run is assumed to have none unseen, whatever the other has.
+    is_for_a_verdict: bool = False
 
     @property
     def even(self) -> int:
@@ -63,7 +65,7 @@ class Contrast:
         if self.is_ratio and not first.mean:
             return Estimate(value)
         demand = _with_weight(demand, first, second)
-        opposite = Contrast(second, first, self.is_ratio)._low(demand)
+        opposite = replace(self, first=second, second=first)._low(demand)
         high = self._of(self.even, opposite) if opposite or not self.is_ratio else np.nan
         return Estimate(value, self._low(demand), high)
 
@@ -115,13 +117,13 @@ class Contrast:
         return float(np.fmax(low, self._low_if_spared(demand)))
 
     def _low_if_spared(self, demand: Demand) -> float:
-        """If only the first has unsolved runs, the second is assumed to have none unseen.
+        """If only the first has unsolved runs.
 
         A few penalties leave the jackknife no use. But they can only raise the figure of the other
         units, so a loser does not escape a verdict by also timing out.
         """
         first, second, lows = self.first, self.second, [np.nan]
-        if first.solved_units.all() or not second.solved_units.all():
+        if not self.is_for_a_verdict or first.solved_units.all() or not second.solved_units.all():
             return np.nan
         for kept in (np.ones(first.units, bool), first.solved_units):
             own = first.unit_means[kept]

@@ -145,7 +145,9 @@ class Ranker:
         is_min, demand = self.outcomes.metric.goal == "min", Demand(self.comparisons)
         higher, lower = (entry.sample, best.sample) if is_min else (best.sample, entry.sample)
         if higher.is_finite and lower.is_finite:
-            leads = [Contrast(higher, lower, is_ratio=not self.outcomes.use_differences)]
+            leads = [
+                Contrast(higher, lower, not self.outcomes.use_differences, is_for_a_verdict=True)
+            ]
             gap = leads[0].estimate(demand)
             is_clear = gap.low > leads[0].even
         else:
@@ -192,7 +194,7 @@ def _leads_without_scores(entry: Entry, best: Entry) -> list[Contrast]:
     own, leading = (one.blocks[np.isfinite(one.costs)] for one in (entry, best))
     if len(both := np.intersect1d(own, leading)):
         pairs.append((entry.finite_costs(both), best.finite_costs(both)))
-    return [Contrast(*pair, is_ratio=False) for pair in pairs]
+    return [Contrast(*pair, is_ratio=False, is_for_a_verdict=True) for pair in pairs]
 
 
 def on_common_ground(entries: list[Entry], sign: int) -> list[Entry]:

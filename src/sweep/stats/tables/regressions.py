@@ -11,8 +11,8 @@ from sweep.errors import SweepError
 from sweep.results import Results
 from sweep.stats import grouping
 from sweep.stats.arrays import Floats, Indices, Mask
-from sweep.stats.intervals import means
-from sweep.stats.intervals.estimate import Estimate
+from sweep.stats.intervals.estimate import Demand, Estimate
+from sweep.stats.intervals.means import Contrast
 from sweep.stats.intervals.samples import Sample
 from sweep.stats.intervals.signs import Wins
 from sweep.stats.judge.claims import DEFINITE, Says
@@ -178,10 +178,11 @@ class Against:
         It is then no verdict in favour of a side that solves less.
         """
         finite = pairs[np.isfinite(self.before.means[pairs]) & np.isfinite(self.now.means[pairs])]
-        compare = means.difference if self.uses_differences else means.ratio
         change = Estimate()
         if len(finite):
-            change = compare(self.now.sample(finite), self.before.sample(finite), comparisons)
+            sides = self.now.sample(finite), self.before.sample(finite)
+            contrast = Contrast(*sides, not self.uses_differences, is_for_a_verdict=True)
+            change = contrast.estimate(Demand(comparisons))
         unchanged = 0 if self.uses_differences else 1
         loss = self.metric.sign * (int(change.low > unchanged) - int(change.high < unchanged))
         if len(finite) < len(pairs):

@@ -188,7 +188,7 @@ class Comparison:
             notes.append("the sides have unequal numbers of runs, so each instance weighs the same")
         notes += self._value_notes(old, new) + _lacking_notes(old, new, estimates)
         if np.isfinite(estimates["mean_difference"].low):
-            notes += outcomes.assumption_notes(old.rows, new.rows)
+            notes += outcomes.assumption_notes(np.concatenate([old.rows, new.rows]))
         return cells, notes
 
     def _with_failures(self, rows: Indices) -> list[Indices]:
@@ -283,7 +283,7 @@ def _of_medians(
     value = float(combine(first.sample.median, second.sample.median))
     if not (len(first.medians) and len(second.medians)):
         return Estimate(value)
-    with np.errstate(invalid="ignore", divide="ignore"):
+    with np.errstate(all="ignore"):
         resampled = combine(first.medians, second.medians)
     return bootstrap.interval(value, resampled, min(first.sample.units, second.sample.units))
 
