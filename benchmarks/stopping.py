@@ -71,8 +71,8 @@ def rare_time_outs(rounds: int) -> None:
             wrong += grid.wrong(race)
             unwarned += wrong[-1] and not race.contests[0].is_fragile(1)
         print(
-            f"  worst_case {worst_case}: cost {np.mean(shares):.1%}; wrong {sum(wrong)} of {SEEDS}, "
-            f"and {unwarned} of those without a warning"
+            f"  worst_case {worst_case}: cost {np.mean(shares):.1%}; wrong {sum(wrong)} of "
+            f"{SEEDS}, and {unwarned} of those without a warning"
         )
 
 

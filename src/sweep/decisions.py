@@ -40,6 +40,7 @@ class Stopping:
     pending: int
     skipped: int
     allows_for_time_outs: bool = False  # by `worst_case`
+    spent_before: float = 0.0  # the part of `spent` that is an earlier build's
     uncounted: int = 0  # stored, but beyond the complete stretches
     comparisons: int = 0
     open_comparisons: int = 0

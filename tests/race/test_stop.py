@@ -310,6 +310,9 @@ def test_a_verdict_that_one_time_out_would_overturn_says_so_and_can_run_on(lab):
     assert warning not in lab.aggregate()
     assert decisions(lab)[0][:2] == ("how=fast", "better")
     assert lab.status()["skipped"] < 10
+    caveat, sets = "unless the skipped runs hide", ["--set=stop.worst_case=true"]
+    assert caveat not in lab.aggregate(*sets, path="s.yaml")
+    assert caveat in lab.aggregate(*sets, "--set=compare.anytime=true", path="s.yaml")
     lab.edit("s.yaml", '"time": 900', '"time": null')
     assert "needs `when` and a time limit" in lab.here("--set", "stop.worst_case=true", code=2)
 
@@ -348,12 +351,14 @@ def test_a_rebuilt_program_races_its_stored_earlier_build(lab):
     [old] = re.findall(r"the earlier ones as (\S+)", lab.sweep("plan", "s.yaml"))
     sets = [f"--set=compare.baseline={{program: {old}}}", "--set=stop.when=decided"]
     assert "lacks 100 of its runs" in lab.here(*sets, "--set=repeats=2", code=2)
+    assert "lacks 100 of its runs" in lab.sweep("plan", "s.yaml", *sets, "--set=repeats=2")
 
     assert "(1 worse)" in lab.here(*sets)
     runs = lab.runs().groupby("program")["t"]
     assert (runs.size()[old], runs.max()[old] < 2, runs.min()["mine"] > 49) == (100, True, True)
     assert runs.size()["mine"] < 30
     assert f"against program={old}" in lab.aggregate()
+    assert int(re.findall(r"has saved .*, or (\d+)%", lab.aggregate())[0]) > 60
     assert "nothing to do" in lab.sweep("run", lab.folder)
     lab.here(*sets, "--redo", "n >= 0")
     assert set(lab.runs().query("program == @old")["attempt"]) == {1}

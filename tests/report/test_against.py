@@ -38,6 +38,16 @@ def test_each_kind_of_regression_is_listed_the_gravest_first():
     assert found.change_rows[["regressions", "improvements"]].values.tolist() == [[4, 1]]
 
 
+def test_a_shared_time_out_does_not_hide_a_regression_on_all_other_instances():
+    old = {f"i{n}": 0.001 * (1 + n) for n in range(60)}
+    slower = {name: 10 * value for name, value in old.items()}
+    before, now = (solvers_of({"s": own | {"hard": "timeout"}}) for own in (old, slower))
+    [row] = against(now, before).change_rows.to_dict("records")
+    assert (row["verdict"], row["better_on"], row["worse_on"]) == ("undecided", 0, 60)
+    assert against(now, before).is_clear_regression
+    assert not against(before, now).is_clear_regression
+
+
 @pytest.mark.parametrize(("goal", "verdict"), [("min", "worse"), ("max", "better")])
 def test_the_verdict_is_over_the_instances_that_both_have(goal, verdict):
     old = {f"i{n}": 1 + n for n in range(20)}

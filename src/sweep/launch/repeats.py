@@ -69,7 +69,7 @@ def _new_request(target: Target, where: str, before: float | None) -> tuple[Redo
 
 def _may_be_repeated(target: Target, before: float | None) -> Mask:
     is_older = target.stored.by_run("started_at") < (np.inf if before is None else before * 1e6)
-    return is_older & ~target.stored_only()
+    return is_older & ~target.stop_state.stored_only()
 
 
 def _retried(stored: Stored, retry: tuple[str, ...]) -> Mask:

@@ -23,9 +23,8 @@ from sweep.plan.model.plan import Plan
 from sweep.plan.syntax.units import spell_duration
 from sweep.prose import first_few
 from sweep.race.state import StopState, read_stop_state
-from sweep.row_fields import CENSORED, CPU_LIMIT, PROGRAM
+from sweep.row_fields import CENSORED, CPU_LIMIT
 from sweep.schedule.estimates import Estimates
-from sweep.stats.arrays import Mask
 from sweep.stats.judge.describe import metric_warnings
 from sweep.stats.judge.metric import metric_of
 from sweep.store.facts import metadata_notes
@@ -68,14 +67,6 @@ class Target:
         estimates.learn(timed, self.stored.by_run("wall_time")[timed])
         return estimates
 
-    def stored_only(self) -> Mask:
-        """By run: whether it is of an earlier build."""
-        plan, earlier = self.plan, self.plan.grid.earlier_builds
-        if not earlier:
-            return np.zeros(plan.total, bool)
-        position = plan.names.index(PROGRAM)
-        return np.tile([point[position] in earlier for point in plan.points], plan.repeats)
-
     def job_change(self) -> str | None:
         """What has changed in the job since it gave the results here, unless that is accepted."""
         parts = dict.fromkeys(part for parts in self._changes.values() for part in parts)
@@ -99,16 +90,14 @@ class Target:
             warnings += self.stored.lower_memory_note(self.launches, self.plan.limits.memory)
         if "timeout" not in retry and (lower := self._lower_limits()):
             warnings.append(lower)
+        if lacking := self._lacking_of_earlier_builds():
+            warnings.append(lacking)
         return warnings
 
     def admit_runs(self, accept_change: bool, retry: Sequence[str]) -> Admission:
         """Refuse to add runs of a changed job unasked."""
-        if lacking := int((self.stored.missing() & self.stored_only()).sum()):
-            raise SweepError(
-                f"{', '.join(self.plan.grid.earlier_builds)} lacks {lacking:,} of its runs in this "
-                "grid, and cannot run again; narrow the grid and the repeats to what it has run, "
-                "or list its binary as another program"
-            )
+        if lacking := self._lacking_of_earlier_builds():
+            raise SweepError(lacking)
         change = self.job_change()
         if change is None:
             return Admission(self.warnings(retry), {})
@@ -155,6 +144,15 @@ class Target:
     def _changes(self) -> Changes:
         return self.versions.changes(self.plan.job, self._used)
 
+    def _lacking_of_earlier_builds(self) -> str | None:
+        if not (lacking := int((self.stored.missing() & self.stop_state.stored_only()).sum())):
+            return None
+        return (
+            f"{', '.join(self.plan.grid.earlier_builds)} lacks {lacking:,} of its runs in this "
+            "grid, and cannot run again; narrow the grid and the repeats to what it has run, "
+            "or list its binary as another program"
+        )
+
     def _lower_limits(self) -> str | None:
         now = {"run_limit": self.plan.limits.time, CPU_LIMIT: self.plan.limits.cpu_time}
         race = self.stop_state.race
@@ -168,9 +166,12 @@ class Target:
                 if len(lower) < len(limits):
                     starts = self.stored.by_run("started_at")[timed_out][np.isin(limits, lower)]
                     flags += f" --retry-before {starts.max() / 1e6 + 0.001:.3f}"
+                advice = f"{flags} repeats them"
+                if self.stop_state.stored_only()[timed_out][np.isin(limits, lower)].any():
+                    advice = "those of the earlier build cannot be repeated, so keep to its limit"
                 return (
                     f"{len(lower):,} runs timed out under a lower {kind} than this one{effect}; "
-                    f"{flags} repeats them"
+                    f"{advice}"
                 )
         return None
 

@@ -230,7 +230,9 @@ class Tournament(Contest):
         )
 
     def is_fragile(self, row: int) -> bool:
-        rivals = [one for one in range(self.settings) if one != row and row == self._leader]
+        if row != self._leader:
+            return False
+        rivals = [one for one in range(self.settings) if one != row]
         pairs = (self.pair(self.costs, one, int(self.looked[one])) for one in rivals)
         return any(
             one.stretch.is_overturned_by_a_time_out(

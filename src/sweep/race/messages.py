@@ -49,12 +49,13 @@ def standing(stopping: Stopping) -> list[str]:
             f"{stopping.skipped:,} runs are skipped; raise stop.budget to go on."
         )
     elif stopping.skipped:
-        whole = stopping.spent + stopping.saved
+        own = max(stopping.spent - stopping.spent_before, 0)
+        whole = own + stopping.saved
         so_far = " so far" if stopping.pending else ""
         share = "" if stopping.pending or not whole else f", or {stopping.saved / whole:.0%}"
         sentences.append(
             f"Skipping {stopping.skipped:,} runs has saved about {spell_core_time(stopping.saved)}"
-            f"{so_far}{share}; the runs that were started took {spent}."
+            f"{so_far}{share}; the runs that were started took {spell_core_time(own)}."
         )
     elif stopping.when and not stopping.pending:
         sentences.append(f"No run could be skipped; they took {spent}.")

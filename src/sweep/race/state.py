@@ -10,8 +10,9 @@ import numpy as np
 
 from sweep.plan.model.plan import Plan
 from sweep.race.race import Race
-from sweep.row_fields import CPU_LIMIT
+from sweep.row_fields import CPU_LIMIT, PROGRAM
 from sweep.schedule.budget import rest_of, spent_by_launch
+from sweep.stats.arrays import Mask
 from sweep.stats.judge.declared import Declared, SpecialColumns
 from sweep.stats.judge.run_judge import judged_columns
 from sweep.store.derived import Derived
@@ -39,6 +40,14 @@ class StopState:
         if self.race is None:
             return self.stored.redo_notes()
         return [*self.race.pairing.notes, *self.stored.redo_notes(self.race.counted())]
+
+    def stored_only(self) -> Mask:
+        """By run: whether it is of an earlier build."""
+        plan, earlier = self.plan, self.plan.grid.earlier_builds
+        if not earlier:
+            return np.zeros(plan.total, bool)
+        position = plan.names.index(PROGRAM)
+        return np.tile([point[position] in earlier for point in plan.points], plan.repeats)
 
     def idle_masters(self, masters: int) -> str | None:
         """A warning, if some of so many shards, or tasks without MPI, would get no runs."""

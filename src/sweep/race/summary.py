@@ -20,6 +20,8 @@ def summary_of(stop_state: StopState) -> Stopping:
     stop, race, stored = stop_state.plan.stop, stop_state.race, stop_state.stored
     counts, has_result = stored.counts(), ~stored.missing()
     seconds = _expected_seconds(stop_state)
+    cores = cores_of(stop_state.plan, np.arange(stop_state.plan.total))
+    seconds_before = (cores * stored.by_run("wall_time"))[has_result & stop_state.stored_only()]
     stopping = Stopping(
         when=stop.when,
         tolerance=stop.tolerance,
@@ -29,7 +31,7 @@ def summary_of(stop_state: StopState) -> Stopping:
         stored=int(has_result.sum()),
         pending=counts["pending"],
         skipped=counts["skipped"],
-        allows_for_time_outs=stop.worst_case,
+        spent_before=float(seconds_before.sum()),
     )
     if race is None:
         return stopping
@@ -49,6 +51,8 @@ def summary_of(stop_state: StopState) -> Stopping:
         comparisons=sum(contest.settings - 1 for contest in race.contests),
         open_comparisons=sum(contest.open_comparisons for contest in race.contests),
         metric=race.run_costs.metric,
+        allows_for_time_outs=stop.worst_case
+        and all(costs.expects_time_outs for one in race.contests for costs in one.costs),
         decisions=tuple(decisions),
         keys=keys,
     )

@@ -78,6 +78,20 @@ def test_a_loser_does_not_escape_its_verdict_by_timing_out(lost):
     assert "assumes no unseen time-out of darts=9" in said(results, par=2)[0]
 
 
+def test_instances_with_an_unsolved_repeat_still_speak_for_the_setting_that_wins_them():
+    old = [[1, 1]] * 10 + [[60, 60]] * 4
+    new = [[1.02, 1.02]] * 10 + [[1, "timeout"]] * 3 + [["timeout", "timeout"]]
+    assert ranked(results_of(by_instance(d0=old, d9=new)))[9]["versus_best"] == "undecided"
+
+
+def test_the_repeats_of_one_shared_instance_decide_nothing_about_twenty():
+    values, lost = np.random.default_rng(0).normal(5, 0.1, (2, 10, 6)), [["timeout"] * 6]
+    values[1, 0] += 1
+    old, new = values[0].tolist() + lost * 10, lost * 9 + values[1].tolist() + lost
+    table = ranked(results_of(by_instance(d0=old, d9=new), metric="nodes"))
+    assert {row["versus_best"] for row in table.values()} == {"best", "undecided"}
+
+
 @pytest.mark.parametrize("instances", [1, 20])
 def test_a_few_time_outs_on_one_side_alone_decide_nothing(instances):
     times = np.random.default_rng(0).uniform(0.5, 1, (2, 20)).astype(object)
@@ -103,6 +117,9 @@ def test_a_setting_that_crashes_on_the_hard_instances_is_not_clearly_faster(metr
     assert not row["mean_speedup_low"] > 1
     assert not row["mean_difference_high"] < 0
     assert row["mean_speedup_high"] == pytest.approx(1.25)
+    assert "20 of the instances are left out, since" in row["note"]
+    assert "one side only" not in row["note"]
+    assert ("the mean's ratio is 0.51" in row["note"]) == (metric == "total_time")
 
 
 @pytest.mark.parametrize("unsolved", [[], ["timeout"]])
@@ -117,4 +134,4 @@ def test_so_many_more_instances_would_settle_an_open_verdict(unsolved, metric):
     assert row(int(0.5 * copies))["versus_best"] == "undecided"
     assert row(int(1.3 * copies) + 1)["versus_best"] == "worse"
     results = results_of(by_instance(d0=old, d9=new), metric=metric)
-    assert f"about {row(1)['more_needed']:,} more instances would settle it" in said(results)[0]
+    assert f"about {row(1)['more_needed']:,} more instances would give an even" in said(results)[0]

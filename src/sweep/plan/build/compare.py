@@ -137,7 +137,10 @@ def with_stop(plan: Plan, node: Node | None) -> Plan:
         )
     program = plan.compare.baseline.get(PROGRAM) if plan.compare and plan.job.has_programs else None
     if stop.when == "decided" and program not in (None, *plan.grid.values(PROGRAM)):
-        raise node.place.error(f"the baseline {program} is not in the grid; add --set stop=null")
+        raise node.place.error(
+            f"the baseline {program} is not in the grid, nor an earlier build of a program in it; "
+            "name the present build without its @, or add --set stop=null"
+        )
     objective = objective_of(Declared.by(plan, plan.job), plan.compare, plan.names)
     is_by_gap = objective and plan.compare and plan.compare.metric == objective.gap_column
     if stop.when and objective and is_by_gap and not has_known_values(plan):

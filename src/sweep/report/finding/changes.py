@@ -26,8 +26,15 @@ def changes_finding(study: Study, against: Against) -> str:
             sentences.append(f"Over all instances, clearly {verdict}: {listed(names)}.")
     if len(sentences) == 1:
         sentences.append(
-            "Over all instances, these runs show no setting to be clearly better or worse."
+            "Over all instances, these runs show no score to be clearly better or worse."
         )
+    losers = changes[against.loses_more_often & (changes["verdict"] != "worse")]
+    if len(losers):
+        names = [
+            f"{wording.label_of(keys[position])} on {row.worse_on:,} of {row.instances:,}"
+            for position, row in zip(losers.index, losers.itertuples(), strict=True)
+        ]
+        sentences.append(f"But worse on clearly most instances (sign test): {listed(names)}.")
     return " ".join(sentences)
 
 

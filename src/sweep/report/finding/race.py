@@ -63,7 +63,7 @@ def _uncounted(stopping: Stopping) -> list[str]:
         return []
     return [
         f"The tables leave out {counted(stopping.uncounted, 'stored run')} beyond those that the "
-        "decisions rest on; with --set stop=null they have all."
+        "decisions rest on; `aggregate CONFIG --set stop=null` has all."
     ]
 
 

@@ -279,13 +279,14 @@ def _provisos(group: RankedGroup) -> list[str]:
                 int(more), "more instance" if rival.row["instances"] > 1 else "more repeat"
             )
             sentences.append(
-                f"If the gap to {rival.name} stays as it is, about {units} would settle it."
+                f"If the lead over {rival.name} is real, about {units} would give an even chance "
+                "of showing it."
             )
     return sentences
 
 
 def _by_instance(rival: Contender, metric: Metric, comparisons: int) -> list[str]:
-    """A claim of its own, which no penalty affects."""
+    """A claim of its own, apart from the scores."""
     row = rival.row
     if pd.isna(row["worse_on"]) or row["instances"] < 2:
         return []

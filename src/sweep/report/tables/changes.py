@@ -2,7 +2,8 @@
 before and now.
 
 `change` is now ÷ before, or now − before if a value is zero or negative. Its 95% interval holds
-for all rows together, and gives the `verdict`
+for all rows together, and gives the `verdict`. `better_on`, `worse_on` and `sign_test_p` count the
+instances [won and lost](statistics.md#wins-and-losses)
 """
 
 from sweep.report import wording
@@ -29,6 +30,7 @@ def make(study: Study) -> Table | None:
         "verdict": rows["verdict"].map(VERDICTS),
         f"{solved} before": out_of(rows["solved_before"], rows["runs_before"]),
         f"{solved} now": out_of(rows["solved_now"], rows["runs_now"]),
+        "won–lost": wording.wins_column(rows.to_dict("records")),
         "regressions": rows["regressions"],
         "improvements": rows["improvements"],
     }

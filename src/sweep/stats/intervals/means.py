@@ -119,20 +119,24 @@ class Contrast:
     def _low_if_spared(self, demand: Demand) -> float:
         """If only the first has unsolved runs.
 
-        A few penalties leave the jackknife no use. But they can only raise the figure of the other
-        units, so a loser does not escape a verdict by also timing out.
+        A few penalties leave the jackknife no use. So it is also asked as if the first had at
+        worst tied on those instances, or not had those repeats. That can only lower the figure,
+        and a loser does not escape a verdict by also timing out.
         """
-        first, second, lows = self.first, self.second, [np.nan]
+        first, second = self.first, self.second
         if not self.is_for_a_verdict or first.solved_units.all() or not second.solved_units.all():
             return np.nan
-        for kept in (np.ones(first.units, bool), first.solved_units):
-            own = first.unit_means[kept]
-            other = second.unit_means[kept] if first.by_instance else second.unit_means
-            if len(own) >= FEWEST_UNITS and (other.any() or not self.is_ratio):
-                value = self._of(own.mean(), other.mean())
-                lows.append(self._by_jackknife(own, other, value, demand).low)
-        value = self._of(first.mean, second.mean)
-        return max((low for low in lows if low <= value), default=np.nan)
+        own, other = first.unit_means, second.unit_means
+        if first.by_instance:
+            lowered = np.where(first.solved_units, own, np.minimum(own, other))
+        else:
+            lowered = own[first.solved_units]
+        lows = [
+            self._by_jackknife(units, other, self._of(units.mean(), other.mean()), demand).low
+            for units in (own, lowered)
+            if len(units) >= FEWEST_UNITS and (other.any() or not self.is_ratio)
+        ]
+        return float(np.fmax.reduce([np.nan, *lows]))
 
     def _low_of_independent(self, demand: Demand) -> float:
         """From the two means' own intervals, by Zou and Donner's recovery of their variances."""

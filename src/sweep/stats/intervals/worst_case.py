@@ -43,7 +43,7 @@ def lowest_mean(units: Floats, least: float, demand: Demand) -> float:
         return float(root + np.log(wald / root) / root - wanted)
 
     spread = np.sqrt(weights @ (heights - weights @ heights / total) ** 2)
-    pole = np.exp(brentq(beyond, -200, np.log(2 * spread), xtol=1e-9))
+    pole = np.exp(brentq(beyond, -200, np.log(2 * spread), xtol=1e-7))
     return float(least + scale * max(harmonic_mean(pole) - pole, 0))
 
 
@@ -56,4 +56,4 @@ def lowest_ratio(top: Floats, bottom: Floats, most: float, demand: Demand) -> fl
 
     if excess(0) <= 0:
         return 0.0
-    return float(brentq(excess, 0, top.sum() / bottom.sum(), xtol=1e-300, rtol=1e-8))
+    return float(brentq(excess, 0, top.sum() / bottom.sum(), xtol=1e-300, rtol=1e-6))

@@ -192,7 +192,8 @@ def _leads_without_scores(entry: Entry, best: Entry) -> list[Contrast]:
     elif entry.standing.less_best_share != best.standing.less_best_share:
         pairs.append((best.share(-np.inf), entry.share(-np.inf)))
     own, leading = (one.blocks[np.isfinite(one.costs)] for one in (entry, best))
-    if len(both := np.intersect1d(own, leading)):
+    both = np.intersect1d(own, leading)
+    if len(both) > entry.sample.by_instance:  # one instance's repeats say nothing of the others
         pairs.append((entry.finite_costs(both), best.finite_costs(both)))
     return [Contrast(*pair, is_ratio=False, is_for_a_verdict=True) for pair in pairs]
 

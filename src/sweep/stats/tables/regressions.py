@@ -14,7 +14,7 @@ from sweep.stats.arrays import Floats, Indices, Mask
 from sweep.stats.intervals.estimate import Demand, Estimate
 from sweep.stats.intervals.means import Contrast
 from sweep.stats.intervals.samples import Sample
-from sweep.stats.intervals.signs import Wins
+from sweep.stats.intervals.signs import Wins, wins_of
 from sweep.stats.judge.claims import DEFINITE, Says
 from sweep.stats.judge.disputes import are_contradictory
 from sweep.stats.judge.metric import Metric
@@ -162,15 +162,31 @@ class Against:
                 row[f"runs_{name}"] = int(own.sum())
             row |= self._change(pairs, comparisons=len(cells))
             row["regressions"] = int((self.regressions[pairs] >= 0).sum())
-            rows.append(row | {"improvements": int(improved[pairs].sum())})
+            row["improvements"] = int(improved[pairs].sum())
+            wins = wins_of(self.now.sample(pairs), self.before.sample(pairs), self.metric.sign)
+            rows.append(row | wins.as_columns())
         examples = [self.examples[pairs[0]] for _, pairs in cells]
         return with_keys(self.now.results, examples, pd.DataFrame(rows))
+
+    @cached_property
+    def loses_more_often(self) -> Mask:
+        """By row of changes: whether the score is worse, and so are clearly most instances.
+
+        A time-out that both sides share can leave the score's own interval open.
+        """
+        rows = self.change_rows
+        if not len(rows):
+            return np.zeros(0, bool)
+        wins = map(Wins, rows["better_on"], rows["worse_on"])
+        loses = [one.worse_on > one.better_on and one.is_clear(len(rows)) for one in wins]
+        before, now = (self.metric.sign * rows[name] for name in ("score_before", "score_now"))
+        return np.array(np.array(loses) & (now >= before), bool)
 
     @property
     def is_clear_regression(self) -> bool:
         """A single slow or lost instance may be noise, but a contradicted answer is not."""
         is_worse = len(self.change_rows) and (self.change_rows["verdict"] == "worse").any()
-        return bool(is_worse or (self.regressions == 0).any())
+        return bool(is_worse or self.loses_more_often.any() or (self.regressions == 0).any())
 
     def _change(self, pairs: Indices, comparisons: int) -> dict[str, Any]:
         """An infinite score has no ratio, so it is of the instances where both are finite.

@@ -171,19 +171,25 @@ class Comparison:
         estimates = _estimates(old, new, metric.goal)
         for name, estimate in estimates.items():
             cells |= estimate.as_columns(name)
+        penalised = self._with_penalties(rows) if has_failures else {}
         if has_failures:
-            cells |= self._ends_with_failures(rows, estimates)
+            cells |= self._ends_with_failures(rows, estimates, penalised)
         cells |= self._counts(new.rows, old.rows) | _centres(old, new)
         cells |= _bounds(old, new, has_failures)
 
         notes = []
-        if unpaired := len(np.union1d(blocks[own], blocks[base])) - len(shared):
+        started = blocks[rows], blocks[self._whole_baseline]
+        if unpaired := len(np.setxor1d(*started)):
             notes.append(f"{unpaired} of the instances have runs on one side only and are left out")
+        if lost := len(np.intersect1d(*started)) - len(shared):
+            notes.append(f"{lost} of the instances are left out, since a side's runs all failed")
         if has_failures:
             notes.append(
                 "errors, crashes, wrong answers and missing values are left out of the figures, "
                 "but their intervals reach as far as if those runs were unsolved"
             )
+        if np.isfinite(speedup := penalised.get("mean_speedup", Estimate()).value):
+            notes.append(f"with failed runs at the penalty, the mean's ratio is {speedup:.3g}")
         if len(old.rows) != len(new.rows):
             notes.append("the sides have unequal numbers of runs, so each instance weighs the same")
         notes += self._value_notes(old, new) + _lacking_notes(old, new, estimates)
@@ -203,15 +209,18 @@ class Comparison:
         old, new = (Sample(self.outcomes.values[own], self.blocks[own]) for own in sides)
         return wins_of(new, old, self.outcomes.metric.sign).as_columns()
 
-    def _ends_with_failures(
-        self, rows: Indices, estimates: dict[str, Estimate]
-    ) -> dict[str, float]:
-        """The end that speaks against a side allows for its failed runs, or else is open."""
-        sides, goal = self._with_failures(rows), self.outcomes.metric.goal
+    def _with_penalties(self, rows: Indices) -> dict[str, Estimate]:
+        sides = self._with_failures(rows)
         shared = np.unique(self.blocks[sides[0]])
         seeds = self.seed, self.seed + (len(shared) == 1)
         old, new = (self._side(own, shared, seed) for own, seed in zip(sides, seeds, strict=True))
-        penalised, ends = _estimates(old, new, goal), {}
+        return _estimates(old, new, self.outcomes.metric.goal)
+
+    def _ends_with_failures(
+        self, rows: Indices, estimates: dict[str, Estimate], penalised: dict[str, Estimate]
+    ) -> dict[str, float]:
+        """The end that speaks against a side allows for its failed runs, or else is open."""
+        sides, goal, ends = self._with_failures(rows), self.outcomes.metric.goal, {}
         of_baseline, of_setting = (self.outcomes.failed[own].any() for own in sides)
         for name in [name for name in estimates if "variance" not in name]:
             own, other = estimates[name], penalised.get(name, Estimate())
