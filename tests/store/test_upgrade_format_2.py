@@ -3,6 +3,7 @@
 Every job here appends its seed to `calls`, which tells what has really been run.
 """
 
+import io
 import json
 import os
 import shutil
@@ -18,6 +19,8 @@ from releases import FORMAT_1, FORMAT_2, Release
 
 import sweep
 
+# Columns that a release may add at the end, or word otherwise.
+OF_THE_METHOD = ["better_on", "worse_on", "sign_test_p", "more_needed", "note"]
 COST = r"^o (\d+)"
 SOLVER = r"""
     echo $1 >> calls
@@ -312,8 +315,15 @@ def assert_same(seen, expected):
     for name in ("runs", "everything"):
         pd.testing.assert_frame_equal(seen[name], expected[name], check_exact=True)
     assert expected["tables"]
-    for name in ("logs", "tables", "counts", "stop"):
+    for name in ("logs", "counts", "stop"):
         assert seen[name] == expected[name]
+    assert seen["tables"].keys() == expected["tables"].keys()
+    for name, text in seen["tables"].items():
+        tables = [
+            pd.read_csv(io.BytesIO(one), dtype=str) for one in (text, expected["tables"][name])
+        ]
+        own, other = (table.drop(columns=OF_THE_METHOD, errors="ignore") for table in tables)
+        pd.testing.assert_frame_equal(own, other, obj=name)
 
 
 def assert_only_added(lab, runs, calls):

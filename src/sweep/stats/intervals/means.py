@@ -11,7 +11,7 @@ import numpy as np
 
 from sweep.stats.arrays import Floats
 from sweep.stats.intervals import jackknife, worst_case
-from sweep.stats.intervals.estimate import FEWEST_UNITS, Demand, Estimate
+from sweep.stats.intervals.estimate import FEWEST_AGREEING_UNITS, FEWEST_UNITS, Demand, Estimate
 from sweep.stats.intervals.samples import Sample
 
 MOST_UNITS = 1e7  # that an estimate of the units which are needed goes up to
@@ -119,7 +119,7 @@ class Contrast:
     def _low_if_spared(self, demand: Demand) -> float:
         """If only the first has unsolved runs.
 
-        A few penalties leave the jackknife no use. So it is also asked as if the first had at
+        With a few penalties the jackknife is no use. So it is asked as if the first had at
         worst tied on those instances, or not had those repeats. That can only lower the figure,
         and a loser does not escape a verdict by also timing out.
         """
@@ -131,9 +131,10 @@ class Contrast:
             lowered = np.where(first.solved_units, own, np.minimum(own, other))
         else:
             lowered = own[first.solved_units]
+        has_many = (~first.solved_units).sum() >= FEWEST_AGREEING_UNITS
         lows = [
             self._by_jackknife(units, other, self._of(units.mean(), other.mean()), demand).low
-            for units in (own, lowered)
+            for units in ([lowered, own] if has_many else [lowered])
             if len(units) >= FEWEST_UNITS and (other.any() or not self.is_ratio)
         ]
         return float(np.fmax.reduce([np.nan, *lows]))
