@@ -1,18 +1,25 @@
-"""Files that appear whole or not at all."""
+"""Files that appear whole or not at all, on a file system that hosts and colleagues share."""
 
 import contextlib
+import errno
 import os
 import secrets
-from collections.abc import Iterator
+import stat
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 from sweep.errors import StoreError
+
+STALE_TRIES = 8
+Result = TypeVar("Result")
 
 
 @contextlib.contextmanager
 def scratch_file(folder: Path, suffix: str = "") -> Iterator[Path]:
     """A hidden name in the folder. The file is removed unless it has been published."""
-    folder.mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     temporary = folder / f".{secrets.token_hex(8)}{suffix}"
     try:
         yield temporary
@@ -21,6 +28,7 @@ def scratch_file(folder: Path, suffix: str = "") -> Iterator[Path]:
 
 
 def publish(temporary: Path, path: Path) -> None:
+    share(temporary)
     sync(temporary)
     temporary.replace(path)
     with contextlib.suppress(OSError):  # some file systems cannot sync a folder
@@ -42,6 +50,39 @@ def storing(path: Path) -> Iterator[None]:
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error)
         raise StoreError(f"cannot write {path}: {cause}", error.errno) from None
+
+
+def reading(read: Callable[[], Result]) -> Result:
+    """Under NFS, a file that another host has replaced is stale until it is opened anew."""
+    for tried in range(STALE_TRIES - 1):
+        try:
+            return read()
+        except OSError as error:
+            if error.errno != errno.ESTALE:
+                raise
+        time.sleep(0.01 * 2**tried)
+    return read()
+
+
+def make_folder(path: Path) -> None:
+    if not path.is_dir():
+        make_folder(path.parent)
+        path.mkdir(exist_ok=True)
+        share(path)
+
+
+def share(path: Path) -> None:
+    """Those who may write to its folder may do as much with it, whatever the umask.
+
+    So colleagues do not lock each other out. A sticky folder, such as /tmp, is not a shared one.
+    """
+    with contextlib.suppress(OSError):  # it may be another's, or on a file system without modes
+        folder, own = path.parent.stat(), path.stat()
+        if folder.st_mode & stat.S_ISVTX or not folder.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
+            return
+        if own.st_gid != folder.st_gid:
+            os.chown(path, -1, folder.st_gid)
+        path.chmod(own.st_mode | folder.st_mode & (0o077 if path.is_dir() else 0o066))
 
 
 def sync(path: Path) -> None:

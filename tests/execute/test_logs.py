@@ -122,7 +122,8 @@ def test_a_torn_frame_costs_only_its_own_run(tmp_path):
     for seed in range(3):
         writer.begin(Key(seed, 0))
         writer.add(Kind.START, os.urandom(500))
-        writer.finish()
+        writer.add(Kind.CLOSE, b"")
+        writer.flush()
         if seed == 1:
             os.truncate(writer.path, os.path.getsize(writer.path) - 300)
     with open(writer.path, "rb") as file:

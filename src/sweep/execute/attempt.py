@@ -41,12 +41,17 @@ class Attempt:
     kill_at: float = 0.0  # then, on the clock of `elapsed`
 
     def __post_init__(self) -> None:
-        self.sampled_at = self.since
+        self.sampled_at = self.sent_at = self.since
+
+    def excuse(self, until: float) -> None:
+        """Its clock starts no earlier than that."""
+        if until > self.since:
+            self.started_at, self.since = self.started_at + until - self.since, until
 
     @property
     def next_sample(self) -> float:
         """Often at first, so that a short run's memory is seen too."""
-        gap = (self.sampled_at - self.since) / 2
+        gap = (self.sampled_at - self.sent_at) / 2
         return self.sampled_at + min(max(gap, SHORTEST_GAP), LONGEST_GAP)
 
     def note_sample(self, now: float, stopped: bool, memory: int) -> None:

@@ -6,37 +6,48 @@ import shutil
 import stat
 import tempfile
 from collections.abc import Callable, Iterator
-from time import monotonic, sleep
+from time import sleep
+from typing import NamedTuple
 
 from sweep.errors import StoreError
 from sweep.execute.messages import Setup, Task
 from sweep.jobs.log import Printed
 from sweep.jobs.outcome import Outcome
 from sweep.jobs.plain_values import clean
-from sweep.row_fields import CORES, CPU_LIMIT, FILES_NOT_KEPT
+from sweep.row_fields import FILES_NOT_KEPT
 from sweep.store.packs import LARGEST_FRAME, Key, Kind, PackWriter
 
-SYNC_EVERY = 1.0
 NEARLY_FULL = 1 << 16  # free bytes
 STAYING_FULL = 1.0  # seconds, so that other runs which have failed of it find it full too
 MOST_NAMED = 10
 
 
-class Archive:
-    """Each method may raise StoreError."""
+class Ended(NamedTuple):
+    task: Task
+    outcome: Outcome
+    printed: Printed | None  # None if it was lost with a program's runner
 
-    def __init__(self, setup: Setup, keep_in_touch: Callable[[], None]) -> None:
-        """`keep_in_touch` is called while large files are packed."""
-        self.setup, self._keep_in_touch = setup, keep_in_touch
-        self._pack = PackWriter(setup.logs)
+
+class Archive:
+    """Each method may block on a disk, and raise StoreError. So a thread of its own calls them."""
+
+    def __init__(self, setup: Setup, note_progress: Callable[[], None]) -> None:
+        """`note_progress` is called while large files are packed."""
+        self.setup, self._note_progress = setup, note_progress
+        self.pack = PackWriter(setup.logs)
+        self.waits_for = self.pack.path  # the place that it last turned to
         self._scratch: str | None = None
-        self._sync_at = 0.0
-        self._has_cores = any(context.cores for context in setup.job.contexts)
+
+    def is_needed_for(self, ended: Ended) -> bool:
+        """Even a silent program is noted, so that a later pattern can tell that from a lost log."""
+        task, _, printed = ended
+        return printed is not None and bool(self.setup.job.commands or printed.start or task.outdir)
 
     def new_outdir(self) -> str:
         self.clear()
         try:
-            self._scratch = tempfile.mkdtemp(prefix="sweep-", dir=_local_disk())
+            self.waits_for = _local_disk()
+            self._scratch = tempfile.mkdtemp(prefix="sweep-", dir=self.waits_for)
             os.mkdir(outdir := os.path.join(os.path.abspath(self._scratch), "outdir"))
         except OSError as error:
             raise StoreError(f"cannot make a run's outdir: {error}", error.errno) from None
@@ -44,6 +55,7 @@ class Archive:
 
     def clear(self) -> None:
         if self._scratch:
+            self.waits_for = self._scratch
             for parent, children, _ in os.walk(self._scratch):  # a run may have locked some
                 for child in children:
                     if not os.path.islink(path := os.path.join(parent, child)):
@@ -51,42 +63,28 @@ class Archive:
             shutil.rmtree(self._scratch, ignore_errors=True)
             self._scratch = None
 
-    def keep(self, task: Task, outcome: Outcome, printed: Printed | None) -> None:
-        """Before the outcome is reported, so that a stored run always has its log.
+    def keep(self, runs: list[Ended]) -> None:
+        self.waits_for = self.pack.path
+        for ended in filter(self.is_needed_for, runs):
+            self._keep(ended.task, ended.outcome, ended.printed or Printed())
+        self.pack.flush()
 
-        `printed` is None if it was lost with a program's runner.
-        """
-        job, measurements = self.setup.job, outcome.measurements
-        if self._has_cores:
-            measurements[CORES] = job.context_for(task.parameters).width(task.parameters)
-        if self.setup.cpu_limit:
-            measurements[CPU_LIMIT] = self.setup.cpu_limit
-        # Even a silent program is noted, so that a later pattern can tell that from a lost log.
-        if printed is None or not (job.commands or printed.start or task.outdir):
-            return
+    def _keep(self, task: Task, outcome: Outcome, printed: Printed) -> None:
         if task.outdir:
             _require_room(task.outdir, outcome)
-        self._pack.begin(Key(task.seed, int(outcome.started_at * 1e6)))
+        self.pack.begin(Key(task.seed, int(outcome.started_at * 1e6)))
         if printed.start:
-            self._pack.add(Kind.START, printed.start)
+            self.pack.add(Kind.START, printed.start)
         if printed.left_out:
-            self._pack.add(Kind.GAP, b"%d" % printed.left_out)
-            self._pack.add(Kind.END, printed.end)
+            self.pack.add(Kind.GAP, b"%d" % printed.left_out)
+            self.pack.add(Kind.END, printed.end)
         if printed.errors:
-            self._pack.add(Kind.ERRORS, b" ".join(b"%d" % edge for edge in printed.errors))
+            self.pack.add(Kind.ERRORS, b" ".join(b"%d" % edge for edge in printed.errors))
         if task.outdir and (missing := self._keep_files(task.outdir)):
-            self._pack.add(Kind.NOT_KEPT, os.fsencode("\n".join(missing)))
+            self.pack.add(Kind.NOT_KEPT, os.fsencode("\n".join(missing)))
             more = f" and {len(missing) - MOST_NAMED:,} more" if len(missing) > MOST_NAMED else ""
-            measurements[FILES_NOT_KEPT] = clean(", ".join(missing[:MOST_NAMED]) + more)
-        self._pack.finish()
-        if task.outdir:
-            self.clear()
-        self.sync()
-
-    def sync(self, is_last: bool = False) -> None:
-        if not self._pack.is_synced and (is_last or monotonic() >= self._sync_at):
-            self._pack.sync()
-            self._sync_at = monotonic() + SYNC_EVERY
+            outcome.measurements[FILES_NOT_KEPT] = clean(", ".join(missing[:MOST_NAMED]) + more)
+        self.pack.add(Kind.CLOSE, b"")
 
     def _keep_files(self, outdir: str) -> list[str]:
         """The smallest first, while they fit. Returns the others, each with the reason."""
@@ -109,12 +107,12 @@ class Archive:
 
     def _keep_file(self, path: str, name: str, size: int) -> None:
         with open(path, "rb") as file:
-            self._pack.add(Kind.FILE, os.fsencode(name))
+            self.pack.add(Kind.FILE, os.fsencode(name))
             while size and (piece := file.read(min(size, LARGEST_FRAME))):
-                self._pack.add(Kind.CONTENT, piece)
+                self.pack.add(Kind.CONTENT, piece)
                 size -= len(piece)
-                self._keep_in_touch()
-        self._keep_in_touch()
+                self._note_progress()
+        self._note_progress()
 
 
 def _local_disk() -> str:

@@ -11,6 +11,7 @@ from sweep.execute.clock import AwakeClock
 from sweep.execute.messages import Setup, Task, ToMaster, Transport
 from sweep.execute.progress_line import AnswerTally, ProgressLine, say
 from sweep.execute.signals import StopRequest
+from sweep.execute.stalls import Stalls
 from sweep.jobs.command import signal_name
 from sweep.jobs.files import Changed, Dependency
 from sweep.jobs.outcome import Outcome
@@ -20,6 +21,7 @@ from sweep.schedule.budget import Meter
 from sweep.schedule.scheduler import Scheduler
 
 TICK = 0.2
+SYNC_EVERY = 1.0  # each host's pack
 GOODBYE_TIMEOUT = 4.0  # beyond the time that runners have to exit
 
 
@@ -28,6 +30,7 @@ class Recorder(Protocol):
 
     allowance: float  # the core-seconds that the budget leaves for this launch
     logs: str  # where workers put their packs
+    stalls: Stalls
 
     def store(self, host: str, outcomes: list[Outcome]) -> None: ...
 
@@ -43,6 +46,7 @@ class SeenHost:
     cpu_model: str
     cores: set[int]
     workers: set[int]
+    board: str | None
 
 
 class Master:
@@ -84,6 +88,8 @@ class Master:
         self._shutting_down = False
         self._bans_told = 0
         self._storing = True
+        self._unsynced: dict[str, int] = {}  # by host: a worker that has written to its pack
+        self._sync_at = 0.0
 
     def run(self) -> None:
         """Until no run is needed, the budget is spent, or there is a reason to stop."""
@@ -98,6 +104,7 @@ class Master:
                 tick_at = now + TICK
                 self._guarded(lambda: self.recorder.tick(self.spent))
                 self._check_workers(now)
+                self._sync_packs(now)
                 self._show_progress()
 
         self._shut_down()
@@ -152,6 +159,10 @@ class Master:
         match message:
             case messages.Finished():
                 self._record(worker, message.outcomes)
+                if message.has_logs:
+                    self._unsynced[self.scheduler.workers[worker].host or ""] = worker
+            case messages.Stalled(path, seconds):
+                self.recorder.stalls.tell(path, seconds, self.scheduler.workers[worker].host)
             case messages.Returned():
                 self.scheduler.returned(worker, message.runs)
             case messages.Cancelled():
@@ -208,18 +219,18 @@ class Master:
         name, cores = hello.host, hello.cores
         self.scheduler.joined(worker, name, self._clock())
         self._gone.discard(worker)
-        host = self.hosts.setdefault(name, SeenHost(hello.cpu_model, set(), set()))
+        host = self.hosts.setdefault(name, SeenHost(hello.cpu_model, set(), set(), hello.board))
         host.cores.update(cores)
         host.workers.add(worker)
         if self.scheduler.cores:  # then runs are placed and pinned one by one
             self.scheduler.cores.add(name, cores, hello.allocated)
-            self.transport.send(worker, self._setup)
+            self.transport.send(worker, replace(self._setup, board=host.board))
             return
         core = None
         if self.pin and len(cores) > 1:
             core = min(cores, key=self._pinned[name].__getitem__)
             self._pinned[name][core] += 1
-        self.transport.send(worker, replace(self._setup, core=core))
+        self.transport.send(worker, replace(self._setup, core=core, board=host.board))
         if len(host.workers) > len(host.cores) and not self._warned_of_crowding:
             self._warned_of_crowding = True
             say(
@@ -258,6 +269,12 @@ class Master:
             self._give_up(lack)
         if not self.scheduler.has_workers():
             self.reason = self.reason or "no worker is left"
+
+    def _sync_packs(self, now: float) -> None:
+        if now >= self._sync_at:
+            self._sync_at = now + SYNC_EVERY
+            while self._unsynced:
+                self.transport.send(self._unsynced.popitem()[1], messages.Sync())
 
     def _show_progress(self, is_last: bool = False) -> None:
         answers = self.recorder.answer_tally(is_last)

@@ -9,6 +9,7 @@ from sweep.jobs.spec import JobSpec
 
 # How long a runner may take to exit normally: at the sweep's end, and when it is told to stop.
 EXIT_TIMEOUT, HURRIED_EXIT_TIMEOUT = 10.0, 2.0
+LONGEST_UNTOLD_STALL = 4.0  # of a file system
 
 
 class Task(NamedTuple):
@@ -37,6 +38,7 @@ class Setup:
     silence: float  # how long a worker may go unheard; it sends ten pulses in that time
     signal: str | None = None  # with which the grace begins
     core: int | None = None
+    board: str | None = None  # of the first worker on its host
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,11 @@ class Runs:
 @dataclass(frozen=True)
 class Cancel:
     run: int  # to cut short, if it is under way
+
+
+@dataclass(frozen=True)
+class Sync:
+    """A host's workers share a pack, so one of them syncs it for all."""
 
 
 @dataclass(frozen=True)
@@ -63,11 +70,13 @@ class Hello:
     cores: list[int]  # those that it may use
     cpu_model: str
     allocated: int | None = None  # how many of its host's cores Slurm has given to this job
+    board: str | None = None  # where the host's other workers can find its `Board`
 
 
 @dataclass(frozen=True)
 class Finished:
     outcomes: list[Outcome]
+    has_logs: bool = False
 
 
 @dataclass(frozen=True)
@@ -92,6 +101,12 @@ class Imported:
 @dataclass(frozen=True)
 class Notice:
     text: str  # a warning for the user
+
+
+@dataclass(frozen=True)
+class Stalled:
+    path: str  # on a file system that does not answer
+    seconds: float
 
 
 @dataclass(frozen=True)
@@ -121,7 +136,7 @@ class Pulse:
     """A sign of life, which the master answers."""
 
 
-ToWorker = Setup | Runs | Cancel | Dismiss | Pulse
+ToWorker = Setup | Runs | Cancel | Sync | Dismiss | Pulse
 ToMaster = (
     Hello
     | Finished
@@ -129,6 +144,7 @@ ToMaster = (
     | Cancelled
     | Imported
     | Notice
+    | Stalled
     | Signalled
     | Fatal
     | Bye

@@ -9,21 +9,21 @@ import signal
 import sys
 import time
 import traceback
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from sweep.errors import StoreError
 from sweep.execute import processes
 from sweep.execute.capture import Capture
 from sweep.execute.channel import Channel, wait
+from sweep.execute.file_checks import FileChecks
 from sweep.execute.messages import Fatal, Imported, Setup, Task
 from sweep.execute.process_state import ProcessState, flush, open_files
 from sweep.execute.signals import PAST_A_LIMIT, STOPPING
 from sweep.jobs import calling, checker, code
 from sweep.jobs.arguments import IMMUTABLE
 from sweep.jobs.command import ProgramCall
-from sweep.jobs.files import Changed, ChangeDetector, Dependency, InputFile, files_in
+from sweep.jobs.files import Changed, Dependency, InputFile, files_in
 from sweep.jobs.function import Function, as_modules, own_files
 from sweep.jobs.plain_values import clean
 from sweep.jobs.run_warnings import LEFT_RUNNING, add_warning
@@ -69,7 +69,9 @@ class Done(NamedTuple):
     printed: tuple[Any, ...] | None  # None if it is for the worker to take from the pipe
 
 
-def serve(worker: Channel, setup: Setup, capture: Capture | None, parent: int) -> None:
+def serve(
+    worker: Channel, setup: Setup, capture: Capture | None, checks: FileChecks, parent: int
+) -> None:
     """Returns when the worker closes the line."""
     _set_up_signals(is_command=bool(setup.job.commands))
     if os.getppid() != parent:
@@ -78,7 +80,7 @@ def serve(worker: Channel, setup: Setup, capture: Capture | None, parent: int) -
         capture.take_over()
     faulthandler.enable()
     try:
-        runner = Runner(worker, setup, capture)
+        runner = Runner(worker, setup, capture, checks)
         worker.send(Ready(runner.total_cpu_time))
         while not worker.closed:
             wait([worker], None)
@@ -122,10 +124,12 @@ def _set_up_signals(is_command: bool) -> None:
 
 
 class Runner:
-    def __init__(self, worker: Channel, setup: Setup, capture: Capture | None) -> None:
+    def __init__(
+        self, worker: Channel, setup: Setup, capture: Capture | None, checks: FileChecks
+    ) -> None:
         self.worker, self.setup, self.capture = worker, setup, capture
         self.job, self.pid = setup.job, os.getpid()
-        self._detector = ChangeDetector()
+        self._checks = checks
         self.call = self._load()
         # A program cannot change this process.
         self._process_state = None if self.job.commands else ProcessState()
@@ -146,7 +150,7 @@ class Runner:
         for value in task.parameters.values():
             if type(value) not in IMMUTABLE:
                 files += files_in(value)
-        unreadable = self._verify(files) if files else None
+        unreadable = self._checks.before_a_run(files) if files else None
         if self._peak_reset is not None:
             os.write(self._peak_reset, b"5")
 
@@ -193,7 +197,7 @@ class Runner:
         if isinstance(self.call, Function) and self.call.arguments.has_spoilt_defaults():
             restored = False
         if files and not unreadable:
-            self._verify_unwritten(files)
+            self._checks.after_a_run(files)
         self._tidy(resident)
         retained = self._resident - self._baseline
         reusable = restored and status != "memout" and not self.job.fresh_process
@@ -221,6 +225,7 @@ class Runner:
     def _check(self, task: Task, measurements: dict[str, Any]) -> tuple[str, str] | None:
         """Adds the checker's complaint. Returns a status and an error if it gave no verdict."""
         self.worker.send(Checking())
+        cast(ProgramCall, self.call).save_stdout()
         values = values_of(task.parameters, task.seed, task.repeat, task.outdir)
         try:
             checker.check(self.job, values, measurements, self.setup.time_limit)
@@ -249,7 +254,7 @@ class Runner:
                 program = ProgramCall(self.job, self.setup.output_limit)
                 signal.signal(PAST_A_LIMIT, lambda *_: setattr(program, "is_past_a_limit", True))
                 return program
-            self._verify_modules()
+            self._checks.of_modules()
             function = Function.of(self.job)
             function.verify(self.job)
             return function
@@ -265,38 +270,9 @@ class Runner:
 
         return fail
 
-    def _verify(self, files: Iterable[InputFile | Dependency]) -> OSError | None:
-        """A file that cannot be read fails only the run, since the fault may be this host's."""
-        for file in files:
-            try:
-                if self._detector.has_changed(file):
-                    raise Changed(
-                        f"{file.path} has changed since the sweep was planned. {_advice(file)}"
-                    )
-            except OSError as error:
-                return error
-        return None
-
-    def _verify_unwritten(self, files: Iterable[InputFile | Dependency]) -> None:
-        for file in files:
-            try:
-                written = self._detector.has_changed(file)
-            except OSError:
-                written = not os.path.lexists(file.path) and os.path.isdir(self.job.folder)
-            if written:
-                raise Changed(
-                    f"{file.path} has changed since the sweep was planned: a run wrote to this "
-                    f"input, or something else did during a run. {_advice(file)}"
-                )
-
-    def _verify_modules(self) -> None:
-        existing = [module for module in self.job.modules if os.path.exists(module.path)]
-        if changed := [m.label for m in existing if self._detector.has_changed(m)]:
-            raise Changed(f"the job has changed since the sweep was planned ({', '.join(changed)})")
-
     def _note_late_imports(self) -> None:
         if self.job.modules:
-            self._verify_modules()
+            self._checks.of_modules()
             new = set(code.loaded_files()) - self._seen_files
             self._seen_files |= new
             if own := own_files(new, self.job.root):
@@ -317,14 +293,6 @@ class Runner:
         """The peak since it was last reset, and what is resident now."""
         resident = int(os.pread(self._statm, 256, 0).split()[1]) * processes.PAGE
         return max(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024, resident), resident
-
-
-def _advice(file: InputFile | Dependency) -> str:
-    if isinstance(file, InputFile):
-        return f"If it is an output, write it as {{text: {file.label}}}"
-    return (
-        f"If it is an output, keep it out of `depends` and write its word as {{text: {file.label}}}"
-    )
 
 
 def _has_children() -> bool:

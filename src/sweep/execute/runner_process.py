@@ -14,6 +14,7 @@ from typing import NoReturn
 from sweep.execute import processes, runner
 from sweep.execute.capture import Capture
 from sweep.execute.channel import Channel
+from sweep.execute.file_checks import FileChecks
 from sweep.execute.messages import Setup
 from sweep.execute.processes import Process
 from sweep.execute.signals import PAST_A_LIMIT
@@ -77,6 +78,7 @@ class RunnerProcess:
         tree: processes.Descendants,
         inherited: Channel,
         capture: Capture | None,
+        checks: FileChecks,
         home: Home,
     ) -> None:
         """`inherited` is the worker's line to the master, which the runner must not hold open."""
@@ -90,7 +92,7 @@ class RunnerProcess:
         if self.pid == 0:
             ours.close()
             inherited.close()
-            _live(Channel(theirs), setup, capture, home, parent)
+            _live(Channel(theirs), setup, capture, checks, home, parent)
         theirs.close()
         self.channel = Channel(ours)
         self._witness = None
@@ -184,14 +186,19 @@ class RunnerProcess:
 
 
 def _live(
-    worker: Channel, setup: Setup, capture: Capture | None, home: Home, parent: int
+    worker: Channel,
+    setup: Setup,
+    capture: Capture | None,
+    checks: FileChecks,
+    home: Home,
+    parent: int,
 ) -> NoReturn:
     """The forked child's whole life. It must never return into the worker's code."""
     try:
         os.environ.update(home.variables)
         if home.cores:
             os.sched_setaffinity(0, home.cores)
-        runner.serve(worker, setup, capture, parent)
+        runner.serve(worker, setup, capture, checks, parent)
         # Python's normal exit, without unwinding: threads are joined, `atexit` runs, files close.
         ctypes.pythonapi.Py_Exit(0)
     except BaseException:

@@ -7,6 +7,7 @@ without a grace time.
 """
 
 import enum
+import math
 import signal
 import socket
 import time
@@ -21,28 +22,34 @@ from sweep.execute.attempt import LONGEST_GAP, SHORTEST_GAP, Attempt, Pauses
 from sweep.execute.capture import Capture
 from sweep.execute.channel import Channel
 from sweep.execute.clock import AwakeClock
-from sweep.execute.log_keeping import Archive
+from sweep.execute.file_checks import Excuse, FileChecks
+from sweep.execute.log_keeping import Ended
 from sweep.execute.messages import (
     EXIT_TIMEOUT,
+    LONGEST_UNTOLD_STALL,
     Fatal,
     Imported,
     Notice,
     Setup,
     Signalled,
+    Stalled,
     Task,
     ToMaster,
 )
+from sweep.execute.outbox import Outbox
 from sweep.execute.runner import MOST_RETAINED, Checking, Done, Ready
 from sweep.execute.runner_process import Home, RunnerProcess
 from sweep.execute.signals import STOPPING
-from sweep.jobs.command import signal_name
+from sweep.jobs.board import Board
+from sweep.jobs.command import MEMORY_HINT, signal_name
+from sweep.jobs.files import files_in
 from sweep.jobs.log import Printed
 from sweep.jobs.outcome import Outcome
 from sweep.jobs.words import values_of
 from sweep.run_errors import Fault, FaultCode, error_text
 
 SENT_AHEAD, MANY_WAITING = 128, 16
-LOADING_TIMEOUT = 600.0
+LOADING_TIMEOUT = 1200.0  # longer than a file system stalls
 LEFTOVER_TIMEOUT = 1.0  # for an exiting runner to end its children itself
 HOPELESS_EXIT_TIMEOUT = 0.2  # once one runner of this job has had to be killed
 LONGEST_SLEEP, EXITING_SLEEP = 0.2, 0.004
@@ -71,18 +78,24 @@ IN_A_RUN = (State.RUNNING, State.ENDING, State.CHECKING)
 
 
 class Supervisor:
-    """Its methods may raise StoreError, from the archive."""
+    """Nothing here touches a disk, which could hold up a limit."""
 
     def __init__(
-        self, setup: Setup, master: Channel, archive: Archive, tell: Callable[[ToMaster], None]
+        self,
+        setup: Setup,
+        master: Channel,
+        outbox: Outbox,
+        board: Board,
+        tell: Callable[[ToMaster], None],
     ) -> None:
         """`tell` gets whatever the master must hear apart from outcomes."""
         self.setup, self._master, self._tell = setup, master, tell
-        self.state, self._archive = State.ABSENT, archive
+        self.state, self._outbox, self._excuse = State.ABSENT, outbox, Excuse()
+        self._checks = FileChecks(setup.job, self._excuse, board)
         self.capture = None if setup.job.commands else Capture(setup.output_limit)
         self._clock = AwakeClock()
         self._entered_at = 0.0  # LOADING or EXITING, on that clock
-        self._polled_at = monotonic()
+        self._polled_at = self._unexcused_at = monotonic()
         self._pauses = Pauses()
         self._tree = processes.Descendants()
         self._batches: deque[list[Task]] = deque()
@@ -112,8 +125,17 @@ class Supervisor:
     def busy_for(self) -> float:
         """For how long the tasks in line have been held up."""
         if self.state in IN_A_RUN:
-            return monotonic() - self._attempt.since
+            return monotonic() - self._attempt.sent_at
         return self._clock() - self._entered_at if self.state is not State.IDLE else 0.0
+
+    def stall(self) -> Stalled | None:
+        """If the runner is stuck in checking files."""
+        if self.state is not State.RUNNING or self._excuse.until < math.inf:
+            self._unexcused_at = monotonic()
+        if (seconds := monotonic() - self._unexcused_at) < LONGEST_UNTOLD_STALL:
+            return None
+        inputs = files_in(self._attempt.task.parameters)
+        return Stalled(next((file.path for file in inputs), self.setup.job.folder), seconds)
 
     def timeout(self) -> float:
         """How long the worker may sleep before it calls `poll`."""
@@ -146,7 +168,7 @@ class Supervisor:
 
     def advance(self) -> None:
         """Take the next step towards the first task in line, unless the runner is busy."""
-        if self.state not in (State.ABSENT, State.IDLE):
+        if self.state not in (State.ABSENT, State.IDLE) or self._outbox.is_full:
             return
         if not self._waiting and self._batches:
             self._waiting += self._batches.popleft()
@@ -155,10 +177,14 @@ class Supervisor:
             return
         job = self.setup.job
         if job.has_outdir and not task.outdir:
-            task = self._first_in_line(task._replace(outdir=self._archive.new_outdir()))
+            if (outdir := self._outbox.take_outdir()) is None:
+                return
+            task = self._first_in_line(task._replace(outdir=outdir))
         home = self._home_of(task)
         if self.state is State.ABSENT:
-            self._runner = RunnerProcess(self.setup, self._tree, self._master, self.capture, home)
+            self._runner = RunnerProcess(
+                self.setup, self._tree, self._master, self.capture, self._checks, home
+            )
             self._enter(State.LOADING)
         elif home != self._runner.home or (
             self._runner.retained > MOST_RETAINED and task.instance != self._instance
@@ -170,7 +196,7 @@ class Supervisor:
             tasks = [task, *islice(self._waiting, 0 if needs_us else SENT_AHEAD)]
             self._runner.channel.send(list(map(tuple, tasks)))
 
-    def poll(self, readable: bool) -> list[Outcome]:
+    def poll(self, readable: bool) -> list[Ended]:
         """Take in what the runner has said, and enforce the limits."""
         now = self._look_at_the_clock()
         outcomes = self._read() if readable else []
@@ -238,9 +264,10 @@ class Supervisor:
     def _end_runner(self) -> float:
         cpu_time = 0.0 if self.state is State.ABSENT else self._runner.kill()
         self._enter(State.ABSENT)
+        self._excuse.set(0)
         return cpu_time
 
-    def _pass_limit(self, status: str, message: str) -> Outcome | None:
+    def _pass_limit(self, status: str, message: str) -> Ended | None:
         """A program's runner outlives it, to tell what it had printed and measured."""
         grace = self.setup.grace if status == "timeout" else 0.0
         if not (grace or self.setup.job.commands):
@@ -253,7 +280,7 @@ class Supervisor:
     def _grace_signal(self, attempt: Attempt) -> int:
         return self.setup.job.signal_for(attempt.task.parameters, self.setup.signal)
 
-    def _cut_off(self, status: str, message: str) -> Outcome:
+    def _cut_off(self, status: str, message: str) -> Ended:
         if self.state is State.LOADING:
             self._begin_next()
         attempt = self._attempt
@@ -268,10 +295,9 @@ class Supervisor:
             attempt.started_at,
             {},
         )
-        self._archive.keep(attempt.task, outcome, self.capture.take() if self.capture else None)
-        return outcome
+        return Ended(attempt.task, outcome, self.capture.take() if self.capture else None)
 
-    def _try_again_or(self, status: str, message: str) -> Outcome | None:
+    def _try_again_or(self, status: str, message: str) -> Ended | None:
         if self.state is State.LOADING:
             self._begin_next()
         if self._attempt.is_second_try:
@@ -283,7 +309,7 @@ class Supervisor:
 
     # What the runner says and does.
 
-    def _read(self) -> list[Outcome | None]:
+    def _read(self) -> list[Ended | None]:
         channel, outcomes = self._runner.channel, []
         for message in channel.receive():
             match message:
@@ -305,7 +331,7 @@ class Supervisor:
             outcomes.append(self._died())
         return outcomes
 
-    def _finished(self, done: Done) -> Outcome | None:
+    def _finished(self, done: Done) -> Ended | None:
         attempt, runner = self._attempt, self._runner
         attempt.peak = max(attempt.peak, done.peak_memory)
         if done.status != "memout" and not attempt.verdict and self._is_too_large(attempt.peak):
@@ -332,11 +358,12 @@ class Supervisor:
             self._again = attempt.task._replace(outdir="")
             return None
 
-        status, error, cpu_limit = done.status, done.error, self.setup.cpu_limit
-        if (
-            status in ("ok", "error") and cpu_limit and cpu_time > cpu_limit
-        ):  # since the last sample
-            attempt.verdict = attempt.verdict or ("timeout", self._past_cpu_limit)
+        status, error = done.status, done.error
+        if status in ("ok", "error") and not attempt.verdict:  # it may have passed one unseen
+            if cpu_time > (self.setup.cpu_limit or math.inf):
+                attempt.verdict = "timeout", self._past_cpu_limit
+            elif wall_time > (self.setup.time_limit or math.inf):
+                attempt.verdict = "timeout", self._past_time_limit
         if attempt.verdict:
             status, error = attempt.verdict
             if self.setup.job.commands:
@@ -354,10 +381,9 @@ class Supervisor:
             done.started_at,
             done.measurements,
         )
-        self._archive.keep(attempt.task, outcome, printed)
-        return outcome
+        return Ended(attempt.task, outcome, printed)
 
-    def _died(self) -> Outcome | None:
+    def _died(self) -> Ended | None:
         ending = self._runner.ending()
         if self.state in IN_A_RUN and self._attempt.verdict:
             return self._cut_off(*self._attempt.verdict)
@@ -368,9 +394,7 @@ class Supervisor:
         elif self.state is State.IDLE:
             self._kill_runner()
         elif ending.signal == signal.SIGKILL:  # from outside, so most likely no fault of this run
-            return self._try_again_or(
-                "crash", "killed by SIGKILL twice; out of memory on its host?"
-            )
+            return self._try_again_or("crash", f"killed by SIGKILL twice{MEMORY_HINT}")
         elif ending.signal in STOPPING:
             outcome = self._cut_off(
                 "crash",
@@ -391,7 +415,7 @@ class Supervisor:
 
     # Limits.
 
-    def _check(self, now: float) -> Outcome | None:
+    def _check(self, now: float) -> Ended | None:
         if self.state is State.RUNNING:
             return self._check_run(now)
         if self.state is State.ENDING:
@@ -404,8 +428,9 @@ class Supervisor:
             return self._cut_off("error", f"loading the job took more than {LOADING_TIMEOUT:g} s")
         return None
 
-    def _check_run(self, now: float) -> Outcome | None:
+    def _check_run(self, now: float) -> Ended | None:
         attempt, limit = self._attempt, self.setup.time_limit
+        attempt.excuse(min(self._excuse.until, now))
         if now >= attempt.next_sample:
             sample = self._runner.sample(attempt.peak)
             if not sample.alive:
@@ -416,16 +441,15 @@ class Supervisor:
                 return self._try_again_or("crash", "the run was stopped and not continued")
             if self._is_too_large(attempt.peak):
                 return self._out_of_memory()
-            if self.setup.cpu_limit and sample.cpu_time >= self.setup.cpu_limit:
+            if sample.cpu_time >= (self.setup.cpu_limit or math.inf):
                 return self._pass_limit("timeout", self._past_cpu_limit)
         if limit and attempt.elapsed(now) >= limit:
-            message = f"past the time limit of {limit:g} s"
             if self._pauses.within(attempt.since, now) and limit < WORTH_KEEPING:
-                return self._try_again_or("timeout", message)
-            return self._pass_limit("timeout", message)
+                return self._try_again_or("timeout", self._past_time_limit)
+            return self._pass_limit("timeout", self._past_time_limit)
         return None
 
-    def _check_ending(self, now: float) -> Outcome | None:
+    def _check_ending(self, now: float) -> Ended | None:
         attempt = self._attempt
         assert attempt.verdict is not None
         sample = self._runner.sample(attempt.peak)
@@ -433,6 +457,8 @@ class Supervisor:
         if self._is_too_large(sample.memory):  # the grace is only in time
             attempt.kill_at = min(attempt.kill_at, attempt.elapsed(now))
         overdue = attempt.elapsed(now) - attempt.kill_at
+        if self.setup.job.commands:  # its runner checks the files before its last words
+            overdue = min(overdue, max(now - self._excuse.until, 0))
         if not sample.alive:
             self._hear_out()
         elif overdue >= (LAST_WORDS_TIMEOUT if self.setup.job.commands else 0):
@@ -476,10 +502,14 @@ class Supervisor:
         return f"past the memory limit of {(self.setup.memory_limit or 0) / 2**20:g} MB"
 
     @property
+    def _past_time_limit(self) -> str:
+        return f"past the time limit of {self.setup.time_limit:g} s"
+
+    @property
     def _past_cpu_limit(self) -> str:
         return str(Fault(FaultCode.CPU_LIMIT, f" of {self.setup.cpu_limit:g} s"))
 
-    def _out_of_memory(self) -> Outcome | None:
+    def _out_of_memory(self) -> Ended | None:
         is_shared = not self.setup.job.commands  # then earlier runs may be to blame
         if is_shared and self._runner.retained > (self.setup.memory_limit or 0) / 10:
             return self._try_again_or("memout", self._past_memory_limit)

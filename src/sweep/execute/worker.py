@@ -14,11 +14,12 @@ from sweep.errors import StoreError
 from sweep.execute import messages, processes
 from sweep.execute.channel import Channel, Waitable, wait
 from sweep.execute.clock import AwakeClock
-from sweep.execute.log_keeping import Archive
+from sweep.execute.log_keeping import Ended
 from sweep.execute.messages import HURRIED_EXIT_TIMEOUT, Setup, ToMaster, ToWorker
+from sweep.execute.outbox import Outbox
 from sweep.execute.signals import StopRequest, catching_stops
 from sweep.execute.supervisor import LONGEST_SLEEP, Supervisor
-from sweep.jobs.outcome import Outcome
+from sweep.jobs.board import Board
 from sweep.mpi.detection import allocated_here
 from sweep.row_fields import FAILED
 
@@ -29,12 +30,11 @@ GATHERING = 0.0005
 
 
 class Worker:
-    def __init__(self, master: Channel, setup: Setup, stop: StopRequest) -> None:
+    def __init__(self, master: Channel, setup: Setup, stop: StopRequest, board: Board) -> None:
         self.master, self.setup, self.stop = master, setup, stop
         self.clock = AwakeClock()
-        self.archive = Archive(setup, self._pulse)
-        self.supervisor = Supervisor(setup, master, self.archive, self._tell)
-        self.unreported: list[Outcome] = []
+        self.outbox = Outbox(setup, master.send)
+        self.supervisor = Supervisor(setup, master, self.outbox, board, self._tell)
         self.exit_timeout: float | None = None  # set once it is to stop
         self._report_at = self._pulse_at = 0.0
 
@@ -45,11 +45,13 @@ class Worker:
             elif isinstance(message, messages.Cancel):
                 if self.supervisor.cancel(message.run):
                     self.master.send(messages.Cancelled(message.run))
+            elif isinstance(message, messages.Sync):
+                self.outbox.sync(is_asked=True)
             elif isinstance(message, messages.Dismiss):
                 self.exit_timeout = message.exit_timeout
 
     def work(self) -> None:
-        supervisor = self.supervisor
+        supervisor, writer = self.supervisor, self.outbox.writer
         while self.exit_timeout is None and not (self.master.closed or self.stop.signal):
             if supervisor.has_finished_a_batch:
                 self._report_at = 0.0
@@ -59,66 +61,65 @@ class Worker:
                 time.sleep(GATHERING)  # waking for each result would cost more than the run
 
             line, capture = supervisor.channel, supervisor.capture
-            lines: list[Waitable] = [one for one in (self.master, line, capture) if one]
+            lines: list[Waitable] = [one for one in (self.master, line, capture, writer) if one]
             ready = wait(lines, supervisor.timeout())
             if capture and capture in ready:
                 capture.read()
             if self.master in ready:
                 self.take(self.master.receive())
-            for outcome in supervisor.poll(readable=line in ready and line is supervisor.channel):
-                self._accept(outcome)
-            self.archive.sync()
+            for ended in supervisor.poll(readable=line in ready and line is supervisor.channel):
+                self._accept(ended)
+            if writer in ready:
+                self.outbox.collect()
 
     def finish(self) -> None:
-        self._report()
+        """No run is left unwatched while this waits for a disk."""
         try:
+            self.outbox.post()
             self.supervisor.shut_down(self.exit_timeout or HURRIED_EXIT_TIMEOUT)
-            self.archive.sync(is_last=True)
+            self.outbox.hurry(HURRIED_EXIT_TIMEOUT / 2)
         finally:
-            self.archive.clear()
+            self.outbox.close()
 
     def _tell(self, message: ToMaster) -> None:
         self.master.send(message)
         if isinstance(message, messages.Fatal | messages.Signalled):
             self.exit_timeout = HURRIED_EXIT_TIMEOUT
 
-    def _report(self) -> None:
-        if self.unreported:
-            self.master.send(messages.Finished(self.unreported))
-            self.unreported = []
-
-    def _accept(self, outcome: Outcome) -> None:
+    def _accept(self, ended: Ended) -> None:
+        outcome = ended.outcome
         if outcome.status in FAILED:
             # Slurm signals a job's processes one after another. A run that dies of that, a moment
             # before this process hears of it, has not failed.
             time.sleep(GRACE if outcome.status == "crash" else min(GRACE, outcome.wall_time))
         if self.stop.signal:  # even an ok: the job may have caught the signal and returned early
             return
-        if not self.unreported:
+        if not self.outbox.gathered:
             self._report_at = self.clock() + LONGEST_UNREPORTED
-        self.unreported.append(outcome)
+        self.outbox.add(ended)
         if outcome.status != "ok":
             self._report_at = 0.0
 
     def _keep_in_touch(self) -> None:
-        now = self.clock()
-        if now >= self._report_at:
-            self._report()
-        held_up = self.supervisor.busy_for() > LONGEST_WAIT_IN_LINE
-        if held_up and (runs := self.supervisor.give_back()):
+        now, supervisor = self.clock(), self.supervisor
+        if now >= self._report_at and self.outbox.gathered:
+            self.outbox.post()
+        if supervisor.busy_for() > LONGEST_WAIT_IN_LINE and (runs := supervisor.give_back()):
             self.master.send(messages.Returned(runs))
-        self._pulse()
-
-    def _pulse(self) -> None:
-        if (now := self.clock()) >= self._pulse_at:
+        if now >= self._pulse_at:
             self._pulse_at = now + self.setup.silence / 10
             self.master.send(messages.Pulse())
+            self.outbox.sync(is_asked=False)
+            for stall in filter(None, [self.outbox.stall(), supervisor.stall()]):
+                self.master.send(stall)
 
 
 def serve(master: Channel, stop: StopRequest) -> None:
-    cores = sorted(os.sched_getaffinity(0))
+    cores, board = sorted(os.sched_getaffinity(0)), Board()
     master.send(
-        messages.Hello(socket.gethostname(), cores, processes.cpu_model(), allocated_here())
+        messages.Hello(
+            socket.gethostname(), cores, processes.cpu_model(), allocated_here(), board.address
+        )
     )
     received: list[ToWorker] = []
     while not (received or master.closed or stop.signal):
@@ -129,7 +130,9 @@ def serve(master: Channel, stop: StopRequest) -> None:
         if received and isinstance(setup := received[0], Setup):
             if setup.core is not None:
                 os.sched_setaffinity(0, [setup.core])
-            worker = Worker(master, setup, stop)
+            if setup.board:
+                board.join(setup.board)
+            worker = Worker(master, setup, stop, board)
             worker.take(received)
             worker.work()
     finally:

@@ -4,7 +4,7 @@ import contextlib
 import os
 import select
 import signal
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import IO, Any
 
 from sweep.errors import StoreError
@@ -20,6 +20,8 @@ from sweep.run_errors import Fault, FaultCode, error_text
 
 # Killed by it, or a shell whose child was.
 OUT_OF_CPU_TIME = (-signal.SIGXCPU, 128 + signal.SIGXCPU)
+MOST_SPOOLED = 32 << 20
+MEMORY_HINT = "; out of memory on its host?"
 
 
 def signal_name(number: int) -> str:
@@ -35,6 +37,26 @@ def from_the_config(word: str, folder: str) -> str | None:
     """The program or script that a word names in the config's folder, whatever `cwd` is."""
     path = os.path.join(folder, word)
     return path if os.path.isfile(path) and is_program(path) else None
+
+
+class Spool:
+    """A run's standard output on its way to a file. Only a huge one waits for the disk."""
+
+    def __init__(self, path: str) -> None:
+        self._path, self._held = path, bytearray()
+
+    def add(self, piece: bytes) -> None:
+        self._held += piece
+        if len(self._held) > MOST_SPOOLED:
+            self.write()
+
+    def write(self) -> None:
+        held, self._held = self._held, bytearray()
+        try:
+            with open(self._path, "ab") as file:
+                file.write(held)
+        except OSError as error:
+            raise StoreError(f"cannot write {self._path}: {error.strerror}", error.errno) from None
 
 
 class ProgramCall:
@@ -56,6 +78,12 @@ class ProgramCall:
         self.peak_memory = 0  # of its largest process
         self.printed = Printed()
         self.has_succeeded = False  # by its exit code
+        self._spool: Spool | None = None
+
+    def save_stdout(self) -> None:
+        """Of the last run, for its checker."""
+        if self._spool:
+            self._spool.write()
 
     def words(self, command: Command, values: Mapping[str, Any]) -> list[str]:
         words = fill_words(command.words, values)
@@ -75,16 +103,14 @@ class ProgramCall:
         output, log = Output(command.parse, command.json), Log(self.output_limit)
         words = self.words(command, values)
         stdin = command.stdin and os.path.join(self.job.folder, fill(command.stdin, values))
-        with (
-            _spool(stdout_beside(outdir) if command.check else None) as spool,
-            open(stdin, "rb", buffering=0) if stdin else contextlib.nullcontext() as source,
-        ):
+        self._spool = spool = Spool(stdout_beside(outdir)) if command.check else None
+        with open(stdin, "rb", buffering=0) if stdin else contextlib.nullcontext() as source:
 
             def hear(stream: int, piece: bytes) -> None:
                 output.add(stream, piece)
                 log.add(piece, stream)
                 if stream == STDOUT and spool:
-                    spool(piece)
+                    spool.add(piece)
                 if self.echo:
                     self.echo(piece)
 
@@ -118,6 +144,8 @@ class ProgramCall:
             status, cause = "error", error_text(reading.faults)
         else:
             return measurements_of(measured)
+        if code in (-signal.SIGKILL, 128 + signal.SIGKILL) and not self.has_succeeded:
+            cause += MEMORY_HINT
         meaning = meaning_of(measured.get("answer"), command.answers)
         if own := meaning if meaning in LIMITS else limit_of(code, command.exit_codes):
             status, cause = own, str(Fault(FaultCode.OWN_LIMIT, f": {cause}"))
@@ -186,21 +214,3 @@ class ProgramCall:
         _, status, usage = ended or os.wait4(pid, 0)
         self.peak_memory = usage.ru_maxrss * 1024
         return os.waitstatus_to_exitcode(status)
-
-
-@contextlib.contextmanager
-def _spool(path: str | None) -> Iterator[Callable[[bytes], None] | None]:
-    """Yields a way to append to that file."""
-    if path is None:
-        yield None
-        return
-
-    def append(piece: bytes) -> None:
-        try:
-            while piece:
-                piece = piece[file.write(piece) :]
-        except OSError as error:
-            raise StoreError(f"cannot write {path}: {error.strerror}", error.errno) from None
-
-    with open(path, "wb", buffering=0) as file:
-        yield append

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sweep.errors import SweepError
+from sweep.jobs.board import Board, hashed
 from sweep.jobs.code import code_digest
 
 Stamp = tuple[int, int]  # size and modification time, to skip hashing what is untouched
@@ -64,26 +65,45 @@ class Dependency:
 
 
 class ChangeDetector:
-    """Checks files over and over, at the cost of one `stat` while they are untouched."""
+    """Checks files over and over, at the cost of one `stat` while they are untouched.
 
-    def __init__(self) -> None:
+    Those that share a `board` share the slow work: walking a large folder, and hashing a file.
+    """
+
+    def __init__(self, board: Board | None = None) -> None:
+        self._board = board
         self._known: dict[str, Stamp] = {}
-        self._resting_until: dict[str, float] = {}
 
     def has_changed(self, file: InputFile | Dependency) -> bool:
         """Raises OSError if the file cannot be read."""
-        started = time.monotonic()
-        if started < self._resting_until.get(file.path, 0):
+        status = os.stat(file.path)
+        stamp: Stamp | None = status.st_size, status.st_mtime_ns
+        if stat.S_ISDIR(status.st_mode):
+            stamp = self._stamp_of_folder(file.path)
+        if stamp is None or stamp == self._known.get(file.path, file.stamp):
             return False
-        stamp = stamp_of(file.path)
-        took = time.monotonic() - started
-        if took > SLOW_CHECK and os.path.isdir(file.path):  # a large folder must not slow runs
-            self._resting_until[file.path] = started + took / CHECKING_SHARE
-        if stamp != self._known.get(file.path, file.stamp):
+        key, sound = hashed(file.path), hashed(file, stamp)
+        if not (self._board and self._board.get(key).sound_stamp == sound):
             if not file.is_unchanged():
                 return True
-            self._known[file.path] = stamp
+            if self._board:
+                self._board.set(key, self._board.get(key)._replace(sound_stamp=sound))
+        self._known[file.path] = stamp
         return False
+
+    def _stamp_of_folder(self, path: str) -> Stamp | None:
+        """None while a large one rests, so that it does not slow runs."""
+        board, key, started = self._board, hashed(path), time.monotonic()
+        if board and started < board.get(key).resting_until:
+            return None
+        size, modified = 0, os.stat(path).st_mtime_ns
+        for _, status in walk(path):
+            size, modified = size + status.st_size, modified + status.st_mtime_ns
+            if board and (took := time.monotonic() - started) > SLOW_CHECK:
+                board.set(
+                    key, board.get(key)._replace(resting_until=started + took / CHECKING_SHARE)
+                )
+        return size, modified
 
 
 def files_in(value: Any) -> Iterator[InputFile]:

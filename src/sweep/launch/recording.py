@@ -1,13 +1,19 @@
 """What one launch writes: its results, and its record."""
 
 import json
+import os
 import time
 from array import array
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from threading import Lock
 from typing import Any
 
 from sweep.errors import StoreError
+from sweep.execute.background import Background
 from sweep.execute.progress_line import AnswerTally, say
+from sweep.execute.stalls import Stalls
 from sweep.jobs.files import Changed, Dependency
 from sweep.jobs.outcome import Outcome
 from sweep.launch.live_answers import LiveAnswers
@@ -37,6 +43,8 @@ class Recording:
         self, target: Target, record: dict[str, Any], runs: int, answers: LiveAnswers, redone: Mask
     ) -> None:
         self.target, self.plan, self.record = target, target.plan, record
+        self.stalls = Stalls()
+        self._blocked_at: float | None = None
         self.describe_hosts: Callable[[], Mapping[str, Any]] = dict
         self.answers, self._redone = answers, redone
         self.logs = str(target.folder.path.absolute() / "logs" / record["id"])
@@ -48,6 +56,7 @@ class Recording:
         self._synced_at, self._watch_at = time.monotonic(), 0.0
         job = self.plan.job
         self._outputs = OutputWatch(self.plan)
+        self._chores, self._updating, self._watching = Background(), Lock(), Lock()
         write_record(target, record)
         measures = {column_of(name, self._reserved): kind for name, kind in job.measures.items()}
         self.writer = Writer(target.folder, record["id"], measures, runs)
@@ -66,7 +75,8 @@ class Recording:
             ending = [status, error, wall, cpu, memory, host, int(started_at * 1e6)]
             point = {name: shown(value) for name, value in plan.parameters(run).items()}
             rows.append([*identity, *ending, plan.limits.time, version, point, measured])
-        self.writer.append(rows)
+        with self._waiting():
+            self.writer.append(rows)
         if rows and self.writer.rows == len(rows):
             report_progress()
         for outcome in outcomes:
@@ -87,29 +97,54 @@ class Recording:
             self._update({"job": job, "imported": [*self.record.get("imported", ()), *new]})
 
     def tick(self, spent: float) -> None:
-        if time.monotonic() - self._synced_at >= SYNC_EVERY:
-            self.writer.sync()
-            spending = {RECORDED: spent} if self.plan.stop.is_set else {}
-            self._update({**self.describe_hosts(), **spending})
-            self.shared_budget.refresh()
-            self.allowance = self.shared_budget.allowance
-            if time.monotonic() >= self._watch_at:
-                self._note_outputs()
+        """The chores go to a thread, so that workers do not wait for a slow disk."""
+        self._chores.collect()
+        self.allowance = self.shared_budget.allowance
+        if not self._chores.chores and time.monotonic() - self._synced_at >= SYNC_EVERY:
             self._synced_at = time.monotonic()
+            spending = {RECORDED: spent} if self.plan.stop.is_set else {}
+            self._chores.add(partial(self._do_chores, {**self.describe_hosts(), **spending}))
 
     def close(self, reason: str | None, spent: float) -> None:
         try:
-            self.writer.sync()
-            self._note_outputs()
-            self.writer.close()
-            ending = {"ended_at": now(), "runs": self.writer.rows, "stopped": reason}
-            self._update({**self.describe_hosts(), **ending, RECORDED: spent})
+            with self._waiting():
+                self._chores.close()
+                self.writer.sync()
+                self._note_outputs()
+                self.writer.close()
+                ending = {"ended_at": now(), "runs": self.writer.rows, "stopped": reason}
+                self._update({**self.describe_hosts(), **ending, RECORDED: spent})
         except StoreError as error:
             say(f"warning: {error}. The results stay in the journal, where every command sees them")
 
+    def watching(self) -> AbstractContextManager[None]:
+        """Meanwhile the user is told if the folder's file system does not answer."""
+        return self.stalls.watching(os.path.abspath(self.target.folder.path), self._stuck_for)
+
+    def _stuck_for(self) -> float:
+        now = time.monotonic()
+        return max(now - (self._blocked_at or now), self._chores.stuck_for())
+
+    @contextmanager
+    def _waiting(self) -> Iterator[None]:
+        self._blocked_at = time.monotonic()
+        try:
+            yield
+        finally:
+            self._blocked_at = None
+
+    def _do_chores(self, news: Mapping[str, Any]) -> None:
+        self.writer.sync()
+        self._chores.note_progress()
+        self._update(news)
+        self.shared_budget.refresh()
+        if time.monotonic() >= self._watch_at:
+            self._note_outputs()
+
     def _note_outputs(self) -> None:
         started = time.monotonic()
-        made, rewritten = self._outputs.written()
+        with self._watching:
+            made, rewritten = self._outputs.written()
         self._watch_at = started + (time.monotonic() - started) / WATCHING_SHARE
         for note in unwatched_notes(self.plan.job, rewritten):
             say(f"warning: {note}")
@@ -118,6 +153,7 @@ class Recording:
                 self._update({key: [*self.record.get(key, ()), *found]})
 
     def _update(self, more: Mapping[str, Any]) -> None:
-        if any(key not in self.record or self.record[key] != more[key] for key in more):
-            self.record |= more
-            write_record(self.target, self.record)
+        with self._updating:
+            if any(key not in self.record or self.record[key] != more[key] for key in more):
+                self.record |= more
+                write_record(self.target, self.record)

@@ -133,11 +133,12 @@ class Session:
         progress = ProgressLine(self._title(), len(self.runs), quiet)
         master = Master(plan, scheduler, transport, recording, progress, stop, self.options.pin)
         recording.describe_hosts = master.host_summary
-        try:
-            master.run()
-        finally:
-            progress.close()
-        recording.close(master.reason, master.spent)
+        with recording.watching():
+            try:
+                master.run()
+            finally:
+                progress.close()
+            recording.close(master.reason, master.spent)
         self.stop_state = self.stop_state.after(
             {**recording.shared_budget.others, "this": master.spent}
         )

@@ -5,6 +5,7 @@ import json
 import time
 from collections.abc import Mapping
 
+from sweep.atomic import reading
 from sweep.schedule.budget import RECORDED, rest_of
 from sweep.store.folder import Folder
 
@@ -33,7 +34,7 @@ class SharedBudget:
         for path in self.folder.files("launches", ".json"):
             if path.stem not in self._ended:
                 with contextlib.suppress(ValueError, OSError):  # it is being replaced
-                    record = json.loads(path.read_bytes())
+                    record = json.loads(reading(path.read_bytes))
                     known = self.others.get(path.stem, 0.0)
                     self.others[path.stem] = max(known, record.get(RECORDED, 0.0))
                     if "ended_at" in record:

@@ -13,7 +13,7 @@ from sweep.schedule.order import ANY, LONG_RUN, Queue
 
 BATCH_SECONDS, LARGEST_BATCH = 0.02, 256
 MASTER_SECONDS = 0.0004  # for each worker's batch, so that the master is idle most of the time
-STARTING_SILENCES = 15  # thousands of ranks load Python from one file system
+STARTING_SILENCES = 40  # thousands of ranks load Python from one file system, which may stall
 
 
 class Remaining(NamedTuple):

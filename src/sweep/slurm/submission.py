@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sweep.atomic import storing
+from sweep.atomic import make_folder, share, storing
 from sweep.errors import SweepError
 from sweep.plan.model.plan import Plan
 from sweep.slurm import commands, sbatch_environment, script, srun
@@ -149,10 +149,11 @@ def _claim(folder: Folder, number: int, text: str) -> Path:
     """Of two callers with the same number, only one can create its script."""
     path = folder.path / "slurm" / f"{number:04d}.sbatch"
     with storing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent)
         try:
             with path.open("x", encoding="utf-8", errors="surrogateescape") as file:
                 file.write(text)
         except FileExistsError:
             raise _busy(folder) from None
+    share(path)
     return path

@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from pathlib import Path
 
-from sweep.atomic import replacing, scratch_file
+from sweep.atomic import reading, replacing, scratch_file
 from sweep.errors import SweepError
 from sweep.mpi.variables import for_a_new_allocation
 from sweep.slurm import commands
@@ -79,7 +79,7 @@ class ThisJob:
 
     def tally(self) -> Tally:
         with contextlib.suppress(OSError, ValueError, TypeError):
-            return Tally(**json.loads(self._tally_file.read_text()))
+            return Tally(**json.loads(reading(self._tally_file.read_text)))
         return Tally()
 
     def keep(self, tally: Tally) -> bool:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sweep.atomic import replacing, storing
+from sweep.atomic import reading, replacing, storing
 from sweep.errors import SweepError
 from sweep.jobs.code import digest
 from sweep.jobs.files import MANIFEST as MANIFEST
@@ -26,7 +26,7 @@ class Folder:
 
     def files(self, subfolder: str, suffix: str) -> list[Path]:
         try:
-            names = os.listdir(self.path / subfolder)
+            names = reading(lambda: os.listdir(self.path / subfolder))
         except (FileNotFoundError, NotADirectoryError):
             return []
         finished = sorted(name for name in names if name.endswith(suffix) and name[0] != ".")
@@ -34,7 +34,7 @@ class Folder:
 
     def check_format(self) -> None:
         with contextlib.suppress(FileNotFoundError, NotADirectoryError, ValueError):
-            require_format(json.loads((self.path / MANIFEST).read_bytes()), self.path)
+            require_format(json.loads(reading((self.path / MANIFEST).read_bytes)), self.path)
 
     def plan(self) -> Plan:
         """The config that commands show: as a rule, the one last run or submitted here."""
@@ -71,7 +71,7 @@ class Folder:
         found = []
         for path in self.files(subfolder, ".json"):
             with contextlib.suppress(ValueError, FileNotFoundError):
-                found.append(json.loads(path.read_bytes()))
+                found.append(json.loads(reading(path.read_bytes)))
         return found
 
 
@@ -93,7 +93,7 @@ def require_format(data: Any, path: Path) -> None:
 
 def read_plan_file(path: Path) -> Plan:
     try:
-        data = json.loads(path.read_bytes())
+        data = json.loads(reading(path.read_bytes))
         require_format(data, path)
         return thaw(data)
     except (ValueError, KeyError, TypeError) as error:

@@ -2,13 +2,14 @@
 
 import json
 import os
+import threading
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
-from sweep.atomic import storing
+from sweep.atomic import make_folder, share, storing
 from sweep.plan.model.plan import FORMAT
 from sweep.store.folder import require_format
 
@@ -20,10 +21,11 @@ _encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 class Journal:
     def __init__(self, path: Path, measures: Mapping[str, str]) -> None:
         self.path, self.rows = path, 0
-        self._unsynced = False
+        self._unsynced, self._syncing = False, threading.Lock()
         with storing(path):
-            path.parent.mkdir(parents=True, exist_ok=True)
+            make_folder(path.parent)
             self._file = path.open("xb", buffering=0)
+            share(path)
         self._write([{"format": FORMAT, "measures": measures}])
 
     def append(self, rows: list[Row]) -> None:
@@ -33,13 +35,15 @@ class Journal:
         self._unsynced = True
 
     def sync(self) -> None:
-        if self._unsynced:
-            self._unsynced = False
-            with storing(self.path):
+        """Any thread may call this, and `close`."""
+        with self._syncing, storing(self.path):
+            if self._unsynced:
+                self._unsynced = False
                 os.fsync(self._file.fileno())
 
     def close(self) -> None:
-        with storing(self.path):
+        self.sync()
+        with self._syncing, storing(self.path):
             self._file.close()
 
     def _write(self, entries: Iterable[Any]) -> None:

@@ -4,11 +4,11 @@ import contextlib
 import os
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from sweep.atomic import storing
+from sweep.atomic import reading, storing
 from sweep.errors import SweepError
 from sweep.jobs.log import Printed
 from sweep.store.folder import Folder
@@ -63,7 +63,11 @@ def kept_by(
     start = f"{launch}.{name_part(host)}." if host else f"{launch}."
     for path in folder.files("logs", ".pack"):
         if path.name.startswith(start):
-            with path.open("rb") as file:
+            with reading(partial(_opened, path)) as file:
                 pack = PackReader(file)
                 for key, frames in pack.index(only).items():
                     yield key, Kept(pack, frames)
+
+
+def _opened(pack: Path) -> IO[bytes]:
+    return pack.open("rb")

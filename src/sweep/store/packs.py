@@ -15,6 +15,7 @@ from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
 
+from sweep.atomic import make_folder, share
 from sweep.errors import StoreError, SweepError
 
 MAGIC = b"\x89swp"
@@ -70,12 +71,11 @@ class PackWriter:
             machine = Path("/proc/sys/kernel/random/boot_id").read_bytes()
         suffix = hashlib.sha256(machine).hexdigest()[:6]
         self.path = f"{stem}.{name_part(socket.gethostname())}.{suffix}.pack"
-        self.is_synced = True
         self._descriptor: int | None = None
         self._key, self._number, self._pending = Key(0, 0), 0, bytearray()
 
     def begin(self, key: Key) -> None:
-        self._key, self._number, self._pending = key, 0, bytearray()
+        self._key, self._number = key, 0
 
     def add(self, kind: Kind, data: bytes) -> None:
         for start in range(0, max(len(data), 1), LARGEST_FRAME):
@@ -88,29 +88,26 @@ class PackWriter:
             self._pending += header + CHECK.pack(zlib.crc32(header)) + piece
             self._number += 1
             if len(self._pending) >= LARGEST_FRAME // 4:
-                self._write()
+                self.flush()
 
-    def finish(self) -> None:
-        """The attempt then survives the death of this process; after `sync`, of its machine."""
-        self.add(Kind.CLOSE, b"")
-        self._write()
-
-    def sync(self) -> None:
-        if self._descriptor is not None and not self.is_synced:
-            self.is_synced = True
-            with self._storing():
-                os.fsync(self._descriptor)
-
-    def _write(self) -> None:
-        data, self._pending, self.is_synced = self._pending, bytearray(), False
+    def flush(self) -> None:
+        """What was added then survives the death of this process; after `sync`, of its machine."""
+        data, self._pending = self._pending, bytearray()
         with self._storing():
-            if self._descriptor is None:
-                os.makedirs(os.path.dirname(self.path), exist_ok=True)
+            if self._descriptor is None and data:
+                make_folder(Path(self.path).parent)
                 self._descriptor = os.open(self.path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
+                share(Path(self.path))
             # Another worker may have appended since a short write. So all is written anew, which
             # as a rule fails and gives the cause.
-            while data and os.write(self._descriptor, data) < len(data):
+            while self._descriptor and data and os.write(self._descriptor, data) < len(data):
                 pass
+
+    def sync(self) -> None:
+        """Also what the host's other workers have written. Any thread may call it."""
+        if self._descriptor is not None:
+            with self._storing():
+                os.fsync(self._descriptor)
 
     @contextlib.contextmanager
     def _storing(self) -> Iterator[None]:

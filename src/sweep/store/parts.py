@@ -9,7 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sweep.atomic import publish, scratch_file, storing
+from sweep.atomic import publish, reading, scratch_file, storing
 from sweep.errors import SweepError
 from sweep.plan.model.plan import FORMAT
 from sweep.store import columns
@@ -92,7 +92,7 @@ def _write(reader: JournalReader, path: Path, schema: pa.Schema | None) -> pa.Sc
 
 def read_part(path: Path, wanted: Collection[str] | None) -> pa.Table:
     """Only the checksum shows damage. Any other failure says nothing of the file's content."""
-    data = path.read_bytes()
+    data = reading(path.read_bytes)
     named = re.search(r"\.([0-9a-f]{8})\.parquet(\.damaged)?$", path.name)
     if named and named[1] != f"{zlib.crc32(data):08x}":
         raise Damaged

@@ -1,12 +1,11 @@
 """Reading a folder while launches may be writing to it."""
 
 import contextlib
-import errno
 import math
 import shlex
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from sweep import atomic
 from sweep.plan.model.plan import Plan, Slice
 from sweep.row_fields import CORES, FAILED, REDONE, STATUSES
 from sweep.store import columns
@@ -247,21 +247,25 @@ def attempts_in(
         try:
             if has_stand_in(path, sealed):
                 continue
-            with path.open("rb") as file:
-                reader = JournalReader(file)
-                for rows in reader.chunks():
-                    found.append((launch_of(path), columns.table_of(rows, reader.measures, wanted)))
-        except OSError as error:
-            if error.errno not in (errno.ENOENT, errno.ESTALE):
-                raise
+            tables, damaged_lines = atomic.reading(partial(_journal, path, wanted))
+        except FileNotFoundError:
             continue
-        if reader.damaged:
-            notes.append(f"{path} has {reader.damaged} damaged lines, which count for nothing")
+        found += [(launch_of(path), table) for table in tables]
+        if damaged_lines:
+            notes.append(f"{path} has {damaged_lines} damaged lines, which count for nothing")
 
     parts, damaged = _parts(folder, wanted)
     for path in damaged:
         notes.append(f"{path} is damaged and set aside; its runs are pending until done again")
     return found + parts, notes
+
+
+def _journal(path: Path, wanted: Collection[str] | None) -> tuple[list[pa.Table], int]:
+    """Its rows, and how many of its lines are damaged."""
+    with path.open("rb") as file:
+        reader = JournalReader(file)
+        tables = [columns.table_of(rows, reader.measures, wanted) for rows in reader.chunks()]
+    return tables, reader.damaged
 
 
 def _parts(
@@ -292,7 +296,7 @@ def _move(path: Path, place: Path) -> Path:
     """Returns where the file is now. In a read-only folder it stays."""
     if place != path and not place.exists():
         with contextlib.suppress(OSError):
-            place.parent.mkdir(exist_ok=True)
+            atomic.make_folder(place.parent)
             return path.rename(place)
     return path
 

@@ -61,7 +61,8 @@ class Writer:
         self._opened_at = time.monotonic()
 
     def _seal(self) -> None:
-        self._journal.sync()
-        self._journal.close()
-        parts = self.folder.path / "parts"
-        self._sealing.append(self._sealer.submit(seal, self._journal.path, parts))
+        def close_and_seal(journal: Journal) -> None:
+            journal.close()
+            seal(journal.path, self.folder.path / "parts")
+
+        self._sealing.append(self._sealer.submit(close_and_seal, self._journal))
