@@ -2,7 +2,7 @@
 # config. It takes the keys of the `slurm` section; the config's own win.
 partition: standard
 account: my-allocation
-tasks_per_node: 128
+tasks_per_node: 128  # physical cores
 mpi: pmix  # `srun --mpi=list` shows the site's plugins
 setup:
   - module load openmpi

@@ -8,6 +8,9 @@
 
 Each machine is a set of namespaces: its own network, host name, processes, /dev/shm and /var/tmp.
 They share the rest of the file system. Their network reaches neither this machine's nor any other.
+
+`--strict start` gives a site with hardware threads, stand-in GPUs, enforced memory, hidden jobs, a
+partition `once` that never requeues, and the users alice and bob: `--user alice on login ...`.
 """
 
 import argparse
@@ -53,9 +56,7 @@ TaskPlugin=task/none
 MpiDefault=none
 LaunchParameters=use_interactive_step
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU_Memory
-DefMemPerCPU=100
-SchedulerParameters=batch_sched_delay=0,sched_interval=1,sched_min_interval=0
+SchedulerParameters=batch_sched_delay=0,sched_interval=1,sched_min_interval=0{scheduling}
 SlurmdParameters=config_overrides
 MaxArraySize=101
 MinJobAge=3600
@@ -64,12 +65,38 @@ SlurmdTimeout=20
 ReturnToService=2
 PreemptType=preempt/partition_prio
 PreemptMode=REQUEUE
-NodeName=n[1-3] CPUs={cpus} RealMemory=8000
+{site}
 PartitionName=main Nodes=ALL Default=YES MaxTime=1-0
 PartitionName=grace Nodes=ALL GraceTime=20
 PartitionName=scavenger Nodes=ALL PreemptMode=CANCEL
 PartitionName=high Nodes=ALL PriorityTier=2 PreemptMode=OFF
 """
+LAX = """\
+SelectTypeParameters=CR_CPU_Memory
+DefMemPerCPU=100
+NodeName=n[1-3] CPUs={cpus} RealMemory=8000"""
+STRICT = """\
+SelectTypeParameters=CR_Core_Memory
+DefMemPerCPU=250
+GresTypes=gpu
+JobAcctGatherType=jobacct_gather/linux
+JobAcctGatherFrequency=1
+JobAcctGatherParams=OverMemoryKill
+PrivateData=jobs
+JobSubmitPlugins=lua
+NodeName=n[1-3] CPUs=4 Sockets=1 CoresPerSocket=2 ThreadsPerCore=2 RealMemory=8000 Gres=gpu:4
+PartitionName=once Nodes=ALL"""
+JOB_SUBMIT = """\
+function slurm_job_submit(job)
+    if job.partition == "once" then
+        job.requeue = 0
+        slurm.log_user("jobs in this partition are never requeued")
+    end
+    return slurm.SUCCESS
+end
+function slurm_job_modify() return slurm.SUCCESS end
+"""
+USERS, GROUP = {"alice": 61001, "bob": 61002}, 61000
 
 
 def why_not() -> str | None:
@@ -89,12 +116,22 @@ class Cluster:
     state: Path
 
     @classmethod
-    def start(cls, cpus: int = 2) -> "Cluster":
+    def start(cls, cpus: int = 2, is_strict: bool = False) -> "Cluster":
         # Short, since the path of a Unix socket has at most 107 bytes.
         state = Path(tempfile.mkdtemp(prefix="sweep-cluster.", dir="/tmp"))
         state.chmod(0o755)
         (state / "controller").mkdir()
-        (state / "slurm.conf").write_text(CONFIG.format(state=state, cpus=cpus))
+        site = STRICT if is_strict else LAX.format(cpus=cpus)
+        config = CONFIG.format(state=state, site=site, scheduling=",max_array_tasks=4" * is_strict)
+        (state / "slurm.conf").write_text(config)
+        if is_strict:
+            (state / "gres.conf").write_text("Name=gpu File=/var/tmp/gpu[0-3]\n")
+            (state / "job_submit.lua").write_text(JOB_SUBMIT)
+        users = "".join(
+            f"{name}:x:{uid}:{GROUP}::/var/tmp:/bin/sh\n" for name, uid in USERS.items()
+        )
+        (state / "passwd").write_text(Path("/etc/passwd").read_text() + users)
+        (state / "group").write_text(f"{Path('/etc/group').read_text()}lab:x:{GROUP}:\n")
         hosts = "".join(f"10.77.0.{number} {name}\n" for name, number in NUMBERS.items())
         (state / "hosts").write_text(f"127.0.0.1 localhost\n{hosts}")
         (state / "munge.key").touch(0o600)
@@ -133,6 +170,7 @@ class Cluster:
             f"ip link set eth0 address 02:00:00:00:00:0{number} up",
             f"ip address add 10.77.0.{number}/24 dev eth0",
             "mkdir /var/tmp/spool",
+            "for n in 0 1 2 3; do mknod -m 666 /var/tmp/gpu$n c 1 3 || touch /var/tmp/gpu$n; done",
             f"slurmd -b -N {node}",
         )
 
@@ -141,10 +179,13 @@ class Cluster:
         self.call(LOGIN, "ip", "link", "set", node, "down")
         self._power_off(node)
 
-    def on(self, machine: str, folder: str | Path = ".") -> list[str]:
+    def on(self, machine: str, folder: str | Path = ".", user: str | None = None) -> list[str]:
         """The words to put before a command for it to run on that machine, in that folder."""
         enter = ["nsenter", "--target", str(self._init(machine)), *NAMESPACES]
         settings = [f"--chdir={os.path.abspath(folder)}", f"SLURM_CONF={self.state}/slurm.conf"]
+        if user:
+            enter += ["setpriv", f"--reuid={user}", f"--regid={GROUP}", "--clear-groups"]
+            settings += [f"USER={user}", "HOME=/var/tmp"]
         return [*enter, "env", *settings]
 
     def call(self, machine: str, *words: object) -> str:
@@ -195,7 +236,7 @@ class Cluster:
             machine,
             f"echo {machine} >/proc/sys/kernel/hostname",
             "ip link set lo up",
-            f"mount --bind {self.state}/hosts /etc/hosts",
+            *(f"mount --bind {self.state}/{n} /etc/{n}" for n in ("hosts", "passwd", "group")),
             "mount -t tmpfs shm /dev/shm",
             "mount -t tmpfs local /var/tmp",
         )
@@ -239,6 +280,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
+    parser.add_argument("--strict", action="store_true", help="with start")
+    parser.add_argument("--user", choices=list(USERS), help="with on")
     parser.add_argument("action", choices=["start", "stop", "on", "cut", "boot"])
     parser.add_argument("machine", nargs="?", choices=list(NUMBERS))
     parser.add_argument("command", nargs=argparse.REMAINDER)
@@ -246,7 +289,7 @@ def main() -> None:
     if args.action == "start":
         if problem := why_not():
             parser.error(f"the cluster cannot start: {problem}")
-        print(Cluster.start().state)
+        print(Cluster.start(is_strict=args.strict).state)
         return
     cluster = Cluster(Path(os.environ.get("SWEEP_CLUSTER", "/nowhere")))
     if not (cluster.state / "login.init").exists():
@@ -256,7 +299,7 @@ def main() -> None:
     elif args.machine is None:
         parser.error("name a machine")
     elif args.action == "on":
-        os.execvp("nsenter", [*cluster.on(args.machine), *args.command])
+        os.execvp("nsenter", [*cluster.on(args.machine, user=args.user), *args.command])
     else:
         (cluster.cut if args.action == "cut" else cluster.boot)(args.machine)
 

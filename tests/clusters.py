@@ -40,7 +40,7 @@ def one_node_slurm():
 class ClusterLab(Lab):
     def __init__(self, path, cluster):
         super().__init__(path)
-        self.cluster = cluster
+        self.cluster, self.user, self.command = cluster, None, SWEEP
         self.environment = os.environ | {
             "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
             "TMPDIR": "/var/tmp",
@@ -53,12 +53,12 @@ class ClusterLab(Lab):
         self.environment["MPI4PY_LIBMPI"] = str(library)
 
     def shell(self, *words, **variables):
-        words = [*self.cluster.on("login", self.path), *map(str, words)]
+        words = [*self.cluster.on("login", self.path, self.user), *map(str, words)]
         self.started.append(Running(words, self.path, env=self.environment | variables))
         return self.started[-1]
 
     def sweep(self, *words, code=0, launcher=(), **variables):
-        running = self.shell(*launcher, *SWEEP, *words, **variables)
+        running = self.shell(*launcher, *self.command, *words, **variables)
         assert running.wait(200) == code, running.output
         return running.output
 

@@ -1,7 +1,10 @@
+import os
+
 import pytest
 from harness import Lab
 from hypothesis import settings
 
+os.environ["SLURM_CONF"] = os.devnull  # only the Slurms that tests start are ever asked
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -212,3 +212,15 @@ def comparable(runs):
     timed = [name for name in runs if name in TIMINGS or name.endswith("_time")]
     plain = runs.drop(columns=timed).sort_values("run_id")
     return json.loads(plain.to_json(orient="records"))
+
+
+def assert_never_shared(runs):
+    """No GPU was in two runs at once. Returns the most that were in use together."""
+    starts = (runs["started_at"] - runs["started_at"].min()).dt.total_seconds()
+    ends, most = starts + runs["wall_time"], 0
+    for moment in starts + 1e-4:
+        now = runs[(starts < moment) & (moment < ends)].dropna(subset="run_gpus")
+        in_use = [(row.host, gpu) for row in now.itertuples() for gpu in row.run_gpus.split(",")]
+        assert len(in_use) == len(set(in_use))
+        most = max(most, len(in_use))
+    return most

@@ -31,10 +31,11 @@ CLOCKS = ("wall_time", "cpu_time")
 RESOURCES = (*CLOCKS, "peak_memory")  # the built-in columns that are measurements
 # Columns that only some sweeps have. Workers add them to the measurements.
 CORES, CPU_LIMIT, FILES_NOT_KEPT = "run_cores", "run_cpu_limit", "files_not_kept"
+GPUS = "run_gpus"  # the devices that it had, as text
 CHECKED = "run_checked"  # whether a checker gave a verdict on the run
 WARNING = "run_warning"  # why its measurements or files may not be what they seem
 REDONE = "run_redone"  # by --redo, so that it takes the place of all earlier attempts
-ADDED = (CORES, CPU_LIMIT, FILES_NOT_KEPT, CHECKED, WARNING, LOG_STATE, REDONE)
+ADDED = (CORES, GPUS, CPU_LIMIT, FILES_NOT_KEPT, CHECKED, WARNING, LOG_STATE, REDONE)
 FAMILY = "family"  # a column of metadata
 SETTING = "setting"  # the axis that the section `settings` makes
 PROGRAM = "program"  # the parameter that chooses among a job's programs

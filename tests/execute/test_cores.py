@@ -2,6 +2,7 @@
 
 import json
 import os
+import subprocess
 
 import numpy as np
 import pytest
@@ -55,3 +56,35 @@ def test_core_hours_count_every_core(lab):
     assert spent == pytest.approx(2 * lab.runs()["wall_time"].sum())
     expected = 2 * 999 * lab.runs()["wall_time"].sum() / 3600
     assert f"about {expected:.3f} core-hours" in lab.sweep("plan", "s.yaml", "--set=repeats=1000")
+
+
+@pytest.fixture
+def on_one_core(lab):
+    """The words before a command for it to see two CPUs, described as the threads of one core."""
+    first, second = sorted(os.sched_getaffinity(0))[:2]
+    siblings = lab.write("siblings", f"{first},{second}\n")
+    path = "/sys/devices/system/cpu/cpu$cpu/topology/thread_siblings_list"
+    script = f'for cpu in {first} {second}; do mount --bind {siblings} {path}; done; exec "$@"'
+    words = ["taskset", "-c", f"{first},{second}", "unshare", "--mount", "sh", "-ec", script, "sh"]
+    if subprocess.run([*words, "true"], capture_output=True).returncode:
+        pytest.skip("describing a topology needs a mount namespace")
+    lab.config("square", grid={"x": {"count": 4}}, params={"pause": 0.3})
+    return words
+
+
+def test_there_is_one_run_for_each_physical_core_unless_threads_are_asked_for(lab, on_one_core):
+    assert "on 1 worker," in lab.run(launcher=on_one_core)
+    said = lab.run("--set=limits.hardware_threads=true", "--results=other", launcher=on_one_core)
+    assert "on 2 workers," in said
+    assert "warning" not in said
+
+
+def test_ranks_on_sibling_threads_get_a_warning(lab, on_one_core):
+    assert "share physical cores" in lab.run(launcher=[*on_one_core, *mpiexec(3)])
+
+
+def test_a_memory_limit_that_not_all_workers_can_reach_gets_a_warning(lab, monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "1000")
+    lab.config("square", grid={"x": [1, 2]}, params={"pause": 0.3}, limits={"memory": "600M"})
+    for command in ("plan", "run"):
+        assert "has 1,000 MB, so only 1 run fits" in lab.sweep(command, "s.yaml", "--workers=2")

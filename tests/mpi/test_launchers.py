@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from sweep.mpi.detection import Launcher, allocated_cpus, detect, usable_cores
+from sweep.mpi.detection import Launcher, detect
 from sweep.mpi.library import identify
 from sweep.slurm.sbatch_environment import for_script
 
@@ -30,11 +30,6 @@ HYDRA = {"PMI_RANK": "7", "PMI_SIZE": "9", "MPI_LOCALRANKID": "0"}
 )
 def test_the_launcher_is_told_from_the_environment(environment, expected):
     assert detect(environment) == expected
-
-
-def test_an_allocation_caps_the_cores():
-    assert usable_cores({"SLURM_JOB_CPUS_PER_NODE": "1(x4)"}) == 1
-    assert allocated_cpus({"SLURM_JOB_CPUS_PER_NODE": "72(x2),36"}) == [72, 72, 36]
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,7 @@ job:
       env: {A: b}
       cwd: /
       cores: "2"
+      gpus: "0"
       depends: [own.txt]
       tool: own.yaml
       stdin: own.txt
@@ -44,12 +45,13 @@ include: [{z: [5]}]
 env: {B: c}
 cwd: /
 cores: "1"
+gpus: "0"
 depends: [shared.txt]
 fresh_process: true
 seed: 3
 repeats: 2
 limits: {time: 9, memory: 1G, silence: 5, cpu_time: 8, grace: 1, output: 2K, files: 0,
-  signal: HUP}
+  signal: HUP, hardware_threads: true}
 instance: [x]
 expect: SAT
 compare: {baseline: {z: 1}, metric: t, by: [x], block: y, par: 2, goal: min,

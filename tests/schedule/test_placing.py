@@ -7,11 +7,23 @@ from collections import Counter
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sweep.jobs.context import Need
 from sweep.jobs.outcome import Outcome
-from sweep.schedule.cores import CorePool
+from sweep.machine.cpus import Cpu
+from sweep.machine.host import HostView
 from sweep.schedule.estimates import Estimates
 from sweep.schedule.order import RunQueue
+from sweep.schedule.placing import Pool
 from sweep.schedule.scheduler import Scheduler
+
+
+def pool_for(widths):
+    needs = [Need(width) for width in widths]
+    return Pool(needs, needs)
+
+
+def view(name, cores):
+    return HostView(name, [Cpu(core, core) for core in range(cores)], [], 1 << 30)
 
 
 def simulate(widths, repeats, sizes, seed=0):
@@ -20,10 +32,10 @@ def simulate(widths, repeats, sizes, seed=0):
     queue = RunQueue(
         range(len(widths) * repeats), Estimates([0] * len(widths)), 0, len(hosts), widths
     )
-    pool, draws = CorePool(widths, max(widths)), random.Random(seed)
-    scheduler = Scheduler(queue, len(hosts), silence=1e9, cores=pool)
+    pool, draws = pool_for(widths), random.Random(seed)
+    scheduler = Scheduler(queue, len(hosts), silence=1e9, pool=pool)
     for worker, host in enumerate(hosts):
-        pool.add(host, range(hosts.count(host)), None)
+        pool.add(view(host, hosts.count(host)), worker)
         scheduler.joined(worker, host, 0)
     now, under_way, starts = 0.0, [], {}
     while not scheduler.is_done:
@@ -60,17 +72,17 @@ def test_mixed_widths_keep_the_cores_busy():
 
 def test_after_the_large_host_is_lost_whatever_fits_elsewhere_is_done():
     widths = [8, 1, 1]
-    pool, queue = CorePool(widths, 8), RunQueue(range(3), Estimates([0] * 3), 0, 2, widths)
-    scheduler = Scheduler(queue, 2, silence=1e9, cores=pool)
+    pool, queue = pool_for(widths), RunQueue(range(3), Estimates([0] * 3), 0, 2, widths)
+    scheduler = Scheduler(queue, 2, silence=1e9, pool=pool)
     for worker, (host, size) in enumerate((("large", 8), ("small", 4))):
-        pool.add(host, range(size), None)
+        pool.add(view(host, size), worker)
         scheduler.joined(worker, host, 0)
     batches, done = scheduler.dispatch()[1:], []
     scheduler.lost(0)
     while batches:
-        assert scheduler.lack_of_cores is None
+        assert scheduler.lack_of_room is None
         [(worker, [run])] = batches
         done += scheduler.finished(worker, [Outcome(run, "ok", None, 1, 1, 0, 0.0, {})])
         batches = scheduler.dispatch()
     assert sorted(outcome.run for outcome in done) == [1, 2]
-    assert "need 8 cores, but no host that is at work has more than 4" in scheduler.lack_of_cores
+    assert "need 8 cores, but no host that is at work has more than 4" in scheduler.lack_of_room

@@ -5,11 +5,17 @@ from harness import ROOT
 
 from sweep import SweepError
 from sweep.plan.build.config import read_plan
+from sweep.slurm.nodes import Node, Partition
+from sweep.slurm.pending_reasons import explained
 from sweep.slurm.script import render, warning_margin
+from sweep.slurm.sizing import Sizing
+
+UNKNOWN = Partition()
 
 
-def script(shards=(0,), folder="/", command=("true",), **keys):
-    return render(read_plan({"job": "darts", **keys}), "name", shards, folder, command, ["keeper"])
+def script(shards=(0,), folder="/", command=("true",), partition=UNKNOWN, **keys):
+    sizing = Sizing(read_plan({"job": "darts", **keys}), partition)
+    return render(sizing, "name", shards, folder, command, ["keeper"])
 
 
 def test_every_setting_becomes_a_directive():
@@ -73,3 +79,47 @@ def test_a_node_has_room_for_the_widest_run(slurm, directive):
 def test_a_run_that_the_shard_has_no_room_for_is_refused():
     with pytest.raises(SweepError, match="need 8 cores, but the `slurm` section gives a node 4"):
         script(cores=8, slurm={"tasks_per_node": 2, "extra": ["--cpus-per-task=2"]})
+
+
+THREADED = Partition((Node("n1", 128, 64, 256 << 30, 4),), memory_per_cpu=1 << 30)
+
+
+@pytest.mark.parametrize(
+    ("keys", "directives"),
+    [
+        ({"slurm": {"nodes": 2}}, ["threads-per-core=1"]),
+        ({"slurm": {"tasks_per_node": 64}}, ["threads-per-core=1"]),
+        ({"slurm": {"tasks_per_node": 128}}, []),
+        ({"slurm": {"tasks_per_node": 8, "extra": ["-c 2"]}}, []),
+        ({"slurm": {"nodes": 2}, "limits": {"hardware_threads": True}}, []),
+        ({"slurm": {"tasks_per_node": 2}, "gpus": 1}, ["threads-per-core=1", "gres=gpu:2"]),
+        ({"slurm": {"tasks_per_node": 64}, "gpus": 1}, ["threads-per-core=1", "gres=gpu:4"]),
+        ({"slurm": {"extra": ["--gpus-per-task=1"]}, "gpus": 1}, ["threads-per-core=1"]),
+    ],
+)
+def test_tasks_get_whole_cores_and_gpus_enough(keys, directives):
+    lines = script(partition=THREADED, **keys).replace("#SBATCH --", "").splitlines()
+    assert [line for line in lines if line.startswith(("threads", "gres"))] == directives
+
+
+@pytest.mark.parametrize(
+    ("slurm", "warning"),
+    [
+        ({"tasks_per_node": 128, "memory": "1T"}, "n1 has 64 physical cores"),
+        ({"tasks_per_node": 9, "memory": "20G"}, "20,480 MB, so only 5 runs fit"),
+        ({"tasks_per_node": 9, "memory": "32G"}, None),
+        ({"tasks_per_node": 9}, "9,216 MB, so only 2 runs fit"),
+        ({"tasks_per_node": 9, "extra": ["--mem-per-cpu=4G"]}, None),
+        ({"nodes": 2}, "65,536 MB, so only 16 runs fit"),
+        ({"nodes": 2, "extra": ["--mem=0"]}, None),
+    ],
+)
+def test_a_job_that_is_too_small_for_its_tasks_gets_a_warning(slurm, warning):
+    plan = read_plan({"job": "darts", "limits": {"memory": "4G"}, "slurm": slurm})
+    found = list(Sizing(plan, THREADED).warnings())
+    assert [warning in text for text in found] == ([True] if warning else [])
+
+
+@pytest.mark.parametrize("reason", ["QOSMinGRES", "QOSMinMemory", "QOSMinNode"])
+def test_a_job_below_the_least_of_its_qos_never_starts(reason):
+    assert "cannot start" in explained(reason, "1_0")

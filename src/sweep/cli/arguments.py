@@ -1,6 +1,12 @@
 """Flags that several commands share."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, Namespace
+
+SWITCHES = {
+    "--accept-change": "pool new results with those from before the job changed",
+    "--keep-going": "go on even if the first runs all fail alike",
+    "--pin": "pin each worker to a core, unless the launcher has",
+}
 
 
 def add_config(parser: ArgumentParser) -> None:
@@ -34,30 +40,32 @@ def add_overrides(parser: ArgumentParser) -> None:
     )
 
 
-def add_retry(parser: ArgumentParser) -> None:
-    parser.add_argument(
+def add_running(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
         "--retry",
         metavar="STATUS,...",
         default="",
         help="also repeat runs that ended in error, crash, timeout or memout; or are wrong, cut "
         "or unchecked",
     )
-    parser.add_argument(
-        "--redo", metavar="EXPR", help="also repeat the runs for which this SQL expression holds"
+    add("--redo", metavar="EXPR", help="also repeat the runs for which this SQL expression holds")
+    add(
+        "--retry-before",
+        type=float,
+        metavar="TIME",
+        help="retry or redo only runs older than this Unix time",
     )
+    for flag, meaning in SWITCHES.items():
+        add(flag, action="store_true", help=meaning)
 
 
-def add_accept_change(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--accept-change",
-        action="store_true",
-        help="pool new results with those from before the job changed",
-    )
+def switches_in(args: Namespace) -> list[str]:
+    return [flag for flag in SWITCHES if getattr(args, flag[2:].replace("-", "_"))]
 
 
 def add_submission(parser: ArgumentParser) -> None:
-    add_retry(parser)
-    add_accept_change(parser)
+    add_running(parser)
     parser.add_argument(
         "--dry-run", action="store_true", help="print the batch script; submit and write nothing"
     )

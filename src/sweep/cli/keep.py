@@ -12,7 +12,7 @@ def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--requeue", type=int, default=5, metavar="N", help="go on at most N times (default: 5)")
     add("--folder", default=".", metavar="DIR", help="where to count them (default: here)")
-    add("--fill", action="store_true", help="start a task on each CPU of the job's nodes")
+    add("--fill", action="store_true", help="start a task on each usable CPU of the job's nodes")
     add("--submitted", action="store_true", help=argparse.SUPPRESS)  # by `sweep submit`
     add("words", nargs=argparse.REMAINDER, metavar="srun ... python -m sweep run ...")
 
@@ -21,11 +21,11 @@ def main(args: Namespace) -> int:
     words = args.words[1:] if args.words[:1] == ["--"] else args.words
     if not words:
         raise SweepError("keep takes a command, such as `srun python -m sweep run CONFIG`")
-    job = ThisJob.from_environment(Path(args.folder))
+    job = ThisJob.from_environment(Path(args.folder), args.submitted)
     if job is None:
         raise SweepError("keep belongs in a batch script; `sweep submit` writes one")
     keeper = Keeper(job, args.requeue)
-    if not keeper.begin(args.submitted):
+    if not keeper.begin():
         return 0
     words, notes = srun.fitted(words, args.fill)
     for note in notes:

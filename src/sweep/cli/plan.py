@@ -1,17 +1,19 @@
 from argparse import ArgumentParser, Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from statistics import mean
 
 from sweep.cli import arguments
 from sweep.errors import SweepError
 from sweep.launch.options import UNFINISHED, Options
-from sweep.launch.start import launch
+from sweep.launch.start import launch, workers_here
 from sweep.launch.target import Target, open_target
-from sweep.mpi.detection import usable_cores
+from sweep.machine import gpus
+from sweep.machine.allocation import usable_cores, usable_memory
 from sweep.plan.fingerprint.job_parts import watched_files
 from sweep.plan.model.grid import shown
 from sweep.plan.model.plan import Plan
+from sweep.plan.syntax.sections import Slurm
 from sweep.plan.syntax.units import spell_core_time, spell_duration
 from sweep.prose import first_few
 from sweep.race.forecast import forecast, runs_for_a_forecast
@@ -19,6 +21,8 @@ from sweep.race.messages import rule_of, standing
 from sweep.race.summary import summary_of
 from sweep.report.finding.whole import completeness
 from sweep.schedule.budget import cores_of
+from sweep.schedule.memory import memory_warning
+from sweep.slurm.sizing import Sizing
 from sweep.sources.checked import checked
 from sweep.sources.imported.config import has_source, read_source
 from sweep.sources.imported.copy import Imported
@@ -72,6 +76,8 @@ def main(args: Namespace) -> int:
     for note in filter(None, [*target.warnings(), target.job_change(), idle]):
         print(f"warning: {note}")
     if counts["pending"]:
+        for note in filter(None, _lack_of_room(plan, args.workers)):
+            print(f"warning: {note}")
         _print_cost(target, args.workers)
     return 0
 
@@ -101,12 +107,23 @@ def _print_schema(target: Target) -> None:
         print(f"  {UNTIL_MEASURED}")
 
 
+def _lack_of_room(plan: Plan, workers: int | None) -> Iterator[str | None]:
+    cores, devices = usable_cores(plan.limits.hardware_threads), len(gpus.visible())
+    if plan.most_need.cores > cores:
+        yield f"some runs need {plan.most_need.cores} cores, and this machine has {cores}"
+    if plan.slurm != Slurm():
+        yield from Sizing.asking_slurm(plan).warnings()
+        return
+    if plan.most_need.gpus > devices:
+        yield f"some runs have gpus: {plan.most_need.gpus}, and this machine has {devices}"
+    at_once = plan.most_at_once(workers or workers_here(plan), cores, devices)
+    yield memory_warning(plan, at_once, usable_memory(), "this machine")
+
+
 def _print_cost(target: Target, workers: int | None) -> None:
     plan, estimates = target.plan, target.estimates()
     left = target.stored.left().nonzero()[0]
     cores = cores_of(plan, left)
-    if cores.max() > usable_cores():
-        print(f"warning: some runs need {cores.max()} cores, and this machine has {usable_cores()}")
     if not estimates.samples:
         longest = plan.limits.longest_run
         most = longest and f" (at most {cores.sum() * longest / 3600:,.1f} core-hours)"
@@ -126,7 +143,8 @@ def _print_cost(target: Target, workers: int | None) -> None:
     if (rest := target.stop_state.rest_of_budget) < expected:
         print(f"warning: the budget leaves only {spell_core_time(rest)}, and will end it sooner")
         expected = rest
-    slurm, choices = plan.slurm, {usable_cores(): "this machine"}
+    here = usable_cores(plan.limits.hardware_threads) if plan.widths else workers_here(plan)
+    slurm, choices = plan.slurm, {here: "this machine"}
     if slurm.tasks_per_node:
         at_once = min(slurm.shards, slurm.parallel or slurm.shards)
         each = max(slurm.nodes * slurm.tasks_per_node - 1, 1)

@@ -9,18 +9,11 @@ from sweep.launch.start import launch
 def configure(parser: ArgumentParser) -> None:
     arguments.add_config(parser)
     add = parser.add_argument
-    add("--workers", type=int, metavar="N", help="without MPI (default: one for each usable core)")
-    add("--shard", default="0/1", metavar="I/N", help="do only shard I of N, counting from 0")
-    arguments.add_retry(parser)
     add(
-        "--retry-before",
-        type=float,
-        metavar="TIME",
-        help="retry or redo only runs older than this Unix time",
+        "--workers", type=int, metavar="N", help="without MPI (default: one for each physical core)"
     )
-    arguments.add_accept_change(parser)
-    add("--keep-going", action="store_true", help="go on even if the first runs all fail alike")
-    add("--pin", action="store_true", help="pin each worker to a core, unless the launcher has")
+    add("--shard", default="0/1", metavar="I/N", help="do only shard I of N, counting from 0")
+    arguments.add_running(parser)
     add(
         "--requeue",
         type=int,

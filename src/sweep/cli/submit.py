@@ -29,14 +29,17 @@ def submit_and_tell(source: Location, results: Location | None, args: Namespace)
     plan = target.plan
     warnings = target.admit_runs(args.accept_change, retry).warnings
     becomes_current, displaced = target.displacement()
-    repeats, stop_state, request, _, notes = repeating(target, Repeats(retry, args.redo))
+    asked = Repeats(retry, args.redo, args.retry_before)
+    repeats, stop_state, request, _, notes = repeating(target, asked)
     warnings = [*warnings, *notes]
     for warning in filter(None, [*warnings, displaced, stop_state.idle_masters(plan.slurm.shards)]):
         print(f"warning: {warning}", file=sys.stderr)
     if request and not args.dry_run:
         request.keep(target.folder)
-    flags = [*repeats.flags, *["--accept-change"] * args.accept_change]
+    flags = [*repeats.flags, *arguments.switches_in(args)]
     done = submit(plan, target.folder, stop_state.stored, flags, args.dry_run, becomes_current)
+    for warning in done.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     for note in done.notes:
         print(f"note: {note}", file=sys.stderr)
     out = sys.stderr if args.dry_run else sys.stdout

@@ -35,6 +35,8 @@ class Attempt:
     started_at: float  # Unix time
     is_second_try: bool = False
     peak: int = 0
+    memory: int = 0  # at the latest sample
+    cpu_time: float = 0.0  # likewise
     sampled_at: float = 0.0
     stopped_for: float = 0.0  # seconds for which its worker has now watched it being stopped
     verdict: tuple[str, str] | None = None  # once it has passed a limit: its status, and why
@@ -54,13 +56,14 @@ class Attempt:
         gap = (self.sampled_at - self.sent_at) / 2
         return self.sampled_at + min(max(gap, SHORTEST_GAP), LONGEST_GAP)
 
-    def note_sample(self, now: float, stopped: bool, memory: int) -> None:
+    def note_sample(self, now: float, stopped: bool, memory: int, cpu_time: float) -> None:
         if stopped:
             self.pauses.add(self.sampled_at, now)
             self.stopped_for += min(now - self.sampled_at, 2 * LONGEST_GAP)
         else:
             self.stopped_for = 0.0
-        self.sampled_at, self.peak = now, max(self.peak, memory)
+        self.sampled_at, self.memory, self.cpu_time = now, memory, cpu_time
+        self.peak = max(self.peak, memory)
 
     def elapsed(self, now: float) -> float:
         """As the time limit counts."""

@@ -1,13 +1,14 @@
 """The master's loop: messages in, batches out, results to the journal."""
 
-from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from dataclasses import replace
+from typing import Protocol
 
 from sweep.errors import StoreError
 from sweep.execute import messages
 from sweep.execute.clock import AwakeClock
+from sweep.execute.heavy_runs import HeavyRuns
+from sweep.execute.hosts import Hosts
 from sweep.execute.messages import Setup, Task, ToMaster, Transport
 from sweep.execute.progress_line import AnswerTally, ProgressLine, say
 from sweep.execute.signals import StopRequest
@@ -18,6 +19,7 @@ from sweep.jobs.outcome import Outcome
 from sweep.plan.model.plan import Plan, seed_of
 from sweep.row_fields import FILES_NOT_KEPT, WARNING
 from sweep.schedule.budget import Meter
+from sweep.schedule.memory import Load
 from sweep.schedule.scheduler import Scheduler
 
 TICK = 0.2
@@ -31,6 +33,7 @@ class Recorder(Protocol):
     allowance: float  # the core-seconds that the budget leaves for this launch
     logs: str  # where workers put their packs
     stalls: Stalls
+    convicted: list[Load]  # runs that have taken an earlier launch down
 
     def store(self, host: str, outcomes: list[Outcome]) -> None: ...
 
@@ -38,15 +41,9 @@ class Recorder(Protocol):
 
     def imported(self, modules: list[Dependency]) -> None: ...
 
+    def suspect(self, load: Load | None) -> None: ...
+
     def tick(self, spent: float) -> None: ...
-
-
-@dataclass
-class SeenHost:
-    cpu_model: str
-    cores: set[int]
-    workers: set[int]
-    board: str | None
 
 
 class Master:
@@ -62,12 +59,13 @@ class Master:
     ) -> None:
         self.plan, self.scheduler, self.transport = plan, scheduler, transport
         self.recorder, self.progress, self.stop, self.pin = recorder, progress, stop, pin
-        self.hosts: dict[str, SeenHost] = {}
+        self.hosts = Hosts(plan)
         self.reason: str | None = None  # why it stopped early
         self.needs_the_user = False  # whether starting again would end in the same way
-        self.lacks_cores = False
+        self.lacks_room = False
         self.spent = 0.0  # core-seconds
         self._meter = Meter()
+        self._heavy = HeavyRuns(plan, recorder.convicted, recorder.suspect)
         self._setup = Setup(
             job=plan.job,
             logs=recorder.logs,
@@ -82,9 +80,7 @@ class Master:
         )
         self._clock = AwakeClock()
         self._gone: set[int] = set()
-        self._pinned: defaultdict[str, Counter[int]] = defaultdict(Counter)
         self._warnings: set[str] = set()
-        self._warned_of_crowding = False
         self._shutting_down = False
         self._bans_told = 0
         self._storing = True
@@ -137,9 +133,19 @@ class Master:
             self.reason, self.needs_the_user = reason, needs_the_user
 
     def _hand_out(self, worker: int, runs: list[int], now: float) -> None:
-        tasks, pool = [self._task(run) for run in runs], self.scheduler.cores
+        tasks, pool = [], self.scheduler.pool
+        for run in runs:
+            if verdict := self._heavy.verdict_on(run):
+                self._record(worker, verdict[0], [verdict[1]])
+            else:
+                tasks.append(self._task(run))
+        if not tasks:
+            return
         if pool:
-            tasks = [task._replace(cores=pool.affinity(worker, self.pin)) for task in tasks]
+            cores, gpus = pool.affinity(worker, self.pin), pool.gpus(worker)
+            tasks = [task._replace(cores=cores, gpus=gpus) for task in tasks]
+            while pool.displaced:
+                self.transport.send(pool.displaced.pop(), messages.Retire())
         self._meter.began(worker, now, pool.width(runs[0]) if pool else 1)
         self.transport.send(worker, messages.Runs(tasks))
 
@@ -152,17 +158,21 @@ class Master:
     def _listen(self) -> None:
         for worker, message in self.transport.receive(TICK):
             self._handle(worker, message)
+            self._heavy.keep_to(worker, self.scheduler.workers[worker].held)
 
     def _handle(self, worker: int, message: ToMaster) -> None:
         if isinstance(message, messages.Finished | messages.Returned | messages.Pulse):
             self.scheduler.heard(worker, self._clock())
+        host = self.scheduler.workers[worker].host or ""
         match message:
             case messages.Finished():
-                self._record(worker, message.outcomes)
+                self._record(worker, host, message.outcomes)
                 if message.has_logs:
-                    self._unsynced[self.scheduler.workers[worker].host or ""] = worker
+                    self._unsynced[host] = worker
+            case messages.Heavy():
+                self._heavy.note(worker, message, self.hosts.seen[host].first.host)
             case messages.Stalled(path, seconds):
-                self.recorder.stalls.tell(path, seconds, self.scheduler.workers[worker].host)
+                self.recorder.stalls.tell(path, seconds, host)
             case messages.Returned():
                 self.scheduler.returned(worker, message.runs)
             case messages.Cancelled():
@@ -182,16 +192,14 @@ class Master:
                 if message.run is not None and not self._shutting_down:
                     say(f"{signal_name(message.number)} reached run {self._describe(message.run)}")
             case messages.Fatal():
-                host = self.scheduler.workers[worker].host
                 self._give_up(f"on {host}: {message.reason}", message.needs_the_user)
             case messages.Bye() | messages.Lost():
                 self._forget(worker, has_died=isinstance(message, messages.Lost))
 
-    def _record(self, worker: int, outcomes: list[Outcome]) -> None:
-        host = self.scheduler.workers[worker].host or ""
+    def _record(self, worker: int, host: str, outcomes: list[Outcome]) -> None:
         accepted = self.scheduler.finished(worker, outcomes)
         self._guarded(lambda: self.recorder.store(host, accepted))
-        pool = self.scheduler.cores
+        pool = self.scheduler.pool
         seconds = [one.wall_time * (pool.width(one.run) if pool else 1) for one in outcomes]
         self._meter.reported(worker, sum(seconds))
         if self.scheduler.workers[worker].held:
@@ -216,27 +224,16 @@ class Master:
             self._give_up(str(error), isinstance(error, Changed) or error.full)
 
     def _welcome(self, worker: int, hello: messages.Hello) -> None:
-        name, cores = hello.host, hello.cores
-        self.scheduler.joined(worker, name, self._clock())
+        self.scheduler.joined(worker, hello.host.name, self._clock())
         self._gone.discard(worker)
-        host = self.hosts.setdefault(name, SeenHost(hello.cpu_model, set(), set(), hello.board))
-        host.cores.update(cores)
-        host.workers.add(worker)
-        if self.scheduler.cores:  # then runs are placed and pinned one by one
-            self.scheduler.cores.add(name, cores, hello.allocated)
-            self.transport.send(worker, replace(self._setup, board=host.board))
-            return
-        core = None
-        if self.pin and len(cores) > 1:
-            core = min(cores, key=self._pinned[name].__getitem__)
-            self._pinned[name][core] += 1
-        self.transport.send(worker, replace(self._setup, core=core, board=host.board))
-        if len(host.workers) > len(host.cores) and not self._warned_of_crowding:
-            self._warned_of_crowding = True
-            say(
-                f"warning: {name} has more workers than cores ({len(host.cores)}), "
-                "which spoils timings"
-            )
+        host, pool = self.hosts.add(worker, hello), self.scheduler.pool
+        if pool:
+            pool.add(hello.host, worker)
+        is_pinned = self.pin and not self.plan.job.has_cores  # or else each run is, as it starts
+        cpus = self.hosts.pin(hello) if is_pinned else ()
+        self.transport.send(worker, replace(self._setup, cpus=cpus, board=host.first.board))
+        for warning in self.hosts.new_warnings(host):
+            say(f"warning: {warning}")
 
     def _forget(self, worker: int, has_died: bool) -> None:
         if worker in self._gone:
@@ -244,7 +241,7 @@ class Master:
         self._gone.add(worker)
         self.scheduler.lost(worker)
         if has_died and not self._shutting_down and not self._stopping():
-            self._give_up_on(worker, "has died")
+            self._give_up_on(worker, "has died, perhaps for lack of memory")
 
     def _give_up_on(self, worker: int, what: str) -> None:
         host = self.scheduler.workers[worker].host
@@ -264,8 +261,8 @@ class Master:
         for host in self.scheduler.hosts.banned[self._bans_told :]:
             self._bans_told += 1
             say(f"warning: runs fail on {host} but succeed elsewhere; it gets no more")
-        if lack := self.scheduler.lack_of_cores:
-            self.lacks_cores = True
+        if lack := self.scheduler.lack_of_room:
+            self.lacks_room = True
             self._give_up(lack)
         if not self.scheduler.has_workers():
             self.reason = self.reason or "no worker is left"
@@ -285,11 +282,3 @@ class Master:
 
     def _describe(self, run: int) -> str:
         return f"{self.plan.run_id(run)} ({self.plan.label(run)})"
-
-    def host_summary(self) -> dict[str, Any]:
-        models = sorted({host.cpu_model for host in self.hosts.values()})
-        return {
-            "hosts": {name: len(host.workers) for name, host in sorted(self.hosts.items())},
-            "cpu_model": ", ".join(models),
-            "cpu_models": models,
-        }

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 from sweep.jobs.files import Dependency
 from sweep.jobs.outcome import Outcome
 from sweep.jobs.spec import JobSpec
+from sweep.machine.host import HostView
 
 # How long a runner may take to exit normally: at the sweep's end, and when it is told to stop.
 EXIT_TIMEOUT, HURRIED_EXIT_TIMEOUT = 10.0, 2.0
@@ -19,6 +20,7 @@ class Task(NamedTuple):
     repeat: int
     instance: int
     cores: tuple[int, ...] = ()  # that it may use, if the config has `cores`
+    gpus: tuple[str, ...] = ()  # likewise
     outdir: str = ""  # from its worker
 
 
@@ -37,7 +39,7 @@ class Setup:
     files_limit: int
     silence: float  # how long a worker may go unheard; it sends ten pulses in that time
     signal: str | None = None  # with which the grace begins
-    core: int | None = None
+    cpus: tuple[int, ...] = ()  # that the worker is pinned to
     board: str | None = None  # of the first worker on its host
 
 
@@ -49,6 +51,11 @@ class Runs:
 @dataclass(frozen=True)
 class Cancel:
     run: int  # to cut short, if it is under way
+
+
+@dataclass(frozen=True)
+class Retire:
+    """An idle runner may still hold memory on a GPU that now goes to another worker."""
 
 
 @dataclass(frozen=True)
@@ -66,10 +73,8 @@ class Dismiss:
 
 @dataclass(frozen=True)
 class Hello:
-    host: str
-    cores: list[int]  # those that it may use
+    host: HostView
     cpu_model: str
-    allocated: int | None = None  # how many of its host's cores Slurm has given to this job
     board: str | None = None  # where the host's other workers can find its `Board`
 
 
@@ -89,6 +94,17 @@ class Returned:
 @dataclass(frozen=True)
 class Cancelled:
     run: int
+
+
+@dataclass(frozen=True)
+class Heavy:
+    """How much memory the run under way has, if that is or was much of its host's."""
+
+    run: int
+    memory: int
+    wall_time: float
+    cpu_time: float
+    started_at: float
 
 
 @dataclass(frozen=True)
@@ -136,12 +152,13 @@ class Pulse:
     """A sign of life, which the master answers."""
 
 
-ToWorker = Setup | Runs | Cancel | Sync | Dismiss | Pulse
+ToWorker = Setup | Runs | Cancel | Retire | Sync | Dismiss | Pulse
 ToMaster = (
     Hello
     | Finished
     | Returned
     | Cancelled
+    | Heavy
     | Imported
     | Notice
     | Stalled

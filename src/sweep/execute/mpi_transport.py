@@ -94,34 +94,54 @@ class Mailbox:
 
 
 class MpiPool:
-    def __init__(self, mailbox: Mailbox) -> None:
-        self.mailbox, self.workers = mailbox, mailbox.size - 1
+    def __init__(self, mailbox: Mailbox, own: WorkerProcess | None = None) -> None:
+        """The master's `own` worker, if it has one, comes last."""
+        self.mailbox, self._own, self._ranks = mailbox, own, mailbox.size - 1
+        self.workers = self._ranks + bool(own)
         self._heard_at = time.monotonic()
         self._known_dead: set[int] = set()
 
     def send(self, worker: int, message: ToWorker) -> None:
-        self.mailbox.send(worker + 1, pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+        if worker < self._ranks:
+            self.mailbox.send(worker + 1, pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+        elif self._own:
+            self._own.send(message)
 
     def receive(self, timeout: float) -> list[tuple[int, ToMaster]]:
         if lost := self.mailbox.dead - self._known_dead:
             self._known_dead |= lost
             return [(rank - 1, messages.Lost()) for rank in sorted(lost)]
         deadline = time.monotonic() + timeout
-        while not (arrived := self.mailbox.collect()):
+        while not (arrived := self._collect()):
             if (now := time.monotonic()) >= deadline:
                 return []
             time.sleep(_sleep_after(now - self._heard_at))
         self._heard_at = time.monotonic()
-        return [(rank - 1, pickle.loads(frame)) for rank, _, frame in arrived]
+        return arrived
+
+    def _collect(self) -> list[tuple[int, ToMaster]]:
+        arrived = [(rank - 1, pickle.loads(frame)) for rank, _, frame in self.mailbox.collect()]
+        if own := self._own:
+            arrived += [(self._ranks, message) for message in own.receive()]
+            if own.closed:
+                self._end_own_worker()
+                arrived.append((self._ranks, messages.Lost()))
+        return arrived
+
+    def _end_own_worker(self) -> None:
+        if self._own:
+            self._own.end(timeout=2)
+            self._own = None
 
     def replace(self, worker: int) -> bool:
         return False
 
     def dismiss(self, code: int, timeout: float) -> None:
         """Tell every rank to exit. MPI_Finalize would wait for ever on one that is stopped."""
-        for worker in range(self.workers):
+        self._end_own_worker()
+        for worker in range(self._ranks):
             self.mailbox.send(worker + 1, bytes([code]), EXIT)
-        waiting, clock = self.workers, AwakeClock()
+        waiting, clock = self._ranks, AwakeClock()
         while waiting > len(self.mailbox.dead) and clock() < timeout:
             try:
                 waiting -= sum(tag == EXIT for _, tag, _ in self.mailbox.collect())

@@ -11,7 +11,7 @@ from sweep.execute.background import Background
 from sweep.execute.channel import wait
 from sweep.execute.log_keeping import Archive, Ended
 from sweep.execute.messages import LONGEST_UNTOLD_STALL, Finished, Setup, Stalled, ToMaster
-from sweep.row_fields import CORES, CPU_LIMIT
+from sweep.row_fields import CORES, CPU_LIMIT, GPUS
 
 MOST_BYTES_BESIDE_A_RUN = 1 << 16  # packing more would take CPU time from the next run
 
@@ -28,7 +28,7 @@ class Outbox:
         self._bytes = 0  # of the logs in those two
         self._outdir: str | None = None  # a fresh one
         self._wants_outdir = self._wants_sync = False
-        self._has_cores = any(context.cores for context in setup.job.contexts)
+        self._has_cores = setup.job.has_cores
 
     @property
     def is_full(self) -> bool:
@@ -39,6 +39,8 @@ class Outbox:
         job, (task, outcome, printed) = self.setup.job, ended
         if self._has_cores:
             outcome.measurements[CORES] = job.context_for(task.parameters).width(task.parameters)
+        if task.gpus:
+            outcome.measurements[GPUS] = ",".join(task.gpus)
         if self.setup.cpu_limit:
             outcome.measurements[CPU_LIMIT] = self.setup.cpu_limit
         self.gathered.append(ended)

@@ -28,6 +28,7 @@ from sweep.jobs.function import Function, as_modules, own_files
 from sweep.jobs.plain_values import clean
 from sweep.jobs.run_warnings import LEFT_RUNNING, add_warning
 from sweep.jobs.words import values_of
+from sweep.machine import gpus
 
 TINY_RUN = 0.005
 MOST_RETAINED = 64 << 20  # more than this is not carried over to another instance
@@ -130,6 +131,7 @@ class Runner:
         self.worker, self.setup, self.capture = worker, setup, capture
         self.job, self.pid = setup.job, os.getpid()
         self._checks = checks
+        self._with_all_gpus = dict(os.environ) if self.job.has_gpus else None
         self.call = self._load()
         # A program cannot change this process.
         self._process_state = None if self.job.commands else ProcessState()
@@ -158,6 +160,8 @@ class Runner:
             os.sched_setaffinity(0, task.cores)
         if isinstance(self.call, ProgramCall):
             self.call.forget_the_last_run()
+            if self._with_all_gpus:
+                self.call.export(gpus.variables(task.gpus, self._with_all_gpus))
 
         cpu_before, largest_before = self._usage()
         started_at, started, raised = time.time(), time.monotonic(), None

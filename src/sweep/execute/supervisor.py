@@ -28,6 +28,7 @@ from sweep.execute.messages import (
     EXIT_TIMEOUT,
     LONGEST_UNTOLD_STALL,
     Fatal,
+    Heavy,
     Imported,
     Notice,
     Setup,
@@ -46,6 +47,7 @@ from sweep.jobs.files import files_in
 from sweep.jobs.log import Printed
 from sweep.jobs.outcome import Outcome
 from sweep.jobs.words import values_of
+from sweep.machine import gpus
 from sweep.run_errors import Fault, FaultCode, error_text
 
 SENT_AHEAD, MANY_WAITING = 128, 16
@@ -137,6 +139,13 @@ class Supervisor:
         inputs = files_in(self._attempt.task.parameters)
         return Stalled(next((file.path for file in inputs), self.setup.job.folder), seconds)
 
+    def load(self) -> Heavy | None:
+        if self.state is not State.RUNNING:
+            return None
+        run = self._attempt
+        wall_time = run.elapsed(run.sampled_at)
+        return Heavy(run.task.run, run.memory, wall_time, run.cpu_time, run.started_at)
+
     def timeout(self) -> float:
         """How long the worker may sleep before it calls `poll`."""
         if self.state is State.ENDING:
@@ -165,6 +174,10 @@ class Supervisor:
         if is_running:
             self._kill_runner()
         return is_running
+
+    def retire(self) -> None:
+        if self.state is State.IDLE and not self.setup.job.commands:
+            self._dismiss_runner()
 
     def advance(self) -> None:
         """Take the next step towards the first task in line, unless the runner is busy."""
@@ -234,7 +247,8 @@ class Supervisor:
         if job.commands or not job.context:
             return NO_HOME
         values = values_of(task.parameters, task.seed, task.repeat, task.outdir)
-        return Home(job.context.variables(values), task.cores)
+        devices = gpus.variables(task.gpus) if job.has_gpus else {}
+        return Home(job.context.variables(values) | devices, task.cores)
 
     def _begin_next(self) -> None:
         task, is_second_try = self._again or self._waiting.popleft(), self._again is not None
@@ -436,7 +450,7 @@ class Supervisor:
             if not sample.alive:
                 self._hear_out()
                 return None
-            attempt.note_sample(now, sample.stopped, sample.memory)
+            attempt.note_sample(now, sample.stopped, sample.memory, sample.cpu_time)
             if attempt.stopped_for > self.setup.silence:
                 return self._try_again_or("crash", "the run was stopped and not continued")
             if self._is_too_large(attempt.peak):

@@ -20,23 +20,28 @@ from sweep.execute.outbox import Outbox
 from sweep.execute.signals import StopRequest, catching_stops
 from sweep.execute.supervisor import LONGEST_SLEEP, Supervisor
 from sweep.jobs.board import Board
-from sweep.mpi.detection import allocated_here
+from sweep.machine.host import HostView, this_host
 from sweep.row_fields import FAILED
 
 LONGEST_UNREPORTED = 0.05
 LONGEST_WAIT_IN_LINE = 1.0
 GRACE = 0.1
 GATHERING = 0.0005
+MEMORY_STEPS = 16  # the master hears when a run's memory passes such a part of its host's
 
 
 class Worker:
-    def __init__(self, master: Channel, setup: Setup, stop: StopRequest, board: Board) -> None:
+    def __init__(
+        self, master: Channel, setup: Setup, stop: StopRequest, board: Board, host: HostView
+    ) -> None:
         self.master, self.setup, self.stop = master, setup, stop
         self.clock = AwakeClock()
         self.outbox = Outbox(setup, master.send)
         self.supervisor = Supervisor(setup, master, self.outbox, board, self._tell)
         self.exit_timeout: float | None = None  # set once it is to stop
         self._report_at = self._pulse_at = 0.0
+        self._memory_step = host.memory // MEMORY_STEPS
+        self._told_load: tuple[int, int] | None = None  # a run, and its memory in those steps
 
     def take(self, received: list[ToWorker]) -> None:
         for message in received:
@@ -45,6 +50,8 @@ class Worker:
             elif isinstance(message, messages.Cancel):
                 if self.supervisor.cancel(message.run):
                     self.master.send(messages.Cancelled(message.run))
+            elif isinstance(message, messages.Retire):
+                self.supervisor.retire()
             elif isinstance(message, messages.Sync):
                 self.outbox.sync(is_asked=True)
             elif isinstance(message, messages.Dismiss):
@@ -106,6 +113,8 @@ class Worker:
             self.outbox.post()
         if supervisor.busy_for() > LONGEST_WAIT_IN_LINE and (runs := supervisor.give_back()):
             self.master.send(messages.Returned(runs))
+        if load := supervisor.load():
+            self._tell_of(load)
         if now >= self._pulse_at:
             self._pulse_at = now + self.setup.silence / 10
             self.master.send(messages.Pulse())
@@ -113,14 +122,17 @@ class Worker:
             for stall in filter(None, [self.outbox.stall(), supervisor.stall()]):
                 self.master.send(stall)
 
+    def _tell_of(self, load: messages.Heavy) -> None:
+        steps = load.memory // self._memory_step
+        told = (load.run, steps) if steps else None
+        if told != self._told_load:
+            self._told_load = told
+            self.master.send(load)
+
 
 def serve(master: Channel, stop: StopRequest) -> None:
-    cores, board = sorted(os.sched_getaffinity(0)), Board()
-    master.send(
-        messages.Hello(
-            socket.gethostname(), cores, processes.cpu_model(), allocated_here(), board.address
-        )
-    )
+    host, board = this_host(), Board()
+    master.send(messages.Hello(host, processes.cpu_model(), board.address))
     received: list[ToWorker] = []
     while not (received or master.closed or stop.signal):
         wait([master], LONGEST_SLEEP)
@@ -128,11 +140,11 @@ def serve(master: Channel, stop: StopRequest) -> None:
     worker = None
     try:
         if received and isinstance(setup := received[0], Setup):
-            if setup.core is not None:
-                os.sched_setaffinity(0, [setup.core])
+            if setup.cpus:
+                os.sched_setaffinity(0, setup.cpus)
             if setup.board:
                 board.join(setup.board)
-            worker = Worker(master, setup, stop, board)
+            worker = Worker(master, setup, stop, board, host)
             worker.take(received)
             worker.work()
     finally:

@@ -80,6 +80,11 @@ class ProgramCall:
         self.has_succeeded = False  # by its exit code
         self._spool: Spool | None = None
 
+    def export(self, variables: Mapping[str, str]) -> None:
+        """For the programs and checkers from now on."""
+        os.environ.update(variables)
+        self.environment, self._encoded_environment = dict(os.environ), dict(os.environb)
+
     def save_stdout(self) -> None:
         """Of the last run, for its checker."""
         if self._spool:

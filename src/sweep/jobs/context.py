@@ -1,10 +1,10 @@
-"""What a run is given beside its parameters: variables, a working folder and cores."""
+"""What a run is given beside its parameters: variables, a working folder, cores and GPUs."""
 
 import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from sweep.jobs.words import fill
 
@@ -12,6 +12,14 @@ THREAD_COUNTS = tuple(
     f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "BLIS", "NUMBA")
 )
 INHERITED = re.compile(r"\$\{(\w+)\}")
+KEYS = ("env", "cwd", "cores", "gpus")
+
+
+class Need(NamedTuple):
+    """What a run has to itself."""
+
+    cores: int = 0  # 0 if the config has no `cores`: then each worker is taken to have one
+    gpus: int = 0
 
 
 @dataclass(frozen=True)
@@ -21,24 +29,33 @@ class Context:
     env: dict[str, str] = field(default_factory=dict)
     cwd: str | None = None  # relative to the job's folder
     cores: str | None = None
+    gpus: str | None = None
 
     def __bool__(self) -> bool:
         return bool(self.texts)
 
     @property
     def texts(self) -> list[str]:
-        return [text for text in (*self.env.values(), self.cwd, self.cores) if text is not None]
+        texts = (*self.env.values(), self.cwd, self.cores, self.gpus)
+        return [text for text in texts if text is not None]
+
+    @property
+    def stored(self) -> dict[str, Any]:
+        """`gpus` came with format 3. Hashes and ids have it only if it is set."""
+        return {key: v for key, v in vars(self).items() if key != "gpus" or v is not None}
 
     def under(self, own: "Context") -> "Context":
         """A program's own keys win."""
-        return Context(self.env | own.env, own.cwd or self.cwd, own.cores or self.cores)
+        cores, gpus = own.cores or self.cores, own.gpus or self.gpus
+        return Context(self.env | own.env, own.cwd or self.cwd, cores, gpus)
 
     def width(self, values: Mapping[str, Any]) -> int:
         """How many cores the run has. ValueError unless that is a whole number."""
-        count = float(fill(self.cores or "1", values))
-        if not count.is_integer() or count < 1:
-            raise ValueError(count)
-        return int(count)
+        return _count(fill(self.cores or "1", values), least=1)
+
+    def gpu_count(self, values: Mapping[str, Any]) -> int:
+        """Likewise."""
+        return _count(fill(self.gpus or "0", values), least=0)
 
     def variables(self, values: Mapping[str, Any]) -> dict[str, str]:
         """Those to set. `${NAME}` is the value that this process has, as in a shell."""
@@ -55,3 +72,10 @@ class Context:
     def folder(self, values: Mapping[str, Any], home: str) -> str:
         """The working folder, if `cwd` is relative to `home`."""
         return os.path.join(home, os.path.expanduser(fill(self.cwd, values))) if self.cwd else home
+
+
+def _count(text: str, least: int) -> int:
+    count = float(text)
+    if not count.is_integer() or count < least:
+        raise ValueError(count)
+    return int(count)

@@ -135,6 +135,15 @@ class JobSpec:
         return [self.context_of(command) for command in self.commands.values()] or [self.context]
 
     @property
+    def has_cores(self) -> bool:
+        return any(context.cores for context in self.contexts)
+
+    @property
+    def has_gpus(self) -> bool:
+        """Then each run sees only the GPUs that it was given, which may be none."""
+        return any(context.gpus for context in self.contexts)
+
+    @property
     def has_outdir(self) -> bool:
         """Whether its runs get a fresh folder."""
         return OUTDIR in self.extras

@@ -24,7 +24,8 @@ from sweep.plan.model.grid import shown
 from sweep.plan.model.plan import seed_of
 from sweep.row_fields import BUILT_IN, REDONE, STATUSES, by_column, column_of
 from sweep.schedule.budget import RECORDED
-from sweep.slurm.keeper_messages import report_progress
+from sweep.schedule.memory import Load
+from sweep.slurm.keeper_messages import convicted_runs, report_progress, report_suspect
 from sweep.stats.arrays import Mask
 from sweep.store.provenance import now
 from sweep.store.writer import Writer
@@ -44,6 +45,7 @@ class Recording:
     ) -> None:
         self.target, self.plan, self.record = target, target.plan, record
         self.stalls = Stalls()
+        self.convicted = [Load(*fields) for fields in convicted_runs()]
         self._blocked_at: float | None = None
         self.describe_hosts: Callable[[], Mapping[str, Any]] = dict
         self.answers, self._redone = answers, redone
@@ -95,6 +97,9 @@ class Recording:
         if new := {m.label: m.digest for m in modules if m.label not in job["fingerprint"]}:
             job = job | {"fingerprint": job["fingerprint"] | new}
             self._update({"job": job, "imported": [*self.record.get("imported", ()), *new]})
+
+    def suspect(self, load: Load | None) -> None:
+        report_suspect(load)
 
     def tick(self, spent: float) -> None:
         """The chores go to a thread, so that workers do not wait for a slow disk."""

@@ -2,7 +2,6 @@
 
 import os
 import shlex
-import socket
 import time
 from array import array
 from dataclasses import replace
@@ -21,7 +20,9 @@ from sweep.launch.options import FINISHED, SOME_FAILED, UNFINISHED, Options
 from sweep.launch.recording import Recording, write_record
 from sweep.launch.repeats import repeating
 from sweep.launch.target import open_for_running
-from sweep.mpi.detection import allocated_cpus, allocated_here
+from sweep.machine import cpus
+from sweep.machine.allocation import allocated_cpus
+from sweep.machine.host import this_host
 from sweep.plan.model.plan import Slice
 from sweep.plan.syntax.units import spell_duration
 from sweep.race.forecast import pilot_order
@@ -30,11 +31,11 @@ from sweep.race.queue import RaceQueue, RacingScheduler
 from sweep.race.state import read_stop_state
 from sweep.race.summary import summary_of
 from sweep.row_fields import FAILED
-from sweep.schedule.budget import cores_of
-from sweep.schedule.cores import CorePool
 from sweep.schedule.order import RunQueue
+from sweep.schedule.placing import Pool
 from sweep.schedule.scheduler import Scheduler
 from sweep.slurm.keeper_messages import KEPT
+from sweep.slurm.nested_steps import holds_the_whole_job, refuse_nested_steps
 from sweep.slurm.requeue_policy import Cause
 from sweep.store.folder import new_id
 from sweep.store.provenance import provenance
@@ -86,7 +87,9 @@ class Session:
 
     def run(self, transport: Transport, stop: StopRequest, mpi_library: str | None) -> int:
         plan, folder, quiet = self.plan, self.target.folder, self.part.task > 0
-        cores = self._core_pool(is_alone=mpi_library is None) if self.runs else None
+        pool = self._pool(is_alone=mpi_library is None) if self.runs else None
+        if self.runs and holds_the_whole_job():
+            refuse_nested_steps(plan.job)
         becomes_current, displaced = (False, None) if quiet else self.target.displacement()
         warnings = [
             *self.admission.warnings,
@@ -129,10 +132,10 @@ class Session:
                 r["id"] for r in self.target.launches if tuple(r["shard"]) == self.options.shard
             ]
             recording.writer.seal_leftovers(earlier)
-        scheduler = self._scheduler(transport.workers, cores)
+        scheduler = self._scheduler(transport.workers, pool)
         progress = ProgressLine(self._title(), len(self.runs), quiet)
         master = Master(plan, scheduler, transport, recording, progress, stop, self.options.pin)
-        recording.describe_hosts = master.host_summary
+        recording.describe_hosts = master.hosts.summary
         with recording.watching():
             try:
                 master.run()
@@ -143,7 +146,7 @@ class Session:
             {**recording.shared_budget.others, "this": master.spent}
         )
         rows = recording.writer.rows
-        if master.lacks_cores and not rows:
+        if master.lacks_room and not rows:
             raise SweepError(master.reason)
         self.progressed = rows > 0
         done = f"{rows:,} runs in {spell_duration(time.monotonic() - started)}"
@@ -153,25 +156,31 @@ class Session:
             self.cause = _cause(master, stop)
         return self._conclude(done, master.reason if unfinished else None)
 
-    def _scheduler(self, workers: int, cores: CorePool | None) -> Scheduler:
+    def _scheduler(self, workers: int, pool: Pool | None) -> Scheduler:
         plan, race, estimates = self.plan, self.stop_state.race, self.target.estimates()
         silence = plan.limits.silence or max(SHORTEST_SILENCE, 10 * workers / PULSES_A_SECOND)
         if race and race.contests and self.options.sample is None:
             racing = RaceQueue(race, self.runs, estimates, self.stored.ids)
-            return RacingScheduler(racing, workers, silence, self.options.keep_going, cores)
-        queue = RunQueue(self.runs, estimates, plan.seed, workers, plan.widths)
-        return Scheduler(queue, workers, silence, self.options.keep_going, cores)
+            return RacingScheduler(racing, workers, silence, self.options.keep_going, pool)
+        sizes = [need.cores + need.gpus for need in plan.needs]
+        queue = RunQueue(self.runs, estimates, plan.seed, workers, sizes)
+        return Scheduler(queue, workers, silence, self.options.keep_going, pool)
 
-    def _core_pool(self, is_alone: bool) -> CorePool | None:
-        """It starts with the master's own cores. Without MPI, those are all that it will have."""
-        if not self.plan.widths:
+    def _pool(self, is_alone: bool) -> Pool | None:
+        """It starts with what the master has. Without MPI, that is all that it will have."""
+        plan, is_one_of_many = self.plan, self.part.tasks > 1
+        if not plan.needs:
             return None
+        if is_one_of_many and plan.most_need.gpus:
+            raise SweepError("`gpus` needs tasks that MPI connects; or start only one task")
         # Tasks that MPI does not connect know nothing of each other, so each keeps to its share.
-        share = int(os.environ.get("SLURM_CPUS_PER_TASK", 1)) if self.part.tasks > 1 else None
-        pool = CorePool(self.plan.widths, int(cores_of(self.plan, self.runs).max()), share)
-        pool.add(socket.gethostname(), sorted(os.sched_getaffinity(0)), allocated_here())
-        if is_alone and pool.largest(pool.hosts) < pool.widest:
-            raise SweepError(pool.refusal(pool.hosts))
+        share = int(os.environ.get("SLURM_CPUS_PER_TASK", 1)) if is_one_of_many else None
+        points = np.unique(np.asarray(self.runs) % len(plan.needs))
+        wanted = (plan.needs[point] for point in points)
+        pool = Pool(plan.needs, wanted, plan.limits.hardware_threads, share)
+        pool.add(this_host(), worker=0 if is_alone else None)
+        if is_alone and (refusal := pool.refusal(list(pool.hosts))):
+            raise SweepError(refusal)
         return pool
 
     def shard_code(self) -> int:
@@ -191,17 +200,18 @@ class Session:
 
     def _idle_cores(self, workers: int, has_own_core: bool) -> str | None:
         """What a Slurm allocation holds but this launch leaves unused, if anything."""
-        cpus = allocated_cpus()
+        threads = 1 if self.plan.limits.hardware_threads else cpus.threads_per_core()
+        cores = [max(count // threads, 1) for count in allocated_cpus()]
         busy = min(workers, len(self.runs)) * self.part.tasks + has_own_core
-        if sum(cpus) <= busy * max(self.plan.widths or [1]):
+        if sum(cores) <= busy * (self.plan.most_need.cores or 1) or self.plan.most_need.gpus:
             return None
         if len(self.runs) <= workers:
             advice = "there are no more runs"
-        elif len(cpus) > 1 and not has_own_core and self.part.tasks == 1:
+        elif len(cores) > 1 and not has_own_core and self.part.tasks == 1:
             advice = "start it with srun to use all the nodes"
         else:
             advice = "unless runs use several each, start one task or worker for each core"
-        return f"{sum(cpus) - busy:,} of the {sum(cpus):,} allocated cores stay idle; {advice}"
+        return f"{sum(cores) - busy:,} of the {sum(cores):,} allocated cores stay idle; {advice}"
 
     def _idle_masters(self) -> str | None:
         return self.stop_state.idle_masters(self.part.count * self.part.tasks)

@@ -23,15 +23,18 @@ from sweep.launch.options import (
     UNFINISHED,
     Options,
 )
+from sweep.machine import gpus
+from sweep.machine.allocation import usable_cores
 from sweep.mpi import detection, library
 from sweep.mpi.detection import Launcher
 from sweep.slurm.commands import ending_the_step_if_killed
-from sweep.slurm.keeper_messages import report_end, report_start
+from sweep.slurm.keeper_messages import report_end, report_library, report_start
 from sweep.slurm.requeue_policy import Cause
 
 if TYPE_CHECKING:
     from sweep.execute.messages import Transport
     from sweep.launch.session import Session
+    from sweep.plan.model.plan import Plan
 
 DISMISSAL_TIMEOUT = 10.0
 
@@ -44,8 +47,10 @@ def launch(options: Options) -> int:
             if started_by and started_by.size != 1:
                 return _as_one_of_many(options, started_by, stop)
             report_start(masters=1)
-            cores = detection.usable_cores() if not started_by or started_by.srun else 1
-            return _on_this_host(_session(options), options.workers or cores, stop)
+            session = _session(options)
+            has_the_host = not started_by or started_by.srun
+            workers = options.workers or (workers_here(session.plan) if has_the_host else 1)
+            return _on_this_host(session, workers, stop)
         except UnicodeEncodeError as error:
             raise SweepError(
                 f"{error.object!r} cannot be written in this locale ({error.encoding}); "
@@ -72,6 +77,13 @@ def _session(options: Options) -> Session:
     from sweep.launch.session import Session
 
     return Session(options)
+
+
+def workers_here(plan: Plan) -> int:
+    """One for each core or GPU, whichever are more, unless fewer runs fit at once."""
+    cores = usable_cores(plan.limits.hardware_threads)
+    devices = len(gpus.visible()) if plan.most_need.gpus else 0
+    return max(plan.most_at_once(max(cores, devices), cores, devices), 1)
 
 
 def _on_this_host(session: Session, workers: int, stop: StopRequest) -> int:
@@ -109,9 +121,15 @@ def _as_one_of_many(options: Options, started_by: Launcher, stop: StopRequest) -
     try:
         found = library.load()
     except library.NoLibrary as error:
-        return _without_mpi(
-            options, None, started_by, stop, f"{error}; load your site's MPI module"
-        )
+        if started_by.is_first_on_its_host:
+            report_library(is_there=False)
+            print(
+                f"warning: on {socket.gethostname()}, {error}. If other hosts have one, their "
+                "tasks wait for these in vain",
+                file=sys.stderr,
+            )
+        problem = "MPI is missing; load your site's MPI module"
+        return _without_mpi(options, None, started_by, stop, problem)
     unconnected = f"the tasks are not connected through {found.name}"
     if started_by.srun and found.plugins:
         advice = f"add --mpi={found.plugins[0]} to srun, or with `submit` set slurm.mpi to that"
@@ -120,6 +138,8 @@ def _as_one_of_many(options: Options, started_by: Launcher, stop: StopRequest) -
     if started_by.interface is None:
         return _without_mpi(options, None, started_by, stop, f"{unconnected}; {advice}")
 
+    if started_by.is_first_on_its_host:
+        report_library(is_there=True)
     # Whatever forks comes before MPI_Init, which some MPI stacks do not survive otherwise.
     trial = None if found.is_made_for(started_by.interface) else library.Trial()
     if trial and trial.failure:
@@ -130,6 +150,7 @@ def _as_one_of_many(options: Options, started_by: Launcher, stop: StopRequest) -
         worker = WorkerProcess() if started_by.rank else None
         may_plan_first = library.avoid_ucx_overread(started_by)
         planned = _session_or_error(options) if may_plan_first and not worker else None
+        worker = worker or _masters_worker(planned)
         if (trial.start() if trial else library.start()) > 1:
             return _with_mpi(options, worker, planned, stop, found.name)
     if worker:
@@ -145,6 +166,13 @@ def _session_or_error(options: Options) -> Session | Exception:
         return error
 
 
+def _masters_worker(planned: Session | Exception | None) -> WorkerProcess | None:
+    """A GPU is too dear to idle, and the master's may be one that no other rank can reach."""
+    if planned is None or isinstance(planned, Exception) or not planned.plan.most_need.gpus:
+        return None
+    return WorkerProcess()
+
+
 def _with_mpi(
     options: Options,
     worker: WorkerProcess | None,
@@ -157,7 +185,8 @@ def _with_mpi(
         if mailbox.rank:
             return relay(mailbox, worker or WorkerProcess(), stop)
         report_start(masters=1)
-        return _as_master(MpiPool(mailbox), planned or _session_or_error(options), stop, mpi)
+        planned = planned or _session_or_error(options)
+        return _as_master(MpiPool(mailbox, worker or _masters_worker(planned)), planned, stop, mpi)
     except SweepError:
         raise
     except Exception:

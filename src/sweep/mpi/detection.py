@@ -1,15 +1,20 @@
 """Whether this process is one of several tasks, as its environment tells."""
 
 import os
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from sweep.mpi.variables import PROTOCOLS
 
 FIRST_SPECIAL_STEP = 0xFFFFFFF0  # the batch script and salloc's shell
 PROMPT_FLAGS = (b"-i", b"-l", b"-il", b"-li", b"--login", b"--norc", b"--noprofile")
+LOCAL_RANKS = (
+    "OMPI_COMM_WORLD_LOCAL_RANK",
+    "MPI_LOCALRANKID",
+    "PALS_LOCAL_RANKID",
+    "SLURM_LOCALID",
+)
 PROCESS_MANAGERS = ("PMI_", "I_MPI_PMI_LIBRARY")
 
 Environment = Mapping[str, str]
@@ -21,6 +26,7 @@ class Launcher:
     size: int | None  # None if only MPI can tell
     interface: str | None  # pmi or pmix; without one MPI_Init runs alone, or aborts
     srun: bool
+    is_first_on_its_host: bool = field(default=True, compare=False)  # as far as is known
 
 
 def detect(environment: Environment = os.environ) -> Launcher | None:
@@ -33,35 +39,16 @@ def detect(environment: Environment = os.environ) -> Launcher | None:
     elif any(name.startswith(PROCESS_MANAGERS) for name in variables):
         interface = "pmi"
     by_mpiexec = "MPI_LOCALRANKID" in variables or "OMPI_COMM_WORLD_RANK" in variables
+    is_first = next((variables[name] for name in LOCAL_RANKS if name in variables), "0") == "0"
     for rank, size in PROTOCOLS:
         if rank in variables and (size in variables if size else by_mpiexec or not is_task):
             tasks = int(variables[size]) if size else None
             srun = is_task and not by_mpiexec
-            return Launcher(int(variables[rank]), tasks, interface or "pmi", srun)
+            return Launcher(int(variables[rank]), tasks, interface or "pmi", srun, is_first)
     if is_task:
         task, tasks = int(variables.get("SLURM_PROCID", 0)), int(variables["SLURM_STEP_NUM_TASKS"])
-        return Launcher(task, tasks, interface, srun=True)
+        return Launcher(task, tasks, interface, True, is_first)
     return None
-
-
-def usable_cores(environment: Environment = os.environ) -> int:
-    """The cores that this process may use, and inside an allocation no more than it has here."""
-    cores = len(os.sched_getaffinity(0))
-    return max(min(cores, allocated_here(environment) or cores), 1)
-
-
-def allocated_here(environment: Environment = os.environ) -> int | None:
-    """How many of this node's cores the Slurm job has; None outside one."""
-    for name in ("SLURM_CPUS_ON_NODE", "SLURM_JOB_CPUS_PER_NODE"):
-        if allocated := re.match(r"\d+", environment.get(name, "")):
-            return int(allocated[0])
-    return None
-
-
-def allocated_cpus(environment: Environment = os.environ) -> list[int]:
-    """For each node of this Slurm job, which lists them as `72(x2),36`. Empty outside one."""
-    listed = re.findall(r"(\d+)(?:\(x(\d+)\))?", environment.get("SLURM_JOB_CPUS_PER_NODE", ""))
-    return [int(cpus) for cpus, nodes in listed for _ in range(int(nodes or 1))]
 
 
 def _is_task_of_a_step(environment: Environment) -> bool:

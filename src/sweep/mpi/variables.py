@@ -30,7 +30,7 @@ OF_A_RANK = (
     *("OMPI_FILE_LOCATION", "OMPI_COMMAND", "OMPI_ARGV", "OMPI_MCA_initial_wdir"),
     *("OMPI_MCA_ess", "OMPI_MCA_orte_", "OMPI_MCA_pmix", "OMPI_MCA_num_procs"),
 )
-SITE_SETTINGS = ("PMIX_MCA_", "PMIX_INSTALL_PREFIX", "PMIX_PREFIX")
+HARMLESS = ("PMIX_MCA_", "PMIX_INSTALL_PREFIX", "PMIX_PREFIX", "SLURM_STEP_GPUS")
 
 # By these an MPI library decides that srun started it, and an mpiexec that it must call srun.
 OF_A_STEP = (
@@ -43,7 +43,10 @@ FOR_ANY_JOB = (
     *("SLURM_CONF", "SLURM_JWT", "SLURM_CLUSTERS", "SLURM_UMASK", "SLURM_ACCOUNT"),
     *("SLURM_PARTITION", "SLURM_QOS", "SLURM_HOME", "SLURM_ROOT"),
 )
-OF_AN_ALLOCATION = ("SLURM_", "SLURMD_", "SRUN_", "CUDA_VISIBLE_DEVICES", "ROCR_VISIBLE_DEVICES")
+OF_AN_ALLOCATION = (
+    *("SLURM_", "SLURMD_", "SRUN_"),
+    *("CUDA_VISIBLE_DEVICES", "ROCR_VISIBLE_DEVICES", "GPU_DEVICE_ORDINAL", "ZE_AFFINITY_MASK"),
+)
 # These do harm even when set by hand, or left over without SLURM_JOB_ID.
 SHAPING = (
     "SLURM_NTASKS",
@@ -61,7 +64,7 @@ def for_a_job(environment: Mapping[str, str]) -> dict[str, str]:
     return {
         name: value
         for name, value in environment.items()
-        if name.startswith(SITE_SETTINGS) or not name.startswith((*OF_A_RANK, *OF_A_STEP))
+        if name.startswith(HARMLESS) or not name.startswith((*OF_A_RANK, *OF_A_STEP))
     }
 
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from sweep.jobs.outcome import Outcome
 from sweep.race.contests import Contest
 from sweep.race.race import Race
-from sweep.schedule.cores import CorePool
 from sweep.schedule.estimates import Estimates
 from sweep.schedule.order import LONG_RUN
+from sweep.schedule.placing import Pool
 from sweep.schedule.scheduler import BATCH_SECONDS, Remaining, Scheduler
 from sweep.stats.arrays import Runs
 
@@ -214,9 +214,9 @@ class RacingScheduler(Scheduler):
         workers: int,
         silence: float,
         keep_going: bool = False,
-        cores: CorePool | None = None,
+        pool: Pool | None = None,
     ) -> None:
-        super().__init__(queue, workers, silence, keep_going, cores)
+        super().__init__(queue, workers, silence, keep_going, pool)
         self._keep_going = keep_going
         self._now = self._looked_at = 0.0
         self._ahead: dict[int, tuple[int, float]] = {}  # by worker: such a run, and since when
@@ -245,11 +245,11 @@ class RacingScheduler(Scheduler):
 
     def dispatch(self) -> list[tuple[int, list[int]]]:
         batches = super().dispatch()
-        if self.cores:
+        if self.pool:
             for worker, [run] in batches:
                 if not self.queue.is_awaited(run):
                     self._ahead[worker] = run, self._now
-        if self.cores or self.queue or not self._may_run_ahead():
+        if self.pool or self.queue or not self._may_run_ahead():
             return batches
         while self._idle and self.queue.has_spare():
             worker = next(iter(self._idle))
@@ -279,7 +279,7 @@ class RacingScheduler(Scheduler):
 
     def _next_run(self) -> int | None:
         run = super()._next_run()
-        has_line = self.cores is not None and self.cores.line  # then some needed run is waiting
+        has_line = self.pool is not None and self.pool.line  # then some needed run is waiting
         if run is None and not has_line and self._may_run_ahead() and self.queue.has_spare():
             [run] = self._opened([self.queue.take_spare()])
         return run

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from sweep.jobs.outcome import Outcome
+from sweep.prose import first_few
 from sweep.row_fields import FAILED
 from sweep.run_errors import cause_of
 
@@ -26,6 +27,7 @@ class OpeningGuard:
         self._opening: set[int] = set()
         self._failed: set[int] = set()
         self._cause: str | None = None
+        self._hosts: set[str] = set()
         self._cleared = False
 
     def handed_out(self, runs: Sequence[int]) -> None:
@@ -34,7 +36,7 @@ class OpeningGuard:
                 self._opening.add(run)
                 self._instances.add(self.groups[run % len(self.groups)])
 
-    def saw(self, outcome: Outcome) -> None:
+    def saw(self, host: str, outcome: Outcome) -> None:
         if self._cleared:
             return
         cause = cause_of(outcome.error or "")
@@ -43,9 +45,11 @@ class OpeningGuard:
             return
         self._cause = cause
         self._failed.add(outcome.run)
+        self._hosts.add(host)
         if self._complete() and self._opening <= self._failed:
             self.verdict = (
-                f"the first {len(self._opening)} runs all failed in the same way: {outcome.error}"
+                f"on {first_few(sorted(self._hosts))}, the first {len(self._opening)} runs all "
+                f"failed in the same way: {outcome.error}"
             )
 
     def _complete(self) -> bool:

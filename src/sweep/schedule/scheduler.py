@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from sweep.jobs.outcome import Outcome
 from sweep.row_fields import FAILED
-from sweep.schedule.cores import LONGEST_LINE, CorePool
 from sweep.schedule.guards import HostGuard, OpeningGuard
 from sweep.schedule.order import ANY, LONG_RUN, Queue
+from sweep.schedule.placing import LONGEST_LINE, Pool
 
 BATCH_SECONDS, LARGEST_BATCH = 0.02, 256
 MASTER_SECONDS = 0.0004  # for each worker's batch, so that the master is idle most of the time
@@ -41,10 +41,10 @@ class Scheduler:
         workers: int,
         silence: float,
         keep_going: bool = False,
-        cores: CorePool | None = None,
+        pool: Pool | None = None,
     ) -> None:
-        """Without `cores`, each worker is taken to have a core, and each run to need one."""
-        self.queue, self.silence, self.cores = queue, silence, cores
+        """Without a `pool`, each worker is taken to have a core, and each run to need one."""
+        self.queue, self.silence, self.pool = queue, silence, pool
         self.workers = [WorkerState(0.0) for _ in range(workers)]
         self._left = len(queue)
         self.hosts = HostGuard()
@@ -88,7 +88,7 @@ class Scheduler:
             if not failed:
                 self._learn(outcome)
             if self._opening:
-                self._opening.saw(outcome)
+                self._opening.saw(state.host, outcome)
             others = failed and any(host != state.host for host in self._usable_hosts())
             barred = len(self.hosts.barred)
             again += self.hosts.saw(state.host, outcome, others)
@@ -137,8 +137,8 @@ class Scheduler:
 
     def dispatch(self) -> list[tuple[int, list[int]]]:
         """Batches for the workers that want one."""
-        if self.cores:
-            return self._placed(self.cores)
+        if self.pool:
+            return self._placed(self.pool)
         batches = []
         for worker in list(self._idle) if self.queue else ():
             while self.queue and self._wants(state := self.workers[worker]):
@@ -172,29 +172,31 @@ class Scheduler:
         return any(state.present and state.host not in self.hosts.barred for state in self.workers)
 
     @property
-    def lack_of_cores(self) -> str | None:
-        """Why no further run can start: the widest never had room, or its host is lost."""
-        cores, usable = self.cores, self._usable_hosts()
-        if not cores or any(
-            state.held or (state.present and not state.host) for state in self.workers
-        ):
+    def lack_of_room(self) -> str | None:
+        """Why no further run can start: the largest never had room, or its host is lost."""
+        pool, usable = self.pool, self._usable_hosts()
+        is_busy = (state.held or (state.present and not state.host) for state in self.workers)
+        if not pool or not usable or any(is_busy):
             return None
-        widths = [cores.width(run) for run in cores.line] if cores.has_had_room else [cores.widest]
-        is_stuck = widths and min(widths) > cores.largest(usable)
-        can_look_further = cores.has_had_room and self.queue and len(widths) < LONGEST_LINE
-        return cores.refusal(usable) if usable and is_stuck and not can_look_further else None
+        if not pool.has_had_room:
+            return pool.refusal(usable)
+        needs = set(map(pool.need, pool.line))
+        can_look_further = self.queue and len(pool.line) < LONGEST_LINE
+        if not needs or can_look_further or any(pool.fits(need, usable) for need in needs):
+            return None
+        return pool.refusal(usable, needs)
 
-    def _placed(self, cores: CorePool) -> list[tuple[int, list[int]]]:
-        """One run at a time for each worker. None starts until the widest is known to fit."""
+    def _placed(self, pool: Pool) -> list[tuple[int, list[int]]]:
+        """One run at a time for each worker. None starts until the largest is known to fit."""
         idle: dict[str, list[int]] = {host: [] for host in self._usable_hosts()}
-        cores.has_had_room |= cores.largest(idle) >= cores.widest
-        if not cores.has_had_room:
+        pool.has_had_room = pool.has_had_room or all(pool.fits(n, idle) for n in pool.wanted)
+        if not pool.has_had_room:
             return []
         for worker in reversed(self._idle):
             if self._is_usable(state := self.workers[worker]) and not state.held:
                 idle[state.host or ""].append(worker)
-        cores.line[:] = [run for run in cores.line if run in self._open]
-        placed = cores.place(idle, self._next_run)
+        pool.line[:] = [run for run in pool.line if run in self._open]
+        placed = pool.place(idle, self._next_run)
         for worker, run in placed:
             self.workers[worker].held.add(run)
             del self._idle[worker]
@@ -207,8 +209,8 @@ class Scheduler:
         return None
 
     def _release(self, worker: int) -> None:
-        if self.cores and not self.workers[worker].held:
-            self.cores.release(worker)
+        if self.pool and not self.workers[worker].held:
+            self.pool.release(worker)
 
     def _took_in(self, accepted: Sequence[Outcome], again: Sequence[int]) -> None:
         """`again` are failed runs that another host is to try."""

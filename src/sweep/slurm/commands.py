@@ -14,6 +14,7 @@ TIMEOUT = 120
 WAITING = ("PENDING", "REQUEUED", "REQUEUE_HOLD", "REQUEUE_FED", "RESV_DEL_HOLD", "SPECIAL_EXIT")
 # The request may have reached the controller, although its answer did not come back.
 UNANSWERED = re.compile("timed out|Zero Bytes|message receive|Connection reset", re.IGNORECASE)
+JOB_ID = re.compile(r"^(?:Submitted batch job )?(\d+)(?:;(\S+))?\s*$", re.MULTILINE)
 
 
 class Refused(SweepError):
@@ -38,18 +39,17 @@ class Queued:
 class Accepted:
     job: str
     cluster: str | None
+    notices: tuple[str, ...] = ()  # whatever else sbatch printed
 
 
 def sbatch(script: Path, environment: Mapping[str, str], flags: Sequence[str] = ()) -> Accepted:
     """The job's logs go beside the script."""
-    printed = call(
-        "sbatch", "--parsable", *flags, script.name, cwd=script.parent, environment=environment
-    )
-    # A site's wrapper may print more.
-    found = re.findall(r"^(?:Submitted batch job )?(\d+)(?:;(\S+))?\s*$", printed, re.MULTILINE)
-    if not found:
-        raise Unanswered(f"sbatch printed no job id, but {printed.strip()!r}")
-    return Accepted(found[-1][0], found[-1][1] or None)
+    words = ["sbatch", "--parsable", *flags, script.name]
+    done = _run(words, script.parent, environment, TIMEOUT)
+    if not (found := JOB_ID.findall(done.stdout)):
+        raise Unanswered(f"sbatch printed no job id, but {done.stdout.strip()!r}")
+    rest = f"{done.stderr}\n{JOB_ID.sub('', done.stdout)}".splitlines()
+    return Accepted(found[-1][0], found[-1][1] or None, tuple(filter(str.strip, rest)))
 
 
 def squeue(job_names: Collection[str], cluster: str | None = None) -> list[Queued]:
@@ -105,13 +105,19 @@ def ending_the_step_if_killed() -> Iterator[None]:
 
 def call(
     *words: str,
-    cwd: Path | None = None,
     environment: Mapping[str, str] = os.environ,
     timeout: float = TIMEOUT,
     with_errors: bool = False,
 ) -> str:
+    done = _run(words, None, environment, timeout)
+    return done.stdout + done.stderr if with_errors else done.stdout
+
+
+def _run(
+    words: Sequence[str], cwd: Path | None, environment: Mapping[str, str], timeout: float
+) -> "subprocess.CompletedProcess[str]":
     # SQUEUE_STATES and its like would hide jobs, and a hidden shard would be submitted twice.
-    hiding = ("SQUEUE_", "SCANCEL_", "SLURM_TIME_FORMAT")
+    hiding = ("SQUEUE_", "SCANCEL_", "SINFO_", "SLURM_TIME_FORMAT")
     try:
         done = subprocess.run(
             words,
@@ -132,4 +138,4 @@ def call(
         raise Unanswered(f"{words[0]} got no answer: {complaint}")
     if done.returncode:
         raise Refused(f"{words[0]} refused: {complaint}")
-    return done.stdout + done.stderr if with_errors else done.stdout
+    return done

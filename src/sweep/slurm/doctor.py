@@ -16,11 +16,12 @@ from typing import Any
 
 from sweep.atomic import scratch_file
 from sweep.errors import SweepError
-from sweep.mpi.detection import allocated_cpus
+from sweep.machine.allocation import allocated_cpus
 from sweep.mpi.variables import for_a_job, for_a_new_allocation
 from sweep.plan.syntax.sections import Slurm
 from sweep.slurm import commands
 from sweep.slurm.doctor_task import MARK
+from sweep.slurm.nodes import named
 
 QUEUE_TIMEOUT, STEP_TIMEOUT, WHOLE_TIMEOUT = 10, 12.0, 55.0
 PLUGINS = ("pmix", "pmi2", "cray_shasta")
@@ -125,7 +126,10 @@ class Doctor:
         found = trial.told("library")
         if not found or not all(finding["library"] for finding in found):
             problem = next((f["problem"] for f in found if not f["library"]), trial.complaint)
-            self.diagnosis.bad(f"{problem}; put your site's `module load` line under slurm.setup")
+            hosts = sorted({finding["host"] for finding in found if not finding["library"]})
+            where = f"on {', '.join(hosts)}, " if hosts else ""
+            advice = "put your site's `module load` line under slurm.setup"
+            self.diagnosis.bad(f"{where}{problem}; {advice}")
             return None
         if len(names := sorted({finding["library"] for finding in found})) > 1:
             self.diagnosis.bad(f"the nodes load different MPI libraries: {', '.join(names)}")
@@ -178,9 +182,9 @@ class Doctor:
         with contextlib.suppress(SweepError, ValueError):
             listed = commands.call("squeue", "--noheader", f"--jobs={job}", "-o", "%P %N")
             partition, hosts = listed.split()
-            sizes = commands.call("sinfo", "--noheader", "--Node", f"--nodes={hosts}", "-o", "%c")
+            cores = min(node.cores for node in named(hosts))
             profile = self.diagnosis.profile
-            profile |= {"partition": partition, "tasks_per_node": min(map(int, sizes.split()))}
+            profile |= {"partition": partition, "tasks_per_node": cores}
             profile |= {k: v for k in ("account", "qos", "setup") if (v := getattr(self.slurm, k))}
         return job, nodes
 

@@ -1,6 +1,7 @@
 """The process of a batch script that outlives srun, and sees that its shard goes on."""
 
 import contextlib
+import json
 import os
 import select
 import signal
@@ -11,8 +12,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from sweep.errors import SweepError
+from sweep.prose import first_few
 from sweep.slurm import srun
-from sweep.slurm.keeper_messages import KEPT, SrunStep
+from sweep.slurm.keeper_messages import CONVICTED, KEPT, SrunStep
 from sweep.slurm.requeue_policy import (
     FINAL,
     Action,
@@ -28,6 +30,7 @@ from sweep.slurm.this_job import ThisJob
 STRAGGLER_TIMEOUT = 5.0  # for srun to return, once the step is over
 HURRIED_TIMEOUT = 1.0
 LONGEST_LINGERING = 24 * 3600
+MOST_CONVICTED = 100  # the earlier ones are long stored, and a variable's size is limited
 
 
 class Keeper:
@@ -40,23 +43,17 @@ class Keeper:
         for number in (signal.SIGUSR1, signal.SIGUSR2):
             signal.signal(number, self._pass_on)
 
-    def begin(self, is_submitted: bool) -> bool:
-        """False if another job does the work. Only `submit`'s script can be sent anew."""
-        job = self.job
+    def begin(self) -> bool:
+        """False if another job does the work."""
+        job, is_submitted = self.job, self.job.is_submitted
         if is_submitted and (twin := job.earlier_twin()):
             say(f"this job ends, since job {twin} is doing this shard already")
             return False
         tally = on_starting(job.tally())
         job.keep(tally)
         if is_submitted and is_worn_out(tally, self.budget):
-            try:
-                successor = job.submit_successor()
-            except SweepError as error:
-                say(f"no new job can take over: {error}")
-                return True
-            successor.keep(Tally(used=tally.used + 1))
-            say(f"this job ends, since it has lost its node too often; job {successor.id} goes on")
-            return False
+            later = Tally(used=tally.used + 1, convicted=tally.convicted)
+            return not _hand_on(job, later, "it has lost its node too often")
         return True
 
     def keep(self, words: Sequence[str]) -> int:
@@ -68,7 +65,12 @@ class Keeper:
             if cause not in FINAL and (self._terminated or self._warned):
                 cause = Cause.TOLD_TO_STOP if self._terminated else Cause.WARNED
             allocation_progressed |= step.progressed
-            action = go_on(self.job, cause, self.budget, step.progressed, allocation_progressed)
+            self._tell_of(step, cause)
+            if hosts := step.hosts_without_mpi:
+                why = f"the MPI library cannot be loaded on {first_few(hosts)}"
+                action = _end(self.job, f"{why}; mend that, or put --exclude under slurm.extra")
+            else:
+                action = go_on(self.job, cause, self.budget, step.progressed, allocation_progressed)
             if action is not Action.RESTART or self._terminated:
                 break
             words = srun.impatient(words)
@@ -77,6 +79,14 @@ class Keeper:
         while action is Action.LINGER and not self._terminated and time.monotonic() < deadline:
             time.sleep(0.2)
         return code
+
+    def _tell_of(self, step: SrunStep, cause: Cause) -> None:
+        if cause is Cause.OUT_OF_MEMORY:
+            say("set limits.memory so that all runs fit, or raise slurm.memory")
+        if cause is Cause.RUN_TOO_LARGE and step.suspect:
+            say(f"run {step.suspect[0]} has taken the step down, and is stored as a memout")
+            tally = self.job.tally()
+            self.job.keep(replace(tally, convicted=[*tally.convicted, step.suspect]))
 
     def _note_termination(self, *_: object) -> None:
         """Slurm signals the tasks by itself. Why it does so is asked of it afterwards."""
@@ -92,6 +102,7 @@ class Keeper:
         if self._terminated:
             return step, 1
         environment = srun.environment() | {KEPT: "1"}
+        environment[CONVICTED] = json.dumps(self.job.tally().convicted[-MOST_CONVICTED:])
         self._srun = process = subprocess.Popen(words, stderr=subprocess.PIPE, env=environment)
         endings = [process.terminate, process.kill]  # on SIGTERM, srun kills its step
         for line in _lines(process):
@@ -118,7 +129,7 @@ def go_on(
 ) -> Action:
     """Decide, tell the log, and requeue the job if that is the decision."""
     if cause is Cause.FINISHED:
-        return Action.END
+        return _end(job)
     try:
         standing = JobCondition() if cause in FINAL else job.standing()
     except SweepError as error:
@@ -133,8 +144,7 @@ def go_on(
         allocation_progressed=allocation_progressed,
     )
     if decision.action is Action.END:
-        say(f"this job ends, since {decision.why}")
-        return Action.END
+        return _end(job, decision.why, is_for_good=not standing.requeued)
     if not job.keep(decision.tally) and job.restarts >= budget:
         say(f"this job ends, since its restarts cannot be counted in {job.folder}")
         return Action.END
@@ -148,10 +158,31 @@ def go_on(
             return Action.REQUEUE
         except SweepError as error:
             say(f"not requeued: {error}")
-            if not standing.preempted:
+            if job.is_submitted and "disabled" in str(error) and _hand_on(job, decision.tally):
                 return Action.END
+            if not standing.preempted:
+                return _end(job, is_for_good="disabled" in str(error))
     say(f"leaving it to Slurm to requeue this job, since {decision.why}")
     return Action.LINGER
+
+
+def _end(job: ThisJob, why: str | None = None, is_for_good: bool = True) -> Action:
+    if why:
+        say(f"this job ends, since {why}")
+    job.keep(replace(job.tally(), has_ended=is_for_good))
+    return Action.END
+
+
+def _hand_on(job: ThisJob, tally: Tally, why: str = "this site does not requeue it") -> bool:
+    """Whether a new job takes over."""
+    try:
+        successor = job.submit_successor()
+    except SweepError as error:
+        say(f"no new job can take over: {error}")
+        return False
+    successor.keep(replace(tally, is_running=False))
+    say(f"this job ends, since {why}; job {successor.id} goes on")
+    return True
 
 
 def _lines(process: "subprocess.Popen[bytes]") -> Iterator[bytes]:

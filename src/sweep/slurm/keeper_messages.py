@@ -4,16 +4,21 @@ That needs no file, and reaches the keeper from any node.
 """
 
 import contextlib
+import json
 import os
 import re
+import socket
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from sweep.slurm.requeue_policy import Cause
 
-KEPT = "SWEEP_KEPT"  # set by the keeper
+KEPT, CONVICTED = "SWEEP_KEPT", "SWEEP_CONVICTED"  # set by the keeper
 UNFINISHED = 75
 MARK = b"sweep-report:"
 STARTED, PROGRESSED, ENDED = "started", "progressed", "ended"
+LIBRARY, SUSPECT = "library", "suspect"
 
 # What srun and slurmstepd print.
 TASKS_ENDED = re.compile(rb"^srun: error: .*: tasks? (?P<tasks>[\d,-]+): (?P<how>.*)")
@@ -23,11 +28,29 @@ NODE_LOST = re.compile(
     rb"|Unable to create step.*(busy|disabled|Socket|immediate|not available))"
 )
 REFUSED = re.compile(rb"^srun: (error|fatal): .*(More processors|Memory spec|[Ii]nvalid|MPI type)")
+OUT_OF_MEMORY = re.compile(
+    rb"^(srun|\S*\s?slurmstepd)\S*: error: .*([Ee]xceeded .*memory limit|oom.kill|Out Of Memory)"
+)
 
 
 def report_start(masters: int) -> None:
     """MPI is up, or else each of so many tasks is its own master."""
     _report(STARTED, masters)
+
+
+def report_library(is_there: bool) -> None:
+    """Whether this host starts MPI, or cannot load a library."""
+    _report(LIBRARY, socket.gethostname(), int(is_there))
+
+
+def report_suspect(load: Sequence[Any] | None) -> None:
+    """The run that is to blame if memory runs out now. Its id comes first."""
+    _report(SUSPECT, json.dumps(load, separators=(",", ":")))
+
+
+def convicted_runs() -> list[list[Any]]:
+    """The suspects at which memory did run out, as they were reported."""
+    return list(json.loads(os.environ.get(CONVICTED, "[]")))
 
 
 def report_progress() -> None:
@@ -59,6 +82,9 @@ class SrunStep:
     was_signalled: bool = False  # as a whole, through Slurm
     lost_a_node: bool = False  # then Slurm may never grant another step here
     was_refused: bool = False
+    has_library: dict[str, bool] = field(default_factory=dict)  # by host
+    suspect: list[Any] | None = None
+    ran_out_of_memory: bool = False
 
     def hear(self, line: bytes) -> bytes:
         """Returns what of the line belongs in the log."""
@@ -68,6 +94,10 @@ class SrunStep:
             self._hear_slurm(line)
         elif words[:1] == [STARTED]:
             self.masters, self.starts = int(words[1]), self.starts + 1
+        elif words[:1] == [LIBRARY]:
+            self.has_library[words[1]] = words[2] == "1"
+        elif words[:1] == [SUSPECT] and not self.a_task_failed:
+            self.suspect = json.loads(words[1])
         elif words[:1] == [PROGRESSED]:
             self.progressed = True
         elif words[:1] == [ENDED]:
@@ -75,8 +105,16 @@ class SrunStep:
         return rest
 
     @property
+    def hosts_without_mpi(self) -> list[str]:
+        """If others have it, and so wait for these."""
+        lacking = sorted(host for host, has_it in self.has_library.items() if not has_it)
+        return lacking if len(lacking) < len(self.has_library) else []
+
+    @property
     def is_over(self) -> bool:
         """Whether nothing more can come of it, whatever srun still waits for."""
+        if self.hosts_without_mpi:
+            return True
         if not self.masters:  # the others would wait in MPI_Init for the lost task
             return self.a_task_failed
         has_lost_its_master = self.masters == 1 and self.first_task_failed
@@ -90,6 +128,8 @@ class SrunStep:
         """And the code for the batch script to exit with."""
         causes = {cause for cause, _ in self.endings}
         worst = max((code for _, code in self.endings), default=UNFINISHED)
+        if self.hosts_without_mpi:
+            return Cause.NEEDS_THE_USER, UNFINISHED
         for cause in (Cause.NEEDS_THE_USER, Cause.WARNED):
             if cause in causes:
                 return cause, worst
@@ -100,7 +140,11 @@ class SrunStep:
             return Cause.TOLD_TO_STOP, UNFINISHED
         if not self.masters and (self.was_refused or srun_code in (0, 2, 126, 127)):
             return Cause.NEEDS_THE_USER if srun_code else Cause.FINISHED, srun_code
-        return Cause.LOST_NODES if srun_code < 0 or self.lost_a_node else Cause.BROKE, UNFINISHED
+        if (srun_code < 0 and not self.ran_out_of_memory) or self.lost_a_node:
+            return Cause.LOST_NODES, UNFINISHED
+        if self.ran_out_of_memory:
+            return Cause.RUN_TOO_LARGE if self.suspect else Cause.OUT_OF_MEMORY, UNFINISHED
+        return Cause.BROKE, UNFINISHED
 
     @property
     def _all_have_ended(self) -> bool:
@@ -114,4 +158,5 @@ class SrunStep:
             self.was_terminated |= ended["how"].startswith((b"Terminated", b"Interrupt"))
         self.was_signalled |= bool(STEP_SIGNALLED.search(line))
         self.lost_a_node |= bool(NODE_LOST.match(line))
+        self.ran_out_of_memory |= bool(OUT_OF_MEMORY.match(line))
         self.was_refused |= bool(REFUSED.match(line))

@@ -18,6 +18,7 @@ EXPLANATIONS = {
     "PartitionNodeLimit|.*Max.*Per(Job|Node).*|.*Min.*NotSatisfied": NEVER.format(
         "its size is outside a limit"
     ),
+    "QOSMin.*": NEVER.format("it asks for less than its QOS demands"),
     "PartitionConfig|BadConstraints": NEVER.format("the partition has no such nodes"),
     "Invalid(Account|QOS)|.*NotAllowed": NEVER.format("it may not use this account or QOS"),
     "Partition(Down|Inactive)": "its partition is closed",

@@ -1,7 +1,8 @@
 """Whether a shard goes on after its tasks have ended, and how. Pure logic."""
 
 import enum
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 MOST_IDLE_STARTS = 5  # in a row, without storing a run
 MOST_VANISHINGS = 3
@@ -17,9 +18,12 @@ class Cause(enum.Enum):
     TOLD_TO_STOP = "all its tasks were told to stop"
     BROKE = "it broke off"
     LOST_NODES = "srun was killed, or has lost a node"
+    OUT_OF_MEMORY = "its runs together took more memory than it has"
+    RUN_TOO_LARGE = "one run took more memory than it has"
 
 
 FINAL = (Cause.FINISHED, Cause.NEEDS_THE_USER)
+CAN_RESTART = (Cause.BROKE, Cause.OUT_OF_MEMORY, Cause.RUN_TOO_LARGE)
 
 
 class Action(enum.Enum):
@@ -48,6 +52,8 @@ class Tally:
     idle_starts: int = 0
     is_running: bool = False  # if a keeper finds this set, the one before it has vanished
     vanishings: int = 0
+    has_ended: bool = False  # for good; a colleague may be unable to see that in the queue
+    convicted: list[Any] = field(default_factory=list)  # runs that were too large
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,8 @@ class NextStep:
 
 
 def on_starting(tally: Tally) -> Tally:
-    return replace(tally, is_running=True, vanishings=tally.vanishings + tally.is_running)
+    vanishings = tally.vanishings + tally.is_running
+    return replace(tally, is_running=True, has_ended=False, vanishings=vanishings)
 
 
 def is_worn_out(tally: Tally, budget: int) -> bool:
@@ -97,8 +104,11 @@ def decide(
         return end("it was cancelled")
 
     out_of_time = standing.timed_out or cause is Cause.WARNED
+    if cause is Cause.RUN_TOO_LARGE and not (out_of_time or is_stuck):
+        # That run is not tried again, so the shard has got further.
+        return NextStep(Action.RESTART, cause.value, tally)
     if tally.used >= budget:
-        return end(f"it has used its {budget} requeues")
+        return end(f"{cause.value}, and it has used its {budget} requeues")
     if out_of_time and not allocation_progressed:
         return end("it stored no run in its whole wall time")
     if is_stuck:
@@ -106,7 +116,6 @@ def decide(
     tally = replace(tally, used=tally.used + 1)
     why = f"{Cause.WARNED.value if out_of_time else cause.value} ({tally.used} of at most {budget})"
     # A second failure without a result may be these nodes' fault, so the shard asks for others.
-    here = (
-        cause is Cause.BROKE and standing.seconds_left > WORTH_RESTARTING and tally.idle_starts < 2
-    )
+    has_time = standing.seconds_left > WORTH_RESTARTING
+    here = cause in CAN_RESTART and has_time and tally.idle_starts < 2
     return NextStep(Action.RESTART if here and not out_of_time else Action.REQUEUE, why, tally)

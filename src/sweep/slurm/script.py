@@ -1,16 +1,14 @@
-"""The batch script, as a pure function of the plan."""
+"""The batch script, as a pure function of the plan and the partition."""
 
 import math
-import re
 import shlex
 from collections.abc import Sequence
 from itertools import groupby
 
 from sweep.errors import SweepError
 from sweep.mpi.library import Library
-from sweep.plan.model.plan import Plan
-from sweep.plan.syntax.sections import Slurm
 from sweep.plan.syntax.units import spell_duration
+from sweep.slurm.sizing import Sizing
 
 
 def warning_margin(wall_time: float | None) -> int:
@@ -19,7 +17,7 @@ def warning_margin(wall_time: float | None) -> int:
 
 
 def render(
-    plan: Plan,
+    sizing: Sizing,
     job_name: str,
     shards: Sequence[int],
     folder: str,
@@ -28,7 +26,7 @@ def render(
     library: Library | None = None,
 ) -> str:
     """`keeper` runs srun, which runs `command` in `folder` with the shard's flag added."""
-    slurm = plan.slurm
+    plan, slurm = sizing.plan, sizing.plan.slurm
     minutes = slurm.time and math.ceil(slurm.time / 60)  # Slurm rounds up too
     wall_time = minutes and minutes * 60
     margin = warning_margin(wall_time)
@@ -44,8 +42,10 @@ def render(
         "nodes": slurm.nodes,
         "ntasks-per-node": slurm.tasks_per_node,
         # Slurm then refuses at once a run that no node has room for.
-        "mincpus": max(plan.widths) if plan.widths and takes_whole_nodes(slurm) else None,
-        "cpus-per-task": cpus_per_task(plan),
+        "mincpus": sizing.takes_whole_nodes and plan.most_need.cores,
+        "cpus-per-task": sizing.cpus_per_task,
+        "threads-per-core": sizing.uses_one_thread_per_core and 1,
+        "gres": sizing.gpus and f"gpu:{sizing.gpus}",
         "time": minutes and f"{int(minutes) // 60:02d}:{int(minutes) % 60:02d}:00",
         "mem": slurm.memory and f"{math.ceil(slurm.memory / 2**20)}M",
         "partition": slurm.partition,
@@ -61,11 +61,11 @@ def render(
     ]
     if slurm.requeue:
         lines.append("#SBATCH --requeue")
-    if takes_whole_nodes(slurm):
+    if sizing.takes_whole_nodes:
         lines.append("#SBATCH --exclusive")
     lines += [f"#SBATCH {directive}" for directive in slurm.extra]
     lines += ["", "set -e", f"cd {shlex.quote(folder)}", *slurm.setup, ""]
-    if cpus_per_task(plan) or _given_cpus_per_task(slurm):
+    if sizing.cpus_per_task or sizing.given_cpus_per_task:
         lines.append('export SRUN_CPUS_PER_TASK="$SLURM_CPUS_PER_TASK"  # srun does not inherit it')
     if not slurm.mpi:
         lines.append("# The plugin that fits the MPI library is chosen when the job starts.")
@@ -76,33 +76,6 @@ def render(
     lines.append(f"    {shlex.join([*srun, *command])} \\")
     lines.append(f'    --shard "$SLURM_ARRAY_TASK_ID/{slurm.shards}"')
     return "\n".join(lines) + "\n"
-
-
-def cpus_per_task(plan: Plan) -> int | None:
-    """What it takes for the widest run to fit on a node, if the `slurm` section falls short."""
-    slurm, widest = plan.slurm, max(plan.widths or [1])
-    is_counted = any(word.startswith(("-n", "--ntasks")) for word in slurm.extra)
-    if takes_whole_nodes(slurm):
-        return None
-    tasks, given = slurm.tasks_per_node or 1, _given_cpus_per_task(slurm)
-    if given and tasks * given < widest and not is_counted:
-        raise SweepError(
-            f"some runs need {widest} cores, but the `slurm` section gives a node {tasks * given}; "
-            "raise tasks_per_node or --cpus-per-task"
-        )
-    return None if given or is_counted or tasks >= widest else math.ceil(widest / tasks)
-
-
-def _given_cpus_per_task(slurm: Slurm) -> int | None:
-    given = re.findall(r"^(?:-c|--cpus-per-task)[= ]?(\d+)", "\n".join(slurm.extra), re.MULTILINE)
-    return int(given[-1]) if given else None
-
-
-def takes_whole_nodes(slurm: Slurm) -> bool:
-    """Several nodes, and no word on how much of each: they are held whole, and filled."""
-    sizing = ("-n", "--ntasks", "--exclusive", "--oversubscribe", "-s", "--mincpus")
-    is_sized = slurm.tasks_per_node or any(word.startswith(sizing) for word in slurm.extra)
-    return slurm.nodes > 1 and not is_sized
 
 
 def ranges(numbers: Sequence[int]) -> str:

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from itertools import takewhile
 
 from sweep.errors import SweepError
-from sweep.mpi.detection import allocated_cpus
+from sweep.machine.allocation import allocated_cpus
 from sweep.mpi.library import Library
-from sweep.slurm import commands
+from sweep.slurm import commands, nodes
 
 TASK_COUNTS = ("SLURM_NTASKS", "SLURM_NTASKS_PER_NODE", "SLURM_NTASKS_PER_SOCKET")
 REDIRECTING = ("-o", "--output", "-e", "--error")
@@ -46,7 +46,7 @@ def fitted(words: Sequence[str], fill: bool) -> tuple[list[str], list[str]]:
     cpus, each = allocated_cpus(), int(os.environ.get("SLURM_CPUS_PER_TASK", 1))
     is_counted = not fill and any(name in os.environ for name in TASK_COUNTS)
     if len(cpus) > 1 and not is_counted and not any(w.startswith(TASK_FLAGS) for w in given):
-        tasks = sum(max(own // each, 1) for own in cpus)
+        tasks = sum(max(own // each, 1) for own in _usable(cpus))
         flags.append(f"--ntasks={tasks}")
         notes.append(f"filling {len(cpus)} nodes with {tasks} tasks")
 
@@ -69,6 +69,14 @@ def impatient(words: Sequence[str]) -> list[str]:
     """For a later step, which would wait for ever if Slurm cannot clear away the one before."""
     is_needed = os.path.basename(words[0]) == "srun" and IMPATIENT not in words
     return [words[0], IMPATIENT, *words[1:]] if is_needed else list(words)
+
+
+def _usable(cpus: list[int]) -> list[int]:
+    """With --threads-per-core=1, a node has at most one for each core, however Slurm counts."""
+    if os.environ.get("SLURM_THREADS_PER_CORE") != "1":
+        return cpus
+    listed = nodes.named(os.environ["SLURM_JOB_NODELIST"])
+    return [min(own, node.cores) for own, node in zip(cpus, listed, strict=False)] or cpus
 
 
 def _plugin_for(library: Library) -> str | None:

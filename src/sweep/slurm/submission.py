@@ -15,7 +15,9 @@ from sweep.atomic import make_folder, share, storing
 from sweep.errors import SweepError
 from sweep.plan.model.plan import Plan
 from sweep.slurm import commands, sbatch_environment, script, srun
-from sweep.slurm.shards import by_shard, in_queue, job_name
+from sweep.slurm.nested_steps import refuse_nested_steps
+from sweep.slurm.shards import by_shard, hidden_shards, in_queue, job_name
+from sweep.slurm.sizing import Sizing
 from sweep.store.folder import MANIFEST, Folder
 from sweep.store.stored_runs import Stored
 
@@ -27,6 +29,7 @@ class Submission:
     script: str | None = None
     job: str | None = None
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def submit(
@@ -42,15 +45,20 @@ def submit(
     number = _next_number(folder)
     earlier = folder.records("slurm")
     queued = {entry.shard for entry in in_queue(folder, earlier)} if number > 1 else set()
-    if queued and earlier and earlier[-1]["count"] != count:
+    hidden = {shard: owner for shard, owner in hidden_shards(folder).items() if shard not in queued}
+    if (queued or hidden) and earlier and earlier[-1]["count"] != count:
         raise SweepError(
-            f"jobs that split this sweep into {earlier[-1]['count']} shards are still in the "
+            f"jobs that split this sweep into {earlier[-1]['count']} shards "
+            f"{'are still' if queued else 'of a colleague may still be'} in the "
             f"queue; wait for them or cancel them before changing to {count}"
         )
     unfinished = [i for i, left in enumerate(by_shard(stored, stored.left(), count)) if left]
-    shards = [i for i in unfinished if i not in queued]
+    shards = [i for i in unfinished if i not in queued and i not in hidden]
     waiting = [i for i in unfinished if i in queued]
     frozen, notes = folder.frozen(plan)[0], []
+    for owner in sorted(set(hidden.values())):
+        if listed := script.ranges([shard for shard in unfinished if hidden.get(shard) == owner]):
+            notes.append(f"shards {listed} are left to {owner}, whose jobs Slurm hides from you")
     latest = {shard: record.get("plan") for record in earlier for shard in record["shards"]}
     if outdated := [shard for shard in waiting if latest.get(shard) not in (None, frozen.name)]:
         notes.append(
@@ -63,22 +71,22 @@ def submit(
             folder.keep(plan, current=becomes_current)
         return Submission(shards, waiting, notes=tuple(notes))
 
+    refuse_nested_steps(plan.job)
+    sizing = Sizing.asking_slurm(plan)
     command = [sys.executable, "-m", "sweep", "run", str(frozen.absolute()), *flags]
     keeper = [sys.executable, "-m", "sweep", "keep", f"--requeue={plan.slurm.requeue}"]
     keeper += [f"--folder={folder.path.absolute() / 'slurm'}", "--submitted"]
-    if script.takes_whole_nodes(plan.slurm):
+    if sizing.takes_whole_nodes:
         keeper.append("--fill")
     library = None if plan.slurm.mpi or plan.slurm.setup else srun.library_here()
-    text = script.render(plan, job_name(folder), shards, os.getcwd(), command, keeper, library)
+    text = script.render(sizing, job_name(folder), shards, os.getcwd(), command, keeper, library)
     environment, ignored = sbatch_environment.for_script(text, os.environ)
     if ignored:
         notes.append(f"ignoring {', '.join(ignored)}, which would override the script")
-    if script.takes_whole_nodes(plan.slurm):
-        notes.append(f"without tasks_per_node, each shard takes {plan.slurm.nodes} whole nodes")
-    if each := script.cpus_per_task(plan):
-        notes.append(f"each task gets {each} CPUs, so that the widest run fits on a node")
+    notes += sizing.notes()
+    warnings = tuple(sizing.warnings())
     if dry_run:
-        return Submission(shards, waiting, text, notes=tuple(notes))
+        return Submission(shards, waiting, text, None, tuple(notes), warnings)
 
     path = _claim(folder, number, text)
     record: dict[str, Any] = {"job_name": job_name(folder), "count": count, "shards": shards}
@@ -88,6 +96,7 @@ def submit(
         folder.keep(plan, current=False)
         accepted = commands.sbatch(path, environment)
         record |= {"job": accepted.job, "cluster": accepted.cluster}
+        notes += accepted.notices
     except commands.Unanswered as error:
         folder.write(path.with_suffix(".json"), json.dumps(record))
         folder.keep(plan, current=becomes_current)
@@ -100,7 +109,7 @@ def submit(
         raise _explained(error, count) from None
     folder.write(path.with_suffix(".json"), json.dumps(record))
     folder.keep(plan, current=becomes_current)
-    return Submission(shards, waiting, text, record["job"], tuple(notes))
+    return Submission(shards, waiting, text, record["job"], tuple(notes), warnings)
 
 
 def _named_cluster(script: str, environment: Mapping[str, str]) -> str | None:
@@ -123,9 +132,12 @@ def _accepted_after_all(folder: Folder, record: dict[str, Any], error: SweepErro
 def _explained(error: SweepError, shards: int) -> SweepError:
     if "Invalid job array" not in str(error):
         return error
-    most = commands.setting("MaxArraySize") or "lower"
+    limit, most = "MaxArraySize", commands.setting("MaxArraySize") or "lower"
+    tasks = re.search(r"max_array_tasks=(\d+)", commands.setting("SchedulerParameters") or "")
+    if tasks and not (most.isdigit() and int(most) <= int(tasks[1])):
+        limit, most = "max_array_tasks", tasks[1]
     return SweepError(
-        f"{error}. slurm.shards is {shards:,}, but this cluster's MaxArraySize is {most}; "
+        f"{error}. slurm.shards is {shards:,}, but this cluster's {limit} is {most}; "
         "use fewer shards with more nodes each"
     )
 

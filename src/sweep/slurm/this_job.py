@@ -25,15 +25,16 @@ class ThisJob:
     id: str  # one task of an array is ARRAY_TASK; its own number can stand for the whole array
     restarts: int  # by Slurm's count, when this allocation began
     folder: Path  # where its tally is kept
+    is_submitted: bool = False  # by `submit`, whose script has all that it takes to send it anew
 
     @classmethod
-    def from_environment(cls, folder: Path) -> "ThisJob | None":
+    def from_environment(cls, folder: Path, is_submitted: bool = False) -> "ThisJob | None":
         get = os.environ.get
         if (job := get("SLURM_JOB_ID")) is None:
             return None
         if "SLURM_ARRAY_TASK_ID" in os.environ:
             job = f"{get('SLURM_ARRAY_JOB_ID')}_{get('SLURM_ARRAY_TASK_ID')}"
-        return cls(job, int(get("SLURM_RESTART_COUNT", 0)), folder)
+        return cls(job, int(get("SLURM_RESTART_COUNT", 0)), folder, is_submitted)
 
     def standing(self) -> JobCondition:
         """Raises SweepError if Slurm does not say."""

@@ -9,7 +9,7 @@ from itertools import chain
 from sweep.errors import SweepError, suggest
 from sweep.jobs import checker
 from sweep.jobs.command import from_the_config
-from sweep.jobs.context import INHERITED, Context
+from sweep.jobs.context import INHERITED, KEYS, Context
 from sweep.jobs.files import SCRIPTS
 from sweep.jobs.spec import LONE, Command, JobSpec
 from sweep.jobs.words import (
@@ -22,6 +22,7 @@ from sweep.jobs.words import (
     split,
     values_of,
 )
+from sweep.machine import gpus
 from sweep.plan.build.objective import parameters_of
 from sweep.plan.build.word_warnings import word_warnings
 from sweep.plan.fingerprint import file_references
@@ -87,7 +88,7 @@ def check(plan: Plan, tree: Map) -> list[str]:
     known = dict.fromkeys([*plan.grid.job_names, "seed", "repeat"], "")
     if job.has_outdir:
         known[OUTDIR] = Made()
-    for key in ("env", "cwd", "cores"):
+    for key in KEYS:
         own = Context(**{key: getattr(job.context, key)})
         _check_texts(_of_context(own), known, tree.place_of(key), key)
     for name, command in job.commands.items():
@@ -101,6 +102,11 @@ def check(plan: Plan, tree: Map) -> list[str]:
             f"{name} is read when Python starts, so it cannot be set for a function's runs; "
             "export it before starting sweep, or under slurm.setup"
         )
+    for name in [n for own in job.contexts for n in own.env if n in gpus.VARIABLES]:
+        if job.has_gpus:
+            raise tree.place_of("env" if "env" in tree else "job").error(
+                f"with `gpus`, sweep sets {name} for each run; export it to limit the whole sweep"
+            )
     _check_contexts(plan, tree)
     return [
         *word_warnings(plan),
@@ -156,9 +162,10 @@ def _check_checker(command: Command, plan: Plan, known: dict[str, str], place: P
 
 
 def _check_contexts(plan: Plan, tree: Map) -> None:
-    """Each point's `cores` and `cwd`, and that it is clear which program it starts."""
+    """Each point's `cores`, `gpus` and `cwd`, and that it is clear which program it starts."""
     job, seen = plan.job, set()
-    if not any(context.cores or context.cwd or "PATH" in context.env for context in job.contexts):
+    has_places = any(context.cwd or "PATH" in context.env for context in job.contexts)
+    if not (has_places or job.has_cores or job.has_gpus):
         return
 
     def error(key: str, text: str) -> SweepError:
@@ -167,11 +174,12 @@ def _check_contexts(plan: Plan, tree: Map) -> None:
     for number in range(len(plan.points)):
         point = plan.parameters(number)
         context, values = job.context_for(point), values_of(point, 0, 0, "")
-        try:
-            context.width(point)
-        except (ValueError, KeyError):
-            found = f"{context.cores} is {fill(context.cores or '', values)!r}"
-            raise error("cores", f"cores takes a whole number from 1, but {found}") from None
+        for key, count, least in (("cores", context.width, 1), ("gpus", context.gpu_count, 0)):
+            try:
+                count(point)
+            except (ValueError, KeyError):
+                found = f"{(text := getattr(context, key))} is {fill(text, values)!r}"
+                raise error(key, f"{key} takes a whole number from {least}, but {found}") from None
         is_fixed = names_in([context.cwd or ""]) <= point.keys()
         folder = context.folder(point, job.folder) if is_fixed else job.folder
         if not os.path.isdir(folder):

@@ -1,4 +1,4 @@
-"""Reading a `job` section that has a `command` or `programs`, and the keys env, cwd and cores."""
+"""Reading a `job` section that has a `command` or `programs`, and a run's context."""
 
 import json
 import os
@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from sweep.errors import SweepError
 from sweep.jobs import probe
-from sweep.jobs.context import Context
+from sweep.jobs.context import KEYS, Context
 from sweep.jobs.meanings import Rule, rules_of
 from sweep.jobs.shapes import ANY
 from sweep.jobs.spec import EITHER, LONE, Checker, Command, JobSpec, Parameter, Pattern
@@ -38,7 +38,7 @@ def describe(node: Node, around: Surroundings) -> JobSpec:
     assert isinstance(node, Map)
     folder, verbatim = str(node.place.folder), list[str]()
     if "programs" not in node:
-        for key in node.keys() & {"env", "cwd", "cores", "depends"}:
+        for key in node.keys() & {*KEYS, "depends"}:
             raise node.place_of(key).error(f"with a single command, {key} goes beside `job`")
     commands = {
         name: _command(layers, name or "job", folder, verbatim, around)
@@ -205,7 +205,7 @@ def with_outdir(job: JobSpec, given: Collection[str]) -> JobSpec:
 
 def read_context(section: Mapping[str, Node], folder: str) -> Context:
     """From the top of a config, or from a program's section."""
-    given = {key: section[key] for key in ("env", "cwd", "cores") if key in section}
+    given = {key: section[key] for key in KEYS if key in section}
     given = {key: node for key, node in given.items() if not is_null(node)}
     variables = given.get("env", Map())
     if not isinstance(variables, Map):
@@ -214,10 +214,11 @@ def read_context(section: Mapping[str, Node], folder: str) -> Context:
         if not re.fullmatch(r"[^=\x00]+", name):
             raise variables.place_of(name).error(f"{name!r} cannot name a variable")
     env = {str(name): _text(name, node) for name, node in variables.items() if not is_null(node)}
-    cwd, cores = (_text(key, given[key]) if key in given else None for key in ("cwd", "cores"))
+    texts = {key: _text(key, node) for key, node in given.items() if key != "env"}
+    cwd = texts.get("cwd")
     if cwd and not cwd.startswith(("{", "~", "/")) and str(given["cwd"].place.folder) != folder:
         cwd = os.path.relpath(given["cwd"].place.folder / cwd, folder)
-    return Context(env, cwd, cores)
+    return Context(env, cwd, texts.get("cores"), texts.get("gpus"))
 
 
 def _text(key: str, node: Node) -> str:

@@ -50,7 +50,7 @@ def built(name: str, plan: Plan, history: History) -> Command:
     command = plan.job.commands[LONE]
     files = files_of(replace(plan, grid=Grid(((),))), history).files
     files += chain(*(matches(pattern, plan.job.folder) for pattern in command.depends))
-    made_of = [command.line, vars(command.context), sorted((f.label, f.digest) for f in files)]
+    made_of = [command.line, command.context.stored, sorted((f.label, f.digest) for f in files)]
     content = code.digest(json.dumps(made_of, sort_keys=True))
     command = replace(command, files=tuple(files), content=content)
     return replace(command, build=history.build_of(name, command))

@@ -76,7 +76,7 @@ def fingerprinted(plan: Plan, history: History) -> tuple[JobSpec, list[str]]:
 def _config_parts(job: JobSpec) -> dict[JobPart, str]:
     parts = {JobPart(PartKind.DEFAULT, k): hashed(v) for k, v in job.inner_defaults.items()}
     parts[JobPart(PartKind.KEY, "fresh_process")] = str(job.fresh_process)
-    for key, value in vars(job.context).items():
+    for key, value in job.context.stored.items():
         parts[JobPart(PartKind.KEY, key)] = hashed(value) if value else UNSET
     if not (job.commands or job.modules):
         parts[CODE] = f"version {job.version}"

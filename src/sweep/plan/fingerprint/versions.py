@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from itertools import combinations, count
 from typing import Any
 
+from sweep.jobs import context
 from sweep.jobs.files import NOT_CONTENT, content_digest
 from sweep.jobs.fingerprint import Fingerprint, JobPart, PartKind, read_parts, stored_parts
 from sweep.jobs.spec import JobSpec
@@ -17,8 +18,8 @@ from sweep.plan.fingerprint import file_references
 from sweep.plan.fingerprint.job_parts import UNSET, format_parts, hashed, watched_files
 from sweep.plan.model import format_1
 
-# Fingerprints from before these keys lack them, which is to say that they were not set.
-LATER_KEYS = tuple(JobPart(PartKind.KEY, key) for key in ("env", "cwd", "cores", "check"))
+# A fingerprint may lack these keys, which is to say that they were not set.
+LATER_KEYS = tuple(JobPart(PartKind.KEY, key) for key in (*context.KEYS, "check"))
 
 Changes = dict[str, dict[JobPart, str | None]]  # by version: each part that differs, its new hash
 
@@ -43,8 +44,9 @@ def differences(
         if differs:
             changed[part] = value
     for part in LATER_KEYS:
-        if part not in old.parts and new.parts.get(part, UNSET) != UNSET:
-            changed[part] = new.parts[part]
+        is_in_both = part in old.parts and part in new.parts
+        if not is_in_both and old.parts.get(part, UNSET) != new.parts.get(part, UNSET):
+            changed[part] = new.parts.get(part)
     return changed
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 from hashlib import blake2b
 from typing import Any
 
+from sweep.jobs.context import Need
 from sweep.jobs.files import InputFile, files_in
 from sweep.jobs.spec import LONE, Command, JobSpec, program_in
 from sweep.jobs.words import names_with_part
@@ -96,10 +97,32 @@ class Plan(PlanKeys):
     @cached_property
     def widths(self) -> list[int] | None:
         """For each point, how many cores its runs have; None if the config does not say."""
-        if not any(context.cores for context in self.job.contexts):
-            return None
-        points = map(self.parameters, range(len(self.points)))
-        return [self.job.context_for(point).width(point) for point in points]
+        return [need.cores for need in self.needs] if self.job.has_cores else None
+
+    @cached_property
+    def needs(self) -> list[Need]:
+        """For each point. Empty unless some run has cores or GPUs to itself."""
+        job, has_cores = self.job, self.job.has_cores
+        if not (has_cores or job.has_gpus):
+            return []
+        needs = []
+        for point in map(self.parameters, range(len(self.points))):
+            context = job.context_for(point)
+            needs.append(Need(context.width(point) if has_cores else 0, context.gpu_count(point)))
+        return needs if any(map(any, needs)) else []
+
+    @cached_property
+    def least_need(self) -> Need:
+        return Need(*map(min, zip(*self.needs, strict=True)))
+
+    @cached_property
+    def most_need(self) -> Need:
+        return Need(*map(max, zip(*self.needs, strict=True)))
+
+    def most_at_once(self, workers: int, cores: int, gpus: int) -> int:
+        """How many runs can be under way on a host that has so much."""
+        counts = zip((cores, gpus), self.least_need, strict=True)
+        return min([workers, *(there // needed for there, needed in counts if needed)])
 
     @cached_property
     def points(self) -> list[Point]:

@@ -85,7 +85,7 @@ def _formats_of(plan: Plan) -> list[int]:
     words = (word for command in job.commands.values() for word in command.line)
     if plan.labels or plan.grid.has_settings or plan.grid.earlier_builds:
         return [3]
-    if names_with_part(words, *PATH_PARTS) & {*plan.names}:
+    if job.has_gpus or names_with_part(words, *PATH_PARTS) & {*plan.names}:
         return [3]
     parts: list[Command | Pattern] = list(job.commands.values())
     parts += [pattern for one in job.commands.values() for pattern in one.parse.values()]
@@ -97,6 +97,7 @@ def _frozen_part(part: Command | Pattern) -> Json:
     frozen = {name: value for name, value in asdict(part).items() if name not in unset}
     if isinstance(part, Command):
         frozen["parse"] = {name: _frozen_part(one) for name, one in part.parse.items()}
+        frozen["context"] = part.context.stored
     return frozen
 
 
@@ -151,6 +152,7 @@ def _frozen_job(job: JobSpec) -> Json:
         else:
             plain[name] = value
     return plain | {
+        "context": job.context.stored,
         "fingerprint": {name: stored_parts(own) for name, own in vars(job.fingerprint).items()},
         "parameters": {name: parameter(declared) for name, declared in job.parameters.items()},
         "others": job.others and parameter(job.others),

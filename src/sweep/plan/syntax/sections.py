@@ -47,6 +47,9 @@ class Limits:
         default_text="the tool's, or `TERM`",
         since=3,
     )
+    hardware_threads: bool = key(
+        "With `true`, each hardware thread counts as a [core](#cores)", False, since=3
+    )
 
     @property
     def longest_run(self) -> float | None:
@@ -196,7 +199,7 @@ class Report:
 class Slurm:
     nodes: Count = key("For each shard", 1)
     tasks_per_node: Count | None = key(
-        "Several nodes without it are taken whole, with a task on each CPU", default_text="Slurm's"
+        "Several nodes without it are taken whole, with a task on each core", default_text="Slurm's"
     )
     time: types.SlurmDuration | None = key(
         "For each shard; `limits.time` must fit in it", default_text="Slurm's"
@@ -276,6 +279,7 @@ class ProgramKeys:
     env: Any = key("With `programs`: variables, added to the config's", merges=True)
     cwd: Any = key("With `programs`: the working folder, in place of the config's")
     cores: Any = key("With `programs`: its cores, in place of the config's")
+    gpus: Any = key("With `programs`: its GPUs, in place of the config's", since=3)
     depends: Any = key("With `programs`: more files that its build is made of")
     tool: Line | None = key(
         "A [description](tools.md) that gives the defaults for these keys: the name of a shipped "
@@ -346,6 +350,7 @@ class LayoutKeys:
     env: Any = key("[Variables](config.md#what-a-run-may-use) for each run", merges=True)
     cwd: Any = key("Each run's [working folder](config.md#what-a-run-may-use)")
     cores: Any = key("How many [cores](config.md#cores) each run has to itself")
+    gpus: Any = key("How many [GPUs](config.md#gpus) each run has to itself", since=3)
     depends: Any = key(
         "More files, folders and glob patterns that [results depend on](changes.md), such as "
         "`[lib/*.so]`"

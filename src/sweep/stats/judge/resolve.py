@@ -14,6 +14,7 @@ from sweep.row_fields import (
     CHECKED,
     CORES,
     CPU_LIMIT,
+    GPUS,
     PROGRAM,
     REDONE,
     RESOURCES,
@@ -30,7 +31,7 @@ from sweep.stats.judge.schema import AnswerRules, Design, Schema
 if TYPE_CHECKING:
     from sweep.results import Results
 
-NO_MEASUREMENTS = {*BUILT_IN, CORES, CPU_LIMIT, CHECKED, WARNING, REDONE} - {*RESOURCES}
+NO_MEASUREMENTS = {*BUILT_IN, CORES, GPUS, CPU_LIMIT, CHECKED, WARNING, REDONE} - {*RESOURCES}
 
 
 def resolve(results: Results, choice: MetricChoice | None = None) -> Schema:

@@ -1,0 +1,1 @@
+"""What a host has for us: physical cores, GPUs and memory."""

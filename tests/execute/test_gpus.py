@@ -1,0 +1,79 @@
+"""Runs that have GPUs to themselves. There is none here: the devices are only names."""
+
+import json
+
+import pytest
+from harness import assert_never_shared, mpiexec, slowly_over_mpi
+
+SHOW = 'sleep 0.2; echo "sees [$CUDA_VISIBLE_DEVICES]"'
+PARSE = {"sees": {"pattern": r"sees (.*)", "type": "str"}}
+FUNCTION = """
+    import os, time
+    SEES = f"[{os.environ['CUDA_VISIBLE_DEVICES']}]"  # as a library reads it, once
+    def f(count, x):
+        time.sleep(0.2)
+        return {"sees": SEES}
+    """
+
+
+@pytest.fixture(autouse=True)
+def three_gpus(monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,5,7")
+
+
+@slowly_over_mpi
+@pytest.mark.parametrize("kind", ["program", "function"])
+def test_no_gpu_is_given_to_two_runs_at_once(lab, launcher, kind):
+    keys = {"grid": {"count": [0, 1, 2], "x": {"count": 4}}, "gpus": "{count}"}
+    if kind == "program":
+        lab.config({"command": ["sh", "-c", SHOW, "{x}"], "parse": PARSE}, **keys)
+    else:
+        lab.job(FUNCTION, **keys)
+    assert "on 3 workers" in lab.run(launcher=launcher)
+    runs = lab.runs()
+    had = runs["run_gpus"].fillna("")
+    assert list(runs["sees"]) == list("[" + had + "]")
+    assert [len(own.split(",")) if own else 0 for own in had] == list(runs["count"])
+    assert assert_never_shared(runs) >= 2
+    assert json.loads((lab.folder / "sweep.json").read_text())["format"] == 3
+
+
+def test_a_program_without_the_key_sees_none_of_another_programs_gpus(lab):
+    programs = {"cpu": {"command": ["sh", "-c", SHOW]}}
+    programs["gpu"] = {"command": ["sh", "-c", SHOW, "gpu"], "gpus": 3}
+    lab.config({"programs": programs, "parse": PARSE})
+    lab.run()
+    assert dict(lab.runs()[["program", "sees"]].values) == {"cpu": "[]", "gpu": "[4,5,7]"}
+
+
+def test_workers_that_share_gpus_get_a_warning_that_the_key_ends(lab):
+    lab.config("square", grid={"x": {"count": 4}}, params={"pause": 0.3})
+    assert "see the same GPUs" in lab.run("--workers=2")
+    assert "GPU" not in lab.run("--workers=2", "--set=gpus=0", "--results=other")
+
+
+def test_gaining_or_losing_gpus_changes_the_job(lab):
+    lab.config("square", grid={"x": [1]}, gpus=1)
+    lab.run()
+    lab.config("square", grid={"x": [1, 2]})
+    assert "gpus" in lab.run(code=2)
+
+
+@pytest.mark.parametrize("launcher", [[], mpiexec(2)], ids=["local", "mpi"])
+def test_a_run_with_more_gpus_than_any_worker_sees_is_refused(lab, launcher):
+    lab.config("square", grid={"x": [1, 4]}, gpus="{x}")
+    assert "some runs have gpus: 4, and this machine has 3" in lab.sweep("plan", "s.yaml")
+    assert "no worker sees more than 3" in lab.run(launcher=launcher, code=2)
+    assert lab.calls() == []
+
+
+@pytest.mark.parametrize(
+    ("keys", "complaint"),
+    [
+        ({"gpus": 0.5}, "gpus takes a whole number from 0"),
+        ({"gpus": 1, "env": {"CUDA_VISIBLE_DEVICES": "0"}}, "sweep sets CUDA_VISIBLE_DEVICES"),
+    ],
+)
+def test_what_cannot_work_is_refused(lab, keys, complaint):
+    lab.config("square", grid={"x": [1]}, **keys)
+    assert complaint in lab.run(code=2)
