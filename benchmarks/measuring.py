@@ -91,15 +91,18 @@ def spread(values: Sequence[float], form: str = ".2f") -> str:
     return f"{statistics.median(values):{form}} ({min(values):{form}}–{max(values):{form}})"
 
 
-def verdict(what: str, values: Sequence[float], low: float = 0, high: float = 1e99) -> None:
+def verdict(
+    what: str, values: Sequence[float], low: float = 0, high: float = 1e99, form: str = ".3g"
+) -> None:
     met = low <= statistics.median(values) <= high
     target = f"at least {low:g}" if low else f"at most {high:g}"
-    print(f"  {what}: {spread(values, '.3g')}; target {target}: {'met' if met else 'MISSED'}")
+    print(f"  {what}: {spread(values, form)}; target {target}: {'met' if met else 'MISSED'}")
 
 
 def master_and_worker(top: psutil.Process) -> tuple[list[psutil.Process], list[psutil.Process]]:
     """The master's process, and all of one worker's: under MPI its rank too."""
     ranks = [p for p in (top, *top.children(recursive=True)) if p.cmdline()[:3] == SWEEP]
+    ranks = [process for process in ranks if process.name() != "sweep-worker"]
     ranks.sort(key=lambda process: process.environ().get("PMI_RANK", "0"))
     head = ranks[1] if len(ranks) > 1 else ranks[0].children()[0]
     return ranks[:1], [head, *head.children(recursive=True)]

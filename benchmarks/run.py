@@ -8,6 +8,7 @@ from growth import growth
 from page import page
 from simulation import simulated
 from solving import highs, kernel, reader
+from starting import ranks
 from stopping import (
     competitions,
     figure3,
@@ -25,7 +26,7 @@ from sweep.execute.processes import cpu_model
 
 ALL = (mpi, local, programs, kernel, reader, busy, overhead, waiting, highs, growth, simulated)
 ALL += (page, competitions, figure3, hard_cases, stopped_intervals, stopped_workers, stopped_darts)
-ALL += (two_solvers, rare_time_outs, power, false_alarms, coverage)
+ALL += (two_solvers, rare_time_outs, power, false_alarms, coverage, ranks)
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in ALL}
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from harness import ROOT, SWEEP, Lab, Running, until
+from harness import ROOT, SWEEP, Lab, Running, is_of_a_worker, until
 from three_nodes import NODES
 
 DEBIAN = Path("/usr/lib", sysconfig.get_config_var("MULTIARCH") or "")
@@ -92,7 +92,9 @@ class ClusterLab(Lab):
                 for pid in self.cluster.processes(node):
                     with contextlib.suppress(psutil.Error):
                         process = psutil.Process(pid)
-                        if process.cmdline()[1:4] == ["-m", "sweep", "run"]:
+                        if process.cmdline()[1:4] == ["-m", "sweep", "run"] and not is_of_a_worker(
+                            process
+                        ):
                             own = process.environ()
                             found[own["SLURM_JOB_ID"], int(own["SLURM_PROCID"])] = process
         return found

@@ -75,6 +75,10 @@ def alive(processes):
     return living
 
 
+def is_of_a_worker(process):
+    return process.name() == "sweep-worker" or "sweep.execute.worker" in process.cmdline()
+
+
 def signal_all(processes, number):
     for process in processes:
         with contextlib.suppress(psutil.NoSuchProcess):
@@ -111,8 +115,8 @@ class Running:
         for process in alive(self.tree()):
             with contextlib.suppress(psutil.Error):
                 words = process.cmdline()
-                if "sweep.execute.worker" in words:
-                    forked = "sweep.execute.worker" in process.parent().cmdline()
+                if is_of_a_worker(process):
+                    forked = is_of_a_worker(process.parent())
                     found["runner" if forked else "worker"].append(process)
                 elif words[:3] == SWEEP:
                     master = process.environ().get("PMI_RANK", "0") == "0"

@@ -60,7 +60,8 @@ stop: {when: best, tolerance: 1%, budget: 1, worst_case: true}
 report: {metrics: [t], shift: 2, regression: 5%, names: {a: A}, figures: [], settings: [a],
   width: 3in, height: 3in, font: serif, font_size: 9, subsets: {all: "true"}}
 slurm: {nodes: 2, tasks_per_node: 2, time: 5, shards: 2, parallel: 1, partition: p, account: a,
-  qos: q, memory: 1G, mpi: pmix, requeue: 0, setup: [x], extra: [--exclusive], profile: site.yaml}
+  qos: q, memory: 1G, mpi: pmix, requeue: 0, setup: [x], extra: [--exclusive], profile: site.yaml,
+  python: python3}
 answers: {optimal: [best, proven]}
 objective: {name: t, goal: min, best: 3, optimum: 2, tolerance: 1e-3}
 derive: {twice: 2 * t}

@@ -16,21 +16,25 @@ import psutil
 import three_nodes
 from clusters import LIBRARIES, ClusterLab
 from harness import comparable, until
+from slow_disk import slow_disk
 
 # Runs are slow until the faults are over, so that the sweep outlasts them however long they take.
 JOB = """
     import os, time
     def f(x: int, seed: int):
+        started = time.monotonic()
+        print(x)
         time.sleep(0 if os.path.exists("calm") else 0.5)
-        return {"y": x * x, "drawn": seed % 1000}
+        return {"y": x * x, "drawn": seed % 1000, "own_time": time.monotonic() - started}
 """
 SHARDS = 3
-WEIGHTS = {"power cut": 1, "killed rank": 3, "pre-emption": 1.5, "wall-time end": 2.5}
+WEIGHTS = {"power cut": 1, "killed rank": 3, "pre-emption": 1.5, "wall-time end": 2.5, "stall": 0.5}
+MOST_CLOCK_ERROR = 0.1
 
 
 class Soak:
-    def __init__(self, lab, seed):
-        self.lab, self.draws = lab, random.Random(seed)
+    def __init__(self, lab, seed, first_stall):
+        self.lab, self.draws, self.first_stall = lab, random.Random(seed), first_stall
 
     def working(self):
         """The jobs that have stored a run since they last started, by their own ids."""
@@ -62,6 +66,12 @@ class Soak:
                 return self.strike(kind)
             with contextlib.suppress(psutil.NoSuchProcess):
                 self.draws.choice(ranks).kill()
+        elif kind == "stall":  # of the results folder, for all shards
+            seconds, self.first_stall = self.first_stall or self.draws.uniform(1, 30), None
+            gate = self.lab.write("stall", "")
+            time.sleep(seconds)
+            gate.unlink()
+            return f"{seconds:.0f} s"
         elif kind == "pre-emption":
             flags = ["--partition=high", f"--nodelist={node}", "--exclusive", "--output=/dev/null"]
             self.lab.slurm("sbatch", *flags, "--wrap=true")
@@ -75,6 +85,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=200)
     parser.add_argument("--seed", type=int, default=2013)
+    parser.add_argument("--first-stall", type=float, default=600, metavar="SECONDS")
     parser.add_argument("--mpi", choices=list(LIBRARIES), default="mpich")
     args = parser.parse_args()
     if problem := three_nodes.why_not():
@@ -92,8 +103,9 @@ def soak(lab, args):
     slurm = {"nodes": 2, "tasks_per_node": 2, "shards": SHARDS, "partition": "grace", "time": "12h"}
     slurm["requeue"] = 10 * args.faults
     lab.job(JOB, grid={"x": {"count": 300 * args.faults}}, limits={"silence": 5}, slurm=slurm)
-    lab.submit()
-    started, faults = time.monotonic(), Soak(lab, args.seed)
+    slow = slow_disk(lab.path, str(lab.folder))
+    lab.submit(**{name: slow[name] for name in ("LD_PRELOAD", "SLOW_PART", "SLOW_GATE")})
+    started, faults = time.monotonic(), Soak(lab, args.seed, args.first_stall)
     kinds = faults.draws.choices(list(WEIGHTS), list(WEIGHTS.values()), k=args.faults)
     for number, kind in enumerate(kinds, start=1):
         where = faults.strike(kind)
@@ -106,7 +118,9 @@ def soak(lab, args):
     same = comparable(rows) == comparable(expected)
     print(dict(Counter(kinds)), f"in {(time.monotonic() - started) / 60:.0f} min")
     print(f"{len(rows):,} of {len(expected):,} rows; the same as undisturbed: {same}")
-    return 0 if same else 1
+    error = (rows["wall_time"] - rows["own_time"]).abs().max()
+    print(f"wall_time differs from the job's own clock by at most {error:.3f} s")
+    return 0 if same and error <= MOST_CLOCK_ERROR else 1
 
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 import subprocess
+import sys
 
 import pytest
 from harness import ROOT
@@ -34,7 +35,7 @@ def test_every_setting_becomes_a_directive():
         "signal=USR1@600",
         "exclusive",
         "module load openmpi",
-        "    srun --mpi=pmix true \\",
+        f"    srun --mpi=pmix {sys.executable} true \\",
     }
 
 
@@ -43,7 +44,7 @@ def test_paths_stay_text(tmp_path):
     folder.mkdir()
     text = script(folder=str(folder), command=[str(folder)]).replace("exec keeper", "printf %s")
     done = subprocess.run(["bash", "-c", text], capture_output=True, text=True, check=True)
-    assert done.stdout.startswith(f"srun{folder}--shard")
+    assert done.stdout.startswith(f"srun{sys.executable}{folder}--shard")
 
 
 def test_a_run_limit_must_fit_in_the_wall_time():

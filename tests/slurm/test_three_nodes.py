@@ -2,12 +2,17 @@
 
 import os
 import pty
+import re
+import shutil
 import subprocess
 import sys
+import sysconfig
 import time
+import venv
 
 import pytest
 import three_nodes
+import yaml
 from clusters import LIBRARIES, ClusterLab
 from harness import ROOT, SWEEP, until
 
@@ -460,3 +465,25 @@ def test_a_shard_that_can_never_start_and_too_many_shards_are_explained(lab):
     lab.config("square", name="t", grid={"x": {"count": 999}}, slurm={"shards": 200})
     assert "MaxArraySize is 101" in lab.sweep("submit", "s.yaml", code=2)
     assert not (lab.path / "results/t/sweep.json").exists()
+
+
+@slow
+@pytest.mark.parametrize("job", ["darts", "own.py:f"])
+def test_the_manuals_recipe_runs_from_each_nodes_own_disk(lab, job):
+    """The packed installation has a copy of sweep, and borrows its dependencies."""
+    venv.create(lab.path / "env", symlinks=True)
+    ours, packed = sysconfig.get_path("purelib"), next(lab.path.glob("env/lib/*/site-packages"))
+    for source in (ROOT / "src", ours):
+        shutil.copytree(f"{source}/sweep", packed / "sweep", dirs_exist_ok=True)
+    (packed / "borrowed.pth").write_text(ours)
+    subprocess.run(["tar", "-cf", "env.tar", "env", "--remove-files"], cwd=lab.path, check=True)
+    manual = (ROOT / "docs/cluster.md").read_text()
+    recipe = yaml.safe_load(re.search(r"```yaml\n(slurm:\n  setup:.*?)```", manual, re.DOTALL)[1])
+    lab.write("own.py", "import sweep\ndef f(instance, **rest): return {'home': sweep.__file__}")
+    keys = {"params": {"colors": 7, "cliques": 10, "darts": 10}, "grid": {"instance": {"count": 6}}}
+    lab.config(job, slurm=TWO_NODES | recipe["slurm"], **keys)
+    lab.submit()
+    logs, runs = lab.drained(), lab.runs()
+    assert "on 3 workers" in logs
+    assert list(runs["status"]) == ["ok"] * 6, logs
+    assert job == "darts" or runs["home"].str.startswith("/var/tmp/").all()

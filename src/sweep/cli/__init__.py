@@ -1,6 +1,7 @@
 """The command line. Each command is a module with `configure(parser)` and `main(args)`."""
 
 import argparse
+import contextlib
 import importlib
 import io
 import keyword
@@ -9,6 +10,7 @@ import sys
 from collections.abc import Sequence
 
 from sweep.errors import SweepError
+from sweep.frugal_imports import frugal_imports
 
 COMMANDS = {
     "run": "do the runs that have no result",
@@ -46,12 +48,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="sweep", description="Run and analyse parameter sweeps.")
     parser.add_argument("--version", action=_Version, nargs=0, help="print sweep's version")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, summary in COMMANDS.items():
+    # Thousands of ranks start through here, so only the chosen command is set up.
+    chosen = [name for name in words[:1] if name in COMMANDS]
+    for name in chosen or COMMANDS:
+        summary = COMMANDS[name]
         # Without abbreviations, a new flag can never break an old call.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        # Only the chosen command is imported: thousands of ranks start through here.
-        if words[:1] == [name]:
-            module = importlib.import_module(f"sweep.cli.{name}{'_' * keyword.iskeyword(name)}")
+        if chosen:
+            with frugal_imports() if name == "run" else contextlib.nullcontext():
+                module = importlib.import_module(f"sweep.cli.{name}{'_' * keyword.iskeyword(name)}")
             module.configure(command)
             command.set_defaults(main=module.main)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the locale

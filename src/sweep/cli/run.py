@@ -1,4 +1,3 @@
-import gc
 from argparse import ArgumentParser, Namespace
 
 from sweep.cli import arguments
@@ -24,7 +23,6 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    gc.set_threshold(100_000)  # or the collector keeps walking the points of a large grid
     return launch(
         Options(
             args.config,
@@ -37,5 +35,6 @@ def main(args: Namespace) -> int:
             args.keep_going,
             args.pin,
             args.requeue,
+            owns_the_process=True,
         )
     )

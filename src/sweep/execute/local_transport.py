@@ -1,38 +1,11 @@
 """The local transport: workers as child processes of the master."""
 
-import contextlib
-import socket
-import subprocess
-
-from sweep.execute import messages, processes
+from sweep.execute import messages
 from sweep.execute.channel import Channel, wait
 from sweep.execute.messages import ToMaster, ToWorker
-from sweep.jobs.environment import job_environment, python_module
+from sweep.execute.worker_process import WorkerProcess
 
 REPLACEMENTS_EACH = 5
-
-
-class WorkerProcess(Channel):
-    def __init__(self) -> None:
-        ours, theirs = socket.socketpair()
-        super().__init__(ours)
-        with theirs:
-            self._process = subprocess.Popen(
-                [*python_module("sweep.execute.worker"), str(theirs.fileno())],
-                stdin=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                env=job_environment(),
-                start_new_session=True,
-            )
-
-    def end(self, timeout: float = 0) -> None:
-        """On a closed line a worker cleans up and exits. If it does not, that is done for it."""
-        self.close()
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self._process.wait(timeout)
-        if self._process.returncode != 0:
-            processes.end_session(self._process.pid)
-            self._process.wait()
 
 
 class LocalPool:

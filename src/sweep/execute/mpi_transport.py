@@ -13,9 +13,9 @@ from typing import Any, NoReturn
 
 from sweep.execute import messages
 from sweep.execute.clock import AwakeClock
-from sweep.execute.local_transport import WorkerProcess
 from sweep.execute.messages import ToMaster, ToWorker
 from sweep.execute.signals import StopRequest
+from sweep.execute.worker_process import WorkerProcess
 
 FOR_WORKER, EXIT = 0, 1  # tags
 SHORTEST_SLEEP, LONGEST_SLEEP = 0.0003, 0.01

@@ -4,6 +4,7 @@ It is a process of its own, started before MPI is, because it forks. It leads it
 outlives a killed parent just long enough to end its runner's whole tree.
 """
 
+import contextlib
 import os
 import socket
 import sys
@@ -154,9 +155,11 @@ def serve(master: Channel, stop: StopRequest) -> None:
             worker.finish()
 
 
-def main() -> None:
-    os.set_inheritable(int(sys.argv[1]), False)
-    master = Channel(socket.socket(fileno=int(sys.argv[1])))
+def main(line: int) -> None:
+    os.set_inheritable(line, False)
+    master = Channel(socket.socket(fileno=line))
+    with contextlib.suppress(OSError), open("/proc/self/comm", "w") as name:
+        name.write("sweep-worker")  # for ps and top: a fork has its rank's command line
     processes.adopt_orphans()
     with catching_stops() as stop:
         try:
@@ -172,4 +175,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(int(sys.argv[1]))

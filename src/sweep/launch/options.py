@@ -42,6 +42,7 @@ class Options:
     pin: bool = False
     requeue: int = 0
     sample: int | None = None  # do only this many runs, spread over the grid
+    owns_the_process: bool = False  # as a command does, but not a call from the user's program
 
     def __post_init__(self) -> None:
         if self.workers is not None and not 1 <= self.workers <= 4096:

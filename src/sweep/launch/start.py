@@ -5,6 +5,7 @@ Every rank comes through here, so what only the master needs is imported late.
 
 from __future__ import annotations
 
+import gc
 import socket
 import sys
 import traceback
@@ -12,9 +13,10 @@ from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 from sweep.errors import StoreError, SweepError
-from sweep.execute.local_transport import LocalPool, WorkerProcess
+from sweep.execute.local_transport import LocalPool
 from sweep.execute.mpi_transport import Mailbox, MpiPool, relay
 from sweep.execute.signals import WARNING, StopRequest, catching_stops
+from sweep.execute.worker_process import WorkerProcess
 from sweep.launch.options import (
     BAD_CALL,
     FINISHED,
@@ -76,6 +78,8 @@ def _code_of(error: SweepError, stop: StopRequest) -> int:
 def _session(options: Options) -> Session:
     from sweep.launch.session import Session
 
+    if options.owns_the_process:
+        gc.set_threshold(100_000)  # or the collector keeps walking the points of a large grid
     return Session(options)
 
 
@@ -118,9 +122,14 @@ def _requeue(session: Session) -> None:
 
 
 def _as_one_of_many(options: Options, started_by: Launcher, stop: StopRequest) -> int:
+    # Before the library is loaded, so that a job can load one for itself.
+    is_a_relay = started_by.rank and started_by.interface
+    worker = WorkerProcess(may_fork=options.owns_the_process) if is_a_relay else None
     try:
         found = library.load()
     except library.NoLibrary as error:
+        if worker:
+            worker.end(timeout=2)
         if started_by.is_first_on_its_host:
             report_library(is_there=False)
             print(
@@ -141,13 +150,17 @@ def _as_one_of_many(options: Options, started_by: Launcher, stop: StopRequest) -
     if started_by.is_first_on_its_host:
         report_library(is_there=True)
     # Whatever forks comes before MPI_Init, which some MPI stacks do not survive otherwise.
-    trial = None if found.is_made_for(started_by.interface) else library.Trial()
+    trial = None
+    if not found.is_made_for(started_by.interface):
+        if worker:  # it would be no child of the process that goes on
+            worker.end(timeout=2)
+        worker, trial = None, library.Trial()
     if trial and trial.failure:
         problem = f"{unconnected} ({trial.failure}); {advice}"
         return _without_mpi(options, None, started_by, stop, problem)
     is_watched = started_by.srun and started_by.rank == 0 and not trial
     with ending_the_step_if_killed() if is_watched else nullcontext():
-        worker = WorkerProcess() if started_by.rank else None
+        worker = worker or (WorkerProcess() if started_by.rank else None)
         may_plan_first = library.avoid_ucx_overread(started_by)
         planned = _session_or_error(options) if may_plan_first and not worker else None
         worker = worker or _masters_worker(planned)

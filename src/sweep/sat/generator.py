@@ -68,8 +68,6 @@ def check_cliques(vertices: int, colors: int, cliques: int) -> None:
 
 def colorable_graph(vertices: int, edges: int, colors: int, draws: Draws) -> Graph:
     """The first uniformly random graph that is connected and for which a colouring turns up."""
-    import networkx  # slow to load, and not needed for instances from files
-
     moves = min(10 * vertices**2, 100_000)
     drawn = connected = 0
     while drawn < MOST_GRAPHS and drawn * edges < MOST_EDGES_DRAWN:
@@ -78,9 +76,7 @@ def colorable_graph(vertices: int, edges: int, colors: int, draws: Draws) -> Gra
         while len(chosen) < edges:
             u, v = sorted(draws.sample(vertices, 2))
             chosen.add((u, v))
-        graph = networkx.empty_graph(vertices)
-        graph.add_edges_from(chosen)
-        if not networkx.is_connected(graph):
+        if not _is_connected(vertices, chosen):
             continue
         ends = array("i", chain.from_iterable(sorted(chosen)))
         color = array("i", _native.find_coloring(vertices, ends, colors, moves))
@@ -94,6 +90,19 @@ def colorable_graph(vertices: int, edges: int, colors: int, draws: Draws) -> Gra
         f"no connected, {colors}-colourable graph with {vertices} vertices and {edges} edges "
         f"turned up in {drawn} draws ({connected} were connected); {advice}"
     )
+
+
+def _is_connected(vertices: int, edges: set[tuple[int, int]]) -> bool:
+    """A graph library would be some 300 modules for every rank to load."""
+    neighbours: list[list[int]] = [[] for _ in range(vertices)]
+    for u, v in edges:
+        neighbours[u].append(v)
+        neighbours[v].append(u)
+    reached, frontier = {0}, {0}
+    while frontier:
+        frontier = {v for u in frontier for v in neighbours[u]} - reached
+        reached |= frontier
+    return len(reached) == vertices
 
 
 def plant_and_encode(

@@ -2,6 +2,7 @@
 
 import math
 import shlex
+import sys
 from collections.abc import Sequence
 from itertools import groupby
 
@@ -21,11 +22,11 @@ def render(
     job_name: str,
     shards: Sequence[int],
     folder: str,
-    command: Sequence[str],
+    arguments: Sequence[str],
     keeper: Sequence[str],
     library: Library | None = None,
 ) -> str:
-    """`keeper` runs srun, which runs `command` in `folder` with the shard's flag added."""
+    """`keeper` runs srun, which runs Python in `folder` with `arguments` and the shard."""
     plan, slurm = sizing.plan, sizing.plan.slurm
     minutes = slurm.time and math.ceil(slurm.time / 60)  # Slurm rounds up too
     wall_time = minutes and minutes * 60
@@ -73,7 +74,8 @@ def render(
         lines.append(f"# For {library.name} that is --mpi={library.plugins[0]}.")
     srun = ["srun", f"--mpi={slurm.mpi}"] if slurm.mpi else ["srun"]
     lines.append(f"exec {shlex.join(keeper)} \\")
-    lines.append(f"    {shlex.join([*srun, *command])} \\")
+    python = f'"{slurm.python}"' if slurm.python else shlex.quote(sys.executable)
+    lines.append(f"    {shlex.join(srun)} {python} {shlex.join(arguments)} \\")
     lines.append(f'    --shard "$SLURM_ARRAY_TASK_ID/{slurm.shards}"')
     return "\n".join(lines) + "\n"
 

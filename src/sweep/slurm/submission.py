@@ -73,7 +73,7 @@ def submit(
 
     refuse_nested_steps(plan.job)
     sizing = Sizing.asking_slurm(plan)
-    command = [sys.executable, "-m", "sweep", "run", str(frozen.absolute()), *flags]
+    command = ["-m", "sweep", "run", str(frozen.absolute()), *flags]
     keeper = [sys.executable, "-m", "sweep", "keep", f"--requeue={plan.slurm.requeue}"]
     keeper += [f"--folder={folder.path.absolute() / 'slurm'}", "--submitted"]
     if sizing.takes_whole_nodes:

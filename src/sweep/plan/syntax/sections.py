@@ -228,6 +228,12 @@ class Slurm:
         "A file of these keys: a path, or NAME for `slurm/NAME.yaml` in or above the config's "
         "folder. See [`example.yaml`](../slurm/example.yaml)"
     )
+    python: Line | None = key(
+        "The Python that the tasks run, as from [a node's own disk]"
+        "(cluster.md#thousands-of-ranks). The shell expands its variables",
+        default_text="the one that submits",
+        since=3,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
