@@ -1,5 +1,5 @@
 /* For LD_PRELOAD: a file system that pauses. It holds the paths that contain $SLOW_PART.
-   Writes, syncs and stats there wait while the file $SLOW_GATE exists; each sync also takes
+   Writes, syncs, stats and chdirs there wait while the file $SLOW_GATE exists; each sync also takes
    $SLOW_SYNC seconds, and adds a byte to $SLOW_COUNT. */
 #define _GNU_SOURCE
 #include <dlfcn.h>
@@ -49,4 +49,9 @@ int fsync(int descriptor) {
 int stat64(const char *path, struct stat64 *status) {
     pause_for_path(path);
     return fstatat64(AT_FDCWD, path, status, 0);
+}
+
+int chdir(const char *path) {
+    pause_for_path(path);
+    return syscall(SYS_chdir, path);
 }

@@ -4,14 +4,14 @@ import enum
 import inspect
 import subprocess
 import sys
-from dataclasses import fields
+from argparse import ArgumentParser
 
 import numpy as np
 import pytest
 from sample_jobs import typed
 
 import sweep
-from sweep.launch.options import Options
+from sweep.cli import run
 from sweep.plan.build.config import read_plan
 
 
@@ -29,7 +29,8 @@ def test_a_function_with_ranges_and_numpy_values(tmp_path):
 
 def test_it_has_every_option_of_the_command():
     offered = inspect.signature(sweep.run).parameters
-    assert {option.name for option in fields(Options)} - offered.keys() == {"sample"}  # of `plan`
+    run.configure(parser := ArgumentParser())
+    assert vars(parser.parse_args(["CONFIG"])).keys() <= offered.keys()
 
 
 def python(lab, *words):

@@ -6,7 +6,13 @@ import subprocess
 
 import numpy as np
 import pytest
-from harness import mpiexec
+from harness import mpiexec, slowly_over_mpi
+
+from sweep.execute.hosts import Hosts
+from sweep.execute.messages import Hello
+from sweep.machine.cpus import Cpu
+from sweep.machine.host import HostView
+from sweep.plan.build.config import read_plan
 
 CORES = len(os.sched_getaffinity(0))
 pytestmark = pytest.mark.skipif(CORES < 2, reason="this needs two cores")
@@ -77,6 +83,20 @@ def test_there_is_one_run_for_each_physical_core_unless_threads_are_asked_for(la
     said = lab.run("--set=limits.hardware_threads=true", "--results=other", launcher=on_one_core)
     assert "on 2 workers," in said
     assert "warning" not in said
+
+
+@slowly_over_mpi
+def test_a_run_that_fits_only_on_threads_gets_them_with_a_warning(lab, on_one_core, launcher):
+    said = lab.run("--set=cores=2", launcher=[*on_one_core, *launcher])
+    assert "hardware threads count as cores" in said
+    assert len(lab.runs()) == 4
+
+
+def test_a_replaced_worker_is_pinned_to_the_core_that_has_become_free():
+    hosts = Hosts(read_plan({"job": "darts"}))
+    hello = Hello(HostView("n", [Cpu(0, 0), Cpu(1, 1)], [], 1), "")
+    hosts.add(0, hello)
+    assert [hosts.pin(worker, hello) for worker in (0, 1, 1, 0)] == [(0,), (1,), (1,), (0,)]
 
 
 def test_ranks_on_sibling_threads_get_a_warning(lab, on_one_core):

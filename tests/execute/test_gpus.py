@@ -38,6 +38,25 @@ def test_no_gpu_is_given_to_two_runs_at_once(lab, launcher, kind):
     assert json.loads((lab.folder / "sweep.json").read_text())["format"] == 3
 
 
+@pytest.mark.slow
+def test_a_gpu_is_handed_on_only_when_the_process_that_held_it_is_gone(lab):
+    holding = """
+        import atexit, fcntl, os, time
+        HELD = []
+        def f(count, x):
+            if not HELD:
+                atexit.register(time.sleep, 0.5)
+                for gpu in os.environ["CUDA_VISIBLE_DEVICES"].split(","):
+                    HELD.append(open(f"gpu{gpu}", "w"))
+                    fcntl.flock(HELD[-1], fcntl.LOCK_EX | fcntl.LOCK_NB)
+            time.sleep(0.2)
+            return {}
+        """
+    lab.job(holding, grid={"count": [1, 3], "x": [0, 1, 2]}, gpus="{count}", repeats=2)
+    lab.run()
+    assert list(lab.runs()["status"]) == ["ok"] * 12
+
+
 def test_a_program_without_the_key_sees_none_of_another_programs_gpus(lab):
     programs = {"cpu": {"command": ["sh", "-c", SHOW]}}
     programs["gpu"] = {"command": ["sh", "-c", SHOW, "gpu"], "gpus": 3}

@@ -202,9 +202,9 @@ def test_the_time_for_which_a_run_was_suspended_is_not_stored(lab, whom):
 def test_pauses_are_taken_off_once_even_if_they_were_seen_twice():
     pauses = Pauses()
     attempt = Attempt(None, pauses, since=100, started_at=0)
-    attempt.note_sample(110, stopped=False, memory=0)
+    attempt.note_sample(110, stopped=False, memory=0, cpu_time=0)
     pauses.add(110, 170)
-    attempt.note_sample(171, stopped=True, memory=0)
+    attempt.note_sample(171, stopped=True, memory=0, cpu_time=0)
     assert attempt.elapsed(180) == 19
     assert pauses.within(100, 120) == 10
 

@@ -139,3 +139,12 @@ def test_a_parent_is_signalled_before_its_children():
     parents = {3: 9, 9: 7, 7: 1}
     found = {pid: Process(b"S", parent, 0, 0, 0, 0, 0, False) for pid, parent in parents.items()}
     assert parents_first(found) == [7, 9, 3]
+
+
+def test_a_run_is_not_charged_for_what_the_one_before_has_printed(lab):
+    script = "[ -e printed ] || {{ touch printed; yes | head -c 30000000; exit 1; }}"
+    job = {"command": ["sh", "-c", script, "{x}"], "check": ["true"]}
+    lab.config(job, grid={"x": [0, 1, 2]})
+    lab.here(code=1)
+    _, second, third = lab.runs().sort_values("started_at")["peak_memory"]
+    assert second < third + (15 << 20)

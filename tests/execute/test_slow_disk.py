@@ -1,6 +1,7 @@
 """A file system that pauses spoils no time and costs no run."""
 
 import errno
+import itertools
 import os
 import time
 from pathlib import Path
@@ -8,6 +9,11 @@ from pathlib import Path
 import pytest
 from harness import alive, needs, slowly_over_mpi, transports, until
 from slow_disk import slow_disk
+
+from sweep.execute.background import Background
+from sweep.execute.channel import wait
+from sweep.jobs.board import Board
+from sweep.jobs.files import ChangeDetector, Dependency
 
 pytestmark = needs("gcc")
 TIMED = """
@@ -77,6 +83,46 @@ def test_a_stall_in_checking_an_input_is_no_part_of_a_run(lab, launcher):
     stall.unlink()
     assert running.wait() == 0, running.output
     assert_undisturbed(lab, 16)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["function", "program"])
+def test_a_stall_of_the_working_folder_is_no_part_of_a_run(lab, kind):
+    lab.write("far/kept", "")
+    keys = {"grid": {"x": {"count": 10}}, "limits": {"time": 2, "silence": 2}, "cwd": "far"}
+    if kind == "function":
+        lab.job("import time\ndef f(x): return time.sleep(0.2) or {}", **keys)
+    else:
+        lab.config({"command": ["sh", "-c", "sleep 0.2", "{x}"]}, **keys)
+    running = lab.start("run", "s.yaml", "--workers", 1, env=slow_disk(lab.path, f"{lab.path}/far"))
+    until(lab.journalled)
+    stall = lab.write("stall", "")
+    until(lambda: "has not answered" in running.output)
+    stall.unlink()
+    assert running.wait() == 0, running.output
+    assert list(lab.runs()["status"]) == ["ok"] * 10
+    assert lab.runs()["wall_time"].max() < 2
+
+
+def test_a_stall_earns_a_small_folder_no_rest_from_checks(tmp_path, monkeypatch):
+    """With a mock clock, on which each look takes ten minutes."""
+    (tmp_path / "a").write_text("1")
+    folder, detector = Dependency.read("data", str(tmp_path)), ChangeDetector(Board())
+    monkeypatch.setattr(time, "monotonic", itertools.count(step=600).__next__)
+    assert not detector.has_changed(folder)
+    (tmp_path / "a").write_text("22")
+    assert detector.has_changed(folder)
+
+
+def test_a_chores_error_wakes_the_loop_even_behind_a_result():
+    chores = Background()
+    for chore in (lambda: "written", lambda: 1 / 0, lambda: None):
+        chores.add(chore)
+    until(lambda: len(chores._done) == 3)
+    assert chores.collect() == ["written"]
+    assert wait([chores], 0)
+    with pytest.raises(ZeroDivisionError):
+        chores.collect()
 
 
 def test_no_further_runs_start_while_logs_pile_up(lab):

@@ -95,6 +95,10 @@ THREADED = Partition((Node("n1", 128, 64, 256 << 30, 4),), memory_per_cpu=1 << 3
         ({"slurm": {"nodes": 2}, "limits": {"hardware_threads": True}}, []),
         ({"slurm": {"tasks_per_node": 2}, "gpus": 1}, ["threads-per-core=1", "gres=gpu:2"]),
         ({"slurm": {"tasks_per_node": 64}, "gpus": 1}, ["threads-per-core=1", "gres=gpu:4"]),
+        (
+            {"slurm": {"extra": ["--gres=disk:9"]}, "gpus": 1},
+            ["threads-per-core=1", "gres=disk:9", "gres=disk:9,gpu:1"],
+        ),
         ({"slurm": {"extra": ["--gpus-per-task=1"]}, "gpus": 1}, ["threads-per-core=1"]),
     ],
 )
@@ -119,6 +123,11 @@ def test_a_job_that_is_too_small_for_its_tasks_gets_a_warning(slurm, warning):
     plan = read_plan({"job": "darts", "limits": {"memory": "4G"}, "slurm": slurm})
     found = list(Sizing(plan, THREADED).warnings())
     assert [warning in text for text in found] == ([True] if warning else [])
+
+
+def test_a_node_that_is_too_small_for_the_job_does_not_count():
+    mixed = Partition((Node("small", 32, 16, 1 << 30), *THREADED.nodes))
+    assert "--threads-per-core=1" in script(partition=mixed, slurm={"tasks_per_node": 64})
 
 
 @pytest.mark.parametrize("reason", ["QOSMinGRES", "QOSMinMemory", "QOSMinNode"])

@@ -148,6 +148,7 @@ def test_a_colleague_leaves_alone_a_shard_that_they_cannot_see(lab):
     assert "alice submitted it" in status
     assert "shards 0 are left to alice" in lab.sweep("resubmit", lab.folder)
     assert lab.queue() == ["RUNNING"]
+    assert "#SBATCH --array=0" in lab.sweep("resubmit", lab.folder, "--take-over", "--dry-run")
 
 
 def test_a_colleagues_umask_does_not_lock_the_owner_out(lab):

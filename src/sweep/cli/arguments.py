@@ -67,5 +67,8 @@ def switches_in(args: Namespace) -> list[str]:
 def add_submission(parser: ArgumentParser) -> None:
     add_running(parser)
     parser.add_argument(
+        "--take-over", action="store_true", help="also submit a colleague's shards that Slurm hides"
+    )
+    parser.add_argument(
         "--dry-run", action="store_true", help="print the batch script; submit and write nothing"
     )

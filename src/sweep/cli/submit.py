@@ -37,7 +37,9 @@ def submit_and_tell(source: Location, results: Location | None, args: Namespace)
     if request and not args.dry_run:
         request.keep(target.folder)
     flags = [*repeats.flags, *arguments.switches_in(args)]
-    done = submit(plan, target.folder, stop_state.stored, flags, args.dry_run, becomes_current)
+    done = submit(
+        plan, target.folder, stop_state.stored, flags, args.dry_run, becomes_current, args.take_over
+    )
     for warning in done.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     for note in done.notes:

@@ -38,16 +38,20 @@ class Attempt:
     memory: int = 0  # at the latest sample
     cpu_time: float = 0.0  # likewise
     sampled_at: float = 0.0
+    held_up_for: float = 0.0  # seconds for which its runner has now been at other work
     stopped_for: float = 0.0  # seconds for which its worker has now watched it being stopped
     verdict: tuple[str, str] | None = None  # once it has passed a limit: its status, and why
     kill_at: float = 0.0  # then, on the clock of `elapsed`
 
     def __post_init__(self) -> None:
-        self.sampled_at = self.sent_at = self.since
+        self.sampled_at = self.sent_at = self.running_at = self.since
 
-    def excuse(self, until: float) -> None:
-        """Its clock starts no earlier than that."""
-        if until > self.since:
+    def follow(self, running_since: float, now: float) -> None:
+        """Its clock starts no earlier than its runner's, which is infinite while that stands."""
+        if running_since <= now:
+            self.running_at = now
+        self.held_up_for = now - self.running_at
+        if (until := min(running_since, now)) > self.since:
             self.started_at, self.since = self.started_at + until - self.since, until
 
     @property

@@ -42,6 +42,8 @@ class Background:
             if error:
                 raise error
             results.append(result)
+        if self._done:  # an error, for the next call
+            os.eventfd_write(self.descriptor, 1)
         return results
 
     def note_progress(self) -> None:

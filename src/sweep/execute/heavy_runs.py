@@ -8,9 +8,9 @@ from sweep.jobs.outcome import Outcome
 from sweep.machine.host import HostView
 from sweep.plan.model.plan import Plan
 from sweep.row_fields import CORES
-from sweep.schedule.memory import Load, culprit
+from sweep.schedule.memory import CERTAIN_SHARE, Load, culprit
 
-ALARMING_SHARE, MOST_ALARMS = 3 / 4, 3
+MOST_ALARMS = 3
 
 
 class HeavyRuns:
@@ -33,7 +33,7 @@ class HeavyRuns:
         self._loads[worker] = heavy.run, load
         self._choose_a_suspect()
         is_news = heavy.run not in self._alarmed_by and len(self._alarmed_by) < MOST_ALARMS
-        if load.share >= ALARMING_SHARE and is_news:
+        if load.share >= CERTAIN_SHARE and is_news:
             self._alarmed_by.add(heavy.run)
             say(f"warning: run {run_id} ({self.plan.label(heavy.run)}) takes {load.text}")
 

@@ -17,7 +17,7 @@ class SeenHost:
     cpus: set[Cpu] = field(default_factory=set)
     workers: set[int] = field(default_factory=set)
     gpus_of: dict[int, list[str]] = field(default_factory=dict)  # by worker
-    pinned: Counter[int] = field(default_factory=Counter)  # by core
+    pinned: dict[int, int] = field(default_factory=dict)  # by worker: its core
 
 
 class Hosts:
@@ -33,12 +33,12 @@ class Hosts:
         host.gpus_of[worker] = hello.host.gpus
         return host
 
-    def pin(self, hello: Hello) -> tuple[int, ...]:
+    def pin(self, worker: int, hello: Hello) -> tuple[int, ...]:
         """The threads of the least used core that this worker may have."""
         cpus = as_cores(hello.host.cpus, self.plan.limits.hardware_threads)
         pinned = self.seen[hello.host.name].pinned
-        core = min((cpu.core for cpu in cpus), key=pinned.__getitem__)
-        pinned[core] += 1
+        users = Counter(core for other, core in pinned.items() if other != worker)
+        core = pinned[worker] = min((cpu.core for cpu in cpus), key=users.__getitem__)
         return tuple(cpu.number for cpu in cpus if cpu.core == core)
 
     def new_warnings(self, host: SeenHost) -> list[str]:

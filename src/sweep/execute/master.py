@@ -7,6 +7,7 @@ from typing import Protocol
 from sweep.errors import StoreError
 from sweep.execute import messages
 from sweep.execute.clock import AwakeClock
+from sweep.execute.handovers import Handovers
 from sweep.execute.heavy_runs import HeavyRuns
 from sweep.execute.hosts import Hosts
 from sweep.execute.messages import Setup, Task, ToMaster, Transport
@@ -20,6 +21,7 @@ from sweep.plan.model.plan import Plan, seed_of
 from sweep.row_fields import FILES_NOT_KEPT, WARNING
 from sweep.schedule.budget import Meter
 from sweep.schedule.memory import Load
+from sweep.schedule.placing import ON_THREADS
 from sweep.schedule.scheduler import Scheduler
 
 TICK = 0.2
@@ -65,6 +67,7 @@ class Master:
         self.lacks_room = False
         self.spent = 0.0  # core-seconds
         self._meter = Meter()
+        self._handovers = Handovers(transport, self._is_at_work)
         self._heavy = HeavyRuns(plan, recorder.convicted, recorder.suspect)
         self._setup = Setup(
             job=plan.job,
@@ -141,13 +144,17 @@ class Master:
                 tasks.append(self._task(run))
         if not tasks:
             return
-        if pool:
-            cores, gpus = pool.affinity(worker, self.pin), pool.gpus(worker)
-            tasks = [task._replace(cores=cores, gpus=gpus) for task in tasks]
-            while pool.displaced:
-                self.transport.send(pool.displaced.pop(), messages.Retire())
         self._meter.began(worker, now, pool.width(runs[0]) if pool else 1)
-        self.transport.send(worker, messages.Runs(tasks))
+        if pool:
+            cores, share = pool.affinity(worker, self.pin), pool.share_of(worker)
+            tasks = [task._replace(cores=cores, gpus=share.gpus) for task in tasks]
+            self._handovers.send(worker, messages.Runs(tasks), share.earlier_holders)
+        else:
+            self.transport.send(worker, messages.Runs(tasks))
+
+    def _is_at_work(self, worker: int) -> bool:
+        state = self.scheduler.workers[worker]
+        return state.present and state.host is not None
 
     def _task(self, run: int) -> Task:
         repeat, point = divmod(run, len(self.plan.points))
@@ -169,6 +176,8 @@ class Master:
                 self._record(worker, host, message.outcomes)
                 if message.has_logs:
                     self._unsynced[host] = worker
+            case messages.Retire():
+                self._handovers.retired(worker, message.heir)
             case messages.Heavy():
                 self._heavy.note(worker, message, self.hosts.seen[host].first.host)
             case messages.Stalled(path, seconds):
@@ -230,7 +239,7 @@ class Master:
         if pool:
             pool.add(hello.host, worker)
         is_pinned = self.pin and not self.plan.job.has_cores  # or else each run is, as it starts
-        cpus = self.hosts.pin(hello) if is_pinned else ()
+        cpus = self.hosts.pin(worker, hello) if is_pinned else ()
         self.transport.send(worker, replace(self._setup, cpus=cpus, board=host.first.board))
         for warning in self.hosts.new_warnings(host):
             say(f"warning: {warning}")
@@ -246,6 +255,7 @@ class Master:
     def _give_up_on(self, worker: int, what: str) -> None:
         host = self.scheduler.workers[worker].host
         self._meter.cut_short(worker, self._clock())
+        self._handovers.lost(worker)
         say(
             f"warning: worker {worker}{f' on {host}' if host else ''} {what}; its runs go to others"
         )
@@ -261,7 +271,10 @@ class Master:
         for host in self.scheduler.hosts.banned[self._bans_told :]:
             self._bans_told += 1
             say(f"warning: runs fail on {host} but succeed elsewhere; it gets no more")
-        if lack := self.scheduler.lack_of_room:
+        lack, pool = self.scheduler.lack_of_room, self.scheduler.pool
+        if lack and pool and pool.falls_back_on_threads():
+            say(f"warning: {ON_THREADS}")
+        elif lack:
             self.lacks_room = True
             self._give_up(lack)
         if not self.scheduler.has_workers():

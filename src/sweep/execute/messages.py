@@ -55,7 +55,13 @@ class Cancel:
 
 @dataclass(frozen=True)
 class Retire:
-    """An idle runner may still hold memory on a GPU that now goes to another worker."""
+    """An idle runner may still hold memory on a GPU that now goes to another worker.
+
+    The worker sends this back once that runner is gone.
+    """
+
+    gpus: tuple[str, ...]
+    heir: int  # the other worker
 
 
 @dataclass(frozen=True)
@@ -158,6 +164,7 @@ ToMaster = (
     | Finished
     | Returned
     | Cancelled
+    | Retire
     | Heavy
     | Imported
     | Notice

@@ -20,6 +20,7 @@ from sweep.execute.file_checks import FileChecks
 from sweep.execute.messages import Fatal, Imported, Setup, Task
 from sweep.execute.process_state import ProcessState, flush, open_files
 from sweep.execute.signals import PAST_A_LIMIT, STOPPING
+from sweep.execute.stopwatch import Stopwatch
 from sweep.jobs import calling, checker, code
 from sweep.jobs.arguments import IMMUTABLE
 from sweep.jobs.command import ProgramCall
@@ -70,18 +71,25 @@ class Done(NamedTuple):
     printed: tuple[Any, ...] | None  # None if it is for the worker to take from the pipe
 
 
-def serve(
-    worker: Channel, setup: Setup, capture: Capture | None, checks: FileChecks, parent: int
-) -> None:
+class Shared(NamedTuple):
+    """What a worker keeps for all its runners."""
+
+    setup: Setup
+    capture: Capture | None
+    checks: FileChecks
+    stopwatch: Stopwatch
+
+
+def serve(worker: Channel, shared: Shared, parent: int) -> None:
     """Returns when the worker closes the line."""
-    _set_up_signals(is_command=bool(setup.job.commands))
+    _set_up_signals(is_command=bool(shared.setup.job.commands))
     if os.getppid() != parent:
         return
-    if capture:
-        capture.take_over()
+    if shared.capture:
+        shared.capture.take_over()
     faulthandler.enable()
     try:
-        runner = Runner(worker, setup, capture, checks)
+        runner = Runner(worker, shared)
         worker.send(Ready(runner.total_cpu_time))
         while not worker.closed:
             wait([worker], None)
@@ -125,12 +133,9 @@ def _set_up_signals(is_command: bool) -> None:
 
 
 class Runner:
-    def __init__(
-        self, worker: Channel, setup: Setup, capture: Capture | None, checks: FileChecks
-    ) -> None:
-        self.worker, self.setup, self.capture = worker, setup, capture
-        self.job, self.pid = setup.job, os.getpid()
-        self._checks = checks
+    def __init__(self, worker: Channel, shared: Shared) -> None:
+        self.setup, self.capture, self._checks, self._stopwatch = shared
+        self.worker, self.job, self.pid = worker, self.setup.job, os.getpid()
         self._with_all_gpus = dict(os.environ) if self.job.has_gpus else None
         self.call = self._load()
         # A program cannot change this process.
@@ -153,25 +158,22 @@ class Runner:
             if type(value) not in IMMUTABLE:
                 files += files_in(value)
         unreadable = self._checks.before_a_run(files) if files else None
-        if self._peak_reset is not None:
-            os.write(self._peak_reset, b"5")
-
         if task.cores and self.job.commands:
             os.sched_setaffinity(0, task.cores)
         if isinstance(self.call, ProgramCall):
             self.call.forget_the_last_run()
             if self._with_all_gpus:
                 self.call.export(gpus.variables(task.gpus, self._with_all_gpus))
+        if self._peak_reset is not None:
+            os.write(self._peak_reset, b"5")
 
         cpu_before, largest_before = self._usage()
-        started_at, started, raised = time.time(), time.monotonic(), None
+        watch, raised = self._stopwatch, None
+        watch.reset()
         try:
             if unreadable:
                 raise unreadable
-            if self.job.context.cwd and self._process_state:
-                values = values_of(task.parameters, task.seed, task.repeat, task.outdir)
-                os.chdir(self.job.context.folder(values, self.job.folder))
-            measurements = self.call(task.parameters, task.seed, task.repeat, task.outdir)
+            measurements = self._timed_call(task)
         except calling.Failure as failure:
             status, error, measurements = failure.status, str(failure), failure.measurements
         except MemoryError as failure:
@@ -180,7 +182,6 @@ class Runner:
             if isinstance(failure, StoreError) and self.job.commands:
                 raise
             status, error, raised = "error", calling.explain(failure), failure
-        wall_time = time.monotonic() - started
         if os.getpid() != self.pid:  # a child that the job forked has come back here
             os._exit(0)
         self.total_cpu_time, largest_child = self._usage()
@@ -208,23 +209,32 @@ class Runner:
         reusable = reusable and not _has_children()
         printed = self._printed()
         # After a tiny run, waiting for the worker's word would cost more than the next run.
-        uneventful = status == "ok" and wall_time < TINY_RUN and retained <= MOST_RETAINED
+        uneventful = status == "ok" and watch.seconds < TINY_RUN and retained <= MOST_RETAINED
         uneventful = uneventful and printed is not None
         return Done(
             status,
             error and clean(error[:LONGEST_ERROR]),
-            wall_time,
+            watch.seconds,
             cpu_time,
             peak,
-            started_at,
+            watch.started_at,
             measurements,
-            started,
+            watch.started,
             self.total_cpu_time,
             retained,
             reusable,
             reusable and uneventful and not is_last,
             printed,
         )
+
+    def _timed_call(self, task: Task) -> dict[str, Any]:
+        arguments = task.parameters, task.seed, task.repeat, task.outdir
+        if self.job.commands:  # it starts the stopwatch itself
+            return self.call(*arguments)
+        if self.job.context.cwd:
+            os.chdir(self.job.context.folder(values_of(*arguments), self.job.folder))
+        with self._stopwatch:
+            return self.call(*arguments)
 
     def _check(self, task: Task, measurements: dict[str, Any]) -> tuple[str, str] | None:
         """Adds the checker's complaint. Returns a status and an error if it gave no verdict."""
@@ -255,7 +265,7 @@ class Runner:
         try:
             if self.job.commands:
                 os.chdir(self.job.folder)
-                program = ProgramCall(self.job, self.setup.output_limit)
+                program = ProgramCall(self.job, self.setup.output_limit, timer=self._stopwatch)
                 signal.signal(PAST_A_LIMIT, lambda *_: setattr(program, "is_past_a_limit", True))
                 return program
             self._checks.of_modules()

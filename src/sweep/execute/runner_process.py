@@ -12,10 +12,7 @@ from dataclasses import dataclass, field
 from typing import NoReturn
 
 from sweep.execute import processes, runner
-from sweep.execute.capture import Capture
 from sweep.execute.channel import Channel
-from sweep.execute.file_checks import FileChecks
-from sweep.execute.messages import Setup
 from sweep.execute.processes import Process
 from sweep.execute.signals import PAST_A_LIMIT
 
@@ -41,6 +38,7 @@ class Home:
 
     variables: dict[str, str] = field(default_factory=dict)
     cores: tuple[int, ...] = ()
+    gpus: tuple[str, ...] = ()
 
 
 class Witness:
@@ -73,16 +71,10 @@ class Witness:
 
 class RunnerProcess:
     def __init__(
-        self,
-        setup: Setup,
-        tree: processes.Descendants,
-        inherited: Channel,
-        capture: Capture | None,
-        checks: FileChecks,
-        home: Home,
+        self, shared: runner.Shared, tree: processes.Descendants, inherited: Channel, home: Home
     ) -> None:
         """`inherited` is the worker's line to the master, which the runner must not hold open."""
-        self._tree, self._is_command, self.home = tree, bool(setup.job.commands), home
+        self._tree, self._is_command, self.home = tree, bool(shared.setup.job.commands), home
         self._latest: dict[int, Process] = {}
         self.reported_cpu_time = 0.0
         self.retained = 0  # the memory that earlier runs have left in it
@@ -92,7 +84,7 @@ class RunnerProcess:
         if self.pid == 0:
             ours.close()
             inherited.close()
-            _live(Channel(theirs), setup, capture, checks, home, parent)
+            _live(Channel(theirs), shared, home, parent)
         theirs.close()
         self.channel = Channel(ours)
         self._witness = None
@@ -185,20 +177,13 @@ class RunnerProcess:
         return self._latest
 
 
-def _live(
-    worker: Channel,
-    setup: Setup,
-    capture: Capture | None,
-    checks: FileChecks,
-    home: Home,
-    parent: int,
-) -> NoReturn:
+def _live(worker: Channel, shared: runner.Shared, home: Home, parent: int) -> NoReturn:
     """The forked child's whole life. It must never return into the worker's code."""
     try:
         os.environ.update(home.variables)
         if home.cores:
             os.sched_setaffinity(0, home.cores)
-        runner.serve(worker, setup, capture, checks, parent)
+        runner.serve(worker, shared, parent)
         # Python's normal exit, without unwinding: threads are joined, `atexit` runs, files close.
         ctypes.pythonapi.Py_Exit(0)
     except BaseException:

@@ -22,7 +22,7 @@ from sweep.execute.attempt import LONGEST_GAP, SHORTEST_GAP, Attempt, Pauses
 from sweep.execute.capture import Capture
 from sweep.execute.channel import Channel
 from sweep.execute.clock import AwakeClock
-from sweep.execute.file_checks import Excuse, FileChecks
+from sweep.execute.file_checks import FileChecks
 from sweep.execute.log_keeping import Ended
 from sweep.execute.messages import (
     EXIT_TIMEOUT,
@@ -38,9 +38,10 @@ from sweep.execute.messages import (
     ToMaster,
 )
 from sweep.execute.outbox import Outbox
-from sweep.execute.runner import MOST_RETAINED, Checking, Done, Ready
+from sweep.execute.runner import MOST_RETAINED, Checking, Done, Ready, Shared
 from sweep.execute.runner_process import Home, RunnerProcess
 from sweep.execute.signals import STOPPING
+from sweep.execute.stopwatch import Stopwatch
 from sweep.jobs.board import Board
 from sweep.jobs.command import MEMORY_HINT, signal_name
 from sweep.jobs.files import files_in
@@ -92,12 +93,12 @@ class Supervisor:
     ) -> None:
         """`tell` gets whatever the master must hear apart from outcomes."""
         self.setup, self._master, self._tell = setup, master, tell
-        self.state, self._outbox, self._excuse = State.ABSENT, outbox, Excuse()
-        self._checks = FileChecks(setup.job, self._excuse, board)
+        self.state, self._outbox, self._stopwatch = State.ABSENT, outbox, Stopwatch()
         self.capture = None if setup.job.commands else Capture(setup.output_limit)
+        self._shared = Shared(setup, self.capture, FileChecks(setup.job, board), self._stopwatch)
         self._clock = AwakeClock()
         self._entered_at = 0.0  # LOADING or EXITING, on that clock
-        self._polled_at = self._unexcused_at = monotonic()
+        self._polled_at = monotonic()
         self._pauses = Pauses()
         self._tree = processes.Descendants()
         self._batches: deque[list[Task]] = deque()
@@ -131,10 +132,9 @@ class Supervisor:
         return self._clock() - self._entered_at if self.state is not State.IDLE else 0.0
 
     def stall(self) -> Stalled | None:
-        """If the runner is stuck in checking files."""
-        if self.state is not State.RUNNING or self._excuse.until < math.inf:
-            self._unexcused_at = monotonic()
-        if (seconds := monotonic() - self._unexcused_at) < LONGEST_UNTOLD_STALL:
+        """If the runner is stuck before or after its run."""
+        seconds = self._attempt.held_up_for if self.state is State.RUNNING else 0.0
+        if seconds < LONGEST_UNTOLD_STALL:
             return None
         inputs = files_in(self._attempt.task.parameters)
         return Stalled(next((file.path for file in inputs), self.setup.job.folder), seconds)
@@ -175,9 +175,13 @@ class Supervisor:
             self._kill_runner()
         return is_running
 
-    def retire(self) -> None:
-        if self.state is State.IDLE and not self.setup.job.commands:
+    def gives_up(self, devices: tuple[str, ...]) -> bool:
+        """Whether no runner holds these GPUs any more. An idle one that does is dismissed."""
+        if self.state is State.ABSENT or set(devices).isdisjoint(self._runner.home.gpus):
+            return True
+        if self.state is State.IDLE:
             self._dismiss_runner()
+        return False
 
     def advance(self) -> None:
         """Take the next step towards the first task in line, unless the runner is busy."""
@@ -195,9 +199,7 @@ class Supervisor:
             task = self._first_in_line(task._replace(outdir=outdir))
         home = self._home_of(task)
         if self.state is State.ABSENT:
-            self._runner = RunnerProcess(
-                self.setup, self._tree, self._master, self.capture, self._checks, home
-            )
+            self._runner = RunnerProcess(self._shared, self._tree, self._master, home)
             self._enter(State.LOADING)
         elif home != self._runner.home or (
             self._runner.retained > MOST_RETAINED and task.instance != self._instance
@@ -248,7 +250,7 @@ class Supervisor:
             return NO_HOME
         values = values_of(task.parameters, task.seed, task.repeat, task.outdir)
         devices = gpus.variables(task.gpus) if job.has_gpus else {}
-        return Home(job.context.variables(values) | devices, task.cores)
+        return Home(job.context.variables(values) | devices, task.cores, task.gpus)
 
     def _begin_next(self) -> None:
         task, is_second_try = self._again or self._waiting.popleft(), self._again is not None
@@ -278,7 +280,7 @@ class Supervisor:
     def _end_runner(self) -> float:
         cpu_time = 0.0 if self.state is State.ABSENT else self._runner.kill()
         self._enter(State.ABSENT)
-        self._excuse.set(0)
+        self._stopwatch.reset()
         return cpu_time
 
     def _pass_limit(self, status: str, message: str) -> Ended | None:
@@ -444,7 +446,9 @@ class Supervisor:
 
     def _check_run(self, now: float) -> Ended | None:
         attempt, limit = self._attempt, self.setup.time_limit
-        attempt.excuse(min(self._excuse.until, now))
+        attempt.follow(self._stopwatch.running_since, now)
+        if limit and attempt.held_up_for > LOADING_TIMEOUT:
+            return self._cut_off("error", f"its runner was held up for {LOADING_TIMEOUT:g} s")
         if now >= attempt.next_sample:
             sample = self._runner.sample(attempt.peak)
             if not sample.alive:
@@ -471,8 +475,8 @@ class Supervisor:
         if self._is_too_large(sample.memory):  # the grace is only in time
             attempt.kill_at = min(attempt.kill_at, attempt.elapsed(now))
         overdue = attempt.elapsed(now) - attempt.kill_at
-        if self.setup.job.commands:  # its runner checks the files before its last words
-            overdue = min(overdue, max(now - self._excuse.until, 0))
+        if self.setup.job.commands and overdue < LOADING_TIMEOUT:  # its runner may be held up
+            overdue = min(overdue, max(now - self._stopwatch.running_since, 0))
         if not sample.alive:
             self._hear_out()
         elif overdue >= (LAST_WORDS_TIMEOUT if self.setup.job.commands else 0):

@@ -41,6 +41,7 @@ class Worker:
         self.supervisor = Supervisor(setup, master, self.outbox, board, self._tell)
         self.exit_timeout: float | None = None  # set once it is to stop
         self._report_at = self._pulse_at = 0.0
+        self._retiring: list[messages.Retire] = []
         self._memory_step = host.memory // MEMORY_STEPS
         self._told_load: tuple[int, int] | None = None  # a run, and its memory in those steps
 
@@ -52,7 +53,7 @@ class Worker:
                 if self.supervisor.cancel(message.run):
                     self.master.send(messages.Cancelled(message.run))
             elif isinstance(message, messages.Retire):
-                self.supervisor.retire()
+                self._retiring.append(message)
             elif isinstance(message, messages.Sync):
                 self.outbox.sync(is_asked=True)
             elif isinstance(message, messages.Dismiss):
@@ -114,6 +115,8 @@ class Worker:
             self.outbox.post()
         if supervisor.busy_for() > LONGEST_WAIT_IN_LINE and (runs := supervisor.give_back()):
             self.master.send(messages.Returned(runs))
+        while self._retiring and supervisor.gives_up(self._retiring[0].gpus):
+            self.master.send(self._retiring.pop(0))
         if load := supervisor.load():
             self._tell_of(load)
         if now >= self._pulse_at:

@@ -67,7 +67,9 @@ class ProgramCall:
         job: JobSpec,
         output_limit: int,
         echo: Callable[[bytes], object] | None = None,
+        timer: contextlib.AbstractContextManager[None] | None = None,
     ) -> None:
+        self._timer = timer or contextlib.nullcontext()  # entered while the program runs
         self.job, self.output_limit, self.echo = job, output_limit, echo
         self.is_past_a_limit = False  # set from outside, just before its processes are signalled
         self.environment = dict(os.environ)
@@ -120,7 +122,9 @@ class ProgramCall:
                     self.echo(piece)
 
             try:
-                code = self._execute(words, self._enter(command, values), source, hear)
+                environment = self._enter(command, values)
+                with self._timer:
+                    code = self._execute(words, environment, source, hear)
             finally:
                 if self.job.context_of(command).cwd:
                     os.chdir(self.job.folder)  # an outdir is about to be removed

@@ -17,6 +17,7 @@ MANIFEST = "sweep.json"  # marks a folder of results, which is never part of an 
 NOT_CONTENT = ("__pycache__", ".git")
 SCRIPTS = (".py", ".sh", ".bash", ".pl", ".rb", ".js", ".jl", ".r", ".lua", ".awk", ".jar", ".so")
 SLOW_CHECK, CHECKING_SHARE = 0.005, 0.05
+SLOWEST_STAT = 0.001
 
 
 class Changed(SweepError):
@@ -97,9 +98,10 @@ class ChangeDetector:
         if board and started < board.get(key).resting_until:
             return None
         size, modified = 0, os.stat(path).st_mtime_ns
-        for _, status in walk(path):
+        for count, (_, status) in enumerate(walk(path), start=1):
             size, modified = size + status.st_size, modified + status.st_mtime_ns
-            if board and (took := time.monotonic() - started) > SLOW_CHECK:
+            took = min(time.monotonic() - started, count * SLOWEST_STAT)  # a stall earns no rest
+            if board and took > SLOW_CHECK:
                 board.set(
                     key, board.get(key)._replace(resting_until=started + took / CHECKING_SHARE)
                 )

@@ -24,7 +24,7 @@ from sweep.plan.model.grid import shown
 from sweep.plan.model.plan import seed_of
 from sweep.row_fields import BUILT_IN, REDONE, STATUSES, by_column, column_of
 from sweep.schedule.budget import RECORDED
-from sweep.schedule.memory import Load
+from sweep.schedule.memory import CERTAIN_SHARE, Load
 from sweep.slurm.keeper_messages import convicted_runs, report_progress, report_suspect
 from sweep.stats.arrays import Mask
 from sweep.store.provenance import now
@@ -99,7 +99,7 @@ class Recording:
             self._update({"job": job, "imported": [*self.record.get("imported", ()), *new]})
 
     def suspect(self, load: Load | None) -> None:
-        report_suspect(load)
+        report_suspect(load, is_certain=load is not None and load.share >= CERTAIN_SHARE)
 
     def tick(self, spent: float) -> None:
         """The chores go to a thread, so that workers do not wait for a slow disk."""

@@ -32,7 +32,7 @@ from sweep.race.state import read_stop_state
 from sweep.race.summary import summary_of
 from sweep.row_fields import FAILED
 from sweep.schedule.order import RunQueue
-from sweep.schedule.placing import Pool
+from sweep.schedule.placing import ON_THREADS, Pool
 from sweep.schedule.scheduler import Scheduler
 from sweep.slurm.keeper_messages import KEPT
 from sweep.slurm.nested_steps import holds_the_whole_job, refuse_nested_steps
@@ -180,7 +180,9 @@ class Session:
         pool = Pool(plan.needs, wanted, plan.limits.hardware_threads, share)
         pool.add(this_host(), worker=0 if is_alone else None)
         if is_alone and (refusal := pool.refusal(list(pool.hosts))):
-            raise SweepError(refusal)
+            if not pool.falls_back_on_threads():
+                raise SweepError(refusal)
+            say(f"warning: {ON_THREADS}")
         return pool
 
     def shard_code(self) -> int:

@@ -40,7 +40,7 @@ def _listings(environment: Environment) -> dict[str, list[str]]:
         for variable in VARIABLES
         if variable in environment
     }
-    if listings:
+    if listings or "SLURM_JOB_ID" in environment:  # there the others are other jobs'
         return listings
     devices = [name for name in os.listdir("/dev") if re.fullmatch(r"nvidia\d+", name)]
     return {CUDA: list(map(str, range(len(devices))))} if devices else {}

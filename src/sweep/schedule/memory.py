@@ -1,11 +1,13 @@
 """Whether runs fit in a host's memory together, and which is to blame if they did not."""
 
+from collections import defaultdict
 from collections.abc import Collection
 from typing import NamedTuple
 
 from sweep.plan.model.plan import Plan
 
 LEAST_GUILTY_SHARE = 1 / 4  # of the host's memory; the culprit also has twice as much as any other
+CERTAIN_SHARE = 3 / 4  # with less, it must be the culprit twice
 
 
 class Load(NamedTuple):
@@ -30,12 +32,13 @@ class Load(NamedTuple):
 
 def culprit(loads: Collection[Load]) -> Load | None:
     """If memory ran out now."""
-    if not loads:
-        return None
-    first = max(loads, key=lambda load: load.share)
-    others = (load.memory for load in loads if load is not first and load.host == first.host)
-    least = max(LEAST_GUILTY_SHARE * first.of_memory, 2 * max(others, default=0))
-    return first if first.memory >= least else None
+    totals: defaultdict[str, float] = defaultdict(float)
+    for load in loads:
+        totals[load.host] += load.share
+    fullest = max(totals, key=totals.__getitem__, default=None)
+    there = sorted((load for load in loads if load.host == fullest), key=lambda load: -load.memory)
+    least = max([LEAST_GUILTY_SHARE, *(2 * second.share for second in there[1:2])])
+    return there[0] if there and there[0].share >= least else None
 
 
 def memory_warning(plan: Plan, at_once: int, memory: int | None, owner: str) -> str | None:

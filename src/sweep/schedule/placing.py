@@ -10,6 +10,10 @@ from sweep.machine.cpus import Cpu, as_cores
 from sweep.machine.host import HostView
 
 LONGEST_LINE = 1000  # of runs that wait for room, while later ones are looked at
+ON_THREADS = (
+    "the widest run fits on no host's physical cores, so hardware threads count as cores, and runs "
+    "may slow each other; limits.hardware_threads declares that"
+)
 
 
 class Share(NamedTuple):
@@ -17,6 +21,7 @@ class Share(NamedTuple):
 
     cores: tuple[int, ...] = ()
     gpus: tuple[str, ...] = ()
+    earlier_holders: frozenset[int] = frozenset()  # the other workers that last had those GPUs
 
 
 @dataclass
@@ -88,8 +93,8 @@ class Pool:
         self.hosts: dict[str, Host] = {}
         self.line: list[int] = []
         self.has_had_room = False  # for each kind of run, on some host
-        self.displaced: set[int] = set()  # idle workers whose runners may hold another's GPU
         self._given: dict[int, tuple[Host, Share]] = {}  # by worker
+        self._views: list[tuple[HostView, int | None]] = []
         self._latest: dict[int, Share] = {}
         self._least = Need(*map(min, zip(*self.wanted, strict=True)))
 
@@ -113,8 +118,7 @@ class Pool:
         if need.cores > cores:
             return (
                 f"some runs need {need.cores:,} cores, but no host that is at work has more than "
-                f"{cores:,} for this sweep; give it more, or lower `cores`. Hardware threads count "
-                "only with limits.hardware_threads"
+                f"{cores:,} for this sweep; give it more, or lower `cores`"
             )
         sizes = (self.hosts[name].size for name in hosts)
         gpus = max(size.gpus for size in sizes if size.cores >= need.cores)
@@ -125,6 +129,7 @@ class Pool:
 
     def add(self, view: HostView, worker: int | None) -> None:
         """What one process may use of its host. The master is no worker."""
+        self._views.append((view, worker))
         host = self.hosts.setdefault(view.name, Host())
         cpus = set(as_cores(view.cpus, self.hardware_threads))
         host.has_bound_workers |= bool(host.cpus) and host.cpus != cpus
@@ -133,6 +138,16 @@ class Pool:
         host.allocated = self.share or view.allocated or len(host.cores)
         if worker is not None:
             host.gpus_of[worker] = view.gpus
+
+    def falls_back_on_threads(self) -> bool:
+        """Whether it counts them as cores from now on, since only so the widest run fits."""
+        threaded = Pool(self.needs, self.wanted, True, self.share)
+        for view, worker in self._views:
+            threaded.add(view, worker)
+        if self.hardware_threads or self.has_had_room or threaded.refusal(list(threaded.hosts)):
+            return False
+        self.hardware_threads, self.hosts = True, threaded.hosts
+        return True
 
     def place(
         self, idle: Mapping[str, list[int]], next_run: Callable[[], int | None]
@@ -174,8 +189,8 @@ class Pool:
         cores = share.cores if pin or host.has_bound_workers or not share.cores else host.cores
         return tuple(sorted(cpu.number for cpu in host.cpus if cpu.core in cores))
 
-    def gpus(self, worker: int) -> tuple[str, ...]:
-        return self._given[worker][1].gpus
+    def share_of(self, worker: int) -> Share:
+        return self._given[worker][1]
 
     def _room(self, name: str) -> tuple[int, int]:
         return -len(self.hosts[name].taken_gpus), self.hosts[name].free_cores
@@ -183,8 +198,8 @@ class Pool:
     def _give(self, worker: int, host: Host, need: Need) -> None:
         cores = host.nearest_cores(need.cores, self._latest.get(worker, Share()).cores)
         gpus = host.free_gpus(worker)[: need.gpus]
-        share = Share(cores, tuple(sorted(gpus, key=host.gpus_of.get(worker, []).index)))
-        self.displaced |= {host.last_holders.get(gpu, worker) for gpu in gpus} - {worker}
+        holders = frozenset(host.last_holders.get(gpu, worker) for gpu in gpus) - {worker}
+        share = Share(cores, tuple(sorted(gpus, key=host.gpus_of.get(worker, []).index)), holders)
         host.last_holders |= dict.fromkeys(gpus, worker)
         host.taken_cores.update(cores)
         host.taken_gpus.update(gpus)

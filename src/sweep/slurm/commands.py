@@ -77,10 +77,11 @@ def squeue(job_names: Collection[str], cluster: str | None = None) -> list[Queue
     return found
 
 
-def setting(name: str) -> str | None:
+def setting(name: str, cluster: str | None = None) -> str | None:
     """From the site's slurm.conf."""
     with contextlib.suppress(SweepError):
-        if found := re.search(rf"^{name}\s*= (.*)$", call("scontrol", "show", "config"), re.M):
+        shown = call("scontrol", *[f"--clusters={cluster}"] * bool(cluster), "show", "config")
+        if found := re.search(rf"^{name}\s*= (.*)$", shown, re.M):
             return found[1].strip()
     return None
 

@@ -65,7 +65,8 @@ class Keeper:
             if cause not in FINAL and (self._terminated or self._warned):
                 cause = Cause.TOLD_TO_STOP if self._terminated else Cause.WARNED
             allocation_progressed |= step.progressed
-            self._tell_of(step, cause)
+            if cause is Cause.OUT_OF_MEMORY:
+                cause = self._lay_the_blame(step)
             if hosts := step.hosts_without_mpi:
                 why = f"the MPI library cannot be loaded on {first_few(hosts)}"
                 action = _end(self.job, f"{why}; mend that, or put --exclude under slurm.extra")
@@ -80,13 +81,18 @@ class Keeper:
             time.sleep(0.2)
         return code
 
-    def _tell_of(self, step: SrunStep, cause: Cause) -> None:
-        if cause is Cause.OUT_OF_MEMORY:
-            say("set limits.memory so that all runs fit, or raise slurm.memory")
-        if cause is Cause.RUN_TOO_LARGE and step.suspect:
-            say(f"run {step.suspect[0]} has taken the step down, and is stored as a memout")
-            tally = self.job.tally()
-            self.job.keep(replace(tally, convicted=[*tally.convicted, step.suspect]))
+    def _lay_the_blame(self, step: SrunStep) -> Cause:
+        """For running out of memory."""
+        tally, suspect = self.job.tally(), step.suspect
+        if suspect and (step.is_certain or suspect[0] in tally.suspected):
+            say(f"run {suspect[0]} has taken the step down, and is stored as a memout")
+            self.job.keep(replace(tally, convicted=[*tally.convicted, suspect]))
+            return Cause.RUN_TOO_LARGE
+        if suspect:
+            say(f"run {suspect[0]} had the most memory; it gets one more try")
+            self.job.keep(replace(tally, suspected=[*tally.suspected, suspect[0]]))
+        say("set limits.memory so that all runs fit, or raise slurm.memory")
+        return Cause.OUT_OF_MEMORY
 
     def _note_termination(self, *_: object) -> None:
         """Slurm signals the tasks by itself. Why it does so is asked of it afterwards."""

@@ -43,9 +43,9 @@ def report_library(is_there: bool) -> None:
     _report(LIBRARY, socket.gethostname(), int(is_there))
 
 
-def report_suspect(load: Sequence[Any] | None) -> None:
+def report_suspect(load: Sequence[Any] | None, is_certain: bool) -> None:
     """The run that is to blame if memory runs out now. Its id comes first."""
-    _report(SUSPECT, json.dumps(load, separators=(",", ":")))
+    _report(SUSPECT, int(is_certain), json.dumps(load, separators=(",", ":")))
 
 
 def convicted_runs() -> list[list[Any]]:
@@ -84,6 +84,7 @@ class SrunStep:
     was_refused: bool = False
     has_library: dict[str, bool] = field(default_factory=dict)  # by host
     suspect: list[Any] | None = None
+    is_certain: bool = False  # of that suspect
     ran_out_of_memory: bool = False
 
     def hear(self, line: bytes) -> bytes:
@@ -97,7 +98,7 @@ class SrunStep:
         elif words[:1] == [LIBRARY]:
             self.has_library[words[1]] = words[2] == "1"
         elif words[:1] == [SUSPECT] and not self.a_task_failed:
-            self.suspect = json.loads(words[1])
+            self.is_certain, self.suspect = words[1] == "1", json.loads(words[2])
         elif words[:1] == [PROGRESSED]:
             self.progressed = True
         elif words[:1] == [ENDED]:
@@ -142,9 +143,7 @@ class SrunStep:
             return Cause.NEEDS_THE_USER if srun_code else Cause.FINISHED, srun_code
         if (srun_code < 0 and not self.ran_out_of_memory) or self.lost_a_node:
             return Cause.LOST_NODES, UNFINISHED
-        if self.ran_out_of_memory:
-            return Cause.RUN_TOO_LARGE if self.suspect else Cause.OUT_OF_MEMORY, UNFINISHED
-        return Cause.BROKE, UNFINISHED
+        return Cause.OUT_OF_MEMORY if self.ran_out_of_memory else Cause.BROKE, UNFINISHED
 
     @property
     def _all_have_ended(self) -> bool:

@@ -1,6 +1,7 @@
 """A command that starts a Slurm step of its own, while sweep's step has all that the job has."""
 
 import os
+from collections.abc import Sequence
 
 from sweep.errors import SweepError
 from sweep.jobs.spec import JobSpec
@@ -8,6 +9,7 @@ from sweep.machine.allocation import allocated_cpus, allocated_here
 from sweep.mpi.detection import FIRST_SPECIAL_STEP
 
 ELSEWHERE = ("--overlap", "--jobid")  # with these, srun does not wait for our CPUs
+OVERLAP = "SLURM_OVERLAP"  # nor with this variable
 
 
 def holds_the_whole_job() -> bool:
@@ -17,12 +19,15 @@ def holds_the_whole_job() -> bool:
     return is_step and nodes == str(len(cpus)) and (allocated_here() or 0) >= min(cpus)
 
 
-def refuse_nested_steps(job: JobSpec) -> None:
+def refuse_nested_steps(job: JobSpec, setup: Sequence[str] = ()) -> None:
+    """`setup` has the shell lines that are still to come."""
+    if OVERLAP in os.environ or OVERLAP in "".join(setup):
+        return
     for command in job.commands.values():
         program, *arguments = command.words
-        if os.path.basename(program) == "srun" and not any(
-            word.startswith(ELSEWHERE) for word in arguments
-        ):
+        goes_elsewhere = any(word.startswith(ELSEWHERE) for word in arguments)
+        overlaps = OVERLAP in job.context_of(command).env
+        if os.path.basename(program) == "srun" and not (goes_elsewhere or overlaps):
             raise SweepError(
                 "the job's command starts srun, which would wait for CPUs that sweep's own step "
                 "holds. In a batch script of your own, start `python -m sweep run CONFIG --workers "

@@ -18,7 +18,7 @@ class Cause(enum.Enum):
     TOLD_TO_STOP = "all its tasks were told to stop"
     BROKE = "it broke off"
     LOST_NODES = "srun was killed, or has lost a node"
-    OUT_OF_MEMORY = "its runs together took more memory than it has"
+    OUT_OF_MEMORY = "its runs took more memory than it has"
     RUN_TOO_LARGE = "one run took more memory than it has"
 
 
@@ -53,6 +53,7 @@ class Tally:
     is_running: bool = False  # if a keeper finds this set, the one before it has vanished
     vanishings: int = 0
     has_ended: bool = False  # for good; a colleague may be unable to see that in the queue
+    suspected: list[str] = field(default_factory=list)  # ids of runs that may be too large
     convicted: list[Any] = field(default_factory=list)  # runs that were too large
 
 

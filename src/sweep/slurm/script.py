@@ -46,7 +46,6 @@ def render(
         "mincpus": sizing.takes_whole_nodes and plan.most_need.cores,
         "cpus-per-task": sizing.cpus_per_task,
         "threads-per-core": sizing.uses_one_thread_per_core and 1,
-        "gres": sizing.gpus and f"gpu:{sizing.gpus}",
         "time": minutes and f"{int(minutes) // 60:02d}:{int(minutes) % 60:02d}:00",
         "mem": slurm.memory and f"{math.ceil(slurm.memory / 2**20)}M",
         "partition": slurm.partition,
@@ -65,6 +64,8 @@ def render(
     if sizing.takes_whole_nodes:
         lines.append("#SBATCH --exclusive")
     lines += [f"#SBATCH {directive}" for directive in slurm.extra]
+    if sizing.gres:  # the last one counts
+        lines.append(f"#SBATCH --gres={sizing.gres}")
     lines += ["", "set -e", f"cd {shlex.quote(folder)}", *slurm.setup, ""]
     if sizing.cpus_per_task or sizing.given_cpus_per_task:
         lines.append('export SRUN_CPUS_PER_TASK="$SLURM_CPUS_PER_TASK"  # srun does not inherit it')

@@ -57,12 +57,15 @@ def in_queue(folder: Folder, submissions: list[dict[str, Any]]) -> list[Queued]:
 def hidden_shards(folder: Folder) -> dict[int, str]:
     """By shard, another user whose job Slurm hides, and which may not have ended."""
     latest: dict[int, tuple[int, str | None]] = {}  # its user and its job
+    cluster = None
     for path in folder.files("slurm", ".json"):
         with contextlib.suppress(ValueError, FileNotFoundError):
             record = json.loads(reading(path.read_bytes))
+            cluster = record.get("cluster")
             latest |= dict.fromkeys(record["shards"], (path.stat().st_uid, record.get("job")))
     others = {shard: own for shard, own in latest.items() if os.getuid() not in (0, own[0])}
-    if not others or "jobs" not in (commands.setting("PrivateData") or ""):
+    private = commands.setting("PrivateData", cluster) if others else ""
+    if private is not None and "jobs" not in private:
         return {}
     hidden, known = {}, _known_jobs(folder)
     for shard, (user, submitted) in others.items():

@@ -76,6 +76,11 @@ class Sizing:
         wanted = there if self.takes_whole_nodes else self._tasks * min(needs)
         return max(min(wanted, there or wanted), *needs)
 
+    @property
+    def gres(self) -> str | None:
+        """Those GPUs, with the section's other generic resources."""
+        return ",".join(filter(None, [self._given_gres, f"gpu:{self.gpus}"])) if self.gpus else None
+
     def notes(self) -> Iterator[str]:
         if self.takes_whole_nodes:
             yield f"without tasks_per_node, each shard takes {self.plan.slurm.nodes} whole nodes"
@@ -84,7 +89,7 @@ class Sizing:
         if self.uses_one_thread_per_core:
             yield "each task gets whole cores; limits.hardware_threads gives it a thread instead"
         if self.gpus:
-            yield f"asking for --gres=gpu:{self.gpus}; one under slurm.extra takes its place"
+            yield f"asking for --gres={self.gres}; GPUs under slurm.extra take its place"
 
     def warnings(self) -> Iterator[str]:
         node, plan = self._smallest, self.plan
@@ -106,8 +111,10 @@ class Sizing:
 
     @property
     def _smallest(self) -> Node | None:
-        """Of those that have GPUs enough."""
-        able = (node for node in self.partition.nodes if node.gpus >= self.plan.most_need.gpus)
+        """Of those that can hold a shard's part, on whole cores if any can."""
+        asked = 0 if self.takes_whole_nodes else self._cpus_asked
+        able = [node for node in self.partition.nodes if node.gpus >= self.plan.most_need.gpus]
+        able = [n for n in able if n.cores >= asked] or [n for n in able if n.cpus >= asked] or able
         return min(able, key=lambda node: (node.cores, node.gpus), default=None)
 
     @property
@@ -117,10 +124,13 @@ class Sizing:
     @property
     def _asks_for_gpus(self) -> bool:
         slurm = self.plan.slurm
-        generic = [_value(slurm, "--gres"), _value(slurm, "--tres-per-task")]
-        generic.append(os.environ.get("SBATCH_GRES"))
+        listed = f"{self._given_gres},{_value(slurm, '--tres-per-task')}"
         is_exported = any(name.startswith("SBATCH_GPUS") for name in os.environ)
-        return is_exported or _has(slurm, "-G", "--gpus") or any(generic)
+        return is_exported or _has(slurm, "-G", "--gpus") or "gpu" in re.split("[,:=/]", listed)
+
+    @property
+    def _given_gres(self) -> str | None:
+        return _value(self.plan.slurm, "--gres") or os.environ.get("SBATCH_GRES")
 
     @property
     def _tasks(self) -> int:

@@ -39,13 +39,15 @@ def submit(
     flags: Sequence[str] = (),
     dry_run: bool = False,
     becomes_current: bool = True,
+    takes_over: bool = False,
 ) -> Submission:
-    """`flags` are for each shard's `run`."""
+    """`flags` are for each shard's `run`. With `takes_over`, hidden jobs count as ended."""
     count = plan.slurm.shards
     number = _next_number(folder)
     earlier = folder.records("slurm")
     queued = {entry.shard for entry in in_queue(folder, earlier)} if number > 1 else set()
-    hidden = {shard: owner for shard, owner in hidden_shards(folder).items() if shard not in queued}
+    theirs = {} if takes_over else hidden_shards(folder)
+    hidden = {shard: owner for shard, owner in theirs.items() if shard not in queued}
     if (queued or hidden) and earlier and earlier[-1]["count"] != count:
         raise SweepError(
             f"jobs that split this sweep into {earlier[-1]['count']} shards "
@@ -58,7 +60,10 @@ def submit(
     frozen, notes = folder.frozen(plan)[0], []
     for owner in sorted(set(hidden.values())):
         if listed := script.ranges([shard for shard in unfinished if hidden.get(shard) == owner]):
-            notes.append(f"shards {listed} are left to {owner}, whose jobs Slurm hides from you")
+            notes.append(
+                f"shards {listed} are left to {owner}, whose jobs Slurm hides from you; if you "
+                "know that those have ended, pass --take-over"
+            )
     latest = {shard: record.get("plan") for record in earlier for shard in record["shards"]}
     if outdated := [shard for shard in waiting if latest.get(shard) not in (None, frozen.name)]:
         notes.append(
@@ -71,7 +76,7 @@ def submit(
             folder.keep(plan, current=becomes_current)
         return Submission(shards, waiting, notes=tuple(notes))
 
-    refuse_nested_steps(plan.job)
+    refuse_nested_steps(plan.job, plan.slurm.setup)
     sizing = Sizing.asking_slurm(plan)
     command = ["-m", "sweep", "run", str(frozen.absolute()), *flags]
     keeper = [sys.executable, "-m", "sweep", "keep", f"--requeue={plan.slurm.requeue}"]
