@@ -70,6 +70,7 @@ def test_without_a_topology_each_cpu_is_a_core(tmp_path):
         ({"PBS_JOBID": "1.a", "NCPUS": "6"}, 6),
         ({"PBS_JOBID": "1.a", "PBS_NUM_PPN": "5"}, 5),
         ({"LSB_JOBID": "1", "LSB_DJOB_NUMPROC": "12", "LSB_MCPU_HOSTS": f"far 8 {HERE} 4"}, 4),
+        ({"LSB_JOBID": "1", "LSB_DJOB_NUMPROC": "3", "LSB_HOSTS": f"{HERE} far far"}, 1),
         ({"JOB_ID": "1", "NSLOTS": "7"}, 7),
         ({"NCPUS": "6", "NSLOTS": "7"}, None),
     ],
@@ -83,6 +84,8 @@ def test_a_job_on_several_hosts_has_only_this_ones_slots(tmp_path):
     assert allocated_here({"JOB_ID": "1", "NSLOTS": "10", "PE_HOSTFILE": str(listed)}) == 2
     listed.write_text(f"{HERE}\n" * 3 + "far\n" * 3)
     assert allocated_here({"PBS_JOBID": "1", "NCPUS": "1", "PBS_NODEFILE": str(listed)}) == 3
+    listed.write_text(f"{HERE}\n")
+    assert allocated_here({"PBS_JOBID": "1", "PBS_NODEFILE": str(listed)}) == 1
 
 
 def test_an_allocation_caps_cores_and_memory():
@@ -97,3 +100,9 @@ def test_a_gpu_has_one_name_even_where_each_task_numbers_its_own_from_0():
     assert gpus.variables(["3"], confined) == {"CUDA_VISIBLE_DEVICES": "1"}
     assert gpus.variables([], confined) == {"CUDA_VISIBLE_DEVICES": ""}
     assert gpus.visible({"CUDA_VISIBLE_DEVICES": "NoDevFiles"}) == []
+
+
+def test_hips_devices_count_among_those_that_rocr_leaves():
+    both = {"ROCR_VISIBLE_DEVICES": "4,5,6,7", "HIP_VISIBLE_DEVICES": "2,3"}
+    assert gpus.visible(both) == ["6", "7"]
+    assert gpus.variables(["7"], both) == {"ROCR_VISIBLE_DEVICES": "7", "HIP_VISIBLE_DEVICES": "0"}

@@ -64,6 +64,14 @@ def test_a_wide_run_does_not_wait_for_the_narrow_ones_after_it():
         assert first < min(narrow)
 
 
+def test_runs_without_gpus_pass_those_that_wait_for_one():
+    needs, waiting = [Need(0, 1), Need(0, 1), Need(0, 1), Need(0, 0)], iter(range(4))
+    pool = Pool(needs, needs)
+    for worker in range(3):
+        pool.add(HostView("n", [Cpu(0, 0)], ["0"], 1), worker)
+    assert [run for _, run in pool.place({"n": [0, 1, 2]}, lambda: next(waiting, None))] == [0, 3]
+
+
 def test_mixed_widths_keep_the_cores_busy():
     widths = [1, 2, 4, 8, 16] * 40
     _, end = simulate(widths, 5, [16] * 4)

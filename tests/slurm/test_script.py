@@ -99,6 +99,10 @@ THREADED = Partition((Node("n1", 128, 64, 256 << 30, 4),), memory_per_cpu=1 << 3
             {"slurm": {"extra": ["--gres=disk:9"]}, "gpus": 1},
             ["threads-per-core=1", "gres=disk:9", "gres=disk:9,gpu:1"],
         ),
+        (
+            {"slurm": {"tasks_per_node": 2}, "gpus": 1, "cores": 2},
+            ["threads-per-core=1", "gres=gpu:1"],
+        ),
         ({"slurm": {"extra": ["--gpus-per-task=1"]}, "gpus": 1}, ["threads-per-core=1"]),
     ],
 )
@@ -128,6 +132,12 @@ def test_a_job_that_is_too_small_for_its_tasks_gets_a_warning(slurm, warning):
 def test_a_node_that_is_too_small_for_the_job_does_not_count():
     mixed = Partition((Node("small", 32, 16, 1 << 30), *THREADED.nodes))
     assert "--threads-per-core=1" in script(partition=mixed, slurm={"tasks_per_node": 64})
+
+
+def test_a_script_that_calls_srun_gets_a_warning(lab):
+    lab.script("wrap", "cd . && srun ./solver")
+    lab.config({"command": ["./wrap"]})
+    assert "mentions srun" in lab.sweep("submit", "s.yaml", "--dry-run")
 
 
 @pytest.mark.parametrize("reason", ["QOSMinGRES", "QOSMinMemory", "QOSMinNode"])

@@ -94,6 +94,15 @@ def test_a_run_that_takes_its_step_down_is_named_and_ended(lab):
     assert f"run {runs['run_id'][7]} has taken the step down" in logs
 
 
+def test_runs_that_fit_only_one_at_a_time_are_all_done(lab):
+    steady = "import time\ndef f(x):\n held = b'x' * (450 << 20)\n time.sleep(5)\n return {}"
+    slurm = {"tasks_per_node": 3, "memory": "1G"}
+    lab.job(steady, grid={"x": [0, 1]}, limits={"hardware_threads": True}, slurm=slurm)
+    lab.submit()
+    assert "only one in 2 workers" in lab.drained()
+    assert list(lab.runs()["status"]) == ["ok", "ok"]
+
+
 @pytest.mark.parametrize(("has_threads", "workers"), [(False, 3), (True, 7)])
 def test_whole_nodes_have_a_task_on_each_core(lab, has_threads, workers):
     limits = {"hardware_threads": has_threads}
@@ -167,6 +176,7 @@ def test_a_colleagues_umask_does_not_lock_the_owner_out(lab):
     for run in lab.runs().itertuples():
         assert f"{run.x}\n" in lab.sweep("logs", lab.folder, run.run_id)
     assert len(lab.runs()) == 6
+    assert all(log.stat().st_mode & 0o040 for log in lab.folder.glob("slurm/*.log"))
 
 
 def test_first_runs_that_all_fail_name_their_node(lab):

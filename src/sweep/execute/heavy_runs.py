@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
+from sweep.execute.hosts import Hosts
 from sweep.execute.messages import Heavy
 from sweep.execute.progress_line import say
 from sweep.jobs.outcome import Outcome
 from sweep.machine.host import HostView
-from sweep.plan.model.plan import Plan
 from sweep.row_fields import CORES
 from sweep.schedule.memory import CERTAIN_SHARE, Load, culprit
 
@@ -17,10 +17,10 @@ class HeavyRuns:
     """A master cannot tell of its own death, so it names the likely culprit beforehand."""
 
     def __init__(
-        self, plan: Plan, convicted: list[Load], suspect: Callable[[Load | None], None]
+        self, hosts: Hosts, convicted: list[Load], suspect: Callable[[Load | None], None]
     ) -> None:
         """The `convicted` have ended an earlier launch. `suspect` hears who would be next."""
-        self.plan, self._tell = plan, suspect
+        self.plan, self._hosts, self._tell = hosts.plan, hosts, suspect
         self._convicted = {load.run_id: load for load in convicted}
         self._loads: dict[int, tuple[int, Load]] = {}  # by worker, with the run's number
         self._suspect: Load | None = None
@@ -49,6 +49,7 @@ class HeavyRuns:
         if not load:
             return None
         error = f"Slurm ended the whole step for lack of memory, when this run took {load.text}"
+        error += "; with more memory, --retry memout repeats it"
         widths = self.plan.widths
         added = {CORES: widths[run % len(widths)]} if widths else {}
         outcome = Outcome(
@@ -57,7 +58,7 @@ class HeavyRuns:
         return load.host, outcome
 
     def _choose_a_suspect(self) -> None:
-        suspect = culprit([load for _, load in self._loads.values()])
+        suspect = culprit([load for _, load in self._loads.values()], self._hosts.workers_on)
         if suspect != self._suspect:
             self._suspect = suspect
             self._tell(suspect)

@@ -1,6 +1,6 @@
 """The hosts that workers have reported from, and what on them would spoil results."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -24,6 +24,7 @@ class Hosts:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.seen: dict[str, SeenHost] = {}
+        self._arrivals: defaultdict[str, dict[int, int]] = defaultdict(dict)  # places in line
         self._warned_of: set[str] = set()
 
     def add(self, worker: int, hello: Hello) -> SeenHost:
@@ -32,6 +33,14 @@ class Hosts:
         host.workers.add(worker)
         host.gpus_of[worker] = hello.host.gpus
         return host
+
+    def is_spared(self, worker: int, hello: Hello, one_in: int) -> bool:
+        """Whether it is to do no runs, when only `one_in` so many of a host's workers may."""
+        arrivals = self._arrivals[hello.host.name]
+        return arrivals.setdefault(worker, len(arrivals)) % one_in != 0
+
+    def workers_on(self, name: str) -> int:
+        return len(self.seen[name].workers)
 
     def pin(self, worker: int, hello: Hello) -> tuple[int, ...]:
         """The threads of the least used core that this worker may have."""

@@ -1,6 +1,6 @@
 """The master's loop: messages in, batches out, results to the journal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -17,7 +17,7 @@ from sweep.execute.stalls import Stalls
 from sweep.jobs.command import signal_name
 from sweep.jobs.files import Changed, Dependency
 from sweep.jobs.outcome import Outcome
-from sweep.plan.model.plan import Plan, seed_of
+from sweep.plan.model.plan import Plan
 from sweep.row_fields import FILES_NOT_KEPT, WARNING
 from sweep.schedule.budget import Meter
 from sweep.schedule.memory import Load
@@ -35,7 +35,9 @@ class Recorder(Protocol):
     allowance: float  # the core-seconds that the budget leaves for this launch
     logs: str  # where workers put their packs
     stalls: Stalls
+    seeds: Sequence[int]  # by run
     convicted: list[Load]  # runs that have taken an earlier launch down
+    thinning: int  # only one in so many workers does runs, since memory ran out before
 
     def store(self, host: str, outcomes: list[Outcome]) -> None: ...
 
@@ -68,7 +70,7 @@ class Master:
         self.spent = 0.0  # core-seconds
         self._meter = Meter()
         self._handovers = Handovers(transport, self._is_at_work)
-        self._heavy = HeavyRuns(plan, recorder.convicted, recorder.suspect)
+        self._heavy = HeavyRuns(self.hosts, recorder.convicted, recorder.suspect)
         self._setup = Setup(
             job=plan.job,
             logs=recorder.logs,
@@ -159,8 +161,7 @@ class Master:
     def _task(self, run: int) -> Task:
         repeat, point = divmod(run, len(self.plan.points))
         instance = self.plan.groups[point] if self.plan.instance else point
-        seed = seed_of(self.plan.run_id(run))
-        return Task(run, self.plan.arguments(run), seed, repeat, instance)
+        return Task(run, self.plan.arguments(run), self.recorder.seeds[run], repeat, instance)
 
     def _listen(self) -> None:
         for worker, message in self.transport.receive(TICK):
@@ -233,6 +234,9 @@ class Master:
             self._give_up(str(error), isinstance(error, Changed) or error.full)
 
     def _welcome(self, worker: int, hello: messages.Hello) -> None:
+        if self.hosts.is_spared(worker, hello, self.recorder.thinning):
+            self._spare(worker, hello)
+            return
         self.scheduler.joined(worker, hello.host.name, self._clock())
         self._gone.discard(worker)
         host, pool = self.hosts.add(worker, hello), self.scheduler.pool
@@ -243,6 +247,12 @@ class Master:
         self.transport.send(worker, replace(self._setup, cpus=cpus, board=host.first.board))
         for warning in self.hosts.new_warnings(host):
             say(f"warning: {warning}")
+
+    def _spare(self, worker: int, hello: messages.Hello) -> None:
+        if self.scheduler.pool:  # others may use its cores
+            self.scheduler.pool.add(hello.host, None)
+        self._forget(worker, has_died=False)
+        self.transport.send(worker, messages.Dismiss(messages.EXIT_TIMEOUT))
 
     def _forget(self, worker: int, has_died: bool) -> None:
         if worker in self._gone:

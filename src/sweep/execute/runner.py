@@ -147,6 +147,7 @@ class Runner:
         self._baseline = self._resident = self._memory()[1]
         self._modules = len(sys.modules)
         self._seen_files = {*code.loaded_files(), *(module.path for module in self.job.modules)}
+        self._children: resource.struct_rusage
         self.total_cpu_time = self._usage()[0]
 
     def run(self, task: Task, is_last: bool) -> Done:
@@ -167,7 +168,7 @@ class Runner:
         if self._peak_reset is not None:
             os.write(self._peak_reset, b"5")
 
-        cpu_before, largest_before = self._usage()
+        cpu_before, largest_before = self._cpu_time(), self._children.ru_maxrss * 1024
         watch, raised = self._stopwatch, None
         watch.reset()
         try:
@@ -257,9 +258,13 @@ class Runner:
 
     def _usage(self) -> tuple[float, int]:
         """CPU seconds so far, and the peak memory of the largest child that has ended."""
-        children = resource.getrusage(resource.RUSAGE_CHILDREN)
+        self._children = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return self._cpu_time(), self._children.ru_maxrss * 1024
+
+    def _cpu_time(self) -> float:
+        """With that of its children when it last asked. None of them ends between runs."""
         own = 0.0 if self.job.commands else time.process_time()
-        return own + children.ru_utime + children.ru_stime, children.ru_maxrss * 1024
+        return own + self._children.ru_utime + self._children.ru_stime
 
     def _load(self) -> calling.Call:
         try:

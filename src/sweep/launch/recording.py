@@ -4,7 +4,7 @@ import json
 import os
 import time
 from array import array
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from threading import Lock
@@ -21,11 +21,11 @@ from sweep.launch.shared_budget import SharedBudget
 from sweep.launch.target import Target
 from sweep.plan.fingerprint.outputs import OutputWatch, unwatched_notes
 from sweep.plan.model.grid import shown
-from sweep.plan.model.plan import seed_of
+from sweep.plan.model.plan import seed_in
 from sweep.row_fields import BUILT_IN, REDONE, STATUSES, by_column, column_of
 from sweep.schedule.budget import RECORDED
-from sweep.schedule.memory import CERTAIN_SHARE, Load
-from sweep.slurm.keeper_messages import convicted_runs, report_progress, report_suspect
+from sweep.schedule.memory import Load
+from sweep.slurm.keeper_messages import convicted_runs, report_progress, report_suspect, thinning
 from sweep.stats.arrays import Mask
 from sweep.store.provenance import now
 from sweep.store.writer import Writer
@@ -46,6 +46,9 @@ class Recording:
         self.target, self.plan, self.record = target, target.plan, record
         self.stalls = Stalls()
         self.convicted = [Load(*fields) for fields in convicted_runs()]
+        self.thinning = thinning()
+        self._ids = array("Q", target.stored.ids.tobytes())
+        self.seeds: Sequence[int] = array("Q", seed_in(target.stored.ids).tobytes())
         self._blocked_at: float | None = None
         self.describe_hosts: Callable[[], Mapping[str, Any]] = dict
         self.answers, self._redone = answers, redone
@@ -67,15 +70,16 @@ class Recording:
         if not self.writer.rows:  # a kill must not leave results, but an output taken for an input
             self._note_outputs()
         plan, version, rows = self.plan, self.record["job"]["version"], []
+        names, points = plan.names, plan.points
         for run, status, error, wall, cpu, memory, started_at, measured in outcomes:
             measured = by_column(measured, self._reserved)
             if self._redone[run]:
                 measured = {**measured, REDONE: True}
             self._attempts[run] += 1
-            run_id = plan.run_id(run)
-            identity = [run_id, run // len(plan.points), seed_of(run_id), self._attempts[run]]
+            repeat, number = divmod(run, len(points))
+            identity = [f"{self._ids[run]:016x}", repeat, self.seeds[run], self._attempts[run]]
             ending = [status, error, wall, cpu, memory, host, int(started_at * 1e6)]
-            point = {name: shown(value) for name, value in plan.parameters(run).items()}
+            point = dict(zip(names, map(shown, points[number]), strict=True))
             rows.append([*identity, *ending, plan.limits.time, version, point, measured])
         with self._waiting():
             self.writer.append(rows)
@@ -99,7 +103,7 @@ class Recording:
             self._update({"job": job, "imported": [*self.record.get("imported", ()), *new]})
 
     def suspect(self, load: Load | None) -> None:
-        report_suspect(load, is_certain=load is not None and load.share >= CERTAIN_SHARE)
+        report_suspect(load)
 
     def tick(self, spent: float) -> None:
         """The chores go to a thread, so that workers do not wait for a slow disk."""

@@ -21,7 +21,7 @@ from sweep.launch.recording import Recording, write_record
 from sweep.launch.repeats import repeating
 from sweep.launch.target import open_for_running
 from sweep.machine import cpus
-from sweep.machine.allocation import allocated_cpus
+from sweep.machine.allocation import allocated_cpus, allocated_here
 from sweep.machine.host import this_host
 from sweep.plan.model.plan import Slice
 from sweep.plan.syntax.units import spell_duration
@@ -35,7 +35,7 @@ from sweep.schedule.order import RunQueue
 from sweep.schedule.placing import ON_THREADS, Pool
 from sweep.schedule.scheduler import Scheduler
 from sweep.slurm.keeper_messages import KEPT
-from sweep.slurm.nested_steps import holds_the_whole_job, refuse_nested_steps
+from sweep.slurm.nested_steps import check_for_nested_steps, holds_the_whole_job
 from sweep.slurm.requeue_policy import Cause
 from sweep.store.folder import new_id
 from sweep.store.provenance import provenance
@@ -88,13 +88,15 @@ class Session:
     def run(self, transport: Transport, stop: StopRequest, mpi_library: str | None) -> int:
         plan, folder, quiet = self.plan, self.target.folder, self.part.task > 0
         pool = self._pool(is_alone=mpi_library is None) if self.runs else None
+        nesting = None
         if self.runs and holds_the_whole_job():
-            refuse_nested_steps(plan.job)
+            nesting = check_for_nested_steps(plan.job)
         becomes_current, displaced = (False, None) if quiet else self.target.displacement()
         warnings = [
             *self.admission.warnings,
             *self.repeating.notes,
             displaced,
+            nesting,
             self._idle_masters(),
         ]
         for warning in () if quiet else filter(None, warnings):
@@ -162,7 +164,7 @@ class Session:
         if race and race.contests and self.options.sample is None:
             racing = RaceQueue(race, self.runs, estimates, self.stored.ids)
             return RacingScheduler(racing, workers, silence, self.options.keep_going, pool)
-        sizes = [need.cores + need.gpus for need in plan.needs]
+        sizes = [max(*need, 1) for need in plan.needs]
         queue = RunQueue(self.runs, estimates, plan.seed, workers, sizes)
         return Scheduler(queue, workers, silence, self.options.keep_going, pool)
 
@@ -175,6 +177,7 @@ class Session:
             raise SweepError("`gpus` needs tasks that MPI connects; or start only one task")
         # Tasks that MPI does not connect know nothing of each other, so each keeps to its share.
         share = int(os.environ.get("SLURM_CPUS_PER_TASK", 1)) if is_one_of_many else None
+        share = share or (allocated_here() if is_alone else None)
         points = np.unique(np.asarray(self.runs) % len(plan.needs))
         wanted = (plan.needs[point] for point in points)
         pool = Pool(plan.needs, wanted, plan.limits.hardware_threads, share)

@@ -57,10 +57,11 @@ def _listed_for_this_host(environment: Environment) -> int:
     """A job on several hosts has a list of them, with its slots on each."""
     words = environment.get("LSB_MCPU_HOSTS", "").split()
     slots = list(zip(words[::2], words[1::2], strict=False))
+    slots = slots or [(host, "1") for host in environment.get("LSB_HOSTS", "").split()]
     with contextlib.suppress(KeyError, OSError), open(environment["PE_HOSTFILE"]) as lines:
         slots += [(line.split()[0], line.split()[1]) for line in lines if len(line.split()) > 1]
     with contextlib.suppress(KeyError, OSError), open(environment["PBS_NODEFILE"]) as lines:
-        each = environment.get("NCPUS", "1")
+        each = environment.get("NCPUS", "")
         own = [(line.strip(), "1") for line in lines]  # a line for each rank, or under Torque core
         slots += own if not each.isdigit() or _sum_here(own) > int(each) else []
     return 0 if "SLURM_JOB_ID" in environment else _sum_here(slots)

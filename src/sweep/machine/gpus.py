@@ -16,7 +16,8 @@ def visible(environment: Environment = os.environ) -> list[str]:
 
     Where Slurm confines each task to its devices, each numbers its own from 0.
     """
-    names = next(iter(_listings(environment).values()), [])
+    listings = _listings(environment)
+    names = listings[ROCR] if _is_amd(listings) else next(iter(listings.values()), [])
     known = next((environment[name].split(",") for name in SLURM_IDS if name in environment), [])
     return known if len(known) == len(names) else names
 
@@ -24,14 +25,18 @@ def visible(environment: Environment = os.environ) -> list[str]:
 def variables(chosen: Sequence[str], environment: Environment = os.environ) -> dict[str, str]:
     """For a run that has these of the `visible` ones."""
     positions, listings = list(map(visible(environment).index, chosen)), _listings(environment)
-    is_filtered = ROCR in listings and os.path.exists(AMD_DRIVER)
     found = {}
     for variable, names in listings.items():
-        if is_filtered and variable != ROCR:  # then it counts among those that ROCR has left
+        if _is_amd(listings) and variable != ROCR:  # then it counts among those that ROCR has left
             found[variable] = ",".join(map(str, range(len(positions))))
         else:
             found[variable] = ",".join(names[at] for at in positions if at < len(names))
     return found
+
+
+def _is_amd(listings: dict[str, list[str]]) -> bool:
+    """Slurm sets ROCR's variable whatever the devices are."""
+    return ROCR in listings and (HIP in listings or os.path.exists(AMD_DRIVER))
 
 
 def _listings(environment: Environment) -> dict[str, list[str]]:
@@ -40,6 +45,10 @@ def _listings(environment: Environment) -> dict[str, list[str]]:
         for variable in VARIABLES
         if variable in environment
     }
+    if ROCR in listings and HIP in listings:  # that counts among ROCR's, and may leave out some
+        listings[ROCR] = [
+            name for at, name in enumerate(listings[ROCR]) if str(at) in listings[HIP]
+        ]
     if listings or "SLURM_JOB_ID" in environment:  # there the others are other jobs'
         return listings
     devices = [name for name in os.listdir("/dev") if re.fullmatch(r"nvidia\d+", name)]

@@ -13,7 +13,7 @@ class HostView:
     cpus: list[Cpu]  # those that the process may use
     gpus: list[str]  # likewise
     memory: int  # bytes, for all of its job's processes there
-    allocated: int | None = None  # how many of the host's CPUs its job has
+    allocated: int | None = None  # how many of the host's CPUs its Slurm job has
 
 
 def this_host() -> HostView:
@@ -22,5 +22,6 @@ def this_host() -> HostView:
         cpus.usable(),
         gpus.visible(),
         allocation.usable_memory(),
-        allocation.allocated_here(),
+        # Other systems' variables may be those of a launcher's first host.
+        allocation.allocated_here() if allocation.allocated_cpus() else None,
     )

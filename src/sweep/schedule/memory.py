@@ -1,13 +1,13 @@
 """Whether runs fit in a host's memory together, and which is to blame if they did not."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from sweep.plan.model.plan import Plan
 
-LEAST_GUILTY_SHARE = 1 / 4  # of the host's memory; the culprit also has twice as much as any other
-CERTAIN_SHARE = 3 / 4  # with less, it must be the culprit twice
+# A culprit has so many times a worker's part of the memory, within these shares of the whole.
+TIMES_ITS_PART, LEAST_GUILTY_SHARE, CERTAIN_SHARE = 4, 0.25, 0.9
 
 
 class Load(NamedTuple):
@@ -30,15 +30,19 @@ class Load(NamedTuple):
         return f"{_mb(self.memory)} or more, and the job has {_mb(self.of_memory)} on {self.host}"
 
 
-def culprit(loads: Collection[Load]) -> Load | None:
-    """If memory ran out now."""
+def culprit(loads: Collection[Load], workers_on: Callable[[str], int]) -> Load | None:
+    """If memory ran out now. It stands out on the fullest host, or is alone there."""
     totals: defaultdict[str, float] = defaultdict(float)
     for load in loads:
         totals[load.host] += load.share
-    fullest = max(totals, key=totals.__getitem__, default=None)
-    there = sorted((load for load in loads if load.host == fullest), key=lambda load: -load.memory)
-    least = max([LEAST_GUILTY_SHARE, *(2 * second.share for second in there[1:2])])
-    return there[0] if there and there[0].share >= least else None
+    if not totals:
+        return None
+    host = max(totals, key=totals.__getitem__)
+    first, *others = sorted((one for one in loads if one.host == host), key=lambda one: -one.memory)
+    workers = workers_on(host)
+    least = min(TIMES_ITS_PART / workers, CERTAIN_SHARE) if workers > 1 else 0.0
+    least = max([least, LEAST_GUILTY_SHARE, *(2 * other.share for other in others)])
+    return first if first.share >= least else None
 
 
 def memory_warning(plan: Plan, at_once: int, memory: int | None, owner: str) -> str | None:

@@ -154,27 +154,40 @@ class Pool:
     ) -> list[tuple[int, int]]:
         """Workers, each with a run. `idle` has each host's workers, and loses the chosen."""
 
+        def hosts_for(need: Need) -> list[str]:
+            return [name for name in names if not (need.gpus and name in gpus_kept)]
+
         def workers_for(need: Need) -> dict[str, int]:
-            found = ((name, self.hosts[name].worker_for(need, idle[name])) for name in names)
+            found = ((n, self.hosts[n].worker_for(need, idle[n])) for n in hosts_for(need))
             return {name: worker for name, worker in found if worker is not None}
 
         placed, position = [], 0
         names = [name for name in self.hosts if name in idle]
-        while position < LONGEST_LINE and workers_for(self._least):
+        gpus_kept: set[str] = set()  # hosts that still take runs without GPUs
+        hopeless: set[Need] = set()  # for which no host is left
+        has_room = bool(workers_for(self._least))
+        while position < LONGEST_LINE and has_room:
             if position == len(self.line):
                 if (run := next_run()) is None:
                     break
                 self.line.append(run)
-            need = self.need(self.line[position])
+            if (need := self.need(self.line[position])) in hopeless:
+                position += 1
+                continue
             if roomy := workers_for(need):
                 name = min(roomy, key=self._room)
                 idle[name].remove(roomy[name])
                 self._give(roomy[name], self.hosts[name], need)
                 placed.append((roomy[name], self.line.pop(position)))
-                continue
-            if large := [name for name in names if self.fits(need, [name])]:
-                names.remove(max(large, key=self._room))
-            position += 1
+            elif large := [name for name in hosts_for(need) if self.fits(need, [name])]:
+                name, position = max(large, key=self._room), position + 1
+                if need.gpus and self.hosts[name].free_cores >= need.cores:
+                    gpus_kept.add(name)
+                else:
+                    names.remove(name)
+            else:
+                hopeless.add(need)
+            has_room = bool(workers_for(self._least))
         return placed
 
     def release(self, worker: int) -> None:

@@ -10,11 +10,13 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 
+from sweep.atomic import share
 from sweep.errors import SweepError
 from sweep.prose import first_few
 from sweep.slurm import srun
-from sweep.slurm.keeper_messages import CONVICTED, KEPT, SrunStep
+from sweep.slurm.keeper_messages import CONVICTED, KEPT, THINNING, SrunStep
 from sweep.slurm.requeue_policy import (
     FINAL,
     Action,
@@ -49,10 +51,12 @@ class Keeper:
         if is_submitted and (twin := job.earlier_twin()):
             say(f"this job ends, since job {twin} is doing this shard already")
             return False
+        if is_submitted:
+            share(Path(os.path.realpath("/proc/self/fd/2")))  # the log, which Slurm has made
         tally = on_starting(job.tally())
         job.keep(tally)
         if is_submitted and is_worn_out(tally, self.budget):
-            later = Tally(used=tally.used + 1, convicted=tally.convicted)
+            later = replace(tally, used=tally.used + 1, idle_starts=0, vanishings=0)
             return not _hand_on(job, later, "it has lost its node too often")
         return True
 
@@ -84,14 +88,15 @@ class Keeper:
     def _lay_the_blame(self, step: SrunStep) -> Cause:
         """For running out of memory."""
         tally, suspect = self.job.tally(), step.suspect
-        if suspect and (step.is_certain or suspect[0] in tally.suspected):
+        if suspect:
             say(f"run {suspect[0]} has taken the step down, and is stored as a memout")
             self.job.keep(replace(tally, convicted=[*tally.convicted, suspect]))
             return Cause.RUN_TOO_LARGE
-        if suspect:
-            say(f"run {suspect[0]} had the most memory; it gets one more try")
-            self.job.keep(replace(tally, suspected=[*tally.suspected, suspect[0]]))
-        say("set limits.memory so that all runs fit, or raise slurm.memory")
+        self.job.keep(replace(tally, thinning=2 * tally.thinning))
+        say(
+            f"no one run is to blame for the lack of memory, so only one in {2 * tally.thinning} "
+            "workers does runs from now on. To use all, raise slurm.memory and submit again"
+        )
         return Cause.OUT_OF_MEMORY
 
     def _note_termination(self, *_: object) -> None:
@@ -107,8 +112,9 @@ class Keeper:
         step, over_at = SrunStep(), None
         if self._terminated:
             return step, 1
-        environment = srun.environment() | {KEPT: "1"}
-        environment[CONVICTED] = json.dumps(self.job.tally().convicted[-MOST_CONVICTED:])
+        tally = self.job.tally()
+        environment = srun.environment() | {KEPT: "1", THINNING: str(tally.thinning)}
+        environment[CONVICTED] = json.dumps(tally.convicted[-MOST_CONVICTED:])
         self._srun = process = subprocess.Popen(words, stderr=subprocess.PIPE, env=environment)
         endings = [process.terminate, process.kill]  # on SIGTERM, srun kills its step
         for line in _lines(process):

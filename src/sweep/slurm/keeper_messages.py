@@ -14,7 +14,8 @@ from typing import Any
 
 from sweep.slurm.requeue_policy import Cause
 
-KEPT, CONVICTED = "SWEEP_KEPT", "SWEEP_CONVICTED"  # set by the keeper
+# Set by the keeper.
+KEPT, CONVICTED, THINNING = "SWEEP_KEPT", "SWEEP_CONVICTED", "SWEEP_THINNING"
 UNFINISHED = 75
 MARK = b"sweep-report:"
 STARTED, PROGRESSED, ENDED = "started", "progressed", "ended"
@@ -43,14 +44,19 @@ def report_library(is_there: bool) -> None:
     _report(LIBRARY, socket.gethostname(), int(is_there))
 
 
-def report_suspect(load: Sequence[Any] | None, is_certain: bool) -> None:
+def report_suspect(load: Sequence[Any] | None) -> None:
     """The run that is to blame if memory runs out now. Its id comes first."""
-    _report(SUSPECT, int(is_certain), json.dumps(load, separators=(",", ":")))
+    _report(SUSPECT, json.dumps(load, separators=(",", ":")))
 
 
 def convicted_runs() -> list[list[Any]]:
     """The suspects at which memory did run out, as they were reported."""
     return list(json.loads(os.environ.get(CONVICTED, "[]")))
+
+
+def thinning() -> int:
+    """Only one in so many of a host's workers is to do runs."""
+    return int(os.environ.get(THINNING, 1))
 
 
 def report_progress() -> None:
@@ -84,7 +90,6 @@ class SrunStep:
     was_refused: bool = False
     has_library: dict[str, bool] = field(default_factory=dict)  # by host
     suspect: list[Any] | None = None
-    is_certain: bool = False  # of that suspect
     ran_out_of_memory: bool = False
 
     def hear(self, line: bytes) -> bytes:
@@ -98,7 +103,7 @@ class SrunStep:
         elif words[:1] == [LIBRARY]:
             self.has_library[words[1]] = words[2] == "1"
         elif words[:1] == [SUSPECT] and not self.a_task_failed:
-            self.is_certain, self.suspect = words[1] == "1", json.loads(words[2])
+            self.suspect = json.loads(words[1])
         elif words[:1] == [PROGRESSED]:
             self.progressed = True
         elif words[:1] == [ENDED]:

@@ -1,6 +1,8 @@
 """A command that starts a Slurm step of its own, while sweep's step has all that the job has."""
 
+import contextlib
 import os
+import re
 from collections.abc import Sequence
 
 from sweep.errors import SweepError
@@ -10,6 +12,10 @@ from sweep.mpi.detection import FIRST_SPECIAL_STEP
 
 ELSEWHERE = ("--overlap", "--jobid")  # with these, srun does not wait for our CPUs
 OVERLAP = "SLURM_OVERLAP"  # nor with this variable
+FUTILE = (
+    "would wait for CPUs that sweep's own step holds. In a batch script of your own, start `python "
+    "-m sweep run CONFIG --workers N` without srun, and give the command's srun --exact and a size"
+)
 
 
 def holds_the_whole_job() -> bool:
@@ -19,17 +25,27 @@ def holds_the_whole_job() -> bool:
     return is_step and nodes == str(len(cpus)) and (allocated_here() or 0) >= min(cpus)
 
 
-def refuse_nested_steps(job: JobSpec, setup: Sequence[str] = ()) -> None:
-    """`setup` has the shell lines that are still to come."""
-    if OVERLAP in os.environ or OVERLAP in "".join(setup):
-        return
+def check_for_nested_steps(job: JobSpec, setup: Sequence[str] = ()) -> str | None:
+    """Refuses a command that is srun, and warns of one that mentions it.
+
+    `setup` has the shell lines that are still to come.
+    """
+    warning = None
     for command in job.commands.values():
-        program, *arguments = command.words
-        goes_elsewhere = any(word.startswith(ELSEWHERE) for word in arguments)
-        overlaps = OVERLAP in job.context_of(command).env
-        if os.path.basename(program) == "srun" and not (goes_elsewhere or overlaps):
-            raise SweepError(
-                "the job's command starts srun, which would wait for CPUs that sweep's own step "
-                "holds. In a batch script of your own, start `python -m sweep run CONFIG --workers "
-                "N` without srun, and give the command's srun --exact and a size"
-            )
+        scripts = map(_script_at, (file.path for file in command.files or job.files))
+        text = "\n".join([" ".join(command.words), *scripts])
+        around = " ".join([*setup, *os.environ, *job.context_of(command).env])
+        if OVERLAP in around or any(way in text for way in (*ELSEWHERE, OVERLAP)):
+            continue
+        if os.path.basename(command.words[0]) == "srun":
+            raise SweepError(f"the job's command starts srun, which {FUTILE}")
+        if re.search(r"^[^#\n]*\bsrun\s", text, re.MULTILINE):
+            warning = f"the job's command or script mentions srun. If it starts that, it {FUTILE}"
+    return warning
+
+
+def _script_at(path: str) -> str:
+    with contextlib.suppress(OSError), open(path, errors="replace") as file:
+        if file.read(2) == "#!" or path.endswith(".sh"):
+            return file.read(1 << 16)
+    return ""

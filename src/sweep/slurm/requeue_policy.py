@@ -53,7 +53,7 @@ class Tally:
     is_running: bool = False  # if a keeper finds this set, the one before it has vanished
     vanishings: int = 0
     has_ended: bool = False  # for good; a colleague may be unable to see that in the queue
-    suspected: list[str] = field(default_factory=list)  # ids of runs that may be too large
+    thinning: int = 1  # only one in so many workers does runs, since memory has run out
     convicted: list[Any] = field(default_factory=list)  # runs that were too large
 
 

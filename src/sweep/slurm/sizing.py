@@ -68,12 +68,14 @@ class Sizing:
 
     @property
     def gpus(self) -> int | None:
-        """For each node: enough for all its tasks if it has them, unless the section asks."""
+        """For each node, enough for the runs that fit at once; unless the section asks."""
         needs = [need.gpus for need in self.plan.needs if need.gpus]
         if not needs or self._asks_for_gpus:
             return None
         there = self._smallest.gpus if self._smallest else 0
-        wanted = there if self.takes_whole_nodes else self._tasks * min(needs)
+        wanted = min(self._tasks, self._cpus_asked // (self.plan.least_need.cores or 1)) * min(
+            needs
+        )
         return max(min(wanted, there or wanted), *needs)
 
     @property

@@ -15,7 +15,7 @@ from sweep.atomic import make_folder, share, storing
 from sweep.errors import SweepError
 from sweep.plan.model.plan import Plan
 from sweep.slurm import commands, sbatch_environment, script, srun
-from sweep.slurm.nested_steps import refuse_nested_steps
+from sweep.slurm.nested_steps import check_for_nested_steps
 from sweep.slurm.shards import by_shard, hidden_shards, in_queue, job_name
 from sweep.slurm.sizing import Sizing
 from sweep.store.folder import MANIFEST, Folder
@@ -76,7 +76,7 @@ def submit(
             folder.keep(plan, current=becomes_current)
         return Submission(shards, waiting, notes=tuple(notes))
 
-    refuse_nested_steps(plan.job, plan.slurm.setup)
+    nesting = check_for_nested_steps(plan.job, plan.slurm.setup)
     sizing = Sizing.asking_slurm(plan)
     command = ["-m", "sweep", "run", str(frozen.absolute()), *flags]
     keeper = [sys.executable, "-m", "sweep", "keep", f"--requeue={plan.slurm.requeue}"]
@@ -89,7 +89,7 @@ def submit(
     if ignored:
         notes.append(f"ignoring {', '.join(ignored)}, which would override the script")
     notes += sizing.notes()
-    warnings = tuple(sizing.warnings())
+    warnings = (*sizing.warnings(), *filter(None, [nesting]))
     if dry_run:
         return Submission(shards, waiting, text, None, tuple(notes), warnings)
 

@@ -9,13 +9,21 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
+from pydantic_core import to_json
+
 from sweep.atomic import make_folder, share, storing
 from sweep.plan.model.plan import FORMAT
 from sweep.store.folder import require_format
 
 Row = list[Any]  # the values of BUILT_IN, then the parameters, then the measurements
 CHUNK = 20_000
-_encode = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
+
+def _encoded(entry: Any) -> bytes:
+    try:
+        return to_json(entry, inf_nan_mode="constants")  # several times as fast
+    except ValueError:  # text that is no Unicode
+        return json.dumps(entry, separators=(",", ":")).encode()
 
 
 class Journal:
@@ -47,7 +55,7 @@ class Journal:
             self._file.close()
 
     def _write(self, entries: Iterable[Any]) -> None:
-        lines = [_encode(entry).encode() for entry in entries]
+        lines = map(_encoded, entries)
         data = memoryview(b"".join([b"%08x %b\n" % (zlib.crc32(line), line) for line in lines]))
         with storing(self.path):
             while data:

@@ -54,7 +54,9 @@ class Reader:
             return untyped(node)
         if marked := marker(node, shape):
             return self._marked(name, shape, *marked)
-        options = sorted(shapes.options_of(shape), key=_rank)
+        options = list(shapes.options_of(shape))
+        if len(options) > 1:
+            options.sort(key=_rank)
         if isinstance(node, Text) and node.quoted:
             options.sort(key=lambda option: not {"path", "str"} & set(shapes.kinds_of(option)))
         faults = []
@@ -133,12 +135,10 @@ class Reader:
 
 def marker(node: Node, shape: Shape) -> tuple[str, Text] | None:
     """`{file: x}` or `{text: x}`, unless the annotation can only mean a mapping by that."""
+    if not isinstance(node, Map) or len(node) != 1:
+        return None
     kinds = set(shapes.kinds_of(shape))
-    if (
-        isinstance(node, Map)
-        and len(node) == 1
-        and ("dict" not in kinds or kinds & {"str", "path"})
-    ):
+    if "dict" not in kinds or kinds & {"str", "path"}:
         [(key, inner)] = node.items()
         if key in ("file", "text") and isinstance(inner, Text):
             return str(key), inner

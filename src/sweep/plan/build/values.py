@@ -10,6 +10,7 @@ from typing import Any, TypeGuard
 
 from sweep.errors import SweepError, suggest
 from sweep.jobs.files import InputFile
+from sweep.jobs.shapes import Scalar
 from sweep.jobs.spec import JobSpec, Parameter
 from sweep.jobs.words import names_with_part
 from sweep.plan.build import coerce, ranges
@@ -82,7 +83,7 @@ class Values:
             elif isinstance(item, Map) and "glob" in item:
                 values += [self._as_value(name, file) for file in self._glob(name, declared, item)]
             elif ranges.is_range(item, node):
-                values += [self._typed(name, declared, n) for n in _range(name, declared, item)]
+                values += self._range(name, declared, item)
             else:
                 values.append(self.one(name, item, place))
                 if isinstance(item, Text) and isinstance(values[-1], str):
@@ -130,6 +131,14 @@ class Values:
             )
         if lines:
             raise SweepError("\n".join(lines))
+
+    def _range(self, name: str, declared: Parameter, node: Map) -> list[Any]:
+        numbers = list(ranges.read(name, node)[1])
+        if declared.annotated and "float" not in declared.kinds and node.keys() & {"log", "factor"}:
+            numbers = [number.to_integral_value() for number in numbers]
+        if declared.shape == Scalar("int") and node.keys() == {"count"}:  # it may have millions
+            return list(map(int, numbers))
+        return [self._typed(name, declared, at(node.place, Text(f"{n:f}"))) for n in numbers]
 
     def _typed(self, name: str, declared: Parameter, node: Node) -> Any:
         is_whole_value = isinstance(node, Text) or coerce.marker(node, declared.shape)
@@ -238,10 +247,3 @@ def _tidied(path: str, folder: Path) -> str:
 def _takes_only_mappings(declared: Parameter) -> bool:
     """Then `{count: 3}` is a value, and no range."""
     return declared.annotated and set(declared.kinds) - {"none"} == {"dict"}
-
-
-def _range(name: str, declared: Parameter, node: Map) -> list[Text]:
-    numbers = ranges.read(name, node)[1]
-    if declared.annotated and "float" not in declared.kinds and node.keys() & {"log", "factor"}:
-        numbers = (number.to_integral_value() for number in numbers)
-    return [at(node.place, Text(f"{number:f}")) for number in numbers]

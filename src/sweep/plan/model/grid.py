@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain, product
 from operator import itemgetter
 from pathlib import PurePath
@@ -60,6 +61,15 @@ class Grid:
 
     def values(self, name: str) -> list[Any]:
         """Each once, in the config's order."""
+        if name not in self._values:
+            self._values[name] = self._distinct_values(name)
+        return list(self._values[name])
+
+    @cached_property
+    def _values(self) -> dict[str, list[Any]]:
+        return {}
+
+    def _distinct_values(self, name: str) -> list[Any]:
         found: dict[str, Any] = {}
         for axis in chain.from_iterable(self.blocks):
             if name in axis.names:

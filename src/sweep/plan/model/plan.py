@@ -213,8 +213,12 @@ def own_defaults(job: JobSpec) -> dict[str, str]:
 
 
 def seed_of(run_id: str) -> int:
-    """31 bits, so that any solver takes it."""
-    return int(run_id[:8], 16) >> 1
+    return int(seed_in(int(run_id, 16)))
+
+
+def seed_in(number: Any) -> Any:
+    """Of an id as a number, or an array of them: 31 bits, so that any solver takes it."""
+    return number >> 33
 
 
 @dataclass(frozen=True)

@@ -203,6 +203,8 @@ def _with_tuples(data: Json) -> Json:
 
 
 def _packed(value: Any) -> Any:
+    if type(value) in (int, float, str):
+        return value
     if isinstance(value, list | tuple):
         return [_packed(item) for item in value]
     if isinstance(value, dict):
