@@ -1,6 +1,7 @@
 """What the master and the workers say to each other."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 from sweep.jobs.files import Dependency
@@ -22,6 +23,11 @@ class Task(NamedTuple):
     cores: tuple[int, ...] = ()  # that it may use, if the config has `cores`
     gpus: tuple[str, ...] = ()  # likewise
     outdir: str = ""  # from its worker
+
+
+def _unpacked(message: type, row: Any, rows: list[tuple[Any, ...]], *rest: Any) -> Any:
+    """Named tuples travel as bare ones, which pickle several times as fast."""
+    return message(list(map(partial(tuple.__new__, row), rows)), *rest)
 
 
 # From the master.
@@ -46,6 +52,9 @@ class Setup:
 @dataclass(frozen=True)
 class Runs:
     tasks: list[Task]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpacked, (Runs, Task, list(map(tuple, self.tasks)))
 
 
 @dataclass(frozen=True)
@@ -88,6 +97,9 @@ class Hello:
 class Finished:
     outcomes: list[Outcome]
     has_logs: bool = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpacked, (Finished, Outcome, list(map(tuple, self.outcomes)), self.has_logs)
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ from sweep.jobs.words import values_of
 from sweep.machine import gpus
 from sweep.run_errors import Fault, FaultCode, error_text
 
-SENT_AHEAD, MANY_WAITING = 128, 16
+SENT_AHEAD, MANY_WAITING = 256, 16
 LOADING_TIMEOUT = 1200.0  # longer than a file system stalls
 LEFTOVER_TIMEOUT = 1.0  # for an exiting runner to end its children itself
 HOPELESS_EXIT_TIMEOUT = 0.2  # once one runner of this job has had to be killed

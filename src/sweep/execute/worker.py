@@ -27,7 +27,7 @@ from sweep.row_fields import FAILED
 LONGEST_UNREPORTED = 0.05
 LONGEST_WAIT_IN_LINE = 1.0
 GRACE = 0.1
-GATHERING = 0.002
+GATHERING = 0.003
 MEMORY_STEPS = 16  # the master hears when a run's memory passes such a part of its host's
 
 

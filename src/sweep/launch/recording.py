@@ -85,8 +85,8 @@ class Recording:
             self.writer.append(rows)
         if rows and self.writer.rows == len(rows):
             report_progress()
-        for outcome in outcomes:
-            self.target.stored.status[outcome.run] = STATUSES.index(outcome.status)
+        statuses = [STATUSES.index(outcome.status) for outcome in outcomes]
+        self.target.stored.status[[outcome.run for outcome in outcomes]] = statuses
         self.answers.note(outcomes)
 
     def answer_tally(self, is_last: bool) -> AnswerTally:

@@ -57,7 +57,7 @@ def submit(
     unfinished = [i for i, left in enumerate(by_shard(stored, stored.left(), count)) if left]
     shards = [i for i in unfinished if i not in queued and i not in hidden]
     waiting = [i for i in unfinished if i in queued]
-    frozen, notes = folder.frozen(plan)[0], []
+    frozen, notes = folder.path_of(plan), []
     for owner in sorted(set(hidden.values())):
         if listed := script.ranges([shard for shard in unfinished if hidden.get(shard) == owner]):
             notes.append(

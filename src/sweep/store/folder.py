@@ -15,7 +15,7 @@ from sweep.errors import SweepError
 from sweep.jobs.code import digest
 from sweep.jobs.files import MANIFEST as MANIFEST
 from sweep.plan.model.plan import NEWEST_FORMAT, Plan
-from sweep.plan.model.serialize import freeze, freeze_as_current, thaw
+from sweep.plan.model.serialize import freeze, outside_the_hash, thaw
 
 
 @dataclass(frozen=True)
@@ -51,16 +51,18 @@ class Folder:
 
     def keep(self, plan: Plan, current: bool) -> Path:
         """Store a plan under its hash, and if `current`, make it the one that readers use."""
-        path, text = self.frozen(plan)
-        if not path.exists():
+        frozen = freeze(plan)
+        if not (path := self._path_for(text := json.dumps(frozen))).exists():
             self.write(path, text)
         if current or not (self.path / MANIFEST).exists():
-            self.write(self.path / MANIFEST, json.dumps(freeze_as_current(plan)))
+            self.write(self.path / MANIFEST, json.dumps(frozen | outside_the_hash(plan)))
         return path
 
-    def frozen(self, plan: Plan) -> tuple[Path, str]:
-        text = json.dumps(freeze(plan))
-        return self.path / "plans" / f"{digest(text)}.json", text
+    def path_of(self, plan: Plan) -> Path:
+        return self._path_for(json.dumps(freeze(plan)))
+
+    def _path_for(self, frozen: str) -> Path:
+        return self.path / "plans" / f"{digest(frozen)}.json"
 
     def write(self, path: Path, text: str) -> None:
         with storing(path), replacing(path) as temporary:

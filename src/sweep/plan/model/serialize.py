@@ -47,10 +47,10 @@ def freeze(plan: Plan) -> Json:
     return dict.fromkeys(ORDER) | layout | keys | {name: v for name, v in later.items() if v}
 
 
-def freeze_as_current(plan: Plan) -> Json:
-    """With what only describes the config, and so must not enter the hash of a plan."""
+def outside_the_hash(plan: Plan) -> Json:
+    """What only describes the config. A folder keeps it for its current plan."""
     defaulted = plan.compare and plan.compare.defaulted
-    return freeze(plan) | ({} if defaulted is None else {"defaulted": defaulted})
+    return {} if defaulted is None else {"defaulted": defaulted}
 
 
 def _frozen_keys(section: Any, kind: type) -> Json:

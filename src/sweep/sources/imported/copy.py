@@ -17,7 +17,7 @@ from sweep.errors import SweepError
 from sweep.origin import ProgramFiles
 from sweep.plan.model.grid import Axis, Grid
 from sweep.plan.model.plan import NEWEST_FORMAT, Plan
-from sweep.plan.model.serialize import freeze_as_current, thaw
+from sweep.plan.model.serialize import freeze, outside_the_hash, thaw
 from sweep.results import Results
 from sweep.sources.export import write_parquet
 from sweep.sources.imported.piece import Layout
@@ -74,7 +74,8 @@ class Imported:
             raise SweepError(f"{self.path} has a sweep's own runs; give {self.source} another name")
 
     def keep(self) -> None:
-        plan = freeze_as_current(replace(self.plan, grid=NO_GRID, format=NEWEST_FORMAT))
+        plan = freeze(replace(self.plan, grid=NO_GRID, format=NEWEST_FORMAT))
+        plan |= outside_the_hash(self.plan)
         kept = {"plan": plan, "parameters": self.plan.names, "about": asdict(self.about)}
         table = self.table.replace_schema_metadata({DESCRIPTION: json.dumps(kept)})
         write_parquet(table, self.path / COPY)
