@@ -64,7 +64,7 @@ def power(rounds: int) -> None:
 def false_alarms(rounds: int) -> None:
     """RECORDED: how often any setting is called worse, if each instance deals its runs at random"""
     draws = np.random.default_rng(2)
-    for settings, trials in ((2, 1000), (4, 500), (15, 100)):
+    for settings, trials in ((2, 300), (4, 150), (15, 60)):
         for instances in (10, 20, 50):
             alarms: dict[str, list[bool]] = {}
             for name, limit in LIMITS.items():

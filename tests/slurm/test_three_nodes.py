@@ -481,7 +481,7 @@ def test_the_manuals_recipe_runs_from_each_nodes_own_disk(lab, job):
     recipe = yaml.safe_load(re.search(r"```yaml\n(slurm:\n  setup:.*?)```", manual, re.DOTALL)[1])
     lab.write("own.py", "import sweep\ndef f(instance, **rest): return {'home': sweep.__file__}")
     keys = {"params": {"colors": 7, "cliques": 10, "darts": 10}, "grid": {"instance": {"count": 6}}}
-    lab.config(job, slurm=TWO_NODES | recipe["slurm"], **keys)
+    lab.write("s.yaml", yaml.dump({"job": job, "slurm": TWO_NODES | recipe["slurm"], **keys}))
     lab.submit()
     logs, runs = lab.drained(), lab.runs()
     assert "on 3 workers" in logs

@@ -58,7 +58,7 @@ class ProcessState:
         try:
             os.dup2(self._descriptors[0], 1)
             os.dup2(self._descriptors[1], 2)
-            if os.getcwd() != self._folder:  # asking touches no disk
+            if os.readlink("/proc/self/cwd") != self._folder:  # asking touches no disk
                 os.chdir(self._folder)
             if os.sched_getaffinity(0) != self._cores:
                 os.sched_setaffinity(0, self._cores)

@@ -90,7 +90,7 @@ class Keeper:
         tally, suspect = self.job.tally(), step.suspect
         if suspect:
             say(f"run {suspect[0]} has taken the step down, and is stored as a memout")
-            self.job.keep(replace(tally, convicted=[*tally.convicted, suspect]))
+            self.job.keep(replace(tally, convicted=[*tally.convicted, suspect], thinning=1))
             return Cause.RUN_TOO_LARGE
         self.job.keep(replace(tally, thinning=2 * tally.thinning))
         say(

@@ -6,6 +6,7 @@ from typing import Any
 
 MOST_IDLE_STARTS = 5  # in a row, without storing a run
 MOST_VANISHINGS = 3
+MOST_THINNING = 256  # by then a node has one worker left
 WORTH_RESTARTING = 120.0  # seconds left in the allocation
 
 
@@ -105,8 +106,9 @@ def decide(
         return end("it was cancelled")
 
     out_of_time = standing.timed_out or cause is Cause.WARNED
-    if cause is Cause.RUN_TOO_LARGE and not (out_of_time or is_stuck):
-        # That run is not tried again, so the shard has got further.
+    is_thinner = cause is Cause.OUT_OF_MEMORY and tally.thinning <= MOST_THINNING
+    if (cause is Cause.RUN_TOO_LARGE or is_thinner) and not (out_of_time or is_stuck):
+        # That run is not tried again, or fewer run at once; so the shard has got further.
         return NextStep(Action.RESTART, cause.value, tally)
     if tally.used >= budget:
         return end(f"{cause.value}, and it has used its {budget} requeues")
