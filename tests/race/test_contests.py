@@ -154,6 +154,7 @@ def test_failed_runs_count_against_their_setting_under_either_rule(failure):
     assert verdicts(raced(cells)) == {1: "worse"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("when", ["decided", "best"])
 @pytest.mark.parametrize("compare", [{"par": 2}, {}])
 def test_rare_time_outs_are_warned_of_and_found_under_worst_case(when, compare):

@@ -44,6 +44,7 @@ def test_one_shared_instance_of_many_settles_nothing():
     assert "clearly ahead" not in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "instances"), [(0.9, 6), (0.95, 20), (0.97, 50), (0.5, 10)])
 def test_the_intervals_of_a_success_rate_cover(rate, instances):
     draws, covered = np.random.default_rng(0), []
