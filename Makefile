@@ -11,7 +11,7 @@ demo: install
 
 install: $(VENV)/.installed
 
-# The rows of docs/replication.md.
+# The rows of docs/case-studies/darts.md.
 readings-%: install
 	$(if $(filter industrial,$*),$(BIN)/python -m sweep fetch configs/$@.yaml)
 	$(BIN)/python -m sweep run configs/$@.yaml

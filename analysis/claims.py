@@ -1,4 +1,4 @@
-"""The darts paper's claims, judged by the rules of docs/replication.md.
+"""The darts paper's claims, judged by the rules of docs/case-studies/darts.md.
 
 Each function takes rows of relative tables, for one reading.
 """

@@ -1,7 +1,7 @@
 # Figures 1 and 2 of "Throwing Darts": darts against the number of planted cliques.
 #
 # Left open by the paper: the clique counts (its clause counts fit 10 to 130), the seed and the
-# limits. It says 10 colours but also 900 variables, which fits 9; see docs/darts.md.
+# limits. It says 10 colours but also 900 variables, which fits 9; see docs/reference/darts.md.
 job: darts
 seed: 2013
 params: {vertices: 100, edges: 1000, colors: 9}

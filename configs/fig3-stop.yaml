@@ -1,4 +1,4 @@
-# Figure 3, with each comparison ended once its answer is clear; see docs/stopping.md.
+# Figure 3, with each comparison ended once its answer is clear; see docs/explanation/stopping.md.
 #
 # It shares the folder of fig3.yaml, so running that afterwards does only the runs that were skipped.
 # Each of the 10 clique counts stays with one master, so it has 5 shards of two.

@@ -2,7 +2,7 @@
 #
 # Left open by the paper: the dart counts (20 of them, "roughly logarithmic" from 0 to 25000, with
 # 250, 5000 and 7500 named), the seed and the limits. It counts 11 clique values but lists these
-# 10. It says 10 colours but also 900 variables, which fits 9; see docs/darts.md.
+# 10. It says 10 colours but also 900 variables, which fits 9; see docs/reference/darts.md.
 job: darts
 seed: 2013
 params: {vertices: 100, edges: 1000, colors: 9}

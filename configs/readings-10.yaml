@@ -1,5 +1,5 @@
 # The readings of readings-9.yaml at 10 colours, where MiniSat's preprocessor leaves the paper's
-# 900 variables. It needs a cluster, and has not been run; docs/replication.md estimates its cost.
+# 900 variables. It needs a cluster, and has not been run; docs/case-studies/darts.md estimates its cost.
 extends: readings-9.yaml
 params: {colors: 10}
 grid:

@@ -1,5 +1,5 @@
 # Darts under three readings of "MiniSat", on graphs that no other config uses.
-# docs/replication.md has the design and the outcome.
+# docs/case-studies/darts.md has the design and the outcome.
 job: darts
 seed: 2013
 params: {vertices: 100, edges: 1000, colors: 9}

@@ -1,5 +1,5 @@
 # The generated instances of "Throwing Darts" at their real size.
-# docs/replication.md has the outcome.
+# docs/case-studies/darts.md has the outcome.
 job: darts
 seed: 2013
 params: {vertices: 100, edges: 1000, colors: 9}

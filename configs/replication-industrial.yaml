@@ -1,5 +1,5 @@
 # Three rows of Figure 8 of "Throwing Darts".
-# docs/replication.md has the outcome.
+# docs/case-studies/darts.md has the outcome.
 job: darts
 seed: 2013
 grid:

@@ -1,5 +1,5 @@
 # Two of the industrial instances with each repeat shuffled, so that the baseline is many searches
-# and not one. docs/replication.md has the outcome.
+# and not one. docs/case-studies/darts.md has the outcome.
 extends: replication-industrial.yaml
 params: {shuffle: true}
 grid:

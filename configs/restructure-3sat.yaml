@@ -1,5 +1,5 @@
 # Tables 5 to 8 of the restructuring paper: six policies on 3-SAT with an infeasible kernel.
-# Left open by the paper: the kernel, the seed, the memory limit, and what docs/restructure.md lists.
+# Left open by the paper: the kernel, the seed, the memory limit, and what docs/reference/restructure.md lists.
 job: restructure
 seed: 2010
 params: {problem: 3sat, variables: 100, kernel: 10}

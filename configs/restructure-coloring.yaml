@@ -1,5 +1,5 @@
 # Tables 1 to 4 of the restructuring paper: six policies on infeasible 4-colouring.
-# Left open by the paper: the seed, the memory limit, and what docs/restructure.md lists.
+# Left open by the paper: the seed, the memory limit, and what docs/reference/restructure.md lists.
 job: restructure
 seed: 2010
 params: {problem: coloring}

@@ -17,7 +17,7 @@ from harness import ROOT, needs
 import sweep
 from sweep.plan.build.config import read_plan
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 USE = 'slowest runs" f" to {study.report.digits} digits"'
 
 
@@ -41,7 +41,7 @@ def follow(steps, folder, shell):
 @needs("minisat")
 @needs("cadical")
 def test_the_tutorial(tmp_path):
-    steps, said = blocks("docs/tutorial.md"), []
+    steps, said = blocks("docs/start/tutorial.md"), []
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
 
     def here(script):
@@ -91,14 +91,14 @@ def test_the_readmes_config(lab):
 
 @pytest.mark.slow
 def test_the_python_examples(lab):
-    for _, code in blocks("docs/python.md"):
+    for _, code in blocks("docs/reference/python.md"):
         subprocess.run([sys.executable, lab.write("study.py", code)], cwd=lab.path, check=True)
     assert pd.read_csv(lab.path / "best.csv")["score"].tolist() == [1, 2, 2]
 
 
 @pytest.mark.slow
 def test_the_new_key_and_the_new_table_of_the_architecture_page(lab):
-    declaration, table = [text for kind, text in blocks("docs/architecture.md") if kind == "python"]
+    declaration, table = [text for kind, text in blocks("docs/explanation/architecture.md") if kind == "python"]
     package = shutil.copytree(ROOT / "src/sweep", lab.path / "src/sweep")
     (package / "report/tables/slowest.py").write_text(table.replace('slowest runs"', USE))
     last_key = 'key("In points", 8.0)\n'
@@ -118,7 +118,7 @@ def test_the_new_key_and_the_new_table_of_the_architecture_page(lab):
 
 @pytest.mark.parametrize("package", ["", ".stats", ".report", ".sat", ".restructure"])
 def test_every_public_name_is_in_the_reference(package):
-    listed = re.findall(r"`(\w+)[(`]", (ROOT / "docs/python.md").read_text())
+    listed = re.findall(r"`(\w+)[(`]", (ROOT / "docs/reference/python.md").read_text())
     assert set(importlib.import_module(f"sweep{package}").__all__) <= set(listed)
 
 

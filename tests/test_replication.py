@@ -34,7 +34,7 @@ def test_the_measured_tables_are_what_their_runs_give(tmp_path, name):
 @pytest.mark.parametrize("name", ["9", "8", "industrial"])
 def test_the_page_has_the_claims_that_the_measured_runs_give(tmp_path, name):
     kept = MEASURED / f"readings-{name}"
-    page = (ROOT / "docs/replication.md").read_text().replace("**", "")
+    page = (ROOT / "docs/case-studies/darts.md").read_text().replace("**", "")
     for claim, *cells in claims_of(kept, tmp_path).itertuples():
         row = re.escape(f"| {' | '.join(cells)} |")
         assert re.search(rf"^\| {claim}.* {row} `make readings-{name}` \|$", page, re.MULTILINE), (

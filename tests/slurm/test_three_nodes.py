@@ -477,7 +477,7 @@ def test_the_manuals_recipe_runs_from_each_nodes_own_disk(lab, job):
         shutil.copytree(f"{source}/sweep", packed / "sweep", dirs_exist_ok=True)
     (packed / "borrowed.pth").write_text(ours)
     subprocess.run(["tar", "-cf", "env.tar", "env", "--remove-files"], cwd=lab.path, check=True)
-    manual = (ROOT / "docs/cluster.md").read_text()
+    manual = (ROOT / "docs/reference/slurm.md").read_text()
     recipe = yaml.safe_load(re.search(r"```yaml\n(slurm:\n  setup:.*?)```", manual, re.DOTALL)[1])
     lab.write("own.py", "import sweep\ndef f(instance, **rest): return {'home': sweep.__file__}")
     keys = {"params": {"colors": 7, "cliques": 10, "darts": 10}, "grid": {"instance": {"count": 6}}}

@@ -59,7 +59,7 @@ class Limits:
 
 @dataclass(frozen=True)
 class Compare:
-    """A config's `compare` section. The schema has what follows from it; see docs/statistics.md."""
+    """A config's `compare` section. The schema has what follows from it; see docs/explanation/statistics.md."""
 
     baseline: Mapping[str, Any] = key("The setting that the others are compared with", {})
     metric: str = key(
@@ -189,7 +189,7 @@ class Report:
     )
     font_size: Annotated[float, Field(ge=4, le=40)] = key("In points", 8.0)
     subsets: dict[str, str] = key(
-        "A name and an SQL expression for each [subset](questions.md#a-table-of-subsets)",
+        "A name and an SQL expression for each [subset](expressions.md#a-table-of-subsets)",
         {},
         since=3,
     )
@@ -206,7 +206,7 @@ class Slurm:
     )
     shards: Annotated[Count, Field(le=100_000)] = key(
         "Array tasks, each with a fixed slice of the runs and a master of its own. Under "
-        "[`stop`](stopping.md#using-it), at most one for each group",
+        "[`stop`](../explanation/stopping.md#using-it), at most one for each group",
         1,
     )
     parallel: Count | None = key("How many shards may run at once", default_text="all")
@@ -220,7 +220,7 @@ class Slurm:
         default_text="what fits",
     )
     requeue: Annotated[Whole, Field(ge=0)] = key(
-        "How often a shard may [go on by itself](cluster.md#going-on-unattended)", 5
+        "How often a shard may [go on by itself](slurm.md#going-on-unattended)", 5
     )
     setup: Names = key("Shell lines before `srun`, such as `module load openmpi`", ())
     extra: types.Directives = key("Other `sbatch` options, such as `--exclusive`", ())
@@ -327,7 +327,7 @@ class LayoutKeys:
 
     job: Any = key(
         "`darts`, `restructure`, another installed job, `module:function`, `file.py:function`, or "
-        "[programs](programs.md); see [jobs](jobs.md)",
+        "[programs](programs.md); see [jobs](functions.md)",
         default_text="required",
         since=1,
     )
@@ -358,11 +358,11 @@ class LayoutKeys:
     cores: Any = key("How many [cores](config.md#cores) each run has to itself")
     gpus: Any = key("How many [GPUs](config.md#gpus) each run has to itself", since=3)
     depends: Any = key(
-        "More files, folders and glob patterns that [results depend on](changes.md), such as "
+        "More files, folders and glob patterns that [results depend on](../explanation/changes.md), such as "
         "`[lib/*.so]`"
     )
     fresh_process: bool = key(
-        "Give each run of a function [a new process](jobs.md#between-runs)", False
+        "Give each run of a function [a new process](functions.md#between-runs)", False
     )
     settings: dict[str, Any] = key(
         "[Named sets of values](config.md#named-settings), which make the axis `setting`",
@@ -371,7 +371,7 @@ class LayoutKeys:
         merges=True,
     )
     source: Source | None = key(
-        "In place of `job` and `grid`: [results that you already have](importing.md)",
+        "In place of `job` and `grid`: [results that you already have](sources.md)",
         since=3,
         section=Source,
     )
@@ -394,17 +394,17 @@ class PlanKeys:
     )
     instance: Names = key(
         "The parameters that make up one problem; see "
-        "[the example](statistics.md#block-by-and-instance)",
+        "[the example](../explanation/statistics.md#block-by-and-instance)",
         (),
         default_text="inferred",
         since=1,
     )
     expect: str | None = key("The `answer` that every run should give", since=1)
     compare: Compare | None = key(
-        "[What is compared with what](statistics.md)", since=1, section=Compare
+        "[What is compared with what](../explanation/statistics.md)", since=1, section=Compare
     )
     stop: Stop = key(
-        "[End the sweep when its answer is clear](stopping.md)",
+        "[End the sweep when its answer is clear](../explanation/stopping.md)",
         Stop(),
         section=Stop,
         stored_by="run",
@@ -416,7 +416,7 @@ class PlanKeys:
         stored_by="aggregate",
     )
     slurm: Slurm = key(
-        "What to ask of [the cluster](cluster.md)", Slurm(), since=1, section=Slurm, stored_by="run"
+        "What to ask of [the cluster](slurm.md)", Slurm(), since=1, section=Slurm, stored_by="run"
     )
     answers: types.Answers = key(
         "[What the solvers' answers mean](answers.md)", {}, since=3, merges=True
@@ -428,7 +428,7 @@ class PlanKeys:
         "[Facts about each instance](metadata.md), from a table", since=3, section=Metadata
     )
     derive: dict[str, str] = key(
-        "[New measurements](questions.md#derived-measurements), as SQL expressions",
+        "[New measurements](expressions.md#derived-measurements), as SQL expressions",
         {},
         since=3,
         merges=True,

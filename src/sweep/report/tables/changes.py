@@ -3,7 +3,7 @@ before and now.
 
 `change` is now ÷ before, or now − before if a value is zero or negative. Its 95% interval holds
 for all rows together, and gives the `verdict`. `better_on`, `worse_on` and `sign_test_p` count the
-instances [won and lost](statistics.md#wins-and-losses)
+instances [won and lost](../explanation/statistics.md#wins-and-losses)
 """
 
 from sweep.report import wording

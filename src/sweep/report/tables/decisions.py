@@ -1,4 +1,4 @@
-"""What [`stop`](stopping.md#reading-the-report) decided.
+"""What [`stop`](../explanation/stopping.md#reading-the-report) decided.
 
 `decision`, `runs`, `runs_in_grid`, `score`, `reference_score`
 """

@@ -1,6 +1,6 @@
 """The settings from best to worst.
 
-[See statistics](statistics.md#the-ranking)
+[See statistics](../explanation/statistics.md#the-ranking)
 """
 
 import numpy as np

@@ -1,6 +1,6 @@
 """Each setting against the baseline.
 
-[See statistics](statistics.md#the-relative-table)
+[See statistics](../explanation/statistics.md#the-relative-table)
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""A row for each of [`report.subsets`](questions.md#a-table-of-subsets) and each setting.
+"""A row for each of [`report.subsets`](expressions.md#a-table-of-subsets) and each setting.
 
 `subset` comes first; then `instances`, `solved`, `score`, `shifted_geomean` and `runs`
 """
