@@ -68,7 +68,9 @@ def claims_table(results: Results, metric: str) -> Table:
         found["Settings with darts that beat core without"] = claims.beats_core(core)
         columns[reading] = {claim: ": ".join(finding) for claim, finding in found.items()}
     cells = pd.DataFrame(columns).rename_axis("claim").reset_index()
-    return Table(f"The paper's claims, in {metric}", cells, ["The rules: docs/case-studies/darts.md."])
+    return Table(
+        f"The paper's claims, in {metric}", cells, ["The rules: docs/case-studies/darts.md."]
+    )
 
 
 def comparisons_table(results: Results, metric: str) -> Table:

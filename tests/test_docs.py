@@ -98,7 +98,9 @@ def test_the_python_examples(lab):
 
 @pytest.mark.slow
 def test_the_new_key_and_the_new_table_of_the_architecture_page(lab):
-    declaration, table = [text for kind, text in blocks("docs/explanation/architecture.md") if kind == "python"]
+    declaration, table = [
+        text for kind, text in blocks("docs/explanation/architecture.md") if kind == "python"
+    ]
     package = shutil.copytree(ROOT / "src/sweep", lab.path / "src/sweep")
     (package / "report/tables/slowest.py").write_text(table.replace('slowest runs"', USE))
     last_key = 'key("In points", 8.0)\n'

@@ -379,7 +379,9 @@ def test_the_maxsat_convention(lab, script, meaning, objective, status):
 
 @pytest.mark.slow
 def test_the_manuals_description_works_and_mending_its_pattern_repeats_no_run(lab):
-    blocks = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/reference/tools.md").read_text(), re.DOTALL)
+    blocks = re.findall(
+        r"```yaml\n(.*?)```", (ROOT / "docs/reference/tools.md").read_text(), re.DOTALL
+    )
     lab.write("tools/mine.yaml", blocks[-1])
     lab.script("mine", "echo 1 >> calls; echo Incumbent: 5; echo Best: 4; echo Status: Optimal")
     case = Case("mip.lp", "", "optimal", 5)

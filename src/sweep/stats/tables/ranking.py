@@ -38,7 +38,7 @@ COLUMNS: dict[str, Any] = {
 def ranking_table(
     results: Results, metric: str | None = None, par: float | None = None
 ) -> pd.DataFrame:
-    """One row for each group and setting, the best first; see docs/explanation/statistics.md."""
+    """One row for each group and setting, the best first."""
     return as_in_a_file(ranking_rows(results, judge(results, metric, par)))
 
 

@@ -66,7 +66,7 @@ class ComparedRuns:
 def relative_table(
     results: Results, metric: str | None = None, par: float | None = None
 ) -> pd.DataFrame:
-    """One row for each group and each setting but the baseline; see docs/explanation/statistics.md."""
+    """One row for each group and each setting other than the baseline."""
     return with_notes_joined(relative_rows(results, judge(results, metric, par)))
 
 
