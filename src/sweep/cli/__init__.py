@@ -13,6 +13,7 @@ from sweep.errors import SweepError
 from sweep.frugal_imports import frugal_imports
 
 COMMANDS = {
+    "init": "write a config that compares programs, or runs a function, on your files",
     "run": "do the runs that have no result",
     "plan": "check a config; count its runs, what is left and the likely cost",
     "status": "show progress, shards and failures",

@@ -1,13 +1,13 @@
-import os
 import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from sweep.atomic import storing
+from sweep.cli import new_config
 from sweep.errors import SweepError
 from sweep.sources.imported.config import is_written_into, read_source
 from sweep.sources.imported.formats import read_piece
 from sweep.sources.proposal.config import proposal
+from sweep.sources.proposal.draft import as_seen_from
 from sweep.store.folder import MANIFEST
 
 
@@ -20,24 +20,18 @@ def configure(parser: ArgumentParser) -> None:
         type=Path,
         help="CSV, TSV, Parquet, BenchExec's XML, Lab's properties, or a sweep's folder",
     )
-    add(
-        "--out", metavar="CONFIG", type=Path, default=Path("study.yaml"), help="default: study.yaml"
-    )
+    new_config.add_out(parser)
 
 
 def main(args: Namespace) -> int:
     out: Path = args.out
-    if os.path.lexists(out):
-        raise SweepError(f"{out} exists; remove it, or name another config with --out")
-    pieces = [read_piece(path, _as_seen_from(out, path)) for path in dict.fromkeys(args.files)]
+    new_config.refuse_to_overwrite(out)
+    pieces = [read_piece(path, as_seen_from(out, path)) for path in dict.fromkeys(args.files)]
     folder = Path("results", out.stem)
     is_taken = (folder / MANIFEST).exists() or any(is_written_into(folder, f) for f in args.files)
     text = proposal(pieces, f"{out.stem}-imported" if is_taken else None)
     del pieces
-    with storing(out):
-        out.parent.mkdir(parents=True, exist_ok=True)
-        with out.open("x", encoding="utf-8", errors="backslashreplace") as file:
-            file.write(text)
+    new_config.write(out, text)
     print(text)
     try:
         notes = read_source(out).read(lean=True)[0].notes
@@ -47,9 +41,3 @@ def main(args: Namespace) -> int:
         print(f"warning: {note}")
     print(f"Wrote {out}. For the report: python -m sweep aggregate {shlex.quote(str(out))}")
     return 0
-
-
-def _as_seen_from(config: Path, path: Path) -> str:
-    if path.is_absolute():
-        return str(path)
-    return os.path.relpath(path.parent.resolve() / path.name, config.parent.resolve())

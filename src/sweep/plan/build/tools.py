@@ -1,5 +1,6 @@
 """Tool descriptions: a program's default keys, from a file in the package or the user's own."""
 
+from functools import cache
 from pathlib import Path
 
 from sweep import jobs
@@ -14,6 +15,21 @@ SHIPPED = Path(jobs.__file__).parent / "tools"
 
 def shipped_names() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.yaml"))
+
+
+@cache
+def shipped_commands() -> dict[str, tuple[str, ...]]:
+    """By tool. A convention has none."""
+    commands = {name: _shipped(name).command for name in shipped_names()}
+    return {name: tuple(map(str, command)) for name, command in commands.items() if command}
+
+
+def has_objective(shipped_name: str) -> bool:
+    return _shipped(shipped_name).objective is not None
+
+
+def _shipped(name: str) -> ToolKeys:
+    return checked(ToolKeys, document.read(SHIPPED / f"{name}.yaml"), "a tool")
 
 
 def descriptions(name: Node | None, seen: tuple[Path, ...] = ()) -> list[Map]:

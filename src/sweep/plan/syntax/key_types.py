@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -17,9 +18,28 @@ MOST_POINTS = 2_000_000  # of a grid
 OWN_DIRECTIVES = ("--array", "-a", "--job-name", "-J", "--time", "-t", "--signal")
 
 
-def _text_as(read: Callable[[str], Any]) -> BeforeValidator:
+@dataclass(frozen=True)
+class FromText(BeforeValidator):
+    # For the JSON Schema, so JavaScript must understand it too. It matches all that can be read.
+    pattern: str = field(kw_only=True)
+
+
+def _text_as(read: Callable[[str], Any], pattern: str) -> FromText:
     """Numbers pass as they are: they come from a stored plan, in seconds and bytes."""
-    return BeforeValidator(lambda value: read(value) if isinstance(value, str) else value)
+    return FromText(lambda value: read(value) if isinstance(value, str) else value, pattern=pattern)
+
+
+def in_any_case(texts: Iterable[str]) -> str:
+    """A pattern for any of them. Those of a JSON Schema take no flags."""
+    spelt = (re.sub("[a-z]", lambda c: f"[{c[0]}{c[0].upper()}]", text.lower()) for text in texts)
+    return f"({'|'.join(spelt)})"
+
+
+NUMBER = units.NUMBER.pattern
+SHARE = rf"{NUMBER}\s*%?"
+DURATION = rf"{NUMBER}|{units.CLOCK.pattern}|(\s*{NUMBER}\s*{in_any_case(units.SECONDS)})+"
+SIZE = rf"{NUMBER}\s*{in_any_case(units.BYTES)}?"
+LENGTH = rf"{NUMBER} *[a-z]{{2}}"
 
 
 def _one_line(text: str) -> str:
@@ -102,25 +122,28 @@ FigureNames = Annotated[tuple[Annotated[str, AfterValidator(_figure)], ...], LIS
 
 Regexes = Annotated[tuple[Annotated[str, AfterValidator(_regex)], ...], LISTED]
 Answers = dict[Meaning, Regexes]
+SignalName = Literal["TERM", "INT", "HUP", "QUIT", "USR1", "USR2", "ALRM", "XCPU"]
 Signal = Annotated[
-    Literal["TERM", "INT", "HUP", "QUIT", "USR1", "USR2", "ALRM", "XCPU"], _text_as(_signal)
+    SignalName, _text_as(_signal, f"{in_any_case(['SIG'])}?{in_any_case(get_args(SignalName))}")
 ]
 
-Whole = Annotated[int, _text_as(units.whole)]
+Whole = Annotated[int, _text_as(units.whole, NUMBER)]
 ExitCodes = Annotated[tuple[Whole, ...], LISTED]
 Count = Annotated[Whole, Field(ge=1)]
-Tolerance = Annotated[float, _text_as(units.fraction), AfterValidator(_tolerance)]
-Margin = Annotated[float, Field(ge=0, le=1e6), _text_as(_margin)]
-Inches = Annotated[float, _text_as(units.length), AfterValidator(_printable)]
+Tolerance = Annotated[float, _text_as(units.fraction, SHARE), AfterValidator(_tolerance)]
+Margin = Annotated[float, Field(ge=0, le=1e6), _text_as(_margin, SHARE)]
+Inches = Annotated[float, _text_as(units.length, LENGTH), AfterValidator(_printable)]
 
 # In seconds.
-Duration = Annotated[float, Field(gt=0, le=1e9), _text_as(units.duration)]
-DurationOrZero = Annotated[float, Field(ge=0, le=1e9), _text_as(units.duration)]
-SlurmDuration = Annotated[float, Field(gt=0, le=1e9), _text_as(partial(units.duration, bare=60))]
-CoreTime = Annotated[float, Field(gt=0, le=1e15), _text_as(_core_seconds)]
+Duration = Annotated[float, Field(gt=0, le=1e9), _text_as(units.duration, DURATION)]
+DurationOrZero = Annotated[float, Field(ge=0, le=1e9), _text_as(units.duration, DURATION)]
+SlurmDuration = Annotated[
+    float, Field(gt=0, le=1e9), _text_as(partial(units.duration, bare=60), DURATION)
+]
+CoreTime = Annotated[float, Field(gt=0, le=1e15), _text_as(_core_seconds, DURATION)]
 
 # In bytes.
-Memory = Annotated[int, _text_as(units.size)]
-SlurmMemory = Annotated[int, _text_as(partial(units.size, bare=1 << 20))]
-OutputSize = Annotated[int, Field(le=1 << 30), _text_as(partial(units.size, least=1024))]
-FilesSize = Annotated[int, _text_as(partial(units.size, least=0))]
+Memory = Annotated[int, _text_as(units.size, SIZE)]
+SlurmMemory = Annotated[int, _text_as(partial(units.size, bare=1 << 20), SIZE)]
+OutputSize = Annotated[int, Field(le=1 << 30), _text_as(partial(units.size, least=1024), SIZE)]
+FilesSize = Annotated[int, _text_as(partial(units.size, least=0), SIZE)]

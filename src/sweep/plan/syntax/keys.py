@@ -1,7 +1,8 @@
 """Declaring a config's key, and reading a section by its declarations.
 
 A section is a frozen dataclass. The type of each `key(...)` field reads and checks its value.
-Merging, `--set`, stored plans, the page and the manual's tables all go by these declarations.
+Merging, `--set`, stored plans, the page, the manual's tables and the JSON Schema all go by these
+declarations.
 """
 
 import copy

@@ -1,57 +1,113 @@
-"""A config in the making, with a comment for each key."""
+"""A config in the making, with a comment for each key. `import` and `init` both write these."""
 
+import os
+import re
 import textwrap
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import yaml
 
+from sweep.plan.build import json_schema
+from sweep.plan.syntax import units
+from sweep.plan.syntax.document import ODD_SPACE
+
 WIDTH = 100
+FOR_EDITORS = f"# yaml-language-server: $schema={json_schema.SHIPPED.as_uri()}"
+
+
+class Inline(dict[str, Any]):
+    """A mapping that is written in braces, whatever it holds."""
 
 
 @dataclass
 class Entry:
     value: Any = None  # None leaves only the comments
     comments: list[str] = field(default_factory=list)
+    is_commented_out: bool = False
 
 
 class Draft:
     def __init__(self, *order: str) -> None:
-        """Keys are dotted, as `source.file`, and stand in this order."""
+        """Keys are dotted, as `source.file`, and stand in this order.
+
+        A key has up to three parts, so the NAME in `job.programs.NAME` may have dots of its own.
+        """
         self._entries = {key: Entry() for key in order}
 
     def set(self, key: str, value: Any, comment: str = "") -> None:
-        """A mapping adds to the one that the key has."""
-        entry = self._entries[key]
+        """A mapping adds to the one that the key has. A key without a place goes last."""
+        entry = self._entries.setdefault(key, Entry())
         entry.value = entry.value | value if isinstance(entry.value, dict) else value
         entry.comments += [comment] if comment else []
+
+    def offer(self, key: str, value: Any, comment: str = "") -> None:
+        """As a line that takes effect once its # is removed."""
+        self.set(key, value, comment)
+        self._entries[key].is_commented_out = True
 
     def comment(self, key: str, comment: str) -> None:
         self._entries[key].comments.append(comment)
 
     def text(self, heading: str) -> str:
-        lines, open_section = _comment(heading, ""), None
+        lines, open_sections = [FOR_EDITORS, *_comment(heading, "")], list[str]()
         for key, entry in self._entries.items():
-            section, _, name = key.rpartition(".")
+            *sections, name = key.split(".", 2)
             if entry.value is None and not entry.comments:
                 continue
-            if section != open_section or not section:
-                lines += ["", f"{section}:"] if section else [""]
-            open_section, indent = section, "  " * bool(section)
+            if sections != open_sections or not sections:
+                lines += ["", *(f"{'  ' * depth}{one}:" for depth, one in enumerate(sections))]
+            open_sections, indent = sections, "  " * len(sections)
             lines += [line for comment in entry.comments for line in _comment(comment, indent)]
             if entry.value is not None:
-                lines += textwrap.indent(_as_yaml(name, entry.value), indent).splitlines()
+                start = indent + "# " * entry.is_commented_out
+                lines += [start + line for line in _as_yaml(name, entry.value).splitlines()]
         return "\n".join(lines) + "\n"
+
+
+def as_seen_from(config: Path, path: Path) -> str:
+    """A path from the current folder, as that config must have it. Links stay where they can."""
+    if path.is_absolute():
+        return str(path)
+    folder, real = config.parent.resolve(), path.parent.resolve() / path.name
+    short = Path(os.path.relpath(path, folder))
+    is_the_same = (folder / short).resolve() == real.resolve()
+    return str(short) if is_the_same else os.path.relpath(real, folder)
 
 
 def _comment(text: str, indent: str) -> list[str]:
     printable = "".join(one if one.isprintable() else " " for one in text)
-    return [f"{indent}# {line}" for line in textwrap.wrap(printable, WIDTH - len(indent) - 2)]
+    lines = textwrap.wrap(printable, WIDTH - len(indent) - 2, break_on_hyphens=False)
+    return [f"{indent}# {line}" for line in lines]
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_text(self, text: str) -> yaml.Node:
+        """sweep reads `1e3` as a number, and refuses odd spaces, unless they are in quotes."""
+        is_odd = "{" in text or not text.isprintable() or re.search(ODD_SPACE, text)
+        style = '"' if is_odd or units.decimal(text) is not None else None
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style)
+
+    def represent_inline(self, mapping: Inline) -> yaml.Node:
+        return self.represent_mapping("tag:yaml.org,2002:map", mapping, flow_style=True)
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+_Dumper.add_representer(Inline, _Dumper.represent_inline)
 
 
 def _as_yaml(name: str, value: Any) -> str:
     is_short = isinstance(value, list) and len(str(value)) < WIDTH - 20
     style = None if is_short or isinstance(value, dict) else False
-    return yaml.safe_dump(
-        {name: value}, default_flow_style=style, sort_keys=False, allow_unicode=True, width=WIDTH
+    return yaml.dump(
+        {name: value},
+        Dumper=_Dumper,
+        default_flow_style=style,
+        sort_keys=False,
+        allow_unicode=True,
+        width=WIDTH,
     )

@@ -1,0 +1,39 @@
+# What `init` knows of files and programs, beside the descriptions in jobs/tools.
+
+compressions: [.gz, .xz, .bz2, .lzma, .zst]
+
+# For a program without a description: the files that each convention fits.
+conventions:
+  sat:
+    suffixes: [.cnf, .dimacs]
+    prints: '`s SATISFIABLE` or `s UNSATISFIABLE`, as in the SAT Competition'
+  maxsat:
+    suffixes: [.wcnf]
+    prints: '`o COST` and `s OPTIMUM FOUND`, as in the MaxSAT Evaluation'
+  smt:
+    suffixes: [.smt2, .smt]
+    prints: '`sat` or `unsat`, as SMT-LIB says'
+
+# For each shipped tool: the files that its description is for, and the compressions that it reads.
+# `options` has what it needs for a suffix.
+tools:
+  minisat: {suffixes: [.cnf, .dimacs], compressions: [.gz]}
+  cadical: {suffixes: [.cnf, .dimacs], compressions: [.gz, .xz, .bz2, .lzma]}
+  cryptominisat: {suffixes: [.cnf, .dimacs], compressions: [.gz]}
+  z3: {suffixes: [.smt2, .smt]}
+  cvc5: {suffixes: [.smt2, .smt]}
+  cbc: {suffixes: [.mps, .lp], compressions: [.gz, .bz2]}
+  glpsol: {suffixes: [.mps, .lp, .mod], compressions: [.gz], options: {.lp: --lp, .mod: --math}}
+  clingo: {suffixes: [.lp, .asp]}
+  minizinc: {suffixes: [.mzn, .dzn, .fzn]}
+
+# These are no solvers, whatever the files are. They get each file on their standard input, since a
+# compressor deletes a file that it gets by name.
+filters: [gzip, gunzip, pigz, xz, unxz, lzma, bzip2, bunzip2, zstd, lz4, brotli, cat, wc, sort,
+  grep, sed, awk, md5sum, sha1sum, sha256sum]
+
+# These run a script, after which the program is named. A version may follow, as in python3.12.
+interpreters: [python, pypy, sh, bash, dash, zsh, perl, ruby, node, julia, Rscript, lua, java]
+
+# A function's parameter takes the files if its name ends with one of these, as `cnf` or `mps_file`.
+file_parameters: [input, infile, file, filename, fname, path, filepath, cnf, wcnf, mps]

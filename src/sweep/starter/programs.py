@@ -1,0 +1,165 @@
+"""How each program is called and read: by its tool, by a convention, or by its exit code alone."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from sweep.errors import SweepError
+from sweep.jobs.files import SCRIPTS
+from sweep.jobs.words import OUTDIR, PLACEHOLDER, SPLAT, names_in
+from sweep.plan.build.programs import FLAGS
+from sweep.plan.build.tools import has_objective, shipped_commands
+from sweep.plan.syntax.sections import ProgramKeys
+from sweep.prose import counted, first_few, listed
+from sweep.sources.proposal.draft import Inline, as_seen_from
+from sweep.starter.command_line import CommandLine, read_command_line
+from sweep.starter.known import KNOWN, convention_for, ending_of, is_of_a_solver, suffix_of
+from sweep.starter.names import names_for
+
+INPUT = "input"
+THE_FILE = f"{{{INPUT}}}"
+FILLED_IN = (INPUT, OUTDIR, "seed", "repeat")
+BY_EXIT_CODE = (
+    f"No tool fits, so a run is solved if its exit code is in `success`, by default "
+    f"{list(ProgramKeys().success)}. To read and check answers, add "
+    "`parse: {answer: 'Result: (.+)'}, answers: {solved: done}`."
+)
+
+
+@dataclass(frozen=True)
+class Program:
+    name: str
+    keys: Inline
+    assumption: str
+    warnings: list[str]
+
+    @property
+    def optimises(self) -> bool:
+        return "tool" in self.keys and has_objective(self.keys["tool"])
+
+
+def programs_for(typed: Sequence[str], files: Sequence[str], config: Path) -> list[Program]:
+    lines = list(map(read_command_line, typed))
+    programs = [
+        _program(name, line, files, config)
+        for name, line in zip(names_for(lines), lines, strict=True)
+    ]
+    for number, (line, program) in enumerate(zip(lines, programs, strict=True)):
+        if any(earlier.keys == program.keys for earlier in programs[:number]):
+            raise SweepError(f"{line.typed!r} is given twice")
+    return programs
+
+
+def mixture_warnings(files: Sequence[str]) -> list[str]:
+    endings = Counter(suffix_of(file) or "no suffix" for file in files)
+    is_mixed = len(endings) > 1 and any(map(is_of_a_solver, files))
+    if not is_mixed or (convention_for(files) and all(map(is_of_a_solver, files))):
+        return []
+    kinds = listed(f"{count:,} with {suffix}" for suffix, count in endings.most_common())
+    return [f"the inputs are of several kinds: {kinds}. Every program gets every file"]
+
+
+def _program(name: str, line: CommandLine, files: Sequence[str], config: Path) -> Program:
+    tool, convention = _tool_of(line), convention_for(files)
+    warnings = list(_of_braces(line))
+    command = [_program_in(config, line.program), *(_argument(config, a) for a in line.arguments)]
+    stdin = line.stdin and _argument(config, line.stdin)
+    has_the_file = INPUT in names_in([*command, stdin or "", *line.env.values()])
+
+    if tool and (not convention or {*map(suffix_of, files)} & {*KNOWN.tools[tool].suffixes}):
+        assumption = f"Its output is read as sweep's description of {tool} says."
+        warnings += _of_unreadable_files(name, tool, files)
+        if not has_the_file:
+            command = _as_the_tool_has_it(tool, command, files)
+    elif line.file_name in KNOWN.filters:
+        tool, assumption = None, BY_EXIT_CODE
+        stdin = stdin or (None if has_the_file else THE_FILE)
+    else:
+        tool, assumption = convention, BY_EXIT_CODE
+        command += [] if has_the_file else [THE_FILE]
+        if convention:
+            prints = KNOWN.conventions[convention].prints
+            assumption = f"Assumed to print {prints}. If it does not, remove `tool`."
+
+    is_the_tools = command == [
+        one for one in shipped_commands().get(tool or "", ()) if one != FLAGS
+    ]
+    keys = {
+        "tool": tool,
+        "command": None if is_the_tools else command,
+        "stdin": stdin,
+        "env": {variable: _argument(config, value) for variable, value in line.env.items()},
+    }
+    return Program(name, Inline({k: v for k, v in keys.items() if v}), assumption, warnings)
+
+
+def _tool_of(line: CommandLine) -> str | None:
+    """Also of a build such as `cadical-2.1` or `minisat_static`, but not of a wrapper script."""
+    for tool, command in shipped_commands().items():
+        is_a_build = re.fullmatch(rf"({tool}|{command[0]})\d*([-_.].*)?", line.file_name.lower())
+        if is_a_build and not line.file_name.lower().endswith(SCRIPTS):
+            return tool
+    return None
+
+
+def _as_the_tool_has_it(tool: str, command: Sequence[str], files: Sequence[str]) -> list[str]:
+    """The tool's command, with this program and with these arguments for its flags."""
+    program, *arguments = command
+    needed = {KNOWN.tools[tool].options.get(suffix_of(file)) for file in files}
+    if len(needed) == 1 and (option := needed.pop()) and option not in arguments:
+        arguments.insert(0, option)
+    parts = (arguments if one == FLAGS else [one] for one in shipped_commands()[tool][1:])
+    return [program, *(argument for part in parts for argument in part)]
+
+
+def _of_unreadable_files(name: str, tool: str, files: Sequence[str]) -> Iterator[str]:
+    known = KNOWN.tools[tool]
+    compressions = Counter(ending_of(file).compression for file in files)
+    for compression, count in compressions.items():
+        if compression not in ("", *known.compressions):
+            yield (
+                f"{name} cannot read {compression}, so it will fail on {counted(count, 'file')}; "
+                "decompress the inputs first"
+            )
+    suffixes = sorted({suffix_of(file) for file in files if is_of_a_solver(file)})
+    if foreign := [suffix for suffix in suffixes if suffix not in known.suffixes]:
+        yield f"{name} is described for {listed(known.suffixes)} files, not {listed(foreign)}"
+    elif len({known.options.get(suffix) for suffix in suffixes}) > 1:
+        yield f"{name} needs different options for {listed(suffixes)}; give each a config"
+
+
+def _of_braces(line: CommandLine) -> Iterator[str]:
+    if unknown := [f"{{{name}}}" for name in sorted(names_in(line.arguments) - {*FILLED_IN})]:
+        ours = listed(f"{{{name}}}" for name in FILLED_IN)
+        yield f"{first_few(unknown)} in {line.typed!r} is passed on as it is; sweep fills in {ours}"
+
+
+def _program_in(config: Path, program: str) -> str:
+    if "/" in program:
+        program = as_seen_from(config, Path(program))
+        program = program if program.startswith(("/", "../")) else f"./{program}"
+    return _escaped(program, kept=())
+
+
+def _argument(config: Path, argument: str) -> str:
+    """A program runs in the config's folder, so a path that it gets must start from there."""
+    option, equals, value = argument.partition("=")
+    start, path = ("", argument) if os.path.exists(argument) else (option + equals, value)
+    is_path = os.path.isfile(path) or ("/" in path and os.path.isdir(path))
+    if is_path and config.parent.resolve() != Path.cwd():
+        argument = start + as_seen_from(config, Path(path))
+    return _escaped(argument, kept=FILLED_IN)
+
+
+def _escaped(text: str, kept: Sequence[str]) -> str:
+    """So that the program gets each brace, but for the placeholders that are `kept`."""
+    if "{{" not in text and not SPLAT.search(text) and names_in([text]) <= {*kept}:
+        return text
+
+    def doubled(match: re.Match[str]) -> str:
+        return match[0] if match[1] in kept else re.sub("[{}]", r"\g<0>\g<0>", match[0])
+
+    return re.sub(PLACEHOLDER.pattern + "|[{}]", doubled, text)
