@@ -76,7 +76,9 @@ def study_of(results, par=None, **keys):
 
 
 def said(results, par=None):
-    return finding_of(study_of(results, par))
+    """The verdict, and then each other sentence of the finding on a line of its own."""
+    found = finding_of(study_of(results, par))
+    return "\n".join([found.sentence, *found.facts, *found.notes, *found.footnotes])
 
 
 def solvers_of(cells, goal="min", metric="cpu_time", par=2, **compare):

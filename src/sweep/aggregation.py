@@ -36,6 +36,7 @@ class Request:
     against: Folder | Imported | None = None
     where: str | None = None
     out: Path | None = None
+    is_one_of_several: bool = False
 
     def __post_init__(self) -> None:
         if self.par is not None and not 1 <= self.par <= 1e6:
@@ -45,9 +46,9 @@ class Request:
 
     def among(self, folders: Sequence[Folder | Imported], own: Folder | Imported) -> "Request":
         """Of several sweeps, each gets a folder of its own in `out`."""
-        if self.out is None or len(folders) == 1:
+        if len(folders) == 1:
             return self
-        return replace(self, out=self.out / own.path.name)
+        return replace(self, out=self.out and self.out / own.path.name, is_one_of_several=True)
 
 
 def aggregate(sweep: Folder | Imported, request: Request) -> Written:
@@ -64,7 +65,8 @@ def aggregate(sweep: Folder | Imported, request: Request) -> Written:
     written = write_report(Subject(results, stored, earlier), choice, report, place)
     runs = "runs.parquet, " if place == sweep.path else ""
     wrote = f"Wrote {place}/report.html, {runs}tables/ and figures/."
-    return written._replace(text="\n\n".join([*news, written.text, wrote]))
+    heading = f"{results.name}: " if request.is_one_of_several else ""
+    return written._replace(text="\n".join([heading + written.text, *news, wrote]))
 
 
 class Exported(NamedTuple):

@@ -8,14 +8,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def listed(items: Iterable[str], most: int = 3) -> str:
+def listed(items: Iterable[str], most: int = 3, joint: str = "and") -> str:
     """Apart by semicolons if the items have commas."""
     names = list(items)
     if len(names) > most + 1:
         names = [*names[:most], f"{len(names) - most:,} more"]
     *first, last = names
     separator = "; " if any(", " in name for name in names) else ", "
-    return f"{separator.join(first)} and {last}" if first else last
+    return f"{separator.join(first)} {joint} {last}" if first else last
 
 
 def sentence(note: str) -> str:

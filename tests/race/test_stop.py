@@ -57,7 +57,8 @@ def test_a_decided_sweep_skips_runs_and_every_command_says_so(lab):
     assert f"0 left, {status['skipped']:,} skipped" in lab.sweep("plan", "s.yaml")
 
     report = lab.sweep("aggregate", "results")
-    assert "how=fast is better, after 149 of 400 runs" in report
+    assert report.startswith("fast is better than slow (the baseline) on this grid, with a mean")
+    assert "after 149 of 400 runs" in report.splitlines()[0]
     assert "has saved about" in report
     assert "nfinished" not in report
     relative = table(lab, "relative")
@@ -127,7 +128,7 @@ def test_a_dropped_setting_is_not_ranked_by_its_mean_over_easier_instances(lab):
     trial = lab.runs(lab.path / "trial").groupby("how")["instance"].agg(set)
     lab.job(source.replace("()\n", f"{sorted(trial['good'] - trial['awful'])[::9]}\n"), **keys)
     lab.here()
-    assert "how=good is best" in lab.aggregate()
+    assert lab.aggregate().startswith("good is best to within")
     ranking = table(lab, "ranking")
     assert ranking["rank"].to_dict() == {"good": 1, "bad": 2, "awful": 2}
     assert ranking["gap"].dropna().to_dict() == pytest.approx({"bad": 2, "awful": 30})
@@ -305,6 +306,7 @@ def test_a_verdict_that_one_time_out_would_overturn_says_so_and_can_run_on(lab):
     )
     warning = "unseen time-out, among the skipped runs, would overturn the verdict on how=fast"
     assert warning in lab.here()
+    warning = warning.replace("how=", "")
     assert warning in lab.aggregate()
     lab.here("--set", "stop.worst_case=true")
     assert warning not in lab.aggregate()
@@ -335,7 +337,7 @@ def test_time_outs_under_an_earlier_limit_do_not_overturn_a_later_race(lab):
     lab.run("--workers", 2, "--retry", "timeout", *sets)
     assert 0.1 in lab.runs().query("status == 'timeout'")["run_limit"].tolist()
     report = lab.aggregate()
-    assert "how=stayer is best" in report
+    assert report.startswith("stayer is best to within")
     assert "WRONG" not in report
     assert "lower limit" not in report
     assert table(lab, "ranking")["rank"]["stayer"] == 1
@@ -357,7 +359,7 @@ def test_a_rebuilt_program_races_its_stored_earlier_build(lab):
     runs = lab.runs().groupby("program")["t"]
     assert (runs.size()[old], runs.max()[old] < 2, runs.min()["mine"] > 49) == (100, True, True)
     assert runs.size()["mine"] < 30
-    assert f"against program={old}" in lab.aggregate()
+    assert f"better than {old} (the baseline)" in lab.aggregate()
     assert int(re.findall(r"has saved .*, or (\d+)%", lab.aggregate())[0]) > 60
     assert "nothing to do" in lab.sweep("run", lab.folder)
     lab.here(*sets, "--redo", "n >= 0")

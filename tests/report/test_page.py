@@ -102,11 +102,9 @@ def point_at(page, plot, setting, instance):
 
 
 def test_it_opens_with_the_finding_and_the_ranking_and_ends_with_config_and_versions(page):
-    assert (
-        page.locator("h1 + .finding")
-        .text_content()
-        .startswith("solver=minisat (the baseline) is best")
-    )
+    verdict = page.locator("h1 + .finding > .verdict:first-child").text_content()
+    assert "minisat (the baseline)" in verdict
+    assert 1 <= page.locator(".finding li").count() <= 3
     assert page.locator("section").first.get_attribute("id") == "ranking"
     provenance = page.locator("#provenance").text_content()
     assert "compare:" in provenance

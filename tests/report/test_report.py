@@ -58,7 +58,7 @@ def test_a_study_of_accuracy_needs_no_baseline(lab):
     compare = {"metric": "accuracy", "goal": "max", "block": "i"}
     lab.config("model.py:f", grid={"how": ["bad", "better"], "i": {"count": 8}}, compare=compare)
     lab.run()
-    assert "how=better is best, with a mean accuracy of 0.635" in lab.aggregate()
+    assert lab.aggregate().startswith("better is clearly best, with a mean accuracy of 0.635")
     table = pd.read_csv(lab.folder / "tables/ranking.csv")
     assert list(table.columns[:5]) == ["how", "rank", "score", "solved", "runs"]
     assert table[["how", "rank", "solved"]].values.tolist() == [["better", 1, 8], ["bad", 2, 8]]
@@ -122,9 +122,9 @@ def test_runs_that_disagree_about_a_file_top_status_and_the_report(lab):
     lab.config("verdict", grid=grid, instance=["data"])
     lab.run()
     assert lab.sweep("status", "results").startswith("warning: WRONG ANSWERS in 2 runs")
-    assert lab.aggregate().startswith("warning: WRONG ANSWERS")
+    assert lab.aggregate().split("\n\n")[1].startswith("warning: WRONG ANSWERS")
     page = (lab.folder / "report.html").read_text()
-    assert page.index("WRONG ANSWERS") < page.index('class="finding"')
+    assert page.index("WRONG ANSWERS") < page.index("<nav>")
     wrong = pd.read_parquet(lab.folder / "runs.parquet")["wrong_answer"]
     assert list(wrong.notna()) == [True, True, False, False]
 
@@ -135,4 +135,4 @@ def test_a_sweep_with_no_usable_run_still_gets_its_report(lab):
     lab.run("--shard", "0/999999")
     assert "0 of 2 runs done" in lab.sweep("aggregate", "results")
     lab.run(code=1)
-    assert "No baseline runs" in lab.sweep("aggregate", "results")
+    assert "No winner: no setting solved any run" in lab.sweep("aggregate", "results")

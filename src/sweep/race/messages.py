@@ -35,12 +35,22 @@ def rule_of(plan: PlanKeys) -> str:
 
 def standing(stopping: Stopping) -> list[str]:
     """Sentences."""
-    sentences = [_decided(stopping)] if stopping.comparisons else []
+    sentences = [tally(stopping)] if stopping.comparisons else []
     if fragile := [one.name for one in stopping.decisions if one.is_fragile]:
-        sentences.append(
-            "A single unseen time-out, among the skipped runs, would overturn the verdict on "
-            f"{listed(fragile)}; --set stop.worst_case=true runs on until none could."
-        )
+        sentences.append(fragility(fragile))
+    return [*sentences, *cost(stopping)]
+
+
+def fragility(names: list[str]) -> str:
+    return (
+        "A single unseen time-out, among the skipped runs, would overturn the verdict on "
+        f"{listed(names)}; --set stop.worst_case=true runs on until none could."
+    )
+
+
+def cost(stopping: Stopping) -> list[str]:
+    """Sentences on what is spent and saved."""
+    sentences = []
     spent = spell_core_time(stopping.spent)
     if stopping.is_out_of_budget:
         assert stopping.budget is not None
@@ -73,9 +83,9 @@ def still_open(stopping: Stopping) -> list[str]:
     ]
 
 
-def _decided(stopping: Stopping) -> str:
+def tally(stopping: Stopping) -> str:
     verdicts = Counter(decision.verdict for decision in stopping.decisions)
-    tally = ", ".join(
+    counts = ", ".join(
         f"{verdicts[key]:,} {text}" for key, text in VERDICTS.items() if verdicts[key]
     )
     total, still_open = stopping.comparisons, stopping.open_comparisons
@@ -83,6 +93,6 @@ def _decided(stopping: Stopping) -> str:
         state = f"{still_open:,} of {total:,} still open"
     else:
         state = f"all {total:,} decided" if total > 1 else "the only one is decided"
-    if tally:
-        state += f" ({tally})" if stopping.when == "decided" else f". Settings: {tally}"
+    if counts:
+        state += f" ({counts})" if stopping.when == "decided" else f". Settings: {counts}"
     return f"Comparisons: {state}."

@@ -22,8 +22,6 @@ if TYPE_CHECKING:
 class TableEntry:
     make: Callable[[Study], Table | None]  # None where the study has nothing for it
     order: int = 1000  # lower comes first
-    is_main: bool = False  # then the terminal has it, and the page starts with it
-    terminal_rows: int = 200
     is_live_on_page: bool = False  # then the page has its own, to point and click at
 
 

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from sweep.decisions import Decision
 from sweep.report.naming import short_labels, with_short_files
-from sweep.report.wording import label_of, readable
+from sweep.report.wording import readable
 from sweep.results import Results
 from sweep.stats import grouping
 from sweep.stats.labels import key_label
@@ -18,22 +18,25 @@ class NamedDecisions:
         self.results, self.stopping, self.keys = results, stopping, stopping.keys
         self.metric = stopping.metric
         self.texts = readable(self.keys, list(self.keys.columns), results)
-        self.group_names, self.setting_names = {}, {}
-        for one, key in zip(stopping.decisions, self.texts.to_dict("records"), strict=True):
-            group = {name: text for name, text in key.items() if name in design.by}
-            setting = {name: text for name, text in key.items() if name not in group}
-            self.group_names[one.group] = key_label(group) if group else ""
-            self.setting_names[one.run_id] = label_of(setting)
+        self.group_keys = {
+            one.group: {name: text for name, text in key.items() if name in design.by}
+            for one, key in zip(stopping.decisions, self.texts.to_dict("records"), strict=True)
+        }
         self.groups = [list(own) for _, own in groupby(stopping.decisions, lambda one: one.group)]
 
     def name(self, decision: Decision) -> str:
-        return self.setting_names[decision.run_id]
+        return self._names[decision.run_id]
 
-    def short_name(self, decision: Decision) -> str:
-        return self._short_names[decision.run_id]
+    def group_name(self, decision: Decision) -> str:
+        return key_label(key) if (key := self.group_keys[decision.group]) else ""
+
+    @property
+    def baseline_name(self) -> str:
+        keys = with_short_files([dict(self.results.schema.design.baseline)], self.results.files)
+        return short_labels(keys, self.results.display_names)[0]
 
     @cached_property
-    def _short_names(self) -> dict[str, str]:
+    def _names(self) -> dict[str, str]:
         setting = self.results.schema.design.setting
         codes = grouping.codes_of(self.keys, setting)
         keys = with_short_files(grouping.keys_of(self.keys, setting, codes), self.results.files)
@@ -43,7 +46,7 @@ class NamedDecisions:
         }
 
     def place(self, decision: Decision) -> str:
-        group = self.group_names[decision.group]
+        group = self.group_name(decision)
         return f"{self.name(decision)} at {group}" if group else self.name(decision)
 
     @property
@@ -54,5 +57,6 @@ class NamedDecisions:
 
     @property
     def score(self) -> str:
-        name, par = self.metric.name, self.metric.par
+        name = self.results.display_names.get(self.metric.name, self.metric.name)
+        par = self.metric.par
         return f"mean {name}" if par in (None, 1) else f"PAR-{par:g} score in {name}"

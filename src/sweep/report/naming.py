@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sweep.plan.syntax.units import decimal
+from sweep.row_fields import SETTING
 from sweep.stats.labels import format_value, key_label, short_names
 
 # Values that say nothing without their parameter's name.
@@ -18,16 +19,18 @@ def displayed(parameter: str, text: str, names: Mapping[str, str]) -> str:
 
 
 def short_labels(keys: Sequence[Mapping[str, Any]], names: Mapping[str, str]) -> list[str]:
-    """`minisat` for solver=minisat, but `darts=250`. In full, if two would be the same."""
+    """`minisat` for solver=minisat, `mine --plain` with its flags, but `darts=250`."""
     labels = []
     for key in keys:
-        said = {name: value for name, value in key.items() if not _says_nothing(value)}
-        # Beside a name, an option that is not given needs no mention.
-        kept = said if any(isinstance(value, str) for value in said.values()) else key
-        plain = ", ".join(_part(name, value, {}) for name, value in kept.items()) or "all"
-        own = ", ".join(_part(name, value, names) for name, value in kept.items()) or "all"
-        labels.append(names.get(plain, own))
-    return labels if len(set(labels)) == len(labels) else [key_label(dict(k)) for k in keys]
+        bare = _parts(key, {})
+        given = names.get(_listed(bare), names.get(_as_typed(bare)))
+        labels.append(_as_typed(_parts(key, names)) if given is None else given)
+    return _distinct(labels, keys)
+
+
+def plain_labels(keys: Sequence[Mapping[str, Any]]) -> list[str]:
+    """For the headings of CSV files, which programs read: `mine, --plain`."""
+    return _distinct([_listed(_parts(key, {})) for key in keys], keys)
 
 
 def with_short_files(keys: list[dict[str, Any]], files: Sequence[str]) -> list[dict[str, Any]]:
@@ -39,6 +42,27 @@ def with_short_files(keys: list[dict[str, Any]], files: Sequence[str]) -> list[d
     return keys
 
 
+def _distinct(labels: list[str], keys: Sequence[Mapping[str, Any]]) -> list[str]:
+    """In full, if two would be the same."""
+    return labels if len(set(labels)) == len(labels) else [key_label(dict(k)) for k in keys]
+
+
+def _listed(parts: list[str]) -> str:
+    return ", ".join(parts) or "all"
+
+
+def _as_typed(parts: list[str]) -> str:
+    """Options follow what is before them as on a command line."""
+    return _listed(parts).replace(", -", " -")
+
+
+def _parts(key: Mapping[str, Any], names: Mapping[str, str]) -> list[str]:
+    said = {name: value for name, value in key.items() if not _says_nothing(value)}
+    # Beside a name, an option that is not given needs no mention.
+    kept = said if any(isinstance(value, str) for value in said.values()) else key
+    return [_part(name, value, names) for name, value in kept.items()]
+
+
 def _says_nothing(value: Any) -> bool:
     return bool(pd.isna(value)) or value == ""
 
@@ -47,6 +71,7 @@ def _part(parameter: str, value: Any, names: Mapping[str, str]) -> str:
     text = format_value(value)
     if (own := names.get(f"{parameter}={text}")) is not None:
         return own
-    if isinstance(value, str) and text.lower() not in GENERIC and decimal(text) is None:
+    is_telling = text.lower() not in GENERIC or (parameter == SETTING and text != "")
+    if isinstance(value, str) and is_telling and decimal(text) is None:
         return names.get(text, text)
     return f"{names.get(parameter, parameter)}={names.get(text, text) or chr(34) * 2}"

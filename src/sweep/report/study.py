@@ -10,7 +10,7 @@ import pandas as pd
 from sweep.errors import SweepError, suggest
 from sweep.plan.syntax.sections import Report
 from sweep.report.named_decisions import NamedDecisions
-from sweep.report.naming import displayed, short_labels, with_short_files
+from sweep.report.naming import displayed, plain_labels, short_labels, with_short_files
 from sweep.report.table import Table
 from sweep.report.wording import key_columns, score_name, solved_word
 from sweep.results import Results
@@ -100,7 +100,7 @@ class Study:
     @cached_property
     def plain_setting_names(self) -> list[str]:
         """Whatever `report.names` says, as the CSV files have them."""
-        return short_labels(self._short_keys, {})
+        return plain_labels(self._short_keys)
 
     @cached_property
     def instance_names(self) -> list[str]:
@@ -109,12 +109,16 @@ class Study:
         return short_labels(with_short_files(keys, self.results.files), self.results.display_names)
 
     @property
+    def metric_name(self) -> str:
+        return self.results.display_names.get(self.schema.metric.name, self.schema.metric.name)
+
+    @property
     def axis_label(self) -> str:
         name, unit = self.schema.metric.name, self.schema.metric.unit
         is_said = unit is None or (unit == "s" and "second" in name)
         return self.results.display_names.get(name, name if is_said else f"{name} ({unit})")
 
-    @property
+    @cached_property
     def score_name(self) -> str:
         return score_name(self.outcomes, self.results)
 
@@ -140,7 +144,7 @@ class Study:
         names, runs = self.results.display_names, self.results.runs
         if not names or runs.empty:
             return []
-        known = {*runs.columns, *self.plain_setting_names}
+        known = {*runs.columns, *self.plain_setting_names, *short_labels(self._short_keys, {})}
         for axis in self.results.axes:
             texts = [format_value(value) for value in runs[axis].drop_duplicates().tolist()]
             texts = [*short_names(texts).values()] if axis in self.results.files else texts
@@ -212,7 +216,8 @@ class Study:
 
     def _setting_named(self, name: str) -> int:
         in_full = [key_label(key) for key in self._short_keys]
-        for names in (self.plain_setting_names, self.setting_names, in_full):
+        unnamed = short_labels(self._short_keys, {})
+        for names in (self.plain_setting_names, self.setting_names, unnamed, in_full):
             if name in names:
                 return names.index(name)
         hint = suggest(name, self.plain_setting_names)

@@ -53,12 +53,14 @@ class Table:
     def rows(self, most: int | None = None) -> list[list[str]]:
         return [[cell(value) for value in row] for row in self.cells[:most].itertuples(index=False)]
 
-    def text(self, most: int = 200) -> str:
+    def text(self, most: int = 200, place: str | None = None) -> str:
+        """`place` is where the rows after the first `most` are."""
         rows = [self.header, *([_one_line(c) for c in row] for row in self.rows(most))]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
         if len(self.cells) > most:
-            lines.append(f"and {len(self.cells) - most:,} more rows")
+            where = f", in {place}" if place else ""
+            lines.append(f"and {len(self.cells) - most:,} more rows{where}")
         return "\n".join([self.title, *lines, *self.notes])
 
     def markdown(self) -> str:

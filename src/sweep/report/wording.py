@@ -1,4 +1,4 @@
-"""The words for a metric and its figures, shared by the headline, the tables and the plots."""
+"""The words for a metric and its figures, shared by the finding, the tables and the plots."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -15,7 +15,7 @@ from sweep.row_fields import LOG_STATE
 from sweep.stats.intervals.estimate import WIDEST
 from sweep.stats.judge.metric import Metric
 from sweep.stats.judge.verdicts import Verdicts
-from sweep.stats.labels import EMPTY, format_value, key_label, short_names
+from sweep.stats.labels import EMPTY, format_value, short_names
 from sweep.stats.outcomes import Outcomes
 from sweep.stats.tables.stopped import is_raced
 
@@ -69,6 +69,10 @@ def _telling_apart(value: float, low: float, high: float) -> Callable[[float], s
     return number
 
 
+def with_unit(value: float, metric: Metric) -> str:
+    return f"{number(value)} {metric.unit}" if metric.unit and np.isfinite(value) else number(value)
+
+
 def p_value(p: float) -> str:
     return f"p = {p:.1g}" if p > 1e-99 else "p < 1e-99"
 
@@ -113,9 +117,13 @@ def caveats(results: Results) -> list[str]:
             f"The sweep is unfinished: only {len(runs):,} of its {results.total:,} runs are here, "
             "and a setting without any is not shown."
         )
-    if LOG_STATE in runs and (count := runs[LOG_STATE].count()):
-        found.append(f"In {counted(count, 'run')}, a changed pattern has not seen the whole log.")
-    return found
+    return [*found, *unread_logs(results)]
+
+
+def unread_logs(results: Results) -> list[str]:
+    if LOG_STATE in results.runs and (count := results.runs[LOG_STATE].count()):
+        return [f"In {counted(count, 'run')}, a changed pattern has not seen the whole log."]
+    return []
 
 
 def better(metric: Metric) -> str:
@@ -164,11 +172,6 @@ def readable(frame: pd.DataFrame, keys: Sequence[str], results: Results) -> pd.D
             shown = np.where(column.isna(), "", np.array(shown, object)).tolist()
         frame.isetitem(position, pd.Series(shown, frame.index, dtype=str))
     return frame
-
-
-def label_of(texts: Mapping[str, str]) -> str:
-    """From a row of `readable`."""
-    return key_label({name: text for name, text in texts.items() if text})
 
 
 def without_folders(files: pd.DataFrame, results: Results) -> dict[str, list[str]]:

@@ -10,18 +10,15 @@ from sweep.atomic import replacing, storing
 from sweep.plan.syntax.sections import Report
 from sweep.report.drawing.canvas import add_footer, is_cramped, save_figure, styled
 from sweep.report.entries import figure_entries, table_entries
-from sweep.report.finding.changes import changes_notes
 from sweep.report.finding.whole import completeness, finding_of
 from sweep.report.page.render import Contents, Picture, render_page
 from sweep.report.study import Study
 from sweep.report.table import write_table
+from sweep.report.terminal import terminal_text
 from sweep.results import Results
-from sweep.stats.judge.describe import HEADING, metric_warnings, schema_lines
 from sweep.stats.judge.metric import MetricChoice
 from sweep.stats.judge.resolve import resolve
-from sweep.stats.judge.values import has_truth_among_numbers
 from sweep.stats.outcomes import outcomes_of
-from sweep.stats.tables import instances
 from sweep.stats.tables.failures import failure_table
 
 
@@ -42,7 +39,7 @@ class Written(NamedTuple):
 def write_report(subject: Subject, choice: MetricChoice, report: Report, folder: Path) -> Written:
     results, entries = subject.results, table_entries()
     study = Study(results, outcomes_of(results, resolve(results, choice)), report, subject.earlier)
-    notes, finding, schema = _warnings(study), finding_of(study), schema_lines(study.schema)
+    finding = finding_of(study)
     progress = completeness(replace(subject.stored, stopping=results.stopping))
     made = {name: entry.make(study) for name, entry in entries.items()}
     tables = {name: study.with_display_names(table) for name, table in made.items() if table}
@@ -54,53 +51,18 @@ def write_report(subject: Subject, choice: MetricChoice, report: Report, folder:
     with storing(folder):
         for name, table in tables.items():
             write_table(table, folder / "tables" / name)
-        pictures = _draw(study, folder / "figures", notes)
+        on_figures: list[str] = []
+        pictures = _draw(study, folder / "figures", on_figures)
+        finding = replace(finding, warnings=[*finding.warnings, *on_figures])
         _remove(folder / "tables", entries.keys() - tables.keys())
         _remove(folder / "figures", figure_entries().keys() - pictures.keys())
         failures = failure_table(subject.stored)
-        contents = Contents(notes, [*finding, progress], schema, tables, pictures, failures)
-        page = render_page(study, contents)
+        page = render_page(study, Contents(finding, progress, tables, pictures, failures))
     with storing(folder / "report.html"), replacing(folder / "report.html") as temporary:
         temporary.write_text(page, encoding="utf-8")
 
-    top = [*(f"warning: {note}" for note in notes), f"{results.name}: {progress}", *finding]
-    main = [t.text(entries[n].terminal_rows) for n, t in tables.items() if entries[n].is_main]
-    text = "\n\n".join(["\n".join(top), *main, "\n  ".join([HEADING, *schema])])
+    text = f"{terminal_text(study, finding, tables)}\n{results.name}: {progress}"
     return Written(text, study.against is not None and study.against.is_clear_regression)
-
-
-def _warnings(study: Study) -> list[str]:
-    results, outcomes, metric = study.results, study.outcomes, study.schema.metric
-    notes = list(dict.fromkeys([*results.notes, *metric_warnings(metric, results.parameters)]))
-    if outcomes.unread.any():
-        run_id, value = results.runs[["run_id", metric.name]].iloc[outcomes.unread.argmax()]
-        notes.append(
-            f"{outcomes.unread.sum():,} runs have a {metric.name} that is no number, and count as "
-            f"failed (run {run_id}: {value!r:.60})"
-        )
-    if metric.name in results.runs and has_truth_among_numbers(results.runs[metric.name]):
-        notes.append(f"some values of {metric.name} are true or false, and count as 1 and 0")
-    notes += [*outcomes.limit_notes(), *outcomes.anytime_notes()]
-    is_borrowed = metric.name != results.schema.metric.name and metric.goal == "max"
-    if is_borrowed and metric.declared_by["goal"] == "compare.goal":
-        notes.append(
-            f"higher {metric.name} counts as better, as the config's goal says; see --goal"
-        )
-    objective = study.schema.objective
-    is_by_goal = objective and metric.name in (objective.column, objective.gap_column)
-    if objective and is_by_goal and not objective.goal_declared_by and results.declared.tool_goals:
-        notes.append(
-            f"an input may minimise or maximise, and this ranking takes a lower {objective.column} "
-            "for better; set objective.goal"
-        )
-    notes += study.naming_notes()
-    notes += changes_notes(study, study.against) if study.against else []
-    if study.by_instance is None and len(results.runs):
-        notes.append(
-            f"there are no tables by instance for over {instances.MOST_SETTINGS:,} settings or "
-            f"{instances.MOST_CELLS:,} cells; `compare.block` names the axis of the instances"
-        )
-    return notes
 
 
 def _draw(study: Study, folder: Path, notes: list[str]) -> dict[str, Picture]:

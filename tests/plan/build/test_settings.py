@@ -18,7 +18,7 @@ def test_tables_have_the_names_and_neither_the_job_nor_the_ids_do(lab):
     lab.job(SOURCE, settings=settings, compare=compare, **KEYS)
     assert "6 of 6 runs to do" in lab.here("--set", "setting=[default,late]")
     assert "3 of 9 runs to do" in lab.here()
-    assert "setting=default (the baseline) is best" in lab.aggregate()
+    assert "default (the baseline) leads" in lab.aggregate()
     ranking = lab.table("ranking")
     assert ranking.iloc[:, :3].values.tolist() == [
         ["default", 1, 2],

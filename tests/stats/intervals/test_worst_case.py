@@ -74,8 +74,8 @@ def test_a_loser_does_not_escape_its_verdict_by_timing_out(lost):
     assert (row["versus_best"], row["better_on"], row["worse_on"]) == ("worse", 0, 30)
     assert row["sign_test_p"] == pytest.approx(stats.binomtest(0, 30).pvalue)
     assert NO_UNSEEN_TIME_OUT in row["note"]
-    assert "faster on 30 of 30 instances" in said(results, par=2)[0]
-    assert "assumes no unseen time-out of darts=9" in said(results, par=2)[0]
+    assert "darts=9 is faster than darts=0 on 30 of 30 instances" in said(results, par=2)
+    assert "darts=9 never timed out here. Its clear lead assumes" in said(results, par=2)
 
 
 def test_instances_with_an_unsolved_repeat_still_speak_for_the_setting_that_wins_them():
@@ -134,4 +134,4 @@ def test_so_many_more_instances_would_settle_an_open_verdict(unsolved, metric):
     assert row(int(0.5 * copies))["versus_best"] == "undecided"
     assert row(int(1.3 * copies) + 1)["versus_best"] == "worse"
     results = results_of(by_instance(d0=old, d9=new), metric=metric)
-    assert f"about {row(1)['more_needed']:,} more instances would give an even" in said(results)[0]
+    assert f"about {row(1)['more_needed']:,} more instances would give an even" in said(results)

@@ -134,7 +134,7 @@ def test_what_each_meaning_counts_as():
     assert table.idxmax(axis=1).tolist() == kinds
     assert "matches nothing under `answers`: 'Huh?' (such as run r6)" in results.notes[0]
     assert results.runs["answer_meaning"].tolist()[-3:] == ["memout", "error", None]
-    assert "1 run ended with a solution that is not proven optimal" in " ".join(said(results))
+    assert "1 run ended with a solution that is not proven optimal" in said(results)
     assert solved_table(results, "objective")["solved"].tolist()[:2] == [1, 1]
 
 
@@ -154,7 +154,7 @@ def test_what_each_meaning_counts_as():
 def test_the_primal_gap(claims, keys, gaps):
     results = study(*claims, metric="primal_gap", **keys)
     assert results.runs["primal_gap"].tolist() == pytest.approx(gaps)
-    assert "primal_gap" in said(results)[0]
+    assert "primal_gap" in said(results)
     scores = ranked(results)
     assert [scores[f"s{n}"]["score"] for n in range(len(gaps))] == pytest.approx(gaps)
 
@@ -170,7 +170,7 @@ def test_the_objective_as_the_metric_follows_its_goal():
 
 
 def test_a_beaten_best_is_news_and_an_unchecked_claim_is_counted():
-    finding = " ".join(said(study("feasible 9 checked", "feasible 9.5", "unknown", best="10")))
+    finding = said(study("feasible 9 checked", "feasible 9.5", "unknown", best="10"))
     assert "beaten on 1 instance, with a new best of 9 in place of 10 (solver=s0 on" in finding
     assert "1 of the 2 claims that count were not checked (1 of a solution)" in finding
 

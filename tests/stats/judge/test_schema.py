@@ -44,7 +44,7 @@ def test_plan_the_terminal_and_the_page_have_the_same_lines(lab):
     ]
     lab.here()
     assert schema_in(lab.aggregate()) == lines
-    page = (lab.folder / "report.html").read_text()
+    page = (lab.folder / "report.html").read_text().partition('id="schema"')[2]
     assert list(map(html.unescape, re.findall("^<li>(.*)</li>$", page, re.MULTILINE))) == lines
 
 
@@ -55,7 +55,7 @@ def test_a_job_that_complains_only_sometimes_has_one_count_in_every_command(lab)
     for said_by_run in (lab.here(), lab.here()):
         assert "warning: 1 runs gave a WRONG ANSWER" in said_by_run
     assert lab.status()["wrong"] == 1
-    assert re.search("WRONG ANSWERS in 1 runs.*solver=a is best", lab.aggregate(), re.DOTALL)
+    assert re.search("a leads with 6 of 6 runs solved.*WRONG ANSWERS in 1 runs", lab.aggregate(), re.DOTALL)
     assert "1 of 12 runs to do" in lab.here("--retry", "wrong")
 
 
@@ -91,7 +91,7 @@ def test_giving_up_once_leaves_the_numeric_answers_right(lab):
     lab.job(source, grid=SOLVERS, compare=BY_WORK, expect=42)
     assert "1 of the runs gave up" in lab.here()
     assert [lab.status()[key] for key in ("wrong", "gave_up")] == [0, 1]
-    assert "solver=a is best" in lab.aggregate()
+    assert "a leads with 6 of 6 runs solved" in lab.aggregate()
     assert lab.table("solved")["solved"].tolist() == [6, 5]
 
 
@@ -130,7 +130,7 @@ def test_par_makes_a_metric_seconds_whatever_its_name(name):
     times = np.array([0, 0.01, 0.05, 0.2, 0.5, 1.5, 4, 12])
     results = results_of(by_instance(d0=times, d9=2 * times), metric=name)
     results = comparing(results, par=2)
-    assert "it takes 2.00 [2.00, 2.00] times as long" in said(results)[0]
+    assert "darts=9 takes 2.00 [2.00, 2.00] times as long" in said(results)
     assert ranked(results)[9]["versus_best"] == "worse"
 
 
@@ -204,10 +204,10 @@ def stuck_at_a_low_count(**keys):
 
 
 def test_a_guess_from_a_name_never_picks_the_winner_in_silence():
-    asking, unfinished_lose, unfinished_count, _ = said(stuck_at_a_low_count())
-    assert "Set compare.anytime" in asking
-    assert re.match("With `anytime: false`.*: darts=0 .* is best", unfinished_lose)
-    assert re.match("With `anytime: true`.*: darts=9 is best", unfinished_count)
+    asking, unfinished_lose, unfinished_count, *_ = said(stuck_at_a_low_count()).splitlines()
+    assert "set compare.anytime" in asking
+    assert re.match("With `anytime: false`.*: darts=0 .* is clearly best", unfinished_lose)
+    assert re.match("With `anytime: true`.*: darts=9 is clearly best", unfinished_count)
 
 
 def test_anytime_false_holds_for_any_metric_that_is_asked_for():
@@ -217,7 +217,7 @@ def test_anytime_false_holds_for_any_metric_that_is_asked_for():
 
 def test_an_unfinished_run_is_never_called_just_solved():
     results = stuck_at_a_low_count(anytime=True)
-    assert "0 of 6 runs solved, plus 6 unfinished at their anytime value" in said(results)[0]
+    assert "solved 0 of 6 runs (plus 6 unfinished at their anytime value)" in said(results)
     study = study_of(results)
     tables = {name: entry.make(study) for name, entry in table_entries().items()}
     assert tables.pop("ranking").cells[["solved", "anytime"]].values.tolist() == [

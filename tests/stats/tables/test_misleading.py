@@ -39,9 +39,10 @@ def test_one_shared_instance_of_many_settles_nothing():
     repeats = [1 + n / 100 for n in range(8)]
     samples = by_instance(d0=[repeats] * 5, d5=[[x / 2 for x in repeats]] * 5, d9=[repeats])
     results = results_of(samples)
-    text = " ".join(said(results))
+    text = said(results)
     assert "rests on 1 of 5 instances" in text
-    assert "clearly ahead" not in text
+    assert text.startswith("No clear winner")
+    assert "clearly behind" not in text
 
 
 @pytest.mark.slow
@@ -82,10 +83,10 @@ def test_one_penalty_that_outweighs_the_rest_gives_no_absurd_interval():
     assert 0.4 < rows[9]["score_low"] < rows[9]["score"] < rows[9]["score_high"] < 20
 
 
-def test_the_headline_tells_of_better_values_that_a_failure_holds_back_and_of_missing_runs():
+def test_the_finding_tells_of_better_values_that_a_failure_holds_back_and_of_missing_runs():
     samples = by_instance(d0=[0.5] * 3, d5=[0.4] * 3, d9=[0.95, 0.95, "crash"])
     results = comparing(results_of(samples, total=12, metric="accuracy"), goal="max")
-    text = " ".join(said(results))
+    text = said(results)
     assert "darts=9 has a mean accuracy of 0.950 over the runs that it solved" in text
     assert "only 9 of its 12 runs" in text
 
@@ -95,7 +96,7 @@ def test_a_goal_that_is_carried_over_to_another_metric_is_pointed_out_and_can_be
     lab.job(source, grid={"k": [1, 2]}, compare={"metric": "accuracy", "goal": "max"})
     lab.run()
     assert "see --goal" in lab.aggregate("--metric", "loss")
-    assert "k=2 is best" in lab.aggregate("--metric", "loss", "--goal", "min")
+    assert "k=2 leads" in lab.aggregate("--metric", "loss", "--goal", "min")
 
 
 def test_one_time_out_in_a_hundred_does_not_lose_an_obvious_verdict():

@@ -1,1 +1,1 @@
-"""The answer in words, which the terminal and the page start with."""
+"""The finding, which the terminal and the page start with: a verdict, facts, and doubts."""

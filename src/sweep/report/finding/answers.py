@@ -20,8 +20,7 @@ from sweep.stats.outcomes import answers_of
 MOST_NAMED = 10
 
 
-def answers_finding(study: Study) -> list[str]:
-    """Paragraphs."""
+def answer_notes(study: Study) -> list[str]:
     answers, found = answers_of(study.results)
     return [
         *_new_bests(answers, found),
@@ -73,9 +72,9 @@ def _undeclared(study: Study, answers: Answers, found: CheckedAnswers) -> Iterat
         "Nothing declares what these answers mean, so each counts as solved unless another run "
         f"contradicts it: {listed(named, MOST_NAMED)}. Add this line to the config, and move each "
         "pattern to its meaning, which is optimal, feasible, infeasible, unbounded, solved, "
-        "unknown, timeout, memout or error:"
+        "unknown, timeout, memout or error:\n"
+        f"answers: {{solved: [{', '.join(patterns)}]}}"
     )
-    yield f"answers: {{solved: [{', '.join(patterns)}]}}"
 
 
 def _literal(answer: str) -> str:

@@ -1,84 +1,136 @@
-"""What `stop` decided about this grid: in words."""
+"""The finding of a sweep under `stop`: what was decided about this grid."""
 
 from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from sweep.decisions import Decision, Stopping
 from sweep.prose import counted, listed
-from sweep.race.messages import margin_of, standing
-from sweep.report.finding.ranking import MOST_GROUPS, beyond_the_grid
+from sweep.race import messages
+from sweep.race.messages import margin_of
+from sweep.report.finding.parts import Finding
+from sweep.report.finding.ranked import ranked_groups
 from sweep.report.named_decisions import NamedDecisions
-from sweep.report.table import number
-from sweep.stats.judge.metric import Metric
-from sweep.stats.labels import key_label
+from sweep.report.study import Study
+from sweep.report.table import Table
+from sweep.report.wording import with_unit
 from sweep.stats.tables.stopped import was_tested
 
-VERDICTS = {"better": "better", "worse": "worse", "same": "within the tolerance", "open": "open"}
+AGAINST_THE_BASELINE = {
+    "better": "better",
+    "same": "within the tolerance",
+    "worse": "worse",
+    "open": "still open",
+}
+BESIDE_THE_WINNER = {"tied": "tied with it", "open": "still in the race", "dropped": "dropped"}
 
 
-def race_finding(race: NamedDecisions, ranking: pd.DataFrame, metric: Metric) -> list[str]:
-    """Paragraphs. `metric` is that of the other tables."""
-    stopping, results = race.stopping, race.results
-    paragraphs = _against_baseline(race) if stopping.when == "decided" else _winners(race)
-    paragraphs.append(" ".join([*standing(stopping), *_uncounted(stopping)]))
-    paragraphs.append(" ".join([*_failures(ranking), _what_holds(stopping)]))
-    if not was_tested(results, metric):
-        paragraphs.append(
-            f"`stop` tested only the config's {race.score}. The other tables count runs in "
-            "another way, on the runs that this left."
-        )
-    elif results.total > stopping.stored + stopping.pending + stopping.skipped:
-        paragraphs.append("The other tables also have runs outside this grid, which did not race.")
-    elif stopping.when == "best" and (further := beyond_the_grid(ranking, results)):
-        paragraphs.append(further)
-    return paragraphs
+def race_finding(study: Study, race: NamedDecisions) -> Finding:
+    stopping, is_one = race.stopping, len(race.groups) == 1
+    if stopping.when == "decided":
+        found = _against_the_baseline(race) if is_one else _against_each_baseline(race)
+    else:
+        found = _winner(race) if is_one else _winners(race)
+    cost = " ".join(messages.cost(stopping))
+    facts, notes = [*found.facts], list(_notes(study, race))
+    if cost:
+        (notes if stopping.is_out_of_budget else facts).append(cost)
+    return replace(found, facts=facts, notes=notes, footnotes=list(_method(stopping)))
 
 
-def _failures(ranking: pd.DataFrame) -> list[str]:
-    failed = int(ranking["failed"].sum())
-    return [f"Of these runs, {failed:,} failed, and count as unsolved."] if failed else []
+# stop.when: decided
 
 
-def _what_holds(stopping: Stopping) -> str:
-    margin, is_tournament = margin_of(stopping.tolerance), stopping.when == "best"
-    text = "With 95% confidence each decision is the whole grid's"
-    if is_tournament:
-        text = f"With 95% confidence no setting beats a winner by over {margin} on the whole grid"
-    if not stopping.allows_for_time_outs:
-        text += ", unless the skipped runs hide some that are far worse than any seen"
-    if is_tournament:
-        text += (
-            f". A dropped setting was over {margin} behind on its runs, but may be closer on all"
-        )
-    return (
-        f"{text}. This says nothing of other instances; the intervals in the ranking and the "
-        "relative table do."
-    )
+def _against_the_baseline(race: NamedDecisions) -> Finding:
+    decisions, margin = race.stopping.decisions, margin_of(race.stopping.tolerance)
+    baseline, better = f"{race.baseline_name} (the baseline)", _having(decisions, "better")
+    if better:
+        verb = "is" if len(better) == 1 else "are"
+        verdict = f"{listed(map(race.name, better))} {verb} better than {baseline} on this grid"
+        reason = f", by over {margin} in {race.score}, {_after(better)}."
+        if len(better) == 1 and np.isfinite([better[0].score, better[0].reference_score]).all():
+            own, theirs = _score(race, better[0].score), _score(race, better[0].reference_score)
+            reason = f", with a {race.score} of {own} against {theirs}, {_after(better)}."
+    else:
+        so_far = " so far" if _having(decisions, "open") else ""
+        verdict = f"No setting is better than {baseline} on this grid{so_far}"
+        reason = f", by over {margin} in {race.score}."
+    others = {key: text for key, text in AGAINST_THE_BASELINE.items() if key != "better"}
+    return Finding(verdict, reason, _fates(race, decisions, others))
 
 
-def _uncounted(stopping: Stopping) -> list[str]:
-    if not stopping.uncounted:
-        return []
-    return [
-        f"The tables leave out {counted(stopping.uncounted, 'stored run')} beyond those that the "
-        "decisions rest on; `aggregate CONFIG --set stop=null` has all."
-    ]
+def _against_each_baseline(race: NamedDecisions) -> Finding:
+    beaten = sum(bool(_having(group, "better")) for group in race.groups)
+    baseline, total = f"{race.baseline_name} (the baseline)", len(race.groups)
+    so_far = " so far" if race.stopping.open_comparisons else ""
+    who, where = ("Some", f"{beaten:,} of") if beaten else ("No", "any of the")
+    verdict = f"{who} setting is better than {baseline} in {where} {total:,} groups{so_far}"
+    reason = f", by over {margin_of(race.stopping.tolerance)} in {race.score} on this grid."
+    rows = [_names_by_fate(race, group, AGAINST_THE_BASELINE) for group in race.groups]
+    table = _table(race, "Against the baseline, in each group", rows)
+    return Finding(verdict, reason, [messages.tally(race.stopping)], table=table)
 
 
-def _against_baseline(race: NamedDecisions) -> list[str]:
-    assert race.results.compare is not None
-    baseline, decisions = key_label(dict(race.results.compare.baseline)), race.stopping.decisions
-    sentences = [
-        f"On this grid, by {race.score} against {baseline} with a tolerance of "
-        f"{margin_of(race.stopping.tolerance)}:"
-    ]
-    for verdict, text in VERDICTS.items():
-        if own := [one for one in decisions if one.verdict == verdict]:
-            verb = "is" if len(own) == 1 else "are"
-            sentences.append(f"{listed(map(race.place, own))} {verb} {text}, {_after(own)}.")
-    return [" ".join(sentences)]
+# stop.when: best
+
+
+def _winner(race: NamedDecisions) -> Finding:
+    [group] = race.groups
+    if (leader := _leader(group)) is None:
+        return Finding("The race is open", ": too few runs are complete to compare the settings.")
+    basis = _after([leader])
+    if np.isfinite(leader.score):
+        basis = f"with a {race.score} of {_score(race, leader.score)} {basis}"
+    facts = _fates(race, [one for one in group if one is not leader], BESIDE_THE_WINNER)
+    if leader.verdict != "best":
+        return Finding("The race is open", f": {race.name(leader)} leads, {basis}.", facts)
+    margin = margin_of(race.stopping.tolerance)
+    verdict = f"{race.name(leader)} is best to within {margin} on this grid"
+    return Finding(verdict, f", {basis}.", facts)
+
+
+def _winners(race: NamedDecisions) -> Finding:
+    wins = Counter(map(race.name, _having(race.stopping.decisions, "best")))
+    margin, total = margin_of(race.stopping.tolerance), len(race.groups)
+    verdict, reason = f"The race is open in all {total:,} groups", f", by {race.score}"
+    if wins:
+        (name, count), *others = wins.most_common()
+        verdict = f"{name} is best to within {margin} in {count:,} of {total:,} groups"
+        reason += " on this grid"
+        if others:
+            reason += f", and {listed((f'{other} in {won:,}' for other, won in others), 2)}"
+        if still_open := total - wins.total():
+            reason += f"; the race is still open in {still_open:,}"
+    table = _table(race, "The race in each group", [_race_row(race, one) for one in race.groups])
+    return Finding(verdict, f"{reason}.", [messages.tally(race.stopping)], table=table)
+
+
+def _race_row(race: NamedDecisions, group: list[Decision]) -> dict[str, str]:
+    leader = _leader(group)
+    return {
+        "leader": race.name(leader) if leader else "",
+        race.score: _score(race, leader.score) if leader and not np.isnan(leader.score) else "",
+        "verdict": "best" if leader and leader.verdict == "best" else "open",
+        **_names_by_fate(race, [one for one in group if one is not leader], BESIDE_THE_WINNER),
+    }
+
+
+def _leader(group: list[Decision]) -> Decision | None:
+    return next((one for one in group if one.is_reference), None)
+
+
+# What both rules share.
+
+
+def _having(decisions: Sequence[Decision], verdict: str) -> list[Decision]:
+    return [one for one in decisions if one.verdict == verdict]
+
+
+def _score(race: NamedDecisions, value: float) -> str:
+    return with_unit(value, race.metric)
 
 
 def _after(decisions: list[Decision]) -> str:
@@ -88,43 +140,80 @@ def _after(decisions: list[Decision]) -> str:
     return f"after {span} of {max(one.runs_in_grid for one in decisions):,} runs{each}"
 
 
-def _winners(race: NamedDecisions) -> list[str]:
-    if len(race.groups) <= MOST_GROUPS:
-        return [_in_group(race, group) for group in race.groups]
-    wins = Counter(race.name(one) for one in race.stopping.decisions if one.verdict == "best")
-    margin, total = margin_of(race.stopping.tolerance), len(race.groups)
-    parts = [f"{name} in {count:,}" for name, count in wins.most_common()]
-    sentences = []
-    if parts:
-        sentences.append(
-            f"On this grid, the best by {race.score} to within {margin}, of {total:,} groups, is "
-            f"{listed(parts)}."
+def _fates(race: NamedDecisions, decisions: Sequence[Decision], texts: dict[str, str]) -> list[str]:
+    """One fact, if any setting has one of these verdicts."""
+    sentences = [
+        f"{text.capitalize()}: {listed(map(race.name, own))}, {_after(own)}."
+        for verdict, text in texts.items()
+        if (own := _having(decisions, verdict))
+    ]
+    return [" ".join(sentences)] if sentences else []
+
+
+def _names_by_fate(
+    race: NamedDecisions, decisions: Sequence[Decision], texts: dict[str, str]
+) -> dict[str, str]:
+    cells = {}
+    for verdict, text in texts.items():
+        names = list(map(race.name, _having(decisions, verdict)))
+        cells[text] = counted(len(names), "setting") if len(names) > 2 else "; ".join(names)
+    return cells
+
+
+def _table(race: NamedDecisions, title: str, rows: list[dict[str, str]]) -> Table:
+    keys = pd.DataFrame([race.group_keys[group[0].group] for group in race.groups])
+    cells = pd.DataFrame(rows)
+    return Table(title, pd.concat([keys, cells.loc[:, cells.ne("").any()]], axis=1))
+
+
+def _notes(study: Study, race: NamedDecisions) -> Iterator[str]:
+    stopping, results = race.stopping, race.results
+    if fragile := [race.place(one) for one in stopping.decisions if one.is_fragile]:
+        yield messages.fragility(fragile)
+    if failed := int(study.ranking["failed"].sum()):
+        yield f"Of these runs, {failed:,} failed, and count as unsolved."
+    if not was_tested(results, study.schema.metric):
+        yield (
+            f"`stop` tested only the config's {race.score}. The other tables count runs in "
+            "another way, on the runs that this left."
         )
-    if still_open := total - wins.total():
-        sentences.append(f"The race is still open in {still_open:,} of {total:,} groups.")
-    return [" ".join(sentences)]
+    elif results.total > stopping.stored + stopping.pending + stopping.skipped:
+        yield "The other tables also have runs outside this grid, which did not race."
+    elif stopping.when == "best":
+        yield from _beyond_the_grid(study)
 
 
-def _in_group(race: NamedDecisions, group: list[Decision]) -> str:
-    def having(verdict: str) -> list[Decision]:
-        return [one for one in group if one.verdict == verdict and not one.is_reference]
+def _beyond_the_grid(study: Study) -> Iterator[str]:
+    """What the ranking says of further instances, which takes more runs to settle."""
+    groups = [g for g in ranked_groups(study) if not g.obstacle and len(g.contenders) > 1]
+    start = f"On further {'instances' if study.design.block else 'repeats'} like these"
+    if len(groups) > 1:
+        clear = sum(group.is_clear for group in groups)
+        yield f"{start}, the best is clearly ahead in {clear:,} of {len(groups):,} groups."
+    elif groups and groups[0].is_clear:
+        yield f"{start}, {groups[0].best.name} is clearly best too."
+    elif groups:
+        best, *others = groups[0].contenders
+        close = listed((one.name for one in others if not one.is_clearly_behind), joint="or")
+        yield f"{start}, these runs cannot separate {best.name} from {close}."
 
-    where = race.group_names[group[0].group]
-    start = f"On this grid, at {where}," if where else "On this grid,"
-    leader = next((one for one in group if one.is_reference), None)
-    if leader is None:
-        return f"{start} the race is open: no stretch of runs is complete yet."
-    score = f"a {race.score} of {number(leader.score)} " if np.isfinite(leader.score) else ""
-    basis = f"with {score}{_after([leader])}" if score else _after([leader])
-    if leader.verdict == "best":
-        margin = margin_of(race.stopping.tolerance)
-        sentences = [f"{start} {race.name(leader)} is best to within {margin}, {basis}."]
-    else:
-        sentences = [f"{start} the race is open. {race.name(leader)} leads, {basis}."]
-    for verdict, text in (("tied", "Tied with it"), ("open", "Still in the race")):
-        if own := having(verdict):
-            sentences.append(f"{text}: {listed(map(race.name, own))}.")
-    if dropped := having("dropped"):
-        so_far = "" if leader.verdict == "best" else " so far"
-        sentences.append(f"Dropped{so_far}: {counted(len(dropped), 'setting')}, {_after(dropped)}.")
-    return " ".join(sentences)
+
+def _method(stopping: Stopping) -> Iterator[str]:
+    margin, is_tournament = margin_of(stopping.tolerance), stopping.when == "best"
+    text = f"With 95% confidence each decision is the whole grid's, at a tolerance of {margin}"
+    if is_tournament:
+        text = f"With 95% confidence no setting beats a winner by over {margin} on the whole grid"
+    if not stopping.allows_for_time_outs:
+        text += ", unless the skipped runs hide some that are far worse than any seen"
+    yield f"{text}."
+    if is_tournament:
+        yield f"A dropped setting was over {margin} behind on its runs, but may be closer on all."
+    yield (
+        "Decisions say nothing of other instances; the intervals in the ranking and the relative "
+        "table do."
+    )
+    if stopping.uncounted:
+        yield (
+            f"The tables leave out {counted(stopping.uncounted, 'stored run')} beyond those that "
+            "the decisions rest on; `aggregate CONFIG --set stop=null` has all."
+        )

@@ -1,47 +1,102 @@
-"""The whole finding: what has changed, which setting is best, and how far the sweep is."""
+"""The whole finding: the verdict that suits the study, and all that undermines it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
+from sweep.prose import counted
 from sweep.race.messages import standing
-from sweep.report.finding.answers import answers_finding
+from sweep.report import wording
+from sweep.report.finding.answers import answer_notes
 from sweep.report.finding.changes import changes_finding
+from sweep.report.finding.many_groups import many_groups_finding
+from sweep.report.finding.one_group import one_group_finding
+from sweep.report.finding.parts import Finding
 from sweep.report.finding.race import race_finding
-from sweep.report.finding.ranking import headline, terms_of_ranking, winners
+from sweep.report.finding.ranked import ranked_groups
+from sweep.report.finding.warnings import warnings_of
 from sweep.report.study import Study
 from sweep.results import Results
 from sweep.stats.outcomes import outcomes_of
+from sweep.stats.tables.ranking import comparisons_of
 
 
-def finding_of(study: Study) -> list[str]:
-    """Paragraphs."""
-    results, metric = study.results, study.schema.metric
-    changes = [changes_finding(study, study.against)] if study.against else []
-    answers = answers_finding(study)
+def finding_of(study: Study) -> Finding:
+    results = study.results
     if study.race:
-        return [*changes, *race_finding(study.race, study.ranking, metric), *answers]
-    verdict = _under_both_readings(study) or headline(study.ranking, results, metric)
-    terms = [terms_of_ranking(results, metric)] if len(results.runs) else []
-    stopping = standing(results.stopping) if results.stopping else []
-    return [*changes, *verdict, *terms, *answers, *stopping]
+        found = race_finding(study, study.race)
+        notes = [*found.notes, *wording.unread_logs(results)]
+    else:
+        found = _under_both_readings(study) or _from_the_ranking(study)
+        budget = standing(results.stopping) if results.stopping else []
+        notes = [*wording.caveats(results), *found.notes, *budget]
+        found = replace(found, footnotes=[*_method(study), *found.footnotes])
+    subset = [f"This is only the subset {results.subset}."] if results.subset else []
+    notes = [*subset, *notes, *_without_baseline(study), *answer_notes(study)]
+    table = found.table and study.with_display_names(found.table)
+    found = replace(found, warnings=warnings_of(study), notes=notes, table=table)
+    return changes_finding(study, study.against, found) if study.against else found
 
 
-def _under_both_readings(study: Study) -> list[str] | None:
+def _from_the_ranking(study: Study) -> Finding:
+    groups, results = ranked_groups(study), study.results
+    if not groups:
+        return Finding("Nothing to compare", ": there are no results yet.")
+    scope = " on this subset" if results.subset else ""
+    scope += " so far" if len(results.runs) < results.total else ""
+    if len(groups) > 1:
+        return many_groups_finding(study, groups, scope)
+    return one_group_finding(study, groups[0], scope)
+
+
+def _under_both_readings(study: Study) -> Finding | None:
     """If only its name says that the metric is anytime, and that guess would pick the winner."""
-    results, metric = study.results, study.schema.metric
+    metric = study.schema.metric
     if metric.anytime is not None or not study.outcomes.anytime.any():
         return None
     schema = replace(study.schema, metric=replace(metric, anytime=False))
-    finished = replace(study, outcomes=outcomes_of(results, schema)).ranking
-    if winners(finished, results).items() <= winners(study.ranking, results).items():
+    strict = replace(study, outcomes=outcomes_of(study.results, schema))
+    if _winners(strict).items() <= _winners(study).items():
         return None
-    return [
-        f"The winner depends on what {metric.name} means in a run that timed out, and the config "
-        "does not say. Set compare.anytime.",
-        "With `anytime: false`, which suits a count of work: "
-        + " ".join(headline(finished, results, schema.metric)),
+    facts = [
+        f"With `anytime: false`, which suits a count of work: {_from_the_ranking(strict).sentence}",
         "With `anytime: true`, which suits the best value found so far, and which the tables "
-        "assume: " + " ".join(headline(study.ranking, results, metric)),
+        f"assume: {_from_the_ranking(study).sentence}",
     ]
+    return Finding(
+        f"The winner depends on what {metric.name} means in a run that timed out",
+        ", and the config does not say; set compare.anytime.",
+        facts,
+    )
+
+
+def _winners(study: Study) -> dict[tuple[str, ...], list[str]]:
+    """By group, the settings that are best. A group that has none is left out."""
+    return {
+        tuple(group.key.values()): [one.name for one in group.having("best")]
+        for group in ranked_groups(study)
+        if not group.obstacle
+    }
+
+
+def _without_baseline(study: Study) -> Iterator[str]:
+    if not study.design.baseline:
+        return
+    groups = ranked_groups(study)
+    if lacking := sum(not any(one.is_baseline for one in group.contenders) for group in groups):
+        where = f" in {counted(lacking, 'group')}" if len(groups) > 1 else ""
+        yield f"There are no baseline runs{where} yet."
+
+
+def _method(study: Study) -> Iterator[str]:
+    if study.results.runs.empty:
+        return
+    which = wording.better(study.schema.metric).capitalize()
+    yield f"{which} {study.metric_name} counts as better."
+    if comparisons := comparisons_of(study.results):
+        allowing = f", allowing for {comparisons:,} comparisons" if comparisons > 1 else ""
+        yield f"“Clearly” and intervals in brackets mean 95% confidence{allowing}."
+    if study.results.compare is None:
+        yield "A `compare` section can choose another metric, goal or grouping."
 
 
 def completeness(results: Results) -> str:

@@ -1,7 +1,7 @@
 """Putting the page together. Its finding and its tables can be read without JavaScript too."""
 
 import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,10 +13,13 @@ import yaml
 from sweep.origin import ProgramFiles
 from sweep.prose import abridged
 from sweep.report.entries import figure_entries, table_entries
+from sweep.report.finding.parts import Finding
+from sweep.report.layout import main_figure, main_tables
 from sweep.report.page.matrix import matrix_of
 from sweep.report.page.runs import packed_runs
 from sweep.report.study import Study
 from sweep.report.table import Table, encodable
+from sweep.stats.judge.describe import schema_lines
 
 MOST_ROWS = 1000
 SCRIPTS = ("dom.js", "tables.js", "runs.js", "plots.js", "main.js")
@@ -32,9 +35,8 @@ class Picture(NamedTuple):
 
 
 class Contents(NamedTuple):
-    warnings: Sequence[str]
-    finding: Sequence[str]  # paragraphs
-    schema: Sequence[str]  # lines
+    finding: Finding
+    progress: str
     tables: Mapping[str, Table]
     pictures: Mapping[str, Picture]
     failures: pd.DataFrame
@@ -44,16 +46,22 @@ def render_page(study: Study, contents: Contents) -> str:
     matrix, origin = matrix_of(study), study.results.origin
     table_entry, figure_entry = table_entries(), figure_entries()
     tables = {n: t for n, t in contents.tables.items() if not table_entry[n].is_live_on_page}
-    is_drawn = {n: bool(matrix) and figure_entry[n].is_live_on_page for n in contents.pictures}
+    pictures = {
+        name: picture
+        for name, picture in contents.pictures.items()
+        if not (matrix and figure_entry[name].is_live_on_page)
+    }
+    main, first_picture = main_tables(study), pictures.pop(main_figure(study) or "", None)
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     page = environment.from_string(_own("page.html")).render(
         results=study.results,
-        warnings=contents.warnings,
         finding=contents.finding,
-        schema=contents.schema,
-        first_tables={name: one for name, one in tables.items() if table_entry[name].is_main},
-        more_tables={name: one for name, one in tables.items() if not table_entry[name].is_main},
-        pictures=[one for name, one in contents.pictures.items() if not is_drawn[name]],
+        progress=contents.progress,
+        schema=schema_lines(study.schema),
+        first_picture=first_picture,
+        first_tables={name: one for name, one in tables.items() if name in main},
+        more_tables={name: one for name, one in tables.items() if name not in main},
+        pictures=list(pictures.values()),
         failures=contents.failures.to_dict("records"),
         most=MOST_ROWS,
         matrix=matrix,

@@ -73,12 +73,10 @@ def _course(decision: Decision) -> Floats:
 
 
 def _title(race: NamedDecisions, decision: Decision) -> str:
-    lines = [race.group_names[decision.group]]
+    lines = [race.group_name(decision)]
     for one in race.stopping.decisions:
         if one.group == decision.group and one.is_reference:
-            lines.append(
-                f"{'winner' if one.verdict == 'best' else 'leader'}: {race.short_name(one)}"
-            )
+            lines.append(f"{'winner' if one.verdict == 'best' else 'leader'}: {race.name(one)}")
     return "; ".join(filter(None, lines))
 
 
@@ -96,7 +94,7 @@ def _mark_ends(axes: Axes, race: NamedDecisions, group: list[Decision]) -> list[
     for one, marker in zip(sorted(group, key=lambda one: -one.runs), OUTLINES, strict=False):
         look: dict[str, Any] = {"color": "black", "markerfacecolor": "none", "markersize": 6.5}
         [handle] = axes.plot(*_course(one)[-1], marker, markeredgewidth=0.6, **look)
-        entries.append((handle, race.short_name(one)))
+        entries.append((handle, race.name(one)))
     return entries
 
 

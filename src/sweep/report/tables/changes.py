@@ -49,4 +49,4 @@ def make(study: Study) -> Table | None:
     return Table(f"Changes since {study.earlier_name}", cells, notes, rows)
 
 
-ENTRY = TableEntry(make, order=30, is_main=True)
+ENTRY = TableEntry(make, order=30)

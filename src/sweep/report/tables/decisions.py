@@ -69,4 +69,4 @@ def _notes(race: NamedDecisions) -> list[str]:
     ]
 
 
-ENTRY = TableEntry(make, order=10, is_main=True)
+ENTRY = TableEntry(make, order=10)

@@ -59,4 +59,4 @@ def make(study: Study) -> Table:
     )
 
 
-ENTRY = TableEntry(make, order=20, is_main=True)
+ENTRY = TableEntry(make, order=20)

@@ -39,4 +39,4 @@ def make(study: Study) -> Table | None:
     return Table("Regressions", cells, notes if len(rows) else ["There is none.", *notes], rows)
 
 
-ENTRY = TableEntry(make, order=40, is_main=True, terminal_rows=20)
+ENTRY = TableEntry(make, order=40)

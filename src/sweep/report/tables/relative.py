@@ -69,4 +69,4 @@ def make(study: Study) -> Table | None:
     return footnoted_table(title, with_notes_joined(table), table["note"], results, columns, notes)
 
 
-ENTRY = TableEntry(make, order=50, is_main=True)
+ENTRY = TableEntry(make, order=50)

@@ -35,4 +35,4 @@ def make(study: Study) -> Table | None:
     return Table("Subsets", cells, notes, rows, breaks)
 
 
-ENTRY = TableEntry(make, order=25, is_main=True)
+ENTRY = TableEntry(make, order=25)

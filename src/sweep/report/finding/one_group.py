@@ -1,0 +1,192 @@
+"""The finding of a single comparison: which setting is best, by how much, and how sure that is."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from sweep.prose import counted, listed
+from sweep.report.finding.parts import Finding
+from sweep.report.finding.ranked import Contender, RankedGroup
+from sweep.report.study import Study
+from sweep.report.wording import estimate_text, p_value, with_unit
+from sweep.stats.intervals.signs import Wins
+from sweep.stats.tables.ranker import OWN_MEAN
+from sweep.stats.tables.ranking import comparisons_of
+
+
+def one_group_finding(study: Study, group: RankedGroup, scope: str) -> Finding:
+    """`scope` narrows the verdict, as " so far" does."""
+    best = group.best
+    if group.obstacle:
+        return Finding(f"No winner{scope}", f": {group.obstacle}.")
+    if len(group.contenders) == 1:
+        reason = f": there is one setting, with {_standing(study, best)}."
+        return Finding(f"Nothing to compare{scope}", reason, [f"It solved {best.tally}."])
+
+    rivals = group.behind[:1]
+    if group.baseline in group.behind[1:]:
+        rivals.append(group.baseline)
+    facts = [_gaps(study, group, rivals), _solved(group, rivals), _wins(study, best, rivals)]
+    verdict, reason = _verdict(study, group)
+    return Finding(
+        verdict + scope,
+        reason,
+        [fact for fact in facts if fact],
+        notes=list(_notes(study, group)),
+        footnotes=list(_sign_tests(best, rivals)),
+    )
+
+
+def _verdict(study: Study, group: RankedGroup) -> tuple[str, str]:
+    best, standing = group.best, _standing(study, group.best)
+    if group.leader is None:
+        tied = listed(one.title for one in group.having("best"))
+        return "No clear winner", f": {tied} tie for best, with {standing}."
+    if group.is_clear:
+        second = group.behind[0]
+        if _leads_by_solving(best, second) or not np.isfinite(second.row["score"]):
+            reason = f", with {best.tally} solved against {second.tally} for {second.title}."
+        else:
+            theirs = with_unit(second.row["score"], study.schema.metric)
+            reason = f", with {standing} against {theirs} for {second.title}."
+        return f"{best.title} is clearly best", reason
+    if _leads_by_solving(best, group.behind[0]):
+        standing = f"{best.tally} solved"
+    instances, runs = best.row["instances"], best.row["runs"]
+    sample = counted(instances, "instance") if instances > 1 else counted(runs, "run")
+    close = _any_of([one.title for one in group.behind if not one.is_clearly_behind])
+    return (
+        "No clear winner",
+        f": {best.title} leads with {standing}, but {sample} cannot separate it from {close}.",
+    )
+
+
+def _any_of(names: list[str]) -> str:
+    if len(names) > 3:
+        return f"{names[0]} or {len(names) - 1:,} others"
+    return listed(names, joint="or")
+
+
+def _standing(study: Study, one: Contender) -> str:
+    if np.isinf(one.row["score"]) and one.has_unsolved_runs:
+        return f"{one.tally} solved"
+    return f"a {study.score_name} of {with_unit(one.row['score'], study.schema.metric)}"
+
+
+# The facts. Each is about the best setting and its rivals: the next setting and the baseline.
+
+
+def _gaps(study: Study, group: RankedGroup, rivals: list[Contender]) -> str:
+    sentences = [_gap(study, one, group.best) for one in rivals]
+    if len(rivals) > 1 and sentences[1]:
+        sentences[1] = f"At rank {rivals[1].row['rank']}, the baseline {sentences[1]}"
+    if (worse := group.having("worse")) and not group.is_clear:
+        verb = "is" if len(worse) == 1 else "are"
+        names = listed(one.name for one in worse) if len(worse) <= 2 else f"{len(worse):,} settings"
+        sentences.append(f"{names} {verb} clearly behind the best.")
+    return " ".join(filter(None, sentences))
+
+
+def _gap(study: Study, one: Contender, best: Contender) -> str:
+    metric = study.schema.metric
+    if pd.isna(one.row["gap"]):
+        return _gap_without_scores(study, one, best)
+    gap = estimate_text(one.row, "gap")
+    if one.row["gap_kind"] == "difference":
+        return f"{one.name} is worse by {gap}{f' {metric.unit}' if metric.unit else ''}."
+    if metric.is_time and not (one.has_unsolved_runs or best.has_unsolved_runs):
+        return f"{one.name} takes {gap} times as long as {best.name}."
+    return f"{one.name} is worse by a factor of {gap}."
+
+
+def _gap_without_scores(study: Study, one: Contender, best: Contender) -> str:
+    metric, name = study.schema.metric, study.metric_name
+    if _leads_by_solving(best, one):
+        has_anytime = best.tally.unfinished or one.tally.unfinished
+        lack = "having a value in fewer runs" if has_anytime else "solving fewer runs"
+        text = f"{one.name} ranks lower for {lack}."
+        if not np.isfinite(means := [one.row[OWN_MEAN], best.row[OWN_MEAN]]).all():
+            return text
+        own, leading = (with_unit(mean, metric) for mean in means)
+        return (
+            f"{text} Its mean {name} is {own} against {leading}, but those means are over "
+            "different runs."
+        )
+    means = [one.row["finite_mean"], best.row["finite_mean"]]
+    if one.row["score"] == best.row["score"] and np.isfinite(means).all():
+        own, leading = (with_unit(mean, metric) for mean in means)
+        return f"{one.name} has a mean {name} of {own} against {leading}, where both are finite."
+    if np.isinf(one.row["score"]) and not one.has_unsolved_runs:
+        return f"{one.name} has a mean {name} of {one.row['score']}."
+    return ""
+
+
+def _leads_by_solving(best: Contender, other: Contender) -> bool:
+    shares = [one.row["solved"] / one.row["runs"] for one in (best, other)]
+    return bool(np.isinf(other.row["score"]) and shares[0] > shares[1])
+
+
+def _solved(group: RankedGroup, rivals: list[Contender]) -> str:
+    if len({one.tally for one in group.contenders}) == 1:
+        return f"Each setting solved {group.best.tally}."
+    others = [f"{one.name} solved {one.tally}" for one in rivals]
+    return "; ".join([f"{group.best.name} solved {group.best.tally}", *others]) + "."
+
+
+def _wins(study: Study, best: Contender, rivals: list[Contender]) -> str:
+    """A claim of its own, apart from the scores."""
+    better, worse = ("faster", "slower") if study.schema.metric.is_time else ("better", "worse")
+    sentences = []
+    for rival, wins in _wins_against(rivals):
+        text = f"{'It' if sentences else best.name} is {better} than {rival.name} on "
+        text += f"{wins.better_on:,} of {rival.row['instances']:,} instances"
+        text += f" and {worse} on {wins.worse_on:,}" if wins.worse_on else ""
+        if wins.is_clear(comparisons_of(study.results)):
+            text += f", so clearly more often {better if wins.better_on > wins.worse_on else worse}"
+        sentences.append(f"{text}.")
+    return " ".join(sentences)
+
+
+def _wins_against(rivals: list[Contender]) -> Iterator[tuple[Contender, Wins]]:
+    """The best setting's."""
+    for rival in rivals:
+        if pd.notna(rival.row["worse_on"]) and rival.row["instances"] > 1:
+            yield rival, Wins(rival.row["worse_on"], rival.row["better_on"])
+
+
+def _sign_tests(best: Contender, rivals: list[Contender]) -> Iterator[str]:
+    tests = [f"{p_value(wins.sign_test_p)} against {r.name}" for r, wins in _wins_against(rivals)]
+    if tests:
+        yield f"The sign test of the instances that {best.name} wins gives {listed(tests)}."
+
+
+def _notes(study: Study, group: RankedGroup) -> Iterator[str]:
+    best, metric = group.best, study.schema.metric
+    if left_out := best.row["instances_left_out"]:
+        shared = best.row["instances"]
+        yield (
+            f"This rests on {shared:,} of {shared + left_out:,} instances, since some setting has "
+            "no runs on the others."
+        )
+    if group.assumes_no_time_out:
+        yield (
+            f"{best.name} never timed out here. Its clear lead assumes that it would not on "
+            "further instances either."
+        )
+    for one in group.behind[1:]:  # the first that would look best, but for the runs that it lost
+        mean = one.row[OWN_MEAN]
+        if _leads_by_solving(best, one) and metric.sign * (mean - best.row[OWN_MEAN]) < 0:
+            runs = "have a value" if one.tally.unfinished else "it solved"
+            yield (
+                f"{one.name} has a mean {study.metric_name} of {with_unit(mean, metric)} over the "
+                f"runs that {runs}, but ranks lower for solving only {one.tally}."
+            )
+            break
+    for rival in group.having("undecided")[:1]:
+        if pd.notna(more := rival.row["more_needed"]):
+            unit = "more instance" if rival.row["instances"] > 1 else "more repeat"
+            yield (
+                f"If the lead over {rival.name} is real, about {counted(int(more), unit)} would "
+                "give an even chance of showing it."
+            )
