@@ -12,14 +12,39 @@ from sweep.launch.reportable import earlier_sweep, sweeps_to_report
 def configure(parser: ArgumentParser) -> None:
     arguments.add_path(parser)
     add = parser.add_argument
-    add("--metric", metavar="NAME", help="compare this measurement instead of the config's")
-    add("--goal", choices=["min", "max"], help="which way is better, instead of the config's")
-    add("--par", type=float, metavar="K", help="count an unsolved run as K times the limit")
-    add("--all", action="store_true", help="include stored runs outside the current grid")
-    add("--against", metavar="PATH", help="an earlier sweep, to list the regressions since")
-    add("--fail-on-regression", action="store_true", help="with --against: exit 1 on a clear one")
-    add("--where", metavar="EXPR", help="only the instances for which this SQL expression holds")
-    add("--out", type=Path, metavar="DIR", help="where the tables, the figures and the page go")
+    add(
+        "--metric", metavar="NAME", help="compare by this measurement, in place of `compare.metric`"
+    )
+    add(
+        "--goal",
+        choices=["min", "max"],
+        help="whether lower or higher is better, in place of `compare.goal`",
+    )
+    add(
+        "--par",
+        type=float,
+        metavar="K",
+        help="count an unsolved run as K times the time limit, in place of `compare.par`",
+    )
+    add("--all", action="store_true", help="include stored runs that are not in the current grid")
+    add(
+        "--against",
+        metavar="PATH",
+        help="compare with this earlier sweep, and list the regressions",
+    )
+    add(
+        "--fail-on-regression",
+        action="store_true",
+        help="with `--against`, exit with 1 if there is a clear regression",
+    )
+    add(
+        "--where",
+        metavar="EXPR",
+        help="report only on the instances for which this SQL expression holds",
+    )
+    add(
+        "--out", type=Path, metavar="DIR", help="write the tables, figures and report.html into DIR"
+    )
 
 
 def main(args: Namespace) -> int:

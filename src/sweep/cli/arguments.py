@@ -3,21 +3,21 @@
 from argparse import ArgumentParser, Namespace
 
 SWITCHES = {
-    "--accept-change": "pool new results with those from before the job changed",
-    "--keep-going": "go on even if the first runs all fail alike",
-    "--pin": "pin each worker to a core, unless the launcher has",
+    "--accept-change": "go on although the job has changed, and pool old and new results",
+    "--keep-going": "go on even if the first runs all fail in the same way",
+    "--pin": "bind each worker to one core, unless the MPI launcher has already bound it",
 }
 
 
 def add_config(parser: ArgumentParser) -> None:
-    parser.add_argument("config", metavar="CONFIG", help="a YAML file, or a sweep's results folder")
+    parser.add_argument("config", metavar="CONFIG", help="a config, or a sweep's results folder")
     _add_results(parser)
     add_overrides(parser)
 
 
 def add_path(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "path", metavar="PATH", help="a sweep's folder, a folder of sweeps, or a YAML file"
+        "path", metavar="PATH", help="a results folder, a folder that holds several, or a config"
     )
     _add_results(parser)
     add_overrides(parser)
@@ -25,7 +25,9 @@ def add_path(parser: ArgumentParser) -> None:
 
 def _add_results(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--results", metavar="DIR", help="the sweep is in DIR/<name>/ (default: results/<name>/)"
+        "--results",
+        metavar="DIR",
+        help="the folder that holds the sweep's results folder (default: `results`)",
     )
 
 
@@ -36,7 +38,8 @@ def add_overrides(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         dest="overrides",
-        help="override the config, as in repeats=2, limits.time=1h or 'darts=[0,10]'",
+        help="override a key or a parameter, as in `repeats=2`, `limits.time=1h` or "
+        "`'darts=[0,10]'`; may be repeated",
     )
 
 
@@ -46,15 +49,19 @@ def add_running(parser: ArgumentParser) -> None:
         "--retry",
         metavar="STATUS,...",
         default="",
-        help="also repeat runs that ended in error, crash, timeout or memout; or are wrong, cut "
-        "or unchecked",
+        help="also repeat the stored runs of these kinds: `error`, `crash`, `timeout`, `memout`, "
+        "`wrong`, `cut`, `unchecked`",
     )
-    add("--redo", metavar="EXPR", help="also repeat the runs for which this SQL expression holds")
+    add(
+        "--redo",
+        metavar="EXPR",
+        help="also repeat the stored runs for which this SQL expression holds",
+    )
     add(
         "--retry-before",
         type=float,
         metavar="TIME",
-        help="retry or redo only runs older than this Unix time",
+        help="limit `--retry` and `--redo` to runs that began before this Unix time",
     )
     for flag, meaning in SWITCHES.items():
         add(flag, action="store_true", help=meaning)
@@ -67,8 +74,12 @@ def switches_in(args: Namespace) -> list[str]:
 def add_submission(parser: ArgumentParser) -> None:
     add_running(parser)
     parser.add_argument(
-        "--take-over", action="store_true", help="also submit a colleague's shards that Slurm hides"
+        "--take-over",
+        action="store_true",
+        help="also submit a colleague's shards whose Slurm jobs are hidden from you",
     )
     parser.add_argument(
-        "--dry-run", action="store_true", help="print the batch script; submit and write nothing"
+        "--dry-run",
+        action="store_true",
+        help="only print the batch script; submit nothing and write nothing",
     )

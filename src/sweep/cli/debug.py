@@ -22,8 +22,12 @@ from sweep.plan.model.plan import seed_of
 
 def configure(parser: ArgumentParser) -> None:
     arguments.add_config(parser)
-    parser.add_argument("run_id", metavar="RUN_ID", help="or enough of its start to be unique")
-    parser.add_argument("--pdb", action="store_true", help="open the debugger on an exception")
+    parser.add_argument(
+        "run_id", metavar="RUN_ID", help="a run's id, or enough of its start to be unique"
+    )
+    parser.add_argument(
+        "--pdb", action="store_true", help="open Python's debugger if the job raises an exception"
+    )
 
 
 def main(args: Namespace) -> int:

@@ -10,8 +10,15 @@ from sweep.slurm.doctor import Doctor
 
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("config", metavar="CONFIG", nargs="?", help="a YAML file, for its `slurm` section")
-    add("--results", default="results", metavar="DIR", help="the folder to try (default: results)")
+    add(
+        "config", metavar="CONFIG", nargs="?", help="a config whose `slurm` section is to be tested"
+    )
+    add(
+        "--results",
+        default="results",
+        metavar="DIR",
+        help="the folder for results that is to be tested (default: `%(default)s`)",
+    )
     arguments.add_overrides(parser)
 
 

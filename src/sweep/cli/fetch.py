@@ -9,8 +9,13 @@ from sweep.sat.fetch import BASE_URL, fetch
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("config", metavar="CONFIG")
-    parser.add_argument("--base-url", default=BASE_URL, help="an instance is at BASE_URL/<hash>")
+    parser.add_argument("config", metavar="CONFIG", help="a config with a `fetch` section")
+    parser.add_argument(
+        "--base-url",
+        default=BASE_URL,
+        metavar="URL",
+        help="download each instance from `URL/HASH` (default: `%(default)s`)",
+    )
     arguments.add_overrides(parser)
 
 

@@ -12,9 +12,17 @@ from sweep.sat.job import INSTANCE
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "config", metavar="CONFIG", nargs="?", help="of the darts job (default: one instance)"
+        "config",
+        metavar="CONFIG",
+        nargs="?",
+        help="a config of the darts job; without a config, one instance is written",
     )
-    parser.add_argument("--out", metavar="DIR", default="instances", help="default: instances")
+    parser.add_argument(
+        "--out",
+        metavar="DIR",
+        default="instances",
+        help="write the files into DIR (default: `%(default)s`)",
+    )
     arguments.add_overrides(parser)
 
 

@@ -10,11 +10,31 @@ from sweep.slurm.this_job import ThisJob
 
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--requeue", type=int, default=5, metavar="N", help="go on at most N times (default: 5)")
-    add("--folder", default=".", metavar="DIR", help="where to count them (default: here)")
-    add("--fill", action="store_true", help="start a task on each usable CPU of the job's nodes")
+    add(
+        "--requeue",
+        type=int,
+        default=5,
+        metavar="N",
+        help="restart the command or requeue the Slurm job at most N times (default: %(default)s)",
+    )
+    add(
+        "--folder",
+        default=".",
+        metavar="DIR",
+        help="where the count of restarts is stored (default: the current folder)",
+    )
+    add(
+        "--fill",
+        action="store_true",
+        help="start a task on each usable CPU of the Slurm job's nodes",
+    )
     add("--submitted", action="store_true", help=argparse.SUPPRESS)  # by `sweep submit`
-    add("words", nargs=argparse.REMAINDER, metavar="srun ... python -m sweep run ...")
+    add(
+        "words",
+        nargs=argparse.REMAINDER,
+        metavar="srun ... python -m sweep run ...",
+        help="the command to run; it comes after all flags of `keep`",
+    )
 
 
 def main(args: Namespace) -> int:

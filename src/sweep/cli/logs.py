@@ -29,8 +29,12 @@ class StoredAttempt(NamedTuple):
 
 def configure(parser: ArgumentParser) -> None:
     arguments.add_path(parser)
-    parser.add_argument("run_id", metavar="RUN_ID", help="or enough of its start to be unique")
-    parser.add_argument("--files", metavar="DIR", type=Path, help="copy the run's kept files there")
+    parser.add_argument(
+        "run_id", metavar="RUN_ID", help="a run's id, or enough of its start to be unique"
+    )
+    parser.add_argument(
+        "--files", metavar="DIR", type=Path, help="copy the run's kept files into DIR"
+    )
 
 
 def main(args: Namespace) -> int:

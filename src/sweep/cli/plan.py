@@ -34,9 +34,12 @@ def configure(parser: ArgumentParser) -> None:
     arguments.add_config(parser)
     add = parser.add_argument
     add(
-        "--pilot", type=int, metavar="N", help="first do N runs from across the grid, and keep them"
+        "--pilot",
+        type=int,
+        metavar="N",
+        help="first do N runs from across the grid to estimate the cost; their results are kept",
     )
-    add("--workers", type=int, metavar="N", help="give the wall time for this many workers too")
+    add("--workers", type=int, metavar="N", help="also estimate the wall time on N workers")
 
 
 def main(args: Namespace) -> int:

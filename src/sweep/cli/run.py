@@ -9,9 +9,12 @@ def configure(parser: ArgumentParser) -> None:
     arguments.add_config(parser)
     add = parser.add_argument
     add(
-        "--workers", type=int, metavar="N", help="without MPI (default: one for each physical core)"
+        "--workers",
+        type=int,
+        metavar="N",
+        help="start N workers; ignored under MPI (default: one for each usable physical core)",
     )
-    add("--shard", default="0/1", metavar="I/N", help="do only shard I of N, counting from 0")
+    add("--shard", default="0/1", metavar="I/N", help="do only shard I of N, where I counts from 0")
     arguments.add_running(parser)
     add(
         "--requeue",

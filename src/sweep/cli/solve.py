@@ -17,18 +17,50 @@ WRONG_MODEL = 70
 
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="DIMACS CNF, plain or compressed; - is standard input")
-    add("--darts", type=int, default=0, metavar="N")
-    add("--seed", type=int, default=0, metavar="S")
-    add("--minimize", choices=get_args(Minimize), default="uip")
+    add(
+        "file",
+        metavar="FILE",
+        help="a DIMACS CNF file, plain or compressed; `-` reads standard input",
+    )
+    add(
+        "--darts",
+        type=int,
+        default=0,
+        metavar="N",
+        help="throw N darts before solving (default: %(default)s)",
+    )
+    add(
+        "--seed",
+        type=int,
+        default=0,
+        metavar="S",
+        help="the seed for the darts (default: %(default)s)",
+    )
+    add(
+        "--minimize",
+        choices=get_args(Minimize),
+        default="uip",
+        help="the clause that a dart learns: the first-UIP clause, or the decisions that its "
+        "conflict depends on (default: `%(default)s`)",
+    )
     add(
         "--solver",
         metavar="NAME",
-        help="default: minisat22, or glucose4 for --proof; program:COMMAND; or none",
+        help="a python-sat solver, `program:COMMAND` for a program, or `none` to only throw darts "
+        "(default: `minisat22`, or `glucose4` with `--proof`)",
     )
-    add("--preprocessor", metavar="program:COMMAND", help="throw the darts after MiniSat's -dimacs")
-    add("--proof", metavar="FILE", help="write a DRAT proof for the original formula")
-    add("--emit", metavar="FILE", help="write the formula plus its darts; with -, only do that")
+    add(
+        "--preprocessor",
+        metavar="program:COMMAND",
+        help="simplify the formula before the darts with this program, which must take MiniSat's "
+        "`-dimacs` option",
+    )
+    add("--proof", metavar="FILE", help="write a DRAT proof for the original formula to FILE")
+    add(
+        "--emit",
+        metavar="FILE",
+        help="write the formula with its darts to FILE; `-` prints it and solves nothing",
+    )
 
 
 def main(args: Namespace) -> int:

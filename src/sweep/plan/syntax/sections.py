@@ -20,35 +20,46 @@ Goal = Literal["min", "max"]
 
 @dataclass(frozen=True)
 class Limits:
-    time: Duration | None = key("By the wall clock")
-    memory: types.Memory | None = key("Resident, of all the run's processes together")
+    time: Duration | None = key(
+        "The longest that a run may take by the wall clock, such as `90s` or `30m`"
+    )
+    memory: types.Memory | None = key(
+        "The most resident memory that a run's processes may use together, such as `4G`"
+    )
     silence: Annotated[Duration, Field(ge=1)] | None = key(
-        "After this a worker counts as lost. The default grows above 400 workers",
+        "How long a worker may stay silent before the master counts it as lost. The default grows "
+        "by 1 s for each 20 workers above 400",
         default_text="20 s",
     )
     cpu_time: Duration | None = key(
-        "Of all the run's processes together. Set `time` too, or a run that only waits never ends. "
-        "A run that dies of SIGXCPU is a time-out as well"
+        "The most CPU time that a run's processes may use together. Set `time` too, or a run that "
+        "only waits never ends. A run that dies of SIGXCPU also counts as a time-out"
     )
     grace: types.DurationOrZero = key(
-        "At either time limit the run's processes get `signal`, and "
-        "[SIGKILL this much later](programs.md#time-outs-and-anytime-solvers)",
+        "How long a run gets to [print its result and "
+        "exit](programs.md#time-outs-and-anytime-solvers) at either time limit. Its processes get "
+        "`signal` at the limit, and SIGKILL this much later",
         0.0,
     )
     output: types.OutputSize = key(
-        "How much of a run's [output](logs.md) is kept", 1 << 20, default_text="1M"
+        "How many bytes of each run's [output](logs.md) are kept", 1 << 20, default_text="1M"
     )
     files: types.FilesSize = key(
-        "How much of a run's [files](logs.md#files) is kept", 100 << 20, default_text="100M"
+        "How many bytes of the [files that a run leaves](logs.md#files) are kept",
+        100 << 20,
+        default_text="100M",
     )
     signal: types.Signal | None = key(
-        "With which the `grace` begins: `TERM`, `INT`, `HUP`, `QUIT`, `USR1`, `USR2`, `ALRM` or "
-        "`XCPU`",
+        "The signal that a run gets when its `grace` begins: `TERM`, `INT`, `HUP`, `QUIT`, "
+        "`USR1`, `USR2`, `ALRM` or `XCPU`",
         default_text="the tool's, or `TERM`",
         since=3,
     )
     hardware_threads: bool = key(
-        "With `true`, each hardware thread counts as a [core](#cores)", False, since=3
+        "With `true`, each hardware thread counts as a [core](config.md#cores), so several runs "
+        "may share a physical core",
+        False,
+        since=3,
     )
 
     @property
@@ -59,38 +70,49 @@ class Limits:
 
 @dataclass(frozen=True)
 class Compare:
-    """A config's `compare` section. The schema has what follows from it; see docs/explanation/statistics.md."""
+    """A config's `compare` section. docs/reference/inferred.md has what follows from it."""
 
-    baseline: Mapping[str, Any] = key("The setting that the others are compared with", {})
-    metric: str = key(
-        "Any numeric or true-or-false measurement. `aggregate --metric` overrides it",
-        "wall_time",
-        default_text="a time",
+    baseline: Mapping[str, Any] = key(
+        "The setting that the other settings are compared with, such as `{program: minisat}`", {}
     )
-    by: Names = key("Each combination of these parameters is a group, with its own ranking", ())
+    metric: str = key(
+        "The measurement by which settings are compared. It must be a number, or true or false. "
+        "`aggregate --metric` overrides it",
+        "wall_time",
+        default_text="`total_time` or `wall_time`",
+    )
+    by: Names = key(
+        "The parameters that split the results into groups. Each combination of their values gets "
+        "a ranking of its own",
+        (),
+    )
     block: str | None = key(
-        "The parameter that tells instances apart. They are pooled, and paired across settings"
+        "The parameter that tells instances apart. Scores are means over its values, and settings "
+        "are paired instance by instance"
     )
     par: Annotated[float, Field(ge=1, le=1e6)] = key(
-        "An unsolved run counts as this many times the time limit. Setting it declares that the "
-        "metric is in seconds, unless `unit` names another unit of time. `--par` overrides it",
+        "An unsolved run counts as this many times the time limit, so 2 gives PAR-2. Setting "
+        "`par` declares that the metric is in seconds, unless `unit` names another unit of time. "
+        "`aggregate --par` overrides it",
         1.0,
         default_text="inferred",
     )
     goal: Goal = key(
-        "`min` or `max`. It also holds for `--metric`, except for a time or `peak_memory`. "
-        "`--goal` overrides it",
+        "`min` if a lower metric is better, or `max` if a higher metric is better. The goal also "
+        "applies to a metric chosen with `--metric`, unless that metric is a time or "
+        "`peak_memory`. `aggregate --goal` overrides it",
         "min",
     )
     par_given: bool = False  # tells `par: 1` in a config from the default
     anytime: bool | None = key(
-        "Whether a run that timed out or gave up counts at the value that it had reached. "
-        "`false` also holds for `--metric`",
+        "With `true`, a run that timed out or gave up counts at the value that it had reached. "
+        "With `false`, such a run counts at the penalty, even for a metric chosen with `--metric`",
         default_text="inferred",
     )
     unit: Annotated[Line, Field(min_length=1)] | None = key(
-        "The metric's unit. `ns`, `us`, `ms`, `s`, `min`, `h` and `d` make it a time, and the "
-        "limit is converted for `par`. Any other text, such as `MB`, says that it is no time",
+        "The metric's unit. `ns`, `us`, `ms`, `s`, `min`, `h` or `d` declares a time, and `par` "
+        "then uses the time limit in that unit. Any other text, such as `MB`, declares that the "
+        "metric is not a time",
         default_text="inferred",
         since=3,
     )
@@ -100,46 +122,61 @@ class Compare:
 
 @dataclass(frozen=True)
 class Objective:
-    name: Line = key("The measurement that has the value of a run's solution", "objective")
+    name: Line = key(
+        "The measurement that holds the objective value of a run's solution", "objective"
+    )
     goal: Line | None = key(
-        "`min`, `max`, or a parameter that has one of these for each instance",
+        "Whether solvers minimise or maximise: `min`, `max`, or the name of a parameter or "
+        "metadata column that holds `min` or `max` for each instance",
         default_text="the tool's, or `min`",
     )
     best: Line | None = key(
-        "The best known value: a number, or a parameter that has one or null for each instance. A "
-        "run that beats it is news"
+        "The best known objective value: a number, or the name of a parameter or metadata column "
+        "that holds a number or null for each instance. The finding reports a run that beats this "
+        "value"
     )
     optimum: Line | None = key(
-        "The proven optimum, in the same forms. A run that beats it is wrong"
+        "The proven optimum: a number, or the name of a parameter or metadata column that holds a "
+        "number or null for each instance. A run that beats the optimum counts as wrong"
     )
     tolerance: types.Tolerance | None = key(
-        "Values that differ by no more than this are equal. It is relative, and absolute below 1",
+        "Two objective values count as equal if they differ by at most this much. The tolerance "
+        "is relative, but absolute for values between -1 and 1",
         default_text="`1e-6`",
     )
 
 
 @dataclass(frozen=True)
 class Metadata:
-    file: Line = key("A CSV or TSV file with a header, or a MIPLIB `.solu` file", REQUIRED)
-    key: Line = key("The parameter whose values the file's first column names", REQUIRED)
+    file: Line = key(
+        "The table of facts about the instances: a CSV or TSV file with a header, or a MIPLIB "
+        "`.solu` file",
+        REQUIRED,
+    )
+    key: Line = key(
+        "The parameter that is matched against the table's first column, such as `input`", REQUIRED
+    )
 
 
 @dataclass(frozen=True)
 class Stop:
     when: Literal["decided", "best"] | None = key(
-        "`decided` sets each setting against the baseline, and `best` finds each group's winner"
+        "The question that ends the sweep once it is answered. `decided` asks how each setting "
+        "compares with the baseline. `best` asks which setting wins in each group"
     )
     tolerance: types.Tolerance = key(
-        "A share of the baseline's or the leader's mean, as `0.02` or `2%`. With 0, equal settings "
-        "run to the end. So does a setting that is right at the tolerance",
+        "The largest difference that does not matter to you, as a share of the baseline's or the "
+        "leader's mean: `0.02` or `2%`. With 0, equal settings do all their runs. So does a "
+        "setting whose difference is right at the tolerance",
         0.0,
     )
     budget: types.CoreTime | None = key(
-        "Ends the sweep at so many core-hours: `500`, `500h` or `90m`. It also works without `when`"
+        "The sweep ends when it has spent this many core-hours: `500`, `500h` or `90m`. A budget "
+        "also works without `when`"
     )
     worst_case: bool = key(
-        "With `true`, each comparison runs on until [time-outs among its skipped runs]"
-        "(#unseen-time-outs) could not overturn it",
+        "With `true`, each comparison continues until [time-outs among its skipped "
+        "runs](../explanation/stopping.md#unseen-time-outs) could not overturn its verdict",
         False,
         since=3,
     )
@@ -154,42 +191,53 @@ class Report:
     """How results are shown. It has no effect on any run."""
 
     metrics: Names = key(
-        "The measurements of the table `metrics`", (), default_text="the metric and up to 6 others"
+        "The measurements that the table `metrics` shows side by side",
+        (),
+        default_text="the metric and up to 6 others",
     )
     shift: Annotated[float, Field(ge=0, le=1e15)] = key(
-        "Added to each value before the geometric mean is taken, and then taken off. For times, "
-        "1 and 10 are usual",
+        "The shift of the shifted geometric mean. It is added to each value, and subtracted from "
+        "the mean. For times, 1 and 10 are usual",
         1.0,
     )
     regression: types.Margin = key(
-        "By how much an instance must be worse to be listed", 0.1, default_text="10%"
+        "How much worse an instance must have become for `aggregate --against` to list it as a "
+        "regression",
+        0.1,
+        default_text="10%",
     )
     names: types.DisplayNames = key(
-        "Display names for a value, `parameter=value`, a setting as a legend has it, a parameter "
-        "or the metric. Axes, legends, and the titles, headings and cells of tables use them; CSV "
-        "files do not",
+        "Display names, as in `{minisat: MiniSat 2.2}`. You can name a value, `parameter=value`, "
+        "a setting as legends print it, a parameter or the metric. Figures and tables use the "
+        "display names, but CSV files do not",
         {},
     )
     figures: types.FigureNames | None = key(
-        "Which to draw. The others are removed, since they would be out of date. `[]` saves some "
-        "seconds",
+        "The figures to draw. `aggregate` removes the other figures, since they would be out of "
+        "date. `[]` draws none, which saves some seconds",
         default_text="all",
     )
     settings: Annotated[Names, Field(max_length=8)] = key(
-        "The settings that figures show, as a legend has them", (), default_text="up to 8"
+        "The settings that figures show, at most 8. Write each setting as legends print it",
+        (),
+        default_text="up to 8",
     )
     width: types.Inches | None = key(
-        "In `in`, `cm`, `mm` or `pt`. The default is one column of a two-column paper; a figure "
-        "of over 12 panels takes both",
+        "The width of a figure, in `in`, `cm`, `mm` or `pt`. The default fits one column of a "
+        "two-column paper. By default, a figure with over 12 panels takes both columns",
         default_text="`3.33in`",
     )
-    height: types.Inches | None = key("In the same units", default_text="as needed")
-    font: Line | None = key(
-        "`serif`, or any font that matplotlib knows", default_text="DejaVu Sans"
+    height: types.Inches | None = key(
+        "The height of a figure, in `in`, `cm`, `mm` or `pt`", default_text="as needed"
     )
-    font_size: Annotated[float, Field(ge=4, le=40)] = key("In points", 8.0)
+    font: Line | None = key(
+        "The font in figures: `serif`, or any font that matplotlib knows",
+        default_text="DejaVu Sans",
+    )
+    font_size: Annotated[float, Field(ge=4, le=40)] = key("The font size in figures, in pt", 8.0)
     subsets: dict[str, str] = key(
-        "A name and an SQL expression for each [subset](expressions.md#a-table-of-subsets)",
+        "The [subsets of instances](expressions.md#a-table-of-subsets) that the table `subsets` "
+        "shows: a name and an SQL expression for each subset",
         {},
         since=3,
     )
@@ -197,74 +245,99 @@ class Report:
 
 @dataclass(frozen=True)
 class Slurm:
-    nodes: Count = key("For each shard", 1)
+    nodes: Count = key("How many nodes each shard gets", 1)
     tasks_per_node: Count | None = key(
-        "Several nodes without it are taken whole, with a task on each core", default_text="Slurm's"
+        "How many tasks start on each node. If you leave this out and ask for several nodes, each "
+        "shard takes whole nodes and starts a task on each core",
+        default_text="Slurm's",
     )
     time: types.SlurmDuration | None = key(
-        "For each shard; `limits.time` must fit in it", default_text="Slurm's"
+        "The wall time of each shard's Slurm job. A bare number is minutes. `limits.time` must "
+        "fit into this time",
+        default_text="Slurm's",
     )
     shards: Annotated[Count, Field(le=100_000)] = key(
-        "Array tasks, each with a fixed slice of the runs and a master of its own. Under "
-        "[`stop`](../explanation/stopping.md#using-it), at most one for each group",
+        "How many shards the sweep is split into. Each shard is one task of a Slurm array, with a "
+        "fixed part of the runs and a master of its own. With "
+        "[`stop`](../explanation/stopping.md#using-it), use at most one shard for each group",
         1,
     )
     parallel: Count | None = key("How many shards may run at once", default_text="all")
-    partition: Line | None = key("Passed on to `sbatch`")
-    account: Line | None = key("Passed on to `sbatch`")
-    qos: Line | None = key("Passed on to `sbatch`")
-    memory: types.SlurmMemory | None = key("For each node")
+    partition: Line | None = key("The partition to submit to, as for `sbatch --partition`")
+    account: Line | None = key("The account to charge, as for `sbatch --account`")
+    qos: Line | None = key("The quality of service to ask for, as for `sbatch --qos`")
+    memory: types.SlurmMemory | None = key(
+        "How much memory to ask for on each node. A bare number is megabytes"
+    )
     mpi: Line | None = key(
-        "`srun`'s plugin. By default it is chosen for the library that `setup` loads, and the log "
-        "says which",
-        default_text="what fits",
+        "The plugin for `srun --mpi`, such as `pmix`. By default, sweep chooses the plugin that "
+        "fits the MPI library which `setup` loads, and names the plugin in the shard's log",
+        default_text="inferred",
     )
     requeue: Annotated[Whole, Field(ge=0)] = key(
-        "How often a shard may [go on by itself](slurm.md#going-on-unattended)", 5
+        "How many times a shard may [restart by itself](slurm.md#going-on-unattended) when it "
+        "ends with work left",
+        5,
     )
-    setup: Names = key("Shell lines before `srun`, such as `module load openmpi`", ())
-    extra: types.Directives = key("Other `sbatch` options, such as `--exclusive`", ())
+    setup: Names = key(
+        "Shell lines that the batch script runs before `srun`, such as `module load openmpi`", ()
+    )
+    extra: types.Directives = key("Further options for `sbatch`, such as `--exclusive`", ())
     profile: str | None = key(
-        "A file of these keys: a path, or NAME for `slurm/NAME.yaml` in or above the config's "
-        "folder. See [`example.yaml`](../slurm/example.yaml)"
+        "A YAML file with your cluster's defaults for the `slurm` keys. Give its path, or give "
+        "NAME for `slurm/NAME.yaml` in or above the config's folder. The repository's "
+        "`slurm/example.yaml` is an example"
     )
     python: Line | None = key(
-        "The Python that the tasks run, as from [a node's own disk]"
-        "(cluster.md#thousands-of-ranks). The shell expands its variables",
-        default_text="the one that submits",
+        "The Python interpreter that the tasks run, such as a copy on [each node's own "
+        "disk](slurm.md#thousands-of-ranks). The shell expands variables in this path",
+        default_text="the Python that runs `submit`",
         since=3,
     )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sampling:
-    points: Annotated[Count, Field(le=types.MOST_POINTS)] = key("How many to draw", REQUIRED)
-    method: Literal["sobol", "latin"] = key("`sobol`, or `latin` for a Latin hypercube", "sobol")
+    points: Annotated[Count, Field(le=types.MOST_POINTS)] = key(
+        "How many combinations of values to draw", REQUIRED
+    )
+    method: Literal["sobol", "latin"] = key(
+        "How to draw the combinations: `sobol` for a Sobol sequence, or `latin` for a Latin "
+        "hypercube",
+        "sobol",
+    )
     over: Annotated[dict[str, Any], Field(min_length=1)] = key(
-        "A range or a list for each parameter", REQUIRED
+        "The parameters to sample, each with a range or a list of values", REQUIRED
     )
 
 
 @dataclass(frozen=True)
 class PatternKeys:
-    pattern: str = key("The regular expression", REQUIRED)
+    pattern: str = key(
+        "The regular expression that finds the measurement in a line of output", REQUIRED
+    )
     type: Literal["int", "float", "str", "bool"] | None = key(
-        "`int`, `float`, `str` or `bool`. Without it, what looks like a number is a number"
+        "The measurement's type: `int`, `float`, `str` or `bool`. Without a type, text that looks "
+        "like a number becomes a number"
     )
     optional: bool = key(
-        "With `true`, no match gives null. Otherwise it makes the run an `error`", False
+        "With `true`, the measurement is null if no line matches. With `false`, a run without a "
+        "match is an `error`",
+        False,
     )
     take: Literal["first", "last", "least", "greatest", "all"] = key(
-        "Which match counts: `last`, `first`, `least`, `greatest`, or `all` for a list of up to "
-        "100,000",
+        "Which match counts if there are several: `last`, `first`, `least` or `greatest`. `all` "
+        "gives a list of up to 100,000 matches",
         "last",
     )
     stream: Literal["stdout", "stderr"] | None = key(
-        "`stdout` or `stderr`: the only one to read", default_text="both", since=3
+        "The only stream in which to look for the pattern: `stdout` or `stderr`",
+        default_text="both",
+        since=3,
     )
     skip: Annotated[types.Regexes, Field(min_length=2, max_length=2)] | None = key(
-        "`[FROM, TO]`: two patterns. The lines from a match of the first up to a match of the "
-        "second are not read",
+        "Two regular expressions, `[FROM, TO]`, that mark lines to ignore. The pattern skips the "
+        "lines from a match of FROM up to a match of TO",
         since=3,
     )
 
@@ -273,52 +346,91 @@ class PatternKeys:
 class ProgramKeys:
     """Of one program, or under `job` of all."""
 
-    command: Any = key("A list of arguments. They run without a shell, in the config's folder")
+    command: Any = key(
+        "The program and its arguments, as a list. The command runs without a shell, by default "
+        "in the config's folder"
+    )
     parse: dict[str, Any] = key(
-        "A [pattern](programs.md#patterns) for each measurement", {}, merges=True
+        "The measurements to read from the program's output: a name and a "
+        "[pattern](programs.md#patterns) for each measurement",
+        {},
+        merges=True,
     )
     json: bool = key(
-        "With `true`, measurements also come from the last JSON object in the output", False
+        "With `true`, the last JSON object in the program's output also gives measurements", False
     )
-    success: types.ExitCodes = key("The exit codes that mean success", (0, 10, 20))
-    check: Any = key("A [checker](answers.md#checkers) for the answer")
-    env: Any = key("With `programs`: variables, added to the config's", merges=True)
-    cwd: Any = key("With `programs`: the working folder, in place of the config's")
-    cores: Any = key("With `programs`: its cores, in place of the config's")
-    gpus: Any = key("With `programs`: its GPUs, in place of the config's", since=3)
-    depends: Any = key("With `programs`: more files that its build is made of")
-    tool: Line | None = key(
-        "A [description](tools.md) that gives the defaults for these keys: the name of a shipped "
-        "one, or the path of your own",
+    success: types.ExitCodes = key(
+        "The exit codes that mean that the program ended well", (0, 10, 20)
+    )
+    check: Any = key("A function or a command that [checks each run's answer](answers.md#checkers)")
+    env: Any = key(
+        "For a program under `programs`: environment variables that are added to the config's "
+        "`env`",
+        merges=True,
+    )
+    cwd: Any = key(
+        "For a program under `programs`: its working folder, in place of the config's `cwd`"
+    )
+    cores: Any = key(
+        "For a program under `programs`: how many cores each run gets, in place of the config's "
+        "`cores`"
+    )
+    gpus: Any = key(
+        "For a program under `programs`: how many GPUs each run gets, in place of the config's "
+        "`gpus`",
         since=3,
     )
-    stdin: Any = key('A file for its standard input, such as `"{input}"`', since=3)
+    depends: Any = key(
+        "For a program under `programs`: further files that belong to its build, such as "
+        "libraries. If one of these files changes, the program gets new runs"
+    )
+    tool: Line | None = key(
+        "A [tool description](tools.md) that supplies defaults for the program's other keys. Give "
+        "the name of a shipped tool, or the path of your own description",
+        since=3,
+    )
+    stdin: Any = key(
+        'A file that the program gets as its standard input, such as `"{input}"`', since=3
+    )
     answers: types.Answers = key(
-        "[What its answers mean](answers.md), ahead of the config's `answers`", {}, since=3
+        "[What this program's answers mean](answers.md). These patterns are tried before the "
+        "config's `answers`",
+        {},
+        since=3,
     )
     exit_codes: dict[Limit, types.ExitCodes] = key(
-        "Those by which it tells of a `timeout` or a `memout` of its own, as `{timeout: 124}`",
+        "The exit codes by which the program reports its own `timeout` or `memout`, as in "
+        "`{timeout: 124}`",
         {},
         since=3,
         merges=True,
     )
-    signal: types.Signal | None = key("In place of `limits.signal`", since=3)
+    signal: types.Signal | None = key(
+        "The signal that this program gets at a time limit, in place of `limits.signal`", since=3
+    )
     checks: Annotated[tuple[Meaning, ...], types.LISTED] = key(
-        "The meanings of the answers that `check` is for", (), default_text="all", since=3
+        "The checker runs only for answers with these meanings, such as `infeasible`",
+        (),
+        default_text="all",
+        since=3,
     )
 
 
 @dataclass(frozen=True)
 class ToolKeys(ProgramKeys):
     objective: dict[Literal["goal"], Goal] | None = key(
-        "`{}` if it measures `objective`; with `goal` if that is the same for all its inputs",
+        "Declares that the tool measures `objective`. Write `{goal: min}` or `{goal: max}` if all "
+        "inputs have the same goal, and `{}` otherwise",
         since=3,
     )
 
 
 @dataclass(frozen=True)
 class JobKeys(ProgramKeys):
-    programs: Any = key("In place of `command`: a name and these keys for each program")
+    programs: Any = key(
+        "Several programs to compare, in place of one `command`. Each program has a name, and "
+        "takes the same keys as `job`"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -326,52 +438,93 @@ class LayoutKeys:
     """The keys at the top of a config from which `plan.build` makes the job and the grid."""
 
     job: Any = key(
-        "`darts`, `restructure`, another installed job, `module:function`, `file.py:function`, or "
-        "[programs](programs.md); see [jobs](functions.md)",
+        "What to run: one or more [programs](programs.md), a [Python function](functions.md) as "
+        "`file.py:function` or `module:function`, or an installed job such as `darts` or "
+        "`restructure`",
         default_text="required",
         since=1,
     )
     name: types.FolderName | None = key(
-        "One folder name: no slash, no leading dot", default_text="the file's stem", since=1
+        "The name of the sweep and of its results folder. It may not contain a slash or start "
+        "with a dot",
+        default_text="the config's file name without its suffix",
+        since=1,
     )
     extends: str | None = key(
-        "Another config to [build on](config.md#extending-and-overriding)", since=1
+        "The path of another config that this config [builds "
+        "on](config.md#extending-and-overriding)",
+        since=1,
     )
-    params: dict[str, Any] = key("Values that are the same in every run", {}, since=1, merges=True)
+    params: dict[str, Any] = key(
+        "The parameters that have the same value in every run", {}, since=1, merges=True
+    )
     grid: dict[str, Any] = key(
-        "[Axes](config.md#axes), in every combination", {}, since=1, merges=True
-    )
-    zip: list[Any] = key("Axes that [move together](config.md#shaping-the-grid)", [], since=1)
-    exclude: list[dict[str, Any]] = key("Points to [drop](config.md#shaping-the-grid)", [], since=1)
-    include: list[dict[str, Any]] = key("Points to [add](config.md#shaping-the-grid)", [], since=1)
-    sample: Sampling | None = key(
-        "[A number of points](config.md#sampling) in place of every combination", section=Sampling
-    )
-    fetch: dict[str, Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]] = key(
-        "`path: hash` for files that [`fetch`](darts.md#fetching-instances) can download",
+        "The [parameters that vary](config.md#axes), each with its values. sweep runs every "
+        "combination",
         {},
         since=1,
         merges=True,
     )
-    env: Any = key("[Variables](config.md#what-a-run-may-use) for each run", merges=True)
-    cwd: Any = key("Each run's [working folder](config.md#what-a-run-may-use)")
-    cores: Any = key("How many [cores](config.md#cores) each run has to itself")
-    gpus: Any = key("How many [GPUs](config.md#gpus) each run has to itself", since=3)
+    zip: list[Any] = key(
+        "Axes whose values are [paired by position](config.md#shaping-the-grid), and not combined "
+        "in every way",
+        [],
+        since=1,
+    )
+    exclude: list[dict[str, Any]] = key(
+        "Combinations of values to [drop from the grid](config.md#shaping-the-grid)", [], since=1
+    )
+    include: list[dict[str, Any]] = key(
+        "Combinations of values to [add to the grid](config.md#shaping-the-grid)", [], since=1
+    )
+    sample: Sampling | None = key(
+        "Draws [a fixed number of combinations](config.md#sampling) of some parameters, in place "
+        "of every combination",
+        section=Sampling,
+    )
+    fetch: dict[str, Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]] = key(
+        "Instances that [`sweep fetch`](darts.md#fetching-instances) can download, each as `path: "
+        "hash`",
+        {},
+        since=1,
+        merges=True,
+    )
+    env: Any = key(
+        "The [environment variables](config.md#environment-and-working-folder) to set for each run",
+        merges=True,
+    )
+    cwd: Any = key(
+        "The [working folder](config.md#environment-and-working-folder) of each run, relative to "
+        "the config's folder"
+    )
+    cores: Any = key(
+        "How many [cores](config.md#cores) each run has to itself: a number, or a parameter such "
+        'as `"{threads}"`'
+    )
+    gpus: Any = key(
+        "How many [GPUs](config.md#gpus) each run has to itself: a number, or a parameter such as "
+        '`"{devices}"`',
+        since=3,
+    )
     depends: Any = key(
-        "More files, folders and glob patterns that [results depend on](../explanation/changes.md), such as "
-        "`[lib/*.so]`"
+        "Further files, folders and glob patterns that [the results depend "
+        "on](../explanation/changes.md), such as `[lib/*.so]`"
     )
     fresh_process: bool = key(
-        "Give each run of a function [a new process](functions.md#between-runs)", False
+        "With `true`, each run of a Python function gets [a new "
+        "process](functions.md#between-runs)",
+        False,
     )
     settings: dict[str, Any] = key(
-        "[Named sets of values](config.md#named-settings), which make the axis `setting`",
+        "[Named sets of parameter values](config.md#named-settings) to compare. The names become "
+        "the values of the axis `setting`",
         {},
         since=3,
         merges=True,
     )
     source: Source | None = key(
-        "In place of `job` and `grid`: [results that you already have](sources.md)",
+        "The files with [results that you already have](sources.md), to analyse in place of "
+        "running a `job` over a `grid`",
         since=3,
         section=Source,
     )
@@ -382,53 +535,81 @@ class PlanKeys:
     """The keys at the top of a config that a plan keeps as they are, as its attributes."""
 
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = key(
-        "Enters every run's id and seed, the order of runs and the bootstrap", 0, since=1
+        "The sweep's seed. Every run's id and seed, the order of the runs and the bootstrap "
+        "depend on it",
+        0,
+        since=1,
     )
-    repeats: Count = key("Runs for each point", 1, since=1)
+    repeats: Count = key(
+        "How many times each combination of values runs, each time with another seed", 1, since=1
+    )
     limits: Limits = key(
-        "[What a run may use](config.md#what-a-run-may-use)",
+        "The [time, memory and output](config.md#what-a-run-may-use) that each run may use",
         Limits(),
         since=1,
         section=Limits,
         stored_by="run",
     )
     instance: Names = key(
-        "The parameters that make up one problem; see "
-        "[the example](../explanation/statistics.md#block-by-and-instance)",
+        "The parameters that together [define one "
+        "problem](../explanation/statistics.md#block-by-and-instance). Runs that agree in these "
+        "parameters should give the same answer",
         (),
         default_text="inferred",
         since=1,
     )
-    expect: str | None = key("The `answer` that every run should give", since=1)
+    expect: str | None = key(
+        "The `answer` that every run should give. A run that contradicts it counts as wrong",
+        since=1,
+    )
     compare: Compare | None = key(
-        "[What is compared with what](../explanation/statistics.md)", since=1, section=Compare
+        "[How settings are compared](../explanation/statistics.md): the metric, the baseline, the "
+        "instances and the groups",
+        since=1,
+        section=Compare,
     )
     stop: Stop = key(
-        "[End the sweep when its answer is clear](../explanation/stopping.md)",
+        "When to [end the sweep early](../explanation/stopping.md): once its answer is clear, or "
+        "once a budget is spent",
         Stop(),
         section=Stop,
         stored_by="run",
     )
     report: Report = key(
-        "[Names, sizes and fonts](report.md#the-report-section) for tables and figures",
+        "The [names, sizes and fonts](report.md#the-report-section) in tables and figures",
         Report(),
         section=Report,
         stored_by="aggregate",
     )
     slurm: Slurm = key(
-        "What to ask of [the cluster](slurm.md)", Slurm(), since=1, section=Slurm, stored_by="run"
+        "The nodes, time and other [resources that `submit` asks Slurm for](slurm.md)",
+        Slurm(),
+        since=1,
+        section=Slurm,
+        stored_by="run",
     )
     answers: types.Answers = key(
-        "[What the solvers' answers mean](answers.md)", {}, since=3, merges=True
+        "[What the solvers' answers mean](answers.md): patterns for each meaning, as in "
+        "`{optimal: 'Optimal.*'}`",
+        {},
+        since=3,
+        merges=True,
     )
     objective: Objective | None = key(
-        "[The value that solvers optimise](answers.md#objectives)", since=3, section=Objective
+        "[The value that the solvers optimise](answers.md#objectives), with its goal and its best "
+        "known values",
+        since=3,
+        section=Objective,
     )
     metadata: Metadata | None = key(
-        "[Facts about each instance](metadata.md), from a table", since=3, section=Metadata
+        "A table of [facts about each instance](metadata.md), such as its family or its expected "
+        "answer",
+        since=3,
+        section=Metadata,
     )
     derive: dict[str, str] = key(
-        "[New measurements](expressions.md#derived-measurements), as SQL expressions",
+        "[New measurements](expressions.md#derived-measurements) to compute from each run's "
+        "columns: a name and an SQL expression for each measurement",
         {},
         since=3,
         merges=True,

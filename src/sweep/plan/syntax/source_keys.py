@@ -13,31 +13,38 @@ Status = Literal["ok", "timeout", "memout", "error", "crash"]
 
 @dataclass(frozen=True)
 class Wide:
-    parameter: Line = key("What the names of those columns are values of", "solver")
-    measurement: Line = key("What their cells have", "wall_time")
-    columns: Names = key("Which they are", (), default_text="all but the parameters")
+    parameter: Line = key(
+        "The name of the parameter whose values are the column headings", "solver"
+    )
+    measurement: Line = key("The name of the measurement that the cells hold", "wall_time")
+    columns: Names = key(
+        "The columns that each hold one solver's results", (), default_text="all but the parameters"
+    )
 
 
 @dataclass(frozen=True)
 class Source:
     file: Annotated[Names, Field(min_length=1)] = key(
-        "A file or a results folder, or a list of them", REQUIRED
+        "The file or results folder to read, or a list of files and folders", REQUIRED
     )
     parameters: Names = key(
-        "The columns that say what was run. All others are measurements",
+        "The columns that say what was run, such as the solver and the instance. All other "
+        "columns are measurements",
         (),
-        default_text="the format's",
+        default_text="set by the file's format",
     )
     columns: dict[Line, Line] = key(
-        "Our name and the file's for each column to rename, as `{answer: result}`. All other keys "
-        "use our names",
+        "Columns to rename, each as `new name: name in the file`, such as `{answer: result}`. All "
+        "other keys of the config use the new names",
         {},
     )
     statuses: dict[Status, Regexes] = key(
-        "For `ok`, `timeout`, `memout`, `error` and `crash`: patterns for the words that the file "
-        "has, as `{ok: solved, timeout: [TO, TLE]}`",
+        "The file's wording for each of the statuses `ok`, `timeout`, `memout`, `error` and "
+        "`crash`, as patterns: `{ok: solved, timeout: [TO, TLE]}`",
         {},
     )
     wide: Wide | None = key(
-        "For a table with [a column for each solver](#a-column-for-each-solver)", section=Wide
+        "Declares that the table has [a column for each "
+        "solver](sources.md#a-column-for-each-solver), and not a row for each run",
+        section=Wide,
     )
