@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILT_FROM := pyproject.toml CMakeLists.txt $(wildcard src/sweep/sat/native/*)
 
-.PHONY: demo install test test-slow soak lint reference bench
+.PHONY: demo install test test-slow soak lint docs reference bench
 
 demo: install
 	$(BIN)/python -m sweep run configs/quick.yaml
@@ -34,8 +34,13 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Fails on a broken link or anchor. Search needs a server: python -m http.server -b 127.0.0.1 -d site
+docs: $(VENV)/.installed-docs
+	$(BIN)/zensical build --clean --strict
+
 reference: install
-	$(BIN)/python docs/reference.py
+	$(BIN)/python -m sweep.plan.build.json_schema
+	$(BIN)/python scripts/reference.py $(wildcard docs/*/*.md)
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python benchmarks/run.py $(ARGS)

@@ -100,12 +100,14 @@ def test_a_later_layer_adds_to_each_section(lab, plan):
 
 
 def test_the_manuals_tables_are_those_of_the_declarations():
-    spec = importlib.util.spec_from_file_location("reference", ROOT / "docs/reference.py")
+    spec = importlib.util.spec_from_file_location("reference", ROOT / "scripts/reference.py")
     spec.loader.exec_module(reference := importlib.util.module_from_spec(spec))
-    pages = {page: page.read_text() for page in ROOT.glob("docs/*.md")}
-    stale = [page.name for page, text in pages.items() if reference.filled(text) != text]
+    pages = {page: page.read_text() for page in ROOT.glob("docs/**/*.md")}
+    stale = [page.name for page, text in pages.items() if reference.filled(page) != text]
     assert not stale, "run `make reference`"
     assert all(any(f"<!-- {name} -->" in t for t in pages.values()) for name in reference.TABLES)
+    arguments = [rows for name, rows in reference.TABLES.items() if name.startswith("arguments of")]
+    assert [usage for rows in arguments for usage, help_text in rows if not help_text] == []
 
 
 def test_a_parameter_that_is_named_like_a_later_section_keeps_its_overrides(lab):

@@ -1,0 +1,125 @@
+"""Fills the manual's tables of keys, commands, tables and figures from their declarations.
+
+In a page, each such table follows a line `<!-- NAME -->`. Only the pages that are named on the
+command line are rewritten; `make reference` names all.
+"""
+
+import argparse
+import importlib
+import keyword
+import os
+import re
+from pathlib import Path
+
+from sweep import registry
+from sweep.cli import COMMANDS
+from sweep.plan.syntax.keys import REQUIRED, Key, keys_of
+from sweep.plan.syntax.sections import Config, JobKeys, PatternKeys
+from sweep.plan.syntax.source_keys import Wide
+from sweep.report.entries import figure_entries, table_entries
+
+# The links in the declarations are relative to this folder.
+REFERENCE = Path(__file__).resolve().parent.parent / "docs/reference"
+ESCAPES = str.maketrans({"*": r"\*", "<": "&lt;", "|": r"\|"})
+
+
+def default_of(key: Key) -> str:
+    if key.default_text or key.default is REQUIRED:
+        return key.default_text or "required"
+    if isinstance(key.default, tuple):
+        return ", ".join(map(str, key.default))
+    if isinstance(key.default, bool | str):
+        return f"`{str(key.default).lower()}`"
+    return f"{key.default:g}" if isinstance(key.default, int | float) else ""
+
+
+def key_rows(section: type, heading: str) -> list[list[str]]:
+    rows = [[f"`{name}`", default_of(key), key.meaning] for name, key in keys_of(section).items()]
+    return [[heading, "Default", "Meaning"], *rows]
+
+
+def usage_of(action: argparse.Action) -> str:
+    """Such as `--workers N`, `[CONFIG]` or `FILE...`."""
+    choices = action.choices and f"{{{','.join(map(str, action.choices))}}}"
+    value = str(action.metavar or choices or action.dest.upper())
+    forms = {0: "", "?": f"[{value}]", "+": f"{value}...", "*": f"[{value}...]"}
+    return f"{', '.join(action.option_strings)} {forms.get(action.nargs, value)}".strip()
+
+
+def help_of(action: argparse.Action) -> str:
+    parts = ((action.help or "") % vars(action)).split("`")
+    parts[::2] = [outside_code.translate(ESCAPES) for outside_code in parts[::2]]
+    return "`".join(parts)
+
+
+def command_rows(name: str) -> list[list[str]]:
+    parser = argparse.ArgumentParser(add_help=False)
+    importlib.import_module(f"sweep.cli.{name}{'_' * keyword.iskeyword(name)}").configure(parser)
+    actions = [action for action in parser._actions if action.help != argparse.SUPPRESS]
+    actions.sort(key=lambda action: bool(action.option_strings))
+    return [["Argument", "Meaning"], *([f"`{usage_of(a)}`", help_of(a)] for a in actions)]
+
+
+def paragraphs_of(package: str, name: str) -> list[str]:
+    text = importlib.import_module(f"{package}.{name}").__doc__ or ""
+    return [" ".join(paragraph.split()) for paragraph in text.split("\n\n")]
+
+
+def table_rows() -> list[list[str]]:
+    rows = [["Name", "Has", "Columns after the group and the setting"]]
+    for name in table_entries():
+        about, *columns = paragraphs_of(registry.TABLES, name)
+        rows.append([f"`{name}`", about.removesuffix("."), " ".join(columns)])
+    return rows
+
+
+def figure_rows() -> list[list[str]]:
+    shows = {name: " ".join(paragraphs_of(registry.FIGURES, name)) for name in figure_entries()}
+    return [["Name", "Shows"], *([f"`{n}`", text.removesuffix(".")] for n, text in shows.items())]
+
+
+SECTIONS = {name: key.section for name, key in keys_of(Config).items() if key.section}
+TABLES = {
+    "keys": key_rows(Config, "Key"),
+    "keys of job": key_rows(JobKeys, "Key under `job`"),
+    "keys of a pattern": key_rows(PatternKeys, "Key"),
+    **{f"keys of {name}": key_rows(kind, f"Key under `{name}`") for name, kind in SECTIONS.items()},
+    "keys of wide": key_rows(Wide, "Key under `wide`"),
+    "commands": [
+        ["Command", "Purpose"],
+        *([f"[`{name}`](commands.md#{name})", summary] for name, summary in COMMANDS.items()),
+    ],
+    **{f"arguments of {name}": command_rows(name) for name in COMMANDS},
+    "tables": table_rows(),
+    "figures": figure_rows(),
+}
+
+
+def linked_from(page: Path, text: str) -> str:
+    """With its links made relative to the page."""
+
+    def link(match: re.Match[str]) -> str:
+        return f"]({os.path.relpath(REFERENCE / match[1], page.resolve().parent)}"
+
+    return re.sub(r"\]\(([\w./-]+\.md)", link, text)
+
+
+def filled(page: Path) -> str:
+    def table(match: re.Match[str]) -> str:
+        heading, *rows = TABLES[match[1]]
+        lines = (f"| {' | '.join(cells)} |\n" for cells in [heading, ["---"] * len(heading), *rows])
+        return f"<!-- {match[1]} -->\n\n{linked_from(page, ''.join(lines))}"
+
+    return re.sub(r"^<!-- (.+) -->\n\n(?:\|.*\n)+", table, page.read_text(), flags=re.MULTILINE)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pages", metavar="PAGE", nargs="+", type=Path)
+    for page in parser.parse_args().pages:
+        if (text := filled(page)) != page.read_text():
+            page.write_text(text)
+
+
+if __name__ == "__main__":
+    main()
