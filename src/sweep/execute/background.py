@@ -54,12 +54,13 @@ class Background:
         moved_at = self._moved_at
         return 0.0 if moved_at is None else monotonic() - moved_at
 
-    def close(self) -> None:
-        """Once its chores are done."""
+    def close(self, patience: float | None = None) -> None:
+        """Once its chores are done. After so many seconds, the thread is left to itself."""
         if self._thread:
             self._waiting.put(None)
-            self._thread.join()
-        os.close(self.descriptor)
+            self._thread.join(patience)
+        if not (self._thread and self._thread.is_alive()):
+            os.close(self.descriptor)
 
     def _work(self) -> None:
         signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())  # they must wake the loop

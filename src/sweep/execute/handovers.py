@@ -16,6 +16,9 @@ class Handovers:
             self._transport.send(holder, Retire(runs.tasks[0].gpus, worker))
         self._go_on(worker)
 
+    def keeps_waiting(self, worker: int) -> bool:
+        return worker in self._waiting
+
     def retired(self, holder: int, heir: int) -> None:
         if heir in self._waiting:
             self._waiting[heir][1].discard(holder)

@@ -23,6 +23,7 @@ from sweep.schedule.budget import Meter
 from sweep.schedule.memory import Load
 from sweep.schedule.placing import ON_THREADS
 from sweep.schedule.scheduler import Scheduler
+from sweep.schedule.time_left import UnderWay
 
 TICK = 0.2
 SYNC_EVERY = 1.0  # each host's pack
@@ -92,7 +93,7 @@ class Master:
         self._unsynced: dict[str, int] = {}  # by host: a worker that has written to its pack
         self._sync_at = 0.0
 
-    def run(self) -> None:
+    def run(self, on_tick: Callable[[], None]) -> None:
         """Until no run is needed, the budget is spent, or there is a reason to stop."""
         tick_at, now = 0.0, self._clock()
         while not self.scheduler.is_done and self._is_within_budget() and not self._stopping():
@@ -107,9 +108,20 @@ class Master:
                 self._check_workers(now)
                 self._sync_packs(now)
                 self._show_progress()
+                on_tick()
 
         self._shut_down()
         self._show_progress(is_last=True)
+
+    def under_way(self) -> list[UnderWay]:
+        """A worker does one run at a time. Once that is long, it gives back the others it holds."""
+        found, now = [], self._clock()
+        for worker, state in enumerate(self.scheduler.workers):
+            since = self._meter.busy_since(worker)
+            if state.held and since is not None and not self._handovers.keeps_waiting(worker):
+                run = min(state.held) if len(state.held) == 1 else None
+                found.append(UnderWay(run, state.host or "", now - since))
+        return found
 
     def _is_within_budget(self) -> bool:
         return self.spent < self.recorder.allowance

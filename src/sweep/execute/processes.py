@@ -189,3 +189,20 @@ def cpu_model() -> str:
         if line.startswith("model name"):
             return line.partition(":")[2].strip()
     return os.uname().machine
+
+
+def pid_space() -> str | None:
+    """The same for processes that know each other by their ids: one boot, and one container."""
+    with contextlib.suppress(OSError):
+        if boot := _read("/proc/sys/kernel/random/boot_id").decode().strip():
+            return f"{boot} {os.readlink('/proc/self/ns/pid')}"
+    return None
+
+
+def exists(pid: int) -> bool:
+    """Also another user's, which /proc may hide."""
+    try:
+        os.kill(pid, 0)
+    except OSError as error:
+        return not isinstance(error, ProcessLookupError)
+    return True

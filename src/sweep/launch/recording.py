@@ -10,6 +10,8 @@ from functools import partial
 from threading import Lock
 from typing import Any
 
+import numpy as np
+
 from sweep.errors import StoreError
 from sweep.execute.background import Background
 from sweep.execute.progress_line import AnswerTally, say
@@ -56,7 +58,8 @@ class Recording:
         budget, spent = self.plan.stop.budget, target.stop_state.spent
         self.shared_budget = SharedBudget(target.folder, record["id"], budget, spent)
         self.allowance = self.shared_budget.allowance
-        self._attempts = array("q", target.stored.by_run("attempt").tobytes())
+        self._earlier_attempts = target.stored.by_run("attempt")
+        self._attempts = array("q", self._earlier_attempts.tobytes())
         self._reserved = {*BUILT_IN, *self.plan.names}
         self._synced_at, self._watch_at = time.monotonic(), 0.0
         job = self.plan.job
@@ -88,6 +91,10 @@ class Recording:
         statuses = [STATUSES.index(outcome.status) for outcome in outcomes]
         self.target.stored.status[[outcome.run for outcome in outcomes]] = statuses
         self.answers.note(outcomes)
+
+    def has_stored(self) -> Mask:
+        """By run: whether this launch has given it a result."""
+        return np.asarray(self._attempts) > self._earlier_attempts
 
     def answer_tally(self, is_last: bool) -> AnswerTally:
         return self.answers.of_this_launch(is_last)

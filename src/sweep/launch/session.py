@@ -4,6 +4,7 @@ import os
 import shlex
 import time
 from array import array
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from sweep.execute.progress_line import ProgressLine, say
 from sweep.execute.signals import WARNING, StopRequest
 from sweep.launch.live_answers import LiveAnswers
 from sweep.launch.options import FINISHED, SOME_FAILED, UNFINISHED, Options
+from sweep.launch.progress_writer import ProgressWriter
 from sweep.launch.recording import Recording, write_record
 from sweep.launch.repeats import repeating
 from sweep.launch.target import open_for_running
@@ -138,11 +140,11 @@ class Session:
         progress = ProgressLine(self._title(), len(self.runs), quiet)
         master = Master(plan, scheduler, transport, recording, progress, stop, self.options.pin)
         recording.describe_hosts = master.hosts.summary
-        with recording.watching():
-            try:
-                master.run()
-            finally:
-                progress.close()
+        is_pilot = self.options.sample is not None
+        writer = ProgressWriter(master, recording, self.runs, self.part, is_pilot)
+        with recording.watching(), closing(writer):
+            with closing(progress):
+                master.run(writer.tick)
             recording.close(master.reason, master.spent)
         self.stop_state = self.stop_state.after(
             {**recording.shared_budget.others, "this": master.spent}

@@ -49,6 +49,10 @@ class Meter:
             self._cores += cores
             self._sum_of_starts += now * cores
 
+    def busy_since(self, worker: int) -> float | None:
+        """Since it was given work, or last reported a result."""
+        return self._busy[worker][0] if worker in self._busy else None
+
     def reported(self, worker: int, core_seconds: float) -> None:
         since, cores = self._busy.pop(worker, (0.0, 0))
         self._ended += core_seconds

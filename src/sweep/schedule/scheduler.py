@@ -5,11 +5,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from sweep.jobs.outcome import Outcome
 from sweep.row_fields import FAILED
 from sweep.schedule.guards import HostGuard, OpeningGuard
 from sweep.schedule.order import ANY, LONG_RUN, Queue
 from sweep.schedule.placing import LONGEST_LINE, Pool
+from sweep.stats.arrays import Mask
 
 BATCH_SECONDS, LARGEST_BATCH = 0.02, 256
 MASTER_SECONDS = 0.0004  # for each worker's batch, so that the master is idle most of the time
@@ -162,6 +165,10 @@ class Scheduler:
 
     def remaining(self) -> Remaining:
         return Remaining(self._left)
+
+    def wanted_points(self) -> Mask:
+        """By point: whether its unfinished runs may still be needed."""
+        return np.ones(len(self.queue.estimates.groups), bool)
 
     @property
     def verdict(self) -> str | None:

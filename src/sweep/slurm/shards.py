@@ -6,6 +6,7 @@ import os
 import pwd
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -136,6 +137,14 @@ def shard_states(folder: Folder, progress: RunStates) -> tuple[list[Shard], str 
             )
         )
     return shards, problem
+
+
+def may_have_work(folder: Folder, shards: Sequence[Shard]) -> bool:
+    """Whether one with runs to do is in the queue, or may be. Runs to repeat are not pending."""
+    in_slurm = [shard for shard in shards if shard.state not in ("finished", "failed")]
+    submissions = folder.records("slurm") if in_slurm else []
+    repeats = {shard: one.get("repeats_runs") for one in submissions for shard in one["shards"]}
+    return any(shard.pending or repeats.get(shard.index) for shard in in_slurm)
 
 
 def _known_jobs(folder: Folder) -> dict[int, list[str]]:

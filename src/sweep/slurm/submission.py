@@ -96,6 +96,7 @@ def submit(
     path = _claim(folder, number, text)
     record: dict[str, Any] = {"job_name": job_name(folder), "count": count, "shards": shards}
     record |= {"plan": frozen.name, "cluster": _named_cluster(text, environment)}
+    record["repeats_runs"] = bool(stored.again.any())
     is_first = not (folder.path / MANIFEST).exists()
     try:
         folder.keep(plan, current=False)

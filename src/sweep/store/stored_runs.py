@@ -44,6 +44,11 @@ class RunStates:
             return self.groups
         return (self.ids & np.uint64(0xFFFFFFFF)).astype(np.int64)
 
+    @cached_property
+    def digest(self) -> str:
+        """The same for plans that have the same runs, in whatever order."""
+        return f"{int(np.bitwise_xor.reduce(self.ids)):016x}"
+
     def having(self, statuses: Collection[str]) -> NDArray[np.bool_]:
         return np.isin(self.status, [STATUSES.index(status) for status in statuses])
 
@@ -299,6 +304,14 @@ def _move(path: Path, place: Path) -> Path:
             atomic.make_folder(place.parent)
             return path.rename(place)
     return path
+
+
+def unrecorded_seconds(folder: Folder, recorded: Collection[str]) -> dict[str, float]:
+    """Core-seconds by launch, from the rows. None are read if all launches are `recorded`."""
+    files = (*folder.files("journal", ".log"), *folder.files("parts", ".parquet"))
+    if all(launch_of(path) in recorded for path in files):
+        return {}
+    return _seconds_by_launch(attempts_in(folder, ["wall_time", CORES])[0])
 
 
 def statuses_in(folder: Folder) -> set[str]:

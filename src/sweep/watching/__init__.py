@@ -1,0 +1,1 @@
+"""What `status` shows: the stored results, and what the launches are doing now."""
