@@ -3,6 +3,7 @@ import subprocess
 import sys
 import sysconfig
 import venv
+from pathlib import Path
 
 import pytest
 from harness import ROOT
@@ -28,3 +29,8 @@ def test_a_wheel_built_from_the_sdist_runs_a_sweep_outside_the_checkout(tmp_path
     (tmp_path / "s.yaml").write_text("job: darts\nparams: {colors: 7, cliques: 9, darts: 9}")
     call(tmp_path / "env/bin/sweep", "run", "s.yaml", **borrowed)
     assert "1 ok" in call(python, "-m", "sweep", "aggregate", "results", **borrowed)
+
+    (tmp_path / "a.txt").touch()
+    printed = call(python, "-m", "sweep", "init", "cat", "--inputs", "a.txt", **borrowed)
+    schema = Path(own, "sweep", "config.schema.json")
+    assert schema.is_file() and schema.as_uri() in printed

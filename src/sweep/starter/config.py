@@ -11,6 +11,7 @@ from sweep.atomic import scratch_file, storing
 from sweep.errors import SweepError
 from sweep.plan.build.config import read_plan
 from sweep.plan.model.plan import Plan
+from sweep.plan.syntax.key_types import folder_name
 from sweep.prose import listed
 from sweep.row_fields import PROGRAM
 from sweep.sources.proposal.draft import Draft
@@ -57,6 +58,10 @@ def starter_config(typed: Sequence[str], arguments: Sequence[str], config: Path)
 
 
 def _free_name(stem: str) -> str:
+    try:
+        folder_name(stem)
+    except ValueError as error:
+        raise SweepError(f"{error}; give the config another name with --out") from None
     names = (f"{stem}-{number}" if number > 1 else stem for number in count(1))
     return next(name for name in names if not (RESULTS / name / MANIFEST).exists())
 
@@ -71,7 +76,9 @@ def _add_programs(
         before = one.assumption
     draft.set(f"grid.{INPUT}", inputs.axis(config), inputs.comment())
     if any(one.optimises for one in programs):
-        _add_limits(draft, " The grace lets a solver print its best solution.", grace=GRACE)
+        _add_limits(
+            draft, " In the grace, a solver can still print its best solution.", grace=GRACE
+        )
         other_metrics = "cpu_time, or primal_gap without `par` for the quality of solutions"
     else:
         _add_limits(draft)
@@ -86,11 +93,12 @@ def _add_programs(
 def _add_function(draft: Draft, function: Function, inputs: Inputs, config: Path) -> list[str]:
     draft.set("job", function.job, "A run is one call. It fails if the function raises an error.")
     if taker := function.file_parameter:
-        comment = f"{inputs.comment()} The function gets one as `{taker}`."
+        comment = f"{inputs.comment()} The function gets each as `{taker}`."
         draft.set(f"grid.{taker}", inputs.axis(config), comment)
-    comment = "Only an example, since the function has no default: list your own values."
+    comment = "Only examples, since the function has no defaults for these. List your own values."
     for name, values in function.examples.items():
         draft.set(f"grid.{name}", values, comment)
+        comment = ""
     comment = "Its defaults. To compare values of a parameter, remove the # and list them."
     for name, default in function.defaults.items():
         draft.offer(f"grid.{name}", [default], comment)
@@ -105,7 +113,7 @@ def _add_function(draft: Draft, function: Function, inputs: Inputs, config: Path
 
 
 def _add_limits(draft: Draft, comment: str = "", **more: str) -> None:
-    meaning = f"A guess. A run that takes longer is stopped, and is unsolved.{comment}"
+    meaning = f"A guess. A run that takes longer is stopped, and counts as unsolved.{comment}"
     draft.set("limits", {"time": TIME_LIMIT, **more}, meaning)
 
 

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 from dataclasses import dataclass
+from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
@@ -31,15 +32,17 @@ class Function:
 
 def is_function(typed: str) -> bool:
     """Not a program, even if one of its arguments looks like a function."""
-    if not FUNCTION.fullmatch(typed) or shutil.which(typed):
+    if shutil.which(typed):
         return False
+    if not FUNCTION.fullmatch(typed):
+        return typed in entry_points(group="sweep.jobs").names and not os.path.isfile(typed)
     is_a_file = os.path.isfile(os.path.expanduser(typed.rpartition(":")[0]))
     return is_a_file or " " not in typed
 
 
 def function_for(typed: str, has_files: bool, config: Path) -> Function:
     spec = probe.describe(typed, os.getcwd())
-    source, _, name = typed.rpartition(":")
+    source, colon, name = typed.rpartition(":")
     if source.endswith(".py"):
         source = as_seen_from(config, Path(os.path.expanduser(source)))
     parameters = {n: one for n, one in spec.parameters.items() if n != OUTDIR}
@@ -54,7 +57,7 @@ def function_for(typed: str, has_files: bool, config: Path) -> Function:
             )
         raise SweepError(f"{typed} takes a file as {lacking}; name the files with --inputs GLOB")
     return Function(
-        job=f"{source}:{name}",
+        job=f"{source}{colon}{name}",
         file_parameter=taker,
         examples={n: _examples(one.shape) for n, one in needed.items()},
         defaults={n: _plain(one.default) for n, one in parameters.items() if n not in needed},
@@ -64,22 +67,30 @@ def function_for(typed: str, has_files: bool, config: Path) -> Function:
 
 def _file_parameter(typed: str, spec: JobSpec, parameters: dict[str, Parameter]) -> str:
     """One that is for a file, or else any that needs text. A required Path comes first."""
-    for_files = {name: one for name, one in parameters.items() if _is_for_a_file(name, one)}
+    read = {
+        n: one for n, one in parameters.items() if not {*_parts(n)} & {*KNOWN.output_parameters}
+    }
+    texts = [name for name, one in read.items() if one.required and _takes_text(one)]
+    for_files = {name: one for name, one in read.items() if _is_for_a_file(name, one)}
     ranked = sorted(for_files, key=lambda name: "path" not in for_files[name].kinds)
     candidates = [
         *(name for name in ranked if parameters[name].required),
-        *(name for name, one in parameters.items() if one.required and _takes_text(one)),
+        *sorted(texts, key=lambda name: _parts(name)[-1] not in KNOWN.problem_parameters),
         *ranked,
     ]
     if candidates:
         return candidates[0]
     if spec.others and INPUT not in parameters:
         return INPUT
-    has = f"none of {first_few(parameters)} is for a file" if parameters else "it has none"
+    has = f"it takes {first_few(parameters) or 'none'}"
     raise SweepError(
-        f"{typed} has no parameter for the inputs: {has}. Annotate one as Path, or leave out "
-        "--inputs"
+        f"{typed} has no parameter for the inputs; {has}. Add one such as `input: Path`, or "
+        "leave out --inputs"
     )
+
+
+def _parts(name: str) -> list[str]:
+    return name.lower().split("_")
 
 
 def _takes_text(parameter: Parameter) -> bool:
@@ -87,7 +98,7 @@ def _takes_text(parameter: Parameter) -> bool:
 
 
 def _is_for_a_file(name: str, parameter: Parameter) -> bool:
-    is_named_so = name.lower().rpartition("_")[2] in KNOWN.file_parameters
+    is_named_so = _parts(name)[-1] in KNOWN.file_parameters
     return "path" in parameter.kinds or (is_named_so and _takes_text(parameter))
 
 

@@ -53,7 +53,7 @@ class Inputs:
 
     def comment(self) -> str:
         others = first_few(self.left_out, 3)
-        return f"{counted(len(self.files), 'file')}, each an instance." + (
+        return f"The instances: {counted(len(self.files), 'file')}." + (
             f" Left out, since they look like no instances: {others}." if others else ""
         )
 

@@ -21,16 +21,19 @@ class ToolFiles:
     suffixes: tuple[str, ...]
     compressions: tuple[str, ...] = ()
     options: dict[str, str] = field(default_factory=dict)
+    reads_a_pipe: bool = False
 
 
 @dataclass(frozen=True)
 class Known:
-    compressions: tuple[str, ...]
+    compressions: dict[str, str]
     conventions: dict[str, Convention]
     tools: dict[str, ToolFiles]
     filters: tuple[str, ...]
     interpreters: tuple[str, ...]
     file_parameters: tuple[str, ...]
+    problem_parameters: tuple[str, ...]
+    output_parameters: tuple[str, ...]
 
 
 KNOWN = loaded(Known, yaml.safe_load(Path(__file__).with_suffix(".yaml").read_bytes()))

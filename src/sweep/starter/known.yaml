@@ -1,6 +1,7 @@
 # What `init` knows of files and programs, beside the descriptions in jobs/tools.
 
-compressions: [.gz, .xz, .bz2, .lzma, .zst]
+# Each with the program that undoes it. With -dcf, those pass any other file on unchanged.
+compressions: {.gz: gzip, .xz: xz, .bz2: bzip2, .lzma: xz, .zst: zstd}
 
 # For a program without a description: the files that each convention fits.
 conventions:
@@ -15,11 +16,11 @@ conventions:
     prints: '`sat` or `unsat`, as SMT-LIB says'
 
 # For each shipped tool: the files that its description is for, and the compressions that it reads.
-# `options` has what it needs for a suffix.
+# `options` has what it needs for a suffix. `reads_a_pipe` says that /dev/stdin will do as its file.
 tools:
-  minisat: {suffixes: [.cnf, .dimacs], compressions: [.gz]}
+  minisat: {suffixes: [.cnf, .dimacs], compressions: [.gz], reads_a_pipe: true}
   cadical: {suffixes: [.cnf, .dimacs], compressions: [.gz, .xz, .bz2, .lzma]}
-  cryptominisat: {suffixes: [.cnf, .dimacs], compressions: [.gz]}
+  cryptominisat: {suffixes: [.cnf, .dimacs], compressions: [.gz], reads_a_pipe: true}
   z3: {suffixes: [.smt2, .smt]}
   cvc5: {suffixes: [.smt2, .smt]}
   cbc: {suffixes: [.mps, .lp], compressions: [.gz, .bz2]}
@@ -37,3 +38,7 @@ interpreters: [python, pypy, sh, bash, dash, zsh, perl, ruby, node, julia, Rscri
 
 # A function's parameter takes the files if its name ends with one of these, as `cnf` or `mps_file`.
 file_parameters: [input, infile, file, filename, fname, path, filepath, cnf, wcnf, mps]
+# Failing that, a required parameter that can take text does, and first one with such a name.
+problem_parameters: [instance, problem, formula, graph, model, data, dataset, benchmark]
+# Never one with such a part in its name, since the function might overwrite the inputs.
+output_parameters: [out, output, outfile, log, save, dest, result, results, cache, checkpoint]

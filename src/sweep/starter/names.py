@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import PurePath
 
 from sweep.jobs.files import SCRIPTS
@@ -10,13 +10,16 @@ from sweep.jobs.words import PLACEHOLDER
 from sweep.starter.command_line import CommandLine
 
 LONGEST_OPTIONS = 30  # characters in a name
+MOST_FOLDERS = 2
 
 
 def names_for(lines: Sequence[CommandLine]) -> list[str]:
     names = [_joined([_stem(line)]) or "program" for line in lines]
-    names = _extended(names, lines, _options, also_if_unique=True)
-    for parts_of in (_folders, _file_names):
-        names = _extended(names, lines, parts_of, also_if_unique=False)
+    for extension in (_by_options, _by_folders, _by_file_name):
+        names = [
+            _joined([name, *extension(line, _namesakes(number, names, lines))])
+            for number, (name, line) in enumerate(zip(names, lines, strict=True))
+        ]
     distinct: list[str] = []
     for name in names:
         numbered = (f"{name}-{number}" for number in range(2, len(names) + 2))
@@ -25,24 +28,29 @@ def names_for(lines: Sequence[CommandLine]) -> list[str]:
     return distinct
 
 
-def _extended(
-    names: Sequence[str],
-    lines: Sequence[CommandLine],
-    parts_of: Callable[[CommandLine], list[str]],
-    also_if_unique: bool,
-) -> list[str]:
-    """Each name with the parts that not all programs of that name have."""
-    parts, extended = list(map(parts_of, lines)), []
-    for name, own in zip(names, parts, strict=True):
-        namesakes = [theirs for other, theirs in zip(names, parts, strict=True) if other == name]
-        if len(namesakes) > 1:
-            telling = [part for part in own if not all(part in theirs for theirs in namesakes)]
-        else:
-            telling = own if also_if_unique else []
-        while len(_joined(telling)) > LONGEST_OPTIONS:
-            telling = telling[:-1]
-        extended.append(_joined([name, *telling]))
-    return extended
+def _namesakes(own: int, names: Sequence[str], lines: Sequence[CommandLine]) -> list[CommandLine]:
+    return [one for at, one in enumerate(lines) if names[at] == names[own] and at != own]
+
+
+def _by_options(line: CommandLine, namesakes: Sequence[CommandLine]) -> list[str]:
+    options = _not_in_all(_options(line), list(map(_options, namesakes)))
+    while len(_joined(options)) > LONGEST_OPTIONS:
+        options.pop()
+    return options
+
+
+def _by_folders(line: CommandLine, namesakes: Sequence[CommandLine]) -> list[str]:
+    theirs = list(filter(None, map(_folders, namesakes)))
+    return _not_in_all(_folders(line), theirs)[-MOST_FOLDERS:] if namesakes else []
+
+
+def _by_file_name(line: CommandLine, namesakes: Sequence[CommandLine]) -> list[str]:
+    """As of two interpreters."""
+    return [line.file_name] if any(one.file_name != line.file_name for one in namesakes) else []
+
+
+def _not_in_all(parts: Sequence[str], others: Sequence[Sequence[str]]) -> list[str]:
+    return [part for part in parts if not (others and all(part in other for other in others))]
 
 
 def _stem(line: CommandLine) -> str:
@@ -72,10 +80,6 @@ def _folders(line: CommandLine) -> list[str]:
     shown = (path if os.path.isabs(path) else os.path.normpath(path) for path in paths)
     folders = [part for path in shown for part in PurePath(path).parent.parts if _joined([part])]
     return folders or ["local"] * bool(paths)
-
-
-def _file_names(line: CommandLine) -> list[str]:
-    return [line.file_name]
 
 
 def _joined(parts: Sequence[str]) -> str:

@@ -2,8 +2,9 @@
 
 import os
 import re
+import shutil
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -71,9 +72,12 @@ def _program(name: str, line: CommandLine, files: Sequence[str], config: Path) -
 
     if tool and (not convention or {*map(suffix_of, files)} & {*KNOWN.tools[tool].suffixes}):
         assumption = f"Its output is read as sweep's description of {tool} says."
-        warnings += _of_unreadable_files(name, tool, files)
-        if not has_the_file:
-            command = _as_the_tool_has_it(tool, command, files)
+        command = command if has_the_file else _as_the_tool_has_it(tool, command, files)
+        unreadable = _compressions(files, but=KNOWN.tools[tool].compressions)
+        if KNOWN.tools[tool].reads_a_pipe and (piped := _behind_a_pipe(command, unreadable)):
+            assumption += f" It cannot read {listed(unreadable)}, so each run decompresses first."
+            command, unreadable = piped, {}
+        warnings += _of_unreadable_files(name, tool, files, unreadable)
     elif line.file_name in KNOWN.filters:
         tool, assumption = None, BY_EXIT_CODE
         stdin = stdin or (None if has_the_file else THE_FILE)
@@ -83,6 +87,8 @@ def _program(name: str, line: CommandLine, files: Sequence[str], config: Path) -
         if convention:
             prints = KNOWN.conventions[convention].prints
             assumption = f"Assumed to print {prints}. If it does not, remove `tool`."
+            if compressions := _compressions(files):
+                warnings.append(f"{name} gets the {listed(compressions)} files still compressed")
 
     is_the_tools = command == [
         one for one in shipped_commands().get(tool or "", ()) if one != FLAGS
@@ -115,15 +121,31 @@ def _as_the_tool_has_it(tool: str, command: Sequence[str], files: Sequence[str])
     return [program, *(argument for part in parts for argument in part)]
 
 
-def _of_unreadable_files(name: str, tool: str, files: Sequence[str]) -> Iterator[str]:
+def _compressions(files: Sequence[str], but: Sequence[str] = ()) -> dict[str, int]:
+    """How many files have each."""
+    found = (ending_of(file).compression for file in files)
+    return Counter(one for one in found if one and one not in but)
+
+
+def _behind_a_pipe(command: Sequence[str], compressions: Iterable[str]) -> list[str] | None:
+    """None if there is no need for that, or no way."""
+    programs = list(dict.fromkeys(KNOWN.compressions[one] for one in compressions))
+    if not programs or THE_FILE not in command or not all(map(shutil.which, programs)):
+        return None
+    first, *others = (f"{program} -dcf" for program in programs)
+    script = " | ".join([f'{first} < "$0"', *others, '"$@"'])
+    return ["sh", "-c", script, THE_FILE, *("/dev/stdin" if a == THE_FILE else a for a in command)]
+
+
+def _of_unreadable_files(
+    name: str, tool: str, files: Sequence[str], compressions: dict[str, int]
+) -> Iterator[str]:
     known = KNOWN.tools[tool]
-    compressions = Counter(ending_of(file).compression for file in files)
     for compression, count in compressions.items():
-        if compression not in ("", *known.compressions):
-            yield (
-                f"{name} cannot read {compression}, so it will fail on {counted(count, 'file')}; "
-                "decompress the inputs first"
-            )
+        yield (
+            f"{name} cannot read {compression}, so it will fail on {counted(count, 'file')}; "
+            "decompress the inputs first"
+        )
     suffixes = sorted({suffix_of(file) for file in files if is_of_a_solver(file)})
     if foreign := [suffix for suffix in suffixes if suffix not in known.suffixes]:
         yield f"{name} is described for {listed(known.suffixes)} files, not {listed(foreign)}"

@@ -19,7 +19,7 @@ import sweep
 from sweep.plan.build import ranges
 from sweep.plan.build.tools import shipped_names
 from sweep.plan.syntax import units
-from sweep.plan.syntax.key_types import LISTED, NUMBER, FromText, in_any_case
+from sweep.plan.syntax.key_types import LISTED, NUMBER, FromText, Spelling, in_any_case
 from sweep.plan.syntax.keys import REQUIRED, Key, keys_of
 from sweep.plan.syntax.sections import Config, JobKeys, PatternKeys, ProgramKeys
 
@@ -28,7 +28,7 @@ JsonSchema = dict[str, Any]
 SHIPPED = Path(sweep.__file__).absolute().with_name("config.schema.json")
 NULL = {"type": "null"}
 TEXT = {"type": ["string", "number", "boolean", "null"]}  # an editor's YAML gives text these types
-BOOLEANS = [*units.BOOLEANS, "t", "f", "y", "n", "1", "0"]  # as pydantic reads them
+BOOLEAN = Spelling("true or false", in_any_case([*units.BOOLEANS, *"tfyn10"]))  # as in pydantic
 KEYWORDS = {  # for pydantic's constraints
     "ge": "minimum",
     "gt": "exclusiveMinimum",
@@ -45,7 +45,6 @@ def config_schema() -> JsonSchema:
     strict = {"anyOf": [_axis() | {"additionalProperties": False}, *marked]}
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
-        "title": "sweep config",
         **_section(Config),
         "type": "object",
         "if": {"required": ["job"], "properties": {"job": {"type": "object"}}},
@@ -109,7 +108,7 @@ def _read_by_hand(section: type, name: str) -> JsonSchema | None:
         case "parse":
             return _mapping(_either(TEXT, {"$ref": "#/definitions/pattern"}))
         case "tool":
-            return TEXT | {"examples": shipped_names()}
+            return _either({"enum": shipped_names()}, {"type": "string"})
         case "env":
             return _mapping(TEXT)
         case "cwd" | "cores" | "gpus" | "stdin":
@@ -149,9 +148,11 @@ def _of_type(hint: Any) -> JsonSchema:
     if isinstance(hint, type) and is_dataclass(hint):
         return _section(hint)
     if hint is bool:
-        return _either({"type": "boolean"}, _spelt(in_any_case(BOOLEANS), "integer", 0, 1))
+        return {"type": ["boolean", "integer", "string"], "minimum": 0, "maximum": 1} | _spelt(
+            BOOLEAN
+        )
     if hint in (int, float):
-        return _spelt(NUMBER, "integer" if hint is int else "number")
+        return {"type": ["integer" if hint is int else "number", "string"]} | _spelt(NUMBER)
     return TEXT if hint is str else {}
 
 
@@ -162,9 +163,9 @@ def _annotated(hint: Any, notes: Iterable[Any]) -> JsonSchema:
         if isinstance(note, FieldInfo):
             schema |= _bounds(note, LENGTHS.get(str(schema.get("type")), "Length"))
         elif isinstance(note, FromText) and "enum" in schema:
-            schema = _either(schema, {"type": "string", "pattern": _whole(note.pattern)})
+            schema = _either(schema, {"type": "string"} | _spelt(note.spelling))
         elif isinstance(note, FromText):
-            schema["pattern"] = _whole(note.pattern)
+            schema |= _spelt(note.spelling)
     can_be_one = is_listed and schema.get("minItems", 0) <= 1
     return _either(schema["items"], schema) if can_be_one else schema
 
@@ -179,14 +180,12 @@ def _bounds(field: FieldInfo, length: str) -> JsonSchema:
     }
 
 
-def _spelt(pattern: str, kind: str, *ends: int) -> JsonSchema:
-    """A number of that kind, between any ends, or text that has the pattern."""
-    bounds = dict(zip(("minimum", "maximum"), ends, strict=False))
-    return {"type": [kind, "string"], "pattern": _whole(pattern), **bounds}
-
-
-def _whole(pattern: str) -> str:
-    return rf"^\s*({pattern})\s*$"
+def _spelt(spelling: Spelling) -> JsonSchema:
+    """Without the message, an editor would show the pattern."""
+    return {
+        "pattern": rf"^\s*({spelling.pattern})\s*$",
+        "patternErrorMessage": f"Expected {spelling.expected}.",
+    }
 
 
 def _mapping(values: JsonSchema | bool) -> JsonSchema:

@@ -19,14 +19,23 @@ OWN_DIRECTIVES = ("--array", "-a", "--job-name", "-J", "--time", "-t", "--signal
 
 
 @dataclass(frozen=True)
+class Spelling:
+    """What text can be read as a value. It is for the JSON Schema."""
+
+    expected: str
+    pattern: str  # which JavaScript must understand too
+
+
+@dataclass(frozen=True)
 class FromText(BeforeValidator):
-    # For the JSON Schema, so JavaScript must understand it too. It matches all that can be read.
-    pattern: str = field(kw_only=True)
+    spelling: Spelling = field(kw_only=True)
 
 
-def _text_as(read: Callable[[str], Any], pattern: str) -> FromText:
+def _text_as(read: Callable[[str], Any], spelling: Spelling) -> FromText:
     """Numbers pass as they are: they come from a stored plan, in seconds and bytes."""
-    return FromText(lambda value: read(value) if isinstance(value, str) else value, pattern=pattern)
+    return FromText(
+        lambda given: read(given) if isinstance(given, str) else given, spelling=spelling
+    )
 
 
 def in_any_case(texts: Iterable[str]) -> str:
@@ -35,11 +44,15 @@ def in_any_case(texts: Iterable[str]) -> str:
     return f"({'|'.join(spelt)})"
 
 
-NUMBER = units.NUMBER.pattern
-SHARE = rf"{NUMBER}\s*%?"
-DURATION = rf"{NUMBER}|{units.CLOCK.pattern}|(\s*{NUMBER}\s*{in_any_case(units.SECONDS)})+"
-SIZE = rf"{NUMBER}\s*{in_any_case(units.BYTES)}?"
-LENGTH = rf"{NUMBER} *[a-z]{{2}}"
+_DIGITS = units.NUMBER.pattern
+NUMBER = Spelling("a number", _DIGITS)
+SHARE = Spelling("a share such as 0.02 or 2%", rf"{_DIGITS}\s*%?")
+DURATION = Spelling(
+    "a duration such as 90s, 30m, 1h30m or 12:00:00",
+    rf"{_DIGITS}|{units.CLOCK.pattern}|(\s*{_DIGITS}\s*{in_any_case(units.SECONDS)})+",
+)
+SIZE = Spelling("a size such as 512M or 4G", rf"{_DIGITS}\s*{in_any_case(units.BYTES)}?")
+LENGTH = Spelling("a length such as 8.5cm, 3.3in or 240pt", rf"{_DIGITS} *[a-z]{{2}}")
 
 
 def _one_line(text: str) -> str:
@@ -123,9 +136,10 @@ FigureNames = Annotated[tuple[Annotated[str, AfterValidator(_figure)], ...], LIS
 Regexes = Annotated[tuple[Annotated[str, AfterValidator(_regex)], ...], LISTED]
 Answers = dict[Meaning, Regexes]
 SignalName = Literal["TERM", "INT", "HUP", "QUIT", "USR1", "USR2", "ALRM", "XCPU"]
-Signal = Annotated[
-    SignalName, _text_as(_signal, f"{in_any_case(['SIG'])}?{in_any_case(get_args(SignalName))}")
-]
+SIGNAL = Spelling(
+    "a signal such as TERM or INT", f"{in_any_case(['SIG'])}?{in_any_case(get_args(SignalName))}"
+)
+Signal = Annotated[SignalName, _text_as(_signal, SIGNAL)]
 
 Whole = Annotated[int, _text_as(units.whole, NUMBER)]
 ExitCodes = Annotated[tuple[Whole, ...], LISTED]

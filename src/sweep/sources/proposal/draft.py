@@ -18,7 +18,11 @@ FOR_EDITORS = f"# yaml-language-server: $schema={json_schema.SHIPPED.as_uri()}"
 
 
 class Inline(dict[str, Any]):
-    """A mapping that is written in braces, whatever it holds."""
+    """A mapping that is written in braces, whatever it holds, if it fits in a line."""
+
+
+class _InlineList(list[Any]):
+    pass
 
 
 @dataclass
@@ -90,21 +94,27 @@ class _Dumper(yaml.SafeDumper):
         """sweep reads `1e3` as a number, and refuses odd spaces, unless they are in quotes."""
         is_odd = "{" in text or not text.isprintable() or re.search(ODD_SPACE, text)
         style = '"' if is_odd or units.decimal(text) is not None else None
+        style = style or ("'" if '"' in text else None)  # easier to read in a list
         return self.represent_scalar("tag:yaml.org,2002:str", text, style)
 
     def represent_inline(self, mapping: Inline) -> yaml.Node:
-        return self.represent_mapping("tag:yaml.org,2002:map", mapping, flow_style=True)
+        fits = len(str(mapping)) < WIDTH - 10
+        return self.represent_mapping("tag:yaml.org,2002:map", mapping, flow_style=fits)
+
+    def represent_inline_list(self, items: _InlineList) -> yaml.Node:
+        return self.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=True)
 
 
 _Dumper.add_representer(str, _Dumper.represent_text)
 _Dumper.add_representer(Inline, _Dumper.represent_inline)
+_Dumper.add_representer(_InlineList, _Dumper.represent_inline_list)
 
 
 def _as_yaml(name: str, value: Any) -> str:
     is_short = isinstance(value, list) and len(str(value)) < WIDTH - 20
-    style = None if is_short or isinstance(value, dict) else False
+    style = None if isinstance(value, dict) else False
     return yaml.dump(
-        {name: value},
+        {name: _InlineList(value) if is_short else value},
         Dumper=_Dumper,
         default_flow_style=style,
         sort_keys=False,
