@@ -27,7 +27,7 @@ from sweep.slurm.requeue_policy import (
     is_worn_out,
     on_starting,
 )
-from sweep.slurm.this_job import ThisJob
+from sweep.slurm.this_job import RequeueDisabled, ThisJob
 
 STRAGGLER_TIMEOUT = 5.0  # for srun to return, once the step is over
 HURRIED_TIMEOUT = 1.0
@@ -170,10 +170,11 @@ def go_on(
             return Action.REQUEUE
         except SweepError as error:
             say(f"not requeued: {error}")
-            if job.is_submitted and "disabled" in str(error) and _hand_on(job, decision.tally):
+            is_disabled = isinstance(error, RequeueDisabled)
+            if is_disabled and job.is_submitted and _hand_on(job, decision.tally):
                 return Action.END
             if not standing.preempted:
-                return _end(job, is_for_good="disabled" in str(error))
+                return _end(job, is_for_good=is_disabled)
     say(f"leaving it to Slurm to requeue this job, since {decision.why}")
     return Action.LINGER
 

@@ -20,6 +20,10 @@ from sweep.slurm.requeue_policy import JobCondition, Tally
 CONTROLLER_TIMEOUT = 300.0
 
 
+class RequeueDisabled(SweepError):
+    """The site, or this job, allows no requeueing."""
+
+
 @dataclass(frozen=True)
 class ThisJob:
     id: str  # one task of an array is ARRAY_TASK; its own number can stand for the whole array
@@ -51,7 +55,12 @@ class ThisJob:
         )
 
     def requeue(self) -> None:
-        _insisting("scontrol", "requeue", self.id)
+        try:
+            _insisting("scontrol", "requeue", self.id)
+        except SweepError as error:
+            if "disabled" in str(error):
+                raise RequeueDisabled(str(error)) from None
+            raise
 
     def earlier_twin(self) -> str | None:
         """Another job of this name and array index that is running already.
