@@ -1,7 +1,5 @@
 """The state of each shard, from a folder's files and one look at the queue."""
 
-import contextlib
-import json
 import os
 import pwd
 import re
@@ -14,7 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.atomic import reading
 from sweep.errors import SweepError
 from sweep.jobs.code import digest
 from sweep.row_fields import FAILED
@@ -59,11 +56,9 @@ def hidden_shards(folder: Folder) -> dict[int, str]:
     """By shard, another user whose job Slurm hides, and which may not have ended."""
     latest: dict[int, tuple[int, str | None]] = {}  # its user and its job
     cluster = None
-    for path in folder.files("slurm", ".json"):
-        with contextlib.suppress(ValueError, FileNotFoundError):
-            record = json.loads(reading(path.read_bytes))
-            cluster = record.get("cluster")
-            latest |= dict.fromkeys(record["shards"], (path.stat().st_uid, record.get("job")))
+    for path, record in folder.records_by_path("slurm").items():
+        cluster = record.get("cluster")
+        latest |= dict.fromkeys(record["shards"], (path.stat().st_uid, record.get("job")))
     others = {shard: own for shard, own in latest.items() if os.getuid() not in (0, own[0])}
     private = commands.setting("PrivateData", cluster) if others else ""
     if private is not None and "jobs" not in private:

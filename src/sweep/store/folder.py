@@ -69,11 +69,14 @@ class Folder:
             temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
 
     def records(self, subfolder: str) -> list[dict[str, Any]]:
+        return list(self.records_by_path(subfolder).values())
+
+    def records_by_path(self, subfolder: str) -> dict[Path, dict[str, Any]]:
         """Oldest first. These only describe results, so an unreadable one is passed over."""
-        found = []
+        found = {}
         for path in self.files(subfolder, ".json"):
             with contextlib.suppress(ValueError, FileNotFoundError):
-                found.append(json.loads(reading(path.read_bytes)))
+                found[path] = json.loads(reading(path.read_bytes))
         return found
 
 
