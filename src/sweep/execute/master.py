@@ -70,7 +70,7 @@ class Master:
         self.lacks_room = False
         self.spent = 0.0  # core-seconds
         self._meter = Meter()
-        self._handovers = Handovers(transport, self._is_at_work)
+        self._handovers = Handovers(transport, lambda worker: scheduler.workers[worker].is_at_work)
         self._heavy = HeavyRuns(self.hosts, recorder.convicted, recorder.suspect)
         self._setup = Setup(
             job=plan.job,
@@ -165,10 +165,6 @@ class Master:
             self._handovers.send(worker, messages.Runs(tasks), share.earlier_holders)
         else:
             self.transport.send(worker, messages.Runs(tasks))
-
-    def _is_at_work(self, worker: int) -> bool:
-        state = self.scheduler.workers[worker]
-        return state.present and state.host is not None
 
     def _task(self, run: int) -> Task:
         repeat, point = divmod(run, len(self.plan.points))

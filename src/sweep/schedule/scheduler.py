@@ -36,6 +36,10 @@ class WorkerState:
     present: bool = True  # neither silent nor dead
     in_long_run: bool = False
 
+    @property
+    def is_at_work(self) -> bool:
+        return self.present and self.host is not None
+
 
 class Scheduler:
     def __init__(
@@ -244,7 +248,7 @@ class Scheduler:
                 self.queue.put_back([run])
 
     def _is_usable(self, state: WorkerState) -> bool:
-        return state.present and state.host is not None and state.host not in self.hosts.barred
+        return state.is_at_work and state.host not in self.hosts.barred
 
     def _wants(self, state: WorkerState) -> bool:
         if not self._is_usable(state):
