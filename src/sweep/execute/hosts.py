@@ -15,9 +15,12 @@ from sweep.schedule.memory import memory_warning
 class SeenHost:
     first: Hello
     cpus: set[Cpu] = field(default_factory=set)
-    workers: set[int] = field(default_factory=set)
     gpus_of: dict[int, list[str]] = field(default_factory=dict)  # by worker
     pinned: dict[int, int] = field(default_factory=dict)  # by worker: its core
+
+    @property
+    def workers(self) -> int:
+        return len(self.gpus_of)
 
 
 class Hosts:
@@ -30,7 +33,6 @@ class Hosts:
     def add(self, worker: int, hello: Hello) -> SeenHost:
         host = self.seen.setdefault(hello.host.name, SeenHost(hello))
         host.cpus.update(hello.host.cpus)
-        host.workers.add(worker)
         host.gpus_of[worker] = hello.host.gpus
         return host
 
@@ -40,7 +42,7 @@ class Hosts:
         return arrivals.setdefault(worker, len(arrivals)) % one_in != 0
 
     def workers_on(self, name: str) -> int:
-        return len(self.seen[name].workers)
+        return self.seen[name].workers
 
     def pin(self, worker: int, hello: Hello) -> tuple[int, ...]:
         """The threads of the least used core that this worker may have."""
@@ -59,7 +61,7 @@ class Hosts:
     def summary(self) -> dict[str, Any]:
         models = sorted({host.first.cpu_model for host in self.seen.values()})
         return {
-            "hosts": {name: len(host.workers) for name, host in sorted(self.seen.items())},
+            "hosts": {name: host.workers for name, host in sorted(self.seen.items())},
             "cpu_model": ", ".join(models),
             "cpu_models": models,
         }
@@ -68,7 +70,7 @@ class Hosts:
         plan, name, cores = self.plan, host.first.host.name, count_cores(host.cpus)
         gpus = {gpu for own in host.gpus_of.values() for gpu in own}
         usable = len(host.cpus) if plan.limits.hardware_threads else cores
-        at_once = plan.most_at_once(len(host.workers), usable, len(gpus))
+        at_once = plan.most_at_once(host.workers, usable, len(gpus))
         if at_once > len(host.cpus):
             crowding = f"{name} has more workers than cores ({len(host.cpus)})"
             yield "crowding", f"{crowding}, which spoils timings"
