@@ -5,6 +5,10 @@ import json
 import pytest
 from harness import assert_never_shared, mpiexec, slowly_over_mpi
 
+from sweep.launch.target import open_target
+from sweep.schedule.memory import Load
+from sweep.slurm.keeper_messages import CONVICTED
+
 SHOW = 'sleep 0.2; echo "sees [$CUDA_VISIBLE_DEVICES]"'
 PARSE = {"sees": {"pattern": r"sees (.*)", "type": "str"}}
 FUNCTION = """
@@ -96,3 +100,13 @@ def test_a_run_with_more_gpus_than_any_worker_sees_is_refused(lab, launcher):
 def test_what_cannot_work_is_refused(lab, keys, complaint):
     lab.config("square", grid={"x": [1]}, **keys)
     assert complaint in lab.run(code=2)
+
+
+def test_a_run_that_took_its_step_down_keeps_its_gpus_and_its_cpu_limit(lab, monkeypatch):
+    lab.job(FUNCTION, grid={"count": [2], "x": [0]}, gpus="{count}", limits={"cpu_time": 9})
+    run_id = open_target(lab.path / "s.yaml", lab.path / "results").plan.run_id(0)
+    load = Load(run_id, "n1", 95, 100, 1.0, 1.0, 1e9, "4,7")
+    monkeypatch.setenv(CONVICTED, json.dumps([load]))
+    lab.here()
+    row = lab.runs()[["status", "run_gpus", "run_cpu_limit"]].values.tolist()
+    assert row == [["memout", "4,7", 9]]

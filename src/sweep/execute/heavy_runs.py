@@ -1,13 +1,14 @@
 """The runs that have much of their host's memory, and so may take the whole launch down."""
 
 from collections.abc import Callable
+from typing import Any
 
 from sweep.execute.hosts import Hosts
 from sweep.execute.messages import Heavy
 from sweep.execute.progress_line import say
 from sweep.jobs.outcome import Outcome
 from sweep.machine.host import HostView
-from sweep.row_fields import CORES
+from sweep.row_fields import CORES, CPU_LIMIT, GPUS
 from sweep.schedule.memory import CERTAIN_SHARE, Load, culprit
 
 MOST_ALARMS = 3
@@ -29,7 +30,7 @@ class HeavyRuns:
     def note(self, worker: int, heavy: Heavy, host: HostView) -> None:
         run_id = self.plan.run_id(heavy.run)
         times = heavy.wall_time, heavy.cpu_time, heavy.started_at
-        load = Load(run_id, host.name, heavy.memory, host.memory, *times)
+        load = Load(run_id, host.name, heavy.memory, host.memory, *times, ",".join(heavy.gpus))
         self._loads[worker] = heavy.run, load
         self._choose_a_suspect()
         is_news = heavy.run not in self._alarmed_by and len(self._alarmed_by) < MOST_ALARMS
@@ -51,7 +52,11 @@ class HeavyRuns:
         error = f"Slurm ended the whole step for lack of memory, when this run took {load.text}"
         error += "; with more memory, --retry memout repeats it"
         widths = self.plan.widths
-        added = {CORES: widths[run % len(widths)]} if widths else {}
+        added: dict[str, Any] = {CORES: widths[run % len(widths)]} if widths else {}
+        if load.gpus:
+            added[GPUS] = load.gpus
+        if self.plan.limits.cpu_time:
+            added[CPU_LIMIT] = self.plan.limits.cpu_time
         outcome = Outcome(
             run, "memout", error, load.wall_time, load.cpu_time, load.memory, load.started_at, added
         )

@@ -123,6 +123,7 @@ class Heavy:
     wall_time: float
     cpu_time: float
     started_at: float
+    gpus: tuple[str, ...]
 
 
 @dataclass(frozen=True)

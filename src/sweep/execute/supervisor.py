@@ -144,7 +144,8 @@ class Supervisor:
             return None
         run = self._attempt
         wall_time = run.elapsed(run.sampled_at)
-        return Heavy(run.task.run, run.memory, wall_time, run.cpu_time, run.started_at)
+        times = wall_time, run.cpu_time, run.started_at
+        return Heavy(run.task.run, run.memory, *times, run.task.gpus)
 
     def timeout(self) -> float:
         """How long the worker may sleep before it calls `poll`."""

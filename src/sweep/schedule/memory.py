@@ -20,6 +20,7 @@ class Load(NamedTuple):
     wall_time: float
     cpu_time: float
     started_at: float
+    gpus: str = ""  # as its row lists them
 
     @property
     def share(self) -> float:
