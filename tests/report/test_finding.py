@@ -42,7 +42,7 @@ def test_it_gives_the_verdict_then_three_facts_then_the_doubts():
         "(the baseline).",
         "darts=0 takes 2.00 [2.00, 2.00] times as long as darts=9.",
         "Each setting solved 6 of 6 runs.",
-        "darts=9 is faster than darts=0 on 6 of 6 instances, so clearly more often faster.",
+        "darts=9 is faster than darts=0 on 6 of 6 instances: clearly more wins than losses.",
         "darts=9 never timed out here. Its clear lead assumes that it would not on further "
         "instances either.",
         "Lower total_time counts as better.",
@@ -156,6 +156,11 @@ def test_with_as_many_solved_the_rest_decides():
     assert "fewer runs" not in text
 
 
+def test_failed_runs_are_counted_by_setting():
+    notes = found(study(d0=[1, 2, "crash", "timeout"], d9=["error", "error", 1, 1])).notes
+    assert notes[-1].startswith("3 runs failed (2 of darts=9 and 1 of darts=0). A failed run")
+
+
 def test_an_infinite_value_is_named():
     assert "darts=9 has a mean loss of inf." in said(study("loss", d0=[1, 2], d9=[np.inf, 1]))
 
@@ -215,7 +220,7 @@ def test_groups_get_one_verdict_and_a_row_each():
     )
     assert finding.facts == [
         "The best setting is clearly ahead of darts=0 (the baseline) in 2 of 5 groups.",
-        "Clearly or not, the leader is darts=9 in 3 and darts=0 in 1 of the groups.",
+        "darts=9 ranks first in 3 groups and darts=0 in 1.",
         "All 60 runs were solved.",
     ]
     assert "In 3 groups, the best setting never timed out" in finding.notes[0]
@@ -252,7 +257,7 @@ def test_without_a_compare_section_it_says_what_was_chosen():
 
 def test_of_many_leaders_the_commonest_are_named():
     studies = [study("loss", d0=[5], **{f"d{n}": [0]}) for n in (1, 2, 3, 4, 5, 6, 6)]
-    leaders = "darts=6 in 2, darts=1 in 1, darts=2 in 1 and 3 others in 3 of the groups."
+    leaders = "darts=6 ranks first in 2 groups, darts=1 in 1, darts=2 in 1 and 3 others in 3."
     assert leaders in said(in_groups(*studies))
 
 

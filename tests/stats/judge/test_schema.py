@@ -55,7 +55,7 @@ def test_a_job_that_complains_only_sometimes_has_one_count_in_every_command(lab)
     for said_by_run in (lab.here(), lab.here()):
         assert "warning: 1 runs gave a WRONG ANSWER" in said_by_run
     assert lab.status()["wrong"] == 1
-    assert re.search("a leads with 6 of 6 runs solved.*WRONG ANSWERS in 1 runs", lab.aggregate(), re.DOTALL)
+    assert re.search("(?s)a leads with 6 of 6 runs.*WRONG ANSWERS in 1 runs", lab.aggregate())
     assert "1 of 12 runs to do" in lab.here("--retry", "wrong")
 
 

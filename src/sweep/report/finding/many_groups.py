@@ -58,10 +58,11 @@ def _lead(study: Study, groups: list[RankedGroup]) -> str:
 
 
 def _against_the_baseline(groups: list[RankedGroup]) -> str:
-    baselines = [group.baseline for group in groups if group.baseline]
+    baselines = [group.baseline for group in groups if group.baseline and not group.obstacle]
     if len({one.name for one in baselines}) != 1:
         return ""
-    beaten = sum(one.is_clearly_behind for one in baselines)
+    if not (beaten := sum(one.is_clearly_behind for one in baselines)):
+        return f"No setting is clearly ahead of {baselines[0].title} in any group."
     return (
         f"The best setting is clearly ahead of {baselines[0].title} in {beaten:,} of "
         f"{len(groups):,} groups."
@@ -72,11 +73,12 @@ def _leaders(groups: list[RankedGroup]) -> str:
     """Unless the verdict has named them all."""
     if not any(group.leader and not group.is_clear for group in groups):
         return ""
-    leads = Counter(group.leader.name for group in groups if group.leader).most_common()
-    parts = [f"{name} in {count:,}" for name, count in leads[:3]]
-    if rest := leads[3:]:
+    (first, most), *others = Counter(g.leader.name for g in groups if g.leader).most_common()
+    parts = [f"{first} ranks first in {counted(most, 'group')}"]
+    parts += [f"{name} in {count:,}" for name, count in others[:2]]
+    if rest := others[2:]:
         parts.append(f"{counted(len(rest), 'other')} in {sum(count for _, count in rest):,}")
-    return f"Clearly or not, the leader is {listed(parts)} of the groups."
+    return f"{listed(parts)}."
 
 
 def _solved(groups: list[RankedGroup]) -> str:

@@ -137,13 +137,14 @@ def _solved(group: RankedGroup, rivals: list[Contender]) -> str:
 def _wins(study: Study, best: Contender, rivals: list[Contender]) -> str:
     """A claim of its own, apart from the scores."""
     better, worse = ("faster", "slower") if study.schema.metric.is_time else ("better", "worse")
-    sentences = []
+    sentences: list[str] = []
     for rival, wins in _wins_against(rivals):
         text = f"{'It' if sentences else best.name} is {better} than {rival.name} on "
         text += f"{wins.better_on:,} of {rival.row['instances']:,} instances"
         text += f" and {worse} on {wins.worse_on:,}" if wins.worse_on else ""
         if wins.is_clear(comparisons_of(study.results)):
-            text += f", so clearly more often {better if wins.better_on > wins.worse_on else worse}"
+            more = "wins than losses" if wins.better_on > wins.worse_on else "losses than wins"
+            text += f": clearly more {more}"
         sentences.append(f"{text}.")
     return " ".join(sentences)
 

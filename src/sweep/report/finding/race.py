@@ -170,8 +170,6 @@ def _notes(study: Study, race: NamedDecisions) -> Iterator[str]:
     stopping, results = race.stopping, race.results
     if fragile := [race.place(one) for one in stopping.decisions if one.is_fragile]:
         yield messages.fragility(fragile)
-    if failed := int(study.ranking["failed"].sum()):
-        yield f"Of these runs, {failed:,} failed, and count as unsolved."
     if not was_tested(results, study.schema.metric):
         yield (
             f"`stop` tested only the config's {race.score}. The other tables count runs in "
@@ -195,7 +193,7 @@ def _beyond_the_grid(study: Study) -> Iterator[str]:
     elif groups:
         best, *others = groups[0].contenders
         close = listed((one.name for one in others if not one.is_clearly_behind), joint="or")
-        yield f"{start}, these runs cannot separate {best.name} from {close}."
+        yield f"{start}, {best.name} is not clearly ahead of {close}."
 
 
 def _method(stopping: Stopping) -> Iterator[str]:

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from sweep.prose import counted
+import pandas as pd
+
+from sweep.prose import counted, listed
 from sweep.race.messages import standing
 from sweep.report import wording
 from sweep.report.finding.answers import answer_notes
@@ -31,7 +33,7 @@ def finding_of(study: Study) -> Finding:
         notes = [*wording.caveats(results), *found.notes, *budget]
         found = replace(found, footnotes=[*_method(study), *found.footnotes])
     subset = [f"This is only the subset {results.subset}."] if results.subset else []
-    notes = [*subset, *notes, *_without_baseline(study), *answer_notes(study)]
+    notes = [*subset, *notes, *_failures(study), *_without_baseline(study), *answer_notes(study)]
     table = found.table and study.with_display_names(found.table)
     found = replace(found, warnings=warnings_of(study), notes=notes, table=table)
     return changes_finding(study, study.against, found) if study.against else found
@@ -76,6 +78,18 @@ def _winners(study: Study) -> dict[tuple[str, ...], list[str]]:
         for group in ranked_groups(study)
         if not group.obstacle
     }
+
+
+def _failures(study: Study) -> Iterator[str]:
+    if not (failed := study.outcomes.failed).any():
+        return
+    counts = pd.Series(study.setting_of_run[failed]).value_counts()
+    each = [f"{count:,} of {study.setting_names[setting]}" for setting, count in counts.items()]
+    whose = f" ({listed(each)})" if study.design.setting else ""
+    yield (
+        f"{counted(int(failed.sum()), 'run')} failed{whose}. A failed run counts as unsolved, and "
+        "the page lists errors and crashes by cause."
+    )
 
 
 def _without_baseline(study: Study) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """How many runs each setting solves within each time.
 
-It has the virtual best and the limit, and its legend has the numbers solved
+The plot also shows the virtual best and the time limit, and its legend counts the solved runs
 """
 
 import numpy as np

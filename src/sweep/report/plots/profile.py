@@ -1,7 +1,7 @@
-"""On what share of instances each setting is within some factor of the best one shown.
+"""On what share of the instances each setting is within a given factor of the best shown setting.
 
-It is from "Benchmarking Optimization Software with Performance Profiles" by Elizabeth Dolan and
-Jorge Moré, and needs positive values
+The plot needs positive values. It is from "Benchmarking Optimization Software with Performance
+Profiles" by Elizabeth Dolan and Jorge Moré
 """
 
 import numpy as np

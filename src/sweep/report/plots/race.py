@@ -1,4 +1,4 @@
-"""How `stop` decided: each setting's mean over its reference's, run after run."""
+"""How `stop` decided: each setting's mean over the baseline's or the winner's, run after run."""
 
 from __future__ import annotations
 

@@ -1,7 +1,7 @@
 """The speed-up in elapsed time against the number of cores, with the ideal line.
 
-Its axis is the one that `cores` names, or one whose name ends in `threads`, `cores`, `workers` or
-the like. There is none if a number or a file is zipped to that axis
+The plot needs [an axis that counts cores](inferred.md#the-report), and is left out if a number or
+a file is zipped to that axis
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
-"""A point for each instance: each setting against the baseline.
+"""Each setting against the baseline, with a point for each instance.
 
-Without a baseline it has the second best against the best. Each family has a marker, and what is
-not solved lies in a grey band
+Without a baseline, the plot shows the second best setting against the best. Each family has its
+own marker, and unsolved instances lie in a grey band
 """
 
 import numpy as np

@@ -1,9 +1,9 @@
-"""With [`--against`](report.md#against-an-earlier-sweep): each setting's score and solved runs
+"""With [`--against`](report.md#against-an-earlier-sweep): each setting's score and solved runs,
 before and now.
 
-`change` is now ÷ before, or now − before if a value is zero or negative. Its 95% interval holds
-for all rows together, and gives the `verdict`. `better_on`, `worse_on` and `sign_test_p` count the
-instances [won and lost](../explanation/statistics.md#wins-and-losses)
+`change` is now ÷ before, or now − before if a value is zero or negative. The 95% intervals of
+`change` hold for all rows together, and decide `verdict`. `better_on`, `worse_on` and `sign_test_p`
+count the instances [won and lost](../explanation/statistics.md#wins-and-losses)
 """
 
 from sweep.report import wording

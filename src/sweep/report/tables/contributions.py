@@ -1,7 +1,8 @@
 """What each setting adds to the virtual best.
 
-`score_without` it and the `contribution` that this makes; on how many instances it is best
-(`best_on`), or the only one to solve (`solved_alone`)
+`score_without` is the virtual best's score without the setting, and `contribution` is the
+difference that this makes. `best_on` counts the instances on which the setting is best, and
+`solved_alone` counts the instances that no other setting solves
 """
 
 from sweep.report.entries import TableEntry

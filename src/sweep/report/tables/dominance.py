@@ -1,6 +1,6 @@
 """On how many instances one setting beats another, by a one-sided Kolmogorov–Smirnov test.
 
-A column for each setting. It needs 3 repeats and at most 50 settings
+A column for each setting. The table needs at least 3 repeats, and at most 50 settings
 """
 
 from sweep.report import wording

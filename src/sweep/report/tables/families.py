@@ -1,4 +1,4 @@
-"""A row for each folder of instances, and `total`.
+"""A row for each family of instances, and a row `total`.
 
 `family`, `instances`, `solved`, `runs`, `score`
 """

@@ -1,6 +1,6 @@
 """A row for each instance.
 
-A column of scores for each setting, the best first. A cell is empty if it has no run
+A column of scores for each setting, with the best setting first. A cell without a run is empty
 """
 
 import numpy as np

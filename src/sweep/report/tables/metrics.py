@@ -1,6 +1,6 @@
 """Several measurements side by side.
 
-Each one's mean, over the instances on which all settings solved every run
+The mean of each measurement, over the instances on which all settings solved every run
 """
 
 from sweep.report.entries import TableEntry

@@ -1,4 +1,4 @@
-"""With `--against`: the instances that have got worse, each with a run of both sweeps.
+"""With `--against`: the instances that have got worse, each with a run id from both sweeps.
 
 `regression` is `another answer`, `no longer solved`, `solved less often` or `worse`
 """

@@ -1,7 +1,7 @@
 """How the runs ended, and three kinds of mean.
 
-`runs`, `solved`, `timeout`, `memout`, `failed`, `gave_up`, `par2`, `mean` and `median` of the
-solved runs, `shifted_geomean` of all
+`runs`, `solved`, `timeout`, `memout`, `failed`, `gave_up`, `par2`, `mean`, `median` and
+`shifted_geomean`. `mean` and `median` use only the solved runs
 """
 
 from itertools import chain

@@ -1,4 +1,4 @@
-"""On how many instances no other setting beats it, by the test of `dominance`.
+"""On how many instances a setting is beaten by no other setting, by the test of `dominance`.
 
 A column for each setting
 """

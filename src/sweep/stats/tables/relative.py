@@ -122,7 +122,7 @@ def _with_unstarted(table: pd.DataFrame, results: Results, outcomes: Outcomes) -
         return table
     blank: dict[str, Any] = {name: kind() for name, kind in COLUMNS.items() if kind in (int, str)}
     blank |= {"metric": metric.name, "metric_goal": metric.goal, "par_factor": metric.par}
-    rows = [blank | {"note": ["no complete stretch of runs yet"]} for _ in range(len(keys))]
+    rows = [blank | {"note": ["too few runs are complete yet"]} for _ in range(len(keys))]
     cells = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS).assign(decision="open")
     unstarted = pd.concat([keys.reset_index(drop=True), cells], axis=1).set_axis(
         table.columns, axis=1
