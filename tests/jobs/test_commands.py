@@ -96,7 +96,7 @@ def test_a_program_dies_with_its_sweep(lab, role):
     [
         ({"command": ["echo", "{xx}"]}, "did you mean 'x'"),
         ({"command": ["no-such-program"]}, "is not found"),
-        ({"command": "echo hi"}, "takes a list of words"),
+        ({"command": "echo hi"}, "takes a list of arguments"),
         ({"command": ["echo"], "parse": {"n": "("}}, "not a regular expression"),
     ],
 )

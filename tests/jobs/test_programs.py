@@ -185,7 +185,7 @@ def test_what_no_run_could_do_is_refused_beforehand(lab, job, keys, message):
 def test_an_empty_word_stays_but_gets_a_warning(lab):
     job = {"command": ["sh", "-c", 'echo "said $#"', "sh", "{flag}"], "parse": SAID}
     lab.config(job, params={"flag": ""})
-    assert "write {*flag} for no word" in lab.here()
+    assert "write {*flag} to give none" in lab.here()
     assert list(lab.runs()["said"]) == [1]
 
 
@@ -231,7 +231,7 @@ def test_likely_slips_in_variables_and_flags_get_warnings(lab):
     env = {"MY_PATH": "/a:${MY_PATH}", "V": "${NOT_SET} $HOME"}
     lab.config(job, env=env, grid={"f": ["-a -b", "-a  -b"]})
     said = lab.here()
-    assert all(w in said for w in ("${NOT_SET}, which is not set", "has $HOME", "the same words"))
+    assert all(w in said for w in ("${NOT_SET}, which is not set", "has $HOME", "same arguments"))
     assert set(lab.runs()["said"]) == {"/a"}
 
 

@@ -58,7 +58,7 @@ def main(args: Namespace) -> int:
     print(f"{plan.name}: job {plan.job.identity}")
     _print_axes(plan, plan.shown_axes)
     for name, program in plan.builds.items():
-        made_of = first_few([file.label for file in program.files]) or "its words"
+        made_of = first_few([file.label for file in program.files]) or "its arguments"
         print(f"{name}@{program.build[:8]} is made of {made_of}")
     if plan.metadata:
         print(f"{plan.metadata.file} gives each {plan.metadata.key} its {first_few(plan.facts)}")

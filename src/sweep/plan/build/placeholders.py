@@ -136,7 +136,7 @@ def _check_splats(words: Iterable[str], grid: Grid, place: Place, subject: str) 
                 split(value)
             except ValueError as error:
                 raise place.error(
-                    f"{subject} has {word}, but {shown(value)!r} cannot be split into words: "
+                    f"{subject} has {word}, but {shown(value)!r} cannot be split into arguments: "
                     f"{str(error).lower()}"
                 ) from None
 

@@ -134,7 +134,7 @@ def _command(
 def _words(words: Node, key: str, verbatim: list[str]) -> tuple[str, ...]:
     """A word that is written as {text: ...} is replaced by its text, and noted in `verbatim`."""
     if not isinstance(words, Seq):
-        raise words.place.error(f"{key} takes a list of words, since no shell runs it")
+        raise words.place.error(f"{key} takes a list of arguments, since no shell runs it")
     if not words:
         raise words.place.error(f"{key} takes at least the program's name")
     for position, word in enumerate(words):
@@ -142,7 +142,7 @@ def _words(words: Node, key: str, verbatim: list[str]) -> tuple[str, ...]:
             words[position] = marked[1]
             verbatim.append(str(marked[1]))
         elif not isinstance(word, Text):
-            raise word.place.error('quote a word that starts with a brace, as in "{cnf}"')
+            raise word.place.error('quote an argument that starts with a brace, as in "{cnf}"')
     return tuple(map(str, words))
 
 
@@ -169,7 +169,9 @@ def _checker(node: Node | None, folder: str, verbatim: list[str]) -> Checker | N
     if isinstance(node, Seq) and node:
         return Checker(words=_words(node, "check", verbatim))
     if not isinstance(node, Text) or ":" not in node:
-        raise node.place.error("check takes file.py:function, module:function or a list of words")
+        raise node.place.error(
+            "check takes file.py:function, module:function or a list of arguments"
+        )
     try:
         return probe.describe_checker(str(node), folder)
     except SweepError as error:

@@ -26,12 +26,12 @@ def word_warnings(plan: Plan) -> list[str]:
 
 def _of_word(word: str, plan: Plan) -> Iterator[str]:
     if (splat := SPLAT.search(word)) and (splat[0] != word or splat[1] not in plan.names):
-        why = "a whole word" if splat[1] in plan.names else "the name of a parameter"
+        why = "a whole argument" if splat[1] in plan.names else "the name of a parameter"
         yield f"{splat[0]} is passed on as it is written, since it is not {why}"
     elif splat and (twins := _with_the_same_words(plan.grid.values(splat[1]))):
-        yield f"{word} gives the same words for {twins}, so those runs do the same"
+        yield f"{word} gives the same arguments for {twins}, so those runs do the same"
     elif (plain := PLACEHOLDER.fullmatch(word)) and "" in plan.grid.values(plain[1]):
-        yield f'{word} gives an empty word where it is ""; write {{*{plain[1]}}} for no word'
+        yield f'{word} gives an empty argument where it is ""; write {{*{plain[1]}}} to give none'
     for dotted in WITH_A_DOT.finditer(word):
         if dotted[1] in plan.names and dotted[2] not in PATH_PARTS:
             yield (
