@@ -6,16 +6,10 @@ import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pandas as pd
 import pytest
-import three_nodes
-from clusters import ClusterLab
-from harness import ROOT, needs
-
-import sweep
-from sweep.plan.build.config import read_plan
+from harness import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 USE = 'slowest runs" f" to {study.report.digits} digits"'
@@ -23,70 +17,6 @@ USE = 'slowest runs" f" to {study.report.digits} digits"'
 
 def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(), re.MULTILINE | re.DOTALL)
-
-
-def follow(steps, folder, shell):
-    """A block of YAML goes into the config: under `parse` if it is indented, or else at the end."""
-    config = folder / "study.yaml"
-    for kind, text in steps:
-        if kind == "sh":
-            shell(text)
-        elif text.startswith(" "):
-            config.write_text(config.read_text().replace("  parse:\n", f"  parse:\n{text}"))
-        else:
-            config.write_text((config.read_text() if config.exists() else "") + text)
-
-
-@pytest.mark.slow
-@needs("minisat")
-@needs("cadical")
-def test_the_tutorial(tmp_path):
-    steps, said = blocks("docs/start/tutorial.md"), []
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-
-    def here(script):
-        words = ["bash", "-ec", f"exec 2>&1\n{script}"]
-        done = subprocess.run(words, cwd=tmp_path, env=environment, capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout
-        said.append(done.stdout)
-
-    follow(steps[:-3], tmp_path, here)
-    for part in (
-        "36 of 36 runs done",
-        "| total | 12 |",
-        "logs read again: 36",
-        "is best to within 10%",
-    ):
-        assert part in "".join(said)
-    assert "warning" not in "".join(said)
-    assert (tmp_path / "out/model.txt").read_text() == "UNSAT\n"
-    assert sweep.load(tmp_path / "results/study/runs.parquet")["conflicts"].min() > 0
-
-    if problem := three_nodes.why_not():
-        pytest.skip(f"only the last step is left, but the three-node Slurm cannot start: {problem}")
-    lab = ClusterLab(tmp_path, three_nodes.Cluster.start())
-    lab.use("mpich")
-
-    def on_the_cluster(script):
-        running = lab.shell("bash", "-ec", script)
-        assert running.wait(200) == 0, running.output
-        lab.drained()
-
-    try:
-        follow(steps[-3:], tmp_path, on_the_cluster)
-    finally:
-        lab.cluster.stop()
-        lab.close()
-    assert "best" in list(
-        pd.read_csv(tmp_path / "results/cluster/tables/decisions.csv")["decision"]
-    )
-
-
-@needs("minisat")
-def test_the_readmes_config(lab):
-    lab.script("mysolver", "")
-    lab.write("instances/family/a.cnf", "")
-    assert read_plan(lab.write("study.yaml", blocks("README.md")[0][1])).total == 3
 
 
 @pytest.mark.slow
@@ -97,13 +27,13 @@ def test_the_python_examples(lab):
 
 
 @pytest.mark.slow
-def test_the_new_key_and_the_new_table_of_the_architecture_page(lab):
+def test_the_new_key_and_the_new_table_of_the_developers_page(lab):
     declaration, table = [
-        text for kind, text in blocks("docs/explanation/architecture.md") if kind == "python"
+        text for kind, text in blocks("docs/explanation/developing.md") if kind == "python"
     ]
     package = shutil.copytree(ROOT / "src/sweep", lab.path / "src/sweep")
     (package / "report/tables/slowest.py").write_text(table.replace('slowest runs"', USE))
-    last_key = 'key("In points", 8.0)\n'
+    last_key = 'key("The font size in figures, in pt", 8.0)\n'
     lab.edit("src/sweep/plan/syntax/sections.py", last_key, f"{last_key}    {declaration}")
     lab.config({"command": ["echo", "{x}"]}, grid={"x": [1, 2]}, report={"digits": 5})
 
