@@ -47,5 +47,7 @@ class FileChecks:
 def _advice(file: InputFile | Dependency) -> str:
     if isinstance(file, InputFile):
         return f"If it is an output, write it as {{text: {file.label}}}"
-    return f"If it is an output, keep it out of `depends` and write its argument as "
+    return (
+        "If it is an output, keep it out of `depends` and write its argument as "
         f"{{text: {file.label}}}"
+    )
