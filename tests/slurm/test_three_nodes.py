@@ -454,6 +454,9 @@ def test_status_says_why_a_shard_waits_and_how_long_one_has_left(lab):
     assert waiting["reason"] == "Resources: it waits for nodes to become free"
     assert f"`scontrol release {job[:-2]}_2`" in held["reason"]
     assert "of wall time left" in lab.sweep("status", "results")
+    found = until(lambda: (status := lab.status())["running"] == 5 and status, pause=0.5)
+    assert found["time_left"]["runs_left_out"] == waiting["pending"] + held["pending"]
+    assert {run["host"] for run in found["longest"]} == {"n1", "n2", "n3"}
 
 
 @slow
