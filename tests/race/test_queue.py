@@ -129,3 +129,11 @@ def test_a_pilot_does_the_races_first_runs_and_foresees_its_cost(when):
     real = raced(cells, when)
     assert set(pilot) == {run for one in real.contests for run in one.runs[:, :6].ravel()}
     assert np.mean(forecast(race, ids).shares) == pytest.approx(needed_share(real), rel=0.3)
+
+
+def test_the_time_left_leaves_out_the_settings_that_have_left_the_race():
+    _, made = scheduler(CELLS, "best", "ab")
+    assert made.wanted_points().all()
+    outcomes = outcomes_of(CELLS)
+    drive(made, lambda _, run: outcomes[run], random.Random(0))
+    assert not made.wanted_points().any()

@@ -151,9 +151,59 @@ def test_a_lead_in_solved_runs_is_not_passed_off_as_one_in_the_metric():
 
 def test_with_as_many_solved_the_rest_decides():
     text = said(study("nodes", d0=["timeout", 4, 6], d9=["timeout", 1, 3]))
-    assert "darts=9 leads with 2 of 3 runs solved" in text
+    assert "darts=9 leads with a mean nodes of 2.00 where its values are finite" in text
     assert "darts=0 has a mean nodes of 5.00 against 2.00, where both are finite." in text
     assert "fewer runs" not in text
+
+
+def test_equal_solved_counts_are_never_given_as_the_reason():
+    finding = found(study("nodes", d0=["timeout", *BASE * 2] * 3, d9=["timeout", *BASE] * 3))
+    assert finding.sentence.startswith("darts=9 is clearly best, with a mean nodes of 10.0 against")
+
+
+def test_a_program_that_is_only_timed_gets_a_note():
+    timed = results_of(by_instance(d0=BASE, d9=BASE / 9), metric="cpu_time", exit_code=0)
+    assert "by its exit code alone" in said(timed)
+    assert "exit code" not in said(replace(timed, runs=timed.runs.assign(answer="SAT")))
+
+
+def test_of_several_settings_that_fit_the_baseline_the_one_that_is_taken_is_named():
+    cells = {"a 1": BASE * 3, "a 9": BASE * 2, "b 1": BASE}
+    results = solvers_of({name: dict(enumerate(own)) for name, own in cells.items()})
+    names = results.runs["solver"].str.partition(" ")
+    runs = results.runs.assign(solver=names[0], k=names[2].astype(int))
+    results = with_axes(replace(results, runs=runs), "k", partial=("k",))
+    runs = runs.rename(columns={"solver": "program"})
+    axes = ("program", "instance", "k")
+    results = replace(results, runs=runs, parameters=axes, axes=axes)
+    text = said(comparing(results, baseline={"program": "a"}))
+    assert "At rank 3, the baseline a, k=1 takes 3.00" in text
+    assert "Several settings fit compare.baseline, and a, k=1 is taken." in text
+
+
+def test_against_an_earlier_sweep_a_par_score_is_no_mean_and_a_part_is_no_whole():
+    now = solvers_of({"a": dict(enumerate([*BASE] * 4))})
+    before = solvers_of({"a": dict(enumerate([*BASE, *["timeout"] * 6] * 2))})
+    finding = finding_of(replace(study_of(replace(now, total=99)), earlier=before))
+    assert finding.sentence == (
+        "No clear regression since s so far: the PAR-2 score in cpu_time is clearly better for a "
+        "(from 105 s to 10.0 s)."
+    )
+
+
+def test_groups_that_look_alike_stay_apart_and_keep_their_footnotes():
+    results = in_groups(
+        study("n", d0=BASE, d9=BASE * 2), study("n", d0=BASE, d9=[-np.inf, *BASE[1:]])
+    )
+    sizes = results.runs["size"].map({0: 1, 1: "1"})
+    table = found(replace(results, runs=results.runs.assign(size=sizes))).table
+    assert [row[:2] for row in table.rows()] == [["1", "darts=0"], ["1", "darts=9"]]
+    assert "Some runs have a n of -inf, the best value." in table.notes
+
+
+def test_the_only_group_with_results_is_named():
+    results = comparing(in_groups(study(d0=BASE, d9=BASE * 2)), by=("size",))
+    assert found(results).verdict == "darts=0 (the baseline) is clearly best at size=0"
 
 
 def test_failed_runs_are_counted_by_setting():

@@ -178,6 +178,25 @@ def test_a_folder_gives_its_instances_and_says_what_is_left_out(lab, init):
     assert files_of("study.yaml") == ["instances/x/sat.cnf", "instances/y/unsat.cnf"]
 
 
+def test_a_compressor_never_gets_a_file_by_name(lab, init):
+    lab.script("gzip-new", "")
+    init("./gzip-new 'nice gzip -9' './mine --mode compressed' --inputs instances")
+    assert [keys.get("stdin") for keys in programs(lab).values()] == ["{input}", "{input}", None]
+
+
+def test_a_program_whose_answer_is_not_read_is_warned_of_beside_one_whose_answer_is(lab, init):
+    lab.script("cbc", "")
+    lab.write("a.mps", "")
+    assert "warning: sweep cannot read the answer of mine" in init("./cbc ./mine --inputs a.mps")
+
+
+def test_the_report_does_not_become_an_instance(lab, init):
+    lab.write("data/a.csv", "")
+    init("./mine --inputs '**/*.csv'")
+    lab.write("results/study/tables/ranking.csv", "x")
+    assert files_of("study.yaml") == ["data/a.csv"]
+
+
 def test_the_config_does_not_become_an_instance(lab, init):
     init("./mine --inputs 'instances/x/*' --out instances/x/s.yaml")
     assert files_of("instances/x/s.yaml") == ["instances/x/sat.cnf"]
@@ -190,6 +209,11 @@ def test_the_config_does_not_become_an_instance(lab, init):
         ("jobs.py --inputs instances", "chmod +x jobs.py"),
         ("'sh absent.sh' --inputs instances", "there is no file absent.sh"),
         ("'./mine {input} > out' --inputs instances", "no shell runs it"),
+        ("'./mine {input}>out' --inputs instances", "has >, but no shell"),
+        ("'./mine -a|cat' --inputs instances", "has |, but no shell"),
+        ("'./mine -j $N' --inputs instances", "has $, but no shell"),
+        ("'./mine data/*.txt' --inputs instances", "has *, but no shell"),
+        ("'./mine <a -q' --inputs instances", "has <, but no shell"),
         ("'./mine \"' --inputs instances", "no closing quotation"),
         ("'' --inputs instances", "is empty"),
         ("mine ./mine --inputs instances", "given twice"),

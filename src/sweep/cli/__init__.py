@@ -16,7 +16,7 @@ COMMANDS = {
     "init": "write a config that compares programs, or runs a function, on your files",
     "run": "do the runs that have no result",
     "plan": "check a config; count its runs, what is left and the likely cost",
-    "status": "show progress, shards and failures",
+    "status": "show progress, runs under way, time left, the standing so far, and failures",
     "aggregate": "write runs.parquet, tables, figures and report.html",
     "import": "write a config for results that you already have",
     "submit": "submit a sweep to Slurm, one array task a shard",

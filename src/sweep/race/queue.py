@@ -15,7 +15,7 @@ from sweep.schedule.estimates import Estimates
 from sweep.schedule.order import LONG_RUN
 from sweep.schedule.placing import Pool
 from sweep.schedule.scheduler import BATCH_SECONDS, Remaining, Scheduler
-from sweep.stats.arrays import Runs
+from sweep.stats.arrays import Mask, Runs
 
 WORTH_WAITING = 0.5  # seconds: for a look among tiny runs, before idle workers run ahead
 STEP = 1.25  # by which the distance grows, from one helping of further runs to the next
@@ -71,12 +71,15 @@ class RaceQueue:
         return not self.open and not self._missing[self._unraced_points].any()
 
     def remaining(self) -> Remaining:
-        left = int(self._missing[self._racing > 0].sum())
+        left = int(self._missing[self.wanted_points()].sum())
         comparisons = sum(contest.open_comparisons for contest in self.open)
         return Remaining(left, int(self._missing.sum()) - left, comparisons)
 
     def is_awaited(self, run: int) -> bool:
         return run in self._awaited
+
+    def wanted_points(self) -> Mask:
+        return self._racing > 0
 
     def is_wanted(self, run: int) -> bool:
         return bool(self._racing[run % self._points])
@@ -227,6 +230,9 @@ class RacingScheduler(Scheduler):
 
     def remaining(self) -> Remaining:
         return self.queue.remaining()
+
+    def wanted_points(self) -> Mask:
+        return self.queue.wanted_points()
 
     @property
     def verdict(self) -> str | None:

@@ -30,11 +30,6 @@ class NamedDecisions:
     def group_name(self, decision: Decision) -> str:
         return key_label(key) if (key := self.group_keys[decision.group]) else ""
 
-    @property
-    def baseline_name(self) -> str:
-        keys = with_short_files([dict(self.results.schema.design.baseline)], self.results.files)
-        return short_labels(keys, self.results.display_names)[0]
-
     @cached_property
     def _names(self) -> dict[str, str]:
         setting = self.results.schema.design.setting

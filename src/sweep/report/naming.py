@@ -24,7 +24,8 @@ def short_labels(keys: Sequence[Mapping[str, Any]], names: Mapping[str, str]) ->
     for key in keys:
         bare = _parts(key, {})
         given = names.get(_listed(bare), names.get(_as_typed(bare)))
-        labels.append(_as_typed(_parts(key, names)) if given is None else given)
+        parts = [_bare_if_a_name(part) for part in _parts(key, names)]
+        labels.append(_as_typed(parts) if given is None else given)
     return _distinct(labels, keys)
 
 
@@ -40,6 +41,12 @@ def with_short_files(keys: list[dict[str, Any]], files: Sequence[str]) -> list[d
         short = short_names(list(labels))
         keys = [key | {name: short.get(key[name], key[name])} for key in keys]
     return keys
+
+
+def _bare_if_a_name(part: str) -> str:
+    """A name under `settings` stands alone, even `default`."""
+    name = part.removeprefix(f"{SETTING}=")
+    return name if name.isalpha() else part
 
 
 def _distinct(labels: list[str], keys: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -71,7 +78,6 @@ def _part(parameter: str, value: Any, names: Mapping[str, str]) -> str:
     text = format_value(value)
     if (own := names.get(f"{parameter}={text}")) is not None:
         return own
-    is_telling = text.lower() not in GENERIC or (parameter == SETTING and text != "")
-    if isinstance(value, str) and is_telling and decimal(text) is None:
+    if isinstance(value, str) and text.lower() not in GENERIC and decimal(text) is None:
         return names.get(text, text)
     return f"{names.get(parameter, parameter)}={names.get(text, text) or chr(34) * 2}"

@@ -120,7 +120,7 @@ class Study:
 
     @cached_property
     def score_name(self) -> str:
-        return score_name(self.outcomes, self.results)
+        return score_name(self.outcomes, self.schema.metric, self.results)
 
     @property
     def solved_word(self) -> str:
@@ -157,11 +157,12 @@ class Study:
     # Which settings the figures show.
 
     @cached_property
+    def fitting_the_baseline(self) -> list[int]:
+        return [n for n, key in enumerate(self._keys) if self.design.is_baseline(key)]
+
+    @property
     def baseline(self) -> int | None:
-        fitting = (
-            n for n, key in enumerate(self._keys) if self.results.schema.design.is_baseline(key)
-        )
-        return next(fitting, None)
+        return next(iter(self.fitting_the_baseline), None)
 
     @cached_property
     def best_first(self) -> list[int]:

@@ -153,11 +153,10 @@ def out_of(parts: pd.Series, wholes: pd.Series) -> pd.Series:
     return pd.Series([f"{a} of {b}" for a, b in zip(parts, wholes, strict=True)], dtype=str)
 
 
-def score_name(outcomes: Outcomes, results: Results) -> str:
+def score_name(verdicts: Verdicts, metric: Metric, results: Results) -> str:
     """What the mean with the penalty is called."""
-    metric = outcomes.metric
     name = results.display_names.get(metric.name, metric.name)
-    is_penalized = metric.par and np.isfinite(outcomes.values[~outcomes.solved]).any()
+    is_penalized = metric.par and np.isfinite(verdicts.values[~verdicts.solved]).any()
     return f"PAR-{metric.par:g} score in {name}" if is_penalized else f"mean {name}"
 
 

@@ -13,7 +13,9 @@ from sweep.plan.build.tools import shipped_commands
 from sweep.starter.known import KNOWN
 
 VARIABLE = re.compile(r"([A-Za-z_]\w*)=(.*)", re.DOTALL)
-OF_A_SHELL = re.compile(r"\|\|?|&&?|;|[\d&]?>>?(&\d|\s*[\w./{].*)?")
+QUOTED = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*"|\{[^{}\s]*\}""")  # or a placeholder
+OF_A_SHELL = re.compile(r"[|&;<>$`*]")
+REDIRECTED = re.compile(r"<\s*(?=[^\s<>|&;]+\s*$)")  # standard input, at the end
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,13 @@ class CommandLine:
     @property
     def file_name(self) -> str:
         return PurePath(self.program).name
+
+    @property
+    def is_a_filter(self) -> bool:
+        called = [self.program, *filter(shutil.which, self.arguments)]
+        names = [PurePath(program).name.lower() for program in called]
+        is_a_compressor = any(part in name for name in names for part in KNOWN.compressors)
+        return is_a_compressor or self.file_name in KNOWN.filters
 
     @property
     def script(self) -> str | None:
@@ -43,21 +52,11 @@ class CommandLine:
 
 def read_command_line(typed: str) -> CommandLine:
     """Its program must exist."""
-    parts = _split(typed)
-    env, stdin = {}, None
+    parts, stdin = _split(typed)
+    env = {}
     while parts[1:] and (variable := VARIABLE.fullmatch(parts[0])) and not shutil.which(parts[0]):
         env[variable[1]] = variable[2]
         del parts[0]
-    if parts[1:] and parts[-1].startswith("<{"):
-        parts[-1:] = ["<", parts[-1][1:]]
-    if parts[2:] and parts[-2] == "<":
-        *parts, _, stdin = parts
-    for operator in [part for part in parts[1:] if OF_A_SHELL.fullmatch(part) or part == "<"]:
-        if not re.search(rf"""['"\\]{re.escape(operator)}""", typed):
-            raise SweepError(
-                f"{typed!r} has {operator}, but no shell runs it. sweep keeps what a program "
-                "prints; for anything else, put the line into a script"
-            )
     arguments = tuple(os.path.expanduser(part) for part in parts[1:])
     line = CommandLine(typed, _program(parts[0], typed), arguments, env, stdin)
     script = line.script
@@ -66,16 +65,25 @@ def read_command_line(typed: str) -> CommandLine:
     return line
 
 
-def _split(typed: str) -> list[str]:
+def _split(typed: str) -> tuple[list[str], str | None]:
+    """The program with its arguments, and the file for its standard input."""
     if os.path.isfile(os.path.expanduser(typed)):  # its name may have spaces or quotes
-        return [typed]
+        return [typed], None
+    bare = QUOTED.sub(lambda quoted: "_" * len(quoted[0]), typed)
+    redirection = REDIRECTED.search(bare)
+    end, start = redirection.span() if redirection else (len(typed), len(typed))
     try:
-        parts = shlex.split(typed)
+        parts, stdin = shlex.split(typed[:end]), shlex.split(typed[start:])
     except ValueError as error:
         raise SweepError(f"cannot split {typed!r} into arguments: {str(error).lower()}") from None
+    if special := OF_A_SHELL.search(bare[:end] + bare[start:]):
+        raise SweepError(
+            f"{typed!r} has {special[0]}, but no shell runs it. If the program is to get that "
+            "character, put it in quotes. Otherwise put the line into a script"
+        )
     if not parts or not parts[0]:
         raise SweepError("a PROGRAM is empty")
-    return parts
+    return parts, stdin[0] if stdin else None
 
 
 def _program(name: str, typed: str) -> str:

@@ -22,6 +22,11 @@ from sweep.store.folder import MANIFEST
 
 HEADING = "Written by `sweep init`. The comments say what it assumed; edit whatever is wrong."
 RESULTS = Path("results")
+# A file of each kind that a results folder gets, for patterns such as **/*.csv.
+KINDS_OF_RESULTS = (
+    *(MANIFEST, "runs.parquet", "report.html", "journal/a.log", "logs/a.pack"),
+    *("tables/a.csv", "tables/a.md", "tables/a.tex", "figures/a.pdf", "figures/a.png"),
+)
 TIME_LIMIT, GRACE = "1m", "5s"
 
 
@@ -45,7 +50,8 @@ def starter_config(typed: Sequence[str], arguments: Sequence[str], config: Path)
     draft, name = Draft(), _free_name(config.stem)
     if name != config.stem:
         draft.set("name", name, f"{RESULTS / config.stem} already has the runs of another config.")
-    inputs = find_inputs(arguments, to_be_written=[config, RESULTS / name / MANIFEST])
+    written = [RESULTS / name / file for file in KINDS_OF_RESULTS]
+    inputs = find_inputs(arguments, to_be_written=[config, *written])
     if functions:
         function = function_for(functions[0], bool(arguments), config)
         warnings = _add_function(draft, function, inputs, config)

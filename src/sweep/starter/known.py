@@ -30,6 +30,7 @@ class Known:
     conventions: dict[str, Convention]
     tools: dict[str, ToolFiles]
     filters: tuple[str, ...]
+    compressors: tuple[str, ...]
     interpreters: tuple[str, ...]
     file_parameters: tuple[str, ...]
     problem_parameters: tuple[str, ...]

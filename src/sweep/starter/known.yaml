@@ -28,10 +28,11 @@ tools:
   clingo: {suffixes: [.lp, .asp]}
   minizinc: {suffixes: [.mzn, .dzn, .fzn]}
 
-# These are no solvers, whatever the files are. They get each file on their standard input, since a
+# These are no solvers, whatever the files are. They get each file on their standard input.
+filters: [cat, wc, sort, grep, sed, awk, md5sum, sha1sum, sha256sum]
+# So does any program with one of these in its name, also behind another such as `nice`: a
 # compressor deletes a file that it gets by name.
-filters: [gzip, gunzip, pigz, xz, unxz, lzma, bzip2, bunzip2, zstd, lz4, brotli, cat, wc, sort,
-  grep, sed, awk, md5sum, sha1sum, sha256sum]
+compressors: [gzip, bzip, lzip, unzip, pigz, xz, lzma, lzop, lz4, zstd, brotli, compress]
 
 # These run a script, after which the program is named. A version may follow, as in python3.12.
 interpreters: [python, pypy, sh, bash, dash, zsh, perl, ruby, node, julia, Rscript, lua, java]

@@ -5,7 +5,7 @@ import re
 import shutil
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sweep.errors import SweepError
@@ -26,6 +26,10 @@ FILLED_IN = (INPUT, OUTDIR, "seed", "repeat")
 BY_EXIT_CODE = (
     f"No tool fits, so a run is solved if its exit code is in `success`, by default "
     f"{list(ProgramKeys().success)}. To read and check answers, add "
+    "`parse: {answer: 'Result: (.+)'}, answers: {solved: done}`."
+)
+WITHOUT_AN_ANSWER = (
+    "No tool fits. The others give answers, so its runs count as unsolved until it does too: add "
     "`parse: {answer: 'Result: (.+)'}, answers: {solved: done}`."
 )
 
@@ -51,7 +55,17 @@ def programs_for(typed: Sequence[str], files: Sequence[str], config: Path) -> li
     for number, (line, program) in enumerate(zip(lines, programs, strict=True)):
         if any(earlier.keys == program.keys for earlier in programs[:number]):
             raise SweepError(f"{line.typed!r} is given twice")
+    if any("tool" in one.keys for one in programs):
+        return [one if "tool" in one.keys else _lacking_an_answer(one) for one in programs]
     return programs
+
+
+def _lacking_an_answer(program: Program) -> Program:
+    warning = (
+        f"sweep cannot read the answer of {program.name}, so all its runs would count as "
+        "unsolved; give it `parse` and `answers` before you run"
+    )
+    return replace(program, assumption=WITHOUT_AN_ANSWER, warnings=[*program.warnings, warning])
 
 
 def mixture_warnings(files: Sequence[str]) -> list[str]:
@@ -78,7 +92,7 @@ def _program(name: str, line: CommandLine, files: Sequence[str], config: Path) -
             assumption += f" It cannot read {listed(unreadable)}, so each run decompresses first."
             command, unreadable = piped, {}
         warnings += _of_unreadable_files(name, tool, files, unreadable)
-    elif line.file_name in KNOWN.filters:
+    elif line.is_a_filter:
         tool, assumption = None, BY_EXIT_CODE
         stdin = stdin or (None if has_the_file else THE_FILE)
     else:

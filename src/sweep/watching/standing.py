@@ -87,7 +87,7 @@ def standing_of(results: Results, stopping: Stopping | None) -> Standing | None:
     found = (_group(grid, ranker, is_beaten, group, rows) for group, rows in groups)
     return Standing(
         metric=outcomes.metric,
-        score_name=score_name(outcomes, results),
+        score_name=score_name(outcomes, outcomes.metric, results),
         solved_word=solved_word(outcomes),
         repeats=None,
         groups=tuple(islice(filter(None, found), MOST_GROUPS)),

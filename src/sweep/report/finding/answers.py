@@ -9,7 +9,7 @@ import pandas as pd
 
 from sweep.prose import counted, listed
 from sweep.report.study import Study
-from sweep.row_fields import CHECKED
+from sweep.row_fields import CHECKED, RESOURCES
 from sweep.stats.judge import disputes
 from sweep.stats.judge.answers import Answers, CheckedAnswers
 from sweep.stats.judge.claims import Says
@@ -27,6 +27,7 @@ def answer_notes(study: Study) -> list[str]:
         *_unproven(study, answers, found),
         *_undeclared(study, answers, found),
         *_unchecked(study, answers, found),
+        *_unread(study),
     ]
 
 
@@ -75,6 +76,17 @@ def _undeclared(study: Study, answers: Answers, found: CheckedAnswers) -> Iterat
         "unknown, timeout, memout or error:\n"
         f"answers: {{solved: [{', '.join(patterns)}]}}"
     )
+
+
+def _unread(study: Study) -> Iterator[str]:
+    """A program that fails at once, but exits with 0, would be the fastest."""
+    schema, runs = study.schema, study.results.runs
+    is_only_timed = schema.metric.name in RESOURCES and schema.columns.exit_code in runs
+    if is_only_timed and schema.columns.answer not in runs and not schema.declared.has_checker:
+        yield (
+            "No run gives an `answer`, so a run counts as solved by its exit code alone. To check "
+            "the output too, add a pattern for `answer` under `parse`."
+        )
 
 
 def _literal(answer: str) -> str:

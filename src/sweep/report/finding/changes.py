@@ -13,7 +13,7 @@ from sweep.stats.labels import key_label
 from sweep.stats.tables.regressions import KINDS, Against
 
 
-def changes_finding(study: Study, against: Against, own: Finding) -> Finding:
+def changes_finding(study: Study, against: Against, own: Finding, scope: str) -> Finding:
     """Its verdict agrees with `--fail-on-regression`. The sweep's `own` verdict becomes a fact."""
     changes, kinds = against.change_rows, Counter(against.regression_rows["regression"])
     rows = list(zip(_names(study, against), changes.to_dict("records"), strict=True))
@@ -21,11 +21,11 @@ def changes_finding(study: Study, against: Against, own: Finding) -> Finding:
     def with_verdict(verdict: str) -> list[str]:
         return [f"{name}{_scores(against, row)}" for name, row in rows if row["verdict"] == verdict]
 
-    causes = []
+    causes, score = [], wording.score_name(against.counted, against.metric, study.results)
     if contradicted := kinds[KINDS[0]]:
         causes.append(f"the answer contradicts the earlier one in {counted(contradicted, 'case')}")
     if worse := with_verdict("worse"):
-        causes.append(f"the {study.score_name} is clearly worse for {listed(worse)}")
+        causes.append(f"the {score} is clearly worse for {listed(worse)}")
     losers = [
         f"{name} ({row['worse_on']:,} of {row['instances']:,})"
         for (name, row), loses in zip(rows, against.loses_more_often, strict=True)
@@ -34,7 +34,7 @@ def changes_finding(study: Study, against: Against, own: Finding) -> Finding:
     if losers:
         causes.append(f"clearly most instances are worse for {listed(losers)}")
     better = with_verdict("better")
-    gain = f"the {study.score_name} is clearly better for {listed(better)}" if better else ""
+    gain = f"the {score} is clearly better for {listed(better)}" if better else ""
 
     tally = ", ".join(f"{kinds[kind]:,} {kind}" for kind in KINDS if kinds[kind])
     improvements = counted(int(changes["improvements"].sum()), "improvement")
@@ -48,10 +48,10 @@ def changes_finding(study: Study, against: Against, own: Finding) -> Finding:
         facts += [f"T{gain[1:]}."] if gain else []
     else:
         verdict = "No clear regression"
-        reason = gain or f"these runs show no {study.score_name} to be clearly better or worse"
+        reason = gain or f"these runs show no {score} to be clearly better or worse"
     if len(study.setting_names) > 1:
         facts.append(f"In this sweep alone: {own.sentence}")
-    verdict += f" since {study.earlier_name}"
+    verdict += f" since {study.earlier_name}{scope}"
     return replace(own, verdict=verdict, reason=f": {reason}.", facts=facts, table=None)
 
 

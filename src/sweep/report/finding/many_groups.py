@@ -6,12 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sweep.prose import counted, listed
+from sweep.prose import counted, listed, sentence
 from sweep.report.finding.parts import Finding
 from sweep.report.finding.ranked import RankedGroup, Tally
 from sweep.report.study import Study
 from sweep.report.table import Table, number
 from sweep.report.wording import estimate_text, with_unit
+from sweep.stats.outcomes import NO_UNSEEN_TIME_OUT
+
+MOST_NOTES = 8
 
 
 def many_groups_finding(study: Study, groups: list[RankedGroup], scope: str) -> Finding:
@@ -62,7 +65,7 @@ def _against_the_baseline(groups: list[RankedGroup]) -> str:
     if len({one.name for one in baselines}) != 1:
         return ""
     if not (beaten := sum(one.is_clearly_behind for one in baselines)):
-        return f"No setting is clearly ahead of {baselines[0].title} in any group."
+        return f"In no group is the best setting clearly ahead of {baselines[0].title}."
     return (
         f"The best setting is clearly ahead of {baselines[0].title} in {beaten:,} of "
         f"{len(groups):,} groups."
@@ -105,11 +108,14 @@ def _notes(groups: list[RankedGroup]) -> Iterator[str]:
 
 def _table(study: Study, groups: list[RankedGroup]) -> Table:
     kind = "difference" if study.outcomes.use_differences else "factor"
-    keys = pd.DataFrame([group.key for group in groups])
+    keys = pd.DataFrame([group.key for group in groups]).rename(columns=study.results.display_names)
     cells = pd.DataFrame([_row(study, group) for group in groups]).fillna("")
     notes = [
         f"“Behind” is the {kind} by which a setting is worse than the best, with its 95% interval."
     ]
+    shown = (one for group in groups for one in (group.best, *group.behind[:1]))
+    of_rows = dict.fromkeys(note for one in shown for note in one.row["note"])
+    notes += [sentence(note) for note in of_rows if note != NO_UNSEEN_TIME_OUT][:MOST_NOTES]
     title = f"The best setting of each group, by {study.score_name}"
     return Table(title, pd.concat([keys, cells], axis=1), notes)
 

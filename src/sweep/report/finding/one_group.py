@@ -45,14 +45,22 @@ def _verdict(study: Study, group: RankedGroup) -> tuple[str, str]:
         return "No clear winner", f": {tied} tie for best, with {standing}."
     if group.is_clear:
         second = group.behind[0]
-        if _leads_by_solving(best, second) or not np.isfinite(second.row["score"]):
+        if _leads_by_solving(best, second):
             reason = f", with {best.tally} solved against {second.tally} for {second.title}."
+        elif _are_told_by_finite_means(best, second):
+            theirs = with_unit(second.row["finite_mean"], study.schema.metric)
+            reason = (
+                f", with {_finite_mean(study, best)} against {theirs} for {second.title}, where "
+                "both have finite values."
+            )
         else:
             theirs = with_unit(second.row["score"], study.schema.metric)
             reason = f", with {standing} against {theirs} for {second.title}."
         return f"{best.title} is clearly best", reason
     if _leads_by_solving(best, group.behind[0]):
         standing = f"{best.tally} solved"
+    elif _are_told_by_finite_means(best, group.behind[0]):
+        standing = f"{_finite_mean(study, best)} where its values are finite"
     instances, runs = best.row["instances"], best.row["runs"]
     sample = counted(instances, "instance") if instances > 1 else counted(runs, "run")
     close = _any_of([one.title for one in group.behind if not one.is_clearly_behind])
@@ -60,6 +68,18 @@ def _verdict(study: Study, group: RankedGroup) -> tuple[str, str]:
         "No clear winner",
         f": {best.title} leads with {standing}, but {sample} cannot separate it from {close}.",
     )
+
+
+def _finite_mean(study: Study, one: Contender) -> str:
+    return f"a mean {study.metric_name} of {with_unit(one.row['finite_mean'], study.schema.metric)}"
+
+
+def _are_told_by_finite_means(best: Contender, other: Contender) -> bool:
+    """Whether both scores are infinite, and the other runs have decided the rank."""
+    rows = best.row, other.row
+    is_infinite = np.isinf(best.row["score"]) and best.row["score"] == other.row["score"]
+    has_means = np.isfinite([row["finite_mean"] for row in rows]).all()
+    return bool(is_infinite and has_means and not _leads_by_solving(best, other))
 
 
 def _any_of(names: list[str]) -> str:
@@ -113,10 +133,11 @@ def _gap_without_scores(study: Study, one: Contender, best: Contender) -> str:
             f"{text} Its mean {name} is {own} against {leading}, but those means are over "
             "different runs."
         )
-    means = [one.row["finite_mean"], best.row["finite_mean"]]
-    if one.row["score"] == best.row["score"] and np.isfinite(means).all():
-        own, leading = (with_unit(mean, metric) for mean in means)
-        return f"{one.name} has a mean {name} of {own} against {leading}, where both are finite."
+    if _are_told_by_finite_means(best, one):
+        leading = with_unit(best.row["finite_mean"], metric)
+        return (
+            f"{one.name} has {_finite_mean(study, one)} against {leading}, where both are finite."
+        )
     if np.isinf(one.row["score"]) and not one.has_unsolved_runs:
         return f"{one.name} has a mean {name} of {one.row['score']}."
     return ""

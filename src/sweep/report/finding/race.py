@@ -31,7 +31,8 @@ BESIDE_THE_WINNER = {"tied": "tied with it", "open": "still in the race", "dropp
 def race_finding(study: Study, race: NamedDecisions) -> Finding:
     stopping, is_one = race.stopping, len(race.groups) == 1
     if stopping.when == "decided":
-        found = _against_the_baseline(race) if is_one else _against_each_baseline(race)
+        tell = _against_the_baseline if is_one else _against_each_baseline
+        found = tell(race, _baseline_title(study))
     else:
         found = _winner(race) if is_one else _winners(race)
     cost = " ".join(messages.cost(stopping))
@@ -44,31 +45,42 @@ def race_finding(study: Study, race: NamedDecisions) -> Finding:
 # stop.when: decided
 
 
-def _against_the_baseline(race: NamedDecisions) -> Finding:
-    decisions, margin = race.stopping.decisions, margin_of(race.stopping.tolerance)
-    baseline, better = f"{race.baseline_name} (the baseline)", _having(decisions, "better")
+def _baseline_title(study: Study) -> str:
+    if study.baseline is None:
+        return "the baseline"
+    return f"{study.setting_names[study.baseline]} (the baseline)"
+
+
+def _by_the_margin(race: NamedDecisions) -> str:
+    tolerance = race.stopping.tolerance
+    return f"by over {margin_of(tolerance)} in {race.score}" if tolerance else f"by {race.score}"
+
+
+def _against_the_baseline(race: NamedDecisions, baseline: str) -> Finding:
+    decisions = race.stopping.decisions
+    better = _having(decisions, "better")
     if better:
         verb = "is" if len(better) == 1 else "are"
         verdict = f"{listed(map(race.name, better))} {verb} better than {baseline} on this grid"
-        reason = f", by over {margin} in {race.score}, {_after(better)}."
+        reason = f", {_by_the_margin(race)}, {_after(better)}."
         if len(better) == 1 and np.isfinite([better[0].score, better[0].reference_score]).all():
             own, theirs = _score(race, better[0].score), _score(race, better[0].reference_score)
             reason = f", with a {race.score} of {own} against {theirs}, {_after(better)}."
     else:
         so_far = " so far" if _having(decisions, "open") else ""
         verdict = f"No setting is better than {baseline} on this grid{so_far}"
-        reason = f", by over {margin} in {race.score}."
+        reason = f", {_by_the_margin(race)}."
     others = {key: text for key, text in AGAINST_THE_BASELINE.items() if key != "better"}
     return Finding(verdict, reason, _fates(race, decisions, others))
 
 
-def _against_each_baseline(race: NamedDecisions) -> Finding:
+def _against_each_baseline(race: NamedDecisions, baseline: str) -> Finding:
     beaten = sum(bool(_having(group, "better")) for group in race.groups)
-    baseline, total = f"{race.baseline_name} (the baseline)", len(race.groups)
+    total = len(race.groups)
     so_far = " so far" if race.stopping.open_comparisons else ""
     who, where = ("Some", f"{beaten:,} of") if beaten else ("No", "any of the")
     verdict = f"{who} setting is better than {baseline} in {where} {total:,} groups{so_far}"
-    reason = f", by over {margin_of(race.stopping.tolerance)} in {race.score} on this grid."
+    reason = f", {_by_the_margin(race)} on this grid."
     rows = [_names_by_fate(race, group, AGAINST_THE_BASELINE) for group in race.groups]
     table = _table(race, "Against the baseline, in each group", rows)
     return Finding(verdict, reason, [messages.tally(race.stopping)], table=table)
@@ -162,7 +174,7 @@ def _names_by_fate(
 
 def _table(race: NamedDecisions, title: str, rows: list[dict[str, str]]) -> Table:
     keys = pd.DataFrame([race.group_keys[group[0].group] for group in race.groups])
-    cells = pd.DataFrame(rows)
+    keys, cells = keys.rename(columns=race.results.display_names), pd.DataFrame(rows)
     return Table(title, pd.concat([keys, cells.loc[:, cells.ne("").any()]], axis=1))
 
 

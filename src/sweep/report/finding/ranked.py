@@ -7,9 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sweep.prose import counted
 from sweep.report import wording
 from sweep.report.study import Study
+from sweep.stats import grouping
 from sweep.stats.outcomes import NO_UNSEEN_TIME_OUT
 from sweep.stats.tables.ranker import UNFINISHED
 
@@ -76,8 +79,7 @@ class RankedGroup:
 
     @property
     def baseline(self) -> Contender | None:
-        baselines = [one for one in self.contenders if one.is_baseline]
-        return baselines[0] if len(baselines) == 1 else None
+        return next((one for one in self.contenders if one.is_baseline), None)
 
     @property
     def obstacle(self) -> str | None:
@@ -106,14 +108,16 @@ class RankedGroup:
 
 def ranked_groups(study: Study) -> list[RankedGroup]:
     ranking, design = study.ranking, study.design
-    by, setting = wording.key_columns(ranking, study.results)
+    by, _ = wording.key_columns(ranking, study.results)
     keys = wording.readable(ranking[by], design.by, study.results).to_numpy().tolist()
-    rows, numbers = ranking.to_dict("records"), study.settings_of(ranking)
-    groups: dict[tuple[str, ...], RankedGroup] = {}
-    for row, key, number in zip(rows, map(tuple, keys), numbers, strict=True):
-        if key not in groups:
-            groups[key] = RankedGroup(dict(zip(design.by, key, strict=True)), [])
-        values = {name: row[column] for name, column in zip(design.setting, setting, strict=True)}
-        name = study.setting_names[number]
-        groups[key].contenders.append(Contender(name, design.is_baseline(values), row))
-    return list(groups.values())
+    rows, settings = ranking.to_dict("records"), study.settings_of(ranking).tolist()
+    groups = []
+    for _, own in grouping.split(np.arange(len(rows)), grouping.codes_of(ranking, by)):
+        # As in the relative table, the baseline is the first setting that fits it.
+        baseline = min({settings[n] for n in own} & {*study.fitting_the_baseline}, default=None)
+        contenders = [
+            Contender(study.setting_names[settings[n]], settings[n] == baseline, rows[n])
+            for n in own
+        ]
+        groups.append(RankedGroup(dict(zip(design.by, keys[own[0]], strict=True)), contenders))
+    return groups

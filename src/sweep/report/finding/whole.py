@@ -18,6 +18,7 @@ from sweep.report.finding.ranked import ranked_groups
 from sweep.report.finding.warnings import warnings_of
 from sweep.report.study import Study
 from sweep.results import Results
+from sweep.stats.labels import key_label
 from sweep.stats.outcomes import outcomes_of
 from sweep.stats.tables.ranking import comparisons_of
 
@@ -33,21 +34,26 @@ def finding_of(study: Study) -> Finding:
         notes = [*wording.caveats(results), *found.notes, *budget]
         found = replace(found, footnotes=[*_method(study), *found.footnotes])
     subset = [f"This is only the subset {results.subset}."] if results.subset else []
-    notes = [*subset, *notes, *_failures(study), *_without_baseline(study), *answer_notes(study)]
-    table = found.table and study.with_display_names(found.table)
-    found = replace(found, warnings=warnings_of(study), notes=notes, table=table)
-    return changes_finding(study, study.against, found) if study.against else found
+    notes = [*subset, *notes, *_failures(study), *_on_the_baseline(study), *answer_notes(study)]
+    found = replace(found, warnings=warnings_of(study), notes=notes)
+    return changes_finding(study, study.against, found, _scope(study)) if study.against else found
+
+
+def _scope(study: Study) -> str:
+    """What a verdict adds if it rests on a part of the runs."""
+    results = study.results
+    missing = study.race.stopping.pending if study.race else results.total - len(results.runs)
+    return (" on this subset" if results.subset else "") + (" so far" if missing > 0 else "")
 
 
 def _from_the_ranking(study: Study) -> Finding:
-    groups, results = ranked_groups(study), study.results
+    groups = ranked_groups(study)
     if not groups:
         return Finding("Nothing to compare", ": there are no results yet.")
-    scope = " on this subset" if results.subset else ""
-    scope += " so far" if len(results.runs) < results.total else ""
     if len(groups) > 1:
-        return many_groups_finding(study, groups, scope)
-    return one_group_finding(study, groups[0], scope)
+        return many_groups_finding(study, groups, _scope(study))
+    place = f" at {key_label(groups[0].key)}" if groups[0].key else ""
+    return one_group_finding(study, groups[0], place + _scope(study))
 
 
 def _under_both_readings(study: Study) -> Finding | None:
@@ -92,11 +98,14 @@ def _failures(study: Study) -> Iterator[str]:
     )
 
 
-def _without_baseline(study: Study) -> Iterator[str]:
+def _on_the_baseline(study: Study) -> Iterator[str]:
     if not study.design.baseline:
         return
+    if len(fitting := study.fitting_the_baseline) > 1:
+        taken = study.setting_names[fitting[0]]
+        yield f"Several settings fit compare.baseline, and {taken} is taken."
     groups = ranked_groups(study)
-    if lacking := sum(not any(one.is_baseline for one in group.contenders) for group in groups):
+    if lacking := sum(group.baseline is None for group in groups):
         where = f" in {counted(lacking, 'group')}" if len(groups) > 1 else ""
         yield f"There are no baseline runs{where} yet."
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sweep.report import wording
 from sweep.report.drawing import canvas
 from sweep.report.entries import Drawing, FigureEntry
 from sweep.report.naming import short_labels, with_short_files
@@ -68,7 +67,7 @@ def make(study: Study) -> Drawing | None:
     bar = figure.colorbar(
         painted, ax=panels, aspect=30, pad=0.03, format=lambda v, _: canvas.tick_text(v)
     )
-    label = wording.score_name(study.outcomes, study.results)
+    label = study.score_name
     bar.set_label(canvas.plain(label, 0.7 * 72 * figure.get_figheight()), fontsize=canvas.small())
     bar.ax.tick_params(labelsize=canvas.small())
     bar.ax.minorticks_off()
