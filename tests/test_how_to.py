@@ -34,7 +34,7 @@ def merged(config, more):
 
 
 def follow(page, folder, shell, table=None):
-    """A block that starts with `# FILE` is that file, and `# add to FILE` is merged into it.
+    """A block that starts with `# FILE` is that file, and `# merge into FILE` is merged into it.
 
     A block of text is the file `table`. Returns what each block of commands has printed.
     """
@@ -45,8 +45,8 @@ def follow(page, folder, shell, table=None):
             said.append(shell(text))
         elif kind == "text" and table:
             (folder / table).write_text(text)
-        elif heading.startswith("add to "):
-            path = folder / heading.removeprefix("add to ")
+        elif heading.startswith("merge into "):
+            path = folder / heading.removeprefix("merge into ")
             config = merged(yaml.safe_load(path.read_text()), yaml.safe_load(text))
             path.write_text(yaml.safe_dump(config, sort_keys=False))
         elif kind in ("yaml", "python"):
@@ -132,7 +132,8 @@ def test_compare_solvers(solvers):
     first, second = how_to("compare-solvers", solvers)
     assert "8 of 8 runs done (8 ok)" in first
     assert "warning" not in first + second
-    assert table_of(solvers / "results/options", "ranking")["solved"].tolist() == [8, 8, 8]
+    ranking = table_of(solvers / "results/options", "ranking")
+    assert (ranking["rank"].tolist(), ranking["solved"].tolist()) == ([1, 2, 3], [8, 8, 8])
 
 
 @pytest.mark.slow

@@ -24,6 +24,7 @@ from sweep.store.folder import Folder
 from sweep.store.progress_records import NamedRun, read_progress, write_progress
 from sweep.watching import standing, status, updates
 from sweep.watching.launches import SILENT_AFTER
+from sweep.watching.text import as_text
 
 HELD = """
     import os, time
@@ -337,3 +338,15 @@ def test_watching_waits_for_a_queued_shard_and_prints_ever_less_often(lab, monke
     assert 5 < said.count("shard 1: queued") < 15
     assert "\x1b" not in said
     assert said.endswith("Runs are pending, but nothing is running or queued.\n\n")
+
+
+def test_runs_that_finish_between_two_reads_of_the_results_are_counted(lab):
+    lab.job("def f(x): return {}", grid={"x": [1, 2, 3]})
+    lab.here()
+    [record] = read_progress(Folder(lab.folder)).values()
+    assert record.finished == 3
+    pretend(lab, record)
+    read = status.Status.read(Folder(lab.folder))
+    assert "finished since" not in as_text([read])
+    pretend(lab, record, finished=10)
+    assert "about 7 more have finished since" in as_text([read.refreshed()])

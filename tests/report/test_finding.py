@@ -110,7 +110,7 @@ def test_a_setting_that_gives_up_gets_a_par_score_and_no_speed():
     results = study(d0=BASE, d9=["unknown"] * 6)
     text = said(results, par=2)
     assert "a PAR-2 score in total_time of 10.0 s against 200 s for darts=9." in text
-    assert "darts=9 is worse by a factor of 20.0 [" in text
+    assert "darts=9 is behind by a factor of 20.0 [" in text
     assert "darts=0 solved 6 of 6 runs; darts=9 solved 0 of 6 runs." in text
     for table in shown(results, par=2):
         assert "at 2 times the time limit (PAR-2)" in table
@@ -206,6 +206,13 @@ def test_the_only_group_with_results_is_named():
     assert found(results).verdict == "darts=0 (the baseline) is clearly best at size=0"
 
 
+def test_the_facts_are_about_the_rival_that_keeps_the_verdict_open():
+    finding = found(study(d0=BASE, d1=BASE * 2, d2=[7, 7, 7, 7, 7, 99]))
+    assert finding.sentence.endswith("cannot separate it from darts=2.")
+    assert finding.facts[0].startswith("darts=2 takes")
+    assert finding.facts[2].endswith("and slower on 5; it leads because its wins are larger.")
+
+
 def test_failed_runs_are_counted_by_setting():
     notes = found(study(d0=[1, 2, "crash", "timeout"], d9=["error", "error", 1, 1])).notes
     assert notes[-1].startswith("3 runs failed (2 of darts=9 and 1 of darts=0). A failed run")
@@ -220,7 +227,7 @@ def test_what_is_no_time_has_no_speed_up_and_states_its_direction(goal, best, wo
     results = study("accuracy", goal, d0=[[x, x, x] for x in BASE / 20], d9=BASE / 40)
     finding = said(results)
     assert finding.startswith(f"darts={best} ")
-    assert "worse by a factor of 2.00" in finding
+    assert "behind by a factor of 2.00" in finding
     assert f"{word} accuracy counts as better." in finding
     figure = ratio_figure(relative_table(results), ["mean_speedup"], "darts")
     drawn = [text.get_text() for text in figure.findobj(lambda part: hasattr(part, "get_text"))]
@@ -231,7 +238,7 @@ def test_what_is_no_time_has_no_speed_up_and_states_its_direction(goal, best, wo
 
 def test_a_metric_that_reaches_zero_is_told_in_differences():
     results = study("loss", d0=BASE - 10, d9=BASE - 13)
-    assert "worse by 3.00 [3.00, 3.00]." in said(results)
+    assert "behind by 3.00 [3.00, 3.00]." in said(results)
     ranking, relative = shown(results)
     assert "difference behind" in ranking
     assert "-3.00 [-3.00, -3.00]" in relative
@@ -283,7 +290,7 @@ def test_groups_get_one_verdict_and_a_row_each():
 
 def test_a_setting_that_wins_everywhere_gets_its_range():
     assert said(in_groups(study(d0=BASE * 2, d9=BASE), study(d0=BASE * 3, d9=BASE))).startswith(
-        "darts=9 is clearly best in all 2 groups, by mean total_time; the next is worse by a "
+        "darts=9 is clearly best in all 2 groups, by mean total_time; the next is behind by a "
         "factor of 2.00 to 3.00."
     )
 

@@ -110,6 +110,7 @@ class ProgressWriter:
             runs_left=moment.runs_left,
             seconds_left=None if moment.has_ended else self._seconds_left(moment),
             core_seconds=moment.spent,
+            finished=int(self._recording.has_stored().sum()),
         )
         write_progress(target.folder, self._recording.record["id"], record)
 

@@ -9,13 +9,14 @@ import pandas as pd
 
 from sweep.errors import SweepError, suggest
 from sweep.plan.syntax.sections import Report
+from sweep.prose import listed
 from sweep.report.named_decisions import NamedDecisions
 from sweep.report.naming import displayed, plain_labels, short_labels, with_short_files
 from sweep.report.table import Table
 from sweep.report.wording import key_columns, score_name, solved_word
 from sweep.results import Results
 from sweep.stats import grouping
-from sweep.stats.arrays import Indices
+from sweep.stats.arrays import Indices, Mask
 from sweep.stats.judge.schema import Design, Schema
 from sweep.stats.labels import format_value, key_label, short_names
 from sweep.stats.outcomes import Outcomes
@@ -130,6 +131,12 @@ class Study:
     def earlier_name(self) -> str:
         assert self.earlier is not None
         return self.earlier.origin.place if self.earlier.origin else self.earlier.name
+
+    def by_setting(self, runs: Mask) -> str:
+        """Whose these runs are, in brackets. Nothing if there is only one setting."""
+        counts = pd.Series(self.setting_of_run[runs]).value_counts()
+        each = [f"{count:,} of {self.setting_names[setting]}" for setting, count in counts.items()]
+        return f" ({listed(each)})" if self.design.setting else ""
 
     def with_display_names(self, table: Table) -> Table:
         """In the headings of its parameters."""

@@ -85,7 +85,7 @@ def _add_programs(
         _add_limits(
             draft, " In the grace, a solver can still print its best solution.", grace=GRACE
         )
-        other_metrics = "cpu_time, or primal_gap without `par` for the quality of solutions"
+        other_metrics = "cpu_time, or primal_gap for the quality of solutions"
     else:
         _add_limits(draft)
         other_metrics = "cpu_time"
@@ -93,6 +93,8 @@ def _add_programs(
         baseline = {PROGRAM: programs[0].name}
         draft.set("compare.baseline", baseline, "The others are measured against the first.")
     _add_comparison(draft, INPUT, other_metrics)
+    meaning = "An unsolved run counts as twice the limit. Remove this if the metric is no time."
+    draft.set("compare.par", 2, meaning)
     return [*mixture_warnings(inputs.files), *(w for one in programs for w in one.warnings)]
 
 
@@ -112,7 +114,7 @@ def _add_function(draft: Draft, function: Function, inputs: Inputs, config: Path
     if function.takes_a_seed:
         draft.set("repeats", 1, "Each repeat gets another `seed`.")
     _add_limits(draft)
-    _add_comparison(draft, taker, "cpu_time, or a number that it returns, without `par`")
+    _add_comparison(draft, taker, "cpu_time, or a number that it returns")
     if not function.examples:
         return []
     return [f"the values of {listed(function.examples)} are only examples; edit them in {config}"]
@@ -126,7 +128,6 @@ def _add_limits(draft: Draft, comment: str = "", **more: str) -> None:
 def _add_comparison(draft: Draft, block: str | None, other_metrics: str) -> None:
     draft.set("compare.block", block)
     draft.set("compare.metric", "wall_time", f"Or {other_metrics}.")
-    draft.set("compare.par", 2, "PAR-2: an unsolved or failed run counts as twice the time limit.")
 
 
 def _planned(text: str, config: Path, name: str) -> tuple[Plan, list[str]]:

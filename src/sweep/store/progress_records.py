@@ -49,6 +49,7 @@ class ProgressRecord:
     runs_left: Count  # with those under way; under `stop`, at the most
     seconds_left: Seconds | None
     core_seconds: Seconds
+    finished: Count  # the runs that it has given a result
 
 
 def write_progress(folder: Folder, launch: str, record: ProgressRecord) -> None:

@@ -56,6 +56,7 @@ class Activity:
     other_launches: int  # that are at work on another grid
     silent: tuple[SilentLaunch, ...]
     core_seconds: float
+    finished_since: int  # runs of this grid, since the snapshot
     has_new_results: bool  # of a launch that has ended since the snapshot
 
     @property
@@ -91,6 +92,11 @@ def read_activity(snapshot: Snapshot) -> Activity:
         other_launches=others,
         silent=tuple(silent),
         core_seconds=sum(spent.values()),
+        finished_since=sum(
+            record.finished - snapshot.finished.get(launch, 0)
+            for launch, record in records.items()
+            if record.grid == snapshot.states.digest
+        ),
         has_new_results=bool(ended),
     )
 

@@ -53,6 +53,7 @@ class Snapshot:
     shards: tuple[Shard, ...]
     is_in_slurm: bool  # whether a shard with work to do is, or may be, in the queue
     spent: Mapping[str, float]  # core-seconds, by launch
+    finished: Mapping[str, int]  # runs, by launch, as its progress record had it
     past_launches: frozenset[str]  # whose progress records have nothing more to tell
     was_running: bool  # as the read began, so that results may have come since
 
@@ -99,6 +100,7 @@ def take_snapshot(folder: Folder) -> Snapshot:
         shards=tuple(shards),
         is_in_slurm=may_have_work(folder, shards),
         spent=spent,
+        finished={launch: record.finished for launch, record in records.items()},
         past_launches=frozenset(ended | past),
         was_running=bool(at_work),
     )

@@ -30,6 +30,8 @@ def _lines(status: Status) -> Iterator[str]:
     kinds = (*STATUSES, "pending", "skipped")
     tally = ", ".join(f"{counts[key]:,} {key}" for key in kinds if counts[key])
     yield from (f"warning: {note}" for note in findings.notes)
+    if since := status.activity.finished_since:
+        tally += f"; about {since:,} more have finished since the results were read"
     yield f"{findings.name}: {done:,} of {counts['total']:,} runs done: {tally}"
     yield from (f"  {line}" for line in _details(status))
 

@@ -169,6 +169,11 @@ def test_the_objective_as_the_metric_follows_its_goal():
     assert ranked(study("feasible 1", "- 2 cut", metric="objective", goal="max"))["s1"]["rank"] == 1
 
 
+def test_a_time_out_that_printed_no_value_is_pointed_out():
+    finding = said(study("optimal 9", "- 11 cut", "- cut", metric="primal_gap"))
+    assert "1 run timed out with no value of objective (1 of s2)" in finding
+
+
 def test_a_beaten_best_is_news_and_an_unchecked_claim_is_counted():
     finding = said(study("feasible 9 checked", "feasible 9.5", "unknown", best="10"))
     assert "beaten on 1 instance, with a new best of 9 in place of 10 (solver=s0 on" in finding

@@ -28,6 +28,7 @@ def answer_notes(study: Study) -> list[str]:
         *_undeclared(study, answers, found),
         *_unchecked(study, answers, found),
         *_unread(study),
+        *_without_a_value(study, found),
     ]
 
 
@@ -76,6 +77,18 @@ def _undeclared(study: Study, answers: Answers, found: CheckedAnswers) -> Iterat
         "unknown, timeout, memout or error:\n"
         f"answers: {{solved: [{', '.join(patterns)}]}}"
     )
+
+
+def _without_a_value(study: Study, found: CheckedAnswers) -> Iterator[str]:
+    objective = study.schema.objective
+    if not objective or study.schema.metric.name not in (objective.column, objective.gap_column):
+        return
+    if (silent := found.timeout & ~found.standing.has_value).any():
+        yield (
+            f"{counted(int(silent.sum()), 'run')} timed out with no value of {objective.column}"
+            f"{study.by_setting(silent)}, which counts as having no solution. If a solver was "
+            "killed before it could print its solution, raise limits.grace."
+        )
 
 
 def _unread(study: Study) -> Iterator[str]:

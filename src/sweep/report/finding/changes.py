@@ -19,22 +19,22 @@ def changes_finding(study: Study, against: Against, own: Finding, scope: str) ->
     rows = list(zip(_names(study, against), changes.to_dict("records"), strict=True))
 
     def with_verdict(verdict: str) -> list[str]:
-        return [f"{name}{_scores(against, row)}" for name, row in rows if row["verdict"] == verdict]
+        return [name + _scores(against, row) for name, row in rows if row["verdict"] == verdict]
 
     causes, score = [], wording.score_name(against.counted, against.metric, study.results)
     if contradicted := kinds[KINDS[0]]:
         causes.append(f"the answer contradicts the earlier one in {counted(contradicted, 'case')}")
     if worse := with_verdict("worse"):
-        causes.append(f"the {score} is clearly worse for {listed(worse)}")
+        causes.append(f"the {score} is clearly worse{_for(study, worse)}")
     losers = [
         f"{name} ({row['worse_on']:,} of {row['instances']:,})"
         for (name, row), loses in zip(rows, against.loses_more_often, strict=True)
         if loses and row["verdict"] != "worse"
     ]
     if losers:
-        causes.append(f"clearly most instances are worse for {listed(losers)}")
+        causes.append(f"a clear majority of the instances are worse{_for(study, losers)}")
     better = with_verdict("better")
-    gain = f"the {score} is clearly better for {listed(better)}" if better else ""
+    gain = f"the {score} is clearly better{_for(study, better)}" if better else ""
 
     tally = ", ".join(f"{kinds[kind]:,} {kind}" for kind in KINDS if kinds[kind])
     improvements = counted(int(changes["improvements"].sum()), "improvement")
@@ -65,12 +65,17 @@ def _names(study: Study, against: Against) -> list[str]:
     changes, by = against.change_rows, study.design.by
     names = [study.setting_names[number] for number in study.settings_of(changes)]
     if not by:
-        return names if study.design.setting else ["the job"] * len(names)
+        return names if study.design.setting else [""] * len(names)
     groups = wording.readable(changes.iloc[:, : len(by)], by, study.results).to_numpy()
     places = [key_label(dict(zip(by, group, strict=True))) for group in groups]
     if not study.design.setting:
         return places
     return [f"{name} at {place}" for name, place in zip(names, places, strict=True)]
+
+
+def _for(study: Study, names: list[str]) -> str:
+    """A sweep's only setting has no name, but just its figures."""
+    return f" for {listed(names)}" if study.design.by or study.design.setting else names[0]
 
 
 def _scores(against: Against, row: dict[str, float]) -> str:

@@ -57,7 +57,7 @@ def _lead(study: Study, groups: list[RankedGroup]) -> str:
         span = "a factor of " + " to ".join(dict.fromkeys(map(number, ends)))
     else:
         span = " to ".join(dict.fromkeys(with_unit(end, study.schema.metric) for end in ends))
-    return f"; the next is worse by {span}"
+    return f"; the next is behind by {span}"
 
 
 def _against_the_baseline(groups: list[RankedGroup]) -> str:

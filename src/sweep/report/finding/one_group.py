@@ -24,8 +24,9 @@ def one_group_finding(study: Study, group: RankedGroup, scope: str) -> Finding:
         reason = f": there is one setting, with {_standing(study, best)}."
         return Finding(f"Nothing to compare{scope}", reason, [f"It solved {best.tally}."])
 
-    rivals = group.behind[:1]
-    if group.baseline in group.behind[1:]:
+    close = [one for one in group.behind if not one.is_clearly_behind]
+    rivals = (close or group.behind)[:1]
+    if group.baseline in group.behind and group.baseline not in rivals:
         rivals.append(group.baseline)
     facts = [_gaps(study, group, rivals), _solved(group, rivals), _wins(study, best, rivals)]
     verdict, reason = _verdict(study, group)
@@ -94,7 +95,7 @@ def _standing(study: Study, one: Contender) -> str:
     return f"a {study.score_name} of {with_unit(one.row['score'], study.schema.metric)}"
 
 
-# The facts. Each is about the best setting and its rivals: the next setting and the baseline.
+# The facts. Each is about the best setting and its rivals: the closest setting and the baseline.
 
 
 def _gaps(study: Study, group: RankedGroup, rivals: list[Contender]) -> str:
@@ -114,10 +115,10 @@ def _gap(study: Study, one: Contender, best: Contender) -> str:
         return _gap_without_scores(study, one, best)
     gap = estimate_text(one.row, "gap")
     if one.row["gap_kind"] == "difference":
-        return f"{one.name} is worse by {gap}{f' {metric.unit}' if metric.unit else ''}."
+        return f"{one.name} is behind by {gap}{f' {metric.unit}' if metric.unit else ''}."
     if metric.is_time and not (one.has_unsolved_runs or best.has_unsolved_runs):
         return f"{one.name} takes {gap} times as long as {best.name}."
-    return f"{one.name} is worse by a factor of {gap}."
+    return f"{one.name} is behind by a factor of {gap}."
 
 
 def _gap_without_scores(study: Study, one: Contender, best: Contender) -> str:
@@ -166,6 +167,8 @@ def _wins(study: Study, best: Contender, rivals: list[Contender]) -> str:
         if wins.is_clear(comparisons_of(study.results)):
             more = "wins than losses" if wins.better_on > wins.worse_on else "losses than wins"
             text += f": clearly more {more}"
+        if wins.worse_on > wins.better_on and pd.notna(rival.row["gap"]):
+            text += "; it leads because its wins are larger"
         sentences.append(f"{text}.")
     return " ".join(sentences)
 

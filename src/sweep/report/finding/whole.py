@@ -3,9 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import pandas as pd
-
-from sweep.prose import counted, listed
+from sweep.prose import counted
 from sweep.race.messages import standing
 from sweep.report import wording
 from sweep.report.finding.answers import answer_notes
@@ -87,15 +85,11 @@ def _winners(study: Study) -> dict[tuple[str, ...], list[str]]:
 
 
 def _failures(study: Study) -> Iterator[str]:
-    if not (failed := study.outcomes.failed).any():
-        return
-    counts = pd.Series(study.setting_of_run[failed]).value_counts()
-    each = [f"{count:,} of {study.setting_names[setting]}" for setting, count in counts.items()]
-    whose = f" ({listed(each)})" if study.design.setting else ""
-    yield (
-        f"{counted(int(failed.sum()), 'run')} failed{whose}. A failed run counts as unsolved, and "
-        "the page lists errors and crashes by cause."
-    )
+    if (failed := study.outcomes.failed).any():
+        yield (
+            f"{counted(int(failed.sum()), 'run')} failed{study.by_setting(failed)}. A failed run "
+            "counts as unsolved, and the page lists errors and crashes by cause."
+        )
 
 
 def _on_the_baseline(study: Study) -> Iterator[str]:

@@ -56,8 +56,8 @@ def _notes(race: NamedDecisions) -> list[str]:
         meaning = f"Same: within {margin} of the baseline. Better and worse: by more than that."
     else:
         meaning = (
-            f"Tied: within {margin} of the winner. Dropped: behind by more than that on its runs, "
-            f"and surely not ahead by {margin} on the whole grid."
+            f"A tied setting is within {margin} of the winner. A dropped setting was over {margin} "
+            f"behind when it stopped, and would not have won by {margin} with all its runs."
         )
     par = race.metric.par
     penalty = "are infinitely bad" if par is None else f"take the penalty of PAR-{par:g}"

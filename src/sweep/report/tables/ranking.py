@@ -41,8 +41,8 @@ def make(study: Study) -> Table:
     if np.isinf(table["score"]).any():
         columns["finite mean"] = table["finite_mean"].tolist()
         notes.append(
-            "Infinite scores rank by their share of infinite runs, and then by the finite mean: "
-            "that of the other runs, on the instances where all with that share are finite."
+            "Among infinite scores, fewer infinite runs rank higher. The finite mean breaks ties; "
+            "it uses the instances on which all tied settings have finite values."
         )
     if table[UNFINISHED].any():
         notes.append("Under anytime are the unfinished runs that count at the value they reached.")

@@ -30,7 +30,8 @@ def make(study: Study) -> Table | None:
     noise = f" and {CLOCK_NOISE:g} s" if against.metric.per_second else ""
     notes = [
         f"Worse is by over {against.margin:.0%}{noise} (report.regression), with every "
-        "run behind the earlier median. Chance alone gives about as many improvements."
+        "run behind the earlier median. If only noise were at work, there would be about as many "
+        "improvements as regressions."
     ]
     if against.counted.anytime.any():
         notes.append("Solved includes the unfinished runs that count at their anytime value.")
