@@ -57,7 +57,7 @@ def test_a_decided_sweep_skips_runs_and_every_command_says_so(lab):
     assert f"0 left, {status['skipped']:,} skipped" in lab.sweep("plan", "s.yaml")
 
     report = lab.sweep("aggregate", "results")
-    assert report.startswith("fast is better than slow (the baseline) on this grid, with a mean")
+    assert report.startswith("fast is better than base (the baseline) on this grid, with a mean")
     assert "after 149 of 400 runs" in report.splitlines()[0]
     assert "has saved about" in report
     assert "nfinished" not in report

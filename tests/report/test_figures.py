@@ -235,6 +235,6 @@ def test_a_figure_that_cannot_be_drawn_as_asked_gets_a_warning(lab):
     lab.config({"command": ["true", "{x}"]}, grid={"x": ["a", "b", "求"]}, report=report)
     lab.here()
     said = lab.sweep("aggregate", "s.yaml")
-    assert all(
-        part in said for part in ("too small", "lacks characters", "nothing for figures/heatmap")
-    )
+    assert "the text does not fit in figures/cactus" in said
+    assert "the font lacks characters of figures/cactus" in said
+    assert "nothing for figures/heatmap" in said

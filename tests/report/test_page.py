@@ -10,6 +10,7 @@ from frames import LIMIT, solvers_of, study_of
 from harness import Lab, needs
 from playwright.sync_api import expect
 
+from sweep.report.finding.parts import Finding
 from sweep.report.page import matrix, runs
 from sweep.report.page.render import Contents, render_page
 from sweep.report.plots import profile, scatter
@@ -229,7 +230,7 @@ def test_the_page_counts_flaky_runs_and_large_values_as_the_tables_do(browser, l
 
 
 def page_of(study, folder):
-    page = render_page(study, Contents([], [], [], {}, {}, pd.DataFrame()))
+    page = render_page(study, Contents(Finding("No winner", "."), "", {}, {}, pd.DataFrame()))
     (folder / "report.html").write_text(page, encoding="utf-8")
     return folder / "report.html"
 

@@ -74,7 +74,7 @@ def test_a_setting_added_under_a_higher_limit_does_not_win_by_it(lab):
     lab.run()
     lab.run("--set", "limits.time=60", "--set", "seconds=[0.5,0.6]")
     for text in (lab.aggregate(), (lab.folder / "report.html").read_text()):
-        assert text.index("--retry timeout") < text.index("No setting solved any run")
+        assert text.index("no setting solved any run") < text.index("--retry timeout")
 
 
 def test_odd_names_stay_text_everywhere(lab):
@@ -83,12 +83,12 @@ def test_odd_names_stay_text_everywhere(lab):
         "misbehave", grid={"how": ["fine", *ODD, "raise"], "x": [1, 2]}, repeats=3, compare=compare
     )
     lab.run(code=1)
-    lab.sweep("aggregate", "results")
+    assert lab.sweep("aggregate", "results").count("the font lacks characters") == 1
     page = (lab.folder / "report.html").read_text()
     assert ODD[1] not in page
     assert "&lt;script&gt;" in page
     assert "ValueError: no good" in page
-    assert page.index("counts as better") < page.index("<table")
+    assert page.index("6 runs failed") < page.index("<table") < page.index("counts as better")
     with (lab.folder / "tables/relative.csv").open() as file:
         assert [row["how"] for row in csv.DictReader(file)][:5] == ["'=1+1", *ODD[1:]]
     assert r"[a\|b\](c)" in (lab.folder / "tables/relative.md").read_text()

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from sweep.atomic import replacing, storing
 from sweep.plan.syntax.sections import Report
+from sweep.prose import listed
 from sweep.report.drawing.canvas import add_footer, is_cramped, save_figure, styled
 from sweep.report.entries import figure_entries, table_entries
 from sweep.report.finding.whole import completeness, finding_of
@@ -71,6 +72,7 @@ def _draw(study: Study, folder: Path, notes: list[str]) -> dict[str, Picture]:
     wanted = list(entries) if report.figures is None else report.figures
     if not wanted:  # matplotlib is slow to load
         return {}
+    cramped, garbled = [], []
     with styled(report), warnings.catch_warnings(record=True, action="always") as caught:
         for name in wanted if len(study.results.runs) else ():
             if (drawing := entries[name].make(study)) is None:
@@ -82,14 +84,14 @@ def _draw(study: Study, folder: Path, notes: list[str]) -> dict[str, Picture]:
                 figure.set_figheight(report.height)
             pictures[name] = Picture(save_figure(figure, folder / name)[0], caption)
             if is_cramped(figure) or any("layout not applied" in str(w.message) for w in caught):
-                notes.append(
-                    f"figures/{name} is too small for its text; see report.width and height"
-                )
+                cramped.append(f"figures/{name}")
             if any(str(warning.message).startswith("Glyph") for warning in caught):
-                notes.append(
-                    f"the font lacks characters of figures/{name}; see report.font and names"
-                )
+                garbled.append(f"figures/{name}")
             caught.clear()
+    if cramped:
+        notes.append(f"the text does not fit in {listed(cramped)}; see report.width and height")
+    if garbled:
+        notes.append(f"the font lacks characters of {listed(garbled)}; see report.font and names")
     lacking = [name for name in report.figures or () if name not in pictures]
     notes += [f"this sweep has nothing for figures/{name}" for name in lacking]
     return pictures
