@@ -8,7 +8,8 @@ from scipy.stats import spearmanr
 from sweep.report import Table, new_figure
 from sweep.stats.outcomes import judge
 
-analysis = Analysis(__doc__, "results/restructure-monotonicity")
+# Its parts differ a hundredfold in cost, so each may have been run with repeats of its own.
+analysis = Analysis(__doc__, "results/restructure-monotonicity", everything=True)
 runs = analysis.results.runs
 runs = runs.assign(
     nodes=judge(analysis.results, "nodes").values,  # a run that is not solved ranks last

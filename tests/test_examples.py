@@ -80,9 +80,11 @@ def test_the_monotonicity_experiment(project):
     assert read_plan("configs/restructure-monotonicity.yaml").total == 17 * 2 * 2 * 150
     small = ["vertices=[6,7,8]", "instance=[0]", "repeats=3", "include=[]"]
     run("configs/restructure-monotonicity.yaml", *small)
+    run("configs/restructure-monotonicity.yaml", *small, "branching=[fractional]", "repeats=4")
     assert len(analyse("restructure_monotonicity")) == 10
-    table = pd.read_csv("results/restructure-monotonicity/paper/monotonicity-strong.csv")
-    assert list(table["runs"]) == [6, 6, 6]
+    for branching, runs in (("strong", 6), ("fractional", 8)):
+        table = pd.read_csv(f"results/restructure-monotonicity/paper/monotonicity-{branching}.csv")
+        assert list(table["runs"]) == [runs] * 3
 
 
 def test_the_contraction_figure(project):
