@@ -43,8 +43,8 @@ def test_it_gives_the_verdict_then_three_facts_then_the_doubts():
         "darts=0 takes 2.00 [2.00, 2.00] times as long as darts=9.",
         "Each setting solved 6 of 6 runs.",
         "darts=9 is faster than darts=0 on 6 of 6 instances: clearly more wins than losses.",
-        "darts=9 never timed out here. Its clear lead assumes that it would not on further "
-        "instances either.",
+        "darts=9 never timed out here. Any clear lead over another setting assumes that it would "
+        "not on further instances either.",
         "Lower total_time counts as better.",
         "“Clearly” and intervals in brackets mean 95% confidence.",
         "The sign test of the instances that darts=9 wins gives p = 0.03 against darts=0.",
@@ -281,6 +281,7 @@ def test_groups_get_one_verdict_and_a_row_each():
         "All 60 runs were solved.",
     ]
     assert "In 3 groups, the best setting never timed out" in finding.notes[0]
+    assert finding.table.notes[0].endswith("Its 95% interval allows for 5 comparisons.")
     rows = finding.table.rows()
     assert [row[3] for row in rows] == ["clear", "clear", "not clear", "clear", "tie"]
     gap = "3.00 [3.00, 3.00]"

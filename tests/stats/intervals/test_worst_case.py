@@ -75,7 +75,7 @@ def test_a_loser_does_not_escape_its_verdict_by_timing_out(lost):
     assert row["sign_test_p"] == pytest.approx(stats.binomtest(0, 30).pvalue)
     assert NO_UNSEEN_TIME_OUT in row["note"]
     assert "darts=9 is faster than darts=0 on 30 of 30 instances" in said(results, par=2)
-    assert "darts=9 never timed out here. Its clear lead assumes" in said(results, par=2)
+    assert "darts=9 never timed out here. Any clear lead over another" in said(results, par=2)
 
 
 def test_instances_with_an_unsolved_repeat_still_speak_for_the_setting_that_wins_them():

@@ -13,6 +13,7 @@ from sweep.report.study import Study
 from sweep.report.table import Table, number
 from sweep.report.wording import estimate_text, with_unit
 from sweep.stats.outcomes import NO_UNSEEN_TIME_OUT
+from sweep.stats.tables.ranking import comparisons_of
 
 MOST_NOTES = 8
 
@@ -101,8 +102,8 @@ def _notes(groups: list[RankedGroup]) -> Iterator[str]:
         yield f"In {counted(partial, 'group')}, some instances lack a setting and are left out."
     if assuming := sum(group.assumes_no_time_out for group in groups):
         yield (
-            f"In {counted(assuming, 'group')}, the best setting never timed out. Its clear lead "
-            "assumes that it would not on further instances either."
+            f"In {counted(assuming, 'group')}, the best setting never timed out. Any clear lead "
+            "over another setting assumes that it would not on further instances either."
         )
 
 
@@ -111,7 +112,8 @@ def _table(study: Study, groups: list[RankedGroup]) -> Table:
     keys = pd.DataFrame([group.key for group in groups]).rename(columns=study.results.display_names)
     cells = pd.DataFrame([_row(study, group) for group in groups]).fillna("")
     notes = [
-        f"“Behind” is the {kind} by which a setting is worse than the best, with its 95% interval."
+        f"“Behind” is the {kind} by which a setting is worse than the best. Its 95% interval "
+        f"allows for {counted(comparisons_of(study.results), 'comparison')}."
     ]
     shown = (one for group in groups for one in (group.best, *group.behind[:1]))
     of_rows = dict.fromkeys(note for one in shown for note in one.row["note"])

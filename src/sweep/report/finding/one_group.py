@@ -196,8 +196,8 @@ def _notes(study: Study, group: RankedGroup) -> Iterator[str]:
         )
     if group.assumes_no_time_out:
         yield (
-            f"{best.name} never timed out here. Its clear lead assumes that it would not on "
-            "further instances either."
+            f"{best.name} never timed out here. Any clear lead over another setting assumes that "
+            "it would not on further instances either."
         )
     for one in group.behind[1:]:  # the first that would look best, but for the runs that it lost
         mean = one.row[OWN_MEAN]
