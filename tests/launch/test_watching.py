@@ -348,5 +348,10 @@ def test_runs_that_finish_between_two_reads_of_the_results_are_counted(lab):
     pretend(lab, record)
     read = status.Status.read(Folder(lab.folder))
     assert "finished since" not in as_text([read])
+    read = replace(
+        read, snapshot=replace(read.snapshot, counts={**read.snapshot.counts, "pending": 9})
+    )
     pretend(lab, record, finished=10)
     assert "about 7 more have finished since" in as_text([read.refreshed()])
+    pretend(lab, record, finished=20)
+    assert "about 9 more have finished since" in as_text([read.refreshed()])

@@ -151,9 +151,37 @@ def test_a_lead_in_solved_runs_is_not_passed_off_as_one_in_the_metric():
 
 def test_with_as_many_solved_the_rest_decides():
     text = said(study("nodes", d0=["timeout", 4, 6], d9=["timeout", 1, 3]))
-    assert "darts=9 leads with a mean nodes of 2.00 where its values are finite" in text
-    assert "darts=0 has a mean nodes of 5.00 against 2.00, where both are finite." in text
+    assert "darts=9 leads with a mean nodes of 2.00 on the instances where all tied" in text
+    assert "darts=0 has a mean nodes of 5.00 against 2.00, on the instances where all tied" in text
     assert "fewer runs" not in text
+
+
+def test_finite_means_without_a_common_instance_are_said_to_be_of_different_runs():
+    unsolved = ["timeout"] * 3
+    finding = found(study("nodes", d0=[10] * 3 + unsolved, d1=unsolved + [500] * 3))
+    assert "a mean nodes of 10.0 over its own finite values" in finding.sentence
+    assert finding.facts[0] == "darts=1 has a mean nodes of 500 against 10.0, over different runs."
+
+
+def test_a_setting_with_anytime_values_is_not_said_never_to_time_out():
+    results = study("cost", d0=BASE * 10, d9=BASE)
+    runs = results.runs.assign(status="timeout", error="timeout", wall_time=100.0)
+    finding = found(comparing(replace(results, runs=runs), anytime=True))
+    assert finding.verdict == "darts=9 is clearly best"
+    assert "never timed out" not in " ".join(finding.notes)
+
+
+def test_equal_scores_are_not_put_down_to_larger_wins():
+    finding = found(study(d0=[10, 10, 10, 100, 40], d1=[5, 5, 5, "timeout", 55]))
+    assert finding.facts[2].endswith("and slower on 3.")
+
+
+def test_a_regression_by_count_gives_both_counts():
+    before = study("nodes", d0=[100] * 99 + [100_000])
+    now = study("nodes", d0=[101] * 8 + [100] * 91 + [100_000])
+    sentence = finding_of(replace(study_of(now), earlier=before)).sentence
+    assert "clearly more instances are worse than better" in sentence
+    assert "(8 against 0, of 100)" in sentence
 
 
 def test_equal_solved_counts_are_never_given_as_the_reason():
@@ -163,8 +191,8 @@ def test_equal_solved_counts_are_never_given_as_the_reason():
 
 def test_a_program_that_is_only_timed_gets_a_note():
     timed = results_of(by_instance(d0=BASE, d9=BASE / 9), metric="cpu_time", exit_code=0)
-    assert "by its exit code alone" in said(timed)
-    assert "exit code" not in said(replace(timed, runs=timed.runs.assign(answer="SAT")))
+    assert "nothing checks that a run has solved" in said(timed)
+    assert "nothing checks" not in said(replace(timed, runs=timed.runs.assign(answer="SAT")))
 
 
 def test_of_several_settings_that_fit_the_baseline_the_one_that_is_taken_is_named():
@@ -266,6 +294,13 @@ def test_after_a_tie_the_next_is_the_first_behind_it():
     gaps = found(study(d0=BASE, d1=BASE, d2=BASE * 2, d3=BASE * 3)).facts[0]
     assert gaps.startswith("darts=2 takes 2.00")
     assert gaps.endswith("darts=2 and darts=3 are clearly behind the best.")
+
+
+def test_one_groups_obstacle_is_no_note_on_the_whole_table():
+    unsolved = study(d0=["timeout"] * 6, d9=["timeout"] * 6)
+    finding = found(in_groups(study(d0=BASE * 2, d9=BASE), unsolved))
+    assert "In 1 group, no setting solved any run." in finding.notes
+    assert "No setting solved any run." not in finding.table.notes
 
 
 def test_groups_get_one_verdict_and_a_row_each():

@@ -180,7 +180,8 @@ def test_a_folder_gives_its_instances_and_says_what_is_left_out(lab, init):
 
 def test_a_compressor_never_gets_a_file_by_name(lab, init):
     lab.script("gzip-new", "")
-    init("./gzip-new 'nice gzip -9' './mine --mode compressed' --inputs instances")
+    printed = init("./gzip-new 'nice gzip -9' './mine --mode compressed' --inputs instances")
+    assert printed.count("is taken for a compressor") == 2
     assert [keys.get("stdin") for keys in programs(lab).values()] == ["{input}", "{input}", None]
 
 

@@ -94,7 +94,12 @@ def _program(name: str, line: CommandLine, files: Sequence[str], config: Path) -
         warnings += _of_unreadable_files(name, tool, files, unreadable)
     elif line.is_a_filter:
         tool, assumption = None, BY_EXIT_CODE
-        stdin = stdin or (None if has_the_file else THE_FILE)
+        if not (stdin or has_the_file):
+            stdin = THE_FILE
+            warnings.append(
+                f"{name} is taken for a compressor or a filter, and gets each file on its "
+                f"standard input. If it needs the file's name, put {THE_FILE} into its command"
+            )
     else:
         tool, assumption = convention, BY_EXIT_CODE
         command += [] if has_the_file else [THE_FILE]

@@ -2,7 +2,7 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -92,13 +92,19 @@ def read_activity(snapshot: Snapshot) -> Activity:
         other_launches=others,
         silent=tuple(silent),
         core_seconds=sum(spent.values()),
-        finished_since=sum(
-            record.finished - snapshot.finished.get(launch, 0)
-            for launch, record in records.items()
-            if record.grid == snapshot.states.digest
-        ),
+        finished_since=_finished_since(snapshot, records),
         has_new_results=bool(ended),
     )
+
+
+def _finished_since(snapshot: Snapshot, records: Mapping[str, ProgressRecord]) -> int:
+    """Roughly: the snapshot's records may be a few seconds older than its results."""
+    since = sum(
+        record.finished - snapshot.finished.get(launch, 0)
+        for launch, record in records.items()
+        if record.grid == snapshot.states.digest
+    )
+    return min(since, snapshot.counts["pending"])
 
 
 def _described(run: NamedRun, snapshot: Snapshot) -> LongRun | None:

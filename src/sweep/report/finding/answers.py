@@ -97,8 +97,8 @@ def _unread(study: Study) -> Iterator[str]:
     is_only_timed = schema.metric.name in RESOURCES and schema.columns.exit_code in runs
     if is_only_timed and schema.columns.answer not in runs and not schema.declared.has_checker:
         yield (
-            "No run gives an `answer`, so a run counts as solved by its exit code alone. To check "
-            "the output too, add a pattern for `answer` under `parse`."
+            "No run gives an `answer`, so nothing checks that a run has solved its instance. To "
+            "check that, add a pattern for `answer` under `parse`."
         )
 
 

@@ -27,12 +27,12 @@ def changes_finding(study: Study, against: Against, own: Finding, scope: str) ->
     if worse := with_verdict("worse"):
         causes.append(f"the {score} is clearly worse{_for(study, worse)}")
     losers = [
-        f"{name} ({row['worse_on']:,} of {row['instances']:,})"
+        f"{name} ({row['worse_on']:,} against {row['better_on']:,}, of {row['instances']:,})"
         for (name, row), loses in zip(rows, against.loses_more_often, strict=True)
         if loses and row["verdict"] != "worse"
     ]
     if losers:
-        causes.append(f"a clear majority of the instances are worse{_for(study, losers)}")
+        causes.append(f"clearly more instances are worse than better{_for(study, losers)}")
     better = with_verdict("better")
     gain = f"the {score} is clearly better{_for(study, better)}" if better else ""
 

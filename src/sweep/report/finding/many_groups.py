@@ -13,6 +13,7 @@ from sweep.report.study import Study
 from sweep.report.table import Table, number
 from sweep.report.wording import estimate_text, with_unit
 from sweep.stats.outcomes import NO_UNSEEN_TIME_OUT
+from sweep.stats.tables.ranker import left_out_note
 from sweep.stats.tables.ranking import comparisons_of
 
 MOST_NOTES = 8
@@ -115,11 +116,19 @@ def _table(study: Study, groups: list[RankedGroup]) -> Table:
         f"“Behind” is the {kind} by which a setting is worse than the best. Its 95% interval "
         f"allows for {counted(comparisons_of(study.results), 'comparison')}."
     ]
-    shown = (one for group in groups for one in (group.best, *group.behind[:1]))
-    of_rows = dict.fromkeys(note for one in shown for note in one.row["note"])
-    notes += [sentence(note) for note in of_rows if note != NO_UNSEEN_TIME_OUT][:MOST_NOTES]
+    of_rows = dict.fromkeys(note for group in groups for note in _row_notes(group))
+    notes += map(sentence, list(of_rows)[:MOST_NOTES])
     title = f"The best setting of each group, by {study.score_name}"
     return Table(title, pd.concat([keys, cells], axis=1), notes)
+
+
+def _row_notes(group: RankedGroup) -> list[str]:
+    """Without what `_notes` says with a count of groups."""
+    if group.obstacle:
+        return []
+    said = (NO_UNSEEN_TIME_OUT, left_out_note(group.best.row["instances_left_out"]))
+    shown = (group.best, *group.behind[:1])
+    return [note for one in shown for note in one.row["note"] if note not in said]
 
 
 def _row(study: Study, group: RankedGroup) -> dict[str, str]:

@@ -11,7 +11,7 @@ from sweep.report.finding.ranked import Contender, RankedGroup
 from sweep.report.study import Study
 from sweep.report.wording import estimate_text, p_value, with_unit
 from sweep.stats.intervals.signs import Wins
-from sweep.stats.tables.ranker import OWN_MEAN
+from sweep.stats.tables.ranker import ON_COMMON_GROUND, OWN_MEAN
 from sweep.stats.tables.ranking import comparisons_of
 
 
@@ -51,8 +51,8 @@ def _verdict(study: Study, group: RankedGroup) -> tuple[str, str]:
         elif _are_told_by_finite_means(best, second):
             theirs = with_unit(second.row["finite_mean"], study.schema.metric)
             reason = (
-                f", with {_finite_mean(study, best)} against {theirs} for {second.title}, where "
-                "both have finite values."
+                f", with {_finite_mean(study, best)} against {theirs} for {second.title}, "
+                f"{_ground(best, second)}."
             )
         else:
             theirs = with_unit(second.row["score"], study.schema.metric)
@@ -61,7 +61,7 @@ def _verdict(study: Study, group: RankedGroup) -> tuple[str, str]:
     if _leads_by_solving(best, group.behind[0]):
         standing = f"{best.tally} solved"
     elif _are_told_by_finite_means(best, group.behind[0]):
-        standing = f"{_finite_mean(study, best)} where its values are finite"
+        standing = f"{_finite_mean(study, best)} {_ground(best)}"
     instances, runs = best.row["instances"], best.row["runs"]
     sample = counted(instances, "instance") if instances > 1 else counted(runs, "run")
     close = _any_of([one.title for one in group.behind if not one.is_clearly_behind])
@@ -73,6 +73,13 @@ def _verdict(study: Study, group: RankedGroup) -> tuple[str, str]:
 
 def _finite_mean(study: Study, one: Contender) -> str:
     return f"a mean {study.metric_name} of {with_unit(one.row['finite_mean'], study.schema.metric)}"
+
+
+def _ground(*settings: Contender) -> str:
+    """Which runs their finite means are of."""
+    if all(one.row[ON_COMMON_GROUND] for one in settings):
+        return "on the instances where all tied settings are finite"
+    return "over its own finite values" if len(settings) == 1 else "over different runs"
 
 
 def _are_told_by_finite_means(best: Contender, other: Contender) -> bool:
@@ -136,9 +143,7 @@ def _gap_without_scores(study: Study, one: Contender, best: Contender) -> str:
         )
     if _are_told_by_finite_means(best, one):
         leading = with_unit(best.row["finite_mean"], metric)
-        return (
-            f"{one.name} has {_finite_mean(study, one)} against {leading}, where both are finite."
-        )
+        return f"{one.name} has {_finite_mean(study, one)} against {leading}, {_ground(best, one)}."
     if np.isinf(one.row["score"]) and not one.has_unsolved_runs:
         return f"{one.name} has a mean {name} of {one.row['score']}."
     return ""
@@ -147,6 +152,10 @@ def _gap_without_scores(study: Study, one: Contender, best: Contender) -> str:
 def _leads_by_solving(best: Contender, other: Contender) -> bool:
     shares = [one.row["solved"] / one.row["runs"] for one in (best, other)]
     return bool(np.isinf(other.row["score"]) and shares[0] > shares[1])
+
+
+def _leads_by_score(best: Contender, other: Contender) -> bool:
+    return bool(pd.notna(other.row["gap"]) and other.row["score"] != best.row["score"])
 
 
 def _solved(group: RankedGroup, rivals: list[Contender]) -> str:
@@ -167,7 +176,7 @@ def _wins(study: Study, best: Contender, rivals: list[Contender]) -> str:
         if wins.is_clear(comparisons_of(study.results)):
             more = "wins than losses" if wins.better_on > wins.worse_on else "losses than wins"
             text += f": clearly more {more}"
-        if wins.worse_on > wins.better_on and pd.notna(rival.row["gap"]):
+        if wins.worse_on > wins.better_on and _leads_by_score(best, rival):
             text += "; it leads because its wins are larger"
         sentences.append(f"{text}.")
     return " ".join(sentences)

@@ -103,6 +103,8 @@ class RankedGroup:
     @property
     def assumes_no_time_out(self) -> bool:
         """Whether a clear lead would be in doubt if the best setting had rare time-outs."""
+        if self.best.tally.unfinished:  # it has timed out, though with a value
+            return False
         return bool(self.having("worse")) and NO_UNSEEN_TIME_OUT in self.best.row["note"]
 
 

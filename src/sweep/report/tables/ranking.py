@@ -42,7 +42,8 @@ def make(study: Study) -> Table:
         columns["finite mean"] = table["finite_mean"].tolist()
         notes.append(
             "Among infinite scores, fewer infinite runs rank higher. The finite mean breaks ties; "
-            "it uses the instances on which all tied settings have finite values."
+            "it uses the instances on which all tied settings have finite values, or if there are "
+            "none, each setting's own finite values."
         )
     if table[UNFINISHED].any():
         notes.append("Under anytime are the unfinished runs that count at the value they reached.")

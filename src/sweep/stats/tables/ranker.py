@@ -18,6 +18,8 @@ from sweep.stats.outcomes import Outcomes
 UNFINISHED = "unfinished runs"
 # And another: the mean of all its finite values, whichever settings it is tied with.
 OWN_MEAN = "own finite mean"
+# And whether `finite_mean` is instead over the instances where all of those are finite.
+ON_COMMON_GROUND = "on common ground"
 
 
 class Standing(NamedTuple):
@@ -40,6 +42,7 @@ class Entry:
     own_mean: float  # of its finite values
     finite_mean: float  # the same, or only where those that it is tied with are finite too
     standing: Standing
+    is_on_common_ground: bool = False
 
     def share(self, cost: float) -> Sample:
         return Sample((self.costs == cost).astype(float), self.blocks, self.costs != cost, 1)
@@ -65,7 +68,7 @@ class Ranker:
 
         group_notes = self.outcomes.limit_notes(members)
         if left_out := len(np.unique(self.blocks[members])) - len(shared):
-            group_notes.append(f"{left_out} of the instances lack some setting and are left out")
+            group_notes.append(left_out_note(left_out))
             settings = [rows[np.isin(self.blocks[rows], shared)] for rows in settings]
         entries = on_common_ground(list(map(self._entry, settings)), self.outcomes.metric.sign)
         entries.sort(key=lambda entry: entry.standing)
@@ -138,6 +141,7 @@ class Ranker:
         return score.as_columns("score") | {
             "finite_mean": entry.finite_mean,
             OWN_MEAN: entry.own_mean,
+            ON_COMMON_GROUND: entry.is_on_common_ground,
         }
 
     def _against(self, entry: Entry, best: Entry) -> dict[str, Any]:
@@ -215,9 +219,15 @@ def on_common_ground(entries: list[Entry], sign: int) -> list[Entry]:
             if len(tied) > 1 and len(infinite) and len(common):
                 cost = entry.finite_costs(common).mean
                 standing = entry.standing._replace(cost=_rounded(cost))
-                entry = replace(entry, finite_mean=sign * cost, standing=standing)
+                entry = replace(
+                    entry, finite_mean=sign * cost, standing=standing, is_on_common_ground=True
+                )
             result.append(entry)
     return result
+
+
+def left_out_note(instances: int) -> str:
+    return f"{instances} of the instances lack some setting and are left out"
 
 
 def _rounded(value: float) -> float:

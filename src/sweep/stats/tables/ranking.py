@@ -10,7 +10,7 @@ from sweep.stats import grouping
 from sweep.stats.outcomes import Outcomes, judge
 from sweep.stats.tables import stopped
 from sweep.stats.tables.key_columns import with_keys, with_notes_joined
-from sweep.stats.tables.ranker import OWN_MEAN, UNFINISHED, Ranker
+from sweep.stats.tables.ranker import ON_COMMON_GROUND, OWN_MEAN, UNFINISHED, Ranker
 
 COLUMNS: dict[str, Any] = {
     "rank": "Int64",
@@ -32,6 +32,7 @@ COLUMNS: dict[str, Any] = {
     "more_needed": "Int64",
     UNFINISHED: int,
     OWN_MEAN: float,
+    ON_COMMON_GROUND: "boolean",
 }
 
 
@@ -43,7 +44,7 @@ def ranking_table(
 
 
 def as_in_a_file(rows: pd.DataFrame) -> pd.DataFrame:
-    return with_notes_joined(rows.drop(columns=[UNFINISHED, OWN_MEAN]))
+    return with_notes_joined(rows.drop(columns=[UNFINISHED, OWN_MEAN, ON_COMMON_GROUND]))
 
 
 def ranking_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:
