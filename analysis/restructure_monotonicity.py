@@ -8,7 +8,9 @@ from scipy.stats import spearmanr
 from sweep.report import Table, new_figure
 from sweep.stats.outcomes import judge
 
-# Its parts differ a hundredfold in cost, so each may have been run with repeats of its own.
+FEWEST_RUNS = 20  # for a p-value, which comes from an approximation for large samples
+
+# The experiment's parts differ a hundredfold in cost, so each may have repeats of its own.
 analysis = Analysis(__doc__, "results/restructure-monotonicity", everything=True)
 runs = analysis.results.runs
 runs = runs.assign(
@@ -27,6 +29,7 @@ for branching, own in runs.groupby("branching"):
     for axes, ((name, instance), sample) in zip(panels, instances, strict=True):
         varies = sample["assign"].nunique() > 1 and sample["nodes"].nunique() > 1
         rho, p = spearmanr(sample["assign"], sample["nodes"].rank()) if varies else [np.nan] * 2
+        p = p if len(sample) >= FEWEST_RUNS else np.nan
         rows.append((name, instance, len(sample), rho, p, "yes" if p < 0.05 else ""))
         for assign, style, label in (
             (False, "k-", "as it is"),
@@ -35,7 +38,7 @@ for branching, own in runs.groupby("branching"):
             nodes = np.sort(sample["nodes"][sample["assign"] == assign].to_numpy(float))
             shares = np.linspace(0, 1, len(nodes) + 1)[: len(nodes) and None]
             axes.step(np.r_[nodes[:1], nodes], shares, style, where="post", label=label)
-        axes.set_title(f"{name}, instance {instance}", fontsize=9)
+        axes.set_title(f"{name}\ninstance {instance}", fontsize=9)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     figure.supxlabel("nodes")
     figure.supylabel("share of runs")

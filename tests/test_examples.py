@@ -85,6 +85,7 @@ def test_the_monotonicity_experiment(project):
     for branching, runs in (("strong", 6), ("fractional", 8)):
         table = pd.read_csv(f"results/restructure-monotonicity/paper/monotonicity-{branching}.csv")
         assert list(table["runs"]) == [runs] * 3
+        assert table["p"].isna().all()
 
 
 def test_the_contraction_figure(project):
