@@ -80,12 +80,12 @@ def test_the_monotonicity_experiment(project):
     assert read_plan("configs/restructure-monotonicity.yaml").total == 17 * 2 * 2 * 150
     small = ["vertices=[6,7,8]", "instance=[0]", "repeats=3", "include=[]"]
     run("configs/restructure-monotonicity.yaml", *small)
-    run("configs/restructure-monotonicity.yaml", *small, "branching=[fractional]", "repeats=4")
+    run("configs/restructure-monotonicity.yaml", *small, "branching=[fractional]", "repeats=10")
     assert len(analyse("restructure_monotonicity")) == 10
-    for branching, runs in (("strong", 6), ("fractional", 8)):
+    for branching, runs, is_tested in (("strong", 6, False), ("fractional", 20, True)):
         table = pd.read_csv(f"results/restructure-monotonicity/paper/monotonicity-{branching}.csv")
         assert list(table["runs"]) == [runs] * 3
-        assert table["p"].isna().all()
+        assert table["p"].notna().any() == is_tested
 
 
 def test_the_contraction_figure(project):
