@@ -200,19 +200,32 @@ def test_a_pack_that_cannot_grow_stops_the_sweep_cleanly(lab, launcher):
     assert [log.split()[0] for log in logs(lab)] == [str(x) for x in range(40)]
 
 
-@pytest.mark.parametrize("place", ["results", "local"])
-def test_a_full_disk_stops_the_sweep_and_fails_no_run(lab, place, monkeypatch):
+def statuses_with_a_small_disk(lab, place, monkeypatch, *flags):
+    """Runs the sweep with 2 MB for `results`, or for the outdirs in `local`."""
     small = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
     if subprocess.run([*small, f"mount -t tmpfs none {lab.path}"]).returncode:
         pytest.skip("a small file system cannot be mounted here")
     for name in ("results", "local"):
         (lab.path / name).mkdir()
     monkeypatch.setenv("TMPDIR", str(lab.path / "local"))
-    size = 200_000 if place == "results" else 3_000_000
-    shell(lab, f"head -c {size} /dev/urandom > {{outdir}}/{{x}}", grid={"x": {"count": 30}})
-    script = f'mount -t tmpfs -o size=2m none {place}; "$@"; c=$?; cp -r results seen; exit $c'
-    said = lab.run(code=75, launcher=[*small, script, "sh"])
+    script = (
+        f'mount -t tmpfs -o size=2m none {place}; "$@"; c=$?; cp -r results local seen; exit $c'
+    )
+    (lab.path / "seen").mkdir()
+    said = lab.run(*flags, code=75, launcher=[*small, script, "sh"])
     assert "The disk is full" in said
     assert "Traceback" not in said
-    statuses = list(lab.runs(lab.path / "seen/s")["status"])
-    assert set(statuses) == ({"ok"} if place == "results" else set())
+    assert not os.listdir(lab.path / "seen/local")
+    return set(lab.runs(lab.path / "seen/results/s")["status"])
+
+
+def test_a_full_results_disk_stops_the_sweep_and_fails_no_run(lab, monkeypatch):
+    shell(lab, "head -c 200000 /dev/urandom > {outdir}/{x}", grid={"x": {"count": 30}})
+    assert statuses_with_a_small_disk(lab, "results", monkeypatch) == {"ok"}
+
+
+def test_a_full_disk_of_outdirs_fails_no_run_of_any_worker(lab, monkeypatch):
+    """The runs meet it one after another, some of them as the first one's files are removed."""
+    script = "sleep $(({x} / 10)).$(({x} % 10)); head -c 3000000 /dev/urandom > {outdir}/{x}"
+    shell(lab, script, grid={"x": {"count": 20}})
+    assert statuses_with_a_small_disk(lab, "local", monkeypatch, "--workers", 12) == set()

@@ -6,7 +6,6 @@ import shutil
 import stat
 import tempfile
 from collections.abc import Callable, Iterator
-from time import sleep
 from typing import NamedTuple
 
 from sweep.errors import StoreError
@@ -18,8 +17,15 @@ from sweep.row_fields import FILES_NOT_KEPT
 from sweep.store.packs import LARGEST_FRAME, Key, Kind, PackWriter
 
 NEARLY_FULL = 1 << 16  # free bytes
-STAYING_FULL = 1.0  # seconds, so that other runs which have failed of it find it full too
 MOST_NAMED = 10
+
+
+class OutdirsFull(StoreError):
+    """A host's runs share the disk of their outdirs, so any of them may have failed of this."""
+
+    def __init__(self, scratch: str) -> None:
+        message = f"a run has filled the disk of {scratch}; TMPDIR can name another"
+        super().__init__(message, errno.ENOSPC)
 
 
 class Ended(NamedTuple):
@@ -44,6 +50,10 @@ class Archive:
         return printed is not None and bool(self.setup.job.commands or printed.start or task.outdir)
 
     def new_outdir(self) -> str:
+        """A full disk stays full, so that other workers can tell what their runs have failed of."""
+        if self._scratch:
+            self.waits_for = self._scratch
+            _require_room(self._scratch)
         self.clear()
         try:
             self.waits_for = _local_disk()
@@ -71,7 +81,7 @@ class Archive:
 
     def _keep(self, task: Task, outcome: Outcome, printed: Printed) -> None:
         if task.outdir:
-            _require_room(task.outdir, outcome)
+            _require_it_had_room(task.outdir, outcome)
         self.pack.begin(Key(task.seed, int(outcome.started_at * 1e6)))
         if printed.start:
             self.pack.add(Kind.START, printed.start)
@@ -140,14 +150,16 @@ def _entries(folder: str) -> Iterator[tuple[os.stat_result, str]]:
                 yield status, path
 
 
-def _require_room(outdir: str, outcome: Outcome) -> None:
+def _require_room(scratch: str) -> None:
+    space = shutil.disk_usage(scratch) if os.path.isdir(scratch) else None
+    if space and space.total and space.free < NEARLY_FULL:
+        raise OutdirsFull(scratch)
+
+
+def _require_it_had_room(outdir: str, outcome: Outcome) -> None:
     """A run that has met a full disk says nothing of its parameters, however it ended."""
-    parent = os.path.dirname(outdir)
-    space = shutil.disk_usage(parent) if os.path.isdir(parent) else None
-    is_full = space and space.total and space.free < NEARLY_FULL
+    scratch = os.path.dirname(outdir)
+    _require_room(scratch)
     lines = (outcome.error or "").splitlines()
-    if is_full or any(outdir in line and os.strerror(errno.ENOSPC) in line for line in lines):
-        sleep(STAYING_FULL)
-        raise StoreError(
-            f"a run has filled the disk of {parent}; TMPDIR can name another", errno.ENOSPC
-        )
+    if any(outdir in line and os.strerror(errno.ENOSPC) in line for line in lines):
+        raise OutdirsFull(scratch)

@@ -86,6 +86,7 @@ class Master:
         )
         self._clock = AwakeClock()
         self._gone: set[int] = set()
+        self._spoilt_hosts: set[str] = set()
         self._warnings: set[str] = set()
         self._shutting_down = False
         self._bans_told = 0
@@ -181,7 +182,7 @@ class Master:
             self.scheduler.heard(worker, self._clock())
         host = self.scheduler.workers[worker].host or ""
         match message:
-            case messages.Finished():
+            case messages.Finished() if host not in self._spoilt_hosts:
                 self._record(worker, host, message.outcomes)
                 if message.has_logs:
                     self._unsynced[host] = worker
@@ -211,6 +212,8 @@ class Master:
                     say(f"{signal_name(message.number)} reached run {self._describe(message.run)}")
             case messages.Fatal():
                 self._give_up(f"on {host}: {message.reason}", message.needs_the_user)
+                if message.spoils_the_host:
+                    self._spoilt_hosts.add(host)
             case messages.Bye() | messages.Lost():
                 self._forget(worker, has_died=isinstance(message, messages.Lost))
 

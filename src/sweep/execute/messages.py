@@ -154,6 +154,7 @@ class Signalled:
 class Fatal:
     reason: str  # why the sweep cannot go on
     needs_the_user: bool = True  # or else another start may well succeed
+    spoils_the_host: bool = False  # whether the runs that end there from now on must not count
 
 
 @dataclass(frozen=True)

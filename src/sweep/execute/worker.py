@@ -15,7 +15,7 @@ from sweep.errors import StoreError
 from sweep.execute import messages, processes
 from sweep.execute.channel import Channel, Waitable, wait
 from sweep.execute.clock import AwakeClock
-from sweep.execute.log_keeping import Ended
+from sweep.execute.log_keeping import Ended, OutdirsFull
 from sweep.execute.messages import HURRIED_EXIT_TIMEOUT, Setup, ToMaster, ToWorker
 from sweep.execute.outbox import Outbox
 from sweep.execute.signals import StopRequest, catching_stops
@@ -79,7 +79,7 @@ class Worker:
             for ended in supervisor.poll(readable=line in ready and line is supervisor.channel):
                 self._accept(ended)
             if writer in ready:
-                self.outbox.collect()
+                self._collect()
 
     def finish(self) -> None:
         """No run is left unwatched while this waits for a disk."""
@@ -89,6 +89,13 @@ class Worker:
             self.outbox.hurry(HURRIED_EXIT_TIMEOUT / 2)
         finally:
             self.outbox.close()
+
+    def _collect(self) -> None:
+        """It frees a full disk only once it is dismissed, since the master then knows of it."""
+        try:
+            self.outbox.collect()
+        except OutdirsFull as error:
+            self.master.send(messages.Fatal(str(error), spoils_the_host=True))
 
     def _tell(self, message: ToMaster) -> None:
         self.master.send(message)
