@@ -79,6 +79,17 @@ def test_a_solver_gets_through_a_pipe_what_it_cannot_decompress(lab, init):
     assert list(answers) == ["UNSATISFIABLE", "SATISFIABLE", "SATISFIABLE"]
 
 
+@needs("minisat")
+@needs("xz")
+def test_a_file_that_cannot_be_decompressed_gives_no_answer(lab, init):
+    (lab.path / "cut.cnf.xz").write_bytes(lzma.compress(UNSAT.encode())[:20])
+    init("minisat --inputs cut.cnf.xz")
+    lab.here(config="study.yaml", code=1)
+    [run] = lab.runs("results/study").itertuples()
+    assert run.status == "error"
+    assert "Unexpected end of input" in run.error
+
+
 def test_every_shipped_tool_has_its_files():
     assert KNOWN.tools.keys() == shipped_commands().keys()
     assert sorted([*KNOWN.tools, *KNOWN.conventions]) == shipped_names()

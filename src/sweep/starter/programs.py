@@ -151,8 +151,9 @@ def _behind_a_pipe(command: Sequence[str], compressions: Iterable[str]) -> list[
     programs = list(dict.fromkeys(KNOWN.compressions[one] for one in compressions))
     if not programs or THE_FILE not in command or not all(map(shutil.which, programs)):
         return None
-    first, *others = (f"{program} -dcf" for program in programs)
-    script = " | ".join([f'{first} < "$0"', *others, '"$@"'])
+    # A pipe's exit code is the solver's, which would take half a file for a whole one.
+    first, *others = (f"({program} -dcf || kill -USR1 $$)" for program in programs)
+    script = 'trap "exit 1" USR1; ' + " | ".join([f'{first} < "$0"', *others, '"$@"'])
     return ["sh", "-c", script, THE_FILE, *("/dev/stdin" if a == THE_FILE else a for a in command)]
 
 
