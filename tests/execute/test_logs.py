@@ -1,13 +1,16 @@
 """What is kept of a run: its output and its files."""
 
+import math
 import os
 import resource
 import signal
 import subprocess
+from types import SimpleNamespace
 
 import pytest
 from harness import SWEEP, signal_all, slowly_over_mpi, until
 
+from sweep.execute import log_keeping
 from sweep.jobs.log import Log
 from sweep.store.packs import Key, Kind, PackReader, PackWriter
 
@@ -229,3 +232,29 @@ def test_a_full_disk_of_outdirs_fails_no_run_of_any_worker(lab, monkeypatch):
     script = "sleep $(({x} / 10)).$(({x} % 10)); head -c 3000000 /dev/urandom > {outdir}/{x}"
     shell(lab, script, grid={"x": {"count": 20}})
     assert statuses_with_a_small_disk(lab, "local", monkeypatch, "--workers", 12) == set()
+
+
+def test_output_for_a_checker_that_fills_the_disk_fails_no_run(lab, monkeypatch):
+    """The second run needs little room, again and again."""
+    lab.write(
+        "run.sh",
+        """
+        if [ $1 = 0 ]; then sleep 0.3; exec head -c 3000000 /dev/zero; fi
+        while head -c 40000 /dev/zero > $2/small; do rm $2/small; done
+        exit 1
+        """,
+    )
+    command = ["sh", "run.sh", "{x}", "{outdir}"]
+    lab.config({"command": command, "check": ["true"]}, grid={"x": [0, 1]})
+    assert statuses_with_a_small_disk(lab, "local", monkeypatch, "--workers", 2) == set()
+
+
+def test_a_full_disk_stays_full_for_the_runs_of_other_launches(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    archive = log_keeping.Archive(SimpleNamespace(logs=str(tmp_path / "logs")), lambda: None)
+    outdir, was_there = archive.new_outdir(), []
+    monkeypatch.setattr(log_keeping, "NEARLY_FULL", math.inf)
+    monkeypatch.setattr(log_keeping, "sleep", lambda _: was_there.append(os.path.isdir(outdir)))
+    archive.close()
+    assert was_there == [True]
+    assert not os.path.exists(outdir)

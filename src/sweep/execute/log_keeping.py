@@ -6,6 +6,7 @@ import shutil
 import stat
 import tempfile
 from collections.abc import Callable, Iterator
+from time import sleep
 from typing import NamedTuple
 
 from sweep.errors import StoreError
@@ -17,6 +18,7 @@ from sweep.row_fields import FILES_NOT_KEPT
 from sweep.store.packs import LARGEST_FRAME, Key, Kind, PackWriter
 
 NEARLY_FULL = 1 << 16  # free bytes
+STAYING_FULL = 1.0  # seconds, so that the runs of other launches find a full disk still full
 MOST_NAMED = 10
 
 
@@ -53,8 +55,9 @@ class Archive:
         """A full disk stays full, so that other workers can tell what their runs have failed of."""
         if self._scratch:
             self.waits_for = self._scratch
-            _require_room(self._scratch)
-        self.clear()
+            if _is_full(self._scratch):
+                raise OutdirsFull(self._scratch)
+        self._clear()
         try:
             self.waits_for = _local_disk()
             self._scratch = tempfile.mkdtemp(prefix="sweep-", dir=self.waits_for)
@@ -63,7 +66,7 @@ class Archive:
             raise StoreError(f"cannot make a run's outdir: {error}", error.errno) from None
         return outdir
 
-    def clear(self) -> None:
+    def _clear(self) -> None:
         if self._scratch:
             self.waits_for = self._scratch
             for parent, children, _ in os.walk(self._scratch):  # a run may have locked some
@@ -72,6 +75,12 @@ class Archive:
                         os.chmod(path, 0o700)
             shutil.rmtree(self._scratch, ignore_errors=True)
             self._scratch = None
+
+    def close(self) -> None:
+        if self._scratch and _is_full(self._scratch):
+            sleep(STAYING_FULL)
+        self._clear()
+        self.pack.sync()
 
     def keep(self, runs: list[Ended]) -> None:
         self.waits_for = self.pack.path
@@ -150,16 +159,14 @@ def _entries(folder: str) -> Iterator[tuple[os.stat_result, str]]:
                 yield status, path
 
 
-def _require_room(scratch: str) -> None:
+def _is_full(scratch: str) -> bool:
     space = shutil.disk_usage(scratch) if os.path.isdir(scratch) else None
-    if space and space.total and space.free < NEARLY_FULL:
-        raise OutdirsFull(scratch)
+    return bool(space and space.total and space.free < NEARLY_FULL)
 
 
 def _require_it_had_room(outdir: str, outcome: Outcome) -> None:
     """A run that has met a full disk says nothing of its parameters, however it ended."""
-    scratch = os.path.dirname(outdir)
-    _require_room(scratch)
-    lines = (outcome.error or "").splitlines()
-    if any(outdir in line and os.strerror(errno.ENOSPC) in line for line in lines):
+    scratch, lines = os.path.dirname(outdir), (outcome.error or "").splitlines()
+    says_so = any(outdir in line and os.strerror(errno.ENOSPC) in line for line in lines)
+    if says_so or _is_full(scratch):
         raise OutdirsFull(scratch)

@@ -101,8 +101,7 @@ class Outbox:
 
     def close(self) -> None:
         self.writer.close()
-        self._archive.clear()
-        self._archive.pack.sync()
+        self._archive.close()
 
     def _written(self, runs: list[Ended]) -> list[Ended]:
         self._archive.keep(runs)

@@ -101,7 +101,8 @@ def serve(worker: Channel, shared: Shared, parent: int) -> None:
                     if not done.goes_on:
                         break
     except (Changed, StoreError) as error:
-        worker.send(Fatal(str(error)))
+        has_filled_the_disk = isinstance(error, StoreError) and error.full  # that of the outdirs
+        worker.send(Fatal(str(error), spoils_the_host=has_filled_the_disk))
         worker.flush()
         signal.pause()
     flush(open_files())  # Python's exit may close a file's buffer before the text in front of it
