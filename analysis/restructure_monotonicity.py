@@ -5,10 +5,11 @@ import pandas as pd
 from common import Analysis
 from scipy.stats import spearmanr
 
+from sweep import SweepError
 from sweep.report import Table, new_figure
 from sweep.stats.outcomes import judge
 
-FEWEST_RUNS = 20  # for a p-value, which comes from an approximation for large samples
+FEWEST_RUNS = 10  # on each side, for a p-value, which comes from an approximation for large samples
 
 # The experiment's parts differ a hundredfold in cost, so each may have repeats of its own.
 analysis = Analysis(__doc__, "results/restructure-monotonicity", everything=True)
@@ -27,9 +28,12 @@ for branching, own in runs.groupby("branching"):
     figure, panels = new_figure(len(instances), share=False)
     rows = []
     for axes, ((name, instance), sample) in zip(panels, instances, strict=True):
+        others = sample[list(analysis.results.parameters)].drop(columns="assign")
+        if mixed := [column for column in others if others[column].nunique() > 1]:
+            raise SweepError(f"the runs of {name}, instance {instance}, differ in {mixed[0]}")
         varies = sample["assign"].nunique() > 1 and sample["nodes"].nunique() > 1
         rho, p = spearmanr(sample["assign"], sample["nodes"].rank()) if varies else [np.nan] * 2
-        p = p if len(sample) >= FEWEST_RUNS else np.nan
+        p = p if sample["assign"].value_counts().min() >= FEWEST_RUNS else np.nan
         rows.append((name, instance, len(sample), rho, p, "yes" if p < 0.05 else ""))
         for assign, style, label in (
             (False, "k-", "as it is"),

@@ -87,6 +87,10 @@ def test_the_monotonicity_experiment(project):
         assert list(table["runs"]) == [runs] * 3
         assert table["p"].notna().any() == is_tested
 
+    run("configs/restructure-monotonicity.yaml", *small, "branching=[fractional]", "policy=scc")
+    with pytest.raises(AssertionError, match="instance 0, differ in policy"):
+        analyse("restructure_monotonicity")
+
 
 def test_the_contraction_figure(project):
     assert analyse("contraction_figure", "tree") == ["tree.png", "tree.pdf"]
