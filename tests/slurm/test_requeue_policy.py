@@ -74,3 +74,16 @@ def test_a_step_that_goes_on_to_other_work_is_left_alone():
 def test_a_step_without_its_master_is_over_and_one_without_a_worker_is_not():
     assert heard("sweep-report:started 1", "srun: error: n1: task 0: Killed").is_over
     assert not heard("sweep-report:started 1", "srun: error: n1: task 10: Killed").is_over
+
+
+@pytest.mark.parametrize(("node", "is_blamed"), [("n1", True), ("n2", False), ("an-alias", True)])
+def test_no_run_is_blamed_for_another_hosts_lack_of_memory(node, is_blamed):
+    step = heard(
+        "sweep-report:library n1.site 1",
+        "sweep-report:library n2.site 1",
+        "sweep-report:started 1",
+        'sweep-report:suspect ["abc","n1.site",26,100,5,5,0,""]',
+        f"srun: error: {node}: task 70: Out Of Memory",
+    )
+    assert step.result(1)[0] is Cause.OUT_OF_MEMORY
+    assert (step.culprit and step.culprit.run_id) == ("abc" if is_blamed else None)

@@ -120,7 +120,7 @@ def _lack_of_room(plan: Plan, workers: int | None) -> Iterator[str | None]:
     if plan.most_need.gpus > devices:
         yield f"some runs have gpus: {plan.most_need.gpus}, and this machine has {devices}"
     at_once = plan.most_at_once(workers or workers_here(plan), cores, devices)
-    yield memory_warning(plan, at_once, usable_memory(), "this machine")
+    yield memory_warning(plan.limits.memory, at_once, usable_memory(), "this machine")
 
 
 def _print_cost(target: Target, workers: int | None) -> None:

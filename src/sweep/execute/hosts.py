@@ -87,5 +87,7 @@ class Hosts:
                 f"several workers on {name} see the same GPUs; `gpus: 1` gives each run its own, "
                 "and `gpus: 0` hides them",
             )
-        if warning := memory_warning(plan, at_once, host.first.host.memory, f"the sweep on {name}"):
+        if warning := memory_warning(
+            plan.limits.memory, at_once, host.first.host.memory, f"the sweep on {name}"
+        ):
             yield "memory", warning

@@ -47,7 +47,7 @@ class Recording:
     ) -> None:
         self.target, self.plan, self.record = target, target.plan, record
         self.stalls = Stalls()
-        self.convicted = [Load(*fields) for fields in convicted_runs()]
+        self.convicted = convicted_runs()
         self.thinning = thinning()
         self._ids = array("Q", target.stored.ids.tobytes())
         self.seeds: Sequence[int] = array("Q", seed_in(target.stored.ids).tobytes())

@@ -4,8 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 
-from sweep.plan.model.plan import Plan
-
 # A culprit has so many times a worker's part of the memory, within these shares of the whole.
 TIMES_ITS_PART, LEAST_GUILTY_SHARE, CERTAIN_SHARE = 4, 0.25, 0.9
 
@@ -46,9 +44,8 @@ def culprit(loads: Collection[Load], workers_on: Callable[[str], int]) -> Load |
     return first if first.share >= least else None
 
 
-def memory_warning(plan: Plan, at_once: int, memory: int | None, owner: str) -> str | None:
-    """`owner` has that `memory`, for so many runs `at_once`."""
-    limit = plan.limits.memory
+def memory_warning(limit: int | None, at_once: int, memory: int | None, owner: str) -> str | None:
+    """`owner` has that `memory`, for so many runs `at_once`, each under that `limit`."""
     if not (limit and memory) or limit * at_once <= memory:
         return None
     count = memory // limit

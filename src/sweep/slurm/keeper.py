@@ -87,10 +87,10 @@ class Keeper:
 
     def _lay_the_blame(self, step: SrunStep) -> Cause:
         """For running out of memory."""
-        tally, suspect = self.job.tally(), step.suspect
-        if suspect:
-            say(f"run {suspect[0]} has taken the step down, and is stored as a memout")
-            self.job.keep(replace(tally, convicted=[*tally.convicted, suspect], thinning=1))
+        tally = self.job.tally()
+        if culprit := step.culprit:
+            say(f"run {culprit.run_id} has taken the step down, and is stored as a memout")
+            self.job.keep(replace(tally, convicted=[*tally.convicted, culprit], thinning=1))
             return Cause.RUN_TOO_LARGE
         self.job.keep(replace(tally, thinning=2 * tally.thinning))
         say(

@@ -8,10 +8,9 @@ import json
 import os
 import re
 import socket
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
+from sweep.schedule.memory import Load
 from sweep.slurm.requeue_policy import Cause
 
 # Set by the keeper.
@@ -22,7 +21,7 @@ STARTED, PROGRESSED, ENDED = "started", "progressed", "ended"
 LIBRARY, SUSPECT = "library", "suspect"
 
 # What srun and slurmstepd print.
-TASKS_ENDED = re.compile(rb"^srun: error: .*: tasks? (?P<tasks>[\d,-]+): (?P<how>.*)")
+TASKS_ENDED = re.compile(rb"^srun: error: (?P<node>.*): tasks? (?P<tasks>[\d,-]+): (?P<how>.*)")
 STEP_SIGNALLED = re.compile(rb"\*\*\* STEP \S+ ON \S+ CANCELLED AT")
 NODE_LOST = re.compile(
     rb"^srun: error: .*(missing step|Timed out waiting for job step|Node failure"
@@ -44,14 +43,14 @@ def report_library(is_there: bool) -> None:
     _report(LIBRARY, socket.gethostname(), int(is_there))
 
 
-def report_suspect(load: Sequence[Any] | None) -> None:
-    """The run that is to blame if memory runs out now. Its id comes first."""
+def report_suspect(load: Load | None) -> None:
+    """The run that is to blame if memory runs out now."""
     _report(SUSPECT, json.dumps(load, separators=(",", ":")))
 
 
-def convicted_runs() -> list[list[Any]]:
-    """The suspects at which memory did run out, as they were reported."""
-    return list(json.loads(os.environ.get(CONVICTED, "[]")))
+def convicted_runs() -> list[Load]:
+    """The suspects at which memory did run out."""
+    return [Load(*fields) for fields in json.loads(os.environ.get(CONVICTED, "[]"))]
 
 
 def thinning() -> int:
@@ -89,8 +88,9 @@ class SrunStep:
     lost_a_node: bool = False  # then Slurm may never grant another step here
     was_refused: bool = False
     has_library: dict[str, bool] = field(default_factory=dict)  # by host
-    suspect: list[Any] | None = None
+    suspect: Load | None = None
     ran_out_of_memory: bool = False
+    full_nodes: set[str] = field(default_factory=set)  # those on which it did, if Slurm has said
 
     def hear(self, line: bytes) -> bytes:
         """Returns what of the line belongs in the log."""
@@ -103,7 +103,8 @@ class SrunStep:
         elif words[:1] == [LIBRARY]:
             self.has_library[words[1]] = words[2] == "1"
         elif words[:1] == [SUSPECT] and not self.a_task_failed:
-            self.suspect = json.loads(words[1])
+            fields = json.loads(words[1])
+            self.suspect = fields and Load(*fields)
         elif words[:1] == [PROGRESSED]:
             self.progressed = True
         elif words[:1] == [ENDED]:
@@ -115,6 +116,13 @@ class SrunStep:
         """If others have it, and so wait for these."""
         lacking = sorted(host for host, has_it in self.has_library.items() if not has_it)
         return lacking if len(lacking) < len(self.has_library) else []
+
+    @property
+    def culprit(self) -> Load | None:
+        """The suspect, unless Slurm has named other hosts. A node may go by another name there."""
+        full_hosts = {host for host in self.has_library if host.split(".")[0] in self.full_nodes}
+        is_cleared = self.suspect and full_hosts and self.suspect.host not in full_hosts
+        return None if is_cleared else self.suspect
 
     @property
     def is_over(self) -> bool:
@@ -160,6 +168,8 @@ class SrunStep:
             self.a_task_was_killed |= not ended["how"].startswith(b"Exited")
             self.first_task_failed |= re.split(rb"[,-]", ended["tasks"])[0] == b"0"
             self.was_terminated |= ended["how"].startswith((b"Terminated", b"Interrupt"))
+            if OUT_OF_MEMORY.match(line):
+                self.full_nodes.add(ended["node"].decode(errors="replace").split(".")[0])
         self.was_signalled |= bool(STEP_SIGNALLED.search(line))
         self.lost_a_node |= bool(NODE_LOST.match(line))
         self.ran_out_of_memory |= bool(OUT_OF_MEMORY.match(line))

@@ -108,7 +108,9 @@ class Sizing:
         workers = self._cpus_asked if is_alone else self._tasks - has_master
         gpus = self.gpus or (node.gpus if node else workers * plan.most_need.gpus)
         at_once = plan.most_at_once(workers, self._cpus_asked, gpus)
-        if warning := memory_warning(plan, at_once, self._memory, "each node of the job"):
+        if warning := memory_warning(
+            plan.limits.memory, at_once, self._memory, "each node of the job"
+        ):
             yield warning
 
     @property
