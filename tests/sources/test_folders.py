@@ -69,3 +69,19 @@ def test_hosts_that_differ_are_named(lab):
     config = lab.write("s.yaml", "source: {file: [a.csv, b.csv], parameters: [solver, f]}")
     with pytest.warns(UserWarning, match="mix hosts: n1, n2 in a.csv and far in b.csv"):
         sweep.load(config)
+
+
+def test_folders_that_mean_different_things_by_a_column_are_not_pooled_in_silence(lab):
+    for name, unit, goal in (("one", "s", "min"), ("two", "s", "max"), ("three", "ms", "min")):
+        compare = {"metric": "t", "unit": unit, "goal": goal}
+        job = {"command": ["echo", "{x}"], "parse": {"t": r"(\d)"}}
+        lab.config(
+            job, name=name, grid={"x": [1]}, derive={"d": f"t * {len(unit)}"}, compare=compare
+        )
+        lab.here()
+    lab.write("goals.yaml", "source: {file: [results/one, results/two]}")
+    assert "mix goals for t: min in results/one and max in" in lab.aggregate(path="goals.yaml")
+    lab.write("units.yaml", "source: {file: [results/one, results/three]}")
+    assert "t is in s in results/one and ms in" in lab.aggregate(path="units.yaml", code=2)
+    printed = lab.aggregate("--set", "compare.metric=d", path="units.yaml")
+    assert "mix formulas for d: t * 1 in results/one and t * 2 in" in printed

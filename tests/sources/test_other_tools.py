@@ -137,3 +137,15 @@ def test_lab(lab):
     lab.aggregate("--metric=steps", "--where=bool_and(solved)", "--out=shared", path="s.yaml")
     solved = lab.table("solved")
     assert (solved["mean"] * solved["runs"]).tolist() == pytest.approx(theirs["steps"])
+
+
+def test_a_task_that_benchexec_ran_twice_counts_twice(lab):
+    again = RESULT.replace('t/2.c"', 't/1.c" options="--hard"').replace("t/3.c", "t/1.c")
+    lab.write("block.xml", again)
+    lab.write("whole.xml", again)
+    assert "count as its repeats" in lab.sweep(
+        "import", "block.xml", "whole.xml", "--out", "s.yaml"
+    )
+    runs = lab.runs(lab.path / "s.yaml")
+    assert runs["status"].tolist() == ["ok", "timeout", "memout"]
+    assert runs["options"].dropna().tolist() == ["--hard"]

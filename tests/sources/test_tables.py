@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import itertools
 import lzma
 import os
 import re
@@ -85,6 +86,10 @@ def test_a_recorded_competition(lab, name, limit, winner, best, virtual):
         "tool,task,runtime,result\na,p,1.5,SAT\na,q,9.9,TIMEOUT\nb,p,2.5,SAT\nb,q,4,UNSAT",
         "tool,task,runtime,status\na,p,1.5,Optimal\na,q,,time limit\nb,p,2.5,Optimal\nb,q,4,opt",
         "tool,task,secs,solved\na,p,1.5,True\na,q,0.1,False\nb,p,2.5,True\nb,q,4,True",
+        "tool,task,secs,status,solved\na,p,1.5,done,1\na,q,0.1,done,0\nb,p,2.5,done,1\nb,q,4,done,1",
+        "tool,task,secs,state,ok\na,p,1.5,done,True\na,q,1,done,False\nb,p,2.5,done,True\n"
+        "b,q,4,done,True",
+        "tool,task,secs,result,timeout\na,p,1.5,SAT,0\na,q,0.1,SAT,1\nb,p,2.5,SAT,0\nb,q,4,SAT,0",
         "tool,task,secs,timeout\na,p,1.5,0\na,q,0.1,1\nb,p,2.5,0\nb,q,4,0",
         "tool,task,secs,exit_code\na,p,1.5,10\na,q,0.1,139\nb,p,2.5,10\nb,q,4,20",
         "tool,task,secs\na,p,1.5\na,q,10\nb,p,2.5\nb,q,4",
@@ -261,6 +266,7 @@ def test_what_could_mislead_gets_a_warning(lab, content, keys, note):
         ("solver,instance,n\na,p,1", {}, {"compare": {"metric": "n"}}, "no column is known to"),
         (LONG.replace("a,q", '"a,q'), {}, {}, "runs.csv:3: this is no row of a CSV file"),
         (LONG.replace("1.5", "1,5"), {}, {}, "runs.csv:2: this row has 5 cells"),
+        ("solver;instance;time\na;p;1,500\nb;p;500.5", {}, {}, "runs.csv:2: beside decimal points"),
         ("solver,instance\n\n", {}, {}, "this has no runs"),
         (gzip.compress(LONG.encode(), mtime=0)[:-9], {}, {}, "its compression is damaged"),
         (b"PK\3\4", {}, {}, "a workbook"),
@@ -295,3 +301,24 @@ def test_a_source_is_not_run_and_never_writes_into_a_sweeps_folder(lab):
     assert not (lab.folder / "tables").exists()
     configured(lab, LONG, {"file": "results/s/runs.parquet"})
     assert "the report would replace" in lab.aggregate(path="s.yaml", code=2)
+
+
+@pytest.mark.parametrize("numbering", ["run", "seed"])
+@pytest.mark.parametrize("options", [("plain", "tuned"), (1, 8)])
+def test_a_number_of_each_rows_own_hides_no_option(lab, numbering, options):
+    points = itertools.product(range(4), "ab", options)
+    rows = [f"{n},{solver},{option},i{i},{1 + n}" for n, (i, solver, option) in enumerate(points)]
+    imported(lab, put(lab, "\n".join([f"{numbering},solver,opt,instance,time", *rows])))
+    assert read_sweep(lab.path / "s.yaml").schema.design.setting == ("solver", "opt")
+
+
+@pytest.mark.parametrize(("limit", "is_taken"), [("timeout", False), ("timeout_s", True)])
+def test_beside_milliseconds_a_limit_needs_a_unit(lab, limit, is_taken):
+    text = f"solver,instance,time_ms,{limit}\na,p,900,60\nb,p,800,60"
+    assert ("LIMIT IS NOT KNOWN" not in imported(lab, put(lab, text), limit=None)) == is_taken
+    assert set(lab.runs(lab.path / "s.yaml").get("run_limit", [])) == ({60} if is_taken else set())
+
+
+def test_a_flag_that_contradicts_both_status_and_answer_is_named(lab):
+    text = "solver,instance,time,status,answer,solved\na,p,1,ok,SAT,0\nb,p,2,ok,SAT,1"
+    assert "BY solved, SOME RUNS ARE UNSOLVED" in imported(lab, put(lab, text))

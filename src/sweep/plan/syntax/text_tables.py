@@ -123,13 +123,21 @@ def _with_decimal_points(table: TextTable, separator: str, path: Path) -> TextTa
     if all(new is old for new, old in zip(columns, table.columns, strict=True)):
         return table
     for old, new in zip(table.columns, columns, strict=True):
-        row = pc.index(pc.match_substring_regex(old, POINT_OF_THOUSANDS), True).as_py()
-        if row >= 0 and (separator == ";" or new is not old):
-            raise SweepError(
-                f"{path}:{table.lines[row]}: beside decimal commas, {old[row]} may have a "
-                "thousands separator; save the numbers without one"
-            )
+        doubts = {"commas": POINT_OF_THOUSANDS} if separator == ";" or new is not old else {}
+        if new is not old and _first_row(old, DECIMAL_POINT) >= 0:
+            doubts["points"] = COMMA_OF_THOUSANDS
+        for marks, pattern in doubts.items():
+            if (row := _first_row(old, pattern)) >= 0:
+                raise SweepError(
+                    f"{path}:{table.lines[row]}: beside decimal {marks}, {old[row]} may have a "
+                    "thousands separator; save the numbers without one"
+                )
     return table._replace(columns=columns)
+
+
+def _first_row(column: Any, pattern: str) -> int:
+    """-1 if none fits."""
+    return int(pc.index(pc.match_substring_regex(column, pattern), True).as_py())
 
 
 def _with_points(column: Any, separator: str) -> Any:

@@ -15,7 +15,7 @@ from sweep.plan.syntax.text_tables import check_size
 from sweep.row_fields import CORES, CPU_LIMIT
 from sweep.sources.imported.piece import Piece, columns_of, texts
 
-RUN_SET, TASK, PROPERTIES = "run_set", "task", "properties"
+RUN_SET, TASK, PROPERTIES, OPTIONS = "run_set", "task", "properties", "options"
 OUR_NAMES = {"cputime": "cpu_time", "walltime": "wall_time", "memory": "peak_memory"}
 WITH_UNIT = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?) ?(?:s|B|J)")
 ANSWERED = ("correct", "correct-unconfirmed", "wrong", "missing", "unknown")  # categories
@@ -72,7 +72,7 @@ def read(data: bytes, path: Path, label: str) -> Piece:
         columns_of(rows),
         pa.array([run.line for run in runs], pa.int64()),
         is_text=True,
-        identities=texts([f"{started} {run_set} {row[TASK]} {row[PROPERTIES]}" for row in rows]),
+        identities=texts([f"{started} {run_set} {_what_was_run(row)}" for row in rows]),
         parameters=(RUN_SET, TASK, PROPERTIES),
         statuses=STATUSES,
         keys=KEYS,
@@ -97,11 +97,17 @@ def _row(run: Run) -> dict[str, Any]:
         PROPERTIES: attributes.get("properties"),
         "expected": attributes.get("expectedVerdict"),
     }
+    if OPTIONS in attributes:
+        row[OPTIONS] = attributes[OPTIONS]
     row["status"] = "ok" if category in ANSWERED else status
     row["answer"] = "unknown" if category == "unknown" else status
     if category == "wrong":
         row["wrong_answer"] = f"BenchExec has judged {status} to be wrong"
     return row
+
+
+def _what_was_run(row: Mapping[str, Any]) -> str:
+    return f"{row[TASK]} {row[PROPERTIES]} {row.get(OPTIONS)}"
 
 
 def _number(text: str | None) -> str | None:

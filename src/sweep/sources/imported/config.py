@@ -29,7 +29,7 @@ from sweep.plan.syntax.sections import Compare, LayoutKeys, Limits
 from sweep.plan.syntax.source_keys import Source, Wide
 from sweep.row_fields import BUILT_IN
 from sweep.sources.imported.copy import COPY, About, Imported, grid_of
-from sweep.sources.imported.folders import with_one_name_for_each_file
+from sweep.sources.imported.folders import require_one_unit, with_one_name_for_each_file
 from sweep.sources.imported.formats import read_piece
 from sweep.sources.imported.joining import joined, lacking_columns
 from sweep.sources.imported.piece import Layout, Piece
@@ -73,6 +73,7 @@ def read_source(
         checked(Limits, tree.get("limits"), "limits"),
     )
     try:
+        require_one_unit(pieces, metric.name)
         make_runs(pieces, source, parameters, metric, limits)
     except SweepError as error:
         raise own.place_of("source").error(str(error)) from None

@@ -1,5 +1,6 @@
 """A sweep's own results folder, as one piece of a source."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 
 from sweep.errors import SweepError
 from sweep.plan.syntax.keys import given_in
+from sweep.prose import listed
 from sweep.results import Results
 from sweep.sources.folder import read_results
 from sweep.sources.imported.piece import Layout, Piece
@@ -45,6 +47,12 @@ def read(path: Path, label: str) -> Piece:
         model for one in launches for model in one.get("cpu_models") or [one.get("cpu_model")]
     ]
     traits["memory limits"] = [f"{plan.limits.memory} bytes" if plan.limits.memory else "none"]
+    metric = results.schema.metric
+    traits |= {
+        units_of(metric.name): [metric.unit or ""],
+        f"goals for {metric.name}": [metric.goal],
+    }
+    traits |= {f"formulas for {name}": [formula] for name, formula in plan.derive.items()}
     started = table["started_at"].cast(pa.string())
     return Piece(
         label,
@@ -74,6 +82,19 @@ def read(path: Path, label: str) -> Piece:
         ],
         hashes=results.origin.file_hashes(),
     )
+
+
+def units_of(metric: str) -> str:
+    """The name of that trait."""
+    return f"units of {metric}"
+
+
+def require_one_unit(pieces: Sequence[Piece], metric: str) -> None:
+    found = {unit: one.label for one in pieces for unit in one.traits.get(units_of(metric), ())}
+    if len(parts := [f"{unit} in {label}" for unit, label in found.items() if unit]) > 1:
+        raise SweepError(
+            f"{metric} is in {listed(parts)}; give the folders a metric in one unit, with `derive`"
+        )
 
 
 def _keys(results: Results) -> dict[str, Any]:

@@ -37,7 +37,9 @@ def joined(pieces: Sequence[Piece], parameters: Sequence[str]) -> tuple[pa.Table
     table = pa.concat_tables(columns.conformed(table, schema) for table in tables)
     if IDENTITY in schema.names:
         identities = table[IDENTITY].to_pandas()
-        table = table.filter((~identities.duplicated() | identities.isna()).to_numpy())
+        piece_of_row = pd.Series(np.repeat(np.arange(len(tables)), list(map(len, tables))))
+        is_a_copy = piece_of_row > piece_of_row.groupby(identities).transform("min")
+        table = table.filter(~is_a_copy.to_numpy())
     for name in parameters if any(piece.is_text for piece in pieces) else ():
         if table[name].type == pa.string():  # only now, so that all files agree on its type
             position = schema.get_field_index(name)

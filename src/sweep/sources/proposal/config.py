@@ -41,7 +41,7 @@ def proposal(pieces: Sequence[Piece], name: str | None) -> str:
 def _guess(survey: Survey) -> None:
     first, draft = survey.first, survey.draft
     has_status, has_answer = (True, False) if first.statuses else endings.guess_endings(survey)
-    limit, repeats = endings.stated_limit(survey), []
+    limit, repeats = endings.limit_column(survey), []
     survey.rename("host", survey.take(words.HOST, survey.free), "the host")
     for ours, patterns in (("repeat", words.REPEAT), ("seed", words.SEED)):
         if theirs := survey.take(patterns, survey.free):
@@ -59,7 +59,7 @@ def _guess(survey: Survey) -> None:
     if not has_status:
         strays = dict.fromkeys(word for name in values for word in survey.strays(name))
         endings.guess_statuses(survey, list(strays), first_few(values, 3))
-    endings.ask_for_a_limit(survey, limit, values if is_time else [])
+    endings.settle_the_limit(survey, limit, values if is_time else [])
     draft.comment("compare.baseline", "For speed-ups, add `baseline: {PARAMETER: VALUE}`.")
 
 
@@ -111,6 +111,10 @@ def _guess_design(survey: Survey, repeats: list[str]) -> None:
     roles = roles_in(survey.frame([*candidates, *repeats]), candidates, repeats)
     rest = [name for name in first.parameters if name not in (*roles.settings, *roles.instances)]
     _set_roles(survey, roles, rest)
+    if others := [name for name in survey.free if name not in (*roles.settings, *roles.instances)]:
+        survey.draft.comment(
+            "source.parameters", f"Taken for measurements: {first_few(others, 8)}."
+        )
 
 
 def _set_roles(survey: Survey, roles: Roles, more: Sequence[str] = ()) -> None:

@@ -29,6 +29,8 @@ def roles_in(frame: pd.DataFrame, candidates: Collection[str], repeats: list[str
     if setting is None and SOURCE_FILE in frame:
         setting = SOURCE_FILE
     roles = Roles([setting] if setting else [], [instance] if instance else [])
+    # A row counter, or a seed of each run's own, would explain away every other column.
+    repeats = [name for name in repeats if count_of(frame, name) <= len(frame) / 2]
     for name in [*rest, *(name for name in usable if name not in labels)]:
         known = [*roles.settings, *roles.instances, *repeats]
         if name in known or count_of(frame, *known, name) * MOSTLY < count_of(frame, *known):

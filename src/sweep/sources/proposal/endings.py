@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,21 @@ from sweep.prose import counted, first_few
 from sweep.row_fields import CPU_LIMIT, STATUSES
 from sweep.sources.proposal import words
 from sweep.sources.proposal.survey import MOST_WORDS, Survey
+from sweep.stats.judge.values import identity_of
 
 ENDING = "how each run has ended"
 CLAIMS = {"optimal", "feasible", "infeasible", "unbounded"}
+UNSOLVED = {"unknown", "timeout", "memout", "error"}
+OUR_LIMITS = ("run_limit", CPU_LIMIT)
 YES, NO = ["1", "true", "yes"], ["0", "false", "no"]
+
+
+class Flag(NamedTuple):
+    """A yes-or-no column that says whether a run is solved."""
+
+    name: str
+    if_solved: list[str]
+    if_not: list[str]
 
 
 def guess_endings(survey: Survey) -> tuple[bool, bool]:
@@ -37,7 +49,22 @@ def guess_endings(survey: Survey) -> tuple[bool, bool]:
     if status:
         survey.rename("status", status, ENDING)
         guess_statuses(survey, survey.words(status), status)
-    return bool(status) or (not answer and _guess_by_flag(survey, few)), bool(answer)
+    if not (status or answer):
+        return _guess_by_flag(survey, few), False
+    flag = _flag_that_says_more(survey, few, [name for name in (status, answer) if name])
+    if flag and status and answer:
+        survey.draft.comment(
+            "source.columns",
+            f"BY {flag.name}, SOME RUNS ARE UNSOLVED THAT {status} AND {answer} CALL SOLVED. To go "
+            f"by it, put `status: {flag.name}` here, and list its values under `statuses`.",
+        )
+    elif flag and status:
+        survey.rename("answer", flag.name, f"whether a run is solved, which {status} does not say")
+        solved, unknown = ("(?i)" + "|".join(one) for one in (flag.if_solved, flag.if_not))
+        survey.draft.set("answers", {"solved": solved, "unknown": unknown})
+    elif flag:
+        _take_for_the_status(survey, flag)
+    return bool(status or flag), bool(answer or flag)
 
 
 def _has(survey: Survey, name: str, meanings: set[str]) -> bool:
@@ -46,18 +73,37 @@ def _has(survey: Survey, name: str, meanings: set[str]) -> bool:
 
 def _guess_by_flag(survey: Survey, few: Sequence[str]) -> bool:
     """By a column such as `solved`, or else by the exit code."""
+    if flag := _flag_in(survey, few):
+        _take_for_the_status(survey, flag)
+    elif name := survey.take(words.EXIT_CODE, few):
+        survey.rename("status", name, ENDING)
+        survey.draft.set("source.statuses", words.EXIT_CODES, "The usual exit codes.")
+    return bool(flag or name)
+
+
+def _flag_in(survey: Survey, few: Sequence[str]) -> Flag | None:
     flags = [name for name in few if {*map(str.lower, survey.words(name))} <= {*YES, *NO, ""}]
-    unsolved = "Each run that is not solved is taken for a time-out."
-    for patterns, among, statuses, comment in (
-        (words.SUCCESS, flags, {"ok": YES, "timeout": NO}, unsolved),
-        (words.TIMED_OUT, flags, {"ok": NO, "timeout": YES}, unsolved),
-        (words.EXIT_CODE, few, words.EXIT_CODES, "The usual exit codes."),
-    ):
-        if name := survey.take(patterns, among):
-            survey.rename("status", name, ENDING)
-            survey.draft.set("source.statuses", statuses, comment)
-            return True
-    return False
+    if name := survey.take(words.SUCCESS, flags):
+        return Flag(name, YES, NO)
+    return Flag(name, NO, YES) if (name := survey.take(words.TIMED_OUT, flags)) else None
+
+
+def _flag_that_says_more(survey: Survey, few: Sequence[str], columns: Sequence[str]) -> Flag | None:
+    """One that marks a run as unsolved, though no word in those columns does."""
+    if (flag := _flag_in(survey, few)) is None:
+        return None
+    rows = pd.DataFrame({name: survey.texts[name].to_pandas() for name in (flag.name, *columns)})
+    for mark, *others in rows.drop_duplicates().itertuples(index=False):
+        kinds = {words.kind_of(str(word), words.MEANINGS) for word in others}
+        if (identity_of(mark) or "").lower() in flag.if_not and not kinds & UNSOLVED:
+            return flag
+    return None
+
+
+def _take_for_the_status(survey: Survey, flag: Flag) -> None:
+    survey.rename("status", flag.name, ENDING)
+    statuses = {"ok": flag.if_solved, "timeout": flag.if_not}
+    survey.draft.set("source.statuses", statuses, "Each unsolved run is taken for a time-out.")
 
 
 def guess_statuses(survey: Survey, spellings: Sequence[str], where: str) -> None:
@@ -95,24 +141,27 @@ def _by_kind(
     return found, first_few(unknown)
 
 
-def stated_limit(survey: Survey) -> str | None:
-    """The column that has it."""
+def limit_column(survey: Survey) -> str | None:
     numeric = [name for name in survey.free if survey.is_numeric(name)]
-    if name := survey.take(["run_limit", CPU_LIMIT], numeric):
+    if name := survey.take(OUR_LIMITS, numeric):
         return name
     # One that has a 0 only says whether a run timed out.
-    name = survey.take(words.LIMIT, [one for one in numeric if survey.values(one).min() > 0])
-    survey.rename("run_limit", name, "each run's time limit, in seconds")
-    return name
+    return survey.take(words.LIMIT, [one for one in numeric if survey.values(one).min() > 0])
 
 
-def ask_for_a_limit(survey: Survey, stated: str | None, times: Sequence[str]) -> None:
-    if stated:
+def settle_the_limit(survey: Survey, stated: str | None, times: Sequence[str]) -> None:
+    """Beside times that are not in seconds, the unit of a stated limit would be a guess."""
+    unit = words.unit_of(times[0]) if len(times) == 1 else "s"
+    if stated and (stated in OUR_LIMITS or unit == "s" or words.fits(stated, words.IN_SECONDS)):
+        if stated not in OUR_LIMITS:
+            survey.rename("run_limit", stated, "each run's time limit, in seconds")
         limits = [f"{limit:g}" for limit in survey.values(stated).unique()]
         survey.draft.comment("limits", f"The files state a time limit: {first_few(limits)} s.")
     elif times:
         values = pd.concat(map(survey.values, times))
-        values, unit = values[np.isfinite(values)], words.unit_of(times[0] * (len(times) == 1))
+        values = values[np.isfinite(values)]
+        if stated:
+            survey.draft.comment("limits", f"The column {stated} does not say its unit.")
         near = counted(int((values >= 0.99 * values.max()).sum()), "run")
         survey.draft.comment(
             "limits",

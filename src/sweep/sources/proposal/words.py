@@ -26,6 +26,7 @@ TIMED_OUT = ("(is_|has_)?timed?_?out",)
 EXIT_CODE = ("(exit|return|ret)_?(code|status|value)|exit|exitval|rc|ret",)
 ANSWER = ("answer", "result|verdict|res")
 LIMIT = ("(time_?limit|time_?out|cut_?off(_time)?|max_time)(_(s|sec|secs|seconds))?",)
+IN_SECONDS = ".*_(s|sec|secs|seconds)"
 UNITS = {
     "ms": "ms|msec|millis|milliseconds",
     "us": "us|µs|micros|microseconds",
