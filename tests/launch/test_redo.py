@@ -129,3 +129,10 @@ def test_it_sees_results_and_warns_of_choosing_by_them(done, monkeypatch):
 def test_a_bad_expression_repeats_nothing(done, text, message):
     assert message in done.here("--redo", text, code=2)
     assert not done.calls()
+
+
+def test_shards_that_run_one_after_another_leave_no_request_open(done):
+    for shard in range(4):
+        printed = done.here("--redo", "x = 3", "--shard", f"{shard}/4")
+    assert done.calls() == [3]
+    assert "yet to be repeated" not in printed + done.sweep("status", "s.yaml")

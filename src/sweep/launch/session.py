@@ -105,7 +105,7 @@ class Session:
             say(f"warning: {warning}")
         started = time.monotonic()
         kept = folder.keep(plan, current=becomes_current)
-        if self.repeating.request:
+        if self.repeating.request and self.repeating.redone[self.stored.within(self.part)].any():
             self.repeating.request.keep(folder)
         # A --retry that finds nothing to repeat has not pooled anything.
         accepted = self.admission.accepted if self.runs or self.options.accept_change else {}
