@@ -1,7 +1,7 @@
 """Intervals beside unsolved runs, the sign test, and how many more instances a verdict needs."""
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
@@ -12,6 +12,8 @@ from scipy import stats
 
 from sweep.stats import ranking_table
 from sweep.stats.intervals.estimate import Demand
+from sweep.stats.intervals.means import Contrast
+from sweep.stats.intervals.samples import Sample
 from sweep.stats.intervals.worst_case import lowest_mean, lowest_ratio
 from sweep.stats.outcomes import NO_UNSEEN_TIME_OUT
 
@@ -135,3 +137,15 @@ def test_so_many_more_instances_would_settle_an_open_verdict(unsolved, metric):
     assert row(int(1.3 * copies) + 1)["versus_best"] == "worse"
     results = results_of(by_instance(d0=old, d9=new), metric=metric)
     assert f"about {row(1)['more_needed']:,} more instances would give an even" in said(results)
+
+
+@pytest.mark.parametrize(("repeats", "share"), [(4, 0.5), (5, 0.3), (8, 0.3)])
+def test_few_repeats_of_equal_settings_rarely_seem_to_differ(repeats, share):
+    """Exactly, over all numbers of time-outs."""
+    chances, false_alarms = stats.binom.pmf(range(repeats + 1), repeats, share), 0
+    for fewer, more in combinations(range(repeats + 1), 2):
+        solved = (np.arange(repeats) >= lost for lost in (more, fewer))
+        sides = (Sample(np.where(ok, 3.0, 200), np.zeros(repeats, int), ok, 200) for ok in solved)
+        if Contrast(*sides, is_ratio=True, is_for_a_verdict=True).estimate(Demand()).low > 1:
+            false_alarms += 2 * chances[fewer] * chances[more]
+    assert 0 < false_alarms < 0.05

@@ -140,8 +140,11 @@ class Contrast:
         return float(np.fmax.reduce([np.nan, *lows]))
 
     def _low_of_independent(self, demand: Demand) -> float:
-        """From the two means' own intervals, by Zou and Donner's recovery of their variances."""
-        most = _most(self.first, self.second)
+        """From the two means' own intervals, by Zou and Donner's recovery of their variances.
+
+        With half a weight, 8% of equal settings with four repeats each would seem to differ.
+        """
+        most, demand = _most(self.first, self.second), demand._replace(weight_of_the_worst=1)
         first, second = (_mean_up_to(most, one, demand) for one in (self.first, self.second))
         figures = np.array([first.value, first.low, second.value, second.high])
         with np.errstate(divide="ignore", invalid="ignore"):
