@@ -364,3 +364,24 @@ def test_a_rebuilt_program_races_its_stored_earlier_build(lab):
     assert "nothing to do" in lab.sweep("run", lab.folder)
     lab.here(*sets, "--redo", "n >= 0")
     assert set(lab.runs().query("program == @old")["attempt"]) == {1}
+
+
+def test_a_decision_that_the_whole_grid_overturns_is_not_the_finding(lab):
+    source = """
+        import os
+
+        def f(how: str, n: int):
+            is_rare = how == "fast" and n % 50 == 0 and os.path.exists("later")
+            return {"total_time": 800 if is_rare else (1 + n / 400) * (1 if how == "fast" else 2)}
+    """
+    grid = {"how": ["base", "fast"], "n": {"count": 400}}
+    compare = COMPARE | {"metric": "total_time", "block": "n", "par": 2}
+    lab.job(source, grid=grid, limits={"time": 900}, compare=compare, stop=DECIDED)
+    lab.here()
+    assert lab.aggregate().startswith("fast is better than base")
+    lab.write("later", "")
+    lab.here("--set", "stop=null")
+    report = lab.aggregate(path="s.yaml")
+    assert "`stop` WAS WRONG" in report
+    assert report.startswith("base (the baseline) is clearly best")
+    assert "among the skipped runs" not in report

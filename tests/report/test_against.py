@@ -133,3 +133,11 @@ def test_a_regression_names_its_files_apart_from_all_others(lab):
         lab.here(code=int(name == "s"))
     assert "x/a.cnf  no longer solved" in lab.aggregate("--against", "results/old")
     assert "write 10%" in lab.aggregate("--set=report.regression=10", code=2)
+
+
+@pytest.mark.parametrize(("lost_before", "is_regression"), [(40, False), (3, False), (1, True)])
+def test_between_infinite_scores_solving_more_outweighs_small_losses(lost_before, is_regression):
+    old = {n: "crash" if n < lost_before else 1000 + n for n in range(200)}
+    new = {n: "crash" if n < 1 else (1000 + n) * (1.002 if n % 8 else 0.98) for n in range(200)}
+    before, now = (solvers_of({"s": own}, metric="size", par=1) for own in (old, new))
+    assert against(now, before).is_clear_regression == is_regression

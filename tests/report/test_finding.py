@@ -379,3 +379,17 @@ def test_steps_of_a_number_against_a_baseline_lead_with_their_speed_ups():
     assert "mean speed-up" not in text
     assert "The best setting of each group" in text
     assert "More tables: ranking, relative." in text
+
+
+def test_a_lead_in_infinite_values_is_not_put_down_to_the_finite_ones():
+    finding = found(study("cost", d0=[np.inf] * 20 + [10] * 20, d9=[np.inf] + [500] * 39))
+    assert finding.sentence.startswith(
+        "darts=9 is clearly best, with an infinite cost in 2.5% of its runs against 50% for darts=0"
+    )
+    assert "against 500" not in " ".join(finding.facts)
+
+
+def test_time_outs_on_instances_that_are_left_out_are_not_denied():
+    text = said(study(d0=BASE * 2, d9=[*BASE, "timeout", "timeout"]))
+    assert "This rests on 6 of 8 instances" in text
+    assert "darts=9 never timed out on those." in text

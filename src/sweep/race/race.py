@@ -54,18 +54,18 @@ class Race:
         counted = np.tile(self.pairing.unraced, self.plan.repeats)
         for contest in self.contests:
             counted[
-                contest.runs if self._is_whole(contest) else contest.stretch(0, contest.looked)
+                contest.runs if self.is_whole(contest) else contest.stretch(0, contest.looked)
             ] = True
         return counted
 
     def is_overturned(self, contest: Contest) -> bool:
         """Whether all its runs are stored after all, and give another answer."""
-        if not (contest.is_over and self._is_whole(contest)):
+        if not (contest.is_over and self.is_whole(contest)):
             return False
         depths = np.full(contest.settings, contest.units)
         return not contest.agrees_with(self.run_costs.costs(contest.runs.ravel(), depths))
 
-    def _is_whole(self, contest: Contest) -> bool:
+    def is_whole(self, contest: Contest) -> bool:
         """Time-outs under a lower limit than the stretch has had are as good as no results."""
         costs, stretch = self.run_costs, contest.stretch(0, contest.looked)
         if not costs.known[contest.runs].all():

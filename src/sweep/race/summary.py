@@ -82,7 +82,7 @@ def _decision(race: Race, contest: Contest, row: int, name: str, verdict: str) -
         run_id=race.plan.run_id(int(contest.runs[row, 0])),
         verdict=verdict,
         is_overturned=verdict not in ("tied", "dropped") and race.is_overturned(contest),
-        is_fragile=contest.is_over and contest.is_fragile(row),
+        is_fragile=contest.is_over and contest.is_fragile(row) and not race.is_whole(contest),
         is_reference=bool(depth) and row == contest.reference,
         runs=depth,
         runs_in_grid=contest.units,

@@ -8,7 +8,7 @@ def main_tables(study: Study) -> list[str]:
     """Those that answer what the user asked, by name."""
     if study.against:
         return ["changes", "regressions"]
-    if study.race:
+    if study.deciding_race:
         is_enough = was_tested(study.results, study.schema.metric)
         return ["decisions"] if is_enough else ["decisions", "ranking"]
     if study.report.subsets:

@@ -73,6 +73,12 @@ class Study:
     def race(self) -> NamedDecisions | None:
         return NamedDecisions(self.results) if is_raced(self.results) else None
 
+    @property
+    def deciding_race(self) -> NamedDecisions | None:
+        """The race, unless the whole grid's runs have overturned one of its decisions."""
+        decisions = self.race.stopping.decisions if self.race else ()
+        return None if any(one.is_overturned for one in decisions) else self.race
+
     @cached_property
     def by_instance(self) -> ByInstance | None:
         if not fits_a_table(self.instance_of_run, self.setting_of_run):

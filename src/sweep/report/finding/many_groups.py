@@ -92,7 +92,8 @@ def _solved(groups: list[RankedGroup]) -> str:
         return ""
     everyone = Tally.of([one for group in groups for one in group.contenders])
     if everyone.finished == everyone.runs:
-        return f"All {everyone.runs:,} runs were solved."
+        is_partial = any(group.best.row["instances_left_out"] for group in ranked)
+        return f"All {everyone.runs:,} {'compared ' * is_partial}runs were solved."
     return f"The best settings solved {Tally.of([group.best for group in ranked])}."
 
 
@@ -103,8 +104,9 @@ def _notes(groups: list[RankedGroup]) -> Iterator[str]:
         yield f"In {counted(partial, 'group')}, some instances lack a setting and are left out."
     if assuming := sum(group.assumes_no_time_out for group in groups):
         yield (
-            f"In {counted(assuming, 'group')}, the best setting never timed out. Any clear lead "
-            "over another setting assumes that it would not on further instances either."
+            f"In {counted(assuming, 'group')}, the best setting never timed out in the compared "
+            "runs. Any clear lead over another setting assumes that it would not on further "
+            "instances either."
         )
 
 

@@ -11,7 +11,7 @@ from sweep.report.finding.ranked import Contender, RankedGroup
 from sweep.report.study import Study
 from sweep.report.wording import estimate_text, p_value, with_unit
 from sweep.stats.intervals.signs import Wins
-from sweep.stats.tables.ranker import ON_COMMON_GROUND, OWN_MEAN
+from sweep.stats.tables.ranker import ON_COMMON_GROUND, OWN_MEAN, STANDING
 from sweep.stats.tables.ranking import comparisons_of
 
 
@@ -48,6 +48,11 @@ def _verdict(study: Study, group: RankedGroup) -> tuple[str, str]:
         second = group.behind[0]
         if _leads_by_solving(best, second):
             reason = f", with {best.tally} solved against {second.tally} for {second.title}."
+        elif shares := _infinite_shares(best, second):
+            reason = (
+                f", with an infinite {study.metric_name} in {shares[0]} of its runs against "
+                f"{shares[1]} for {second.title}."
+            )
         elif _are_told_by_finite_means(best, second):
             theirs = with_unit(second.row["finite_mean"], study.schema.metric)
             reason = (
@@ -60,6 +65,8 @@ def _verdict(study: Study, group: RankedGroup) -> tuple[str, str]:
         return f"{best.title} is clearly best", reason
     if _leads_by_solving(best, group.behind[0]):
         standing = f"{best.tally} solved"
+    elif shares := _infinite_shares(best, group.behind[0]):
+        standing = f"an infinite {study.metric_name} in {shares[0]} of its runs against {shares[1]}"
     elif _are_told_by_finite_means(best, group.behind[0]):
         standing = f"{_finite_mean(study, best)} {_ground(best)}"
     instances, runs = best.row["instances"], best.row["runs"]
@@ -85,9 +92,26 @@ def _ground(*settings: Contender) -> str:
 def _are_told_by_finite_means(best: Contender, other: Contender) -> bool:
     """Whether both scores are infinite, and the other runs have decided the rank."""
     rows = best.row, other.row
-    is_infinite = np.isinf(best.row["score"]) and best.row["score"] == other.row["score"]
     has_means = np.isfinite([row["finite_mean"] for row in rows]).all()
-    return bool(is_infinite and has_means and not _leads_by_solving(best, other))
+    is_decided_before = _leads_by_solving(best, other) or _infinite_shares(best, other)
+    return bool(_are_both_infinite(best, other) and has_means and not is_decided_before)
+
+
+def _are_both_infinite(best: Contender, other: Contender) -> bool:
+    return bool(np.isinf(best.row["score"]) and best.row["score"] == other.row["score"])
+
+
+def _infinite_shares(best: Contender, other: Contender) -> list[str]:
+    """Of the runs of each, if both scores are infinite and these have decided the rank."""
+    if not _are_both_infinite(best, other):
+        return []
+    standings = [one.row[STANDING] for one in (best, other)]
+    worst, finest = (
+        [one.worst_share for one in standings],
+        [-one.less_best_share for one in standings],
+    )
+    differing = next((shares for shares in (worst, finest) if shares[0] != shares[1]), [])
+    return [f"{100 * share:.3g}%" for share in differing]
 
 
 def _any_of(names: list[str]) -> str:
@@ -204,9 +228,10 @@ def _notes(study: Study, group: RankedGroup) -> Iterator[str]:
             "no runs on the others."
         )
     if group.assumes_no_time_out:
+        where = "on those" if left_out else "here"
         yield (
-            f"{best.name} never timed out here. Any clear lead over another setting assumes that "
-            "it would not on further instances either."
+            f"{best.name} never timed out {where}. Any clear lead over another setting assumes "
+            "that it would not on further instances either."
         )
     for one in group.behind[1:]:  # the first that would look best, but for the runs that it lost
         mean = one.row[OWN_MEAN]

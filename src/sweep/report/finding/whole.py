@@ -23,8 +23,8 @@ from sweep.stats.tables.ranking import comparisons_of
 
 def finding_of(study: Study) -> Finding:
     results = study.results
-    if study.race:
-        found = race_finding(study, study.race)
+    if race := study.deciding_race:
+        found = race_finding(study, race)
         notes = [*found.notes, *wording.unread_logs(results)]
     else:
         found = _under_both_readings(study) or _from_the_ranking(study)

@@ -20,6 +20,8 @@ UNFINISHED = "unfinished runs"
 OWN_MEAN = "own finite mean"
 # And whether `finite_mean` is instead over the instances where all of those are finite.
 ON_COMMON_GROUND = "on common ground"
+# And its `Standing`, which says what has decided its rank.
+STANDING = "standing"
 
 
 class Standing(NamedTuple):
@@ -132,7 +134,7 @@ class Ranker:
             "gap_kind": "difference" if outcomes.use_differences else "ratio",
         }
 
-    def _score(self, entry: Entry) -> dict[str, float]:
+    def _score(self, entry: Entry) -> dict[str, Any]:
         if entry.sample.is_finite:
             score = means.mean(entry.sample, logarithmic=not self.outcomes.use_differences)
         else:
@@ -142,6 +144,7 @@ class Ranker:
             "finite_mean": entry.finite_mean,
             OWN_MEAN: entry.own_mean,
             ON_COMMON_GROUND: entry.is_on_common_ground,
+            STANDING: entry.standing,
         }
 
     def _against(self, entry: Entry, best: Entry) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from sweep.stats import grouping
 from sweep.stats.outcomes import Outcomes, judge
 from sweep.stats.tables import stopped
 from sweep.stats.tables.key_columns import with_keys, with_notes_joined
-from sweep.stats.tables.ranker import ON_COMMON_GROUND, OWN_MEAN, UNFINISHED, Ranker
+from sweep.stats.tables.ranker import ON_COMMON_GROUND, OWN_MEAN, STANDING, UNFINISHED, Ranker
 
 COLUMNS: dict[str, Any] = {
     "rank": "Int64",
@@ -33,6 +33,7 @@ COLUMNS: dict[str, Any] = {
     UNFINISHED: int,
     OWN_MEAN: float,
     ON_COMMON_GROUND: "boolean",
+    STANDING: object,
 }
 
 
@@ -44,7 +45,7 @@ def ranking_table(
 
 
 def as_in_a_file(rows: pd.DataFrame) -> pd.DataFrame:
-    return with_notes_joined(rows.drop(columns=[UNFINISHED, OWN_MEAN, ON_COMMON_GROUND]))
+    return with_notes_joined(rows.drop(columns=[UNFINISHED, OWN_MEAN, ON_COMMON_GROUND, STANDING]))
 
 
 def ranking_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:

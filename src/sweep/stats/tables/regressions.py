@@ -180,7 +180,12 @@ class Against:
         wins = map(Wins, rows["better_on"], rows["worse_on"])
         loses = [one.worse_on > one.better_on and one.is_clear(len(rows)) for one in wins]
         before, now = (self.metric.sign * rows[name] for name in ("score_before", "score_now"))
-        return np.array(np.array(loses) & (now >= before), bool)
+        # Two infinite scores are told apart by the share of solved runs.
+        solves_more = (
+            rows["solved_now"] / rows["runs_now"] > rows["solved_before"] / rows["runs_before"]
+        )
+        is_better = (now < before) | ((now == before) & solves_more) | (rows["verdict"] == "better")
+        return np.array(np.array(loses) & ~is_better, bool)
 
     @property
     def is_clear_regression(self) -> bool:
