@@ -137,7 +137,28 @@ def test_a_regression_names_its_files_apart_from_all_others(lab):
 
 @pytest.mark.parametrize(("lost_before", "is_regression"), [(40, False), (3, False), (1, True)])
 def test_between_infinite_scores_solving_more_outweighs_small_losses(lost_before, is_regression):
-    old = {n: "crash" if n < lost_before else 1000 + n for n in range(200)}
-    new = {n: "crash" if n < 1 else (1000 + n) * (1.002 if n % 8 else 0.98) for n in range(200)}
+    old = {n: "timeout" if n < lost_before else 1000 + n for n in range(200)}
+    new = {n: "timeout" if n < 1 else (1000 + n) * (1.002 if n % 8 else 0.98) for n in range(200)}
     before, now = (solvers_of({"s": own}, metric="size", par=1) for own in (old, new))
     assert against(now, before).is_clear_regression == is_regression
+
+
+@pytest.mark.parametrize(("ending", "is_regression"), [("crash", True), ("timeout", False)])
+def test_one_new_failure_is_a_clear_regression_and_one_time_out_is_not(ending, is_regression):
+    old = {n: 100 + n for n in range(100)}
+    before, now = (solvers_of({"s": own}, metric="size", par=1) for own in (old, old | {7: ending}))
+    assert against(now, before).is_clear_regression == is_regression
+
+
+@pytest.mark.parametrize(
+    ("answer", "value", "code"), [("OPT", 5201, 1), ("OPT", 3089.0001, 0), ("SAT", 5201, 0)]
+)
+def test_a_proven_optimum_that_has_changed_is_a_contradiction(lab, answer, value, code):
+    for name, row in (("old", "OPT,3089"), ("s", f"{answer},{value}")):
+        lab.write(f"{name}.csv", f"instance,answer,objective,wall_time\np,{row},1\nq,OPT,7,1")
+        source = f"source: {{file: {name}.csv, parameters: [instance]}}"
+        keys = "answers: {optimal: OPT}\nobjective: {goal: min}\ncompare: {block: instance}"
+        lab.write(f"{name}.yaml", f"{source}\n{keys}")
+    said = lab.aggregate("--against", "old.yaml", "--fail-on-regression", path="s.yaml", code=code)
+    assert ("contradicts the earlier one in 1 case" in said) == bool(code)
+    assert ("optimal at 3089" in said) == bool(code)

@@ -24,6 +24,8 @@ def changes_finding(study: Study, against: Against, own: Finding, scope: str) ->
     causes, score = [], wording.score_name(against.counted, against.metric, study.results)
     if contradicted := kinds[KINDS[0]]:
         causes.append(f"the answer contradicts the earlier one in {counted(contradicted, 'case')}")
+    if broken := int(against.broken.sum()):
+        causes.append(f"every run now fails in {counted(broken, 'case')} where all were solved")
     if worse := with_verdict("worse"):
         causes.append(f"the {score} is clearly worse{_for(study, worse)}")
     losers = [

@@ -15,6 +15,7 @@ from sweep.stats.intervals.estimate import Demand, Estimate
 from sweep.stats.intervals.means import Contrast
 from sweep.stats.intervals.samples import Sample
 from sweep.stats.intervals.signs import Wins, wins_of
+from sweep.stats.judge.answers import Answers, CheckedAnswers
 from sweep.stats.judge.claims import DEFINITE, Says
 from sweep.stats.judge.disputes import are_contradictory
 from sweep.stats.judge.metric import Metric
@@ -37,6 +38,7 @@ class SweepRuns:
     pairs: Indices  # by row
     values: Floats
     solved: Mask
+    failed: Mask
     penalties: Floats
     sign: int
 
@@ -68,9 +70,22 @@ class SweepRuns:
         return self.rows[order[grouping.first_rows(self.pairs[order])]]
 
     @cached_property
+    def _judged(self) -> tuple[Answers, CheckedAnswers]:
+        return answers_of(self.results)
+
+    @cached_property
+    def optima(self) -> Floats:
+        """The value that its runs have proven; NaN if none has."""
+        answers, checked = self._judged
+        is_proven = checked.standing.proves_value & ~checked.wrong
+        values = np.where(is_proven, answers.claims.value, np.nan)
+        optima: Floats = pd.Series(values[self.rows]).groupby(self.pairs).first().to_numpy()
+        return optima
+
+    @cached_property
     def answers(self) -> pd.Series:
         """Null unless its runs give one. A declared answer is the name of its meaning."""
-        answers, checked = answers_of(self.results)
+        answers, checked = self._judged
         said, names = checked.standing.said, np.array([one.name.lower() for one in Says], object)
         texts = np.array(answers.claims.texts.entries, object)[said.text]
         words = np.where(answers.claims.have_meanings(checked.runs), names[said.says], texts)
@@ -110,8 +125,16 @@ class Against:
         counted = self.counted = count(endings, metric, self.cell_of_pair[pairs])
 
         def side(results: Results, own: Indices, part: slice) -> SweepRuns:
-            verdicts = counted.values[part], counted.solved[part], counted.penalties[part]
-            return SweepRuns(results, own, pairs[part], *verdicts, metric.sign)
+            return SweepRuns(
+                results,
+                own,
+                pairs[part],
+                counted.values[part],
+                counted.solved[part],
+                counted.failed[part],
+                counted.penalties[part],
+                metric.sign,
+            )
 
         self.now = side(now, rows[0], slice(len(rows[0])))
         self.before = side(before, rows[1], slice(len(rows[0]), None))
@@ -128,7 +151,20 @@ class Against:
         kinds = self._losses(self.before, self.now)
         before, now = self.before.answers, self.now.answers
         both = zip(before.fillna(""), now.fillna(""), strict=True)
-        return np.where([are_contradictory(*pair) for pair in both], 0, kinds)
+        is_contradicted = np.array([are_contradictory(*pair) for pair in both], bool)
+        return np.where(is_contradicted | self._has_another_optimum, 0, kinds)
+
+    @cached_property
+    def _has_another_optimum(self) -> Mask:
+        tolerance = self.now.results.schema.answers.tolerance
+        return differs(self.before.optima, self.now.optima, tolerance)
+
+    @cached_property
+    def broken(self) -> Mask:
+        """By pair: whether every earlier run was solved, and every later one has failed."""
+        always_fails = np.bincount(self.now.pairs, self.now.failed) == self.now.runs
+        found: Mask = (self.before.solved_shares == 1) & always_fails
+        return found
 
     @cached_property
     def regression_rows(self) -> pd.DataFrame:
@@ -141,7 +177,9 @@ class Against:
             table[f"score_{name}"] = side.means[pairs]
             table[f"solved_{name}"] = np.bincount(side.pairs, side.solved)[pairs].astype(int)
             table[f"runs_{name}"] = side.runs[pairs]
-            table[f"answer_{name}"] = side.answers.to_numpy()[pairs]
+            optima = [f"optimal at {value:.10g}" for value in side.optima[pairs]]
+            answers = side.answers.to_numpy()[pairs]
+            table[f"answer_{name}"] = np.where(self._has_another_optimum[pairs], optima, answers)
             table[f"run_{name}"] = side.results.runs["run_id"].iloc[side.worst_runs[pairs]].tolist()
         design = now.results.schema.design
         keys = [((*design.by, *design.setting, *design.block), self.examples[pairs])]
@@ -189,9 +227,10 @@ class Against:
 
     @property
     def is_clear_regression(self) -> bool:
-        """A single slow or lost instance may be noise, but a contradicted answer is not."""
+        """One slow instance or time-out may be noise, but a failure or a contradiction is not."""
         is_worse = len(self.change_rows) and (self.change_rows["verdict"] == "worse").any()
-        return bool(is_worse or self.loses_more_often.any() or (self.regressions == 0).any())
+        is_faulty = self.broken | (self.regressions == 0)
+        return bool(is_worse or self.loses_more_often.any() or is_faulty.any())
 
     def _change(self, pairs: Indices, comparisons: int) -> dict[str, Any]:
         """An infinite score has no ratio, so it is of the instances where both are finite.
