@@ -393,3 +393,23 @@ def test_time_outs_on_instances_that_are_left_out_are_not_denied():
     text = said(study(d0=BASE * 2, d9=[*BASE, "timeout", "timeout"]))
     assert "This rests on 6 of 8 instances" in text
     assert "darts=9 never timed out on those." in text
+
+
+def test_a_setting_that_never_reports_the_metric_is_not_beaten():
+    finding = found(study("nodes", d0=[np.nan] * 6, d9=BASE))
+    assert finding.sentence == "No winner by nodes: darts=0 has no value of it in any run."
+    assert "nodes is missing in 6 runs that ended well (6 of darts=0)" in finding.warnings[0]
+    assert "runs failed" not in " ".join(finding.notes)
+
+    finding = found(study("nodes", d0=[np.nan, *BASE * 2], d9=[5, *BASE]))
+    assert finding.verdict.startswith("darts=9 is clearly best")
+    assert "nodes is missing in 1 run that ended well" in finding.warnings[0]
+
+
+def test_a_ranking_by_memory_warns_of_the_floor():
+    def warnings(megabytes):
+        results = study("peak_memory", d0=BASE + megabytes * 2**20, d9=BASE + 2**30)
+        return found(replace(results, launches=({},))).warnings
+
+    assert "never below about 15 MB" in warnings(16)[0]
+    assert not warnings(100)

@@ -32,6 +32,7 @@ class Outcomes(Verdicts):
 
     schema: Schema
     unread: Mask  # runs that fail because their value of the metric is no number
+    unmeasured: Mask  # runs that fail only because they have no value of the metric
     least_wall_times: Floats  # of a time-out: its limit, or less if only its own total passed that
     has_unused_values: Mask  # time-outs that have a value of the metric, but count as unsolved
     overruns: Floats  # by how many seconds a run that counts at such a value has passed its limit
@@ -115,7 +116,8 @@ class Outcomes(Verdicts):
         ):
             notes.append(
                 f"some time-outs have a value of {name}, but count as unsolved; if the solver "
-                "improves it as it goes, `compare.anytime: true` counts them at that value"
+                f"improves it as it goes, `compare: {{metric: {name}, anytime: true}}` counts "
+                "them at that value"
             )
         return notes
 
@@ -150,10 +152,12 @@ def outcomes_of(results: Results, schema: Schema) -> Outcomes:
     is_late = verdicts.anytime & (endings.durations > limits * OVERSHOOT + WINDING_UP)
     lowest_walls = np.minimum(limits, runs.get("wall_time", 0))
     has_value = runs[metric.name].notna().to_numpy() if metric.name in runs else False
+    lacks_a_number = verdicts.failed & endings.ok & ~endings.wrong & (not metric.is_gap)
     return Outcomes(
         **vars(verdicts),
         schema=schema,
-        unread=has_value & verdicts.failed & endings.ok & ~endings.wrong & (not metric.is_gap),
+        unread=lacks_a_number & has_value,
+        unmeasured=lacks_a_number & np.logical_not(has_value),
         least_wall_times=np.where(by_the_wall, limits, lowest_walls),
         has_unused_values=timeout & ~verdicts.anytime & ~np.isnan(endings.measured),
         overruns=np.where(is_late, endings.durations - limits, 0),

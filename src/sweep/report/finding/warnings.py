@@ -1,10 +1,13 @@
 """Faults in the runs or in the config, which a reader of the verdict must know."""
 
+from sweep.prose import counted
 from sweep.report.finding.changes import changes_warnings
 from sweep.report.study import Study
 from sweep.stats.judge.describe import metric_warnings
 from sweep.stats.judge.values import has_truth_among_numbers
 from sweep.stats.tables import instances
+
+MEMORY_FLOOR = 15 << 20
 
 
 def warnings_of(study: Study) -> list[str]:
@@ -15,6 +18,17 @@ def warnings_of(study: Study) -> list[str]:
         notes.append(
             f"{outcomes.unread.sum():,} runs have a {metric.name} that is no number, and count as "
             f"failed (run {run_id}: {value!r:.60})"
+        )
+    if (unmeasured := outcomes.unmeasured).any():
+        notes.append(
+            f"{metric.name} is missing in {counted(int(unmeasured.sum()), 'run')} that ended "
+            f"well{study.by_setting(unmeasured)}; such a run counts as failed and unsolved"
+        )
+    is_memory = metric.name == "peak_memory" and results.launches
+    if is_memory and (outcomes.values[outcomes.solved] < 2 * MEMORY_FLOOR).any():
+        notes.append(
+            f"peak_memory is never below about {MEMORY_FLOOR >> 20} MB, the size of the process "
+            "that starts a run, so it cannot tell small runs apart"
         )
     if metric.name in results.runs and has_truth_among_numbers(results.runs[metric.name]):
         notes.append(f"some values of {metric.name} are true or false, and count as 1 and 0")

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from sweep.prose import counted
+import numpy as np
+
+from sweep.prose import counted, listed
 from sweep.race.messages import standing
 from sweep.report import wording
 from sweep.report.finding.answers import answer_notes
@@ -27,7 +29,9 @@ def finding_of(study: Study) -> Finding:
         found = race_finding(study, race)
         notes = [*found.notes, *wording.unread_logs(results)]
     else:
-        found = _under_both_readings(study) or _from_the_ranking(study)
+        found = (
+            _without_the_metric(study) or _under_both_readings(study) or _from_the_ranking(study)
+        )
         budget = standing(results.stopping) if results.stopping else []
         notes = [*wording.caveats(results), *found.notes, *budget]
         found = replace(found, footnotes=[*_method(study), *found.footnotes])
@@ -52,6 +56,20 @@ def _from_the_ranking(study: Study) -> Finding:
         return many_groups_finding(study, groups, _scope(study))
     place = f" at {key_label(groups[0].key)}" if groups[0].key else ""
     return one_group_finding(study, groups[0], place + _scope(study))
+
+
+def _without_the_metric(study: Study) -> Finding | None:
+    """A setting that never reports the metric ranks last, but is not shown to be worse."""
+    outcomes, settings = study.outcomes, study.setting_of_run
+    silent = np.setdiff1d(settings[outcomes.unmeasured], settings[outcomes.solved])
+    if not (len(silent) and outcomes.solved.any()):
+        return None
+    names = listed(study.setting_names[setting] for setting in silent)
+    return Finding(
+        f"No winner by {study.metric_name}",
+        f": {names} {'has' if len(silent) == 1 else 'have'} no value of it in any run.",
+        ["Add a way to measure it, or leave such a setting out with `--where`."],
+    )
 
 
 def _under_both_readings(study: Study) -> Finding | None:
@@ -85,7 +103,7 @@ def _winners(study: Study) -> dict[tuple[str, ...], list[str]]:
 
 
 def _failures(study: Study) -> Iterator[str]:
-    if (failed := study.outcomes.failed).any():
+    if (failed := study.outcomes.failed & ~study.outcomes.unmeasured).any():
         yield (
             f"{counted(int(failed.sum()), 'run')} failed{study.by_setting(failed)}. A failed run "
             "counts as unsolved, and the page lists errors and crashes by cause."
