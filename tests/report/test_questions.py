@@ -35,6 +35,7 @@ def kept(text):
         ("total_time >= 10", [1, 2, 4, 5]),
         ("not solved  -- by someone", [2, 5]),
         ("bool_and(solved)", [0, 1, 3, 4]),
+        ("family <> '2023' and instance < 9 and bool_and(solved)", [1, 4]),
         ("min(total_time) > 4 AND count(*) = 2", [1, 2, 4, 5]),
         ("family <> '2023' and family <> '1.1'", [1, 2, 4, 5]),
         ("darts = 9 and instance > 0", [4, 5]),
@@ -43,6 +44,11 @@ def kept(text):
 )
 def test_which_runs_an_expression_keeps(text, rows):
     assert kept(text) == (rows, [])
+
+
+def test_a_setting_cannot_stand_beside_an_aggregate():
+    with pytest.raises(SweepError, match="varies within an instance needs one too"):
+        kept("darts = 9 and bool_and(solved)")
 
 
 def test_instances_chosen_by_one_settings_results_get_a_warning():

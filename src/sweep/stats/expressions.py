@@ -89,9 +89,15 @@ class Expression:
         """An Arrow array, with a value for each row."""
         return self._run(f"SELECT {self._sql} FROM runs", columns, np.zeros(rows, np.int8))
 
-    def of_groups(self, columns: Mapping[str, pa.Array | pa.ChunkedArray], groups: Indices) -> Any:
-        """For an aggregate: a value for each group, which are numbered from 0 without gaps."""
-        query = f'SELECT {self._sql} FROM runs GROUP BY "{GROUP}" ORDER BY "{GROUP}"'
+    def of_groups(
+        self, columns: Mapping[str, Any], groups: Indices, constant: Collection[str]
+    ) -> Any:
+        """For an aggregate: a value for each group, which are numbered from 0 without gaps.
+
+        The columns that are `constant` in each group may stand outside the aggregate.
+        """
+        keys = ", ".join('"' + name.replace('"', '""') + '"' for name in (GROUP, *constant))
+        query = f'SELECT {self._sql} FROM runs GROUP BY {keys} ORDER BY "{GROUP}"'
         return self._run(query, columns, groups)
 
     def _run(self, query: str, columns: Mapping[str, Any], groups: Any) -> Any:
@@ -111,6 +117,8 @@ class Expression:
                 cause = str(error).partition("\n")[0]
             finally:
                 connection.unregister("runs")
+        if "GROUP BY" in cause:
+            cause = "beside an aggregate, a column that varies within an instance needs one too"
         raise self.error(cause)
 
     def _tree(self, text: str) -> Any:

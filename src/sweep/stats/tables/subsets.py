@@ -37,13 +37,14 @@ def subset_of(results: Results, outcomes: Outcomes, text: str, label: str) -> Su
         raise expression.error("it selects instances, but no axis makes any; set compare.block")
 
     instances = grouping.codes_of(runs, (*design.by, *design.block))
+    notes, named = [], [name for name in expression.names if name in results.parameters]
+    settings = [n for n in named if (runs[n].groupby(instances).nunique(dropna=False) > 1).any()]
     if expression.is_aggregate:
-        holds = _truth(expression.of_groups(columns, instances), expression)
+        constant = [name for name in named if name not in settings]
+        holds = _truth(expression.of_groups(columns, instances, constant), expression)
     else:
         in_a_run = _truth(expression.of_rows(columns, len(runs)), expression)
         holds = np.bincount(instances, in_a_run) > 0
-    notes, named = [], [name for name in expression.names if name in results.parameters]
-    settings = [n for n in named if (runs[n].groupby(instances).nunique(dropna=False) > 1).any()]
     if asked and settings:
         notes.append(
             f"{expression.text!r} chooses instances by the results of some values of "
