@@ -322,3 +322,30 @@ def test_beside_milliseconds_a_limit_needs_a_unit(lab, limit, is_taken):
 def test_a_flag_that_contradicts_both_status_and_answer_is_named(lab):
     text = "solver,instance,time,status,answer,solved\na,p,1,ok,SAT,0\nb,p,2,ok,SAT,1"
     assert "BY solved, SOME RUNS ARE UNSOLVED" in imported(lab, put(lab, text))
+
+
+def test_import_offers_to_check_the_optima(lab):
+    text = "solver,instance,time,answer,objective\na,p,1,Optimal,10\nb,p,2,Optimal,99"
+    assert "THE VALUES IN objective ARE NOT CHECKED" in imported(lab, put(lab, text))
+    lab.edit("s.yaml", "# objective:", "objective:")
+    assert "WRONG ANSWERS in 2 runs" in "".join(read_sweep(lab.path / "s.yaml").notes)
+
+
+@pytest.mark.parametrize(
+    ("cells", "largest"),
+    [
+        ("12 345 7 1.069", None),
+        ("12 345 7 1,069", None),
+        ("12 345 7 1,069 2,5", 345),
+        ("12 345 7000 1.069", 7000),
+        ("1,250 3,500 300 300 -1", 300),
+    ],
+)
+def test_whole_numbers_with_a_thousands_separator_are_not_taken_for_fractions(lab, cells, largest):
+    rows = [f"a;p{n};1;{cell}" for n, cell in enumerate(cells.split())]
+    config = configured(lab, "\n".join(["solver;instance;time;nodes", *rows]))
+    if largest:
+        assert lab.runs(config)["nodes"].max() == largest
+    else:
+        with pytest.raises(SweepError, match=r"runs.csv:5: beside whole numbers, 1.069 may have"):
+            sweep.load(config)

@@ -14,16 +14,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sweep.errors import SweepError
+from sweep.plan.syntax.decimal_marks import doubt_in, has_decimal_commas, with_points
 from sweep.plan.syntax.text_files import SPACES, encoding_of, plain_text
 
 MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 10_000_000, 10_000, 100_000_000
 ROWS_AT_ONCE, MOST_TITLES = 20_000, 100
 NOTHING = ("", "-", "na", "n/a", "nan", "null")  # among numbers, in any case
 SEPARATORS = ",;\t"
-DECIMAL_COMMA = r"^[-+]?\d+,\d+([eE][-+]?\d+)?$"
-DECIMAL_POINT = r"^[-+]?\d*\.\d+([eE][-+]?\d+)?$"
-COMMA_OF_THOUSANDS = r"^[-+]?[1-9]\d{0,2},\d{3}$"
-POINT_OF_THOUSANDS = r"^[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?$"
 
 Row = tuple[int, list[str]]  # its line, and its cells
 
@@ -119,39 +116,18 @@ def _without_padding(table: TextTable) -> TextTable:
 
 
 def _with_decimal_points(table: TextTable, separator: str, path: Path) -> TextTable:
-    columns = [_with_points(column, separator) for column in table.columns]
-    if all(new is old for new, old in zip(columns, table.columns, strict=True)):
-        return table
-    for old, new in zip(table.columns, columns, strict=True):
-        doubts = {"commas": POINT_OF_THOUSANDS} if separator == ";" or new is not old else {}
-        if new is not old and _first_row(old, DECIMAL_POINT) >= 0:
-            doubts["points"] = COMMA_OF_THOUSANDS
-        for marks, pattern in doubts.items():
-            if (row := _first_row(old, pattern)) >= 0:
-                raise SweepError(
-                    f"{path}:{table.lines[row]}: beside decimal {marks}, {old[row]} may have a "
-                    "thousands separator; save the numbers without one"
-                )
+    have_commas = [has_decimal_commas(column, separator) for column in table.columns]
+    columns = []
+    for column, has_commas in zip(table.columns, have_commas, strict=True):
+        is_beside_commas = any(have_commas) if separator == ";" else has_commas
+        if doubt := doubt_in(column, separator, is_beside_commas):
+            raise SweepError(
+                f"{path}:{table.lines[doubt.row]}: beside {doubt.beside}, {column[doubt.row]} may "
+                "have a thousands separator; save the numbers without one, and fractions with "
+                "more or fewer than three decimal places"
+            )
+        columns.append(with_points(column) if has_commas else column)
     return table._replace(columns=columns)
-
-
-def _first_row(column: Any, pattern: str) -> int:
-    """-1 if none fits."""
-    return int(pc.index(pc.match_substring_regex(column, pattern), True).as_py())
-
-
-def _with_points(column: Any, separator: str) -> Any:
-    """Beside another separator than `;`, some comma of the column must not mark thousands."""
-
-    def count(pattern: str) -> int:
-        return int(pc.sum(pc.match_substring_regex(column, pattern)).as_py() or 0)
-
-    if not (commas := count(DECIMAL_COMMA)):
-        return column
-    if separator != ";" and (commas == count(COMMA_OF_THOUSANDS) or count(DECIMAL_POINT)):
-        return column
-    has_comma = pc.match_substring_regex(column, DECIMAL_COMMA)
-    return pc.if_else(has_comma, pc.replace_substring(column, ",", "."), column)
 
 
 def _width(start: str, separator: str) -> tuple[int, int]:

@@ -9,13 +9,13 @@ from sweep.row_fields import BUILT_IN, column_of
 from sweep.sources.imported.piece import Piece
 from sweep.sources.proposal import endings, words
 from sweep.sources.proposal.design import MOSTLY, Roles, count_of, roles_in
-from sweep.sources.proposal.draft import Draft
+from sweep.sources.proposal.draft import Draft, Inline
 from sweep.sources.proposal.survey import Survey
 from sweep.stats.judge.values import number_of
 
 KEYS = (
     *("name", "source.file", "source.parameters", "source.wide", "source.columns"),
-    *("source.statuses", "answers", "instance", "limits"),
+    *("source.statuses", "answers", "objective", "instance", "limits"),
     *(f"compare.{key}" for key in ("metric", "unit", "goal", "par", "block", "baseline")),
 )
 HEADING = (
@@ -55,6 +55,8 @@ def _guess(survey: Survey) -> None:
     else:
         metric, is_time = _guess_metric(survey)
         values = [metric]
+        if has_answer:
+            _offer_the_objective(survey, metric)
         _guess_design(survey, repeats)
     if not has_status:
         strays = dict.fromkeys(word for name in values for word in survey.strays(name))
@@ -88,6 +90,18 @@ def _guess_metric(survey: Survey) -> tuple[str, bool]:
         draft.set("compare.metric", ours, f"No column is named like a time.{choice}")
         draft.set("compare.goal", goal, "A guess: min if lower is better, or else max.")
     return metric, bool(time)
+
+
+def _offer_the_objective(survey: Survey, metric: str) -> None:
+    """Whether it is minimised is never guessed, since that decides who is called wrong."""
+    numeric = filter(survey.is_numeric, [metric, *survey.free])
+    if name := words.named(numeric, words.OBJECTIVE):
+        survey.draft.offer(
+            "objective",
+            Inline(name=name, goal="min"),
+            f"THE VALUES IN {name} ARE NOT CHECKED. To find solvers that claim different optima, "
+            "set the goal to min or max in this line, and remove its #:",
+        )
 
 
 def _as_time(draft: Draft, metric: str, comment: str) -> None:

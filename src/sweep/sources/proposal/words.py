@@ -44,6 +44,7 @@ TIME = (*PLAIN_TIME, f"(.*time|time_.*|.*_(s|sec|secs|seconds|ms)){_UNIT}")
 HIGHER_IS_BETTER = (
     "(.*_)?(accuracy|acc|auc|f1|reward|throughput|precision|recall|coverage|solved)",
 )
+OBJECTIVE = ("(.*_)?(objective|obj|cost)(_val(ue)?)?",)
 QUALITY = ("(.*_)?(objective|obj|cost|loss|score|value|makespan|length)", *HIGHER_IS_BETTER)
 
 _TIMEOUT = "t_?o|tle?|timed?_?out|time_limit(_.*)?|out_of_time|cutoff|over_\\d.*"
