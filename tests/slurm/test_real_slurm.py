@@ -188,3 +188,8 @@ def test_shards_under_stop_finish_with_runs_skipped_and_are_not_submitted_again(
     assert (status["stop"]["open"], status["pending"]) == (0, 0)
     assert status["skipped"] > 4000
     assert "nothing to submit" in lab.sweep("resubmit", "results")
+
+
+@pytest.mark.slow
+def test_the_doctor_settles_for_one_node(lab):
+    assert "only one node was tried" in lab.sweep("doctor")

@@ -170,7 +170,7 @@ class Doctor:
         ]
         try:
             job, nodes = _allocate([*flags, "--nodes=2"]), 2
-        except commands.Refused:
+        except SweepError:  # a wait that has run out reads like a lost answer
             job, nodes = _allocate([*flags, "--nodes=1"]), 1
         try:
             yield self._described(job, nodes)
