@@ -51,6 +51,8 @@ def _under_overrides(folder: Folder, overrides: Sequence[str]) -> Folder:
             "warning: --set limits has no effect on stored runs, each of which has its own limit; "
             f"to judge them at a lower one, make {folder.path} the `source` of another config"
         )
+    if plan.slurm != shown.slurm and any(one.startswith("slurm") for one in overrides):
+        say("warning: --set slurm has no effect on a report")
     set_names = {one.partition("=")[0].strip().removeprefix("grid."): one for one in overrides}
     ignored = [n for n in plan.partial if all(n in own for own in plan.grid.unused.values())]
     for name in [name for name in ignored if name in set_names and name not in shown.names]:

@@ -43,7 +43,7 @@ def _details(status: Status) -> Iterator[str]:
     if answers.own_limit:
         yield f"{answers.own_limit:,} of the ok runs stopped at a limit of their own"
     yield from _silent(activity.silent)
-    yield from _under_way(activity, is_upper_bound=bool(snapshot.stopping))
+    yield from _under_way(activity, snapshot.counts["pending"], bool(snapshot.stopping))
     if activity.core_seconds:
         yield f"used: {spell_core_time(activity.core_seconds)} (wall time × cores of all attempts)"
     if activity.time_left:
@@ -71,13 +71,13 @@ def _silent(launches: Sequence[SilentLaunch]) -> Iterator[str]:
         yield f"and {more:,} more launches have gone silent; --json lists them"
 
 
-def _under_way(activity: Activity, is_upper_bound: bool) -> Iterator[str]:
+def _under_way(activity: Activity, pending: int, is_upper_bound: bool) -> Iterator[str]:
     if activity.launches:
         line = f"{counted(activity.running, 'run')} under way"
         line += f" in {activity.launches:,} launches" * (activity.launches > 1)
         if (waiting := activity.runs_left - activity.running) > 0:
             line += f", {'at most ' * is_upper_bound}{waiting:,} more to start"
-        if activity.age > WORTH_A_MENTION:
+        if activity.age > WORTH_A_MENTION or activity.runs_left > pending:
             line += f" (as of {spell_duration(activity.age)} ago)"
         yield line + "; the longest:" * bool(activity.longest)
     yield from _table(
