@@ -32,10 +32,15 @@ def mpiexec(ranks):
 
 
 transports = pytest.mark.parametrize("launcher", [[], mpiexec(3)], ids=["local", "mpi"])
-# Starting ranks takes seconds, so `make test` does that only where the transport is the point.
-slowly_over_mpi = pytest.mark.parametrize(
-    "launcher", [[], pytest.param(mpiexec(3), marks=pytest.mark.slow)], ids=["local", "mpi"]
-)
+
+
+def slowly_on_ranks(ranks):
+    """Starting ranks takes seconds, so `make test` does that only for the transport's basics."""
+    over_mpi = pytest.param(mpiexec(ranks), marks=pytest.mark.slow)
+    return pytest.mark.parametrize("launcher", [[], over_mpi], ids=["local", "mpi"])
+
+
+slowly_over_mpi = slowly_on_ranks(3)
 
 
 def needs(program):

@@ -7,12 +7,14 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import yaml
-from harness import ROOT, analyse, needs, slowly_over_mpi
+from harness import ROOT, analyse, needs, transports
 
 import sweep
 from sweep.cli import main
 from sweep.plan.build.config import read_plan
 from sweep.sat import planted_cliques, write_dimacs
+
+pytestmark = pytest.mark.slow
 
 SMALL = ["vertices=20", "edges=50", "colors=5", "instance=[0,1]", "repeats=2"]
 
@@ -35,7 +37,6 @@ def test_plan_shows_the_papers_grid_in_any_locale(lab, monkeypatch):
 
 
 @pytest.mark.parametrize(("first", "second"), [("fig1", "fig2"), ("fig3", "fig4")])
-@pytest.mark.slow
 def test_figures_of_generated_instances_share_their_runs(project, first, second):
     for name in (first, second):
         run(f"configs/{name}.yaml", *SMALL, "cliques=[1,3]", "darts=[0,10,250]")
@@ -43,7 +44,6 @@ def test_figures_of_generated_instances_share_their_runs(project, first, second)
     assert len(list(project.glob("results/*/parts/*"))) == 1
 
 
-@pytest.mark.slow
 def test_figures_of_industrial_instances_share_their_runs(project):
     # Small formulas stand in for the competition's, which are too slow and not shipped.
     listed = yaml.safe_load((project / "configs/fig8.yaml").read_text())["fetch"]
@@ -66,7 +66,6 @@ def test_figures_of_industrial_instances_share_their_runs(project):
         ("3sat", ["variables=20", "clauses=[80,90]", "kernel=5"], 5),
     ],
 )
-@pytest.mark.slow
 def test_the_restructuring_tables(project, name, overrides, first):
     run(f"configs/restructure-{name}.yaml", *overrides, "instance=[0]", "repeats=3")
     written = analyse("restructure_tables", f"results/restructure-{name}")
@@ -75,7 +74,6 @@ def test_the_restructuring_tables(project, name, overrides, first):
     assert set(sweep.load(f"results/restructure-{name}")["answer"]) == {"INFEASIBLE"}
 
 
-@pytest.mark.slow
 def test_the_monotonicity_experiment(project):
     assert read_plan("configs/restructure-monotonicity.yaml").total == 17 * 2 * 2 * 150
     small = ["vertices=[6,7,8]", "instance=[0]", "repeats=3", "include=[]"]
@@ -134,7 +132,7 @@ def study(project, lab):
 
 @needs("minisat")
 @needs("cadical")
-@slowly_over_mpi
+@transports
 def test_the_solver_study(study, launcher):
     study.sweep("run", "jobs/solvers.yaml", launcher=launcher)
     runs = sweep.load("results")
@@ -154,7 +152,7 @@ def test_the_solver_study(study, launcher):
     assert list(pd.read_csv("results/solvers/tables/ranking.csv")["solved"]) == [2, 2, 2]
 
 
-@slowly_over_mpi
+@transports
 def test_the_anytime_study(study, launcher):
     study.sweep("run", "jobs/anytime.yaml", "--set", "noise=0.2", launcher=launcher)
     solved, cut_short = sweep.load("results").sort_values("cost").to_dict("records")
@@ -171,7 +169,7 @@ def test_the_anytime_study(study, launcher):
 
 
 @pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="this needs two cores")
-@slowly_over_mpi
+@transports
 def test_the_scaling_study(study, launcher):
     study.sweep("run", "jobs/scaling.yaml", "--set=size=200", "--set=repeats=2", launcher=launcher)
     runs = sweep.load("results")

@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 from harness import ROOT, analyse, needs
 
+pytestmark = pytest.mark.slow
+
 MEASURED = ROOT / "results/measured"
 READINGS = {
     "core": ("program:minisat -no-pre", None),
@@ -85,7 +87,6 @@ def test_the_industrial_rows_are_held_against_the_papers(tmp_path):
 
 
 @needs("minisat")
-@pytest.mark.slow
 def test_a_sweep_of_the_readings_is_exported_whole(lab):
     small = ["vertices=20", "edges=50", "colors=5", "cliques=[30,90]", "instance=[0,1,2]"]
     lab.sweep(

@@ -6,7 +6,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from harness import mpiexec, slowly_over_mpi
+from harness import mpiexec, slowly_on_ranks, slowly_over_mpi
 
 from sweep.execute.hosts import Hosts
 from sweep.execute.messages import Hello
@@ -27,7 +27,7 @@ FUNCTION = """
     """
 
 
-@pytest.mark.parametrize("launcher", [[], mpiexec(5)], ids=["local", "mpi"])
+@slowly_on_ranks(5)
 @pytest.mark.parametrize("kind", ["program", "function"])
 def test_no_core_is_given_to_two_runs_at_once(lab, launcher, kind):
     keys = {"grid": {"width": [1, CORES], "x": {"count": 6}}, "cores": "{width}"}
@@ -47,7 +47,7 @@ def test_no_core_is_given_to_two_runs_at_once(lab, launcher, kind):
         assert sum(in_use) == np.bitwise_or.reduce(in_use)
 
 
-@pytest.mark.parametrize("launcher", [[], mpiexec(3)], ids=["local", "mpi"])
+@slowly_over_mpi
 def test_a_run_that_fits_nowhere_is_refused_before_any_starts(lab, launcher):
     lab.config("square", grid={"x": [1, CORES + 1]}, cores="{x}")
     assert f"some runs need {CORES + 1} cores" in lab.sweep("plan", "s.yaml")
@@ -99,6 +99,7 @@ def test_a_replaced_worker_is_pinned_to_the_core_that_has_become_free():
     assert [hosts.pin(worker, hello) for worker in (0, 1, 1, 0)] == [(0,), (1,), (1,), (0,)]
 
 
+@pytest.mark.slow
 def test_ranks_on_sibling_threads_get_a_warning(lab, on_one_core):
     assert "share physical cores" in lab.run(launcher=[*on_one_core, *mpiexec(3)])
 

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from harness import assert_never_shared, mpiexec, slowly_over_mpi
+from harness import assert_never_shared, slowly_on_ranks, slowly_over_mpi
 
 from sweep.launch.target import open_target
 from sweep.schedule.memory import Load
@@ -82,7 +82,7 @@ def test_gaining_or_losing_gpus_changes_the_job(lab):
     assert "gpus" in lab.run(code=2)
 
 
-@pytest.mark.parametrize("launcher", [[], mpiexec(2)], ids=["local", "mpi"])
+@slowly_on_ranks(2)
 def test_a_run_with_more_gpus_than_any_worker_sees_is_refused(lab, launcher):
     lab.config("square", grid={"x": [1, 4]}, gpus="{x}")
     assert "some runs have gpus: 4, and this machine has 3" in lab.sweep("plan", "s.yaml")

@@ -4,7 +4,7 @@ import sys
 
 import psutil
 import pytest
-from harness import ROOT, comparable, mpiexec, transports
+from harness import ROOT, comparable, mpiexec, slowly_over_mpi, transports
 
 import sweep
 
@@ -77,7 +77,7 @@ def test_a_leak_from_earlier_runs_is_not_a_memout(lab):
     assert list(lab.runs()["status"]) == ["ok"] * 8
 
 
-@transports
+@slowly_over_mpi
 def test_runners_are_light_single_threaded_and_can_be_pinned(lab, launcher, monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     lab.config("surroundings", grid={"x": {"count": 4}})
@@ -141,6 +141,7 @@ def test_a_bad_config_is_told_once_and_exits_2(lab, launcher):
     assert not (lab.path / "results").exists()
 
 
+@pytest.mark.slow
 def test_without_a_loadable_mpi_library_each_task_does_its_own_slice(lab):
     lab.config("square", grid={"x": {"count": 30}})
     broken = os.environ | {"MPI4PY_LIBMPI": str(lab.path / "missing.so")}

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import pytest
-from harness import alive, needs, slowly_over_mpi, transports, until
+from harness import alive, needs, slowly_over_mpi, until
 from slow_disk import slow_disk
 
 from sweep.execute.background import Background
@@ -42,7 +42,7 @@ def test_a_slow_sync_lets_no_run_pass_its_limit(lab, launcher, kind):
     assert runs["wall_time"].between(1.2, 2.4).all()
 
 
-@transports
+@slowly_over_mpi
 @pytest.mark.parametrize(
     "part",
     ["/results/", *(pytest.param(one, marks=pytest.mark.slow) for one in ("/logs/", "/journal/"))],

@@ -74,6 +74,7 @@ def test_the_time_and_memory_of_all_children_count(lab):
     assert run["peak_memory"] > 160 << 20
 
 
+@pytest.mark.slow
 def test_a_gigabyte_of_output_does_not_fill_memory(lab):
     script = "head -c 1000000000 /dev/zero; echo; grep VmHWM /proc/$PPID/status"
     lab.config(shell(script, parse={"kb": r"VmHWM:\s*(\d+)"}), params={"x": 0})

@@ -15,7 +15,7 @@ from sweep.report.page import matrix, runs
 from sweep.report.page.render import Contents, render_page
 from sweep.report.plots import profile, scatter
 
-pytestmark = [needs("chromium"), pytest.mark.xdist_group("page")]
+pytestmark = [pytest.mark.slow, needs("chromium"), pytest.mark.xdist_group("page")]
 MARKUP = "<img src=x onerror=alert(1)><b>&amp;</b><!--<script>"
 LONG = "Top16_Undominated_LC_MapleLCMDiscChronoBT_DL_with_no_place_to_break"
 JOB = """
@@ -204,7 +204,6 @@ def test_a_page_says_what_it_has_no_room_for(browser, swept, monkeypatch, lab):
 
 
 @pytest.mark.parametrize("how", ["fine", "raise"])
-@pytest.mark.slow
 def test_a_sweep_of_one_run_has_a_page_too(browser, lab, how):
     lab.config("misbehave", params={"how": how})
     lab.here(code=int(how == "raise"))

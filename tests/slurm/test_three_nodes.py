@@ -16,12 +16,8 @@ import yaml
 from clusters import LIBRARIES, ClusterLab
 from harness import ROOT, SWEEP, until
 
-slow = pytest.mark.slow
-libraries = pytest.mark.parametrize(
-    "lab",
-    ["mpich", *(pytest.param(name, marks=slow) for name in list(LIBRARIES)[1:])],
-    indirect=True,
-)
+pytestmark = pytest.mark.slow
+libraries = pytest.mark.parametrize("lab", list(LIBRARIES), indirect=True)
 TWO_NODES = {"nodes": 2, "tasks_per_node": 2, "time": "30m"}
 SRUN = ["srun", "--nodes=2", "--ntasks=4"]
 
@@ -88,7 +84,6 @@ def test_srun_connects_the_nodes(lab):
     assert set(lab.runs()["host"]) == {"n1", "n2"}
 
 
-@slow
 @pytest.mark.parametrize("slurm", [TWO_NODES, {"nodes": 2}, {}], ids=["tasks", "whole", "bare"])
 def test_submitted_runs_have_their_cores_and_leave_their_files(lab, slurm):
     job = {"command": ["sh", "-c", "sleep 0.3; echo {x} $(hostname) > {outdir}/f"]}
@@ -105,20 +100,17 @@ def test_submitted_runs_have_their_cores_and_leave_their_files(lab, slurm):
     assert len(list(lab.folder.glob("logs/*"))) == slurm.get("nodes", 1)
 
 
-@slow
 def test_slurm_refuses_a_run_that_no_node_has_room_for(lab):
     lab.config("square", params={"x": 1}, cores=3, slurm={"nodes": 2})
     assert "sbatch" in lab.sweep("submit", "s.yaml", code=2)
     assert not lab.queue()
 
 
-@slow
 def test_mpich_starts_over_ucx_too(lab):
     twelve(lab)
     assert "on 3 workers" in lab.run(launcher=[*SRUN, "--mpi=pmi2"], MPIR_CVAR_CH4_NETMOD="ucx")
 
 
-@slow
 @libraries
 def test_the_wrong_plugin_gives_advice_and_fixed_slices(lab):
     twelve(lab)
@@ -127,7 +119,6 @@ def test_the_wrong_plugin_gives_advice_and_fixed_slices(lab):
     assert sorted(lab.calls()) == list(range(12))
 
 
-@slow
 @pytest.mark.parametrize("lab", ["mpich", "openmpi4"], indirect=True)
 @pytest.mark.parametrize("shell", ["srun", "salloc"])
 def test_each_run_is_done_once_from_an_interactive_shell(lab, shell):
@@ -167,7 +158,6 @@ def test_a_shard_inherits_nothing_from_the_job_or_shell_that_submits_it(lab):
     assert (lab.field("2_0", "Partition"), lab.field("2_0", "JobName")[:2]) == ("grace", "s-")
 
 
-@slow
 @pytest.mark.parametrize("accepted", [True, False])
 def test_a_submission_whose_answer_is_lost_is_not_doubled(lab, accepted):
     twelve(lab, extra="--hold")
@@ -185,7 +175,6 @@ def test_a_submission_whose_answer_is_lost_is_not_doubled(lab, accepted):
     assert lab.queue() == ["PENDING"]
 
 
-@slow
 def test_the_queue_of_the_cluster_that_took_the_job_is_asked(lab):
     twelve(lab, extra="--hold")
     # Several clusters need an accounting database, so these stand in for the second one.
@@ -216,7 +205,6 @@ def test_submit_chooses_the_plugin_and_fills_the_nodes(lab):
     assert sorted(lab.calls()) == list(range(12))
 
 
-@slow
 @pytest.mark.parametrize("lab", ["openmpi4"], indirect=True)
 def test_the_plain_batch_script_fits_open_mpi_and_idle_cores_get_a_warning(lab):
     twelve(lab)
@@ -238,7 +226,6 @@ def test_doctor_names_the_library_and_the_plugin(lab):
     assert not (lab.path / "results").exists()
 
 
-@slow
 def test_doctor_finds_a_folder_that_is_not_shared_and_a_wrong_plugin_from_inside_a_job(lab):
     flags = ["--results", "/var/tmp/results", "--set", "slurm.mpi=pmix"]
     said = lab.sweep(
@@ -255,7 +242,6 @@ ONLY_TASK_0 = '[ "$SLURM_PROCID" != 0 ] || exec "$0" "$@"'
 # It finishes unattended.
 
 
-@slow
 @pytest.mark.parametrize("partition", ["main", "grace", "scavenger"])
 def test_a_pre_empted_shard_goes_on_without_using_its_budget(lab, partition):
     job = stalled(lab, partition=partition, requeue=1)
@@ -268,14 +254,12 @@ def test_a_pre_empted_shard_goes_on_without_using_its_budget(lab, partition):
     assert_completes(lab, job)
 
 
-@slow
 def test_a_shard_without_a_budget_waits_out_its_grace_time_for_slurm_to_requeue_it(lab):
     job = stalled(lab, partition="grace", requeue=0)
     lab.slurm("srun", "--partition=high", "--nodes=3", "--exclusive", "true")
     assert "leaving it to Slurm" in assert_completes(lab, job)
 
 
-@slow
 @libraries
 @pytest.mark.parametrize("rank", [0, 3])
 def test_a_killed_rank_does_not_end_the_shard(lab, rank):
@@ -284,7 +268,6 @@ def test_a_killed_rank_does_not_end_the_shard(lab, rank):
     assert_completes(lab, job)
 
 
-@slow
 @libraries
 def test_the_warning_requeues_a_shard_that_has_lost_a_rank(lab):
     job = stalled(lab)
@@ -296,7 +279,6 @@ def test_the_warning_requeues_a_shard_that_has_lost_a_rank(lab):
     assert "Traceback" not in assert_completes(lab, job)
 
 
-@slow
 @pytest.mark.parametrize("node", ["n1", "n2"])
 def test_a_shard_outlives_a_power_cut(lab, node):
     job = stalled(lab)
@@ -306,7 +288,6 @@ def test_a_shard_outlives_a_power_cut(lab, node):
     assert_completes(lab, job)
 
 
-@slow
 def test_a_new_job_takes_over_before_slurm_would_hold_one_that_keeps_losing_its_node(lab):
     twelve(lab, extra="--begin=now+5", shards=2)
     job = lab.submit()
@@ -316,7 +297,6 @@ def test_a_new_job_takes_over_before_slurm_would_hold_one_that_keeps_losing_its_
     assert len({shard["job"] for shard in lab.status()["shards"]}) == 2
 
 
-@slow
 def test_a_shard_that_gets_no_warning_goes_on_after_its_time_limit(lab):
     lab.config("counted_gate", params={"free": 4}, grid={"x": {"count": 12}})
     command = "exec python -m sweep keep srun python -m sweep run s.yaml"
@@ -328,11 +308,7 @@ def test_a_shard_that_gets_no_warning_goes_on_after_its_time_limit(lab):
     assert "DUE TO TIME LIMIT" in (lab.path / "slurm-1.out").read_text()
 
 
-@pytest.mark.parametrize(
-    "flags",
-    [[], *(pytest.param(["--signal=TERM", *more], marks=slow) for more in ([], ["--full"]))],
-)
-@pytest.mark.slow
+@pytest.mark.parametrize("flags", [[], ["--signal=TERM"], ["--signal=TERM", "--full"]])
 def test_scancel_ends_a_shard_for_good(lab, flags):
     job = stalled(lab)
     lab.slurm("scancel", *flags, job)
@@ -341,7 +317,6 @@ def test_scancel_ends_a_shard_for_good(lab, flags):
     assert "since it was cancelled\n      see results/s/slurm/" in lab.sweep("status", "results")
 
 
-@slow
 def test_scancel_within_a_grace_time_is_final_too(lab):
     # The cancel comes just before the keeper asks how the job stands.
     lab.script(
@@ -352,14 +327,12 @@ def test_scancel_within_a_grace_time_is_final_too(lab):
     assert "since it was cancelled" in lab.drained()
 
 
-@slow
 def test_sigterm_for_the_master_alone_is_no_cancel(lab):
     job = stalled(lab)
     lab.rank(0).terminate()
     assert "starting the tasks again" in assert_completes(lab, job)
 
 
-@slow
 def test_a_job_that_was_accepted_twice_runs_once(lab):
     lab.config("gated", grid={"x": {"count": 12}}, slurm={"extra": "--hold"})
     late = lab.submit()
@@ -374,7 +347,6 @@ def test_a_job_that_was_accepted_twice_runs_once(lab):
     assert sorted(lab.calls()) == list(range(12))
 
 
-@slow
 def test_a_shard_that_keeps_breaking_ends_with_its_budget(lab):
     lab.config("gated", grid={"x": [1]}, slurm={"requeue": 1})
     job = lab.submit()
@@ -385,7 +357,6 @@ def test_a_shard_that_keeps_breaking_ends_with_its_budget(lab):
     assert lab.field(job, "ExitCode") == "75:0"
 
 
-@slow
 def test_run_requeues_its_own_job_when_it_is_pre_empted(lab):
     lab.config("counted_gate", params={"free": 4}, grid={"x": {"count": 12}})
     command = f"exec srun {' '.join(SWEEP)} run s.yaml --requeue 1"
@@ -395,7 +366,6 @@ def test_run_requeues_its_own_job_when_it_is_pre_empted(lab):
     assert_completes(lab, "1")
 
 
-@slow
 def test_a_failed_run_in_one_fixed_slice_does_not_cancel_the_others(lab):
     source = """
         import os, time
@@ -413,7 +383,6 @@ def test_a_failed_run_in_one_fixed_slice_does_not_cancel_the_others(lab):
 # Jobs may use MPI themselves.
 
 
-@slow
 @libraries
 @pytest.mark.parametrize("launcher", ["srun", "mpiexec"])
 def test_a_job_can_import_mpi4py_and_start_an_mpiexec(lab, launcher):
@@ -442,7 +411,6 @@ def test_a_job_can_import_mpi4py_and_start_an_mpiexec(lab, launcher):
 # status explains.
 
 
-@slow
 def test_status_says_why_a_shard_waits_and_how_long_one_has_left(lab):
     slurm = {"nodes": 3, "tasks_per_node": 2, "time": "30m", "shards": 3}
     lab.config("gated", grid={"x": {"count": 30}}, slurm=slurm)
@@ -459,7 +427,6 @@ def test_status_says_why_a_shard_waits_and_how_long_one_has_left(lab):
     assert {run["host"] for run in found["longest"]} == {"n1", "n2", "n3"}
 
 
-@slow
 def test_a_shard_that_can_never_start_and_too_many_shards_are_explained(lab):
     twelve(lab, time="2d")
     lab.submit()
@@ -470,7 +437,6 @@ def test_a_shard_that_can_never_start_and_too_many_shards_are_explained(lab):
     assert not (lab.path / "results/t/sweep.json").exists()
 
 
-@slow
 @pytest.mark.parametrize("job", ["darts", "own.py:f"])
 def test_the_manuals_recipe_runs_from_each_nodes_own_disk(lab, job):
     """The packed installation has a copy of sweep, and borrows its dependencies."""

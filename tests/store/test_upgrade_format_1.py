@@ -7,6 +7,8 @@ import pytest
 from harness import comparable, signal_all, until
 from releases import FORMAT_1, Release
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def old(lab, tmp_path_factory):
