@@ -150,6 +150,10 @@ def test_a_set_that_can_have_no_effect_is_refused(lab):
     hints = {"answer=SAT": "--where", "progam=a": "mean program?", "metric=t": "compare.metric?"}
     for override, hint in hints.items():
         assert hint in lab.aggregate("--set", override, path="s.yaml", code=2)
+    # A script may pass `aggregate` the flags of its `run`, so these are not refused.
+    for section, key in (("limits", "time=5"), ("slurm", "nodes=3")):
+        printed = lab.aggregate("--set", f"{section}.{key}", path="s.yaml")
+        assert f"--set {section} has no effect" in printed
 
 
 def test_a_clear_regression_can_fail_a_build(lab):
