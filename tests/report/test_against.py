@@ -151,14 +151,36 @@ def test_one_new_failure_is_a_clear_regression_and_one_time_out_is_not(ending, i
 
 
 @pytest.mark.parametrize(
-    ("answer", "value", "code"), [("OPT", 5201, 1), ("OPT", 3089.0001, 0), ("SAT", 5201, 0)]
+    ("goal", "old", "new", "shown"),
+    [
+        ("min", ["OPT,3089,"], ["OPT,5201,"], "optimal at 3089 optimal at 5201"),
+        ("min", ["OPT,3089,"], ["OPT,3089.0001,"], None),
+        ("min", ["OPT,3089,"], ["SAT,5201,"], None),
+        ("max", ["OPT,3089,"], ["SAT,5201,"], "optimal at 3089 feasible at 5201"),
+        ("min", ["SAT,50,"], ["OPT,100,"], "feasible at 50 optimal at 100"),
+        ("min", ["SAT,60,", "OPT,50,"], ["UNSAT,,"], "feasible at 60 infeasible"),
+        # Each repeat is a problem of its own.
+        ("min", ["SAT,185,a", "OPT,154,b"], ["OPT,179,a", "OPT,154,b"], None),
+        ("min", ["SAT,185,", "OPT,154,"], ["OPT,179,", "OPT,154,"], None),
+        ("min", ["OPT,9,a", "OPT,4,b"], ["OPT,9,a", "OPT,5,b"], "optimal at 4 optimal at 5"),
+    ],
 )
-def test_a_proven_optimum_that_has_changed_is_a_contradiction(lab, answer, value, code):
-    for name, row in (("old", "OPT,3089"), ("s", f"{answer},{value}")):
-        lab.write(f"{name}.csv", f"instance,answer,objective,wall_time\np,{row},1\nq,OPT,7,1")
-        source = f"source: {{file: {name}.csv, parameters: [instance]}}"
-        keys = "answers: {optimal: OPT}\nobjective: {goal: min}\ncompare: {block: instance}"
-        lab.write(f"{name}.yaml", f"{source}\n{keys}")
-    said = lab.aggregate("--against", "old.yaml", "--fail-on-regression", path="s.yaml", code=code)
-    assert ("contradicts the earlier one in 1 case" in said) == bool(code)
-    assert ("optimal at 3089" in said) == bool(code)
+def test_claims_on_one_problem_must_fit_the_earlier_ones(lab, goal, old, new, shown):
+    for name, claims in (("old", old), ("s", new)):
+        rows = [f"p,{claim},1,{repeat}" for repeat, claim in enumerate(claims)]
+        header = "instance,answer,objective,instance_hash,wall_time,repeat"
+        lab.write(f"{name}.csv", "\n".join([header, *rows, "q,OPT,7,,1,0"]))
+        source = f"source: {{file: {name}.csv, parameters: [instance]}}\ninstance: []"
+        keys = f"answers: {{optimal: OPT}}\nobjective: {{goal: {goal}}}"
+        lab.write(f"{name}.yaml", f"{source}\n{keys}\ncompare: {{block: instance}}")
+    arguments = "--against", "old.yaml", "--fail-on-regression"
+    said = " ".join(lab.aggregate(*arguments, path="s.yaml", code=int(bool(shown))).split())
+    assert ("contradicts the earlier one in 1 case" in said) == bool(shown)
+    assert not shown or shown in said
+
+
+def test_a_metric_that_the_earlier_sweep_lacks_is_warned_of():
+    old, new = {"p": 5, "q": float("nan")}, {"p": 5, "q": 5}
+    before, now = (solvers_of({"s": own}, metric="size") for own in (old, new))
+    assert "size is missing in 1 of the earlier sweep's runs" in against(now, before).notes[0]
+    assert not against(before, now).notes

@@ -152,7 +152,7 @@ def outcomes_of(results: Results, schema: Schema) -> Outcomes:
     is_late = verdicts.anytime & (endings.durations > limits * OVERSHOOT + WINDING_UP)
     lowest_walls = np.minimum(limits, runs.get("wall_time", 0))
     has_value = runs[metric.name].notna().to_numpy() if metric.name in runs else False
-    lacks_a_number = verdicts.failed & endings.ok & ~endings.wrong & (not metric.is_gap)
+    lacks_a_number = lack_a_number(endings, verdicts, metric)
     return Outcomes(
         **vars(verdicts),
         schema=schema,
@@ -163,6 +163,11 @@ def outcomes_of(results: Results, schema: Schema) -> Outcomes:
         overruns=np.where(is_late, endings.durations - limits, 0),
         use_differences=_reaches_zero(results, metric, verdicts.values, verdicts.solved),
     )
+
+
+def lack_a_number(endings: Endings, verdicts: Verdicts, metric: Metric) -> Mask:
+    """The runs that ended well, and fail only for want of a number for the metric."""
+    return verdicts.failed & endings.ok & ~endings.wrong & (not metric.is_gap)
 
 
 def endings_of(results: Results, schema: Schema) -> Endings:

@@ -63,6 +63,12 @@ class Metric:
         seconds = SECONDS_IN.get((self.unit or "").lower())
         return seconds and 1 / seconds
 
+    @property
+    def standard_unit(self) -> str:
+        """One spelling for each unit of time: `s` for `seconds`."""
+        seconds = SECONDS_IN.get((self.unit or "").lower())
+        return next((name for name, own in SECONDS_IN.items() if own == seconds), self.unit or "")
+
 
 class Contradiction(SweepError):
     """A key of `compare`, or the flag in its place, cannot hold beside another."""

@@ -15,13 +15,17 @@ from sweep.stats.intervals.estimate import Demand, Estimate
 from sweep.stats.intervals.means import Contrast
 from sweep.stats.intervals.samples import Sample
 from sweep.stats.intervals.signs import Wins, wins_of
-from sweep.stats.judge.answers import Answers, CheckedAnswers
-from sweep.stats.judge.claims import DEFINITE, Says
-from sweep.stats.judge.disputes import are_contradictory
 from sweep.stats.judge.metric import Metric
 from sweep.stats.judge.objective import differs
 from sweep.stats.judge.verdicts import Endings, count
-from sweep.stats.outcomes import answers_of, endings_of
+from sweep.stats.outcomes import answers_of, endings_of, lack_a_number
+from sweep.stats.tables.contradictions import (
+    Contradictions,
+    claims_of,
+    common_words,
+    contradictions,
+    stated,
+)
 from sweep.stats.tables.key_columns import keyed, with_keys
 from sweep.stats.tables.matching import matched
 
@@ -70,28 +74,9 @@ class SweepRuns:
         return self.rows[order[grouping.first_rows(self.pairs[order])]]
 
     @cached_property
-    def _judged(self) -> tuple[Answers, CheckedAnswers]:
-        return answers_of(self.results)
-
-    @cached_property
-    def optima(self) -> Floats:
-        """The value that its runs have proven; NaN if none has."""
-        answers, checked = self._judged
-        is_proven = checked.standing.proves_value & ~checked.wrong
-        values = np.where(is_proven, answers.claims.value, np.nan)
-        optima: Floats = pd.Series(values[self.rows]).groupby(self.pairs).first().to_numpy()
-        return optima
-
-    @cached_property
-    def answers(self) -> pd.Series:
-        """Null unless its runs give one. A declared answer is the name of its meaning."""
-        answers, checked = self._judged
-        said, names = checked.standing.said, np.array([one.name.lower() for one in Says], object)
-        texts = np.array(answers.claims.texts.entries, object)[said.text]
-        words = np.where(answers.claims.have_meanings(checked.runs), names[said.says], texts)
-        words[~checked.standing.saying(*DEFINITE, Says.WORD)] = None
-        claims = pd.Series(words[self.rows], dtype=object).groupby(self.pairs)
-        return claims.first().where(claims.nunique() == 1)
+    def claims(self) -> pd.DataFrame:
+        """By row."""
+        return claims_of(self.results, self.rows, self.pairs)
 
 
 class Against:
@@ -139,6 +124,11 @@ class Against:
         self.now = side(now, rows[0], slice(len(rows[0])))
         self.before = side(before, rows[1], slice(len(rows[0]), None))
         self.uses_differences = bool((self.counted.values[self.counted.solved] <= 0).any())
+        if unmeasured := int(lack_a_number(endings, counted, metric)[len(rows[0]) :].sum()):
+            self.notes.append(
+                f"{metric.name} is missing in {unmeasured:,} of the earlier sweep's runs that "
+                "ended well; such a run counts as failed and unsolved"
+            )
         if len(np.unique(endings.limits)) > 1:
             self.notes.append(
                 "the sweeps' time limits differ; where the lower one has stopped a run, both "
@@ -149,15 +139,12 @@ class Against:
     def regressions(self) -> Indices:
         """By pair: the position of its kind in KINDS, or -1."""
         kinds = self._losses(self.before, self.now)
-        before, now = self.before.answers, self.now.answers
-        both = zip(before.fillna(""), now.fillna(""), strict=True)
-        is_contradicted = np.array([are_contradictory(*pair) for pair in both], bool)
-        return np.where(is_contradicted | self._has_another_optimum, 0, kinds)
+        kinds[self._contradictions.pairs] = 0
+        return kinds
 
     @cached_property
-    def _has_another_optimum(self) -> Mask:
-        tolerance = self.now.results.schema.answers.tolerance
-        return differs(self.before.optima, self.now.optima, tolerance)
+    def _contradictions(self) -> Contradictions:
+        return contradictions(self.before.claims, self.now.claims, self.now.results)
 
     @cached_property
     def broken(self) -> Mask:
@@ -173,14 +160,17 @@ class Against:
             losses = self.metric.sign * (now.means - before.means) / np.abs(before.means)
         pairs = pairs[np.lexsort((-losses[pairs], self.regressions[pairs]))]
         table = pd.DataFrame({"regression": np.array(KINDS, object)[self.regressions[pairs]]})
-        for name, side in (("before", before), ("now", now)):
+        found = self._contradictions
+        for name, side, contradicted in (("before", before, found.before), ("now", now, found.now)):
             table[f"score_{name}"] = side.means[pairs]
             table[f"solved_{name}"] = np.bincount(side.pairs, side.solved)[pairs].astype(int)
             table[f"runs_{name}"] = side.runs[pairs]
-            optima = [f"optimal at {value:.10g}" for value in side.optima[pairs]]
-            answers = side.answers.to_numpy()[pairs]
-            table[f"answer_{name}"] = np.where(self._has_another_optimum[pairs], optima, answers)
-            table[f"run_{name}"] = side.results.runs["run_id"].iloc[side.worst_runs[pairs]].tolist()
+            answers = common_words(side.claims, side.pairs).to_numpy(object, copy=True)
+            answers[found.pairs] = stated(side.claims.iloc[contradicted])
+            shown = side.worst_runs.copy()
+            shown[found.pairs] = side.rows[contradicted]
+            table[f"answer_{name}"] = answers[pairs]
+            table[f"run_{name}"] = side.results.runs["run_id"].iloc[shown[pairs]].tolist()
         design = now.results.schema.design
         keys = [((*design.by, *design.setting, *design.block), self.examples[pairs])]
         return keyed(now.results, keys, table)
@@ -273,7 +263,7 @@ def _check_unit(before: Results, metric: Metric) -> None:
     """An earlier sweep that declares no unit is read in that of the later one."""
     own = before.schema.metric
     has_unit = own.name == metric.name and own.declared_by.get("unit") == "compare.unit"
-    if has_unit and (own.per_second or own.unit) != (metric.per_second or metric.unit):
+    if has_unit and own.standard_unit != metric.standard_unit:
         raise SweepError(
             f"the earlier sweep has its {own.name} in {own.unit}, and this one in "
             f"{metric.unit or 'no declared unit'}; compare.unit must agree"
