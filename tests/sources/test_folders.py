@@ -72,7 +72,11 @@ def test_hosts_that_differ_are_named(lab):
 
 
 def test_folders_that_mean_different_things_by_a_column_are_not_pooled_in_silence(lab):
-    for name, unit, goal in (("one", "s", "min"), ("two", "s", "max"), ("three", "ms", "min")):
+    for name, unit, goal in (
+        ("one", "s", "min"),
+        ("two", "seconds", "max"),
+        ("three", "ms", "min"),
+    ):
         compare = {"metric": "t", "unit": unit, "goal": goal}
         job = {"command": ["echo", "{x}"], "parse": {"t": r"(\d)"}}
         lab.config(

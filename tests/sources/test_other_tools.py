@@ -149,3 +149,11 @@ def test_a_task_that_benchexec_ran_twice_counts_twice(lab):
     runs = lab.runs(lab.path / "s.yaml")
     assert runs["status"].tolist() == ["ok", "timeout", "memout"]
     assert runs["options"].dropna().tolist() == ["--hard"]
+
+
+def test_a_task_that_two_blocks_have_run_counts_twice(lab):
+    lab.write("one.xml", RESULT)
+    lab.write("two.xml", RESULT.replace("t/1.c", "t/4.c").replace("t/2.c", "t/1.c"))
+    lab.sweep("import", "one.xml", "two.xml", "--out", "s.yaml")
+    runs = lab.runs(lab.path / "s.yaml")
+    assert runs["status"][runs["task"] == "t/1.c"].tolist() == ["ok", "timeout"]

@@ -349,3 +349,30 @@ def test_whole_numbers_with_a_thousands_separator_are_not_taken_for_fractions(la
     else:
         with pytest.raises(SweepError, match=r"runs.csv:5: beside whole numbers, 1.069 may have"):
             sweep.load(config)
+
+
+def test_an_outcome_with_few_values_is_not_taken_for_an_option(lab):
+    points = enumerate(itertools.product("ab", range(4), range(5)))
+    rows = [f"{solver},i{i},{1000 + n},{1 + n},{int(r < 2)}" for n, (solver, i, r) in points]
+    printed = imported(lab, put(lab, "\n".join(["solver,instance,seed,time,restarts", *rows])))
+    assert read_sweep(lab.path / "s.yaml").schema.design.setting == ("solver",)
+    assert "IF restarts IS AN OPTION" in printed
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "statuses"),
+    [
+        ("status,timeout", ["ok,1", "ok,1"], ["ok", "ok"]),  # a limit of 1 s
+        ("result,timeout", ["SAT,", "SAT,1"], ["ok", "timeout"]),
+        ("nodes,timeout", ["5,", "6,1"], ["ok", "timeout"]),
+    ],
+)
+def test_a_column_of_ones_is_a_flag_only_if_some_run_lacks_it(lab, header, cells, statuses):
+    text = f"solver,instance,time,{header}\na,p,0.5,{cells[0]}\nb,p,0.6,{cells[1]}"
+    imported(lab, put(lab, text), limit=None)
+    assert lab.runs(lab.path / "s.yaml")["status"].tolist() == statuses
+
+
+def test_a_flag_with_empty_cells_beside_a_status_is_named(lab):
+    text = "solver,instance,time,status,timeout\na,p,1,ok,\nb,p,2,ok,1"
+    assert "BY timeout, SOME RUNS ARE UNSOLVED" in imported(lab, put(lab, text))

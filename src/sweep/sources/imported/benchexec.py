@@ -72,7 +72,7 @@ def read(data: bytes, path: Path, label: str) -> Piece:
         columns_of(rows),
         pa.array([run.line for run in runs], pa.int64()),
         is_text=True,
-        identities=texts([f"{started} {run_set} {_what_was_run(row)}" for row in rows]),
+        identities=texts([f"{started} {run_set} {_identity(row)}" for row in rows]),
         parameters=(RUN_SET, TASK, PROPERTIES),
         statuses=STATUSES,
         keys=KEYS,
@@ -106,8 +106,10 @@ def _row(run: Run) -> dict[str, Any]:
     return row
 
 
-def _what_was_run(row: Mapping[str, Any]) -> str:
-    return f"{row[TASK]} {row[PROPERTIES]} {row.get(OPTIONS)}"
+def _identity(row: Mapping[str, Any]) -> str:
+    """A task may run once in each of several blocks, and only its results tell those runs apart."""
+    names = TASK, PROPERTIES, OPTIONS, "answer", *OUR_NAMES.values()
+    return " ".join(str(row.get(name)) for name in names)
 
 
 def _number(text: str | None) -> str | None:

@@ -49,7 +49,7 @@ def read(path: Path, label: str) -> Piece:
     traits["memory limits"] = [f"{plan.limits.memory} bytes" if plan.limits.memory else "none"]
     metric = results.schema.metric
     traits |= {
-        units_of(metric.name): [metric.unit or ""],
+        units_of(metric.name): [metric.standard_unit],
         f"goals for {metric.name}": [metric.goal],
     }
     traits |= {f"formulas for {name}": [formula] for name, formula in plan.derive.items()}

@@ -122,12 +122,18 @@ def _guess_design(survey: Survey, repeats: list[str]) -> None:
         return
     candidates = [name for name in first.parameters or survey.free if name in survey.texts]
     candidates = [name for name in candidates if name not in BUILT_IN]
-    roles = roles_in(survey.frame([*candidates, *repeats]), candidates, repeats)
+    roles, uneven = roles_in(survey.frame([*candidates, *repeats]), candidates, repeats)
     rest = [name for name in first.parameters if name not in (*roles.settings, *roles.instances)]
     _set_roles(survey, roles, rest)
     if others := [name for name in survey.free if name not in (*roles.settings, *roles.instances)]:
         survey.draft.comment(
             "source.parameters", f"Taken for measurements: {first_few(others, 8)}."
+        )
+    for name in [name for name in uneven if name in others]:
+        survey.draft.comment(
+            "source.parameters",
+            f"IF {name} IS AN OPTION, ADD IT HERE. It has few values, as an option has, but they "
+            "have unequal numbers of runs.",
         )
 
 

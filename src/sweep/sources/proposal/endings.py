@@ -51,13 +51,15 @@ def guess_endings(survey: Survey) -> tuple[bool, bool]:
         guess_statuses(survey, survey.words(status), status)
     if not (status or answer):
         return _guess_by_flag(survey, few), False
-    flag = _flag_that_says_more(survey, few, [name for name in (status, answer) if name])
-    if flag and status and answer:
+    columns = [name for name in (status, answer) if name]
+    flag = _flag_that_says_more(survey, few, columns)
+    if flag and status and (answer or "" in flag.if_solved):  # an empty answer would give up
         survey.draft.comment(
             "source.columns",
-            f"BY {flag.name}, SOME RUNS ARE UNSOLVED THAT {status} AND {answer} CALL SOLVED. To go "
-            f"by it, put `status: {flag.name}` here, and list its values under `statuses`.",
+            f"BY {flag.name}, SOME RUNS ARE UNSOLVED THAT ARE SOLVED BY {' AND '.join(columns)}. "
+            f"To go by it, put `status: {flag.name}` here, and list its values under `statuses`.",
         )
+        flag = None
     elif flag and status:
         survey.rename("answer", flag.name, f"whether a run is solved, which {status} does not say")
         solved, unknown = ("(?i)" + "|".join(one) for one in (flag.if_solved, flag.if_not))
@@ -85,7 +87,10 @@ def _flag_in(survey: Survey, few: Sequence[str]) -> Flag | None:
     flags = [name for name in few if {*map(str.lower, survey.words(name))} <= {*YES, *NO, ""}]
     if name := survey.take(words.SUCCESS, flags):
         return Flag(name, YES, NO)
-    return Flag(name, NO, YES) if (name := survey.take(words.TIMED_OUT, flags)) else None
+    flags = [name for name in flags if survey.words(name) != ["1"]]  # that is a limit of 1 s
+    if name := survey.take(words.TIMED_OUT, flags):
+        return Flag(name, [*NO, ""] if "" in survey.words(name) else NO, YES)
+    return None
 
 
 def _flag_that_says_more(survey: Survey, few: Sequence[str], columns: Sequence[str]) -> Flag | None:
