@@ -90,6 +90,16 @@ def test_a_file_that_cannot_be_decompressed_gives_no_answer(lab, init):
     assert "Unexpected end of input" in run.error
 
 
+@needs("xz")
+def test_a_solver_may_end_before_it_has_read_its_decompressed_input(lab, init):
+    (lab.path / "big.cnf.xz").write_bytes(lzma.compress(b"c more\n" * 200_000, preset=0))
+    lab.script("minisat", "echo INDETERMINATE")
+    init("./minisat --inputs big.cnf.xz")
+    assert "xz -dcf" in (lab.path / "study.yaml").read_text()
+    lab.here(config="study.yaml")
+    assert lab.runs("results/study")["status"].tolist() == ["ok"]
+
+
 def test_every_shipped_tool_has_its_files():
     assert KNOWN.tools.keys() == shipped_commands().keys()
     assert sorted([*KNOWN.tools, *KNOWN.conventions]) == shipped_names()

@@ -152,7 +152,8 @@ def _behind_a_pipe(command: Sequence[str], compressions: Iterable[str]) -> list[
     if not programs or THE_FILE not in command or not all(map(shutil.which, programs)):
         return None
     # A pipe's exit code is the solver's, which would take half a file for a whole one.
-    first, *others = (f"({program} -dcf || kill -USR1 $$)" for program in programs)
+    # 141 is SIGPIPE: the solver has ended before it read everything.
+    first, *others = (f"({one} -dcf || [ $? = 141 ] || kill -USR1 $$)" for one in programs)
     script = 'trap "exit 1" USR1; ' + " | ".join([f'{first} < "$0"', *others, '"$@"'])
     return ["sh", "-c", script, THE_FILE, *("/dev/stdin" if a == THE_FILE else a for a in command)]
 
