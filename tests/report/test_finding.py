@@ -388,6 +388,10 @@ def test_a_lead_in_infinite_values_is_not_put_down_to_the_finite_ones():
     )
     assert "against 500" not in " ".join(finding.facts)
 
+    late = ["timeout"] * 4
+    finding = found(study("cost", d0=[*late, *[np.inf] * 20, *[10] * 16], d9=[*late, *[500] * 36]))
+    assert "an infinite cost, or no result, in 10% of its runs against 60%" in finding.sentence
+
 
 def test_time_outs_on_instances_that_are_left_out_are_not_denied():
     text = said(study(d0=BASE * 2, d9=[*BASE, "timeout", "timeout"]))
@@ -404,6 +408,12 @@ def test_a_setting_that_never_reports_the_metric_is_not_beaten():
     finding = found(study("nodes", d0=[np.nan, *BASE * 2], d9=[5, *BASE]))
     assert finding.verdict.startswith("darts=9 is clearly best")
     assert "nodes is missing in 1 run that ended well" in finding.warnings[0]
+
+
+def test_a_setting_whose_time_outs_have_the_metric_does_report_it():
+    results = study("nodes", d0=[np.nan, *["timeout"] * 5], d9=BASE)
+    results.runs.loc[results.runs["status"] == "timeout", "nodes"] = 1000
+    assert "no value of it" not in found(results).sentence
 
 
 def test_a_ranking_by_memory_warns_of_the_floor():

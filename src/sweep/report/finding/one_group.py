@@ -49,10 +49,7 @@ def _verdict(study: Study, group: RankedGroup) -> tuple[str, str]:
         if _leads_by_solving(best, second):
             reason = f", with {best.tally} solved against {second.tally} for {second.title}."
         elif shares := _infinite_shares(best, second):
-            reason = (
-                f", with an infinite {study.metric_name} in {shares[0]} of its runs against "
-                f"{shares[1]} for {second.title}."
-            )
+            reason = f", with {_infinite_runs(study, best, second, shares)} for {second.title}."
         elif _are_told_by_finite_means(best, second):
             theirs = with_unit(second.row["finite_mean"], study.schema.metric)
             reason = (
@@ -66,7 +63,7 @@ def _verdict(study: Study, group: RankedGroup) -> tuple[str, str]:
     if _leads_by_solving(best, group.behind[0]):
         standing = f"{best.tally} solved"
     elif shares := _infinite_shares(best, group.behind[0]):
-        standing = f"an infinite {study.metric_name} in {shares[0]} of its runs against {shares[1]}"
+        standing = _infinite_runs(study, best, group.behind[0], shares)
     elif _are_told_by_finite_means(best, group.behind[0]):
         standing = f"{_finite_mean(study, best)} {_ground(best)}"
     instances, runs = best.row["instances"], best.row["runs"]
@@ -112,6 +109,15 @@ def _infinite_shares(best: Contender, other: Contender) -> list[str]:
     )
     differing = next((shares for shares in (worst, finest) if shares[0] != shares[1]), [])
     return [f"{100 * share:.3g}%" for share in differing]
+
+
+def _infinite_runs(study: Study, best: Contender, other: Contender, shares: list[str]) -> str:
+    """An unsolved run counts among the infinitely bad ones."""
+    are_bad = best.row[STANDING].worst_share != other.row[STANDING].worst_share
+    unsolved = ", or no result," * (are_bad and (best.has_unsolved_runs or other.has_unsolved_runs))
+    return (
+        f"an infinite {study.metric_name}{unsolved} in {shares[0]} of its runs against {shares[1]}"
+    )
 
 
 def _any_of(names: list[str]) -> str:

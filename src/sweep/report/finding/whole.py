@@ -61,8 +61,10 @@ def _from_the_ranking(study: Study) -> Finding:
 def _without_the_metric(study: Study) -> Finding | None:
     """A setting that never reports the metric ranks last, but is not shown to be worse."""
     outcomes, settings = study.outcomes, study.setting_of_run
-    silent = np.setdiff1d(settings[outcomes.unmeasured], settings[outcomes.solved])
-    if not (len(silent) and outcomes.solved.any()):
+    if not (outcomes.unmeasured.any() and outcomes.solved.any()):
+        return None
+    has_value = study.results.runs[study.schema.metric.name].notna().to_numpy()
+    if not len(silent := np.setdiff1d(settings[outcomes.unmeasured], settings[has_value])):
         return None
     names = listed(study.setting_names[setting] for setting in silent)
     return Finding(
