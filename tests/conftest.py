@@ -1,11 +1,14 @@
 import gc
 import os
+import signal
 
 import pytest
 from harness import Lab
 from hypothesis import settings
 
 os.environ["SLURM_CONF"] = os.devnull  # only the Slurms that tests start are ever asked
+# A shell starts a background command with SIGINT ignored, which the tests' children would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

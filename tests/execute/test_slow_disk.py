@@ -92,8 +92,8 @@ def test_a_stall_of_the_working_folder_is_no_part_of_a_run(lab, kind):
     keys = {"grid": {"x": {"count": 10}}, "limits": {"time": 2, "silence": 2}, "cwd": "far"}
     if kind == "function":
         lab.job("import time\ndef f(x): return time.sleep(0.2) or {}", **keys)
-    else:
-        lab.config({"command": ["sh", "-c", "sleep 0.2", "{x}"]}, **keys)
+    else:  # no shell, which would itself look at its working folder
+        lab.config({"command": ["sleep", "0.2{x}"]}, **keys)
     running = lab.start("run", "s.yaml", "--workers", 1, env=slow_disk(lab.path, f"{lab.path}/far"))
     until(lab.journalled)
     stall = lab.write("stall", "")
