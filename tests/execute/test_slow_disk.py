@@ -125,6 +125,7 @@ def test_a_chores_error_wakes_the_loop_even_behind_a_result():
         chores.collect()
 
 
+@pytest.mark.slow
 def test_no_further_runs_start_while_logs_pile_up(lab):
     lab.job(TIMED, params={"pause": 0, "talk": 50_000}, grid={"x": {"count": 3000}})
     stall = lab.write("stall", "")

@@ -106,6 +106,7 @@ def test_what_forked_children_allocate_counts(lab):
     assert list(lab.runs()["status"]) == ["memout"]
 
 
+@pytest.mark.slow
 def test_names_that_are_not_utf_8_give_no_traceback(lab):
     odd = os.fsdecode(b"caf\xe9")
     lab.write(f"{odd}/in/{odd}.txt", "12345")
@@ -118,6 +119,7 @@ def test_names_that_are_not_utf_8_give_no_traceback(lab):
     assert runs[["data", "bytes"]].values.tolist() == [["in/caf\\xe9.txt", 5]] * 2
 
 
+@pytest.mark.slow
 def test_a_name_outside_ascii_works_in_an_ascii_locale(lab):
     lab.write("größe.txt", "123")
     lab.config("size", name="größe", params={"data": "größe.txt"})

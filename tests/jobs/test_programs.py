@@ -67,6 +67,7 @@ def test_adding_a_program_or_its_parameter_leaves_the_others_alone(lab):
     assert calls(lab) == "aabbbbbbcc"
 
 
+@pytest.mark.slow
 def test_a_rebuilt_program_has_new_runs_and_can_be_set_against_its_old_ones(lab):
     two_programs(lab, compare={"block": "x"})
     lab.here()

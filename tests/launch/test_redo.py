@@ -45,6 +45,7 @@ def test_the_new_attempt_counts_however_it_ends(done, launcher):
     assert done.runs()["work"].tolist() == [10, 11, 12, 3, 4]
 
 
+@pytest.mark.slow
 def test_an_interrupted_redo_goes_on_and_a_finished_one_starts_anew(done):
     done.write("gate", "")
     done.here("--redo", "x < 2")

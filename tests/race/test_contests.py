@@ -64,6 +64,7 @@ def test_without_a_tolerance_equal_settings_run_to_the_end():
     assert verdicts(raced(cells, "best", tolerance=0)) == {0: "best", 1: "tied"}
 
 
+@pytest.mark.slow
 def test_an_effect_just_past_the_tolerance_is_rarely_called_the_same():
     wrong = 0
     for seed in range(60):

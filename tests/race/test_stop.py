@@ -100,6 +100,7 @@ def test_decisions_are_the_same_under_mpi_in_shards_and_after_a_kill(lab):
     pd.testing.assert_frame_equal(*tables)
 
 
+@pytest.mark.slow
 def test_tightening_stop_or_taking_it_out_does_only_the_missing_runs(lab):
     study(lab)
     counts = []
@@ -297,6 +298,7 @@ def test_a_command_that_is_given_the_repeat_gets_a_warning(lab, is_named):
     assert "the job is given `repeat`" in lab.sweep("plan", "s.yaml")
 
 
+@pytest.mark.slow
 def test_a_verdict_that_one_time_out_would_overturn_says_so_and_can_run_on(lab):
     study(
         lab,

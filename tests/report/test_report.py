@@ -77,6 +77,7 @@ def test_a_setting_added_under_a_higher_limit_does_not_win_by_it(lab):
         assert text.index("no setting solved any run") < text.index("--retry timeout")
 
 
+@pytest.mark.slow
 def test_odd_names_stay_text_everywhere(lab):
     compare = {"baseline": {"how": "fine"}, "by": ["x"]}
     lab.config(

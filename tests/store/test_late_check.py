@@ -45,6 +45,7 @@ def test_a_later_checker_sees_the_kept_output_and_files_or_names_the_runs(lab):
     assert sorted(lab.calls()) == [1, 2, 3, 4, 4]
 
 
+@pytest.mark.slow
 def test_check_model_sees_every_way_of_claiming_and_clears_the_honest_solver(lab):
     lab.write("a.cnf", FORMULA.decode())
     says = {
