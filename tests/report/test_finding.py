@@ -315,7 +315,8 @@ def test_groups_get_one_verdict_and_a_row_each():
         "darts=9 ranks first in 3 groups and darts=0 in 1.",
         "All 60 runs were solved.",
     ]
-    assert "In 3 groups, the best setting never timed out" in finding.notes[0]
+    assert "In 3 groups, the best setting is clearly ahead of some other" in finding.notes[0]
+    assert "never timed out" in finding.notes[0]
     assert finding.table.notes[0].endswith("Its 95% interval allows for 5 comparisons.")
     rows = finding.table.rows()
     assert [row[3] for row in rows] == ["clear", "clear", "not clear", "clear", "tie"]

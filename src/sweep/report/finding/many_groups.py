@@ -104,9 +104,9 @@ def _notes(groups: list[RankedGroup]) -> Iterator[str]:
         yield f"In {counted(partial, 'group')}, some instances lack a setting and are left out."
     if assuming := sum(group.assumes_no_time_out for group in groups):
         yield (
-            f"In {counted(assuming, 'group')}, the best setting never timed out in the compared "
-            "runs. Any clear lead over another setting assumes that it would not on further "
-            "instances either."
+            f"In {counted(assuming, 'group')}, the best setting is clearly ahead of some other "
+            "setting, and never timed out in the compared runs. That lead assumes that it would "
+            "not on further instances either."
         )
 
 
