@@ -22,7 +22,7 @@ def roles_in(
 ) -> tuple[Roles, list[str]]:
     """By their names, or else by how many values they have; then any that split equal rows.
 
-    Numbers that split them unevenly get no role, since an outcome does that. They come second.
+    Also returns the numeric columns that split them unevenly, as outcomes do. Those get no role.
     """
     usable = [name for name in candidates if name != SOURCE_FILE]
     labels = [name for name in usable if not pd.api.types.is_numeric_dtype(frame[name])]

@@ -59,8 +59,8 @@ def guess_endings(survey: Survey) -> tuple[bool, bool]:
             f"BY {flag.name}, SOME RUNS ARE UNSOLVED THAT ARE SOLVED BY {' AND '.join(columns)}. "
             f"To go by it, put `status: {flag.name}` here, and list its values under `statuses`.",
         )
-        flag = None
-    elif flag and status:
+        return True, bool(answer)
+    if flag and status:
         survey.rename("answer", flag.name, f"whether a run is solved, which {status} does not say")
         solved, unknown = ("(?i)" + "|".join(one) for one in (flag.if_solved, flag.if_not))
         survey.draft.set("answers", {"solved": solved, "unknown": unknown})
