@@ -10,11 +10,13 @@ from matplotlib.figure import Figure
 
 from sweep import SweepError
 from sweep.jobs.files import MANIFEST
+from sweep.judge.declared import Declared
 from sweep.report import Table, ratio_figure, read_sweep, save_figure, write_table
 from sweep.report.wording import caveats
 from sweep.results import Compare, Results
+from sweep.results.outcomes import judge
+from sweep.sat.job import METRICS
 from sweep.stats import relative_table
-from sweep.stats.outcomes import judge
 
 EXPORTED = "runs.csv"  # what export_runs.py writes, and results/measured/ keeps
 SEED = 2013  # of the darts configs
@@ -73,7 +75,8 @@ def read_exported(folder: Path) -> Results:
     axes = tuple(runs.columns[: runs.columns.get_loc("repeat")])
     block = "instance" if "instance" in axes else None
     compare = Compare({"darts": 0}, metric="total_time", block=block)
-    return Results(folder.name, runs, len(runs), axes, axes, compare=compare, seed=SEED)
+    results = Results(folder.name, runs, len(runs), axes, axes, compare=compare, seed=SEED)
+    return replace(results, declared=Declared(metrics=METRICS))
 
 
 def instance_name(path: str) -> str:

@@ -2,7 +2,7 @@
 
 from common import EXPORTED, Analysis
 
-from sweep.stats.outcomes import judge
+from sweep.results.outcomes import judge
 
 KEPT = ("repeat", "status", "total_time", "conflicts", "dart_length_mean")
 OF_UNSOLVED = ("run_limit", "answer", "wrong_answer")  # kept if there are any

@@ -31,7 +31,8 @@ def with_readings(results: Results) -> Results:
     if set(others) - {"instance"} != {place_of(results), "darts"}:
         raise SweepError(f"darts and either cliques or cnf must vary, but {', '.join(others)} do")
     axes, runs = ("reading", *others), runs.reset_index(drop=True)
-    return Results(results.name, runs, len(runs), axes, axes, seed=results.seed)
+    relabelled = Results(results.name, runs, len(runs), axes, axes, seed=results.seed)
+    return replace(relabelled, declared=results.declared)
 
 
 def order(reading: object) -> int:

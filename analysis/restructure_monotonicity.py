@@ -7,7 +7,7 @@ from scipy.stats import spearmanr
 
 from sweep import SweepError
 from sweep.report import Table, new_figure
-from sweep.stats.outcomes import judge
+from sweep.results.outcomes import judge
 
 FEWEST_RUNS = 10  # on each side, for a p-value, which comes from an approximation for large samples
 

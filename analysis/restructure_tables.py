@@ -4,7 +4,7 @@ import numpy as np
 from common import Analysis
 
 from sweep.report import Table, dominance_tables
-from sweep.stats.outcomes import judge
+from sweep.results.outcomes import judge
 
 analysis = Analysis(__doc__, "results/restructure-coloring")
 results = analysis.results

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from simulation import MEASURED, Costs, Simulation
 
 from sweep.jobs.outcome import Outcome
-from sweep.plan.build.config import read_plan
-from sweep.plan.model.plan import Plan
-from sweep.race.queue import RaceQueue, RacingScheduler
-from sweep.race.race import Race
-from sweep.schedule.estimates import Estimates
+from sweep.launch.schedule.estimates import Estimates
+from sweep.launch.schedule.race_queue import RaceQueue, RacingScheduler
+from sweep.plan.from_config import read_plan
+from sweep.plan.plan import Plan
+from sweep.results.race.race import Race
 
 Seconds = NDArray[np.float64]  # by repeat, group, instance and setting; inf for a time-out
 FREE = Costs(message=0, result=0, latency=0)

@@ -22,7 +22,7 @@ from stopping import (
 from throughput import busy, local, mpi, overhead, programs, waiting
 from verdicts import coverage, false_alarms, power
 
-from sweep.execute.processes import cpu_model
+from sweep.worker.processes import cpu_model
 
 ALL = (mpi, local, programs, kernel, reader, busy, overhead, waiting, highs, growth, simulated)
 ALL += (page, competitions, figure3, hard_cases, stopped_intervals, stopped_workers, stopped_darts)

@@ -15,11 +15,12 @@ import psutil
 from measuring import HERE, SWEEP, configured, cpu_seconds, master_and_worker, mpiexec
 from numpy.typing import NDArray
 
-from sweep.execute import master, mpi_transport, worker
 from sweep.jobs.outcome import Outcome
-from sweep.schedule.estimates import Estimates
-from sweep.schedule.order import RunQueue
-from sweep.schedule.scheduler import Scheduler
+from sweep.launch import master, transports
+from sweep.launch.schedule.estimates import Estimates
+from sweep.launch.schedule.order import RunQueue
+from sweep.launch.schedule.scheduler import Scheduler
+from sweep.worker import worker
 
 MEASURED = HERE.parent / "results/measured/darts-generated/runs.csv"
 INSTANCES, SETTINGS, REPEATS = 200, 20, 40  # Figure 3's grid
@@ -30,7 +31,7 @@ class Costs:
     message: float  # the master's seconds for one report and the batch that answers it
     result: float  # and for each result in it
     latency: float = (
-        mpi_transport.LONGEST_SLEEP / 2
+        transports.LONGEST_SLEEP / 2
     )  # each way: on average, half a sleep between probes
     with_thinking: bool = False  # whether the time that the scheduler really takes is added
 

@@ -10,8 +10,8 @@ from grids import LIMITS, Grid, Seconds, competition, figure_3, log_normal, with
 from measuring import SWEEP, call, configured, mpiexec, spread, verdict
 from simulation import measured_costs
 
-from sweep.race.messages import standing
 from sweep.report import read_sweep
+from sweep.results.race.decisions import standing
 from sweep.stats import relative_table
 from sweep.stats.tables.stopped import THIN
 

@@ -8,8 +8,8 @@ import pandas as pd
 from grids import LIMITS, Seconds, recorded
 
 from sweep.results import Compare, Results
+from sweep.results.outcomes import NO_UNSEEN_TIME_OUT
 from sweep.stats import ranking_table, relative_table
-from sweep.stats.outcomes import NO_UNSEEN_TIME_OUT
 
 TRIALS = 200
 

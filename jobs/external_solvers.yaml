@@ -12,4 +12,5 @@ grid:
 repeats: 3
 expect: UNSAT
 limits: {time: 1m, memory: 1G}
+metrics: {conflicts: {goal: min}}
 compare: {baseline: {solver: minisat}, metric: cpu_time, block: cnf}

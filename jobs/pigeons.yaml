@@ -5,4 +5,5 @@ grid:
 repeats: 10
 expect: UNSAT
 limits: {time: 1m, memory: 1G}
+metrics: {conflicts: {goal: min}}
 compare: {baseline: {darts: 0}, metric: conflicts, by: [holes]}

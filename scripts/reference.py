@@ -11,12 +11,10 @@ import os
 import re
 from pathlib import Path
 
-from sweep import registry
 from sweep.cli import COMMANDS
-from sweep.plan.syntax.keys import REQUIRED, Key, keys_of
-from sweep.plan.syntax.sections import Config, JobKeys, PatternKeys
-from sweep.plan.syntax.source_keys import Wide
-from sweep.report.entries import figure_entries, table_entries
+from sweep.config.keys import REQUIRED, Key, keys_of
+from sweep.config.sections import Config, JobKeys, MetricKeys, PatternKeys, Wide
+from sweep.report import entries
 
 # The links in the declarations are relative to this folder.
 REFERENCE = Path(__file__).resolve().parent.parent / "docs/reference"
@@ -60,21 +58,21 @@ def command_rows(name: str) -> list[list[str]]:
     return [["Argument", "Meaning"], *([f"`{usage_of(a)}`", help_of(a)] for a in actions)]
 
 
-def paragraphs_of(package: str, name: str) -> list[str]:
-    text = importlib.import_module(f"{package}.{name}").__doc__ or ""
+def paragraphs_of(function: object) -> list[str]:
+    text = function.__doc__ or ""
     return [" ".join(paragraph.split()) for paragraph in text.split("\n\n")]
 
 
 def table_rows() -> list[list[str]]:
     rows = [["Name", "Has", "Columns after the group and the setting"]]
-    for name in table_entries():
-        about, *columns = paragraphs_of(registry.TABLES, name)
+    for name, make in entries.TABLES.items():
+        about, *columns = paragraphs_of(make)
         rows.append([f"`{name}`", about.removesuffix("."), " ".join(columns)])
     return rows
 
 
 def figure_rows() -> list[list[str]]:
-    shows = {name: " ".join(paragraphs_of(registry.FIGURES, name)) for name in figure_entries()}
+    shows = {name: " ".join(paragraphs_of(make)) for name, make in entries.FIGURES.items()}
     return [["Name", "Shows"], *([f"`{n}`", text.removesuffix(".")] for n, text in shows.items())]
 
 
@@ -84,6 +82,7 @@ TABLES = {
     "keys of job": key_rows(JobKeys, "Key under `job`"),
     "keys of a pattern": key_rows(PatternKeys, "Key"),
     **{f"keys of {name}": key_rows(kind, f"Key under `{name}`") for name, kind in SECTIONS.items()},
+    "keys of a metric": key_rows(MetricKeys, "Key"),
     "keys of wide": key_rows(Wide, "Key under `wide`"),
     "commands": [
         ["Command", "Purpose"],

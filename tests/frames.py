@@ -7,14 +7,15 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from sweep.plan.syntax.keys import loaded
-from sweep.plan.syntax.sections import Report
-from sweep.report.finding.whole import finding_of
+from sweep.config.keys import loaded
+from sweep.config.sections import Report
+from sweep.jobs.row_fields import STATUSES
+from sweep.report.finding.gather import finding_of
+from sweep.report.finding.words import words_of
 from sweep.report.study import Study
 from sweep.results import Compare, Results
-from sweep.row_fields import STATUSES
+from sweep.results.outcomes import judge
 from sweep.stats import ranking_table, relative_table
-from sweep.stats.outcomes import judge
 
 LIMIT = 100.0
 
@@ -39,7 +40,10 @@ def results_of(samples, total=None, metric="total_time", **columns):
         for repeat, value in enumerate(values)
     ]
     runs = pd.DataFrame(rows).assign(**columns)
-    names, compare = ("darts", "instance"), Compare({"darts": 0}, metric, block="instance")
+    names, compare = (
+        ("darts", "instance"),
+        Compare({"darts": 0}, metric, block="instance", goal="min"),
+    )
     return Results("s", runs, total or len(runs), names, names, compare=compare)
 
 
@@ -64,6 +68,11 @@ def comparing(results, **keys):
     return replace(results, compare=replace(results.compare, **keys))
 
 
+def declaring(results, **metrics):
+    """As with these entries under `metrics`."""
+    return replace(results, declared=replace(results.declared, metrics=metrics))
+
+
 def with_axes(results, *names, **fields):
     """These columns are parameters too."""
     axes = tuple(dict.fromkeys([*results.axes, *names]))
@@ -77,8 +86,8 @@ def study_of(results, par=None, **keys):
 
 def said(results, par=None):
     """The verdict, and then each other sentence of the finding on a line of its own."""
-    found = finding_of(study_of(results, par))
-    return "\n".join([found.sentence, *found.facts, *found.notes, *found.footnotes])
+    found = words_of(finding_of(study_of(results, par)))
+    return "\n".join([found.verdict, *found.facts, *found.notes, found.method])
 
 
 def solvers_of(cells, goal="min", metric="cpu_time", par=2, **compare):

@@ -81,7 +81,7 @@ def alive(processes):
 
 
 def is_of_a_worker(process):
-    return process.name() == "sweep-worker" or "sweep.execute.worker" in process.cmdline()
+    return process.name() == "sweep-worker" or "sweep.worker.worker" in process.cmdline()
 
 
 def signal_all(processes, number):
@@ -215,6 +215,10 @@ class Lab:
     def close(self):
         for running in self.started:
             signal_all(running.tree(), 9)
+
+
+def run_ids(plan):
+    return [f"{number:016x}" for number in plan.ids().tolist()]
 
 
 def comparable(runs):

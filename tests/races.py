@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from sweep.jobs.outcome import Outcome
-from sweep.plan.build.config import read_plan
-from sweep.race.race import Race
-from sweep.row_fields import STATUSES
+from sweep.jobs.row_fields import STATUSES
+from sweep.plan.from_config import read_plan
+from sweep.results.race.race import Race
 
 
 def plan_of(shape, when, tolerance=0.1, seed=0, limit=None, compare=(), **keys):
@@ -19,7 +19,13 @@ def plan_of(shape, when, tolerance=0.1, seed=0, limit=None, compare=(), **keys):
         "grid": {"instance": {"count": instances}, "setting": {"count": settings}},
         "repeats": repeats,
         "limits": {"time": limit},
-        "compare": {"metric": "cost", "block": "instance", **baseline, **dict(compare)},
+        "compare": {
+            "metric": "cost",
+            "goal": "min",
+            "block": "instance",
+            **baseline,
+            **dict(compare),
+        },
         "stop": {"when": when, "tolerance": tolerance},
     }
     return replace(read_plan(config | keys), seed=seed)

@@ -11,7 +11,7 @@ from harness import ROOT, analyse, needs, transports
 
 import sweep
 from sweep.cli import main
-from sweep.plan.build.config import read_plan
+from sweep.plan.from_config import read_plan
 from sweep.sat import planted_cliques, write_dimacs
 
 pytestmark = pytest.mark.slow

@@ -120,7 +120,7 @@ def test_the_tutorial(tmp_path):
     _, first, added, stopped = follow("docs/start/tutorial.md", tmp_path, shell_in(tmp_path, ""))
     assert "36 of 36 runs done (36 ok)" in first
     assert "logs read again: 36" in added
-    assert "Ranking by propagations" in added
+    assert "Against the baseline, by mean propagations" in added
     assert "is best to within 10%" in stopped
     assert "warning" not in first + added + stopped
     for name in ("report.html", "tables/ranking.tex", "figures/cactus.pdf"):
@@ -227,7 +227,7 @@ def test_reviewer(study):
     *_, stored, reviewed = how_to("reviewer", study)
     assert "nothing to do" in stored
     assert "Ours" in (study / "paper/tables/ranking.tex").read_text()
-    assert "Ranking by cpu_time" in reviewed
+    assert "Against the baseline, by mean cpu_time" in reviewed
     assert "MiniSat 2.2" in (study / "review/par10/tables/ranking.tex").read_text()
 
 

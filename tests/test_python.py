@@ -12,7 +12,7 @@ from sample_jobs import typed
 
 import sweep
 from sweep.cli import run
-from sweep.plan.build.config import read_plan
+from sweep.plan.from_config import read_plan
 
 
 def test_a_function_with_ranges_and_numpy_values(tmp_path):
@@ -47,6 +47,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_a_function_of_the_script_itself(lab):
     assert "[0, 2, 4]" in python(lab, lab.write("study.py", SCRIPT))
 

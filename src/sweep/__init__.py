@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 from sweep.errors import SweepError
-from sweep.job_decorator import job
+from sweep.jobs.decorator import job
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,9 +79,9 @@ def aggregate(
     """Write what `sweep aggregate` writes, and return what it prints."""
     from pathlib import Path
 
-    from sweep.aggregation import Request
-    from sweep.aggregation import aggregate as aggregate_one
-    from sweep.launch.reportable import earlier_sweep, sweeps_to_report
+    from sweep.launch.target import earlier_sweep, sweeps_to_report
+    from sweep.report.aggregation import Request
+    from sweep.report.aggregation import aggregate as aggregate_one
 
     earlier = earlier_sweep(os.fspath(against), results) if against else None
     request = Request(metric, goal, par, everything, earlier, where, Path(out) if out else None)
@@ -97,7 +97,7 @@ def load(path: str | os.PathLike[str], *, everything: bool = False) -> pd.DataFr
     """
     import warnings
 
-    from sweep.sources.load import read_all_runs
+    from sweep.results.load import read_all_runs
 
     results = read_all_runs(path, everything)
     for note in results.notes:

@@ -4,11 +4,11 @@ import json
 import random
 
 import pytest
-from harness import slowly_over_mpi
+from harness import run_ids, slowly_over_mpi
 
 from sweep import SweepError
 from sweep.jobs.function import Function
-from sweep.plan.build.config import read_plan
+from sweep.plan.from_config import read_plan
 
 TYPES = """
 from __future__ import annotations
@@ -143,7 +143,9 @@ def test_each_run_has_its_own_copy_of_values_and_defaults(lab, launcher):
 
 def test_null_and_a_default_that_is_no_plain_value_are_two_runs(lab):
     unset = planned(lab, "x: tuple | None = (1,)", "")
-    assert unset.run_id(0) != planned(lab, "x: tuple | None = (1,)", "params: {x: null}").run_id(0)
+    assert (
+        run_ids(unset)[0] != run_ids(planned(lab, "x: tuple | None = (1,)", "params: {x: null}"))[0]
+    )
 
 
 def test_values_of_mixed_type_stay_apart_in_their_column(lab):

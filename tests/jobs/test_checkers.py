@@ -51,15 +51,13 @@ def test_a_checker_that_breaks_gives_no_verdict(lab, check):
     assert lab.status()["wrong"] == 0
 
 
-def test_an_edited_checker_is_noticed_and_what_it_had_called_wrong_can_be_repeated(lab):
+def test_an_edited_checker_judges_the_stored_runs_again(lab):
     lab.write("judge.py", "def judge(x): return x == 1")
     checked(lab, "echo {x} >> calls", "judge.py:judge")
     assert "wrong answer: run" in lab.here()
     lab.edit("judge.py", "==", ">=")
-    for config in ("s.yaml", lab.folder):
-        assert "(judge.py, the key check)" in lab.here(config=config, code=2)
-    lab.here("--retry", "wrong")
-    assert (sorted(lab.calls()), lab.status()["wrong"]) == ([1, 2, 2], 0)
+    assert "the checker is new" in lab.here(config=lab.folder)
+    assert (sorted(lab.calls()), lab.status()["wrong"]) == ([1, 2], 0)
 
 
 def test_a_misspelt_script_is_refused_beforehand(lab):

@@ -7,7 +7,7 @@ from harness import alive, signal_all, until
 
 from sweep import SweepError
 from sweep.jobs.words import fill
-from sweep.plan.build.config import read_plan
+from sweep.plan.from_config import read_plan
 
 
 def shell(script, **keys):

@@ -12,7 +12,7 @@ import pytest
 from harness import slowly_over_mpi
 from scipy import sparse
 
-from sweep.jobs.calling import Failure, measurements_of
+from sweep.jobs.outcome import Failure, measurements_of
 
 
 @dataclasses.dataclass

@@ -8,7 +8,7 @@ from harness import slowly_over_mpi
 
 from sweep import SweepError
 from sweep.jobs.words import fill_words
-from sweep.plan.build.config import read_plan
+from sweep.plan.from_config import read_plan
 
 SAID = {"said": "^said (.*)"}
 
@@ -72,7 +72,7 @@ def test_a_rebuilt_program_has_new_runs_and_can_be_set_against_its_old_ones(lab)
     two_programs(lab, compare={"block": "x"})
     lab.here()
     lab.edit("a", "said", "said new")
-    assert "a has changed, so it has new runs" in lab.here()
+    assert "a has changed (./a), so the new build does 2 runs" in lab.here()
     assert calls(lab) == "aaaabbbb"
     assert list(lab.runs()["said"][:2]) == ["new 1: 1", "new 1: 2"]
     lab.aggregate("--all")
@@ -96,7 +96,7 @@ def test_an_accepted_rebuild_keeps_its_runs_and_says_so(lab):
     assert "nothing to do" in lab.here("--accept-change")
     lab.here("--set", "repeats=2")
     assert calls(lab) == "aaaabbbbbbbb"
-    assert "may pool 2 builds of a" in lab.sweep("status", lab.folder)
+    assert "pool 2 builds of a" in lab.sweep("status", lab.folder)
 
 
 def test_a_program_that_changes_during_a_sweep_stops_it(lab):
@@ -157,7 +157,7 @@ def test_other_surroundings_are_a_change_of_the_job(lab, keys):
     lab.config({"command": ["true"]})
     lab.here()
     lab.config({"command": ["true"]}, **keys)
-    assert f"(the key {min(keys)})" in lab.here(code=2)
+    assert f"(the key {min(keys)})" in lab.here()
 
 
 @pytest.mark.parametrize(
@@ -196,7 +196,7 @@ def test_a_binary_that_two_programs_name_is_watched_for_both(lab):
     lab.config({"programs": programs}, params={"variant": "fast"})
     lab.here()
     lab.edit("p-fast", "true", ":")
-    assert "the job has changed (./p-fast)" in lab.here(code=2)
+    assert "2 of 2 runs to do" in lab.here()
 
 
 def test_a_path_that_would_choose_another_program_is_refused(lab):
@@ -224,7 +224,7 @@ def test_a_file_that_a_variable_names_is_watched(lab):
     lab.config({"command": ["true"]}, env={"CFG": "q.cfg"})
     lab.here()
     lab.write("q.cfg", "2")
-    assert "(q.cfg)" in lab.here(code=2)
+    assert "(q.cfg)" in lab.here()
 
 
 def test_likely_slips_in_variables_and_flags_get_warnings(lab):

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from sweep.plan.build.config import read_plan
+from sweep.plan.from_config import read_plan
 
 VALUE = {"value": r"^(\d+)$"}
 
@@ -19,7 +19,7 @@ def test_stdin_is_part_of_the_run_and_its_file_is_watched(lab):
     lab.here()
     assert lab.runs()["value"].tolist() == [2]
     lab.write("fixed.txt", "3\n")
-    assert "the job has changed (fixed.txt)" in lab.here(code=2)
+    assert "the job has changed (fixed.txt)" in lab.here()
 
 
 def test_a_file_beside_an_input_is_an_input_and_equal_inputs_in_two_folders_both_run(lab):
@@ -34,14 +34,13 @@ def test_a_file_beside_an_input_is_an_input_and_equal_inputs_in_two_folders_both
     lab.write("a/p01.pddl.out", "an output")
     assert "nothing to do" in lab.here()
     lab.write("b/domain.pddl", "3\n")
-    assert "the job has changed (b/domain.pddl)" in lab.here(code=2)
+    assert "(b/domain.pddl), so the new build does 1 run again" in lab.here()
+    assert lab.runs()["value"].tolist() == [1, 3]
 
 
 @pytest.mark.parametrize(
     ("words", "warning"),
     [
-        (["sh", "-c", "cat {f} | wc"], "{f} goes unquoted into a shell's script"),
-        (["bash", "-ec", "cat {f.parent}/x"], "{f.parent} goes unquoted"),
         (["sh", "-c", "cat \"{f}\" '{f}.x' {f.name}"], None),
         (["sh", "-c", 'cat "$0"', "{f}"], None),
         (["echo", "{f}", "{f.suffix}"], "the parts of a path are name, stem, parent"),
@@ -86,14 +85,15 @@ def test_a_description_of_ones_own_builds_on_another_and_yields_to_the_config(la
     programs["b"] = programs["a"] | {"answers": {"timeout": "DONE"}, "env": {"B": 1}}
     keys = {"answers": {"optimal": "DONE"}, "objective": {"name": "profit"}}
     lab.config({"programs": programs}, grid={"input": ["a.in"]}, **keys)
-    assert "objective: profit, maximised, equal within 1e-06 [tool]" in lab.sweep("plan", "s.yaml")
+    assert "objective: profit, maximised, equal within 1e-06" in lab.sweep("plan", "s.yaml")
     assert "warning" not in lab.here()
     rows = lab.runs()[["answer_meaning", "profit"]].values.tolist()
     assert rows == [["optimal", 5], ["timeout", 5]]
 
-    assert "set objective.goal" not in lab.aggregate("--metric", "primal_gap").split("How the")[0]
+    assert "set objective.goal" not in lab.aggregate("--metric", "primal_gap")
     lab.edit("tools/mine.yaml", "{goal: max}", "{}")
-    assert "takes a lower profit for better" in lab.aggregate("--metric=primal_gap", path="s.yaml")
+    assert "add `objective: {goal: min}`" in lab.sweep("plan", "s.yaml", code=2)
+    lab.edit("tools/mine.yaml", "objective: {}", "objective: {goal: max}")
 
     lab.edit("tools/mine.yaml", "'^o (.*)'}", "'^o (\\d+)'}")
     assert "logs read again: 2\ns: nothing to do" in lab.here()

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 from harness import ROOT, needs
 
-from sweep.plan.build.config import read_plan
-from sweep.plan.build.tools import shipped_names
+from sweep.config.tools import shipped_names
+from sweep.plan.from_config import read_plan
 
 SAMPLES = Path("/usr/share/coin/Data/Sample")
 needs_samples = pytest.mark.skipif(not SAMPLES.is_dir(), reason="needs coinor-libcoinutils-dev")

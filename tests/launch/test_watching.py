@@ -16,15 +16,14 @@ import pytest
 from harness import SWEEP, signal_all, slowly_over_mpi, until
 from psutil import Popen
 
+from sweep.batch import commands
 from sweep.launch import progress_writer
-from sweep.schedule.estimates import Estimates
-from sweep.schedule.time_left import UnderWay, WorkLeft, seconds_left
-from sweep.slurm import commands
+from sweep.launch.schedule.estimates import Estimates, UnderWay, WorkLeft, seconds_left
+from sweep.launch.watching import display, standing, status
+from sweep.launch.watching.display import as_text
+from sweep.launch.watching.status import SILENT_AFTER
 from sweep.store.folder import Folder
 from sweep.store.progress_records import NamedRun, read_progress, write_progress
-from sweep.watching import standing, status, updates
-from sweep.watching.launches import SILENT_AFTER
-from sweep.watching.text import as_text
 
 HELD = """
     import os, time
@@ -224,7 +223,7 @@ def test_an_overdue_run_raises_the_time_left():
 
 def compare(lab, solvers, sizes, **keys):
     grid = {"solver": solvers, "flags": ["", "--plain"], "size": sizes, **keys.pop("grid", {})}
-    keys = {"compare": {"metric": "work", "block": "size"}} | keys
+    keys = {"compare": {"metric": "work", "goal": "min", "block": "size"}} | keys
     lab.job(SOLVERS, grid=grid, **keys)
 
 
@@ -251,7 +250,7 @@ def test_the_standing_has_only_what_all_settings_have_finished(lab):
 
 
 def test_many_groups_get_a_short_table_from_the_first_repeats(lab, monkeypatch):
-    by_family = {"metric": "work", "block": "size", "by": "family"}
+    by_family = {"metric": "work", "goal": "min", "block": "size", "by": "family"}
     compare(lab, ["a", "b"], [10, 20], grid={"family": {"count": 12}}, compare=by_family, repeats=2)
     lab.here()
     monkeypatch.setattr(standing, "MOST_RUNS", 100)
@@ -267,7 +266,12 @@ def test_under_stop_the_time_is_a_bound_and_beaten_settings_are_left_out(lab):
             return {"work": 900 if solver == "c" else 10 + size % 7}
     """
     grid = {"solver": ["a", "b", "c"], "size": {"count": 30}}
-    lab.job(source, grid=grid, compare={"metric": "work", "block": "size"}, stop={"when": "best"})
+    lab.job(
+        source,
+        grid=grid,
+        compare={"metric": "work", "goal": "min", "block": "size"},
+        stop={"when": "best"},
+    )
     lab.here()
     [record] = read_progress(Folder(lab.folder)).values()
     pretend(lab, replace(record, pid_space=None), seconds_left=600)
@@ -293,8 +297,8 @@ class Clock:
             self.now, self.ticks = self.now + seconds, self.ticks + 1
             on_tick(self.now)
 
-        monkeypatch.setattr(updates, "monotonic", lambda: self.now)
-        monkeypatch.setattr(updates, "sleep", sleep)
+        monkeypatch.setattr(display, "monotonic", lambda: self.now)
+        monkeypatch.setattr(display, "sleep", sleep)
         monkeypatch.setattr(status, "take_snapshot", costly)
 
 
@@ -332,7 +336,6 @@ def test_watching_waits_for_a_queued_shard_and_prints_ever_less_often(lab, monke
     clock = Clock(monkeypatch, 0, lambda now: None)
     queued = commands.Queued("7", 1, "queued", None, None, None)
     monkeypatch.setattr(commands, "squeue", lambda *_: [queued] * (clock.now < 300))
-    monkeypatch.setattr("sweep.watching.display.monotonic", lambda: clock.now)
     said = lab.sweep("status", lab.folder, "--watch")
     assert clock.reads == [0, 60, 120, 180, 240, 300]
     assert 5 < said.count("shard 1: queued") < 15

@@ -52,7 +52,7 @@ def test_a_shared_time_out_does_not_hide_a_regression_on_all_other_instances():
 def test_the_verdict_is_over_the_instances_that_both_have(goal, verdict):
     old = {f"i{n}": 1 + n for n in range(20)}
     new = {name: value * (2 + value % 3 / 10) for name, value in list(old.items())[5:]}
-    before, now = (solvers_of({"s": own}, goal, "size", par=1) for own in (old, new))
+    before, now = (solvers_of({"s": own}, goal, "size", par=None) for own in (old, new))
     [row] = against(now, before).change_rows.to_dict("records")
     assert (row["instances"], row["score_before"], row["verdict"]) == (15, 13, verdict)
     assert 2 < row["change_low"] < row["change_high"] < 2.2
@@ -80,7 +80,7 @@ def test_files_are_matched_by_content_and_a_changed_answer_comes_first(lab):
             "parse": {"answer": "^[A-Z]+", "v": r"^(\d)"},
         }
         keys = {"grid": {"cnf": {"glob": f"{folder}/*"}}, "params": {"flag": flag}}
-        lab.config(job, name=name, compare={"metric": "v"}, **keys)
+        lab.config(job, name=name, compare={"metric": "v", "goal": "min"}, **keys)
         lab.here()
 
     swept("old", "there", ["SAT\n1", "SAT\n2", "SAT\n3"], "x")
@@ -120,7 +120,7 @@ def test_a_promoted_binary_is_not_pooled_with_the_one_that_had_its_name():
 def test_an_infinite_score_still_gets_its_verdict(factor, lost, verdict):
     old = {n: 1 + n for n in range(16)}
     new = {n: "crash" if n < lost else value * factor + n % 2 / 100 for n, value in old.items()}
-    before, now = (solvers_of({"s": own}, metric="size", par=1) for own in (old, new))
+    before, now = (solvers_of({"s": own}, metric="size", par=None) for own in (old, new))
     assert list(against(now, before).change_rows["verdict"]) == [verdict]
 
 
@@ -139,14 +139,16 @@ def test_a_regression_names_its_files_apart_from_all_others(lab):
 def test_between_infinite_scores_solving_more_outweighs_small_losses(lost_before, is_regression):
     old = {n: "timeout" if n < lost_before else 1000 + n for n in range(200)}
     new = {n: "timeout" if n < 1 else (1000 + n) * (1.002 if n % 8 else 0.98) for n in range(200)}
-    before, now = (solvers_of({"s": own}, metric="size", par=1) for own in (old, new))
+    before, now = (solvers_of({"s": own}, metric="size", par=None) for own in (old, new))
     assert against(now, before).is_clear_regression == is_regression
 
 
 @pytest.mark.parametrize(("ending", "is_regression"), [("crash", True), ("timeout", False)])
 def test_one_new_failure_is_a_clear_regression_and_one_time_out_is_not(ending, is_regression):
     old = {n: 100 + n for n in range(100)}
-    before, now = (solvers_of({"s": own}, metric="size", par=1) for own in (old, old | {7: ending}))
+    before, now = (
+        solvers_of({"s": own}, metric="size", par=None) for own in (old, old | {7: ending})
+    )
     assert against(now, before).is_clear_regression == is_regression
 
 

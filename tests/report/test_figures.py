@@ -10,8 +10,9 @@ from matplotlib.text import Text
 from PIL import Image
 
 from sweep import SweepError
-from sweep.report.drawing.canvas import COLUMN, styled
-from sweep.report.entries import figure_entries
+from sweep.config import registry
+from sweep.report.entries import FIGURES
+from sweep.report.plots.canvas import COLUMN, styled
 
 CELLS = {
     "minisat": {"x/1": 1, "x/2": 8, "y/3": "timeout", "y/4": "timeout"},
@@ -20,7 +21,7 @@ CELLS = {
 
 
 def drawn(name, study):
-    drawing = figure_entries()[name].make(study)
+    drawing = FIGURES[name](study)
     return drawing and drawing.figure
 
 
@@ -128,7 +129,7 @@ def many_solvers():
 def accuracies():
     rates, options = (
         ("rate", [1e-4, 1e-3, 0.01, 0.1]),
-        {"goal": "max", "metric": "accuracy", "par": 1},
+        {"goal": "max", "metric": "accuracy", "par": None},
     )
     return on_two_axes(rates, ("threads", range(1, 21)), lambda a, b: 0.2 + a + b / 999, **options)
 
@@ -162,7 +163,7 @@ def texts_of(figure):
 def test_in_one_column_no_text_is_tiny_cut_or_over_another(results):
     study = study_of(results())
     with styled(study.report):
-        drawings = {name: figure for name in figure_entries() if (figure := drawn(name, study))}
+        drawings = {name: figure for name in FIGURES if (figure := drawn(name, study))}
         for name, figure in drawings.items():
             texts = texts_of(figure)
             boxes = {text: text.get_window_extent().padded(-0.5) for text in texts}
@@ -238,3 +239,7 @@ def test_a_figure_that_cannot_be_drawn_as_asked_gets_a_warning(lab):
     assert "the text does not fit in figures/cactus" in said
     assert "the font lacks characters of figures/cactus" in said
     assert "nothing for figures/heatmap" in said
+
+
+def test_a_config_can_name_each_figure():
+    assert sorted(FIGURES) == list(registry.FIGURES)

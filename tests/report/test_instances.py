@@ -7,7 +7,7 @@ import pytest
 from frames import competition, solvers_of, study_of
 
 from sweep import SweepError
-from sweep.report.entries import table_entries
+from sweep.report.entries import TABLES
 from sweep.report.naming import short_labels
 from sweep.stats import ranking_table, solved_table
 
@@ -21,7 +21,7 @@ CELLS = {
 
 def tables(results, **report):
     study = study_of(results, **report)
-    made = {name: entry.make(study) for name, entry in table_entries().items()}
+    made = {name: make(study) for name, make in TABLES.items()}
     return {name: table for name, table in made.items() if table}
 
 
@@ -59,7 +59,7 @@ def test_the_virtual_best_and_what_each_setting_adds():
 
 def test_under_goal_max_the_virtual_best_takes_the_highest():
     cells = {"a": {"p": 0.9, "q": "error"}, "b": {"p": 0.5, "q": 0.7}}
-    found = tables(solvers_of(cells, "max", "accuracy", par=1))
+    found = tables(solvers_of(cells, "max", "accuracy", par=None))
     assert rows(found["virtual_best"], "score", "solved") == [[0.8, 2]]
     assert rows(found["contributions"], "solver", "contribution") == [["b", math.inf], ["a", 0.2]]
 
@@ -130,7 +130,7 @@ def test_display_names_are_for_people_and_never_merge_two_settings(lab):
     assert "Mine" in (lab.folder / "tables/ranking.tex").read_text()
     assert set(lab.table("ranking")["how"]) == set(lab.table("instances").columns) == {"a", "b"}
     assert "two values of how the same name" in lab.aggregate("--set=report.names.a=b", code=2)
-    assert "only report.* can be set" in lab.aggregate("--set=repeats=2", code=2)
+    assert "only objective.* and report.* can be set" in lab.aggregate("--set=repeats=2", code=2)
 
 
 def test_close_values_and_a_parameter_named_shift_stay_apart():

@@ -3,17 +3,17 @@
 import shutil
 
 import numpy as np
-import pandas as pd
 import pytest
 from browser import chromium, opened
 from frames import LIMIT, solvers_of, study_of
 from harness import Lab, needs
 from playwright.sync_api import expect
 
-from sweep.report.finding.parts import Finding
-from sweep.report.page import matrix, runs
-from sweep.report.page.render import Contents, render_page
-from sweep.report.plots import profile, scatter
+from sweep.report.finding.words import Words
+from sweep.report.page import data
+from sweep.report.page.render import render_page
+from sweep.report.plots.curves import profile_ratios
+from sweep.report.plots.point_clouds import scatter_plot
 
 pytestmark = [pytest.mark.slow, needs("chromium"), pytest.mark.xdist_group("page")]
 MARKUP = "<img src=x onerror=alert(1)><b>&amp;</b><!--<script>"
@@ -102,11 +102,11 @@ def point_at(page, plot, setting, instance):
     return x, y
 
 
-def test_it_opens_with_the_finding_and_the_ranking_and_ends_with_config_and_versions(page):
+def test_it_opens_with_the_finding_and_its_table_and_ends_with_config_and_versions(page):
     verdict = page.locator("h1 + .finding > .verdict:first-child").text_content()
     assert "minisat (the baseline)" in verdict
-    assert 1 <= page.locator(".finding li").count() <= 3
-    assert page.locator("section").first.get_attribute("id") == "ranking"
+    assert "solved" in page.locator(".finding li").last.text_content()
+    assert page.locator("section").first.get_attribute("id") == "baseline"
     provenance = page.locator("#provenance").text_content()
     assert "compare:" in provenance
     assert "min 2.0, cad 2.0" in provenance
@@ -184,10 +184,10 @@ def test_nothing_is_clipped(browser, swept, width):
 
 
 def test_a_page_says_what_it_has_no_room_for(browser, swept, monkeypatch, lab):
-    monkeypatch.setattr(runs, "MOST_RUNS", 100)
-    monkeypatch.setattr(runs, "MOST_LOGS", 4)
-    monkeypatch.setattr(runs, "ROOM_FOR_COLUMNS", 2000)
-    monkeypatch.setattr(matrix, "MOST_CELLS", 40)
+    monkeypatch.setattr(data, "MOST_RUNS", 100)
+    monkeypatch.setattr(data, "MOST_LOGS", 4)
+    monkeypatch.setattr(data, "ROOM_FOR_COLUMNS", 2000)
+    monkeypatch.setattr(data, "MOST_CELLS", 40)
     shutil.copytree(swept.folder, lab.folder)
     lab.aggregate()
     with opened(browser, lab.folder / "report.html") as page:
@@ -219,7 +219,7 @@ def test_the_page_counts_flaky_runs_and_large_values_as_the_tables_do(browser, l
             assert (how, i, repeat) != ("a", 0, 0)
             return {"size": 1234562 + 2 * (how == "b")}
         """
-    compare = {"metric": "size", "block": "i"}
+    compare = {"metric": "size", "goal": "min", "block": "i"}
     lab.job(source, grid={"how": ["a", "b"], "i": [0, 1]}, repeats=2, compare=compare)
     lab.here(code=1)
     lab.aggregate()
@@ -229,7 +229,7 @@ def test_the_page_counts_flaky_runs_and_large_values_as_the_tables_do(browser, l
 
 
 def page_of(study, folder):
-    page = render_page(study, Contents(Finding("No winner", "."), "", {}, {}, pd.DataFrame()))
+    page = render_page(study, Words("No verdict."), "", {}, {}, study.results)
     (folder / "report.html").write_text(page, encoding="utf-8")
     return folder / "report.html"
 
@@ -247,7 +247,7 @@ def test_the_page_has_the_points_and_bands_of_the_pdf_figures(browser, tmp_path)
         "b": {"x/1": 2, "x/2": 5, "y/3": 6, "y/4": 7},
     }
     study = study_of(solvers_of(cells, "max", "size", None, baseline={"solver": "b"}))
-    [axes] = scatter.make(study).figure.axes
+    [axes] = scatter_plot(study).figure.axes
     in_pdf = np.concatenate([line.get_xydata() for line in axes.lines if line.get_ls() == "None"])
     band = sorted(axes.patches[0].get_bbox().intervalx)
     with opened(browser, page_of(study, tmp_path)) as page:
@@ -256,7 +256,7 @@ def test_the_page_has_the_points_and_bands_of_the_pdf_figures(browser, tmp_path)
     assert np.array(sorted(on_page)) == pytest.approx(np.array(sorted(in_pdf.tolist())))
     assert sorted([shape["x0"], shape["x1"]]) == pytest.approx(band)
     assert [x for x, y in on_page if band[0] < y < band[1]] == [5, 6]
-    ratios = profile.profile_ratios(study)
+    ratios = profile_ratios(study)
     assert sorted(x for x, _ in steps) == sorted(ratios[np.isfinite(ratios)]) == [1, 1, 1, 1, 4]
 
 
@@ -273,6 +273,6 @@ def test_an_anytime_value_is_never_called_just_solved(browser, tmp_path):
 
 def test_the_page_has_the_time_limit_in_the_unit_of_the_metric():
     results = solvers_of({"a": {"p": 900}, "b": {"p": "timeout"}}, metric="took", unit="ms")
-    sent = matrix.matrix_of(study_of(results))
+    sent = data.matrix_of(study_of(results))
     assert sent["limits"] == [1000 * LIMIT]
     assert sent["span"][0] < 900 < 1000 * LIMIT < min(sent["band"])

@@ -8,7 +8,7 @@ from frames import by_instance, results_of, with_axes
 
 import sweep
 from sweep import SweepError
-from sweep.stats.outcomes import judge
+from sweep.results.outcomes import judge
 from sweep.stats.tables.subsets import subset_of
 
 SOURCE = """
@@ -18,7 +18,7 @@ SOURCE = """
         return {"answer": "SAT" if n % 2 else "UNSAT", "work": (n + 1) * (1 + 9 * (solver == "b"))}
 """
 KEYS = {"grid": {"solver": ["a", "b"], "n": {"count": 4}}}
-BY_WORK = {"metric": "work", "block": "n"}
+BY_WORK = {"metric": "work", "goal": "min", "block": "n"}
 
 
 def kept(text):
@@ -113,9 +113,10 @@ def test_a_subset_says_so_and_leaves_the_whole_report_alone(lab):
     assert "only the subset with n={[}0,1{]}" in (lab.folder / "tables/ranking.tex").read_text()
 
 
+@pytest.mark.slow
 def test_a_derived_metric_in_load_the_report_and_the_race(lab):
     derive = {"scaled": "work / (n + 1)", "twice": "2.0 * scaled"}
-    compare = {"metric": "twice", "block": "n", "baseline": {"solver": "b"}}
+    compare = {"metric": "twice", "goal": "min", "block": "n", "baseline": {"solver": "b"}}
     grid = {"solver": ["a", "b"], "n": {"count": 300}}
     lab.job(SOURCE, grid=grid, derive=derive, compare=compare, stop={"when": "decided"})
     assert "the only one is decided (1 better)" in lab.here()

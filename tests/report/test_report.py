@@ -9,7 +9,7 @@ from frames import results_of
 from harness import needs
 
 from sweep import SweepError
-from sweep.plan.build.config import read_plan
+from sweep.plan.from_config import read_plan
 from sweep.report import Table, ratio_figure, save_figure, write_table
 from sweep.stats import relative_table
 
@@ -50,7 +50,7 @@ def test_a_goal_that_makes_no_sense_is_refused(lab, compare, error):
 
 def test_a_plan_knows_whether_its_config_sets_par():
     plans = [read_plan({"job": "darts", "compare": keys}) for keys in ({"by": []}, {"par": 1})]
-    assert [(plan.compare.par, plan.compare.par_given) for plan in plans] == [(1, False), (1, True)]
+    assert [plan.compare.par for plan in plans] == [None, 1]
 
 
 def test_a_study_of_accuracy_needs_no_baseline(lab):
@@ -72,9 +72,10 @@ def test_a_setting_added_under_a_higher_limit_does_not_win_by_it(lab):
     compare = {"baseline": {"seconds": 0.5}}
     lab.config("nap.py:f", grid={"seconds": [0.5]}, limits={"time": 0.1}, compare=compare)
     lab.run()
-    lab.run("--set", "limits.time=60", "--set", "seconds=[0.5,0.6]")
-    for text in (lab.aggregate(), (lab.folder / "report.html").read_text()):
-        assert text.index("no setting solved any run") < text.index("--retry timeout")
+    lab.run("--set", "limits.time=60", "--set", "seconds=[0.6]", "--set", "compare=null")
+    said = lab.aggregate("--set", "limits.time=60", "--set", "seconds=[0.5,0.6]", path="s.yaml")
+    for text in (said, (lab.folder / "report.html").read_text()):
+        assert text.index("no setting solved any run") < text.index("with the higher limit")
 
 
 @pytest.mark.slow
@@ -131,9 +132,9 @@ def test_runs_that_disagree_about_a_file_top_status_and_the_report(lab):
 
 
 def test_a_sweep_with_no_usable_run_still_gets_its_report(lab):
-    compare = {"baseline": {"x": 0}, "metric": "y"}
+    compare = {"baseline": {"x": 0}, "metric": "y", "goal": "min"}
     lab.config("misbehave", params={"how": "raise"}, grid={"x": [0, 1]}, compare=compare)
     lab.run("--shard", "0/999999")
     assert "0 of 2 runs done" in lab.sweep("aggregate", "results")
     lab.run(code=1)
-    assert "No winner: no setting solved any run" in lab.sweep("aggregate", "results")
+    assert "No verdict: no setting solved any run" in lab.sweep("aggregate", "results")

@@ -5,9 +5,18 @@ import pytest
 
 from sweep.restructure import OPEN, POLICIES, Basic, Branch, Leaf, Path, contract
 from sweep.restructure.contraction import Nogoods
-from sweep.restructure.tree import leaves, pruned
+from sweep.restructure.tree import pruned
 
 VARIABLES = 7
+
+
+def leaves(node, above=()):
+    """Yield the leaves from left to right, each after the assignments on its path."""
+    if isinstance(node, Leaf):
+        yield above, node
+    else:
+        for value, child in enumerate(node.children):
+            yield from leaves(child, (*above, (node.variable, value)))
 
 
 def random_tree(draws, above=(), depth=VARIABLES):

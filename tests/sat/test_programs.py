@@ -97,7 +97,7 @@ def test_a_sweep_keeps_the_programs_log_and_notices_a_rebuild(lab):
     assert "UNSATISFIABLE" in lab.sweep("logs", "s.yaml", lab.runs()["run_id"][0])
     lab.here("--set", "solver=['program:./mine', 'program:cadical', minisat22]")
     lab.edit("mine", "minisat", "minisat -no-luby")
-    assert "the job has changed (./mine)" in lab.here(code=2)
+    assert "the job has changed (./mine), so the new build does 1 run again" in lab.here()
     (lab.path / "mine").unlink()
     assert "'./mine' is not found" in lab.sweep("plan", "s.yaml", code=2)
     assert "'./mine' is not found" in lab.sweep("run", "results/s", code=2)
@@ -124,7 +124,7 @@ def test_a_rebuild_is_noticed_behind_another_program(lab, monkeypatch, solver, e
     darts_config(lab, solver)
     lab.here()
     lab.edit(edited, "minisat", "cadical")
-    assert "the job has changed" in lab.here("--set", "repeats=2", code=2)
+    assert "so the new build does 1 run again" in lab.here()
 
 
 def test_a_program_is_found_from_the_configs_folder_whatever_the_working_one(lab):
@@ -144,7 +144,7 @@ def test_a_function_that_starts_a_program_itself_has_it_watched_with_its_modules
     monkeypatch.setenv("PYTHONPATH", str(lab.path / "lib"))
     lab.here(config="study/s.yaml")
     lab.edit("lib/helper.py", "1", "2")
-    assert "helper.py" in lab.here("--set", "repeats=2", config="study/s.yaml", code=2)
+    assert "(lib/helper.py), so the new build does 1 run again" in lab.here(config="study/s.yaml")
 
 
 def test_a_path_that_would_start_another_program_is_refused(lab):

@@ -30,7 +30,7 @@ def test_a_later_checker_sees_the_kept_output_and_files_or_names_the_runs(lab):
     lab.config(job, **keys)
     lab.here()
     lab.config(job | {"check": "checker.py:judge"}, **keys)
-    assert "4 runs ran before the checker was added" in lab.sweep("status", "s.yaml")
+    assert "4 runs have not met the present checker" in lab.sweep("status", "s.yaml")
     assert "the checker is new" in lab.here()
     runs = lab.runs()
     assert runs["run_checked"].tolist() == [True, True, False, None]

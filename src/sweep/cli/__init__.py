@@ -10,7 +10,7 @@ import sys
 from collections.abc import Sequence
 
 from sweep.errors import SweepError
-from sweep.frugal_imports import frugal_imports
+from sweep.worker.frugal_imports import frugal_imports
 
 COMMANDS = {
     "init": "write a config that compares programs, or runs a function, on your files",

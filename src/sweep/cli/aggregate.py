@@ -2,11 +2,11 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from sweep.aggregation import Request, aggregate
 from sweep.cli import arguments
 from sweep.errors import SweepError
-from sweep.execute.progress_line import printable
-from sweep.launch.reportable import earlier_sweep, sweeps_to_report
+from sweep.launch.progress_line import printable
+from sweep.launch.target import earlier_sweep, sweeps_to_report
+from sweep.report.aggregation import Request, aggregate
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -18,7 +18,7 @@ def configure(parser: ArgumentParser) -> None:
     add(
         "--goal",
         choices=["min", "max"],
-        help="whether lower or higher is better, in place of `compare.goal`",
+        help="whether lower or higher is better, in place of the metric's declared `goal`",
     )
     add(
         "--par",

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 SWITCHES = {
-    "--accept-change": "go on although the job has changed, and pool old and new results",
+    "--accept-change": "count a changed build as the same as the one before it, and keep its runs",
     "--keep-going": "go on even if the first runs all fail in the same way",
     "--pin": "bind each worker to one core, unless the MPI launcher has already bound it",
 }

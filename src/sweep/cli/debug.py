@@ -10,14 +10,14 @@ from typing import Any
 
 from sweep.cli import arguments
 from sweep.errors import SweepError
-from sweep.jobs import calling, checker
+from sweep.jobs import checker
 from sweep.jobs.command import ProgramCall
 from sweep.jobs.function import Function
 from sweep.jobs.log import TAIL
+from sweep.jobs.outcome import Failure
 from sweep.jobs.spec import JobSpec
 from sweep.jobs.words import fill, values_of
 from sweep.launch.target import open_target
-from sweep.plan.model.plan import seed_of
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -31,13 +31,14 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def main(args: Namespace) -> int:
-    plan = open_target(args.config, args.results, args.overrides).plan
-    runs = [run for run, run_id in enumerate(plan.run_ids()) if run_id.startswith(args.run_id)]
+    stored = open_target(args.config, args.results, args.overrides).stored
+    plan = stored.plan
+    runs = [run for run in range(plan.total) if stored.run_id(run).startswith(args.run_id)]
     if len(runs) != 1:
         raise SweepError(f"{len(runs)} runs of {plan.name} have an id that starts {args.run_id!r}")
     job, point = plan.job, plan.arguments(runs[0])
-    seed, repeat = seed_of(plan.run_id(runs[0])), runs[0] // len(plan.points)
-    print(f"run {plan.run_id(runs[0])}: {plan.label(runs[0])} seed={seed}", file=sys.stderr)
+    seed, repeat = int(stored.seeds(runs)[runs[0]]), runs[0] // len(plan.points)
+    print(f"run {stored.run_id(runs[0])}: {plan.label(runs[0])} seed={seed}", file=sys.stderr)
 
     outdir = os.path.join(tempfile.mkdtemp(prefix="sweep-"), "outdir") if job.has_outdir else ""
     if outdir:
@@ -45,7 +46,7 @@ def main(args: Namespace) -> int:
         print(f"its outdir, which is not removed: {outdir}", file=sys.stderr)
     try:
         print(json.dumps(_call(job, point, seed, repeat, outdir), indent=1))
-    except calling.Failure as failure:
+    except Failure as failure:
         print(f"{failure.status}: {failure}", file=sys.stderr)
         return 1
     except checker.CheckerFailed as failure:

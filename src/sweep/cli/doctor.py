@@ -2,10 +2,10 @@ import json
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from sweep.batch.doctor import Doctor
 from sweep.cli import arguments
-from sweep.execute.progress_line import printable
-from sweep.plan.build.config import read_site
-from sweep.slurm.doctor import Doctor
+from sweep.launch.progress_line import printable
+from sweep.plan.from_config import read_site
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from sweep.cli import arguments
 from sweep.errors import SweepError
-from sweep.plan.build.config import wanted_files
+from sweep.plan.from_config import wanted_files
 from sweep.sat.fetch import BASE_URL, fetch
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from sweep.cli import arguments
 from sweep.errors import SweepError
 from sweep.jobs.function import Function
-from sweep.plan.build.config import read_plan
+from sweep.plan.from_config import read_plan
 from sweep.sat.dimacs import write_dimacs
 from sweep.sat.instances import Instance
 from sweep.sat.job import INSTANCE

@@ -2,12 +2,11 @@ import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from sweep.cli import new_config
+from sweep.cli.draft import add_out, as_seen_from, refuse_to_overwrite, write_new
+from sweep.cli.proposal.config import proposal
 from sweep.errors import SweepError
-from sweep.sources.imported.config import is_written_into, read_source
-from sweep.sources.imported.formats import read_piece
-from sweep.sources.proposal.config import proposal
-from sweep.sources.proposal.draft import as_seen_from
+from sweep.results.imported.config import is_written_into, read_source
+from sweep.results.imported.formats import read_piece
 from sweep.store.folder import MANIFEST
 
 
@@ -20,24 +19,26 @@ def configure(parser: ArgumentParser) -> None:
         type=Path,
         help="CSV, TSV, Parquet, BenchExec's XML, Lab's properties, or a sweep's folder",
     )
-    new_config.add_out(parser)
+    add_out(parser)
 
 
 def main(args: Namespace) -> int:
     out: Path = args.out
-    new_config.refuse_to_overwrite(out)
+    refuse_to_overwrite(out)
     pieces = [read_piece(path, as_seen_from(out, path)) for path in dict.fromkeys(args.files)]
     folder = Path("results", out.stem)
     is_taken = (folder / MANIFEST).exists() or any(is_written_into(folder, f) for f in args.files)
     text = proposal(pieces, f"{out.stem}-imported" if is_taken else None)
     del pieces
-    new_config.write(out, text)
+    write_new(out, text)
     print(text)
     try:
-        notes = read_source(out).read(lean=True)[0].notes
+        results = read_source(out).read(lean=True)[0]
     except SweepError as error:
         raise SweepError(f"wrote {out}, but it needs an edit: {error}") from None
-    for note in notes:
+    for note in results.notes:
         print(f"warning: {note}")
+    if refusal := results.schema.metric.refusal:
+        print(f"Before the report, {out} needs a goal: {refusal}.")
     print(f"Wrote {out}. For the report: python -m sweep aggregate {shlex.quote(str(out))}")
     return 0

@@ -2,10 +2,8 @@ import argparse
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from sweep.batch.keeper import keep
 from sweep.errors import SweepError
-from sweep.slurm import srun
-from sweep.slurm.keeper import Keeper, say
-from sweep.slurm.this_job import ThisJob
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -41,13 +39,4 @@ def main(args: Namespace) -> int:
     words = args.words[1:] if args.words[:1] == ["--"] else args.words
     if not words:
         raise SweepError("keep takes a command, such as `srun python -m sweep run CONFIG`")
-    job = ThisJob.from_environment(Path(args.folder), args.submitted)
-    if job is None:
-        raise SweepError("keep belongs in a batch script; `sweep submit` writes one")
-    keeper = Keeper(job, args.requeue)
-    if not keeper.begin():
-        return 0
-    words, notes = srun.fitted(words, args.fill)
-    for note in notes:
-        say(note)
-    return keeper.keep(words)
+    return keep(words, Path(args.folder), args.requeue, args.fill, args.submitted)

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from sweep.cli import arguments
 from sweep.errors import SweepError
-from sweep.execute.progress_line import printable, say
+from sweep.launch.progress_line import printable, say
 from sweep.launch.target import sweeps_at
 from sweep.prose import first_few
 from sweep.store.folder import Folder
@@ -50,17 +50,16 @@ def main(args: Namespace) -> int:
         _show(kept, args.files)
         return 0
 
-    launches = {launch["id"]: launch for launch in attempt.folder.records("launches")}
-    if "patterns" not in launches.get(attempt.launch, {}):
-        raise SweepError(f"run {attempt.run_id} is from a release of sweep that kept no output")
-    if launches[attempt.launch]["patterns"]:  # a program's run is in the pack even if it is silent
+    launch = next((one for one in attempt.folder.launches() if one["id"] == attempt.launch), {})
+    # A program's run is in the pack even if it is silent.
+    if launch.get("patterns") or not launch.get("has_logs", True):
         raise SweepError(f"the log of run {attempt.run_id} is not in {attempt.folder.path}/logs")
     say(f"run {attempt.run_id} printed nothing, or {attempt.folder.path}/logs is not whole")
     return 0
 
 
 def _starting(start: str, folder: Folder) -> list[StoredAttempt]:
-    stored = read_stored(folder, folder.plan(), ("seed", "host"))
+    stored = read_stored(folder, folder.plan(), ("host",))
     table = stored.table
     started = table["started_at"].cast(pa.int64())
     return [
@@ -69,7 +68,7 @@ def _starting(start: str, folder: Folder) -> list[StoredAttempt]:
             folder,
             str(stored.launches[stored.launch_of_row[row]]),
             table["host"][row].as_py(),
-            Key(table["seed"][row].as_py(), started[row].as_py()),
+            Key.of(table["run_id"][row].as_py(), started[row].as_py()),
         )
         for row in pc.starts_with(table["run_id"], start).to_numpy().nonzero()[0].tolist()
     ]

@@ -1,33 +1,33 @@
+import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from statistics import mean
 
+from sweep.batch.submission import sizing_warnings
 from sweep.cli import arguments
+from sweep.config.sections import Slurm
+from sweep.config.units import spell_core_time, spell_duration
 from sweep.errors import SweepError
+from sweep.jobs import gpus
+from sweep.judge.describe import HEADING, UNTIL_MEASURED, schema_lines
 from sweep.launch.options import UNFINISHED, Options
+from sweep.launch.schedule.forecast import forecast, runs_for_a_forecast
 from sweep.launch.start import launch, workers_here
 from sweep.launch.target import Target, open_target
-from sweep.machine import gpus
-from sweep.machine.allocation import usable_cores, usable_memory
-from sweep.plan.fingerprint.job_parts import watched_files
-from sweep.plan.model.grid import shown
-from sweep.plan.model.plan import Plan
-from sweep.plan.syntax.sections import Slurm
-from sweep.plan.syntax.units import spell_core_time, spell_duration
+from sweep.plan.compare import metric_in
+from sweep.plan.grid import shown
+from sweep.plan.plan import Plan
 from sweep.prose import first_few
-from sweep.race.forecast import forecast, runs_for_a_forecast
-from sweep.race.messages import rule_of, standing
-from sweep.race.summary import summary_of
-from sweep.report.finding.whole import completeness
-from sweep.schedule.budget import cores_of
-from sweep.schedule.memory import memory_warning
-from sweep.slurm.sizing import Sizing
-from sweep.sources.checked import checked
-from sweep.sources.imported.config import has_source, read_source
-from sweep.sources.imported.copy import Imported
-from sweep.stats.judge.describe import HEADING, UNTIL_MEASURED, schema_lines
-from sweep.store.points import planned_points
+from sweep.report.wording import completeness
+from sweep.results.checked import checked
+from sweep.results.imported.config import has_source, read_source
+from sweep.results.imported.copy import Imported
+from sweep.results.points import planned_points
+from sweep.results.race.budget import cores_of
+from sweep.results.race.decisions import rule_of, standing
+from sweep.results.race.state import summary_of
+from sweep.worker.machine import memory_warning, usable_cores, usable_memory
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -57,26 +57,29 @@ def main(args: Namespace) -> int:
 
     print(f"{plan.name}: job {plan.job.identity}")
     _print_axes(plan, plan.shown_axes)
-    for name, program in plan.builds.items():
-        made_of = first_few([file.label for file in program.files]) or "its arguments"
-        print(f"{name}@{program.build[:8]} is made of {made_of}")
+    for program, build in plan.builds.items():
+        made_of = first_few([file.label for file in (*build.files, *build.used)])
+        print(f"{plan.job.name_of(program)}@{build.name} is made of {made_of or 'no files'}")
+        there = [one for one in build.outputs if os.path.exists(os.path.join(plan.job.folder, one))]
+        if there:
+            print(f"  its outputs are {first_few(there)}; list any input among those in `depends`")
     if plan.metadata:
         print(f"{plan.metadata.file} gives each {plan.metadata.key} its {first_few(plan.facts)}")
-    if watched := watched_files(plan.job):
-        print(f"results also depend on {first_few(watched)}")
     print(f"{len(plan.points):,} points × {plan.repeats:,} repeats = {plan.total:,} runs")
     done = plan.total - counts["pending"] - counts["skipped"]
     skipped = f", {counts['skipped']:,} skipped" if counts["skipped"] else ""
     print(f"{done:,} done, {counts['pending']:,} left{skipped}")
+    for news in target.news():
+        print(news)
     _print_schema(target)
     if plan.stop.when:
-        print(f"stop: {rule_of(plan)}")
+        print(f"stop: {rule_of(plan.stop, metric_in(plan))}")
     if plan.stop.budget and not done:
         print(f"stop: at a budget of {spell_core_time(plan.stop.budget)}")
     if plan.stop.is_set and done:
         print("\n".join(standing(summary_of(target.stop_state))))
     idle = target.stop_state.idle_masters(plan.slurm.shards)
-    for note in filter(None, [*target.warnings(), target.job_change(), idle]):
+    for note in filter(None, [*target.warnings(), idle]):
         print(f"warning: {note}")
     if counts["pending"]:
         for note in filter(None, _lack_of_room(plan, args.workers)):
@@ -115,7 +118,7 @@ def _lack_of_room(plan: Plan, workers: int | None) -> Iterator[str | None]:
     if plan.most_need.cores > cores:
         yield f"some runs need {plan.most_need.cores} cores, and this machine has {cores}"
     if plan.slurm != Slurm():
-        yield from Sizing.asking_slurm(plan).warnings()
+        yield from sizing_warnings(plan)
         return
     if plan.most_need.gpus > devices:
         yield f"some runs have gpus: {plan.most_need.gpus}, and this machine has {devices}"

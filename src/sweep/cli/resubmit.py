@@ -14,7 +14,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def main(args: Namespace) -> int:
     if os.path.isfile(args.path):
-        submit_and_tell(args.path, args.results, args)
+        submit_and_tell(args.path, args.results, args, is_continuing=True)
         return 0
     if args.results is not None:
         raise SweepError(f"--results goes with a config, but {args.path} is no file")
@@ -23,5 +23,5 @@ def main(args: Namespace) -> int:
         if len(folders) > 1 and not folder.records("slurm"):
             print(f"{folder.path}: never submitted, so left alone")
         else:
-            submit_and_tell(folder.path, None, args)
+            submit_and_tell(folder.path, None, args, is_continuing=True)
     return 0

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from typing import get_args
 
 from sweep.errors import SweepError
-from sweep.named_programs import is_program
+from sweep.jobs.named_programs import is_program
 from sweep.sat import solvers
 from sweep.sat.darts import ANSWERS, Darts, Minimize
 from sweep.sat.dimacs import read_dimacs, write_dimacs

@@ -3,10 +3,8 @@ from argparse import ArgumentParser, Namespace
 
 from sweep.cli import arguments
 from sweep.launch.target import sweeps_at
-from sweep.watching.display import show_as_json, show_as_text
-from sweep.watching.status import Status, as_json
-from sweep.watching.text import as_text
-from sweep.watching.updates import updates
+from sweep.launch.watching.display import as_json, as_text, show_as_json, show_as_text, updates
+from sweep.launch.watching.status import Status
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -2,12 +2,12 @@ import shlex
 import sys
 from argparse import ArgumentParser, Namespace
 
+from sweep.batch.commands import ranges
+from sweep.batch.submission import submit
 from sweep.cli import arguments
 from sweep.launch.options import Repeats, parse_retry
 from sweep.launch.repeats import repeating
-from sweep.launch.target import Location, open_for_running, open_target
-from sweep.slurm.script import ranges
-from sweep.slurm.submission import submit
+from sweep.launch.target import Location, open_for_running
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -20,16 +20,26 @@ def main(args: Namespace) -> int:
     return 0
 
 
-def submit_and_tell(source: Location, results: Location | None, args: Namespace) -> None:
-    retry = parse_retry(args.retry)
-    if args.dry_run:
-        target = open_target(source, results, args.overrides, args.accept_change)
-    else:
-        target = open_for_running(source, results, args.overrides, args.accept_change, retry)
-    plan = target.plan
-    warnings = target.admit_runs(args.accept_change, retry).warnings
+def submit_and_tell(
+    source: Location, results: Location | None, args: Namespace, is_continuing: bool = False
+) -> None:
+    asked, accepts = (
+        Repeats(parse_retry(args.retry), args.redo, args.retry_before),
+        args.accept_change,
+    )
+    target = open_for_running(
+        source,
+        results,
+        args.overrides,
+        accepts,
+        bool(asked),
+        is_continuing and not accepts,
+        args.dry_run,
+    )
+    plan, warnings = target.plan, target.warnings()
+    for news in target.news():
+        print(news, file=sys.stderr)
     becomes_current, displaced = target.displacement()
-    asked = Repeats(retry, args.redo, args.retry_before)
     repeats, stop_state, request, _, notes = repeating(target, asked)
     warnings = [*warnings, *notes]
     for warning in filter(None, [*warnings, displaced, stop_state.idle_masters(plan.slurm.shards)]):

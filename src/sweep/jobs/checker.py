@@ -1,6 +1,7 @@
 """Checking a program's answer, once its run is over and outside its limits.
 
-A function is called in a process of its own too: what it loads would count in later runs' memory.
+A complaint is empty if all is well, and None if nothing was checked. A function is called in a
+process of its own too: what it loads would count in later runs' memory.
 """
 
 import inspect
@@ -11,18 +12,19 @@ import sys
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from sweep.errors import SweepError
-from sweep.jobs.calling import explain
 from sweep.jobs.command import signal_name, stdout_beside
 from sweep.jobs.environment import python_module
 from sweep.jobs.files import InputFile
 from sweep.jobs.function import load
 from sweep.jobs.meanings import meaning_of
+from sweep.jobs.outcome import explain
+from sweep.jobs.row_fields import CHECKED
+from sweep.jobs.run_errors import Fault, FaultCode
 from sweep.jobs.spec import Checker, JobSpec
 from sweep.jobs.words import OUTDIR, Made, fill_words
-from sweep.row_fields import CHECKED
 
 OUTPUT, MEANING = "output", "meaning"
 NOTHING_TO_CHECK = 77  # an exit code of this module
@@ -35,57 +37,50 @@ TRACEBACK = "Traceback (most recent call last):"  # Python then exits with 1, as
 class CheckerFailed(SweepError):
     """The checker gave no verdict, so the answer is neither right nor wrong."""
 
-
-class Verdict(NamedTuple):
-    complaint: str | None
-    is_checked: bool = True  # False if the checker found nothing that it can check
-
-
-def verdict_on(
-    job: JobSpec, values: Mapping[str, Any], answer: Any, time_limit: float | None
-) -> Verdict:
-    """`values` are those of the run's placeholders."""
-    command = job.command_of(values)
-    checker = command.check
-    assert checker is not None
-    meaning = meaning_of(answer, command.answers) or "unknown"
-    if command.checks and meaning not in command.checks:
-        return Verdict(None, is_checked=False)
-    values = {**values, OUTPUT: Made(stdout_beside(values[OUTDIR]))}
-    timeout = max(SHORTEST_TIMEOUT, TIME_LIMITS * (time_limit or 0))
-    if checker.words:
-        return Verdict(_by_command(fill_words(checker.words, values), job.folder, timeout))
-    question = pickle.dumps((checker, values, meaning))
-    code, said = _run(python_module("sweep.jobs.checker"), job.folder, timeout, question)
-    if code == NOTHING_TO_CHECK and not said:
-        return Verdict(None, is_checked=False)
-    if code:
-        raise CheckerFailed(f"the checker failed: {said or _ending(code)}")
-    return Verdict(said or None)
+    def __str__(self) -> str:
+        return str(Fault(FaultCode.CHECKER, super().__str__()))
 
 
 def check(
     job: JobSpec, values: Mapping[str, Any], measured: dict[str, Any], time_limit: float | None
 ) -> None:
-    """Adds the verdict to the run's measurements."""
-    verdict = verdict_on(job, values, measured.get("answer"), time_limit)
-    measured["wrong_answer"] = verdict.complaint or measured.get("wrong_answer")
-    measured[CHECKED] = verdict.is_checked
+    """Add the verdict to the run's measurements. `values` are those of the run's placeholders."""
+    command, complaint = job.command_of(values), None
+    assert command.check is not None
+    meaning = meaning_of(measured.get("answer"), command.answers) or "unknown"
+    values = {**values, OUTPUT: Made(stdout_beside(values[OUTDIR]))}
+    timeout = max(SHORTEST_TIMEOUT, TIME_LIMITS * (time_limit or 0))
+    if not command.checks or meaning in command.checks:
+        if command.check.words:
+            complaint = _by_command(fill_words(command.check.words, values), job.folder, timeout)
+        else:
+            question = pickle.dumps((command.check, values, meaning))
+            complaint = _by_function(question, job.folder, timeout)
+    measured["wrong_answer"] = complaint or measured.get("wrong_answer")
+    measured[CHECKED] = complaint is not None
 
 
-def _by_command(words: list[str], folder: str, timeout: float) -> str | None:
+def _by_function(question: bytes, folder: str, timeout: float) -> str | None:
+    code, said = _run(python_module("sweep.jobs.checker"), folder, timeout, question)
+    if code == NOTHING_TO_CHECK and not said:
+        return None
+    if code:
+        raise CheckerFailed(said or _ending(code))
+    return said
+
+
+def _by_command(words: list[str], folder: str, timeout: float) -> str:
     code, text = _run(words, folder, timeout, None)
     said = text.rpartition("\n")[2][:LONGEST_COMPLAINT]
     has_raised = TRACEBACK in text and not said.startswith("AssertionError")
+    detail = f": {said}" if said else ""
     if code < 0 or code >= FIRST_SHELL_CODE or (code and has_raised):
-        raise CheckerFailed(f"the checker failed: {_ending(code)}{f': {said}' if said else ''}")
-    if code == 0:
-        return None
-    return f"{os.path.basename(words[0])} exited with code {code}{f': {said}' if said else ''}"
+        raise CheckerFailed(f"{_ending(code)}{detail}")
+    return f"{os.path.basename(words[0])} exited with code {code}{detail}" if code else ""
 
 
 def _run(words: list[str], folder: str, timeout: float, question: bytes | None) -> tuple[int, str]:
-    """The exit code, and the end of its output."""
+    """Run a checker, and return its exit code and the end of its output."""
     with tempfile.TemporaryFile() as output:
         try:
             done = subprocess.run(
@@ -98,9 +93,9 @@ def _run(words: list[str], folder: str, timeout: float, question: bytes | None) 
                 process_group=0,
             )
         except subprocess.TimeoutExpired:
-            raise CheckerFailed(f"the checker failed: it took over {timeout:g} s") from None
+            raise CheckerFailed(f"it took over {timeout:g} s") from None
         except OSError as error:
-            raise CheckerFailed(f"the checker failed: {error}") from None
+            raise CheckerFailed(str(error)) from None
         output.seek(max(output.seek(0, os.SEEK_END) - 16 * LONGEST_COMPLAINT, 0))
         return done.returncode, output.read().decode(errors="replace").strip()
 
@@ -109,8 +104,8 @@ def _ending(code: int) -> str:
     return f"killed by {signal_name(-code)}" if code < 0 else f"exit code {code}"
 
 
-def _call(checker: Checker, values: Mapping[str, Any], meaning: str | None = None) -> str | None:
-    """The function's complaint, which is empty if all is well. None if it checked nothing."""
+def _call(checker: Checker, values: Mapping[str, Any], meaning: str) -> str | None:
+    """Call the function in this process, and return its complaint."""
     function = load(checker.target, checker.import_path)
     declared = inspect.signature(function).parameters
     takes_all = any(one.kind is one.VAR_KEYWORD for one in declared.values())
@@ -131,13 +126,13 @@ def _call(checker: Checker, values: Mapping[str, Any], meaning: str | None = Non
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, InputFile | Made):
-        return Path(value.path if isinstance(value, InputFile) else value)
-    return value
+    if isinstance(value, InputFile):
+        return Path(value.path)
+    return Path(value) if isinstance(value, Made) else value
 
 
 def provided(names: tuple[str, ...]) -> set[str]:
-    """What a checker may ask for, in a sweep with these parameters."""
+    """Return the names that a checker may ask for, in a sweep with these parameters."""
     return {*names, OUTPUT, OUTDIR, MEANING, "seed", "repeat"}
 
 

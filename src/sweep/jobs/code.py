@@ -2,28 +2,36 @@
 
 import ast
 import hashlib
+import json
 import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from importlib.machinery import EXTENSION_SUFFIXES
+from importlib.machinery import EXTENSION_SUFFIXES, PathFinder
 
 FRAMEWORK = os.path.dirname(os.path.dirname(__file__)) + os.sep
 STANDARD_LIBRARY = os.path.dirname(os.__file__) + os.sep
 SUFFIXES = (".py", *EXTENSION_SUFFIXES)
+DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef)
 
 
 def digest(text: str) -> str:
     return hashlib.sha256(text.encode("utf-8", "surrogatepass")).hexdigest()[:16]
 
 
+def hashed(value: object) -> str:
+    """Return a digest of any value that JSON can hold."""
+    return digest(json.dumps(value, sort_keys=True))
+
+
 def code_digest(path: str) -> str | None:
-    """A hash that comments, docstrings and layout do not change. None if it is not Python."""
-    tree = parsed(path)
+    """Hash Python code without comments, docstrings, layout and `metrics`, or return None."""
+    tree = without_docstrings(path)
     if tree is None:
         return None
-    drop_docstrings(tree, (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef))
     words = []
+    for own in [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]:
+        own.decorator_list = list(filter(None, map(_without_metrics, own.decorator_list)))
     for node in ast.walk(tree):
         words.append(type(node).__name__)
         for name, value in ast.iter_fields(node):
@@ -34,6 +42,15 @@ def code_digest(path: str) -> str | None:
                     f"{name}={['.' if isinstance(i, ast.AST) else ascii(i) for i in items]}"
                 )
     return digest(" ".join(words))
+
+
+def _without_metrics(decorator: ast.expr) -> ast.expr | None:
+    """Return `@sweep.job(...)` without its `metrics`, or None if it declares nothing else."""
+    if isinstance(decorator, ast.Call) and ast.unparse(decorator.func) == "sweep.job":
+        rest = [keyword for keyword in decorator.keywords if keyword.arg != "metrics"]
+        if rest != decorator.keywords:
+            return ast.Call(decorator.func, [], rest) if rest else None
+    return decorator
 
 
 def written_defaults(path: str, function: str) -> dict[str, str]:
@@ -70,15 +87,17 @@ def loaded_files() -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def loaded_libraries() -> dict[str, str]:
-    """The version of each package in this process that states one, but for Python's own."""
-    found = {}
-    for name, module in list(sys.modules.items()):
-        version = getattr(module, "__dict__", {}).get("__version__")
-        is_library = "." not in name and name[:1] != "_" and name not in sys.stdlib_module_names
-        if is_library and isinstance(version, str):
-            found[name] = str(version)
-    return found
+def imported_elsewhere(
+    sources: Iterable[str], search_path: list[str] | None = None, modules: Iterable[str] = ()
+) -> list[str]:
+    """Return the file of each top-level module among `modules` and the sources' imports."""
+    trees = filter(None, (parsed(one) for one in sources if not one.endswith(".so")))
+    imports = (found for tree in trees for found in _imports(tree, is_main=search_path is not None))
+    absolute = (name for level, name in imports if not level)
+    names = {name.partition(".")[0] for name in (*absolute, *modules)}
+    PathFinder.invalidate_caches()
+    specs = (PathFinder.find_spec(name, search_path) for name in names - sys.stdlib_module_names)
+    return [spec.origin for spec in specs if spec and spec.origin]
 
 
 def imported_files(sources: Iterable[str], roots: Sequence[str], as_script: bool) -> list[str]:
@@ -174,7 +193,9 @@ def parsed(path: str) -> ast.Module | None:
             return None
 
 
-def drop_docstrings(tree: ast.Module, holders: tuple[type, ...]) -> None:
-    for node in ast.walk(tree):
+def without_docstrings(path: str, holders: tuple[type, ...] = DOCUMENTED) -> ast.Module | None:
+    tree = parsed(path)
+    for node in ast.walk(tree) if tree else ():
         if isinstance(node, holders) and ast.get_docstring(node) is not None:  # type: ignore[arg-type]
             del node.body[0]  # type: ignore[attr-defined]
+    return tree

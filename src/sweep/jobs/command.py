@@ -8,15 +8,14 @@ from collections.abc import Callable, Mapping
 from typing import IO, Any
 
 from sweep.errors import StoreError
-from sweep.jobs.calling import Failure, measurements_of
 from sweep.jobs.files import is_program
 from sweep.jobs.log import STDERR, STDOUT, Log, Printed
 from sweep.jobs.meanings import LIMITS, limit_of, meaning_of
+from sweep.jobs.outcome import STREAMS_DIFFER, Failure, add_warning, measurements_of
 from sweep.jobs.output_parser import Output, Reading
-from sweep.jobs.run_warnings import STREAMS_DIFFER, add_warning
+from sweep.jobs.run_errors import Fault, FaultCode, error_text
 from sweep.jobs.spec import Command, JobSpec
 from sweep.jobs.words import fill, fill_words, values_of
-from sweep.run_errors import Fault, FaultCode, error_text
 
 # Killed by it, or a shell whose child was.
 OUT_OF_CPU_TIME = (-signal.SIGXCPU, 128 + signal.SIGXCPU)
@@ -29,12 +28,12 @@ def signal_name(number: int) -> str:
 
 
 def stdout_beside(outdir: str) -> str:
-    """Where a run's whole standard output is put for its checker."""
+    """Return the file in which a run's whole standard output is put for its checker."""
     return f"{outdir}.out"
 
 
 def from_the_config(word: str, folder: str) -> str | None:
-    """The program or script that a word names in the config's folder, whatever `cwd` is."""
+    """Return the program or script that a word names in the config's folder, whatever `cwd` is."""
     path = os.path.join(folder, word)
     return path if os.path.isfile(path) and is_program(path) else None
 
@@ -83,18 +82,18 @@ class ProgramCall:
         self._spool: Spool | None = None
 
     def export(self, variables: Mapping[str, str]) -> None:
-        """For the programs and checkers from now on."""
+        """Set variables for the programs and checkers from now on."""
         os.environ.update(variables)
         self.environment, self._encoded_environment = dict(os.environ), dict(os.environb)
 
     def save_stdout(self) -> None:
-        """Of the last run, for its checker."""
+        """Write the last run's standard output for its checker."""
         if self._spool:
             self._spool.write()
 
     def words(self, command: Command, values: Mapping[str, Any]) -> list[str]:
         words = fill_words(command.words, values)
-        if not self.job.context_of(command).cwd:
+        if not self.job.context_for(values).cwd:
             return words
         return [
             word
@@ -122,11 +121,11 @@ class ProgramCall:
                     self.echo(piece)
 
             try:
-                environment = self._enter(command, values)
+                environment = self._enter(values)
                 with self._timer:
                     code = self._execute(words, environment, source, hear)
             finally:
-                if self.job.context_of(command).cwd:
+                if self.job.context_for(values).cwd:
                     os.chdir(self.job.folder)  # an outdir is about to be removed
         self.has_succeeded = code in command.success
         was_killed = self.is_past_a_limit or not (self.has_succeeded or 0 <= code <= 128)
@@ -160,9 +159,9 @@ class ProgramCall:
             status, cause = own, str(Fault(FaultCode.OWN_LIMIT, f": {cause}"))
         raise Failure(status, error_text([cause], self.printed.tail()), measurements_of(measured))
 
-    def _enter(self, command: Command, values: Mapping[str, Any]) -> Mapping[Any, Any]:
-        """Go to the run's working folder. Returns its environment."""
-        context = self.job.context_of(command)
+    def _enter(self, values: Mapping[str, Any]) -> Mapping[Any, Any]:
+        """Go to the run's working folder, and return its environment."""
+        context = self.job.context_for(values)
         if not context:
             return self._encoded_environment
         os.chdir(context.folder(values, self.job.folder))
@@ -206,7 +205,7 @@ class ProgramCall:
                 os.close(reading)
 
     def _follow(self, pid: int, streams: dict[int, int], hear: Callable[[int, bytes], None]) -> int:
-        """Until it has ended. A child left in the background may hold the pipes open after that."""
+        """Read until the program ends. A child in the background may hold the pipes longer."""
         ended, last_reads = None, 32
         while streams and last_reads:
             # At a limit a shell may end at once, while its solver still prints its last words.

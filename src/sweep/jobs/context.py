@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from sweep.jobs.words import fill
+from sweep.jobs.words import fill, names_in
 
 THREAD_COUNTS = tuple(
     f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "BLIS", "NUMBA")
@@ -39,26 +39,30 @@ class Context:
         texts = (*self.env.values(), self.cwd, self.cores, self.gpus)
         return [text for text in texts if text is not None]
 
-    @property
-    def stored(self) -> dict[str, Any]:
-        """`gpus` came with format 3. Hashes and ids have it only if it is set."""
-        return {key: v for key, v in vars(self).items() if key != "gpus" or v is not None}
-
     def under(self, own: "Context") -> "Context":
-        """A program's own keys win."""
+        """Return this context with a program's own keys on top."""
         cores, gpus = own.cores or self.cores, own.gpus or self.gpus
         return Context(self.env | own.env, own.cwd or self.cwd, cores, gpus)
 
+    @property
+    def templates(self) -> list[str]:
+        """Its texts without the variables that they inherit, so that only placeholders remain."""
+        return [INHERITED.sub("", text) for text in self.texts]
+
+    @property
+    def names(self) -> set[str]:
+        return names_in(self.templates)
+
     def width(self, values: Mapping[str, Any]) -> int:
-        """How many cores the run has. ValueError unless that is a whole number."""
+        """Return how many cores the run has, or raise ValueError if that is no whole number."""
         return _count(fill(self.cores or "1", values), least=1)
 
     def gpu_count(self, values: Mapping[str, Any]) -> int:
-        """Likewise."""
+        """Return how many GPUs the run has, or raise ValueError if that is no whole number."""
         return _count(fill(self.gpus or "0", values), least=0)
 
     def variables(self, values: Mapping[str, Any]) -> dict[str, str]:
-        """Those to set. `${NAME}` is the value that this process has, as in a shell."""
+        """Return the variables to set. `${NAME}` is this process's value, as in a shell."""
         found = dict.fromkeys(THREAD_COUNTS, str(self.width(values))) if self.cores else {}
         for name, text in self.env.items():
             parts = INHERITED.split(text)
@@ -70,7 +74,7 @@ class Context:
         return found
 
     def folder(self, values: Mapping[str, Any], home: str) -> str:
-        """The working folder, if `cwd` is relative to `home`."""
+        """Return the working folder. `cwd` is relative to `home`."""
         return os.path.join(home, os.path.expanduser(fill(self.cwd, values))) if self.cwd else home
 
 

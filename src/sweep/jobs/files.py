@@ -1,7 +1,9 @@
 """Files and folders that results depend on, and noticing that one has changed."""
 
+import contextlib
 import hashlib
 import os
+import re
 import stat
 import time
 from collections.abc import Iterator
@@ -10,12 +12,13 @@ from typing import Any
 
 from sweep.errors import SweepError
 from sweep.jobs.board import Board, hashed
-from sweep.jobs.code import code_digest
+from sweep.jobs.code import code_digest, digest
 
 Stamp = tuple[int, int]  # size and modification time, to skip hashing what is untouched
 MANIFEST = "sweep.json"  # marks a folder of results, which is never part of an input
 NOT_CONTENT = ("__pycache__", ".git")
 SCRIPTS = (".py", ".sh", ".bash", ".pl", ".rb", ".js", ".jl", ".r", ".lua", ".awk", ".jar", ".so")
+INSTALLED = re.compile(r".*/(?:site|dist)-packages/([^/]+)")
 SLOW_CHECK, CHECKING_SHARE = 0.005, 0.05
 SLOWEST_STAT = 0.001
 
@@ -32,8 +35,7 @@ class InputFile:
     path: str
     sha256: str
     stamp: Stamp
-    by_name: bool = False  # whether run ids have its label in place of its content
-    in_folder: bool = False  # whether they have its label's folder too, since a command uses that
+    in_folder: bool = False  # whether tasks have its label's folder, since a command uses that
 
     @classmethod
     def read(cls, label: str, path: str) -> "InputFile":
@@ -46,13 +48,15 @@ class InputFile:
 
 @dataclass(frozen=True)
 class Dependency:
-    """A file or folder that the job as a whole depends on."""
+    """A file or folder that belongs to a build."""
 
     label: str
     path: str
     digest: str
     stamp: Stamp
     is_python: bool = False  # then comments and layout play no part
+    is_package: bool = False  # an installed one, which its version stands for
+    is_a_command: bool = False  # whether a run found it by its label, on the PATH that sweep has
 
     @classmethod
     def read(cls, label: str, path: str, as_code: bool = False) -> "Dependency":
@@ -61,8 +65,19 @@ class Dependency:
             return cls(label, path, digest, stamp, is_python=True)
         return cls(label, path, content_digest(path)[:16], stamp)
 
+    @classmethod
+    def of_package(cls, path: str) -> "Dependency":
+        status, name = os.stat(path), os.path.basename(path).partition(".")[0]
+        stamp = status.st_size, status.st_mtime_ns
+        return cls(f"the package {name}", path, _package_digest(path), stamp, is_package=True)
+
+    def as_it_is_now(self) -> "Dependency":
+        if self.is_package:
+            return Dependency.of_package(self.path)
+        return Dependency.read(self.label, self.path, self.is_python)
+
     def is_unchanged(self) -> bool:
-        return Dependency.read(self.label, self.path, self.is_python).digest == self.digest
+        return self.as_it_is_now().digest == self.digest
 
 
 class ChangeDetector:
@@ -79,7 +94,7 @@ class ChangeDetector:
         """Raises OSError if the file cannot be read."""
         status = os.stat(file.path)
         stamp: Stamp | None = status.st_size, status.st_mtime_ns
-        if stat.S_ISDIR(status.st_mode):
+        if stat.S_ISDIR(status.st_mode) and not (isinstance(file, Dependency) and file.is_package):
             stamp = self._stamp_of_folder(file.path)
         if stamp is None or stamp == self._known.get(file.path, file.stamp):
             return False
@@ -119,6 +134,27 @@ def files_in(value: Any) -> Iterator[InputFile]:
 
 def is_program(path: str) -> bool:
     return path.lower().endswith(SCRIPTS) or os.access(path, os.X_OK)
+
+
+def package_of(path: str) -> str | None:
+    """Return the folder or file of the installed package that has this file, unless it is sweep."""
+    found = INSTALLED.match(path)
+    return found[0].removesuffix(".libs") if found and found[1] != "sweep" else None
+
+
+def _package_digest(path: str) -> str:
+    """Hash the version and the file hashes that the installer recorded, or else the content."""
+    folder, name = os.path.split(path)
+    records = [entry for entry in os.listdir(folder) if entry.endswith(".dist-info")]
+    stem = name.partition(".")[0]
+    records.sort(key=lambda entry: (stem.removeprefix("py") not in entry.lower(), entry))
+    for entry in records:
+        with contextlib.suppress(FileNotFoundError), open(f"{folder}/{entry}/RECORD", "rb") as file:
+            starts = os.fsencode(f"{name}/"), os.fsencode(f"{name},")
+            own = [line for line in file if line.startswith(starts) and b".pyc," not in line]
+            if own:
+                return digest(repr([entry, sorted(line.strip() for line in own)]))
+    return content_digest(path)[:16]
 
 
 def stamp_of(path: str) -> Stamp:

@@ -12,19 +12,17 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
-from sweep import named_programs
 from sweep.errors import GaveUp, SweepError, suggest
-from sweep.job_decorator import Traits
-from sweep.jobs import code, shapes
-from sweep.jobs.annotations import shape_of
-from sweep.jobs.arguments import IMMUTABLE, Arguments
-from sweep.jobs.calling import measurements_of
-from sweep.jobs.files import Changed, Dependency
+from sweep.jobs import code, named_programs, shapes
+from sweep.jobs.arguments import IMMUTABLE, Arguments, shape_of
+from sweep.jobs.decorator import Traits
+from sweep.jobs.files import Changed, Dependency, package_of
+from sweep.jobs.outcome import measurements_of
 from sweep.jobs.plain_values import plain_default
-from sweep.jobs.shapes import ANY, NONE, Either, Record
+from sweep.jobs.row_fields import BUILT_IN
+from sweep.jobs.shapes import ANY, NONE, Record
 from sweep.jobs.spec import Default, JobSpec, Parameter
 from sweep.jobs.words import OUTDIR
-from sweep.row_fields import BUILT_IN
 
 EXTRAS = ("seed", "repeat")
 
@@ -34,6 +32,7 @@ class Function:
 
     def __init__(self, target: str, import_path: Sequence[str]) -> None:
         self.target, self.import_path = target, tuple(import_path)
+        self._loaded_before = set(code.loaded_files())
         self.function = load(target, import_path)
         self.traits: Traits = getattr(self.function, "sweep_traits", Traits())
         self.names = _globals(self.function)
@@ -49,14 +48,8 @@ class Function:
                 self.others = _parameter(declared, self.names, None)
             elif name not in EXTRAS and declared.kind is not declared.VAR_POSITIONAL:
                 self.parameters[name] = _parameter(declared, self.names, written.get(name))
-        self.arguments = Arguments(
-            {
-                n: p.shape if p.annotated else Either((p.shape, ANY))
-                for n, p in self.parameters.items()
-            },
-            {n: p.default for n, p in self.signature.items() if p.default is not p.empty},
-            self.others.shape if self.others else ANY,
-        )
+        defaults = {n: p.default for n, p in self.signature.items() if p.default is not p.empty}
+        self.arguments = Arguments(self.parameters, defaults, self.others)
 
     @classmethod
     def of(cls, job: JobSpec) -> "Function":
@@ -85,6 +78,9 @@ class Function:
             loaded = own_files(code.loaded_files(), root)
             reached = code.imported_files([main, *loaded], _own_folders(root), as_script=False)
             modules = [source, *as_modules(own_files(reached[1:], root), root)]
+        paths = [*set(code.loaded_files()) - self._loaded_before]
+        paths += code.imported_elsewhere(module.path for module in modules)
+        packages = set(filter(None, map(package_of, paths))) - {package_of(main)}
         return JobSpec(
             identity,
             folder,
@@ -97,10 +93,11 @@ class Function:
                 name: kind.__name__ if isinstance(kind, type) else str(kind)
                 for name, kind in traits.measures.items()
             },
+            metrics=dict(traits.metrics),
             has_check=traits.check is not None,
             import_path=self.import_path,
             version=traits.version,
-            libraries=code.loaded_libraries(),
+            packages=tuple(map(Dependency.of_package, sorted(packages))),
             source=source,
             root=root,
             modules=tuple(modules),
@@ -108,7 +105,7 @@ class Function:
         )
 
     def verify(self, planned: JobSpec) -> None:
-        """Is it the job that was planned, its code aside? With a version, that may change."""
+        """Raise Changed unless this is the planned job. With a version, its code may change."""
         changes = ["its version"] if self.traits.version != planned.version else []
         for name, old in planned.parameters.items():
             new = self.parameters.get(name)
@@ -144,7 +141,7 @@ class Function:
 
 
 def own_files(paths: Iterable[str], root: str) -> list[str]:
-    """Those that are the user's code: not installed, or else in the job's own package."""
+    """Return the files that are the user's code: not installed, or in the job's own package."""
     in_package = root + os.sep if _is_package(root) else None
     return [
         path
@@ -162,7 +159,7 @@ def as_modules(paths: Iterable[str], root: str) -> list[Dependency]:
 
 
 def _own_folders(root: str) -> list[str]:
-    """Where a late import may find the user's code."""
+    """Return the folders in which a late import may find the user's code."""
     own = [folder for folder in map(os.path.abspath, sys.path) if not code.is_installed(folder)]
     return [*own, os.path.dirname(root)] if _is_package(root) else own
 
@@ -194,7 +191,7 @@ def load(target: str, import_path: Sequence[str]) -> Callable[..., Any]:
 
 
 def _location(target: str) -> tuple[str, str]:
-    """The file that has the function, and its folder or top package."""
+    """Return the file that has the function, and its folder or top package."""
     source = target.rpartition(":")[0]
     if source.endswith(".py"):
         return source, os.path.dirname(source)
@@ -204,7 +201,7 @@ def _location(target: str) -> tuple[str, str]:
 
 
 def _globals(function: Any) -> Mapping[str, Any]:
-    """The names that its annotations can use."""
+    """Return the names that the function's annotations can use."""
     function = inspect.unwrap(function)
     if isinstance(function, functools.partial):
         return _globals(function.func)

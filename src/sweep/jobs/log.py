@@ -1,15 +1,20 @@
 """What a run prints, in bounded memory: the start and the end."""
 
+import re
 from collections import deque
 from itertools import chain, pairwise
 from typing import NamedTuple
 
-from sweep.jobs.lines import LINE_END, end_of_last_line
-
 STDOUT, STDERR = 1, 2
 LONGEST_HELD = 1 << 16  # of a line that has not ended yet
 TAIL = 2000  # bytes of output that a failed run's error has
+LINE_END = re.compile(rb"\r\n|[\r\n]")
 CUT_OFF = b" [sweep: the run was ended within this line]\n"
+
+
+def end_of_last_line(text: bytes) -> int:
+    """Return the position after the last line feed or carriage return, or else 0."""
+    return max(text.rfind(b"\n"), text.rfind(b"\r")) + 1
 
 
 class Printed(NamedTuple):
@@ -41,7 +46,7 @@ class Printed(NamedTuple):
         return Printed(own(self.start, 0), self.left_out, end)
 
     def whole_lines(self) -> bytes:
-        """Half a line could match a pattern with half a number."""
+        """Return only the whole lines, since half a line could match with half a number."""
         text = self.start
         if self.left_out:
             text = text[: end_of_last_line(text)] + b"".join(LINE_END.split(self.end, 1)[1:])
@@ -61,7 +66,7 @@ class Log:
         self._late_errors: deque[tuple[int, int]] = deque()
 
     def add(self, piece: bytes, stream: int = 0) -> None:
-        """An empty piece ends the stream."""
+        """Add a piece of a stream's output. An empty piece ends the stream."""
         text = self._held.pop(stream, b"") + piece
         cut = text.rfind(b"\n") + 1
         if piece and len(text) - cut <= LONGEST_HELD:
@@ -73,7 +78,7 @@ class Log:
             self._open_line_of = None if text.endswith(b"\n") else stream
 
     def cut_off(self, stream: int) -> None:
-        """Marks the stream's last line, if that has not ended."""
+        """Mark the stream's last line, if that has not ended."""
         if self._held.get(stream) or self._open_line_of == stream:
             self.add(CUT_OFF, stream)
 

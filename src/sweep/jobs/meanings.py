@@ -35,12 +35,12 @@ STANDARD = (
 
 
 def rules_of(answers: Mapping[Meaning, Iterable[str]]) -> tuple[Rule, ...]:
-    """From the key `answers`."""
+    """Return the rules that the key `answers` gives."""
     return tuple(Rule(meaning, regex) for meaning, own in answers.items() for regex in own)
 
 
 def meaning_of(answer: Any, rules: Iterable[Rule]) -> Meaning | None:
-    """By the first rule that fits; the standard ones come last."""
+    """Return the meaning by the first rule that fits. The standard rules come last."""
     if answer is not None:
         text = str(answer).strip()
         for meaning, regex in (*rules, *STANDARD):

@@ -1,26 +1,148 @@
 """Measurements from a program's output, which is read as it comes and in bounded memory.
 
-Each stream is read on its own, since nothing tells in which order a program wrote to the two.
+Each stream is read on its own, since nothing tells in which order a program wrote to the two. Its
+lines are the same however its bytes were buffered.
 """
 
+import contextlib
+import io
+import json
 import re
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
-from sweep.jobs import lines
-from sweep.jobs.json_records import Records
-from sweep.jobs.lines import END_OF_LONG_LINE, TOO_LONG, LongLine
-from sweep.jobs.log import STDERR, STDOUT
+from sweep.jobs.log import LINE_END, STDERR, STDOUT, end_of_last_line
+from sweep.jobs.run_errors import Fault, FaultCode
 from sweep.jobs.spec import Pattern
-from sweep.run_errors import Fault, FaultCode
 
-READER = 2  # launches record this; a change that can give other values takes the next number
+LONGEST_LINE, END_OF_LONG_LINE = 8 << 20, 1 << 16
+TOO_LONG = f"is in a line of over {LONGEST_LINE >> 20} MB; write it to a file instead"
+# Colours and movements of the cursor, titles and links, and choices of a character set.
+TERMINAL_CODE = re.compile(
+    r"\x1b\[[0-?]*[ -/]*[@-~]|\x1b\][^\x07\x1b\r\n]*(?:\x07|\x1b\\)|\x1b[()][0-9A-Z]"
+)
+STRING = re.compile(r'"(?:[^"\\]|\\.)*+"')
+BETWEEN_STRINGS = re.compile(r"(?:[\s{}\[\],:\d.eE+-]|true|false|null|NaN|Infinity)*+")
 MOST_MATCHES = 100_000  # under `take: all`
 TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 STREAMS = {"stdout": STDOUT, "stderr": STDERR}
 # A pattern that asks for an escape or a carriage return gets to see them.
 CONTROL_CHARACTER = re.compile(r"(?<!\\)\\(r|x0[dD]|x1[bB]|033|u001[bB])|[\r\x1b]")
 IN_THOUSANDS = re.compile(r"\s*[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?\s*")
+
+
+class LongLine(NamedTuple):
+    """Its middle is lost."""
+
+    start: str
+    end: str
+
+
+def as_printed(text: str, before: str) -> list[str]:
+    """Return the lines with their endings, and a carriage return in front if one came before."""
+    own = io.StringIO(text.replace("\r\n", "\n"), newline="").readlines()
+    return ["\r" * last.endswith("\r") + line for last, line in pairwise([before, *own])]
+
+
+def as_read(text: str) -> list[str]:
+    """Return the lines without terminal codes, and with a line feed for each ending."""
+    return io.StringIO(TERMINAL_CODE.sub("", text) if "\x1b" in text else text, None).readlines()
+
+
+class Splitter:
+    """Holds the line that has not ended yet."""
+
+    def __init__(self) -> None:
+        self._start, self._end = bytearray(), b""
+        self._return = b""  # a carriage return that a line feed may still follow
+
+    def add(self, piece: bytes) -> list[str | LongLine]:
+        """Return the texts that this piece completes. Each is one or more whole lines."""
+        piece, self._return = self._return + piece, b""
+        if piece.endswith(b"\r"):
+            piece, self._return = piece[:-1], b"\r"
+        if not (first := LINE_END.search(piece)):
+            self._hold(piece)
+            return []
+        self._hold(piece[: first.end()])
+        line, last = self._release(), end_of_last_line(piece)
+        self._hold(piece[last:])
+        return [line, _decoded(piece[first.end() : last])]
+
+    def close(self, was_killed: bool) -> list[str | LongLine]:
+        """Return the last line, unless a kill may have cut it in the middle of a number."""
+        self._hold(self._return)
+        return [self._release()] if self._return or not was_killed else []
+
+    def _hold(self, piece: bytes) -> None:
+        room = LONGEST_LINE - len(self._start)
+        self._start += piece[:room]
+        self._end = (self._end + piece[room:])[-END_OF_LONG_LINE:]
+
+    def _release(self) -> str | LongLine:
+        start, end, self._start, self._end = self._start, self._end, bytearray(), b""
+        if len(end) < END_OF_LONG_LINE:
+            return _decoded(start + end)
+        return LongLine(_decoded(start), _decoded(end))
+
+
+def _decoded(data: bytes | bytearray) -> str:
+    return data.decode("utf-8", "replace")
+
+
+class Records:
+    """Finds the last JSON object in a stream, on one line or indented over several."""
+
+    def __init__(self) -> None:
+        self.last: dict[str, Any] | None = None
+        self.is_cut = False  # the last one was too long to be read
+        self._lines: list[str] = []  # of an object that has not ended yet
+        self._indent = self._depth = self._size = 0
+
+    def read(self, lines: list[str]) -> None:
+        """What comes before a whole object at the margin cannot matter, and is passed over."""
+        starts = [number for number, line in enumerate(lines) if "{" in line]
+        first = 0 if self._lines else starts[0] if starts else len(lines)
+        for number in reversed(starts):
+            if lines[number].startswith("{") and self._take(lines[number]):
+                first, self._lines = number + 1, []
+                break
+        for line in lines[first:]:
+            self._read_line(line)
+
+    def _read_line(self, line: str) -> None:
+        text = line.lstrip()
+        indent = len(line) - len(text)
+        if text.startswith("{") and (not self._lines or indent <= self._indent):
+            self._lines, self._indent, self._depth, self._size = [], indent, 0, 0
+            if self._take(text):
+                return
+        elif not self._lines:
+            return
+        bare = STRING.sub("", text)
+        if not BETWEEN_STRINGS.fullmatch(bare):
+            self._lines = []
+            return
+        self._size += len(text)
+        if self._size > LONGEST_LINE:  # it is still followed, so that no inner object counts
+            self.note_too_long()
+            self._lines = [""]
+        else:
+            self._lines.append(text)
+        self._depth += bare.count("{") - bare.count("}")
+        if self._depth <= 0:
+            self._take("".join(self._lines))
+            self._lines = []
+
+    def note_too_long(self) -> None:
+        self.last, self.is_cut = None, True
+
+    def _take(self, text: str) -> bool:
+        with contextlib.suppress(ValueError, RecursionError):
+            self.last, self.is_cut = json.loads(text), False
+            return True
+        return False
 
 
 class Reading(NamedTuple):
@@ -63,7 +185,7 @@ class Matches:
         return not self._is_skipping
 
     def _note(self, match: re.Match[str], is_cut: bool = False) -> None:
-        """`is_cut`: it runs into the lost middle of a long line."""
+        """Keep a match. `is_cut` says that it runs into the lost middle of a long line."""
         take, text = self.pattern.take, match[1 if self.regex.groups else 0]
         texts = [] if text is None else [text.removesuffix("\n")]
         problem = f"it {TOO_LONG}" if is_cut else None
@@ -82,7 +204,7 @@ class Stream:
     def __init__(self, patterns: Mapping[str, Pattern], wants_json: bool) -> None:
         self.matches = {name: Matches(pattern) for name, pattern in patterns.items()}
         self.records = Records() if wants_json else None
-        self.splitter = lines.Splitter()
+        self.splitter = Splitter()
         self._before = ""  # the ending of the last line
 
     def read(self, completed: list[str | LongLine]) -> None:
@@ -90,9 +212,9 @@ class Stream:
             if isinstance(text, LongLine):
                 self._read_ends(text)
                 continue
-            plain = lines.as_read(text)
+            plain = as_read(text)
             for matches in self.matches.values():
-                matches.read(lines.as_printed(text, self._before) if matches.is_raw else plain)
+                matches.read(as_printed(text, self._before) if matches.is_raw else plain)
             if self.records:
                 self.records.read(plain)
             self._before = text[-1:] or self._before
@@ -151,7 +273,7 @@ class Output:
 
 
 def _value(pattern: Pattern, found: list[Matches]) -> Any:
-    """ValueError says why there is none."""
+    """Return a pattern's value, or raise a ValueError that says why there is none."""
     for problem in filter(None, (matches.problem for matches in found)):
         raise ValueError(problem)
     texts = _reduced([text for matches in found for text in matches.texts], pattern)
@@ -180,7 +302,7 @@ def _number(text: str, kind: str | None) -> Any:
 
 
 def _without_commas(text: str, kind: str | None) -> str:
-    """As a float, 1,234 could as well be 1.234."""
+    """Drop the commas between thousands, if that is sure: as a float, 1,234 may be 1.234."""
     is_sure = kind == "int" or (kind == "float" and "." in text)
     return text.replace(",", "") if is_sure and IN_THOUSANDS.fullmatch(text) else text
 

@@ -24,7 +24,7 @@ class Unstorable(SweepError):
 
 
 def storable(value: Any) -> Any:
-    """A measurement as null, a boolean, a number, text or a list of numbers; the rest as JSON."""
+    """Return a measurement as null, a boolean, a number, text, a list of numbers, or JSON."""
     if value is None or type(value) in (bool, float):
         return value
     if type(value) is not int:
@@ -39,7 +39,7 @@ def storable(value: Any) -> Any:
 
 
 def plain_default(value: Any, written_as: str | None = None) -> Any:
-    """A default as rows record it: data as it is, and any other object as the source has it.
+    """Return a default as rows record it: data as it is, and another object as its source.
 
     Such an object can differ from process to process, but its expression cannot.
     """
@@ -53,7 +53,7 @@ def plain_default(value: Any, written_as: str | None = None) -> Any:
 
 
 def clean(text: str) -> str:
-    """Text that Parquet can hold: a byte of a file name that is not UTF-8 becomes `\\xff`."""
+    """Return text that Parquet can hold. A file name's byte that is not UTF-8 becomes `\\xff`."""
     if text.isascii():
         return text
     try:
@@ -63,7 +63,7 @@ def clean(text: str) -> str:
 
 
 def _is_numeric(items: list[Any]) -> bool:
-    """Whether one Parquet list can hold them all exactly."""
+    """Say whether one Parquet list can hold all the items exactly."""
     kinds = set(map(type, items))
     if kinds == {int}:
         return bool(min(items) >= -(2**63) and max(items) < 2**63)
@@ -72,7 +72,7 @@ def _is_numeric(items: list[Any]) -> bool:
 
 
 def _plain(value: Any, other: Callable[[Any], Any]) -> Any:
-    """As JSON can hold it. `other` deals with an object that is not data of a known kind."""
+    """Return the value as JSON can hold it. `other` converts an object of no known kind."""
     if value is None or type(value) in (bool, float, str):
         return value
     if type(value) is int:
@@ -97,7 +97,7 @@ def _plain(value: Any, other: Callable[[Any], Any]) -> Any:
 
 
 def _contents(value: Any) -> Any:
-    """What an array, a frame or a record holds; or else the value itself."""
+    """Return what an array, a frame or a record holds, or else the value itself."""
     if isinstance(value, type | enum.Enum | bytes | bytearray):
         return value
     if dataclasses.is_dataclass(value):
@@ -131,11 +131,8 @@ def _pandas_contents(value: Any) -> Any:
     if value.ndim == 2:
         rows = list(value.itertuples(index=False, name=None))
         return {"columns": list(value.columns), **index, "data": rows}
-    return (
-        list(value)
-        if index == {"index": list(range(len(value)))}
-        else {**index, "data": list(value)}
-    )
+    has_own_index = index != {"index": list(range(len(value)))}
+    return {**index, "data": list(value)} if has_own_index else list(value)
 
 
 def _as_measured(value: Any) -> Any:

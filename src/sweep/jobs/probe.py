@@ -7,22 +7,22 @@ import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from importlib.metadata import entry_points
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from sweep.errors import SweepError, suggest
-from sweep.jobs.annotations import CHECK_CONSTRAINTS
-from sweep.jobs.arguments import Misfit
-from sweep.jobs.calling import explain
+from sweep.jobs.arguments import CHECK_CONSTRAINTS
 from sweep.jobs.code import digest
 from sweep.jobs.environment import INSIDE_JOB, job_environment, python_module
 from sweep.jobs.function import Function
+from sweep.jobs.outcome import explain
 from sweep.jobs.spec import Checker, JobSpec
 
 TIMEOUT = 600  # seconds
+Answer = TypeVar("Answer")
 
 
 def describe(name: str, folder: str, import_path: Sequence[str] = ()) -> JobSpec:
-    """`name` is an installed job, module:function, or file.py:function."""
+    """Describe the job `name`: an installed job, module:function, or file.py:function."""
     if INSIDE_JOB in os.environ:
         raise SweepError("a job cannot start a sweep; put sweep.run under a __main__ guard")
     source, colon, attribute = name.rpartition(":")
@@ -41,8 +41,7 @@ def describe(name: str, folder: str, import_path: Sequence[str] = ()) -> JobSpec
             raise SweepError(f"the job's file {path} does not exist")
         identity, target = f"{os.path.basename(path)}:{attribute}", f"{path}:{attribute}"
     import_path = [*import_path, folder, os.getcwd(), *map(os.path.abspath, sys.path)]
-    spec: JobSpec = _ask(name, "describe", identity, target, folder, [*dict.fromkeys(import_path)])
-    return spec
+    return ask(name, _described, identity, target, folder, [*dict.fromkeys(import_path)])
 
 
 def describe_checker(name: str, folder: str, import_path: Sequence[str] = ()) -> Checker:
@@ -58,23 +57,12 @@ def describe_checker(name: str, folder: str, import_path: Sequence[str] = ()) ->
     )
 
 
-def refusal(spec: JobSpec, names: Sequence[str], points: Iterable[Any]) -> tuple[int, str] | None:
-    """The first point that the job's own check refuses, and why."""
-    refused: tuple[int, str] | None = _ask(spec.identity, "check", spec, names, points)
-    return refused
-
-
-def misfit(spec: JobSpec, values: Mapping[str, Sequence[Any]]) -> tuple[str, str] | None:
-    """The first parameter with a value that its class or its constraints refuse, and why."""
-    refused: tuple[str, str] | None = _ask(spec.identity, "build", spec, values)
-    return refused
-
-
-def _ask(name: str, *question: object) -> Any:
+def ask(name: str, question: Callable[..., Answer], *given: object) -> Answer:
+    """Return what a function of this module returns, in a process that may load the job `name`."""
     try:
         done = subprocess.run(
             python_module("sweep.jobs.probe"),
-            input=pickle.dumps(question),
+            input=pickle.dumps((question, given)),
             stdout=subprocess.PIPE,
             env=job_environment(),
             timeout=TIMEOUT,
@@ -86,14 +74,15 @@ def _ask(name: str, *question: object) -> Any:
     problem, answer = pickle.loads(done.stdout)
     if problem:
         raise SweepError(f"cannot load job {name!r}: {problem}")
-    return answer
+    return cast(Answer, answer)
 
 
-def _describe(identity: str, target: str, folder: str, import_path: Sequence[str]) -> JobSpec:
+def _described(identity: str, target: str, folder: str, import_path: Sequence[str]) -> JobSpec:
     return Function(target, import_path).describe(identity, folder)
 
 
-def _check(spec: JobSpec, names: Sequence[str], points: Iterable[Any]) -> tuple[int, str] | None:
+def refusal(spec: JobSpec, names: Sequence[str], points: Iterable[Any]) -> tuple[int, str] | None:
+    """Return the first point that the job's own check refuses, and why. Call it by `ask`."""
     job = Function.of(spec)
     assert job.traits.check is not None
     for number, values in enumerate(points):
@@ -104,28 +93,25 @@ def _check(spec: JobSpec, names: Sequence[str], points: Iterable[Any]) -> tuple[
     return None
 
 
-def _build(spec: JobSpec, values: Mapping[str, Sequence[Any]]) -> tuple[str, str] | None:
+def misfit(spec: JobSpec, values: Mapping[str, Sequence[Any]]) -> tuple[str, str] | None:
+    """Return the first parameter whose class or constraints refuse a value. Call it by `ask`."""
     job = Function.of(spec)
     CHECK_CONSTRAINTS.set(True)
     for name, taken in values.items():
         try:
             for value in taken:
                 job.arguments.one(name, value)
-        except Misfit as error:
-            return name, str(error)
         except Exception as error:
             return name, explain(error)
     return None
 
 
-QUESTIONS: dict[str, Callable[..., Any]] = {"describe": _describe, "check": _check, "build": _build}
-
 if __name__ == "__main__":
     with os.fdopen(os.dup(1), "wb") as reply:
         os.dup2(2, 1)  # whatever the job prints as it loads
-        verb, *given = pickle.load(sys.stdin.buffer)
+        question, given = pickle.load(sys.stdin.buffer)
         try:
-            answer = None, QUESTIONS[verb](*given)
+            answer = None, question(*given)
         except BaseException as error:
             answer = explain(error), None  # type: ignore[assignment]
         pickle.dump(answer, reply)

@@ -4,9 +4,7 @@ The planner reads a config's text by these shapes into plain values, which rows 
 builds the job's own objects from those values by the same shapes.
 """
 
-from __future__ import annotations
-
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -95,12 +93,12 @@ def either(*shapes: Shape) -> Shape:
 
 
 def kind_of(value: Any) -> str:
-    """Of a plain value."""
+    """Return the kind of a plain value."""
     return "none" if value is None else type(value).__name__
 
 
 def kinds_of(shape: Shape) -> tuple[str, ...]:
-    """Of none, bool, int, float, str, path, list and dict. Empty for any."""
+    """Return which of none, bool, int, float, str, path, list and dict it takes; () is any."""
     kinds = []
     for option in options_of(shape):
         if isinstance(option, Scalar):
@@ -116,20 +114,11 @@ def kinds_of(shape: Shape) -> tuple[str, ...]:
     return tuple(dict.fromkeys(kinds))
 
 
-def within(shape: Shape) -> list[Shape]:
-    """The shape and all that it is made of."""
-    parts: tuple[Shape, ...] = ()
-    match shape:
-        case Items():
-            parts = (shape.item,)
-        case Constrained():
-            parts = (shape.inner,)
-        case Fixed():
-            parts = shape.items
-        case Entries():
-            parts = (shape.key, shape.value)
-        case Record():
-            parts = tuple(shape.fields.values())
-        case Either():
-            parts = shape.options
-    return [shape, *(inner for part in parts for inner in within(part))]
+def within(shape: Shape) -> Iterator[Shape]:
+    """Yield the shape and all that it is made of."""
+    yield shape
+    for held in vars(shape).values():
+        parts = tuple(held.values()) if isinstance(held, dict) else held
+        for part in parts if isinstance(parts, tuple) else [parts]:
+            if isinstance(part, Shape):
+                yield from within(part)

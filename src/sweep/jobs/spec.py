@@ -1,6 +1,6 @@
 """What is known about a job without importing it. Runners load this, so it stays light."""
 
-import copy
+import os
 import signal
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,19 +8,13 @@ from typing import Any
 
 from sweep.jobs.context import Context
 from sweep.jobs.files import Dependency
-from sweep.jobs.fingerprint import Fingerprint
 from sweep.jobs.meanings import Limit, Rule
+from sweep.jobs.row_fields import PROGRAM
 from sweep.jobs.shapes import ANY, Shape
-from sweep.jobs.words import OUTDIR
-from sweep.row_fields import PROGRAM
+from sweep.jobs.words import OUTDIR, names_in
 
-LONE = ""  # the name of a config's one `command`, among the job's commands
+LONE = ""  # the name of the only program of a job that is a function or a single `command`
 EITHER = "either"  # the goal of a solver whose input says whether to minimise or to maximise
-
-
-def later(default: Any) -> Any:
-    """A field that came with format 3. A stored plan has it only if it is set."""
-    return field(default_factory=lambda: copy.copy(default), metadata={"since": 3})
 
 
 @dataclass(frozen=True)
@@ -46,8 +40,8 @@ class Pattern:
     type: str | None = None
     optional: bool = False
     take: str = "last"  # or first, least, greatest or all
-    stream: str | None = later(None)  # stdout or stderr
-    skip: tuple[str, ...] = later(())  # the patterns at which to stop reading, and to go on
+    stream: str | None = None  # stdout or stderr
+    skip: tuple[str, ...] = ()  # the patterns at which to stop reading, and to go on
 
 
 @dataclass(frozen=True)
@@ -60,7 +54,8 @@ class Checker:
     parameters: tuple[str, ...] = ()  # that the function names
     required: tuple[str, ...] = ()  # those without a default
     digest: str = ""  # of the function's name and version
-    modules: tuple[Dependency, ...] = ()  # its code, unless it has a version
+    modules: tuple[Dependency, ...] = ()  # its programs, or its code unless it has a version
+    version: str = ""  # a hash of all the above
 
 
 @dataclass(frozen=True)
@@ -70,21 +65,17 @@ class Command:
     json: bool
     success: tuple[int, ...]
     check: Checker | None = None
-    # The rest is only for one of several `programs`.
-    context: Context = field(default_factory=Context)
-    depends: tuple[str, ...] = ()  # absolute glob patterns
-    # From `plan.fingerprint`.
-    files: tuple[Dependency, ...] = ()  # that it is made of: checked around each of its runs
-    content: str = ""  # a hash of those, of its words and of its context
-    build: str = ""  # its part of run ids: `content`, or an earlier one that stands for it
-    tool: str | None = later(None)  # the description that gave its defaults
-    stdin: str | None = later(None)
-    answers: tuple[Rule, ...] = later(())  # its own, then the config's, then its tool's
-    exit_codes: dict[Limit, tuple[int, ...]] = later({})  # noqa: RUF009
-    signal: str | None = later(None)  # its own, which wins over `limits.signal`
-    tool_signal: str | None = later(None)  # which does not
-    checks: tuple[str, ...] = later(())  # the meanings that its checker is for, unless that is all
-    tool_goal: str | None = later(None)  # if its tool has an objective: min, max or EITHER
+    context: Context = field(default_factory=Context)  # its own, on top of the job's
+    depends: tuple[str, ...] = ()  # its own absolute glob patterns
+    twin: int = 0  # how many programs before it are started in the very same way
+    tool: str | None = None  # the description that gave its defaults
+    stdin: str | None = None
+    answers: tuple[Rule, ...] = ()  # its own, then the config's, then its tool's
+    exit_codes: dict[Limit, tuple[int, ...]] = field(default_factory=dict)
+    signal: str | None = None  # its own, which wins over `limits.signal`
+    tool_signal: str | None = None  # which does not
+    checks: tuple[str, ...] = ()  # the meanings that its checker is for, unless that is all
+    tool_goal: str | None = None  # if its tool has an objective: min, max or EITHER
 
     @property
     def line(self) -> tuple[str, ...]:
@@ -99,7 +90,7 @@ def program_in(label: str) -> str:
 
 @dataclass(frozen=True)
 class JobSpec:
-    identity: str  # the job's part of each run id
+    identity: str  # the function's name, or the single command, or `programs`
     folder: str  # the config's
     target: str = ""  # module:function, or /path/file.py:function
     commands: dict[str, Command] = field(default_factory=dict)  # by program; none for a function
@@ -108,6 +99,7 @@ class JobSpec:
     extras: tuple[str, ...] = ()  # of seed, repeat and outdir
     instance: tuple[str, ...] = ()
     measures: dict[str, str] = field(default_factory=dict)
+    metrics: dict[str, Any] = field(default_factory=dict)  # its own, or its tools'
     has_check: bool = False
     import_path: tuple[str, ...] = ()
     version: str | None = None  # from `sweep.job`
@@ -115,15 +107,12 @@ class JobSpec:
     root: str = ""  # what the labels of its modules are relative to
     modules: tuple[Dependency, ...] = ()  # its code, unless it has a version
     inner_defaults: dict[str, Any] = field(default_factory=dict)  # those that no column shows
-    libraries: dict[str, str] = field(default_factory=dict)  # the versions of those that it loads
+    packages: tuple[Dependency, ...] = ()  # the installed ones that it imports
     # From the config.
     depends: tuple[str, ...] = ()  # absolute glob patterns
     verbatim: tuple[str, ...] = ()  # what is written as {text: ...}
     fresh_process: bool = False
     context: Context = field(default_factory=Context)
-    # From `plan.fingerprint`.
-    files: tuple[Dependency, ...] = ()  # programs, scripts and `depends`: checked around each run
-    fingerprint: Fingerprint = field(default_factory=Fingerprint)
 
     @property
     def has_programs(self) -> bool:
@@ -131,8 +120,18 @@ class JobSpec:
         return bool(self.commands) and LONE not in self.commands
 
     @property
+    def programs(self) -> list[str]:
+        """The names of its programs. Each has a build."""
+        return list(self.commands) or [LONE]
+
+    @property
+    def is_installed(self) -> bool:
+        """Whether a package offers it by a name, such as `darts`."""
+        return not self.commands and ":" not in self.identity
+
+    @property
     def contexts(self) -> list[Context]:
-        return [self.context_of(command) for command in self.commands.values()] or [self.context]
+        return list(map(self.context_of, self.programs))
 
     @property
     def has_cores(self) -> bool:
@@ -148,6 +147,12 @@ class JobSpec:
         """Whether its runs get a fresh folder."""
         return OUTDIR in self.extras
 
+    def name_of(self, program: str) -> str:
+        """Return what a program is called in text. A job's only one has no name in its config."""
+        if program or not self.commands:
+            return program or self.identity
+        return os.path.basename(self.commands[LONE].words[0])
+
     def program_of(self, point: Mapping[str, Any]) -> str:
         return program_in(point[PROGRAM]) if self.has_programs else LONE
 
@@ -161,8 +166,16 @@ class JobSpec:
             of_limits = command.signal or of_limits or command.tool_signal
         return signal.Signals[f"SIG{of_limits or 'TERM'}"].value
 
-    def context_of(self, command: Command) -> Context:
-        return self.context.under(command.context) if self.has_programs else self.context
+    def context_of(self, program: str) -> Context:
+        own = self.commands.get(program)
+        return self.context.under(own.context) if own and own.context else self.context
 
     def context_for(self, point: Mapping[str, Any]) -> Context:
-        return self.context_of(self.command_of(point)) if self.has_programs else self.context
+        return self.context_of(self.program_of(point))
+
+    def names_given_to(self, program: str) -> set[str]:
+        """Return the names of the values that a command, its context or its checker gets."""
+        command = self.commands[program]
+        check = command.check or Checker()
+        in_words = names_in([*command.line, *check.words])
+        return in_words | self.context_of(program).names | {*check.parameters}

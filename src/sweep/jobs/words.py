@@ -39,7 +39,7 @@ def fill(word: str, values: Mapping[str, Any]) -> str:
 
 
 def fill_words(words: Iterable[str], values: Mapping[str, Any]) -> list[str]:
-    """As `fill`, but `{*name}` becomes any number of words. ValueError for an open quote."""
+    """Fill each word, and split each `{*name}` into words. An open quote raises ValueError."""
     filled = []
     for word in words:
         if (splat := SPLAT.fullmatch(word)) and splat[1] in values:
@@ -58,7 +58,7 @@ def split(value: Any) -> list[str]:
 
 
 def names_in(words: Iterable[str]) -> set[str]:
-    """Those of all placeholders, and of what may be a shell's `${name}`."""
+    """Return the names of all placeholders, and of what may be a shell's `${name}`."""
     names = set()
     for word in words:
         splat = SPLAT.fullmatch(word)
@@ -80,7 +80,7 @@ def names_outdir(words: Iterable[str]) -> bool:
 
 
 def values_of(point: Mapping[str, Any], seed: int, repeat: int, outdir: str) -> dict[str, Any]:
-    """What a run's placeholders stand for. A parameter named `outdir` is just that."""
+    """Return what a run's placeholders stand for. A parameter named `outdir` is just that."""
     return {OUTDIR: Made(outdir), **point, "seed": seed, "repeat": repeat}
 
 

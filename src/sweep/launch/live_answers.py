@@ -6,15 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from sweep.execute.progress_line import AnswerTally
 from sweep.jobs.outcome import Outcome
-from sweep.plan.model.plan import Plan
-from sweep.stats.arrays import Mask
-from sweep.stats.judge.answers import Answers, Why
-from sweep.stats.judge.declared import Declared
-from sweep.stats.judge.reasons import Reasons
-from sweep.store.judged_rows import live_columns, stored_columns
-from sweep.store.points import planned_points
+from sweep.judge.answers import Answers, Reasons, Why
+from sweep.judge.arrays import Mask
+from sweep.judge.declared import Declared
+from sweep.launch.progress_line import AnswerTally
+from sweep.plan.plan import Plan
+from sweep.results.judged_rows import live_columns, stored_columns
+from sweep.results.points import planned_points
 from sweep.store.stored_runs import PENDING, Stored
 
 CHECKING_SHARE = 0.01  # of the master's time
@@ -49,7 +48,7 @@ class LiveAnswers:
         return self._tally
 
     def tally(self, counted: Mask) -> AnswerTally:
-        """Of the `counted` runs, each checked against all that have a result."""
+        """Tally the `counted` runs, each checked against all that have a result."""
         self._take_in()
         if self._answers is None:
             return AnswerTally()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sweep.errors import SweepError, suggest
-from sweep.row_fields import MARKS, STATUSES, UNCHECKED
+from sweep.jobs.row_fields import MARKS, STATUSES, UNCHECKED
 
 FINISHED, SOME_FAILED, BAD_CALL, INTERNAL_ERROR, UNFINISHED = 0, 1, 2, 70, 75
 
@@ -21,9 +21,12 @@ class Repeats:
     redo: str | None = None  # an SQL expression
     before: float | None = None  # only runs that began before this Unix time
 
+    def __bool__(self) -> bool:
+        return bool(self.retry) or self.redo is not None
+
     @property
     def flags(self) -> list[str]:
-        """For `run`. With the time, a requeued shard does not repeat the same runs once more."""
+        """Return flags for `run`. The time keeps a requeued shard from repeating runs again."""
         flags = ["--retry", ",".join(self.retry)] if self.retry else []
         flags += [] if self.redo is None else [f"--redo={self.redo}"]
         return flags and [*flags, "--retry-before", f"{self.before or time.time():.3f}"]

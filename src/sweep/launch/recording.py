@@ -6,54 +6,60 @@ import time
 from array import array
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from functools import partial
+from dataclasses import asdict, replace
+from functools import cached_property, partial
+from itertools import chain
+from pathlib import Path
 from threading import Lock
 from typing import Any
 
 import numpy as np
 
+from sweep.batch import convicted_runs, job_id, report_progress, report_suspect, thinning
 from sweep.errors import StoreError
-from sweep.execute.background import Background
-from sweep.execute.progress_line import AnswerTally, say
-from sweep.execute.stalls import Stalls
-from sweep.jobs.files import Changed, Dependency
+from sweep.jobs.files import Changed
 from sweep.jobs.outcome import Outcome
+from sweep.jobs.row_fields import BUILT_IN, REDONE, STATUSES, by_column, column_of
+from sweep.judge.arrays import Mask
 from sweep.launch.live_answers import LiveAnswers
+from sweep.launch.progress_line import AnswerTally, Stalls, say
 from sweep.launch.shared_budget import SharedBudget
 from sweep.launch.target import Target
-from sweep.plan.fingerprint.outputs import OutputWatch, unwatched_notes
-from sweep.plan.model.grid import shown
-from sweep.plan.model.plan import seed_in
-from sweep.row_fields import BUILT_IN, REDONE, STATUSES, by_column, column_of
-from sweep.schedule.budget import RECORDED
-from sweep.schedule.memory import Load
-from sweep.slurm.keeper_messages import convicted_runs, report_progress, report_suspect, thinning
-from sweep.stats.arrays import Mask
+from sweep.plan.grid import shown
+from sweep.plan.history import used_in
+from sweep.results.race.budget import RECORDED
+from sweep.store.folder import LAUNCHES
+from sweep.store.parts import Writer
 from sweep.store.provenance import now
-from sweep.store.writer import Writer
+from sweep.worker.background import Background
+from sweep.worker.machine import Load
+from sweep.worker.messages import Used
 
 SYNC_EVERY = 2.0
-WATCHING_SHARE = 0.01  # of the master's time
-
-
-def write_record(target: Target, record: Mapping[str, Any]) -> None:
-    path = target.folder.path / "launches" / f"{record['id']}.json"
-    target.folder.write(path, json.dumps(record, indent=1))
 
 
 class Recording:
     def __init__(
-        self, target: Target, record: dict[str, Any], runs: int, answers: LiveAnswers, redone: Mask
+        self,
+        target: Target,
+        record: dict[str, Any],
+        runs: Sequence[int],
+        answers: LiveAnswers,
+        redone: Mask,
     ) -> None:
         self.target, self.plan, self.record = target, target.plan, record
         self.stalls = Stalls()
         self.convicted = convicted_runs()
         self.thinning = thinning()
-        self._ids = array("Q", target.stored.ids.tobytes())
-        self.seeds: Sequence[int] = array("Q", seed_in(target.stored.ids).tobytes())
+        self.ids: Sequence[int] = array("Q", target.stored.ids.tobytes())
+        self.seeds: Sequence[int] = array(
+            "I", target.stored.seeds(runs).astype(np.uint32).tobytes()
+        )
         self._blocked_at: float | None = None
         self.describe_hosts: Callable[[], Mapping[str, Any]] = dict
-        self.answers, self._redone = answers, redone
+        self.answers, self._redone = answers, redone.tobytes()
+        builds = {program: names[0] for program, names in self.plan.build_names.items()}
+        self._build_of_point = [builds[program] for program in self.plan.program_by_point]
         self.logs = str(target.folder.path.absolute() / "logs" / record["id"])
         budget, spent = self.plan.stop.budget, target.stop_state.spent
         self.shared_budget = SharedBudget(target.folder, record["id"], budget, spent)
@@ -61,29 +67,35 @@ class Recording:
         self._earlier_attempts = target.stored.by_run("attempt")
         self._attempts = array("q", self._earlier_attempts.tobytes())
         self._reserved = {*BUILT_IN, *self.plan.names}
-        self._synced_at, self._watch_at = time.monotonic(), 0.0
+        self._synced_at = time.monotonic()
         job = self.plan.job
-        self._outputs = OutputWatch(self.plan)
-        self._chores, self._updating, self._watching = Background(), Lock(), Lock()
-        write_record(target, record)
+        self._chores, self._updating = Background(), Lock()
+        self._known = {
+            program: {
+                path: file
+                for file in build.files
+                for path in (file.path, os.path.realpath(file.path))
+            }
+            | {file.path: file for file in build.used}
+            for program, build in self.plan.builds.items()
+        }
+        self._write_record()
         measures = {column_of(name, self._reserved): kind for name, kind in job.measures.items()}
-        self.writer = Writer(target.folder, record["id"], measures, runs)
+        self.writer = Writer(target.folder, record["id"], measures, len(runs))
 
     def store(self, host: str, outcomes: list[Outcome]) -> None:
-        if not self.writer.rows:  # a kill must not leave results, but an output taken for an input
-            self._note_outputs()
-        plan, version, rows = self.plan, self.record["job"]["version"], []
-        names, points = plan.names, plan.points
+        names, points, limit, rows = self.plan.names, self.plan.points, self.plan.limits.time, []
+        ids, seeds, attempts, builds = self.ids, self.seeds, self._attempts, self._build_of_point
         for run, status, error, wall, cpu, memory, started_at, measured in outcomes:
             measured = by_column(measured, self._reserved)
             if self._redone[run]:
                 measured = {**measured, REDONE: True}
-            self._attempts[run] += 1
+            attempts[run] += 1
             repeat, number = divmod(run, len(points))
-            identity = [f"{self._ids[run]:016x}", repeat, self.seeds[run], self._attempts[run]]
-            ending = [status, error, wall, cpu, memory, host, int(started_at * 1e6)]
-            point = dict(zip(names, map(shown, points[number]), strict=True))
-            rows.append([*identity, *ending, plan.limits.time, version, point, measured])
+            point = dict(zip(names, map(shown, points[number])))  # noqa: B905 (`strict` is slow)
+            identity = f"{ids[run]:016x}", repeat, seeds[run], attempts[run]
+            ending = status, error, wall, cpu, memory, host, int(started_at * 1e6)
+            rows.append([*identity, *ending, limit, builds[number], point, measured])
         with self._waiting():
             self.writer.append(rows)
         if rows and self.writer.rows == len(rows):
@@ -99,15 +111,33 @@ class Recording:
     def answer_tally(self, is_last: bool) -> AnswerTally:
         return self.answers.of_this_launch(is_last)
 
-    def imported(self, modules: list[Dependency]) -> None:
-        job = self.record["job"]
-        if changed := [
-            m.label for m in modules if job["fingerprint"].get(m.label, m.digest) != m.digest
-        ]:
-            raise Changed(f"the job has changed since the sweep began ({', '.join(changed)})")
-        if new := {m.label: m.digest for m in modules if m.label not in job["fingerprint"]}:
-            job = job | {"fingerprint": job["fingerprint"] | new}
-            self._update({"job": job, "imported": [*self.record.get("imported", ()), *new]})
+    def used(self, used: Used) -> None:
+        """Add files to a build, before the run that used them is stored."""
+        known, name = self._known[used.program], self.plan.builds[used.program].name
+        files = [file for file in used.files if not self._is_an_input(os.path.realpath(file.path))]
+        if job_id():  # the next plan may be made on a login node, which has another PATH
+            files = [replace(file, is_a_command=False) for file in files]
+        new = [file for file in files if file.path not in known]
+        if new:  # another shard may have met them since this launch began
+            others = (one["builds"].values() for one in self.target.folder.launches())
+            theirs = (used_in(own) for builds in others for own in builds if own["name"] == name)
+            known |= {file.path: file for file in chain(*theirs) if file.path not in known}
+        for file in files:
+            first = known.setdefault(file.path, file)
+            if first.is_python == file.is_python and first.digest != file.digest:
+                raise Changed(f"{file.path} has changed since runs of this build first used it")
+        if new:
+            own = self.record["builds"][used.program]
+            own = own | {"used": [*own["used"], *map(asdict, new)]}
+            self._update({"builds": self.record["builds"] | {used.program: own}})
+
+    def _is_an_input(self, path: str) -> bool:
+        """Say whether tasks have this file's content, so that it is no part of a build."""
+        return any(str(place) in self._inputs for place in (path, *Path(path).parents))
+
+    @cached_property
+    def _inputs(self) -> set[str]:
+        return {os.path.realpath(file.path) for file in self.plan.inputs}
 
     def suspect(self, load: Load | None) -> None:
         report_suspect(load)
@@ -126,7 +156,6 @@ class Recording:
             with self._waiting():
                 self._chores.close()
                 self.writer.sync()
-                self._note_outputs()
                 self.writer.close()
                 ending = {"ended_at": now(), "runs": self.writer.rows, "stopped": reason}
                 self._update({**self.describe_hosts(), **ending, RECORDED: spent})
@@ -154,22 +183,14 @@ class Recording:
         self._chores.note_progress()
         self._update(news)
         self.shared_budget.refresh()
-        if time.monotonic() >= self._watch_at:
-            self._note_outputs()
-
-    def _note_outputs(self) -> None:
-        started = time.monotonic()
-        with self._watching:
-            made, rewritten = self._outputs.written()
-        self._watch_at = started + (time.monotonic() - started) / WATCHING_SHARE
-        for note in unwatched_notes(self.plan.job, rewritten):
-            say(f"warning: {note}")
-        for key, found in (("outputs", made), ("rewritten", rewritten)):
-            if found:
-                self._update({key: [*self.record.get(key, ()), *found]})
 
     def _update(self, more: Mapping[str, Any]) -> None:
         with self._updating:
             if any(key not in self.record or self.record[key] != more[key] for key in more):
                 self.record |= more
-                write_record(self.target, self.record)
+                self._write_record()
+
+    def _write_record(self) -> None:
+        folder = self.target.folder
+        path = folder.path / LAUNCHES / f"{self.record['id']}.json"
+        folder.write(path, json.dumps(self.record, indent=1))

@@ -1,21 +1,34 @@
 """`--retry` and `--redo`: the stored runs that a launch does again."""
 
-import os
 import time
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from sweep import batch
+from sweep.jobs.row_fields import (
+    BUILT_IN,
+    CHECKED,
+    MARKS,
+    RESOURCES,
+    STATUSES,
+    UNCHECKED,
+    column_of,
+)
+from sweep.judge.arrays import Mask
+from sweep.judge.expressions import Expression
+from sweep.judge.values import complaint_of
 from sweep.launch.options import Repeats
 from sweep.launch.target import Target
-from sweep.race.state import StopState, stop_state_of
-from sweep.row_fields import CHECKED, MARKS, STATUSES, UNCHECKED, column_of
-from sweep.sources.redo import runs_where
-from sweep.stats.arrays import Mask
-from sweep.stats.judge.values import complaint_of
+from sweep.results.checked import checked
+from sweep.results.folder import read_results
+from sweep.results.load import ids_of
+from sweep.results.outcomes import judge
+from sweep.results.race.state import StopState, stop_state_of
+from sweep.store.folder import Folder
 from sweep.store.redo_requests import RedoRequest
-from sweep.store.stored_runs import Stored
+from sweep.store.stored_runs import RunStates, Stored
 
 
 class Repeating(NamedTuple):
@@ -28,7 +41,7 @@ class Repeating(NamedTuple):
 
 def repeating(target: Target, repeats: Repeats) -> Repeating:
     stored, request, notes = target.stored, None, list[str]()
-    if not repeats.retry and repeats.redo is None:
+    if not repeats:
         return Repeating(repeats, target.stop_state, None, stored.again, [])
     if repeats.redo is not None:
         request = _earlier_request(target, repeats)
@@ -37,15 +50,13 @@ def repeating(target: Target, repeats: Repeats) -> Repeating:
         repeats = replace(repeats, before=request.before)
     redone = stored.awaiting(request) if request else stored.again
     retried = _retried(stored, repeats.retry) & _may_be_repeated(target, repeats.before)
-    stop_state = stop_state_of(
-        target.plan, replace(stored, again=retried | redone), target.launches
-    )
+    stop_state = stop_state_of(replace(stored, again=retried | redone))
     return Repeating(repeats, stop_state, request, redone, notes)
 
 
 def _earlier_request(target: Target, repeats: Repeats) -> RedoRequest | None:
     """Given again, a `--redo` goes on where it was interrupted, and repeats no run twice."""
-    stored, race, job = target.stored, target.stop_state.race, os.environ.get("SLURM_JOB_ID")
+    stored, race, job = target.stored, target.stop_state.race, batch.job_id()
     for request in [one for one in reversed(stored.requests) if one.where == repeats.redo]:
         if repeats.before is not None:
             is_meant = request.before == repeats.before
@@ -62,7 +73,7 @@ def _new_request(target: Target, where: str, before: float | None) -> tuple[Redo
     chosen, notes = runs_where(replace(target.folder, chosen=target.plan), stored, where)
     runs = np.flatnonzero(chosen & _may_be_repeated(target, before))
     runs = runs[np.argsort(stored.ids[runs])]
-    when, job = round(time.time(), 3) if before is None else before, os.environ.get("SLURM_JOB_ID")
+    when, job = round(time.time(), 3) if before is None else before, batch.job_id()
     attempts = stored.by_run("attempt")[runs].astype(np.uint64)
     return RedoRequest(where, when, job, stored.ids[runs], attempts), notes
 
@@ -93,3 +104,26 @@ def _never_checked(stored: Stored) -> Mask:
         is_seen = stored.table[CHECKED].is_valid().to_numpy()
         found[stored.run_of_row[is_seen & (stored.run_of_row >= 0)]] = False
     return found
+
+
+def runs_where(folder: Folder, states: RunStates, text: str) -> tuple[Mask, list[str]]:
+    """By run; and any warnings."""
+    from sweep.stats.tables.subsets import SOLVED, holds_by_run  # slow to load
+
+    parameters = folder.plan().described_by
+    expression = Expression(text, "--redo", parameters)
+    if expression.is_aggregate:
+        raise expression.error("it must give a value for each run, and is an aggregate")
+    circumstances = {*parameters, *BUILT_IN} - {*RESOURCES, "status"}
+    asked = [name for name in expression.names if name not in circumstances]
+    results = read_results(folder, only=None if asked else expression.names, lean=True).results
+    results = checked(results) if asked else results
+    outcomes = judge(results) if SOLVED in asked else None
+    holds = holds_by_run(results, outcomes, expression)
+    notes = [] if holds.any() else [f"--redo {text!r} holds for no stored run"]
+    if asked and holds.any():
+        notes.append(
+            f"--redo chooses runs by their {', '.join(asked)}; giving only those a second try "
+            "biases the results, unless a fault of the machine caused them"
+        )
+    return np.isin(states.ids, ids_of(results.runs[holds])), notes

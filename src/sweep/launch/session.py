@@ -11,37 +11,35 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep import batch
+from sweep.batch import Cause
+from sweep.batch.nested_steps import check_for_nested_steps, holds_the_whole_job
+from sweep.config.units import spell_duration
 from sweep.errors import SweepError
-from sweep.execute.master import Master
-from sweep.execute.messages import Transport
-from sweep.execute.progress_line import ProgressLine, say
-from sweep.execute.signals import WARNING, StopRequest
+from sweep.jobs.row_fields import FAILED
 from sweep.launch.live_answers import LiveAnswers
+from sweep.launch.master import Master
 from sweep.launch.options import FINISHED, SOME_FAILED, UNFINISHED, Options
+from sweep.launch.progress_line import ProgressLine, say
 from sweep.launch.progress_writer import ProgressWriter
-from sweep.launch.recording import Recording, write_record
+from sweep.launch.recording import Recording
 from sweep.launch.repeats import repeating
+from sweep.launch.schedule.forecast import pilot_order
+from sweep.launch.schedule.order import RunQueue
+from sweep.launch.schedule.placing import ON_THREADS, Pool
+from sweep.launch.schedule.race_queue import RaceQueue, RacingScheduler
+from sweep.launch.schedule.scheduler import Scheduler
 from sweep.launch.target import open_for_running
-from sweep.machine import cpus
-from sweep.machine.allocation import allocated_cpus, allocated_here
-from sweep.machine.host import this_host
-from sweep.plan.model.plan import Slice
-from sweep.plan.syntax.units import spell_duration
-from sweep.race.forecast import pilot_order
-from sweep.race.messages import rule_of, standing, still_open
-from sweep.race.queue import RaceQueue, RacingScheduler
-from sweep.race.state import read_stop_state
-from sweep.race.summary import summary_of
-from sweep.row_fields import FAILED
-from sweep.schedule.order import RunQueue
-from sweep.schedule.placing import ON_THREADS, Pool
-from sweep.schedule.scheduler import Scheduler
-from sweep.slurm.keeper_messages import KEPT
-from sweep.slurm.nested_steps import check_for_nested_steps, holds_the_whole_job
-from sweep.slurm.requeue_policy import Cause
+from sweep.plan.compare import metric_in
+from sweep.plan.plan import Slice
+from sweep.results.race.decisions import rule_of, standing, still_open
+from sweep.results.race.state import read_stop_state, summary_of
 from sweep.store.folder import new_id
 from sweep.store.provenance import provenance
 from sweep.store.stored_runs import Stored
+from sweep.worker.machine import allocated_cpus, allocated_here, this_host, threads_per_core
+from sweep.worker.messages import Transport
+from sweep.worker.signals import WARNING, StopRequest
 
 SHORTEST_SILENCE, PULSES_A_SECOND = 20.0, 200
 SHOWN_OPEN = 10
@@ -51,15 +49,16 @@ class Session:
     """Constructing one starts helper processes, so under MPI it comes before MPI_Init."""
 
     def __init__(self, options: Options) -> None:
-        self.options, retry = options, options.repeats.retry
+        self.options, asked = options, (options.config, options.results, options.overrides)
         self.target = target = open_for_running(
-            options.config, options.results, options.overrides, options.accept_change, retry
+            *asked, options.accept_change, bool(options.repeats), is_continuing=batch.is_restart()
         )
         self.plan = target.plan
-        self.admission = target.admit_runs(options.accept_change, retry)
+        self._news, self._warnings = target.news(), target.warnings()
         self.repeating = repeating(target, options.repeats)
         self.stop_state = self.repeating.stop_state
-        self.record: dict[str, Any] = {"id": new_id(), **provenance(self.plan)}
+        self.record: dict[str, Any] = {"id": new_id(), **provenance(self.plan, target.folder.path)}
+        self.record["slurm_job_id"] = batch.job_id()
         self.answers = LiveAnswers(self.plan, self.stored)
         self.cause = Cause.FINISHED
         self.progressed = False
@@ -92,10 +91,10 @@ class Session:
         pool = self._pool(is_alone=mpi_library is None) if self.runs else None
         nesting = None
         if self.runs and holds_the_whole_job():
-            nesting = check_for_nested_steps(plan.job)
+            nesting = check_for_nested_steps(plan)
         becomes_current, displaced = (False, None) if quiet else self.target.displacement()
         warnings = [
-            *self.admission.warnings,
+            *self._warnings,
             *self.repeating.notes,
             displaced,
             nesting,
@@ -103,18 +102,14 @@ class Session:
         ]
         for warning in () if quiet else filter(None, warnings):
             say(f"warning: {warning}")
+        for news in () if quiet else self._news:
+            say(news)
         started = time.monotonic()
         kept = folder.keep(plan, current=becomes_current)
         if self.repeating.request and self.repeating.redone[self.stored.within(self.part)].any():
             self.repeating.request.keep(folder)
-        # A --retry that finds nothing to repeat has not pooled anything.
-        accepted = self.admission.accepted if self.runs or self.options.accept_change else {}
-        job = self.target.versions.record(plan.job, accepted)
-        self.record |= {"job": job, "plan": kept.name, "shard": self.options.shard}
-        self.record["mpi_library"] = mpi_library
+        self.record |= {"plan": kept.name, "shard": self.options.shard, "mpi_library": mpi_library}
         if not self.runs:
-            if not quiet and self.target.versions.needs_record(job):
-                write_record(self.target, self.record)
             return self._conclude("nothing to do")
         if not quiet:
             total = self.stored.counts(self.part)["total"]
@@ -124,16 +119,16 @@ class Session:
                 f"{transport.workers} worker{'s' * (transport.workers > 1)}, into {folder.path}"
             )
             if plan.stop.when and at_most:
-                say(f"{self._title()}: {rule_of(plan)}")
+                say(f"{self._title()}: {rule_of(plan.stop, metric_in(plan))}")
             if idle := self._idle_cores(transport.workers, has_own_core=mpi_library is not None):
                 say(f"warning: {idle}")
 
         recording = Recording(
-            self.target, self.record, len(self.runs), self.answers, self.repeating.redone
+            self.target, self.record, self.runs, self.answers, self.repeating.redone
         )
         if not quiet:  # launches of other shards are likely to be alive
             earlier = [
-                r["id"] for r in self.target.launches if tuple(r["shard"]) == self.options.shard
+                r["id"] for r in self.stored.records if tuple(r["shard"]) == self.options.shard
             ]
             recording.writer.seal_leftovers(earlier)
         scheduler = self._scheduler(transport.workers, pool)
@@ -178,7 +173,7 @@ class Session:
         if is_one_of_many and plan.most_need.gpus:
             raise SweepError("`gpus` needs tasks that MPI connects; or start only one task")
         # Tasks that MPI does not connect know nothing of each other, so each keeps to its share.
-        share = int(os.environ.get("SLURM_CPUS_PER_TASK", 1)) if is_one_of_many else None
+        share = batch.cpus_per_task() if is_one_of_many else None
         share = share or (allocated_here() if is_alone else None)
         points = np.unique(np.asarray(self.runs) % len(plan.needs))
         wanted = (plan.needs[point] for point in points)
@@ -207,7 +202,7 @@ class Session:
 
     def _idle_cores(self, workers: int, has_own_core: bool) -> str | None:
         """What a Slurm allocation holds but this launch leaves unused, if anything."""
-        threads = 1 if self.plan.limits.hardware_threads else cpus.threads_per_core()
+        threads = 1 if self.plan.limits.hardware_threads else threads_per_core()
         cores = [max(count // threads, 1) for count in allocated_cpus()]
         busy = min(workers, len(self.runs)) * self.part.tasks + has_own_core
         if sum(cores) <= busy * (self.plan.most_need.cores or 1) or self.plan.most_need.gpus:
@@ -258,9 +253,9 @@ class Session:
             if answers.complaints and any(one.check for one in self.plan.job.commands.values()):
                 say("If the checker is at fault, mend it; --retry wrong then repeats them.")
         if reason:
-            slurm = f", or `python -m sweep resubmit {place}`" * ("SLURM_JOB_ID" in os.environ)
+            slurm = f", or `python -m sweep resubmit {place}`" * bool(batch.job_id())
             when = "Once that is mended" if self.cause is Cause.NEEDS_THE_USER else "To go on"
-            is_automatic = KEPT in os.environ and self.cause is not Cause.NEEDS_THE_USER
+            is_automatic = batch.is_kept() and self.cause is not Cause.NEEDS_THE_USER
             advice = "" if is_automatic else f" {when}, run the same command again{slurm}."
             say(f"{reason}.\nFinished runs are stored.{advice}")
             return UNFINISHED

@@ -5,8 +5,8 @@ import json
 import time
 from collections.abc import Mapping
 
-from sweep.atomic import reading
-from sweep.schedule.budget import RECORDED, rest_of
+from sweep.results.race.budget import RECORDED, rest_of
+from sweep.store.atomic import reading
 from sweep.store.folder import Folder
 
 READING_SHARE = 0.01  # of the master's time

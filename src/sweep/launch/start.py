@@ -9,14 +9,13 @@ import gc
 import socket
 import sys
 import traceback
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from typing import TYPE_CHECKING
 
+from sweep import batch
+from sweep.batch import Cause
 from sweep.errors import StoreError, SweepError
-from sweep.execute.local_transport import LocalPool
-from sweep.execute.mpi_transport import Mailbox, MpiPool, relay
-from sweep.execute.signals import WARNING, StopRequest, catching_stops
-from sweep.execute.worker_process import WorkerProcess
+from sweep.jobs import gpus
 from sweep.launch.options import (
     BAD_CALL,
     FINISHED,
@@ -25,30 +24,29 @@ from sweep.launch.options import (
     UNFINISHED,
     Options,
 )
-from sweep.machine import gpus
-from sweep.machine.allocation import usable_cores
-from sweep.mpi import detection, library
-from sweep.mpi.detection import Launcher
-from sweep.slurm.commands import ending_the_step_if_killed
-from sweep.slurm.keeper_messages import report_end, report_library, report_start
-from sweep.slurm.requeue_policy import Cause
+from sweep.launch.transports import LocalPool, Mailbox, MpiPool, relay
+from sweep.worker import mpi
+from sweep.worker.machine import usable_cores
+from sweep.worker.mpi import Launcher
+from sweep.worker.signals import WARNING, StopRequest, catching_stops
+from sweep.worker.worker_process import WorkerProcess
 
 if TYPE_CHECKING:
-    from sweep.execute.messages import Transport
     from sweep.launch.session import Session
-    from sweep.plan.model.plan import Plan
+    from sweep.plan.plan import Plan
+    from sweep.worker.messages import Transport
 
 DISMISSAL_TIMEOUT = 10.0
 
 
 def launch(options: Options) -> int:
-    """Returns the exit code, which under MPI is the same on every rank."""
+    """Run the sweep and return the exit code, which under MPI is the same on every rank."""
     with catching_stops() as stop:
         try:
-            started_by = detection.detect()
+            started_by = mpi.detect()
             if started_by and started_by.size != 1:
                 return _as_one_of_many(options, started_by, stop)
-            report_start(masters=1)
+            batch.report_start(masters=1)
             session = _session(options)
             has_the_host = not started_by or started_by.srun
             workers = options.workers or (workers_here(session.plan) if has_the_host else 1)
@@ -61,10 +59,11 @@ def launch(options: Options) -> int:
         except SweepError as error:
             code = _code_of(error, stop)
             if stop.signal:  # it reached the process that was loading the job
-                report_end(Cause.WARNED if stop.signal == WARNING else Cause.TOLD_TO_STOP, code)
+                cause = Cause.WARNED if stop.signal == WARNING else Cause.TOLD_TO_STOP
+                batch.report_end(cause, code)
                 print("sweep: stopped before any run began; run it again", file=sys.stderr)
                 return code
-            report_end(Cause.NEEDS_THE_USER, code)
+            batch.report_end(Cause.NEEDS_THE_USER, code)
             if code == BAD_CALL:
                 raise
             print(f"sweep: {error}", file=sys.stderr)
@@ -84,41 +83,27 @@ def _session(options: Options) -> Session:
 
 
 def workers_here(plan: Plan) -> int:
-    """One for each core or GPU, whichever are more, unless fewer runs fit at once."""
+    """Count a worker for each core or GPU, whichever are more, up to the runs that fit at once."""
     cores = usable_cores(plan.limits.hardware_threads)
     devices = len(gpus.visible()) if plan.most_need.gpus else 0
     return max(plan.most_at_once(max(cores, devices), cores, devices), 1)
 
 
 def _on_this_host(session: Session, workers: int, stop: StopRequest) -> int:
-    pool = LocalPool(min(workers, len(session.runs)))
-    try:
+    with closing(LocalPool(min(workers, len(session.runs)))) as pool:
         return _lead(session, pool, stop, None)
-    finally:
-        pool.close()
 
 
-def _lead(session: Session, transport: Transport, stop: StopRequest, mpi: str | None) -> int:
-    code = session.run(transport, stop, mpi)
-    report_end(session.cause, code)
+def _lead(session: Session, transport: Transport, stop: StopRequest, library: str | None) -> int:
+    code = session.run(transport, stop, library)
+    batch.report_end(session.cause, code)
     if code == UNFINISHED and session.options.requeue:
-        _requeue(session)
-    return code
+        from sweep.batch.keeper import requeue
 
-
-def _requeue(session: Session) -> None:
-    """For `run --requeue`, in a batch script that has no keeper."""
-    from sweep.slurm.keeper import go_on
-    from sweep.slurm.this_job import ThisJob
-
-    job = ThisJob.from_environment(session.target.folder.path / "slurm")
-    if job is None:
-        print("not requeued: this is not a Slurm job", file=sys.stderr)
-    else:
-        progressed = session.progressed
-        go_on(
-            job, session.cause, session.options.requeue, progressed, progressed, can_restart=False
+        requeue(
+            session.target.folder.path, session.cause, session.options.requeue, session.progressed
         )
+    return code
 
 
 def _as_one_of_many(options: Options, started_by: Launcher, stop: StopRequest) -> int:
@@ -126,12 +111,12 @@ def _as_one_of_many(options: Options, started_by: Launcher, stop: StopRequest) -
     is_a_relay = started_by.rank and started_by.interface
     worker = WorkerProcess(may_fork=options.owns_the_process) if is_a_relay else None
     try:
-        found = library.load()
-    except library.NoLibrary as error:
+        found = mpi.load()
+    except mpi.NoLibrary as error:
         if worker:
             worker.end(timeout=2)
         if started_by.is_first_on_its_host:
-            report_library(is_there=False)
+            batch.report_library(is_there=False)
             print(
                 f"warning: on {socket.gethostname()}, {error}. If other hosts have one, their "
                 "tasks wait for these in vain",
@@ -148,23 +133,23 @@ def _as_one_of_many(options: Options, started_by: Launcher, stop: StopRequest) -
         return _without_mpi(options, None, started_by, stop, f"{unconnected}; {advice}")
 
     if started_by.is_first_on_its_host:
-        report_library(is_there=True)
+        batch.report_library(is_there=True)
     # Whatever forks comes before MPI_Init, which some MPI stacks do not survive otherwise.
     trial = None
     if not found.is_made_for(started_by.interface):
         if worker:  # it would be no child of the process that goes on
             worker.end(timeout=2)
-        worker, trial = None, library.Trial()
+        worker, trial = None, mpi.Trial()
     if trial and trial.failure:
         problem = f"{unconnected} ({trial.failure}); {advice}"
         return _without_mpi(options, None, started_by, stop, problem)
     is_watched = started_by.srun and started_by.rank == 0 and not trial
-    with ending_the_step_if_killed() if is_watched else nullcontext():
+    with batch.ending_the_step_if_killed() if is_watched else nullcontext():
         worker = worker or (WorkerProcess() if started_by.rank else None)
-        may_plan_first = library.avoid_ucx_overread(started_by)
+        may_plan_first = mpi.avoid_ucx_overread(started_by)
         planned = _session_or_error(options) if may_plan_first and not worker else None
         worker = worker or _masters_worker(planned)
-        if (trial.start() if trial else library.start()) > 1:
+        if (trial.start() if trial else mpi.start()) > 1:
             return _with_mpi(options, worker, planned, stop, found.name)
     if worker:
         worker.end(timeout=2)
@@ -172,7 +157,7 @@ def _as_one_of_many(options: Options, started_by: Launcher, stop: StopRequest) -
 
 
 def _session_or_error(options: Options) -> Session | Exception:
-    """The error is raised later: the other ranks would wait in MPI_Init for ever."""
+    """Return an error to raise later, since the other ranks would wait in MPI_Init for ever."""
     try:
         return _session(options)
     except Exception as error:
@@ -180,7 +165,7 @@ def _session_or_error(options: Options) -> Session | Exception:
 
 
 def _masters_worker(planned: Session | Exception | None) -> WorkerProcess | None:
-    """A GPU is too dear to idle, and the master's may be one that no other rank can reach."""
+    """Give the master a worker if runs need GPUs: it may have one that no other rank can reach."""
     if planned is None or isinstance(planned, Exception) or not planned.plan.most_need.gpus:
         return None
     return WorkerProcess()
@@ -191,15 +176,16 @@ def _with_mpi(
     worker: WorkerProcess | None,
     planned: Session | Exception | None,
     stop: StopRequest,
-    mpi: str,
+    library: str,
 ) -> int:
     mailbox = Mailbox()
     try:
         if mailbox.rank:
             return relay(mailbox, worker or WorkerProcess(), stop)
-        report_start(masters=1)
+        batch.report_start(masters=1)
         planned = planned or _session_or_error(options)
-        return _as_master(MpiPool(mailbox, worker or _masters_worker(planned)), planned, stop, mpi)
+        pool = MpiPool(mailbox, worker or _masters_worker(planned))
+        return _as_master(pool, planned, stop, library)
     except SweepError:
         raise
     except Exception:
@@ -208,7 +194,7 @@ def _with_mpi(
         mailbox.abort(INTERNAL_ERROR)
 
 
-def _as_master(pool: MpiPool, planned: Session | Exception, stop: StopRequest, mpi: str) -> int:
+def _as_master(pool: MpiPool, planned: Session | Exception, stop: StopRequest, library: str) -> int:
     try:
         if isinstance(planned, Exception):
             raise planned
@@ -216,7 +202,7 @@ def _as_master(pool: MpiPool, planned: Session | Exception, stop: StopRequest, m
             print(
                 "warning: under MPI the ranks are the workers; ignoring --workers", file=sys.stderr
             )
-        code = _lead(planned, pool, stop, mpi)
+        code = _lead(planned, pool, stop, library)
     except SweepError as error:
         pool.dismiss(_code_of(error, stop), DISMISSAL_TIMEOUT)
         raise
@@ -234,7 +220,7 @@ def _without_mpi(
     """Each task does a fixed slice of the runs."""
     if started_by.size is None:
         raise SweepError(f"{problem}, and the launcher does not say how many tasks there are")
-    report_start(masters=started_by.size)
+    batch.report_start(masters=started_by.size)
     if isinstance(planned, Exception):
         raise planned
     session = planned or _session(options)

@@ -1,65 +1,68 @@
-"""The plan and the folder that a command works on."""
+"""The plan and the folder that a command works on, whether it runs them or reports on them."""
 
 import os
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from sweep.config.keys import keys_of
+from sweep.config.sections import Compare, LayoutKeys
 from sweep.errors import SweepError
-from sweep.execute.progress_line import say
-from sweep.plan.build.config import ConfigOrPath, read_plan
-from sweep.plan.build.resume import as_submitted, with_current_job, with_report, with_resources
-from sweep.plan.fingerprint.history import History, rewritten_in
-from sweep.plan.fingerprint.job_parts import format_parts, guessed_inputs
-from sweep.plan.fingerprint.outputs import unwatched_notes
-from sweep.plan.fingerprint.versions import Changes, Versions
-from sweep.plan.model import format_1
-from sweep.plan.model.plan import Plan
-from sweep.plan.syntax.units import spell_duration
-from sweep.prose import first_few
-from sweep.race.state import StopState, read_stop_state
-from sweep.row_fields import CENSORED, CPU_LIMIT
-from sweep.schedule.estimates import Estimates
-from sweep.stats.judge.describe import metric_warnings
-from sweep.stats.judge.metric import metric_of
-from sweep.store.facts import metadata_notes
-from sweep.store.folder import MANIFEST, Folder, find_sweeps, is_frozen_plan, read_plan_file
+from sweep.jobs.row_fields import CENSORED
+from sweep.judge.describe import metric_warnings
+from sweep.launch import changes
+from sweep.launch.changes import Change
+from sweep.launch.progress_line import say
+from sweep.launch.schedule.estimates import Estimates
+from sweep.plan.builds import settings_of
+from sweep.plan.compare import metric_in
+from sweep.plan.from_config import ConfigOrPath, read_plan
+from sweep.plan.history import History
+from sweep.plan.plan import Plan
+from sweep.plan.resume import as_submitted, with_current_job, with_report, with_resources
+from sweep.plan.shell import shell_refusal
+from sweep.results.derived import metadata_notes
+from sweep.results.imported.config import has_source, read_source
+from sweep.results.imported.copy import Imported
+from sweep.results.load import sweeps_under
+from sweep.results.race.state import StopState, read_stop_state
+from sweep.store import migrate
+from sweep.store.folder import MANIFEST, Folder, find_sweeps, is_frozen_plan
 from sweep.store.reparse import reparse
-from sweep.store.reparsed_rows import Cause
-from sweep.store.stored_runs import Stored, statuses_in
+from sweep.store.stored_runs import Stored, statuses_by_build
 
 Location = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
-class Admission:
-    """What it takes to add runs to a folder."""
+class Planned:
+    """A plan for a folder whose runs have not been read yet."""
 
-    warnings: list[str]
-    accepted: Changes  # by which earlier results are pooled although the job has changed
+    plan: Plan
+    folder: Folder
+    history: History
+    is_frozen: bool  # a submitted copy, which must not displace a newer config
+    is_overridden: bool  # by --set
 
 
 @dataclass(frozen=True)
-class Target:
-    plan: Plan
-    folder: Folder
+class Target(Planned):
     stop_state: StopState
-    launches: list[dict[str, Any]]
-    frozen: bool  # a submitted copy, which must not displace a newer config
-    overridden: bool  # by --set
+    accepted: Sequence[Change] = ()  # by this command's --accept-change
 
     @property
     def stored(self) -> Stored:
         return self.stop_state.stored
 
     @cached_property
-    def versions(self) -> Versions:
-        return Versions(str(self.folder.path), self.launches)
+    def changes(self) -> list[Change]:
+        """The programs whose pending runs an earlier build has done."""
+        return changes.changes_in(self.stored, self.history)
 
     def estimates(self) -> Estimates:
         estimates = Estimates(self.plan.groups)
@@ -67,113 +70,69 @@ class Target:
         estimates.learn(timed, self.stored.by_run("wall_time")[timed])
         return estimates
 
-    def job_change(self) -> str | None:
-        """What has changed in the job since it gave the results here, unless that is accepted."""
-        parts = dict.fromkeys(part for parts in self._changes.values() for part in parts)
-        if not parts:
-            return None
-        changed = format_parts(parts)
-        return f"the job has changed ({changed}) since it gave the results in {self.folder.path}"
+    def news(self) -> list[str]:
+        """Return what has changed since the stored runs, and what that costs."""
+        accepted = [change.accepted_text for change in self.accepted]
+        return [*accepted, *(change.text for change in self.changes)]
 
-    def warnings(self, retry: Sequence[str] = ()) -> list[str]:
+    def warnings(self) -> list[str]:
         warnings = [*self.plan.notes, *self.stored.notes, *self.stop_state.notes]
-        metric = metric_of(self.plan.compare, self.plan.job.measures.keys() - {*self.plan.names})
-        warnings += metric_warnings(metric, self.plan.names)
-        warnings += metadata_notes(self.plan)
-        warnings += unwatched_notes(self.plan.job, rewritten_in(self.launches))
-        if unrecorded := self.versions.unrecorded(self.plan.job, self._used):
-            warnings.append(
-                f"the stored results do not record {first_few(unrecorded)}; they are taken to "
-                "come from what is there now, and any later edit is noticed"
-            )
-        if "memout" not in retry:
-            warnings += self.stored.lower_memory_note(self.launches, self.plan.limits.memory)
-        if "timeout" not in retry and (lower := self._lower_limits()):
-            warnings.append(lower)
-        if lacking := self._lacking_of_earlier_builds():
-            warnings.append(lacking)
-        return warnings
+        warnings += metric_warnings(metric_in(self.plan), self.plan.names)
+        return [*warnings, *metadata_notes(self.plan), *self._lacking_of_earlier_builds()]
 
-    def admit_runs(self, accept_change: bool, retry: Sequence[str]) -> Admission:
-        """Refuse to add runs of a changed job unasked."""
-        if lacking := self._lacking_of_earlier_builds():
-            raise SweepError(lacking)
-        change = self.job_change()
-        if change is None:
-            return Admission(self.warnings(retry), {})
-        if not (accept_change or retry):  # whoever retries has most likely just mended the job
-            changed = {part for parts in self._changes.values() for part in parts}
-            guess = min(map(str, changed & guessed_inputs(self.plan.job)), default=None)
-            hint = f". If {guess} is no input, write it as {{text: {guess}}}" if guess else ""
+    def accepting(self) -> "Target":
+        """Return the target with each changed build made one with the build before it."""
+        builds, accepted = dict(self.plan.builds), [c for c in self.changes if c.is_acceptable]
+        for change in accepted:
+            builds[change.program] = self.history.accepting(builds[change.program], change.earlier)
+        if not accepted:
+            return self
+        plan = replace(self.plan, builds=builds)
+        stop_state = read_stop_state(self.folder, plan)
+        return replace(self, plan=plan, stop_state=stop_state, accepted=accepted)
+
+    def admit_runs(self, accept_change: bool, is_repeating: bool) -> None:
+        """Refuse to add runs where they would not be what the user has asked for."""
+        for refusal in filter(None, [shell_refusal(self.plan), *self._lacking_of_earlier_builds()]):
+            raise SweepError(refusal)
+        for change in [one for one in self.changes if is_repeating and one.has_results]:
             raise SweepError(
-                f"{change}. Start afresh under another name or --results folder; or, if the "
-                f"change cannot affect results, pass --accept-change to pool them{hint}"
+                f"{change.subject}, so --retry and --redo cannot add to its stored runs. Leave the "
+                f"flag out to do {change.cost} with the new build"
+                + f"; or {changes.OR_ACCEPT}"
+                * change.is_acceptable
             )
-        pooled = f"{change}; old and new runs are pooled, and differ in job_version"
-        return Admission([*self.warnings(retry), pooled], self._changes)
+        if not (accept_change or self.is_frozen) and (self.stored.run_of_row >= 0).any():
+            changes.refuse_another_config(self.plan, self.folder, self.history)
 
     def displacement(self) -> tuple[bool, str | None]:
-        """Whether this plan becomes the one that the folder shows, and a note if work is at stake.
+        """Say whether the folder is to show this plan, with a note if work is at stake.
 
         A trial with --set does not take the place of a sweep that has other runs left to do.
         """
-        if self.frozen:
+        if self.is_frozen:
             return False, None
-        current = current_plan(self.folder)
+        current = self.history.current
         if current is None or _lays_out_the_same(current, self.plan):
             return True, None
         theirs = read_stop_state(self.folder, current).stored
-        only_theirs = ~np.isin(theirs.ids, self.stored.ids)
-        hidden = int((theirs.left() & only_theirs).sum())
-        if not hidden:
-            gone = 0 if self.overridden else int(only_theirs.sum())
-            return True, format_1.lost_runs_note(current, gone)
+        if not (hidden := int((theirs.left() & ~np.isin(theirs.ids, self.stored.ids)).sum())):
+            return True, None
         place = shlex.quote(os.fspath(self.folder.path))
-        if self.overridden:
+        if self.is_overridden:
             return False, (
                 f"{place} goes on showing its unfinished sweep, which has {hidden:,} other runs "
                 "to do; to see these runs, give `status` or `aggregate` this config and its --set"
             )
         return True, f"{hidden:,} pending runs of the config that {place} had are not in this one"
 
-    @cached_property
-    def _used(self) -> set[str]:
-        return self.stored.versions()
-
-    @cached_property
-    def _changes(self) -> Changes:
-        return self.versions.changes(self.plan.job, self._used)
-
-    def _lacking_of_earlier_builds(self) -> str | None:
-        if not (lacking := int((self.stored.missing() & self.stop_state.stored_only()).sum())):
-            return None
-        return (
+    def _lacking_of_earlier_builds(self) -> list[str]:
+        lacking = int((self.stored.missing() & self.stop_state.stored_only()).sum())
+        return [
             f"{', '.join(self.plan.grid.earlier_builds)} lacks {lacking:,} of its runs in this "
-            "grid, and cannot run again; narrow the grid and the repeats to what it has run, "
-            "or list its binary as another program"
-        )
-
-    def _lower_limits(self) -> str | None:
-        now = {"run_limit": self.plan.limits.time, CPU_LIMIT: self.plan.limits.cpu_time}
-        race = self.stop_state.race
-        timed_out = self.stored.having(["timeout"]) & (race.counted() if race else True)
-        for column in [name for name in now if name in self.stored.table.schema.names]:
-            limits = self.stored.by_run(column)[timed_out]
-            if len(lower := limits[limits < (now[column] or np.inf)]):
-                effect = f", so tables judge all runs at {spell_duration(lower.min())}"
-                kind, effect = ("CPU limit", "") if column == CPU_LIMIT else ("limit", effect)
-                flags = "--retry timeout"
-                if len(lower) < len(limits):
-                    starts = self.stored.by_run("started_at")[timed_out][np.isin(limits, lower)]
-                    flags += f" --retry-before {starts.max() / 1e6 + 0.001:.3f}"
-                advice = f"{flags} repeats them"
-                if self.stop_state.stored_only()[timed_out][np.isin(limits, lower)].any():
-                    advice = "those of the earlier build cannot be repeated, so keep to its limit"
-                return (
-                    f"{len(lower):,} runs timed out under a lower {kind} than this one{effect}; "
-                    f"{advice}"
-                )
-        return None
+            "grid, and cannot run again; keep to the grid, the repeats and the limits that it has "
+            "run with, or list its binary as another program"
+        ] * bool(lacking)
 
 
 def open_for_running(
@@ -181,70 +140,35 @@ def open_for_running(
     results: Location | None,
     overrides: Sequence[str],
     accept_change: bool,
-    retry: Sequence[str],
+    is_repeating: bool,
+    is_continuing: bool = False,
+    dry_run: bool = False,
 ) -> Target:
-    """With the kept logs read again, if that is due. It may refuse a changed job."""
-    target = open_target(source, results, overrides, accept_change)
-    if not (outdated := target.stored.outdated):
+    """Return a target that may take runs, with the kept logs read again if that is due.
+
+    One that `is_continuing` a batch job's work refuses any build but the one that it had.
+    """
+    target = open_target(source, results, overrides)
+    if is_continuing and not target.is_frozen and target.history.current:
+        changes.refuse_a_rebuild(target.history.current, target.plan, target.history)
+    target = target.accepting() if accept_change and not target.is_frozen else target
+    target.admit_runs(accept_change, is_repeating)
+    if dry_run or not target.stored.outdated:
         return target
-    if outdated.keys() == {Cause.READER} and target.job_change():
-        return target  # the logs may be those of another job's settings
-    target.admit_runs(accept_change, retry)
-    reparse(target.folder, target.plan, say, outdated)
+    reparse(target.folder, target.stored, say)
     return replace(target, stop_state=read_stop_state(target.folder, target.plan))
 
 
 def open_target(
-    source: ConfigOrPath,
-    results: Location | None,
-    overrides: Sequence[str] = (),
-    accepts_builds: bool = False,
+    source: ConfigOrPath, results: Location | None, overrides: Sequence[str] = ()
 ) -> Target:
     """`source` is a config, a sweep's folder, or a plan that `submit` froze in one."""
-    path = None if isinstance(source, Mapping) else Path(source)
-    launches: list[dict[str, Any]] = []
-
-    def folder_of(name: str) -> Folder:
-        if results is not None:
-            return Folder(Path(results, _as_file_name(name)))
-        if path and is_folder:
-            return Folder(path)
-        return Folder(
-            path.parent.parent if path and frozen else Path("results", _as_file_name(name))
-        )
-
-    def history_of(name: str) -> History:
-        folder = folder_of(name)
-        folder.check_format()
-        launches[:] = folder.records("launches")
-        return History(
-            plans=folder.plans(launches),
-            launches=tuple(launches),
-            statuses=lambda: statuses_in(folder),
-            accepts_builds=accepts_builds,
-            current=current_plan(folder),
-        )
-
-    is_folder = path is not None and (path / MANIFEST).is_file()
-    frozen = path is not None and not is_folder and is_frozen_plan(path)
-    if path and is_folder:
-        plan = read_plan_file(path / MANIFEST)
-        plan = with_resources(with_current_job(plan, history_of(plan.name)), overrides)
-    elif path and frozen:
-        plan = with_resources(read_plan_file(path), overrides)
-        if format_1.lacks_job(plan):
-            plan = as_submitted(plan, history_of(plan.name))
-        else:
-            launches[:] = folder_of(plan.name).records("launches")
-    else:
-        plan = read_plan(source, overrides, history_of)
-    folder = folder_of(plan.name)
-    stop_state = read_stop_state(folder, plan)
-    return Target(plan, folder, stop_state, launches, frozen, bool(overrides))
+    planned = _planned(source, results, overrides, is_reporting=False)
+    return Target(**vars(planned), stop_state=read_stop_state(planned.folder, planned.plan))
 
 
 def sweeps_at(path: str, results: Location | None, overrides: Sequence[str]) -> list[Folder]:
-    """For a command that reads: a config's sweep, or each sweep at or under a folder."""
+    """Return, for a command that reads, a config's sweep or each sweep at or under a folder."""
     if not os.path.isfile(path):
         if results is not None:
             raise SweepError(f"--results goes with a config, but {path} is no file")
@@ -252,31 +176,126 @@ def sweeps_at(path: str, results: Location | None, overrides: Sequence[str]) -> 
         if not overrides:
             return folders
         return [replace(one, chosen=with_report(one.plan(), overrides)) for one in folders]
-    target = open_target(path, results, overrides)
-    if not (target.folder.path / MANIFEST).is_file():
-        raise SweepError(f"there is no sweep in {target.folder.path}; `sweep run {path}` makes one")
-    return [replace(target.folder, chosen=target.plan)]
+    planned = _planned(path, results, overrides, is_reporting=True)
+    if not (planned.folder.path / MANIFEST).is_file():
+        command = f"sweep run {shlex.quote(path)}"
+        raise SweepError(f"there is no sweep in {planned.folder.path}; `{command}` makes one")
+    for note in changes.edits_since(planned.plan, planned.history):
+        say(f"warning: {note}")
+    return [replace(planned.folder, chosen=planned.plan)]
 
 
-def current_plan(folder: Folder) -> Plan | None:
-    try:
-        return read_plan_file(folder.path / MANIFEST)
-    except (SweepError, FileNotFoundError, NotADirectoryError):
-        return None
+def _planned(
+    source: ConfigOrPath, results: Location | None, overrides: Sequence[str], is_reporting: bool
+) -> Planned:
+    path = None if isinstance(source, Mapping) else Path(source)
+    is_folder = path is not None and (path / MANIFEST).is_file()
+    is_frozen = path is not None and not is_folder and is_frozen_plan(path)
+    home = None if path is None else path if is_folder else path.parent.parent
+    histories: dict[str, History] = {}
+
+    def folder_of(name: str) -> Folder:
+        if results is None and home and (is_folder or is_frozen):
+            return Folder(home)
+        return Folder(Path("results" if results is None else results, _as_file_name(name)))
+
+    def history_of(name: str) -> History:
+        histories[name] = _history_of(folder_of(name), is_reporting)
+        return histories[name]
+
+    if path and home and (is_frozen or is_folder):
+        stored, is_earlier = Folder(home).read_plan(path if is_frozen else path / MANIFEST)
+        stored = migrate.without_unknown_defaults(stored) if is_earlier else stored
+        if is_folder or is_earlier:  # an earlier plan lacks some of what a launch needs
+            plan = with_current_job(stored, history_of(stored.name))
+        else:
+            histories[stored.name] = History([stored], folder_of(stored.name).launches()[::-1])
+            plan = stored if is_reporting else as_submitted(stored, histories[stored.name])
+        if is_frozen:
+            changes.refuse_a_rebuild(stored, plan, histories[plan.name])
+        plan = with_resources(plan, overrides)
+    else:
+        plan = read_plan(source, overrides, history_of)
+    return Planned(plan, folder_of(plan.name), histories[plan.name], is_frozen, bool(overrides))
+
+
+def _history_of(folder: Folder, is_reporting: bool) -> History:
+    folder.check_format()
+    launches, current = folder.launches(), folder.current_plan()
+    return History(
+        plans=[*filter(None, [current]), *reversed(folder.plans(launches))],
+        launches=launches[::-1],
+        current=current,
+        statuses=lambda: statuses_by_build(folder, launches),
+        parts_of=migrate.parts_of,
+        is_reporting=is_reporting,
+    )
 
 
 def _lays_out_the_same(one: Plan, other: Plan) -> bool:
-    def layout(plan: Plan) -> tuple[Any, ...]:
-        builds = {name: program.build for name, program in plan.builds.items()}
-        return plan.job.identity, builds, plan.seed, plan.repeats, plan.omitted, plan.grid
+    """Say whether two plans have the same tasks for the same commands, whatever their files."""
+
+    def layout(plan: Plan) -> tuple[object, ...]:
+        calls = [(one.call, settings_of(plan.job, name)) for name, one in plan.builds.items()]
+        return calls, plan.seed, plan.repeats, plan.omitted, plan.grid
 
     return layout(one) == layout(other)
 
 
 def _as_file_name(name: str) -> str:
-    """In an ASCII locale, a name's UTF-8 bytes."""
+    """Return, in an ASCII locale, a name's UTF-8 bytes."""
     try:
         os.fsencode(name)
     except UnicodeEncodeError:
         return os.fsdecode(name.encode("utf-8", "surrogateescape"))
     return name
+
+
+def sweeps_to_report(
+    path: str, results: Location | None, overrides: Sequence[str]
+) -> list[Folder | Imported]:
+    if has_source(path):
+        return [read_source(path, results, overrides)]
+    if os.path.isfile(path):
+        return [_under_overrides(sweeps_at(path, results, overrides)[0], overrides)]
+    if results is not None:
+        raise SweepError(f"--results goes with a config, but {path} is no file")
+    return [
+        replace(one, chosen=with_report(one.plan(), overrides))
+        if isinstance(one, Folder)
+        else replace(one, plan=with_report(one.plan, overrides))
+        for one in sweeps_under(path)
+    ]
+
+
+def earlier_sweep(path: str, results: Location | None) -> Folder | Imported:
+    first, *more = sweeps_to_report(path, results if os.path.isfile(path) else None, ())
+    if more:
+        raise SweepError(f"{path} holds several sweeps; choose one, such as {first.path}")
+    return first
+
+
+def _under_overrides(folder: Folder, overrides: Sequence[str]) -> Folder:
+    """It notes a --set that narrows the grid, and refuses one without effect."""
+    shown, plan = folder.current_plan(), folder.plan()
+    if not (shown and overrides):
+        return folder
+    if plan.limits != shown.limits and any(one.startswith("limits") for one in overrides):
+        say(
+            "warning: --set limits has no effect on stored runs, each of which has its own limit; "
+            f"to judge them at a lower one, make {folder.path} the `source` of another config"
+        )
+    if plan.slurm != shown.slurm and any(one.startswith("slurm") for one in overrides):
+        say("warning: --set slurm has no effect on a report")
+    set_names = {one.partition("=")[0].strip().removeprefix("grid."): one for one in overrides}
+    ignored = [n for n in plan.partial if all(n in own for own in plan.grid.unused.values())]
+    for name in [name for name in ignored if name in set_names and name not in shown.names]:
+        keys = {key: f"compare.{key}" for key in keys_of(Compare)}
+        hint = keys.get(name) or next(iter(get_close_matches(name, shown.names)), None)
+        raise SweepError(
+            f"--set {set_names[name]} has no effect, since no program uses {name}; "
+            + (f"did you mean {hint}?" if hint else "--where selects by a result or by metadata")
+        )
+    shaping = {*plan.names, "repeats", *keys_of(LayoutKeys)} if plan.total < shown.total else ()
+    narrowed = [one for name, one in set_names.items() if name.partition(".")[0] in shaping]
+    return replace(folder, narrowed_by=f"with {' and '.join(narrowed)}" if narrowed else None)

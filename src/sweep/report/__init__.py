@@ -1,11 +1,11 @@
 """Tables, figures and the report page."""
 
-from sweep.report.dominance_pair import dominance_tables
-from sweep.report.drawing.canvas import new_figure, save_figure
-from sweep.report.drawing.ratios import ratio_figure
+from sweep.report.plots.canvas import new_figure, save_figure
+from sweep.report.plots.ratios import ratio_figure
 from sweep.report.table import Table, write_table
+from sweep.report.tables.by_instance import dominance_tables
 from sweep.report.wording import ratio_text
-from sweep.sources.load import read_sweep
+from sweep.results.load import read_sweep
 
 __all__ = [
     "Table",

@@ -1,51 +1,73 @@
-"""The registry of tables and figures: each file in `tables/` and `plots/` has one `ENTRY`.
+"""The report's tables and figures, in their order, and those that it opens with.
 
-The file's name is that of what it makes, and its docstring is what the manual says of that.
+Each function returns None if the study has nothing for it. Its docstring is its row in the manual.
 """
 
-from __future__ import annotations
-
-import importlib
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
 
-from sweep import registry
+from sweep.report.plots import curves, heatmap, point_clouds, race, ratios, scaling
+from sweep.report.plots.canvas import Drawing
 from sweep.report.study import Study
 from sweep.report.table import Table
+from sweep.report.tables import against, by_instance, ranked
+from sweep.stats.tables.stopped import was_tested
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+TABLES: dict[str, Callable[[Study], Table | None]] = {
+    "decisions": ranked.decisions_table,
+    "ranking": ranked.ranking_table,
+    "baseline": ranked.baseline_table,
+    "leaders": ranked.leaders_table,
+    "subsets": ranked.subsets_table,
+    "changes": against.changes_table,
+    "regressions": against.regressions_table,
+    "relative": ranked.relative_table,
+    "solved": ranked.solved_table,
+    "virtual_best": by_instance.virtual_best_table,
+    "contributions": by_instance.contributions_table,
+    "solved_alone": by_instance.solved_alone_table,
+    "families": by_instance.families_table,
+    "metrics": by_instance.metrics_table,
+    "instances": by_instance.instances_table,
+    "dominance": by_instance.dominance_table,
+    "unbeaten": by_instance.unbeaten_table,
+}
+FIGURES: dict[str, Callable[[Study], Drawing | None]] = {
+    "race": race.race_plot,
+    "changes": point_clouds.changes_plot,
+    "cactus": curves.cactus_plot,
+    "scatter": point_clouds.scatter_plot,
+    "profile": curves.profile_plot,
+    "distribution": curves.distribution_plot,
+    "speedup": ratios.speedup_plot,
+    "variance": ratios.variance_plot,
+    "heatmap": heatmap.heatmap_plot,
+    "scaling": scaling.scaling_plot,
+}
+# The page has its own versions of these, to point and click at.
+LIVE_TABLES, LIVE_FIGURES = ("instances",), ("cactus", "scatter", "profile")
 
 
-@dataclass(frozen=True)
-class TableEntry:
-    make: Callable[[Study], Table | None]  # None where the study has nothing for it
-    order: int = 1000  # lower comes first
-    is_live_on_page: bool = False  # then the page has its own, to point and click at
+def main_tables(study: Study) -> list[str]:
+    """Name the tables that answer what the user asked."""
+    if study.against:
+        return ["changes", "regressions"]
+    if study.deciding_race:
+        is_enough = was_tested(study.results, study.schema.metric)
+        return ["decisions"] if is_enough else ["decisions", "ranking"]
+    if study.report.subsets:
+        return ["subsets"]
+    if study.versus_baseline is not None:
+        return ["baseline"]
+    return ["leaders"] if study.has_groups else ["ranking"]
 
 
-class Drawing(NamedTuple):
-    figure: Figure
-    caption: str
+def main_figure(study: Study) -> str | None:
+    return "speedup" if _is_a_curve(study) and not study.against else None
 
 
-@dataclass(frozen=True)
-class FigureEntry:
-    make: Callable[[Study], Drawing | None]
-    order: int = 1000
-    is_live_on_page: bool = False
-
-
-def table_entries() -> dict[str, TableEntry]:
-    return _entries_in(registry.TABLES)
-
-
-def figure_entries() -> dict[str, FigureEntry]:
-    return _entries_in(registry.FIGURES)
-
-
-def _entries_in(package: str) -> dict[str, Any]:
-    names = registry.names_in(package)
-    entries = {name: importlib.import_module(f"{package}.{name}").ENTRY for name in names}
-    return dict(sorted(entries.items(), key=lambda item: item[1].order))
+def _is_a_curve(study: Study) -> bool:
+    """Tell whether the settings are the steps of one number, such as darts, against a baseline."""
+    design, runs = study.design, study.results.runs
+    if not design.baseline or len(design.setting) != 1 or runs.empty:
+        return False
+    return bool(runs[design.setting[0]].dtype.kind in "iuf")

@@ -1,25 +1,33 @@
-"""Short names for settings and instances, as legends and column headings need them."""
+"""The names of settings, instances and groups, as legends and tables show them."""
 
 from collections.abc import Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from sweep.plan.syntax.units import decimal
-from sweep.row_fields import SETTING
-from sweep.stats.labels import format_value, key_label, short_names
+from sweep.config.units import decimal
+from sweep.jobs.row_fields import SETTING
+from sweep.judge import grouping
+from sweep.judge.arrays import Indices
+from sweep.judge.grouping import EMPTY, format_value, key_label, short_names
+from sweep.results import Results
+from sweep.results.race.decisions import Decision
 
 # Values that say nothing without their parameter's name.
 GENERIC = ("", "on", "off", "yes", "no", "true", "false", "none", "null", "default", "auto", "all")
 
+Columns = Mapping[str, Any]  # by heading, a cell for each row
+
 
 def displayed(parameter: str, text: str, names: Mapping[str, str]) -> str:
-    """A value under the name that the config's `report.names` gives it."""
+    """Return the name that the config's `report.names` gives a value."""
     return names.get(f"{parameter}={text}", names.get(text, text))
 
 
 def short_labels(keys: Sequence[Mapping[str, Any]], names: Mapping[str, str]) -> list[str]:
-    """`minisat` for solver=minisat, `mine --plain` with its flags, but `darts=250`."""
+    """Return `minisat` for solver=minisat, `mine --plain` with its flags, but `darts=250`."""
     labels = []
     for key in keys:
         bare = _parts(key, {})
@@ -29,13 +37,21 @@ def short_labels(keys: Sequence[Mapping[str, Any]], names: Mapping[str, str]) ->
     return _distinct(labels, keys)
 
 
+def labels_of(
+    rows: pd.DataFrame, names: Sequence[str], codes: Indices, results: Results
+) -> list[str]:
+    """Return for each code the short label of its values of these parameters."""
+    keys = with_short_files(grouping.keys_of(rows, names, codes), results.files)
+    return short_labels(keys, results.display_names)
+
+
 def plain_labels(keys: Sequence[Mapping[str, Any]]) -> list[str]:
-    """For the headings of CSV files, which programs read: `mine, --plain`."""
+    """Return labels such as `mine, --plain` for the headings of CSV files, which programs read."""
     return _distinct([_listed(_parts(key, {})) for key in keys], keys)
 
 
 def with_short_files(keys: list[dict[str, Any]], files: Sequence[str]) -> list[dict[str, Any]]:
-    """Files without their folders, if that still tells them apart."""
+    """Drop the folders of files, if that still tells them apart."""
     for name in [name for name in files if keys and name in keys[0]]:
         labels = {key[name] for key in keys if isinstance(key[name], str)}
         short = short_names(list(labels))
@@ -50,7 +66,7 @@ def _bare_if_a_name(part: str) -> str:
 
 
 def _distinct(labels: list[str], keys: Sequence[Mapping[str, Any]]) -> list[str]:
-    """In full, if two would be the same."""
+    """Return the labels, or the keys in full if two labels are the same."""
     return labels if len(set(labels)) == len(labels) else [key_label(dict(k)) for k in keys]
 
 
@@ -80,4 +96,84 @@ def _part(parameter: str, value: Any, names: Mapping[str, str]) -> str:
         return own
     if isinstance(value, str) and text.lower() not in GENERIC and decimal(text) is None:
         return names.get(text, text)
-    return f"{names.get(parameter, parameter)}={names.get(text, text) or chr(34) * 2}"
+    return f"{names.get(parameter, parameter)}={names.get(text, text) or EMPTY}"
+
+
+def readable(frame: pd.DataFrame, keys: Sequence[str], results: Results) -> pd.DataFrame:
+    """Turn the key columns, which come first, into text with display names and short files."""
+    frame = frame.copy()
+    for position, name in enumerate(keys):
+        column = frame.iloc[:, position]
+        texts = short_texts(column, results, name)
+        shown = [displayed(name, text, results.display_names) or EMPTY for text in texts]
+        if name in results.partial:  # nothing for a program that does not use it
+            shown = np.where(column.isna(), "", np.array(shown, object)).tolist()
+        frame.isetitem(position, pd.Series(shown, frame.index, dtype=str))
+    return frame
+
+
+def short_texts(column: pd.Series, results: Results, parameter: str) -> list[str]:
+    """Files lose their folders only if that tells all of the sweep's apart, not just these."""
+    texts = [format_value(value) for value in column.tolist()]
+    if parameter not in results.files:
+        return texts
+    everything = map(format_value, results.runs[parameter].unique().tolist())
+    short = short_names(list({*everything, *texts}))
+    return [short[text] for text in texts]
+
+
+def key_columns(table: pd.DataFrame, results: Results) -> tuple[list[str], list[str]]:
+    """Return the group's columns and the setting's, which a table starts with."""
+    design = results.schema.design
+    names = list(table.columns[: len(design.by) + len(design.setting)])
+    return names[: len(design.by)], names[len(design.by) :]
+
+
+def keys_and(
+    columns: Columns | pd.DataFrame, rows: pd.DataFrame, keys: Sequence[str], results: Results
+) -> pd.DataFrame:
+    """Return the parameters `keys`, with which `rows` starts, as text, and then these columns."""
+    named = readable(rows.iloc[:, : len(keys)], keys, results)
+    return pd.concat([named, pd.DataFrame(columns)], axis=1)
+
+
+class NamedDecisions:
+    """The decisions of `stop`, with the names of their groups and settings."""
+
+    def __init__(self, results: Results) -> None:
+        stopping, design = results.stopping, results.schema.design
+        assert stopping is not None and stopping.keys is not None and stopping.metric is not None
+        self.results, self.stopping, self.keys = results, stopping, stopping.keys
+        self.metric = stopping.metric
+        self.texts = readable(self.keys, list(self.keys.columns), results)
+        self.group_keys = {
+            one.group: {name: text for name, text in key.items() if name in design.by}
+            for one, key in zip(stopping.decisions, self.texts.to_dict("records"), strict=True)
+        }
+        self.groups = [list(own) for _, own in groupby(stopping.decisions, lambda one: one.group)]
+        codes = grouping.codes_of(self.keys, design.setting)
+        labels = labels_of(self.keys, design.setting, codes, results)
+        ids = [one.run_id for one in stopping.decisions]
+        self._names = {run_id: labels[int(code)] for run_id, code in zip(ids, codes, strict=True)}
+
+    def name(self, decision: Decision) -> str:
+        return self._names[decision.run_id]
+
+    def group_name(self, decision: Decision) -> str:
+        return key_label(key) if (key := self.group_keys[decision.group]) else ""
+
+    def place(self, decision: Decision) -> str:
+        group = self.group_name(decision)
+        return f"{self.name(decision)} at {group}" if group else self.name(decision)
+
+    @property
+    def reference(self) -> str:
+        if self.stopping.when == "decided":
+            return "baseline"
+        return "leader" if self.stopping.open_comparisons else "winner"
+
+    @property
+    def score(self) -> str:
+        name = self.results.display_names.get(self.metric.name, self.metric.name)
+        par = self.metric.par
+        return f"mean {name}" if par in (None, 1) else f"PAR-{par:g} score in {name}"

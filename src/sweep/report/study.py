@@ -7,23 +7,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sweep.config.sections import Report
 from sweep.errors import SweepError, suggest
-from sweep.plan.syntax.sections import Report
+from sweep.judge import grouping
+from sweep.judge.arrays import Indices, Mask
+from sweep.judge.grouping import format_value, key_label, short_names
+from sweep.judge.schema import Design, Schema
 from sweep.prose import listed
-from sweep.report.named_decisions import NamedDecisions
-from sweep.report.naming import displayed, plain_labels, short_labels, with_short_files
+from sweep.report.naming import (
+    NamedDecisions,
+    displayed,
+    key_columns,
+    labels_of,
+    plain_labels,
+    short_labels,
+    with_short_files,
+)
 from sweep.report.table import Table
-from sweep.report.wording import key_columns, score_name, solved_word
+from sweep.report.wording import score_name, solved_word
 from sweep.results import Results
-from sweep.stats import grouping
-from sweep.stats.arrays import Indices, Mask
-from sweep.stats.judge.schema import Design, Schema
-from sweep.stats.labels import format_value, key_label, short_names
-from sweep.stats.outcomes import Outcomes
+from sweep.results.outcomes import Outcomes
 from sweep.stats.tables.dominance import Dominance, dominance_of
-from sweep.stats.tables.families import families_of
-from sweep.stats.tables.instances import ByInstance, fits_a_table
-from sweep.stats.tables.ranking import ranking_rows
+from sweep.stats.tables.instances import ByInstance, families_of
+from sweep.stats.tables.ranking import baseline_rows, ranking_rows
 from sweep.stats.tables.regressions import Against
 from sweep.stats.tables.relative import relative_rows
 from sweep.stats.tables.stopped import is_raced
@@ -42,18 +48,29 @@ class Study:
 
     @property
     def schema(self) -> Schema:
-        """With any metric that was chosen for this report."""
+        """Return the schema, with any metric that was chosen for this report."""
         return self.outcomes.schema
 
     @property
     def design(self) -> Design:
         return self.schema.design
 
+    @property
+    def has_groups(self) -> bool:
+        return bool(grouping.codes_of(self.results.runs, self.design.by).any())
+
     # The numbers that several tables and figures share.
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
         return ranking_rows(self.results, self.outcomes)
+
+    @cached_property
+    def versus_baseline(self) -> pd.DataFrame | None:
+        """Return the verdicts against the baseline, or None while it has no runs."""
+        if not self.design.baseline or self.baseline is None:
+            return None
+        return baseline_rows(self.results, self.outcomes)
 
     @cached_property
     def relative(self) -> pd.DataFrame | None:
@@ -75,16 +92,15 @@ class Study:
 
     @property
     def deciding_race(self) -> NamedDecisions | None:
-        """The race, unless the whole grid's runs have overturned one of its decisions."""
+        """Return the race, unless the whole grid's runs have overturned one of its decisions."""
         decisions = self.race.stopping.decisions if self.race else ()
         return None if any(one.is_overturned for one in decisions) else self.race
 
     @cached_property
     def by_instance(self) -> ByInstance | None:
-        if not fits_a_table(self.instance_of_run, self.setting_of_run):
-            return None
         groups = grouping.codes_of(self.results.runs, self.design.by)
-        return ByInstance(self.outcomes, groups, self.instance_of_run, self.setting_of_run)
+        table = ByInstance(self.outcomes, groups, self.instance_of_run, self.setting_of_run)
+        return table if table.fits_a_table else None
 
     @cached_property
     def setting_of_run(self) -> Indices:
@@ -106,18 +122,21 @@ class Study:
 
     @cached_property
     def plain_setting_names(self) -> list[str]:
-        """Whatever `report.names` says, as the CSV files have them."""
+        """Return the names as the CSV files have them, whatever `report.names` says."""
         return plain_labels(self._short_keys)
 
     @cached_property
     def instance_names(self) -> list[str]:
         names = (*self.design.by, *self.design.block)
-        keys = grouping.keys_of(self.results.runs, names, self.instance_of_run)
-        return short_labels(with_short_files(keys, self.results.files), self.results.display_names)
+        return labels_of(self.results.runs, names, self.instance_of_run, self.results)
+
+    def displayed(self, name: str) -> str:
+        """Return the name that `report.names` gives a parameter or a measurement."""
+        return self.results.display_names.get(name, name)
 
     @property
     def metric_name(self) -> str:
-        return self.results.display_names.get(self.schema.metric.name, self.schema.metric.name)
+        return self.displayed(self.schema.metric.name)
 
     @property
     def axis_label(self) -> str:
@@ -139,21 +158,18 @@ class Study:
         return self.earlier.origin.place if self.earlier.origin else self.earlier.name
 
     def by_setting(self, runs: Mask) -> str:
-        """Whose these runs are, in brackets. Nothing if there is only one setting."""
+        """Say in brackets whose these runs are, unless there is only one setting."""
         counts = pd.Series(self.setting_of_run[runs]).value_counts()
         each = [f"{count:,} of {self.setting_names[setting]}" for setting, count in counts.items()]
         return f" ({listed(each)})" if self.design.setting else ""
 
     def with_display_names(self, table: Table) -> Table:
-        """In the headings of its parameters."""
-        names = {
-            k: v for k, v in self.results.display_names.items() if k in self.results.parameters
-        }
-        data = table.cells if table.data is None else table.data
-        return replace(table, cells=table.cells.rename(columns=names), data=data)
+        """Put the display names into the headings of the table's parameters."""
+        names = {name: self.displayed(name) for name in self.results.parameters}
+        return replace(table, cells=table.cells.rename(columns=names), data=table.exact)
 
     def naming_notes(self) -> list[str]:
-        """On the entries of `report.names` that fit nothing. Refuses one that would mislead."""
+        """Warn of entries of `report.names` that fit nothing, and refuse one that would mislead."""
         names, runs = self.results.display_names, self.results.runs
         if not names or runs.empty:
             return []
@@ -179,14 +195,14 @@ class Study:
 
     @cached_property
     def best_first(self) -> list[int]:
-        """By their mean rank over the groups. Of equals, `stop` has run the better one longer."""
+        """Order the settings by their mean rank. Of equals, `stop` has run the better longer."""
         ranks = self.ranking["rank"].astype(float).groupby(self.settings_of(self.ranking)).mean()
         runs = np.bincount(self.setting_of_run)
         order: list[int] = np.lexsort((-runs, ranks.fillna(np.inf))).tolist()
         return order
 
     def settings_of(self, table: pd.DataFrame) -> Indices:
-        """For each row of a table that starts with the group and the setting."""
+        """Return each row's setting, for a table that starts with the group and the setting."""
         numbers = {_exactly(key): number for number, key in enumerate(self._keys)}
         _, columns = key_columns(table, self.results)
         keys = table[columns].to_dict("records") if columns else [{}] * len(table)
@@ -194,7 +210,7 @@ class Study:
 
     @cached_property
     def shown(self) -> list[int]:
-        """The best first. Of many, the baseline and an even choice from the best to the worst."""
+        """Choose the baseline and settings evenly spread from best to worst, the best first."""
         if self.report.settings:
             return list(dict.fromkeys(map(self._setting_named, self.report.settings)))
         order = self.best_first
@@ -218,9 +234,9 @@ class Study:
 
     @property
     def pooling_remarks(self) -> list[str]:
-        """For a figure that has the runs of all groups."""
-        runs, names = self.results.runs, self.results.display_names
-        pooled = [names.get(name, name) for name in self.design.by if runs[name].nunique() > 1]
+        """Return the remarks for a figure that has the runs of all groups."""
+        runs = self.results.runs
+        pooled = [self.displayed(name) for name in self.design.by if runs[name].nunique() > 1]
         remarks = [f"pooled over {', '.join(pooled)}"] if pooled else []
         if len(runs) < self.results.total and not is_raced(self.results):
             remarks.append(f"unfinished: {len(runs):,} of {self.results.total:,} runs")

@@ -8,8 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from sweep.atomic import replacing
-from sweep.stats.labels import format_value
+from sweep.store.atomic import replacing
 
 LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -43,9 +42,14 @@ class Table:
     def header(self) -> list[str]:
         return [str(name) for name in self.cells.columns]
 
+    @property
+    def exact(self) -> pd.DataFrame:
+        """Return what the CSV file holds."""
+        return self.cells if self.data is None else self.data
+
     def of_subset(self, subset: str) -> "Table":
-        """Saying so in each form: LaTeX has its title only as a comment, and CSV has none."""
-        data = (self.cells if self.data is None else self.data).copy()
+        """Name the subset in each form: LaTeX has its title only as a comment, and CSV has none."""
+        data = self.exact.copy()
         data.insert(data.shape[1], "only_runs", subset, allow_duplicates=True)
         notes = [*self.notes, f"This is only the subset {subset}."]
         return replace(self, title=f"{self.title}, {subset}", notes=notes, data=data)
@@ -72,7 +76,7 @@ class Table:
         return "\n\n".join([_markdown(self.title), body, *map(_markdown, self.notes)]) + "\n"
 
     def latex(self) -> str:
-        """A booktabs tabular, to \\input into a table environment."""
+        """Return a booktabs tabular, to \\input into a table environment."""
 
         def line(cells: Sequence[str]) -> str:
             return " & ".join(map(_latex, cells)) + r" \\"
@@ -81,27 +85,23 @@ class Table:
             rf"\addlinespace {line(row)}" if number in self.breaks else line(row)
             for number, row in enumerate(self.rows())
         ]
-        top = [
-            rf"\begin{{tabular}}{{l{'r' * (len(self.header) - 1)}}}",
-            r"\toprule",
-            line(self.header),
-        ]
+        begin = rf"\begin{{tabular}}{{l{'r' * (len(self.header) - 1)}}}"
+        top = [begin, r"\toprule", line(self.header)]
         table = "\n".join([*top, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"])
         notes = "".join(f"\n\\par{{\\footnotesize {_latex(note)}}}" for note in self.notes)
         return f"% {_latex(self.title)}\n{table}{notes}\n"
 
     def csv(self) -> str:
-        data = self.cells if self.data is None else self.data
-        safe = data.rename(columns=_no_formula)
-        for position, kind in enumerate(data.dtypes):
+        safe = self.exact.rename(columns=_no_formula)
+        for position, kind in enumerate(safe.dtypes):
             if not pd.api.types.is_numeric_dtype(kind):
-                safe.isetitem(position, data.iloc[:, position].map(_no_formula))
+                safe.isetitem(position, safe.iloc[:, position].map(_no_formula))
         text: str = safe.to_csv(index=False, lineterminator="\n")
         return text
 
 
 def write_table(table: Table, stem: str | Path) -> list[Path]:
-    """Writes stem.csv, stem.md and stem.tex."""
+    """Write stem.csv, stem.md and stem.tex."""
     written = []
     for suffix, text in ((".csv", table.csv()), (".md", table.markdown()), (".tex", table.latex())):
         written.append(Path(f"{stem}{suffix}"))
@@ -111,18 +111,18 @@ def write_table(table: Table, stem: str | Path) -> list[Path]:
 
 
 def encodable(text: str) -> str:
-    """With the bytes of a file name that is not UTF-8 spelt out."""
+    """Spell out the bytes of a file name that is not UTF-8."""
     return text.encode(errors="backslashreplace").decode()
 
 
 def cell(value: Any) -> str:
     if isinstance(value, float):
         return "" if pd.isna(value) else number(value)
-    return "" if value is None or value is pd.NA else format_value(value)
+    return "" if value is None or value is pd.NA else str(value)
 
 
 def number(value: float) -> str:
-    """Three significant digits."""
+    """Spell a number with three significant digits."""
     if value == 0 or not 1e-3 <= abs(value) < 1e7:
         return f"{value:.3g}"
     return f"{value:.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"

@@ -1,22 +1,19 @@
 """The words for a metric and its figures, shared by the finding, the tables and the plots."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sweep.jobs.row_fields import LOG_STATE
+from sweep.judge.metric import Metric
+from sweep.judge.verdicts import Verdicts
 from sweep.prose import counted
-from sweep.report.naming import displayed
 from sweep.report.table import number
 from sweep.results import Results
-from sweep.row_fields import LOG_STATE
-from sweep.stats.intervals.estimate import WIDEST
-from sweep.stats.judge.metric import Metric
-from sweep.stats.judge.verdicts import Verdicts
-from sweep.stats.labels import EMPTY, format_value, short_names
-from sweep.stats.outcomes import Outcomes
+from sweep.results.outcomes import Outcomes
+from sweep.stats.intervals.samples import WIDEST
 from sweep.stats.tables.stopped import is_raced
 
 # The column that says whether each figure of the relative table is a bound.
@@ -34,7 +31,7 @@ DIFFERENCE_MARKS = MARKS | {"lower": "≤", "upper": "≥"}
 
 
 def ratio_text(row: Any, ratio: str, with_interval: bool = True) -> str:
-    """One figure of a row of the relative table, marked if it is a bound or only a score."""
+    """Spell one figure of a row of the relative table, marked if it is a bound or only a score."""
     if pd.isna(row[ratio]):
         return ""
     mark = (DIFFERENCE_MARKS if ratio.endswith("difference") else MARKS)[row[BOUND_COLUMNS[ratio]]]
@@ -46,13 +43,12 @@ def ratio_text(row: Any, ratio: str, with_interval: bool = True) -> str:
 
 
 def estimate_text(row: Any, name: str) -> str:
-    """A column's value, and the interval in `name_low` and `name_high` if there is one."""
-    if pd.isna(row[name]):
+    """Spell a column's value, and the interval in `name_low` and `name_high` if there is one."""
+    if pd.isna(value := row[name]):
         return ""
-    ends = [math.nan if pd.isna(row[name + end]) else row[name + end] for end in ("_low", "_high")]
+    ends = [np.nan if pd.isna(row[name + end]) else row[name + end] for end in ("_low", "_high")]
     if all(map(pd.isna, ends)):
-        return number(row[name])
-    value = row[name]
+        return number(value)
     spell = _telling_apart(value, *ends)
     texts = ["?" if pd.isna(end) else spell(end) for end in ends]
     if ends[0] > 0 and ends[0] * WIDEST < value < ends[1] / WIDEST:
@@ -61,7 +57,7 @@ def estimate_text(row: Any, name: str) -> str:
 
 
 def _telling_apart(value: float, low: float, high: float) -> Callable[[float], str]:
-    """Three digits, or more if an interval's ends would then look the same."""
+    """Choose three digits, or more if an interval's ends would then look the same."""
     if number(value) == number(low) == number(high):
         for digits in range(4, 9):
             if f"{low:.{digits}g}" != f"{high:.{digits}g}":
@@ -73,10 +69,6 @@ def with_unit(value: float, metric: Metric) -> str:
     return f"{number(value)} {metric.unit}" if metric.unit and np.isfinite(value) else number(value)
 
 
-def p_value(p: float) -> str:
-    return f"p = {p:.1g}" if p > 1e-99 else "p < 1e-99"
-
-
 def wins_column(records: Sequence[Mapping[str, Any]]) -> list[str]:
     return [
         "" if pd.isna(row["sign_test_p"]) else f"{row['better_on']}–{row['worse_on']}"
@@ -85,27 +77,21 @@ def wins_column(records: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 def heading(column: str, metric: Metric) -> str:
-    """Of a figure of the relative table. Only a time has a speed-up."""
-    ratio = "speed-up" if metric.is_time else "ratio"
-    return {
-        "mean_speedup": f"mean {ratio}",
-        "median_speedup": f"median {ratio}",
-        "mean_difference": "mean difference",
-        "median_difference": "median difference",
-        "variance_ratio": "variance ratio",
-        "within_variance_ratio": "variance ratio within instances",
-    }[column]
+    """Return the heading of a figure of the relative table. Only a time has a speed-up."""
+    if column == "within_variance_ratio":
+        return "variance ratio within instances"
+    return column.replace("_", " ").replace("speedup", "speed-up" if metric.is_time else "ratio")
 
 
 def centre_columns(outcomes: Outcomes) -> list[str]:
-    """The relative table's comparisons of means and medians that suit the metric."""
+    """Name the relative table's comparisons of means and medians that suit the metric."""
     if outcomes.use_differences:
         return ["mean_difference", "median_difference"]
     return ["mean_speedup", "median_speedup"]
 
 
 def caveats(results: Results) -> list[str]:
-    """That runs are missing, or parts of their logs were, if so."""
+    """Say so if runs are missing, or if parts of their logs were."""
     runs, found = results.runs, []
     if is_raced(results):
         found.append(
@@ -135,7 +121,7 @@ def better_side(metric: Metric) -> str:
 
 
 def how_to_read(metric: Metric, differences: bool) -> str:
-    """What the comparisons of means and medians with the baseline are."""
+    """Say what the comparisons of means and medians with the baseline are."""
     if differences:
         return f"Differences are setting less baseline: {better_side(metric)} 0 is better."
     if metric.is_time:
@@ -145,7 +131,7 @@ def how_to_read(metric: Metric, differences: bool) -> str:
 
 
 def solved_word(verdicts: Verdicts) -> str:
-    """For the runs that count at their value. An unfinished one is never just `solved`."""
+    """Name the runs that count at their value. An unfinished one is never just `solved`."""
     return "solved or anytime" if verdicts.anytime.any() else "solved"
 
 
@@ -154,41 +140,21 @@ def out_of(parts: pd.Series, wholes: pd.Series) -> pd.Series:
 
 
 def score_name(verdicts: Verdicts, metric: Metric, results: Results) -> str:
-    """What the mean with the penalty is called."""
+    """Return what the mean with the penalty is called."""
     name = results.display_names.get(metric.name, metric.name)
     is_penalized = metric.par and np.isfinite(verdicts.values[~verdicts.solved]).any()
     return f"PAR-{metric.par:g} score in {name}" if is_penalized else f"mean {name}"
 
 
-def readable(frame: pd.DataFrame, keys: Sequence[str], results: Results) -> pd.DataFrame:
-    """The key columns, which come first, as text: under their display names, and files short."""
-    frame = frame.copy()
-    for position, name in enumerate(keys):
-        column = frame.iloc[:, position]
-        texts = _short_texts(column, results, name)
-        shown = [displayed(name, text, results.display_names) or EMPTY for text in texts]
-        if name in results.partial:  # nothing for a program that does not use it
-            shown = np.where(column.isna(), "", np.array(shown, object)).tolist()
-        frame.isetitem(position, pd.Series(shown, frame.index, dtype=str))
-    return frame
-
-
-def without_folders(files: pd.DataFrame, results: Results) -> dict[str, list[str]]:
-    return {name: _short_texts(files[name], results, name) for name in files}
-
-
-def _short_texts(column: pd.Series, results: Results, parameter: str) -> list[str]:
-    """Files lose their folders only if that tells all of the sweep's apart, not just these."""
-    texts = [format_value(value) for value in column.tolist()]
-    if parameter not in results.files:
-        return texts
-    everything = map(format_value, results.runs[parameter].unique().tolist())
-    short = short_names(list({*everything, *texts}))
-    return [short[text] for text in texts]
-
-
-def key_columns(table: pd.DataFrame, results: Results) -> tuple[list[str], list[str]]:
-    """The group's columns and the setting's, which a table starts with."""
-    design = results.schema.design
-    names = list(table.columns[: len(design.by) + len(design.setting)])
-    return names[: len(design.by)], names[len(design.by) :]
+def completeness(results: Results) -> str:
+    """Say how many runs are done. `results` has all stored runs."""
+    done, skipped = len(results.runs), results.stopping.skipped if results.stopping else 0
+    text = f"{done:,} of {results.total:,} runs done"
+    if done:
+        statuses = results.runs["status"].value_counts()
+        text += f" ({', '.join(f'{count:,} {status}' for status, count in statuses.items())})"
+    if skipped:
+        text += f" and {skipped:,} skipped"
+    if done + skipped < results.total:
+        text = f"Unfinished, {100 * (done + skipped) // results.total}% complete: {text}"
+    return f"{text}."

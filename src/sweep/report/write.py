@@ -1,26 +1,29 @@
-"""Writing a report: its tables, its figures and its page."""
+"""Writing a report: its tables, its figures, its page and the text for the terminal."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from sweep.atomic import replacing, storing
-from sweep.plan.syntax.sections import Report
+from sweep.config.sections import Report
+from sweep.judge.metric import MetricChoice
+from sweep.judge.schema import resolve
 from sweep.prose import listed
-from sweep.report.drawing.canvas import add_footer, is_cramped, save_figure, styled
-from sweep.report.entries import figure_entries, table_entries
-from sweep.report.finding.whole import completeness, finding_of
-from sweep.report.page.render import Contents, Picture, render_page
+from sweep.report.entries import FIGURES, TABLES, main_tables
+from sweep.report.finding.gather import finding_of
+from sweep.report.finding.words import Words, words_of
+from sweep.report.page.render import Picture, render_page
+from sweep.report.plots.canvas import add_footer, is_cramped, save_figure, styled
 from sweep.report.study import Study
-from sweep.report.table import write_table
-from sweep.report.terminal import terminal_text
+from sweep.report.table import Table, write_table
+from sweep.report.wording import completeness
 from sweep.results import Results
-from sweep.stats.judge.metric import MetricChoice
-from sweep.stats.judge.resolve import resolve
-from sweep.stats.outcomes import outcomes_of
-from sweep.stats.tables.failures import failure_table
+from sweep.results.outcomes import outcomes_of
+
+MOST_ROWS = 12  # of a table in the terminal
+# The finding tells what the notes of the other main tables do, so the terminal leaves those out.
+SHOWN_WITH_NOTES = ("subsets", "regressions")
 
 
 @dataclass(frozen=True)
@@ -38,44 +41,38 @@ class Written(NamedTuple):
 
 
 def write_report(subject: Subject, choice: MetricChoice, report: Report, folder: Path) -> Written:
-    results, entries = subject.results, table_entries()
+    results = subject.results
     study = Study(results, outcomes_of(results, resolve(results, choice)), report, subject.earlier)
-    finding = finding_of(study)
+    finding = words_of(finding_of(study))
     progress = completeness(replace(subject.stored, stopping=results.stopping))
-    made = {name: entry.make(study) for name, entry in entries.items()}
+    made = {name: make(study) for name, make in TABLES.items()}
     tables = {name: study.with_display_names(table) for name, table in made.items() if table}
 
     if results.subset:
         tables = {name: table.of_subset(results.subset) for name, table in tables.items()}
         progress = f"the subset {results.subset} has {progress}"
 
-    with storing(folder):
-        for name, table in tables.items():
-            write_table(table, folder / "tables" / name)
-        on_figures: list[str] = []
-        pictures = _draw(study, folder / "figures", on_figures)
-        finding = replace(finding, warnings=[*finding.warnings, *on_figures])
-        _remove(folder / "tables", entries.keys() - tables.keys())
-        _remove(folder / "figures", figure_entries().keys() - pictures.keys())
-        failures = failure_table(subject.stored)
-        page = render_page(study, Contents(finding, progress, tables, pictures, failures))
-    with storing(folder / "report.html"), replacing(folder / "report.html") as temporary:
-        temporary.write_text(page, encoding="utf-8")
+    for name, table in tables.items():
+        write_table(table, folder / "tables" / name)
+    pictures, on_figures = _draw(study, folder / "figures")
+    finding = replace(finding, warnings=[*finding.warnings, *on_figures])
+    page = render_page(study, finding, progress, tables, pictures, subject.stored)
+    (folder / "report.html").write_text(page, encoding="utf-8")
 
     text = f"{terminal_text(study, finding, tables)}\n{results.name}: {progress}"
     return Written(text, study.against is not None and study.against.is_clear_regression)
 
 
-def _draw(study: Study, folder: Path, notes: list[str]) -> dict[str, Picture]:
-    """Saves each, and adds a note on any that could not be drawn as asked."""
-    report, entries, pictures = study.report, figure_entries(), {}
-    wanted = list(entries) if report.figures is None else report.figures
+def _draw(study: Study, folder: Path) -> tuple[dict[str, Picture], list[str]]:
+    """Save each figure, and return a note on any that could not be drawn as asked."""
+    report, pictures = study.report, {}
+    wanted = list(FIGURES) if report.figures is None else report.figures
     if not wanted:  # matplotlib is slow to load
-        return {}
-    cramped, garbled = [], []
+        return {}, []
+    cramped, garbled, notes = [], [], []
     with styled(report), warnings.catch_warnings(record=True, action="always") as caught:
         for name in wanted if len(study.results.runs) else ():
-            if (drawing := entries[name].make(study)) is None:
+            if (drawing := FIGURES[name](study)) is None:
                 continue
             figure, caption = drawing
             if study.results.subset:
@@ -94,11 +91,20 @@ def _draw(study: Study, folder: Path, notes: list[str]) -> dict[str, Picture]:
         notes.append(f"the font lacks characters of {listed(garbled)}; see report.font and names")
     lacking = [name for name in report.figures or () if name not in pictures]
     notes += [f"this sweep has nothing for figures/{name}" for name in lacking]
-    return pictures
+    return pictures, notes
 
 
-def _remove(folder: Path, stems: Collection[str]) -> None:
-    """What an earlier call wrote and this one did not."""
-    for path in folder.glob("*"):
-        if path.stem in stems:
-            path.unlink(missing_ok=True)
+def terminal_text(study: Study, finding: Words, tables: Mapping[str, Table]) -> str:
+    main = {name: tables[name] for name in main_tables(study) if name in tables}
+    blocks = ["\n".join([finding.verdict, *(f"  - {fact}" for fact in finding.facts)])]
+    doubts = [f"warning: {warning}" for warning in finding.warnings]
+    blocks.append("\n".join([*doubts, *(f"note: {note}" for note in finding.notes)]))
+    for name, table in main.items():
+        if name not in SHOWN_WITH_NOTES:
+            has_marks = list(table.cells.columns[-1:]) == ["notes"]
+            table = Table(table.title, table.cells.iloc[:, :-1] if has_marks else table.cells)
+        blocks.append(table.text(MOST_ROWS, f"tables/{name}.md"))
+    others = [name for name in tables if name not in main]
+    more = f"More tables: {', '.join(others)}." if others else ""
+    blocks.append("\n".join(filter(None, [finding.method, more])))
+    return "\n\n".join(filter(None, blocks))

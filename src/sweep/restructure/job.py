@@ -27,6 +27,7 @@ MEASURES = {
     **dict.fromkeys(["nodes", "removed", "largest_tree", "fallbacks"], int),
     **dict.fromkeys(["objective", "total_time"], float),
 }
+METRICS = {name: {"goal": "min"} for name in ("nodes", "largest_tree", "fallbacks")}
 
 
 def _source(point: Mapping[str, Any]) -> str:
@@ -59,7 +60,7 @@ def _read(source: str, path: Path) -> Program:
     return Program.from_clauses(formula.variables, formula)
 
 
-@sweep.job(version=1, instance=INSTANCE, measures=MEASURES, check=_check)
+@sweep.job(version=1, instance=INSTANCE, measures=MEASURES, metrics=METRICS, check=_check)
 def restructure(
     *,
     policy: Literal["none", "cdbt", "scc", "scc+", "basic1", "basic2"] = "none",

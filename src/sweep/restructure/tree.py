@@ -6,7 +6,7 @@ here recurses.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 Assignment = tuple[int, int]  # a variable, and 0 or 1
@@ -151,14 +151,3 @@ def pruned(tree: Node, variable: int) -> tuple[Node, Node]:
         else:
             stack.append(one if zeros else zero)
     return done[tree]
-
-
-def leaves(tree: Node) -> Iterator[tuple[tuple[Assignment, ...], Leaf]]:
-    """From left to right, each with the assignments on its path."""
-    stack: list[tuple[tuple[Assignment, ...], Node]] = [((), tree)]
-    while stack:
-        above, node = stack.pop()
-        if isinstance(node, Leaf):
-            yield above, node
-        else:
-            stack += [((*above, (node.variable, v)), node.children[v]) for v in (1, 0)]

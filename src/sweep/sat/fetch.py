@@ -5,10 +5,10 @@ import shutil
 import urllib.request
 from pathlib import Path
 
-from sweep.atomic import scratch_file
 from sweep.errors import SweepError
 from sweep.sat.dimacs import read_dimacs
 from sweep.sat.files import create, pieces
+from sweep.store.atomic import scratch_file
 
 BASE_URL = "https://benchmark-database.de/file/"
 PATIENCE = 60

@@ -14,8 +14,8 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from sweep.atomic import replacing
 from sweep.errors import SweepError
+from sweep.store.atomic import replacing
 
 PIECE = 1 << 20
 

@@ -7,7 +7,7 @@ from time import process_time
 from typing import Any, Literal
 
 import sweep
-from sweep.named_programs import is_program
+from sweep.jobs.named_programs import is_program
 from sweep.sat import solvers
 from sweep.sat.darts import Minimize
 from sweep.sat.generator import check_cliques, check_graph
@@ -28,6 +28,11 @@ MEASURES = {
     **dict.fromkeys(["variables_left", "clauses_left"], int),
     "preprocess_time": float,
     "model_checked": bool,
+}
+COSTS = (*solvers.COUNTS, "dart_length_mean", "variables_left", "clauses_left")
+METRICS = {
+    **{f"{name}_time": {"unit": "s"} for name in ("load", "dart", "solve", "preprocess")},
+    **{name: {"goal": "min"} for name in COSTS},
 }
 
 
@@ -51,7 +56,7 @@ def _check(point: Mapping[str, Any]) -> None:
         check_cliques(point["vertices"], point["colors"], point["cliques"])
 
 
-@sweep.job(version=1, instance=INSTANCE, measures=MEASURES, check=_check)
+@sweep.job(version=1, instance=INSTANCE, measures=MEASURES, metrics=METRICS, check=_check)
 def darts(
     *,
     cnf: Path | None = None,

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import SweepError
-from sweep.job_decorator import job
+from sweep.jobs.decorator import job
 from sweep.sat.dimacs import read_dimacs
 
 CLAIM = re.compile(rb"(?P<s>s\s+)?SAT(?P<in_full>ISFIABLE)?\s*")

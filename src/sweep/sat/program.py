@@ -12,8 +12,8 @@ from hashlib import sha256
 from pathlib import Path
 from typing import IO, Literal
 
-from sweep import named_programs
 from sweep.errors import SweepError
+from sweep.jobs import named_programs
 from sweep.sat import solvers
 from sweep.sat.darts import ANSWERS
 from sweep.sat.dimacs import read_dimacs

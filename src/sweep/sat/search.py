@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from time import process_time
 from typing import Any
 
-from sweep.named_programs import is_program
+from sweep.jobs.named_programs import is_program
 from sweep.sat import solvers
 from sweep.sat.darts import Darts, Minimize, throw_darts
 from sweep.sat.files import create

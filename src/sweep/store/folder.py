@@ -10,12 +10,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sweep.atomic import reading, replacing, storing
 from sweep.errors import SweepError
 from sweep.jobs.code import digest
 from sweep.jobs.files import MANIFEST as MANIFEST
-from sweep.plan.model.plan import NEWEST_FORMAT, Plan
-from sweep.plan.model.serialize import freeze, outside_the_hash, thaw
+from sweep.plan.plan import FORMAT, Plan
+from sweep.plan.serialize import freeze, thaw
+from sweep.store import migrate
+from sweep.store.atomic import reading, replacing, storing
+
+LAUNCHES = "launches"
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,31 @@ class Folder:
 
     def plan(self) -> Plan:
         """The config that commands show: as a rule, the one last run or submitted here."""
-        return self.chosen or read_plan_file(self.path / MANIFEST)
+        return self.chosen or self.read_plan(self.path / MANIFEST)[0]
+
+    def current_plan(self) -> Plan | None:
+        """Return the plan that was last run or submitted here, if one can be read."""
+        with contextlib.suppress(SweepError, FileNotFoundError, NotADirectoryError):
+            return self.read_plan(self.path / MANIFEST)[0]
+        return None
+
+    def read_plan(self, path: Path) -> tuple[Plan, bool]:
+        """Return one of the folder's plans, and whether it had to be migrated."""
+        try:
+            data = json.loads(reading(path.read_bytes))
+            require_format(data, path)
+            if migrate.is_earlier(data):
+                return migrate.plan_in(data, self.path, self.records(LAUNCHES)), True
+            return thaw(data), False
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise SweepError(
+                f"{path} is damaged ({type(error).__name__}); the results are not. "
+                "Running the config again writes it anew"
+            ) from None
+
+    def launches(self) -> list[dict[str, Any]]:
+        """Return the record of each launch, oldest first."""
+        return migrate.launches_in(self.path, self.records(LAUNCHES))
 
     def plans(self, launches: Sequence[Mapping[str, Any]]) -> list[Plan]:
         """Every readable plan, in the order of first launch; then those never launched."""
@@ -46,16 +73,17 @@ class Folder:
         found = []
         for path in dict.fromkeys([*launched, *self.files("plans", ".json")]):
             with contextlib.suppress(SweepError, FileNotFoundError):
-                found.append(read_plan_file(path))
+                found.append(self.read_plan(path)[0])
         return found
 
     def keep(self, plan: Plan, current: bool) -> Path:
         """Store a plan under its hash, and if `current`, make it the one that readers use."""
-        frozen = freeze(plan)
-        if not (path := self._path_for(text := json.dumps(frozen))).exists():
+        text = json.dumps(freeze(plan))
+        if not (path := self._path_for(text)).exists():
+            migrate.settle_inner_files(self.path, self.records(LAUNCHES), plan)
             self.write(path, text)
         if current or not (self.path / MANIFEST).exists():
-            self.write(self.path / MANIFEST, json.dumps(frozen | outside_the_hash(plan)))
+            self.write(self.path / MANIFEST, text)
         return path
 
     def path_of(self, plan: Plan) -> Path:
@@ -89,23 +117,10 @@ def new_id() -> str:
 
 def require_format(data: Any, path: Path) -> None:
     found = data.get("format") if isinstance(data, dict) else None
-    if isinstance(found, int) and found > NEWEST_FORMAT:
+    if isinstance(found, int) and found > FORMAT:
         raise SweepError(
-            f"{path} is in format {found}, newer than this sweep's format {NEWEST_FORMAT}; "
-            "upgrade sweep"
+            f"{path} is in format {found}, newer than this sweep's format {FORMAT}; upgrade sweep"
         )
-
-
-def read_plan_file(path: Path) -> Plan:
-    try:
-        data = json.loads(reading(path.read_bytes))
-        require_format(data, path)
-        return thaw(data)
-    except (ValueError, KeyError, TypeError) as error:
-        raise SweepError(
-            f"{path} is damaged ({type(error).__name__}); the results are not. "
-            "Running the config again writes it anew"
-        ) from None
 
 
 def is_frozen_plan(path: Path) -> bool:

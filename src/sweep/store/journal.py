@@ -11,8 +11,8 @@ from typing import IO, Any
 
 from pydantic_core import to_json
 
-from sweep.atomic import make_folder, share, storing
-from sweep.plan.model.plan import FORMAT
+from sweep.plan.plan import FORMAT
+from sweep.store.atomic import make_folder, share, storing
 from sweep.store.folder import require_format
 
 Row = list[Any]  # the values of BUILT_IN, then the parameters, then the measurements

@@ -8,9 +8,9 @@ from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from sweep.atomic import reading, storing
 from sweep.errors import SweepError
 from sweep.jobs.log import Printed
+from sweep.store.atomic import reading, storing
 from sweep.store.folder import Folder
 from sweep.store.packs import Frame, Key, Kind, PackReader, name_part
 

@@ -15,11 +15,11 @@ from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from sweep.atomic import make_folder, share
 from sweep.errors import StoreError, SweepError
+from sweep.store.atomic import make_folder, share
 
 MAGIC = b"\x89swp"
-HEADER = struct.Struct("<4sIqBIII")  # magic, seed, start, kind, number, size, the data's CRC-32
+HEADER = struct.Struct("<4sIqBIII")  # magic, tag, start, kind, number, size, the data's CRC-32
 CHECK = struct.Struct("<I")  # the header's CRC-32
 LARGEST_FRAME = 1 << 20  # before compression
 WORTH_COMPRESSING = 64
@@ -38,10 +38,19 @@ class Kind(enum.IntEnum):
 
 
 class Key(NamedTuple):
-    """Of one attempt, as its row has these."""
+    """Identifies an attempt within its launch."""
 
-    seed: int
+    tag: int
     started_at: int  # in microseconds
+
+    @classmethod
+    def of(cls, run_id: str, started_at: int) -> "Key":
+        return cls(tag_of(int(run_id, 16)), started_at)
+
+
+def tag_of(run_id: int) -> int:
+    """Return the first 31 bits of a run's id."""
+    return run_id >> 33
 
 
 class Frame(NamedTuple):
@@ -130,8 +139,8 @@ class PackReader:
             raw = self._file.read(HEADER.size + CHECK.size)
             header, check = raw[: HEADER.size], raw[HEADER.size :]
             if check == CHECK.pack(zlib.crc32(header)) and header.startswith(MAGIC):
-                _, seed, started_at, kind, number, size, checksum = HEADER.unpack(header)
-                resume_at, key = position + len(raw), Key(seed, started_at)
+                _, tag, started_at, kind, number, size, checksum = HEADER.unpack(header)
+                resume_at, key = position + len(raw), Key(tag, started_at)
                 if only is None or key in only:
                     found.setdefault(key, {})[number] = Frame(
                         kind, number, resume_at, size, checksum

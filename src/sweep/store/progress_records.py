@@ -13,7 +13,7 @@ from typing import Annotated
 
 from pydantic import Field, TypeAdapter
 
-from sweep.atomic import reading, scratch_file, share
+from sweep.store.atomic import reading, scratch_file, share
 from sweep.store.folder import Folder
 
 SUBFOLDER = "progress"

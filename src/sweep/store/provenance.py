@@ -6,12 +6,14 @@ import os
 import platform
 import subprocess
 import sys
+from dataclasses import asdict
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
-from sweep.jobs.output_parser import READER
-from sweep.plan.fingerprint.job_parts import pattern_digests
-from sweep.plan.model.plan import Plan
+from sweep.jobs.code import hashed
+from sweep.jobs.spec import JobSpec, Pattern
+from sweep.plan.plan import FORMAT, Plan
 
 PACKAGES = ("sweep", "python-sat", "highspy", "mpi4py", "numpy", "pyarrow")
 
@@ -20,26 +22,50 @@ def now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
-def provenance(plan: Plan) -> dict[str, Any]:
-    versions = {"python": platform.python_version(), **plan.job.libraries}
+def provenance(plan: Plan, folder: Path) -> dict[str, Any]:
+    versions = {"python": platform.python_version()}
     for package in PACKAGES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
             versions[package] = importlib.metadata.version(package)
     return {
+        "format": FORMAT,
         "started_at": now(),
         "command": sys.argv[1:],
         "inputs": {file.label: file.sha256 for file in plan.inputs},
-        "memory_limit": plan.limits.memory,
-        "patterns": pattern_digests(plan.job),
-        "reader": READER,
+        "limits": asdict(plan.limits),
+        "home": home_of(plan, folder),
         "builds": {
-            name: {"build": one.build, "content": one.content} for name, one in plan.builds.items()
+            program: {"name": build.name, "used": list(map(asdict, build.used))}
+            for program, build in plan.builds.items()
         },
+        **reading_rules(plan.job),
         "versions": versions,
         "git_commit": _git_commit(plan.job.folder),
         "platform": platform.platform(),
-        "slurm_job_id": os.environ.get("SLURM_JOB_ID"),
     }
+
+
+def home_of(plan: Plan, folder: Path) -> tuple[str, str]:
+    """Return the config's folder, as an absolute path and as seen from the results."""
+    path = os.path.realpath(plan.job.folder)
+    return path, os.path.relpath(path, os.path.realpath(folder))
+
+
+def reading_rules(job: JobSpec) -> dict[str, Any]:
+    """Return, by program, a hash of each pattern and of the checker."""
+    patterns = {
+        program: {name: pattern_digest(pattern) for name, pattern in command.parse.items()}
+        for program, command in job.commands.items()
+    }
+    checkers = {name: one.check.version for name, one in job.commands.items() if one.check}
+    return {"patterns": patterns, "checkers": checkers}
+
+
+def pattern_digest(pattern: Pattern) -> str:
+    """Return a hash of a pattern. The names of stored readings rely on it."""
+    taking = [] if pattern.take == "last" else [pattern.take]
+    where = [pattern.stream, pattern.skip] if pattern.stream or pattern.skip else []
+    return hashed([pattern.regex, pattern.type, pattern.optional, *taking, *where])
 
 
 def _git_commit(folder: str) -> str | None:

@@ -1,51 +1,57 @@
 """Reading kept logs again, for changed patterns or a new checker. No run is repeated."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+import tempfile
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from sweep.plan.model.plan import Plan
-from sweep.row_fields import BUILT_IN
+from sweep.jobs import checker, outcome
+from sweep.jobs.command import stdout_beside
+from sweep.jobs.log import STDERR, STDOUT, Printed
+from sweep.jobs.outcome import NOT_CHECKED, STREAMS_CHECKED, add_warning, drop_warnings
+from sweep.jobs.output_parser import Output, Reading
+from sweep.jobs.row_fields import BUILT_IN, CHECKED, LOG_STATE, PROGRAM, column_of
+from sweep.jobs.run_errors import Fault, FaultCode, error_text, read_error
+from sweep.jobs.spec import LONE, Command
+from sweep.jobs.words import values_of
 from sweep.store import columns
 from sweep.store.folder import Folder, new_id
 from sweep.store.journal import Row
-from sweep.store.late_check import LateCheck
 from sweep.store.logs import Kept, kept_by
 from sweep.store.packs import DamagedLog, Key
 from sweep.store.parts import write_part
+from sweep.store.provenance import pattern_digest
 from sweep.store.reparsed_rows import Cause, Found, ReparsedRows, readings_of
-from sweep.store.reread import Fields, with_mended_reading, with_new_patterns
-from sweep.store.stored_runs import attempts_in
+from sweep.store.stored_runs import Stored, attempts_in
 
+Fields = dict[str, Any]  # a stored row, by column
+PIECE = 1 << 16
 DONE = {
     Cause.PATTERNS: "the patterns have changed; logs read again: {count:,}",
-    Cause.READER: (
-        "{count:,} runs have other values, such as {example}, or another status, since their logs "
-        "were read again by this release's rules for lines, colour codes and JSON; the earlier "
-        "rows stay on disk"
-    ),
     Cause.CHECKER: "the checker is new; runs whose kept output and files it was given: {count:,}",
 }
 
 
-def reparse(
-    folder: Folder, plan: Plan, tell: Callable[[str], None], causes: Iterable[Cause]
-) -> None:
-    for cause in causes:
+def reparse(folder: Folder, stored: Stored, tell: Callable[[str], None]) -> None:
+    """Bring the rows whose logs are outdated up to date with the plan."""
+    for cause in stored.outdated:
         found = attempts_in(folder, None)[0]
-        for reading in readings_of(folder, plan):
+        for reading in readings_of(folder, stored.plan, stored.records):
             found, unread = reading.applied(found, None)
             if reading.cause is cause:
                 break
         del found
-        if run_ids := _read(reading, unread):
-            tell(f"{plan.name}: {DONE[cause].format(count=len(run_ids), example=run_ids[0])}")
+        if count := _read(reading, unread, LateCheck(stored)):
+            tell(f"{stored.plan.name}: {DONE[cause].format(count=count)}")
 
 
-def _read(reading: ReparsedRows, unread: Found) -> list[str]:
-    """Returns the ids of the runs that the user must hear of."""
-    job, told, late_check = reading.plan.job, [], LateCheck(reading.plan)
+def _read(reading: ReparsedRows, unread: Found, late_check: "LateCheck") -> int:
+    """Write the new readings, and return how many runs they have seen."""
+    count = 0
     for launch in dict.fromkeys(launch for launch, _ in unread):
         tables, record = [table for own, table in unread if own == launch], reading.launches[launch]
         parameters = {
@@ -55,22 +61,21 @@ def _read(reading: ReparsedRows, unread: Found) -> list[str]:
             if columns.has_mark(field, columns.PARAMETER)
         }
         rows: dict[str, list[Row]] = {}
+        has_streams = record.get("has_streams", True)
         for fields, kept in _with_logs(reading.folder, launch, tables):
-            program = job.program_of(fields)
+            program = LONE if LONE in record["builds"] else fields[PROGRAM]
+            command = reading.plan.job.commands[reading.program_in_plan(launch, program) or LONE]
             if reading.cause is Cause.PATTERNS:
-                is_news = with_new_patterns(fields, kept, job, record, parameters)
-            elif reading.cause is Cause.READER:
-                is_news = with_mended_reading(fields, kept, job, parameters)
+                earlier = record["patterns"][program]
+                with_new_patterns(fields, kept, command, earlier, parameters, has_streams)
+                count += 1
             else:
-                is_news = late_check.add_verdict(fields, kept, has_streams="reader" in record)
-            own = rows.setdefault(program, [])
-            if is_news or reading.cause is not Cause.READER:
-                own.append(_as_row(fields, parameters))
-            told += [fields["run_id"]] * is_news
+                count += late_check.add_verdict(fields, kept, command, has_streams)
+            rows.setdefault(program, []).append(_as_row(fields, parameters))
         for program, own in rows.items():
-            stem = f"{reading.stems(launch, program)[-1]}.{new_id()}"
+            stem = f"{reading.stems[launch, program][-1]}.{new_id()}"
             write_part(columns.table_of(own, {}), reading.folder.path / "readings", stem)
-    return told
+    return count
 
 
 def _with_logs(
@@ -81,7 +86,7 @@ def _with_logs(
     for table in tables:
         position = table.schema.get_field_index("started_at")
         table = table.set_column(position, "started_at", table[position].cast(pa.int64()))
-        waiting |= {Key(row["seed"], row["started_at"]): row for row in table.to_pylist()}
+        waiting |= {Key.of(row["run_id"], row["started_at"]): row for row in table.to_pylist()}
     for key, kept in kept_by(folder, launch) if waiting else ():
         if key in waiting and _is_readable(kept):
             yield waiting.pop(key), kept
@@ -99,3 +104,125 @@ def _as_row(fields: Mapping[str, Any], parameters: Collection[str]) -> Row:
     point = {name: value for name, value in fields.items() if name in parameters}
     measured = {k: v for k, v in fields.items() if k not in parameters and k not in BUILT_IN}
     return [*(fields[name] for name in BUILT_IN), point, measured]
+
+
+def with_new_patterns(
+    fields: Fields,
+    kept: Kept | None,
+    command: Command,
+    earlier: Mapping[str, str],
+    parameters: Collection[str],
+    has_streams: bool,
+) -> None:
+    """Read a log again. A pattern that has its `earlier` hash keeps its value, which saw all."""
+    printed = kept.printed if kept else Printed()
+    reading, reserved = _parsed(printed, command, has_streams), {*BUILT_IN, *parameters}
+    changed = {
+        name for name, one in command.parse.items() if earlier.get(name) != pattern_digest(one)
+    }
+    replaced = changed | earlier.keys() - command.parse.keys()
+    for name in [name for name in {**command.parse, **earlier} if name in replaced]:
+        fields.pop(column_of(name, reserved), None)
+        if name in changed or name in reading.values:
+            fields[column_of(name, reserved)] = reading.values.get(name)
+
+    outcome.drop_warnings(fields, outcome.OF_READING)
+    if reading.ambiguous:
+        outcome.add_warning(fields, outcome.STREAMS_DIFFER, ", ".join(reading.ambiguous))
+    if not has_streams and any(pattern.stream for pattern in command.parse.values()):
+        outcome.add_warning(fields, outcome.STREAMS_UNKNOWN)
+
+    is_whole, faults = kept is not None and not printed.left_out, reading.faults
+    if changed and not is_whole:
+        fields[LOG_STATE] = "cut" if kept else "missing"
+    old = read_error(fields["error"])
+    if not is_whole:  # that a pattern has no match in what is left is no fault of the run
+        matched = changed - reading.unmatched
+        faults = [one for one in faults if any(map(one.is_of_pattern, matched))]
+        faults += [one for one in old.faults if not any(map(one.is_of_pattern, replaced))]
+    if fields["status"] == "ok" or old.code is FaultCode.PATTERN:
+        _set_status(fields, faults, printed)
+
+
+def _parsed(printed: Printed, command: Command, has_streams: bool) -> Reading:
+    patterns = {n: p if has_streams else replace(p, stream=None) for n, p in command.parse.items()}
+    output = Output(patterns, command.json)
+    for stream in (STDOUT, STDERR):
+        text = printed.of_stream(stream).whole_lines()
+        for start in range(0, len(text), PIECE):
+            output.add(stream, text[start : start + PIECE])
+    reading = output.close()
+    try:
+        return reading._replace(values=outcome.measurements_of(reading.values))
+    except outcome.Failure as failure:
+        faults = [*reading.faults, Fault(FaultCode.OTHER, str(failure))]
+        return reading._replace(values=failure.measurements, faults=faults)
+
+
+def _set_status(fields: Fields, faults: list[Fault], printed: Printed) -> None:
+    fields["status"] = "error" if faults else "ok"
+    fields["error"] = error_text(faults, printed.tail()) if faults else None
+
+
+class LateCheck:
+    def __init__(self, stored: Stored) -> None:
+        self.plan, self._ids = stored.plan, stored.ids
+
+    def add_verdict(
+        self, fields: Fields, kept: Kept | None, command: Command, has_streams: bool
+    ) -> bool:
+        """Whether the checker got to see the run. As after a run, that takes a code of success."""
+        exit_code = fields.get(self._column("exit_code"))
+        if exit_code not in command.success:
+            return False
+        try:
+            obstacle = self._obstacle(fields, kept)
+            was_checked = fields.pop(self._column(CHECKED), None)
+            drop_warnings(fields, (NOT_CHECKED, STREAMS_CHECKED))
+            if kept and not obstacle:
+                self._forget_the_last_verdict(fields, bool(was_checked))
+                self._check(fields, kept)
+        except DamagedLog:
+            obstacle = "its files are damaged"
+        except checker.CheckerFailed as failure:
+            if fields["status"] == "ok":
+                fields["status"], fields["error"] = "error", str(failure)
+        is_failed = fields.get(self._column("wrong_answer")) or fields["status"] == "error"
+        if is_failed and not (obstacle or has_streams):
+            add_warning(fields, STREAMS_CHECKED)
+        if obstacle:
+            add_warning(fields, NOT_CHECKED, obstacle)
+        return not obstacle
+
+    def _forget_the_last_verdict(self, fields: Fields, was_checked: bool) -> None:
+        if was_checked:
+            fields[self._column("wrong_answer")] = None
+        if read_error(fields["error"]).code is FaultCode.CHECKER:
+            fields["status"], fields["error"] = "ok", None
+
+    def _obstacle(self, fields: Fields, kept: Kept | None) -> str | None:
+        if kept is None:
+            return "its log is missing"
+        if kept.printed.left_out:
+            return "its log was cut at limits.output"
+        if kept.not_kept():
+            return "some of its files were not kept"
+        return None if fields["run_id"] in self._runs else "it was not in the grid"
+
+    def _check(self, fields: Fields, kept: Kept) -> None:
+        point = self.plan.arguments(self._runs[fields["run_id"]])
+        measured = {name: fields.get(self._column(name)) for name in ("answer", "wrong_answer")}
+        with tempfile.TemporaryDirectory(prefix="sweep-") as scratch:
+            outdir = Path(scratch, "outdir")
+            kept.copy_files(outdir)
+            Path(stdout_beside(str(outdir))).write_bytes(kept.printed.of_stream(STDOUT).start)
+            values = values_of(point, fields["seed"], fields["repeat"], str(outdir))
+            checker.check(self.plan.job, values, measured, fields["run_limit"])
+        fields |= {self._column(name): measured[name] for name in ("wrong_answer", CHECKED)}
+
+    def _column(self, measurement: str) -> str:
+        return column_of(measurement, self.plan.names)
+
+    @cached_property
+    def _runs(self) -> dict[str, int]:
+        return {f"{number:016x}": run for run, number in enumerate(self._ids.tolist())}

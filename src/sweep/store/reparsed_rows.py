@@ -6,7 +6,6 @@ patterns and the checker. A plan sees only those of its own, so undoing an edit 
 
 import contextlib
 import enum
-import json
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,14 +17,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from sweep.jobs.code import digest
-from sweep.jobs.output_parser import READER
-from sweep.plan.fingerprint.job_parts import UNSET, key_part, pattern_digests
-from sweep.plan.model.plan import Plan
-from sweep.row_fields import BUILT_IN, LOG_STATE, PROGRAM
-from sweep.store import columns
+from sweep.jobs.code import hashed
+from sweep.jobs.row_fields import BUILT_IN, LOG_STATE, PROGRAM
+from sweep.jobs.spec import LONE
+from sweep.plan.plan import Plan
+from sweep.store import columns, migrate
 from sweep.store.folder import Folder
 from sweep.store.parts import Damaged, launch_of, read_part
+from sweep.store.provenance import reading_rules
 
 NEEDED = (PROGRAM, LOG_STATE)
 
@@ -36,58 +35,67 @@ class Cause(enum.Enum):
     """Why logs are read again. The rows of each are made from those of the one before."""
 
     PATTERNS = "have the values of other patterns; `run` reads their logs again"
-    READER = ""  # an earlier release has read them; only the rows that differ are written
-    CHECKER = "ran before the checker was added; `run` checks what was kept of them"
+    CHECKER = "have not met the present checker; `run` checks what was kept of them"
 
 
-def readings_of(folder: Folder, plan: Plan) -> list["ReparsedRows"]:
-    launches = folder.records("launches") if plan.job.commands else []
-    own = {one["id"]: one for one in launches if one["job"]["name"] == plan.job.identity}
+def readings_of(
+    folder: Folder, plan: Plan, launches: Sequence[Mapping[str, Any]]
+) -> list["ReparsedRows"]:
+    own = {launch["id"]: launch for launch in launches}
     return [ReparsedRows(folder, plan, own, cause) for cause in Cause]
 
 
 @dataclass(frozen=True)
 class ReparsedRows:
+    """A program is named here as its launch named it, unless it is said to be the plan's."""
+
     folder: Folder
     plan: Plan
-    launches: Mapping[str, Mapping[str, Any]]  # of this job, by id
+    launches: Mapping[str, Mapping[str, Any]]  # by id
     cause: Cause
 
-    @cached_property
-    def outdated(self) -> dict[str, list[str]]:
-        """By launch, the programs whose logs this cause calls for."""
-        found = {
-            name: [p for p in launch.get("patterns", ()) if self._is_outdated(launch, p)]
-            for name, launch in self.launches.items()
-        }
-        return {name: programs for name, programs in found.items() if programs}
-
-    def _is_outdated(self, launch: Mapping[str, Any], program: str) -> bool:
-        if (command := self.plan.job.commands.get(program)) is None:
-            return False
-        if self.cause is Cause.PATTERNS:
-            return bool(launch["patterns"][program] != self._patterns[program])
-        if self.cause is Cause.READER:
-            return launch.get("reader", 1) < READER and bool(command.parse or command.json)
-        then = launch["job"]["fingerprint"].get(str(key_part("check", program)))
-        return then == UNSET and command.check is not None
+    def program_in_plan(self, launch: str, program: str) -> str | None:
+        """Return the plan's program that has this one's build, or else its name."""
+        builds, name = self.plan.builds, self.launches[launch]["builds"][program]["name"]
+        same = [own for own, build in builds.items() if name in (*build.names, *build.partly_alike)]
+        same += [program] if program in builds and program != LONE else []
+        return next((own for own in same if own in self.plan.job.commands), None)
 
     @cached_property
-    def _patterns(self) -> dict[str, dict[str, str]]:
-        return pattern_digests(self.plan.job)
+    def outdated(self) -> dict[tuple[str, str], list[Any]]:
+        """What the logs of each launch and program are to be read with, if not as they were."""
+        return {pair: rules for pair, rules in self._rules.items() if self._differ(*pair, rules)}
 
-    def stems(self, launch: str, program: str) -> list[str]:
-        """Of the readings that count. A new one takes the last.
+    @cached_property
+    def _rules(self) -> dict[tuple[str, str], list[Any]]:
+        now, found = reading_rules(self.plan.job), {}
+        for launch, record in self.launches.items():
+            for program in record["patterns"]:
+                own = self.program_in_plan(launch, program)
+                if own is not None and self.cause is Cause.PATTERNS:
+                    found[launch, program] = [program, now["patterns"][own]]
+                elif own in now["checkers"]:
+                    found[launch, program] = [program, now["patterns"][own], now["checkers"][own]]
+        return found
+
+    def _differ(self, launch: str, program: str, rules: list[Any]) -> bool:
+        kind = "patterns" if self.cause is Cause.PATTERNS else "checkers"
+        return bool(self.launches[launch][kind].get(program) != rules[-1])
+
+    @cached_property
+    def stems(self) -> dict[tuple[str, str], list[str]]:
+        """The names of the readings that count. Earlier ones win, and a new one takes the last.
 
         One that was made without any of the launch's logs counts only until these are back.
         """
-        read_with: list[Any] = [program, self._patterns[program]]
-        if self.cause is not Cause.PATTERNS:
-            read_with.append(READER)
-        if self.cause is Cause.CHECKER:
-            read_with.append(self.plan.job.fingerprint.parts[key_part("check", program)])
-        stem = f"{launch}.{digest(json.dumps(read_with, sort_keys=True))}"
-        return [stem] if launch in self._having_logs else [stem, f"{stem}-without-logs"]
+        found = {}
+        for (launch, program), rules in self._rules.items():
+            own = migrate.readings_of(self.launches[launch], rules) if self._paths else []
+            own += [rules] if (launch, program) in self.outdated else []
+            ends = [""] if launch in self._having_logs else ["", "-without-logs"]
+            if own:
+                found[launch, program] = [f"{launch}.{hashed(r)}{e}" for r in own for e in ends]
+        return found
 
     @cached_property
     def _having_logs(self) -> set[str]:
@@ -102,36 +110,33 @@ class ReparsedRows:
         result, unread = [], []
         again: dict[str, list[pa.Table]] = {}
         waiting: dict[str, list[str]] = {}
-        for launch, programs in self.outdated.items():
-            parts = {program: self._parts(launch, program, wanted) for program in programs}
-            again[launch] = [table for own in parts.values() for table in own if len(table)]
-            waiting[launch] = [p for p in programs if self.cause != Cause.READER or not parts[p]]
+        for (launch, _), stems in self.stems.items():
+            again.setdefault(launch, []).extend(filter(len, self._parts(stems, wanted)))
+        for launch, program in self.outdated:
+            waiting.setdefault(launch, []).append(program)
         for launch, table in found:
             if again.get(launch):
                 table = _rows(table, ~_among(table, again[launch]))
-            if waiting.get(launch) and len(
-                own := _rows(table, self._is_of(table, waiting[launch]))
-            ):
+            if waiting.get(launch) and len(own := _rows(table, _is_of(table, waiting[launch]))):
                 unread.append((launch, own))
             result.append((launch, table))
         return result + [(launch, t) for launch, own in again.items() for t in own], unread
 
-    def _parts(self, launch: str, program: str, wanted: Collection[str] | None) -> list[pa.Table]:
-        stems = tuple(f"{stem}." for stem in self.stems(launch, program))
+    def _parts(self, stems: Sequence[str], wanted: Collection[str] | None) -> list[pa.Table]:
         tables: list[pa.Table] = []
-        for path in self._paths:
-            if path.name.startswith(stems):
-                try:
-                    table = read_part(path, wanted)
-                except Damaged:  # its rows are then outdated again, and the next `run` mends that
-                    continue
-                tables.append(table.filter(~_among(table, tables)))
+        for path in [p for stem in stems for p in self._paths if p.name.startswith(f"{stem}.")]:
+            try:
+                table = read_part(path, wanted)
+            except Damaged:  # its rows are then outdated again, and the next `run` mends that
+                continue
+            tables.append(table.filter(~_among(table, tables)))
         return tables
 
-    def _is_of(self, table: pa.Table, programs: Collection[str]) -> Any:
-        if self.plan.job.has_programs and len(table):
-            return pc.is_in(table[PROGRAM], pa.array(list(programs)))
+
+def _is_of(table: pa.Table, programs: Collection[str]) -> Any:
+    if LONE in programs or not len(table):
         return np.ones(len(table), bool)
+    return pc.is_in(table[PROGRAM], pa.array(list(programs)))
 
 
 def _rows(table: pa.Table, chosen: Any) -> pa.Table:

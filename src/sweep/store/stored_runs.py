@@ -1,31 +1,40 @@
 """Reading a folder while launches may be writing to it."""
 
+import binascii
 import contextlib
 import math
 import shlex
+from array import array
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from sweep import atomic
-from sweep.plan.model.plan import Plan, Slice
-from sweep.row_fields import CORES, FAILED, REDONE, STATUSES
-from sweep.store import columns
-from sweep.store.folder import Folder
+from sweep.jobs.row_fields import CORES, PROGRAM, REDONE, STATUSES
+from sweep.jobs.run_errors import FaultCode
+from sweep.jobs.spec import LONE
+from sweep.plan.plan import Plan, Slice
+from sweep.prose import counted
+from sweep.store import atomic, columns, migrate
+from sweep.store.folder import LAUNCHES, Folder
 from sweep.store.journal import JournalReader
 from sweep.store.parts import Damaged, has_stand_in, launch_of, read_part
 from sweep.store.redo_requests import RedoRequest, redo_requests
 from sweep.store.reparsed_rows import NEEDED, Cause, doubtful_logs, readings_of
 
 PENDING = -1
-DECIDING = ("run_id", "status", "attempt", "started_at", "job_version")
+LIMITS = {
+    "time": FaultCode.TIME_LIMIT,
+    "cpu_time": FaultCode.CPU_LIMIT,
+    "memory": FaultCode.MEMORY_LIMIT,
+}
+DECIDING = ("run_id", "status", "attempt", "started_at")
 
 
 @dataclass(frozen=True)
@@ -35,14 +44,15 @@ class RunStates:
     status: NDArray[np.int8]  # by run: an index into STATUSES, or PENDING
     ids: NDArray[np.uint64]  # by run
     unneeded: NDArray[np.bool_]  # by run: whether `stop` has no use for it
-    groups: NDArray[np.int64] | None  # by run, where each group must stay with one master
+    # By run, what decides its shard: its task, or its group if that must stay with one master.
+    slice_key: NDArray[np.uint32]
 
-    @cached_property
-    def slice_key(self) -> NDArray[np.int64]:
-        """By run, what decides its shard: its group, or else the last 32 bits of its id."""
-        if self.groups is not None:
-            return self.groups
-        return (self.ids & np.uint64(0xFFFFFFFF)).astype(np.int64)
+    def run_id(self, run: int) -> str:
+        return f"{int(self.ids[run]):016x}"
+
+    def alone(self) -> "RunStates":
+        """Return the states without any rows that they came from."""
+        return RunStates(self.status, self.ids, self.unneeded, self.slice_key)
 
     @cached_property
     def digest(self) -> str:
@@ -72,15 +82,25 @@ class RunStates:
         return {"total": len(status), "pending": missing - skipped, **stored, "skipped": skipped}
 
 
+class Outside(NamedTuple):
+    """The stored runs that a plan does not have."""
+
+    rows: NDArray[np.intp]
+    keys: NDArray[np.uint64]  # the id that each would have in a plan of its task and build
+
+
 @dataclass(frozen=True)
 class Stored(RunStates):
     """The attempt that counts for each stored run, set against a plan."""
 
     table: pa.Table
     plan: Plan
+    records: Sequence[Mapping[str, Any]]  # of the folder's launches, oldest first
     launches: NDArray[np.str_]
     launch_of_row: NDArray[np.int32]
     run_of_row: NDArray[np.int64]  # the plan's number for it, or -1 if it is outside the grid
+    outside: Outside
+    is_outgrown: NDArray[np.bool_]  # by row: a lower limit than the plan's stopped it
     seconds: Mapping[str, float]  # by launch: the core-seconds of all attempts, if times were read
     outdated: Mapping[Cause, int]  # how many attempts' logs are yet to be read again
     notes: tuple[str, ...]
@@ -90,12 +110,14 @@ class Stored(RunStates):
     def awaiting(self, request: RedoRequest) -> NDArray[np.bool_]:
         return request.awaiting(self.ids, self.by_run("attempt").astype(np.int64))
 
-    def redo_notes(self, used: NDArray[np.bool_] | bool = True) -> list[str]:
-        """On the requests that have some of the `used` runs left."""
+    def repeat_notes(self, used: NDArray[np.bool_] | bool = True) -> list[str]:
+        """Return notes on the runs to do again. Of a `--redo`, only the `used` runs count."""
+        outgrown = int(self.pending()[self.run_of_row[self.is_outgrown]].sum())
+        notes = [f"pending again, since a lower limit had stopped them: {counted(outgrown, 'run')}"]
         left = ((one, (self.awaiting(one) & used).sum()) for one in self.requests)
         is_over = bool(self.plan.stop.when) and not self.left().any()
         whole = " and --set stop=null" * is_over
-        return [
+        return notes * bool(outgrown) + [
             f"{count:,} runs have yet to be repeated; to go on, `run` with --redo "
             f"{shlex.quote(request.where)}{whole}, or to give up, delete {request.file}"
             for request, count in left
@@ -119,37 +141,25 @@ class Stored(RunStates):
         result[self.run_of_row[inside]] = values[inside]
         return result
 
-    def versions(self) -> set[str]:
-        """The job versions behind the results in the grid."""
-        inside = self.table.select(["status", "job_version"]).filter(self.run_of_row >= 0)
-        return result_versions(inside)
-
-    def lower_memory_note(
-        self, launches: Sequence[Mapping[str, Any]], limit: int | None
-    ) -> list[str]:
-        """If runs ran out of memory under a lower limit than this one."""
-        lower = [
-            r["id"] for r in launches if (r.get("memory_limit") or math.inf) < (limit or math.inf)
-        ]
-        rows = pc.equal(self.table["status"], "memout").to_numpy() & (self.run_of_row >= 0)
-        count = int(np.isin(self.launches[self.launch_of_row[rows]], lower).sum())
-        note = f"{count:,} runs ran out of memory under a lower limit than the sweep has now"
-        return [f"{note}; `run --retry memout` repeats them"] if count else []
-
-
-def result_versions(table: pa.Table) -> set[str]:
-    """The job versions behind results that statistics use."""
-    used = pc.invert(pc.is_in(table["status"], pa.array(FAILED)))
-    return set(pc.unique(table["job_version"].filter(used)).to_pylist())
+    def seeds(self, runs: Sequence[int]) -> NDArray[np.int64]:
+        """Return, by run, the seeds of these runs. One that is done again keeps its seed."""
+        seeds = self.by_run("seed").astype(np.int64)
+        is_stored = np.zeros(len(seeds), bool)
+        is_stored[self.run_of_row[self.run_of_row >= 0]] = True
+        new = np.asarray(runs, np.int64)[~is_stored[np.asarray(runs, np.int64)]]
+        seeds[new] = np.fromiter(self.plan.seeds(array("q", new.tobytes())), np.int64, len(new))
+        return seeds
 
 
 def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None) -> Stored:
     """With the columns that decide which attempt counts and the `extra` ones; None is all."""
     folder.check_format()
-    readings = readings_of(folder, plan)
+    records = folder.launches()
+    readings, lower = readings_of(folder, plan, records), _lower_limits(plan, records)
     wanted = None if extra is None else {*DECIDING, *extra, CORES, REDONE}
-    if wanted and any(reading.outdated for reading in readings):
-        wanted.update(NEEDED)
+    if wanted:
+        wanted.update(NEEDED if any(reading.stems for reading in readings) else ())
+        wanted.update(["error"] if lower else ())
     found, notes = attempts_in(folder, wanted)
     outdated = {}
     for reading in readings:
@@ -164,24 +174,42 @@ def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None) -> St
     table = pa.concat_tables(columns.conformed(table, schema) for _, table in found)
     found.clear()  # so that `table` alone holds the memory
 
-    id_of_row = _as_numbers(table["run_id"])
+    key_of_row = id_of_row = _as_numbers(table["run_id"])
+    if migrate.may_have_runs(launches.tolist(), records):
+        by_launch = launches, launch_of_row
+        key_of_row = migrate.keys_of(
+            folder.path, folder.records(LAUNCHES), plan, table, id_of_row, *by_launch
+        )
     if (counts := _counting(table, id_of_row)) is not None:
-        launch_of_row, id_of_row = launch_of_row[counts], id_of_row[counts]
+        launch_of_row, id_of_row, key_of_row = (
+            launch_of_row[counts],
+            id_of_row[counts],
+            key_of_row[counts],
+        )
         arrays, table = table.columns, None
         for position in range(len(arrays)):  # one at a time, so that there are never two tables
             arrays[position] = arrays[position].filter(counts)
         table = pa.table(arrays, schema=schema)
 
-    ids = np.frombuffer(plan.id_bytes(), ">u8").astype(np.uint64)
-    run_of_row = _positions(id_of_row, ids)
+    ids = plan.ids()
+    run_of_row = _with_other_builds(_positions(key_of_row, ids), key_of_row, plan)
     inside = run_of_row >= 0
+    ids[run_of_row[inside]] = id_of_row[inside]  # a run keeps the id that it was stored under
+    is_outgrown = np.zeros(len(table), bool)
+    for cause, names in lower.items():
+        is_stopped = pc.starts_with(table["error"], cause.value).fill_null(False).to_numpy()
+        is_outgrown |= is_stopped & np.isin(launches, names)[launch_of_row] & inside
     status = np.full(plan.total, PENDING, np.int8)
     status[run_of_row[inside]] = pc.index_in(table["status"], pa.array(STATUSES)).to_numpy()[inside]
+    status[run_of_row[is_outgrown]] = PENDING
     return Stored(
         status=status,
         ids=ids,
         unneeded=np.zeros(plan.total, bool),
-        groups=None,
+        slice_key=plan.tasks().astype(np.uint32),
+        records=records,
+        outside=Outside(np.flatnonzero(~inside), key_of_row[~inside]),
+        is_outgrown=is_outgrown,
         table=table,
         plan=plan,
         launches=launches,
@@ -189,36 +217,64 @@ def read_stored(folder: Folder, plan: Plan, extra: Collection[str] | None) -> St
         run_of_row=run_of_row,
         seconds=seconds,
         outdated=outdated,
-        notes=(*notes, *doubtful_logs(table), *_outdated_notes(outdated)),
+        notes=(
+            *notes,
+            *doubtful_logs(table),
+            *(f"{n:,} runs {c.value}" for c, n in outdated.items()),
+        ),
         again=np.zeros(plan.total, bool),
         requests=redo_requests(folder),
     )
 
 
-def _outdated_notes(outdated: Mapping[Cause, int]) -> list[str]:
-    return [f"{count:,} runs {cause.value}" for cause, count in outdated.items() if cause.value]
+def _with_other_builds(
+    run_of_row: NDArray[np.int64], keys: NDArray[np.uint64], plan: Plan
+) -> NDArray[np.int64]:
+    """Give each run that has no row the row of a build that counts as its own, if there is one."""
+    for ids, counts in plan.ids_of_other_builds():
+        found = _positions(keys, ids)
+        is_taken = np.zeros(plan.total, bool)
+        is_taken[run_of_row[run_of_row >= 0]] = True
+        run_of_row = np.where((found >= 0) & (counts & ~is_taken)[found], found, run_of_row)
+    return run_of_row
+
+
+def _lower_limits(plan: Plan, records: Sequence[Mapping[str, Any]]) -> dict[FaultCode, list[str]]:
+    """Return, for each kind of limit, the launches that had a lower one than the plan has."""
+    found: dict[FaultCode, list[str]] = {}
+    for key, cause in LIMITS.items():
+        for record in records:
+            if (record["limits"].get(key) or math.inf) < (getattr(plan.limits, key) or math.inf):
+                found.setdefault(cause, []).append(record["id"])
+    return found
+
+
+def core_seconds(table: pa.Table) -> float:
+    spent = table["wall_time"]
+    if CORES in table.schema.names:
+        spent = pc.multiply(spent, table[CORES].cast(pa.float64()).fill_null(1))
+    return float(pc.sum(spent).as_py() or 0.0)
 
 
 def _seconds_by_launch(found: Sequence[tuple[str, pa.Table]]) -> dict[str, float]:
     seconds: dict[str, float] = {}
     for launch, table in found:
         if "wall_time" in table.schema.names:
-            spent = table["wall_time"]
-            if CORES in table.schema.names:
-                spent = pc.multiply(spent, table[CORES].cast(pa.float64()).fill_null(1))
-            seconds[launch] = seconds.get(launch, 0.0) + (pc.sum(spent).as_py() or 0.0)
+            seconds[launch] = seconds.get(launch, 0.0) + core_seconds(table)
     return seconds
 
 
 def _as_numbers(run_ids: pa.ChunkedArray) -> NDArray[np.uint64]:
-    packed = b"".join(bytes.fromhex("".join(chunk.to_pylist())) for chunk in run_ids.chunks)
-    return np.frombuffer(packed, ">u8").astype(np.uint64)
+    chunks = (chunk.cast(pa.binary(16)) for chunk in run_ids.chunks if len(chunk))
+    texts = (one.buffers()[1].slice(one.offset * 16, len(one) * 16) for one in chunks)
+    return np.frombuffer(b"".join(map(binascii.a2b_hex, texts)), ">u8").astype(np.uint64)
 
 
 def _positions(wanted: NDArray[np.uint64], among: NDArray[np.uint64]) -> NDArray[np.int64]:
-    """Where each is, or -1."""
-    order = np.argsort(among)
-    found = order[np.minimum(np.searchsorted(among[order], wanted), len(among) - 1)]
+    """Return where each is, or -1. A search in order is several times as fast."""
+    order, asked = np.argsort(among), np.argsort(wanted)
+    found = np.empty(len(wanted), np.int64)
+    found[asked] = order[np.minimum(np.searchsorted(among[order], wanted[asked]), len(among) - 1)]
     found[among[found] != wanted] = -1
     return found
 
@@ -314,7 +370,12 @@ def unrecorded_seconds(folder: Folder, recorded: Collection[str]) -> dict[str, f
     return _seconds_by_launch(attempts_in(folder, ["wall_time", CORES])[0])
 
 
-def statuses_in(folder: Folder) -> set[str]:
-    """Of all attempts."""
-    found, _ = attempts_in(folder, ["status"])
-    return {status for _, table in found for status in pc.unique(table["status"]).to_pylist()}
+def statuses_by_build(folder: Folder, records: Sequence[Mapping[str, Any]]) -> dict[str, set[str]]:
+    """Return the statuses that each build's attempts have."""
+    builds = {record["id"]: record["builds"] for record in records}
+    statuses: dict[str, set[str]] = {}
+    for launch, table in attempts_in(folder, ["status", PROGRAM])[0]:
+        for program, build in builds.get(launch, {}).items():
+            own = table if program == LONE else table.filter(pc.equal(table[PROGRAM], program))
+            statuses.setdefault(build["name"], set()).update(pc.unique(own["status"]).to_pylist())
+    return statuses

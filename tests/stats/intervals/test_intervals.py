@@ -9,7 +9,7 @@ from harness import ROOT
 from scipy import optimize, stats
 
 from sweep.stats import relative_table
-from sweep.stats.intervals import bootstrap
+from sweep.stats.intervals import resampling
 
 SIMULATION = runpy.run_path(str(ROOT / "benchmarks/interval_coverage.py"))
 
@@ -135,9 +135,9 @@ def test_the_interval_of_a_median_is_close_to_scipys_bootstrap(instances, repeat
 def test_percentiles_are_widened_for_few_units_and_undefined_ones_count_against_both_ends():
     resampled = np.arange(1001.0)
     # t(9) is 2.262 at 2.5%; times the root of 10/9, that leaves 0.86% of a normal beyond it.
-    assert bootstrap.interval(500, resampled, 10) == (500, 8, 992)
+    assert resampling.percentile_interval(500, resampled, 10) == (500, 8, 992)
     resampled[500:503] = np.nan
-    assert bootstrap.interval(500, resampled, 10) == (500, 5, 995)
+    assert resampling.percentile_interval(500, resampled, 10) == (500, 5, 995)
 
 
 def test_six_instances_bound_a_median_only_by_their_range():

@@ -1,5 +1,6 @@
 """Intervals beside unsolved runs, the sign test, and how many more instances a verdict needs."""
 
+import re
 from dataclasses import replace
 from itertools import combinations, pairwise
 
@@ -10,12 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from sweep.results.outcomes import NO_UNSEEN_TIME_OUT
 from sweep.stats import ranking_table
-from sweep.stats.intervals.estimate import Demand
 from sweep.stats.intervals.means import Contrast
-from sweep.stats.intervals.samples import Sample
+from sweep.stats.intervals.samples import Demand, Sample
 from sweep.stats.intervals.worst_case import lowest_mean, lowest_ratio
-from sweep.stats.outcomes import NO_UNSEEN_TIME_OUT
 
 
 @pytest.mark.parametrize("comparisons", [1, 2211])
@@ -43,6 +43,7 @@ runs = st.lists(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(st.lists(st.tuples(runs, runs), min_size=1, max_size=8))
 def test_no_end_is_outside_the_possible_range_or_on_the_wrong_side(pairs):
@@ -76,8 +77,8 @@ def test_a_loser_does_not_escape_its_verdict_by_timing_out(lost):
     assert (row["versus_best"], row["better_on"], row["worse_on"]) == ("worse", 0, 30)
     assert row["sign_test_p"] == pytest.approx(stats.binomtest(0, 30).pvalue)
     assert NO_UNSEEN_TIME_OUT in row["note"]
-    assert "darts=9 is faster than darts=0 on 30 of 30 instances" in said(results, par=2)
-    assert "darts=9 never timed out here. Any clear lead over another" in said(results, par=2)
+    assert re.match("darts=9 is (better|.* times faster) than darts=0", said(results, par=2))
+    assert "darts=9 never timed out in the compared runs. A clear lead" in said(results, par=2)
 
 
 def test_instances_with_an_unsolved_repeat_still_speak_for_the_setting_that_wins_them():
@@ -115,13 +116,11 @@ def test_a_setting_that_crashes_on_the_hard_instances_is_not_clearly_faster(metr
     old = [50 if n % 5 < 2 else 1 + n / 100 for n in range(50)]
     new = ["crash" if time == 50 else 0.8 * time for time in old]
     row = relative_row(results_of(by_instance(d0=old, d9=new), metric=metric))
-    assert row["mean_speedup"] == pytest.approx(1.25)
+    expected = sum(old) / (0.8 * (sum(old) - 1000) + 2000) if metric == "total_time" else np.nan
+    assert row["mean_speedup"] == pytest.approx(expected, nan_ok=True)
     assert not row["mean_speedup_low"] > 1
     assert not row["mean_difference_high"] < 0
-    assert row["mean_speedup_high"] == pytest.approx(1.25)
-    assert "20 of the instances are left out, since" in row["note"]
-    assert "one side only" not in row["note"]
-    assert ("the mean's ratio is 0.51" in row["note"]) == (metric == "total_time")
+    assert (row["instances"], row["failed"]) == (50, 20)
 
 
 @pytest.mark.parametrize("unsolved", [[], ["timeout"]])

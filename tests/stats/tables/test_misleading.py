@@ -30,7 +30,7 @@ def test_failing_on_the_hard_instance_does_not_break_a_tie():
     assert [(rows[d]["rank"], rows[d]["finite_mean"]) for d in (0, 9)] == [(1, 10), (2, 20)]
 
 
-def test_a_figure_that_leaves_out_failures_is_marked():
+def test_a_figure_that_rests_on_failures_is_marked():
     row = relative_row(results_of(by_instance(d0=[[1, 50]] * 3, d9=[[1, "crash"]] * 3)))
     assert row["mean_bound"] == "both"
 
@@ -40,9 +40,12 @@ def test_one_shared_instance_of_many_settles_nothing():
     samples = by_instance(d0=[repeats] * 5, d5=[[x / 2 for x in repeats]] * 5, d9=[repeats])
     results = results_of(samples)
     text = said(results)
+    assert "rests on 1 of 5 instances for darts=9" in text
+    assert text.startswith("No clear difference")
+    text = said(comparing(results, baseline={}))
     assert "rests on 1 of 5 instances" in text
     assert text.startswith("No clear winner")
-    assert "clearly behind" not in text
+    assert "slower" not in text
 
 
 @pytest.mark.slow
@@ -87,16 +90,8 @@ def test_the_finding_tells_of_better_values_that_a_failure_holds_back_and_of_mis
     samples = by_instance(d0=[0.5] * 3, d5=[0.4] * 3, d9=[0.95, 0.95, "crash"])
     results = comparing(results_of(samples, total=12, metric="accuracy"), goal="max")
     text = said(results)
-    assert "darts=9 has a mean accuracy of 0.950 over the runs that it solved" in text
+    assert "darts=9 has a mean accuracy of 0.950 over the runs that have a value" in text
     assert "only 9 of its 12 runs" in text
-
-
-def test_a_goal_that_is_carried_over_to_another_metric_is_pointed_out_and_can_be_set(lab):
-    source = "def f(k): return {'accuracy': k / 10, 'loss': 3 - k}"
-    lab.job(source, grid={"k": [1, 2]}, compare={"metric": "accuracy", "goal": "max"})
-    lab.run()
-    assert "see --goal" in lab.aggregate("--metric", "loss")
-    assert "k=2 leads" in lab.aggregate("--metric", "loss", "--goal", "min")
 
 
 def test_one_time_out_in_a_hundred_does_not_lose_an_obvious_verdict():

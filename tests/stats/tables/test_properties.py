@@ -11,6 +11,7 @@ RATIOS = ["mean_speedup", "median_speedup", "variance_ratio"]
 values = st.integers(1, 999).map(lambda tenths: tenths / 10)
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(st.lists(values, min_size=1, max_size=9), st.sampled_from(["total_time", "cost"]), st.data())
 def test_identical_settings_have_a_ratio_of_one_whichever_runs_are_missing(costs, metric, data):
@@ -21,13 +22,11 @@ def test_identical_settings_have_a_ratio_of_one_whichever_runs_are_missing(costs
         for instance, cost in enumerate(costs)
     }
     assume(any(costs[i] in samples[0, i] and costs[i] in samples[9, i] for i in range(len(costs))))
-    found = relative_row(results_of(samples, metric=metric))
+    unfinished = {key: [run for run in runs if run in costs] for key, runs in samples.items()}
+    found = relative_row(results_of(unfinished, metric=metric))
     assert (found["mean_speedup"], found["median_speedup"], found["mean_difference"]) == (1, 1, 0)
     for name in (ratio + end for ratio in RATIOS for end in ("", "_low", "_high")):
-        is_widened = name.endswith(("_low", "_high")) and found["failed"] + found["baseline_failed"]
-        assert np.isnan(found[name]) or found[name] == pytest.approx(1) or is_widened
-
-    unfinished = {key: [run for run in runs if run in costs] for key, runs in samples.items()}
+        assert np.isnan(found[name]) or found[name] == pytest.approx(1)
     assert {row["rank"] for row in ranked(results_of(unfinished, metric=metric)).values()} == {1}
 
 

@@ -4,11 +4,20 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 import pytest
-from frames import by_instance, comparing, competition, ranked, relative_row, results_of, with_axes
+from frames import (
+    by_instance,
+    comparing,
+    competition,
+    declaring,
+    ranked,
+    relative_row,
+    results_of,
+    with_axes,
+)
 from scipy.stats import ks_2samp
 
+from sweep.results.outcomes import NO_UNSEEN_TIME_OUT
 from sweep.stats import dominance, ranking_table, solved_table
-from sweep.stats.outcomes import NO_UNSEEN_TIME_OUT
 
 BASE = np.array([10, 12, 9, 14, 11, 13, 10, 12])
 WOBBLE = np.array([1.1, 0.9, 1.05, 0.95, 1.1, 0.92, 1.0, 1.04])
@@ -211,9 +220,8 @@ def test_dominance_counts_instances_by_group_under_the_settings_names():
     samples = by_instance(d0=[fast, fast, slow, tied], d9=[slow, slow, fast, tied])
     results = results_of(samples, metric="nodes", total_time=1.0)
     runs = results.runs.assign(size=(results.runs["instance"] > 1) * 7)
-    found = dominance(
-        comparing(with_axes(replace(results, runs=runs), "size"), metric="x"), "nodes"
-    )
+    results = comparing(with_axes(replace(results, runs=runs), "size"), metric="x")
+    found = dominance(declaring(results, nodes={"goal": "min"}), "nodes")
     assert found.instances == 4
     assert found.wins.to_csv(index=False).split() == ["darts,0,9", "0,0,2", "9,1,0"]
     assert found.unbeaten.to_csv(index=False).split() == ["size,0,9", "0,2,0", "7,1,2"]

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from frames import by_instance, comparing, relative_row, results_of
+from frames import by_instance, comparing, declaring, ranked, relative_row, results_of
 
 from sweep import SweepError
+from sweep.results.outcomes import NO_UNSEEN_TIME_OUT
 from sweep.stats import relative_table
-from sweep.stats.outcomes import NO_UNSEEN_TIME_OUT
 
 FIXED = {(0, 0): [2, 4], (0, 1): [6, 12], (9, 0): [1, 2], (9, 1): [3, 10]}
 RATIOS = ["mean_speedup", "median_speedup", "variance_ratio", "within_variance_ratio"]
@@ -90,7 +90,7 @@ def test_negative_values_get_differences_and_no_ratio():
         ("wall_time", None, [10, "memout", "timeout"], [5, 6, 7], ["both", "both", "both"]),
         ("wall_time", None, ["memout", "timeout", "timeout"], [5], ["both", "lower", "both"]),
         ("wall_time", None, [10, "UNKNOWN", "UNKNOWN"], [5, 6, 7], ["both", "both", "both"]),
-        ("wall_time", None, [1, 2, "timeout"], [5, 6, "crash"], ["both", "both", "both"]),
+        ("wall_time", None, [1, 2, "timeout"], [5, 6, "crash"], ["both", "", "both"]),
         ("wall_time", None, [1, 2, "timeout", "crash"], [5, 6], ["both", "both", "both"]),
         ("cpu_time", None, [10, "timeout", "timeout"], [5, 6, 7], ["both", "both", "both"]),
         ("total_time", None, [10, "timeout", "timeout"], [5, 6, 7], ["both", "both", "both"]),
@@ -128,12 +128,22 @@ def test_an_infinite_value_is_not_a_missing_one(value, median, rank):
     assert f"a loss of {value}, the {rank} value" in found["note"]
 
 
-def test_errors_are_left_out_and_counted_and_only_shared_instances_are_compared():
-    found = row(FIXED | {(9, 1): [3, 10, "error", "crash"], (0, 2): [1000, "error"]})
-    assert cells(found, "mean_speedup", "failed", "baseline_failed", "instances") == [1.5, 2, 1, 2]
-    assert cells(found, "runs", "baseline_runs") == [4, 4]
+def test_errors_count_at_the_penalty_and_only_shared_instances_are_compared():
+    found = row(FIXED | {(9, 1): [3, 10, "error", "crash"], (0, 2): [90, "error"]})
+    assert cells(found, "baseline_mean", "mean") == [6, (1.5 + 213 / 4) / 2]
+    assert cells(found, "failed", "baseline_failed", "instances") == [2, 0, 2]
+    assert cells(found, "runs", "censored", "baseline_runs") == [6, 0, 4]
     assert "1 of the instances" in found["note"]
-    assert "as if those runs were unsolved" in found["note"]
+    assert "missing values count as unsolved" in found["note"]
+
+
+@pytest.mark.parametrize("fate", ["error", "crash", "memout", "timeout"])
+def test_the_relative_table_has_the_scores_of_the_ranking(fate):
+    results = results_of(by_instance(d0=[4, 9, 50, 7], d9=[2, [3, fate], fate, 1]))
+    found, ranking = relative_row(results, par=2), ranked(results, par=2)
+    assert cells(found, "baseline_mean", "mean") == [ranking[0]["score"], ranking[9]["score"]]
+    assert found["mean_speedup"] == pytest.approx(1 / ranking[9]["gap"])
+    assert cells(found, "better_on", "worse_on") == cells(ranking[9], "better_on", "worse_on")
 
 
 def test_each_setting_meets_the_baseline_on_its_own_instances():
@@ -154,7 +164,6 @@ def test_each_setting_meets_the_baseline_on_its_own_instances():
         (by_instance(d0=range(1, 6), d9=range(1, 6)), "mean_speedup_low", "without spread"),
         (by_instance(d0=range(1, 7), d9=[1] * 5 + [2]), "variance_ratio_low", "too few distinct"),
         ({(9, 0): [1, 2]}, "mean_speedup", "no baseline runs"),
-        ({(0, 0): [1], (9, 0): ["error"]}, "mean_speedup", "no usable runs"),
         ({(0, 0): [1], (9, 1): [1]}, "mean_speedup", "no instance has runs on both sides"),
         ({(0, 0): [0.1] * 3, (9, 0): [1, 2, 3]}, "variance_ratio", "zero variance"),
         ({(0, 0): [1, 2], (9, 0): [0, 0]}, "mean_speedup", "a mean is zero"),
@@ -179,6 +188,7 @@ def test_a_row_that_lacks_nothing_says_only_what_it_assumes():
 @pytest.mark.parametrize(("baseline", "noise"), [([5, 5, 7, 7], True), ([5, 6, 7, 7], False)])
 def test_a_baseline_that_did_identical_work_is_called_clock_noise(baseline, noise):
     results = results_of(FIXED, conflicts=[*baseline, 1, 2, 3, 4], variables=900)
+    results = declaring(results, conflicts={"goal": "min"})
     assert ("clock noise" in relative_row(results)["note"]) == noise
     assert "clock noise" not in relative_row(results, metric="conflicts")["note"]
 

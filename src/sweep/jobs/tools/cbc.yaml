@@ -29,3 +29,4 @@ answers:
   timeout: 'Stopped on time.*'
   unknown: ['Stopped on .*', 'User ctrl-c.*']
 objective: {}
+metrics: {nodes: {goal: min}}

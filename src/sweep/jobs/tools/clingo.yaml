@@ -15,3 +15,4 @@ answers:
   timeout: TIME LIMIT
   unknown: UNKNOWN
 objective: {goal: min}  # it negates the weights of #maximize
+metrics: {conflicts: {goal: min}}

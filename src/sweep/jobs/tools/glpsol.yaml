@@ -42,3 +42,4 @@ answers:
   memout: [memory allocation limit exceeded, no memory available]
   unknown: [ITERATION LIMIT EXCEEDED, NO PROGRESS, NUMERIC INSTABILITY]
 objective: {}
+metrics: {iterations: {goal: min}}

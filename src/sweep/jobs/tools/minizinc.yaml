@@ -15,3 +15,4 @@ answers:
   solved: =====UNSATorUNBOUNDED=====
   unknown: =====UNKNOWN=====
 objective: {}
+metrics: {nodes: {goal: min}}

@@ -8,3 +8,4 @@ parse:
     skip: ['^\(error\b', '(?!)']  # as in smt.yaml
   conflicts: {pattern: '^[ (]:(?:sat-)?conflicts +(\d+)', type: int, optional: true}  # with -st
 answers: {timeout: timeout}
+metrics: {conflicts: {goal: min}}

@@ -1,1 +1,116 @@
-"""The finding, which the terminal and the page start with: a verdict, facts, and doubts."""
+"""The finding opens a report, and answers the question that its config asks.
+
+This module has the finding as data. `gather` fills it in from a study, `doubts` adds what
+undermines it, and `words` puts it into sentences.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from sweep.judge.metric import Metric
+from sweep.stats.intervals.samples import Estimate, Wins
+
+# What tells two settings apart. It is the score, unless one of the scores is infinite.
+Basis = Literal[
+    "score", "solved", "worst share", "best share", "common mean", "paired mean", "own mean"
+]
+
+
+class Tally(NamedTuple):
+    """Counts runs. One that counts at its anytime value is unfinished, and never called solved."""
+
+    solved: int
+    unfinished: int
+    runs: int
+
+
+NO_RUNS, NO_GAP, NO_WINS = Tally(0, 0, 0), Estimate(), Wins(0, 0)
+
+
+@dataclass(frozen=True)
+class Side:
+    """One setting, on the runs on which it is compared."""
+
+    name: str
+    figure: float = math.nan  # the value of its claim's basis, or else its score
+    tally: Tally = NO_RUNS
+    solved_mean: float = math.nan  # the mean of its finite values
+
+
+@dataclass(frozen=True)
+class Claim:
+    """How one setting of one group compares with the baseline, the leader or its earlier self."""
+
+    group: str
+    own: Side
+    other: Side
+    # better, worse, undecided, tied or unpaired; and under `stop` also same, dropped or open
+    verdict: str
+    basis: Basis = "score"
+    gap: Estimate = NO_GAP  # the higher score over the lower one, or less it
+    wins: Wins = NO_WINS
+    has_clear_wins: bool = False  # or clear losses
+    instances: int = 0
+    left_out: int = 0  # instances that some setting lacks
+    more_needed: float = math.nan  # instances, or repeats of the only one, to settle it
+    spared: str = ""  # the side whose clear lead assumes that it never times out
+    stopped_after: tuple[int, int] | None = None  # so many runs, of so many in the grid
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str  # empty if the study has no `compare.by`
+    reference: Side  # the baseline, or else the leader
+    claims: Sequence[Claim] = ()  # on the other settings
+    has_winner: bool = False  # the reference is shown to be the best
+    obstacle: str = ""  # why it has no verdict
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What `--against` has found. A case is a pair of a setting and an instance."""
+
+    since: str
+    metric: Metric
+    score: str
+    is_regression: bool
+    claims: Sequence[Claim]
+    losing: Sequence[Claim]  # worse on clearly more instances, though not clearly by the score
+    cases: int
+    regressions: Mapping[str, int]  # cases by their kind
+    contradicted: int
+    broken: int  # cases that were always solved, and now always fail
+    improvements: int
+
+
+@dataclass(frozen=True)
+class Race:
+    """What the decisions of `stop` promise."""
+
+    tolerance: float
+    allows_for_time_outs: bool
+    clear_beyond: int | None  # groups with a clear winner on further instances, if that is known
+
+
+@dataclass(frozen=True)
+class Finding:
+    question: Literal["baseline", "best"]
+    metric: Metric
+    metric_name: str
+    score: str  # what the mean with the penalty is called
+    groups: Sequence[Group]
+    obstacle: str = ""  # why no group has a verdict
+    uses_differences: bool = False
+    comparisons: int = 0  # that its verdicts allow for
+    is_subset: bool = False
+    is_unfinished: bool = False
+    race: Race | None = None
+    changes: Changes | None = None
+    warnings: Sequence[str] = ()  # faults in the runs or in the config
+    notes: Sequence[str] = ()  # what else limits the verdict
+
+    @property
+    def claims(self) -> list[Claim]:
+        return [claim for group in self.groups if not group.obstacle for claim in group.claims]

@@ -1,5 +1,5 @@
 // The scatter plot, the cactus and the performance profile, drawn by Plotly from `matrix`.
-// matrix.py has judged each cell; this file selects by the reader's choices, and draws.
+// data.py has judged each cell; this file selects by the reader's choices, and draws.
 
 const SYMBOLS = ["circle", "square", "triangle-up", "diamond", "triangle-down", "cross", "x", "star"];
 const SIGNS = ["●", "■", "▲", "◆", "▼", "✚", "✖", "★"];

@@ -7,19 +7,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
-import pandas as pd
 import yaml
 
-from sweep.origin import ProgramFiles
+from sweep.judge.describe import schema_lines
 from sweep.prose import abridged
-from sweep.report.entries import figure_entries, table_entries
-from sweep.report.finding.parts import Finding
-from sweep.report.layout import main_figure, main_tables
-from sweep.report.page.matrix import matrix_of
-from sweep.report.page.runs import packed_runs
+from sweep.report.entries import LIVE_FIGURES, LIVE_TABLES, main_figure, main_tables
+from sweep.report.finding.words import Words
+from sweep.report.page.data import matrix_of, packed_runs
+from sweep.report.page.redaction import Redaction
 from sweep.report.study import Study
 from sweep.report.table import Table, encodable
-from sweep.stats.judge.describe import schema_lines
+from sweep.results import Results
+from sweep.results.origin import ProgramFiles
+from sweep.stats.tables.failures import failure_table
 
 MOST_ROWS = 1000
 SCRIPTS = ("dom.js", "tables.js", "runs.js", "plots.js", "main.js")
@@ -34,41 +34,44 @@ class Picture(NamedTuple):
         return base64.b64encode(self.png.read_bytes()).decode()
 
 
-class Contents(NamedTuple):
-    finding: Finding
-    progress: str
-    tables: Mapping[str, Table]
-    pictures: Mapping[str, Picture]
-    failures: pd.DataFrame
-
-
-def render_page(study: Study, contents: Contents) -> str:
-    matrix, origin = matrix_of(study), study.results.origin
-    table_entry, figure_entry = table_entries(), figure_entries()
-    tables = {n: t for n, t in contents.tables.items() if not table_entry[n].is_live_on_page}
-    pictures = {
-        name: picture
-        for name, picture in contents.pictures.items()
-        if not (matrix and figure_entry[name].is_live_on_page)
-    }
+def render_page(
+    study: Study,
+    finding: Words,
+    progress: str,
+    tables: Mapping[str, Table],
+    pictures: Mapping[str, Picture],
+    stored: Results,  # all runs, which under `stop` can be more than the tables use
+) -> str:
+    """All text passes the redaction: in the template as it is written, or before it is packed."""
+    redaction, origin = Redaction(stored, study.earlier), study.results.origin
+    matrix = matrix_of(study, redaction.prose)
+    tables = {n: t for n, t in tables.items() if n not in LIVE_TABLES}
+    pictures = {n: p for n, p in pictures.items() if not (matrix and n in LIVE_FIGURES)}
     main, first_picture = main_tables(study), pictures.pop(main_figure(study) or "", None)
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment = jinja2.Environment(
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        # What the template has marked as safe is of a subclass.
+        finalize=lambda value: redaction.prose(value) if type(value) is str else value,
+    )
     page = environment.from_string(_own("page.html")).render(
         results=study.results,
-        finding=contents.finding,
-        progress=contents.progress,
+        finding=finding,
+        progress=progress,
         schema=schema_lines(study.schema),
         first_picture=first_picture,
         first_tables={name: one for name, one in tables.items() if name in main},
         more_tables={name: one for name, one in tables.items() if name not in main},
         pictures=list(pictures.values()),
-        failures=contents.failures.to_dict("records"),
+        failures=failure_table(stored, redaction.host).to_dict("records"),
+        redaction=redaction,
         most=MOST_ROWS,
         matrix=matrix,
         remarks=study.pooling_remarks,
-        runs=packed_runs(study),
+        runs=packed_runs(study, redaction),
         logs_command=origin.logs_command if origin else "",
-        config=_as_yaml(origin.config()) if origin else "",
+        config=_as_yaml(redaction.nested(origin.config())) if origin else "",
         programs=[_program(study, one) for one in origin.programs()] if origin else [],
         style=_own("page.css"),
         script="\n".join(map(_own, SCRIPTS)),
@@ -84,18 +87,15 @@ def _as_yaml(config: Mapping[str, Any]) -> str:
 
 
 def _program(study: Study, program: ProgramFiles) -> dict[str, Any]:
-    """With its declared version, or else those that its runs have measured."""
+    """Describe a program, with its declared version or else those that its runs have measured."""
     runs, column = study.results.runs, study.schema.columns.version
     versions = [program.version] if program.version else []
     if not versions and program.runs is not None and column in runs:
         for name, value in program.runs.items():
             runs = runs[runs[name] == value]
         versions = list(map(str, runs[column].dropna().unique()))
-    return {
-        "name": program.name,
-        "versions": abridged(versions),
-        "files": abridged([*program.files]),
-    }
+    files = abridged([*program.files])
+    return {"name": program.name, "versions": abridged(versions), "files": files}
 
 
 def _own(name: str) -> str:

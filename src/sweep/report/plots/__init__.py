@@ -1,1 +1,1 @@
-"""A file for each figure; see `report.entries`."""
+"""The figures, which `report.entries` lists."""

@@ -1,4 +1,4 @@
-"""The score over two numeric axes. Sampled points are dots."""
+"""The heat map, with cells for a grid and dots for a sample."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sweep.report.drawing import canvas
-from sweep.report.entries import Drawing, FigureEntry
-from sweep.report.naming import short_labels, with_short_files
+from sweep.judge import grouping
+from sweep.judge.arrays import Floats
+from sweep.judge.grouping import format_value
+from sweep.report.naming import labels_of
+from sweep.report.plots import canvas
+from sweep.report.plots.canvas import Drawing
 from sweep.report.study import Study
 from sweep.report.table import number
-from sweep.stats import grouping
-from sweep.stats.arrays import Floats
-from sweep.stats.labels import format_value
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,8 +25,9 @@ BEST: dict[str, Any] = {"marker": "*", "markersize": 5, "markeredgewidth": 0.4, 
 BEST |= {"color": "black", "markerfacecolor": "white"}
 
 
-def make(study: Study) -> Drawing | None:
-    """Other axes get a panel for each value."""
+def heatmap_plot(study: Study) -> Drawing | None:
+    """The score over two numeric axes. Sampled points are dots."""
+    # Other axes get a panel for each value.
     from matplotlib import colors, patches, ticker
 
     design, ranking = study.design, study.ranking
@@ -37,33 +38,26 @@ def make(study: Study) -> Drawing | None:
     if not (pair := _two_axes(study, keys)) or not len(finite):
         return None
     usable = np.flatnonzero(keys[pair].notna().all(axis=1))
+    points = keys[pair].iloc[usable]
     along = {name for names in study.results.together if {*names} & {*pair} for name in names}
     if keys.iloc[usable].drop(columns=list(along & {*keys} - {*pair})).duplicated().any():
         along = set()  # the two do not settle these, which then need panels
     rest = [name for name in keys if name not in {*pair, *along}]
     codes = grouping.codes_of(keys.iloc[usable], rest)
-    panel_keys = with_short_files(
-        grouping.keys_of(keys.iloc[usable], rest, codes), study.results.files
-    )
-    figure, panels = canvas.new_figure(min(len(panel_keys), canvas.MOST_PANELS))
+    titles = labels_of(keys.iloc[usable], rest, codes, study.results)
+    figure, panels = canvas.new_figure(min(len(titles), canvas.MOST_PANELS))
 
     is_wide = finite.min() > 0 and finite.max() > WIDE_RANGE * finite.min()
     norm = (colors.LogNorm if is_wide else colors.Normalize)(finite.min(), finite.max())
-    paint = {
-        "norm": norm,
-        "cmap": "viridis_r" if study.outcomes.metric.goal == "min" else "viridis",
-    }
+    paint = {"norm": norm, "cmap": "viridis_r" if study.schema.metric.goal == "min" else "viridis"}
     is_best = ranking["versus_best"].eq("best").to_numpy(bool)
     draw = _dots if any({*pair} <= {*names} for names in study.results.together) else _cells
     for code, axes in enumerate(panels):
         own = usable[codes == code]
         axes.grid(False)
-        painted, places = draw(
-            axes, keys[pair].iloc[own], keys[pair].iloc[usable], scores[own], paint
-        )
+        painted, places = draw(axes, points[codes == code], points, scores[own], paint)
         [star] = axes.plot(*places[is_best[own]].T, **BEST)
 
-    names = study.results.display_names
     bar = figure.colorbar(
         painted, ax=panels, aspect=30, pad=0.03, format=lambda v, _: canvas.tick_text(v)
     )
@@ -74,13 +68,13 @@ def make(study: Study) -> Drawing | None:
     if is_wide and finite.max() < 1000 * finite.min():
         bar.locator = ticker.LogLocator(subs=(1, 2, 5))
     if rest:
-        canvas.set_titles(panels, short_labels(panel_keys, names)[: len(panels)])
-    canvas.set_labels(figure, panels, *(names.get(name, name) for name in pair))
+        canvas.set_titles(panels, titles[: len(panels)])
+    canvas.set_labels(figure, panels, *map(study.displayed, pair))
     entries: list[tuple[Any, str]] = [(star, "best of its group" if design.by else "best")]
     if len(finite) < len(scores):
         why = "too few runs for a score" if np.isnan(scores).any() else "infinite, by unsolved runs"
         entries.append((patches.Patch(color=NO_SCORE), why))
-    remarks = [f"the first {len(panels)} of {len(panel_keys):,}"] * (len(panels) < len(panel_keys))
+    remarks = [f"the first {len(panels)} of {len(titles):,}"] * (len(panels) < len(titles))
     if hidden := [name for name in keys if name in along - {*pair}]:
         remarks.append(f"these vary too: {', '.join(hidden)}")
     canvas.add_legend(figure, entries, remarks)
@@ -88,7 +82,7 @@ def make(study: Study) -> Drawing | None:
 
 
 def _two_axes(study: Study, keys: pd.DataFrame) -> list[str]:
-    """Those with the most values, the setting's before the group's. Empty if there are no two."""
+    """Return the two axes with the most values, the setting's before the group's, or none."""
     numeric = [name for name in keys if keys[name].dtype.kind in "if" and keys[name].nunique() > 1]
     numeric.sort(key=lambda name: (name not in study.design.setting, -keys[name].nunique()))
     return numeric[:2] if len(numeric) > 1 and numeric[0] in study.design.setting else []
@@ -97,13 +91,10 @@ def _two_axes(study: Study, keys: pd.DataFrame) -> list[str]:
 def _cells(
     axes: Axes, own: pd.DataFrame, of_all_panels: pd.DataFrame, scores: Floats, paint: Any
 ) -> tuple[Any, Any]:
-    """Returns what is painted, and where each of its own points is."""
+    """Return what is painted, and where each of its own points is."""
     across, up = (np.unique(of_all_panels[name]) for name in own)
     x, y = (np.searchsorted(v, own[n]) for n, v in zip(own, (across, up), strict=True))
-    grid, is_there = (
-        np.full((len(up), len(across)), np.nan),
-        np.full((len(up), len(across)), np.nan),
-    )
+    grid, is_there = np.full((2, len(up), len(across)), np.nan)
     grid[y, x], is_there[y, x] = scores, 0
     edges = np.arange(len(across) + 1) - 0.5, np.arange(len(up) + 1) - 0.5
     axes.pcolormesh(*edges, is_there + float(NO_SCORE), cmap="gray", vmin=0, vmax=1)
@@ -129,16 +120,8 @@ def _dots(
     places = own.to_numpy(float)
     axes.scatter(places[:, 0], places[:, 1], s=16, color=NO_SCORE)
     painted = axes.scatter(places[:, 0], places[:, 1], s=16, c=scores, **paint)
-    for name, axis, scale in zip(own, (axes.xaxis, axes.yaxis), ("xscale", "yscale"), strict=True):
-        if (
-            0
-            < WIDE_RANGE * of_all_panels[name].min()
-            < of_all_panels[name].max()
-            > 4 * of_all_panels[name].median()
-        ):
-            axes.set(**{scale: "log"})
+    for name, axis in zip(own, (axes.xaxis, axes.yaxis), strict=True):
+        values = of_all_panels[name]
+        if 0 < WIDE_RANGE * values.min() < values.max() and values.max() > 4 * values.median():
             canvas.log_axis(axis)
     return painted, places
-
-
-ENTRY = FigureEntry(make, order=90)

@@ -1,4 +1,4 @@
-"""How `stop` decided: each setting's mean over the baseline's or the winner's, run after run."""
+"""The figure of a race, with a line for each setting and a panel for each group."""
 
 from __future__ import annotations
 
@@ -6,15 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sweep.decisions import Decision
-from sweep.race.messages import margin_of
-from sweep.report.drawing import canvas
-from sweep.report.drawing.canvas import GUIDE, MOST_PANELS, log_axis, new_figure
-from sweep.report.entries import Drawing, FigureEntry
-from sweep.report.named_decisions import NamedDecisions
+from sweep.judge.arrays import Floats
+from sweep.report.naming import NamedDecisions
+from sweep.report.plots import canvas
+from sweep.report.plots.canvas import GUIDE, MOST_PANELS, Drawing, log_axis, new_figure
 from sweep.report.study import Study
 from sweep.report.wording import better_side
-from sweep.stats.arrays import Floats
+from sweep.results.race.decisions import Decision, margin_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +29,10 @@ LOOKS = {
 }
 
 
-def make(study: Study) -> Drawing | None:
+def race_plot(study: Study) -> Drawing | None:
+    """How `stop` decided: each setting's mean over the baseline's or the winner's, run after
+    run.
+    """
     if (race := study.race) is None:
         return None
     groups = [[one for one in group if len(_course(one))] for group in race.groups]
@@ -48,7 +49,9 @@ def make(study: Study) -> Drawing | None:
             (color, marker), course = LOOKS[one.verdict], _course(one)
             look: dict[str, Any] = {"color": color, "marker": marker, "markersize": 3, "lw": 0.7}
             [handles[one.verdict]] = axes.plot(*course.T, markevery=[-1], alpha=0.75, **look)
-    _scale(panels[0], np.concatenate([_course(one) for group in shown for one in group]))
+    log_axis(panels[0].xaxis)
+    if all(_course(one)[:, 1].min() > 0 for group in shown for one in group):
+        log_axis(panels[0].yaxis)
     labels = [verdict for verdict in LOOKS if verdict in handles]
     entries: list[tuple[Any, str]] = [(handles[verdict], verdict) for verdict in labels]
     entries.append((band, f"within {margin_of(tolerance)}"))
@@ -80,22 +83,11 @@ def _title(race: NamedDecisions, decision: Decision) -> str:
     return "; ".join(filter(None, lines))
 
 
-def _scale(axes: Axes, points: Floats) -> None:
-    axes.set_xscale("log")
-    log_axis(axes.xaxis)
-    if points[:, 1].min() > 0:
-        axes.set_yscale("log")
-        log_axis(axes.yaxis)
-
-
 def _mark_ends(axes: Axes, race: NamedDecisions, group: list[Decision]) -> list[tuple[Any, str]]:
-    """Marks the ends of those that ran longest, and returns their entries for the legend."""
+    """Mark the ends of those that ran longest, and return their entries for the legend."""
     entries = []
     for one, marker in zip(sorted(group, key=lambda one: -one.runs), OUTLINES, strict=False):
         look: dict[str, Any] = {"color": "black", "markerfacecolor": "none", "markersize": 6.5}
         [handle] = axes.plot(*_course(one)[-1], marker, markeredgewidth=0.6, **look)
         entries.append((handle, race.name(one)))
     return entries
-
-
-ENTRY = FigureEntry(make, order=10)

@@ -1,25 +1,18 @@
-"""The speed-up in elapsed time against the number of cores, with the ideal line.
-
-The plot needs [an axis that counts cores](inferred.md#the-report), and is left out if a number or
-a file is zipped to that axis
-"""
+"""The figure of speed-up against cores."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sweep.report.drawing import canvas
-from sweep.report.entries import Drawing, FigureEntry
-from sweep.report.naming import short_labels, with_short_files
+from sweep.judge import grouping
+from sweep.report.naming import labels_of
+from sweep.report.plots import canvas
+from sweep.report.plots.canvas import Drawing
 from sweep.report.study import MOST_SHOWN, Study
-from sweep.stats import grouping
-from sweep.stats.outcomes import judge
-
-if TYPE_CHECKING:
-    pass
+from sweep.results.outcomes import judge
 
 
 def scaling_axis(study: Study) -> str | None:
@@ -31,14 +24,13 @@ def scaling_axis(study: Study) -> str | None:
     return None
 
 
-def speedups(study: Study, axis: str) -> tuple[str, pd.DataFrame]:
-    """The clock; and for each line and count, the speed-up over the line's fewest cores.
+def speedups(study: Study, axis: str, along: set[str]) -> tuple[str, pd.DataFrame]:
+    """Return the clock, and for each line and count the speed-up over the line's fewest cores.
 
     A line rests on the instances that it has at every count.
     """
     results, design = study.results, study.design
     outcomes = study.outcomes if study.schema.is_metric_elapsed else judge(results, "wall_time")
-    along = {name for names in results.together if axis in names for name in names}
     others = [name for name in (*design.by, *design.setting) if name not in {axis, *along}]
     runs = pd.DataFrame(
         {
@@ -49,10 +41,7 @@ def speedups(study: Study, axis: str) -> tuple[str, pd.DataFrame]:
             "solved": outcomes.solved,
         }
     )
-    keys = with_short_files(
-        grouping.keys_of(results.runs, others, runs["line"].to_numpy()), results.files
-    )
-    names = np.array(short_labels(keys, results.display_names), object)
+    names = np.array(labels_of(results.runs, others, runs["line"].to_numpy(), results), object)
     cells = runs.groupby(["line", "instance", "count"]).mean().reset_index()
     counts = cells.groupby("line")["count"].transform("nunique")
     cells = cells[
@@ -68,15 +57,20 @@ def speedups(study: Study, axis: str) -> tuple[str, pd.DataFrame]:
     )
 
 
-def make(study: Study) -> Drawing | None:
-    """None if a number or a file grows along with the cores: the work may then grow too."""
+def scaling_plot(study: Study) -> Drawing | None:
+    """The speed-up in elapsed time against the number of cores, with the ideal line.
+
+    The plot needs [an axis that counts cores](inferred.md#the-report), and is left out if a number
+    or a file is zipped to that axis
+    """
+    # None if a number or a file grows along with the cores: the work may then grow too.
     if (axis := scaling_axis(study)) is None:
         return None
     results = study.results
     along = {name for names in results.together if axis in names for name in names} - {axis}
     if any(name in results.files or results.runs[name].dtype.kind in "if" for name in along):
         return None
-    clock, points = speedups(study, axis)
+    clock, points = speedups(study, axis, along)
     points = points[np.isfinite(points["speedup"]) & (points["speedup"] > 0)]
     if points.empty:
         return None
@@ -86,8 +80,7 @@ def make(study: Study) -> Drawing | None:
     for line, look in zip(lines[:MOST_SHOWN], canvas.styles(MOST_SHOWN), strict=False):
         [handle] = axes.plot(line["count"], line["speedup"], linewidth=1.0, **look)
         rough = line[~line["is_exact"]]
-        hollow: dict[str, Any] = look | {"linestyle": "", "markerfacecolor": "white"}
-        axes.plot(rough["count"], rough["speedup"], **hollow)
+        axes.plot(rough["count"], rough["speedup"], **(look | canvas.HOLLOW))
         entries.append((handle, line["name"].iloc[0] if len(lines) > 1 else "measured"))
     counts = np.unique(points["count"])
     for fewest in points["fewest"].unique():
@@ -98,16 +91,13 @@ def make(study: Study) -> Drawing | None:
     if (np.diff(np.log(counts)) > np.log(counts[-1] / counts[0]) / 10).all():
         axes.set_xticks(counts)
 
-    names, remarks = study.results.display_names, []
     canvas.set_labels(
-        figure, [axes], names.get(axis, axis), f"speed-up in {names.get(clock, clock)}"
+        figure, [axes], study.displayed(axis), f"speed-up in {study.displayed(clock)}"
     )
+    remarks = []
     if len(lines) > MOST_SHOWN:
         remarks.append(f"the first {MOST_SHOWN} of {len(lines):,} lines")
     if not points["is_exact"].all():
         remarks.append("hollow: with unsolved runs at their penalty")
     canvas.add_legend(figure, [*entries, (ideal, "ideal")], remarks)
     return Drawing(figure, "The mean time on the fewest cores, over that on more.")
-
-
-ENTRY = FigureEntry(make, order=100)

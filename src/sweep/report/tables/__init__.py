@@ -1,1 +1,1 @@
-"""A file for each table; see `report.entries`."""
+"""The tables for people, which `report.entries` lists. Their numbers come from `stats`."""

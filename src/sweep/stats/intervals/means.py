@@ -9,11 +9,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sweep.stats.arrays import Floats
-from sweep.stats.intervals import jackknife, worst_case
-from sweep.stats.intervals.estimate import FEWEST_AGREEING_UNITS, FEWEST_UNITS, Demand, Estimate
-from sweep.stats.intervals.samples import Sample
+from sweep.judge.arrays import Floats
+from sweep.stats.intervals import resampling, worst_case
+from sweep.stats.intervals.samples import (
+    FEWEST_AGREEING_UNITS,
+    FEWEST_UNITS,
+    Demand,
+    Estimate,
+    Sample,
+)
 
+ALONE = Demand()  # an interval that need not hold together with others
 MOST_UNITS = 1e7  # that an estimate of the units which are needed goes up to
 
 
@@ -22,23 +28,14 @@ def mean(sample: Sample, logarithmic: bool) -> Estimate:
         return Estimate(sample.mean)
     most = _most(sample)
     if not _allows_for_the_worst(sample):
-        estimate = jackknife.mean(sample.mean, sample.unit_means, logarithmic)
+        estimate = resampling.mean(sample.mean, sample.unit_means, logarithmic)
         return estimate.within(0, most) if math.isfinite(most) else estimate
-    return _mean_up_to(most, sample, _with_weight(Demand(), sample))
-
-
-def difference(first: Sample, second: Sample) -> Estimate:
-    return Contrast(first, second, is_ratio=False).estimate(Demand())
-
-
-def ratio(top: Sample, bottom: Sample) -> Estimate:
-    """Of values that are not negative."""
-    return Contrast(top, bottom, is_ratio=True).estimate(Demand())
+    return _mean_up_to(most, sample, _with_weight(ALONE, sample))
 
 
 @dataclass(frozen=True)
 class Contrast:
-    """The first's mean over the second's, or less it."""
+    """The first's mean less the second's, or over it if no value is negative."""
 
     first: Sample
     second: Sample
@@ -48,10 +45,10 @@ class Contrast:
 
     @property
     def even(self) -> int:
-        """Its value for equal means."""
+        """Return its value for equal means."""
         return 1 if self.is_ratio else 0
 
-    def estimate(self, demand: Demand) -> Estimate:
+    def estimate(self, demand: Demand = ALONE) -> Estimate:
         first, second = self.first, self.second
         if not (first.is_finite and second.is_finite) or (self.is_ratio and second.mean <= 0):
             return Estimate()
@@ -70,7 +67,7 @@ class Contrast:
         return Estimate(value, self._low(demand), high)
 
     def more_units(self, comparisons: int) -> float:
-        """How many more like these would show the first to be higher; NaN if no number would."""
+        """Return how many more such units would show the first to be higher, or NaN if none."""
         units = min(self.first.units, self.second.units)
         if units < FEWEST_UNITS or not self.first.mean > self.second.mean > -np.inf:
             return np.nan
@@ -95,11 +92,11 @@ class Contrast:
     def _by_jackknife(
         self, first: Floats, second: Floats, value: float, demand: Demand
     ) -> Estimate:
-        method = jackknife.mean_ratio if self.is_ratio else jackknife.mean_difference
+        method = resampling.mean_ratio if self.is_ratio else resampling.mean_difference
         return method(value, first, second, self.first.by_instance, demand)
 
     def _is_surely_higher(self, demand: Demand) -> bool:
-        """As `_low` says, but a ratio's bound takes ten times as long as a difference's."""
+        """Decide as `_low` would, but by a difference, whose bound takes a tenth of the time."""
         if not self.first.by_instance:
             return self._low(demand) > self.even
         gaps, most = self.first.unit_means - self.second.unit_means, _most(self.first, self.second)
@@ -117,7 +114,7 @@ class Contrast:
         return float(np.fmax(low, self._low_if_spared(demand)))
 
     def _low_if_spared(self, demand: Demand) -> float:
-        """If only the first has unsolved runs.
+        """Return the lower end when only the first has unsolved runs, or else NaN.
 
         With a few penalties the jackknife is no use. So it is asked as if the first had at
         worst tied on those instances, or not had those repeats. That can only lower the figure,
@@ -140,7 +137,7 @@ class Contrast:
         return float(np.fmax.reduce([np.nan, *lows]))
 
     def _low_of_independent(self, demand: Demand) -> float:
-        """From the two means' own intervals, by Zou and Donner's recovery of their variances.
+        """Bound it by the two means' own intervals, with Zou and Donner's recovery of variances.
 
         With half a weight, 8% of equal settings with four repeats each would seem to differ.
         """
@@ -159,7 +156,7 @@ def _mean_up_to(most: float, sample: Sample, demand: Demand) -> Estimate:
 
 
 def _most(*samples: Sample) -> float:
-    """What no value can be above. If that is finite, none is below 0."""
+    """Return what no value can be above. If that is finite, none is below 0."""
     penalty = max(sample.penalty for sample in samples)
     if math.isfinite(penalty) and all(sample.values.min() >= 0 for sample in samples):
         return penalty
@@ -173,7 +170,7 @@ def _with_weight(demand: Demand, *samples: Sample) -> Demand:
 
 
 def _allows_for_the_worst(*samples: Sample) -> bool:
-    """Yes-or-no values always do, since ten successes in ten show no spread."""
+    """Tell whether the worst case counts. It does for yes or no: ten of ten show no spread."""
     most = _most(*samples)
     has_unsolved = not all(sample.solved_units.all() for sample in samples)
     is_binary = most == 1 and all(sample.is_binary for sample in samples)

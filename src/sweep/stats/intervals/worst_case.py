@@ -13,14 +13,14 @@ Barndorff-Nielsen's saddlepoint approximation for a sum of gamma variables.
 import numpy as np
 from scipy import special
 
-from sweep.stats.arrays import Floats
-from sweep.stats.intervals.estimate import Demand
+from sweep.judge.arrays import Floats
+from sweep.stats.intervals.samples import Demand
 
 MISS = 0.025  # of each end
 
 
 def lowest_mean(units: Floats, least: float, demand: Demand) -> float:
-    """No unit can be below `least`."""
+    """Return a lower bound on the mean of units that cannot be below `least`."""
     from scipy.optimize import brentq  # slow to load
 
     heights = np.append(units - least, 0)
@@ -35,7 +35,7 @@ def lowest_mean(units: Floats, least: float, demand: Demand) -> float:
         return float(total / (weights @ (1 / (heights + pole))))
 
     def beyond(log_pole: float) -> float:
-        """By how many normal deviations that mean is further out than the quantile."""
+        """Return by how many normal deviations that mean is further out than the quantile."""
         pole = np.exp(log_pole)
         tilts = (heights + pole) / harmonic_mean(pole)
         root = np.sqrt(2 * (weights @ (np.log(tilts) + 1 / tilts - 1)))
@@ -48,7 +48,7 @@ def lowest_mean(units: Floats, least: float, demand: Demand) -> float:
 
 
 def lowest_ratio(top: Floats, bottom: Floats, most: float, demand: Demand) -> float:
-    """Of the means of paired units from 0 to `most`. At worst, top is 0 where bottom is `most`."""
+    """Bound a ratio of means of paired units from 0 to `most`. The worst pair is 0 to `most`."""
     from scipy.optimize import brentq
 
     def excess(ratio: float) -> float:

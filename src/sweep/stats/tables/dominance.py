@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sweep.judge import grouping
+from sweep.judge.grouping import format_value
 from sweep.results import Results
-from sweep.stats import grouping
-from sweep.stats.labels import format_value
-from sweep.stats.outcomes import Outcomes, judge
+from sweep.results.outcomes import Outcomes, judge
 from sweep.stats.tables.stopped import is_raced
 
 ALPHA = 0.05
@@ -26,7 +26,7 @@ class Dominance:
 
 
 def dominance(results: Results, metric: str | None = None) -> Dominance | None:
-    """Unsolved and failed runs tie for last. None without enough settings or repeats.
+    """Count wins, where unsolved and failed runs tie. Too few settings or repeats give None.
 
     None too where `stop` has cut settings short, since their counts would be of unlike runs.
     """
@@ -66,7 +66,7 @@ def dominance_of(results: Results, outcomes: Outcomes) -> Dominance | None:
 def _better(
     samples: list[NDArray[np.float64]], verdicts: dict[tuple[int, int, int], bool]
 ) -> NDArray[np.bool_]:
-    """[i, j]: whether sample i's distribution function rises significantly above sample j's."""
+    """Tell at [i, j] whether sample i's distribution function rises significantly above j's."""
     from scipy.stats import ks_2samp  # slow to load, and `status` never needs it
 
     sizes = np.array([len(sample) for sample in samples])

@@ -1,11 +1,12 @@
 """Runs that did not end well, grouped by cause."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import pandas as pd
 
+from sweep.jobs.run_errors import cause_of
 from sweep.results import Results
-from sweep.run_errors import cause_of
 
 HOSTS_NAMED = 6
 WRONG_FIRST = 6  # each disputed instance has rows of its own, which must not hide the errors
@@ -19,8 +20,8 @@ class FailureGroup(NamedTuple):
     run_id: str
 
 
-def failure_table(results: Results) -> pd.DataFrame:
-    """Some wrong answers first, then the commonest. `message` and `run_id` are one run's."""
+def failure_table(results: Results, host_name: Callable[[str], str] = str) -> pd.DataFrame:
+    """List some wrong answers first, then the commonest. `message` and `run_id` are one run's."""
     runs, complaints = results.runs, results.schema.columns.wrong_answer
     bad = runs.loc[runs["status"] != "ok", ["status", "host", "error", "run_id"]]
     if complaints in runs:
@@ -31,15 +32,15 @@ def failure_table(results: Results) -> pd.DataFrame:
     causes = bad["error"].map({message: cause_of(message) for message in bad["error"].unique()})
     rows = []
     for (status, _), alike in bad.groupby([bad["status"], causes]):
-        hosts = [f"{host} ({n:,})" for host, n in alike["host"].value_counts().items()]
+        hosts = [f"{host_name(host)} ({n:,})" for host, n in alike["host"].value_counts().items()]
         if len(hosts) > HOSTS_NAMED:
             hosts = [*hosts[:HOSTS_NAMED], f"{len(hosts) - HOSTS_NAMED} more"]
         first = alike.iloc[0]
         rows.append(
             FailureGroup(status, len(alike), ", ".join(hosts), first["error"], first["run_id"])
         )
-    rows.sort(key=lambda row: (row.status != "wrong", -row.runs))
+    rows.sort(key=lambda row: -row.runs)
+    wrong = [row for row in rows if row.status == "wrong"]
     others = [row for row in rows if row.status != "wrong"]
-    wrong = rows[: len(rows) - len(others)]
     rows = [*wrong[:WRONG_FIRST], *others, *wrong[WRONG_FIRST:]]
     return pd.DataFrame(rows, columns=FailureGroup._fields)

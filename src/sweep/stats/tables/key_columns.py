@@ -4,28 +4,27 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from sweep.judge.arrays import Indices
 from sweep.results import Results
-from sweep.stats.arrays import Indices
 
 Rows = Sequence[int] | Indices
 
 
-def with_keys(results: Results, rows: Rows, table: pd.DataFrame) -> pd.DataFrame:
-    """The table, after the group and setting of one run for each of its rows."""
+def with_keys(results: Results, examples: Rows, table: pd.DataFrame) -> pd.DataFrame:
+    """Put the group and the setting before each row. `examples` has a run for each row."""
     design = results.schema.design
-    return keyed(results, [((*design.by, *design.setting), rows)], table)
+    return keyed(results, (*design.by, *design.setting), examples, table)
 
 
 def keyed(
-    results: Results, keys: Sequence[tuple[Sequence[str], Rows]], table: pd.DataFrame
+    results: Results, names: Sequence[str], examples: Rows, table: pd.DataFrame
 ) -> pd.DataFrame:
-    """The table after some parameters. Each list of them comes with a run for each row."""
-    frames = [results.runs[list(names)].iloc[rows].reset_index(drop=True) for names, rows in keys]
-    for frame in frames:
-        frame.columns = [f"parameter_{name}" if name in table else name for name in frame.columns]
-    return pd.concat([*frames, table.reset_index(drop=True)], axis=1)
+    """Put these parameters before each row. `examples` has a run for each row."""
+    keys = results.runs[list(names)].iloc[examples].reset_index(drop=True)
+    keys.columns = [f"parameter_{name}" if name in table else name for name in names]
+    return pd.concat([keys, table.reset_index(drop=True)], axis=1)
 
 
 def with_notes_joined(table: pd.DataFrame) -> pd.DataFrame:
-    """A table whose `note` holds lists, as a CSV file has it."""
+    """Join the lists in a table's `note`, as a CSV file has them."""
     return table.assign(note=pd.Series(["; ".join(notes) for notes in table["note"]], dtype=str))

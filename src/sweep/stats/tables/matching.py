@@ -1,16 +1,24 @@
-"""Which runs of an earlier sweep are of the same setting and instance as a later one's."""
+"""Which runs of an earlier sweep pair up with a later one's, and where their claims contradict."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sweep.errors import SweepError
+from sweep.judge import grouping
+from sweep.judge.arrays import Indices, Mask
+from sweep.judge.claims import DEFINITE, Said, Says
+from sweep.judge.disputes import NOBODY, Standing, are_contradictory, rivals_by_meaning
+from sweep.judge.grouping import format_value
+from sweep.judge.values import each_of, identity_of
 from sweep.results import Results
-from sweep.stats import grouping
-from sweep.stats.arrays import Indices
-from sweep.stats.labels import format_value
+from sweep.results.outcomes import answers_of
+
+Hashes = Mapping[str, str]  # of input files, by their labels
+NAMES = np.array([one.name.lower() for one in Says], object)
 
 
 @dataclass(frozen=True)
@@ -22,12 +30,9 @@ class Matching:
     notes: list[str]
 
 
-Hashes = Mapping[str, str]  # of input files, by their labels
-
-
 def matched(now: Results, before: Results) -> Matching:
-    """By the later sweep's parameters."""
-    hashes = _hashes(now), _hashes(before)
+    """Pair the two sweeps' runs by the later sweep's parameters."""
+    hashes = [one.origin.file_hashes() if one.origin else {} for one in (now, before)]
     design = now.schema.design
     # Metadata follows from a parameter, and may have been edited since.
     facts = {*now.metadata, *before.metadata} - {*design.block}
@@ -79,14 +84,10 @@ def matched(now: Results, before: Results) -> Matching:
     return matching
 
 
-def _hashes(results: Results) -> Hashes:
-    return results.origin.file_hashes() if results.origin else {}
-
-
 def _labels_now(
-    later: pd.Series, earlier: pd.Series, hashes: tuple[Hashes, Hashes], is_setting: bool
+    later: pd.Series, earlier: pd.Series, hashes: Sequence[Hashes], is_setting: bool
 ) -> dict[str, str]:
-    """For each earlier file, the name that it has now. No two get the same.
+    """Return the name that each earlier file has now. No two get the same.
 
     A rebuilt solver is the same setting, but an edited formula is another instance. Files
     that another tool ran are known only by their names.
@@ -108,7 +109,7 @@ def _labels_now(
 def _differences(
     later: Mapping[str, pd.Series], earlier: Mapping[str, pd.Series], matching: Matching
 ) -> Iterator[str]:
-    """A note on each parameter in which two paired runs differ."""
+    """Make a note on each parameter in which two paired runs differ."""
 
     def by_pair(values: Mapping[str, pd.Series], name: str, pairs: Indices) -> pd.Series:
         paired = np.flatnonzero(pairs >= 0)
@@ -132,3 +133,84 @@ def _texts(column: pd.Series) -> pd.Series:
 
 def _among(codes: Indices, pairs: Indices) -> Indices:
     return np.where(np.isin(codes, pairs), np.searchsorted(pairs, codes), -1)
+
+
+class Contradictions(NamedTuple):
+    """Each array has an entry for each pair that has one."""
+
+    pairs: Indices
+    before: Indices  # the position of a contradicted claim among the earlier sweep's
+    now: Indices
+
+
+def claims_of(results: Results, rows: Indices, pairs: Indices) -> pd.DataFrame:
+    """Return these runs' claims. A `word` is an answer to compare, or its declared meaning."""
+    answers, checked = answers_of(results)
+    standing, said = checked.standing, checked.standing.said
+    texts = np.array(answers.claims.texts.entries, object)[said.text]
+    words = np.where(answers.claims.have_meanings(checked.runs), NAMES[said.says], texts)
+    words[~standing.saying(*DEFINITE, Says.WORD)] = None
+    hashes = results.runs.get(results.schema.columns.instance_hash)
+    claims = {
+        "word": pd.Series(words, dtype=object),
+        "says": said.says,
+        "value": np.where(standing.has_value, answers.claims.value, np.nan),
+        "sign": answers.claims.known(checked.runs).sign,
+        "wrong": checked.wrong,
+        "hash": None if hashes is None else each_of(hashes, identity_of, object),
+    }
+    return pd.DataFrame(claims).iloc[rows].reset_index(drop=True).assign(pair=pairs)
+
+
+def common_words(claims: pd.DataFrame, keys: Indices) -> pd.Series:
+    """Return each key's word, or null unless its runs give just one."""
+    words = claims["word"].groupby(keys)
+    return words.first().where(words.nunique() == 1)
+
+
+def stated(claims: pd.DataFrame) -> list[str]:
+    """Spell a claim, such as `UNSAT` or `optimal at 17`."""
+    return [
+        word if np.isnan(value) else f"{word or 'a solution'} at {value:.10g}"
+        for word, value in zip(claims["word"], claims["value"], strict=True)
+    ]
+
+
+def contradictions(before: pd.DataFrame, now: pd.DataFrame, later: Results) -> Contradictions:
+    """A pair is one problem, unless both sweeps tell its problems apart by `instance_hash`.
+
+    Where one sweep's own runs disagree they may be of several problems, and nothing is concluded.
+    """
+    both = pd.concat([before, now], ignore_index=True)
+    are_hashed = before["hash"].notna().any() and now["hash"].notna().any()
+    problems = grouping.codes_of(both, ["pair", "hash"] if are_hashed else ["pair"])
+    is_later = np.arange(len(both)) >= len(before)
+
+    # Both are read by the later sweep's goal and tolerance.
+    costs = both["value"] * both["pair"].map(now.groupby("pair")["sign"].first())
+    said = Said(both["says"].to_numpy(), np.zeros(len(both), np.int32), np.full(len(both), np.nan))
+    standing = Standing(said, costs.to_numpy(float), later.schema)
+    trusted = ~both["wrong"].to_numpy(bool)
+    own_rivals = rivals_by_meaning(standing, trusted, 2 * problems + is_later)
+    trusted &= ~np.isin(problems, problems[own_rivals != NOBODY])
+    rivals = rivals_by_meaning(standing, trusted, problems)
+    rivals = np.where(rivals == NOBODY, _rivals_by_word(both, problems, is_later), rivals)
+
+    found = np.flatnonzero(rivals != NOBODY)
+    pairs, firsts = np.unique(both["pair"].to_numpy()[found], return_index=True)
+    earlier, own = np.sort([found[firsts], rivals[found[firsts]]], axis=0)
+    return Contradictions(pairs, earlier, own - len(before))
+
+
+def _rivals_by_word(claims: pd.DataFrame, problems: Indices, is_later: Mask) -> Indices:
+    """Return for one later run of each problem an earlier one whose word contradicts its own."""
+    has_word, rivals = claims["word"].notna().to_numpy(), np.full(len(claims), NOBODY)
+    sides = []
+    for rows in (np.flatnonzero(has_word & ~is_later), np.flatnonzero(has_word & is_later)):
+        words = common_words(claims.iloc[rows], problems[rows])
+        runs = pd.Series(rows).groupby(problems[rows]).first()
+        sides.append(pd.DataFrame({"word": words, "run": runs}).dropna())
+    met = sides[0].join(sides[1].add_suffix("_now"), how="inner")
+    met = met[np.array(list(map(are_contradictory, met["word"], met["word_now"])), bool)]
+    rivals[met["run_now"].to_numpy(np.intp)] = met["run"]
+    return rivals

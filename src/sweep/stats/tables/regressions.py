@@ -1,6 +1,6 @@
 """A sweep against an earlier one: each setting's change, and the instances that have got worse."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -8,26 +8,24 @@ import numpy as np
 import pandas as pd
 
 from sweep.errors import SweepError
+from sweep.judge import grouping
+from sweep.judge.arrays import Floats, Indices, Mask
+from sweep.judge.metric import Metric
+from sweep.judge.objective import differs
+from sweep.judge.verdicts import Endings, Verdicts, count
 from sweep.results import Results
-from sweep.stats import grouping
-from sweep.stats.arrays import Floats, Indices, Mask
-from sweep.stats.intervals.estimate import Demand, Estimate
+from sweep.results.outcomes import answers_of, endings_of, lack_a_number
 from sweep.stats.intervals.means import Contrast
-from sweep.stats.intervals.samples import Sample
-from sweep.stats.intervals.signs import Wins, wins_of
-from sweep.stats.judge.metric import Metric
-from sweep.stats.judge.objective import differs
-from sweep.stats.judge.verdicts import Endings, count
-from sweep.stats.outcomes import answers_of, endings_of, lack_a_number
-from sweep.stats.tables.contradictions import (
+from sweep.stats.intervals.samples import Demand, Estimate, Sample, Wins, wins_of
+from sweep.stats.tables.key_columns import keyed, with_keys
+from sweep.stats.tables.matching import (
     Contradictions,
     claims_of,
     common_words,
     contradictions,
+    matched,
     stated,
 )
-from sweep.stats.tables.key_columns import keyed, with_keys
-from sweep.stats.tables.matching import matched
 
 CLOCK_NOISE = 0.1  # seconds; a smaller loss is no regression
 KINDS = ("another answer", "no longer solved", "solved less often", "worse")  # the gravest first
@@ -40,91 +38,74 @@ class SweepRuns:
     results: Results
     rows: Indices  # among its runs
     pairs: Indices  # by row
-    values: Floats
-    solved: Mask
-    failed: Mask
-    penalties: Floats
+    counted: Verdicts  # by row
     sign: int
 
     def sample(self, pairs: Indices) -> Sample:
-        own = np.isin(self.pairs, pairs)
-        penalty = float(self.penalties[own].max())
-        return Sample(self.values[own], self.pairs[own], self.solved[own], penalty)
+        own = np.flatnonzero(np.isin(self.pairs, pairs))
+        return Sample.of_runs(self.counted, own, self.pairs[own])
 
     @cached_property
     def runs(self) -> Indices:
-        """Like all that follow, by pair."""
+        """Count the runs of each pair. The next five are by pair too."""
         return np.bincount(self.pairs)
 
     @cached_property
+    def solved(self) -> Indices:
+        return np.bincount(self.pairs, self.counted.solved).astype(int)
+
+    @cached_property
     def solved_shares(self) -> Floats:
-        return np.bincount(self.pairs, self.solved) / self.runs
+        return self.solved / self.runs
 
     @cached_property
     def means(self) -> Floats:
-        return np.bincount(self.pairs, self.values) / self.runs
+        return np.bincount(self.pairs, self.counted.values) / self.runs
 
     @cached_property
     def costs(self) -> pd.DataFrame:
-        return pd.Series(self.sign * self.values).groupby(self.pairs).agg(["min", "median"])
+        costs = pd.Series(self.sign * self.counted.values)
+        return costs.groupby(self.pairs).agg(["min", "median"])
 
     @cached_property
     def worst_runs(self) -> Indices:
-        order = np.lexsort((-self.sign * self.values, self.solved, self.pairs))
+        order = np.lexsort((-self.sign * self.counted.values, self.counted.solved, self.pairs))
         return self.rows[order[grouping.first_rows(self.pairs[order])]]
 
     @cached_property
     def claims(self) -> pd.DataFrame:
-        """By row."""
+        """Return the claim of each row."""
         return claims_of(self.results, self.rows, self.pairs)
 
 
 class Against:
     """Both sweeps' runs count by the later one's metric, and at the lower of their limits."""
 
-    def __init__(
-        self,
-        now: Results,
-        before: Results,
-        metric: Metric,
-        margin: float,
-    ) -> None:
+    def __init__(self, now: Results, before: Results, metric: Metric, margin: float) -> None:
         matching, design = matched(now, before), now.schema.design
         self.metric, self.margin, self.notes = metric, margin, matching.notes
         rows = [np.flatnonzero(pairs >= 0) for pairs in (matching.now, matching.before)]
         pairs = np.concatenate([matching.now[rows[0]], matching.before[rows[1]]])
         self.examples = rows[0][grouping.first_rows(matching.now[rows[0]])]  # by pair, a later run
-        self.cell_of_pair = grouping.codes_of(now.runs, (*design.by, *design.setting))[
-            self.examples
-        ]
+        cells = grouping.codes_of(now.runs, (*design.by, *design.setting))
+        self.cell_of_pair = cells[self.examples]
 
         _check_unit(before, metric)
         if metric.is_gap:
             _check_references(now, before, matching.now, matching.before)
-        per_second = now.schema.total_time_per_second
-        both = [
-            endings_of(one, replace(one.schema, metric=metric, total_time_per_second=per_second))
-            for one in (now, before)
-        ]
-        endings = _joined(both, rows)
+        parts = []
+        for one, own in zip((now, before), rows, strict=True):
+            parts.append(_at(endings_of(one, replace(one.schema, metric=metric)), own))
+        endings = Endings(**{n: np.concatenate([p[n] for p in parts]) for n in parts[0]})
         counted = self.counted = count(endings, metric, self.cell_of_pair[pairs])
 
-        def side(results: Results, own: Indices, part: slice) -> SweepRuns:
-            return SweepRuns(
-                results,
-                own,
-                pairs[part],
-                counted.values[part],
-                counted.solved[part],
-                counted.failed[part],
-                counted.penalties[part],
-                metric.sign,
-            )
-
-        self.now = side(now, rows[0], slice(len(rows[0])))
-        self.before = side(before, rows[1], slice(len(rows[0]), None))
+        later, earlier = slice(len(rows[0])), slice(len(rows[0]), None)
+        self.now, self.before = (
+            SweepRuns(one, own, pairs[part], Verdicts(**_at(counted, part)), metric.sign)
+            for one, own, part in ((now, rows[0], later), (before, rows[1], earlier))
+        )
         self.uses_differences = bool((self.counted.values[self.counted.solved] <= 0).any())
-        if unmeasured := int(lack_a_number(endings, counted, metric)[len(rows[0]) :].sum()):
+        if unmeasured := int(lack_a_number(endings, counted, metric)[earlier].sum()):
             self.notes.append(
                 f"{metric.name} is missing in {unmeasured:,} of the earlier sweep's runs that "
                 "ended well; such a run counts as failed and unsolved"
@@ -137,7 +118,7 @@ class Against:
 
     @cached_property
     def regressions(self) -> Indices:
-        """By pair: the position of its kind in KINDS, or -1."""
+        """Return for each pair the position of its kind in KINDS, or -1."""
         kinds = self._losses(self.before, self.now)
         kinds[self._contradictions.pairs] = 0
         return kinds
@@ -148,8 +129,8 @@ class Against:
 
     @cached_property
     def broken(self) -> Mask:
-        """By pair: whether every earlier run was solved, and every later one has failed."""
-        always_fails = np.bincount(self.now.pairs, self.now.failed) == self.now.runs
+        """Tell for each pair whether all earlier runs were solved, and all later ones failed."""
+        always_fails = np.bincount(self.now.pairs, self.now.counted.failed) == self.now.runs
         found: Mask = (self.before.solved_shares == 1) & always_fails
         return found
 
@@ -163,7 +144,7 @@ class Against:
         found = self._contradictions
         for name, side, contradicted in (("before", before, found.before), ("now", now, found.now)):
             table[f"score_{name}"] = side.means[pairs]
-            table[f"solved_{name}"] = np.bincount(side.pairs, side.solved)[pairs].astype(int)
+            table[f"solved_{name}"] = side.solved[pairs]
             table[f"runs_{name}"] = side.runs[pairs]
             answers = common_words(side.claims, side.pairs).to_numpy(object, copy=True)
             answers[found.pairs] = stated(side.claims.iloc[contradicted])
@@ -172,22 +153,21 @@ class Against:
             table[f"answer_{name}"] = answers[pairs]
             table[f"run_{name}"] = side.results.runs["run_id"].iloc[shown[pairs]].tolist()
         design = now.results.schema.design
-        keys = [((*design.by, *design.setting, *design.block), self.examples[pairs])]
-        return keyed(now.results, keys, table)
+        names = (*design.by, *design.setting, *design.block)
+        return keyed(now.results, names, self.examples[pairs], table)
 
     @cached_property
     def change_rows(self) -> pd.DataFrame:
-        """One row for each group and setting."""
+        """Return one row for each group and setting."""
         cells = list(grouping.split(np.arange(len(self.examples)), self.cell_of_pair))
         improved = self._losses(self.now, self.before) >= 0
         rows = []
         for _, pairs in cells:
             row: dict[str, Any] = {"instances": len(pairs)}
             for name, side in (("before", self.before), ("now", self.now)):
-                own = np.isin(side.pairs, pairs)
                 row[f"score_{name}"] = side.sample(pairs).mean
-                row[f"solved_{name}"] = int(side.solved[own].sum())
-                row[f"runs_{name}"] = int(own.sum())
+                row[f"solved_{name}"] = int(side.solved[pairs].sum())
+                row[f"runs_{name}"] = int(side.runs[pairs].sum())
             row |= self._change(pairs, comparisons=len(cells))
             row["regressions"] = int((self.regressions[pairs] >= 0).sum())
             row["improvements"] = int(improved[pairs].sum())
@@ -198,13 +178,11 @@ class Against:
 
     @cached_property
     def loses_more_often(self) -> Mask:
-        """By row of changes: whether the score is worse, and so are clearly most instances.
+        """Tell for each row of changes whether the score is worse, and clearly most instances.
 
         A time-out that both sides share can leave the score's own interval open.
         """
         rows = self.change_rows
-        if not len(rows):
-            return np.zeros(0, bool)
         wins = map(Wins, rows["better_on"], rows["worse_on"])
         loses = [one.worse_on > one.better_on and one.is_clear(len(rows)) for one in wins]
         before, now = (self.metric.sign * rows[name] for name in ("score_before", "score_now"))
@@ -218,7 +196,7 @@ class Against:
     @property
     def is_clear_regression(self) -> bool:
         """One slow instance or time-out may be noise, but a failure or a contradiction is not."""
-        is_worse = len(self.change_rows) and (self.change_rows["verdict"] == "worse").any()
+        is_worse = (self.change_rows["verdict"] == "worse").any()
         is_faulty = self.broken | (self.regressions == 0)
         return bool(is_worse or self.loses_more_often.any() or is_faulty.any())
 
@@ -248,7 +226,7 @@ class Against:
         }
 
     def _losses(self, old: SweepRuns, new: SweepRuns) -> Indices:
-        """By pair: the position in KINDS of how `new` falls short of `old`, or -1."""
+        """Return for each pair the position in KINDS of how `new` falls short of `old`, or -1."""
         with np.errstate(invalid="ignore"):
             loss = self.metric.sign * (new.means - old.means)
             is_worse = (loss > self.margin * np.abs(old.means)) & (new.solved_shares == 1)
@@ -261,12 +239,11 @@ class Against:
 
 def _check_unit(before: Results, metric: Metric) -> None:
     """An earlier sweep that declares no unit is read in that of the later one."""
-    own = before.schema.metric
-    has_unit = own.name == metric.name and own.declared_by.get("unit") == "compare.unit"
-    if has_unit and own.standard_unit != metric.standard_unit:
+    own = before.schema.metrics.get(metric.name, metric)
+    if own.unit and own.standard_unit != metric.standard_unit:
         raise SweepError(
             f"the earlier sweep has its {own.name} in {own.unit}, and this one in "
-            f"{metric.unit or 'no declared unit'}; compare.unit must agree"
+            f"{metric.unit or 'no declared unit'}; their units must agree"
         )
 
 
@@ -287,9 +264,6 @@ def _check_references(now: Results, before: Results, own: Indices, earlier: Indi
         )
 
 
-def _joined(endings: list[Endings], rows: list[Indices]) -> Endings:
-    def column(name: str) -> Any:
-        parts = (getattr(one, name)[own] for one, own in zip(endings, rows, strict=True))
-        return np.concatenate(list(parts))
-
-    return Endings(*(column(field.name) for field in fields(Endings)))
+def _at(arrays: Endings | Verdicts, rows: Indices | slice) -> dict[str, Any]:
+    """Return each field's entries for these rows."""
+    return {name: array[rows] for name, array in vars(arrays).items()}

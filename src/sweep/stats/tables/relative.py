@@ -8,19 +8,21 @@ import numpy as np
 import pandas as pd
 
 from sweep.errors import SweepError
+from sweep.jobs.row_fields import BUILT_IN
+from sweep.judge import grouping
+from sweep.judge.arrays import Floats, Indices
+from sweep.judge.grouping import key_label
+from sweep.judge.schema import Schema
 from sweep.results import Results
+from sweep.results.outcomes import Outcomes, judge
 from sweep.stable_random import stable_number
-from sweep.stats import grouping
-from sweep.stats.arrays import Floats, Indices
-from sweep.stats.intervals import bootstrap, jackknife, means
-from sweep.stats.intervals.estimate import FEWEST_AGREEING_UNITS, FEWEST_UNITS, Estimate
-from sweep.stats.intervals.samples import Sample
-from sweep.stats.intervals.signs import wins_of
-from sweep.stats.labels import key_label
-from sweep.stats.outcomes import Outcomes, judge
+from sweep.stats.intervals import resampling
+from sweep.stats.intervals.means import Contrast
+from sweep.stats.intervals.samples import FEWEST_AGREEING_UNITS, FEWEST_UNITS, Estimate, Sample
 from sweep.stats.tables import stopped
-from sweep.stats.tables.clock_noise import Work
+from sweep.stats.tables.comparison import Comparison, Entry, value_notes
 from sweep.stats.tables.key_columns import with_keys, with_notes_joined
+from sweep.stats.tables.ranking import baseline_groups
 
 Knowledge = Literal["exact", "at least", "unknown"]  # a figure, to that of runs not cut short
 
@@ -55,8 +57,6 @@ CLOCK_NOISE = (
 class ComparedRuns:
     """The baseline or a setting, on the instances that both have."""
 
-    rows: Indices
-    unsolved: Indices
     sample: Sample
     medians: Floats  # of resamples
     mean_is: Knowledge
@@ -66,214 +66,136 @@ class ComparedRuns:
 def relative_table(
     results: Results, metric: str | None = None, par: float | None = None
 ) -> pd.DataFrame:
-    """One row for each group and each setting other than the baseline."""
+    """Return one row for each group and each setting other than the baseline."""
     return with_notes_joined(relative_rows(results, judge(results, metric, par)))
 
 
 def relative_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:
-    """The relative table, with a list in each `note`."""
+    """Return the relative table, with a list in each `note`."""
     if not results.schema.design.baseline:
         raise SweepError(f"{results.name} has no baseline; name one under `compare`")
     runs, design = results.runs, results.schema.design
-    groups, blocks, settings = (
-        grouping.codes_of(runs, names) for names in (design.by, design.block, design.setting)
-    )
-    group_keys = grouping.keys_of(runs, design.by, groups)
-    setting_keys = grouping.keys_of(runs, design.setting, settings)
+    groups, blocks = (grouping.codes_of(runs, names) for names in (design.by, design.block))
     work = Work(results, outcomes.schema) if outcomes.metric.is_time else None
-    decisions = stopped.Decisions(results)
+    decisions, keys = stopped.Decisions(results), grouping.keys_of(runs, design.by, groups)
     rows, examples, verdicts = [], [], []
-    for group, members in grouping.split(np.arange(len(runs)), groups):
-        rows_of = dict(grouping.split(members, settings))
-        matches = [
-            code for code in rows_of if results.schema.design.is_baseline(setting_keys[code])
-        ]
-        baseline = rows_of.pop(matches[0]) if matches else np.empty(0, np.intp)
-        group_notes = outcomes.limit_notes(members)
-        if len(matches) > 1:
-            chosen = key_label(setting_keys[matches[0]])
+    for key, group in zip(keys, baseline_groups(results), strict=True):
+        group_notes = outcomes.limit_notes(group.members)
+        if len(group.fitting) > 1:
+            chosen = key_label(group.fitting[0])
             group_notes.append(f"several settings fit the baseline, and {chosen} is taken")
-        if work and work.is_identical(baseline[outcomes.solved[baseline]]):
+        if work and work.is_identical(group.baseline[outcomes.solved[group.baseline]]):
             group_notes.append(CLOCK_NOISE)
-        seed = stable_number(results.seed, key_label(group_keys[group]))
-        comparison = Comparison(outcomes, blocks, baseline, seed)
-        for own in rows_of.values():
-            cells, notes = comparison.row(own)
+        seed = stable_number(results.seed, key_label(key))
+        baseline = Baseline(outcomes, blocks, group.baseline, seed)
+        for own in group.others:
+            cells, notes = baseline.row(own)
             rows.append(cells | {"note": decisions.thin_notes(own) + notes + group_notes})
             verdicts.append(decision.verdict if (decision := decisions.of(own)) else "open")
             examples.append(own[0])
     table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
-    if not (stopped.was_tested(results, outcomes.metric) and _is_decided(results)):
+    stopping = results.stopping
+    if not (stopping and stopping.when == "decided" and stopping.metric == outcomes.metric):
         return with_keys(results, examples, table)
     table = with_keys(results, examples, table.assign(decision=pd.Series(verdicts, dtype=str)))
     return _with_unstarted(table, results, outcomes)
 
 
-def _is_decided(results: Results) -> bool:
-    return results.stopping is not None and results.stopping.when == "decided"
-
-
 def _with_unstarted(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> pd.DataFrame:
-    """An open comparison has a row even before it has a complete stretch."""
+    """Add a row for each open comparison that has no complete stretch yet."""
     assert results.stopping is not None and results.stopping.keys is not None
-    ids, metric = [one.run_id for one in results.stopping.decisions], outcomes.metric
+    ids = [one.run_id for one in results.stopping.decisions]
     keys = results.stopping.keys[~pd.Series(ids).isin(results.runs["run_id"]).to_numpy()]
     if not len(keys):
         return table
-    blank: dict[str, Any] = {name: kind() for name, kind in COLUMNS.items() if kind in (int, str)}
-    blank |= {"metric": metric.name, "metric_goal": metric.goal, "par_factor": metric.par}
-    rows = [blank | {"note": ["too few runs are complete yet"]} for _ in range(len(keys))]
+    rows = [_blank(outcomes) | {"note": ["too few runs are complete yet"]}] * len(keys)
     cells = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS).assign(decision="open")
-    unstarted = pd.concat([keys.reset_index(drop=True), cells], axis=1).set_axis(
-        table.columns, axis=1
-    )
+    unstarted = pd.concat([keys.reset_index(drop=True), cells], axis=1)
+    unstarted.columns = table.columns
     return pd.concat([table, unstarted], ignore_index=True) if len(table) else unstarted
 
 
-class Comparison:
-    """One group's baseline, to set each of its settings against.
+def _blank(outcomes: Outcomes) -> dict[str, Any]:
+    """Return the cells of a row in which nothing is compared."""
+    cells: dict[str, Any] = {name: kind() for name, kind in COLUMNS.items() if kind in (int, str)}
+    metric = outcomes.metric
+    return cells | {"metric": metric.name, "metric_goal": metric.goal, "par_factor": metric.par}
 
-    The figures leave failed runs out. Whatever amounts to a verdict counts them at the penalty.
-    """
 
-    def __init__(self, outcomes: Outcomes, blocks: Indices, baseline: Indices, seed: int) -> None:
-        self.outcomes, self.blocks, self.seed = outcomes, blocks, seed
-        self.baseline, self._whole_baseline = baseline[~outcomes.failed[baseline]], baseline
-        self.baseline_failed = len(baseline) - len(self.baseline)
-        self._baseline_on: dict[bytes, ComparedRuns] = {}
+class Baseline:
+    """One group's baseline, to set each of its settings against."""
+
+    def __init__(self, outcomes: Outcomes, blocks: Indices, rows: Indices, seed: int) -> None:
+        self.outcomes, self.blocks, self.rows, self.seed = outcomes, blocks, rows, seed
+        self._on_rows: dict[bytes, ComparedRuns] = {}
 
     def row(self, rows: Indices) -> tuple[dict[str, Any], list[str]]:
-        """A setting's cells and notes."""
-        outcomes, blocks, metric = self.outcomes, self.blocks, self.outcomes.metric
-        own, base = rows[~outcomes.failed[rows]], self.baseline
-        shared = np.intersect1d(blocks[own], blocks[base])
-        cells: dict[str, Any] = {
-            "failed": len(rows) - len(own),
-            "baseline_failed": self.baseline_failed,
-            "instances": len(shared),
-            "metric": metric.name,
-            "metric_goal": metric.goal,
-            "par_factor": metric.par,
-            **self._wins(rows),
-        }
-        if not len(shared):
-            cells |= self._counts(own, base)
-            cells |= dict.fromkeys(("mean_bound", "median_bound", "variance_bound"), "")
-            cause = "no instance has runs on both sides" if len(own) else "no usable runs"
-            return cells, [cause if len(base) else "no baseline runs"]
+        """Return a setting's cells and notes."""
+        outcomes, cells = self.outcomes, _blank(self.outcomes)
+        pair = Comparison.of_pair(outcomes, self.blocks, self.blocks, (rows, self.rows), 1)
+        if pair is None:
+            why = "no instance has runs on both sides" if len(self.rows) else "no baseline runs"
+            return cells | self._counts(rows, self.rows), [why]
 
-        if shared.tobytes() not in self._baseline_on:
-            self._baseline_on[shared.tobytes()] = self._side(base, shared, self.seed)
-        old = self._baseline_on[shared.tobytes()]
+        own, base = pair.own.rows, pair.other.rows
+        if base.tobytes() not in self._on_rows:
+            self._on_rows[base.tobytes()] = self._side(pair.other, self.seed)
         # Instances are resampled in pairs, and the repeats of a single instance are not.
-        new = self._side(own, shared, self.seed if len(shared) > 1 else self.seed + 1)
-        has_failures = bool(cells["failed"] or cells["baseline_failed"])
-        estimates = _estimates(old, new, metric.goal)
+        seed = self.seed if pair.own.instances > 1 else self.seed + 1
+        old, new = self._on_rows[base.tobytes()], self._side(pair.own, seed)
+        estimates = _estimates(old, new, outcomes.metric.goal)
         for name, estimate in estimates.items():
             cells |= estimate.as_columns(name)
-        penalised = self._with_penalties(rows) if has_failures else {}
-        if has_failures:
-            cells |= self._ends_with_failures(rows, estimates, penalised)
-        cells |= self._counts(new.rows, old.rows) | _centres(old, new)
-        cells |= _bounds(old, new, has_failures)
+        cells |= self._counts(own, base) | _centres(old, new) | _bounds(old, new)
+        cells |= pair.wins.as_columns() | {"instances": pair.own.instances}
 
-        notes = []
-        started = blocks[rows], blocks[self._whole_baseline]
-        if unpaired := len(np.setxor1d(*started)):
-            notes.append(f"{unpaired} of the instances have runs on one side only and are left out")
-        if lost := len(np.intersect1d(*started)) - len(shared):
-            notes.append(f"{lost} of the instances are left out, since a side's runs all failed")
-        if has_failures:
-            notes.append(
-                "errors, crashes, wrong answers and missing values are left out of the figures, "
-                "but their intervals reach as far as if those runs were unsolved"
-            )
-        if np.isfinite(speedup := penalised.get("mean_speedup", Estimate()).value):
-            notes.append(f"with failed runs at the penalty, the mean's ratio is {speedup:.3g}")
-        if len(old.rows) != len(new.rows):
+        notes, both = [], np.concatenate([base, own])
+        if count := pair.left_out:
+            notes.append(f"{count} of the instances have runs on one side only and are left out")
+        if len(own) != len(base):
             notes.append("the sides have unequal numbers of runs, so each instance weighs the same")
-        notes += self._value_notes(old, new) + _lacking_notes(old, new, estimates)
+        notes += value_notes(outcomes, both)
+        if (old.median_is, new.median_is) != ("exact", "exact"):
+            notes.append("a median falls among the unsolved runs")
+        notes += _lacking_notes(old, new, estimates)
         if np.isfinite(estimates["mean_difference"].low):
-            notes += outcomes.assumption_notes(np.concatenate([old.rows, new.rows]))
+            notes += outcomes.assumption_notes(both)
         return cells, notes
 
-    def _with_failures(self, rows: Indices) -> list[Indices]:
-        """The baseline's runs and these, on the instances that both have."""
-        shared = np.intersect1d(self.blocks[rows], self.blocks[self._whole_baseline])
-        return [own[np.isin(self.blocks[own], shared)] for own in (self._whole_baseline, rows)]
-
-    def _wins(self, rows: Indices) -> dict[str, float]:
-        sides = self._with_failures(rows)
-        if not len(sides[0]):
-            return {"better_on": 0, "worse_on": 0}
-        old, new = (Sample(self.outcomes.values[own], self.blocks[own]) for own in sides)
-        return wins_of(new, old, self.outcomes.metric.sign).as_columns()
-
-    def _with_penalties(self, rows: Indices) -> dict[str, Estimate]:
-        sides = self._with_failures(rows)
-        shared = np.unique(self.blocks[sides[0]])
-        seeds = self.seed, self.seed + (len(shared) == 1)
-        old, new = (self._side(own, shared, seed) for own, seed in zip(sides, seeds, strict=True))
-        return _estimates(old, new, self.outcomes.metric.goal)
-
-    def _ends_with_failures(
-        self, rows: Indices, estimates: dict[str, Estimate], penalised: dict[str, Estimate]
-    ) -> dict[str, float]:
-        """The end that speaks against a side allows for its failed runs, or else is open."""
-        sides, goal, ends = self._with_failures(rows), self.outcomes.metric.goal, {}
-        of_baseline, of_setting = (self.outcomes.failed[own].any() for own in sides)
-        for name in [name for name in estimates if "variance" not in name]:
-            own, other = estimates[name], penalised.get(name, Estimate())
-            is_low_worse = name.endswith("speedup") or goal == "max"
-            if of_setting if is_low_worse else of_baseline:
-                ends[f"{name}_low"] = float(np.minimum(own.low, other.low))
-            if of_baseline if is_low_worse else of_setting:
-                ends[f"{name}_high"] = float(np.maximum(own.high, other.high))
-        return ends
-
     def _counts(self, own: Indices, base: Indices) -> dict[str, int]:
-        return {
-            "runs": len(own),
-            "censored": int(self.outcomes.unsolved[own].sum()),
-            "baseline_runs": len(base),
-            "baseline_censored": int(self.outcomes.unsolved[base].sum()),
-        }
+        counts = {}
+        for side, rows in (("", own), ("baseline_", base)):
+            counts[f"{side}runs"] = len(rows)
+            counts[f"{side}censored"] = int(self.outcomes.unsolved[rows].sum())
+            counts[f"{side}failed"] = int(self.outcomes.failed[rows].sum())
+        return counts
 
-    def _side(self, rows: Indices, shared: Indices, seed: int) -> ComparedRuns:
-        outcomes = self.outcomes
-        rows = rows[np.isin(self.blocks[rows], shared)]
-        blocks, values, unsolved = self.blocks[rows], outcomes.values[rows], outcomes.unsolved[rows]
-        sample = Sample.of_runs(outcomes, rows, blocks)
+    def _side(self, entry: Entry, seed: int) -> ComparedRuns:
+        outcomes, rows, sample = self.outcomes, entry.rows, entry.sample
         mean_is: Knowledge = "exact"
         median_is: Knowledge = "exact"
-        if unsolved.any():
-            least = Sample(outcomes.least_values(rows), blocks)
-            worst = Sample(np.where(unsolved, outcomes.metric.sign * np.inf, values), blocks)
+        if not (solved := outcomes.solved[rows]).all():
+            least = Sample(outcomes.least_values(rows), entry.blocks)
+            worst = Sample(
+                outcomes.metric.sign * np.where(solved, entry.costs, np.inf), entry.blocks
+            )
             mean_is = "at least" if least.mean >= sample.mean else "unknown"
             # The median is exact if it stays put however badly the unsolved runs would have done.
             if worst.median != sample.median or not np.isfinite(sample.median):
                 median_is = "at least" if least.median >= sample.median else "unknown"
-        medians = bootstrap.resampled_medians(sample, seed)
-        return ComparedRuns(rows, rows[unsolved], sample, medians, mean_is, median_is)
-
-    def _value_notes(self, old: ComparedRuns, new: ComparedRuns) -> list[str]:
-        outcomes, rows = self.outcomes, np.concatenate([old.rows, new.rows])
-        notes = outcomes.penalty_notes(np.concatenate([old.unsolved, new.unsolved]))
-        if (old.median_is, new.median_is) != ("exact", "exact"):
-            notes.append("a median falls among the unsolved runs")
-        return notes + outcomes.anytime_notes(rows) + outcomes.infinity_notes(rows)
+        return ComparedRuns(sample, resampling.resampled_medians(sample, seed), mean_is, median_is)
 
 
 def _estimates(old: ComparedRuns, new: ComparedRuns, goal: str) -> dict[str, Estimate]:
     estimates = {
-        "mean_difference": means.difference(new.sample, old.sample),
+        "mean_difference": Contrast(new.sample, old.sample, is_ratio=False).estimate(),
         "median_difference": _of_medians(np.subtract, new, old),
-        "variance_ratio": jackknife.variance_ratio(new.sample, old.sample),
-        "within_variance_ratio": jackknife.within_variance_ratio(new.sample, old.sample),
+        "variance_ratio": resampling.variance_ratio(new.sample, old.sample),
+        "within_variance_ratio": resampling.within_variance_ratio(new.sample, old.sample),
     }
     if not _has_negatives(old, new):
         top, bottom = (old, new) if goal == "min" else (new, old)  # so that above 1 is better
-        estimates["mean_speedup"] = means.ratio(top.sample, bottom.sample)
+        estimates["mean_speedup"] = Contrast(top.sample, bottom.sample, is_ratio=True).estimate()
         if bottom.sample.median > 0:
             estimates["median_speedup"] = _of_medians(np.divide, top, bottom)
     return estimates
@@ -294,7 +216,9 @@ def _of_medians(
         return Estimate(value)
     with np.errstate(all="ignore"):
         resampled = combine(first.medians, second.medians)
-    return bootstrap.interval(value, resampled, min(first.sample.units, second.sample.units))
+    return resampling.percentile_interval(
+        value, resampled, min(first.sample.units, second.sample.units)
+    )
 
 
 def _centres(old: ComparedRuns, new: ComparedRuns) -> dict[str, float]:
@@ -307,21 +231,18 @@ def _centres(old: ComparedRuns, new: ComparedRuns) -> dict[str, float]:
     return {name: value for name, value in centres.items() if np.isfinite(value)}
 
 
-def _bounds(old: ComparedRuns, new: ComparedRuns, has_failures: bool) -> dict[str, str]:
-    bounds = {
+def _bounds(old: ComparedRuns, new: ComparedRuns) -> dict[str, str]:
+    return {
         "mean_bound": BOUNDS.get((old.mean_is, new.mean_is), "both"),
         "median_bound": BOUNDS.get((old.median_is, new.median_is), "both"),
-        "variance_bound": "both" if len(old.unsolved) or len(new.unsolved) else "",
+        "variance_bound": "" if old.mean_is == new.mean_is == "exact" else "both",
     }
-    if has_failures:  # a run that is left out could have had any value
-        return dict.fromkeys(bounds, "both")
-    return bounds
 
 
 def _lacking_notes(
     old: ComparedRuns, new: ComparedRuns, estimates: dict[str, Estimate]
 ) -> list[str]:
-    """Why cells and intervals are empty."""
+    """Say why cells and intervals are empty."""
     before, after, notes = old.sample, new.sample, []
     units = min(before.units, after.units)
     kind = "instances" if before.by_instance else "repeats"
@@ -354,3 +275,29 @@ def _lacking_notes(
     elif any(np.isfinite(e.value) and np.isnan(e.low + e.high) for e in estimates.values()):
         notes.append("too few distinct finite values for some intervals, or one outweighs the rest")
     return notes
+
+
+class Work:
+    """The job's counts that differ somewhere between runs of one instance."""
+
+    def __init__(self, results: Results, schema: Schema) -> None:
+        runs, design = results.runs, schema.design
+        self._instances = grouping.codes_of(runs, (*design.by, *design.block))
+        names = [
+            name
+            for name in runs.select_dtypes("number")
+            if name not in (*BUILT_IN, *schema.parameters, *schema.times)
+        ]
+        by_instance = runs[names].groupby(self._instances)
+        varies = (by_instance.max() > by_instance.min()).any()
+        self._counts = [
+            runs[name].to_numpy(float, na_value=np.nan) for name in names if varies[name]
+        ]
+
+    def is_identical(self, rows: Indices) -> bool:
+        """Tell whether these runs have repeats, and each instance's agree in every count."""
+        rows = rows[np.argsort(self._instances[rows], kind="stable")]
+        repeated = np.diff(self._instances[rows]) == 0
+        counted = [count[rows] for count in self._counts if np.nan_to_num(count[rows]).any()]
+        same = all((count[1:] == count[:-1])[repeated].all() for count in counted)
+        return bool(counted) and bool(repeated.any()) and same

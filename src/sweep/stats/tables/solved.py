@@ -5,19 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from sweep.judge import grouping
+from sweep.judge.arrays import Floats, Indices
+from sweep.judge.metric import Metric, metric_of
 from sweep.results import Compare, Results
-from sweep.stats import grouping
-from sweep.stats.arrays import Floats, Indices
+from sweep.results.outcomes import Outcomes, judge, outcomes_of
 from sweep.stats.intervals.samples import Sample
-from sweep.stats.judge.metric import Metric, metric_of
-from sweep.stats.outcomes import Outcomes, judge, outcomes_of
 from sweep.stats.tables.key_columns import with_keys
 
 
 def solved_table(
     results: Results, metric: str | None = None, par: float | None = None, shift: float = 1.0
 ) -> pd.DataFrame:
-    """One row for each group and setting, over all of its runs.
+    """Return one row for each group and setting, over all of its runs.
 
     `par2` is the mean time with each run that is not solved at twice the limit. The time is the
     metric if that is a time which the limit can stand in for, or else `wall_time`. `mean` and
@@ -31,14 +31,13 @@ def solved_rows(results: Results, outcomes: Outcomes, shift: float) -> pd.DataFr
     runs, design = results.runs, results.schema.design
     cells = grouping.codes_of(runs, (*design.by, *design.setting))
     blocks = grouping.codes_of(runs, design.block)
-    memout = outcomes.out_of_memory
     kinds = {
         "runs": np.ones(len(runs), bool),
         "solved": outcomes.solved & ~outcomes.anytime,
         "timeout": outcomes.timed_out | outcomes.anytime,
-        "memout": memout,
+        "memout": outcomes.out_of_memory,
         "failed": outcomes.failed,
-        "gave_up": outcomes.unsolved & ~outcomes.timed_out & ~memout,
+        "gave_up": outcomes.unsolved & ~outcomes.timed_out & ~outcomes.out_of_memory,
     }
     table = pd.DataFrame(kinds).groupby(cells).sum()
 
@@ -52,7 +51,7 @@ def solved_rows(results: Results, outcomes: Outcomes, shift: float) -> pd.DataFr
         sample = Sample(outcomes.values[rows], blocks[rows])
         means[cell], medians[cell] = sample.mean, sample.median
     table = table.assign(mean=means, median=medians, metric=outcomes.metric.name)
-    table["gave_up"] = table.pop("gave_up")  # late, so that older columns keep their places
+    table["gave_up"] = table.pop("gave_up")  # scripts may read the CSV's columns by position
     geomeans = [
         shifted_geomean(outcomes.values[rows], blocks[rows], shift)
         for _, rows in grouping.split(np.arange(len(runs)), cells)

@@ -4,13 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep.decisions import Decision
+from sweep.judge import grouping
+from sweep.judge.arrays import Indices
+from sweep.judge.metric import Metric
 from sweep.results import Results
-from sweep.stats import grouping
-from sweep.stats.arrays import Indices
-from sweep.stats.judge.metric import Metric
-from sweep.stats.outcomes import Outcomes
-from sweep.stats.tables.ranker import Entry, Ranker, on_common_ground
+from sweep.results.outcomes import Outcomes
+from sweep.results.race.decisions import Decision
+from sweep.stats.tables.comparison import Comparison, entry_of, shared, value_notes
+from sweep.stats.tables.ranker import COMPARISON, Ranker
 
 # A setting stops soonest when its runs happen to look extreme. See benchmarks/stopping.py.
 THIN = 30
@@ -26,7 +27,7 @@ def is_raced(results: Results) -> bool:
 
 
 def was_tested(results: Results, metric: Metric) -> bool:
-    """Whether the decisions are about this metric, counted in this way."""
+    """Tell whether the decisions are about this metric, counted in this way."""
     return bool(results.stopping and results.stopping.metric == metric)
 
 
@@ -52,7 +53,7 @@ class Decisions:
 
 
 def units_of(results: Results) -> Indices:
-    """A number for each row's group, instance and repeat. Runs that share one are a pair."""
+    """Number the rows by group, instance and repeat. Runs that share a number are a pair."""
     design = results.schema.design
     return grouping.codes_of(results.runs, (*design.by, *design.block, "repeat"))
 
@@ -78,7 +79,7 @@ class StoppedRanker(Ranker):
 
     def rank(self, settings: list[Indices]) -> list[tuple[int, dict[str, Any]]]:
         longest = max(settings, key=len)
-        is_even = all(len(self._shared(rows, longest)) == len(longest) for rows in settings)
+        is_even = all(len(shared(self.units, rows, longest)) == len(longest) for rows in settings)
         is_even = is_even and not any(map(self._was_dropped, settings))
         if is_even or not any(map(self.decisions.of, settings)):
             ranked = super().rank(settings)
@@ -87,7 +88,7 @@ class StoppedRanker(Ranker):
                 cells["note"] = self.decisions.thin_notes(rows) + cells["note"]
             return ranked
 
-        paired = [rows for rows in settings if len(self._shared(rows, longest))]
+        paired = [rows for rows in settings if len(shared(self.units, rows, longest))]
         places = [(self._place(rows, longest), rows) for rows in paired]
         places.sort(key=lambda placed: placed[0])
         best, rank, ranked = places[0][1], 1, []
@@ -99,11 +100,8 @@ class StoppedRanker(Ranker):
             if place.was_dropped:
                 cells["note"].insert(0, DROPPED_NOTE)
             ranked.append((rows[0], cells | {"rank": rank}))
-        for rows in settings:
-            if not len(self._shared(rows, longest)):
-                unranked = {"versus_best": "", "note": ["it shares no run with the others"]}
-                ranked.append((rows[0], self._counts(rows, 0) | unranked))
-        return ranked
+        apart = [rows for rows in settings if not len(shared(self.units, rows, longest))]
+        return ranked + self._unranked(apart, "it shares no run with the others")
 
     def _was_dropped(self, rows: Indices) -> bool:
         decision = self.decisions.of(rows)
@@ -111,15 +109,14 @@ class StoppedRanker(Ranker):
             decision and decision.verdict == "dropped" and len(rows) < decision.runs_in_grid
         )
 
-    def _shared(self, rows: Indices, others: Indices) -> Indices:
-        return rows[np.isin(self.units[rows], self.units[others])]
-
-    def _pair(self, rows: Indices, others: Indices) -> list[Entry]:
-        entries = [self._entry(self._shared(rows, others)), self._entry(self._shared(others, rows))]
-        return on_common_ground(entries, self.outcomes.metric.sign)
+    def _pair(self, rows: Indices, others: Indices) -> Comparison | None:
+        pair = rows, others
+        return Comparison.of_pair(self.outcomes, self.blocks, self.units, pair, self.comparisons)
 
     def _place(self, rows: Indices, longest: Indices) -> RaceStanding:
-        own, other = (entry.standing for entry in self._pair(rows, longest))
+        pair = self._pair(rows, longest)
+        assert pair is not None
+        own, other = pair.own.merit, pair.other.merit
         return RaceStanding(
             was_dropped=self._was_dropped(rows),
             more_worst_share=own.worst_share - other.worst_share,
@@ -131,9 +128,9 @@ class StoppedRanker(Ranker):
     def _cells(
         self, rows: Indices, best: Indices, longest: Indices, is_best: bool
     ) -> dict[str, Any]:
-        instances, entry = np.unique(self.blocks[rows]), self._entry(rows)
+        instances, entry = np.unique(self.blocks[rows]), entry_of(self.outcomes, self.blocks, rows)
         lacking = len(np.setdiff1d(self.blocks[longest], instances))
-        cells = self._counts(rows, len(instances)) | {"instances_left_out": lacking}
+        cells = self.counts(rows, len(instances)) | {"instances_left_out": lacking}
         notes = self.decisions.thin_notes(rows)
         if len(rows) < len(longest):
             notes.append("it ran less than others, and is compared with them on the runs it has")
@@ -142,13 +139,14 @@ class StoppedRanker(Ranker):
         else:
             cells |= self._score(entry)
 
-        leader = entry
+        leader, pair = entry, None if rows is best else self._pair(rows, best)
         if is_best:
             cells["versus_best"] = "best" if self.outcomes.solved[rows].any() else ""
-        elif len(self._shared(rows, best)):
-            entry, leader = self._pair(rows, best)
-            cells |= self._against(entry, leader)
+            cells[COMPARISON] = pair
+        elif pair:
+            entry, leader = pair.own, pair.other
+            cells |= self._behind(pair)
         else:
             cells["versus_best"] = "undecided"
-        notes += self._value_notes(entry) + self._interval_notes(cells, entry, leader)
+        notes += value_notes(self.outcomes, entry.rows) + self._interval_notes(cells, entry, leader)
         return cells | {"note": notes + self.outcomes.limit_notes(rows)}

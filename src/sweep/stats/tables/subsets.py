@@ -1,22 +1,30 @@
 """Subsets of a sweep, by an SQL expression. One that asks about results keeps whole instances."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from sweep.errors import SweepError
+from sweep.judge import grouping
+from sweep.judge.arrays import Mask
+from sweep.judge.expressions import Expression
+from sweep.judge.metric import MetricChoice
+from sweep.judge.schema import resolve
 from sweep.results import Results
-from sweep.stats import grouping
-from sweep.stats.arrays import Mask
-from sweep.stats.expressions import Expression
+from sweep.results.outcomes import Outcomes, outcomes_of
 from sweep.stats.intervals.samples import Sample
-from sweep.stats.outcomes import Outcomes
 from sweep.stats.tables.key_columns import with_keys
 from sweep.stats.tables.solved import shifted_geomean
 
 SOLVED = "solved"
+UNDER_STOP = (
+    "the decisions of `stop` are about the whole grid; on this subset, settings are compared on "
+    "the runs that it happened to need, and the intervals do not allow for that"
+)
 
 
 class Subset(NamedTuple):
@@ -26,7 +34,7 @@ class Subset(NamedTuple):
 
 
 def subset_of(results: Results, outcomes: Outcomes, text: str, label: str) -> Subset:
-    """`label` says where the expression is from."""
+    """Return the runs that an expression keeps. `label` says where it is from."""
     runs, design = results.runs, results.schema.design
     expression = Expression(text, label, results.parameters)
     columns = _columns(results, outcomes, expression)
@@ -54,7 +62,7 @@ def subset_of(results: Results, outcomes: Outcomes, text: str, label: str) -> Su
 
 
 def holds_by_run(results: Results, outcomes: Outcomes | None, expression: Expression) -> Mask:
-    """Only `solved` needs the outcomes."""
+    """Tell for each run whether the expression holds. Only `solved` needs the outcomes."""
     columns = _columns(results, outcomes, expression)
     return _truth(expression.of_rows(columns, len(results.runs)), expression)
 
@@ -72,18 +80,18 @@ def _columns(results: Results, outcomes: Outcomes | None, expression: Expression
 def subset_rows(
     results: Results, outcomes: Outcomes, subsets: Mapping[str, Mask], shift: float
 ) -> pd.DataFrame:
-    """One row for each subset, group and setting that has runs. Each instance weighs the same."""
+    """Return a row for each subset, group and setting with runs. Each instance weighs the same."""
     runs, design = results.runs, results.schema.design
     cells = grouping.codes_of(runs, (*design.by, *design.setting))
     blocks, solved = grouping.codes_of(runs, design.block), outcomes.solved & ~outcomes.anytime
-    names, examples, rows = [], [], []
+    examples, rows = [], []
     for name, kept in subsets.items():
         for _, own in grouping.split(np.flatnonzero(kept), cells):
             values = outcomes.values[own]
-            names.append(name)
             examples.append(own[0])
             rows.append(
                 {
+                    "subset": name,
                     "instances": len(np.unique(blocks[own])),
                     "solved": int(solved[own].sum()),
                     "score": Sample(values, blocks[own]).mean,
@@ -92,13 +100,37 @@ def subset_rows(
                 }
             )
     columns = ["subset", "instances", "solved", "score", "shifted_geomean", "runs"]
-    table = with_keys(results, examples, pd.DataFrame(rows, columns=columns).assign(subset=names))
+    table = with_keys(results, examples, pd.DataFrame(rows, columns=columns))
     return table[["subset", *table.columns.drop("subset")]]
 
 
 def _truth(values: Any, expression: Expression) -> Mask:
-    """Null does not hold."""
+    """Return where the values are true. Null does not hold."""
     if not pa.types.is_boolean(values.type):
         raise expression.error(f"it must be true or false, and is of the type {values.type}")
     found: Mask = values.fill_null(False).to_numpy()
     return found
+
+
+def selected(results: Results, where: str, choice: MetricChoice, is_against: bool) -> Results:
+    """Apply `--where`. Pending runs still count as missing, since any may come to belong."""
+    outcomes = outcomes_of(results, resolve(results, choice))
+    kept, notes, is_by_results = subset_of(results, outcomes, where, "--where")
+    if not kept.any():
+        raise SweepError(f"--where {where!r} holds for none of the {len(kept):,} runs")
+    if is_by_results and is_against:
+        raise SweepError(
+            "with --against, --where takes only parameters and metadata, since choosing by this "
+            "sweep's results would hide its regressions"
+        )
+    stopping = results.stopping
+    notes += [UNDER_STOP] if stopping and stopping.decisions else []
+    pending = 0 if stopping else results.total - len(kept)
+    return replace(
+        results,
+        runs=results.runs[kept].reset_index(drop=True),
+        total=int(kept.sum()) + pending,
+        stopping=None,
+        notes=(*notes, *results.notes),
+        subset=" and ".join(filter(None, [results.subset, f"where {' '.join(where.split())}"])),
+    )

@@ -1,0 +1,14 @@
+"""The names of the figures in `report.entries`, so that a config is checked without the report."""
+
+FIGURES = (
+    "cactus",
+    "changes",
+    "distribution",
+    "heatmap",
+    "profile",
+    "race",
+    "scaling",
+    "scatter",
+    "speedup",
+    "variance",
+)

@@ -1,0 +1,646 @@
+"""Every key of a config, declared once. `plan.values` checks the job's parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from sweep.config import key_types as types
+from sweep.config.key_types import Count, Duration, Line, Names, Whole, written_as
+from sweep.config.keys import REQUIRED, checked, given_in, key
+from sweep.jobs.meanings import Limit, Meaning
+
+Goal = Literal["min", "max"]
+Unit = Annotated[Line, Field(min_length=1)]
+Status = Literal["ok", "timeout", "memout", "error", "crash"]
+
+
+@dataclass(frozen=True)
+class Limits:
+    time: Duration | None = key(
+        "The longest that a run may take by the wall clock, such as `90s` or `30m`"
+    )
+    memory: types.Memory | None = key(
+        "The most resident memory that a run's processes may use together, such as `4G`"
+    )
+    silence: Annotated[Duration, Field(ge=1)] | None = key(
+        "How long a worker may stay silent before the master counts it as lost. The default grows "
+        "by 1 s for each 20 workers above 400",
+        default_text="20 s",
+    )
+    cpu_time: Duration | None = key(
+        "The most CPU time that a run's processes may use together. Set `time` too, or a run that "
+        "only waits never ends. A run that dies of SIGXCPU also counts as a time-out"
+    )
+    grace: types.DurationOrZero = key(
+        "How long a run gets to [print its result and "
+        "exit](programs.md#time-outs-and-anytime-solvers) at either time limit. Its processes get "
+        "`signal` at the limit, and SIGKILL this much later",
+        0.0,
+    )
+    output: types.OutputSize = key(
+        "How many bytes of each run's [output](logs.md) are kept", 1 << 20, default_text="1M"
+    )
+    files: types.FilesSize = key(
+        "How many bytes of the [files that a run leaves](logs.md#files) are kept",
+        100 << 20,
+        default_text="100M",
+    )
+    signal: types.Signal | None = key(
+        "The signal that a run gets when its `grace` begins: `TERM`, `INT`, `HUP`, `QUIT`, "
+        "`USR1`, `USR2`, `ALRM` or `XCPU`",
+        default_text="the tool's, or `TERM`",
+    )
+    hardware_threads: bool = key(
+        "With `true`, each hardware thread counts as a [core](config.md#cores), so several runs "
+        "may share a physical core",
+        False,
+    )
+
+    @property
+    def longest_run(self) -> float | None:
+        """The time limit with its grace, in seconds on the wall clock."""
+        return self.time and self.time + self.grace
+
+
+@dataclass(frozen=True)
+class MetricKeys:
+    goal: Goal | None = key(
+        "`min` if a lower value is better, or `max` if a higher value is better",
+        default_text="`min` for a time",
+    )
+    unit: Unit | None = key(
+        "`ns`, `us`, `ms`, `s`, `min`, `h` or `d` declares a time, and `par` then uses the time "
+        "limit in that unit. Any other text, such as `MB`, only labels the values"
+    )
+    anytime: bool | None = key(
+        "With `true`, a run that timed out or gave up counts at the value that it had reached. "
+        "With `false`, such a run is unsolved",
+        default_text="`true` only for an objective and its gap",
+    )
+
+
+Metrics = dict[str, Annotated[Any, written_as(MetricKeys | None)]]  # `metrics_in` checks each
+AS_UNDER_METRICS = "As under [`metrics`](config.md#metrics), for the config's own metric only"
+
+
+@dataclass(frozen=True)
+class Compare:
+    """A config's `compare` section. docs/reference/inferred.md has what follows from it."""
+
+    baseline: Mapping[str, Any] = key(
+        "The setting that the other settings are compared with, such as `{program: minisat}`", {}
+    )
+    metric: str = key(
+        "The measurement by which settings are compared. It must be a number, or true or false. "
+        "`aggregate --metric` overrides it",
+        "wall_time",
+        default_text="`total_time` or `wall_time`",
+    )
+    by: Names = key(
+        "The parameters that split the results into groups. Each combination of their values gets "
+        "a ranking of its own",
+        (),
+    )
+    block: str | None = key(
+        "The parameter that tells instances apart. Scores are means over its values, and settings "
+        "are paired instance by instance"
+    )
+    par: Annotated[float, Field(ge=1, le=1e6)] | None = key(
+        "An unsolved run counts as this many times the time limit, so 2 gives PAR-2. Setting "
+        "`par` declares that the metric is in seconds, unless it has another unit of time. "
+        "`aggregate --par` overrides it",
+        default_text="1 for `wall_time`, `cpu_time` and `total_time`",
+    )
+    goal: Goal | None = key(f"{AS_UNDER_METRICS}. `aggregate --goal` overrides it")
+    anytime: bool | None = key(AS_UNDER_METRICS)
+    unit: Unit | None = key(AS_UNDER_METRICS)
+
+
+def metrics_in(section: Metrics) -> Metrics:
+    """Check each entry of a section `metrics`, and return the keys that it gives."""
+    return {
+        str(name): given_in(checked(MetricKeys, node, f"metrics.{name}"))
+        for name, node in section.items()
+    }
+
+
+@dataclass(frozen=True)
+class Objective:
+    name: Line = key(
+        "The measurement that holds the objective value of a run's solution", "objective"
+    )
+    goal: Line | None = key(
+        "Whether solvers minimise or maximise: `min`, `max`, or the name of a parameter or "
+        "metadata column that holds `min` or `max` for each instance",
+        default_text="the tool's; otherwise required",
+    )
+    best: Line | None = key(
+        "The best known objective value: a number, or the name of a parameter or metadata column "
+        "that holds a number or null for each instance. The finding reports a run that beats this "
+        "value"
+    )
+    optimum: Line | None = key(
+        "The proven optimum: a number, or the name of a parameter or metadata column that holds a "
+        "number or null for each instance. A run that beats the optimum counts as wrong"
+    )
+    tolerance: types.Tolerance | None = key(
+        "Two objective values count as equal if they differ by at most this much. The tolerance "
+        "is relative, but absolute for values between -1 and 1",
+        default_text="`1e-6`",
+    )
+
+
+@dataclass(frozen=True)
+class Metadata:
+    file: Line = key(
+        "The table of facts about the instances: a CSV or TSV file with a header, or a MIPLIB "
+        "`.solu` file",
+        REQUIRED,
+    )
+    key: Line = key(
+        "The parameter that is matched against the table's first column, such as `input`", REQUIRED
+    )
+
+
+@dataclass(frozen=True)
+class Stop:
+    when: Literal["decided", "best"] | None = key(
+        "The question that ends the sweep once it is answered. `decided` asks how each setting "
+        "compares with the baseline. `best` asks which setting wins in each group"
+    )
+    tolerance: types.Tolerance = key(
+        "The largest difference that does not matter to you, as a share of the baseline's or the "
+        "leader's mean: `0.02` or `2%`. With 0, equal settings do all their runs. So does a "
+        "setting whose difference is right at the tolerance",
+        0.0,
+    )
+    budget: types.CoreTime | None = key(
+        "The sweep ends when it has spent this many core-hours: `500`, `500h` or `90m`. A budget "
+        "also works without `when`"
+    )
+    worst_case: bool = key(
+        "With `true`, each comparison continues until [time-outs among its skipped "
+        "runs](../explanation/stopping.md#unseen-time-outs) could not overturn its verdict",
+        False,
+    )
+
+    @property
+    def is_set(self) -> bool:
+        return self.when is not None or self.budget is not None
+
+
+@dataclass(frozen=True)
+class Report:
+    """How results are shown. It has no effect on any run."""
+
+    metrics: Names = key(
+        "The measurements that the table `metrics` shows side by side",
+        (),
+        default_text="the metric and up to 6 others",
+    )
+    shift: Annotated[float, Field(ge=0, le=1e15)] = key(
+        "The shift of the shifted geometric mean. It is added to each value, and subtracted from "
+        "the mean. For times, 1 and 10 are usual",
+        1.0,
+    )
+    regression: types.Margin = key(
+        "How much worse an instance must have become for `aggregate --against` to list it as a "
+        "regression",
+        0.1,
+        default_text="10%",
+    )
+    names: types.DisplayNames = key(
+        "Display names, as in `{minisat: MiniSat 2.2}`. You can name a value, `parameter=value`, "
+        "a setting as legends print it, a parameter or the metric. Figures and tables use the "
+        "display names, but CSV files do not",
+        {},
+    )
+    figures: types.FigureNames | None = key(
+        "The figures to draw. `aggregate` removes the other figures that it wrote, since they "
+        "would be out of date. `[]` draws none, which saves some seconds",
+        default_text="all",
+    )
+    settings: Annotated[tuple[str, ...], Field(max_length=8), types.LISTED] = key(
+        "The settings that figures show, at most 8. Write each setting as legends print it",
+        (),
+        default_text="up to 8",
+    )
+    width: types.Inches | None = key(
+        "The width of a figure, in `in`, `cm`, `mm` or `pt`. The default fits one column of a "
+        "two-column paper. By default, a figure with over 12 panels takes both columns",
+        default_text="`3.33in`",
+    )
+    height: types.Inches | None = key(
+        "The height of a figure, in `in`, `cm`, `mm` or `pt`", default_text="as needed"
+    )
+    font: Line | None = key(
+        "The font in figures: `serif`, or any font that matplotlib knows",
+        default_text="DejaVu Sans",
+    )
+    font_size: Annotated[float, Field(ge=4, le=40)] = key("The font size in figures, in pt", 8.0)
+    subsets: dict[str, str] = key(
+        "The [subsets of instances](expressions.md#a-table-of-subsets) that the table `subsets` "
+        "shows: a name and an SQL expression for each subset",
+        {},
+    )
+
+
+@dataclass(frozen=True)
+class Slurm:
+    nodes: Count = key("How many nodes each shard gets", 1)
+    tasks_per_node: Count | None = key(
+        "How many tasks start on each node. If you leave this out and ask for several nodes, each "
+        "shard takes whole nodes and starts a task on each core",
+        default_text="Slurm's",
+    )
+    time: types.SlurmDuration | None = key(
+        "The wall time of each shard's Slurm job. A bare number is minutes. `limits.time` must "
+        "fit into this time",
+        default_text="Slurm's",
+    )
+    shards: Annotated[Count, Field(le=100_000)] = key(
+        "How many shards the sweep is split into. Each shard is one task of a Slurm array, with a "
+        "fixed part of the runs and a master of its own. With "
+        "[`stop`](../explanation/stopping.md#using-it), use at most one shard for each group",
+        1,
+    )
+    parallel: Count | None = key("How many shards may run at once", default_text="all")
+    partition: Line | None = key("The partition to submit to, as for `sbatch --partition`")
+    account: Line | None = key("The account to charge, as for `sbatch --account`")
+    qos: Line | None = key("The quality of service to ask for, as for `sbatch --qos`")
+    memory: types.SlurmMemory | None = key(
+        "How much memory to ask for on each node. A bare number is megabytes"
+    )
+    mpi: Line | None = key(
+        "The plugin for `srun --mpi`, such as `pmix`. By default, sweep chooses the plugin that "
+        "fits the MPI library which `setup` loads, and names the plugin in the shard's log",
+        default_text="inferred",
+    )
+    requeue: Annotated[Whole, Field(ge=0)] = key(
+        "How many times a shard may [restart by itself](slurm.md#going-on-unattended) when it "
+        "ends with work left",
+        5,
+    )
+    setup: Names = key(
+        "Shell lines that the batch script runs before `srun`, such as `module load openmpi`", ()
+    )
+    extra: types.Directives = key("Further options for `sbatch`, such as `--exclusive`", ())
+    profile: str | None = key(
+        "A YAML file with your cluster's defaults for the `slurm` keys. Give its path, or give "
+        "NAME for `slurm/NAME.yaml` in or above the config's folder. The repository's "
+        "`slurm/example.yaml` is an example"
+    )
+    python: Line | None = key(
+        "The Python interpreter that the tasks run, such as a copy on [each node's own "
+        "disk](slurm.md#thousands-of-ranks). The shell expands variables in this path",
+        default_text="the Python that runs `submit`",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    points: Annotated[Count, Field(le=types.MOST_POINTS)] = key(
+        "How many combinations of values to draw", REQUIRED
+    )
+    method: Literal["sobol", "latin"] = key(
+        "How to draw the combinations: `sobol` for a Sobol sequence, or `latin` for a Latin "
+        "hypercube",
+        "sobol",
+    )
+    over: Annotated[dict[str, Any], Field(min_length=1)] = key(
+        "The parameters to sample, each with a range or a list of values", REQUIRED
+    )
+
+
+@dataclass(frozen=True)
+class Wide:
+    parameter: Line = key(
+        "The name of the parameter whose values are the column headings", "solver"
+    )
+    measurement: Line = key("The name of the measurement that the cells hold", "wall_time")
+    columns: Names = key(
+        "The columns that each hold one solver's results", (), default_text="all but the parameters"
+    )
+
+
+@dataclass(frozen=True)
+class Source:
+    file: Annotated[tuple[str, ...], Field(min_length=1), types.LISTED] = key(
+        "The file or results folder to read, or a list of files and folders", REQUIRED
+    )
+    parameters: Names = key(
+        "The columns that say what was run, such as the solver and the instance. All other "
+        "columns are measurements",
+        (),
+        default_text="set by the file's format",
+    )
+    columns: dict[Line, Line] = key(
+        "Columns to rename, each as `new name: name in the file`, such as `{answer: result}`. All "
+        "other keys of the config use the new names",
+        {},
+    )
+    statuses: dict[Status, types.Regexes] = key(
+        "The file's wording for each of the statuses `ok`, `timeout`, `memout`, `error` and "
+        "`crash`, as patterns: `{ok: solved, timeout: [TO, TLE]}`",
+        {},
+    )
+    wide: Wide | None = key(
+        "Declares that the table has [a column for each "
+        "solver](sources.md#a-column-for-each-solver), and not a row for each run",
+        section=Wide,
+    )
+
+
+@dataclass(frozen=True)
+class PatternKeys:
+    pattern: str = key(
+        "The regular expression that finds the measurement in a line of output", REQUIRED
+    )
+    type: Literal["int", "float", "str", "bool"] | None = key(
+        "The measurement's type: `int`, `float`, `str` or `bool`. Without a type, text that looks "
+        "like a number becomes a number"
+    )
+    optional: bool = key(
+        "With `true`, the measurement is null if no line matches. With `false`, a run without a "
+        "match is an `error`",
+        False,
+    )
+    take: Literal["first", "last", "least", "greatest", "all"] = key(
+        "Which match counts if there are several: `last`, `first`, `least` or `greatest`. `all` "
+        "gives a list of up to 100,000 matches",
+        "last",
+    )
+    stream: Literal["stdout", "stderr"] | None = key(
+        "The only stream in which to look for the pattern: `stdout` or `stderr`",
+        default_text="both",
+    )
+    skip: Annotated[tuple[types.Regex, ...], Field(min_length=2, max_length=2)] | None = key(
+        "Two regular expressions, `[FROM, TO]`, that mark lines to ignore. The pattern skips the "
+        "lines from a match of FROM up to a match of TO",
+    )
+
+
+@dataclass(frozen=True)
+class ProgramKeys:
+    """The keys of one program. Directly under `job`, they hold for all programs."""
+
+    command: types.Command = key(
+        "The program and its arguments, as a list. The command runs without a shell, by default "
+        "in the config's folder"
+    )
+    parse: dict[str, Annotated[Any, written_as(str | PatternKeys)]] = key(
+        "The measurements to read from the program's output: a name and a "
+        "[pattern](programs.md#patterns) for each measurement",
+        {},
+        merges=True,
+    )
+    json: bool = key(
+        "With `true`, the last JSON object in the program's output also gives measurements", False
+    )
+    success: types.ExitCodes = key(
+        "The exit codes that mean that the program ended well", (0, 10, 20)
+    )
+    check: types.Checker = key(
+        "A function or a command that [checks each run's answer](answers.md#checkers)"
+    )
+    env: types.Variables = key(
+        "For a program under `programs`: environment variables that are added to the config's "
+        "`env`",
+        merges=True,
+    )
+    cwd: types.Template = key(
+        "For a program under `programs`: its working folder, in place of the config's `cwd`"
+    )
+    cores: types.Template = key(
+        "For a program under `programs`: how many cores each run gets, in place of the config's "
+        "`cores`"
+    )
+    gpus: types.Template = key(
+        "For a program under `programs`: how many GPUs each run gets, in place of the config's "
+        "`gpus`",
+    )
+    depends: types.Paths = key(
+        "For a program under `programs`: further files that belong to its build, such as "
+        "data that it opens by itself"
+    )
+    tool: Line | None = key(
+        "A [tool description](tools.md) that supplies defaults for the program's other keys. Give "
+        "the name of a shipped tool, or the path of your own description",
+    )
+    stdin: types.Template = key(
+        'A file that the program gets as its standard input, such as `"{input}"`'
+    )
+    answers: types.Answers = key(
+        "[What this program's answers mean](answers.md). These patterns are tried before the "
+        "config's `answers`",
+        {},
+    )
+    exit_codes: dict[Limit, types.ExitCodes] = key(
+        "The exit codes by which the program reports its own `timeout` or `memout`, as in "
+        "`{timeout: 124}`",
+        {},
+        merges=True,
+    )
+    signal: types.Signal | None = key(
+        "The signal that this program gets at a time limit, in place of `limits.signal`"
+    )
+    checks: Annotated[tuple[Meaning, ...], types.LISTED] = key(
+        "The checker runs only for answers with these meanings, such as `infeasible`",
+        (),
+        default_text="all",
+    )
+
+
+@dataclass(frozen=True)
+class ToolKeys(ProgramKeys):
+    objective: dict[Literal["goal"], Goal] | None = key(
+        "Declares that the tool measures `objective`. Write `{goal: min}` or `{goal: max}` if all "
+        "inputs have the same goal, and `{}` otherwise",
+    )
+    metrics: Metrics = key("The goal and unit of the tool's measurements", {}, merges=True)
+
+
+@dataclass(frozen=True)
+class JobKeys(ProgramKeys):
+    programs: Annotated[Any, written_as(dict[str, ProgramKeys])] = key(
+        "Several programs to compare, in place of one `command`. Each program has a name, and "
+        "takes the same keys as `job`"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class LayoutKeys:
+    """The keys at the top of a config from which the planner makes the job and the grid."""
+
+    job: Annotated[Any, written_as(str | JobKeys)] = key(
+        "What to run: one or more [programs](programs.md), a [Python function](functions.md) as "
+        "`file.py:function` or `module:function`, or an installed job such as `darts` or "
+        "`restructure`",
+        default_text="required",
+    )
+    name: types.FolderName | None = key(
+        "The name of the sweep and of its results folder. It may not contain a slash or start "
+        "with a dot",
+        default_text="the config's file name without its suffix",
+    )
+    extends: str | None = key(
+        "The path of another config that this config [builds "
+        "on](config.md#extending-and-overriding)",
+    )
+    params: dict[str, Any] = key(
+        "The parameters that have the same value in every run", {}, merges=True
+    )
+    grid: dict[str, Any] = key(
+        "The [parameters that vary](config.md#axes), each with its values. sweep runs every "
+        "combination",
+        {},
+        merges=True,
+    )
+    zip: list[Any] = key(
+        "Axes whose values are [paired by position](config.md#shaping-the-grid), and not combined "
+        "in every way",
+        [],
+    )
+    exclude: list[dict[str, Any]] = key(
+        "Combinations of values to [drop from the grid](config.md#shaping-the-grid)", []
+    )
+    include: list[dict[str, Any]] = key(
+        "Combinations of values to [add to the grid](config.md#shaping-the-grid)", []
+    )
+    sample: Sampling | None = key(
+        "Draws [a fixed number of combinations](config.md#sampling) of some parameters, in place "
+        "of every combination",
+        section=Sampling,
+    )
+    fetch: dict[str, Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]] = key(
+        "Instances that [`sweep fetch`](darts.md#fetching-instances) can download, each as `path: "
+        "hash`",
+        {},
+        merges=True,
+    )
+    env: types.Variables = key(
+        "The [environment variables](config.md#environment-and-working-folder) to set for each run",
+        merges=True,
+    )
+    cwd: types.Template = key(
+        "The [working folder](config.md#environment-and-working-folder) of each run, relative to "
+        "the config's folder"
+    )
+    cores: types.Template = key(
+        "How many [cores](config.md#cores) each run has to itself: a number, or a parameter such "
+        'as `"{threads}"`'
+    )
+    gpus: types.Template = key(
+        "How many [GPUs](config.md#gpus) each run has to itself: a number, or a parameter such as "
+        '`"{devices}"`',
+    )
+    depends: types.Paths = key(
+        "Further files, folders and glob patterns that [the results depend "
+        "on](../explanation/changes.md), such as `[tables/*.bin]`"
+    )
+    fresh_process: bool = key(
+        "With `true`, each run of a Python function gets [a new "
+        "process](functions.md#between-runs)",
+        False,
+    )
+    settings: dict[str, Annotated[Any, written_as(dict[str, Any] | None)]] = key(
+        "[Named sets of parameter values](config.md#named-settings) to compare. The names become "
+        "the values of the axis `setting`",
+        {},
+        merges=True,
+    )
+    source: Source | None = key(
+        "The files with [results that you already have](sources.md), to analyse in place of "
+        "running a `job` over a `grid`",
+        section=Source,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanKeys:
+    """The keys at the top of a config that a plan keeps as they are, as its attributes."""
+
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = key(
+        "The sweep's seed. Every run's id and seed, the order of the runs and the bootstrap "
+        "depend on it",
+        0,
+    )
+    repeats: Count = key(
+        "How many times each combination of values runs, each time with another seed", 1
+    )
+    limits: Limits = key(
+        "The [time, memory and output](config.md#what-a-run-may-use) that each run may use",
+        Limits(),
+        section=Limits,
+        stored_by="run",
+    )
+    instance: Names = key(
+        "The parameters that together [define one "
+        "problem](../explanation/statistics.md#block-by-and-instance). Runs that agree in these "
+        "parameters should give the same answer",
+        (),
+        default_text="inferred",
+    )
+    expect: str | None = key(
+        "The `answer` that every run should give. A run that contradicts it counts as wrong",
+    )
+    compare: Compare | None = key(
+        "[How settings are compared](../explanation/statistics.md): the metric, the baseline, the "
+        "instances and the groups",
+        section=Compare,
+    )
+    metrics: Metrics = key(
+        "For each measurement that settings are compared by, [which way is "
+        "better](config.md#metrics), as in `{accuracy: {goal: max}}`",
+        {},
+        merges=True,
+    )
+    stop: Stop = key(
+        "When to [end the sweep early](../explanation/stopping.md): once its answer is clear, or "
+        "once a budget is spent",
+        Stop(),
+        section=Stop,
+        stored_by="run",
+    )
+    report: Report = key(
+        "The [names, sizes and fonts](report.md#the-report-section) in tables and figures",
+        Report(),
+        section=Report,
+        stored_by="aggregate",
+    )
+    slurm: Slurm = key(
+        "The nodes, time and other [resources that `submit` asks Slurm for](slurm.md)",
+        Slurm(),
+        section=Slurm,
+        stored_by="run",
+    )
+    answers: types.Answers = key(
+        "[What the solvers' answers mean](answers.md): patterns for each meaning, as in "
+        "`{optimal: 'Optimal.*'}`",
+        {},
+        merges=True,
+    )
+    objective: Objective | None = key(
+        "[The value that the solvers optimise](answers.md#objectives), with its goal and its best "
+        "known values",
+        section=Objective,
+        stored_by="aggregate",
+    )
+    metadata: Metadata | None = key(
+        "A table of [facts about each instance](metadata.md), such as its family or its expected "
+        "answer",
+        section=Metadata,
+    )
+    derive: dict[str, str] = key(
+        "[New measurements](expressions.md#derived-measurements) to compute from each run's "
+        "columns: a name and an SQL expression for each measurement",
+        {},
+        merges=True,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config(PlanKeys, LayoutKeys):
+    """The top of a config."""

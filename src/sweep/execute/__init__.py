@@ -1,1 +1,0 @@
-"""Doing runs: the master, its two transports, workers and runners."""

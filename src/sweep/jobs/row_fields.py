@@ -1,0 +1,56 @@
+"""The columns and statuses that sweep itself puts into a run's row."""
+
+from collections.abc import Collection
+from typing import Any
+
+STATUSES = ("ok", "timeout", "memout", "error", "crash")
+CENSORED = ("timeout", "memout")
+FAILED = ("error", "crash")
+LOG_STATE = "log_state"  # of a row that was read again: `cut` or `missing`, or null for a whole log
+# What --retry takes beside statuses, each with the measurement that marks such a run.
+MARKS = {"wrong": "wrong_answer", "cut": LOG_STATE}
+UNCHECKED = "unchecked"  # it takes this too
+BUILT_IN = (
+    "run_id",
+    "repeat",
+    "seed",
+    "attempt",
+    "status",
+    "error",
+    "wall_time",
+    "cpu_time",
+    "peak_memory",
+    "host",
+    "started_at",
+    "run_limit",
+    "job_version",
+)
+# These say when and where a run was done. `stop` does not see them.
+NOT_FOR_DERIVING = ("run_id", "seed", "attempt", "error", "host", "started_at", "job_version")
+CLOCKS = ("wall_time", "cpu_time")
+RESOURCES = (*CLOCKS, "peak_memory")  # the built-in columns that are measurements
+# Columns that only some sweeps have. Workers add them to the measurements.
+CORES, CPU_LIMIT, FILES_NOT_KEPT = "run_cores", "run_cpu_limit", "files_not_kept"
+GPUS = "run_gpus"  # the devices that it had, as text
+CHECKED = "run_checked"  # whether a checker gave a verdict on the run
+WARNING = "run_warning"  # why its measurements or files may not be what they seem
+REDONE = "run_redone"  # by --redo, so that it takes the place of all earlier attempts
+ADDED = (CORES, GPUS, CPU_LIMIT, FILES_NOT_KEPT, CHECKED, WARNING, LOG_STATE, REDONE)
+FAMILY = "family"  # a column of metadata
+SETTING = "setting"  # the axis that the section `settings` makes
+PROGRAM = "program"  # the parameter that chooses among a job's programs
+
+
+def column_of(measurement: str, reserved: Collection[str], others: Collection[str] = ()) -> str:
+    """Return a measurement's column, which has a prefix if its name is reserved."""
+    name = measurement
+    while name in reserved or (name != measurement and name in others):
+        name = f"measured_{name}"
+    return name
+
+
+def by_column(measured: dict[str, Any], reserved: set[str]) -> dict[str, Any]:
+    """Return a run's measurements under the names of their columns."""
+    if reserved.isdisjoint(measured):
+        return measured
+    return {column_of(name, reserved, measured): value for name, value in measured.items()}

@@ -1,0 +1,215 @@
+"""What a sweep's columns mean. `resolve` makes this once; all else only reads it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from sweep.config.sections import Compare
+from sweep.errors import SweepError
+from sweep.jobs.row_fields import (
+    BUILT_IN,
+    CHECKED,
+    CORES,
+    CPU_LIMIT,
+    GPUS,
+    PROGRAM,
+    REDONE,
+    RESOURCES,
+    WARNING,
+    column_of,
+)
+from sweep.judge.declared import Declared, SpecialColumns
+from sweep.judge.grouping import codes_of
+from sweep.judge.metric import Contradiction, Metric, MetricChoice, metric_of
+from sweep.judge.objective import TOLERANCE, ObjectiveRules, objective_of
+
+if TYPE_CHECKING:
+    from sweep.results import Results
+
+NO_MEASUREMENTS = {*BUILT_IN, CORES, GPUS, CPU_LIMIT, CHECKED, WARNING, REDONE} - {*RESOURCES}
+COUNT_OF_CORES = re.compile(
+    r"(?i)(^|_)n?(threads|cores|cpus|procs|processes|ranks|workers)$|^n_jobs$"
+)
+
+
+@dataclass(frozen=True)
+class Design:
+    """What each axis is to a comparison."""
+
+    by: tuple[str, ...]  # each combination is a group; groups are never compared
+    block: tuple[str, ...]  # each combination is an instance
+    setting: tuple[str, ...]
+    baseline: Mapping[str, Any]  # empty if there is none
+    declared: frozenset[str]  # the axes whose role the config gives
+
+    def is_baseline(self, setting: Mapping[str, Any]) -> bool:
+        return bool(self.baseline) and all(
+            pd.isna(setting[name]) if value is None else setting[name] == value
+            for name, value in self.baseline.items()
+        )
+
+
+@dataclass(frozen=True)
+class AnswerRules:
+    """What answers are checked against."""
+
+    expect: str | None  # of every run
+    expected_by: str | None  # the parameter that has each run's expected answer
+    # Runs that agree in these parameters surely have the same problem; or, in the next, may well.
+    # Each is empty if there are none such.
+    same_problem: tuple[str, ...]
+    likely_same_problem: tuple[str, ...]
+    is_problem_declared: bool
+    are_words: bool  # whether the job declares its answers to be text, even those of digits
+    tolerance: float  # for numbers: relative, and absolute below 1
+    is_tolerance_declared: bool
+
+
+@dataclass(frozen=True)
+class Schema:
+    parameters: tuple[str, ...]
+    measurements: tuple[str, ...]  # the job's, and those that sweep takes of every run
+    metrics: Mapping[str, Metric]  # what is declared of each measurement, whatever the flags say
+    columns: SpecialColumns
+    metric: Metric
+    design: Design
+    answers: AnswerRules
+    declared: Declared  # what answers and exit codes mean
+    objective: ObjectiveRules | None
+    cores_axes: tuple[str, ...]  # those that may count a run's cores, the likeliest first
+
+    @property
+    def times(self) -> set[str]:
+        """Return the measurements that are declared to be times."""
+        return {one.name for one in (*self.metrics.values(), self.metric) if one.is_duration}
+
+    @property
+    def is_metric_elapsed(self) -> bool:
+        """Tell whether more cores can shorten the metric."""
+        return self.metric.is_time and self.metric.name != "cpu_time"
+
+    @property
+    def is_goal_sure(self) -> bool:
+        """Tell whether all inputs have the goal. If they may not, no value is called too good."""
+        return bool(self.objective and self.objective.goal)
+
+
+def resolve(results: Results, choice: MetricChoice | None = None) -> Schema:
+    parameters, columns = results.parameters, SpecialColumns.beside(results.parameters)
+    declared = [column_of(name, {*BUILT_IN, *parameters}) for name in results.measures]
+    objective = objective_of(results.declared, results.compare, parameters)
+    derived = [objective.gap_column] if objective else []
+    names = dict.fromkeys([*results.runs.columns, *declared, *derived])
+    measurements = tuple(n for n in names if n not in NO_MEASUREMENTS and n not in parameters)
+
+    def chosen(one: MetricChoice | None) -> Metric:
+        return metric_of(results.compare, measurements, one, objective, results.declared)
+
+    try:
+        metric = chosen(choice)
+        # An objective whose goal differs by instance could be no metric, so it is left out here.
+        plain = (name for name in measurements if not objective or name != objective.column)
+        metrics = {name: chosen(MetricChoice(name)) for name in plain}
+    except Contradiction as error:
+        raise SweepError(f"{results.name}: {error}") from None
+    design = _design(results, objective)
+    named_like_cores = filter(COUNT_OF_CORES.search, results.axes)
+    return Schema(
+        parameters=parameters,
+        measurements=measurements,
+        metrics=metrics,
+        columns=columns,
+        metric=metric,
+        design=design,
+        answers=_answer_rules(results, design),
+        declared=results.declared,
+        objective=objective,
+        cores_axes=(*(name for name in results.axes if name in results.cores), *named_like_cores),
+    )
+
+
+def _design(results: Results, objective: ObjectiveRules | None) -> Design:
+    compare = results.compare or Compare()
+    axes: dict[str, list[str]] = {
+        "setting": list(compare.baseline),
+        "by": list(compare.by),
+        "block": [compare.block] if compare.block else [],
+    }
+    declared = frozenset(name for names in axes.values() for name in names)
+    placed = set(declared)
+    # What is known of an instance is no axis of its own.
+    notes = {objective.goal, objective.best, objective.optimum} - declared if objective else set()
+
+    if not compare.baseline and (results.instance_declared or not compare.block):
+        role = "by" if compare.block else "block"
+        axes[role] += [n for n in results.axes if n in results.instance and n not in placed]
+        placed.update(axes[role])
+
+    # An axis that is zipped to a placed one takes its role, if it tells any more values apart.
+    for zipped in results.together:
+        if leaders := [name for name in zipped if name in placed]:
+            names = next(names for names in axes.values() if set(names) & set(leaders))
+            for name in [name for name in zipped if name not in (*leaders, *notes)]:
+                if _distinct(results, [*leaders, name]) > _distinct(results, leaders):
+                    names.append(name)
+                    leaders.append(name)
+            placed.update(zipped)
+
+    # With a baseline, like is compared with like. But another program has no such option.
+    options = results.partial if PROGRAM in axes["setting"] else ()
+    for name in [name for name in results.axes if name not in (*placed, *notes)]:
+        axes["by" if compare.baseline and name not in options else "setting"].append(name)
+    by, block, setting = (tuple(axes[role]) for role in ("by", "block", "setting"))
+    return Design(by, block, setting, compare.baseline, declared)
+
+
+def _answer_rules(results: Results, design: Design) -> AnswerRules:
+    """Without input files or `objective`, nothing shows which parameters make up the question."""
+    same: Sequence[str] = ()
+    likely: Sequence[str] = ()
+    keys = results.declared.objective
+    has_claims = keys is not None or results.declared.has_meanings
+    if results.instance_declared and (results.files or has_claims):
+        same = results.instance
+    elif has_claims and (results.files or keys):
+        inputs = [name for name in results.files if name not in (*design.setting, *results.partial)]
+        same = [*inputs, *design.by, *design.block]
+    elif results.files:
+        likely = [*results.files, *design.by, *design.block]
+        # With a baseline or with programs, the config says that settings meet on one problem. But
+        # a number or a switch that varies may be part of the question, as the number of colours is.
+        if design.baseline or PROGRAM in design.setting:
+            free = design.setting if design.baseline else (PROGRAM, *results.partial)
+            asking = [n for n in design.setting if n not in free or not _is_text(results, n)]
+            fixed = [n for n in results.partial if _values(results, [n])[n].nunique() <= 1]
+            same = [*likely, *(name for name in asking if name not in fixed)]
+    tolerance = keys.tolerance if keys else None
+    return AnswerRules(
+        expect=results.expect or None,
+        expected_by="expect" if "expect" in results.parameters else None,
+        same_problem=tuple(same),
+        likely_same_problem=tuple(likely),
+        is_problem_declared=results.instance_declared,
+        are_words=results.measures.get("answer") == "str",
+        tolerance=TOLERANCE if tolerance is None else tolerance,
+        is_tolerance_declared=tolerance is not None,
+    )
+
+
+def _values(results: Results, names: Sequence[str]) -> pd.DataFrame:
+    """Return the whole grid's values, so that the schema does not change while results come in."""
+    points = results.points
+    return points if points is not None and set(names) <= set(points) else results.runs
+
+
+def _distinct(results: Results, names: Sequence[str]) -> int:
+    return int(codes_of(_values(results, names), names).max(initial=-1)) + 1
+
+
+def _is_text(results: Results, name: str) -> bool:
+    return bool(pd.api.types.is_string_dtype(_values(results, [name])[name].dropna()))

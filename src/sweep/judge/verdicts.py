@@ -1,0 +1,194 @@
+"""The judge: rows go in, whether live or stored, and what each run counts as comes out."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sweep.jobs.row_fields import CLOCKS, CPU_LIMIT
+from sweep.judge.answers import Answers, CheckedAnswers
+from sweep.judge.arrays import Floats, Indices, Mask, Runs
+from sweep.judge.declared import Declared, SpecialColumns
+from sweep.judge.metric import OWN_TOTAL, Metric
+from sweep.judge.schema import Schema
+from sweep.judge.values import Column, numbers_in
+
+OVERSHOOT = 1.05  # by which a solved run may pass the limit, since clocks differ
+
+
+@dataclass(frozen=True)
+class Endings:
+    """How runs ended. Each array has an entry for each run."""
+
+    ok: Mask
+    timeout: Mask
+    memout: Mask
+    gave_up: Mask  # by its answer; or, where the metric is a time, it has proven no optimum
+    wrong: Mask
+    measured: Floats  # the metric; NaN where a run has none
+    limits: Floats  # the time limit that it ran under; inf if there was none
+    durations: Floats  # by the wall clock, or by the job's own total if that is more
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """Each array has an entry for each run. A run is just one of solved, unsolved and failed."""
+
+    solved: Mask
+    unsolved: Mask  # a time-out, a memory-out, or an answer that gives up
+    failed: Mask  # an error, a crash, a wrong answer, or no value
+    timed_out: Mask  # among the unsolved: those that pass `limits`
+    out_of_memory: Mask  # among the unsolved
+    anytime: Mask  # among the solved: unfinished runs that count at the value which they reached
+    values: Floats  # the metric if the run is solved, and otherwise its penalty
+    penalties: Floats  # what the run counts as unless it is solved; may be infinite
+    limits: Floats  # the time limit that the run is judged at; inf if there is none
+    lowered: Mask  # whether that is below the limit that it ran under
+
+
+def count(runs: Endings, metric: Metric, groups: Indices) -> Verdicts:
+    """An unsolved run is never better than a solved run of its group.
+
+    It counts at `par` times the time limit where that can stand in for the metric, and otherwise
+    as infinitely bad.
+    """
+    answered, declined = runs.ok & ~runs.gave_up, runs.ok & runs.gave_up
+    # A solver that watches its own budget gives up shortly before its limit.
+    out_of_time = runs.timeout | (declined & (runs.durations > runs.limits / 2))
+    limits = _common_limits(runs.limits, out_of_time, groups)
+    lowered = limits < runs.limits
+    anytime = (runs.timeout | declined) & metric.anytime & ~np.isnan(runs.measured)
+    anytime &= ~runs.wrong & ~lowered
+    too_slow = (runs.timeout & ~anytime) | (answered & lowered & (runs.durations > limits))
+    timed_out = ~runs.wrong & too_slow
+    unsolved = timed_out | (~runs.wrong & (runs.memout | (declined & ~anytime)))
+    solved = (answered | anytime) & ~runs.wrong & ~unsolved & ~np.isnan(runs.measured)
+
+    if metric.par is None:
+        penalties = np.full(len(solved), 1.0 if metric.is_gap else metric.sign * np.inf)
+    else:
+        finite = np.where(solved & np.isfinite(runs.measured), runs.measured, -np.inf)
+        highest = _highest_in_group(finite, groups)
+        # Far above the limit, a penalty that followed the solved runs would fall when one failed.
+        at_limit = limit_penalties(metric, limits)
+        penalties = np.where(highest <= at_limit * OVERSHOOT, np.maximum(at_limit, highest), np.inf)
+    return Verdicts(
+        solved=solved,
+        unsolved=unsolved,
+        failed=~solved & ~unsolved,
+        timed_out=timed_out,
+        out_of_memory=unsolved & runs.memout,
+        anytime=anytime,
+        values=np.where(solved, runs.measured, penalties),
+        penalties=penalties,
+        limits=limits,
+        lowered=lowered,
+    )
+
+
+def limit_penalties(metric: Metric, limits: Floats) -> Floats:
+    """Return `par` times each time limit, in the metric's unit."""
+    assert metric.par is not None and metric.per_second is not None
+    return metric.par * limits * metric.per_second
+
+
+def _common_limits(limits: Floats, stopped: Mask, groups: Indices) -> Floats:
+    """Return each group's lowest limit that stopped a run, or else its highest of all.
+
+    A run that gave up early or ran out of memory lowers nothing: more time would not have helped.
+    """
+    lowest = -_highest_in_group(np.where(stopped, -limits, -np.inf), groups)
+    return np.minimum(lowest, _highest_in_group(limits, groups))
+
+
+def _highest_in_group(values: Floats, groups: Indices) -> Floats:
+    highest = np.full(groups.max(initial=0) + 1, -np.inf)
+    np.maximum.at(highest, groups, values)
+    return highest[groups]
+
+
+def judged_columns(metric: str, parameters: Collection[str], declared: Declared) -> tuple[str, ...]:
+    """Name the columns that decide what a run counts as, beside its status."""
+    times = (*CLOCKS, SpecialColumns.beside(parameters).total_time, "run_limit", CPU_LIMIT)
+    return tuple(dict.fromkeys([metric, *times, *declared.columns(parameters)]))
+
+
+class RunJudge:
+    """Holds what is known of each run. Run `r` has the parameters of row `r % len(points)`."""
+
+    def __init__(
+        self, schema: Schema, points: pd.DataFrame, total: int, are_marked: bool = False
+    ) -> None:
+        self.schema, self.metric, self._points = schema, schema.metric, points
+        self.columns = judged_columns(self.metric.name, schema.parameters, schema.declared)
+        self.answers = Answers(schema, points, total, are_marked)
+        self._are_marked = are_marked
+        self.has_metric = False  # whether any run has a number for it
+        self._status = np.zeros(total, np.int8)
+        self._measured, self._limits, self._durations = (np.zeros(total) for _ in range(3))
+
+    def note(self, runs: Runs, status: NDArray[np.int8], columns: Mapping[str, Column]) -> None:
+        """Take in these runs, in place of earlier results. `status` indexes STATUSES."""
+
+        def numbers(name: str, missing: float = np.nan) -> Floats:
+            if name in self.schema.parameters:
+                return numbers_in(self._points[name].iloc[runs % len(self._points)])
+            found = numbers_in(columns[name]) if name in columns else np.full(len(runs), np.nan)
+            return np.where(np.isnan(found), missing, found)
+
+        self._status[runs] = status
+        objective = self.schema.objective
+        name = objective.column if objective and self.metric.is_gap else self.metric.name
+        self._measured[runs] = measured = numbers(name)
+        self.has_metric |= not np.isnan(measured).all()
+        self.answers.note(runs, columns)
+        total = self.schema.metrics.get(OWN_TOTAL)
+        per_second = (total.per_second or np.nan) if total else 1.0
+        self._limits[runs], self._durations[runs] = _on_one_clock(
+            self.metric,
+            numbers("run_limit", np.inf),
+            np.fmax(numbers("wall_time"), numbers(self.schema.columns.total_time) / per_second),
+            numbers(CPU_LIMIT, np.inf),
+            numbers("cpu_time"),
+        )
+
+    def endings(self, runs: Runs) -> Endings:
+        """Only these runs are looked at, so no other result can change what they count as."""
+        checked = self.answers.check(runs, self._status[runs])
+        return Endings(
+            ok=checked.ok,
+            timeout=checked.timeout,
+            memout=checked.memout,
+            gave_up=checked.gave_up | (self.answers.unproven(checked) & self.metric.is_time),
+            wrong=checked.wrong,
+            measured=self._values(checked),
+            limits=self._limits[runs],
+            durations=self._durations[runs],
+        )
+
+    def _values(self, checked: CheckedAnswers) -> Floats:
+        """A marked row keeps its gap, which may rest on runs that are not among these."""
+        if not self.metric.is_gap:
+            return self._measured[checked.runs]
+        gaps = self.answers.gaps(checked)
+        if self._are_marked and self.metric.name in self._points:
+            marked = numbers_in(self._points[self.metric.name])[checked.runs]
+            return np.where(np.isnan(gaps), np.nan, marked)
+        return gaps
+
+    def verdicts(self, runs: Runs, groups: Indices) -> Verdicts:
+        return count(self.endings(runs), self.metric, groups)
+
+
+def _on_one_clock(
+    metric: Metric, limits: Floats, durations: Floats, cpu_limits: Floats, cpu_times: Floats
+) -> tuple[Floats, Floats]:
+    """Return each run's limit and duration, in wall or CPU time, whichever bounds the metric."""
+    by_cpu = cpu_limits < limits
+    if metric.name == "cpu_time":
+        by_cpu = np.isfinite(cpu_limits)
+    elif metric.name == "wall_time":
+        by_cpu &= np.isinf(limits)
+    return np.where(by_cpu, cpu_limits, limits), np.where(by_cpu, cpu_times, durations)

@@ -1,0 +1,336 @@
+"""The master's loop: messages in, batches out, results to the journal."""
+
+from collections.abc import Callable, Set
+from dataclasses import replace
+from functools import partial
+
+from sweep.errors import StoreError
+from sweep.jobs.command import signal_name
+from sweep.jobs.files import Changed
+from sweep.jobs.outcome import Outcome
+from sweep.jobs.row_fields import FILES_NOT_KEPT, WARNING
+from sweep.launch.hosts import HeavyRuns, Hosts
+from sweep.launch.progress_line import ProgressLine, say
+from sweep.launch.recording import Recording
+from sweep.launch.schedule.estimates import UnderWay
+from sweep.launch.schedule.placing import ON_THREADS
+from sweep.launch.schedule.scheduler import Scheduler
+from sweep.plan.builds import CheckedFiles
+from sweep.plan.plan import Plan
+from sweep.results.race.budget import Meter
+from sweep.store.packs import tag_of
+from sweep.worker import messages
+from sweep.worker.messages import Setup, Task, ToMaster, Transport
+from sweep.worker.signals import StopRequest
+from sweep.worker.timing import AwakeClock
+
+TICK = 0.2
+SYNC_EVERY = 1.0  # each host's pack
+GOODBYE_TIMEOUT = 4.0  # beyond the time that runners have to exit
+
+
+class Master:
+    def __init__(
+        self,
+        plan: Plan,
+        scheduler: Scheduler,
+        transport: Transport,
+        recorder: Recording,
+        progress: ProgressLine,
+        stop: StopRequest,
+        pin: bool,
+    ) -> None:
+        self.plan, self.scheduler, self.transport = plan, scheduler, transport
+        self.recorder, self.progress, self.stop, self.pin = recorder, progress, stop, pin
+        self.hosts = Hosts(plan)
+        self.reason: str | None = None  # why it stopped early
+        self.needs_the_user = False  # whether starting again would end in the same way
+        self.lacks_room = False
+        self.spent = 0.0  # core-seconds
+        self._meter = Meter()
+        self._handovers = Handovers(transport, lambda worker: scheduler.workers[worker].is_at_work)
+        self._heavy = HeavyRuns(self.hosts, self.run_id, recorder.convicted, recorder.suspect)
+        checked = {program: CheckedFiles(build) for program, build in plan.builds.items()}
+        self._selecting = {program: own for program, own in checked.items() if own.by_selector}
+        checkers = {name: one.check.modules for name, one in plan.job.commands.items() if one.check}
+        self._setup = Setup(
+            job=plan.job,
+            watched={k: [*own.of_every_run, *checkers.get(k, ())] for k, own in checked.items()},
+            used=[messages.Used(program, own.where_present) for program, own in checked.items()],
+            logs=recorder.logs,
+            time_limit=plan.limits.time,
+            cpu_limit=plan.limits.cpu_time,
+            grace=plan.limits.grace,
+            signal=plan.limits.signal,
+            memory_limit=plan.limits.memory,
+            output_limit=plan.limits.output,
+            files_limit=plan.limits.files,
+            silence=scheduler.silence,
+        )
+        self._clock = AwakeClock()
+        self._gone: set[int] = set()
+        self._spoilt_hosts: set[str] = set()
+        self._warnings: set[str] = set()
+        self._shutting_down = False
+        self._bans_told = 0
+        self._storing = True
+        self._unsynced: dict[str, int] = {}  # by host: a worker that has written to its pack
+        self._sync_at = 0.0
+
+    def run(self, on_tick: Callable[[], None]) -> None:
+        """Work until no run is needed, the budget is spent, or there is a reason to stop."""
+        tick_at, now = 0.0, self._clock()
+        scheduler, recorder = self.scheduler, self.recorder
+        while not scheduler.is_done and self.spent < recorder.allowance and not self._stopping():
+            for worker, runs in scheduler.dispatch():
+                self._hand_out(worker, runs, now)
+            self._listen()
+            now = self._clock()
+            self.spent = self._meter.seconds(now)
+            if now >= tick_at:
+                tick_at = now + TICK
+                self._guarded(lambda: recorder.tick(self.spent))
+                self._check_workers(now)
+                self._sync_packs(now)
+                self._show_progress()
+                on_tick()
+
+        self._shut_down()
+        self._show_progress(is_last=True)
+
+    def under_way(self) -> list[UnderWay]:
+        """A worker does one run at a time. Once that is long, it gives back the others it holds."""
+        found, now = [], self._clock()
+        for worker, state in enumerate(self.scheduler.workers):
+            since = self._meter.busy_since(worker)
+            if state.held and since is not None and not self._handovers.keeps_waiting(worker):
+                run = min(state.held) if len(state.held) == 1 else None
+                found.append(UnderWay(run, state.host or "", now - since))
+        return found
+
+    def _shut_down(self) -> None:
+        self._shutting_down = True
+        exit_timeout = messages.HURRIED_EXIT_TIMEOUT if self.stop.signal else messages.EXIT_TIMEOUT
+        for worker in range(self.transport.workers):
+            self.transport.send(worker, messages.Dismiss(exit_timeout))
+        deadline = self._clock() + exit_timeout + GOODBYE_TIMEOUT
+        while self._clock() < deadline and any(
+            state.present and worker not in self._gone
+            for worker, state in enumerate(self.scheduler.workers)
+        ):
+            self._listen()
+
+    def _stopping(self) -> bool:
+        if self.stop.signal:
+            self.reason = self.reason or f"stopped by {signal_name(self.stop.signal)}"
+        elif verdict := self.scheduler.verdict:
+            self._give_up(f"{verdict}\nMend that, or pass --keep-going")
+        return self.reason is not None
+
+    def _give_up(self, reason: str, needs_the_user: bool = True) -> None:
+        if self.reason is None:
+            self.reason, self.needs_the_user = reason, needs_the_user
+
+    def _hand_out(self, worker: int, runs: list[int], now: float) -> None:
+        tasks, pool = [], self.scheduler.pool
+        for run in runs:
+            if verdict := self._heavy.verdict_on(run):
+                self._record(worker, verdict[0], [verdict[1]])
+            else:
+                tasks.append(self._task(run))
+        if not tasks:
+            return
+        self._meter.began(worker, now, pool.width(runs[0]) if pool else 1)
+        if pool:
+            cores, share = pool.affinity(worker, self.pin), pool.share_of(worker)
+            tasks = [task._replace(cores=cores, gpus=share.gpus) for task in tasks]
+            self._handovers.send(worker, messages.Runs(tasks), share.earlier_holders)
+        else:
+            self.transport.send(worker, messages.Runs(tasks))
+
+    def _task(self, run: int) -> Task:
+        repeat, point = divmod(run, len(self.plan.points))
+        instance = self.plan.groups[point] if self.plan.instance else point
+        values, tag = self.plan.arguments(run), tag_of(self.recorder.ids[run])
+        task = Task(run, values, self.recorder.seeds[run], repeat, instance, tag)
+        if self._selecting and (own := self._selecting.get(self.plan.job.program_of(values))):
+            return task._replace(files=own.selected_by(values | {"repeat": repeat}))
+        return task
+
+    def run_id(self, run: int) -> str:
+        return f"{self.recorder.ids[run]:016x}"
+
+    def _listen(self) -> None:
+        for worker, message in self.transport.receive(TICK):
+            self._handle(worker, message)
+            self._heavy.keep_to(worker, self.scheduler.workers[worker].held)
+
+    def _handle(self, worker: int, message: ToMaster) -> None:
+        if isinstance(message, messages.Finished | messages.Returned | messages.Pulse):
+            self.scheduler.heard(worker, self._clock())
+        host = self.scheduler.workers[worker].host or ""
+        match message:
+            case messages.Finished() if host not in self._spoilt_hosts:
+                self._record(worker, host, message.outcomes)
+                if message.has_logs:
+                    self._unsynced[host] = worker
+            case messages.Retire():
+                self._handovers.retired(worker, message.heir)
+            case messages.Heavy():
+                self._heavy.note(worker, message, self.hosts.seen[host].first.host)
+            case messages.Stalled(path, seconds):
+                self.recorder.stalls.tell(path, seconds, host)
+            case messages.Returned():
+                self.scheduler.returned(worker, message.runs)
+            case messages.Cancelled():
+                self._meter.cut_short(worker, self._clock())
+                self.scheduler.cancelled(worker, message.run)
+            case messages.Pulse() if not self._shutting_down:
+                self.transport.send(worker, message)
+            case messages.Hello():
+                self._welcome(worker, message)
+            case messages.Used():
+                self._guarded(partial(self.recorder.used, message))
+            case messages.Notice() if message.text not in self._warnings:
+                self._warnings.add(message.text)
+                say(f"warning: {message.text}")
+            case messages.Signalled():
+                self.stop.signal = self.stop.signal or message.number
+                if message.run is not None and not self._shutting_down:
+                    say(f"{signal_name(message.number)} reached {self._describe(message.run)}")
+            case messages.Fatal():
+                self._give_up(f"on {host}: {message.reason}", message.needs_the_user)
+                if message.spoils_the_host:
+                    self._spoilt_hosts.add(host)
+            case messages.Bye() | messages.Lost():
+                self._forget(worker, has_died=isinstance(message, messages.Lost))
+
+    def _record(self, worker: int, host: str, outcomes: list[Outcome]) -> None:
+        accepted = self.scheduler.finished(worker, outcomes)
+        self._guarded(lambda: self.recorder.store(host, accepted))
+        pool = self.scheduler.pool
+        seconds = [one.wall_time * (pool.width(one.run) if pool else 1) for one in outcomes]
+        self._meter.reported(worker, sum(seconds))
+        if self.scheduler.workers[worker].held:
+            self._meter.began(worker, self._clock())
+        for outcome in accepted:
+            self.progress.statuses[outcome.status] += 1
+            if outcome.status != "ok":
+                where = f"{self._describe(outcome.run)} on {host}"
+                self.progress.failure(outcome.status, outcome.error or "", where)
+            if lost := outcome.measurements.get(FILES_NOT_KEPT):
+                self.progress.failure("not kept", lost, self._describe(outcome.run))
+            if warning := outcome.measurements.get(WARNING):
+                self.progress.failure("warning", str(warning), self._describe(outcome.run))
+
+    def _guarded(self, write: Callable[[], None]) -> None:
+        """After a failed write, nothing more is appended to what may be half a line."""
+        try:
+            if self._storing:
+                write()
+        except (StoreError, Changed) as error:
+            self._storing, self.reason = False, None
+            self._give_up(str(error), isinstance(error, Changed) or error.full)
+
+    def _welcome(self, worker: int, hello: messages.Hello) -> None:
+        pool = self.scheduler.pool
+        if self.hosts.is_spared(worker, hello, self.recorder.thinning):
+            if pool:  # others may use its cores
+                pool.add(hello.host, None)
+            self._forget(worker, has_died=False)
+            self.transport.send(worker, messages.Dismiss(messages.EXIT_TIMEOUT))
+            return
+        self.scheduler.joined(worker, hello.host.name, self._clock())
+        self._gone.discard(worker)
+        host = self.hosts.add(worker, hello)
+        if pool:
+            pool.add(hello.host, worker)
+        is_pinned = self.pin and not self.plan.job.has_cores  # or else each run is, as it starts
+        cpus = self.hosts.pin(worker, hello) if is_pinned else ()
+        self.transport.send(worker, replace(self._setup, cpus=cpus, board=host.first.board))
+        for warning in self.hosts.new_warnings(host):
+            say(f"warning: {warning}")
+
+    def _forget(self, worker: int, has_died: bool) -> None:
+        if worker in self._gone:
+            return
+        self._gone.add(worker)
+        self.scheduler.lost(worker)
+        if has_died and not self._shutting_down and not self._stopping():
+            self._give_up_on(worker, "has died, perhaps for lack of memory")
+
+    def _give_up_on(self, worker: int, what: str) -> None:
+        host = self.scheduler.workers[worker].host
+        self._meter.cut_short(worker, self._clock())
+        self._handovers.lost(worker)
+        where = f" on {host}" if host else ""
+        say(f"warning: worker {worker}{where} {what}; its runs go to others")
+        if self.transport.replace(worker):
+            self._gone.discard(worker)
+            self.scheduler.expect(worker, self._clock())
+
+    def _check_workers(self, now: float) -> None:
+        for worker in self.scheduler.overdue(now):
+            self._give_up_on(worker, "has gone silent")
+        for worker, run in self.scheduler.cancellable():
+            self.transport.send(worker, messages.Cancel(run))
+        for host in self.scheduler.hosts.banned[self._bans_told :]:
+            self._bans_told += 1
+            say(f"warning: runs fail on {host} but succeed elsewhere; it gets no more")
+        lack, pool = self.scheduler.lack_of_room, self.scheduler.pool
+        if lack and pool and pool.falls_back_on_threads():
+            say(f"warning: {ON_THREADS}")
+        elif lack:
+            self.lacks_room = True
+            self._give_up(lack)
+        if not self.scheduler.has_workers():
+            self.reason = self.reason or "no worker is left"
+
+    def _sync_packs(self, now: float) -> None:
+        if now >= self._sync_at:
+            self._sync_at = now + SYNC_EVERY
+            while self._unsynced:
+                self.transport.send(self._unsynced.popitem()[1], messages.Sync())
+
+    def _show_progress(self, is_last: bool = False) -> None:
+        answers = self.recorder.answer_tally(is_last)
+        for run, why in answers.newly_wrong.items():
+            self.progress.failure("wrong answer", why, self._describe(run))
+        if not is_last:
+            self.progress.update(self.scheduler.remaining(), answers)
+
+    def _describe(self, run: int) -> str:
+        return f"run {self.run_id(run)} ({self.plan.label(run)})"
+
+
+class Handovers:
+    """Runs that wait until another worker's runner has let go of their GPUs."""
+
+    def __init__(self, transport: Transport, is_present: Callable[[int], bool]) -> None:
+        self._transport, self._is_present = transport, is_present
+        self._waiting: dict[int, tuple[messages.Runs, set[int]]] = {}  # by heir, with the holders
+
+    def send(self, worker: int, runs: messages.Runs, holders: Set[int]) -> None:
+        self._waiting[worker] = runs, set(holders)
+        for holder in holders:
+            self._transport.send(holder, messages.Retire(runs.tasks[0].gpus, worker))
+        self._go_on(worker)
+
+    def keeps_waiting(self, worker: int) -> bool:
+        return worker in self._waiting
+
+    def retired(self, holder: int, heir: int) -> None:
+        if heir in self._waiting:
+            self._waiting[heir][1].discard(holder)
+            self._go_on(heir)
+
+    def lost(self, worker: int) -> None:
+        self._waiting.pop(worker, None)
+        for heir in list(self._waiting):
+            self.retired(worker, heir)
+
+    def _go_on(self, worker: int) -> None:
+        runs, holders = self._waiting[worker]
+        if not any(map(self._is_present, holders)):
+            del self._waiting[worker]
+            self._transport.send(worker, runs)

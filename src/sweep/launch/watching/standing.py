@@ -1,0 +1,181 @@
+"""Which settings lead so far, by the report's rules, on the runs that all of them have finished."""
+
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from sweep.errors import SweepError
+from sweep.judge import grouping
+from sweep.judge.arrays import Indices, Mask
+from sweep.judge.declared import Declared, SpecialColumns
+from sweep.judge.metric import Metric
+from sweep.judge.verdicts import judged_columns
+from sweep.report.naming import short_labels, with_short_files
+from sweep.report.wording import score_name, solved_word
+from sweep.results import Results
+from sweep.results.checked import checked
+from sweep.results.folder import read_results
+from sweep.results.outcomes import Outcomes, judge
+from sweep.results.race.decisions import Stopping
+from sweep.stats.tables.comparison import entries_of, ranked
+from sweep.store.folder import Folder
+
+MOST_RUNS = 200_000  # beyond so many, only the first repeats are compared
+MOST_GROUPS, MOST_SETTINGS = 10, 5
+BEATEN = ("dropped", "worse")  # among the verdicts of `stop`
+
+
+@dataclass(frozen=True)
+class Place:
+    rank: int
+    name: str
+    score: float | None  # None if it is infinite, as without a penalty for unsolved runs
+    solved: int
+    failed: int
+    runs: int
+
+
+@dataclass(frozen=True)
+class GroupStanding:
+    name: str | None  # None if the sweep has no groups
+    instances: int  # that all its compared settings have finished
+    instances_in_grid: int
+    settings: int  # that are compared
+    settings_left_out: int  # that `stop` has beaten
+    leaders: tuple[Place, ...]
+
+
+@dataclass(frozen=True)
+class Standing:
+    metric: Metric
+    score_name: str
+    solved_word: str
+    repeats: int | None  # if only so many of the first are compared
+    groups: tuple[GroupStanding, ...]  # the first that have something to compare
+    groups_in_grid: int
+
+
+def read_standing(folder: Folder, stopping: Stopping | None) -> Standing | None:
+    """Return the standing, or None if the sweep compares nothing or has no usable metric."""
+    plan = folder.plan()
+    repeats = min(max(MOST_RUNS // len(plan.points), 1), plan.repeats)
+    if is_cut := repeats < plan.repeats:
+        folder = replace(folder, chosen=replace(plan, repeats=repeats))
+    metric = plan.compare.metric if plan.compare else "wall_time"
+    judged = judged_columns(metric, plan.names, Declared.by(plan, plan.job))
+    only = (*judged, "repeat", "error", SpecialColumns.beside(plan.names).gave_up)
+    try:
+        results = read_results(folder, only=None if metric in plan.derive else only, lean=True)[0]
+        return _standing_of(results, stopping, repeats if is_cut else None)
+    except SweepError:
+        return None
+
+
+def _standing_of(
+    results: Results, stopping: Stopping | None, repeats: int | None
+) -> Standing | None:
+    if results.points is None or results.runs.empty or not results.schema.design.setting:
+        return None
+    results = checked(results)
+    outcomes, grid = judge(results), _Grid(results)
+    has_one_run_each = results.total == len(grid.setting_names)
+    if outcomes.failed.all() or has_one_run_each:
+        return None
+    is_beaten = grid.beaten(stopping)
+    groups = grouping.split(grid.complete_runs(is_beaten), grid.groups.of_run)
+    found = (_group(grid, outcomes, is_beaten, group, rows) for group, rows in groups)
+    return Standing(
+        metric=outcomes.metric,
+        score_name=score_name(outcomes, outcomes.metric, results),
+        solved_word=solved_word(outcomes),
+        repeats=repeats,
+        groups=tuple(islice(filter(None, found), MOST_GROUPS)),
+        groups_in_grid=int(grid.groups.of_point.max()) + 1,
+    )
+
+
+@dataclass(frozen=True)
+class _Codes:
+    """The same numbers for the grid's points and for the stored runs."""
+
+    of_point: Indices
+    of_run: Indices
+
+
+class _Grid:
+    """The stored runs within the whole grid, since a setting may have no result yet."""
+
+    def __init__(self, results: Results) -> None:
+        assert results.points is not None
+        self.results, self.points, design = results, results.points, results.schema.design
+        self.groups = self._codes(design.by)
+        self.settings = self._codes(design.setting)
+        self.instances = self._codes((*design.by, *design.block))
+        self.cells = self._codes((*design.by, *design.setting))
+        self.group_names = self._names(design.by, self.groups) if design.by else None
+        self.setting_names = self._names(design.setting, self.settings)
+
+    def beaten(self, stopping: Stopping | None) -> Mask:
+        """Mark the cells that `stop` has beaten, which would hold the comparison back."""
+        decisions = stopping.decisions if stopping else ()
+        firsts = self.results.runs["run_id"].isin(
+            [one.run_id for one in decisions if one.verdict in BEATEN]
+        )
+        is_beaten = np.zeros(self.cells.of_point.max() + 1, bool)
+        is_beaten[self.cells.of_run[firsts.to_numpy(bool)]] = True
+        return is_beaten
+
+    def complete_runs(self, is_beaten: Mask) -> Indices:
+        """Return the rows of each instance and repeat that all settings have finished."""
+        instances, repeats = self.instances, self.results.runs["repeat"].to_numpy(np.int64)
+        needed = np.bincount(instances.of_point, ~is_beaten[self.cells.of_point])
+        rows = np.flatnonzero(~is_beaten[self.cells.of_run])
+        units = repeats[rows] * len(needed) + instances.of_run[rows]
+        complete: Indices = rows[np.bincount(units)[units] == needed[instances.of_run[rows]]]
+        return complete
+
+    def _codes(self, names: tuple[str, ...]) -> _Codes:
+        frames = [frame[list(names)] for frame in (self.points, self.results.runs)]
+        codes = grouping.codes_of(pd.concat(frames, ignore_index=True), names)
+        return _Codes(codes[: len(self.points)], codes[len(self.points) :])
+
+    def _names(self, names: tuple[str, ...], codes: _Codes) -> list[str]:
+        keys = grouping.keys_of(self.points, names, codes.of_point)
+        return short_labels(with_short_files(keys, self.results.files), self.results.display_names)
+
+
+def _group(
+    grid: _Grid, outcomes: Outcomes, is_beaten: Mask, group: int, rows: Indices
+) -> GroupStanding | None:
+    points = grid.groups.of_point == group
+    cells = np.unique(grid.cells.of_point[points])
+    compared = int((~is_beaten[cells]).sum())
+    # The grid itself may lack some setting on some instance.
+    instances = grid.instances.of_run[rows]
+    pairs = np.unique(np.stack([instances, grid.settings.of_run[rows]]), axis=1)
+    shared = np.flatnonzero(np.bincount(pairs[0]) == compared)
+    if len(cells) < 2 or not len(shared):
+        return None
+    settings = grouping.split(rows[np.isin(instances, shared)], grid.settings.of_run)
+    entries = entries_of(outcomes, grid.instances.of_run, [own for _, own in settings])
+    leaders = tuple(
+        Place(
+            rank=rank,
+            name=grid.setting_names[grid.settings.of_run[entry.rows[0]]],
+            score=entry.score if entry.sample.is_finite else None,
+            solved=int(outcomes.solved[entry.rows].sum()),
+            failed=int(outcomes.failed[entry.rows].sum()),
+            runs=len(entry.rows),
+        )
+        for rank, entry in ranked(entries)[:MOST_SETTINGS]
+    )
+    return GroupStanding(
+        name=grid.group_names[group] if grid.group_names else None,
+        instances=len(shared),
+        instances_in_grid=len(np.unique(grid.instances.of_point[points])),
+        settings=compared,
+        settings_left_out=len(cells) - compared,
+        leaders=leaders,
+    )

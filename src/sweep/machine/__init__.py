@@ -1,1 +1,0 @@
-"""What a host has for us: physical cores, GPUs and memory."""

@@ -1,1 +1,0 @@
-"""What started this process (srun, an mpiexec, or nothing), and the MPI library."""

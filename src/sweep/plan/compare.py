@@ -1,0 +1,269 @@
+"""The keys `compare`, `metrics`, `instance`, `stop`, `objective` and `derive`, checked."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from sweep.config.document import Map, Node, Place, Text, is_null
+from sweep.config.keys import checked
+from sweep.config.sections import Compare, Objective, Stop
+from sweep.errors import SweepError, suggest
+from sweep.jobs.row_fields import (
+    ADDED,
+    BUILT_IN,
+    NOT_FOR_DERIVING,
+    PROGRAM,
+    RESOURCES,
+    column_of,
+)
+from sweep.jobs.spec import program_in
+from sweep.judge.declared import Declared, SpecialColumns
+from sweep.judge.expressions import Expression
+from sweep.judge.metric import Contradiction, Metric, MetricChoice, metric_of
+from sweep.judge.objective import NO_GOAL, ObjectiveRules, objective_of
+from sweep.judge.values import identity_of, number_of
+from sweep.plan.grid import Grid, among, shown
+from sweep.plan.history import History
+from sweep.plan.plan import Plan
+from sweep.plan.values import Values
+
+Finder = Callable[[Text, Node], list[Any]]  # the values of a parameter that a baseline names
+GOALS = ("min", "max")
+
+
+def _check_name(name: str, plan: Plan, place: Place) -> None:
+    if name not in plan.described_by:
+        raise place.error(f"there is no parameter {name!r}; {suggest(name, plan.described_by)}")
+
+
+def with_compare(plan: Plan, node: Node | None, find: Finder) -> Plan:
+    """Settle the metric before any run, and write the baseline as its rows have it."""
+    if plan.compare is None or not isinstance(node, Map):
+        return plan
+    compare = plan.compare
+    for key, names in (("by", compare.by), ("block", [compare.block] if compare.block else [])):
+        for name in names:
+            _check_name(name, plan, node.place_of(key))
+            if name in compare.baseline:
+                raise node.place_of(key).error(f"{name!r} is under both baseline and {key}")
+    is_named = bool(compare.metric) and "metric" in node and not is_null(node["metric"])
+    compare = replace(
+        compare,
+        baseline=_baseline(node["baseline"], plan, find) if compare.baseline else {},
+        metric=compare.metric if is_named else metric_in(replace(plan, compare=None)).name,
+        by=tuple(dict.fromkeys(compare.by)),
+    )
+    if compare.goal == "max" and not is_named:
+        raise node.place_of("goal").error("goal: max needs a `metric`; the default one is a time")
+    return replace(plan, compare=compare)
+
+
+def _baseline(node: Any, plan: Plan, find: Finder) -> dict[str, Any]:
+    baseline: dict[str, Any] = {}
+    for name, text in node.items():
+        _check_name(name, plan, name.place)
+        if name in plan.facts:
+            raise name.place.error(f"the baseline takes parameters, and {name} is metadata")
+        if not (found := find(name, text)):
+            listing = ", ".join(str(shown(value)) for value in plan.grid.values(name)[:20])
+            raise name.place.error(f"the baseline is not in the grid: {name} takes {listing}")
+        baseline[str(name)] = shown(found[0])
+    for name in plan.grid.unused.get(program_in(str(baseline.get(PROGRAM))), ()):
+        if name in baseline:
+            baseline[name] = None  # as its rows have it
+    return baseline
+
+
+def baseline_in_grid(plan: Plan, values: Values, name: Text, node: Node) -> list[Any]:
+    is_program = name == PROGRAM and isinstance(node, Text)
+    if is_program and (node in values.programs or values.history.builds_named(str(node))):
+        return [str(node)]  # even if this launch leaves it out
+    return among(plan.grid.values(name), [values.one(name, node, name.place)])
+
+
+def _objective_in(plan: Plan) -> ObjectiveRules | None:
+    return objective_of(Declared.by(plan, plan.job), plan.compare, plan.names)
+
+
+def metric_in(plan: Plan, name: str | None = None) -> Metric:
+    """Return the plan's own metric, or what it declares of the measurement `name`."""
+    measured, declared = plan.job.measures.keys() - set(plan.names), Declared.by(plan, plan.job)
+    return metric_of(plan.compare, measured, MetricChoice(name), _objective_in(plan), declared)
+
+
+def check_metrics(plan: Plan, tree: Map) -> None:
+    """Refuse a metric that the job does not measure, or whose keys cannot hold together."""
+    measures = [*plan.job.measures, *RESOURCES, *plan.derive]
+    measures += [column_of(name, plan.names) for name in plan.job.measures if name in plan.names]
+    objective = _objective_in(plan)
+    measures += [objective.gap_column] if objective else []
+    compare, metrics = tree.get("compare"), tree.get("metrics")
+    sections = dict(metrics) if isinstance(metrics, Map) else {}
+    sections |= {plan.compare.metric: compare} if plan.compare and compare else {}
+    for name, node in [(str(n), own) for n, own in sections.items() if isinstance(own, Map)]:
+        if plan.job.measures and name not in measures:
+            raise node.place_of("metric").error(
+                f"the job does not measure {name!r}; {suggest(name, measures)}"
+            )
+        try:
+            metric_in(plan, name)
+        except Contradiction as error:
+            raise node.place_of(error.key).error(str(error)) from None
+
+
+def require_goals(plan: Plan, tree: Map, of_metric: bool = True) -> None:
+    """Refuse, before any run, a config whose objective or metric has no direction."""
+    objective = _objective_in(plan)
+    if objective and objective.is_declared and objective.goal is None:
+        raise tree.place_of("objective").error(NO_GOAL.format(objective.column))
+    if of_metric and (refusal := metric_in(plan).refusal):
+        raise tree.place_of("compare").error(refusal)
+
+
+def with_instance(plan: Plan, tree: Map, files: Sequence[str]) -> Plan:
+    """Settle which parameters make up one problem: the config's, the job's, or inferred ones."""
+    for name in plan.instance:
+        _check_name(name, plan, tree.place_of("instance"))
+    if declared := plan.instance or plan.job.instance:
+        return replace(plan, instance=declared, instance_declared=True)
+    compare = plan.compare or Compare()
+    dividing = (*compare.by, compare.block) if compare.block else compare.by if files else ()
+    return replace(plan, instance=tuple(dict.fromkeys([*files, *dividing])))
+
+
+def with_earlier_build(plan: Plan, history: History) -> Plan:
+    """Add an earlier build's stored runs to the grid, if it is the baseline of a race."""
+    label = str(plan.compare.baseline.get(PROGRAM)) if plan.compare else ""
+    builds, current = history.builds_named(label), plan.builds.get(program_in(label))
+    if plan.stop.when != "decided" or not (builds and current) or current.name in builds:
+        return plan
+    return replace(plan, grid=replace(plan.grid, earlier_builds={label: builds}))
+
+
+def with_stop(plan: Plan, node: Node | None) -> Plan:
+    """Put this `stop` section on top of the plan's own. Null takes that away."""
+    if node is None:
+        return plan
+    stop = Stop() if is_null(node) else checked(Stop, node, "stop", plan.stop)
+    if isinstance(node, Map) and not stop.when and stop.tolerance and "when" not in node:
+        raise node.place_of("tolerance").error("tolerance needs `when: decided` or `when: best`")
+    if isinstance(node, Map) and not node:
+        raise node.place.error("stop needs `when`, `budget` or both")
+    if stop.when == "decided" and not (plan.compare and plan.compare.baseline):
+        raise node.place.error(
+            "`when: decided` sets each setting against the baseline, but `compare` names none; "
+            "name one, or find the winner with `when: best`"
+        )
+    program = plan.compare.baseline.get(PROGRAM) if plan.compare and plan.job.has_programs else None
+    if stop.when == "decided" and program not in (None, *plan.grid.values(PROGRAM)):
+        raise node.place.error(
+            f"the baseline {program} is not in the grid, nor an earlier build of a program in it; "
+            "name the present build without its @, or add --set stop=null"
+        )
+    objective = _objective_in(plan)
+    is_by_gap = objective and plan.compare and plan.compare.metric == objective.gap_column
+    if stop.when and objective and is_by_gap and not _has_known_values(plan):
+        raise node.place.error(
+            f"{objective.gap_column} changes whenever a run finds a better value, so `stop` cannot "
+            "decide by it; give objective.best or objective.optimum for each instance"
+        )
+    if stop.when and plan.compare and plan.compare.block in plan.facts:
+        raise node.place.error(f"under `stop`, block takes a parameter, not {plan.compare.block}")
+    if stop.worst_case and not (stop.when and (plan.limits.time or plan.limits.cpu_time)):
+        raise node.place.error("worst_case is about time-outs, so it needs `when` and a time limit")
+    if stop.when and plan.compare is None:  # the metric must be settled before any run
+        plan = replace(plan, compare=Compare(metric=metric_in(plan).name))
+    return plan if stop == plan.stop else replace(plan, stop=stop)  # a plan remembers its points
+
+
+def parameters_of(objective: Objective | None, grid: Grid) -> set[str]:
+    """Return the parameters that the section `objective` names."""
+    if objective is None:
+        return set()
+    goal = None if objective.goal in GOALS else objective.goal
+    return {name for name in grid.names if name in (goal, objective.best, objective.optimum)}
+
+
+def check_objective(plan: Plan, tree: Map) -> None:
+    objective, node = plan.objective, tree.get("objective")
+    if objective is None or not isinstance(node, Map):
+        return
+    if plan.job.measures and objective.name not in plan.job.measures:
+        raise node.place_of("name").error(
+            f"the job does not measure the objective {objective.name!r}; "
+            f"{suggest(objective.name, plan.job.measures)}"
+        )
+    if objective.goal not in (None, *GOALS):
+        if objective.goal not in plan.described_by:
+            hint = suggest(objective.goal or "", [*GOALS, *plan.described_by])
+            raise node.place_of("goal").error(f"goal takes min, max or a parameter; {hint}")
+        for value, whose in _described_values(plan, objective.goal or ""):
+            if value not in GOALS:
+                raise node.place_of("goal").error(
+                    f"{objective.goal} must be min or max for each instance, not {value!r}{whose}"
+                )
+    for key, name in (("best", objective.best), ("optimum", objective.optimum)):
+        if name is not None and name not in plan.described_by and not _is_number(name):
+            hint = suggest(name, plan.described_by)
+            raise node.place_of(key).error(f"{key} takes a parameter or a number; {hint}")
+        for value, whose in _described_values(plan, name or ""):
+            if value is not None and not _is_number(value):
+                raise node.place_of(key).error(
+                    f"{name} must be a number or null for each instance, not {value!r}{whose}"
+                )
+
+
+def _described_values(plan: Plan, name: str) -> list[tuple[Any, str]]:
+    """Return the values of a parameter or of metadata, each with where to find it."""
+    if not (plan.metadata and name in plan.facts):
+        return [(shown(value), "") for value in plan.grid.values(name)]
+    labels = [identity_of(shown(value)) or "" for value in plan.grid.values(plan.metadata.key)]
+    return [(plan.facts[name].get(one), f" as for {one} in {plan.metadata.file}") for one in labels]
+
+
+def _has_known_values(plan: Plan) -> bool:
+    """Say whether each point has a best value or an optimum."""
+    objective = plan.objective or Objective()
+    names = [name for name in (objective.best, objective.optimum) if name]
+    if any(name not in plan.described_by or name in plan.partial for name in names):  # a constant
+        return True
+
+    def value(point: Mapping[str, Any], name: str) -> Any:
+        if plan.metadata and name in plan.facts:
+            return plan.facts[name].get(identity_of(shown(point[plan.metadata.key])) or "")
+        return point[name]
+
+    points = map(plan.parameters, range(len(plan.points)))
+    return all(any(value(point, name) is not None for name in names) for point in points)
+
+
+def _is_number(value: object) -> bool:
+    return not isinstance(value, bool) and math.isfinite(number_of(value))
+
+
+def check_expressions(plan: Plan, tree: Map) -> None:
+    derive, measured = tree.get("derive"), [*plan.job.measures]
+    reserved = {*BUILT_IN, *plan.names}
+    known = [*plan.described_by, *(column_of(name, reserved) for name in measured), *ADDED]
+    known += [name for name in BUILT_IN if name not in NOT_FOR_DERIVING]
+    objective = Declared.by(plan, plan.job).objective_column(plan.names)
+    taken = {*known, *BUILT_IN, *SpecialColumns._fields, objective}
+    for name, text in plan.derive.items():
+        assert isinstance(derive, Map)
+        if name in taken:
+            raise derive.place_of(name).error(f"the name {name!r} is in use; derive it as another")
+        try:
+            expression = Expression(text, f"derive.{name}")
+            unknown = [one for one in expression.names if one not in (*plan.derive, *BUILT_IN)]
+            expression.require(known if measured else [*known, *unknown])
+            if expression.is_aggregate:
+                raise expression.error("it must give a value for each run, and is an aggregate")
+        except SweepError as error:
+            raise derive.place_of(name).error(str(error)) from None
+        known.append(name)
+    for name, text in plan.report.subsets.items():
+        try:
+            Expression(text, f"report.subsets.{name}")
+        except SweepError as error:
+            raise tree.place_of("report").error(str(error)) from None

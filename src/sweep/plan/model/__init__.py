@@ -1,1 +1,0 @@
-"""A plan: its grid, its run ids, and its stored form."""

@@ -1,0 +1,273 @@
+"""Checking a job's placeholders against the grid, and which parameters each program uses."""
+
+import json
+import os
+import re
+import shutil
+from collections.abc import Collection, Iterable, Iterator
+from itertools import chain
+from typing import Any, cast
+
+from sweep.config.document import Map, Place, is_null
+from sweep.config.sections import Objective
+from sweep.errors import SweepError, suggest
+from sweep.jobs import checker, gpus
+from sweep.jobs.command import from_the_config
+from sweep.jobs.context import INHERITED, KEYS, Context
+from sweep.jobs.row_fields import PROGRAM, SETTING
+from sweep.jobs.spec import LONE, Command, JobSpec
+from sweep.jobs.words import (
+    OUTDIR,
+    PATH_PARTS,
+    PLACEHOLDER,
+    SPLAT,
+    Made,
+    fill,
+    fill_words,
+    names_in,
+    split,
+    values_of,
+)
+from sweep.plan.compare import parameters_of
+from sweep.plan.grid import Grid, shown
+from sweep.plan.plan import Plan
+from sweep.plan.references import named_commands
+
+READ_AT_START = ("PYTHON", "LD_", "MALLOC_", "GLIBC_")  # how such variables begin
+WITH_A_DOT = re.compile(r"\{([A-Za-z_]\w*)\.([\w.]+)\}")
+
+
+def check_nulls(plan: Plan, tree: Map, given: Collection[str]) -> None:
+    """Refuse a null that `include` or `settings` leaves where a command would get it as a word."""
+    job, entries = plan.job, cast(list[Map], tree.get("include", []))
+    included = {
+        name: entry.place_of(name)
+        for entry in reversed(entries)
+        for name, node in entry.items()
+        if name not in given or is_null(node)
+    }
+    doubtful = {*included, *plan.grid.options}
+    needed = {program: _needed_as_one_word(job, program) & doubtful for program in job.commands}
+    for point in map(plan.parameters, range(len(plan.points)) if any(needed.values()) else ()):
+        for name in sorted(one for one in needed[job.program_of(point)] if point[one] is None):
+            if name in included:
+                raise included[name].error(
+                    f"the command needs {{{name}}}, but `include` leaves it null in some runs: it "
+                    f"adds to the grid's own points. Give {name} a value under params or grid, and "
+                    f"in no entry null, or write {{*{name}}} for no word. To list settings, give "
+                    "each parameter its values under grid, and `zip` them"
+                )
+            raise tree.place_of("settings").error(
+                f"{point[SETTING]} needs {name}; give it there or under params, or write "
+                f"{{*{name}}} in the command for no word"
+            )
+
+
+def _needed_as_one_word(job: JobSpec, program: str) -> set[str]:
+    command = job.commands[program]
+    words = [*command.line, *(command.check.words if command.check else ())]
+    return names_in(w for w in words if not SPLAT.fullmatch(w)) | job.context_of(program).names
+
+
+def unused_by(
+    program: str, job: JobSpec, grid: Grid, objective: Objective | None
+) -> tuple[str, ...]:
+    """Return the parameters that make no difference to a program's runs."""
+    used = job.names_given_to(program) | {"expect"}
+    used |= {name for name in parameters_of(objective, grid) if len(grid.values(name)) > 1}
+    for axis in grid.blocks[0]:
+        if used & set(axis.names) and not axis.is_sample:  # the others are labels for that one
+            used |= set(axis.names)
+    if job.has_programs:
+        used.add(PROGRAM)
+    if grid.has_settings and (used & set(grid.options) or not job.has_programs):
+        used.add(SETTING)
+    return tuple(name for name in grid.names if name not in used)
+
+
+def check(plan: Plan, tree: Map) -> list[str]:
+    """Refuse what no run could fill in, and return warnings."""
+    job, place = plan.job, tree["job"].place
+    known = dict.fromkeys([*plan.grid.job_names, "seed", "repeat"], "")
+    if job.has_outdir:
+        known[OUTDIR] = Made()
+    for key in KEYS:
+        own = Context(**{key: getattr(job.context, key)})
+        _check_texts(own.templates, known, tree.place_of(key), key)
+    for name, command in job.commands.items():
+        subject = f"the command of {name}" if name else "the command"
+        _check_texts([*command.line, *command.context.templates], known, place, subject)
+        _check_splats(command.words, plan.grid, place, subject)
+        if command.check:
+            _check_checker(command, plan, known, place)
+    for name in [n for n in job.context.env if n.startswith(READ_AT_START) and not job.commands]:
+        raise tree.place_of("env").error(
+            f"{name} is read when Python starts, so it cannot be set for a function's runs; "
+            "export it before starting sweep, or under slurm.setup"
+        )
+    for name in [n for own in job.contexts for n in own.env if n in gpus.VARIABLES]:
+        if job.has_gpus:
+            raise tree.place_of("env" if "env" in tree else "job").error(
+                f"with `gpus`, sweep sets {name} for each run; export it to limit the whole sweep"
+            )
+    _check_contexts(plan, tree)
+    words = [word for command in job.commands.values() for word in command.line]
+    of_words = dict.fromkeys(warning for word in words for warning in _word_warnings(word, plan))
+    return [*of_words, *_warnings(plan), *_signal_warnings(plan), *_variable_warnings(job)]
+
+
+def _check_texts(texts: Iterable[str], known: dict[str, str], place: Place, subject: str) -> None:
+    for text in texts:
+        try:
+            fill(text, known)
+        except KeyError as error:
+            raise place.error(
+                f"{subject} names {{{error.args[0]}}}, which is no parameter; "
+                f"{suggest(error.args[0], known)} (a literal brace is doubled)"
+            ) from None
+
+
+def _check_splats(words: Iterable[str], grid: Grid, place: Place, subject: str) -> None:
+    for word in words:
+        if not (splat := SPLAT.search(word)) or splat[1] not in grid.names:
+            continue
+        for value in grid.values(splat[1]) if splat[0] == word else ():
+            try:
+                split(value)
+            except ValueError as error:
+                raise place.error(
+                    f"{subject} has {word}, but {shown(value)!r} cannot be split into arguments: "
+                    f"{str(error).lower()}"
+                ) from None
+
+
+def _check_checker(command: Command, plan: Plan, known: dict[str, str], place: Place) -> None:
+    assert command.check is not None
+    for name in {checker.OUTPUT, OUTDIR} & set(plan.names):
+        raise place.error(f"the checker gets the run's {name}, so no parameter can have that name")
+    _check_texts(command.check.words, known | {checker.OUTPUT: Made()}, place, "the checker")
+    if "wrong_answer" in command.parse:
+        raise place.error(
+            "the checker's complaint is wrong_answer, so no pattern can have that name"
+        )
+    provided = checker.provided(plan.grid.job_names)
+    for name in set(command.check.required) - provided:
+        raise place.error(
+            f"the checker takes {name!r}, which no run has; {suggest(name, provided)}"
+        )
+
+
+def _check_contexts(plan: Plan, tree: Map) -> None:
+    """Check each point's `cores`, `gpus` and `cwd`, and that its program is not in doubt."""
+    job, seen = plan.job, set()
+    has_places = any(context.cwd or "PATH" in context.env for context in job.contexts)
+    if not (has_places or job.has_cores or job.has_gpus):
+        return
+
+    def error(key: str, text: str) -> SweepError:
+        return tree.place_of(key if key in tree else "job").error(text)
+
+    for number in range(len(plan.points)):
+        point = plan.parameters(number)
+        context, values = job.context_for(point), values_of(point, 0, 0, "")
+        for key, count, least in (("cores", context.width, 1), ("gpus", context.gpu_count, 0)):
+            try:
+                count(point)
+            except (ValueError, KeyError):
+                found = f"{(text := getattr(context, key))} is {fill(text, values)!r}"
+                raise error(key, f"{key} takes a whole number from {least}, but {found}") from None
+        is_fixed = names_in([context.cwd or ""]) <= point.keys()
+        folder = context.folder(point, job.folder) if is_fixed else job.folder
+        if not os.path.isdir(folder):
+            raise error("cwd", f"cwd: there is no folder {folder}; {{outdir}} is a fresh one")
+        path = context.variables(values).get("PATH")
+        words = job.command_of(point).words if job.commands else ()
+        first = fill_words(words, values)[0] if words else ""
+        if (case := (words, first, folder, path)) in seen:
+            continue
+        seen.add(case)
+        for name in [first] if words else chain(*named_commands(plan)):
+            found_there = path and "/" not in name and shutil.which(name, path=path)
+            if found_there and found_there != shutil.which(name):
+                raise error(
+                    "env",
+                    f"with this PATH {name} is {found_there}, but sweep finds a command's program "
+                    "by its own PATH; write the program's path in the command",
+                )
+        for word in [word for word in words if "/" in word or word != first]:
+            ours, theirs = from_the_config(word, job.folder), os.path.join(folder, word)
+            if ours and os.path.isfile(theirs) and not os.path.samefile(ours, theirs):
+                raise error(
+                    "cwd", f"{word} is both beside the config and in {folder}; give its full path"
+                )
+
+
+def _signal_warnings(plan: Plan) -> Iterator[str]:
+    limits, commands = plan.limits, plan.job.commands.values()
+    if limits.grace or not (limits.time or limits.cpu_time):
+        return
+    metric = plan.compare.metric if plan.compare else None
+    wants_values = metric in ("primal_gap", (plan.objective or Objective()).name)
+    if limits.signal or any(one.signal or (one.tool_signal and wants_values) for one in commands):
+        yield (
+            "without limits.grace, a run is killed at its limit and gets no signal on which to "
+            "print its best value"
+        )
+
+
+def _variable_warnings(job: JobSpec) -> Iterator[str]:
+    for name, text in dict.fromkeys(pair for own in job.contexts for pair in own.env.items()):
+        for inherited in INHERITED.findall(text):
+            if inherited not in (*os.environ, name):
+                yield f"env: {name} has ${{{inherited}}}, which is not set here and gives no text"
+        for bare in re.findall(r"\$([A-Za-z_]\w*)", text):
+            yield f"env: {name} has ${bare} as it is written; ${{{bare}}} is that variable's value"
+
+
+def _warnings(plan: Plan) -> Iterator[str]:
+    job = plan.job
+    known = parameters_of(plan.objective, plan.grid)
+    if lone := job.commands.get(LONE):
+        used = ", ".join(sorted(names_in(lone.line))) or "no parameter"
+        for name in [n for n in unused_by(LONE, job, plan.grid, plan.objective) if n not in known]:
+            yield (
+                f"the command never uses {{{name}}}, so runs that differ only in it do the same; "
+                f"it uses {used}"
+            )
+    dividing = (*plan.compare.by, plan.compare.block) if plan.compare else ()
+    for name in [name for name in plan.names if name not in known]:
+        lacking = [program for program, unused in plan.grid.unused.items() if name in unused]
+        if lacking and len(lacking) == len(job.commands):
+            yield f"no program uses {{{name}}}, so it makes no runs and is null in every row"
+        elif lacking and name in dividing:
+            yield (
+                f"{{{name}}} is not used by {', '.join(lacking)}, so `compare` cannot set those "
+                "runs beside the others; leave it out there, and it is part of the setting"
+            )
+
+
+def _word_warnings(word: str, plan: Plan) -> Iterator[str]:
+    """Yield why a word of a command is unlikely to give what its author meant."""
+    if (splat := SPLAT.search(word)) and (splat[0] != word or splat[1] not in plan.names):
+        why = "a whole argument" if splat[1] in plan.names else "the name of a parameter"
+        yield f"{splat[0]} is passed on as it is written, since it is not {why}"
+    elif splat and (twins := _with_the_same_words(plan.grid.values(splat[1]))):
+        yield f"{word} gives the same arguments for {twins}, so those runs do the same"
+    elif (plain := PLACEHOLDER.fullmatch(word)) and "" in plan.grid.values(plain[1]):
+        yield f'{word} gives an empty argument where it is ""; write {{*{plain[1]}}} to give none'
+    for dotted in WITH_A_DOT.finditer(word):
+        if dotted[1] in plan.names and dotted[2] not in PATH_PARTS:
+            yield (
+                f"{dotted[0]} is passed on as it is written; the parts of a path are "
+                f"{', '.join(PATH_PARTS)}"
+            )
+        elif dotted[1] not in plan.names and dotted[2] in PATH_PARTS:
+            yield f"{dotted[0]} is passed on as it is written, since {dotted[1]} is no parameter"
+
+
+def _with_the_same_words(values: list[Any]) -> str | None:
+    firsts: dict[tuple[str, ...], Any] = {}
+    for value in values:
+        if (first := firsts.setdefault(tuple(split(value)), value)) is not value:
+            return f"{json.dumps(shown(first))} and {json.dumps(shown(value))}"
+    return None

@@ -1,0 +1,134 @@
+"""Going on with a stored plan, without its config."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from sweep.config.document import Map, Place, at
+from sweep.config.keys import given_in, keys_of, loaded
+from sweep.config.overrides import overridden
+from sweep.config.sections import PlanKeys, Report
+from sweep.errors import SweepError
+from sweep.jobs import probe
+from sweep.jobs.files import Changed, ChangeDetector
+from sweep.jobs.spec import Command, JobSpec
+from sweep.jobs.uses import is_of_the_system
+from sweep.plan.compare import check_objective, with_stop
+from sweep.plan.from_config import sections_in
+from sweep.plan.grid import Axis, canonical
+from sweep.plan.history import History
+from sweep.plan.identity import with_builds
+from sweep.plan.plan import Plan
+from sweep.plan.programs import with_checked_metrics, with_outdir
+from sweep.plan.references import named_commands
+from sweep.prose import first_few, listed
+
+
+def with_resources(plan: Plan, overrides: Sequence[str]) -> Plan:
+    """Under other limits, Slurm settings or stopping rules. Its runs cannot change."""
+    tree = _allowed(overrides, "run", "a stored sweep takes only {} overrides")
+    stop = tree.pop("stop", None)
+    return with_stop(replace(plan, **sections_in(tree, plan)), stop)
+
+
+def with_report(plan: Plan, overrides: Sequence[str]) -> Plan:
+    """Shown in another way."""
+    refusal = "with a folder, only {} can be set here; for the rest, give the config"
+    tree = _allowed(overrides, "aggregate", refusal)
+    changed = replace(plan, **sections_in(tree, plan))
+    check_objective(changed, tree)
+    merged = {
+        "names": plan.report.names | changed.report.names,
+        "subsets": plan.report.subsets | changed.report.subsets,
+    }
+    return replace(changed, report=loaded(Report, given_in(changed.report) | merged))
+
+
+def _allowed(overrides: Sequence[str], command: str, refusal: str) -> Map:
+    tree = overridden(at(Place("--set", None, Path.cwd()), Map()), overrides)
+    allowed = [name for name, key in keys_of(PlanKeys).items() if key.stored_by == command]
+    for name in tree.keys() - set(allowed):
+        raise tree[name].place.error(refusal.format(listed(f"{one}.*" for one in sorted(allowed))))
+    return tree
+
+
+def with_current_job(plan: Plan, history: History) -> Plan:
+    """With the job's code as it is now. Its inputs and parameters must be what they were."""
+    detector = ChangeDetector()
+    for file in plan.inputs:
+        if detector.has_changed(file):
+            raise Changed(
+                f"{file.path} has changed since the sweep was planned; run {plan.name}'s config"
+            )
+    job = plan.job
+    if job.commands:
+        current = {
+            name: _with_current_checker(one, job.folder) for name, one in job.commands.items()
+        }
+        job = replace(job, commands=current)
+    else:
+        job = replace(
+            probe.describe(job.target, job.folder, job.import_path),
+            identity=job.identity,
+            depends=job.depends,
+            verbatim=job.verbatim,
+            fresh_process=job.fresh_process,
+            context=job.context,
+        )
+        job = with_outdir(with_checked_metrics(job), plan.names)
+        plan = _with_new_parameters(plan, job)
+        _check_parameters(plan, job)
+        has_programs = job.has_check and named_commands(plan)  # which may have gone
+        if has_programs and (refused := probe.refusal(job, *plan.job_points)):
+            raise SweepError(refused[1])
+    return with_builds(replace(plan, job=job), history)
+
+
+def as_submitted(frozen: Plan, history: History) -> Plan:
+    """Return a plan with what runs have since shown of its builds. Refuse a changed build."""
+    known, detector = history.builds(frozen.job.folder), ChangeDetector()
+    builds = {program: known[build.name] for program, build in frozen.builds.items()}
+    for program, build in builds.items():
+        # A node's system programs may differ from those that `submit` saw.
+        own = (file for file in (*build.files, *build.used) if not is_of_the_system(file.path))
+        if changed := [f.label for f in own if os.path.exists(f.path) and detector.has_changed(f)]:
+            raise Changed(
+                f"{program or 'the job'} has changed since the sweep was planned "
+                f"({first_few(changed)}). Put the earlier build back, or submit the config again"
+            )
+    return replace(frozen, builds=builds)
+
+
+def _with_current_checker(command: Command, folder: str) -> Command:
+    if not (command.check and command.check.target):
+        return command
+    checker = probe.describe_checker(command.check.target, folder, command.check.import_path)
+    return replace(command, check=checker)
+
+
+def _with_new_parameters(plan: Plan, job: JobSpec) -> Plan:
+    """Those that the job has gained take their defaults, which tasks leave out."""
+    new = {n: p for n, p in job.parameters.items() if n not in plan.names and not p.required}
+    axes = tuple(Axis((name,), ((one.default,),)) for name, one in new.items())
+    return replace(
+        plan,
+        job=replace(plan.job, parameters=plan.job.parameters | new),
+        grid=replace(plan.grid, blocks=tuple(block + axes for block in plan.grid.blocks)),
+        omitted=plan.omitted | {name: canonical(one.default) for name, one in new.items()},
+    )
+
+
+def _check_parameters(plan: Plan, job: JobSpec) -> None:
+    def defaults(job: JobSpec) -> dict[str, str | None]:
+        return {n: None if p.required else canonical(p.default) for n, p in job.parameters.items()}
+
+    advice = f"give {plan.name}'s config instead"
+    if defaults(job) != defaults(plan.job):
+        raise SweepError(f"the job's parameters or their defaults have changed; {advice}")
+    kinds = [{name: p.kinds for name, p in own.parameters.items()} for own in (job, plan.job)]
+    values = {name: plan.grid.values(name) for name in plan.grid.job_names}
+    is_nested = any(isinstance(value, list | dict) for _, value in plan.grid.written())
+    may_differ = kinds[0] != kinds[1] or is_nested or job.source != plan.job.source
+    if may_differ and (misfit := probe.misfit(job, values)):
+        raise SweepError(f"the stored value of {misfit[0]} is refused ({misfit[1]}); {advice}")

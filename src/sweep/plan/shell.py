@@ -1,0 +1,337 @@
+"""Refusing a command whose shell would interpret a placeholder's value.
+
+A value is pasted into a script for `sh -c` as it is. So each place in the script has a pattern for
+what is syntax there, and no value that a run would put there may match it.
+"""
+
+import json
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from sweep.jobs.checker import OUTPUT
+from sweep.jobs.environment import scratch_disk
+from sweep.jobs.words import OUTDIR, PLACEHOLDER, SPLAT, WITH_ESCAPES, Made, fill, fill_words
+from sweep.plan.plan import Plan
+from sweep.plan.references import SHELLS
+
+EVALUATING = ("eval", "trap")  # these take their arguments as a script
+TAKES_A_VALUE = re.compile(r"[-+][A-Za-z]*[oO][A-Za-z]*|--rcfile|--init-file")
+TAKES_A_SCRIPT = re.compile(r"-[A-Za-z]*c[A-Za-z]*")
+# While a script is read, one character for private use stands for each placeholder.
+FIRST_MARK = 0xF0000
+MARK = re.compile("[\U000f0000-\U000ffffd]")
+TOKEN = re.compile(
+    r"""\\[^\U000f0000-\U000ffffd]|\$?\(\(|\$[({'$]|<<<"""
+    r"""|<<-?[ \t]*(?P<delimiter>(?:'[^']*'|"[^"]*"|[^\s;&|<>()])+)|\$?\w+|.""",
+    re.DOTALL | re.ASCII,
+)
+# With these, a further argument would change the script's meaning, or be out of its reach.
+USES_ITS_ARGUMENTS = re.compile(r"\$\{*[@*#]|\b(shift|set +--|function)\b|\(\s*\)")
+
+
+class Spot(NamedTuple):
+    """A kind of place in a script."""
+
+    name: str
+    syntax: str  # a pattern for what the shell interprets there
+    argument: str | None = None  # how to write an argument such as $1 there, if that can be done
+
+
+UNQUOTED = Spot("unquoted", r"""[ \t\n|&;<>()$`\\"'*?[{}]|\A[#!]|(?:\A|[=:])~""", '"%s"')
+DOUBLE = Spot("in double quotes", r'[$`\\"]', "%s")
+SINGLE = Spot("in single quotes", "'", "'\"%s\"'")
+ESCAPING = Spot("in $'...'", r"['\\]", "'\"%s\"$'")
+BACKQUOTES = Spot("in backquotes", r"[`\\]", "%s")
+COMMENT = Spot("in a comment", "\n", "%s")
+ARITHMETIC = Spot("in arithmetic", r"[^\d.-]|(?<=.)-")
+EXPANSION = Spot("in ${...}", UNQUOTED.syntax)
+QUOTED_EXPANSION = Spot("in ${...}", r"""[$`\\"'*?[}]""")
+ESCAPED = Spot("after a backslash", r"\A(\n|\Z)")
+VARIABLE = Spot("as part of a variable's name", r"\A[\w@*#?!({-]")
+DESCRIPTOR = Spot("directly before a redirection", r"\A\d+\Z", "%s")
+UNCLEAR = Spot("where sweep cannot follow the quotes", UNQUOTED.syntax)
+HANDED_ON = Spot("in a script within the script", "(?!)")
+
+
+def shell_refusal(plan: Plan) -> str | None:
+    """Return why the plan must not run, if a shell would interpret one of its values."""
+    scratch = Made(os.path.abspath(scratch_disk()))
+    for program, command in plan.job.commands.items():
+        made = {OUTDIR: scratch} if plan.job.has_outdir else {}
+        lines = [("the command", command.words, made)]
+        if command.check:
+            lines.append(("the checker", command.check.words, {OUTDIR: scratch, OUTPUT: scratch}))
+        for subject, words, own in lines:
+            if refusal := _refusal(words, _Values(plan, program, own | {"seed": 0, "repeat": 0})):
+                return f"{subject}{f' of {program}' * plan.job.has_programs} {refusal}"
+    return None
+
+
+class _Values(NamedTuple):
+    """What the placeholders of one program stand for."""
+
+    plan: Plan
+    program: str
+    own: Mapping[str, Any]  # an example of each that sweep provides
+
+    def of(self, name: str) -> list[Any]:
+        if name in self.plan.grid.job_names:
+            return self.plan.grid.values(name)
+        return [self.own[name]] if name in self.own else []
+
+    def first_with(self, syntax: str, placeholder: re.Match[str]) -> str | None:
+        """Return the first text with that syntax that one of the program's runs would get."""
+        plan, name, pattern = self.plan, placeholder[1], re.compile(syntax)
+        texts = (fill(placeholder[0], {name: value}) for value in self.of(name))
+        found = next(filter(pattern.search, texts), None)
+        if found is None or name not in plan.grid.job_names:
+            return found
+        # The value may be excluded, or only another program's.
+        points = map(plan.parameters, range(len(plan.points)))
+        own = (point for point in points if plan.job.program_of(point) == self.program)
+        return next(filter(pattern.search, (fill(placeholder[0], point) for point in own)), None)
+
+
+def _refusal(words: Sequence[str], values: _Values) -> str | None:
+    mixed = (at for at, word in enumerate(words) if "{" in word and not _as_a_whole(word))
+    last = max(mixed, default=0)  # no later word can be a script with a placeholder in it
+    spelled = [
+        (position, part)
+        for position, word in enumerate(words)
+        for part in (_spelled_out(word, values) if position < last else [word])
+    ]
+    for at in _scripts_among([part for _, part in spelled]):
+        position = spelled[at][0]
+        script, placeholders = _marked(words[position], values)
+        spots = _spots_in(script)
+        faults = [
+            (placeholders[mark], spot, text)
+            for mark in spots
+            for spot in spots[mark]
+            if (text := values.first_with(spot.syntax, placeholders[mark])) is not None
+        ]
+        if not faults:
+            continue
+        placeholder, spot, text = faults[0]
+        origin = " (from TMPDIR)" * isinstance(values.of(placeholder[1])[0], Made)
+        unsafe = {fault[0][0] for fault in faults}
+        moved = {one: spots[mark] for mark, one in placeholders.items() if one[0] in unsafe}
+        return (
+            f"has {placeholder[0]} {spot.name}, so its shell would interpret {text!r}{origin}. "
+            f"{_advice(words, position, moved)}"
+        )
+    return None
+
+
+def _as_a_whole(word: str) -> re.Match[str] | None:
+    return PLACEHOLDER.fullmatch(word) or SPLAT.fullmatch(word)
+
+
+def _spelled_out(word: str, values: _Values) -> list[str]:
+    """Return the words that a placeholder gives, if a value of it starts a shell."""
+    if whole := _as_a_whole(word):
+        for value in values.of(whole[1]):
+            words = fill_words([word], {whole[1]: value})
+            if any(os.path.basename(one) in SHELLS for one in words):
+                return words
+    return [word]
+
+
+def _scripts_among(words: Sequence[str]) -> Iterator[int]:
+    """Yield the position of each word that a shell gets as its script for `-c`."""
+    for shell in (at for at, word in enumerate(words) if os.path.basename(word) in SHELLS):
+        at, has_script = shell + 1, False
+        while at < len(words):
+            word = words[at]
+            may_be_options = _as_a_whole(word) and not has_script
+            if not (word.startswith(("-", "+")) or may_be_options):
+                if has_script:
+                    yield at
+                break
+            has_script |= bool(TAKES_A_SCRIPT.fullmatch(word))
+            at += 2 if TAKES_A_VALUE.fullmatch(word) else 1
+
+
+def _marked(word: str, values: _Values) -> tuple[str, dict[str, re.Match[str]]]:
+    """Return the script with a mark for each placeholder that `fill` replaces, and those."""
+    placeholders: dict[str, re.Match[str]] = {}
+
+    def mark(match: re.Match[str]) -> str:
+        if match[1] is None:
+            return match[0][0]
+        written, examples = (
+            "$" * word.endswith("$", 0, match.start()) + match[0],
+            values.of(match[1]),
+        )
+        if not examples or fill(written, {match[1]: examples[0]}) == written:
+            return match[0]
+        placeholders[own := chr(FIRST_MARK + len(placeholders))] = match
+        return own
+
+    return (WITH_ESCAPES if "{{" in word else PLACEHOLDER).sub(mark, word), placeholders
+
+
+def _spots_in(script: str) -> dict[str, list[Spot]]:
+    """Return where each mark stands. A script that is only a mark is the user's own."""
+    if MARK.fullmatch(script.strip()):
+        return {}
+    reader = _Reader(script)
+    reader.read_commands()
+    spots, inner = reader.spots, []
+    for words in reader.commands:
+        inner += [words[at] for at in _scripts_among(words)]
+        inner += [" ".join(words[at + 1 :]) for at, word in enumerate(words) if word in EVALUATING]
+    for text in inner:
+        for mark, found in _spots_in(text).items():
+            spots[mark] += [HANDED_ON._replace(syntax=spot.syntax) for spot in found]
+    return spots
+
+
+class _Reader:
+    """Follows a script's quoting, and notes the spots of each mark."""
+
+    def __init__(self, script: str, around: tuple[Spot, ...] = ()) -> None:
+        self.script, self.at = script, 0
+        self.around = around  # the spots that hold for all marks from here on
+        self.spots: dict[str, list[Spot]] = defaultdict(list)
+        self.commands: list[list[str]] = []  # the words of each, without their quotes
+
+    def read_commands(self, end: str = "", spot: Spot = UNQUOTED) -> None:
+        documents: list[re.Match[str]] = []  # those that begin on the next line
+        words: list[str] = []
+        word, starts_a_word = "", True
+        for token in self._tokens(end):
+            text = token[0]
+            if text == "#" and starts_a_word and spot is UNQUOTED:
+                self._read_plain(r"[^\n]*", COMMENT)
+            elif text == "'":
+                word += self._read_plain(r"[^']*'?", SINGLE).removesuffix("'")
+            elif text == "$'":
+                word += self._read_plain(r"(?:[^'\\]|\\.)*'?", ESCAPING).removesuffix("'")
+            elif text == '"':
+                word += self.read_text('"', spot if spot is ARITHMETIC else DOUBLE)
+            elif text in ("(", "(("):
+                self._read_parentheses(text, spot)
+            elif token["delimiter"] and spot is UNQUOTED:
+                documents.append(token)
+                self._note(text, UNCLEAR)
+            elif token["delimiter"]:  # a shift
+                self.at = token.start() + 2
+            elif text in " \t\n;&|<>":
+                words, word = [*words, word] if word else words, ""
+                if text in "\n;&|":
+                    self.commands.append(words)
+                    words = []
+                while text == "\n" and documents:
+                    self._read_document(documents.pop(0))
+            else:
+                if text == "case" and starts_a_word and end == ")":  # its patterns end with ")"
+                    self.around += (UNCLEAR,)
+                word += self._read_piece(token, spot)
+            starts_a_word = text in " \t\n;&|<>(" or (starts_a_word and text == "\\\n")
+        self.commands.append([*words, word] if word else words)
+
+    def read_text(self, end: str, spot: Spot) -> str:
+        """Read text in which only `$`, backquotes and backslashes count, and return it."""
+        text = ""
+        for token in self._tokens(end):
+            if token["delimiter"] or token[0] == "$'":
+                self.at = token.start() + 1
+                text += token[0][0]
+            else:
+                text += self._read_piece(token, spot)
+        return text
+
+    def _tokens(self, end: str) -> Iterator[re.Match[str]]:
+        while token := TOKEN.match(self.script, self.at):
+            self.at = token.end()
+            if token[0] == end:
+                return
+            yield token
+
+    def _read_piece(self, token: re.Match[str], spot: Spot) -> str:
+        """Read a substitution, an escape, a mark or a literal. Return what it adds to its word."""
+        text = token[0]
+        if text in ("$(", "$(("):
+            self._read_parentheses(text[1:], UNQUOTED)
+        elif text == "${":
+            if spot is not UNQUOTED and re.match(r"[^}]*'", self.script[self.at :]):
+                self.around += (UNCLEAR,)  # shells differ on whether that quotes
+            self.read_commands("}", EXPANSION if spot is UNQUOTED else QUOTED_EXPANSION)
+        elif text == "`":
+            inner = self._read_plain(r"(?:[^`\\]|\\.)*`?", BACKQUOTES).removesuffix("`")
+            self._reader_of(re.sub(r"\\([$`\\])", r"\1", inner)).read_commands()
+        elif MARK.fullmatch(text):
+            self._note(text, spot)
+            before, after = self.script[: token.start()], self.script[token.end() :]
+            if re.search(r"(?<![\\$])\$([A-Za-z_]\w*)?\Z", before):
+                self._note(text, VARIABLE)
+            is_alone = spot is UNQUOTED and not before[-1:].strip()
+            if is_alone and after.startswith(("<", ">")):
+                self._note(text, DESCRIPTOR)
+        elif text == "\\":
+            self._note(self.script[self.at : self.at + 1], ESCAPED)
+        elif text.startswith("\\") and (spot is UNQUOTED or text[1:] in '$`"\\\n'):
+            return text[1:].strip("\n")
+        return "_" if text in ("$(", "$((", "${", "`") else text
+
+    def _read_parentheses(self, opening: str, spot: Spot) -> None:
+        if opening == "((":
+            self.read_commands(")", ARITHMETIC)
+        self.read_commands(")", spot)
+
+    def _read_plain(self, pattern: str, spot: Spot) -> str:
+        found = re.compile(pattern, re.DOTALL).match(self.script, self.at)
+        assert found is not None  # each pattern matches the empty text
+        self.at = found.end()
+        self._note(found[0], spot)
+        return found[0]
+
+    def _read_document(self, opening: re.Match[str]) -> None:
+        delimiter = re.sub(r"""['"\\]""", "", opening["delimiter"])
+        strips_tabs = opening[0].startswith("<<-")
+        last_line = "(?m:^" + r"\t*" * strips_tabs + re.escape(delimiter) + "$)"
+        is_literal = delimiter != opening["delimiter"]
+        syntax = last_line + r"|(?m:^\t)" * strips_tabs
+        spot = Spot("in a here-document", syntax, None if is_literal else "%s")
+        body = self._read_plain(rf".*?(?:{last_line}|\Z)", spot)
+        if not is_literal:
+            self._reader_of(body).read_text("", spot._replace(syntax=r"[$`\\]"))
+
+    def _reader_of(self, part: str) -> "_Reader":
+        reader = _Reader(part, self.around)
+        reader.spots, reader.commands = self.spots, self.commands
+        return reader
+
+    def _note(self, text: str, spot: Spot) -> None:
+        for mark in MARK.findall(text):
+            self.spots[mark] += [spot, *self.around]
+
+
+def _advice(words: Sequence[str], position: int, moved: Mapping[re.Match[str], list[Spot]]) -> str:
+    """Say how to pass the `moved` placeholders as arguments, with the command if it is certain."""
+    script, arguments = words[position], list(words[position + 1 :]) or ["sh"]
+    is_counted = not (USES_ITS_ARGUMENTS.search(script) or any(map(SPLAT.fullmatch, arguments)))
+    if not is_counted or not all(spot.argument for spots in moved.values() for spot in spots):
+        first = next(iter(moved))[0]
+        return (
+            f'Pass the value as an argument, as in [sh, -c, \'... "$1"\', sh, "{first}"], or '
+            "under `env`. The braces of a shell's own variable are doubled"
+        )
+    arguments += [
+        one for one in dict.fromkeys(match[0] for match in moved) if one not in arguments[1:]
+    ]
+    for match in reversed(list(moved)):
+        number, rest = arguments.index(match[0], 1), script[match.end() :]
+        argument = f"${{{number}}}" if number > 9 or rest[:1].isdigit() else f"${number}"
+        for spot in moved[match]:
+            argument = (spot.argument or "%s") % argument
+        script = script[: match.start()] + argument + rest
+    rewritten = json.dumps([*words[:position], script, *arguments], ensure_ascii=False)
+    return (
+        f"Pass the value as an argument instead:\n  {rewritten}\n"
+        'For a value that is several arguments, write "$@" in the script and {*name} after it'
+    )

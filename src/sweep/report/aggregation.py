@@ -1,0 +1,136 @@
+"""What `aggregate` does with a results folder: it exports the runs, and has the report written."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from sweep.config.sections import Goal, Report
+from sweep.errors import SweepError
+from sweep.jobs.code import digest
+from sweep.judge.declared import Declared
+from sweep.judge.metric import MetricChoice
+from sweep.report.write import Subject, Written, write_report
+from sweep.results import Results
+from sweep.results.checked import checked, export_runs
+from sweep.results.folder import read_results
+from sweep.results.imported.copy import COPY, Imported
+from sweep.results.load import counted, results_in
+from sweep.stats.tables.subsets import selected
+from sweep.store import migrate
+from sweep.store.atomic import storing
+from sweep.store.folder import MANIFEST, Folder
+from sweep.store.own_files import writing_into
+
+
+@dataclass(frozen=True)
+class Request:
+    """The flags of `aggregate`."""
+
+    metric: str | None = None
+    goal: Goal | None = None
+    par: float | None = None
+    everything: bool = False
+    against: Folder | Imported | None = None
+    where: str | None = None
+    out: Path | None = None
+    is_one_of_several: bool = False
+
+    def __post_init__(self) -> None:
+        if self.par is not None and not 1 <= self.par <= 1e6:
+            raise SweepError("--par takes a number from 1")
+        if self.goal not in (None, "min", "max"):
+            raise SweepError(f"the goal is min or max, not {self.goal!r}")
+
+    def among(self, folders: Sequence[Folder | Imported], own: Folder | Imported) -> "Request":
+        """Of several sweeps, each gets a folder of its own in `out`."""
+        if len(folders) == 1:
+            return self
+        return replace(self, out=self.out and self.out / own.path.name, is_one_of_several=True)
+
+
+def aggregate(sweep: Folder | Imported, request: Request) -> Written:
+    place = _place_of(sweep.path, request)
+    is_own = place.resolve() == sweep.path.resolve()
+    is_inside = place.resolve().is_relative_to(sweep.path.resolve())
+    with storing(place):
+        adopted = migrate.adopt_report(place, Folder(sweep.path).launches()) if is_inside else None
+    with writing_into(place, clearing=("tables", "figures")) as staging:
+        if isinstance(sweep, Imported):
+            exported = _export_imported(sweep, request, staging if is_own else None)
+        else:
+            folder = replace(sweep, chosen=sweep.plan())
+            exported = _export_folder(folder, request, staging if is_own else None)
+        results, stored, report, news = exported
+        earlier = results_in(request.against, like=stored.declared) if request.against else None
+        choice = MetricChoice(request.metric or None, request.goal, request.par)
+        if request.where is not None:
+            results = stored = selected(results, request.where, choice, earlier is not None)
+        written = write_report(Subject(results, stored, earlier), choice, report, staging)
+    runs = "runs.parquet, " if is_own else ""
+    wrote = f"Wrote {place}/report.html, {runs}tables/ and figures/."
+    heading = f"{results.name}: " if request.is_one_of_several else ""
+    return written._replace(
+        text="\n".join([heading + written.text, *news, *filter(None, [adopted]), wrote])
+    )
+
+
+class Exported(NamedTuple):
+    results: Results  # that the tables use
+    stored: Results  # all runs
+    report: Report
+    news: list[str]
+
+
+def _export_folder(folder: Folder, request: Request, into: Path | None) -> Exported:
+    read = read_results(folder, request.everything, lean=True)
+    if read.faults and read.states.having(["ok"]).any() and not read.states.pending().any():
+        raise SweepError(read.faults[0])
+    stored = export_runs(read.results, read.table, into) if into else checked(read.results)
+    results = replace(counted(stored, read.stopped), subset=folder.narrowed_by)
+    return Exported(results, stored, folder.plan().report, _unkept_notes(folder))
+
+
+def _export_imported(imported: Imported, request: Request, into: Path | None) -> Exported:
+    """The folder's copy stays that of the folder's report."""
+    if request.everything:
+        raise SweepError("--all has no effect on a `source`, which has no runs outside its grid")
+    imported.check_folder()
+    unchecked, table = imported.read(lean=True)
+    results = export_runs(unchecked, table, into) if into else checked(unchecked)
+    if imported.source and into:
+        imported.keep(into)
+    elif not (imported.path / COPY).exists():
+        with writing_into(imported.path) as staging:
+            imported.keep(staging)
+    return Exported(results, results, imported.plan.report, [])
+
+
+def _unkept_notes(folder: Folder) -> list[str]:
+    """If the config judges runs in another way than the copy of it that the folder has."""
+    own, kept = folder.plan(), replace(folder, chosen=None).plan()
+    judging = [(Declared.by(one, one.job), one.derive, one.expect) for one in (own, kept)]
+    has_facts = own.facts.keys() == kept.facts.keys() and all(
+        facts.items() <= kept.facts[name].items() for name, facts in own.facts.items()
+    )
+    if (
+        judging[0] == judging[1] and has_facts
+    ) or own.job.commands.keys() != kept.job.commands.keys():
+        return []
+    return [
+        f"warning: {folder.path} and `sweep.load` still go by the answers, objective, metadata and "
+        "derive that were last run; `run` with this config stores them, and repeats nothing"
+    ]
+
+
+def _place_of(own: Path, request: Request) -> Path:
+    """A subset never replaces the whole sweep's files."""
+    out, where = request.out, request.where
+    has_a_sweep = out and any((out / name).exists() for name in (MANIFEST, COPY))
+    if out and has_a_sweep and (where is not None or out.resolve() != own.resolve()):
+        raise SweepError(f"--out must be another folder, since {out} has a sweep's whole report")
+    if out or where is None:
+        return out or own
+    words = "-".join(re.findall("[A-Za-z0-9_]+", where))[:60]
+    return own / "subsets" / f"{words}-{digest(where)[:6]}"

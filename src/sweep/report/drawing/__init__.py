@@ -1,1 +1,0 @@
-"""What several figures share: their look, and the kinds of plot."""

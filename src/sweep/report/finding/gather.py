@@ -1,0 +1,238 @@
+"""Filling in the finding. Its figures are those of the study's tables, so the two agree."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sweep.judge import grouping
+from sweep.judge.grouping import key_label
+from sweep.prose import listed
+from sweep.report import wording
+from sweep.report.finding import Basis, Changes, Claim, Finding, Group, Race, Side, Tally
+from sweep.report.finding.doubts import notes_of, warnings_of
+from sweep.report.naming import NamedDecisions, readable
+from sweep.report.study import Study
+from sweep.results.outcomes import Outcomes
+from sweep.results.race.decisions import Decision
+from sweep.stats.intervals.samples import Wins
+from sweep.stats.tables.comparison import Comparison, Entry
+from sweep.stats.tables.ranker import COMPARISON, UNFINISHED
+from sweep.stats.tables.ranking import comparisons_of
+from sweep.stats.tables.regressions import KINDS, Against
+from sweep.stats.tables.stopped import was_tested
+
+NO_SHARED_INSTANCE = "no instance has runs of every setting"
+
+
+def finding_of(study: Study) -> Finding:
+    results = study.results
+    missing = study.race.stopping.pending if study.race else results.total - len(results.runs)
+    finding = Finding(
+        question="best",
+        metric=study.schema.metric,
+        metric_name=study.metric_name,
+        score=study.score_name,
+        groups=(),
+        uses_differences=study.outcomes.use_differences,
+        is_subset=bool(results.subset),
+        is_unfinished=missing > 0,
+        changes=_changes(study, study.against) if study.against else None,
+        warnings=warnings_of(study),
+        notes=notes_of(study),
+    )
+    if study.deciding_race:
+        return _with_decisions(finding, study, study.deciding_race)
+    if obstacle := _without_the_metric(study):
+        return replace(finding, obstacle=obstacle)
+    if study.versus_baseline is None:
+        return replace(finding, groups=_ranked(study), comparisons=comparisons_of(results))
+    found = _groups(study, study.versus_baseline)
+    groups = [group for group, rows in found if rows[0]["verdict"] == "baseline"]
+    comparisons = sum(len(group.claims) for group in groups)
+    return replace(finding, question="baseline", groups=groups, comparisons=comparisons)
+
+
+def _without_the_metric(study: Study) -> str:
+    """Name the settings that never report the metric. They rank last, but are not shown worse."""
+    outcomes, settings = study.outcomes, study.setting_of_run
+    if not (outcomes.unmeasured.any() and outcomes.solved.any()):
+        return ""
+    has_value = study.results.runs[study.schema.metric.name].notna().to_numpy()
+    if not len(silent := np.setdiff1d(settings[outcomes.unmeasured], settings[has_value])):
+        return ""
+    names = listed(study.setting_names[setting] for setting in silent)
+    return (
+        f"{names} {'has' if len(silent) == 1 else 'have'} no value of {study.metric_name} in any "
+        "run. Add a way to measure it, or leave such a setting out with `--where`"
+    )
+
+
+# From the ranking, or from the table against the baseline.
+
+
+def _ranked(study: Study) -> list[Group]:
+    groups = []
+    for group, rows in _groups(study, study.ranking):
+        claims = [
+            replace(claim, verdict=row["versus_best"].replace("best", "tied"))
+            if claim.verdict != "unpaired"
+            else claim
+            for claim, row in zip(group.claims, rows[1:], strict=True)
+        ]
+        obstacle = group.obstacle if rows[0]["instances"] else NO_SHARED_INSTANCE
+        has_winner = not obstacle and {claim.verdict for claim in claims} == {"worse"}
+        groups.append(Group(group.name, group.reference, claims, has_winner, obstacle))
+    return groups
+
+
+def _groups(study: Study, table: pd.DataFrame) -> list[tuple[Group, list[dict[str, Any]]]]:
+    """Return each group with its rows, of which the first is the reference of the others."""
+    records, found = table.to_dict("records"), []
+    places, names = _labels(study, table)
+    by = list(table.columns[: len(study.design.by)])
+    for _, own in grouping.split(np.arange(len(table)), grouping.codes_of(table, by)):
+        rows, place = [records[n] for n in own], places[own[0]]
+        reference, *sides = (_side(names[n], records[n]) for n in own)
+        claims = [
+            _claim(place, side.name, reference.name, row[COMPARISON])
+            if isinstance(row[COMPARISON], Comparison)
+            else Claim(place, side, reference, "unpaired")
+            for side, row in zip(sides, rows[1:], strict=True)
+        ]
+        obstacle = "" if any(row["solved"] for row in rows) else "no setting solved any run"
+        found.append((Group(place, reference, claims, obstacle=obstacle), rows))
+    return found
+
+
+def _labels(study: Study, table: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """Return the name of each row's group, and that of its setting."""
+    by = study.design.by
+    keys = readable(table.iloc[:, : len(by)], by, study.results).to_numpy()
+    places = [key_label(dict(zip(by, key, strict=True))) if by else "" for key in keys]
+    return places, [study.setting_names[number] for number in study.settings_of(table)]
+
+
+def _side(name: str, row: dict[str, Any]) -> Side:
+    tally = Tally(row["solved"] - row[UNFINISHED], row[UNFINISHED], row["runs"])
+    return Side(name, row["score"], tally)
+
+
+def _claim(group: str, name: str, other_name: str, pair: Comparison) -> Claim:
+    outcomes, (basis, figures) = pair.outcomes, _basis(pair)
+    ahead = pair.ahead_first[0].rows
+    is_spared = outcomes.assumption_notes(ahead) and not outcomes.anytime[ahead].any()
+    return Claim(
+        group,
+        Side(name, figures[0], _tally(outcomes, pair.own), pair.own.own_mean),
+        Side(other_name, figures[1], _tally(outcomes, pair.other), pair.other.own_mean),
+        pair.verdict,
+        basis,
+        pair.gap,
+        pair.wins,
+        has_clear_wins=pair.wins.is_clear(pair.comparisons),
+        instances=pair.own.instances,
+        left_out=pair.left_out,
+        more_needed=pair.more_needed,
+        spared={"better": name, "worse": other_name}.get(pair.verdict, "") if is_spared else "",
+    )
+
+
+def _tally(outcomes: Outcomes, entry: Entry) -> Tally:
+    unfinished = int(outcomes.anytime[entry.rows].sum())
+    return Tally(int(outcomes.solved[entry.rows].sum()) - unfinished, unfinished, len(entry.rows))
+
+
+def _basis(pair: Comparison) -> tuple[Basis, list[float]]:
+    """Return what has decided between two settings, and its value for each."""
+    if pair.rests_on_finite_values:
+        return "paired mean", pair.finite_means
+    sides = pair.own, pair.other
+    worst = [one.merit.worst_share for one in sides]
+    best = [-one.merit.less_best_share for one in sides]
+    if worst[0] != worst[1]:
+        are_unsolved = worst == [one.merit.unsolved_share for one in sides]
+        return "solved" if are_unsolved else "worst share", worst
+    if best[0] != best[1]:
+        return "best share", best
+    means = [one.finite_mean for one in sides]
+    if pair.own.sample.is_finite or np.isnan(means).any():
+        return "score", [one.score for one in sides]
+    return "common mean" if pair.own.is_on_common_ground else "own mean", means
+
+
+# From the decisions of `stop`.
+
+
+def _with_decisions(finding: Finding, study: Study, race: NamedDecisions) -> Finding:
+    stopping, clear = race.stopping, None
+    is_whole = study.results.total <= stopping.stored + stopping.pending + stopping.skipped
+    if stopping.when == "best" and is_whole and was_tested(study.results, study.schema.metric):
+        clear = sum(group.has_winner for group in _ranked(study))
+    return replace(
+        finding,
+        question="best" if stopping.when == "best" else "baseline",
+        metric=race.metric,
+        metric_name=study.displayed(race.metric.name),
+        is_unfinished=bool(stopping.pending or stopping.open_comparisons),
+        score=race.score,
+        groups=[_raced(study, race, decisions) for decisions in race.groups],
+        race=Race(stopping.tolerance, stopping.allows_for_time_outs, clear),
+    )
+
+
+def _raced(study: Study, race: NamedDecisions, decisions: list[Decision]) -> Group:
+    place = race.group_name(decisions[0])
+    leader = next((one for one in decisions if one.is_reference), None)
+    if race.stopping.when == "decided":
+        reference = Side("" if study.baseline is None else study.setting_names[study.baseline])
+    elif leader:
+        reference = Side(race.name(leader), leader.score)
+    else:
+        return Group(place, Side(""), obstacle="too few runs are complete to compare the settings")
+    claims = [
+        Claim(
+            place,
+            Side(race.name(one), one.score),
+            Side(reference.name, one.reference_score),
+            one.verdict,
+            stopped_after=(one.runs, one.runs_in_grid),
+        )
+        for one in decisions
+        if not one.is_reference
+    ]
+    return Group(place, reference, claims, has_winner=bool(leader and leader.verdict == "best"))
+
+
+# From `--against`.
+
+
+def _changes(study: Study, against: Against) -> Changes:
+    table, kinds = against.change_rows, Counter(against.regression_rows["regression"])
+    claims = [
+        Claim(
+            place,
+            Side(name if study.design.setting else "", row["score_now"]),
+            Side(study.earlier_name, row["score_before"]),
+            row["verdict"],
+            wins=Wins(row["better_on"], row["worse_on"]),
+            instances=row["instances"],
+        )
+        for place, name, row in zip(*_labels(study, table), table.to_dict("records"), strict=True)
+    ]
+    losing = [one for one, loses in zip(claims, against.loses_more_often, strict=True) if loses]
+    return Changes(
+        since=study.earlier_name,
+        metric=against.metric,
+        score=wording.score_name(against.counted, against.metric, study.results),
+        is_regression=against.is_clear_regression,
+        claims=claims,
+        losing=[one for one in losing if one.verdict != "worse"],
+        cases=len(against.examples),
+        regressions={kind: kinds[kind] for kind in KINDS if kinds[kind]},
+        contradicted=kinds[KINDS[0]],
+        broken=int(against.broken.sum()),
+        improvements=int(table["improvements"].sum()),
+    )

@@ -1,0 +1,82 @@
+"""The tables of `--against`, which compare a sweep with an earlier one."""
+
+from sweep.report import wording
+from sweep.report.naming import keys_and
+from sweep.report.study import Study
+from sweep.report.table import Table, cell
+from sweep.report.wording import out_of
+from sweep.stats.tables.regressions import CLOCK_NOISE, KINDS
+
+CHANGES = {"worse": "clearly worse", "better": "clearly better", "undecided": "no clear change"}
+
+
+def changes_table(study: Study) -> Table | None:
+    """With [`--against`](report.md#against-an-earlier-sweep): each setting's score and solved runs,
+    before and now.
+
+    `change` is now ÷ before, or now − before if a value is zero or negative. The 95% intervals of
+    `change` hold for all rows together, and decide `verdict`. `better_on`, `worse_on` and
+    `sign_test_p` count the instances [won and lost](../explanation/statistics.md#wins-and-losses)
+    """
+    if (against := study.against) is None:
+        return None
+    rows, change = against.change_rows, "less" if against.uses_differences else "over"
+    solved, records = wording.solved_word(against.counted), rows.to_dict("records")
+    columns = {
+        "score before": rows["score_before"],
+        "now": rows["score_now"],
+        f"now {change} before": [wording.estimate_text(row, "change") for row in records],
+        "verdict": rows["verdict"].map(CHANGES),
+        f"{solved} before": out_of(rows["solved_before"], rows["runs_before"]),
+        f"{solved} now": out_of(rows["solved_now"], rows["runs_now"]),
+        "won–lost": wording.wins_column(records),
+        "regressions": rows["regressions"],
+        "improvements": rows["improvements"],
+    }
+    metric = against.metric
+    notes = [
+        f"Scores are of {metric.name}, on the instances that both sweeps have, with unsolved "
+        f"and failed runs at the penalty; {wording.better(metric)} is better.",
+        "Brackets are 95% intervals that hold for all rows together.",
+    ]
+    if (rows["change_instances"] < rows["instances"]).any():
+        notes.append(
+            "Where a score is infinite, the change is that on the instances which both sweeps "
+            "solve, and a sign test of the instances lost and gained comes first."
+        )
+    cells = keys_and(columns, rows, (*study.design.by, *study.design.setting), study.results)
+    return Table(f"Changes since {study.earlier_name}", cells, notes, rows)
+
+
+def regressions_table(study: Study) -> Table | None:
+    """With `--against`: the instances that have got worse, each with a run id from both sweeps.
+
+    `regression` is `another answer`, `no longer solved`, `solved less often` or `worse`
+    """
+    if (against := study.against) is None:
+        return None
+    rows, records = against.regression_rows, against.regression_rows.to_dict("records")
+
+    def side(row: dict[str, object], name: str) -> str:
+        solved, runs = row[f"solved_{name}"], row[f"runs_{name}"]
+        if row["regression"] == KINDS[0]:
+            return str(row[f"answer_{name}"])
+        share = "" if solved == runs else f" ({solved}/{runs})"
+        return cell(row[f"score_{name}"]) + share if solved else "unsolved"
+
+    columns = {
+        "regression": rows["regression"],
+        **{name: [side(row, name) for row in records] for name in ("before", "now")},
+        "run": rows["run_now"],
+    }
+    noise = f" and {CLOCK_NOISE:g} s" if against.metric.per_second else ""
+    notes = [
+        f"Worse is by over {against.margin:.0%}{noise} (report.regression), with every "
+        "run behind the earlier median. If only noise were at work, there would be about as many "
+        "improvements as regressions."
+    ]
+    if against.counted.anytime.any():
+        notes.append("Solved includes the unfinished runs that count at their anytime value.")
+    design = study.design
+    cells = keys_and(columns, rows, (*design.by, *design.setting, *design.block), study.results)
+    return Table("Regressions", cells, notes if len(rows) else ["There is none.", *notes], rows)

@@ -1,0 +1,224 @@
+"""The tables that compare settings instance by instance."""
+
+import numpy as np
+import pandas as pd
+
+from sweep.config.sections import Report
+from sweep.errors import SweepError
+from sweep.judge import grouping
+from sweep.judge.arrays import Floats
+from sweep.prose import sentence
+from sweep.report import wording
+from sweep.report.naming import keys_and, readable
+from sweep.report.study import Study
+from sweep.report.table import Table, number
+from sweep.results import Results
+from sweep.results.outcomes import judge
+from sweep.stats.tables.dominance import ALPHA, FEWEST_REPEATS, MOST_SETTINGS, Dominance
+from sweep.stats.tables.instances import (
+    chosen_metrics,
+    contribution_rows,
+    family_rows,
+    metric_rows,
+    solved_alone_rows,
+    virtual_best_rows,
+)
+from sweep.stats.tables.key_columns import keyed
+
+UNSOLVED = "–"
+
+
+def _score_and_solved(study: Study, rows: pd.DataFrame) -> dict[str, pd.Series]:
+    solved = wording.out_of(rows["solved"], rows["runs"])
+    return {study.score_name: rows["score"], study.solved_word: solved}
+
+
+def _caveats(study: Study) -> list[str]:
+    """Return the notes of a table that rests on the instances which all settings have."""
+    table, outcomes = study.by_instance, study.outcomes
+    assert table is not None
+    left_out, total = sum(group.left_out for group in table.groups), table.shape[0]
+    lacking = f"{left_out:,} of {total:,} instances lack some setting and are left out."
+    counting = map(sentence, [*outcomes.limit_notes(), *outcomes.anytime_notes()])
+    return [*([lacking] if left_out else []), *counting, *wording.caveats(study.results)]
+
+
+def _dominance_notes(found: Dominance) -> list[str]:
+    return [
+        f"One-sided Kolmogorov–Smirnov test at {ALPHA}, on each of {found.instances:,} instances. "
+        "Unsolved and failed runs tie for last."
+    ]
+
+
+def virtual_best_table(study: Study) -> Table | None:
+    """What you would get by taking the best setting on each instance.
+
+    `score`, `solved`, `runs`, `instances`
+    """
+    if study.by_instance is None:
+        return None
+    rows = virtual_best_rows(study.results, study.by_instance)
+    columns = _score_and_solved(study, rows) | {"instances": rows["instances"]}
+    notes = ["On each instance it takes the setting with the best score."]
+    if study.by_instance.runs.max() > 1:
+        notes.append("That is a mean over repeats, so luck in these makes it look better.")
+    cells = keys_and(columns, rows, study.design.by, study.results)
+    return Table("The virtual best", cells, notes + _caveats(study), rows)
+
+
+def contributions_table(study: Study) -> Table | None:
+    """What each setting adds to the virtual best.
+
+    `score_without` is the virtual best's score without the setting, and `contribution` is the
+    difference that this makes. `best_on` counts the instances on which the setting is best, and
+    `solved_alone` counts the instances that no other setting solves
+    """
+    if study.by_instance is None:
+        return None
+    rows = contribution_rows(study.results, study.by_instance)
+    if rows.empty:
+        return None
+    columns = {
+        "adds": rows["contribution"],
+        "virtual best without it": rows["score_without"],
+        "best on": rows["best_on"],
+        f"{study.solved_word} by it alone": rows["solved_alone"],
+    }
+    notes = [
+        f"A setting adds what the virtual best's {study.score_name} would lose without it.",
+        "The last two columns count instances. A tie for best counts for each setting in it.",
+    ]
+    cells = keys_and(columns, rows, (*study.design.by, *study.design.setting), study.results)
+    return Table("What each setting adds to the virtual best", cells, notes + _caveats(study), rows)
+
+
+def solved_alone_table(study: Study) -> Table | None:
+    """The instances that only one setting solves.
+
+    `score`, `solved`, `runs`
+    """
+    if study.by_instance is None or study.by_instance.shape[1] < 2:
+        return None
+    rows = solved_alone_rows(study.results, study.by_instance)
+    keys = (*study.design.by, *study.design.block, *study.design.setting)
+    cells = keys_and(_score_and_solved(study, rows), rows, keys, study.results)
+    notes = ([] if len(rows) else ["There is none."]) + _caveats(study)
+    return Table(f"Instances {study.solved_word} by one setting only", cells, notes, rows)
+
+
+def families_table(study: Study) -> Table | None:
+    """A row for each family of instances, and a row `total`.
+
+    `family`, `instances`, `solved`, `runs`, `score`
+    """
+    # For people it has a column for each setting that the figures show.
+    if study.by_instance is None or study.families is None:
+        return None
+    rows = family_rows(study.results, study.by_instance, study.families)
+    by = list(rows.columns[: len(study.design.by)])
+    lines = grouping.codes_of(rows, [*by, "family"])
+    firsts = np.sort(grouping.first_rows(lines))
+    cells = readable(rows[[*by, "family", "instances"]].iloc[firsts], by, study.results)
+    texts = rows["solved"].astype(str) + " (" + rows["score"].map(number) + ")"
+    settings = study.settings_of(rows)
+    for setting in study.shown:
+        own = texts[settings == setting].set_axis(lines[settings == setting])
+        name = study.setting_names[setting]
+        cells.insert(cells.shape[1], name, own.reindex(lines[firsts]).tolist(), True)
+    notes = [f"A cell has the {study.solved_word} runs, and in brackets the {study.score_name}."]
+    if remark := study.shown_remark:
+        notes.append(f"These are {remark}; the CSV file has all.")
+    totals = np.flatnonzero(cells["family"].to_numpy().ravel() == "total").tolist()
+    return Table("Families", cells.reset_index(drop=True), notes + _caveats(study), rows, totals)
+
+
+def metrics_table(study: Study) -> Table | None:
+    """Several measurements side by side.
+
+    The mean of each measurement, over the instances on which all settings solved every run
+    """
+    if study.by_instance is None:
+        return None
+    names = chosen_metrics(study.results, study.outcomes.metric.name, study.report.metrics)
+    if not names:
+        return None
+    rows = metric_rows(study.results, study.by_instance, names)
+    columns = {"on instances": rows["instances_solved_by_all"]}
+    columns |= {study.displayed(name): rows[name] for name in names}
+    solved = "a value in" if study.outcomes.anytime.any() else "solved"
+    notes = [
+        f"Means over the instances on which every setting has {solved} every run, so that they "
+        "are of the same work. That leaves out the hard ones; the ranking has them."
+    ]
+    cells = keys_and(columns, rows, (*study.design.by, *study.design.setting), study.results)
+    return Table("Metrics side by side", cells, notes + _caveats(study), rows)
+
+
+def instances_table(study: Study) -> Table | None:
+    """A row for each instance.
+
+    A column of scores for each setting, with the best setting first. A cell without a run is empty
+    """
+    if study.by_instance is None:
+        return None
+    table, order = study.by_instance, study.best_first
+    keys = [*study.design.by, *study.design.block]
+    figures = pd.DataFrame(table.values[:, order])
+    figures.columns = [study.plain_setting_names[setting] for setting in order]
+    rows = keyed(study.results, keys, table.instance_examples, figures)
+
+    texts = figures.map(number).to_numpy(object, copy=True)
+    for row in _with_a_hidden_winner(table.costs):
+        texts[row] = [f"{value:.7g}" for value in table.values[row, order]]
+    solved, runs = table.solved[:, order], table.runs[:, order]
+    for cell in zip(*np.nonzero((solved > 0) & (solved < runs)), strict=True):
+        texts[cell] += f" ({solved[cell]}/{runs[cell]})"
+    texts[solved == 0], texts[runs == 0] = UNSOLVED, ""
+    shown = pd.DataFrame(texts, columns=[study.setting_names[one] for one in order])
+    notes = [
+        f"A cell is the {study.score_name}. {UNSOLVED} means that no run is "
+        f"{study.solved_word}, and (2/3) that two of three are."
+    ]
+    return Table("Each instance", keys_and(shown, rows, keys, study.results), notes, rows)
+
+
+def _with_a_hidden_winner(costs: Floats) -> list[int]:
+    """Return the instances whose best two scores differ only after the third digit."""
+    best_two = np.sort(costs, axis=1)[:, :2].tolist()
+    return [row for row, two in enumerate(best_two) if len({*map(number, two)}) < len({*two})]
+
+
+def dominance_table(study: Study) -> Table | None:
+    """On how many instances one setting beats another, by a one-sided Kolmogorov–Smirnov test.
+
+    A column for each setting. The table needs at least 3 repeats, and at most 50 settings
+    """
+    if (found := study.dominance) is None:
+        return None
+    better = f"{wording.better(study.schema.metric)} {study.schema.metric.name}"
+    title = f"Instances on which the row has {better} than the column"
+    return Table(title, found.wins, _dominance_notes(found))
+
+
+def unbeaten_table(study: Study) -> Table | None:
+    """On how many instances a setting is beaten by no other setting, by the test of `dominance`.
+
+    A column for each setting
+    """
+    if (found := study.dominance) is None:
+        return None
+    better = f"{wording.better(study.schema.metric)} {study.schema.metric.name}"
+    cells = readable(found.unbeaten, study.design.by, study.results)
+    title = f"Instances on which no setting has {better}"
+    return Table(title, cells, _dominance_notes(found), found.unbeaten)
+
+
+def dominance_tables(results: Results, metric: str) -> tuple[Table, Table]:
+    """Return the table of pairwise wins and the table of unbeaten counts."""
+    study = Study(results, judge(results, metric), Report())
+    if (wins := dominance_table(study)) and (counts := unbeaten_table(study)):
+        return wins, counts
+    raise SweepError(
+        f"dominance takes 2 to {MOST_SETTINGS} settings and at least {FEWEST_REPEATS} repeats, "
+        "none of them skipped by `stop`"
+    )

@@ -1,0 +1,293 @@
+"""The tables that compare settings over all of their runs."""
+
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+
+from sweep.judge.grouping import codes_of, format_value, key_label
+from sweep.prose import sentence
+from sweep.report import wording
+from sweep.report.naming import Columns, NamedDecisions, displayed, key_columns, keys_and, readable
+from sweep.report.study import Study
+from sweep.report.table import Table
+from sweep.report.wording import centre_columns, estimate_text, ratio_text
+from sweep.results.race.decisions import margin_of
+from sweep.stats.tables.key_columns import with_notes_joined
+from sweep.stats.tables.ranker import UNFINISHED
+from sweep.stats.tables.ranking import INTERNAL, comparisons_of
+from sweep.stats.tables.solved import par2_metric, solved_rows
+from sweep.stats.tables.stopped import DROPPED_NOTE, is_raced
+from sweep.stats.tables.subsets import subset_of, subset_rows
+
+VERDICTS = {"undecided": "cannot tell", "worse": "clearly worse", "better": "clearly better"}
+
+
+def ranking_table(study: Study) -> Table:
+    """The settings from best to worst.
+
+    [See statistics](../explanation/statistics.md#the-ranking)
+    """
+    return _ranking(study, study.ranking, "Ranking")
+
+
+def _ranking(study: Study, table: pd.DataFrame, what: str) -> Table:
+    results, outcomes = study.results, study.outcomes
+    metric, records = outcomes.metric, table.to_dict("records")
+    gap = "difference" if outcomes.use_differences else "factor"
+    columns = {
+        "rank": ["dropped" if DROPPED_NOTE in row["note"] else row["rank"] for row in records],
+        "score": [estimate_text(row, "score") for row in records],
+        **_solved_columns(table),
+        f"{gap} behind": [estimate_text(row, "gap") for row in records],
+        "against the best": table["versus_best"].replace(VERDICTS).tolist(),
+    }
+    instances = study.design.block
+    weighing = f", with each {' and '.join(instances)} weighing the same" if instances else ""
+    notes = [f"The score is the mean {metric.name}{weighing}; {wording.better(metric)} is better."]
+    if (table["instances"] > 1).any() and table["sign_test_p"].notna().any():
+        columns["won–lost"] = wording.wins_column(records)
+        notes.append(
+            "Won and lost count the instances on which it beats the best, and loses to it."
+        )
+    if np.isinf(table["score"]).any():
+        columns["finite mean"] = table["finite_mean"].tolist()
+        notes.append(
+            "Among infinite scores, fewer infinite runs rank higher. The finite mean breaks ties; "
+            "it uses the instances on which all tied settings have finite values, or if there are "
+            "none, each setting's own finite values."
+        )
+    if table[UNFINISHED].any():
+        notes.append("Under anytime are the unfinished runs that count at the value they reached.")
+    intervals = "Brackets are 95% intervals."
+    if (comparisons := comparisons_of(results)) > 1:
+        intervals += (
+            f" Those of the {gap}, and the verdicts, allow for {comparisons:,} comparisons."
+        )
+    title = f"{what} by {study.metric_name}"
+    if metric.par and np.isfinite(outcomes.values[~outcomes.solved]).any():
+        title += f" (PAR-{metric.par:g})"
+    return _footnoted_table(
+        study, title, table.drop(columns=INTERNAL), columns, [*notes, intervals]
+    )
+
+
+def _solved_columns(table: pd.DataFrame) -> Columns:
+    solved = {"solved": wording.out_of(table["solved"] - table[UNFINISHED], table["runs"]).tolist()}
+    return solved | ({"anytime": table[UNFINISHED].tolist()} if table[UNFINISHED].any() else {})
+
+
+def baseline_table(study: Study) -> Table | None:
+    """Whether each setting is better or worse than the baseline.
+
+    [See statistics](../explanation/statistics.md#verdicts-against-the-baseline)
+    """
+    if (table := study.versus_baseline) is None:
+        return None
+    records, change = table.to_dict("records"), "less" if study.outcomes.use_differences else "over"
+    is_partial = (table["instances_left_out"] > 0).any()  # the baseline's own row has them all
+    columns = {
+        "score": table["score"],
+        **({"baseline there": table["baseline_score"]} if is_partial else {}),
+        **_solved_columns(table),
+        f"{change} the baseline": [estimate_text(row, "change") for row in records],
+        "verdict": table["verdict"].replace(VERDICTS),
+    }
+    if (table["instances"] > 1).any():
+        columns["won–lost"] = wording.wins_column(records)
+    notes = [
+        "Each setting is compared on the instances that the baseline has too, with unsolved and "
+        f"failed runs at the penalty; {wording.better(study.schema.metric)} is better.",
+        "Brackets are 95% intervals that hold for all rows together.",
+        *wording.caveats(study.results),
+    ]
+    cells = keys_and(columns, table, (*study.design.by, *study.design.setting), study.results)
+    title = f"Against the baseline, by {study.score_name}"
+    return Table(title, cells, notes, table.drop(columns=INTERNAL))
+
+
+def leaders_table(study: Study) -> Table | None:
+    """With several groups: the first two rows of each group's ranking.
+
+    Those of `ranking`
+    """
+    if not study.has_groups:
+        return None
+    groups = pd.Series(codes_of(study.ranking, key_columns(study.ranking, study.results)[0]))
+    rows = study.ranking[groups.groupby(groups).cumcount() < 2].reset_index(drop=True)
+    return _ranking(study, rows, "The first two of each group")
+
+
+def _footnoted_table(
+    study: Study, title: str, rows: pd.DataFrame, columns: Columns, notes: Sequence[str]
+) -> Table:
+    """Make a table with a row for each group and setting, whose notes become numbered footnotes."""
+    results, row_notes = study.results, rows["note"]
+    numbers = {note: n for n, note in enumerate(dict.fromkeys(chain(*row_notes)), start=1)}
+    if numbers:
+        own = [",".join(map(str, sorted(numbers[note] for note in row))) for row in row_notes]
+        columns = {**columns, "notes": own}
+    cells = keys_and(columns, rows, list(chain(*key_columns(rows, results))), results)
+    footnotes = [f"{n}: {sentence(note)}" for note, n in numbers.items()]
+    notes = [*notes, *footnotes, *wording.caveats(results)]
+    return Table(title, cells, notes, with_notes_joined(rows))
+
+
+def relative_table(study: Study) -> Table | None:
+    """Each setting against the baseline.
+
+    [See statistics](../explanation/statistics.md#the-relative-table)
+    """
+    table, outcomes = study.relative, study.outcomes
+    if table is None:
+        return None
+    metric, records = outcomes.metric, table.to_dict("records")
+    columns = {"runs": table["runs"].tolist()}
+    if "decision" in table.columns[-1:]:
+        columns = {"on this grid": table["decision"].tolist(), **columns}
+    for name, shown in (("censored", "unsolved"), ("failed", "failed")):
+        if (table[name] + table[f"baseline_{name}"]).any():
+            columns[f"{shown} (baseline)"] = [
+                f"{r[name]} ({r[f'baseline_{name}']})" for r in records
+            ]
+    figures = [*centre_columns(outcomes), "variance_ratio"]
+    for name in figures:
+        columns[wording.heading(name, metric)] = [ratio_text(row, name) for row in records]
+    if study.design.block:
+        figures.append("within_variance_ratio")
+        columns["within instances"] = [ratio_text(row, "within_variance_ratio") for row in records]
+
+    notes = [
+        f"{wording.how_to_read(metric, outcomes.use_differences)} "
+        "Variance is setting over baseline.",
+        "Brackets are 95% intervals, each on its own.",
+    ]
+    if (table["instances"] > 1).any():
+        columns["won–lost"] = wording.wins_column(records)
+        notes.insert(
+            1, "Won and lost count the instances on which it beats the baseline, and loses."
+        )
+    bounds = {row[wording.BOUND_COLUMNS[n]] for row in records for n in figures if pd.notna(row[n])}
+    if bounds & {"lower", "upper"}:
+        notes.append("≥ and ≤ mark a bound that holds however long the time-outs would have taken.")
+    if "both" in bounds:
+        is_penalised = metric.par and np.isfinite(outcomes.values[~outcomes.solved]).any()
+        cause = f"is of PAR-{metric.par:g} scores" if is_penalised else "rests on unsolved runs"
+        notes.append(f"≈ marks a figure that {cause}; the true one may be higher or lower.")
+    names, baseline = study.results.display_names, study.design.baseline.items()
+    key = {names.get(k, k): displayed(k, format_value(v), names) for k, v in baseline}
+    title = f"{study.metric_name} relative to {key_label(key)}"
+    return _footnoted_table(study, title, table, columns, notes)
+
+
+def decisions_table(study: Study) -> Table | None:
+    """What [`stop`](../explanation/stopping.md#reading-the-report) decided.
+
+    `decision`, `runs`, `runs_in_grid`, `score`, `reference_score`
+    """
+    if (race := study.race) is None:
+        return None
+    decisions, reference = race.stopping.decisions, race.reference
+    stated = pd.DataFrame(map(vars, decisions)).rename(columns={"verdict": "decision"})
+    figures = stated[["decision", "runs", "runs_in_grid", "score", "reference_score"]]
+    cells = pd.DataFrame(
+        {
+            "decision": figures["decision"],
+            "after": [f"{one.runs} of {one.runs_in_grid} runs" for one in decisions],
+            race.score: figures["score"],
+            f"the {reference}'s on those runs": figures["reference_score"],
+        }
+    )
+    order = np.arange(len(decisions))
+    if race.stopping.when == "best":  # the last to leave come first
+        costs = race.metric.sign * stated["score"]
+        order = np.lexsort((costs, ~stated["is_reference"], -stated["runs"], stated["group"]))
+    keys = race.keys.rename(columns={name: f"parameter_{name}" for name in figures})
+    data = pd.concat([keys, figures], axis=1).iloc[order].reset_index(drop=True)
+    shown = pd.concat([race.texts, cells], axis=1).iloc[order].reset_index(drop=True)
+    return Table(f"Decisions on this grid, by {race.score}", shown, _decision_notes(race), data)
+
+
+def _decision_notes(race: NamedDecisions) -> list[str]:
+    margin = margin_of(race.stopping.tolerance)
+    if race.stopping.when == "decided":
+        meaning = f"Same: within {margin} of the baseline. Better and worse: by more than that."
+    else:
+        meaning = (
+            f"A tied setting is within {margin} of the winner. A dropped setting was over {margin} "
+            f"behind when it stopped, and would not have won by {margin} with all its runs."
+        )
+    par = race.metric.par
+    penalty = "are infinitely bad" if par is None else f"take the penalty of PAR-{par:g}"
+    penalty = "count at 1" if race.metric.is_gap else penalty
+    return [
+        meaning,
+        f"Unsolved and failed runs {penalty}.",
+        "Compare the two means of a row. Other rows are of other runs.",
+    ]
+
+
+def subsets_table(study: Study) -> Table | None:
+    """A row for each of [`report.subsets`](expressions.md#a-table-of-subsets) and each setting.
+
+    `subset` comes first; then `instances`, `solved`, `score`, `shifted_geomean` and `runs`
+    """
+    results, texts, shift = study.results, study.report.subsets, study.report.shift
+    if not texts or results.runs.empty:
+        return None
+    subsets = {
+        name: subset_of(results, study.outcomes, text, f"report.subsets.{name}")
+        for name, text in texts.items()
+    }
+    rows = subset_rows(results, study.outcomes, {k: one.kept for k, one in subsets.items()}, shift)
+    keys = list(rows.columns[1 : 1 + len(study.design.by) + len(study.design.setting)])
+    cells = readable(rows.drop(columns="runs"), keys, results)
+    cells["solved"] = wording.out_of(rows["solved"], rows["runs"])
+    notes = [
+        f"The score is the {study.score_name}, and its geometric mean is shifted by {shift:g}.",
+        *(f"{k}: {texts[k]}{'' if one.kept.any() else ' (empty)'}" for k, one in subsets.items()),
+        *(sentence(note) for one in subsets.values() for note in one.notes),
+    ]
+    breaks = np.flatnonzero(rows["subset"].ne(rows["subset"].shift()))[1:].tolist()
+    cells = cells.rename(columns={"shifted_geomean": "shifted geomean"})
+    return Table("Subsets", cells, notes, rows, breaks)
+
+
+def solved_table(study: Study) -> Table:
+    """How the runs ended, and three kinds of mean.
+
+    `runs`, `solved`, `timeout`, `memout`, `failed`, `gave_up`, `par2`, `mean`, `median` and
+    `shifted_geomean`. `mean` and `median` use only the solved runs
+    """
+    results, outcomes = study.results, study.outcomes
+    table, clock = solved_rows(results, outcomes, study.report.shift), par2_metric(outcomes.metric)
+    name, keys = outcomes.metric.name, list(chain(*key_columns(table, results)))
+    shown = ["runs", "solved", "timeout", "memout", "gave_up", "failed", "par2", "mean", "median"]
+    shown.append("shifted_geomean")
+    headings = {
+        "gave_up": "gave up",
+        "par2": f"PAR-2 of {clock.name}",
+        "mean": f"mean {name}",
+        "median": f"median {name}",
+        "shifted_geomean": "shifted geometric mean",
+    }
+    also = ", and of time-outs that have a value" if outcomes.anytime.any() else " only"
+    cells = readable(table[keys + shown], keys, results).rename(columns=headings)
+    notes = [
+        f"PAR-2 is the mean {clock.name} with each unsolved or failed run at "
+        "twice the time limit: infinite without one, and never below a solved run.",
+        f"Mean and median are of solved runs{also}. Each instance weighs the same.",
+        *(
+            f"The geometric mean is of {name} plus {shift:g}, less that again (report.shift). It "
+            "has unsolved and failed runs at the ranking's penalty, and is empty unless all "
+            "those sums are positive."
+            for shift in table["geomean_shift"][:1]
+        ),
+        *map(sentence, outcomes.limit_notes()),
+    ]
+    if is_raced(results):
+        notes.append("`stop` gave settings different runs, so these rows cannot be compared.")
+    else:
+        notes += wording.caveats(results)
+    return Table("Solved runs and PAR-2", cells, notes, table)

@@ -1,0 +1,223 @@
+"""A results folder as `Results`, with what a reader must know about it."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from sweep.jobs.plain_values import clean
+from sweep.jobs.row_fields import BUILT_IN, FILES_NOT_KEPT, PROGRAM, WARNING
+from sweep.judge.declared import SpecialColumns
+from sweep.judge.values import number_of
+from sweep.plan.plan import Plan
+from sweep.results import Results
+from sweep.results.derived import Derived, metadata_notes, with_facts
+from sweep.results.folder_origin import FolderOrigin
+from sweep.results.grid_table import in_grid, outside_grid, with_program_column
+from sweep.results.points import planned_points, points_table
+from sweep.results.race.state import Stopped, needed_columns, stop_state_of
+from sweep.store import columns
+from sweep.store.folder import Folder
+from sweep.store.stored_runs import RunStates, Stored, read_stored
+
+MOST_WARNINGS = 5
+
+
+class FolderResults(NamedTuple):
+    results: Results  # with their answers not yet checked
+    states: RunStates
+    table: pa.Table  # the same runs
+    faults: list[str]  # among the notes: why derived measurements are null
+    stopped: Stopped | None  # with a `stop` section
+
+
+def read_results(
+    folder: Folder,
+    everything: bool = False,
+    only: Collection[str] | None = None,
+    lean: bool = False,
+    distinct_in: Collection[str] | None = None,
+) -> FolderResults:
+    """The runs of the current grid, or with `everything` also those of earlier grids.
+
+    `only` names the columns that are needed beside the parameters. A `lean` frame is read-only,
+    since it shares the table's memory, and leaves lists that are no answers there. With
+    `distinct_in`, one run stands for all ok repeats of a point that agree in those columns.
+    """
+    plan = folder.plan()
+    for_stop = needed_columns(plan) if plan.stop.is_set else ()
+    stored = read_stored(folder, plan, None if only is None else {*only, *for_stop, PROGRAM})
+    stop_state = stop_state_of(stored) if plan.stop.is_set else None
+    stopped = Stopped.of(stop_state) if stop_state else None
+    states, launches = (stop_state.stored if stop_state else stored).alone(), stored.records
+    notes = [*stored.notes, *pooled_machines(stored, everything), *pooled_builds(stored)]
+    notes += [] if stopped else stored.repeat_notes()  # or else the race knows which count
+    outside = len(stored.outside.rows)
+    # A time-out under a lower limit still tells how the run compares at that limit.
+    is_void = stored.is_outgrown & pc.equal(stored.table["status"], "memout").to_numpy()
+    run_of_row = np.where(is_void, -1, stored.run_of_row) if is_void.any() else stored.run_of_row
+    others = outside_grid(stored, run_of_row < 0) if everything and (run_of_row < 0).any() else None
+    if distinct_in is not None:
+        run_of_row = np.where(_is_distinct(plan, stored, distinct_in), run_of_row, -1)
+    needed = None if only is None else {*only, "run_id", "status"}
+    unordered = [
+        (field, stored.table[field.name])
+        for field in stored.table.schema
+        if field.name not in plan.names
+        and not columns.has_mark(field, columns.PARAMETER)
+        and (needed is None or field.name in needed)
+    ]
+    del (
+        stored,
+        stop_state,
+    )  # `unordered` alone holds the columns now, and gives each up as it is put in order
+    by_point = points_table(plan)
+    table = in_grid(plan, by_point, unordered, run_of_row)
+    if others is not None:
+        table = with_program_column(table, others, plan)
+        schema = columns.unified([table.schema, others.schema])
+        table = pa.concat_tables(columns.conformed(part, schema) for part in (table, others))
+    elif outside:
+        notes.append(
+            f"{outside:,} stored runs are left out, since the grid, the seed, a build or "
+            "an input file has changed; `aggregate --all` includes them"
+        )
+
+    table = with_facts(table, plan)
+    notes += metadata_notes(plan)
+    faults: list[str] = []
+    if plan.derive and only is None:
+        table, faults = Derived(plan).added_to(table)
+    notes += faults
+    for field in table.schema:
+        if columns.has_mark(field, columns.MIXED):
+            is_answer = field.name in SpecialColumns.beside(plan.names)
+            stray = "" if is_answer else _stray_text(table, field.name, bool(plan.job.commands))
+            notes.append(
+                f"{field.name!r} has values of several types, so its column is text{stray}"
+            )
+        if (name := field.name.removeprefix("measured_")) != field.name and (
+            name in BUILT_IN or name in plan.described_by
+        ):
+            notes.append(f"the measurement {name!r} is named like a column; it is {field.name!r}")
+    if FILES_NOT_KEPT in table.schema.names and len(table[FILES_NOT_KEPT].drop_null()):
+        notes.append(f"some runs left files that were not kept; see the column {FILES_NOT_KEPT}")
+    notes += _run_warnings(table)
+
+    table = columns.exact_in_pandas(table)
+    lists = {field.name for field in table.schema if lean and pa.types.is_list(field.type)}
+    lists -= set(SpecialColumns.beside(plan.names).of_answers)
+    framed = [name for name in table.schema.names if name not in lists]
+    runs = table.select(framed).to_pandas(split_blocks=lean)
+    parameters = [f.name for f in table.schema if columns.has_mark(f, columns.PARAMETER)]
+    grid = planned_points(plan, by_point)
+    candidates = [] if others is None else [p for p in parameters if p not in plan.facts]
+    varying = [name for name in candidates if runs[name].nunique(dropna=False) > 1]
+    results = replace(
+        grid,
+        runs=runs,
+        points=grid.points if others is None else None,
+        origin=FolderOrigin(folder, plan),
+        total=plan.total + outside * everything,
+        parameters=tuple(parameters),
+        axes=tuple(p for p in parameters if p in (*grid.axes, *varying)),
+        notes=tuple(map(clean, notes)),
+        launches=tuple(launches),
+    )
+    return FolderResults(results, states, table, faults, stopped)
+
+
+def _stray_text(table: pa.Table, name: str, is_of_program: bool) -> str:
+    """If the column has numbers: the first run that has none there, and the remedy."""
+    texts = [text for text in pc.unique(table[name]).to_pylist() if text is not None]
+    strays = [text for text in texts if math.isnan(number_of(text))]
+    if len(strays) in (0, len(texts)):
+        return ""
+    run_id = table["run_id"][pc.index(table[name], strays[0]).as_py()].as_py()
+    remedy = (
+        "let its pattern match only numbers and set `optional: true`; `type: int` reads 1,234"
+        if is_of_program
+        else "have the job return None where it has no number"
+    )
+    return f" (run {run_id} has {strays[0]!r:.40}); for numbers, {remedy}"
+
+
+def _run_warnings(table: pa.Table) -> list[str]:
+    """The commonest, each with one of its runs."""
+    if WARNING not in table.schema.names:
+        return []
+    warned = table.select(["run_id", WARNING]).drop_null()
+    runs: dict[str, list[str]] = {}
+    for run_id, text in zip(*warned.to_pydict().values(), strict=True):
+        for line in str(text).splitlines():
+            runs.setdefault(line, []).append(run_id)
+    return [
+        f"{len(ids):,} runs have a {WARNING}, such as {ids[0]}: {line}"
+        for line, ids in sorted(runs.items(), key=lambda pair: -len(pair[1]))[:MOST_WARNINGS]
+    ]
+
+
+def _is_distinct(plan: Plan, stored: Stored, names: Collection[str]) -> NDArray[np.bool_]:
+    """By row: whether it is not ok, or else differs from its point's first ok row."""
+    distinct: NDArray[np.bool_] = pc.not_equal(stored.table["status"], "ok").to_numpy()
+    ok = np.flatnonzero(~distinct & (stored.run_of_row >= 0)).astype(np.int32)
+    points = (stored.run_of_row[ok] % len(plan.points)).astype(np.int32)
+    first = np.zeros(len(plan.points), np.int32)
+    first[points[::-1]] = ok[::-1]
+    models = first[points]
+    distinct[models] = True
+    for name in {*names} & set(stored.table.schema.names):
+        column = stored.table[name]
+        if pa.types.is_list(column.type):
+            return np.ones(len(distinct), bool)
+        if column.null_count < len(column):
+            values = pc.unique(column)
+            codes = pc.index_in(column, values).to_numpy()
+            distinct[ok[codes[ok] != codes[models]]] = True
+    return distinct
+
+
+Launch = Mapping[str, Any]
+
+
+BOOKKEEPING = ("sweep", "mpi4py", "pyarrow")  # these serve around a run, never inside one
+
+
+def pooled_builds(stored: Stored) -> list[str]:
+    """Return a note on each program whose runs are of builds that --accept-change has made one."""
+    pooled = {name: one.names for name, one in stored.plan.builds.items() if one.accepted}
+    launches = _behind(stored, everything=False) if pooled else []
+    seen = {build["name"] for launch in launches for build in launch["builds"].values()}
+    return [
+        f"these results pool {count} builds of {program or 'the job'}, as --accept-change has "
+        "said; the column job_version tells them apart"
+        for program, names in pooled.items()
+        if (count := len(seen.intersection(names))) > 1
+    ]
+
+
+def _behind(stored: Stored, everything: bool) -> list[Launch]:
+    """Return the launches that gave these results."""
+    counted = stored.launch_of_row[(stored.run_of_row >= 0) | everything]
+    used = set(stored.launches[np.unique(counted)])
+    return [launch for launch in stored.records if launch["id"] in used]
+
+
+def pooled_machines(stored: Stored, everything: bool) -> list[str]:
+    """Notes on what differs between the launches that gave these results."""
+    found: dict[str, dict[str, None]] = {}
+    for launch in _behind(stored, everything):
+        found.setdefault("CPU models", {}).update(dict.fromkeys(launch.get("cpu_models", ())))
+        for name, version in launch["versions"].items():
+            if name not in BOOKKEEPING:
+                found.setdefault(f"versions of {name}", {})[version] = None
+    return [
+        f"these results pool {len(values)} {what} ({'; '.join(values)}), which can differ in speed"
+        for what, values in found.items()
+        if len(values) > 1
+    ]

@@ -1,0 +1,73 @@
+"""Columns of text as the numbers and truth values that they hold."""
+
+import contextlib
+from collections.abc import Sequence
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sweep.config.text_tables import NOTHING
+from sweep.results.imported.piece import Column
+
+NUMBER = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"
+WHOLE = r"^-?\d+$"
+
+
+def as_text(column: Column) -> Column:
+    """Return the column as text, with null for an empty text."""
+    column = column.cast(pa.string())
+    return pc.if_else(pc.equal(column, ""), None, column)
+
+
+def end_to_end(columns: Sequence[Column]) -> Column:
+    """Join these into one column of text."""
+    parts = (pa.chunked_array(column.cast(pa.string())) for column in columns)
+    return pa.chunked_array([chunk for part in parts for chunk in part.chunks], pa.string())
+
+
+def numbers_in(column: Column) -> Column:
+    """Return the column as floats, with null for whatever is no number."""
+    if column.type == pa.string():
+        column = pc.if_else(pc.match_substring_regex(column, NUMBER), column, None)
+    elif not (pa.types.is_integer(column.type) or pa.types.is_floating(column.type)):
+        return pa.nulls(len(column), pa.float64())
+    column = column.cast(pa.float64(), safe=False)
+    return pc.if_else(pc.is_nan(column), None, column)
+
+
+def strays_in(column: Column) -> Column:
+    """Mark each text that is neither a number nor stands for nothing."""
+    if column.type != pa.string():
+        return pa.repeat(False, len(column))
+    is_nothing = pc.is_in(pc.utf8_lower(column), pa.array(NOTHING))
+    return pc.invert(pc.or_(is_nothing, pc.match_substring_regex(column, NUMBER))).fill_null(False)
+
+
+def as_measured(column: Column) -> Column:
+    """Return numbers or truth values if all cells are such, and otherwise text."""
+    if column.type != pa.string():
+        return column
+    lower = pc.utf8_lower(column)
+    given = pc.if_else(pc.is_in(lower, pa.array(NOTHING)), None, lower)
+    if _all_match(given, WHOLE):
+        with contextlib.suppress(pa.ArrowInvalid):  # past 64 bits
+            return given.cast(pa.int64())
+    elif _all_match(given, NUMBER):
+        return given.cast(pa.float64())
+    return given.cast(pa.bool_()) if _all_match(given, "^(true|false)$") else as_text(column)
+
+
+def as_parameter(column: Column) -> Column:
+    """Return numbers only if all are spelt plainly: `007` and `1.10` are names."""
+    column = as_text(column)
+    values = pc.unique(column).drop_null()
+    typed = as_measured(values)
+    if typed.type == pa.string() or typed.null_count or len(pc.unique(typed)) < len(values):
+        return column
+    pairs = zip(values.to_pylist(), typed.to_pylist(), strict=True)
+    is_plain = all(str(value).lower() in (text.lower(), f"{text}.0") for text, value in pairs)
+    return typed.take(pc.index_in(column, values)) if is_plain and len(values) else column
+
+
+def _all_match(column: Column, pattern: str) -> bool:
+    return bool(pc.all(pc.match_substring_regex(column, pattern), min_count=0).as_py())

@@ -1,0 +1,240 @@
+"""From a config with `source` to its runs, with everything checked."""
+
+import json
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from sweep.config import document
+from sweep.config.document import Map, Node, Seq, Text, is_null, resolve
+from sweep.config.key_types import Answers
+from sweep.config.keys import checked, keys_of
+from sweep.config.overrides import merged, overridden
+from sweep.config.sections import Compare, LayoutKeys, Limits, Source, Wide, metrics_in
+from sweep.errors import SweepError
+from sweep.jobs.meanings import rules_of
+from sweep.jobs.row_fields import BUILT_IN
+from sweep.jobs.spec import JobSpec
+from sweep.judge.declared import Declared, layered
+from sweep.judge.metric import Contradiction, Metric, default_metric, metric_of
+from sweep.judge.values import identity_of, number_of
+from sweep.plan.compare import (
+    check_expressions,
+    check_metrics,
+    check_objective,
+    require_goals,
+    with_compare,
+    with_instance,
+)
+from sweep.plan.from_config import checked_top, name_of, plan_keys, written_tree
+from sweep.plan.metadata import with_metadata
+from sweep.plan.plan import Plan
+from sweep.results.imported.copy import COPY, About, Imported, grid_of
+from sweep.results.imported.folders import give_each_file_one_name, require_one_unit
+from sweep.results.imported.formats import read_piece
+from sweep.results.imported.joining import joined, lacking_columns
+from sweep.results.imported.piece import Layout, Piece
+from sweep.results.imported.runs import facts_in, make_runs
+from sweep.store.folder import is_frozen_plan
+
+OF_RUNNING = {*keys_of(LayoutKeys), "repeats", "stop", "slurm"} - {"name", "extends", "source"}
+
+
+def has_source(path: str | os.PathLike[str]) -> bool:
+    """Tell whether it is a config with `source`. A frozen plan may be too large for one."""
+    is_config = os.path.isfile(path) and not is_frozen_plan(Path(path))
+    node = written_tree(path).get("source") if is_config else None
+    return node is not None and not is_null(node)
+
+
+def read_source(
+    path: str | os.PathLike[str],
+    results: str | os.PathLike[str] | None = None,
+    overrides: Sequence[str] = (),
+) -> Imported:
+    own = overridden(written_tree(path), overrides)
+    written = checked_top(own)
+    for key in [key for key in own if key in OF_RUNNING]:
+        raise own[key].place.error(
+            f"a config with `source` runs nothing, and takes no `{key}`; --where selects runs"
+        )
+    source = _section(own)
+    folder = Path(results or "results", name_of(path, own, written))
+    pieces = _pieces(own, folder)
+    tree = merged(_keys_of(pieces[0], own), own)
+    top, first = checked_top(tree), pieces[0].plan
+    parameters = _parameters(source, pieces, own)
+    layout = _layout(pieces, parameters)
+    if "metadata" in tree:  # in place of the folders' own
+        for piece in (one for one in pieces if one.plan):
+            piece.columns = {n: own for n, own in piece.columns.items() if n not in layout.metadata}
+    plans = [piece.plan for piece in reversed(pieces) if piece.plan]
+    of_folders = layered(*(layered(one.job.metrics, one.metrics) for one in plans))
+    declared = Declared(metrics=layered(of_folders, metrics_in(top.metrics)))
+    metric = _metric(tree, [*pieces[0].columns, *source.columns], declared)
+    limits = checked(Limits, tree.get("limits"), "limits")
+    try:
+        require_one_unit(pieces, metric.name)
+        make_runs(pieces, source, parameters, metric, limits)
+    except SweepError as error:
+        raise own.place_of("source").error(str(error)) from None
+    facts = (name for piece in pieces for name in facts_in(piece) if name not in parameters)
+    described_by = [*parameters, *dict.fromkeys(facts)]
+    table, notes = joined(pieces, described_by)
+    notes += lacking_columns(pieces, dict.fromkeys([metric.name, "answer"]))
+
+    plan = Plan(
+        name=folder.name,
+        job=replace(_job(pieces, table, described_by, written.answers), metrics=of_folders),
+        grid=grid_of(table, described_by),
+        omitted={},
+        **plan_keys(tree, replace(top, report=first.report) if first else top),
+    )
+    plan, of_metadata = with_metadata(plan, tree)
+    check_objective(plan, tree)
+    check_expressions(plan, tree)
+    plan = with_compare(plan, tree.get("compare"), partial(_values_named, plan))
+    check_metrics(plan, tree)
+    if "objective" in own:  # a folder's may lack its goal, and --goal may give the metric one
+        require_goals(plan, own, of_metric=False)
+    files = [name for name in layout.files if name not in layout.partial]
+    plan = with_instance(plan, tree, files)
+    if not first:  # what names an instance is as good as its file
+        block = plan.compare and plan.compare.block
+        naming = plan.instance if plan.instance_declared else [block] if block else []
+        files = [n for n in naming if n in parameters and table[n].type == pa.string()]
+        layout = replace(layout, files=files)
+    about = About(
+        layout=replace(layout, metadata=described_by[len(parameters) :]),
+        notes=[*notes, *dict.fromkeys(n for piece in pieces for n in piece.notes), *of_metadata],
+        config=document.plain(tree),
+        programs=[one for piece in pieces for one in piece.programs],
+        launches=[one for piece in pieces for one in piece.launches],
+        hashes={label: one for piece in pieces for label, one in piece.hashes.items()},
+        variables=[one for piece in pieces for one in piece.variables],
+    )
+    return Imported(folder, plan, table, about, os.fspath(path))
+
+
+def _section(tree: Map) -> Source:
+    node = tree.get("source")
+    if not isinstance(node, Map):
+        raise tree.place_of("source").error("source takes keys, as in `source: {file: runs.csv}`")
+    source, wide = checked(Source, node, "source"), node.get("wide")
+    if wide is None or is_null(wide):
+        return source
+    return replace(source, wide=checked(Wide, wide, "wide"))
+
+
+def _pieces(tree: Map, folder: Path) -> list[Piece]:
+    section: Any = tree["source"]
+    labels: Any = section["file"] if isinstance(section["file"], Seq) else [section["file"]]
+    paths: dict[str, Text] = {}
+    pieces = []
+    for label in labels:
+        if (other := paths.setdefault(os.path.realpath(resolve(label)), label)) is not label:
+            raise label.place.error(f"{label} is the same file as {other}")
+        if is_written_into(folder, Path(resolve(label))):
+            raise label.place.error(f"the report would replace {label}; give the config a `name`")
+        try:
+            pieces.append(read_piece(Path(resolve(label)), str(label)))
+        except SweepError as error:
+            raise label.place.error(str(error)) from None
+    give_each_file_one_name(pieces)
+    return pieces
+
+
+def is_written_into(folder: Path, path: Path) -> bool:
+    """Tell whether `aggregate` replaces that file."""
+    outputs = [folder.resolve() / name for name in ("runs.parquet", COPY, "tables", "subsets")]
+    return any(path.resolve().is_relative_to(output) for output in outputs)
+
+
+def _keys_of(piece: Piece, config: Map) -> Map:
+    """Return the keys that the piece's format gives, as if they were written at `source`."""
+    keys = document.parse(json.dumps(piece.keys, ensure_ascii=False), config.place_of("source"))
+    assert isinstance(keys, Map)
+    compare, chosen = keys.get("compare"), config.get("compare")
+    if isinstance(compare, Map) and isinstance(chosen, Map):
+        is_other = "metric" in chosen and chosen["metric"] != compare.get("metric")
+        for key in ("goal", "par", "unit", "anytime") if is_other else ():
+            compare.pop(key, None)
+    return keys
+
+
+def _parameters(source: Source, pieces: Sequence[Piece], tree: Map) -> list[str]:
+    section: Any = tree["source"]
+    ours = {theirs: name for name, theirs in source.columns.items()}
+    names = source.parameters or [ours.get(n, n) for piece in pieces for n in piece.parameters]
+    names = [*names, *([source.wide.parameter] if source.wide else [])]
+    # Runs that differ only in these are repeats.
+    names = [name for name in dict.fromkeys(names) if name not in ("repeat", "seed")]
+    for name in [name for name in names if name in BUILT_IN and name != "host"]:
+        raise section.place_of("parameters").error(
+            f"{name} has a meaning for every run; to make it a parameter, rename it by `columns`"
+        )
+    for piece in [one for one in pieces if not (source.parameters or one.parameters or one.plan)]:
+        raise tree.place_of("source").error(
+            f"source needs `parameters`: those columns of {piece.label} that say what was run, "
+            f"among {', '.join(piece.columns):.400}"
+        )
+    return names
+
+
+def _layout(pieces: Sequence[Piece], parameters: Sequence[str]) -> Layout:
+    layouts = [piece.layout for piece in pieces if piece.layout]
+
+    def union(name: str) -> list[str]:
+        names = dict.fromkeys(one for layout in layouts for one in getattr(layout, name))
+        return [one for one in names if one in parameters or name == "metadata"]
+
+    together = (tuple(n for n in own if n in parameters) for one in layouts for own in one.together)
+    lacking = [n for n in parameters if any(p.plan and n not in p.columns for p in pieces)]
+    return Layout(
+        metadata=union("metadata"),
+        options=union("options"),
+        files=union("files"),
+        together=list(dict.fromkeys(together)),
+        partial=[*dict.fromkeys([*union("partial"), *lacking])],
+        cores=union("cores"),
+        measures={name: kind for one in layouts for name, kind in one.measures.items()},
+    )
+
+
+def _metric(tree: Map, columns: Sequence[str], declared: Declared) -> Metric:
+    """Return the metric as far as it is known before the columns are."""
+    node = tree.get("compare")
+    compare = checked(Compare, node, "compare", Compare(metric=default_metric(columns)))
+    try:
+        return metric_of(compare, columns, declared=declared)
+    except Contradiction as error:
+        place = node.place_of(error.key) if isinstance(node, Map) else tree.place_of("metrics")
+        raise place.error(str(error)) from None
+
+
+def _job(
+    pieces: Sequence[Piece], table: pa.Table, parameters: Sequence[str], answers: Answers
+) -> JobSpec:
+    """Return a job with these measurements, and what the folders' programs have declared."""
+    rules = rules_of(answers)
+    commands = {
+        name: replace(command, answers=(*rules, *command.answers))
+        for piece in reversed(pieces)
+        for name, command in (piece.plan.job.commands.items() if piece.plan else ())
+    }
+    measures = [name for name in table.schema.names if name not in (*BUILT_IN, *parameters)]
+    return JobSpec("source", "", commands=commands, measures=dict.fromkeys(measures, ""))
+
+
+def _values_named(plan: Plan, name: Text, node: Node) -> list[Any]:
+    values, text = plan.grid.values(name), None if is_null(node) else str(node)
+    exact = [value for value in values if identity_of(value) == identity_of(text)]
+    number = number_of(text)
+    numbers = (value for value in values if not (isinstance(value, str) or math.isnan(number)))
+    return exact or [value for value in numbers if value == number]

@@ -1,0 +1,161 @@
+"""A source's runs with all that describes them, and the copy that a results folder keeps."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from sweep.errors import SweepError
+from sweep.judge import grouping
+from sweep.judge.declared import Declared
+from sweep.judge.grouping import key_label
+from sweep.plan.grid import Axis, Grid
+from sweep.plan.plan import Plan
+from sweep.plan.serialize import freeze, thaw
+from sweep.results import Results
+from sweep.results.checked import write_parquet
+from sweep.results.derived import Derived, metadata_notes, with_facts
+from sweep.results.imported.piece import Layout
+from sweep.results.origin import Origin, ProgramFiles, Variable
+from sweep.store import columns, migrate
+from sweep.store.folder import MANIFEST, require_format
+
+COPY = "imported.parquet"
+DESCRIPTION = b"sweep"  # in its metadata
+NO_GRID = Grid(((),))
+
+
+@dataclass(frozen=True)
+class About:
+    layout: Layout
+    notes: Sequence[str]
+    config: Mapping[str, Any]
+    programs: Sequence[ProgramFiles]
+    launches: Sequence[Mapping[str, Any]]
+    hashes: Mapping[str, str]
+    variables: Sequence[Sequence[str]] | None = None  # the `env` of the sweeps that it was made of
+
+
+@dataclass(frozen=True)
+class Imported(Origin):
+    path: Path  # its results folder
+    plan: Plan  # which only describes the runs: its grid has each parameter's values, and no points
+    table: pa.Table  # without metadata or derived measurements, and not yet judged
+    about: About
+    source: str | None = None  # its config, unless it was read from the folder
+
+    @classmethod
+    def in_folder(cls, path: Path) -> "Imported":
+        try:
+            with (path / COPY).open("rb") as file:
+                table = pq.read_table(file)
+            kept = json.loads(table.schema.metadata[DESCRIPTION])
+            require_format(kept["plan"], path)
+            stored, about = kept["plan"], kept["about"]
+            plan = migrate.plan_in(stored, path, []) if migrate.is_earlier(stored) else thaw(stored)
+            programs = [ProgramFiles(*one) for one in about["programs"]]
+            about = About(**about | {"layout": Layout(**about["layout"]), "programs": programs})
+        except (pa.ArrowException, OSError, ValueError, KeyError, TypeError):
+            raise SweepError(f"{path / COPY} is damaged; aggregate its config again") from None
+        plan = replace(plan, grid=grid_of(table, kept["parameters"]))
+        return cls(path, plan, table.replace_schema_metadata(), about)
+
+    def check_folder(self) -> None:
+        if (self.path / MANIFEST).exists():
+            raise SweepError(f"{self.path} has a sweep's own runs; give {self.source} another name")
+
+    def keep(self, folder: Path) -> None:
+        plan = freeze(replace(self.plan, grid=NO_GRID))
+        kept = {"plan": plan, "parameters": self.plan.names, "about": asdict(self.about)}
+        table = self.table.replace_schema_metadata({DESCRIPTION: json.dumps(kept)})
+        write_parquet(table, folder / COPY)
+
+    def read(self, lean: bool = False) -> tuple[Results, pa.Table]:
+        """Return the unchecked results, and the same runs. A `lean` frame is read-only."""
+        plan, layout = self.plan, self.about.layout
+        table, faults = Derived(plan).added_to(with_facts(self.table, plan))
+        for fault in faults:
+            raise SweepError(fault)
+        table = columns.exact_in_pandas(table)
+        lists = [field.name for field in table.schema if lean and pa.types.is_list(field.type)]
+        runs = table.drop_columns([n for n in lists if n != "answer"]).to_pandas(split_blocks=lean)
+        no_axes = {*layout.metadata, *layout.options}
+        varying = [axis.names[0] for axis in plan.grid.blocks[0] if len(axis.rows) > 1]
+        results = Results(
+            name=plan.name,
+            runs=runs,
+            total=len(runs),
+            parameters=plan.described_by,
+            axes=tuple(name for name in varying if name not in no_axes),
+            files=tuple(layout.files),
+            instance=plan.instance,
+            compare=plan.compare,
+            expect=plan.expect,
+            seed=plan.seed,
+            notes=(*self.about.notes, *metadata_notes(plan)),
+            launches=tuple(self.about.launches),
+            together=tuple(map(tuple, layout.together)),
+            instance_declared=plan.instance_declared,
+            partial=tuple(layout.partial),
+            display_names=plan.report.names,
+            metadata=(*layout.metadata, *plan.facts),
+            measures=layout.measures,
+            cores=tuple(layout.cores),
+            declared=Declared.by(plan, plan.job),
+            origin=self,
+        )
+        return _with_note_on_gaps(results), table
+
+    @property
+    def place(self) -> str:
+        return self.source or os.fspath(self.path)
+
+    def config(self) -> Mapping[str, Any]:
+        return self.about.config
+
+    def variables(self) -> Sequence[Variable] | None:
+        known = self.about.variables
+        return None if known is None else [Variable(*one) for one in known]
+
+    def programs(self) -> Sequence[ProgramFiles]:
+        return self.about.programs
+
+    def file_hashes(self) -> Mapping[str, str]:
+        return self.about.hashes
+
+
+def grid_of(table: pa.Table, parameters: Sequence[str]) -> Grid:
+    values = {name: pc.unique(table[name]).to_pylist() for name in parameters}
+    return Grid((tuple(Axis((name,), tuple(zip(own))) for name, own in values.items()),))
+
+
+def _with_note_on_gaps(results: Results) -> Results:
+    """A file may leave its time-outs out. So each setting is due on each instance of its group."""
+    runs, design = results.runs, results.schema.design
+    groups, settings, instances = (
+        grouping.codes_of(runs, (*design.by, *names))
+        for names in ((), design.setting, design.block)
+    )
+    due = np.bincount(groups[grouping.first_rows(instances)])  # by group
+    pairs = grouping.first_rows(settings * len(runs) + instances)
+    examples = grouping.first_rows(settings)
+    lacking = due[groups[examples]] - np.bincount(settings[pairs])  # by setting
+    if not lacking.any():
+        return results
+    worst = int(lacking.argmax())
+    is_due = (groups == groups[examples[worst]]) & ~np.isin(instances, instances[settings == worst])
+    example = {name: runs[name].iloc[examples[worst]] for name in design.setting}
+    example |= {name: runs[name].iloc[is_due.argmax()] for name in (*design.by, *design.block)}
+    note = (
+        f"{lacking.sum():,} pairs of a setting and an instance have no run, such as "
+        f"{key_label(example)}. The ranking leaves those instances out, which flatters a setting "
+        "whose time-outs are missing"
+    )
+    return replace(results, notes=(note, *results.notes))

@@ -1,0 +1,72 @@
+"""What one file or folder of a source gives, whatever its format."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyarrow as pa
+
+from sweep.config.sections import Status
+from sweep.errors import SweepError, suggest
+from sweep.plan.plan import Plan
+from sweep.results.origin import ProgramFiles, Variable
+from sweep.store import columns
+
+Column = Any  # an Arrow array
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a sweep knows of its columns, as the fields of `Results` with these names."""
+
+    metadata: Sequence[str] = ()
+    options: Sequence[str] = ()  # the parameters that a setting's name stands for
+    files: Sequence[str] = ()
+    together: Sequence[Sequence[str]] = ()
+    partial: Sequence[str] = ()
+    cores: Sequence[str] = ()
+    measures: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class Piece:
+    """Each step from its rows to runs changes it in place, so that its text is let go."""
+
+    label: str  # as the config has it
+    kind: str  # such as "a table"
+    columns: dict[str, Column]
+    places: Column  # for each row: where it is in the file, as a line or a name
+    is_text: bool = False  # whether its numbers are yet to be read
+    identities: Column | None = None  # for each row, if another file may have a copy of it
+    # What the format says in place of the config.
+    parameters: tuple[str, ...] = ()
+    statuses: Mapping[Status, Sequence[str]] = field(default_factory=dict)
+    keys: Mapping[str, Any] = field(default_factory=dict)
+    # What it tells of itself.
+    traits: Mapping[str, Collection[str]] = field(default_factory=dict)  # such as "CPU models"
+    programs: Sequence[ProgramFiles] = ()
+    notes: list[str] = field(default_factory=list)
+    # Only a sweep's folder has these.
+    plan: Plan | None = None
+    layout: Layout | None = None
+    launches: Sequence[Mapping[str, Any]] = ()
+    hashes: Mapping[str, str] = field(default_factory=dict)
+    variables: Sequence[Variable] = ()
+
+    def place_of(self, row: int) -> str:
+        return f"{self.label}:{self.places[row]}"
+
+    def require(self, name: str, also: Collection[str] = ()) -> None:
+        """Refuse the piece if it lacks this column. The hint may `also` name some others."""
+        if name not in self.columns:
+            hint = suggest(name, {*self.columns, *also})
+            raise SweepError(f"{self.label} has no column {name!r}; {hint}")
+
+
+def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, Column]:
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: columns.column([row.get(name) for row in rows])[0] for name in names}
+
+
+def texts(values: Sequence[str | None]) -> Column:
+    return pa.array(values, pa.string())

@@ -1,1 +1,0 @@
-"""Slurm: batch scripts, submission and the state of the queue."""

@@ -1,0 +1,1 @@
+"""Workers and their runners, which do the runs. Nothing here imports a heavy library."""

@@ -1,0 +1,91 @@
+"""Several of sweep's own folders as one source."""
+
+import pytest
+
+import sweep
+
+PARSE = {"answer": r"^s (\w+)", "work": r"^c (\d+)"}
+
+
+def cluster(lab, name, files, limit=5):
+    """With a build of its own, and its own folder of instances."""
+    for program, factor in (("a", 1), ("b", 3)):
+        lab.script(f"{program}.sh", f'# {name}\necho s YES; echo c $(({factor} * $(cat "$1")))')
+    paths = [str(lab.write(f"{name}/{file}", text).relative_to(lab.path)) for file, text in files]
+    programs = {program: {"command": [f"./{program}.sh", "{f}"]} for program in "ab"}
+    lab.config(
+        {"programs": programs, "parse": PARSE},
+        name=name,
+        grid={"f": paths},
+        limits={"time": limit},
+        answers={"feasible": "YES"},
+        compare={"metric": "work", "goal": "min", "block": "f", "baseline": {"program": "a"}},
+        report={"names": {"a": "Alpha"}},
+    )
+    lab.here()
+    return f"results/{name}"
+
+
+def test_two_clusters_with_builds_of_their_own_give_one_ranking(lab):
+    folders = [
+        cluster(lab, "here", [("1.txt", "1"), ("2.txt", "2")]),
+        cluster(lab, "there", [("copy.txt", "2"), ("3.txt", "6")], limit=9),
+    ]
+    lab.sweep("import", *folders, "--out", "both.yaml")
+    text = lab.aggregate(path="both.yaml")
+    assert "mix time limits: 5 s in results/here and 9 s in results/there" in text
+    assert "mix builds of a" in text
+    assert "mix hosts" not in text
+    assert "2 runs have the same" in text
+    assert "Alpha" in text
+    lab.folder = lab.path / "results/both"
+    ranking = lab.table("ranking")[["program", "score", "runs"]]
+    assert ranking.values.tolist() == [["a", 3, 4], ["b", 9, 4]]
+    runs = lab.runs()
+    assert set(runs["f"]) == {"here/1.txt", "here/2.txt", "there/3.txt"}
+    assert set(runs["answer_meaning"]) == {"feasible"}
+    assert "0 regressions" in lab.aggregate("--against", "results/both", path=folders[0])
+
+
+def test_a_copy_of_a_run_counts_once_and_other_content_is_another_instance(lab):
+    folder = cluster(lab, "here", [("1.txt", "1")])
+    lab.sweep("aggregate", folder, "--set=report.figures=[]")
+    (lab.path / folder).rename(lab.path / "old")
+    cluster(lab, "here", [("1.txt", "5")])
+    config = lab.write("both.yaml", f"source: {{file: [old, {folder}]}}")
+    assert lab.runs(config)["f"].str.contains("@").tolist() == [False, False, True, True]
+
+    lab.sweep("import", "old/runs.parquet", "--out", "export.yaml")
+    assert lab.runs(lab.path / "export.yaml")["work"].tolist() == [1, 3]
+    (lab.path / "twin").mkdir()
+    for part in (lab.path / "old").iterdir():
+        (lab.path / "twin" / part.name).symlink_to(part)
+    assert len(lab.runs(lab.write("both.yaml", "source: {file: [old, twin]}"))) == 2
+
+
+def test_hosts_that_differ_are_named(lab):
+    lab.write("a.csv", "solver,f,wall_time,status,host\nx,p,1,ok,n1\nx,q,1,ok,n2")
+    lab.write("b.csv", "solver,f,wall_time,status,host\nx,r,1,ok,far")
+    config = lab.write("s.yaml", "source: {file: [a.csv, b.csv], parameters: [solver, f]}")
+    with pytest.warns(UserWarning, match="mix hosts: n1, n2 in a.csv and far in b.csv"):
+        sweep.load(config)
+
+
+def test_folders_that_mean_different_things_by_a_column_are_not_pooled_in_silence(lab):
+    for name, unit, goal in (
+        ("one", "s", "min"),
+        ("two", "seconds", "max"),
+        ("three", "ms", "min"),
+    ):
+        compare = {"metric": "t", "unit": unit, "goal": goal}
+        job = {"command": ["echo", "{x}"], "parse": {"t": r"(\d)"}}
+        lab.config(
+            job, name=name, grid={"x": [1]}, derive={"d": f"t * {len(unit)}"}, compare=compare
+        )
+        lab.here()
+    lab.write("goals.yaml", "source: {file: [results/one, results/two]}")
+    assert "mix goals for t: min in results/one and max in" in lab.aggregate(path="goals.yaml")
+    lab.write("units.yaml", "source: {file: [results/one, results/three]}")
+    assert "t is in s in results/one and ms in" in lab.aggregate(path="units.yaml", code=2)
+    printed = lab.aggregate("--set", "compare.metric=d", "--goal=min", path="units.yaml")
+    assert "mix formulas for d: t * 1 in results/one and t * 2 in" in printed
