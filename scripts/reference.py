@@ -13,7 +13,10 @@ from pathlib import Path
 
 from sweep.cli import COMMANDS
 from sweep.config.keys import REQUIRED, Key, keys_of
-from sweep.config.sections import Config, JobKeys, MetricKeys, PatternKeys, Wide
+from sweep.config.metric_keys import MetricKeys
+from sweep.config.program_keys import JobKeys, PatternKeys
+from sweep.config.sections import Config
+from sweep.config.source_keys import Wide
 from sweep.report import entries
 
 # The links in the declarations are relative to this folder.

@@ -9,7 +9,8 @@ from harness import ROOT
 
 from sweep import SweepError
 from sweep.config.keys import keys_of
-from sweep.config.sections import Config, PatternKeys, PlanKeys, ProgramKeys
+from sweep.config.program_keys import PatternKeys, ProgramKeys
+from sweep.config.sections import Config, PlanKeys
 from sweep.plan.from_config import read_plan
 from sweep.plan.serialize import freeze, thaw
 from sweep.results.resolved_config import RESOLVED_AWAY, resolved_config

@@ -17,7 +17,8 @@ import sweep
 from sweep.config import ranges, units
 from sweep.config.key_types import NUMBER, Spelling, in_any_case
 from sweep.config.keys import REQUIRED, Key, keys_of
-from sweep.config.sections import Config, PatternKeys, ProgramKeys
+from sweep.config.program_keys import PatternKeys, ProgramKeys
+from sweep.config.sections import Config
 from sweep.config.tools import shipped_names
 
 JsonSchema = dict[str, Any]

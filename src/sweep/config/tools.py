@@ -7,7 +7,7 @@ from sweep import jobs
 from sweep.config import document
 from sweep.config.document import Map, Node, Text, is_null
 from sweep.config.keys import checked
-from sweep.config.sections import ToolKeys
+from sweep.config.program_keys import ToolKeys
 from sweep.errors import suggest
 
 SHIPPED = Path(jobs.__file__).parent / "tools"

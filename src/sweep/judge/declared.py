@@ -4,7 +4,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from sweep.config.sections import Metrics, Objective, PlanKeys
+from sweep.config.metric_keys import Metrics
+from sweep.config.sections import Objective, PlanKeys
 from sweep.jobs.meanings import Limit, Rule, rules_of
 from sweep.jobs.row_fields import BUILT_IN, CHECKED, column_of
 from sweep.jobs.spec import EITHER, LONE, JobSpec, program_in

@@ -5,7 +5,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
-from sweep.config.sections import Compare, Goal
+from sweep.config.metric_keys import Goal
+from sweep.config.sections import Compare
 from sweep.errors import SweepError
 from sweep.jobs.row_fields import CLOCKS
 from sweep.judge.declared import Declared

@@ -13,8 +13,9 @@ from sweep.config import document
 from sweep.config.document import Map, Place, Text, as_in_a_file, is_null, resolve
 from sweep.config.key_types import folder_name
 from sweep.config.keys import checked, keys_of
+from sweep.config.metric_keys import metrics_in
 from sweep.config.overrides import YIELDING, extended, may_name_a_key, overridden, with_profile
-from sweep.config.sections import Config, Objective, PlanKeys, Slurm, metrics_in
+from sweep.config.sections import Config, Objective, PlanKeys, Slurm
 from sweep.errors import SweepError
 from sweep.jobs import probe, shapes
 from sweep.jobs.files import InputFile, files_in

@@ -10,7 +10,8 @@ from pathlib import Path
 from sweep.config import document
 from sweep.config.document import Map, Node, Place, Seq, Text, at, is_null
 from sweep.config.keys import checked, keys_of
-from sweep.config.sections import JobKeys, Metrics, PatternKeys, ProgramKeys, ToolKeys, metrics_in
+from sweep.config.metric_keys import Metrics, metrics_in
+from sweep.config.program_keys import JobKeys, PatternKeys, ProgramKeys, ToolKeys
 from sweep.config.tools import descriptions
 from sweep.errors import SweepError
 from sweep.jobs import probe

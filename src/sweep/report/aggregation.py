@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from sweep.config.sections import Goal, Report
+from sweep.config.metric_keys import Goal
+from sweep.config.sections import Report
 from sweep.errors import SweepError
 from sweep.jobs.code import digest
 from sweep.judge.declared import Declared

@@ -6,7 +6,8 @@ from dataclasses import is_dataclass
 from typing import Any
 
 from sweep.config.keys import keys_of
-from sweep.config.sections import Compare, Config, PatternKeys, ProgramKeys, Slurm
+from sweep.config.program_keys import PatternKeys, ProgramKeys
+from sweep.config.sections import Compare, Config, Slurm
 from sweep.jobs.context import Context
 from sweep.jobs.spec import LONE, Command, JobSpec, Pattern
 from sweep.plan.grid import Axis, shown

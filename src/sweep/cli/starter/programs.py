@@ -11,7 +11,7 @@ from pathlib import Path
 from sweep.cli.draft import Inline, as_seen_from
 from sweep.cli.starter.command_line import CommandLine, names_for, read_command_line
 from sweep.cli.starter.known import KNOWN, convention_for, ending_of, is_of_a_solver, suffix_of
-from sweep.config.sections import ProgramKeys
+from sweep.config.program_keys import ProgramKeys
 from sweep.config.tools import has_objective, shipped_commands
 from sweep.errors import SweepError
 from sweep.jobs.files import SCRIPTS

@@ -8,7 +8,7 @@ from xml.parsers import expat
 
 import pyarrow as pa
 
-from sweep.config.sections import Status
+from sweep.config.source_keys import Status
 from sweep.config.text_tables import check_size
 from sweep.errors import SweepError
 from sweep.jobs.row_fields import CORES, CPU_LIMIT

@@ -15,8 +15,10 @@ from sweep.config import document
 from sweep.config.document import Map, Node, Seq, Text, is_null, resolve
 from sweep.config.key_types import Answers
 from sweep.config.keys import checked, keys_of
+from sweep.config.metric_keys import metrics_in
 from sweep.config.overrides import merged, overridden
-from sweep.config.sections import Compare, LayoutKeys, Limits, Source, Wide, metrics_in
+from sweep.config.sections import Compare, LayoutKeys, Limits
+from sweep.config.source_keys import Source, Wide
 from sweep.errors import SweepError
 from sweep.jobs.meanings import rules_of
 from sweep.jobs.row_fields import BUILT_IN

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from sweep.config.sections import Status
+from sweep.config.source_keys import Status
 from sweep.config.text_files import decoded
 from sweep.config.text_tables import check_size
 from sweep.errors import SweepError

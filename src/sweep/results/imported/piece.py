@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from sweep.config.sections import Status
+from sweep.config.source_keys import Status
 from sweep.errors import SweepError, suggest
 from sweep.plan.plan import Plan
 from sweep.results.origin import ProgramFiles, Variable

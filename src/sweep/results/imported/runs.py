@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sweep.config.sections import Limits, Source, Status, Wide
+from sweep.config.sections import Limits
+from sweep.config.source_keys import Source, Status, Wide
 from sweep.config.text_tables import check_size
 from sweep.errors import SweepError
 from sweep.jobs.row_fields import (
