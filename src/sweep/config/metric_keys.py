@@ -27,6 +27,11 @@ class MetricKeys:
         "With `false`, such a run is unsolved",
         default_text="`true` only for an objective and its gap",
     )
+    ideal: Annotated[float, Field(allow_inf_nan=False)] | None = key(
+        "The best value that any run could have, such as 1 for an accuracy. "
+        "[`stop`](../explanation/stopping.md) needs it to skip runs",
+        default_text="0 for a time, for memory and for the primal gap",
+    )
 
 
 Metrics = dict[str, Annotated[Any, written_as(MetricKeys | None)]]  # `metrics_in` checks each

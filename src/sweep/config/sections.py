@@ -83,9 +83,9 @@ class Compare:
         "a ranking of its own",
         (),
     )
-    block: str | None = key(
-        "The parameter that tells instances apart. Scores are means over its values, and settings "
-        "are paired instance by instance"
+    block: str | tuple[str, ...] | None = key(
+        "The parameter that tells instances apart, or a list of such parameters. Scores are means "
+        "over the instances, and settings are paired instance by instance"
     )
     par: Annotated[float, Field(ge=1, le=1e6)] | None = key(
         "An unsolved run counts as this many times the time limit, so 2 gives PAR-2. Setting "
@@ -96,6 +96,16 @@ class Compare:
     goal: Goal | None = key(f"{AS_UNDER_METRICS}. `aggregate --goal` overrides it")
     anytime: bool | None = key(AS_UNDER_METRICS)
     unit: Unit | None = key(AS_UNDER_METRICS)
+    wrong: Literal["disqualify", "penalise"] = key(
+        "What a [wrong answer](answers.md#wrong-answers) costs. `disqualify` ranks its setting "
+        "behind all others. `penalise` only fails the wrong runs, as is usual for verifiers",
+        "disqualify",
+    )
+
+    @property
+    def blocks(self) -> tuple[str, ...]:
+        """The parameters that `block` names."""
+        return (self.block,) if isinstance(self.block, str) else self.block or ()
 
 
 @dataclass(frozen=True)
@@ -151,11 +161,6 @@ class Stop:
     budget: types.CoreTime | None = key(
         "The sweep ends when it has spent this many core-hours: `500`, `500h` or `90m`. A budget "
         "also works without `when`"
-    )
-    worst_case: bool = key(
-        "With `true`, each comparison continues until [time-outs among its skipped "
-        "runs](../explanation/stopping.md#unseen-time-outs) could not overturn its verdict",
-        False,
     )
 
     @property

@@ -16,7 +16,7 @@ OWN_TOTAL = "total_time"  # the measurement in which a job times itself
 WHOLE_TIMES = (*CLOCKS, OWN_TOTAL)  # these span a run, so its time limit can stand in for them
 STANDARD: dict[str, dict[str, Any]] = {
     **{name: {"unit": "s"} for name in WHOLE_TIMES},
-    "peak_memory": {"goal": "min", "unit": "bytes"},
+    "peak_memory": {"goal": "min", "unit": "bytes", "ideal": 0.0},
 }
 SECONDS_IN = {
     spelling: seconds
@@ -50,6 +50,7 @@ class Metric:
     par: float | None  # an unsolved run counts at this many time limits; None: as infinitely bad
     anytime: bool  # whether an unfinished run counts at its value
     is_gap: bool = False  # then it is worked out from the objective, and is 1 at the worst
+    ideal: float | None = None  # no run can have a better value; None if that is not known
     refusal: str = field(default="", compare=False)  # without a goal: the line to add
 
     @property
@@ -114,11 +115,12 @@ def metric_of(
     implied: dict[str, Any] = {}
     if objective and (is_gap or name == objective.column):
         implied = {"goal": "min" if is_gap else objective.goal, "anytime": True}
+        implied["ideal"] = 0.0 if is_gap else None
     own = vars(compare) if name == compare.metric else {}
     layers = (vars(choice), own, declared.metrics.get(name, {}), implied, STANDARD.get(name, {}))
-    goal, unit, par, anytime = (
+    goal, unit, par, anytime, ideal = (
         next((layer[key] for layer in layers if layer.get(key) is not None), None)
-        for key in ("goal", "unit", "par", "anytime")
+        for key in ("goal", "unit", "par", "anytime", "ideal")
     )
     if implied.get("goal") not in (None, goal):
         raise Contradiction("goal", f"the goal for {name} is {implied['goal']}; see objective.goal")
@@ -126,12 +128,13 @@ def metric_of(
     unit = unit or ("s" if par else None)
     if (unit or "").lower() in SECONDS_IN and goal in (None, "min"):
         goal, par = "min", par or compare.par or (1.0 if name in WHOLE_TIMES else None)
+        ideal = ideal or 0.0
     refusal = "" if goal else _asking_for_a_goal(name)
     if objective and objective.goal is None and (is_gap or objective.is_declared):
         # No value can then be held against the best one, so a refuted answer would count.
         goal, way = None, "or give `aggregate --set objective.goal=…`"
         refusal = f"{NO_GOAL.format(objective.column)}, {way}"
-    return _checked(Metric(name, goal, unit, par, bool(anytime), is_gap, refusal))
+    return _checked(Metric(name, goal, unit, par, bool(anytime), is_gap, ideal, refusal))
 
 
 def _asking_for_a_goal(name: str) -> str:

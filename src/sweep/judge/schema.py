@@ -138,7 +138,7 @@ def _design(results: Results, objective: ObjectiveRules | None) -> Design:
     axes: dict[str, list[str]] = {
         "setting": list(compare.baseline),
         "by": list(compare.by),
-        "block": [compare.block] if compare.block else [],
+        "block": list(compare.blocks),
     }
     declared = frozenset(name for names in axes.values() for name in names)
     placed = set(declared)

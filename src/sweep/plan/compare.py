@@ -1,13 +1,12 @@
-"""The keys `compare`, `metrics`, `instance`, `stop`, `objective` and `derive`, checked."""
+"""The keys `compare`, `metrics`, `instance`, `objective` and `derive`, checked."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from sweep.config.document import Map, Node, Place, Text, is_null
-from sweep.config.keys import checked
-from sweep.config.sections import Compare, Objective, Stop
+from sweep.config.sections import Compare, Objective
 from sweep.errors import SweepError, suggest
 from sweep.jobs.row_fields import (
     ADDED,
@@ -24,7 +23,6 @@ from sweep.judge.metric import Contradiction, Metric, MetricChoice, metric_of
 from sweep.judge.objective import NO_GOAL, ObjectiveRules, objective_of
 from sweep.judge.values import identity_of, number_of
 from sweep.plan.grid import Grid, among, shown
-from sweep.plan.history import History
 from sweep.plan.plan import Plan
 from sweep.plan.values import Values
 
@@ -42,9 +40,14 @@ def with_compare(plan: Plan, node: Node | None, find: Finder) -> Plan:
     if plan.compare is None or not isinstance(node, Map):
         return plan
     compare = plan.compare
-    for key, names in (("by", compare.by), ("block", [compare.block] if compare.block else [])):
+    for key, names in (("by", compare.by), ("block", compare.blocks)):
         for name in names:
             _check_name(name, plan, node.place_of(key))
+            if key == "block" and name in plan.facts:
+                raise node.place_of(key).error(
+                    f"block takes the parameters that name an instance, and {name} is metadata; "
+                    f"for a ranking of each {name}, write `by: {name}`"
+                )
             if name in compare.baseline:
                 raise node.place_of(key).error(f"{name!r} is under both baseline and {key}")
     is_named = bool(compare.metric) and "metric" in node and not is_null(node["metric"])
@@ -82,21 +85,21 @@ def baseline_in_grid(plan: Plan, values: Values, name: Text, node: Node) -> list
     return among(plan.grid.values(name), [values.one(name, node, name.place)])
 
 
-def _objective_in(plan: Plan) -> ObjectiveRules | None:
+def objective_in(plan: Plan) -> ObjectiveRules | None:
     return objective_of(Declared.by(plan, plan.job), plan.compare, plan.names)
 
 
 def metric_in(plan: Plan, name: str | None = None) -> Metric:
     """Return the plan's own metric, or what it declares of the measurement `name`."""
     measured, declared = plan.job.measures.keys() - set(plan.names), Declared.by(plan, plan.job)
-    return metric_of(plan.compare, measured, MetricChoice(name), _objective_in(plan), declared)
+    return metric_of(plan.compare, measured, MetricChoice(name), objective_in(plan), declared)
 
 
 def check_metrics(plan: Plan, tree: Map) -> None:
     """Refuse a metric that the job does not measure, or whose keys cannot hold together."""
     measures = [*plan.job.measures, *RESOURCES, *plan.derive]
     measures += [column_of(name, plan.names) for name in plan.job.measures if name in plan.names]
-    objective = _objective_in(plan)
+    objective = objective_in(plan)
     measures += [objective.gap_column] if objective else []
     compare, metrics = tree.get("compare"), tree.get("metrics")
     sections = dict(metrics) if isinstance(metrics, Map) else {}
@@ -114,7 +117,7 @@ def check_metrics(plan: Plan, tree: Map) -> None:
 
 def require_goals(plan: Plan, tree: Map, of_metric: bool = True) -> None:
     """Refuse, before any run, a config whose objective or metric has no direction."""
-    objective = _objective_in(plan)
+    objective = objective_in(plan)
     if objective and objective.is_declared and objective.goal is None:
         raise tree.place_of("objective").error(NO_GOAL.format(objective.column))
     if of_metric and (refusal := metric_in(plan).refusal):
@@ -128,53 +131,8 @@ def with_instance(plan: Plan, tree: Map, files: Sequence[str]) -> Plan:
     if declared := plan.instance or plan.job.instance:
         return replace(plan, instance=declared, instance_declared=True)
     compare = plan.compare or Compare()
-    dividing = (*compare.by, compare.block) if compare.block else compare.by if files else ()
+    dividing = (*compare.by, *compare.blocks) if compare.block or files else ()
     return replace(plan, instance=tuple(dict.fromkeys([*files, *dividing])))
-
-
-def with_earlier_build(plan: Plan, history: History) -> Plan:
-    """Add an earlier build's stored runs to the grid, if it is the baseline of a race."""
-    label = str(plan.compare.baseline.get(PROGRAM)) if plan.compare else ""
-    builds, current = history.builds_named(label), plan.builds.get(program_in(label))
-    if plan.stop.when != "decided" or not (builds and current) or current.name in builds:
-        return plan
-    return replace(plan, grid=replace(plan.grid, earlier_builds={label: builds}))
-
-
-def with_stop(plan: Plan, node: Node | None) -> Plan:
-    """Put this `stop` section on top of the plan's own. Null takes that away."""
-    if node is None:
-        return plan
-    stop = Stop() if is_null(node) else checked(Stop, node, "stop", plan.stop)
-    if isinstance(node, Map) and not stop.when and stop.tolerance and "when" not in node:
-        raise node.place_of("tolerance").error("tolerance needs `when: decided` or `when: best`")
-    if isinstance(node, Map) and not node:
-        raise node.place.error("stop needs `when`, `budget` or both")
-    if stop.when == "decided" and not (plan.compare and plan.compare.baseline):
-        raise node.place.error(
-            "`when: decided` sets each setting against the baseline, but `compare` names none; "
-            "name one, or find the winner with `when: best`"
-        )
-    program = plan.compare.baseline.get(PROGRAM) if plan.compare and plan.job.has_programs else None
-    if stop.when == "decided" and program not in (None, *plan.grid.values(PROGRAM)):
-        raise node.place.error(
-            f"the baseline {program} is not in the grid, nor an earlier build of a program in it; "
-            "name the present build without its @, or add --set stop=null"
-        )
-    objective = _objective_in(plan)
-    is_by_gap = objective and plan.compare and plan.compare.metric == objective.gap_column
-    if stop.when and objective and is_by_gap and not _has_known_values(plan):
-        raise node.place.error(
-            f"{objective.gap_column} changes whenever a run finds a better value, so `stop` cannot "
-            "decide by it; give objective.best or objective.optimum for each instance"
-        )
-    if stop.when and plan.compare and plan.compare.block in plan.facts:
-        raise node.place.error(f"under `stop`, block takes a parameter, not {plan.compare.block}")
-    if stop.worst_case and not (stop.when and (plan.limits.time or plan.limits.cpu_time)):
-        raise node.place.error("worst_case is about time-outs, so it needs `when` and a time limit")
-    if stop.when and plan.compare is None:  # the metric must be settled before any run
-        plan = replace(plan, compare=Compare(metric=metric_in(plan).name))
-    return plan if stop == plan.stop else replace(plan, stop=stop)  # a plan remembers its points
 
 
 def parameters_of(objective: Objective | None, grid: Grid) -> set[str]:
@@ -220,22 +178,6 @@ def _described_values(plan: Plan, name: str) -> list[tuple[Any, str]]:
         return [(shown(value), "") for value in plan.grid.values(name)]
     labels = [identity_of(shown(value)) or "" for value in plan.grid.values(plan.metadata.key)]
     return [(plan.facts[name].get(one), f" as for {one} in {plan.metadata.file}") for one in labels]
-
-
-def _has_known_values(plan: Plan) -> bool:
-    """Say whether each point has a best value or an optimum."""
-    objective = plan.objective or Objective()
-    names = [name for name in (objective.best, objective.optimum) if name]
-    if any(name not in plan.described_by or name in plan.partial for name in names):  # a constant
-        return True
-
-    def value(point: Mapping[str, Any], name: str) -> Any:
-        if plan.metadata and name in plan.facts:
-            return plan.facts[name].get(identity_of(shown(point[plan.metadata.key])) or "")
-        return point[name]
-
-    points = map(plan.parameters, range(len(plan.points)))
-    return all(any(value(point, name) is not None for name in names) for point in points)
 
 
 def _is_number(value: object) -> bool:

@@ -33,15 +33,14 @@ from sweep.plan.compare import (
     check_objective,
     require_goals,
     with_compare,
-    with_earlier_build,
     with_instance,
-    with_stop,
 )
 from sweep.plan.history import History
 from sweep.plan.identity import with_builds
 from sweep.plan.metadata import with_metadata
 from sweep.plan.plan import Plan
 from sweep.plan.shell import shell_refusal
+from sweep.plan.stop import with_earlier_build, with_stop
 from sweep.plan.values import Values, patterns_of
 from sweep.prose import first_few
 

@@ -234,7 +234,7 @@ def _warnings(plan: Plan) -> Iterator[str]:
                 f"the command never uses {{{name}}}, so runs that differ only in it do the same; "
                 f"it uses {used}"
             )
-    dividing = (*plan.compare.by, plan.compare.block) if plan.compare else ()
+    dividing = (*plan.compare.by, *plan.compare.blocks) if plan.compare else ()
     for name in [name for name in plan.names if name not in known]:
         lacking = [program for program, unused in plan.grid.unused.items() if name in unused]
         if lacking and len(lacking) == len(job.commands):

@@ -14,7 +14,7 @@ from sweep.jobs import probe
 from sweep.jobs.files import Changed, ChangeDetector
 from sweep.jobs.spec import Command, JobSpec
 from sweep.jobs.uses import is_of_the_system
-from sweep.plan.compare import check_objective, with_stop
+from sweep.plan.compare import check_objective
 from sweep.plan.from_config import sections_in
 from sweep.plan.grid import Axis, canonical
 from sweep.plan.history import History
@@ -22,6 +22,7 @@ from sweep.plan.identity import with_builds
 from sweep.plan.plan import Plan
 from sweep.plan.programs import with_checked_metrics, with_outdir
 from sweep.plan.references import named_commands
+from sweep.plan.stop import with_stop
 from sweep.prose import first_few, listed
 
 

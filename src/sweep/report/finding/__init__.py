@@ -90,7 +90,6 @@ class Race:
     """What the decisions of `stop` promise."""
 
     tolerance: float
-    allows_for_time_outs: bool
     clear_beyond: int | None  # groups with a clear winner on further instances, if that is known
 
 

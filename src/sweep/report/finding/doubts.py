@@ -18,7 +18,7 @@ from sweep.prose import counted, listed, sentence
 from sweep.report import wording
 from sweep.report.study import Study
 from sweep.results.outcomes import answers_of
-from sweep.results.race.decisions import fragility, spending, standing
+from sweep.results.race.decisions import spending, standing
 from sweep.stats.tables import instances
 from sweep.stats.tables.ranking import baseline_groups
 from sweep.stats.tables.stopped import was_tested
@@ -52,8 +52,6 @@ def _missing_runs(study: Study) -> Iterator[str]:
         yield from standing(results.stopping) if results.stopping else ()
         return
     stopping = race.stopping
-    if fragile := [race.place(one) for one in stopping.decisions if one.is_fragile]:
-        yield fragility(fragile)
     yield from spending(stopping)
     if not was_tested(results, study.schema.metric):
         yield (

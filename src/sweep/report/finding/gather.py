@@ -179,7 +179,7 @@ def _with_decisions(finding: Finding, study: Study, race: NamedDecisions) -> Fin
         is_unfinished=bool(stopping.pending or stopping.open_comparisons),
         score=race.score,
         groups=[_raced(study, race, decisions) for decisions in race.groups],
-        race=Race(stopping.tolerance, stopping.allows_for_time_outs, clear),
+        race=Race(stopping.tolerance, clear),
     )
 
 

@@ -334,8 +334,6 @@ def _method(finding: Finding) -> Iterator[str]:
     promise = f"each decision is the whole grid's, at a tolerance of {margin}"
     if finding.question == "best":
         promise = f"no setting beats a winner by over {margin} on the whole grid"
-    if not race.allows_for_time_outs:
-        promise += ", unless the skipped runs hide some that are far worse than any seen"
     yield f"With 95% confidence {promise}. Decisions say nothing of other instances."
     if _having(finding.claims, "dropped"):
         yield f"A dropped setting was over {margin} behind on its runs, but may be closer on all."

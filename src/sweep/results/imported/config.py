@@ -108,8 +108,7 @@ def read_source(
     files = [name for name in layout.files if name not in layout.partial]
     plan = with_instance(plan, tree, files)
     if not first:  # what names an instance is as good as its file
-        block = plan.compare and plan.compare.block
-        naming = plan.instance if plan.instance_declared else [block] if block else []
+        naming = plan.instance if plan.instance_declared else (plan.compare or Compare()).blocks
         files = [n for n in naming if n in parameters and table[n].type == pa.string()]
         layout = replace(layout, files=files)
     about = About(

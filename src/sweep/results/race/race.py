@@ -181,7 +181,7 @@ class RunCosts:
             floor, ceiling = 0 if (costs >= 0).all() else -np.inf, sign * verdicts.penalties[0]
         is_at_risk = np.isfinite(verdicts.limits[0]) and not self.metric.anytime
         time_out = float(sign * verdicts.penalties[0]) if is_at_risk else None
-        expects_time_outs = self.plan.stop.worst_case and time_out is not None
+        expects_time_outs = False
         ends = np.cumsum(lengths).tolist()
         return [
             Costs(costs[start:end], floor, ceiling, is_binary, time_out, expects_time_outs)

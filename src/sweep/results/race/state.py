@@ -149,8 +149,6 @@ def summary_of(state: StopState) -> Stopping:
         comparisons=sum(contest.settings - 1 for contest in race.contests),
         open_comparisons=sum(contest.open_comparisons for contest in race.contests),
         metric=race.run_costs.metric,
-        allows_for_time_outs=stop.worst_case
-        and all(costs.expects_time_outs for one in race.contests for costs in one.costs),
         decisions=tuple(decisions),
         keys=keys,
     )

@@ -1,0 +1,75 @@
+"""The section `stop`, checked against the rest of the plan."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from sweep.config.document import Map, Node, is_null
+from sweep.config.keys import checked
+from sweep.config.sections import Compare, Objective, Stop
+from sweep.jobs.row_fields import (
+    PROGRAM,
+)
+from sweep.jobs.spec import program_in
+from sweep.judge.values import identity_of
+from sweep.plan.compare import metric_in, objective_in
+from sweep.plan.grid import shown
+from sweep.plan.history import History
+from sweep.plan.plan import Plan
+
+
+def with_earlier_build(plan: Plan, history: History) -> Plan:
+    """Add an earlier build's stored runs to the grid, if it is the baseline of a race."""
+    label = str(plan.compare.baseline.get(PROGRAM)) if plan.compare else ""
+    builds, current = history.builds_named(label), plan.builds.get(program_in(label))
+    if plan.stop.when != "decided" or not (builds and current) or current.name in builds:
+        return plan
+    return replace(plan, grid=replace(plan.grid, earlier_builds={label: builds}))
+
+
+def with_stop(plan: Plan, node: Node | None) -> Plan:
+    """Put this `stop` section on top of the plan's own. Null takes that away."""
+    if node is None:
+        return plan
+    stop = Stop() if is_null(node) else checked(Stop, node, "stop", plan.stop)
+    if isinstance(node, Map) and not stop.when and stop.tolerance and "when" not in node:
+        raise node.place_of("tolerance").error("tolerance needs `when: decided` or `when: best`")
+    if isinstance(node, Map) and not node:
+        raise node.place.error("stop needs `when`, `budget` or both")
+    if stop.when == "decided" and not (plan.compare and plan.compare.baseline):
+        raise node.place.error(
+            "`when: decided` sets each setting against the baseline, but `compare` names none; "
+            "name one, or find the winner with `when: best`"
+        )
+    program = plan.compare.baseline.get(PROGRAM) if plan.compare and plan.job.has_programs else None
+    if stop.when == "decided" and program not in (None, *plan.grid.values(PROGRAM)):
+        raise node.place.error(
+            f"the baseline {program} is not in the grid, nor an earlier build of a program in it; "
+            "name the present build without its @, or add --set stop=null"
+        )
+    objective = objective_in(plan)
+    is_by_gap = objective and plan.compare and plan.compare.metric == objective.gap_column
+    if stop.when and objective and is_by_gap and not _has_known_values(plan):
+        raise node.place.error(
+            f"{objective.gap_column} changes whenever a run finds a better value, so `stop` cannot "
+            "decide by it; give objective.best or objective.optimum for each instance"
+        )
+    if stop.when and plan.compare is None:  # the metric must be settled before any run
+        plan = replace(plan, compare=Compare(metric=metric_in(plan).name))
+    return plan if stop == plan.stop else replace(plan, stop=stop)  # a plan remembers its points
+
+
+def _has_known_values(plan: Plan) -> bool:
+    """Say whether each point has a best value or an optimum."""
+    objective = plan.objective or Objective()
+    names = [name for name in (objective.best, objective.optimum) if name]
+    if any(name not in plan.described_by or name in plan.partial for name in names):  # a constant
+        return True
+
+    def value(point: Mapping[str, Any], name: str) -> Any:
+        if plan.metadata and name in plan.facts:
+            return plan.facts[name].get(identity_of(shown(point[plan.metadata.key])) or "")
+        return point[name]
+
+    points = map(plan.parameters, range(len(plan.points)))
+    return all(any(value(point, name) is not None for name in names) for point in points)
