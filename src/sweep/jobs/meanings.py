@@ -25,12 +25,13 @@ class Rule(NamedTuple):
     regex: str  # for the whole answer
 
 
-# The lines of the SAT, MaxSAT and SMT competitions.
+# The lines of the SAT, MaxSAT and SMT competitions, and the meanings' own names.
 STANDARD = (
     Rule("feasible", r"(?i)(s +)?SAT(ISFIABLE)?"),
     Rule("infeasible", r"(?i)(s +)?UNSAT(ISFIABLE)?"),
     Rule("optimal", r"(?i)(s +)?OPTIMUM( FOUND)?"),
     Rule("unknown", r"(?i)(s +)?UNKNOWN"),
+    *(Rule(meaning, f"(?i){meaning}") for meaning in MEANINGS),
 )
 
 
