@@ -67,7 +67,7 @@ AS_UNDER_METRICS = "As under [`metrics`](config.md#metrics), for the config's ow
 
 @dataclass(frozen=True)
 class Compare:
-    """A config's `compare` section. docs/reference/inferred.md has what follows from it."""
+    """A config's `compare` section."""
 
     baseline: Mapping[str, Any] = key(
         "The setting that the other settings are compared with, such as `{program: minisat}`", {}
@@ -100,6 +100,11 @@ class Compare:
         "What a [wrong answer](answers.md#wrong-answers) costs. `disqualify` ranks its setting "
         "behind all others. `penalise` only fails the wrong runs, as is usual for verifiers",
         "disqualify",
+    )
+    hosts_alike: bool = key(
+        "With `true`, you declare that all hosts are equally fast, so times are compared even if "
+        "the settings, or the sweeps of `--against`, share no host",
+        False,
     )
 
     @property
@@ -399,8 +404,8 @@ class PlanKeys:
     )
     instance: Names = key(
         "The parameters that together [define one "
-        "problem](../explanation/statistics.md#block-by-and-instance). Runs that agree in these "
-        "parameters should give the same answer",
+        "problem](answers.md#the-same-problem). Runs that agree in these parameters must give the "
+        "same answer. Add `seed` if each run draws a problem of its own",
         (),
         default_text="inferred",
     )

@@ -3,38 +3,42 @@
 from __future__ import annotations
 
 import enum
+import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sweep.jobs.meanings import MEANINGS
 from sweep.jobs.row_fields import STATUSES
 from sweep.judge import disputes
 from sweep.judge.arrays import Floats, Indices, Mask, Runs
-from sweep.judge.claims import ANSWERING, NONE, Claims, Known, Said, Says, among
+from sweep.judge.claims import ANSWERING, DEFINITE, NONE, Claims, Said, Says, among
 from sweep.judge.disputes import NOBODY, Standing
-from sweep.judge.grouping import codes_of, format_value, key_label
-from sweep.judge.objective import is_below, primal_gap
+from sweep.judge.grouping import codes_of
+from sweep.judge.objective import NO_GOAL, differs, is_below, primal_gap
 from sweep.judge.schema import Schema
 from sweep.judge.values import Column
+from sweep.prose import listed
 
+MOST_NAMED = 10
 OK, TIMEOUT, MEMOUT = (STATUSES.index(status) for status in ("ok", "timeout", "memout"))
 
 
 class Why(enum.IntEnum):
-    """A run is wrong for the first of these that holds. It then speaks against no other run."""
+    """The first of these that holds for a run. A wrong run speaks against no other run."""
 
     RIGHT = 0
     COMPLAINT = enum.auto()  # its own `wrong_answer`
     EXPECTED = enum.auto()
     OPTIMUM = enum.auto()
     BEST = enum.auto()
-    REFUTED = enum.auto()  # by a solution that has passed the checker
-    DISPUTED = enum.auto()
+    REFUTED = enum.auto()  # by a solution or a proof that has passed the checker
+    DISPUTED = enum.auto()  # another run contradicts it, and nothing shows which of them is wrong
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,12 @@ class CheckedAnswers:
 
     @cached_property
     def wrong(self) -> Mask:
-        found: Mask = self.why != Why.RIGHT
+        found: Mask = (self.why != Why.RIGHT) & ~self.disputed
+        return found
+
+    @cached_property
+    def disputed(self) -> Mask:
+        found: Mask = self.why == Why.DISPUTED
         return found
 
     @cached_property
@@ -85,7 +94,7 @@ class Answers:
     def check(self, runs: Runs, status: NDArray[np.int8]) -> CheckedAnswers:
         """Only these runs are looked at. `status` indexes STATUSES."""
         says, is_cut = self.claims.says[runs], (status == TIMEOUT) | (status == MEMOUT)
-        unread = (status == OK) & (says == Says.UNMATCHED)
+        unread = (status == OK) & (says == Says.MEANINGLESS)
         unread |= ((status == OK) | is_cut) & (says == Says.ERROR)
         timeout = np.where(is_cut, status == TIMEOUT, says == Says.TIMEOUT) & ~unread
         memout = np.where(is_cut, status == MEMOUT, says == Says.MEMOUT) & ~unread
@@ -127,24 +136,29 @@ class Answers:
         gaps = primal_gap(np.maximum(costs, references), references, standing.tolerance)
         return np.where(is_settled & ~checked.wrong, 0.0, gaps)
 
-    def doubts(self, checked: CheckedAnswers) -> tuple[Mask, Mask]:
-        """Return the answers that differ, yet count as right.
+    def obstacle(self, checked: CheckedAnswers) -> str:
+        """Say what the config must declare before these answers can be judged, or return ""."""
+        codes = self.claims.spelling[checked.runs][checked.unread]
+        codes = codes[self.claims.says[checked.runs][checked.unread] == Says.MEANINGLESS]
+        if len(codes):
+            spellings = self.claims.spellings.entries
+            return _asking_for_meanings([spellings[code] for code in pd.unique(codes)])
+        objective, standing = self.schema.objective, checked.standing
+        if objective and not objective.goal:
+            right = ~checked.wrong & ~checked.disputed
+            proof = disputes.one_of(right & standing.proves_value, self.problems(checked.runs))
+            is_other = differs(standing.cost, standing.cost[proof], standing.tolerance)
+            if (right & (proof != NOBODY) & is_other).any():
+                doubt = "a run's value differs from another's optimum, and may refute that"
+                return f"{doubt}, but {NO_GOAL.format(objective.column)}"
+        return ""
 
-        The first are words on what may be one problem. The second are numbers on what surely is.
-        """
-        runs, standing, trusted = checked.runs, checked.standing, ~checked.wrong
-        words = numbers = np.zeros(len(runs), bool)
-        if not self.claims.hash[runs].any() and _may_differ(standing, trusted):
-            if likely := self._rules.likely_same_problem:
-                problems = codes_of(self.claims.points, likely)[self.claims.point_of(runs)]
-                words = self._rivals(runs, standing, trusted, problems) != NOBODY
-            numeric = trusted & standing.saying(Says.NUMBER)
-            rivals = disputes.rivals_by_text(standing, numeric, numeric, self.problems(runs))
-            numbers = rivals != NOBODY
-        return words, numbers
+    def instances(self, runs: Runs) -> Indices:
+        """Number these runs by their group and instance."""
+        return self._instance_of_point[self.claims.point_of(runs)]
 
     def problems(self, runs: Runs) -> Indices:
-        """Runs of one number surely have the same problem; -1 is unknown."""
+        """Number these runs by their problem, or with -1 where that is not known."""
         if (hashes := self.claims.hash[runs]).any():
             return hashes.astype(np.intp) - 1
         return self._problem_of_point[self.claims.point_of(runs)]
@@ -180,23 +194,54 @@ class Answers:
         if _may_differ(standing, why == Why.RIGHT):
             problems, passed = self.problems(runs), self.claims.is_checked[runs]
             witnesses = passed & (why == Why.RIGHT)
-            blame_for_rivals(Why.REFUTED, disputes.refuted_by(standing, witnesses, problems))
-            blame_for_rivals(Why.DISPUTED, self._rivals(runs, standing, why == Why.RIGHT, problems))
+            proofs = witnesses & self.claims.checks_proofs(runs) & standing.saying(Says.INFEASIBLE)
+            blame_for_rivals(
+                Why.REFUTED, disputes.refutations(standing, witnesses, proofs, problems)
+            )
+            trusted = why == Why.RIGHT
+            blame_for_rivals(Why.DISPUTED, self._rivals(standing, trusted, passed, problems))
         return why, rivals
 
-    def _rivals(self, runs: Runs, standing: Standing, trusted: Mask, problems: Indices) -> Indices:
-        """Only a hash shows that differing numbers are a dispute: a number may well be a cost."""
-        by_meaning = disputes.rivals_by_meaning(standing, trusted, problems)
-        firm = ~standing.saying(Says.NUMBER) | self.claims.hash[runs].any()
-        comparable = trusted & standing.saying(*ANSWERING) & ~self.claims.have_meanings(runs)
-        by_text = disputes.rivals_by_text(standing, comparable, firm, problems)
-        is_proven = self.claims.is_checked[runs] & standing.has_solution
-        return np.where((by_meaning != NOBODY) | is_proven, by_meaning, by_text)
+    def _rivals(
+        self, standing: Standing, trusted: Mask, passed: Mask, problems: Indices
+    ) -> Indices:
+        """Return a rival for each run. Values may differ if a checker has passed them all."""
+        by_meaning, objective = (
+            disputes.rivals_by_meaning(standing, trusted, problems),
+            self.schema.objective,
+        )
+        if objective and objective.column == self.schema.columns.answer:
+            return by_meaning
+        stating = trusted & standing.saying(*DEFINITE, Says.VALUE)
+        stating &= disputes.one_of(stating & ~passed, problems) != NOBODY
+        by_value = disputes.rivals_by_value(standing, stating, problems)
+        return np.where(by_meaning != NOBODY, by_meaning, by_value)
 
     @cached_property
     def _problem_of_point(self) -> Indices:
         points, names = self.claims.points, self._rules.same_problem
-        return codes_of(points, names) if names else np.full(len(points), -1)
+        is_known = names and set(names) <= set(self.schema.parameters)  # which `seed` is not
+        return codes_of(points, names) if is_known else np.full(len(points), -1)
+
+    @cached_property
+    def _instance_of_point(self) -> Indices:
+        design = self.schema.design
+        return codes_of(self.claims.points, (*design.by, *design.block))
+
+
+def _asking_for_meanings(wordings: Sequence[str]) -> str:
+    quoted = listed((f"{one!r:.80}" for one in wordings), MOST_NAMED)
+    patterns = ", ".join(map(_as_pattern, wordings[: MOST_NAMED + 1]))
+    return (
+        f"nothing declares the meaning of {quoted}. Add `answers: {{MEANING: [{patterns}]}}` to "
+        f"the config, with each pattern under its own meaning: {listed(MEANINGS, 9, 'or')}"
+    )
+
+
+def _as_pattern(answer: str) -> str:
+    """Return a pattern for just this answer, quoted for YAML."""
+    pattern = re.sub(r"[\\.^$*+?{}\[\]|()]", r"\\\g<0>", answer.strip())
+    return "'" + pattern.replace("'", "''") + "'" if pattern.isprintable() else json.dumps(pattern)
 
 
 def _may_differ(standing: Standing, trusted: Mask) -> bool:
@@ -204,81 +249,3 @@ def _may_differ(standing: Standing, trusted: Mask) -> bool:
     answering = trusted & standing.saying(*ANSWERING)
     texts, says = standing.said.text[answering], standing.said.says[answering]
     return bool((texts != texts[:1]).any() or (says != says[:1]).any() or standing.has_value.any())
-
-
-class Reasons:
-    """A row is a position among the runs that were checked together."""
-
-    def __init__(self, answers: Answers, checked: CheckedAnswers) -> None:
-        self._claims, self._checked, self._schema = answers.claims, checked, answers.schema
-        self._texts = answers.claims.texts.entries
-        self._complaints = answers.claims.complaints.entries
-        self._columns: dict[str, Any] = {}
-
-    def of(self, rows: Indices) -> list[str]:
-        return [self._reason(row) for row in rows.tolist()]
-
-    def instance(self, row: int) -> str:
-        design, same = self._schema.design, self._schema.answers.same_problem
-        names = (*design.by, *design.block, *(name for name in same if name not in design.setting))
-        return self._label(row, names)
-
-    def _setting(self, row: int) -> str:
-        return self._label(row, self._schema.design.setting)
-
-    def _reason(self, row: int) -> str:
-        checked, why = self._checked, self._checked.why[row]
-        if why == Why.COMPLAINT:
-            return str(self._complaints[self._claims.complaint[checked.runs[row]]])
-        if why == Why.EXPECTED:
-            return f"{self._claim(row)}, but {self._texts[self._unmet[row]]} was expected"
-        if why in (Why.OPTIMUM, Why.BEST):
-            costs = self._known.optimum if why == Why.OPTIMUM else self._known.best
-            value = format_value(float(self._known.sign[row] * costs[row]))
-            kind = "the optimum" if why == Why.OPTIMUM else "the best known value"
-            return f"{self._claim(row)}, but {kind} is {value} ({self.places(row)})"
-        rival = checked.rivals[row]
-        other = f"{self._setting(rival) or 'another run'} says {self._claim(rival)}"
-        if why == Why.REFUTED:
-            return f"{self._claim(row)}, but {other} and passed the checker ({self.places(row)})"
-        start = f"runs disagree about one instance, and this one says {self._claim(row)}"
-        return f"{start}, while {other} ({self.places(row)})"
-
-    def places(self, row: int) -> str:
-        return " on ".join(filter(None, [self._setting(row), self.instance(row)])) or "all runs"
-
-    def _claim(self, row: int) -> str:
-        run, standing = self._checked.runs[row], self._checked.standing
-        says = Says(standing.said.says[row])
-        if not self._checked.claims[row]:
-            text = "it has a solution"
-        elif says != Says.SOLVED and self._has_meanings[row]:
-            text = says.name.lower()
-        else:
-            text = self._texts[self._claims.text[run]]
-        value = format_value(float(self._claims.value[run]))
-        return f"{text} at {value}" if standing.has_value[row] else text
-
-    def _label(self, row: int, names: Sequence[str]) -> str:
-        points = self._claims.points
-        for name in [name for name in names if name not in self._columns]:
-            self._columns[name] = points[name].to_numpy(object, na_value=None)
-        point = self._checked.runs[row] % len(points)
-        key = {name: self._columns[name][point] for name in names}
-        given = {name: value for name, value in key.items() if value is not None}
-        return key_label(given) if given else ""
-
-    @cached_property
-    def _known(self) -> Known:
-        return self._claims.known(self._checked.runs)
-
-    @cached_property
-    def _has_meanings(self) -> Any:
-        return self._claims.have_meanings(self._checked.runs)
-
-    @cached_property
-    def _unmet(self) -> Any:
-        """Return for each row the text of the first expectation that it does not meet."""
-        expected = self._known.expected
-        unmet = [disputes.against_expectation(self._checked.standing, one) for one in expected]
-        return np.select(unmet, [one.text for one in expected])

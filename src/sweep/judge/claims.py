@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep.jobs.meanings import MEANINGS, Rule, limit_of, meaning_of
+from sweep.jobs.meanings import Rule, limit_of, meaning_of
 from sweep.jobs.row_fields import CHECKED, PROGRAM
 from sweep.jobs.spec import LONE
 from sweep.judge import values
@@ -37,14 +37,12 @@ class Says(enum.IntEnum):
     TIMEOUT = enum.auto()
     MEMOUT = enum.auto()
     ERROR = enum.auto()
-    # An answer without a meaning: where nothing is declared, and where something is.
-    WORD = enum.auto()
-    NUMBER = enum.auto()  # or a list
-    UNMATCHED = enum.auto()
+    VALUE = enum.auto()  # a result, such as a count, that all runs on a problem must share
+    MEANINGLESS = enum.auto()  # wording that has no declared or standard meaning
 
 
 DEFINITE = (Says.OPTIMAL, Says.FEASIBLE, Says.INFEASIBLE, Says.UNBOUNDED)
-ANSWERING = (*DEFINITE, Says.SOLVED, Says.WORD, Says.NUMBER)
+ANSWERING = (*DEFINITE, Says.SOLVED, Says.VALUE)
 
 
 def among(says: NDArray[np.int8], *kinds: Says) -> Mask:
@@ -77,6 +75,9 @@ class Said(NamedTuple):
     says: NDArray[np.int8]
     text: Codes
     number: Floats  # NaN unless the answer is one
+
+    def at(self, positions: Indices) -> Said:
+        return Said(self.says[positions], self.text[positions], self.number[positions])
 
 
 @dataclass(frozen=True)
@@ -127,7 +128,7 @@ class Claims:
         book, programs = Codebook[Answer](values.answer_of), self._programs[self.point_of(runs)]
         codes = book.codes([None] if answers is None else answers)
         self.spelling[runs] = self.spellings.codes(book.entries)[codes]
-        said = self._said(book.entries, codes, programs, self._says)
+        said = self._said(book.entries, codes, programs)
         self.says[runs], self.text[runs], self.number[runs] = said
         for program, wording in enumerate(self._wordings):
             if wording.checks:  # which may have been declared since the run
@@ -143,28 +144,27 @@ class Claims:
     def point_of(self, runs: Runs) -> Indices:
         return (runs % max(len(self.points), 1)).astype(np.intp, copy=False)
 
-    def have_meanings(self, runs: Runs) -> Mask:
-        """Tell for each run whether `answers` are declared for its program."""
-        by_program = np.array([bool(wording.rules) for wording in self._wordings], bool)
+    def checks_proofs(self, runs: Runs) -> Mask:
+        """Mark the runs whose checker is declared to verify that there is no solution."""
+        by_program = np.array(["infeasible" in wording.checks for wording in self._wordings], bool)
         found: Mask = by_program[self._programs[self.point_of(runs)]]
         return found
 
     def known(self, runs: Runs) -> Known:
         points, known = self.point_of(runs), self._known
-        expected = [Said(e.says[points], e.text[points], e.number[points]) for e in known.expected]
+        expected = [one.at(points) for one in known.expected]
         return Known(known.sign[points], known.best[points], known.optimum[points], expected)
 
     @cached_property
     def _known(self) -> Known:
         """Return what is known by point. Beside an objective, an expected number is an optimum."""
-        rules, objective, count = self.schema.answers, self.schema.objective, len(self.points)
-        columns = [[rules.expect]] if rules.expect else []
-        columns += [self.points[rules.expected_by]] if rules.expected_by else []
-        expected = []
-        for column in columns:
+        objective, count, expected = self.schema.objective, len(self.points), []
+        for column in self._expectations:
             book = Codebook[Answer](values.answer_of)
             codes = np.broadcast_to(book.codes(column), count)
-            expected.append(self._said(book.entries, codes, self._programs, self._expects))
+            said = self._said(book.entries, codes, self._programs)
+            expects = among(said.says, *ANSWERING, Says.MEANINGLESS)  # `unknown` expects nothing
+            expected.append(said._replace(text=np.where(expects, said.text, NONE)))
 
         def numbers(name: str | None) -> Floats:
             if name in self.points:
@@ -180,29 +180,28 @@ class Claims:
         best = numbers(objective.best if objective else None)
         return Known(sign, sign * best, sign * optimum, expected)
 
-    def _said(
-        self,
-        answers: list[Answer | None],
-        codes: Codes,
-        programs: Indices,
-        says: Callable[[Answer, tuple[Rule, ...]], Says],
-    ) -> Said:
-        """`codes` index `answers`."""
-        rows = [[says(a, w.rules) if a else Says.NOTHING for a in answers] for w in self._wordings]
+    @cached_property
+    def _expectations(self) -> list[Column]:
+        rules = self.schema.answers
+        columns: list[Column] = [[rules.expect]] if rules.expect else []
+        return columns + ([self.points[rules.expected_by]] if rules.expected_by else [])
+
+    def _said(self, answers: list[Answer | None], codes: Codes, programs: Indices) -> Said:
+        """Return what the answers with these codes say, each in the wording of its program."""
+        rows = [[self._says(one, own.rules) for one in answers] for own in self._wordings]
         table = np.array(rows, np.int8).reshape(len(rows), len(answers))
         numbers = np.array([answer and answer.number for answer in answers], float)
         return Said(table[programs, codes], self.texts.codes(answers)[codes], numbers[codes])
 
-    def _says(self, answer: Answer, rules: tuple[Rule, ...]) -> Says:
-        if (rules or answer.is_word) and (meaning := meaning_of(answer.as_given, rules)):
-            return Says[meaning.upper()]
-        if rules:
-            return Says.UNMATCHED if answer.as_given.strip() else Says.UNKNOWN
-        if answer.gives_up:
+    def _says(self, answer: Answer | None, rules: tuple[Rule, ...]) -> Says:
+        if answer is None:
+            return Says.NOTHING
+        if not answer.text:
             return Says.UNKNOWN
-        return Says.WORD if answer.is_word or self.schema.answers.are_words else Says.NUMBER
-
-    def _expects(self, answer: Answer, rules: tuple[Rule, ...]) -> Says:
-        """An expectation may also be the name of a meaning."""
-        name = answer.as_given.strip().lower()
-        return Says[name.upper()] if name in MEANINGS else self._says(answer, rules)
+        meaning = meaning_of(answer.as_given, rules)
+        if meaning == "solved" and (self.schema.answers.are_values or not answer.is_wording):
+            return Says.VALUE
+        if meaning:
+            return Says[meaning.upper()]
+        is_value = answer.text in self.schema.answers.expected or not (rules or answer.is_wording)
+        return Says.VALUE if is_value else Says.MEANINGLESS

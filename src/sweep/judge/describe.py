@@ -1,8 +1,7 @@
 """The schema in a few plain lines, for `plan` and the report."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
-from sweep.jobs.row_fields import column_of
 from sweep.judge.grouping import key_label
 from sweep.judge.metric import OWN_TOTAL, Metric
 from sweep.judge.schema import Design, Schema
@@ -23,13 +22,6 @@ def schema_lines(schema: Schema) -> list[str]:
         *_objective_lines(schema),
         *_problem_lines(schema),
     ]
-
-
-def metric_warnings(metric: Metric, parameters: Collection[str]) -> list[str]:
-    """Warn if the metric is a parameter, which may have been meant as a measurement."""
-    other = column_of(metric.name, parameters)
-    warning = f"the metric {metric.name} is a parameter; a measurement of that name is {other}"
-    return [warning] if metric.name in parameters else []
 
 
 def _metric_lines(metric: Metric) -> list[str]:
@@ -77,7 +69,7 @@ def _problem_lines(schema: Schema) -> list[str]:
     rules = schema.answers
     if not rules.same_problem:
         return []
-    names = ", ".join(dict.fromkeys(rules.same_problem))
+    names = ", ".join(rules.same_problem)
     text = f"answers: must agree between runs with the same {names}"
     return [_marked(text, "instance" if rules.is_problem_declared else None, "instance")]
 

@@ -84,18 +84,22 @@ def against_expectation(runs: Standing, expected: Said) -> Mask:
         wrong |= (said.says == one) & (expected.says == other)
         wrong |= (said.says == other) & (expected.says == one)
 
-    by_text = runs.saying(Says.WORD, Says.NUMBER)
+    by_text = runs.saying(Says.VALUE)
     by_text |= runs.saying(*DEFINITE, Says.SOLVED) & ~is_definite & (expected.says != Says.SOLVED)
     if runs.schema.objective:  # the number is then an optimum
         by_text &= np.isnan(expected.number) | ~np.isnan(said.number)
-    is_close = np.isfinite(said.number) & np.isfinite(expected.number)
-    is_close &= ~differs(said.number, expected.number, runs.tolerance)
-    if not runs.schema.answers.is_tolerance_declared:  # whole numbers are counts, and not rounded
-        is_close &= (said.number != said.number.round()) | (
-            expected.number != expected.number.round()
-        )
-    wrong |= by_text & (expected.text != NONE) & (expected.text != said.text) & ~is_close
+    wrong |= by_text & (expected.text != NONE) & _are_different(runs, expected)
     return wrong
+
+
+def _are_different(runs: Standing, others: Said) -> Mask:
+    """Compare answers by text, and numbers within the tolerance."""
+    own, other = runs.said.number, others.number
+    is_close = np.isfinite(own) & np.isfinite(other) & ~differs(own, other, runs.tolerance)
+    if not runs.schema.answers.is_tolerance_declared:  # whole numbers are counts, and not rounded
+        is_close &= (own != own.round()) | (other != other.round())
+    different: Mask = (runs.said.text != others.text) & ~is_close
+    return different
 
 
 def against_optimum(runs: Standing, known: Known) -> Mask:
@@ -118,6 +122,13 @@ def refuted_by(runs: Standing, witnesses: Mask, problems: Indices) -> Indices:
     return np.select([runs.saying(Says.INFEASIBLE), is_beaten], [solving, lowest], NOBODY)
 
 
+def refutations(runs: Standing, passed: Mask, proofs: Mask, problems: Indices) -> Indices:
+    """Return for each run a checked solution or proof against it, unless it has one of its own."""
+    by_proof = np.where(runs.has_solution & ~passed, one_of(proofs, problems), NOBODY)
+    by_solution = np.where(proofs, NOBODY, refuted_by(runs, passed, problems))
+    return np.where(by_solution != NOBODY, by_solution, by_proof)
+
+
 def rivals_by_meaning(runs: Standing, trusted: Mask, problems: Indices) -> Indices:
     """Return for each trusted run another one such that they cannot both be right."""
     infeasible, unbounded = runs.saying(Says.INFEASIBLE), runs.saying(Says.UNBOUNDED)
@@ -135,9 +146,8 @@ def rivals_by_meaning(runs: Standing, trusted: Mask, problems: Indices) -> Indic
     return np.where(trusted, rivals, NOBODY)
 
 
-def rivals_by_text(runs: Standing, trusted: Mask, firm: Mask, problems: Indices) -> Indices:
-    """Where a problem has a firm answer and another text, all of its trusted runs have a rival."""
-    text = np.where(runs.saying(*DEFINITE), -1, runs.said.text)  # those go by their meanings
-    first = one_of(trusted & firm, problems)
-    is_other = trusted & (first != NOBODY) & (text != text[first])
+def rivals_by_value(runs: Standing, trusted: Mask, problems: Indices) -> Indices:
+    """Return a rival for each trusted run of a problem on which some value is not shared."""
+    first = one_of(trusted & runs.saying(Says.VALUE), problems)
+    is_other = trusted & (first != NOBODY) & _are_different(runs, runs.said.at(first))
     return np.select([is_other, trusted], [first, one_of(is_other, problems)], NOBODY)

@@ -8,7 +8,7 @@ from typing import Any
 from sweep.config.metric_keys import Goal
 from sweep.config.sections import Compare
 from sweep.errors import SweepError
-from sweep.jobs.row_fields import CLOCKS
+from sweep.jobs.row_fields import CLOCKS, column_of
 from sweep.judge.declared import Declared
 from sweep.judge.objective import NO_GOAL, ObjectiveRules
 
@@ -135,6 +135,14 @@ def metric_of(
         goal, way = None, "or give `aggregate --set objective.goal=…`"
         refusal = f"{NO_GOAL.format(objective.column)}, {way}"
     return _checked(Metric(name, goal, unit, par, bool(anytime), is_gap, ideal, refusal))
+
+
+def no_parameter(name: str, parameters: Collection[str]) -> str:
+    """Return the refusal of a metric that is a parameter."""
+    return (
+        f"the metric {name} is a parameter, which no run measures; for a measurement of that "
+        f"name, write `metric: {column_of(name, parameters)}` under `compare`"
+    )
 
 
 def _asking_for_a_goal(name: str) -> str:

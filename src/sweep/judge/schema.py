@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -25,13 +25,17 @@ from sweep.jobs.row_fields import (
 )
 from sweep.judge.declared import Declared, SpecialColumns
 from sweep.judge.grouping import codes_of
-from sweep.judge.metric import Contradiction, Metric, MetricChoice, metric_of
+from sweep.judge.metric import Contradiction, Metric, MetricChoice, metric_of, no_parameter
 from sweep.judge.objective import TOLERANCE, ObjectiveRules, objective_of
+from sweep.judge.values import answer_of
 
 if TYPE_CHECKING:
     from sweep.results import Results
 
-NO_MEASUREMENTS = {*BUILT_IN, CORES, GPUS, CPU_LIMIT, CHECKED, WARNING, REDONE} - {*RESOURCES}
+EXPECT = "expect"  # the parameter or metadata column with each instance's right answer
+DISPUTE = "run_dispute"  # the column that says with whom a run disagrees, if nothing settles that
+NO_MEASUREMENTS = {*BUILT_IN, CORES, GPUS, CPU_LIMIT, CHECKED, WARNING, REDONE, DISPUTE}
+NO_MEASUREMENTS -= {*RESOURCES}
 COUNT_OF_CORES = re.compile(
     r"(?i)(^|_)n?(threads|cores|cpus|procs|processes|ranks|workers)$|^n_jobs$"
 )
@@ -60,12 +64,10 @@ class AnswerRules:
 
     expect: str | None  # of every run
     expected_by: str | None  # the parameter that has each run's expected answer
-    # Runs that agree in these parameters surely have the same problem; or, in the next, may well.
-    # Each is empty if there are none such.
-    same_problem: tuple[str, ...]
-    likely_same_problem: tuple[str, ...]
+    expected: frozenset[str]  # these texts are answers, since some instance expects them
+    same_problem: tuple[str, ...]  # runs that agree in these columns must agree in their answers
     is_problem_declared: bool
-    are_words: bool  # whether the job declares its answers to be text, even those of digits
+    are_values: bool  # the job declares the type `str`, so texts that mean `solved` must agree
     tolerance: float  # for numbers: relative, and absolute below 1
     is_tolerance_declared: bool
 
@@ -82,6 +84,8 @@ class Schema:
     declared: Declared  # what answers and exit codes mean
     objective: ObjectiveRules | None
     cores_axes: tuple[str, ...]  # those that may count a run's cores, the likeliest first
+    disqualifies: bool  # a wrong answer ranks its setting last; otherwise it only fails its run
+    are_hosts_alike: bool  # by the config's word, so that times from any hosts can be compared
 
     @property
     def times(self) -> set[str]:
@@ -117,7 +121,9 @@ def resolve(results: Results, choice: MetricChoice | None = None) -> Schema:
         metrics = {name: chosen(MetricChoice(name)) for name in plain}
     except Contradiction as error:
         raise SweepError(f"{results.name}: {error}") from None
-    design = _design(results, objective)
+    if metric.name in parameters:
+        metric = replace(metric, refusal=no_parameter(metric.name, parameters))
+    design, compare = _design(results, objective), results.compare or Compare()
     named_like_cores = filter(COUNT_OF_CORES.search, results.axes)
     return Schema(
         parameters=parameters,
@@ -130,6 +136,8 @@ def resolve(results: Results, choice: MetricChoice | None = None) -> Schema:
         declared=results.declared,
         objective=objective,
         cores_axes=(*(name for name in results.axes if name in results.cores), *named_like_cores),
+        disqualifies=compare.wrong == "disqualify",
+        are_hosts_alike=compare.hosts_alike,
     )
 
 
@@ -169,33 +177,19 @@ def _design(results: Results, objective: ObjectiveRules | None) -> Design:
 
 
 def _answer_rules(results: Results, design: Design) -> AnswerRules:
-    """Without input files or `objective`, nothing shows which parameters make up the question."""
-    same: Sequence[str] = ()
-    likely: Sequence[str] = ()
-    keys = results.declared.objective
-    has_claims = keys is not None or results.declared.has_meanings
-    if results.instance_declared and (results.files or has_claims):
-        same = results.instance
-    elif has_claims and (results.files or keys):
-        inputs = [name for name in results.files if name not in (*design.setting, *results.partial)]
-        same = [*inputs, *design.by, *design.block]
-    elif results.files:
-        likely = [*results.files, *design.by, *design.block]
-        # With a baseline or with programs, the config says that settings meet on one problem. But
-        # a number or a switch that varies may be part of the question, as the number of colours is.
-        if design.baseline or PROGRAM in design.setting:
-            free = design.setting if design.baseline else (PROGRAM, *results.partial)
-            asking = [n for n in design.setting if n not in free or not _is_text(results, n)]
-            fixed = [n for n in results.partial if _values(results, [n])[n].nunique() <= 1]
-            same = [*likely, *(name for name in asking if name not in fixed)]
+    """Return the rules. No setting changes the problem, unless `instance` says that it does."""
+    inputs = [name for name in results.files if name not in (*design.setting, *results.partial)]
+    same = results.instance if results.instance_declared else (*inputs, *design.by, *design.block)
+    keys, by = results.declared.objective, EXPECT if EXPECT in results.parameters else None
+    expected = [results.expect, *(_values(results, [by])[by].dropna().unique() if by else ())]
     tolerance = keys.tolerance if keys else None
     return AnswerRules(
         expect=results.expect or None,
-        expected_by="expect" if "expect" in results.parameters else None,
-        same_problem=tuple(same),
-        likely_same_problem=tuple(likely),
+        expected_by=by,
+        expected=frozenset(answer.text for answer in map(answer_of, expected) if answer),
+        same_problem=tuple(dict.fromkeys(same)),
         is_problem_declared=results.instance_declared,
-        are_words=results.measures.get("answer") == "str",
+        are_values=results.measures.get("answer") == "str",
         tolerance=TOLERANCE if tolerance is None else tolerance,
         is_tolerance_declared=tolerance is not None,
     )
@@ -209,7 +203,3 @@ def _values(results: Results, names: Sequence[str]) -> pd.DataFrame:
 
 def _distinct(results: Results, names: Sequence[str]) -> int:
     return int(codes_of(_values(results, names), names).max(initial=-1)) + 1
-
-
-def _is_text(results: Results, name: str) -> bool:
-    return bool(pd.api.types.is_string_dtype(_values(results, [name])[name].dropna()))

@@ -7,7 +7,6 @@ each function here gives the same for a value and for its widened forms: `42`, `
 
 import json
 import math
-import re
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -19,13 +18,6 @@ from numpy.typing import DTypeLike, NDArray
 from sweep.jobs.plain_values import EXACT_AS_FLOAT
 from sweep.judge.arrays import Floats
 
-# In capitals, without spaces, and up to any bracket, comma, colon or full stop.
-_GIVING_UP = re.compile(
-    "|NA|NONE|NULL|UNKNOWN|INDET(ERMINATE)?|UNDETERMINED|UNDECIDED|INCONCLUSIVE|UNSOLVED|NOTSOLVED"
-    "|NOANSWER|NORESULT|(GAVE|GIVE|GIVING)UP|INTERRUPTED|ABORTED|ERROR|TIMEDOUT|OUTOF(TIME|MEMORY)"
-    "|(TIME|MEM|MEMORY|RESOURCE|NODE|ITERATION|CONFLICT)(OUT|LIMIT)(REACHED|EXCEEDED)?"
-)
-_NOT_OF_THE_WORD = re.compile(r"^\s*S\s+|(?<=\w)\s*[(,:.].*|[\s_/?-]")  # as in "s UNKNOWN (limit)"
 _SPELLINGS = {"SATISFIABLE": "SAT", "UNSATISFIABLE": "UNSAT"}
 
 Column = Any  # a list of live values, or a Series or an array of stored ones
@@ -36,8 +28,7 @@ STARTS_OF_JSON = tuple("-0123456789[tfNI")
 class Answer(NamedTuple):
     as_given: str  # what the patterns of `answers` see
     text: str  # in the one spelling in which answers are compared
-    is_word: bool  # true and false are words too; or else it is a number or a list
-    gives_up: bool  # by the default wording
+    is_wording: bool  # or else it is a value: a number, a list, true or false
     number: float | None
 
 
@@ -59,13 +50,12 @@ def answer_of(answer: Any) -> Answer | None:
     answer = _restored(answer)
     if answer is None:
         return None
-    is_word = isinstance(answer, str | bool)
     text = _text(answer, digits=15)
     word = text.strip().upper()
-    gives_up = isinstance(answer, str) and _GIVING_UP.fullmatch(_NOT_OF_THE_WORD.sub("", word))
     as_given = text.lower() if isinstance(answer, bool) else text
     number = None if math.isnan(found := number_of(text)) else found
-    return Answer(as_given, _SPELLINGS.get(word, word), is_word, bool(gives_up), number)
+    is_wording = isinstance(answer, str) and number is None and word not in ("TRUE", "FALSE")
+    return Answer(as_given, _SPELLINGS.get(word, word), is_wording, number)
 
 
 def identity_of(value: Any) -> str | None:

@@ -26,10 +26,18 @@ class Endings:
     timeout: Mask
     memout: Mask
     gave_up: Mask  # by its answer; or, where the metric is a time, it has proven no optimum
-    wrong: Mask
+    wrong: Mask  # as evidence shows
+    disputed: Mask  # another run contradicts it, and nothing shows which of them is wrong
+    instances: Indices  # the same number for the runs of one group on one instance
     measured: Floats  # the metric; NaN where a run has none
     limits: Floats  # the time limit that it ran under; inf if there was none
     durations: Floats  # by the wall clock, or by the job's own total if that is more
+    obstacle: str  # what the config must declare before these answers can be judged, if anything
+
+    @property
+    def left_out(self) -> Mask:
+        """Mark the runs of each instance that has a dispute. No comparison may count them."""
+        return np.isin(self.instances, self.instances[self.disputed])
 
 
 @dataclass(frozen=True)
@@ -49,15 +57,15 @@ class Verdicts:
 
 
 def count(runs: Endings, metric: Metric, groups: Indices) -> Verdicts:
-    """An unsolved run is never better than a solved run of its group.
+    """Return what each run counts as. All runs on one instance are judged at one time limit.
 
-    It counts at `par` times the time limit where that can stand in for the metric, and otherwise
-    as infinitely bad.
+    An unsolved run counts at `par` times that limit where this can stand in for the metric, and
+    otherwise as infinitely bad. It is never better than a solved run of its group at that limit.
     """
     answered, declined = runs.ok & ~runs.gave_up, runs.ok & runs.gave_up
     # A solver that watches its own budget gives up shortly before its limit.
     out_of_time = runs.timeout | (declined & (runs.durations > runs.limits / 2))
-    limits = _common_limits(runs.limits, out_of_time, groups)
+    limits = _common_limits(runs.limits, out_of_time, runs.instances)
     lowered = limits < runs.limits
     anytime = (runs.timeout | declined) & metric.anytime & ~np.isnan(runs.measured)
     anytime &= ~runs.wrong & ~lowered
@@ -70,7 +78,8 @@ def count(runs: Endings, metric: Metric, groups: Indices) -> Verdicts:
         penalties = np.full(len(solved), 1.0 if metric.is_gap else metric.sign * np.inf)
     else:
         finite = np.where(solved & np.isfinite(runs.measured), runs.measured, -np.inf)
-        highest = _highest_in_group(finite, groups)
+        of_limit, distinct = pd.factorize(limits)
+        highest = _highest_in_group(finite, pd.factorize(groups * len(distinct) + of_limit)[0])
         # Far above the limit, a penalty that followed the solved runs would fall when one failed.
         at_limit = limit_penalties(metric, limits)
         penalties = np.where(highest <= at_limit * OVERSHOOT, np.maximum(at_limit, highest), np.inf)
@@ -94,13 +103,13 @@ def limit_penalties(metric: Metric, limits: Floats) -> Floats:
     return metric.par * limits * metric.per_second
 
 
-def _common_limits(limits: Floats, stopped: Mask, groups: Indices) -> Floats:
-    """Return each group's lowest limit that stopped a run, or else its highest of all.
+def _common_limits(limits: Floats, stopped: Mask, instances: Indices) -> Floats:
+    """Return each instance's lowest limit that stopped a run, or else its highest of all.
 
     A run that gave up early or ran out of memory lowers nothing: more time would not have helped.
     """
-    lowest = -_highest_in_group(np.where(stopped, -limits, -np.inf), groups)
-    return np.minimum(lowest, _highest_in_group(limits, groups))
+    lowest = -_highest_in_group(np.where(stopped, -limits, -np.inf), instances)
+    return np.minimum(lowest, _highest_in_group(limits, instances))
 
 
 def _highest_in_group(values: Floats, groups: Indices) -> Floats:
@@ -133,8 +142,6 @@ class RunJudge:
         """Take in these runs, in place of earlier results. `status` indexes STATUSES."""
 
         def numbers(name: str, missing: float = np.nan) -> Floats:
-            if name in self.schema.parameters:
-                return numbers_in(self._points[name].iloc[runs % len(self._points)])
             found = numbers_in(columns[name]) if name in columns else np.full(len(runs), np.nan)
             return np.where(np.isnan(found), missing, found)
 
@@ -163,6 +170,9 @@ class RunJudge:
             memout=checked.memout,
             gave_up=checked.gave_up | (self.answers.unproven(checked) & self.metric.is_time),
             wrong=checked.wrong,
+            disputed=checked.disputed,
+            instances=self.answers.instances(runs),
+            obstacle=self.answers.obstacle(checked),
             measured=self._values(checked),
             limits=self._limits[runs],
             durations=self._durations[runs],

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from sweep.jobs.outcome import Outcome
-from sweep.judge.answers import Answers, Reasons, Why
+from sweep.judge.answers import Answers, Why
 from sweep.judge.arrays import Mask
 from sweep.judge.declared import Declared
+from sweep.judge.reasons import Reasons
 from sweep.launch.progress_line import AnswerTally
 from sweep.plan.plan import Plan
 from sweep.results.judged_rows import live_columns, stored_columns

@@ -14,13 +14,11 @@ from sweep.config.keys import keys_of
 from sweep.config.sections import Compare, LayoutKeys
 from sweep.errors import SweepError
 from sweep.jobs.row_fields import CENSORED
-from sweep.judge.describe import metric_warnings
 from sweep.launch import changes
 from sweep.launch.changes import Change
 from sweep.launch.progress_line import say
 from sweep.launch.schedule.estimates import Estimates
 from sweep.plan.builds import settings_of
-from sweep.plan.compare import metric_in
 from sweep.plan.from_config import ConfigOrPath, read_plan
 from sweep.plan.history import History
 from sweep.plan.plan import Plan
@@ -77,7 +75,6 @@ class Target(Planned):
 
     def warnings(self) -> list[str]:
         warnings = [*self.plan.notes, *self.stored.notes, *self.stop_state.notes]
-        warnings += metric_warnings(metric_in(self.plan), self.plan.names)
         return [*warnings, *metadata_notes(self.plan), *self._lacking_of_earlier_builds()]
 
     def accepting(self) -> "Target":

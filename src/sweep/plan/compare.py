@@ -19,7 +19,7 @@ from sweep.jobs.row_fields import (
 from sweep.jobs.spec import program_in
 from sweep.judge.declared import Declared, SpecialColumns
 from sweep.judge.expressions import Expression
-from sweep.judge.metric import Contradiction, Metric, MetricChoice, metric_of
+from sweep.judge.metric import Contradiction, Metric, MetricChoice, metric_of, no_parameter
 from sweep.judge.objective import NO_GOAL, ObjectiveRules, objective_of
 from sweep.judge.values import identity_of, number_of
 from sweep.plan.grid import Grid, among, shown
@@ -120,13 +120,16 @@ def require_goals(plan: Plan, tree: Map, of_metric: bool = True) -> None:
     objective = objective_in(plan)
     if objective and objective.is_declared and objective.goal is None:
         raise tree.place_of("objective").error(NO_GOAL.format(objective.column))
-    if of_metric and (refusal := metric_in(plan).refusal):
-        raise tree.place_of("compare").error(refusal)
+    metric = metric_in(plan)
+    if metric.name in plan.described_by:
+        raise tree.place_of("compare").error(no_parameter(metric.name, plan.described_by))
+    if of_metric and metric.refusal:
+        raise tree.place_of("compare").error(metric.refusal)
 
 
 def with_instance(plan: Plan, tree: Map, files: Sequence[str]) -> Plan:
     """Settle which parameters make up one problem: the config's, the job's, or inferred ones."""
-    for name in plan.instance:
+    for name in [name for name in plan.instance if name != "seed"]:
         _check_name(name, plan, tree.place_of("instance"))
     if declared := plan.instance or plan.job.instance:
         return replace(plan, instance=declared, instance_declared=True)

@@ -105,7 +105,7 @@ def _export_imported(imported: Imported, request: Request, into: Path | None) ->
     elif not (imported.path / COPY).exists():
         with writing_into(imported.path) as staging:
             imported.keep(staging)
-    return Exported(results, results, imported.plan.report, [])
+    return Exported(counted(results, None), results, imported.plan.report, [])
 
 
 def _unkept_notes(folder: Folder) -> list[str]:

@@ -12,24 +12,28 @@ import pyarrow.parquet as pq
 
 from sweep.jobs.meanings import MEANINGS
 from sweep.jobs.row_fields import column_of
-from sweep.judge import disputes
-from sweep.judge.answers import Answers, CheckedAnswers, Reasons, Why
+from sweep.judge.answers import Answers, CheckedAnswers
 from sweep.judge.arrays import Mask
 from sweep.judge.claims import Says
-from sweep.judge.describe import metric_warnings
-from sweep.judge.grouping import key_label
-from sweep.judge.objective import is_below
-from sweep.prose import listed
+from sweep.judge.reasons import Reasons
+from sweep.judge.schema import DISPUTE
+from sweep.prose import counted, listed
 from sweep.results import Results
+from sweep.results.evidence import OWN_PROBLEMS
 from sweep.results.outcomes import answers_of
 from sweep.store.atomic import replacing, storing
 
 MEANING = "answer_meaning"
 MOST_NAMED = 8
+WRONG = {True: "A setting with a wrong answer is disqualified", False: "They count as failed"}
+UNSETTLED = (
+    "Nothing shows who is right, so no party to this can win, and no table counts such an "
+    f"instance. A checker or `expect` would settle it. {OWN_PROBLEMS}"
+)
 
 
 def checked(results: Results) -> Results:
-    """Add notes, `wrong_answer`, and if they are declared `answer_meaning` and `primal_gap`."""
+    """Add notes, `wrong_answer`, `run_dispute`, `answer_meaning` and `primal_gap`."""
     return _with_verdicts(results)[0]
 
 
@@ -37,74 +41,59 @@ def _with_verdicts(results: Results) -> tuple[Results, list[str]]:
     """Return what `checked` does, and the names of the columns that it has written."""
     runs, schema = results.runs, results.schema
     answers, found = answers_of(results, are_marked=False)
-    wrong = np.flatnonzero(found.wrong)
-    explaining = Reasons(answers, found)
-    reasons, notes = explaining.of(wrong), []
-    if len(wrong):
-        example = f"run {runs['run_id'].iloc[wrong[0]]}: {reasons[0]}"
-        places = dict.fromkeys(map(explaining.instance, wrong.tolist()))
-        more = f"; they are on {listed(places, MOST_NAMED)}" if len(places) > 1 else ""
-        notes.append(
-            f"WRONG ANSWERS in {len(wrong):,} runs, which count as failed ({example}){more}"
-        )
-    notes += [*_on_doubts(results, answers, found), *_on_unanswered(results, answers, found)]
-    notes += _on_the_objective(results, answers, found)
-    notes += metric_warnings(schema.metric, results.parameters)
-
+    reasons, notes = Reasons(answers, found), []
     added: dict[str, Any] = {}
-    if len(wrong) or schema.columns.wrong_answer in runs:
-        column = np.full(len(runs), None, object)
-        column[wrong] = reasons
-        added[schema.columns.wrong_answer] = pd.Series(column, runs.index, dtype=object)
+
+    def explain(column: str, marked: Mask, heading: str, consequence: str) -> None:
+        rows, texts = np.flatnonzero(marked), np.full(len(runs), None, object)
+        texts[rows] = reasons.of(rows)
+        if len(rows) or column in runs:
+            added[column] = pd.Series(texts, runs.index, dtype=object)
+        if len(rows):
+            places = dict.fromkeys(map(reasons.instance, rows.tolist()))
+            more = f", on {listed(places, MOST_NAMED)}" if len(places) > 1 else ""
+            example = f"{_first_run(results, marked)}: {texts[rows[0]]}"
+            notes.append(
+                f"{heading} in {counted(len(rows), 'run')}{more} ({example}). {consequence}"
+            )
+
+    explain(schema.columns.wrong_answer, found.wrong, "WRONG ANSWERS", WRONG[schema.disqualifies])
+    explain(DISPUTE, found.disputed, "answers disagree", UNSETTLED)
+    notes += [*_on_unanswered(results, answers, found), *_on_the_objective(results, answers, found)]
     if schema.declared.has_meanings:
         names = [one.name.lower() if one.name.lower() in MEANINGS else None for one in Says]
+        names[Says.VALUE] = "solved"
         column = np.array(names, object)[answers.claims.says]
         added[column_of(MEANING, results.parameters)] = pd.Series(column, runs.index, dtype=object)
     if schema.objective and schema.is_goal_sure:
         gaps = answers.gaps(found)
         is_lost = np.isnan(gaps) & (found.wrong | found.memout | ~found.standing.has_value)
         added[schema.objective.gap_column] = np.where(is_lost, 1.0, gaps)
-    own = [name for name in added if name in runs and name != schema.columns.wrong_answer]
+    own = [
+        name
+        for name in added
+        if name in runs and name not in (schema.columns.wrong_answer, DISPUTE)
+    ]
     added |= {column_of(name, runs.columns): runs[name] for name in own}
     runs = runs.assign(**added) if added else runs
-    return replace(results, runs=runs, notes=(*notes, *results.notes)), list(added)
-
-
-def _where(results: Results, rows: Mask, names: tuple[str, ...]) -> str:
-    return key_label({name: results.runs[name].iloc[rows.argmax()] for name in names})
+    parameters = list(results.parameters)
+    return replace(
+        results,
+        runs=runs,
+        notes=(*notes, *results.notes),
+        wrong_runs=runs.loc[found.wrong, parameters],
+        disputed_runs=runs.loc[found.disputed, parameters],
+    ), list(added)
 
 
 def _first_run(results: Results, rows: Mask) -> str:
     return f"run {results.runs['run_id'].iloc[rows.argmax()]}"
 
 
-def _on_doubts(results: Results, answers: Answers, found: CheckedAnswers) -> Iterator[str]:
-    rules, (words, numbers) = results.schema.answers, answers.doubts(found)
-    denying = found.standing.saying(Says.INFEASIBLE) & (found.why == Why.REFUTED)
-    if (both := denying & answers.claims.is_checked).any():
-        yield (
-            f"the checker has passed both {_first_run(results, both)}, which denies a solution, "
-            "and a run that has one. It is taken to check solutions; if it checks only proofs, "
-            "declare `checks: infeasible`"
-        )
-    if words.any():
-        yield (
-            f"answers differ at {_where(results, words, rules.likely_same_problem)}, but these "
-            "runs are not known to share an instance; name the parameters that make one up under "
-            "`instance` to have them checked"
-        )
-    if numbers.any():
-        yield (
-            f"answers differ at {_where(results, numbers, rules.same_problem)}, but count as "
-            "right, since they are numbers; measure them as an `objective`, or declare the "
-            "answer's type as str to have them checked as words"
-        )
-
-
 def _on_unanswered(results: Results, answers: Answers, found: CheckedAnswers) -> Iterator[str]:
     runs, columns, claims = results.runs, results.schema.columns, answers.claims
     causes = {
-        Says.UNMATCHED: "matches nothing under `answers`",
+        Says.MEANINGLESS: "has no meaning under `answers`",
         Says.ERROR: "is declared to mean an error",
     }
     for says, cause in causes.items():
@@ -130,7 +119,7 @@ def _on_the_objective(results: Results, answers: Answers, found: CheckedAnswers)
     objective, standing = results.schema.objective, found.standing
     if objective is None:
         return
-    problems, right = answers.problems(found.runs), ~found.wrong
+    problems = answers.problems(found.runs)
     lacking = standing.saying(Says.OPTIMAL, Says.FEASIBLE) & ~standing.has_value
     lacking &= objective.is_declared | ~np.isnan(answers.references(found))
     if lacking.any():
@@ -142,13 +131,6 @@ def _on_the_objective(results: Results, answers: Answers, found: CheckedAnswers)
         yield (
             f"no runs are known to share an instance, so their values of {objective.column} are "
             "not checked against each other; name the parameters that make one up under `instance`"
-        )
-    proof = disputes.one_of(right & standing.proves_value, problems)
-    below = right & (proof >= 0) & is_below(standing.cost, standing.cost[proof], standing.tolerance)
-    if below.any():
-        yield (
-            f"{_first_run(results, below)} has a lower {objective.column} than an optimum of its "
-            "instance, which is wrong unless that is a maximum; set objective.goal"
         )
 
 

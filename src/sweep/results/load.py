@@ -13,6 +13,7 @@ from sweep.judge.declared import Declared
 from sweep.prose import listed
 from sweep.results import Results
 from sweep.results.checked import checked
+from sweep.results.evidence import without_disputes
 from sweep.results.folder import read_results
 from sweep.results.imported.config import has_source, read_source
 from sweep.results.imported.copy import COPY, Imported
@@ -88,6 +89,7 @@ def ids_of(runs: pd.DataFrame) -> NDArray[np.uint64]:
 
 def counted(results: Results, stopped: Stopped | None) -> Results:
     """Return the results with the decisions of `stop`, and only the runs that tables may use."""
+    results = without_disputes(results)
     if stopped is None:
         return results
     stopping, runs, notes = stopped.stopping, results.runs, [*results.notes, *stopped.notes]

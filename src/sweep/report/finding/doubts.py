@@ -1,7 +1,5 @@
 """The warnings and notes of a finding: all that undermines or limits its verdict."""
 
-import json
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,10 +7,10 @@ import pandas as pd
 
 from sweep.jobs.row_fields import CHECKED, RESOURCES
 from sweep.judge import disputes
-from sweep.judge.answers import Answers, CheckedAnswers, Reasons
+from sweep.judge.answers import Answers, CheckedAnswers
 from sweep.judge.claims import Says
-from sweep.judge.describe import metric_warnings
 from sweep.judge.grouping import format_value
+from sweep.judge.reasons import Reasons
 from sweep.judge.values import has_truth_among_numbers
 from sweep.prose import counted, listed, sentence
 from sweep.report import wording
@@ -38,7 +36,6 @@ def notes_of(study: Study) -> list[str]:
         *_on_the_baseline(study),
         *_new_bests(answers, found),
         *_unproven(study, answers, found),
-        *_undeclared(study, answers, found),
         *_unchecked(study, answers, found),
         *_unread(study),
         *_without_a_value(study, found),
@@ -88,9 +85,6 @@ def _without_a_penalty(study: Study) -> Iterator[str]:
 def _on_the_baseline(study: Study) -> Iterator[str]:
     if not study.design.baseline:
         return
-    if len(fitting := study.fitting_the_baseline) > 1:
-        taken = study.setting_names[fitting[0]]
-        yield f"Several settings fit compare.baseline, and {taken} is taken."
     groups = baseline_groups(study.results)
     if lacking := sum(not len(group.baseline) for group in groups):
         where = f" in {counted(lacking, 'group')}" if len(groups) > 1 else ""
@@ -100,7 +94,7 @@ def _on_the_baseline(study: Study) -> Iterator[str]:
 def warnings_of(study: Study) -> list[str]:
     """Return the faults in the runs and in the config."""
     results, outcomes, metric = study.results, study.outcomes, study.schema.metric
-    notes = list(dict.fromkeys([*results.notes, *metric_warnings(metric, results.parameters)]))
+    notes = list(results.notes)
     if outcomes.unread.any():
         run_id, value = results.runs[["run_id", metric.name]].iloc[outcomes.unread.argmax()]
         notes.append(
@@ -160,27 +154,6 @@ def _unproven(study: Study, answers: Answers, found: CheckedAnswers) -> Iterator
         )
 
 
-def _undeclared(study: Study, answers: Answers, found: CheckedAnswers) -> Iterator[str]:
-    """An answer that has met its expectation needs no meaning."""
-    words, rules = found.standing.saying(Says.WORD), study.schema.answers
-    if words.any() and (rules.expect or rules.expected_by):
-        for expected in answers.claims.known(found.runs).expected:
-            words &= expected.text != found.standing.said.text
-    if not words.any():
-        return
-    spellings = answers.claims.spellings.entries
-    counts = pd.Series(answers.claims.spelling[words]).value_counts()
-    named = [f"{spellings[code]!r:.80} ({counted(n, 'run')})" for code, n in counts.items()]
-    patterns = [_literal(spellings[code]) for code in counts.index[: MOST_NAMED + 1]]
-    yield (
-        "Nothing declares what these answers mean, so each counts as solved unless another run "
-        f"contradicts it: {listed(named, MOST_NAMED)}. Add this line to the config, and move each "
-        "pattern to its meaning, which is optimal, feasible, infeasible, unbounded, solved, "
-        "unknown, timeout, memout or error:\n"
-        f"answers: {{solved: [{', '.join(patterns)}]}}"
-    )
-
-
 def _without_a_value(study: Study, found: CheckedAnswers) -> Iterator[str]:
     objective = study.schema.objective
     if not objective or study.schema.metric.name not in (objective.column, objective.gap_column):
@@ -202,12 +175,6 @@ def _unread(study: Study) -> Iterator[str]:
             "No run gives an `answer`, so nothing checks that a run has solved its instance. To "
             "check that, add a pattern for `answer` under `parse`."
         )
-
-
-def _literal(answer: str) -> str:
-    """Return a pattern for just this answer, quoted for YAML."""
-    pattern = re.sub(r"[\\.^$*+?{}\[\]|()]", r"\\\g<0>", answer.strip())
-    return "'" + pattern.replace("'", "''") + "'" if pattern.isprintable() else json.dumps(pattern)
 
 
 def _unchecked(study: Study, answers: Answers, found: CheckedAnswers) -> Iterator[str]:

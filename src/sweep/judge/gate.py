@@ -1,0 +1,93 @@
+"""The one gate before every verdict: of the ranking, `stop`, `status` and `--against`.
+
+Each function returns why no verdict may be given, with the way out, or else "".
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sweep.judge.arrays import Indices
+from sweep.judge.grouping import format_value
+from sweep.judge.schema import Design, Schema
+from sweep.judge.verdicts import Endings
+from sweep.prose import counted, listed
+
+
+class Entrant(NamedTuple):
+    """One side of a verdict: a setting in one group, or one of the two sweeps of `--against`."""
+
+    name: str
+    endings: Endings
+    rows: Indices  # its runs, as positions in `endings`
+    hosts: frozenset[str] = frozenset()  # on which they ran, if that is known
+    instances: Indices | None = None  # of its runs, or None if the caller pairs them by design
+
+
+def obstacle_to(entrants: Sequence[Entrant], schema: Schema) -> str:
+    """Return the first obstacle to any verdict between these entrants."""
+    for entrant in entrants:
+        if entrant.endings.obstacle:
+            return entrant.endings.obstacle
+    if len(entrants) < 2:
+        return ""
+    paired = [one.instances for one in entrants if one.instances is not None]
+    return (
+        _without_the_metric(entrants, schema)
+        or (too_few_pairs(paired) if paired else "")
+        or _on_hosts_of_their_own(entrants, schema)
+    )
+
+
+def _without_the_metric(entrants: Sequence[Entrant], schema: Schema) -> str:
+    """Name the entrants that have no value in most of the runs that ended well."""
+    lacking = []
+    for name, endings, rows, *_ in () if schema.metric.is_gap else entrants:
+        well = rows[endings.ok[rows] & ~endings.gave_up[rows] & ~endings.wrong[rows]]
+        if 2 * (missing := int(np.isnan(endings.measured[well]).sum())) > len(well):
+            lacking.append(f"{missing:,} of {counted(len(well), 'run')} of {name}")
+    if not lacking:
+        return ""
+    return (
+        f"{schema.metric.name} has no value in {listed(lacking)}, which ended well. Measure it "
+        "there too, or compare by another metric"
+    )
+
+
+def too_few_pairs(instances: Sequence[Indices]) -> str:
+    """Require that all sides share half of the smallest side's instances, and two of several."""
+    sides = [pd.unique(own) for own in instances]
+    counts = np.unique(np.concatenate(sides), return_counts=True)[1]
+    shared = int((counts == len(sides)).sum())
+    if 2 * shared >= min(map(len, sides)) and shared >= min(len(counts), 2):
+        return ""
+    total = counted(len(counts), "instance")
+    return f"too few runs pair, since all sides have runs on only {shared:,} of {total}"
+
+
+def _on_hosts_of_their_own(entrants: Sequence[Entrant], schema: Schema) -> str:
+    """Require that shared hosts link all entrants. One with a single run gets no verdict anyway."""
+    apart = [one for one in entrants if one.hosts and len(one.rows) > 1]
+    if schema.are_hosts_alike or not (schema.metric.is_duration and apart):
+        return ""
+    first, hosts = apart[0], set(apart[0].hosts)
+    while linked := [one for one in apart if not hosts.isdisjoint(one.hosts)]:
+        apart = [one for one in apart if hosts.isdisjoint(one.hosts)]
+        hosts.update(*(one.hosts for one in linked))
+    if not apart:
+        return ""
+    return (
+        f"{first.name} and {apart[0].name} ran on hosts of their own, so their times may differ "
+        "by the machine. If all hosts are equally fast, add `hosts_alike: true` under `compare`"
+    )
+
+
+def ambiguous_baseline(design: Design, settings: Sequence[Mapping[str, Any]]) -> str:
+    """Require that at most one of a group's settings fits the baseline."""
+    fitting = [setting for setting in settings if design.is_baseline(setting)]
+    if len(fitting) < 2:
+        return ""
+    values = ", ".join(f"{name}: {format_value(value)}" for name, value in fitting[0].items())
+    return f"several settings fit the baseline. Name one, as in `baseline: {{{values}}}`"

@@ -1,0 +1,91 @@
+"""What the runs allow a verdict to say: who cannot win, and where there is no verdict at all."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from sweep.judge import gate, grouping
+from sweep.judge.arrays import Indices, Mask
+from sweep.judge.schema import DISPUTE, Schema
+from sweep.judge.verdicts import Endings
+from sweep.results import Results
+
+OWN_PROBLEMS = (
+    "If a setting or the seed changes the problem, list under `instance` all that makes one up"
+)
+MOSTLY_DISPUTED = "answers disagree on most instances, and nothing shows who is right"
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The masks have an entry for each run, and hold for all runs of a setting or for none."""
+
+    disqualified: Mask  # the setting has a wrong answer, and ranks behind all others
+    contested: Mask  # it is party to a dispute that nothing settles, and is never named the winner
+    obstacles: Mapping[int, str]  # why a group gets no verdict, by `codes_of(runs, design.by)`
+
+
+def evidence_of(results: Results, schema: Schema, endings: Endings) -> Evidence:
+    """Return the evidence on these runs. Wrong answers count even if a filter has removed them."""
+    runs, design = results.runs, schema.design
+    groups, settings = (grouping.codes_of(runs, names) for names in (design.by, design.setting))
+    is_wrong = np.isin(settings, settings[endings.wrong])
+    is_wrong |= _of_settings(results, results.wrong_runs)
+    keys = grouping.keys_of(runs, design.setting, settings)
+    hosts, host_names = pd.factorize(runs["host"] if "host" in runs else np.full(len(runs), ""))
+    is_disputed = runs[DISPUTE].notna().to_numpy() if DISPUTE in runs else np.zeros(len(runs), bool)
+    is_raced = bool(results.stopping and results.stopping.decisions)
+
+    def obstacle(members: Indices) -> str:
+        rows_of = dict(grouping.split(members, settings))
+        entrants = {
+            setting: gate.Entrant(
+                grouping.key_label(keys[setting]),
+                endings,
+                rows,
+                frozenset(host_names[code] for code in pd.unique(hosts[rows]) if code >= 0) - {""},
+                # `stop` pairs its own runs, and a baseline is paired with each setting in turn.
+                None if is_raced or design.baseline else endings.instances[rows],
+            )
+            for setting, rows in rows_of.items()
+        }
+        return (
+            gate.obstacle_to(list(entrants.values()), schema)
+            or gate.ambiguous_baseline(design, [keys[setting] for setting in rows_of])
+            or (MOSTLY_DISPUTED if is_disputed[members].any() else "")
+        )
+
+    found = {group: obstacle(own) for group, own in grouping.split(np.arange(len(runs)), groups)}
+    return Evidence(
+        disqualified=is_wrong & schema.disqualifies,
+        contested=_of_settings(results, results.disputed_runs),
+        obstacles={group: text for group, text in found.items() if text},
+    )
+
+
+def _of_settings(results: Results, examples: pd.DataFrame | None) -> Mask:
+    """Mark the runs that have the setting of one of these examples."""
+    runs, names = results.runs, list(results.schema.design.setting)
+    if examples is None or examples.empty:
+        return np.zeros(len(runs), bool)
+    codes = grouping.codes_of(pd.concat([runs[names], examples[names]], ignore_index=True), names)
+    return np.isin(codes[: len(runs)], codes[len(runs) :])
+
+
+def without_disputes(results: Results) -> Results:
+    """Leave out each disputed instance for all settings.
+
+    Where that would be most of a group's instances they stay, and the group gets no verdict.
+    """
+    runs, design = results.runs, results.schema.design
+    if DISPUTE not in runs:
+        return results
+    groups = grouping.codes_of(runs, design.by)
+    instances = grouping.codes_of(runs, (*design.by, *design.block))
+    is_disputed = np.bincount(instances, runs[DISPUTE].notna()) > 0  # by instance
+    shares = pd.Series(is_disputed).groupby(groups[grouping.first_rows(instances)]).mean()
+    left_out = is_disputed[instances] & (shares.to_numpy()[groups] <= 0.5)
+    kept = runs[~left_out].reset_index(drop=True)
+    return replace(results, runs=kept, total=results.total - int(left_out.sum()))
