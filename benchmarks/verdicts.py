@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 import pandas as pd
 from grids import LIMITS, Seconds, recorded
 
 from sweep.results import Compare, Results
-from sweep.results.outcomes import NO_UNSEEN_TIME_OUT
 from sweep.stats import ranking_table, relative_table
 
 TRIALS = 200
+FEWEST_INTERVALS = 50  # of a case whose coverage counts
+SPEEDUP = "mean_speedup"
 
 
 def _scores(name: str, par: float) -> np.ndarray:
@@ -78,51 +80,50 @@ def false_alarms(rounds: int) -> None:
 
 
 def coverage(rounds: int) -> None:
-    """RECORDED: how often the intervals of the score and of the speed-up hold the true value"""
+    """RECORDED: how often the intervals of means and of speed-ups hold the true value"""
     draws, rows = np.random.default_rng(3), []
     for name, limit in LIMITS.items():
+        recorded_times = recorded(name)
         for par in (2, 10):
             for instances in (20, 50, 100):
                 found = []
                 for sample in _samples(name, instances):
                     solvers = draws.permutation(sample.shape[1])[:4]
                     results = _results(sample[:, solvers], limit, par)
-                    found += _intervals(results, _scores(name, par)[solvers], par * limit)
+                    found += _intervals(results, recorded_times[:, solvers], par * limit)
                 rows.append(pd.concat(found).assign(name=name, par=par, instances=instances))
     table = pd.concat(rows)
     keys = ["figure", "name", "par", "instances"]
-    kinds = {"not marked": table[~table["is_marked"]], "marked": table[table["is_marked"]]}
-    shares = pd.DataFrame({k: own.groupby(keys)["covers"].mean() for k, own in kinds.items()})
-    shares["share marked"] = table.groupby(keys)["is_marked"].mean()
+    shares = table.groupby(keys)["covers"].agg(["mean", "size"])
     print(shares.round(3).to_string())
-    for figure, own in shares.groupby("figure"):
-        _say(f"the lowest coverage of a {figure} that is not marked", own["not marked"].min(), 0.9)
+    for figure, own in shares[shares["size"] >= FEWEST_INTERVALS].groupby("figure"):
+        _say(f"the lowest coverage of a {figure}", own["mean"].min(), 0.9)
     _say("ends outside the possible range", table["is_outside"].mean(), most=0)
 
 
-def _intervals(results: Results, truths: np.ndarray, penalty: float) -> list[pd.DataFrame]:
-    """A score is marked by its own runs, and a speed-up by its row's note."""
+def _intervals(results: Results, times: Seconds, penalty: float) -> list[pd.DataFrame]:
+    """Tell for each interval whether it holds the value that it names, in the whole competition."""
     ranking = ranking_table(results).sort_values("solver")
     baseline = replace(results.compare or Compare(), baseline={"solver": 0})
     relative = relative_table(replace(results, compare=baseline))
-    is_spared = (ranking["solved"] == ranking["runs"]).to_numpy()
+    solved, scores = np.isfinite(times), np.minimum(times, penalty).mean(axis=0)
+    both, is_all_solved = solved[:, :1] & solved[:, 1:], relative["mean_bound"] == ""
+    with np.errstate(invalid="ignore"):
+        solved_means = np.where(solved, times, 0).sum(axis=0) / solved.sum(axis=0)
+        old, new = (np.where(both, side, 0).sum(axis=0) for side in (times[:, :1], times[:, 1:]))
+        on_solved = old / new
     found = []
-    for figure, table, truth, most, is_marked in (
-        ("score", ranking, truths, penalty, is_spared),
-        (
-            "mean_speedup",
-            relative,
-            truths[0] / truths[1:],
-            np.inf,
-            relative["note"].str.contains(NO_UNSEEN_TIME_OUT),
-        ),
+    for figure, table, column, truth, most in (
+        ("PAR score", ranking, "score", scores, penalty),
+        ("mean of solved runs", ranking, "solved_mean", solved_means, penalty),
+        ("ratio of PAR scores", relative.mask(is_all_solved), SPEEDUP, scores[0] / scores[1:], inf),
+        ("speed-up on solved instances", relative.where(is_all_solved), SPEEDUP, on_solved, inf),
     ):
-        low, high = table[f"{figure}_low"], table[f"{figure}_high"]
+        low, high = table[f"{column}_low"], table[f"{column}_high"]
         cells = {
             "figure": figure,
             "covers": ~(low > truth) & ~(high < truth),
             "is_outside": (low < 0) | (high > most),
-            "is_marked": is_marked,
         }
         found.append(pd.DataFrame(cells)[low.notna() | high.notna()])
     return found

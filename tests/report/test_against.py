@@ -7,7 +7,7 @@ import pytest
 from frames import solvers_of
 
 from sweep import SweepError
-from sweep.stats.tables.regressions import Against
+from sweep.stats.tables.regressions import KINDS, Against
 
 
 def against(now, before, margin=0.1):
@@ -138,7 +138,7 @@ def test_a_regression_names_its_files_apart_from_all_others(lab):
 @pytest.mark.parametrize(("lost_before", "is_regression"), [(40, False), (3, False), (1, True)])
 def test_between_infinite_scores_solving_more_outweighs_small_losses(lost_before, is_regression):
     old = {n: "timeout" if n < lost_before else 1000 + n for n in range(200)}
-    new = {n: "timeout" if n < 1 else (1000 + n) * (1.002 if n % 8 else 0.98) for n in range(200)}
+    new = {n: "timeout" if n < 1 else (1000 + n) * (1.002 if n % 8 else 0.987) for n in range(200)}
     before, now = (solvers_of({"s": own}, metric="size", par=None) for own in (old, new))
     assert against(now, before).is_clear_regression == is_regression
 
@@ -179,6 +179,37 @@ def test_claims_on_one_problem_must_fit_the_earlier_ones(lab, goal, old, new, sh
     said = " ".join(lab.aggregate(*arguments, path="s.yaml", code=int(bool(shown))).split())
     assert ("contradicts the earlier one in 1 case" in said) == bool(shown)
     assert not shown or shown in said
+
+
+def test_the_two_sweeps_pass_the_gate_as_two_settings():
+    def sweep(values, host="here", first=0):
+        own = dict(enumerate(values, first))
+        results = solvers_of({"a": dict(enumerate(range(1, 9))), "b": own})
+        return replace(results, runs=results.runs.assign(host=host))
+
+    now = sweep(range(100, 108))
+    assert (against(now, sweep(range(1, 9))).obstacle, against(now, now).obstacle) == ("", "")
+    for before, cause in (
+        (sweep([float("nan")] * 8), "no value in 8 of 8 runs of the earlier sweep"),
+        (sweep(range(1, 9), first=7), "too few runs pair"),
+        (sweep(range(1, 9), host="there"), "hosts of their own"),
+    ):
+        found = against(now, before)
+        assert cause in found.obstacle
+        assert not found.is_clear_regression
+        assert found.change_rows[["verdict", "change"]].isna().all(axis=None)
+    single = solvers_of({"a": {"p": 1}})
+    assert "too few runs pair" in against(single, single).obstacle
+
+
+def test_different_numbers_as_answers_contradict_each_other():
+    def counting(last):
+        results = solvers_of({"s": dict(enumerate([1, 2, 3]))})
+        return replace(results, runs=results.runs.assign(answer=[7, 8, last]))
+
+    assert not against(counting(9), counting(9)).is_clear_regression
+    [row] = against(counting(10), counting(9)).regression_rows.to_dict("records")
+    assert (row["regression"], row["answer_before"], row["answer_now"]) == (KINDS[0], "9", "10")
 
 
 def test_a_metric_that_the_earlier_sweep_lacks_is_warned_of():

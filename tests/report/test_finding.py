@@ -60,8 +60,6 @@ def test_it_gives_the_verdict_then_the_facts_then_the_doubts():
     assert said(study(d0=BASE * 2, d9=BASE)).splitlines() == [
         "darts=9 is 2.00 [2.00, 2.00] times faster than darts=0 (the baseline).",
         "Each setting solved 6 of 6 runs.",
-        "darts=9 never timed out in the compared runs. A clear lead assumes the same of further "
-        "instances.",
         "Lower total_time counts as better. Verdicts and brackets have 95% confidence.",
     ]
 
@@ -124,7 +122,7 @@ def test_the_change_is_of_the_setting_over_the_baseline(goal, values, change, ve
 
 def test_a_setting_that_shares_no_instance_with_the_baseline_is_named():
     samples = by_instance(d0=BASE, d5=BASE * 2) | {(9, 7): [1]}
-    assert "Not compared, for lack of a shared instance: darts=9." in said(results_of(samples))
+    assert "Without a verdict, since too few runs pair: darts=9." in said(results_of(samples))
 
 
 def test_it_names_those_that_cannot_be_told_from_the_best_and_agrees_with_the_table():
@@ -138,7 +136,7 @@ def test_it_names_those_that_cannot_be_told_from_the_best_and_agrees_with_the_ta
     assert first.split()[:3] == ["2", "1", "10.0"]
     assert all(map(str.__contains__, (first, second, third), ("best", "cannot", "clearly worse")))
     assert finding.facts[0].removeprefix("darts=0 is ").split(" times slower")[0] in third
-    assert notes[-2].endswith("allow for 3 comparisons.")
+    assert notes[-1].endswith("allow for 3 comparisons.")
     assert "allowing for 3 comparisons" in finding.method
 
 
@@ -219,18 +217,10 @@ def test_with_as_many_solved_the_rest_decides():
     assert "darts=9 leads with a mean nodes of 2.00 on the instances where all tied" in text
 
 
-def test_finite_means_without_a_common_instance_are_said_to_be_of_different_runs():
+def test_means_of_different_instances_break_no_tie():
     unsolved = ["timeout"] * 3
     finding = found(open_field(study("nodes", d0=[10] * 3 + unsolved, d1=unsolved + [500] * 3)))
-    assert "a mean nodes of 10.0 (each mean is over different runs)" in finding.verdict
-
-
-def test_a_setting_with_anytime_values_is_not_said_never_to_time_out():
-    results = study("cost", d0=BASE * 10, d9=BASE)
-    runs = results.runs.assign(status="timeout", error="timeout", wall_time=100.0)
-    finding = found(comparing(replace(results, runs=runs), anytime=True))
-    assert finding.verdict.startswith("darts=9 is better than darts=0")
-    assert "never timed out" not in " ".join(finding.notes)
+    assert finding.verdict == "No clear winner: darts=0 ties for best, with 3 of 6 runs solved."
 
 
 def test_clear_wins_are_told_where_the_scores_settle_nothing():
@@ -249,27 +239,13 @@ def test_a_regression_by_count_gives_both_counts():
 
 def test_equal_solved_counts_are_never_given_as_the_reason():
     finding = found(study("nodes", d0=["timeout", *BASE * 2] * 3, d9=["timeout", *BASE] * 3))
-    assert "(the baseline), with a mean nodes of 10.0 against 20.0 on the" in finding.verdict
+    assert "2.00 [2.00, 2.00] in mean nodes on the instances that both solve." in finding.verdict
 
 
 def test_a_program_that_is_only_timed_gets_a_note():
     timed = results_of(by_instance(d0=BASE, d9=BASE / 9), metric="cpu_time", exit_code=0)
     assert "nothing checks that a run has solved" in said(timed)
     assert "nothing checks" not in said(replace(timed, runs=timed.runs.assign(answer="SAT")))
-
-
-def test_of_several_settings_that_fit_the_baseline_the_one_that_is_taken_is_named():
-    cells = {"a 1": BASE * 3, "a 9": BASE * 2, "b 1": BASE}
-    results = solvers_of({name: dict(enumerate(own)) for name, own in cells.items()})
-    names = results.runs["solver"].str.partition(" ")
-    runs = results.runs.assign(solver=names[0], k=names[2].astype(int))
-    results = with_axes(replace(results, runs=runs), "k", partial=("k",))
-    runs = runs.rename(columns={"solver": "program"})
-    axes = ("program", "instance", "k")
-    results = replace(results, runs=runs, parameters=axes, axes=axes)
-    text = said(comparing(results, baseline={"program": "a"}))
-    assert "b, k=1 is 3.00 [3.00, 3.00] times faster than a, k=1 (the baseline)." in text
-    assert "Several settings fit compare.baseline, and a, k=1 is taken." in text
 
 
 def test_against_an_earlier_sweep_a_par_score_is_no_mean_and_a_part_is_no_whole():
@@ -340,7 +316,7 @@ def test_a_metric_that_reaches_zero_is_told_in_differences():
     ("samples", "start"),
     [
         (by_instance(d0=["timeout"], d9=["error"]), "No verdict: no setting solved any run"),
-        ({(0, 0): [1], (9, 1): [2]}, "No verdict: no instance has runs of every setting"),
+        ({(0, 0): [1], (9, 1): [2]}, "No verdict: too few runs pair"),
         (
             by_instance(d0=[4]),
             "Nothing to compare: there is one setting, with a mean total_time of 4.00 s.",
@@ -362,7 +338,7 @@ def test_one_groups_obstacle_leaves_the_verdict_on_the_others():
     unsolved = study(d0=["timeout"] * 6, d9=["timeout"] * 6)
     finding = found(in_groups(study(d0=BASE * 2, d9=BASE), unsolved))
     assert finding.verdict.endswith("times faster than darts=0 (the baseline), at size=0.")
-    assert "In 1 group, no setting solved any run." in finding.notes
+    assert "No verdict in 1 group: no setting solved any run." in finding.notes
 
 
 def test_groups_get_one_verdict():
@@ -373,7 +349,6 @@ def test_groups_get_one_verdict():
         "darts=9 is clearly best in 2 of 5 groups, by mean total_time, and darts=0 in 1; 2 groups "
         "have no clear winner."
     )
-    assert "darts=9 and darts=0 never timed out" in finding.notes[0]
     assert said(results).splitlines()[:2] == [
         "darts=9 is 5.00 [5.00, 5.00] times slower than darts=0 (the baseline), at size=3.",
         "darts=9 is 2.00 to 3.00 times faster than darts=0, at size=0 and size=1.",
@@ -394,10 +369,16 @@ def test_the_table_of_groups_has_the_best_and_the_next_of_each():
 def test_a_group_without_rivals_or_without_solved_runs_has_no_winner():
     results = in_groups(study(d9=[1]), study(d0=["timeout"], d9=["timeout"]), study(d0=[1], d9=[1]))
     assert found(open_field(results)).verdict.startswith("No clear winner in any of the 3 groups")
-    assert found(results).notes == [
-        "There are no baseline runs in 1 group yet.",
-        "In 1 group, no setting solved any run.",
+    assert found(results).notes[-2:] == [
+        "No verdict in 1 group: the baseline has no runs.",
+        "No verdict in 1 group: no setting solved any run.",
     ]
+
+
+def test_a_group_without_the_baseline_counts_among_the_groups():
+    slower = study(d0=BASE, d9=BASE * 2)
+    verdict = found(in_groups(slower, slower, study(d9=BASE))).verdict
+    assert verdict.endswith("slower than darts=0 (the baseline), at size=0 and size=1.")
 
 
 def test_groups_of_the_baseline_alone_have_nothing_to_compare():
@@ -457,15 +438,14 @@ def test_a_lead_in_infinite_values_is_not_put_down_to_the_finite_ones():
     assert "an infinite cost, or no result, in 10% of its runs against 60%" in finding.verdict
 
 
-def test_time_outs_on_instances_that_are_left_out_are_not_denied():
+def test_instances_that_are_left_out_are_counted():
     text = said(study(d0=BASE * 2, d9=[*BASE, "timeout", "timeout"]))
     assert "This rests on 6 of 8 instances" in text
-    assert "darts=9 never timed out in the compared runs." in text
 
 
 def test_a_setting_that_never_reports_the_metric_is_not_beaten():
     finding = found(study("nodes", d0=[np.nan] * 6, d9=BASE))
-    assert finding.verdict.startswith("No verdict: darts=0 has no value of nodes in any run.")
+    assert finding.verdict.startswith("No verdict: nodes has no value in 6 of 6 runs of darts=0")
     assert "nodes is missing in 6 runs that ended well (6 of darts=0)" in finding.warnings[0]
     assert "runs failed" not in " ".join(finding.notes)
 
@@ -492,8 +472,8 @@ def test_a_ranking_by_memory_warns_of_the_floor():
 def test_the_verdict_quotes_the_values_if_they_and_not_the_solved_runs_have_settled_it():
     results = study("conflicts", d0=[*BASE, *BASE], d9=[*(BASE + 50), *(BASE[:5] + 50), "error"])
     assert found(results).verdict == (
-        "darts=9 is worse than darts=0 (the baseline), with a mean conflicts of 60.0 against 10.0 "
-        "on the instances where both have a finite value."
+        "darts=9 is worse than darts=0 (the baseline) by a factor of 6.00 [5.52, 6.53] in mean "
+        "conflicts on the instances that both solve."
     )
 
 

@@ -1,6 +1,6 @@
 """One sweep as its tables, figures and page all see it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -23,7 +23,6 @@ from sweep.report.naming import (
     short_labels,
     with_short_files,
 )
-from sweep.report.table import Table
 from sweep.report.wording import score_name, solved_word
 from sweep.results import Results
 from sweep.results.outcomes import Outcomes
@@ -35,6 +34,7 @@ from sweep.stats.tables.relative import relative_rows
 from sweep.stats.tables.stopped import is_raced
 
 MOST_SHOWN = 8  # as many as there are colours and markers
+DISQUALIFIED = " (disqualified)"  # follows the name of such a setting
 
 
 @dataclass(frozen=True)
@@ -114,11 +114,17 @@ class Study:
     def families(self) -> list[str] | None:
         return families_of(self.results, self.by_instance) if self.by_instance else None
 
+    @cached_property
+    def disqualified(self) -> list[int]:
+        settings = np.unique(self.setting_of_run[self.outcomes.disqualified]).tolist()
+        return settings if self.design.setting else []
+
     # Names.
 
     @cached_property
     def setting_names(self) -> list[str]:
-        return short_labels(self._short_keys, self.results.display_names)
+        names = short_labels(self._short_keys, self.results.display_names)
+        return [name + DISQUALIFIED * (n in self.disqualified) for n, name in enumerate(names)]
 
     @cached_property
     def plain_setting_names(self) -> list[str]:
@@ -149,6 +155,11 @@ class Study:
         return score_name(self.outcomes, self.schema.metric, self.results)
 
     @property
+    def score_heading(self) -> str:
+        """Return "mean cpu_time", or just "PAR-2 score", for a table whose title has the metric."""
+        return self.score_name.removesuffix(f" in {self.metric_name}")
+
+    @property
     def solved_word(self) -> str:
         return solved_word(self.outcomes)
 
@@ -162,11 +173,6 @@ class Study:
         counts = pd.Series(self.setting_of_run[runs]).value_counts()
         each = [f"{count:,} of {self.setting_names[setting]}" for setting, count in counts.items()]
         return f" ({listed(each)})" if self.design.setting else ""
-
-    def with_display_names(self, table: Table) -> Table:
-        """Put the display names into the headings of the table's parameters."""
-        names = {name: self.displayed(name) for name in self.results.parameters}
-        return replace(table, cells=table.cells.rename(columns=names), data=table.exact)
 
     def naming_notes(self) -> list[str]:
         """Warn of entries of `report.names` that fit nothing, and refuse one that would mislead."""
@@ -186,12 +192,8 @@ class Study:
     # Which settings the figures show.
 
     @cached_property
-    def fitting_the_baseline(self) -> list[int]:
-        return [n for n, key in enumerate(self._keys) if self.design.is_baseline(key)]
-
-    @property
     def baseline(self) -> int | None:
-        return next(iter(self.fitting_the_baseline), None)
+        return next((n for n, key in enumerate(self.keys) if self.design.is_baseline(key)), None)
 
     @cached_property
     def best_first(self) -> list[int]:
@@ -203,7 +205,7 @@ class Study:
 
     def settings_of(self, table: pd.DataFrame) -> Indices:
         """Return each row's setting, for a table that starts with the group and the setting."""
-        numbers = {_exactly(key): number for number, key in enumerate(self._keys)}
+        numbers = {_exactly(key): number for number, key in enumerate(self.keys)}
         _, columns = key_columns(table, self.results)
         keys = table[columns].to_dict("records") if columns else [{}] * len(table)
         return np.array([numbers[_exactly(key)] for key in keys], np.intp)
@@ -246,20 +248,21 @@ class Study:
 
     def _setting_named(self, name: str) -> int:
         in_full = [key_label(key) for key in self._short_keys]
-        unnamed = short_labels(self._short_keys, {})
-        for names in (self.plain_setting_names, self.setting_names, unnamed, in_full):
+        labels = (short_labels(self._short_keys, own) for own in (self.results.display_names, {}))
+        for names in (self.plain_setting_names, *labels, in_full):
             if name in names:
                 return names.index(name)
         hint = suggest(name, self.plain_setting_names)
         raise SweepError(f"report.settings has {name!r}, but no such setting has runs; {hint}")
 
     @cached_property
-    def _keys(self) -> list[dict[str, Any]]:
+    def keys(self) -> list[dict[str, Any]]:
+        """Return each setting's parameters."""
         return grouping.keys_of(self.results.runs, self.design.setting, self.setting_of_run)
 
     @cached_property
     def _short_keys(self) -> list[dict[str, Any]]:
-        return with_short_files(self._keys, self.results.files)
+        return with_short_files(self.keys, self.results.files)
 
 
 def _exactly(key: dict[str, Any]) -> tuple[Any, ...]:

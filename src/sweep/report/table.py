@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -46,13 +46,6 @@ class Table:
     def exact(self) -> pd.DataFrame:
         """Return what the CSV file holds."""
         return self.cells if self.data is None else self.data
-
-    def of_subset(self, subset: str) -> "Table":
-        """Name the subset in each form: LaTeX has its title only as a comment, and CSV has none."""
-        data = self.exact.copy()
-        data.insert(data.shape[1], "only_runs", subset, allow_duplicates=True)
-        notes = [*self.notes, f"This is only the subset {subset}."]
-        return replace(self, title=f"{self.title}, {subset}", notes=notes, data=data)
 
     def rows(self, most: int | None = None) -> list[list[str]]:
         return [[cell(value) for value in row] for row in self.cells[:most].itertuples(index=False)]

@@ -13,6 +13,7 @@ from sweep.prose import listed
 from sweep.report.entries import FIGURES, TABLES, main_tables
 from sweep.report.finding.gather import finding_of
 from sweep.report.finding.words import Words, words_of
+from sweep.report.marks import marked, marks_of
 from sweep.report.page.render import Picture, render_page
 from sweep.report.plots.canvas import add_footer, is_cramped, save_figure, styled
 from sweep.report.study import Study
@@ -38,6 +39,7 @@ class Subject:
 class Written(NamedTuple):
     text: str  # for the terminal
     has_regressed: bool  # since the earlier sweep: a setting is clearly worse, or an answer differs
+    lacks_a_verdict: bool  # on that question, since the gate has an obstacle
 
 
 def write_report(subject: Subject, choice: MetricChoice, report: Report, folder: Path) -> Written:
@@ -45,25 +47,25 @@ def write_report(subject: Subject, choice: MetricChoice, report: Report, folder:
     study = Study(results, outcomes_of(results, resolve(results, choice)), report, subject.earlier)
     finding = words_of(finding_of(study))
     progress = completeness(replace(subject.stored, stopping=results.stopping))
-    made = {name: make(study) for name, make in TABLES.items()}
-    tables = {name: study.with_display_names(table) for name, table in made.items() if table}
-
+    made, marks = {name: make(study) for name, make in TABLES.items()}, marks_of(study)
+    tables = {name: marked(table, study, marks) for name, table in made.items() if table}
     if results.subset:
-        tables = {name: table.of_subset(results.subset) for name, table in tables.items()}
         progress = f"the subset {results.subset} has {progress}"
 
     for name, table in tables.items():
         write_table(table, folder / "tables" / name)
-    pictures, on_figures = _draw(study, folder / "figures")
+    pictures, on_figures = _draw(study, "; ".join(one.footer for one in marks), folder / "figures")
     finding = replace(finding, warnings=[*finding.warnings, *on_figures])
     page = render_page(study, finding, progress, tables, pictures, subject.stored)
     (folder / "report.html").write_text(page, encoding="utf-8")
 
     text = f"{terminal_text(study, finding, tables)}\n{results.name}: {progress}"
-    return Written(text, study.against is not None and study.against.is_clear_regression)
+    if (against := study.against) is None:
+        return Written(text, has_regressed=False, lacks_a_verdict=False)
+    return Written(text, against.is_clear_regression, bool(against.obstacle))
 
 
-def _draw(study: Study, folder: Path) -> tuple[dict[str, Picture], list[str]]:
+def _draw(study: Study, footer: str, folder: Path) -> tuple[dict[str, Picture], list[str]]:
     """Save each figure, and return a note on any that could not be drawn as asked."""
     report, pictures = study.report, {}
     wanted = list(FIGURES) if report.figures is None else report.figures
@@ -75,8 +77,8 @@ def _draw(study: Study, folder: Path) -> tuple[dict[str, Picture], list[str]]:
             if (drawing := FIGURES[name](study)) is None:
                 continue
             figure, caption = drawing
-            if study.results.subset:
-                add_footer(figure, f"subset {study.results.subset}")
+            if footer:
+                add_footer(figure, footer)
             if report.height:
                 figure.set_figheight(report.height)
             pictures[name] = Picture(save_figure(figure, folder / name)[0], caption)

@@ -1,6 +1,7 @@
 """The judge's verdicts on a table of runs, and their footnotes. Every table starts from `judge`."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -16,29 +17,39 @@ from sweep.judge.metric import Metric, MetricChoice
 from sweep.judge.schema import Schema, resolve
 from sweep.judge.values import each_of
 from sweep.judge.verdicts import OVERSHOOT, Endings, RunJudge, Verdicts, count, limit_penalties
+from sweep.prose import listed
 from sweep.results import Results
+from sweep.results.evidence import Evidence, evidence_of
 
-NO_UNSEEN_TIME_OUT = (
-    "intervals assume no unseen time-out of a setting that has no unsolved run here"
-)
 WINDING_UP = 0.3  # seconds that any solver may need after SIGTERM
+FEWEST_FOR_A_RATIO = 6  # values above zero, of a setting whose values are mostly zero
 
 
 @dataclass(frozen=True)
-class Outcomes(Verdicts):
+class Scored(Verdicts):
+    """All that a comparison of two settings needs to know of their runs."""
+
+    metric: Metric
+    use_differences: bool  # whether scores are subtracted, since their ratios would mean little
+    disqualified: Mask  # every run of a setting that has given a wrong answer
+    disputed: Mask  # every run of a setting that is party to a dispute which nothing settles
+
+    @cached_property
+    def has_negatives(self) -> bool:
+        return bool((self.values[self.solved] < 0).any())
+
+
+@dataclass(frozen=True)
+class Outcomes(Scored):
     """What each of a sweep's runs counts as, and what the tables must say about that."""
 
     schema: Schema
+    obstacles: NDArray[np.object_]  # why each run's group gets no verdict, or ""
     unread: Mask  # runs that fail because their value of the metric is no number
     unmeasured: Mask  # runs that fail only because they have no value of the metric
     least_wall_times: Floats  # of a time-out: its limit, or less if only its own total passed that
     has_unused_values: Mask  # time-outs that have a value of the metric, but count as unsolved
     overruns: Floats  # by how many seconds a run that counts at such a value has passed its limit
-    use_differences: bool  # the metric reaches zero or less, where ratios mean little
-
-    @property
-    def metric(self) -> Metric:
-        return self.schema.metric
 
     def least_values(self, rows: Indices) -> Floats:
         """Return the least that these runs would have measured, had nothing cut them short.
@@ -76,13 +87,6 @@ class Outcomes(Verdicts):
             notes.append("without a time limit, unsolved runs count as infinitely slow")
         return notes
 
-    def assumption_notes(self, *settings: Indices) -> list[str]:
-        """Say what the intervals assume of the settings that have these runs."""
-        are_spared = (
-            self.solved[rows].all() and np.isfinite(self.limits[rows]).any() for rows in settings
-        )
-        return [NO_UNSEEN_TIME_OUT] if any(are_spared) else []
-
     def infinity_notes(self, rows: Indices) -> list[str]:
         """Say if some of these runs measured an infinite value."""
         values, notes = self.values[rows[self.solved[rows]]], []
@@ -105,8 +109,8 @@ class Outcomes(Verdicts):
         is_unused = self.has_unused_values[chosen]
         if self.metric.anytime and (is_unused & self.lowered[chosen]).any():
             notes.append(
-                f"some runs reached their {name} under a longer limit than others, which is NOT "
-                "COMPARABLE; they count as unsolved until the others are repeated"
+                f"some runs reached their {name} under a longer limit than others, so they count "
+                "as unsolved until the others are repeated"
             )
         elif is_unused.any() and not (
             self.metric.is_duration or name in BUILT_IN or self.metric.anytime
@@ -123,7 +127,7 @@ class Outcomes(Verdicts):
         lowered = np.flatnonzero(self.lowered) if rows is None else rows[self.lowered[rows]]
         if not len(lowered):
             return []
-        limits = " or ".join(f"{limit:g} s" for limit in np.unique(self.limits[lowered]))
+        limits = listed((f"{limit:g} s" for limit in np.unique(self.limits[lowered])), joint="or")
         return [
             f"some runs timed out under a lower limit than the rest had, so all that are compared "
             f"with them are judged at {limits} (`run` with the higher limit repeats them)"
@@ -143,7 +147,8 @@ def outcomes_of(results: Results, schema: Schema) -> Outcomes:
     runs, metric, endings = results.runs, schema.metric, endings_of(results, schema)
     if metric.refusal:
         raise SweepError(f"{results.name}: {metric.refusal}")
-    verdicts = count(endings, metric, grouping.codes_of(runs, schema.design.by))
+    groups = grouping.codes_of(runs, schema.design.by)
+    verdicts, evidence = count(endings, metric, groups), evidence_of(results, schema, endings)
     limits, timeout = verdicts.limits, endings.timeout
     by_the_wall = timeout & (_statuses(runs) == TIMEOUT) if timeout.any() else timeout
     if "error" in runs and by_the_wall.any():
@@ -152,16 +157,28 @@ def outcomes_of(results: Results, schema: Schema) -> Outcomes:
     lowest_walls = np.minimum(limits, runs.get("wall_time", 0))
     has_value = runs[metric.name].notna().to_numpy() if metric.name in runs else False
     lacks_a_number = lack_a_number(endings, verdicts, metric)
+    cells = grouping.codes_of(runs, (*schema.design.by, *schema.design.setting))
     return Outcomes(
         **vars(verdicts),
+        metric=metric,
+        use_differences=needs_differences(verdicts, metric, cells),
+        disqualified=evidence.disqualified,
+        disputed=evidence.contested,
         schema=schema,
+        obstacles=_obstacles(evidence, groups),
         unread=lacks_a_number & has_value,
         unmeasured=lacks_a_number & np.logical_not(has_value),
         least_wall_times=np.where(by_the_wall, limits, lowest_walls),
         has_unused_values=timeout & ~verdicts.anytime & ~np.isnan(endings.measured),
         overruns=np.where(is_late, endings.durations - limits, 0),
-        use_differences=_reaches_zero(results, metric, verdicts.values, verdicts.solved),
     )
+
+
+def _obstacles(evidence: Evidence, groups: Indices) -> NDArray[np.object_]:
+    is_hopeless = np.bincount(groups, ~evidence.disqualified) == 0
+    by_group = np.where(is_hopeless, "every setting has given a wrong answer", "").astype(object)
+    by_group[list(evidence.obstacles)] = list(evidence.obstacles.values())
+    return by_group[groups]
 
 
 def lack_a_number(endings: Endings, verdicts: Verdicts, metric: Metric) -> Mask:
@@ -201,11 +218,14 @@ def _is_by_the_wall_clock(error: str | None) -> bool:
     return read_error(error).code not in (FaultCode.CPU_LIMIT, FaultCode.OWN_LIMIT)
 
 
-def _reaches_zero(results: Results, metric: Metric, values: Floats, solved: Mask) -> bool:
-    lowest = values[solved].min(initial=np.inf)
-    if lowest == 0 and metric.is_time:
-        # One time of zero is only a coarse clock. Ratios stand unless a setting has no other.
-        design = results.schema.design
-        cells = grouping.codes_of(results.runs, (*design.by, *design.setting))
-        return bool((pd.Series(values[solved]).groupby(cells[solved]).max() == 0).any())
-    return bool(lowest <= 0)
+def needs_differences(verdicts: Verdicts, metric: Metric, cells: Indices) -> bool:
+    """Tell whether ratios of scores would mean little. `cells` has each run's group and setting.
+
+    That is so for negative values, for shares, and if nearly all of a setting's values are zero.
+    """
+    values, cells = verdicts.values[verdicts.solved], cells[verdicts.solved]
+    if (lowest := values.min(initial=np.inf)) != 0:
+        return bool(lowest < 0)
+    is_a_share = metric.is_gap or (not metric.is_duration and np.isin(values, (0, 1)).all())
+    enough = np.minimum(np.bincount(cells) / 2, FEWEST_FOR_A_RATIO)
+    return bool(is_a_share or (np.bincount(cells, values > 0) < enough).any())

@@ -95,7 +95,7 @@ def test_the_repeats_of_one_instance_are_two_independent_samples():
     results = results_from(old, new[:, :5])
     assert ends(relative_row(results), "mean_speedup") == pytest.approx(expected)
     score = log_interval(sides[0].mean(), *parts[0], 0.985)
-    assert ends(ranked(results)[0], "score") == pytest.approx(score)
+    assert ends(ranked(results)[0], "solved_mean") == pytest.approx(score)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

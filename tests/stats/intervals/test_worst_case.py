@@ -6,15 +6,22 @@ from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
-from frames import LIMIT, by_instance, competition, ranked, relative_row, results_of, said
+from frames import (
+    LIMIT,
+    by_instance,
+    comparing,
+    competition,
+    ranked,
+    relative_row,
+    results_of,
+    said,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from sweep.results.outcomes import NO_UNSEEN_TIME_OUT
 from sweep.stats import ranking_table
-from sweep.stats.intervals.means import Contrast
-from sweep.stats.intervals.samples import Demand, Sample
+from sweep.stats.intervals.samples import Demand
 from sweep.stats.intervals.worst_case import lowest_mean, lowest_ratio
 
 
@@ -65,7 +72,6 @@ def test_solvers_that_solve_next_to_nothing_are_clearly_worse_on_50_instances():
     table = ranking_table(replace(results, runs=runs))
     assert set(table.query("solved < 20")["versus_best"]) == {"worse"}
     assert table["score_high"].max() <= 3600
-    assert not table["note"].str.contains("assume").any()
 
 
 @pytest.mark.parametrize("lost", [0, 1, 2, 10, 29])
@@ -76,9 +82,27 @@ def test_a_loser_does_not_escape_its_verdict_by_timing_out(lost):
     row = ranked(results, par=2)[0]
     assert (row["versus_best"], row["better_on"], row["worse_on"]) == ("worse", 0, 30)
     assert row["sign_test_p"] == pytest.approx(stats.binomtest(0, 30).pvalue)
-    assert NO_UNSEEN_TIME_OUT in row["note"]
     assert re.match("darts=9 is (better|.* times faster) than darts=0", said(results, par=2))
-    assert "darts=9 never timed out in the compared runs. A clear lead" in said(results, par=2)
+    if lost in (1, 2):  # the ratio of PAR scores allows for a time-out of the winner too
+        assert row["gap_low"] < 1 < 3 < row["solved_gap_low"] < row["solved_gap_high"] < 3.2
+        assert "(the baseline) on the instances that both solve." in said(results, par=2)
+
+
+def test_a_loser_with_a_time_out_on_each_instance_is_worse_by_its_solved_runs():
+    results = results_of(by_instance(d0=[[2, 9]] * 6, d9=[[1, "timeout"]] * 6))
+    assert "worse than darts=0 (the baseline), with 6 of 12 runs solved against 12" in said(results)
+
+
+def test_the_interval_of_a_par_score_allows_for_time_outs_that_the_sample_lacks():
+    draws = np.random.default_rng(1)
+    times = np.where(draws.random((200, 20)) < 0.05, np.inf, 1 + draws.random((200, 20)))
+    samples = {key: ["timeout" if np.isinf(t) else t] for key, t in np.ndenumerate(times)}
+    table = ranking_table(comparing(results_of(samples), baseline={}, by=("darts",)), par=2)
+    truth = 0.95 * 1.5 + 0.05 * 2 * LIMIT
+    assert ((table["score_low"] <= truth) & (truth <= table["score_high"])).mean() >= 0.95
+    spared = table[table["solved"] == 20]
+    assert len(spared) > 50
+    assert (spared["solved_mean_high"] - spared["solved_mean_low"]).max() < 0.5
 
 
 def test_instances_with_an_unsolved_repeat_still_speak_for_the_setting_that_wins_them():
@@ -143,8 +167,7 @@ def test_few_repeats_of_equal_settings_rarely_seem_to_differ(repeats, share):
     """Exactly, over all numbers of time-outs."""
     chances, false_alarms = stats.binom.pmf(range(repeats + 1), repeats, share), 0
     for fewer, more in combinations(range(repeats + 1), 2):
-        solved = (np.arange(repeats) >= lost for lost in (more, fewer))
-        sides = (Sample(np.where(ok, 3.0, 200), np.zeros(repeats, int), ok, 200) for ok in solved)
-        if Contrast(*sides, is_ratio=True, is_for_a_verdict=True).estimate(Demand()).low > 1:
+        old, new = ([["timeout"] * lost + [3] * (repeats - lost)] for lost in (more, fewer))
+        if ranked(results_of(by_instance(d0=old, d9=new)), par=2)[0]["versus_best"] == "worse":
             false_alarms += 2 * chances[fewer] * chances[more]
-    assert 0 < false_alarms < 0.05
+    assert false_alarms < 0.05

@@ -8,9 +8,7 @@ from sweep.report.wording import estimate_text
 from sweep.stats import relative_table, solved_table
 
 
-@pytest.mark.parametrize(
-    "answer", [None, "UNKNOWN (timeout)", "no_answer", "N/A", "Time limit exceeded", "MEM_LIMIT"]
-)
+@pytest.mark.parametrize("answer", [None, "UNKNOWN", "timeout", "memout"])
 def test_no_way_of_giving_up_wins(answer):
     results = results_of(
         by_instance(d0=[5, 5], d9=[0.1, 0.1]), answer=["SAT", "SAT", answer, answer]
@@ -40,12 +38,9 @@ def test_one_shared_instance_of_many_settles_nothing():
     samples = by_instance(d0=[repeats] * 5, d5=[[x / 2 for x in repeats]] * 5, d9=[repeats])
     results = results_of(samples)
     text = said(results)
-    assert "rests on 1 of 5 instances for darts=9" in text
-    assert text.startswith("No clear difference")
-    text = said(comparing(results, baseline={}))
-    assert "rests on 1 of 5 instances" in text
-    assert text.startswith("No clear winner")
-    assert "slower" not in text
+    assert "Without a verdict, since too few runs pair: darts=9." in text
+    assert said(comparing(results, baseline={})).startswith("No verdict: too few runs pair")
+    assert {row["versus_best"] for row in ranked(results).values()} == {""}
 
 
 @pytest.mark.slow
@@ -90,7 +85,7 @@ def test_the_finding_tells_of_better_values_that_a_failure_holds_back_and_of_mis
     samples = by_instance(d0=[0.5] * 3, d5=[0.4] * 3, d9=[0.95, 0.95, "crash"])
     results = comparing(results_of(samples, total=12, metric="accuracy"), goal="max")
     text = said(results)
-    assert "darts=9 has a mean accuracy of 0.950 over the runs that have a value" in text
+    assert "darts=9 has the better mean accuracy on the instances that both solve" in text
     assert "only 9 of its 12 runs" in text
 
 

@@ -16,7 +16,6 @@ from frames import (
 )
 from scipy.stats import ks_2samp
 
-from sweep.results.outcomes import NO_UNSEEN_TIME_OUT
 from sweep.stats import dominance, ranking_table, solved_table
 
 BASE = np.array([10, 12, 9, 14, 11, 13, 10, 12])
@@ -35,8 +34,26 @@ def test_the_best_comes_first_and_only_a_clear_gap_is_called_worse():
     assert rows[2]["score_low"] < rows[2]["score"] == BASE.mean() < rows[2]["score_high"]
     assert rows[1]["gap"] == pytest.approx(rows[1]["score"] / BASE.mean())
     assert rows[0]["gap_low"] < 1 < rows[0]["gap"] < rows[0]["gap_high"] < rows[1]["gap_low"]
-    assert column(rows, "note") == dict.fromkeys(range(3), NO_UNSEEN_TIME_OUT)
-    assert set(column(ranked(results_of(THREE, run_limit=None)), "note").values()) == {""}
+    assert column(rows, "note") == dict.fromkeys(range(3), "")
+    unlimited = ranked(results_of(THREE, run_limit=None))[2]
+    assert rows[2]["solved_mean_high"] == unlimited["score_high"] < 15 < rows[2]["score_high"]
+
+
+def test_one_zero_among_counts_leaves_ratios_and_no_negative_interval():
+    draws = np.random.default_rng(1)
+    old = (10 ** draws.uniform(2, 6, 24)).round()
+    new = (old * draws.uniform(0.45, 0.55, 24)).round()
+    rows = ranked(results_of(by_instance(d0=[*old, 0], d9=[*new, 0]), metric="conflicts"))
+    assert (rows[0]["gap_kind"], rows[0]["versus_best"]) == ("ratio", "worse")
+    assert 1.5 < rows[0]["gap_low"] < rows[0]["gap_high"] < 2.5
+    assert min(column(rows, "score_low").values()) > 0
+
+
+@pytest.mark.parametrize("few", [[0] * 8, [0] * 6 + [1, 3]])
+def test_counts_that_are_nearly_all_zero_are_subtracted(few):
+    rows = ranked(results_of(by_instance(d0=BASE, d9=few), metric="violations"))
+    assert (rows[0]["gap_kind"], rows[0]["versus_best"]) == ("difference", "worse")
+    assert rows[9]["score_low"] >= 0
 
 
 def test_goal_max_turns_the_ranking_round_and_needs_no_baseline():
@@ -103,7 +120,6 @@ def test_infinite_scores_rank_by_their_share_and_then_by_the_rest(goal, sign):
         (["timeout", *BASE[1:]], ["timeout", *(BASE + WOBBLE)[1:]], "worse"),
         (["timeout", *BASE[1:]], ["timeout", *(BASE * WOBBLE + 0.2)[1:]], "undecided"),
         ([*BASE[:7], "timeout"], ["timeout", *(BASE + WOBBLE)[1:]], "worse"),
-        ([1, "timeout"], ["timeout", 2], "undecided"),
     ],
 )
 def test_infinite_scores_are_told_apart_by_what_decided_their_rank(ahead, behind, verdict):
@@ -125,7 +141,7 @@ def test_settings_are_ranked_on_the_instances_that_all_have():
     )
     apart = ranking_table(results_of({(0, 0): [1], (9, 1): [2]}))
     assert apart["rank"].isna().all()
-    assert set(apart["note"]) == {"no instance has runs of every setting"}
+    assert apart["note"].str.startswith("too few runs pair").all()
 
 
 def test_a_gap_without_an_interval_says_why_and_decides_nothing():

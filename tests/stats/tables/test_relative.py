@@ -6,7 +6,6 @@ import pytest
 from frames import by_instance, comparing, declaring, ranked, relative_row, results_of
 
 from sweep import SweepError
-from sweep.results.outcomes import NO_UNSEEN_TIME_OUT
 from sweep.stats import relative_table
 
 FIXED = {(0, 0): [2, 4], (0, 1): [6, 12], (9, 0): [1, 2], (9, 1): [3, 10]}
@@ -178,10 +177,10 @@ def test_what_cannot_be_known_is_empty_with_a_reason(samples, empty, reason):
     assert not any(value in (np.inf, -np.inf) for value in found.values())
 
 
-def test_a_row_that_lacks_nothing_says_only_what_it_assumes():
+def test_a_row_that_lacks_nothing_has_no_note():
     draws = np.random.default_rng(0)
     found = row({(d, i): draws.uniform(0.1, 1, 2) for d in (0, 9) for i in range(12)})
-    assert found["note"] == NO_UNSEEN_TIME_OUT
+    assert found["note"] == ""
     assert not pd.Series(found).isna().any()
 
 

@@ -12,9 +12,16 @@ from typing import Literal, NamedTuple
 from sweep.judge.metric import Metric
 from sweep.stats.intervals.samples import Estimate, Wins
 
-# What tells two settings apart. It is the score, unless one of the scores is infinite.
+# What tells two settings apart.
 Basis = Literal[
-    "score", "solved", "worst share", "best share", "common mean", "paired mean", "own mean"
+    "score",
+    "disqualification",
+    "solved mean",  # the mean on the instances that both solve
+    # Where a score is infinite:
+    "solved",
+    "worst share",
+    "best share",
+    "common mean",
 ]
 
 
@@ -36,7 +43,6 @@ class Side:
     name: str
     figure: float = math.nan  # the value of its claim's basis, or else its score
     tally: Tally = NO_RUNS
-    solved_mean: float = math.nan  # the mean of its finite values
 
 
 @dataclass(frozen=True)
@@ -46,17 +52,19 @@ class Claim:
     group: str
     own: Side
     other: Side
-    # better, worse, undecided, tied or unpaired; and under `stop` also same, dropped or open
+    # better, worse, undecided, tied, unpaired, disqualified or disputed; and under `stop` also
+    # same, dropped or open
     verdict: str
     basis: Basis = "score"
-    gap: Estimate = NO_GAP  # the higher score over the lower one, or less it
+    gap: Estimate = NO_GAP  # the factor or the difference by which one of the two is behind
     wins: Wins = NO_WINS
     has_clear_wins: bool = False  # or clear losses
     instances: int = 0
     left_out: int = 0  # instances that some setting lacks
     more_needed: float = math.nan  # instances, or repeats of the only one, to settle it
-    spared: str = ""  # the side whose clear lead assumes that it never times out
+    solved_means: tuple[float, float] | None = None  # its own and the other's, where both solve
     stopped_after: tuple[int, int] | None = None  # so many runs, of so many in the grid
+    is_sound: bool = True  # neither side is disqualified or party to a dispute
 
 
 @dataclass(frozen=True)
@@ -66,6 +74,7 @@ class Group:
     claims: Sequence[Claim] = ()  # on the other settings
     has_winner: bool = False  # the reference is shown to be the best
     obstacle: str = ""  # why it has no verdict
+    is_disputed: bool = False  # the leader is party to a dispute that nothing settles
 
 
 @dataclass(frozen=True)
@@ -76,6 +85,7 @@ class Changes:
     metric: Metric
     score: str
     is_regression: bool
+    obstacle: str  # why there is no verdict
     claims: Sequence[Claim]
     losing: Sequence[Claim]  # worse on clearly more instances, though not clearly by the score
     cases: int
@@ -100,7 +110,6 @@ class Finding:
     metric_name: str
     score: str  # what the mean with the penalty is called
     groups: Sequence[Group]
-    obstacle: str = ""  # why no group has a verdict
     uses_differences: bool = False
     comparisons: int = 0  # that its verdicts allow for
     is_subset: bool = False

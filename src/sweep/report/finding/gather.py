@@ -9,22 +9,17 @@ import pandas as pd
 
 from sweep.judge import grouping
 from sweep.judge.grouping import key_label
-from sweep.prose import listed
 from sweep.report import wording
-from sweep.report.finding import Basis, Changes, Claim, Finding, Group, Race, Side, Tally
+from sweep.report.finding import NO_GAP, Basis, Changes, Claim, Finding, Group, Race, Side, Tally
 from sweep.report.finding.doubts import notes_of, warnings_of
 from sweep.report.naming import NamedDecisions, readable
 from sweep.report.study import Study
-from sweep.results.outcomes import Outcomes
+from sweep.results.outcomes import Scored
 from sweep.results.race.decisions import Decision
-from sweep.stats.intervals.samples import Wins
 from sweep.stats.tables.comparison import Comparison, Entry
-from sweep.stats.tables.ranker import COMPARISON, UNFINISHED
-from sweep.stats.tables.ranking import comparisons_of
+from sweep.stats.tables.ranking import COMPARISON, OBSTACLE, UNFINISHED, comparisons_of
 from sweep.stats.tables.regressions import KINDS, Against
 from sweep.stats.tables.stopped import was_tested
-
-NO_SHARED_INSTANCE = "no instance has runs of every setting"
 
 
 def finding_of(study: Study) -> Finding:
@@ -45,29 +40,11 @@ def finding_of(study: Study) -> Finding:
     )
     if study.deciding_race:
         return _with_decisions(finding, study, study.deciding_race)
-    if obstacle := _without_the_metric(study):
-        return replace(finding, obstacle=obstacle)
     if study.versus_baseline is None:
         return replace(finding, groups=_ranked(study), comparisons=comparisons_of(results))
-    found = _groups(study, study.versus_baseline)
-    groups = [group for group, rows in found if rows[0]["verdict"] == "baseline"]
-    comparisons = sum(len(group.claims) for group in groups)
+    groups = [group for group, _ in _groups(study, study.versus_baseline)]
+    comparisons = sum(len(group.claims) for group in groups if not group.obstacle)
     return replace(finding, question="baseline", groups=groups, comparisons=comparisons)
-
-
-def _without_the_metric(study: Study) -> str:
-    """Name the settings that never report the metric. They rank last, but are not shown worse."""
-    outcomes, settings = study.outcomes, study.setting_of_run
-    if not (outcomes.unmeasured.any() and outcomes.solved.any()):
-        return ""
-    has_value = study.results.runs[study.schema.metric.name].notna().to_numpy()
-    if not len(silent := np.setdiff1d(settings[outcomes.unmeasured], settings[has_value])):
-        return ""
-    names = listed(study.setting_names[setting] for setting in silent)
-    return (
-        f"{names} {'has' if len(silent) == 1 else 'have'} no value of {study.metric_name} in any "
-        "run. Add a way to measure it, or leave such a setting out with `--where`"
-    )
 
 
 # From the ranking, or from the table against the baseline.
@@ -77,14 +54,15 @@ def _ranked(study: Study) -> list[Group]:
     groups = []
     for group, rows in _groups(study, study.ranking):
         claims = [
-            replace(claim, verdict=row["versus_best"].replace("best", "tied"))
+            replace(claim, verdict="tied" if row["rank"] == 1 else row["versus_best"])
             if claim.verdict != "unpaired"
             else claim
             for claim, row in zip(group.claims, rows[1:], strict=True)
         ]
-        obstacle = group.obstacle if rows[0]["instances"] else NO_SHARED_INSTANCE
-        has_winner = not obstacle and {claim.verdict for claim in claims} == {"worse"}
-        groups.append(Group(group.name, group.reference, claims, has_winner, obstacle))
+        lead, verdicts = rows[0]["versus_best"], {claim.verdict for claim in claims}
+        has_winner = lead == "best" and bool(claims) and verdicts <= {"worse", "disqualified"}
+        is_disputed = lead == "disputed"
+        groups.append(replace(group, claims=claims, has_winner=has_winner, is_disputed=is_disputed))
     return groups
 
 
@@ -102,8 +80,7 @@ def _groups(study: Study, table: pd.DataFrame) -> list[tuple[Group, list[dict[st
             else Claim(place, side, reference, "unpaired")
             for side, row in zip(sides, rows[1:], strict=True)
         ]
-        obstacle = "" if any(row["solved"] for row in rows) else "no setting solved any run"
-        found.append((Group(place, reference, claims, obstacle=obstacle), rows))
+        found.append((Group(place, reference, claims, obstacle=rows[0][OBSTACLE]), rows))
     return found
 
 
@@ -122,34 +99,38 @@ def _side(name: str, row: dict[str, Any]) -> Side:
 
 def _claim(group: str, name: str, other_name: str, pair: Comparison) -> Claim:
     outcomes, (basis, figures) = pair.outcomes, _basis(pair)
-    ahead = pair.ahead_first[0].rows
-    is_spared = outcomes.assumption_notes(ahead) and not outcomes.anytime[ahead].any()
+    solved = pair.solved_samples
     return Claim(
         group,
-        Side(name, figures[0], _tally(outcomes, pair.own), pair.own.own_mean),
-        Side(other_name, figures[1], _tally(outcomes, pair.other), pair.other.own_mean),
+        Side(name, figures[0], _tally(outcomes, pair.own)),
+        Side(other_name, figures[1], _tally(outcomes, pair.other)),
         pair.verdict,
         basis,
-        pair.gap,
+        {"score": pair.gap, "solved mean": pair.solved_gap}.get(basis, NO_GAP),
         pair.wins,
         has_clear_wins=pair.wins.is_clear(pair.comparisons),
         instances=pair.own.instances,
         left_out=pair.left_out,
         more_needed=pair.more_needed,
-        spared={"better": name, "worse": other_name}.get(pair.verdict, "") if is_spared else "",
+        solved_means=solved and (solved[0].mean, solved[1].mean),
+        is_sound=not any(s.is_disputed or s.merit.is_disqualified for s in (pair.own, pair.other)),
     )
 
 
-def _tally(outcomes: Outcomes, entry: Entry) -> Tally:
+def _tally(outcomes: Scored, entry: Entry) -> Tally:
     unfinished = int(outcomes.anytime[entry.rows].sum())
     return Tally(int(outcomes.solved[entry.rows].sum()) - unfinished, unfinished, len(entry.rows))
 
 
 def _basis(pair: Comparison) -> tuple[Basis, list[float]]:
     """Return what has decided between two settings, and its value for each."""
-    if pair.rests_on_finite_values:
-        return "paired mean", pair.finite_means
     sides = pair.own, pair.other
+    if pair.lead == "solved instances" and pair.solved_samples and not pair.is_all_solved:
+        return "solved mean", [one.mean for one in pair.solved_samples]
+    if pair.lead == "solved runs" and pair.own.sample.is_finite and pair.other.sample.is_finite:
+        return "solved", [one.merit.unsolved_share for one in sides]
+    if pair.lead == "disqualification":
+        return "disqualification", [one.score for one in sides]
     worst = [one.merit.worst_share for one in sides]
     best = [-one.merit.less_best_share for one in sides]
     if worst[0] != worst[1]:
@@ -158,9 +139,9 @@ def _basis(pair: Comparison) -> tuple[Basis, list[float]]:
     if best[0] != best[1]:
         return "best share", best
     means = [one.finite_mean for one in sides]
-    if pair.own.sample.is_finite or np.isnan(means).any():
+    if pair.own.sample.is_finite:
         return "score", [one.score for one in sides]
-    return "common mean" if pair.own.is_on_common_ground else "own mean", means
+    return "solved" if np.isnan(means).any() else "common mean", means
 
 
 # From the decisions of `stop`.
@@ -211,25 +192,19 @@ def _raced(study: Study, race: NamedDecisions, decisions: list[Decision]) -> Gro
 
 def _changes(study: Study, against: Against) -> Changes:
     table, kinds = against.change_rows, Counter(against.regression_rows["regression"])
-    claims = [
-        Claim(
-            place,
-            Side(name if study.design.setting else "", row["score_now"]),
-            Side(study.earlier_name, row["score_before"]),
-            row["verdict"],
-            wins=Wins(row["better_on"], row["worse_on"]),
-            instances=row["instances"],
-        )
-        for place, name, row in zip(*_labels(study, table), table.to_dict("records"), strict=True)
-    ]
-    losing = [one for one, loses in zip(claims, against.loses_more_often, strict=True) if loses]
+    claims, losing = [], []
+    for place, name, pair in zip(*_labels(study, table), against.comparisons, strict=True):
+        claim = _claim(place, name if study.design.setting else "", study.earlier_name, pair)
+        claims.append(replace(claim, verdict=against.verdict_of(pair)))
+        losing += [claim] * (pair.loses_more_often and not pair.is_clearly_behind)
     return Changes(
         since=study.earlier_name,
         metric=against.metric,
         score=wording.score_name(against.counted, against.metric, study.results),
         is_regression=against.is_clear_regression,
+        obstacle=against.obstacle,
         claims=claims,
-        losing=[one for one in losing if one.verdict != "worse"],
+        losing=losing,
         cases=len(against.examples),
         regressions={kind: kinds[kind] for kind in KINDS if kinds[kind]},
         contradicted=kinds[KINDS[0]],

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.prose import counted, listed
+from sweep.prose import counted, listed, sentence
 from sweep.report.finding import Changes, Claim, Finding, Group, Side, Tally
 from sweep.report.table import number
 from sweep.report.wording import better, estimate_text, with_unit
@@ -19,7 +19,8 @@ FATES = {
     "tied": "Tied for best",
     "open": "Still open",
     "dropped": "Dropped",
-    "unpaired": "Not compared, for lack of a shared instance",
+    "disputed": "Without a verdict, since the one ahead is party to an unsettled dispute",
+    "unpaired": "Without a verdict, since too few runs pair",
 }
 
 
@@ -37,7 +38,7 @@ class Words:
 def words_of(finding: Finding) -> Words:
     verdict, *facts = _answer(finding)
     if finding.changes:
-        own = [f"In this sweep alone: {verdict}"] if finding.claims or finding.obstacle else []
+        own = [f"In this sweep alone: {verdict}"] if any(g.claims for g in finding.groups) else []
         verdict, *facts = *_since(finding, finding.changes), *own
     notes = [*finding.notes, *_limits(finding)]
     return Words(verdict, facts, finding.warnings, notes, " ".join(_method(finding)))
@@ -48,12 +49,11 @@ def _answer(finding: Finding) -> list[str]:
     groups = finding.groups
     place = f" at {groups[0].name}" if len(groups) == 1 and groups[0].name else ""
     scope = place + (" on this grid" if finding.race else "") + _scope(finding)
-    if finding.obstacle:
-        return [f"No verdict: {finding.obstacle}."]
     if not groups:
         return ["Nothing to compare: there are no results yet."]
     if all(group.obstacle for group in groups):
-        return [f"No verdict{scope}: {listed(dict.fromkeys(one.obstacle for one in groups))}."]
+        first, *others = dict.fromkeys(one.obstacle for one in groups)
+        return [f"No verdict{scope}: {first}.", *map(sentence, others)]
     if len(groups) == 1 and not groups[0].claims:
         standing = _figure(finding, groups[0].reference)
         sentences = [f"Nothing to compare{scope}: there is one setting, with {standing}."]
@@ -93,7 +93,7 @@ def _against_the_baseline(finding: Finding, scope: str) -> list[str]:
             f"No setting is shown to be better or worse than {baseline}{scope}, by over {margin}."
         ]
     if not close:
-        return [f"No verdict{scope}: no setting shares an instance with {baseline}."]
+        return [f"No setting is shown to be better or worse than {baseline}{scope}."]
     return [
         f"No clear difference{scope}: {_sample(finding, close)} cannot separate {_any_of(close)} "
         f"from {baseline}, by {finding.score}."
@@ -102,9 +102,11 @@ def _against_the_baseline(finding: Finding, scope: str) -> list[str]:
 
 def _effects(finding: Finding, first_mention: str = "") -> Iterator[str]:
     """Tell the clear differences: the largest from a baseline, or the smallest from a leader."""
-    alike: dict[tuple[str, str], list[Claim]] = {}
+    alike: dict[tuple[str, str, bool], list[Claim]] = {}
     for claim in finding.claims:
-        alike.setdefault((claim.own.name, claim.verdict), []).append(claim)
+        alike.setdefault((claim.own.name, claim.verdict, claim.basis == "solved mean"), []).append(
+            claim
+        )
 
     def precedence(claims: list[Claim]) -> tuple[float, str]:
         size = max(np.nan_to_num(claim.gap.value, nan=np.inf) for claim in claims)
@@ -117,7 +119,7 @@ def _effects(finding: Finding, first_mention: str = "") -> Iterator[str]:
         reference = first_mention if first_mention and claims is told[0] else claims[0].other.name
         yield f"{claims[0].own.name} is {_effect(finding, claims, reference)}."
     for verdict, kind in kinds.items():
-        if rest := [claims[0].own.name for claims in kind[MOST_TOLD:]]:
+        if rest := _names(claims[0] for claims in kind[MOST_TOLD:]):
             somewhere = ", in some group" if len(finding.groups) > 1 else ""
             yield f"Also {verdict}{somewhere}: {listed(rest)}."
 
@@ -127,19 +129,22 @@ def _effect(finding: Finding, claims: list[Claim], reference: str) -> str:
     first, metric, gaps = claims[0], finding.metric, [claim.gap.value for claim in claims]
     comparative, where = f"{first.verdict} than {reference}", _where(finding, claims)
     if np.isnan(gaps).any():
-        figures = f", with {_figures(finding, first)}" if len(claims) == 1 else ""
+        has_figures = len(claims) == 1 and first.basis != "disqualification"
+        figures = f", with {_figures(finding, first)}" if has_figures else ""
         return f"{comparative}{where}{figures}{_after(claims)}"
     size = _span(map(number, (min(gaps), max(gaps))))
     if len(claims) == 1:
         size = estimate_text(first.gap.as_columns("gap"), "gap")
     tallies = [side.tally for claim in claims for side in (claim.own, claim.other)]
+    is_on_solved, where = first.basis == "solved mean", _ground(first) + where
+    score = f"mean {finding.metric_name}" if is_on_solved else finding.score
     if finding.uses_differences:
         size += f" {metric.unit}" if metric.unit else ""
-        return f"{comparative} by {size} in {finding.score}{where}"
-    if metric.is_time and all(tally.solved == tally.runs for tally in tallies):
+        return f"{comparative} by {size} in {score}{where}"
+    if metric.is_time and (is_on_solved or all(one.solved == one.runs for one in tallies)):
         pace = "faster" if first.verdict == "better" else "slower"
         return f"{size} times {pace} than {reference}{where}"
-    return f"{comparative} by a factor of {size} in {finding.score}{where}"
+    return f"{comparative} by a factor of {size} in {score}{where}"
 
 
 def _where(finding: Finding, claims: list[Claim]) -> str:
@@ -160,17 +165,22 @@ def _best(finding: Finding) -> str:
 def _winner(finding: Finding, group: Group, scope: str) -> str:
     """The verdict quotes whatever has put the leader ahead of the next setting."""
     leader, second = group.reference, group.claims[0]
-    if finding.race or second.verdict == "unpaired":
+    if finding.race or second.verdict in ("unpaired", "disqualified"):
         standing = _figure(finding, leader)
     else:
         standing = _figure(finding, second.other, second.basis) + _ground(second)
+    if all(claim.verdict == "disqualified" for claim in group.claims) and group.has_winner:
+        return f"{leader.name} wins{scope}, with {standing}: all others gave wrong answers."
+    if group.is_disputed:
+        dispute = "is party to a dispute that nothing settles"
+        return f"No winner{scope}: {leader.name} leads with {standing}, but {dispute}."
     if group.has_winner:
         return f"{leader.name} is {_best(finding)}{scope}, with {standing}."
     if finding.race:
         return f"The race is open: {leader.name} leads, with {standing}."
     if _having(group.claims, "tied"):
         return f"No clear winner{scope}: {leader.name} ties for best, with {standing}."
-    close = [claim for claim in group.claims if claim.verdict != "worse"]
+    close = [claim for claim in group.claims if claim.verdict not in ("worse", "disqualified")]
     return (
         f"No clear winner{scope}: {leader.name} leads with {standing}, but "
         f"{_sample(finding, close)} cannot separate it from {_any_of(close)}."
@@ -207,18 +217,25 @@ def _since(finding: Finding, changes: Changes) -> Iterator[str]:
     def scores(claim: Claim) -> str:
         figures = claim.other.figure, claim.own.figure
         before, now = (with_unit(figure, changes.metric) for figure in figures)
-        return f" (from {before} to {now})" if np.isfinite(figures).all() else ""
+        is_a_mean = claim.basis in ("score", "solved mean", "common mean")
+        return f" (from {before} to {now}{_ground(claim)})" if is_a_mean else ""
 
     def clearly(verdict: str) -> str:
-        if not (claims := _having(changes.claims, verdict)):
+        if not (claims := [one for one in _having(changes.claims, verdict) if one not in barred]):
             return ""
         return f"the {changes.score} is clearly {verdict}{each(claims, map(scores, claims))}"
 
+    if changes.obstacle:
+        yield f"No verdict against {changes.since}: {changes.obstacle}."
+        return
+    barred = [claim for claim in changes.claims if claim.basis == "disqualification"]
     causes, gain, since = [], clearly("better"), f"since {changes.since}{_scope(finding)}"
     if count := changes.contradicted:
         causes.append(f"the answer contradicts the earlier one in {counted(count, 'case')}")
     if count := changes.broken:
         causes.append(f"every run now fails in {counted(count, 'case')} where all were solved")
+    if wrong := _having(barred, "disqualified"):
+        causes.append(f"there are now wrong answers{each(wrong, [''] * len(wrong))}")
     causes += filter(None, [clearly("worse")])
     if losing := changes.losing:
         counts = (
@@ -253,7 +270,7 @@ def _wins(finding: Finding) -> Iterator[str]:
     """Tell of the first setting whose instances won or lost say more than its verdict does."""
     for claim in finding.claims:
         leaning = "better" if claim.wins.better_on > claim.wins.worse_on else "worse"
-        if claim.has_clear_wins and leaning != claim.verdict:
+        if claim.has_clear_wins and leaning != claim.verdict and claim.is_sound:
             yield (
                 f"Instance by instance, {_place(finding, claim)} is {leaning} than "
                 f"{claim.other.name} on {max(claim.wins):,} of {claim.instances:,}, which is "
@@ -284,22 +301,21 @@ def _limits(finding: Finding) -> Iterator[str]:
     claims, total = finding.claims, len(finding.groups)
     obstacles = Counter(group.obstacle for group in finding.groups if group.obstacle)
     for obstacle, count in obstacles.items() if obstacles.total() < total else ():
-        yield f"In {counted(count, 'group')}, {obstacle}."
+        yield f"No verdict in {counted(count, 'group')}: {obstacle}."
     if partial := [claim for claim in claims if claim.left_out]:
         parts = dict.fromkeys(_part(finding, claim) for claim in partial)
         yield f"This rests on {listed(parts)}, since some setting has no runs on the others."
-    if spared := [claim.spared for claim in claims if claim.spared]:
-        yield (
-            f"{listed(dict.fromkeys(spared))} never timed out in the compared runs. A clear lead "
-            "assumes the same of further instances."
-        )
-    for claim in [claim for claim in claims if claim.basis == "solved"]:
-        ahead, behind = sorted((claim.own, claim.other), key=lambda side: side.figure)
-        if finding.metric.sign * (behind.solved_mean - ahead.solved_mean) < 0:
+    for claim in claims:
+        if claim.basis != "solved" or claim.solved_means is None:
+            continue
+        own, other = claim.solved_means
+        is_behind = claim.own.figure > claim.other.figure
+        behind, ahead = (claim.own, claim.other) if is_behind else (claim.other, claim.own)
+        if finding.metric.sign * (own - other if is_behind else other - own) < 0:
             yield (
-                f"{behind.name}{_at(finding, claim)} has a mean {finding.metric_name} of "
-                f"{with_unit(behind.solved_mean, finding.metric)} over the runs that have a "
-                f"value, but is behind {ahead.name} for solving only {_runs(behind.tally)}."
+                f"{behind.name}{_at(finding, claim)} has the better mean {finding.metric_name} on "
+                f"the instances that both solve, but is behind {ahead.name} for solving only "
+                f"{_runs(behind.tally)}."
             )
             break
     if total == 1 and (close := [one for one in claims if np.isfinite(one.more_needed)]):
@@ -369,8 +385,7 @@ def _ground(claim: Claim) -> str:
     """Say which runs the means are of, if they are not of all."""
     grounds = {
         "common mean": " on the instances where all tied settings are finite",
-        "paired mean": " on the instances where both have a finite value",
-        "own mean": " (each mean is over different runs)",
+        "solved mean": " on the instances that both solve",
     }
     return grounds.get(claim.basis, "")
 

@@ -79,7 +79,8 @@ def _cells(table: ByInstance, count: int, limits: list[float]) -> dict[str, Any]
     has_runs = states != MISSING
     scale = Scale(values[has_runs], states[has_runs], table.outcomes.metric.sign, limits)
     places = np.nan_to_num(scale.placed(values, states))
-    is_in_profile, bars_profile = profile_cells(values, states)
+    is_in_profile, bars_profile = profile_cells(values, states, table.disqualified[:, None])
+    is_barred = table.outcomes.obstacles[table.instance_examples[:count]].astype(bool)
     facts = {
         "state": states,
         "solved": table.solved[:count].T,
@@ -87,7 +88,8 @@ def _cells(table: ByInstance, count: int, limits: list[float]) -> dict[str, Any]
         "place": np.ma.array(places, mask=places == values),  # null if at its value
         "isInCactus": np.isfinite(means),
         "isInProfile": is_in_profile,
-        "barsProfile": bars_profile,
+        "barsProfile": bars_profile | is_barred,
+        "mayBeBest": ~table.disqualified[:, None] & ~is_barred,
     }
     cells = zip(*(fact.ravel().tolist() for fact in facts.values()), strict=True)
     kinds: dict[tuple[Any, ...], int] = {}

@@ -7,9 +7,9 @@ function instanceRows(chosen) {
   return matrix.instances.map((text, instance) => {
     const best = bestOn(instance, isChosen);
     const cells = chosen.map((setting) => {
-      const { state } = kindOf(setting, instance);
+      const { state, mayBeBest } = kindOf(setting, instance);
       if (state === MISSING) return { text: "" };
-      const isBest = state === ALL_SOLVED && valueOf(setting, instance) === valueOf(best, instance);
+      const isBest = mayBeBest && state === ALL_SOLVED && valueOf(setting, instance) === valueOf(best, instance);
       return {
         text: cellText(setting, instance),
         key: state === LOST ? matrix.sign * Infinity : valueOf(setting, instance),

@@ -10,7 +10,7 @@ const MOST_POINTS = 2000; // of a curve
 const kindOf = (setting, instance) => matrix.kinds[matrix.kindOfCell[setting][instance]];
 const hasRuns = (setting, instance) => kindOf(setting, instance).state !== MISSING;
 const sharedBy = (settings) => [...matrix.instances.keys()].filter((instance) => settings.every((one) => hasRuns(one, instance)));
-const bestOn = (instance, among) => matrix.preferred[instance].find((setting) => among.has(setting));
+const bestOn = (instance, among) => matrix.preferred[instance].find((setting) => among.has(setting) && kindOf(setting, instance).mayBeBest);
 const valueOf = (setting, instance) => Number(matrix.values[setting][instance]);
 const meanOfSolved = (setting, instance) => Number(matrix.meansOfSolved[`${setting} ${instance}`] ?? matrix.values[setting][instance]);
 const extent = (values) => [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))];
@@ -109,7 +109,7 @@ function curveStyle(position, shape = "linear") {
 // On the instances that all chosen settings have: one that has not run everywhere would seem to solve less.
 function drawCurves(chosen) {
   const shared = sharedBy(chosen);
-  const complete = new Set(matrix.bestFirst.filter((setting) => shared.every((instance) => hasRuns(setting, instance))));
+  const complete = new Set(matrix.bestFirst.filter((setting) => shared.every((instance) => hasRuns(setting, instance) && kindOf(setting, instance).mayBeBest)));
   const solvedBy = (choose) =>
     shared.flatMap((instance) => {
       const setting = choose(instance);

@@ -301,6 +301,8 @@ def limits_to_draw(runs: Verdicts, metric: Metric, rows: Indices) -> tuple[list[
     limits = [limit for limit in np.unique(runs.limits[rows]).tolist() if np.isfinite(limit)]
     if metric.par is None or metric.per_second is None or not limits:
         return [], None
+    if len(limits) > 1:
+        return [], "the time limit differs by instance"
     in_its_unit = [limit * metric.per_second for limit in limits]
     is_all_solved = (runs.solved & ~runs.anytime)[rows].all()
     if is_all_solved and min(in_its_unit) > FAR * runs.values[rows].max():

@@ -63,8 +63,9 @@ class Curves:
         return others if len(others) <= MOST_IN_GREY else []
 
     def virtual_best(self) -> Curve | None:
-        table, among = self.study.by_instance, np.array(list(self._rows_of))
-        if table is None or len(among) < 2:
+        table = self.study.by_instance
+        among = np.array([one for one in self._rows_of if one not in self.study.disqualified])
+        if table is None or len(among) < 2 or self.outcomes.obstacles.any():
             return None
         rows = np.concatenate(list(self._rows_of.values()))
         best = table.most_solving_first(among)[self.instances[rows], 0]
@@ -192,11 +193,12 @@ def profile_plot(study: Study) -> Drawing | None:
 
 def profile_ratios(study: Study) -> Floats | None:
     """Return how far each shown setting is behind the best, by instance; infinite if unsolved."""
-    if (table := study.by_instance) is None:
+    if (table := study.by_instance) is None or study.outcomes.obstacles.any():
         return None
     shared = table.shared_cells(study.shown)
     values = table.values[shared]
-    is_solved, bars_profile = profile_cells(values, states_of(table.solved_shares[shared]))
+    states, disqualified = states_of(table.solved_shares[shared]), table.disqualified[study.shown]
+    is_solved, bars_profile = profile_cells(values, states, disqualified)
     if min(values.shape) < FEWEST_FOR_PROFILE or not is_solved.any() or bars_profile.any():
         return None
     costs = np.full(values.shape, np.inf)
@@ -205,7 +207,7 @@ def profile_ratios(study: Study) -> Floats | None:
         return np.where(is_solved, costs / costs.min(axis=1, keepdims=True), np.inf)
 
 
-def profile_cells(values: Floats, states: Indices) -> tuple[Mask, Mask]:
+def profile_cells(values: Floats, states: Indices, disqualified: Mask) -> tuple[Mask, Mask]:
     """Return the cells that a profile counts, and those of them that have no ratio and bar it."""
-    is_counted = (states == SOLVED) & np.isfinite(values)
+    is_counted = (states == SOLVED) & np.isfinite(values) & ~disqualified
     return is_counted, is_counted & (values <= 0)

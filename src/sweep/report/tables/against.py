@@ -14,19 +14,18 @@ def changes_table(study: Study) -> Table | None:
     """With [`--against`](report.md#against-an-earlier-sweep): each setting's score and solved runs,
     before and now.
 
-    `change` is now ÷ before, or now − before if a value is zero or negative. The 95% intervals of
-    `change` hold for all rows together, and decide `verdict`. `better_on`, `worse_on` and
-    `sign_test_p` count the instances [won and lost](../explanation/statistics.md#wins-and-losses)
+    Those of [`baseline`](#comparisons), with `score_before` and `score_now`, and the numbers of
+    `regressions` and `improvements`
     """
     if (against := study.against) is None:
         return None
-    rows, change = against.change_rows, "less" if against.uses_differences else "over"
+    rows, change = against.change_rows, "less" if against.counted.use_differences else "over"
     solved, records = wording.solved_word(against.counted), rows.to_dict("records")
     columns = {
         "score before": rows["score_before"],
         "now": rows["score_now"],
-        f"now {change} before": [wording.estimate_text(row, "change") for row in records],
-        "verdict": rows["verdict"].map(CHANGES),
+        **wording.gap_columns(records, "change", f"now {change} before"),
+        "verdict": rows["verdict"].replace(CHANGES),
         f"{solved} before": out_of(rows["solved_before"], rows["runs_before"]),
         f"{solved} now": out_of(rows["solved_now"], rows["runs_now"]),
         "won–lost": wording.wins_column(records),
@@ -39,11 +38,8 @@ def changes_table(study: Study) -> Table | None:
         f"and failed runs at the penalty; {wording.better(metric)} is better.",
         "Brackets are 95% intervals that hold for all rows together.",
     ]
-    if (rows["change_instances"] < rows["instances"]).any():
-        notes.append(
-            "Where a score is infinite, the change is that on the instances which both sweeps "
-            "solve, and a sign test of the instances lost and gained comes first."
-        )
+    if against.obstacle:
+        notes.append(f"No verdict: {against.obstacle}.")
     cells = keys_and(columns, rows, (*study.design.by, *study.design.setting), study.results)
     return Table(f"Changes since {study.earlier_name}", cells, notes, rows)
 

@@ -55,11 +55,13 @@ def virtual_best_table(study: Study) -> Table | None:
 
     `score`, `solved`, `runs`, `instances`
     """
-    if study.by_instance is None:
+    if study.by_instance is None or not study.by_instance.contests:
         return None
     rows = virtual_best_rows(study.results, study.by_instance)
     columns = _score_and_solved(study, rows) | {"instances": rows["instances"]}
     notes = ["On each instance it takes the setting with the best score."]
+    if study.disqualified:
+        notes.append("It takes no disqualified setting.")
     if study.by_instance.runs.max() > 1:
         notes.append("That is a mean over repeats, so luck in these makes it look better.")
     cells = keys_and(columns, rows, study.design.by, study.results)
@@ -97,7 +99,7 @@ def solved_alone_table(study: Study) -> Table | None:
 
     `score`, `solved`, `runs`
     """
-    if study.by_instance is None or study.by_instance.shape[1] < 2:
+    if study.by_instance is None or all(len(g.settings) < 2 for g in study.by_instance.contests):
         return None
     rows = solved_alone_rows(study.results, study.by_instance)
     keys = (*study.design.by, *study.design.block, *study.design.setting)

@@ -15,10 +15,9 @@ from sweep.report.table import Table
 from sweep.report.wording import centre_columns, estimate_text, ratio_text
 from sweep.results.race.decisions import margin_of
 from sweep.stats.tables.key_columns import with_notes_joined
-from sweep.stats.tables.ranker import UNFINISHED
-from sweep.stats.tables.ranking import INTERNAL, comparisons_of
+from sweep.stats.tables.ranking import DROPPED_NOTE, INTERNAL, UNFINISHED, comparisons_of
 from sweep.stats.tables.solved import par2_metric, solved_rows
-from sweep.stats.tables.stopped import DROPPED_NOTE, is_raced
+from sweep.stats.tables.stopped import is_raced
 from sweep.stats.tables.subsets import subset_of, subset_rows
 
 VERDICTS = {"undecided": "cannot tell", "worse": "clearly worse", "better": "clearly better"}
@@ -36,16 +35,18 @@ def _ranking(study: Study, table: pd.DataFrame, what: str) -> Table:
     results, outcomes = study.results, study.outcomes
     metric, records = outcomes.metric, table.to_dict("records")
     gap = "difference" if outcomes.use_differences else "factor"
+    is_all_solved = outcomes.solved.all() and np.isfinite(outcomes.values).all()
+    score = "solved_mean" if is_all_solved else "score"
     columns = {
         "rank": ["dropped" if DROPPED_NOTE in row["note"] else row["rank"] for row in records],
-        "score": [estimate_text(row, "score") for row in records],
+        study.score_heading: [estimate_text(row, score) for row in records],
         **_solved_columns(table),
-        f"{gap} behind": [estimate_text(row, "gap") for row in records],
+        **wording.gap_columns(records, "gap", f"{gap} behind"),
         "against the best": table["versus_best"].replace(VERDICTS).tolist(),
     }
     instances = study.design.block
     weighing = f", with each {' and '.join(instances)} weighing the same" if instances else ""
-    notes = [f"The score is the mean {metric.name}{weighing}; {wording.better(metric)} is better."]
+    notes = [f"Settings rank by their mean{weighing}; {wording.better(metric)} is better."]
     if (table["instances"] > 1).any() and table["sign_test_p"].notna().any():
         columns["won–lost"] = wording.wins_column(records)
         notes.append(
@@ -55,8 +56,7 @@ def _ranking(study: Study, table: pd.DataFrame, what: str) -> Table:
         columns["finite mean"] = table["finite_mean"].tolist()
         notes.append(
             "Among infinite scores, fewer infinite runs rank higher. The finite mean breaks ties; "
-            "it uses the instances on which all tied settings have finite values, or if there are "
-            "none, each setting's own finite values."
+            "it uses the instances on which all tied settings have finite values."
         )
     if table[UNFINISHED].any():
         notes.append("Under anytime are the unfinished runs that count at the value they reached.")
@@ -69,7 +69,7 @@ def _ranking(study: Study, table: pd.DataFrame, what: str) -> Table:
     if metric.par and np.isfinite(outcomes.values[~outcomes.solved]).any():
         title += f" (PAR-{metric.par:g})"
     return _footnoted_table(
-        study, title, table.drop(columns=INTERNAL), columns, [*notes, intervals]
+        study, title, table.drop(columns=[*INTERNAL]), columns, [*notes, intervals]
     )
 
 
@@ -88,10 +88,10 @@ def baseline_table(study: Study) -> Table | None:
     records, change = table.to_dict("records"), "less" if study.outcomes.use_differences else "over"
     is_partial = (table["instances_left_out"] > 0).any()  # the baseline's own row has them all
     columns = {
-        "score": table["score"],
+        study.score_heading: table["score"],
         **({"baseline there": table["baseline_score"]} if is_partial else {}),
         **_solved_columns(table),
-        f"{change} the baseline": [estimate_text(row, "change") for row in records],
+        **wording.gap_columns(records, "change", f"{change} the baseline"),
         "verdict": table["verdict"].replace(VERDICTS),
     }
     if (table["instances"] > 1).any():
@@ -104,7 +104,7 @@ def baseline_table(study: Study) -> Table | None:
     ]
     cells = keys_and(columns, table, (*study.design.by, *study.design.setting), study.results)
     title = f"Against the baseline, by {study.score_name}"
-    return Table(title, cells, notes, table.drop(columns=INTERNAL))
+    return Table(title, cells, notes, table.drop(columns=[*INTERNAL]))
 
 
 def leaders_table(study: Study) -> Table | None:
@@ -178,6 +178,10 @@ def relative_table(study: Study) -> Table | None:
     names, baseline = study.results.display_names, study.design.baseline.items()
     key = {names.get(k, k): displayed(k, format_value(v), names) for k, v in baseline}
     title = f"{study.metric_name} relative to {key_label(key)}"
+    if outcomes.solved.all():
+        title += ", on solved instances"
+    elif (table["mean_bound"].eq("") & table["mean"].notna()).any():
+        notes.append("A mean without a mark is on solved instances.")
     return _footnoted_table(study, title, table, columns, notes)
 
 

@@ -1,7 +1,7 @@
 """Intervals for means, and for their ratios and differences: which method holds when.
 
-Once a run has met the worst case, nothing is assumed. Until then the worst case would make every
-interval as wide as the time limit is long, so it is assumed not to occur.
+A score with a finite penalty always allows for an unseen run at that penalty. A mean of solved runs
+says nothing of time-outs, so it gets the narrower jackknife.
 """
 
 import math
@@ -9,15 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sweep.judge.arrays import Floats
 from sweep.stats.intervals import resampling, worst_case
-from sweep.stats.intervals.samples import (
-    FEWEST_AGREEING_UNITS,
-    FEWEST_UNITS,
-    Demand,
-    Estimate,
-    Sample,
-)
+from sweep.stats.intervals.samples import FEWEST_UNITS, Demand, Estimate, Sample
 
 ALONE = Demand()  # an interval that need not hold together with others
 MOST_UNITS = 1e7  # that an estimate of the units which are needed goes up to
@@ -40,8 +33,6 @@ class Contrast:
     first: Sample
     second: Sample
     is_ratio: bool
-    # Then a side without an unsolved run is assumed to have none unseen, whatever the other has.
-    is_for_a_verdict: bool = False
 
     @property
     def even(self) -> int:
@@ -56,7 +47,8 @@ class Contrast:
         if min(first.units, second.units) < FEWEST_UNITS:
             return Estimate(value)
         if not _allows_for_the_worst(first, second):
-            estimate = self._by_jackknife(first.unit_means, second.unit_means, value, demand)
+            method = resampling.mean_ratio if self.is_ratio else resampling.mean_difference
+            estimate = method(value, first.unit_means, second.unit_means, first.by_instance, demand)
             most = _most(first, second)
             return estimate if self.is_ratio else estimate.within(-most, most)
         if self.is_ratio and not first.mean:
@@ -89,52 +81,21 @@ class Contrast:
     def _of(self, first: float, second: float) -> float:
         return first / second if self.is_ratio else first - second
 
-    def _by_jackknife(
-        self, first: Floats, second: Floats, value: float, demand: Demand
-    ) -> Estimate:
-        method = resampling.mean_ratio if self.is_ratio else resampling.mean_difference
-        return method(value, first, second, self.first.by_instance, demand)
-
     def _is_surely_higher(self, demand: Demand) -> bool:
         """Decide as `_low` would, but by a difference, whose bound takes a tenth of the time."""
         if not self.first.by_instance:
             return self._low(demand) > self.even
         gaps, most = self.first.unit_means - self.second.unit_means, _most(self.first, self.second)
-        is_sure = worst_case.lowest_mean(gaps, -most, demand) > 0
-        return is_sure or self._low_if_spared(demand) > self.even
+        return worst_case.lowest_mean(gaps, -most, demand) > 0
 
     def _low(self, demand: Demand) -> float:
+        """Return the lower end of an interval that allows for the worst case."""
         first, second, most = self.first, self.second, _most(self.first, self.second)
         if not first.by_instance:
-            low = self._low_of_independent(demand)
-        elif self.is_ratio:
-            low = worst_case.lowest_ratio(first.unit_means, second.unit_means, most, demand)
-        else:
-            low = worst_case.lowest_mean(first.unit_means - second.unit_means, -most, demand)
-        return float(np.fmax(low, self._low_if_spared(demand)))
-
-    def _low_if_spared(self, demand: Demand) -> float:
-        """Return the lower end when only the first has unsolved runs, or else NaN.
-
-        With a few penalties the jackknife is no use. So it is asked as if the first had at
-        worst tied on those instances, or not had those repeats. That can only lower the figure,
-        and a loser does not escape a verdict by also timing out.
-        """
-        first, second = self.first, self.second
-        if not self.is_for_a_verdict or first.solved_units.all() or not second.solved_units.all():
-            return np.nan
-        own, other = first.unit_means, second.unit_means
-        if first.by_instance:
-            lowered = np.where(first.solved_units, own, np.minimum(own, other))
-        else:
-            lowered = own[first.solved_units]
-        has_many = (~first.solved_units).sum() >= FEWEST_AGREEING_UNITS
-        lows = [
-            self._by_jackknife(units, other, self._of(units.mean(), other.mean()), demand).low
-            for units in ([lowered, own] if has_many else [lowered])
-            if len(units) >= FEWEST_UNITS and (other.any() or not self.is_ratio)
-        ]
-        return float(np.fmax.reduce([np.nan, *lows]))
+            return self._low_of_independent(demand)
+        if self.is_ratio:
+            return worst_case.lowest_ratio(first.unit_means, second.unit_means, most, demand)
+        return worst_case.lowest_mean(first.unit_means - second.unit_means, -most, demand)
 
     def _low_of_independent(self, demand: Demand) -> float:
         """Bound it by the two means' own intervals, with Zou and Donner's recovery of variances.
@@ -164,14 +125,14 @@ def _most(*samples: Sample) -> float:
 
 
 def _with_weight(demand: Demand, *samples: Sample) -> Demand:
-    """A yes-or-no metric gets the exact interval of a share."""
-    is_metric_binary = all(sample.solved_units.all() for sample in samples)
+    """Give the worst case a whole weight for a yes-or-no metric, whose interval is then exact."""
+    is_metric_binary = all(sample.of_solved for sample in samples)
     return demand._replace(weight_of_the_worst=1) if is_metric_binary else demand
 
 
 def _allows_for_the_worst(*samples: Sample) -> bool:
     """Tell whether the worst case counts. It does for yes or no: ten of ten show no spread."""
     most = _most(*samples)
-    has_unsolved = not all(sample.solved_units.all() for sample in samples)
+    is_a_score = not all(sample.of_solved for sample in samples)
     is_binary = most == 1 and all(sample.is_binary for sample in samples)
-    return math.isfinite(most) and (has_unsolved or is_binary)
+    return math.isfinite(most) and (is_a_score or is_binary)

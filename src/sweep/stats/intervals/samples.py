@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from sweep.judge.arrays import Floats, Indices, Mask
-from sweep.judge.verdicts import Verdicts
+from sweep.judge.arrays import Floats, Indices
 
 FEWEST_UNITS = 3
 # Units that agree exactly show no spread. With fewer than this they may well agree by chance,
@@ -25,13 +24,9 @@ class Sample:
     """
 
     def __init__(
-        self,
-        values: Floats,
-        instances: Indices,
-        solved: Mask | None = None,
-        penalty: float = np.inf,
+        self, values: Floats, instances: Indices, penalty: float = np.inf, of_solved: bool = False
     ) -> None:
-        """The values that are not `solved` are the `penalty`, which no other is above."""
+        """No value is above the `penalty`. A sample `of_solved` stands for solved runs alone."""
         order = np.lexsort((values, instances))  # so that the order of the rows plays no part
         self.values, instances = values[order], instances[order]
         self.by_instance = bool(instances[0] != instances[-1])
@@ -42,16 +37,7 @@ class Sample:
         self.counts = np.bincount(self.unit_of_value)
         self.units = len(self.counts)
         self.is_finite = bool(np.isfinite(values).all())
-        self.penalty = penalty
-        self.solved_units = np.ones(self.units, bool)  # those whose runs are all solved
-        if solved is not None:
-            self.solved_units[self.unit_of_value[~solved[order]]] = False
-
-    @classmethod
-    def of_runs(cls, verdicts: Verdicts, rows: Indices, instances: Indices) -> "Sample":
-        """`instances` is by row."""
-        penalty = float(verdicts.penalties[rows].max())
-        return cls(verdicts.values[rows], instances, verdicts.solved[rows], penalty)
+        self.penalty, self.of_solved = penalty, of_solved
 
     @cached_property
     def is_binary(self) -> bool:

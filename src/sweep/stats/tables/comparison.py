@@ -5,13 +5,13 @@ A failed run counts as an unsolved one.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from sweep.judge.arrays import Floats, Indices, Mask
-from sweep.results.outcomes import Outcomes
+from sweep.results.outcomes import Outcomes, Scored
 from sweep.stats.intervals.means import Contrast
 from sweep.stats.intervals.samples import Demand, Estimate, Sample, Wins, wins_of
 
@@ -19,6 +19,7 @@ from sweep.stats.intervals.samples import Demand, Estimate, Sample, Wins, wins_o
 class Merit(NamedTuple):
     """Lower is better, and an earlier field decides first. With finite values, `cost` does."""
 
+    is_disqualified: bool
     worst_share: float  # of runs that are infinitely bad
     less_best_share: float  # of runs that are infinitely good, negated
     cost: float  # the mean of the finite values, negated under goal: max
@@ -32,30 +33,33 @@ class Entry:
     rows: Indices
     blocks: Indices
     costs: Floats  # lower is better
-    sample: Sample  # of the metric
+    sample: Sample  # of the metric, with the penalty
+    has_value: Mask  # by row: whether it is solved, with a finite value
     score: float
-    own_mean: float  # of its finite values
-    finite_mean: float  # the same, or only where those that it is tied with are finite too
+    finite_mean: float  # only on the instances where those that it is tied with are finite too
     merit: Merit
-    is_on_common_ground: bool = False
+    is_disputed: bool
 
     @property
     def instances(self) -> int:
         return self.sample.units if self.sample.by_instance else 1
 
     def share(self, cost: float) -> Sample:
-        return Sample((self.costs == cost).astype(float), self.blocks, self.costs != cost, 1)
+        return Sample((self.costs == cost).astype(float), self.blocks, penalty=1)
 
-    def finite_costs(self, instances: Indices) -> Sample:
-        kept = np.isfinite(self.costs) & np.isin(self.blocks, instances)
-        return Sample(self.costs[kept], self.blocks[kept])
+    def solved_sample(self, sign: int, instances: Indices) -> Sample:
+        """Return the finite values of its solved runs on these instances."""
+        kept = self.has_value & np.isin(self.blocks, instances)
+        penalty = self.sample.penalty
+        return Sample(sign * self.costs[kept], self.blocks[kept], penalty, of_solved=True)
 
 
-def entry_of(outcomes: Outcomes, blocks: Indices, rows: Indices) -> Entry:
+def entry_of(outcomes: Scored, blocks: Indices, rows: Indices) -> Entry:
     """Return the entry of these runs. `blocks` has the instance of every run of the sweep."""
     sign, blocks, values = outcomes.metric.sign, blocks[rows], outcomes.values[rows]
-    sample = Sample.of_runs(outcomes, rows, blocks)
-    costs, finite = sign * values, np.isfinite(values)
+    penalty = float(outcomes.penalties[rows].max())
+    sample = Sample(values, blocks, penalty, of_solved=bool(np.isinf(penalty)))
+    costs, finite, solved = sign * values, np.isfinite(values), outcomes.solved[rows]
     if sample.is_finite:
         score = finite_mean = sample.mean
     else:
@@ -66,36 +70,36 @@ def entry_of(outcomes: Outcomes, blocks: Indices, rows: Indices) -> Entry:
         return _rounded(Sample(runs.astype(float), blocks).mean) if runs.any() else 0.0
 
     merit = Merit(
+        is_disqualified=bool(outcomes.disqualified[rows[0]]),
         worst_share=share(costs == np.inf),
         less_best_share=-share(costs == -np.inf),
         cost=_rounded(sign * finite_mean) if finite.any() else 0.0,
-        unsolved_share=share(~outcomes.solved[rows]),
+        unsolved_share=share(~solved),
     )
-    return Entry(rows, blocks, costs, sample, score, finite_mean, finite_mean, merit)
+    is_disputed = bool(outcomes.disputed[rows[0]])
+    return Entry(
+        rows, blocks, costs, sample, solved & finite, score, finite_mean, merit, is_disputed
+    )
 
 
-def entries_of(outcomes: Outcomes, blocks: Indices, settings: Sequence[Indices]) -> list[Entry]:
+def entries_of(outcomes: Scored, blocks: Indices, settings: Sequence[Indices]) -> list[Entry]:
     """Return an entry for each of these settings, which have runs of the same instances.
 
     Settings with equal shares of infinite runs are compared where all of them are finite.
     Otherwise the one that fails on the hardest instance would have the lowest finite mean.
     """
-    entries = [entry_of(outcomes, blocks, rows) for rows in settings]
-    ties: dict[tuple[float, float], list[int]] = {}
+    entries, sign = [entry_of(outcomes, blocks, rows) for rows in settings], outcomes.metric.sign
+    ties: dict[Merit, list[int]] = {}
     for position, entry in enumerate(entries):
-        ties.setdefault((entry.merit.worst_share, entry.merit.less_best_share), []).append(position)
+        ties.setdefault(entry.merit._replace(cost=0, unsolved_share=0), []).append(position)
     for tied in ties.values():
         infinite = np.concatenate([entries[n].blocks[np.isinf(entries[n].costs)] for n in tied])
         common = np.setdiff1d(entries[tied[0]].blocks, infinite)
-        for position in tied if len(tied) > 1 and len(infinite) and len(common) else ():
+        for position in tied if len(tied) > 1 and len(infinite) else ():
             entry = entries[position]
-            cost = entry.finite_costs(common).mean
-            entries[position] = replace(
-                entry,
-                finite_mean=outcomes.metric.sign * cost,
-                merit=entry.merit._replace(cost=_rounded(cost)),
-                is_on_common_ground=True,
-            )
+            mean = entry.solved_sample(sign, common).mean if len(common) else np.nan
+            merit = entry.merit._replace(cost=_rounded(sign * mean) if len(common) else 0.0)
+            entries[position] = replace(entry, finite_mean=mean, merit=merit)
     return entries
 
 
@@ -106,20 +110,29 @@ def ranked(entries: Sequence[Entry]) -> list[tuple[int, Entry]]:
     return [(ranks.setdefault(entry.merit, position), entry) for position, entry in ordered]
 
 
+def order_of(
+    outcomes: Scored, blocks: Indices, settings: Sequence[Indices]
+) -> list[tuple[int, Entry]]:
+    """Rank one group's settings on the instances that all have. Ask `obstacle_in` first."""
+    common = reduce(np.intersect1d, (np.unique(blocks[rows]) for rows in settings))
+    settings = [rows[np.isin(blocks[rows], common)] for rows in settings]
+    return ranked(entries_of(outcomes, blocks, settings)) if len(common) else []
+
+
 @dataclass(frozen=True)
 class Comparison:
     """One setting against another, on the instances that both have."""
 
     own: Entry
     other: Entry
-    outcomes: Outcomes
+    outcomes: Scored
     comparisons: int  # so many verdicts hold together
     left_out: int = 0  # instances that some setting lacks
 
     @classmethod
     def of_pair(
         cls,
-        outcomes: Outcomes,
+        outcomes: Scored,
         blocks: Indices,
         units: Indices,
         settings: tuple[Indices, Indices],
@@ -143,88 +156,148 @@ class Comparison:
         return (self.own, self.other) if self.is_ahead else (self.other, self.own)
 
     @property
-    def is_too_narrow(self) -> bool:
-        """Tell whether one of several instances is left, whose repeats say nothing of the rest."""
-        return bool(self.left_out) and self.own.instances == 1
+    def is_all_solved(self) -> bool:
+        return bool(self.own.has_value.all() and self.other.has_value.all())
 
     @cached_property
-    def verdict(self) -> Literal["better", "worse", "undecided"]:
-        leads = zip(self._leads, self._estimates, strict=True)
-        if not any(estimate.low > lead.even for lead, estimate in leads):
+    def lead(self) -> Literal["", "disqualification", "score", "solved instances", "solved runs"]:
+        """Name what clearly puts one setting ahead of the other, if anything does."""
+        if self.own.merit.is_disqualified != self.other.merit.is_disqualified:
+            return "disqualification"
+        if self._by_score and self._score_estimate.low > self._by_score.even:
+            return "score"
+        if self._on_solved and self.solved_gap.low > self._on_solved.even:
+            return "solved instances"
+        return "solved runs" if self._solves_clearly_less else ""
+
+    @property
+    def is_clearly_behind(self) -> bool:
+        return bool(self.lead) and not self.is_ahead
+
+    @property
+    def verdict(self) -> Literal["better", "worse", "undecided", "disqualified", "disputed"]:
+        if self.own.merit.is_disqualified:
+            return "disqualified"
+        if not self.lead:
             return "undecided"
+        if self.ahead_first[0].is_disputed:
+            return "disputed"
         return "better" if self.is_ahead else "worse"
 
     @property
-    def rests_on_finite_values(self) -> bool:
-        """Tell whether the verdict is clear, but not from what has decided the order."""
-        return self.verdict != "undecided" and not self._estimates[0].low > self._leads[0].even
+    def samples(self) -> tuple[Sample, Sample]:
+        """Return its own values and the other's. If all are solved, they stand for solved runs."""
+        if self.is_all_solved and self.solved_samples:
+            return self.solved_samples
+        return self.own.sample, self.other.sample
 
-    @property
-    def finite_means(self) -> list[float]:
-        """Return its own mean and the other's, on the instances where both have finite values."""
-        sides = self.own, self.other
-        return [self.outcomes.metric.sign * one.finite_costs(self._common).mean for one in sides]
+    @cached_property
+    def solved_samples(self) -> tuple[Sample, Sample] | None:
+        """Return its own solved runs and the other's, on the instances where both have some."""
+        own, other, sign = self.own, self.other, self.outcomes.metric.sign
+        both = np.intersect1d(own.blocks[own.has_value], other.blocks[other.has_value])
+        if len(both) <= own.sample.by_instance:  # one instance's repeats say nothing of others
+            return None
+        return own.solved_sample(sign, both), other.solved_sample(sign, both)
 
     @property
     def gap(self) -> Estimate:
-        """Return the higher score over the lower one, or less it. Infinite scores have none."""
-        return self._estimates[0] if self._has_scores else Estimate()
+        """Return the factor or the difference by which one score is behind. An infinity has none.
+
+        If all runs are solved, its interval is that on solved instances.
+        """
+        if self.is_all_solved:
+            return self.solved_gap
+        return self._score_estimate if self._has_scores else Estimate()
+
+    @cached_property
+    def solved_gap(self) -> Estimate:
+        """Return the gap on the instances that both solve, if a verdict may rest on that."""
+        return self._estimate(self._on_solved)
 
     @property
-    def change(self) -> Estimate:
-        """Return its own score over the other's, or less it."""
-        gap = self.gap
-        if self.is_ahead == (self.outcomes.metric.sign < 0):
-            return gap
-        turned = np.array([gap.value, gap.high, gap.low])
-        with np.errstate(divide="ignore"):
-            return Estimate(*(0 - turned if self.outcomes.use_differences else 1 / turned).tolist())
+    def change_cells(self) -> dict[str, float]:
+        """Return both gaps as its own mean over the other's, or less it, and the wins."""
+        cells = self.wins.as_columns()
+        for name, gap in (("change", self.gap), ("solved_change", self.solved_gap)):
+            ends = np.array([gap.value, gap.high, gap.low])
+            with np.errstate(divide="ignore"):
+                turned = 0 - ends if self.outcomes.use_differences else 1 / ends
+            cells |= (gap if self._is_own_higher else Estimate(*turned.tolist())).as_columns(name)
+        return cells
 
     @cached_property
     def wins(self) -> Wins:
         return wins_of(self.own.sample, self.other.sample, self.outcomes.metric.sign)
 
+    @property
+    def loses_more_often(self) -> bool:
+        """Tell whether it is behind, and loses on clearly more instances than it wins."""
+        is_behind, wins = self.other.merit < self.own.merit, self.wins
+        return is_behind and wins.worse_on > wins.better_on and wins.is_clear(self.comparisons)
+
     @cached_property
     def more_needed(self) -> float:
         """Return how many more instances or repeats would settle an open verdict, or NaN."""
-        leads = self._leads if self.verdict == "undecided" and not self.is_too_narrow else []
+        if self.verdict != "undecided":
+            return np.nan
+        leads = filter(None, (self._by_score, self._on_solved))
         return float(np.fmin.reduce([np.nan, *(one.more_units(self.comparisons) for one in leads)]))
+
+    @property
+    def _is_own_higher(self) -> bool:
+        return self.is_ahead == (self.outcomes.metric.sign < 0)
 
     @property
     def _has_scores(self) -> bool:
         return self.own.sample.is_finite and self.other.sample.is_finite
 
     @cached_property
-    def _common(self) -> Indices:
-        own, other = (one.blocks[np.isfinite(one.costs)] for one in (self.own, self.other))
-        return np.intersect1d(own, other)
-
-    @cached_property
-    def _estimates(self) -> list[Estimate]:
-        estimates = [lead.estimate(Demand(self.comparisons)) for lead in self._leads]
-        return [Estimate(one.value) for one in estimates] if self.is_too_narrow else estimates
-
-    @cached_property
-    def _leads(self) -> list[Contrast]:
-        """Return the contrasts of which any one can show the lead of the setting that is ahead.
-
-        An infinite score has no interval, so they are then of what decided the order, and of the
-        values. A setting that is clearly worse where it solves does not gain from also failing.
-        """
+    def _by_score(self) -> Contrast | None:
+        """Contrast the scores with their penalties, or else their shares of infinite runs."""
         ahead, behind = self.ahead_first
         if self._has_scores:
-            higher, lower = (behind, ahead) if self.outcomes.metric.sign > 0 else (ahead, behind)
-            is_ratio = not self.outcomes.use_differences
-            return [Contrast(higher.sample, lower.sample, is_ratio, is_for_a_verdict=True)]
-        pairs = []
+            return None if self.is_all_solved else self._contrast(*self.samples)
         if behind.merit.worst_share != ahead.merit.worst_share:
-            pairs.append((behind.share(np.inf), ahead.share(np.inf)))
-        elif behind.merit.less_best_share != ahead.merit.less_best_share:
-            pairs.append((ahead.share(-np.inf), behind.share(-np.inf)))
-        both = self._common
-        if len(both) > behind.sample.by_instance:  # one instance's repeats say nothing of others
-            pairs.append((behind.finite_costs(both), ahead.finite_costs(both)))
-        return [Contrast(*pair, is_ratio=False, is_for_a_verdict=True) for pair in pairs]
+            return Contrast(behind.share(np.inf), ahead.share(np.inf), is_ratio=False)
+        if behind.merit.less_best_share != ahead.merit.less_best_share:
+            return Contrast(ahead.share(-np.inf), behind.share(-np.inf), is_ratio=False)
+        return None
+
+    @cached_property
+    def _on_solved(self) -> Contrast | None:
+        """Contrast the solved runs, so that a slower setting does not gain from also timing out.
+
+        Finite scores weigh time-outs against speed, so the one ahead must then have none.
+        """
+        if self._has_scores and not self.ahead_first[0].has_value.all():
+            return None
+        return self._contrast(*self.solved_samples) if self.solved_samples else None
+
+    @property
+    def _solves_clearly_less(self) -> bool:
+        """Tell whether only the one behind has unsolved runs, on clearly many instances."""
+        ahead, behind = self.ahead_first
+        lost = Wins(0, len(np.unique(behind.blocks[~behind.has_value])))
+        return bool(ahead.has_value.all()) and lost.is_clear(self.comparisons)
+
+    @cached_property
+    def _score_estimate(self) -> Estimate:
+        return self._estimate(self._by_score)
+
+    def _contrast(self, own: Sample, other: Sample) -> Contrast:
+        """Contrast two samples in the order in which the lead of the one ahead is above even."""
+        higher, lower = (own, other) if self._is_own_higher else (other, own)
+        return Contrast(higher, lower, is_ratio=not self.outcomes.use_differences)
+
+    def _estimate(self, contrast: Contrast | None) -> Estimate:
+        return contrast.estimate(Demand(self.comparisons)) if contrast else Estimate()
+
+
+def obstacle_in(outcomes: Outcomes, members: Indices) -> str:
+    """Return what keeps the group that has these runs from a verdict, if anything does."""
+    solves_any = (outcomes.solved[members] & ~outcomes.disqualified[members]).any()
+    return outcomes.obstacles[members[0]] or ("" if solves_any else "no setting solved any run")
 
 
 def value_notes(outcomes: Outcomes, rows: Indices) -> list[str]:

@@ -26,18 +26,19 @@ class Dominance:
 
 
 def dominance(results: Results, metric: str | None = None) -> Dominance | None:
-    """Count wins, where unsolved and failed runs tie. Too few settings or repeats give None.
+    """Count wins. Runs that are not solved, and all of a disqualified setting, tie for last.
 
-    None too where `stop` has cut settings short, since their counts would be of unlike runs.
+    Return None for too few settings or repeats, without a verdict, or if `stop` has skipped runs.
     """
     return dominance_of(results, judge(results, metric))
 
 
 def dominance_of(results: Results, outcomes: Outcomes) -> Dominance | None:
-    if is_raced(results) and len(results.runs) < results.total:
+    if (is_raced(results) and len(results.runs) < results.total) or outcomes.obstacles.all():
         return None
     runs, design = results.runs, results.schema.design
-    costs = np.where(outcomes.solved, outcomes.metric.sign * outcomes.values, np.inf)
+    counts = outcomes.solved & ~outcomes.disqualified
+    costs = np.where(counts, outcomes.metric.sign * outcomes.values, np.inf)
     settings = grouping.codes_of(runs, design.setting)
     setting_keys = grouping.keys_of(runs, design.setting, settings)
     count = len(setting_keys)
@@ -48,7 +49,7 @@ def dominance_of(results: Results, outcomes: Outcomes) -> Dominance | None:
     instances = grouping.codes_of(runs, (*design.by, *design.block))
     wins, unbeaten = np.zeros((count, count), int), np.zeros((len(group_keys), count), int)
     tested, verdicts = 0, dict[tuple[int, int, int], bool]()
-    for _, rows in grouping.split(np.arange(len(runs)), instances):
+    for _, rows in grouping.split(np.flatnonzero(outcomes.obstacles == ""), instances):
         present, samples = zip(*grouping.split(rows, settings), strict=True)
         if len(present) > 1:
             better = _better([np.sort(costs[own]) for own in samples], verdicts)

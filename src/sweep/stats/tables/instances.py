@@ -121,6 +121,21 @@ class ByInstance:
             groups.append(Group(settings, examples[group], shared, len(instances) - len(shared)))
         return groups
 
+    @cached_property
+    def disqualified(self) -> Mask:
+        """Tell for each setting whether it is disqualified."""
+        return self.outcomes.disqualified[grouping.first_rows(self.setting_of_run)]
+
+    @cached_property
+    def contests(self) -> list[Group]:
+        """Return the groups that may have a best setting, without their disqualified ones."""
+        return [
+            group._replace(settings=group.settings[kept], examples=group.examples[kept])
+            for group in self.groups
+            if not self.outcomes.obstacles[group.examples[0]]
+            for kept in [~self.disqualified[group.settings]]
+        ]
+
     def _sums(self, by_run: Floats | Mask | None) -> Floats:
         instances, settings = self.shape
         cells = self.instance_of_run * settings + self.setting_of_run
@@ -141,7 +156,7 @@ def mean_of(values: Floats) -> float:
 def virtual_best_rows(results: Results, table: ByInstance) -> pd.DataFrame:
     """Return a row for each group, on the instances that all of its settings have."""
     rows = []
-    for group in table.groups:
+    for group in table.contests:
         cells = group.shared, table.best(group.settings, group.shared)
         rows.append(
             {
@@ -154,14 +169,14 @@ def virtual_best_rows(results: Results, table: ByInstance) -> pd.DataFrame:
                 "metric": table.outcomes.metric.name,
             }
         )
-    examples = [group.examples[0] for group in table.groups]
+    examples = [group.examples[0] for group in table.contests]
     return keyed(results, results.schema.design.by, examples, pd.DataFrame(rows))
 
 
 def contribution_rows(results: Results, table: ByInstance) -> pd.DataFrame:
     """Return the virtual best without each setting. Those that add the most come first."""
     sign, frames, examples = table.outcomes.metric.sign, [], []
-    for group in table.groups:
+    for group in table.contests:
         if len(group.settings) < 2 or not len(group.shared):
             continue
         costs, solves = table.costs[group.cells], table.solved[group.cells] > 0
@@ -188,7 +203,7 @@ def contribution_rows(results: Results, table: ByInstance) -> pd.DataFrame:
 def solved_alone_rows(results: Results, table: ByInstance) -> pd.DataFrame:
     """List the instances on which every setting has runs, and only one has solved any."""
     instances, examples = [], []
-    for group in table.groups:
+    for group in table.contests:
         solves = table.solved[group.cells] > 0
         if len(group.settings) > 1:
             columns, rows = np.nonzero((solves & (solves.sum(axis=1) == 1)[:, None]).T)

@@ -25,6 +25,11 @@ def keyed(
     return pd.concat([keys, table.reset_index(drop=True)], axis=1)
 
 
+def with_ends(*names: str) -> dict[str, type]:
+    """Declare the columns of these estimates and of the ends of their intervals."""
+    return {name + end: float for name in names for end in ("", "_low", "_high")}
+
+
 def with_notes_joined(table: pd.DataFrame) -> pd.DataFrame:
     """Join the lists in a table's `note`, as a CSV file has them."""
     return table.assign(note=pd.Series(["; ".join(notes) for notes in table["note"]], dtype=str))

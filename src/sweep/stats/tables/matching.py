@@ -11,7 +11,7 @@ from sweep.errors import SweepError
 from sweep.judge import grouping
 from sweep.judge.arrays import Indices, Mask
 from sweep.judge.claims import DEFINITE, Said, Says
-from sweep.judge.disputes import NOBODY, Standing, are_contradictory, rivals_by_meaning
+from sweep.judge.disputes import NOBODY, Standing, rivals_by_meaning, rivals_by_value
 from sweep.judge.grouping import format_value
 from sweep.judge.values import each_of, identity_of
 from sweep.results import Results
@@ -27,6 +27,9 @@ class Matching:
 
     before: Indices  # for each earlier run its pair, or -1
     now: Indices
+    # The next two are of all later runs, and then all earlier ones, whether they pair or not.
+    cases: Indices  # the same number for one group, setting and instance
+    cells: Indices  # the same number for one group and setting
     notes: list[str]
 
 
@@ -63,9 +66,10 @@ def matched(now: Results, before: Results) -> Matching:
         keys.append(name)
         notes.append(f"of {before.name}, only the runs with {name}={later[name][0]} are compared")
 
-    both = pd.DataFrame({name: pd.concat([later[name], earlier[name]]) for name in keys})
-    count = len(now.runs) + len(before.runs)
-    codes = grouping.codes_of(both, keys) if keys else np.zeros(count, np.intp)
+    columns = {name: pd.concat([later[name], earlier[name]], ignore_index=True) for name in keys}
+    both = pd.DataFrame(columns, range(len(now.runs) + len(before.runs)))
+    codes = grouping.codes_of(both, keys)
+    cells = grouping.codes_of(both, [name for name in keys if name not in design.block])
     own_codes, their_codes = np.split(codes, [len(now.runs)])
     pairs = np.intersect1d(own_codes, their_codes)
     if not len(pairs):
@@ -73,7 +77,7 @@ def matched(now: Results, before: Results) -> Matching:
             f"{now.name} and {before.name} have no runs that agree in "
             f"{', '.join(keys) or 'anything'}; files are matched by their content"
         )
-    matching = Matching(_among(their_codes, pairs), _among(own_codes, pairs), notes)
+    matching = Matching(_among(their_codes, pairs), _among(own_codes, pairs), codes, cells, notes)
     notes += _differences(later, earlier, matching)
     for which, own_pairs in (("later", matching.now), ("earlier", matching.before)):
         if alone := int((own_pairs < 0).sum()):
@@ -144,16 +148,19 @@ class Contradictions(NamedTuple):
 
 
 def claims_of(results: Results, rows: Indices, pairs: Indices) -> pd.DataFrame:
-    """Return these runs' claims. A `word` is an answer to compare, or its declared meaning."""
+    """Return these runs' claims. A `word` is an answer to compare, or its meaning."""
     answers, checked = answers_of(results)
     standing, said = checked.standing, checked.standing.said
     texts = np.array(answers.claims.texts.entries, object)[said.text]
-    words = np.where(answers.claims.have_meanings(checked.runs), NAMES[said.says], texts)
-    words[~standing.saying(*DEFINITE, Says.WORD)] = None
+    words = np.select(
+        [standing.saying(*DEFINITE), standing.saying(Says.VALUE)], [NAMES[said.says], texts], np.nan
+    )
     hashes = results.runs.get(results.schema.columns.instance_hash)
     claims = {
         "word": pd.Series(words, dtype=object),
         "says": said.says,
+        "number": said.number,
+        "is_checked": answers.claims.is_checked,
         "value": np.where(standing.has_value, answers.claims.value, np.nan),
         "sign": answers.claims.known(checked.runs).sign,
         "wrong": checked.wrong,
@@ -171,7 +178,7 @@ def common_words(claims: pd.DataFrame, keys: Indices) -> pd.Series:
 def stated(claims: pd.DataFrame) -> list[str]:
     """Spell a claim, such as `UNSAT` or `optimal at 17`."""
     return [
-        word if np.isnan(value) else f"{word or 'a solution'} at {value:.10g}"
+        word if np.isnan(value) else f"{'a solution' if pd.isna(word) else word} at {value:.10g}"
         for word, value in zip(claims["word"], claims["value"], strict=True)
     ]
 
@@ -188,29 +195,23 @@ def contradictions(before: pd.DataFrame, now: pd.DataFrame, later: Results) -> C
 
     # Both are read by the later sweep's goal and tolerance.
     costs = both["value"] * both["pair"].map(now.groupby("pair")["sign"].first())
-    said = Said(both["says"].to_numpy(), np.zeros(len(both), np.int32), np.full(len(both), np.nan))
+    words = pd.factorize(both["word"])[0].astype(np.int32)
+    said = Said(both["says"].to_numpy(), words, both["number"].to_numpy(float))
     standing = Standing(said, costs.to_numpy(float), later.schema)
+    objective, is_unchecked = later.schema.objective, ~both["is_checked"].to_numpy(bool)
+    must_agree = not (objective and objective.column == later.schema.columns.answer)
+
+    def rivals_among(trusted: Mask, problems: Indices) -> Indices:
+        stating = trusted & standing.saying(*DEFINITE, Says.VALUE) & must_agree
+        stating &= np.isin(problems, problems[stating & is_unchecked])
+        found = rivals_by_meaning(standing, trusted, problems)
+        return np.where(found == NOBODY, rivals_by_value(standing, stating, problems), found)
+
     trusted = ~both["wrong"].to_numpy(bool)
-    own_rivals = rivals_by_meaning(standing, trusted, 2 * problems + is_later)
-    trusted &= ~np.isin(problems, problems[own_rivals != NOBODY])
-    rivals = rivals_by_meaning(standing, trusted, problems)
-    rivals = np.where(rivals == NOBODY, _rivals_by_word(both, problems, is_later), rivals)
+    own_rivals = rivals_among(trusted, 2 * problems + is_later)
+    rivals = rivals_among(trusted & ~np.isin(problems, problems[own_rivals != NOBODY]), problems)
 
     found = np.flatnonzero(rivals != NOBODY)
     pairs, firsts = np.unique(both["pair"].to_numpy()[found], return_index=True)
     earlier, own = np.sort([found[firsts], rivals[found[firsts]]], axis=0)
     return Contradictions(pairs, earlier, own - len(before))
-
-
-def _rivals_by_word(claims: pd.DataFrame, problems: Indices, is_later: Mask) -> Indices:
-    """Return for one later run of each problem an earlier one whose word contradicts its own."""
-    has_word, rivals = claims["word"].notna().to_numpy(), np.full(len(claims), NOBODY)
-    sides = []
-    for rows in (np.flatnonzero(has_word & ~is_later), np.flatnonzero(has_word & is_later)):
-        words = common_words(claims.iloc[rows], problems[rows])
-        runs = pd.Series(rows).groupby(problems[rows]).first()
-        sides.append(pd.DataFrame({"word": words, "run": runs}).dropna())
-    met = sides[0].join(sides[1].add_suffix("_now"), how="inner")
-    met = met[np.array(list(map(are_contradictory, met["word"], met["word_now"])), bool)]
-    rivals[met["run_now"].to_numpy(np.intp)] = met["run"]
-    return rivals

@@ -1,5 +1,6 @@
 """A sweep against an earlier one: each setting's change, and the instances that have got worse."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,18 +9,20 @@ import numpy as np
 import pandas as pd
 
 from sweep.errors import SweepError
-from sweep.judge import grouping
+from sweep.judge import gate, grouping
 from sweep.judge.arrays import Floats, Indices, Mask
 from sweep.judge.metric import Metric
 from sweep.judge.objective import differs
+from sweep.judge.schema import Schema
 from sweep.judge.verdicts import Endings, Verdicts, count
 from sweep.results import Results
-from sweep.results.outcomes import answers_of, endings_of, lack_a_number
-from sweep.stats.intervals.means import Contrast
-from sweep.stats.intervals.samples import Demand, Estimate, Sample, Wins, wins_of
-from sweep.stats.tables.key_columns import keyed, with_keys
+from sweep.results.evidence import evidence_of
+from sweep.results.outcomes import Scored, answers_of, endings_of, lack_a_number, needs_differences
+from sweep.stats.tables.comparison import Comparison, entries_of
+from sweep.stats.tables.key_columns import keyed, with_ends, with_keys
 from sweep.stats.tables.matching import (
     Contradictions,
+    Matching,
     claims_of,
     common_words,
     contradictions,
@@ -29,6 +32,14 @@ from sweep.stats.tables.matching import (
 
 CLOCK_NOISE = 0.1  # seconds; a smaller loss is no regression
 KINDS = ("another answer", "no longer solved", "solved less often", "worse")  # the gravest first
+CHANGE_COLUMNS = [
+    "instances",
+    *(f"{name}_{side}" for side in ("before", "now") for name in ("score", "solved", "runs")),
+    *with_ends("change"),
+    *("change_kind", "verdict", "regressions", "improvements"),
+    *("better_on", "worse_on", "sign_test_p"),
+    *with_ends("solved_change"),
+]
 
 
 @dataclass(frozen=True)
@@ -40,10 +51,6 @@ class SweepRuns:
     pairs: Indices  # by row
     counted: Verdicts  # by row
     sign: int
-
-    def sample(self, pairs: Indices) -> Sample:
-        own = np.flatnonzero(np.isin(self.pairs, pairs))
-        return Sample.of_runs(self.counted, own, self.pairs[own])
 
     @cached_property
     def runs(self) -> Indices:
@@ -93,28 +100,60 @@ class Against:
         _check_unit(before, metric)
         if metric.is_gap:
             _check_references(now, before, matching.now, matching.before)
-        parts = []
-        for one, own in zip((now, before), rows, strict=True):
-            parts.append(_at(endings_of(one, replace(one.schema, metric=metric)), own))
-        endings = Endings(**{n: np.concatenate([p[n] for p in parts]) for n in parts[0]})
-        counted = self.counted = count(endings, metric, self.cell_of_pair[pairs])
+        sweeps, parts = (now, before), []
+        schemas = [replace(one.schema, metric=metric) for one in sweeps]
+        whole = [endings_of(one, schema) for one, schema in zip(sweeps, schemas, strict=True)]
+        self._at_the_gate = _obstacle(sweeps, whole, matching, schemas[0])
+        for one, schema, endings, own in zip(sweeps, schemas, whole, rows, strict=True):
+            evidence = evidence_of(one, schema, endings)
+            marks = {"disqualified": evidence.disqualified, "contested": evidence.contested}
+            parts.append(_at(vars(endings) | marks, own))
+        joined: dict[str, Any] = {n: np.concatenate([one[n] for one in parts]) for n in parts[0]}
+        disqualified, contested = joined.pop("disqualified"), joined.pop("contested")
+        joined.update(instances=pairs, obstacle="")
+        endings = Endings(**joined)
+        counted = count(endings, metric, self.cell_of_pair[pairs])
+        sides = 2 * self.cell_of_pair[pairs] + (np.arange(len(pairs)) >= len(rows[0]))
+        self.counted = Scored(
+            **vars(counted),
+            metric=metric,
+            use_differences=needs_differences(counted, metric, sides),
+            disqualified=disqualified,
+            disputed=contested,
+        )
+        settings = [own for _, own in grouping.split(np.arange(len(pairs)), sides)]
+        self.comparisons = []  # for each group and setting, the later runs against the earlier
+        for both in zip(settings[::2], settings[1::2], strict=True):
+            new, old = entries_of(self.counted, pairs, both)
+            self.comparisons.append(Comparison(new, old, self.counted, len(settings) // 2))
 
         later, earlier = slice(len(rows[0])), slice(len(rows[0]), None)
         self.now, self.before = (
-            SweepRuns(one, own, pairs[part], Verdicts(**_at(counted, part)), metric.sign)
+            SweepRuns(one, own, pairs[part], Verdicts(**_at(vars(counted), part)), metric.sign)
             for one, own, part in ((now, rows[0], later), (before, rows[1], earlier))
         )
-        self.uses_differences = bool((self.counted.values[self.counted.solved] <= 0).any())
         if unmeasured := int(lack_a_number(endings, counted, metric)[earlier].sum()):
             self.notes.append(
                 f"{metric.name} is missing in {unmeasured:,} of the earlier sweep's runs that "
                 "ended well; such a run counts as failed and unsolved"
             )
-        if len(np.unique(endings.limits)) > 1:
+        if counted.lowered.any():
             self.notes.append(
                 "the sweeps' time limits differ; where the lower one has stopped a run, both "
-                "sides of that setting are judged at it"
+                "sweeps are judged at it"
             )
+
+    @cached_property
+    def obstacle(self) -> str:
+        """Return why there is no verdict on a regression, if anything keeps it back."""
+        has_one_run_each = all(len(p.own.rows) == len(p.other.rows) == 1 for p in self.comparisons)
+        if has_one_run_each and not (self._at_the_gate or self._is_faulty):
+            return "too few runs pair, since each setting has one in each sweep. Raise `repeats`"
+        return self._at_the_gate
+
+    @property
+    def _is_faulty(self) -> bool:
+        return bool((self.broken | (self.regressions == 0)).any())
 
     @cached_property
     def regressions(self) -> Indices:
@@ -159,71 +198,33 @@ class Against:
     @cached_property
     def change_rows(self) -> pd.DataFrame:
         """Return one row for each group and setting."""
-        cells = list(grouping.split(np.arange(len(self.examples)), self.cell_of_pair))
-        improved = self._losses(self.now, self.before) >= 0
-        rows = []
-        for _, pairs in cells:
-            row: dict[str, Any] = {"instances": len(pairs)}
-            for name, side in (("before", self.before), ("now", self.now)):
-                row[f"score_{name}"] = side.sample(pairs).mean
-                row[f"solved_{name}"] = int(side.solved[pairs].sum())
-                row[f"runs_{name}"] = int(side.runs[pairs].sum())
-            row |= self._change(pairs, comparisons=len(cells))
-            row["regressions"] = int((self.regressions[pairs] >= 0).sum())
-            row["improvements"] = int(improved[pairs].sum())
-            wins = wins_of(self.now.sample(pairs), self.before.sample(pairs), self.metric.sign)
-            rows.append(row | wins.as_columns())
-        examples = [self.examples[pairs[0]] for _, pairs in cells]
-        return with_keys(self.now.results, examples, pd.DataFrame(rows))
+        improved, rows, examples = self._losses(self.now, self.before) >= 0, [], []
+        for pair in self.comparisons:
+            cases = np.unique(pair.own.blocks)
+            row: dict[str, Any] = {"instances": len(cases)}
+            for name, side in (("before", pair.other), ("now", pair.own)):
+                row[f"score_{name}"] = side.score
+                row[f"solved_{name}"] = int(self.counted.solved[side.rows].sum())
+                row[f"runs_{name}"] = len(side.rows)
+            row["change_kind"] = "difference" if self.counted.use_differences else "ratio"
+            row["regressions"] = int((self.regressions[cases] >= 0).sum())
+            row["improvements"] = int(improved[cases].sum())
+            verdict = {"verdict": self.verdict_of(pair), **pair.change_cells}
+            rows.append(row if self.obstacle else row | verdict)
+            examples.append(self.examples[cases[0]])
+        return with_keys(self.now.results, examples, pd.DataFrame(rows, columns=CHANGE_COLUMNS))
 
-    @cached_property
-    def loses_more_often(self) -> Mask:
-        """Tell for each row of changes whether the score is worse, and clearly most instances.
-
-        A time-out that both sides share can leave the score's own interval open.
-        """
-        rows = self.change_rows
-        wins = map(Wins, rows["better_on"], rows["worse_on"])
-        loses = [one.worse_on > one.better_on and one.is_clear(len(rows)) for one in wins]
-        before, now = (self.metric.sign * rows[name] for name in ("score_before", "score_now"))
-        # Two infinite scores are told apart by the share of solved runs.
-        solves_more = (
-            rows["solved_now"] / rows["runs_now"] > rows["solved_before"] / rows["runs_before"]
-        )
-        is_better = (now < before) | ((now == before) & solves_more) | (rows["verdict"] == "better")
-        return np.array(np.array(loses) & ~is_better, bool)
+    @staticmethod
+    def verdict_of(pair: Comparison) -> str:
+        """Return the pair's verdict, except that no fault of the earlier sweep hides a loss."""
+        is_slower = pair.is_clearly_behind and pair.lead != "disqualification"
+        return "worse" if is_slower else pair.verdict
 
     @property
     def is_clear_regression(self) -> bool:
         """One slow instance or time-out may be noise, but a failure or a contradiction is not."""
-        is_worse = (self.change_rows["verdict"] == "worse").any()
-        is_faulty = self.broken | (self.regressions == 0)
-        return bool(is_worse or self.loses_more_often.any() or is_faulty.any())
-
-    def _change(self, pairs: Indices, comparisons: int) -> dict[str, Any]:
-        """An infinite score has no ratio, so it is of the instances where both are finite.
-
-        It is then no verdict in favour of a side that solves less.
-        """
-        finite = pairs[np.isfinite(self.before.means[pairs]) & np.isfinite(self.now.means[pairs])]
-        change = Estimate()
-        if len(finite):
-            sides = self.now.sample(finite), self.before.sample(finite)
-            contrast = Contrast(*sides, not self.uses_differences, is_for_a_verdict=True)
-            change = contrast.estimate(Demand(comparisons))
-        unchanged = 0 if self.uses_differences else 1
-        loss = self.metric.sign * (int(change.low > unchanged) - int(change.high < unchanged))
-        if len(finite) < len(pairs):
-            lost = np.sign(self.before.solved_shares - self.now.solved_shares)[pairs]
-            if Wins(int((lost < 0).sum()), int((lost > 0).sum())).is_clear(comparisons):
-                loss = int(np.sign(lost.sum()))
-            elif loss * lost.sum() < 0:
-                loss = 0
-        return change.as_columns("change") | {
-            "change_kind": "difference" if self.uses_differences else "ratio",
-            "change_instances": len(finite),
-            "verdict": {1: "worse", -1: "better", 0: "undecided"}[loss],
-        }
+        is_worse = any(one.is_clearly_behind or one.loses_more_often for one in self.comparisons)
+        return not self.obstacle and (is_worse or self._is_faulty)
 
     def _losses(self, old: SweepRuns, new: SweepRuns) -> Indices:
         """Return for each pair the position in KINDS of how `new` falls short of `old`, or -1."""
@@ -235,6 +236,24 @@ class Against:
             is_worse &= loss > CLOCK_NOISE * per_second
         is_lost = (old.solved_shares > 0) & (new.solved_shares == 0)
         return np.select([is_lost, new.solved_shares < old.solved_shares, is_worse], [1, 2, 3], -1)
+
+
+def _obstacle(
+    sweeps: Sequence[Results], endings: Sequence[Endings], matching: Matching, schema: Schema
+) -> str:
+    """Put the later and the earlier sweep before the gate: as wholes, and setting by setting."""
+    cases, cells = (np.split(c, [len(sweeps[0].runs)]) for c in (matching.cases, matching.cells))
+    everything = [np.arange(len(one.runs)) for one in sweeps]
+    own, earlier = (dict(grouping.split(*side)) for side in zip(everything, cells, strict=True))
+
+    def entrant(side: int, rows: Indices) -> gate.Entrant:
+        runs, name = sweeps[side].runs, ("this sweep", "the earlier sweep")[side]
+        hosts = frozenset(runs["host"].iloc[rows].dropna() if "host" in runs else ()) - {""}
+        return gate.Entrant(name, endings[side], rows, hosts, cases[side][rows])
+
+    contests = [everything, *([own[cell], earlier[cell]] for cell in own if cell in earlier)]
+    found = (gate.obstacle_to([entrant(0, new), entrant(1, old)], schema) for new, old in contests)
+    return next(filter(None, found), "")
 
 
 def _check_unit(before: Results, metric: Metric) -> None:
@@ -264,6 +283,6 @@ def _check_references(now: Results, before: Results, own: Indices, earlier: Indi
         )
 
 
-def _at(arrays: Endings | Verdicts, rows: Indices | slice) -> dict[str, Any]:
-    """Return each field's entries for these rows."""
-    return {name: array[rows] for name, array in vars(arrays).items()}
+def _at(fields: Mapping[str, Any], rows: Indices | slice) -> dict[str, Any]:
+    """Return these rows' entries of each field that is an array."""
+    return {name: one[rows] for name, one in fields.items() if isinstance(one, np.ndarray)}

@@ -1,7 +1,7 @@
 """Each setting against the baseline: mean, median and variance, with 95% intervals."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -21,26 +21,21 @@ from sweep.stats.intervals.means import Contrast
 from sweep.stats.intervals.samples import FEWEST_AGREEING_UNITS, FEWEST_UNITS, Estimate, Sample
 from sweep.stats.tables import stopped
 from sweep.stats.tables.comparison import Comparison, Entry, value_notes
-from sweep.stats.tables.key_columns import with_keys, with_notes_joined
+from sweep.stats.tables.key_columns import with_ends, with_keys, with_notes_joined
 from sweep.stats.tables.ranking import baseline_groups
 
 Knowledge = Literal["exact", "at least", "unknown"]  # a figure, to that of runs not cut short
 
-
-def _with_ends(*names: str) -> dict[str, type]:
-    return {name + end: float for name in names for end in ("", "_low", "_high")}
-
-
 COLUMNS: dict[str, type] = {
     **dict.fromkeys(("runs", "censored"), int),
-    **_with_ends("mean_speedup", "median_speedup", "variance_ratio", "within_variance_ratio"),
+    **with_ends("mean_speedup", "median_speedup", "variance_ratio", "within_variance_ratio"),
     **dict.fromkeys(("mean_bound", "median_bound", "variance_bound"), str),
     **dict.fromkeys(("failed", "instances"), int),
     **dict.fromkeys(("baseline_runs", "baseline_censored", "baseline_failed"), int),
     **dict.fromkeys(("mean", "baseline_mean", "median", "baseline_median"), float),
     "metric": str,
     "note": object,
-    **_with_ends("mean_difference", "median_difference"),
+    **with_ends("mean_difference", "median_difference"),
     "metric_goal": str,
     "par_factor": float,
     **dict.fromkeys(("better_on", "worse_on"), int),
@@ -81,16 +76,13 @@ def relative_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:
     rows, examples, verdicts = [], [], []
     for key, group in zip(keys, baseline_groups(results), strict=True):
         group_notes = outcomes.limit_notes(group.members)
-        if len(group.fitting) > 1:
-            chosen = key_label(group.fitting[0])
-            group_notes.append(f"several settings fit the baseline, and {chosen} is taken")
         if work and work.is_identical(group.baseline[outcomes.solved[group.baseline]]):
             group_notes.append(CLOCK_NOISE)
         seed = stable_number(results.seed, key_label(key))
         baseline = Baseline(outcomes, blocks, group.baseline, seed)
         for own in group.others:
             cells, notes = baseline.row(own)
-            rows.append(cells | {"note": decisions.thin_notes(own) + notes + group_notes})
+            rows.append(cells | {"note": notes + group_notes})
             verdicts.append(decision.verdict if (decision := decisions.of(own)) else "open")
             examples.append(own[0])
     table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
@@ -133,9 +125,9 @@ class Baseline:
         """Return a setting's cells and notes."""
         outcomes, cells = self.outcomes, _blank(self.outcomes)
         pair = Comparison.of_pair(outcomes, self.blocks, self.blocks, (rows, self.rows), 1)
-        if pair is None:
+        if pair is None or outcomes.obstacles[rows[0]]:
             why = "no instance has runs on both sides" if len(self.rows) else "no baseline runs"
-            return cells | self._counts(rows, self.rows), [why]
+            return cells | self._counts(rows, self.rows), [outcomes.obstacles[rows[0]] or why]
 
         own, base = pair.own.rows, pair.other.rows
         if base.tobytes() not in self._on_rows:
@@ -143,6 +135,9 @@ class Baseline:
         # Instances are resampled in pairs, and the repeats of a single instance are not.
         seed = self.seed if pair.own.instances > 1 else self.seed + 1
         old, new = self._on_rows[base.tobytes()], self._side(pair.own, seed)
+        new, old = (
+            replace(side, sample=one) for side, one in zip((new, old), pair.samples, strict=True)
+        )
         estimates = _estimates(old, new, outcomes.metric.goal)
         for name, estimate in estimates.items():
             cells |= estimate.as_columns(name)
@@ -150,6 +145,8 @@ class Baseline:
         cells |= pair.wins.as_columns() | {"instances": pair.own.instances}
 
         notes, both = [], np.concatenate([base, own])
+        for side, entry in (("setting", pair.own), ("baseline", pair.other)):
+            notes += [f"the {side} is disqualified"] * entry.merit.is_disqualified
         if count := pair.left_out:
             notes.append(f"{count} of the instances have runs on one side only and are left out")
         if len(own) != len(base):
@@ -158,8 +155,6 @@ class Baseline:
         if (old.median_is, new.median_is) != ("exact", "exact"):
             notes.append("a median falls among the unsolved runs")
         notes += _lacking_notes(old, new, estimates)
-        if np.isfinite(estimates["mean_difference"].low):
-            notes += outcomes.assumption_notes(both)
         return cells, notes
 
     def _counts(self, own: Indices, base: Indices) -> dict[str, int]:

@@ -1,0 +1,125 @@
+"""What tables, figures and the page make of wrong answers, disputes and the gate."""
+
+import io
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from frames import comparing, said, solvers_of, study_of
+
+from sweep.config.sections import Report
+from sweep.judge.metric import MetricChoice
+from sweep.report import write
+from sweep.report.entries import TABLES
+from sweep.report.finding.gather import finding_of
+from sweep.report.finding.words import words_of
+from sweep.report.marks import marked, marks_of
+from sweep.report.page.data import matrix_of
+from sweep.report.plots.curves import Curves, profile_ratios
+
+BASE = np.array([8, 12, 9, 11, 10, 10, 13, 7])
+FACTORS = {"quick": 1, "fair": 2, "slow": 4}
+
+
+def three(baseline=None):
+    cells = {
+        name: {n: [factor * t + repeat / 9 for repeat in range(3)] for n, t in enumerate(BASE)}
+        for name, factor in FACTORS.items()
+    }
+    return solvers_of(cells, baseline={"solver": baseline} if baseline else {})
+
+
+def refuted(results, *names):
+    """As if a wrong answer of these solvers had been filtered out."""
+    return replace(results, wrong_runs=pd.DataFrame({"solver": names}))
+
+
+def tables_of(results):
+    study = study_of(results)
+    made = {name: make(study) for name, make in TABLES.items()}
+    return {name: marked(one, study, marks_of(study)) for name, one in made.items() if one}
+
+
+def test_a_disqualified_setting_ranks_last_and_is_no_part_of_any_best():
+    results = refuted(three("slow"), "quick")
+    tables, study = tables_of(results), study_of(results)
+    assert tables["ranking"].exact[["solver", "rank", "versus_best"]].values.tolist() == [
+        ["fair", 1, "best"],
+        ["slow", 2, "worse"],
+        ["quick", 3, "disqualified"],
+    ]
+    assert list(tables["baseline"].exact["verdict"]) == ["baseline", "disqualified", "better"]
+    assert tables["virtual_best"].exact["score"][0] == pytest.approx(20 + 1 / 9)
+    assert "quick" not in set(tables["contributions"].exact["solver"])
+    assert tables["unbeaten"].exact["quick"][0] == 0
+    assert set(study.setting_of_run[Curves(study).virtual_best().rows]) == {1}
+    assert np.isinf(profile_ratios(study)[:, -1]).all()
+    matrix = matrix_of(study)
+    may_be_best = [matrix["kinds"][own[0]]["mayBeBest"] for own in matrix["kindOfCell"]]
+    assert (matrix["settings"][0], may_be_best) == ("quick (disqualified)", [False, True, True])
+    assert said(refuted(three(), "quick")).startswith("fair is clearly best")
+    assert "quick (disqualified) solved" in said(results)
+
+
+def test_every_table_marks_it_in_every_form():
+    tables = tables_of(refuted(three("slow"), "quick"))
+    assert len(tables) > 10
+    for table in tables.values():
+        assert "Disqualified for wrong answers: quick." in table.markdown()
+        assert "Disqualified for wrong answers: quick." in table.latex()
+        rows = pd.read_csv(io.StringIO(table.csv()))
+        own = rows.get("solver", pd.Series("quick", rows.index)) == "quick"
+        assert list(rows["disqualified"] == "quick") == list(own)
+    assert "quick (disqualified) & 3" in tables["ranking"].latex()
+
+
+def test_a_figure_marks_it(tmp_path, monkeypatch):
+    footers = []
+    monkeypatch.setattr(write, "add_footer", lambda _, text: footers.append(text))
+    subject = write.Subject(*[refuted(three("slow"), "quick")] * 2)
+    write.write_report(subject, MetricChoice(), Report(figures=("speedup",)), tmp_path)
+    assert footers == ["disqualified for wrong answers: quick"]
+
+
+def test_penalised_wrong_answers_disqualify_nobody():
+    results = comparing(refuted(three(), "quick"), wrong="penalise")
+    assert said(results).startswith("quick is clearly best")
+
+
+def test_who_wins_by_disqualifications_alone_is_not_called_fast():
+    assert said(refuted(three(), "quick", "fair")).startswith("slow wins, with a mean cpu_time")
+    assert said(refuted(three(), *FACTORS)).startswith("No verdict: every setting has given a")
+
+
+def test_a_setting_that_is_newly_disqualified_has_regressed():
+    study = replace(study_of(refuted(three(), "quick")), earlier=three())
+    assert words_of(finding_of(study)).verdict == (
+        "A clear regression since s: there are now wrong answers for quick (disqualified)."
+    )
+
+
+def test_no_party_to_a_dispute_is_named_best_or_better():
+    def disputed(results):
+        return replace(results, disputed_runs=pd.DataFrame({"solver": ["quick", "slow"]}))
+
+    tables = tables_of(disputed(three("slow")))
+    assert set(tables["ranking"].exact["versus_best"]) == {"disputed"}
+    assert list(tables["baseline"].exact["verdict"]) == ["baseline", "disputed", "better"]
+    assert said(disputed(three())).startswith("No winner: quick leads")
+    assert "quick is" not in said(disputed(three("slow")))
+
+
+@pytest.mark.parametrize("baseline", [None, "slow"])
+def test_an_obstacle_leaves_no_table_a_rank_or_a_verdict(baseline):
+    results = three(baseline)
+    results = replace(results, runs=results.runs.assign(host=results.runs["solver"]))
+    assert said(results).startswith("No verdict: solver=quick and solver=fair ran on hosts of")
+    tables = tables_of(results)
+    assert not {"virtual_best", "contributions", "dominance", "unbeaten"} & {*tables}
+    for table in tables.values():
+        assert "No verdict: solver=quick" in table.markdown()
+        cells = table.exact.filter(regex="^(rank|gap|change|mean_speedup)$")
+        assert cells.isna().all(axis=None)
+        words = table.exact.filter(["versus_best", "verdict"])
+        assert words.isin(["", "baseline"]).all(axis=None)
