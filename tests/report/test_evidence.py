@@ -59,7 +59,7 @@ def test_a_disqualified_setting_ranks_last_and_is_no_part_of_any_best():
     may_be_best = [matrix["kinds"][own[0]]["mayBeBest"] for own in matrix["kindOfCell"]]
     assert (matrix["settings"][0], may_be_best) == ("quick (disqualified)", [False, True, True])
     assert said(refuted(three(), "quick")).startswith("fair is clearly best")
-    assert "quick (disqualified) solved" in said(results)
+    assert "Disqualified for wrong answers: quick." in said(results)
 
 
 def test_every_table_marks_it_in_every_form():

@@ -26,8 +26,7 @@ def marks_of(study: Study) -> list[Mark]:
         marks.append(Mark("only_runs", subset, note, f"subset {subset}"))
     if study.disqualified:
         plain = "; ".join(study.plain_setting_names[one] for one in study.disqualified)
-        names = (study.setting_names[one].removesuffix(DISQUALIFIED) for one in study.disqualified)
-        said = f"disqualified for wrong answers: {'; '.join(names)}"
+        said = f"disqualified for wrong answers: {'; '.join(study.disqualified_names)}"
         marks.append(Mark("disqualified", plain, sentence(said), said))
     obstacles = study.outcomes.obstacles
     if why := "; ".join(filter(None, dict.fromkeys(obstacles))):

@@ -126,6 +126,10 @@ class Study:
         names = short_labels(self._short_keys, self.results.display_names)
         return [name + DISQUALIFIED * (n in self.disqualified) for n, name in enumerate(names)]
 
+    @property
+    def disqualified_names(self) -> list[str]:
+        return [self.setting_names[one].removesuffix(DISQUALIFIED) for one in self.disqualified]
+
     @cached_property
     def plain_setting_names(self) -> list[str]:
         """Return the names as the CSV files have them, whatever `report.names` says."""

@@ -110,6 +110,7 @@ class Finding:
     metric_name: str
     score: str  # what the mean with the penalty is called
     groups: Sequence[Group]
+    disqualified: Sequence[str] = ()  # the names of those settings
     uses_differences: bool = False
     comparisons: int = 0  # that its verdicts allow for
     is_subset: bool = False

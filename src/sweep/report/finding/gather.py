@@ -31,6 +31,7 @@ def finding_of(study: Study) -> Finding:
         metric_name=study.metric_name,
         score=study.score_name,
         groups=(),
+        disqualified=study.disqualified_names,
         uses_differences=study.outcomes.use_differences,
         is_subset=bool(results.subset),
         is_unfinished=missing > 0,

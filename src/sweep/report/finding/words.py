@@ -261,6 +261,8 @@ def _since(finding: Finding, changes: Changes) -> Iterator[str]:
 
 
 def _fates(finding: Finding) -> Iterator[str]:
+    if finding.disqualified:
+        yield f"Disqualified for wrong answers: {listed(finding.disqualified)}."
     for verdict, fate in FATES.items():
         if claims := _having(finding.claims, verdict):
             yield f"{fate}: {listed(_place(finding, one) for one in claims)}{_after(claims)}."
