@@ -3,7 +3,9 @@ import sys
 import pytest
 
 from sweep import SweepError
-from sweep.sat import check_model
+from sweep.jobs import checker
+from sweep.jobs.spec import Checker
+from sweep.sat import check_any_model, check_model
 
 
 def checked(lab, script, check, **keys):
@@ -17,9 +19,9 @@ def test_a_function_sees_parameters_output_and_files_and_is_not_timed(lab):
         """
         import time
         def judge(x, output, outdir):
-            time.sleep(1.2)
+            time.sleep(1.2 * (x == 1))
             found = output.read_text().split()[0], (outdir / "f").read_text().strip()
-            return None if x == 1 else f"{x} gave {found}"
+            return True if x == 1 else f"{x} gave {found}"
         """,
     )
     script = "echo out{x}; seq 9999; echo file{x} > {outdir}/f"
@@ -49,6 +51,13 @@ def test_a_checker_that_breaks_gives_no_verdict(lab, check):
     assert set(lab.runs()["status"]) == {"error"}
     assert lab.runs()["error"].str.startswith("the checker failed").all()
     assert lab.status()["wrong"] == 0
+
+
+@pytest.mark.parametrize("returned", ["None", "''", "1"])
+def test_only_true_passes_a_run(lab, returned):
+    path = lab.write("judge.py", f"def judge(): return {returned}")
+    with pytest.raises(SweepError, match="return True to pass"):
+        checker._call(Checker(target=f"{path}:judge"), {}, "feasible")
 
 
 def test_an_edited_checker_judges_the_stored_runs_again(lab):
@@ -87,3 +96,31 @@ def test_models_in_v_lines(lab, printed, complaint):
     cnf = lab.write("f.cnf", "p cnf 2 2\n1 2 0\n-1 -2 0\n")
     found = check_model(lab.write("out", printed), formula=cnf)
     assert complaint in found if complaint else found is None
+
+
+@pytest.mark.parametrize(
+    ("printed", "formula", "verdict"),
+    [
+        ("s SATISFIABLE\nv 1 0\ns SATISFIABLE\nv -1 2 0\n", "p cnf 2 1\n1 2 0\n", True),
+        ("v -1 0\ns SATISFIABLE\n", "p cnf 1 1\n1 0\n", "the model does not satisfy clause 1"),
+        ("s SATISFIABLE\n", "p cnf 1 1\n1 0\n", NotImplemented),
+        ("s SATISFIABLE\nv x1\n", "* #variable= 1\n+1 x1 >= 1;\n", NotImplemented),
+    ],
+)
+def test_the_tools_checker_needs_a_model_and_a_formula(lab, printed, formula, verdict):
+    files = {"input": lab.write("f", formula), "options": lab.write("o", "")}
+    assert check_any_model(lab.write("out", printed), lab.path, **files) == verdict
+
+
+def test_exit_codes_10_and_20_count_only_beside_an_answer_or_when_declared(lab):
+    job = {"command": ["sh", "-c", "echo {says}; exit {code}"]}
+    job["parse"] = {"answer": {"pattern": "SAT", "optional": True}}
+    grid = {"says": ["SAT", "fatal"], "code": [0, 10]}
+    lab.config(job, grid=grid)
+    lab.here(code=1)
+    [failed] = lab.runs().query("status != 'ok'").itertuples()
+    assert (failed.says, failed.code) == ("fatal", 10)
+    assert "add `success: [0, 10, 20]`" in failed.error
+    lab.config(job | {"success": [0, 10, 20]}, grid=grid)
+    assert "1 of 4 runs to do" in lab.here("--retry=error")
+    assert set(lab.runs()["status"]) == {"ok"}

@@ -22,7 +22,7 @@ def test_measurements_are_typed_and_the_last_match_counts(lab):
         "absent": {"pattern": "never", "optional": True},
     }
     script = """echo n=1; echo f=2.5 >&2; echo '{"j": [1, 2]}'; printf "n=$1"; exit 20"""
-    lab.config(shell(script, parse=parse, json=True), params={"x": 7})
+    lab.config(shell(script, parse=parse, json=True, success=[20]), params={"x": 7})
     lab.run()
     [run] = lab.runs().to_dict("records")
     assert [run[k] for k in ("n", "f", "word", "exit_code")] == [7, 2.5, "7", 20]

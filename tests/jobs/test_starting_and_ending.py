@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+from sweep import SweepError
 from sweep.plan.from_config import read_plan
 
 VALUE = {"value": r"^(\d+)$"}
@@ -43,7 +44,7 @@ def test_a_file_beside_an_input_is_an_input_and_equal_inputs_in_two_folders_both
     [
         (["sh", "-c", "cat \"{f}\" '{f}.x' {f.name}"], None),
         (["sh", "-c", 'cat "$0"', "{f}"], None),
-        (["echo", "{f}", "{f.suffix}"], "the parts of a path are name, stem, parent"),
+        (["echo", "{f}", "{{f.suffix}} {{*f}}"], None),
         (["echo", "{f}", "{g.stem}"], "since g is no parameter"),
     ],
 )
@@ -53,6 +54,19 @@ def test_a_word_that_is_unlikely_to_be_meant_gets_a_warning(lab, words, warning)
     assert [warning in note for note in notes] == [True] * bool(warning)
 
 
+@pytest.mark.parametrize(
+    ("word", "cause"),
+    [
+        ("{f.suffix}", "the parts of a path are name, stem, parent"),
+        ("--with={*f}", "must be a whole argument"),
+        ("{*g}", "which is no parameter"),
+    ],
+)
+def test_a_placeholder_that_the_program_would_get_unfilled_is_refused(lab, word, cause):
+    with pytest.raises(SweepError, match=cause):
+        read_plan(lab.config({"command": ["echo", word]}, grid={"f": [1]}))
+
+
 def test_the_grace_begins_with_the_chosen_signal(lab):
     lab.script("p", "trap 'echo 2; exit' INT; trap 'echo 10; exit' USR1; while :; do :; done")
     programs = {"plain": {"command": ["./p"]}, "own": {"command": ["./p", "x"], "signal": "usr1"}}
@@ -60,7 +74,6 @@ def test_the_grace_begins_with_the_chosen_signal(lab):
     lab.config({"programs": programs, "parse": VALUE}, limits=limits)
     lab.here()
     assert lab.runs()[["status", "value"]].values.tolist() == [["timeout", 2], ["timeout", 10]]
-    assert "without limits.grace" in lab.sweep("plan", "s.yaml", "--set", "limits.grace=0")
 
 
 def test_children_that_outlive_a_run_are_told_of(lab):

@@ -75,6 +75,7 @@ APART = "constraint forall(i, j in index_set(x) where i < j)(x[i] != x[j]);"
 HOLES = ":- p(P, H), p(Q, H), P < Q."
 INPUTS = {
     "sat.cnf": as_cnf([[1, 2], [-1]]),
+    "free.cnf": as_cnf([[1, 2]]),
     "unsat.cnf": as_cnf(pigeons(6)),
     "hard.cnf": as_cnf(pigeons(20)),
     "bad.cnf": "p cnf 2 1\n1 x 0",
@@ -84,6 +85,16 @@ INPUTS = {
     "hard.smt2": as_smt(pigeons(20)),
     "bad.smt2": f"{INTEGER}(assert (> y 3))\n(check-sat)",
     "no_question.smt2": INTEGER,
+    "two.smt2": f"{INTEGER}(assert (> x 1))\n(check-sat)\n(assert (< x 0))\n(check-sat)",
+    "mislabelled.smt2": f"(set-info :status sat)\n{INTEGER}(assert (> x x))\n(check-sat)",
+    "phase_1.lp": lp("Minimize 2 x + 3 y", "x + y >= 4"),
+    "max.mps": "\n".join(
+        [
+            *("NAME          MAXI", "OBJSENSE", "    MAX", "ROWS", " N  OBJ", " L  C1", "COLUMNS"),
+            "    X         OBJ       3              C1        2",
+            *("RHS", "    RHS       C1        6", "ENDATA"),
+        ]
+    ),
     "mip.lp": lp("Maximize 5 x + 4 y", "6 x + 4 y <= 24", "x + 2 y <= 6", kinds="General\nx y"),
     "lp.lp": lp("Maximize 5 x + 4 y", "6 x + 4 y <= 24", "x + 2 y <= 6"),
     "one_integer.lp": lp("Minimize x + y", "2 x - y = 1", "x + y >= 0.1", kinds="General\nx"),
@@ -143,6 +154,7 @@ SMT_CASES = [
     Case("no_model.smt2", "", "infeasible"),
     malformed("bad.smt2"),
     malformed("no_question.smt2"),
+    malformed("two.smt2"),
 ]
 
 
@@ -151,6 +163,7 @@ def mip_cases(flags):
         Case("mip.lp", flags, "optimal", 20),
         Case("lp.lp", flags, "optimal", 21),
         Case("one_integer.lp", flags, "optimal", 2),
+        Case("phase_1.lp", flags, "optimal", 8),
         Case("trivial_mip.lp", flags, "optimal", 3),
         Case("trivial_lp.lp", flags, "optimal", 6),
         Case("infeasible_mip.lp", flags, "infeasible"),
@@ -185,12 +198,21 @@ CASES = {
     "z3": [
         *SMT_CASES,
         Case("unsat.smt2", "-st", "infeasible", measured={"conflicts": POSITIVE}),
+        Case("sat.cnf", "", "feasible"),
+        Case("unsat.cnf", "", "infeasible"),
+        Case("mislabelled.smt2", measured={"wrong_answer": "check annotation that says sat"}),
         Case("hard.smt2", "-T:1", "timeout"),
         Case("hard.smt2", "-t:100", "unknown"),
         Case("hard.smt2", "-memory:1", status="memout"),
     ],
     "cvc5": [
         *SMT_CASES,
+        malformed("two.smt2", "--incremental"),
+        Case(
+            "mislabelled.smt2",
+            status="crash",
+            measured={"wrong_answer": "Expected result sat but got unsat"},
+        ),
         Case("hard.smt2", "--tlimit=300", "timeout", status="timeout"),
         Case("hard.smt2", "--rlimit-per=100", "unknown"),
     ],
@@ -198,6 +220,11 @@ CASES = {
         *mip_cases(""),
         Case(SAMPLES / "p0033.mps", "", "optimal", 3089, measured={"version": "2.10.8"}),
         Case("odd.lp", "", "solved"),
+        Case("odd.lp", "-sec 10", "unknown"),  # in the same words as when the limit stops it
+        Case("infeasible_mip.lp", "-sec 10", "infeasible"),
+        Case(SAMPLES / "p0033.mps", "-maxIterations 1", "unknown"),
+        Case("max.mps", objective=0, status="error"),
+        Case("max.mps", "-max", "optimal", 9),
         Case("odd.lp", "-preprocess off -initialSolve", "infeasible"),
         Case("unbounded_lp.lp", "", "unbounded"),
         Case(SAMPLES / "lseu.mps", "-ratioGap 0.5", "solved", Between(1120, 2240)),
@@ -231,6 +258,7 @@ CASES = {
         Case("min.asp", "", "optimal", 2),
         Case("max.asp", "", "optimal", -3),
         Case("priorities.asp", "", "optimal"),
+        Case("priorities.asp", "--models=1", "unknown"),
         Case("hard.asp", "--time-limit=1", "timeout"),
         Case("hard.asp", "--solve-limit=10 --stats", "unknown", measured={"conflicts": POSITIVE}),
         Case("hard_min.asp", "--time-limit=2", "timeout", Between(1, 21)),
@@ -339,10 +367,66 @@ def test_a_run_that_sweep_cuts_off_keeps_what_it_has_reached(lab, tool, case):
 
 
 @pytest.mark.slow
-@each((tool, Case("sat.cnf")) for tool in ("minisat", "cadical", "cryptominisat"))
-def test_a_sat_solvers_model_can_be_checked(lab, tool, case):
-    run = run_once(lab, {"tool": tool, "check": "sweep.sat:check_model"}, case)
+@each(
+    [
+        *((tool, Case("sat.cnf")) for tool in ("minisat", "cadical", "cryptominisat")),
+        ("cryptominisat", Case("free.cnf", "--maxsol 2")),
+    ]
+)
+def test_a_sat_solvers_model_is_checked_by_default(lab, tool, case):
+    run = run_once(lab, {"tool": tool}, case)
     assert (run["status"], run["answer_meaning"], run["run_checked"]) == ("ok", "feasible", True)
+    assert pd.isna(run["wrong_answer"])
+
+
+def test_the_sat_convention_refutes_a_false_model_and_adding_that_repeats_no_run(lab):
+    lab.write("a.cnf", "p cnf 1 1\n1 0\n")
+    lab.script("solver", 'echo 1 >> calls; echo s SATISFIABLE; echo "$1"')
+    job = {"tool": "sat", "command": ["./solver", "{says}", "{input}"]}
+    grid = {"input": ["a.cnf"], "says": ["v -1 0", "c no model"]}
+    lab.config(job | {"check": None}, grid=grid)
+    lab.here()
+    lab.config(job, grid=grid)
+    lab.here()
+    runs = lab.runs().set_index("says")
+    assert runs["run_checked"].to_dict() == {"v -1 0": True, "c no model": False}
+    assert runs["wrong_answer"].dropna().to_dict() == {
+        "v -1 0": "the model does not satisfy clause 1"
+    }
+    assert lab.calls() == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("job", "checker", "has_pattern"),
+    [
+        ({"tool": "sat", "check": ["true"]}, ("true",), False),
+        ({"tool": "sat", "parse": {"wrong_answer": "x"}}, None, True),
+        ({"tool": "smt", "check": ["true"]}, ("true",), False),
+    ],
+)
+def test_a_configs_way_to_find_wrong_answers_replaces_the_tools(lab, job, checker, has_pattern):
+    [command] = read_plan(lab.config(job | {"command": ["true"]})).job.commands.values()
+    assert (command.check and command.check.words, command.checks) == (checker, ())
+    assert ("wrong_answer" in command.parse) == has_pattern
+
+
+@pytest.mark.parametrize(
+    ("job", "limits", "grace"),
+    [
+        ({"tool": "cbc"}, {"time": 9}, 5),
+        ({"tool": "cbc"}, {"time": 9, "grace": 0}, 0),
+        ({"signal": "INT"}, {"cpu_time": 9}, 5),
+        ({}, {"time": 9, "signal": "INT"}, 5),
+        ({"tool": "smt"}, {"time": 9}, 0),
+    ],
+)
+def test_a_solver_that_needs_a_signal_gets_the_time_to_answer_it(lab, job, limits, grace):
+    assert read_plan(lab.config(job | {"command": ["true"]}, limits=limits)).limits.grace == grace
+
+
+def test_a_programs_seeds_are_all_within_cadicals_range(lab):
+    plan = read_plan(lab.config({"command": ["echo", "{seed}"]}, repeats=1000))
+    assert 1.9e9 < max(plan.seeds(range(plan.total))) < 2e9
 
 
 @pytest.mark.slow

@@ -26,9 +26,10 @@ class PatternKeys:
         "match is an `error`",
         False,
     )
-    take: Literal["first", "last", "least", "greatest", "all"] = key(
+    take: Literal["first", "last", "least", "greatest", "all", "only", "never"] = key(
         "Which match counts if there are several: `last`, `first`, `least` or `greatest`. `all` "
-        "gives a list of up to 100,000 matches",
+        "gives a list of up to 100,000 matches. A second match makes the run an `error` with "
+        "`only`, and any match does with `never`",
         "last",
     )
     stream: Literal["stdout", "stderr"] | None = key(
@@ -59,10 +60,13 @@ class ProgramKeys:
         "With `true`, the last JSON object in the program's output also gives measurements", False
     )
     success: types.ExitCodes = key(
-        "The exit codes that mean that the program ended well", (0, 10, 20)
+        "The exit codes that mean that the program ended well",
+        (0, 10, 20),
+        default_text="0; and 10 or 20 if the run has an `answer`",
     )
     check: types.Checker = key(
-        "A function or a command that [checks each run's answer](answers.md#checkers)"
+        "A function or a command that [checks each run's answer](answers.md#checkers). `null` "
+        "switches a tool's checker off"
     )
     env: types.Variables = key(
         "For a program under `programs`: environment variables that are added to the config's "

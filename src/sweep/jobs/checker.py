@@ -118,10 +118,13 @@ def _call(checker: Checker, values: Mapping[str, Any], meaning: str) -> str | No
         return explain(error)
     if verdict is NotImplemented:
         return None
-    if verdict is None or isinstance(verdict, str):
-        return (verdict or "").strip()
+    if isinstance(verdict, str) and verdict.strip():
+        return verdict.strip()
     if type(verdict).__name__ not in ("bool", "bool_"):
-        raise SweepError(f"it returned a {type(verdict).__name__}, not None, text, True or False")
+        raise SweepError(
+            f"{function.__name__} returned {verdict!r:.40}; return True to pass a run, and False "
+            "or the reason to reject it"
+        )
     return "" if verdict else f"{function.__name__} returned False"
 
 

@@ -148,8 +148,8 @@ class ProgramCall:
             status, cause = "crash", f"{program} was killed by {signal_name(-code)}"
         elif not self.has_succeeded:
             status, cause = "error", f"{program} exited with code {code}"
-        elif reading.faults:
-            status, cause = "error", error_text(reading.faults)
+        elif faults := reading.faults or command.faults_of_exit(code, measured.get("answer")):
+            status, cause = "error", error_text(faults)
         else:
             return measurements_of(measured)
         if code in (-signal.SIGKILL, 128 + signal.SIGKILL) and not self.has_succeeded:

@@ -267,7 +267,9 @@ class Output:
                 reading.ambiguous.append(name)
             found = found[:1]
         try:
-            reading.values[name] = _value(pattern, found)
+            value = _value(pattern, found)
+            if pattern.take != "never":
+                reading.values[name] = value
         except ValueError as error:
             reading.faults.append(Fault.of_pattern(name, str(error)))
 
@@ -278,7 +280,7 @@ def _value(pattern: Pattern, found: list[Matches]) -> Any:
         raise ValueError(problem)
     texts = _reduced([text for matches in found for text in matches.texts], pattern)
     values = [_typed(text, pattern.type) for text in texts]
-    if not values and not pattern.optional:
+    if not values and not pattern.optional and pattern.take != "never":
         raise ValueError(f"the pattern '{pattern.regex}' matches nothing in the output")
     if pattern.take == "all":
         return values
@@ -288,6 +290,10 @@ def _value(pattern: Pattern, found: list[Matches]) -> Any:
 def _reduced(texts: list[str], pattern: Pattern) -> list[str]:
     if len(texts) > MOST_MATCHES:
         raise ValueError(f"it has over {MOST_MATCHES:,} matches")
+    if texts and pattern.take == "never":
+        raise ValueError(f"the output has {texts[0][:200]!r}")
+    if len(texts) > 1 and pattern.take == "only":
+        raise ValueError(f"it must match once, but {texts[1][:80]!r} follows {texts[0][:80]!r}")
     if not texts or pattern.take not in ("least", "greatest"):
         return texts
     best = min if pattern.take == "least" else max

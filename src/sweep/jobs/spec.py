@@ -10,6 +10,7 @@ from sweep.jobs.context import Context
 from sweep.jobs.files import Dependency
 from sweep.jobs.meanings import Limit, Rule
 from sweep.jobs.row_fields import PROGRAM
+from sweep.jobs.run_errors import Fault
 from sweep.jobs.shapes import ANY, Shape
 from sweep.jobs.words import OUTDIR, names_in
 
@@ -39,7 +40,7 @@ class Pattern:
     regex: str
     type: str | None = None
     optional: bool = False
-    take: str = "last"  # or first, least, greatest or all
+    take: str = "last"  # or first, least, greatest, all, only or never
     stream: str | None = None  # stdout or stderr
     skip: tuple[str, ...] = ()  # the patterns at which to stop reading, and to go on
 
@@ -76,11 +77,22 @@ class Command:
     tool_signal: str | None = None  # which does not
     checks: tuple[str, ...] = ()  # the meanings that its checker is for, unless that is all
     tool_goal: str | None = None  # if its tool has an objective: min, max or EITHER
+    needs_answer: bool = False  # whether a code of success other than 0 counts only beside one
 
     @property
     def line(self) -> tuple[str, ...]:
         """Its words, with its standard input as a shell would have that."""
         return (*self.words, "<", self.stdin) if self.stdin else self.words
+
+    def faults_of_exit(self, code: int | None, answer: Any) -> list[Fault]:
+        """Return the fault of a run whose exit code would mean success only beside an answer."""
+        if not (self.needs_answer and code and answer is None):
+            return []
+        why = (
+            f"there is none, so exit code {code} is no success; read an answer with `parse`, or "
+            f"add `success: {list(self.success)}`"
+        )
+        return [Fault.of_pattern("answer", why)]
 
 
 def program_in(label: str) -> str:

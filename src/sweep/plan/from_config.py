@@ -82,6 +82,7 @@ def read_plan(
         job = replace(job, commands={name: job.commands[name] for name in grid.values(PROGRAM)})
         unused = {p: placeholders.unused_by(p, job, grid, keys["objective"]) for p in job.commands}
         grid = replace(grid, unused=unused)
+    keys["limits"] = programs.with_grace(keys["limits"], job, tree.get("limits"))
     plan = Plan(name=name, job=job, grid=grid, omitted=history.omitted(job), **keys)
     plan, of_metadata = with_metadata(plan, tree)
     check_objective(plan, tree)

@@ -97,7 +97,8 @@ def check(plan: Plan, tree: Map) -> list[str]:
     for name, command in job.commands.items():
         subject = f"the command of {name}" if name else "the command"
         _check_texts([*command.line, *command.context.templates], known, place, subject)
-        _check_splats(command.words, plan.grid, place, subject)
+        for word in command.line:
+            _check_word(word, plan.grid, place, subject)
         if command.check:
             _check_checker(command, plan, known, place)
     for name in [n for n in job.context.env if n.startswith(READ_AT_START) and not job.commands]:
@@ -113,7 +114,7 @@ def check(plan: Plan, tree: Map) -> list[str]:
     _check_contexts(plan, tree)
     words = [word for command in job.commands.values() for word in command.line]
     of_words = dict.fromkeys(warning for word in words for warning in _word_warnings(word, plan))
-    return [*of_words, *_warnings(plan), *_signal_warnings(plan), *_variable_warnings(job)]
+    return [*of_words, *_warnings(plan), *_variable_warnings(job)]
 
 
 def _check_texts(texts: Iterable[str], known: dict[str, str], place: Place, subject: str) -> None:
@@ -127,16 +128,26 @@ def _check_texts(texts: Iterable[str], known: dict[str, str], place: Place, subj
             ) from None
 
 
-def _check_splats(words: Iterable[str], grid: Grid, place: Place, subject: str) -> None:
-    for word in words:
-        if not (splat := SPLAT.search(word)) or splat[1] not in grid.names:
-            continue
+def _check_word(word: str, grid: Grid, place: Place, subject: str) -> None:
+    """Refuse a `{*name}` or a `{name.part}` that the program would get as it is written."""
+    for dotted in WITH_A_DOT.finditer(word.replace("{{", "")):
+        if dotted[1] in grid.names and dotted[2] not in PATH_PARTS:
+            raise place.error(
+                f"{subject} has {dotted[0]}, but the parts of a path are {', '.join(PATH_PARTS)} "
+                "(a literal brace is doubled)"
+            )
+    for splat in SPLAT.finditer(word.replace("{{", "")):
+        start = f"{subject} has {splat[0]}"
+        if splat[0] == word and splat[1] not in grid.names:
+            raise place.error(f"{start}, which is no parameter; {suggest(splat[1], grid.names)}")
+        if splat[0] != word and splat[1] in grid.names:
+            raise place.error(f"{start}, which must be a whole argument")
         for value in grid.values(splat[1]) if splat[0] == word else ():
             try:
                 split(value)
             except ValueError as error:
                 raise place.error(
-                    f"{subject} has {word}, but {shown(value)!r} cannot be split into arguments: "
+                    f"{start}, but {shown(value)!r} cannot be split into arguments: "
                     f"{str(error).lower()}"
                 ) from None
 
@@ -144,7 +155,10 @@ def _check_splats(words: Iterable[str], grid: Grid, place: Place, subject: str) 
 def _check_checker(command: Command, plan: Plan, known: dict[str, str], place: Place) -> None:
     assert command.check is not None
     for name in {checker.OUTPUT, OUTDIR} & set(plan.names):
-        raise place.error(f"the checker gets the run's {name}, so no parameter can have that name")
+        raise place.error(
+            f"the checker gets the run's {name}, so no parameter can have that name; rename it, "
+            "or add `check: null` to the program"
+        )
     _check_texts(command.check.words, known | {checker.OUTPUT: Made()}, place, "the checker")
     if "wrong_answer" in command.parse:
         raise place.error(
@@ -202,19 +216,6 @@ def _check_contexts(plan: Plan, tree: Map) -> None:
                 )
 
 
-def _signal_warnings(plan: Plan) -> Iterator[str]:
-    limits, commands = plan.limits, plan.job.commands.values()
-    if limits.grace or not (limits.time or limits.cpu_time):
-        return
-    metric = plan.compare.metric if plan.compare else None
-    wants_values = metric in ("primal_gap", (plan.objective or Objective()).name)
-    if limits.signal or any(one.signal or (one.tool_signal and wants_values) for one in commands):
-        yield (
-            "without limits.grace, a run is killed at its limit and gets no signal on which to "
-            "print its best value"
-        )
-
-
 def _variable_warnings(job: JobSpec) -> Iterator[str]:
     for name, text in dict.fromkeys(pair for own in job.contexts for pair in own.env.items()):
         for inherited in INHERITED.findall(text):
@@ -248,20 +249,13 @@ def _warnings(plan: Plan) -> Iterator[str]:
 
 def _word_warnings(word: str, plan: Plan) -> Iterator[str]:
     """Yield why a word of a command is unlikely to give what its author meant."""
-    if (splat := SPLAT.search(word)) and (splat[0] != word or splat[1] not in plan.names):
-        why = "a whole argument" if splat[1] in plan.names else "the name of a parameter"
-        yield f"{splat[0]} is passed on as it is written, since it is not {why}"
-    elif splat and (twins := _with_the_same_words(plan.grid.values(splat[1]))):
+    splat = SPLAT.fullmatch(word)
+    if splat and (twins := _with_the_same_words(plan.grid.values(splat[1]))):
         yield f"{word} gives the same arguments for {twins}, so those runs do the same"
     elif (plain := PLACEHOLDER.fullmatch(word)) and "" in plan.grid.values(plain[1]):
         yield f'{word} gives an empty argument where it is ""; write {{*{plain[1]}}} to give none'
     for dotted in WITH_A_DOT.finditer(word):
-        if dotted[1] in plan.names and dotted[2] not in PATH_PARTS:
-            yield (
-                f"{dotted[0]} is passed on as it is written; the parts of a path are "
-                f"{', '.join(PATH_PARTS)}"
-            )
-        elif dotted[1] not in plan.names and dotted[2] in PATH_PARTS:
+        if dotted[1] not in plan.names and dotted[2] in PATH_PARTS:
             yield f"{dotted[0]} is passed on as it is written, since {dotted[1]} is no parameter"
 
 

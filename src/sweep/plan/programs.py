@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cache, reduce
 from pathlib import Path
 
 from sweep.config import document
@@ -12,6 +13,7 @@ from sweep.config.document import Map, Node, Place, Seq, Text, at, is_null
 from sweep.config.keys import checked, keys_of
 from sweep.config.metric_keys import Metrics, metrics_in
 from sweep.config.program_keys import JobKeys, PatternKeys, ProgramKeys, ToolKeys
+from sweep.config.sections import Limits
 from sweep.config.tools import descriptions
 from sweep.errors import SweepError
 from sweep.jobs import probe
@@ -24,6 +26,8 @@ from sweep.plan.coerce import marker
 from sweep.plan.values import patterns_of
 
 NAME = re.compile(r"[^\s@]([^@\x00-\x1f]*[^\s@])?")
+GRACE = 5.0  # seconds
+COMPLAINT = "wrong_answer"  # which either a pattern or a checker gives
 FLAGS = "{*flags}"  # which a tool's command has only if the config has that parameter
 
 
@@ -39,37 +43,20 @@ class Surroundings:
 def describe(node: Node, around: Surroundings) -> JobSpec:
     checked(JobKeys, node, "job")
     assert isinstance(node, Map)
-    folder, verbatim = str(node.place.folder), list[str]()
     if "programs" not in node:
         for key in node.keys() & {*KEYS, "depends"}:
             raise node.place_of(key).error(f"with a single command, {key} goes beside `job`")
-    commands = {
-        name: _command(layers, name or "job", folder, verbatim, around)
-        for name, layers in _sections(node).items()
-    }
-    identity = json.dumps(commands[LONE].line) if LONE in commands else "programs"
-    job = JobSpec(identity, folder, commands=commands, metrics=_metrics_of_tools(node))
-    return replace(job, others=Parameter(), measures=_measures(job), verbatim=tuple(verbatim))
-
-
-def _metrics_of_tools(node: Map) -> Metrics:
-    """Return what the programs' tools declare of their measurements, in which they must agree."""
-    metrics: Metrics = {}
-    for layers in _sections(node).values():
-        tool = _merged(layers).get("tool")
-        described = checked(ToolKeys, _merged(descriptions(tool)), "a tool")
-        for name, keys in metrics_in(described.metrics).items():
-            for key, value in keys.items():
-                if (other := metrics.setdefault(name, {}).setdefault(key, value)) != value:
-                    raise (
-                        layers[-1]
-                        .place_of("tool")
-                        .error(
-                            f"{tool} gives {name} the {key} {value}, and another program's tool "
-                            f"{other}; give the two measurements different names"
-                        )
-                    )
-    return metrics
+    reader = _Reader(str(node.place.folder), around)
+    commands = {name: reader.command(own, name or "job") for name, own in _sections(node).items()}
+    return JobSpec(
+        json.dumps(commands[LONE].line) if LONE in commands else "programs",
+        reader.folder,
+        commands=commands,
+        others=Parameter(),
+        measures=_measures(commands.values()),
+        metrics=reader.metrics,
+        verbatim=tuple(reader.verbatim),
+    )
 
 
 def with_checked_metrics(job: JobSpec) -> JobSpec:
@@ -112,49 +99,100 @@ def _merged(layers: list[Map]) -> Map:
     return merged
 
 
-def _command(
-    layers: list[Map], label: str, folder: str, verbatim: list[str], around: Surroundings
-) -> Command:
-    def rules(sections: list[Map]) -> Iterator[Rule]:
-        for section in reversed(sections):
-            yield from rules_of(checked(ToolKeys, section, label).answers)
+def _under(below: Map, above: Map) -> Map:
+    """Merge keys onto a tool's. If they find wrong answers in a way of their own, that wins."""
+    if _given(below, "check") and ("check" in above or _given(_patterns(above), COMPLAINT)):
+        del below["check"]
+        below.pop("checks", None)
+    if _given(above, "check"):
+        _patterns(below).pop(COMPLAINT, None)
+    return _merged([below, above])
 
-    own = [checked(ProgramKeys, layer, label) for layer in layers]
-    tools = descriptions(_merged(layers).get("tool"))
-    node = _merged([*tools, *layers])
-    section = checked(ToolKeys, node, label)
-    if "command" not in node:
-        why = f", since the tool {section.tool} has none" if tools else ""
-        raise node.place.error(f"{label} needs the key 'command'{why}")
-    words = _words(node["command"], "command", verbatim)
-    if "flags" not in around.parameters and not any(one.command for one in own):
-        words = tuple(word for word in words if word != FLAGS)
-    parse = {
-        str(name): _pattern(name, entry)
-        for name, entry in section.parse.items()
-        if not is_null(entry)  # takes a shared one away
-    }
-    if section.objective is not None and "objective" in parse:
-        parse.setdefault(around.objective, parse["objective"])
-    stdin = node.get("stdin")
-    has_own_signal = any(one.signal for one in own)
-    return Command(
-        words=words,
-        parse=parse,
-        json=section.json,
-        success=section.success,
-        check=_checker(node.get("check"), folder, verbatim),
-        context=read_context(node, folder, verbatim),
-        depends=patterns_of(node.get("depends")),
-        tool=section.tool,
-        stdin=None if stdin is None or is_null(stdin) else _text("stdin", stdin),
-        answers=(*rules(layers), *around.answers, *rules(tools)),
-        exit_codes=section.exit_codes,
-        signal=section.signal if has_own_signal else None,
-        checks=section.checks,
-        tool_goal=None if section.objective is None else section.objective.get("goal", EITHER),
-        tool_signal=None if has_own_signal else section.signal,
-    )
+
+def _patterns(section: Map) -> Map:
+    return patterns if isinstance(patterns := section.get("parse"), Map) else Map()
+
+
+class _Reader:
+    """Reads a job's programs, and collects what they add to the job as a whole."""
+
+    def __init__(self, folder: str, around: Surroundings) -> None:
+        self.folder, self._around = folder, around
+        self.verbatim: list[str] = []
+        self.metrics: Metrics = {}
+        self._describe_checker = cache(probe.describe_checker)  # which starts a process
+
+    def command(self, layers: list[Map], label: str) -> Command:
+        def rules(sections: list[Map]) -> Iterator[Rule]:
+            for section in reversed(sections):
+                yield from rules_of(checked(ToolKeys, section, label).answers)
+
+        own, given = [checked(ProgramKeys, layer, label) for layer in layers], _merged(layers)
+        tools = descriptions(given.get("tool"))
+        node = reduce(_under, [*tools, given])
+        section = checked(ToolKeys, node, label)
+        if "command" not in node:
+            why = f", since the tool {section.tool} has none" if tools else ""
+            raise node.place.error(f"{label} needs the key 'command'{why}")
+        self._add_metrics(section, given)
+        words = _words(node["command"], "command", self.verbatim)
+        if "flags" not in self._around.parameters and not any(one.command for one in own):
+            words = tuple(word for word in words if word != FLAGS)
+        parse = {
+            str(name): _pattern(name, entry)
+            for name, entry in section.parse.items()
+            if not is_null(entry)  # takes a shared one away
+        }
+        if section.objective is not None and "objective" in parse:
+            parse.setdefault(self._around.objective, parse["objective"])
+        stdin = _given(node, "stdin")
+        has_own_signal = any(one.signal for one in own)
+        return Command(
+            words=words,
+            parse=parse,
+            json=section.json,
+            success=section.success,
+            needs_answer=_given(node, "success") is None,
+            check=self._checker(_given(node, "check")),
+            context=read_context(node, self.folder, self.verbatim),
+            depends=patterns_of(node.get("depends")),
+            tool=section.tool,
+            stdin=None if stdin is None else _text("stdin", stdin),
+            answers=(*rules(layers), *self._around.answers, *rules(tools)),
+            exit_codes=section.exit_codes,
+            signal=section.signal if has_own_signal else None,
+            checks=section.checks,
+            tool_goal=None if section.objective is None else section.objective.get("goal", EITHER),
+            tool_signal=None if has_own_signal else section.signal,
+        )
+
+    def _add_metrics(self, section: ToolKeys, given: Map) -> None:
+        """Add what a tool declares of its measurements, in which all tools must agree."""
+        for name, keys in metrics_in(section.metrics).items():
+            for key, value in keys.items():
+                if (other := self.metrics.setdefault(name, {}).setdefault(key, value)) != value:
+                    raise given.place_of("tool").error(
+                        f"{section.tool} gives {name} the {key} {value}, and another program's "
+                        f"tool {other}; give the two measurements different names"
+                    )
+
+    def _checker(self, node: Node | None) -> Checker | None:
+        if node is None:
+            return None
+        if isinstance(node, Seq) and node:
+            return Checker(words=_words(node, "check", self.verbatim))
+        if not isinstance(node, Text) or ":" not in node:
+            raise node.place.error(
+                "check takes file.py:function, module:function or a list of arguments"
+            )
+        try:
+            return self._describe_checker(str(node), self.folder)
+        except SweepError as error:
+            raise node.place.error(str(error)) from None
+
+
+def _given(section: Mapping[str, Node], key: str) -> Node | None:
+    return None if key not in section or is_null(section[key]) else section[key]
 
 
 def _words(words: Node, key: str, verbatim: list[str]) -> tuple[str, ...]:
@@ -193,29 +231,16 @@ def _pattern(name: str, entry: Node) -> Pattern:
     return pattern
 
 
-def _checker(node: Node | None, folder: str, verbatim: list[str]) -> Checker | None:
-    if node is None or is_null(node):
-        return None
-    if isinstance(node, Seq) and node:
-        return Checker(words=_words(node, "check", verbatim))
-    if not isinstance(node, Text) or ":" not in node:
-        raise node.place.error(
-            "check takes file.py:function, module:function or a list of arguments"
-        )
-    try:
-        return probe.describe_checker(str(node), folder)
-    except SweepError as error:
-        raise node.place.error(str(error)) from None
-
-
-def _measures(job: JobSpec) -> dict[str, str]:
+def _measures(commands: Collection[Command]) -> dict[str, str]:
     """Return each measurement's type, or nothing if a line of JSON may bring any."""
-    if any(command.json for command in job.commands.values()):
+    if any(command.json for command in commands):
         return {}
     kinds: dict[str, set[str]] = {}
-    for command in job.commands.values():
+    for command in commands:
         for name, pattern in command.parse.items():
-            kinds.setdefault(name, set()).add("" if pattern.take == "all" else pattern.type or "")
+            if pattern.take != "never":
+                kind = "" if pattern.take == "all" else pattern.type or ""
+                kinds.setdefault(name, set()).add(kind)
     measures = {name: min(own) if len(own) == 1 else "" for name, own in kinds.items()}
     return measures | {"exit_code": "int"}
 
@@ -234,10 +259,18 @@ def with_outdir(job: JobSpec, given: Collection[str]) -> JobSpec:
     return replace(job, parameters=parameters, extras=(*job.extras, OUTDIR))
 
 
+def with_grace(limits: Limits, job: JobSpec, written: Node | None) -> Limits:
+    """Give a grace period to a job that needs a signal to print its best value at the limit."""
+    commands = job.commands.values()
+    has_signal = any(one.signal or (one.tool_signal and one.tool_goal) for one in commands)
+    is_set = isinstance(written, Map) and "grace" in written
+    is_needed = (has_signal or limits.signal) and (limits.time or limits.cpu_time)
+    return replace(limits, grace=GRACE) if is_needed and not is_set else limits
+
+
 def read_context(section: Mapping[str, Node], folder: str, verbatim: list[str]) -> Context:
     """Read the top of a config, or a program's section. `verbatim` gains each {text: ...}."""
-    given = {key: section[key] for key in KEYS if key in section}
-    given = {key: node for key, node in given.items() if not is_null(node)}
+    given = {key: node for key in KEYS if (node := _given(section, key)) is not None}
     variables = given.get("env", Map())
     if not isinstance(variables, Map):
         raise variables.place.error("env takes `NAME: value` pairs")

@@ -1,4 +1,4 @@
-"""A checker for programs that answer as in the SAT Competition."""
+"""Checkers for programs that answer as in the SAT Competition."""
 
 import re
 from collections.abc import Iterator
@@ -8,40 +8,55 @@ from typing import Any
 from sweep.errors import SweepError
 from sweep.jobs.decorator import job
 from sweep.sat.dimacs import read_dimacs
+from sweep.sat.formula import Formula
 
 CLAIM = re.compile(rb"(?P<s>s\s+)?SAT(?P<in_full>ISFIABLE)?\s*")
 COLOUR = re.compile(rb"\x1b\[[\d;]*[mK]")
+
+Words = list[bytes]
 
 
 @job(version="1")  # so that a new release of sweep is no change of checker
 def check_model(
     output: Path, outdir: Path | None = None, *, meaning: str | None = None, **parameters: Any
 ) -> Any:
-    """Why the model in `output` does not satisfy the run's formula; None if all is well.
+    """Return why the run's model does not satisfy its formula. A claim needs a model.
 
-    The formula is the parameter `cnf`, or else the only input file. The model is in `v` lines, or
-    else in a file of `outdir` as MiniSat writes it. Unsatisfiability is not checked.
-
-    sweep passes the `meaning` of the run's answer, and then gets NotImplemented if there was
-    nothing to check.
+    sweep passes the `meaning` of the run's answer, and then gets True for a model that holds, or
+    NotImplemented if there is nothing to check. Without a `meaning`, both are None.
     """
-    unchecked = None if meaning is None else NotImplemented
+    passed, unchecked = (None, None) if meaning is None else (True, NotImplemented)
     claims = list(filter(None, map(CLAIM.fullmatch, _lines(output))))
     if not claims and meaning != "feasible":
         return unchecked
-    words = list(_in_v_lines(output)) or list(_in_result_file(outdir))
+    if models := _models(output, outdir):
+        return _fault(read_dimacs(_formula(parameters)), models) or passed
     in_full = [claim for claim in claims if claim["in_full"]]
-    if not words and not in_full:  # its model may be anywhere, as its claim is
+    if not in_full:  # its model may be anywhere, as its claim is
         return unchecked
-    if not words and not in_full[0]["s"]:
+    if not in_full[0]["s"]:
         raise SweepError('MiniSat prints no model; add "{outdir}/model.txt" to its command')
-    if not words:
-        return "it says SATISFIABLE, but gives no model; does an option switch its `v` lines off?"
+    return "it says SATISFIABLE, but gives no model; does an option switch its `v` lines off?"
+
+
+@job(version="1")
+def check_any_model(output: Path, outdir: Path, **parameters: Any) -> Any:
+    """Check the run's model if it has both a model and a DIMACS formula, as the SAT tools do."""
+    if not (models := _models(output, outdir)):
+        return NotImplemented
     try:
-        model = [literal for literal in map(int, words) if literal]
+        formula = read_dimacs(_formula(parameters))
+    except SweepError:  # the same answers are given on other formats, such as OPB
+        return NotImplemented
+    return _fault(formula, models) or True
+
+
+def _fault(formula: Formula, models: list[Words]) -> str | None:
+    try:
+        literals = [list(filter(None, map(int, words))) for words in models]
     except ValueError:
         return "its model has a word that is no literal"
-    return read_dimacs(_formula(parameters)).fault(model)
+    return next(filter(None, map(formula.fault, literals)), None)
 
 
 def _lines(output: Path) -> Iterator[bytes]:
@@ -50,24 +65,28 @@ def _lines(output: Path) -> Iterator[bytes]:
             yield from COLOUR.sub(b"", line).splitlines()
 
 
-def _in_v_lines(output: Path) -> Iterator[bytes]:
+def _models(output: Path, outdir: Path | None) -> list[Words]:
+    """Return the `v` lines that go with each claim, or else a result file as MiniSat writes it."""
+    models: list[Words] = [[]]
     for line in _lines(output):
         if line[:1] == b"v" and line[1:2].isspace():
-            yield from line.split()[1:]
-
-
-def _in_result_file(outdir: Path | None) -> Iterator[bytes]:
+            models[-1] += line.split()[1:]
+        elif CLAIM.fullmatch(line):
+            models.append([])
+    if any(models):
+        return list(filter(None, models))
     for path in filter(Path.is_file, sorted(outdir.iterdir()) if outdir else ()):
         with path.open("rb") as file:
-            if file.readline(8).strip() == b"SAT":
-                yield from file.read().split()
-                return
+            if file.readline(8).strip() == b"SAT" and (words := file.read().split()):
+                return [words]
+    return []
 
 
 def _formula(parameters: dict[str, Any]) -> Path:
-    if parameters.get("cnf"):
-        return Path(parameters["cnf"])
-    files = [value for value in parameters.values() if isinstance(value, Path)]
+    """Return the parameter `cnf`, or the file in the parameter `input`, or the only input file."""
+    files = {name: value for name, value in parameters.items() if isinstance(value, Path)}
+    if named := parameters.get("cnf") or files.get("input"):
+        return Path(named)
     if len(files) != 1:
         raise SweepError(f"the run has {len(files)} input files; name the formula's parameter cnf")
-    return files[0]
+    return files.popitem()[1]

@@ -5,4 +5,4 @@ parse:
   answer: '^(?:s|c(?= UNKNOWN$)) (\S+)$'
   version: {pattern: '^c Version (\S+)', type: str, optional: true}
   conflicts: {pattern: '^c conflicts: +(\d+)', type: int, optional: true}
-metrics: {conflicts: {goal: min}}
+metrics: {conflicts: {goal: min, ideal: 0}}

@@ -3,11 +3,23 @@ command: [cbc, "{input}", "{*flags}", solve]  # it carries out its arguments in 
 success: [0]  # also for a malformed input, which then has no answer
 signal: INT  # it then prints its incumbent
 parse:
-  answer: |-
-    (?x) (?<=^Result\ -\ ) .*\S
-    | ^Problem\ is\ (?:infeasible|unbounded)
-    | ^Pre-processing\ says\ infeasible\ or\ unbounded
-    | ^Optimal (?=\ objective\ )  # of an LP
+  answer:
+    pattern: |-
+      (?x) (?<=^Result\ -\ ) .*\S
+      | ^Problem\ is\ (?:infeasible|unbounded|stopped)
+      | ^Pre-processing\ says\ infeasible\ or\ unbounded
+      | (?<=^Cgl0000I\ ) Cut\ generators\ found\ to\ be\ infeasible
+      | ^Optimal (?=\ objective\ )  # of an LP
+    # Pre-processing also says "infeasible" if cbc's own time limit stops it. So that line counts
+    # only where it ends the skip that a command line without such a limit begins.
+    skip:
+      - '^command line - (?!.* -*sec)|^Pre-processing says'
+      - '^(Result -|Problem is|Optimal objective|Pre-processing says)'
+  # It minimises whatever an MPS file says, unless `flags` has max.
+  ignored_sense:
+    pattern: '^MAX found after OBJSENSE - Coin ignores'
+    skip: ['^command line - .*[ =]-*max(imize)? ', '(?!)']
+    take: never
   objective:
     # The last alternative drops the value of a relaxation that `initialSolve` has printed.
     pattern: |-
@@ -27,6 +39,6 @@ answers:
     - Pre-processing says infeasible or unbounded
     - Problem is unbounded  # a MIP's relaxation is, so the MIP may also be infeasible
   timeout: 'Stopped on time.*'
-  unknown: ['Stopped on .*', 'User ctrl-c.*']
+  unknown: ['Stopped on .*', Problem is stopped, 'User ctrl-c.*', 'Cut generators .*']
 objective: {}
-metrics: {nodes: {goal: min}}
+metrics: {nodes: {goal: min, ideal: 0}}

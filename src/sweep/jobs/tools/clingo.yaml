@@ -3,8 +3,13 @@ command: [clingo, "{*flags}", "{input}"]
 success: [0, 1, 10, 11, 20, 21, 30, 31]  # the sum of 1: interrupted, 10: a model, 20: exhausted
 exit_codes: {memout: [33, 43]}
 parse:
-  answer: '^(?:OPTIMUM FOUND|SATISFIABLE|UNSATISFIABLE|UNKNOWN)$|^TIME LIMIT(?= +: 1$)'
-  # Several priorities give several numbers, and so no value.
+  answer:
+    # Several priorities give several numbers, and so no objective. Unless they are proven optimal,
+    # they are the answer, so that the run has given up.
+    pattern: |-
+      (?x) ^(?:OPTIMUM\ FOUND|SATISFIABLE|UNSATISFIABLE|UNKNOWN)$ | ^TIME\ LIMIT(?=\ +:\ 1$)
+      | ^Optimization\ :(?:\ -?\d+){2,}$
+    skip: ['^ +Optimum +: yes', '(?!)']
   objective: {pattern: '^Optimization ?: (-?\d+)$', type: int, optional: true, take: least}
   version: {pattern: '^clingo version (\S+)', type: str, optional: true}
   conflicts: {pattern: '^Conflicts +: (\d+)', type: int, optional: true}  # with --stats
@@ -13,6 +18,6 @@ answers:
   feasible: SATISFIABLE
   infeasible: UNSATISFIABLE
   timeout: TIME LIMIT
-  unknown: UNKNOWN
+  unknown: [UNKNOWN, 'Optimization :.*']
 objective: {goal: min}  # it negates the weights of #maximize
-metrics: {conflicts: {goal: min}}
+metrics: {conflicts: {goal: min, ideal: 0}}

@@ -6,4 +6,4 @@ signal: INT  # it then prints its counters
 parse:
   version: {pattern: '^c CryptoMiniSat version (\S+)', type: str, optional: true}
   conflicts: {pattern: '^c conflicts +: (\d+)\s', type: int, optional: true}
-metrics: {conflicts: {goal: min}}
+metrics: {conflicts: {goal: min, ideal: 0}}

@@ -20,7 +20,7 @@ parse:
         | Solution\ found\ by\ heuristic:
         | Objective\ value\ =  # from the MIP preprocessor
         | [*~]\ *\d+:\ +obj(?:val)?\ =  # a feasible point of an LP
-        | \#\ *\d+:\ obj\ = (?=.*\ \(0\))  # the dual simplex method has a bound until (0)
+        | [#\ ]\ *\d+:\ obj\ = (?=.*\ \(0\))  # other points are infeasible until (0)
       )\ +(-?\d\S*)
       | ^(?:PROBLEM|LP)\ HAS\s  # no optimum, so no value
     skip:
@@ -42,4 +42,4 @@ answers:
   memout: [memory allocation limit exceeded, no memory available]
   unknown: [ITERATION LIMIT EXCEEDED, NO PROGRESS, NUMERIC INSTABILITY]
 objective: {}
-metrics: {iterations: {goal: min}}
+metrics: {iterations: {goal: min, ideal: 0}}

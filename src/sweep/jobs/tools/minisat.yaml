@@ -6,4 +6,4 @@ parse:
   answer: '^(SATISFIABLE|UNSATISFIABLE|INDETERMINATE)$'
   conflicts: {pattern: '^conflicts +: (\d+)', type: int, optional: true}
   decisions: {pattern: '^decisions +: (\d+)', type: int, optional: true}
-metrics: {conflicts: {goal: min}, decisions: {goal: min}}
+metrics: {conflicts: {goal: min, ideal: 0}, decisions: {goal: min, ideal: 0}}

@@ -15,4 +15,4 @@ answers:
   solved: =====UNSATorUNBOUNDED=====
   unknown: =====UNKNOWN=====
 objective: {}
-metrics: {nodes: {goal: min}}
+metrics: {nodes: {goal: min, ideal: 0}}

@@ -4,3 +4,5 @@ success: [0, 10, 20]
 parse:
   answer: '^s +(\S.*?)\s*$'
 answers: {feasible: SATISFIABLE, infeasible: UNSATISFIABLE, unknown: [UNKNOWN, INDETERMINATE]}
+check: sweep.sat:check_any_model
+checks: feasible

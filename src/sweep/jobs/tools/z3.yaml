@@ -3,9 +3,5 @@ tool: smt
 command: [z3, "{*flags}", "{input}"]
 exit_codes: {memout: 101}
 parse:
-  answer:
-    pattern: '^(sat|unsat|unknown|timeout)$'
-    skip: ['^\(error\b', '(?!)']  # as in smt.yaml
   conflicts: {pattern: '^[ (]:(?:sat-)?conflicts +(\d+)', type: int, optional: true}  # with -st
-answers: {timeout: timeout}
-metrics: {conflicts: {goal: min}}
+metrics: {conflicts: {goal: min, ideal: 0}}
