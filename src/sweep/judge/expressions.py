@@ -1,6 +1,7 @@
 """SQL expressions over the columns of runs. DuckDB sees those columns, and nothing else.
 
-A results folder may come from someone else, and its config has expressions.
+A results folder may come from someone else, and its config has expressions. DuckDB ignores the case
+of names and puts NaN above every number, so each column gets an alias, and each NaN becomes null.
 """
 
 from __future__ import annotations
@@ -30,7 +31,11 @@ SETTINGS: dict[str, Any] = {
     "memory_limit": "2GB",
     "lock_configuration": True,
 }
-GROUP = "the run's group"  # a column that no expression has
+GROUP = "run_group"  # which is no column's alias
+NAN_AS_NULL = (  # for a value of any type, which it computes only once
+    "CREATE MACRO nan_as_null(x) AS list_filter([x], lambda v: "
+    "typeof(v) NOT IN ('FLOAT', 'DOUBLE') OR NOT isnan(try_cast(v AS DOUBLE)))[1]"
+)
 NO_EXPRESSIONS = ("SUBQUERY", "WINDOW", "STAR", "PARAMETER", "POSITIONAL_REFERENCE")
 
 
@@ -38,7 +43,7 @@ NO_EXPRESSIONS = ("SUBQUERY", "WINDOW", "STAR", "PARAMETER", "POSITIONAL_REFEREN
 def _connection() -> duckdb.DuckDBPyConnection:
     import duckdb  # slow to load
 
-    return duckdb.connect(config=SETTINGS)
+    return duckdb.connect(config=SETTINGS).execute(NAN_AS_NULL)
 
 
 class Expression:
@@ -46,9 +51,7 @@ class Expression:
 
     def __init__(self, text: str, label: str, parameters: Collection[str] = ()) -> None:
         self.text, self.label, self._parameters = text, label, parameters
-        self._sql = f"({text}\n)"  # a comment ends with its line
-        plain = self._tree("(1)")
-        self._nodes = self._tree(self._sql)
+        plain, self._nodes = self._tree("(1)"), self._tree(f"({text}\n)")  # past any comment
         [self._root, *others] = self._nodes["select_list"]
         is_whole = not others and self._tree(text)["select_list"][0]["class"] == self._root["class"]
         if not is_whole or any(
@@ -87,7 +90,7 @@ class Expression:
 
     def of_rows(self, columns: Mapping[str, pa.Array | pa.ChunkedArray], rows: int) -> Any:
         """Return an Arrow array with a value for each row."""
-        return self._run(f"SELECT {self._sql} FROM runs", columns, np.zeros(rows, np.int8))
+        return self._run(f"{self._select} FROM runs", columns, np.zeros(rows, np.int8))
 
     def of_groups(
         self, columns: Mapping[str, Any], groups: Indices, constant: Collection[str]
@@ -96,9 +99,32 @@ class Expression:
 
         The columns that are `constant` in each group may stand outside the aggregate.
         """
-        keys = ", ".join('"' + name.replace('"', '""') + '"' for name in (GROUP, *constant))
-        query = f'SELECT {self._sql} FROM runs GROUP BY {keys} ORDER BY "{GROUP}"'
+        keys = ", ".join([GROUP, *(self._aliases[name] for name in constant)])
+        query = f"{self._select} FROM runs GROUP BY {keys} ORDER BY {GROUP}"
         return self._run(query, columns, groups)
+
+    @cached_property
+    def _aliases(self) -> dict[str, str]:
+        return {name: f"run_column_{number}" for number, name in enumerate(self.names)}
+
+    @cached_property
+    def _select(self) -> str:
+        """Return `SELECT` and the expression, with the columns' aliases and without any NaN."""
+        [without_nan] = self._tree("nan_as_null(1)")["select_list"]
+
+        def rewritten(node: Any) -> Any:
+            if not isinstance(node, dict):
+                return list(map(rewritten, node)) if isinstance(node, list) else node
+            node = {key: rewritten(inner) for key, inner in node.items()}
+            if node.get("class") == "COLUMN_REF" and node["column_names"][0] in self._aliases:
+                node["column_names"][0] = self._aliases[node["column_names"][0]]
+            elif node.get("class") not in ("FUNCTION", "CAST"):
+                return node
+            return without_nan | {"alias": node["alias"], "children": [node | {"alias": ""}]}
+
+        tree = json.dumps({"statements": [{"node": rewritten(self._nodes)}]})
+        [(select,)] = _connection().execute("SELECT json_deserialize_sql(?)", [tree]).fetchall()
+        return str(select)
 
     def _run(self, query: str, columns: Mapping[str, Any], groups: Any) -> Any:
         """A measurement of numbers and text is tried as numbers first; a parameter, as text."""
@@ -110,7 +136,8 @@ class Expression:
         views = [given | measured, given, given | numeric] if numeric else [given]
         connection, cause = _connection(), ""
         for view in views:
-            connection.register("runs", pa.table({**view, GROUP: groups}))
+            aliased = {self._aliases[name]: column for name, column in view.items()}
+            connection.register("runs", pa.table({**aliased, GROUP: groups}))
             try:
                 return connection.sql(query).to_arrow_table()[0]
             except duckdb.Error as error:

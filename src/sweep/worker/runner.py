@@ -56,13 +56,7 @@ class Checking:
 class Done(NamedTuple):
     """A run has ended."""
 
-    status: str
-    error: str | None
-    wall_time: float
-    cpu_time: float
-    peak_memory: int
-    started_at: float
-    measurements: dict[str, Any]
+    outcome: tuple[Any, ...]  # an `Outcome` as the runner has seen it
     started: float  # on the monotonic clock
     total_cpu_time: float  # of the runner so far, with its finished children's
     retained: int  # the memory that runs have left behind
@@ -154,7 +148,7 @@ class Runner:
         self.total_cpu_time = self._usage()[0]
 
     def run(self, task: Task, is_last: bool) -> Done:
-        status, error, measurements = "ok", None, {}
+        status, error, measured = "ok", None, {}
         program = self.job.program_of(task.parameters) if self.job.commands else LONE
         watched = self._checks.watched[program]
         files: list[InputFile | Dependency] = [*watched, *task.files]
@@ -177,9 +171,9 @@ class Runner:
         try:
             if unreadable:
                 raise unreadable
-            measurements = self._timed_call(task)
+            measured = self._timed_call(task)
         except Failure as failure:
-            status, error, measurements = failure.status, str(failure), failure.measurements
+            status, error, measured = failure.status, str(failure), failure.measurements
         except MemoryError as failure:
             status, error = "memout", str(failure) or "the job could not allocate memory"
         except BaseException as failure:  # sys.exit too
@@ -193,9 +187,9 @@ class Runner:
         if isinstance(self.call, ProgramCall):
             peak = self.call.peak_memory
             if not self.call.is_past_a_limit and _has_running_children():
-                add_warning(measurements, LEFT_RUNNING)
+                add_warning(measured, LEFT_RUNNING)
             if self.call.has_succeeded and self.job.command_of(task.parameters).check:
-                status, error = self._check(task, measurements) or (status, error)
+                status, error = self._check(task, measured) or (status, error)
         elif largest_child > largest_before:
             peak = max(peak, largest_child)
         if raised and self.capture:
@@ -218,14 +212,9 @@ class Runner:
         # After a tiny run, waiting for the worker's word would cost more than the next run.
         uneventful = status == "ok" and watch.seconds < TINY_RUN and retained <= MOST_RETAINED
         uneventful = uneventful and printed is not None
+        error = error and clean(error[:LONGEST_ERROR])
         return Done(
-            status,
-            error and clean(error[:LONGEST_ERROR]),
-            watch.seconds,
-            cpu_time,
-            peak,
-            watch.started_at,
-            measurements,
+            (task.run, status, error, watch.seconds, cpu_time, peak, watch.started_at, measured),
             watch.started,
             self.total_cpu_time,
             retained,

@@ -326,13 +326,13 @@ class Supervisor:
 
     def _finished(self, done: Done) -> Ended | None:
         attempt, runner = self._attempt, self._runner
-        attempt.peak = max(attempt.peak, done.peak_memory)
-        if done.status != "memout" and not attempt.verdict and self._is_too_large(attempt.peak):
+        _, status, error, wall_time, cpu_time, peak, started_at, measured = done.outcome
+        attempt.peak = max(attempt.peak, peak)
+        if status != "memout" and not attempt.verdict and self._is_too_large(attempt.peak):
             if not self.setup.job.commands:
                 return self._out_of_memory()
             attempt.verdict = "memout", self._past_memory_limit
         runner.reported_cpu_time, runner.retained = done.total_cpu_time, done.retained
-        wall_time, cpu_time = done.wall_time, done.cpu_time
         was_paused = False
         if wall_time > SHORTEST_PAUSE:
             self._look_at_the_clock()
@@ -351,7 +351,6 @@ class Supervisor:
             self._again = attempt.task._replace(outdir="")
             return None
 
-        status, error = done.status, done.error
         if status in ("ok", "error") and not attempt.verdict:  # it may have passed one unseen
             if cpu_time > (self.setup.cpu_limit or math.inf):
                 attempt.verdict = "timeout", self._past_cpu_limit
@@ -362,10 +361,10 @@ class Supervisor:
             if self.setup.job.commands:
                 error = error_text([error], printed.tail())
                 ours = (-self._grace_signal(attempt), -signal.SIGKILL)
-                if done.measurements.get("exit_code") in ours:
-                    del done.measurements["exit_code"]
-        attempt.started_at = done.started_at
-        outcome = attempt.outcome(status, error, wall_time, cpu_time, done.measurements)
+                if measured.get("exit_code") in ours:
+                    del measured["exit_code"]
+        attempt.started_at = started_at
+        outcome = attempt.outcome(status, error, wall_time, cpu_time, measured)
         return Ended(attempt.task, outcome, printed)
 
     def _died(self) -> Ended | None:
