@@ -59,7 +59,7 @@ def test_the_verdict_is_over_the_instances_that_both_have(goal, verdict):
 
 
 def test_a_higher_limit_is_no_improvement_and_a_lower_one_no_regression():
-    short, long = solvers_of({"s": {"p": "timeout"}}), solvers_of({"s": {"p": 150}})
+    short, long = solvers_of({"s": {"p": ["timeout"] * 2}}), solvers_of({"s": {"p": [150] * 2}})
     long.runs[["run_limit", "wall_time"]] = 200.0, 150.0
     for found in (against(long, short), against(short, long)):
         assert found.change_rows[["regressions", "improvements"]].values.tolist() == [[0, 0]]

@@ -202,16 +202,16 @@ def test_size_font_and_choice_of_figures_can_be_set(lab):
 
 
 def test_curves_are_of_shared_instances_and_say_what_they_pool():
-    results = solvers_of({"a": {"p": 1, "q": 2, "r": 3}, "b": {"p": 1, "q": 2}})
-    results.runs["k"] = [1, 2, 2, 1, 2]
-    results = replace(with_axes(results, "k"), total=6, compare=replace(results.compare, by=("k",)))
+    results = solvers_of({"a": {"p": 1, "q": 2, "r": 3, "s": 4}, "b": {"p": 1, "q": 2, "s": 4}})
+    results.runs["k"] = [1, 2, 2, 2, 1, 2, 2]
+    results = replace(with_axes(results, "k"), total=8, compare=replace(results.compare, by=("k",)))
     figure = drawn("cactus", study_of(results))
-    assert legend_of(figure)[:3] == ["virtual best (2)", "a (2)", "b (2)"]
+    assert legend_of(figure)[:3] == ["virtual best (3)", "a (3)", "b (3)"]
     remarks = figure.legends[0].get_title().get_text().splitlines()
     assert remarks[:3] == [
         "pooled over k",
-        "unfinished: 5 of 6 runs",
-        "on the 2 instances that each has",
+        "unfinished: 7 of 8 runs",
+        "on the 3 instances that each has",
     ]
 
 

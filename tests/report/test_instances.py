@@ -65,11 +65,11 @@ def test_under_goal_max_the_virtual_best_takes_the_highest():
 
 
 def test_repeats_count_by_their_mean_and_a_missing_cell_is_no_win():
-    cells = {"a": {"p": [1, "timeout"], "q": 1}, "b": {"p": [9, 11]}}
+    cells = {"a": {"p": [1, "timeout"], "q": 1, "r": 2}, "b": {"p": [9, 11], "r": 3}}
     found = tables(solvers_of(cells))
-    assert rows(found["virtual_best"], "score", "solved", "instances_left_out") == [[10, 2, 1]]
+    assert rows(found["virtual_best"], "score", "solved", "instances_left_out") == [[6, 3, 1]]
     assert found["solved_alone"].data.empty
-    assert found["instances"].rows() == [["p", "10.0", "100 (1/2)"], ["q", "", "1.00"]]
+    assert found["instances"].rows()[:2] == [["p", "10.0", "100 (1/2)"], ["q", "", "1.00"]]
 
 
 def test_families_are_folders_and_their_total_is_the_ranking():

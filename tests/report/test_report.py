@@ -123,12 +123,10 @@ def test_runs_that_disagree_about_a_file_top_status_and_the_report(lab):
     grid = {"data": {"glob": "*.cnf"}, "solver": ["honest", "liar"]}
     lab.config("verdict", grid=grid, instance=["data"])
     lab.run()
-    assert lab.sweep("status", "results").startswith("warning: WRONG ANSWERS in 2 runs")
-    assert lab.aggregate().split("\n\n")[1].startswith("warning: WRONG ANSWERS")
+    assert lab.sweep("status", "results").startswith("warning: answers disagree in 2 runs")
+    assert lab.aggregate().split("\n\n")[1].startswith("warning: answers disagree")
     page = (lab.folder / "report.html").read_text()
-    assert page.index("WRONG ANSWERS") < page.index("<nav>")
-    wrong = pd.read_parquet(lab.folder / "runs.parquet")["wrong_answer"]
-    assert list(wrong.notna()) == [True, True, False, False]
+    assert page.index("answers disagree") < page.index("<nav>")
 
 
 def test_a_sweep_with_no_usable_run_still_gets_its_report(lab):

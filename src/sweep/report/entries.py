@@ -56,7 +56,7 @@ def main_tables(study: Study) -> list[str]:
         return ["decisions"] if is_enough else ["decisions", "ranking"]
     if study.report.subsets:
         return ["subsets"]
-    if study.versus_baseline is not None:
+    if study.baseline is not None:
         return ["baseline"]
     return ["leaders"] if study.has_groups else ["ranking"]
 

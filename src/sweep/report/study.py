@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,20 +16,23 @@ from sweep.judge.grouping import format_value, key_label, short_names
 from sweep.judge.schema import Design, Schema
 from sweep.prose import listed
 from sweep.report.naming import (
+    Columns,
     NamedDecisions,
     displayed,
     key_columns,
+    keys_and,
     labels_of,
     plain_labels,
     short_labels,
     with_short_files,
 )
+from sweep.report.table import cell
 from sweep.report.wording import score_name, solved_word
 from sweep.results import Results
 from sweep.results.outcomes import Outcomes
 from sweep.stats.tables.dominance import Dominance, dominance_of
 from sweep.stats.tables.instances import ByInstance, families_of
-from sweep.stats.tables.ranking import baseline_rows, ranking_rows
+from sweep.stats.tables.ranking import Ranking
 from sweep.stats.tables.regressions import Against
 from sweep.stats.tables.relative import relative_rows
 from sweep.stats.tables.stopped import is_raced
@@ -57,24 +61,17 @@ class Study:
 
     @property
     def has_groups(self) -> bool:
-        return bool(grouping.codes_of(self.results.runs, self.design.by).any())
+        return len(self.ranking.groups) > 1
 
     # The numbers that several tables and figures share.
 
     @cached_property
-    def ranking(self) -> pd.DataFrame:
-        return ranking_rows(self.results, self.outcomes)
-
-    @cached_property
-    def versus_baseline(self) -> pd.DataFrame | None:
-        """Return the verdicts against the baseline, or None while it has no runs."""
-        if not self.design.baseline or self.baseline is None:
-            return None
-        return baseline_rows(self.results, self.outcomes)
+    def ranking(self) -> Ranking:
+        return Ranking(self.results, self.outcomes)
 
     @cached_property
     def relative(self) -> pd.DataFrame | None:
-        return relative_rows(self.results, self.outcomes) if self.design.baseline else None
+        return relative_rows(self.ranking) if self.design.baseline else None
 
     @cached_property
     def dominance(self) -> Dominance | None:
@@ -178,6 +175,11 @@ class Study:
         each = [f"{count:,} of {self.setting_names[setting]}" for setting, count in counts.items()]
         return f" ({listed(each)})" if self.design.setting else ""
 
+    def setting_cells(self, columns: Columns, rows: pd.DataFrame) -> pd.DataFrame:
+        """Return each row's group and setting as text, and then those columns that have a cell."""
+        filled = {name: own for name, own in columns.items() if any(map(cell, own))}
+        return keys_and(filled, rows, (*self.design.by, *self.design.setting), self.results)
+
     def naming_notes(self) -> list[str]:
         """Warn of entries of `report.names` that fit nothing, and refuse one that would mislead."""
         names, runs = self.results.display_names, self.results.runs
@@ -202,7 +204,9 @@ class Study:
     @cached_property
     def best_first(self) -> list[int]:
         """Order the settings by their mean rank. Of equals, `stop` has run the better longer."""
-        ranks = self.ranking["rank"].astype(float).groupby(self.settings_of(self.ranking)).mean()
+        places = list(chain(*self.ranking.places))
+        settings = self.setting_of_run[[place.entry.rows[0] for place in places]]
+        ranks = pd.Series([place.rank for place in places], dtype=float).groupby(settings).mean()
         runs = np.bincount(self.setting_of_run)
         order: list[int] = np.lexsort((-runs, ranks.fillna(np.inf))).tolist()
         return order
@@ -234,7 +238,7 @@ class Study:
         count = f"{len(self.shown)} of {len(self.best_first):,} settings"
         if len(self.shown) == len(self.best_first):
             return None
-        if self.report.settings or self.ranking["rank"].isna().all():
+        if self.report.settings or self.ranking.rows["rank"].isna().all():
             return count
         return f"the best {count}" if is_raced(self.results) else f"{count}, from best to worst"
 

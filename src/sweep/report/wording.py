@@ -72,15 +72,14 @@ def with_unit(value: float, metric: Metric) -> str:
 def gap_columns(
     records: Sequence[Mapping[str, Any]], name: str, heading: str
 ) -> dict[str, list[str]]:
-    """Spell the gap or the change in the scores, and that on solved instances, if a row has it.
+    """Spell the gap or the change in the scores, and that on solved instances.
 
     Where all runs are solved the two are the same figure, and only the second is shown.
     """
     on_solved = [estimate_text(row, f"solved_{name}") for row in records]
     texts = [estimate_text(row, name) for row in records]
     of_scores = ["" if text == own else text for text, own in zip(texts, on_solved, strict=True)]
-    columns = {heading: of_scores, f"{heading}, on solved": on_solved}
-    return {heading: cells for heading, cells in columns.items() if any(cells)}
+    return {heading: of_scores, f"{heading}, on solved": on_solved}
 
 
 def wins_column(records: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -81,14 +81,6 @@ def test_one_penalty_that_outweighs_the_rest_gives_no_absurd_interval():
     assert 0.4 < rows[9]["score_low"] < rows[9]["score"] < rows[9]["score_high"] < 20
 
 
-def test_the_finding_tells_of_better_values_that_a_failure_holds_back_and_of_missing_runs():
-    samples = by_instance(d0=[0.5] * 3, d5=[0.4] * 3, d9=[0.95, 0.95, "crash"])
-    results = comparing(results_of(samples, total=12, metric="accuracy"), goal="max")
-    text = said(results)
-    assert "darts=9 has the better mean accuracy on the instances that both solve" in text
-    assert "only 9 of its 12 runs" in text
-
-
 def test_one_time_out_in_a_hundred_does_not_lose_an_obvious_verdict():
     slow = [30 + n / 3 for n in range(100)]
     rows = ranked(results_of(by_instance(d0=slow, d9=["timeout", *(x / 50 for x in slow[1:])])))

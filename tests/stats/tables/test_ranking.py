@@ -147,7 +147,7 @@ def test_settings_are_ranked_on_the_instances_that_all_have():
 def test_a_gap_without_an_interval_says_why_and_decides_nothing():
     row = ranked(results_of(by_instance(d0=[1, 2, 3], d9=[2, 4, 6])))[9]
     assert (row["gap"], row["versus_best"]) == (2, "undecided")
-    assert row["note"].startswith("an interval of values without spread takes at least 6 instances")
+    assert row["note"].startswith("some intervals take at least 6 instances")
 
 
 def test_no_setting_is_best_where_none_solves_anything():

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from frames import by_instance, comparing, declaring, ranked, relative_row, results_of
+from frames import by_instance, comparing, ranked, relative_row, results_of
 
 from sweep import SweepError
 from sweep.stats import relative_table
@@ -43,7 +43,6 @@ def test_each_instance_weighs_the_same():
     assert cells(found, "baseline_mean", "mean") == pytest.approx([64 / 3, 14])
     assert cells(found, "baseline_median", "median") == [12, 10]
     assert found["within_variance_ratio"] == pytest.approx((2 / 3 + 8) / (2 + 8))
-    assert "each instance weighs the same" in found["note"]
 
 
 def test_variance_within_instances_is_of_those_that_both_sides_repeat():
@@ -51,12 +50,14 @@ def test_variance_within_instances_is_of_those_that_both_sides_repeat():
     assert found["within_variance_ratio"] == 4
     apart = row(by_instance(d0=[[1, 3], 5], d9=[2, [1, 5]]))
     assert np.isnan(apart["within_variance_ratio"])
-    assert "one repeat gives no variance within instances" in apart["note"]
+    assert "takes repeats" in apart["note"]
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("darts", [0, 9])
-@pytest.mark.parametrize(("value", "reason"), [(-1, "negative values"), (np.inf, "leaves no mean")])
+@pytest.mark.parametrize(
+    ("value", "reason"), [(-1, "a negative value"), (np.inf, "leaves no mean")]
+)
 def test_one_side_is_enough_to_leave_a_ratio_empty(darts, value, reason):
     found = row(FIXED | {(darts, 0): [value, 3]}, "loss")
     assert np.isnan(found["mean_speedup"])
@@ -75,7 +76,7 @@ def test_negative_values_get_differences_and_no_ratio():
     found = row(by_instance(d0=[-1, 2, 5], d9=[1, 3, 8]), "loss")
     assert cells(found, "mean_difference", "median_difference") == [2, 1]
     assert np.isnan(cells(found, "mean_speedup", "median_speedup")).all()
-    assert "negative values" in found["note"]
+    assert "a negative value" in found["note"]
 
 
 @pytest.mark.parametrize(
@@ -108,7 +109,6 @@ def test_the_note_has_the_factor_that_the_mean_has(par, mean, note):
     assert cells(found, "mean_speedup", "median_speedup") == pytest.approx([20 / mean, 20 / 15])
     assert cells(found, "censored", "baseline_censored", "par_factor") == [1, 0, par or 1]
     assert note in found["note"]
-    assert "a median falls" not in found["note"]
 
 
 @pytest.mark.parametrize("metric", ["conflicts", "solve_time", "time_ms"])
@@ -153,20 +153,20 @@ def test_each_setting_meets_the_baseline_on_its_own_instances():
 @pytest.mark.parametrize(
     ("samples", "empty", "reason"),
     [
-        ({(0, 0): [2], (9, 0): [1]}, "variance_ratio", "one repeat gives no variance or"),
+        ({(0, 0): [2], (9, 0): [1]}, "variance_ratio", "takes repeats"),
         ({(0, 0): [2, 3], (9, 0): [1, 2, 4]}, "mean_speedup_low", "at least 3 repeats"),
         (by_instance(d0=[2, 3], d9=[1, 5]), "mean_speedup_low", "at least 3 instances"),
-        (by_instance(d0=[2, 3], d9=[1, 5]), "within_variance_ratio", "one repeat gives no"),
-        (by_instance(d0=[[2, 2], 3], d9=[[1, 2], 5]), "within_variance_ratio", "zero variance w"),
+        (by_instance(d0=[2, 3], d9=[1, 5]), "within_variance_ratio", "takes repeats"),
+        (by_instance(d0=[[2, 2], 3], d9=[[1, 2], 5]), "within_variance_ratio", "runs vary"),
         (by_instance(d0=[2, 3, 4], d9=[1, 5, 2]), "median_speedup_low", "at least 6 instances"),
         (by_instance(d0=range(1, 6), d9=[1, 5, 2, 7, 3]), "variance_ratio_low", "at least 6"),
-        (by_instance(d0=range(1, 6), d9=range(1, 6)), "mean_speedup_low", "without spread"),
+        (by_instance(d0=range(1, 6), d9=range(1, 6)), "mean_speedup_low", "at least 6"),
         (by_instance(d0=range(1, 7), d9=[1] * 5 + [2]), "variance_ratio_low", "too few distinct"),
         ({(9, 0): [1, 2]}, "mean_speedup", "no baseline runs"),
         ({(0, 0): [1], (9, 1): [1]}, "mean_speedup", "no instance has runs on both sides"),
-        ({(0, 0): [0.1] * 3, (9, 0): [1, 2, 3]}, "variance_ratio", "zero variance"),
-        ({(0, 0): [1, 2], (9, 0): [0, 0]}, "mean_speedup", "a mean is zero"),
-        ({(0, 0): [1, 2], (9, 0): [0, 0, 1]}, "median_speedup", "a median is zero"),
+        ({(0, 0): [0.1] * 3, (9, 0): [1, 2, 3]}, "variance_ratio", "runs vary"),
+        ({(0, 0): [1, 2], (9, 0): [0, 0]}, "mean_speedup", "of zero"),
+        ({(0, 0): [1, 2], (9, 0): [0, 0, 1]}, "median_speedup", "of zero"),
     ],
 )
 def test_what_cannot_be_known_is_empty_with_a_reason(samples, empty, reason):
@@ -182,18 +182,6 @@ def test_a_row_that_lacks_nothing_has_no_note():
     found = row({(d, i): draws.uniform(0.1, 1, 2) for d in (0, 9) for i in range(12)})
     assert found["note"] == ""
     assert not pd.Series(found).isna().any()
-
-
-@pytest.mark.parametrize(("baseline", "noise"), [([5, 5, 7, 7], True), ([5, 6, 7, 7], False)])
-def test_a_baseline_that_did_identical_work_is_called_clock_noise(baseline, noise):
-    results = results_of(FIXED, conflicts=[*baseline, 1, 2, 3, 4], variables=900)
-    results = declaring(results, conflicts={"goal": "min"})
-    assert ("clock noise" in relative_row(results)["note"]) == noise
-    assert "clock noise" not in relative_row(results, metric="conflicts")["note"]
-
-
-def test_a_count_that_no_run_changes_is_no_sign_of_identical_work():
-    assert "clock noise" not in relative_row(results_of(FIXED, variables=900))["note"]
 
 
 def test_a_relative_table_needs_a_baseline():

@@ -62,9 +62,7 @@ class Claim:
     instances: int = 0
     left_out: int = 0  # instances that some setting lacks
     more_needed: float = math.nan  # instances, or repeats of the only one, to settle it
-    solved_means: tuple[float, float] | None = None  # its own and the other's, where both solve
     stopped_after: tuple[int, int] | None = None  # so many runs, of so many in the grid
-    is_sound: bool = True  # neither side is disqualified or party to a dispute
 
 
 @dataclass(frozen=True)

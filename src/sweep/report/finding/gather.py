@@ -2,12 +2,9 @@
 
 from collections import Counter
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from sweep.judge import grouping
 from sweep.judge.grouping import key_label
 from sweep.report import wording
 from sweep.report.finding import NO_GAP, Basis, Changes, Claim, Finding, Group, Race, Side, Tally
@@ -17,7 +14,7 @@ from sweep.report.study import Study
 from sweep.results.outcomes import Scored
 from sweep.results.race.decisions import Decision
 from sweep.stats.tables.comparison import Comparison, Entry
-from sweep.stats.tables.ranking import COMPARISON, OBSTACLE, UNFINISHED, comparisons_of
+from sweep.stats.tables.ranking import Place
 from sweep.stats.tables.regressions import KINDS, Against
 from sweep.stats.tables.stopped import was_tested
 
@@ -41,9 +38,9 @@ def finding_of(study: Study) -> Finding:
     )
     if study.deciding_race:
         return _with_decisions(finding, study, study.deciding_race)
-    if study.versus_baseline is None:
-        return replace(finding, groups=_ranked(study), comparisons=comparisons_of(results))
-    groups = [group for group, _ in _groups(study, study.versus_baseline)]
+    if study.baseline is None:
+        return replace(finding, groups=_ranked(study), comparisons=study.ranking.pairs)
+    groups = [_group(study, places) for places in study.ranking.beside_the_baseline]
     comparisons = sum(len(group.claims) for group in groups if not group.obstacle)
     return replace(finding, question="baseline", groups=groups, comparisons=comparisons)
 
@@ -52,55 +49,38 @@ def finding_of(study: Study) -> Finding:
 
 
 def _ranked(study: Study) -> list[Group]:
-    groups = []
-    for group, rows in _groups(study, study.ranking):
-        claims = [
-            replace(claim, verdict="tied" if row["rank"] == 1 else row["versus_best"])
-            if claim.verdict != "unpaired"
-            else claim
-            for claim, row in zip(group.claims, rows[1:], strict=True)
-        ]
-        lead, verdicts = rows[0]["versus_best"], {claim.verdict for claim in claims}
-        has_winner = lead == "best" and bool(claims) and verdicts <= {"worse", "disqualified"}
-        is_disputed = lead == "disputed"
-        groups.append(replace(group, claims=claims, has_winner=has_winner, is_disputed=is_disputed))
-    return groups
+    return [_group(study, places) for places in study.ranking.places]
 
 
-def _groups(study: Study, table: pd.DataFrame) -> list[tuple[Group, list[dict[str, Any]]]]:
-    """Return each group with its rows, of which the first is the reference of the others."""
-    records, found = table.to_dict("records"), []
-    places, names = _labels(study, table)
-    by = list(table.columns[: len(study.design.by)])
-    for _, own in grouping.split(np.arange(len(table)), grouping.codes_of(table, by)):
-        rows, place = [records[n] for n in own], places[own[0]]
-        reference, *sides = (_side(names[n], records[n]) for n in own)
-        claims = [
-            _claim(place, side.name, reference.name, row[COMPARISON])
-            if isinstance(row[COMPARISON], Comparison)
-            else Claim(place, side, reference, "unpaired")
-            for side, row in zip(sides, rows[1:], strict=True)
-        ]
-        found.append((Group(place, reference, claims, obstacle=rows[0][OBSTACLE]), rows))
-    return found
+def _group(study: Study, places: list[Place]) -> Group:
+    """Return the group of these places. The first is the reference of the others."""
+
+    def side(place: Place) -> Side:
+        name = study.setting_names[study.setting_of_run[place.entry.rows[0]]]
+        return Side(name, place.entry.score, _tally(study.outcomes, place.entry))
+
+    first, *others = places
+    name, reference, claims = _group_name(study, first.entry.rows[0]), side(first), []
+    for place in others:
+        if place.comparison is None:
+            claims.append(Claim(name, side(place), reference, "unpaired"))
+        else:
+            claim = _claim(name, side(place).name, reference.name, place.comparison)
+            claims.append(replace(claim, verdict="tied" if place.rank == 1 else place.verdict))
+    are_beaten = bool(others) and all(one.verdict in ("worse", "disqualified") for one in others)
+    has_winner = first.verdict == "best" and are_beaten
+    return Group(name, reference, claims, has_winner, first.obstacle, first.verdict == "disputed")
 
 
-def _labels(study: Study, table: pd.DataFrame) -> tuple[list[str], list[str]]:
-    """Return the name of each row's group, and that of its setting."""
-    by = study.design.by
-    keys = readable(table.iloc[:, : len(by)], by, study.results).to_numpy()
-    places = [key_label(dict(zip(by, key, strict=True))) if by else "" for key in keys]
-    return places, [study.setting_names[number] for number in study.settings_of(table)]
-
-
-def _side(name: str, row: dict[str, Any]) -> Side:
-    tally = Tally(row["solved"] - row[UNFINISHED], row[UNFINISHED], row["runs"])
-    return Side(name, row["score"], tally)
+def _group_name(study: Study, run: int) -> str:
+    by, results = list(study.design.by), study.results
+    key = readable(results.runs.iloc[[run]][by], by, results).iloc[0] if by else None
+    return "" if key is None else key_label(key.to_dict())
 
 
 def _claim(group: str, name: str, other_name: str, pair: Comparison) -> Claim:
     outcomes, (basis, figures) = pair.outcomes, _basis(pair)
-    solved = pair.solved_samples
+    is_sound = not any(e.is_disputed or e.merit.is_disqualified for e in (pair.own, pair.other))
     return Claim(
         group,
         Side(name, figures[0], _tally(outcomes, pair.own)),
@@ -109,12 +89,10 @@ def _claim(group: str, name: str, other_name: str, pair: Comparison) -> Claim:
         basis,
         {"score": pair.gap, "solved mean": pair.solved_gap}.get(basis, NO_GAP),
         pair.wins,
-        has_clear_wins=pair.wins.is_clear(pair.comparisons),
+        has_clear_wins=is_sound and pair.wins.is_clear(pair.comparisons),
         instances=pair.own.instances,
         left_out=pair.left_out,
         more_needed=pair.more_needed,
-        solved_means=solved and (solved[0].mean, solved[1].mean),
-        is_sound=not any(s.is_disputed or s.merit.is_disqualified for s in (pair.own, pair.other)),
     )
 
 
@@ -194,8 +172,10 @@ def _raced(study: Study, race: NamedDecisions, decisions: list[Decision]) -> Gro
 def _changes(study: Study, against: Against) -> Changes:
     table, kinds = against.change_rows, Counter(against.regression_rows["regression"])
     claims, losing = [], []
-    for place, name, pair in zip(*_labels(study, table), against.comparisons, strict=True):
-        claim = _claim(place, name if study.design.setting else "", study.earlier_name, pair)
+    for pair in against.comparisons:
+        run = against.examples[pair.own.blocks[0]]
+        name = study.setting_names[study.setting_of_run[run]] if study.design.setting else ""
+        claim = _claim(_group_name(study, run), name, study.earlier_name, pair)
         claims.append(replace(claim, verdict=against.verdict_of(pair)))
         losing += [claim] * (pair.loses_more_often and not pair.is_clearly_behind)
     return Changes(

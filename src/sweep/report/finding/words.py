@@ -272,7 +272,7 @@ def _wins(finding: Finding) -> Iterator[str]:
     """Tell of the first setting whose instances won or lost say more than its verdict does."""
     for claim in finding.claims:
         leaning = "better" if claim.wins.better_on > claim.wins.worse_on else "worse"
-        if claim.has_clear_wins and leaning != claim.verdict and claim.is_sound:
+        if claim.has_clear_wins and leaning != claim.verdict:
             yield (
                 f"Instance by instance, {_place(finding, claim)} is {leaning} than "
                 f"{claim.other.name} on {max(claim.wins):,} of {claim.instances:,}, which is "
@@ -307,19 +307,6 @@ def _limits(finding: Finding) -> Iterator[str]:
     if partial := [claim for claim in claims if claim.left_out]:
         parts = dict.fromkeys(_part(finding, claim) for claim in partial)
         yield f"This rests on {listed(parts)}, since some setting has no runs on the others."
-    for claim in claims:
-        if claim.basis != "solved" or claim.solved_means is None:
-            continue
-        own, other = claim.solved_means
-        is_behind = claim.own.figure > claim.other.figure
-        behind, ahead = (claim.own, claim.other) if is_behind else (claim.other, claim.own)
-        if finding.metric.sign * (own - other if is_behind else other - own) < 0:
-            yield (
-                f"{behind.name}{_at(finding, claim)} has the better mean {finding.metric_name} on "
-                f"the instances that both solve, but is behind {ahead.name} for solving only "
-                f"{_runs(behind.tally)}."
-            )
-            break
     if total == 1 and (close := [one for one in claims if np.isfinite(one.more_needed)]):
         claim = min(close, key=lambda one: one.more_needed)
         unit = "more instance" if claim.instances > 1 else "more repeat"

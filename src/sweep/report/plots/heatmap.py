@@ -30,7 +30,7 @@ def heatmap_plot(study: Study) -> Drawing | None:
     # Other axes get a panel for each value.
     from matplotlib import colors, patches, ticker
 
-    design, ranking = study.design, study.ranking
+    design, ranking = study.design, study.ranking.rows
     keys = ranking.iloc[:, : len(design.by) + len(design.setting)]
     keys = keys.set_axis([*design.by, *design.setting], axis=1)
     scores = ranking["score"].to_numpy(float)

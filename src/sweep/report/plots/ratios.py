@@ -17,8 +17,6 @@ from sweep.report.plots import canvas
 from sweep.report.plots.canvas import GUIDE, Drawing, log_axis, new_figure, styles
 from sweep.report.study import Study
 from sweep.results import Compare
-from sweep.stats.tables.key_columns import with_notes_joined
-from sweep.stats.tables.relative import CLOCK_NOISE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +52,7 @@ def study_ratios(study: Study, columns: list[str]) -> Figure | None:
     """Plot these columns of the relative table against the setting, with a curve for each group."""
     if study.relative is None:
         return None
-    results, table = study.results, with_notes_joined(study.relative)
+    results, table = study.results, study.relative
     values = table[columns]
     if not (values.notna() if _is_difference(columns[0]) else values > 0).any(axis=None):
         return None
@@ -193,8 +191,6 @@ def _remarks(table: pd.DataFrame, ratios: Sequence[str], metric: Metric) -> list
     if any((table[wording.BOUND_COLUMNS[r]].ne("") & table[r].notna()).any() for r in ratios):
         score = "" if metric.par is None else f" (PAR-{metric.par:g})"
         remarks.append(f"hollow: with unsolved{score} or failed runs")
-    if "variance" in ratios[0] and table["note"].str.contains(CLOCK_NOISE, regex=False).any():
-        remarks.append("the baseline's repeats differ only by clock noise")
     return remarks
 
 

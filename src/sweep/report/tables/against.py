@@ -40,7 +40,7 @@ def changes_table(study: Study) -> Table | None:
     ]
     if against.obstacle:
         notes.append(f"No verdict: {against.obstacle}.")
-    cells = keys_and(columns, rows, (*study.design.by, *study.design.setting), study.results)
+    cells = study.setting_cells(columns, rows)
     return Table(f"Changes since {study.earlier_name}", cells, notes, rows)
 
 
@@ -51,7 +51,10 @@ def regressions_table(study: Study) -> Table | None:
     """
     if (against := study.against) is None:
         return None
-    rows, records = against.regression_rows, against.regression_rows.to_dict("records")
+    rows = against.regression_rows
+    if against.obstacle and (rows := rows[rows["regression"] == KINDS[0]]).empty:
+        return None  # contradictions, which come first, are all that needs no comparison
+    records = rows.to_dict("records")
 
     def side(row: dict[str, object], name: str) -> str:
         solved, runs = row[f"solved_{name}"], row[f"runs_{name}"]

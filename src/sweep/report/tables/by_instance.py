@@ -90,7 +90,7 @@ def contributions_table(study: Study) -> Table | None:
         f"A setting adds what the virtual best's {study.score_name} would lose without it.",
         "The last two columns count instances. A tie for best counts for each setting in it.",
     ]
-    cells = keys_and(columns, rows, (*study.design.by, *study.design.setting), study.results)
+    cells = study.setting_cells(columns, rows)
     return Table("What each setting adds to the virtual best", cells, notes + _caveats(study), rows)
 
 
@@ -152,7 +152,7 @@ def metrics_table(study: Study) -> Table | None:
         f"Means over the instances on which every setting has {solved} every run, so that they "
         "are of the same work. That leaves out the hard ones; the ranking has them."
     ]
-    cells = keys_and(columns, rows, (*study.design.by, *study.design.setting), study.results)
+    cells = study.setting_cells(columns, rows)
     return Table("Metrics side by side", cells, notes + _caveats(study), rows)
 
 

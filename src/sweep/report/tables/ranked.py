@@ -6,16 +6,16 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from sweep.judge.grouping import codes_of, format_value, key_label
+from sweep.judge.grouping import format_value, key_label
 from sweep.prose import sentence
 from sweep.report import wording
-from sweep.report.naming import Columns, NamedDecisions, displayed, key_columns, keys_and, readable
+from sweep.report.naming import Columns, NamedDecisions, displayed, key_columns, readable
 from sweep.report.study import Study
 from sweep.report.table import Table
 from sweep.report.wording import centre_columns, estimate_text, ratio_text
 from sweep.results.race.decisions import margin_of
 from sweep.stats.tables.key_columns import with_notes_joined
-from sweep.stats.tables.ranking import DROPPED_NOTE, INTERNAL, UNFINISHED, comparisons_of
+from sweep.stats.tables.ranking import DROPPED_NOTE
 from sweep.stats.tables.solved import par2_metric, solved_rows
 from sweep.stats.tables.stopped import is_raced
 from sweep.stats.tables.subsets import subset_of, subset_rows
@@ -26,13 +26,13 @@ VERDICTS = {"undecided": "cannot tell", "worse": "clearly worse", "better": "cle
 def ranking_table(study: Study) -> Table:
     """The settings from best to worst.
 
-    [See statistics](../explanation/statistics.md#the-ranking)
+    [See below](#comparisons)
     """
-    return _ranking(study, study.ranking, "Ranking")
+    return _ranking(study, study.ranking.rows, "Ranking")
 
 
 def _ranking(study: Study, table: pd.DataFrame, what: str) -> Table:
-    results, outcomes = study.results, study.outcomes
+    outcomes = study.outcomes
     metric, records = outcomes.metric, table.to_dict("records")
     gap = "difference" if outcomes.use_differences else "factor"
     is_all_solved = outcomes.solved.all() and np.isfinite(outcomes.values).all()
@@ -58,33 +58,32 @@ def _ranking(study: Study, table: pd.DataFrame, what: str) -> Table:
             "Among infinite scores, fewer infinite runs rank higher. The finite mean breaks ties; "
             "it uses the instances on which all tied settings have finite values."
         )
-    if table[UNFINISHED].any():
+    if table["anytime"].any():
         notes.append("Under anytime are the unfinished runs that count at the value they reached.")
     intervals = "Brackets are 95% intervals."
-    if (comparisons := comparisons_of(results)) > 1:
+    if (comparisons := study.ranking.pairs) > 1:
         intervals += (
             f" Those of the {gap}, and the verdicts, allow for {comparisons:,} comparisons."
         )
     title = f"{what} by {study.metric_name}"
     if metric.par and np.isfinite(outcomes.values[~outcomes.solved]).any():
         title += f" (PAR-{metric.par:g})"
-    return _footnoted_table(
-        study, title, table.drop(columns=[*INTERNAL]), columns, [*notes, intervals]
-    )
+    return _footnoted_table(study, title, table, columns, [*notes, intervals])
 
 
 def _solved_columns(table: pd.DataFrame) -> Columns:
-    solved = {"solved": wording.out_of(table["solved"] - table[UNFINISHED], table["runs"]).tolist()}
-    return solved | ({"anytime": table[UNFINISHED].tolist()} if table[UNFINISHED].any() else {})
+    solved = {"solved": wording.out_of(table["solved"] - table["anytime"], table["runs"]).tolist()}
+    return solved | ({"anytime": table["anytime"].tolist()} if table["anytime"].any() else {})
 
 
 def baseline_table(study: Study) -> Table | None:
     """Whether each setting is better or worse than the baseline.
 
-    [See statistics](../explanation/statistics.md#verdicts-against-the-baseline)
+    [See below](#comparisons)
     """
-    if (table := study.versus_baseline) is None:
+    if study.baseline is None:
         return None
+    table = study.ranking.baseline_rows
     records, change = table.to_dict("records"), "less" if study.outcomes.use_differences else "over"
     is_partial = (table["instances_left_out"] > 0).any()  # the baseline's own row has them all
     columns = {
@@ -102,9 +101,9 @@ def baseline_table(study: Study) -> Table | None:
         "Brackets are 95% intervals that hold for all rows together.",
         *wording.caveats(study.results),
     ]
-    cells = keys_and(columns, table, (*study.design.by, *study.design.setting), study.results)
+    cells = study.setting_cells(columns, table)
     title = f"Against the baseline, by {study.score_name}"
-    return Table(title, cells, notes, table.drop(columns=[*INTERNAL]))
+    return Table(title, cells, notes, table)
 
 
 def leaders_table(study: Study) -> Table | None:
@@ -114,8 +113,8 @@ def leaders_table(study: Study) -> Table | None:
     """
     if not study.has_groups:
         return None
-    groups = pd.Series(codes_of(study.ranking, key_columns(study.ranking, study.results)[0]))
-    rows = study.ranking[groups.groupby(groups).cumcount() < 2].reset_index(drop=True)
+    is_ahead = [n < 2 for group in study.ranking.groups for n in range(len(group))]
+    rows = study.ranking.rows[is_ahead].reset_index(drop=True)
     return _ranking(study, rows, "The first two of each group")
 
 
@@ -128,7 +127,7 @@ def _footnoted_table(
     if numbers:
         own = [",".join(map(str, sorted(numbers[note] for note in row))) for row in row_notes]
         columns = {**columns, "notes": own}
-    cells = keys_and(columns, rows, list(chain(*key_columns(rows, results))), results)
+    cells = study.setting_cells(columns, rows)
     footnotes = [f"{n}: {sentence(note)}" for note, n in numbers.items()]
     notes = [*notes, *footnotes, *wording.caveats(results)]
     return Table(title, cells, notes, with_notes_joined(rows))
@@ -137,7 +136,7 @@ def _footnoted_table(
 def relative_table(study: Study) -> Table | None:
     """Each setting against the baseline.
 
-    [See statistics](../explanation/statistics.md#the-relative-table)
+    [See below](#the-relative-table)
     """
     table, outcomes = study.relative, study.outcomes
     if table is None:

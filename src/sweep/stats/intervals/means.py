@@ -47,9 +47,7 @@ class Contrast:
         if min(first.units, second.units) < FEWEST_UNITS:
             return Estimate(value)
         if not _allows_for_the_worst(first, second):
-            method = resampling.mean_ratio if self.is_ratio else resampling.mean_difference
-            estimate = method(value, first.unit_means, second.unit_means, first.by_instance, demand)
-            most = _most(first, second)
+            estimate, most = self.by_jackknife(demand), _most(first, second)
             return estimate if self.is_ratio else estimate.within(-most, most)
         if self.is_ratio and not first.mean:
             return Estimate(value)
@@ -57,6 +55,15 @@ class Contrast:
         opposite = replace(self, first=second, second=first)._low(demand)
         high = self._of(self.even, opposite) if opposite or not self.is_ratio else np.nan
         return Estimate(value, self._low(demand), high)
+
+    def by_jackknife(self, demand: Demand) -> Estimate:
+        """Estimate it without allowing for any value that the samples lack."""
+        first, second = self.first, self.second
+        if self.is_ratio and second.mean <= 0:
+            return Estimate()
+        method = resampling.mean_ratio if self.is_ratio else resampling.mean_difference
+        value = self._of(first.mean, second.mean)
+        return method(value, first.unit_means, second.unit_means, first.by_instance, demand)
 
     def more_units(self, comparisons: int) -> float:
         """Return how many more such units would show the first to be higher, or NaN if none."""

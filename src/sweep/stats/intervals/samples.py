@@ -93,6 +93,16 @@ class Sample:
         return means
 
 
+def why_no_interval(*samples: Sample) -> str:
+    units = min(sample.units for sample in samples)
+    kind = "instances" if samples[0].by_instance else "repeats"
+    if units < FEWEST_UNITS:
+        return f"an interval takes at least {FEWEST_UNITS} {kind}"
+    if units < FEWEST_AGREEING_UNITS:
+        return f"some intervals take at least {FEWEST_AGREEING_UNITS} {kind}"
+    return "too few distinct finite values for some intervals, or one outweighs the rest"
+
+
 class Demand(NamedTuple):
     """What an interval is asked for."""
 

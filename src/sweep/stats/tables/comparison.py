@@ -13,7 +13,14 @@ import numpy as np
 from sweep.judge.arrays import Floats, Indices, Mask
 from sweep.results.outcomes import Outcomes, Scored
 from sweep.stats.intervals.means import Contrast
-from sweep.stats.intervals.samples import Demand, Estimate, Sample, Wins, wins_of
+from sweep.stats.intervals.samples import (
+    FEWEST_AGREEING_UNITS,
+    Demand,
+    Estimate,
+    Sample,
+    Wins,
+    wins_of,
+)
 
 
 class Merit(NamedTuple):
@@ -239,7 +246,7 @@ class Comparison:
     @cached_property
     def more_needed(self) -> float:
         """Return how many more instances or repeats would settle an open verdict, or NaN."""
-        if self.verdict != "undecided":
+        if self.verdict != "undecided" or self.ahead_first[0].is_disputed:
             return np.nan
         leads = filter(None, (self._by_score, self._on_solved))
         return float(np.fmin.reduce([np.nan, *(one.more_units(self.comparisons) for one in leads)]))
@@ -276,10 +283,15 @@ class Comparison:
 
     @property
     def _solves_clearly_less(self) -> bool:
-        """Tell whether only the one behind has unsolved runs, on clearly many instances."""
-        ahead, behind = self.ahead_first
-        lost = Wins(0, len(np.unique(behind.blocks[~behind.has_value])))
-        return bool(ahead.has_value.all()) and lost.is_clear(self.comparisons)
+        """Tell whether the one behind is clearly worse on the instances that the other solves.
+
+        With its penalties in, the jackknife covers only if many instances have one.
+        """
+        (ahead, behind), contrast = self.ahead_first, self._by_score
+        lost = len(np.unique(behind.blocks[~behind.has_value]))
+        if not (contrast and ahead.has_value.all() and lost >= FEWEST_AGREEING_UNITS):
+            return False
+        return contrast.by_jackknife(Demand(self.comparisons)).low > contrast.even
 
     @cached_property
     def _score_estimate(self) -> Estimate:
@@ -305,7 +317,8 @@ def value_notes(outcomes: Outcomes, rows: Indices) -> list[str]:
     notes = outcomes.penalty_notes(rows[~outcomes.solved[rows]])
     if outcomes.failed[rows].any():
         notes.append("errors, crashes, wrong answers and missing values count as unsolved")
-    return notes + outcomes.anytime_notes(rows) + outcomes.infinity_notes(rows)
+    notes += outcomes.anytime_notes(rows) + outcomes.infinity_notes(rows)
+    return notes + outcomes.limit_notes(rows)
 
 
 def shared(units: Indices, rows: Indices, others: Indices) -> Indices:

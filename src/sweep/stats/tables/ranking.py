@@ -1,5 +1,9 @@
 """The tables of verdicts: the settings from best to worst, and each against the baseline."""
 
+import math
+from collections.abc import Callable
+from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +14,7 @@ from sweep.judge.arrays import Indices
 from sweep.results import Results
 from sweep.results.outcomes import Outcomes, judge
 from sweep.stats.intervals import means
-from sweep.stats.intervals.samples import FEWEST_AGREEING_UNITS, FEWEST_UNITS, Estimate, Sample
+from sweep.stats.intervals.samples import Estimate, Sample, why_no_interval
 from sweep.stats.tables import stopped
 from sweep.stats.tables.comparison import (
     Comparison,
@@ -24,11 +28,6 @@ from sweep.stats.tables.comparison import (
 from sweep.stats.tables.key_columns import with_ends, with_keys, with_notes_joined
 
 DROPPED_NOTE = "dropped settings come after the others, and are not ranked among themselves"
-# The columns that no file has.
-UNFINISHED = "unfinished runs"  # how many of the `solved` runs count at their anytime value
-COMPARISON = "the comparison"  # with the first row of its group
-OBSTACLE = "the obstacle"  # why the row's group has no verdict
-INTERNAL = {UNFINISHED: int, COMPARISON: object, OBSTACLE: str}
 COLUMNS: dict[str, Any] = {
     "rank": "Int64",
     "score": float,
@@ -48,7 +47,7 @@ COLUMNS: dict[str, Any] = {
     "sign_test_p": float,
     "more_needed": "Int64",
     **with_ends("solved_mean", "solved_gap"),
-    **INTERNAL,
+    "anytime": int,
 }
 BASELINE_COLUMNS: dict[str, Any] = {
     "verdict": str,
@@ -58,7 +57,7 @@ BASELINE_COLUMNS: dict[str, Any] = {
     **dict.fromkeys(("instances_left_out", "better_on", "worse_on"), "Int64"),
     "sign_test_p": float,
     **with_ends("solved_change"),
-    **INTERNAL,
+    "anytime": int,
 }
 
 
@@ -66,69 +65,101 @@ def ranking_table(
     results: Results, metric: str | None = None, par: float | None = None
 ) -> pd.DataFrame:
     """Return one row for each group and setting, the best first."""
-    rows = ranking_rows(results, judge(results, metric, par))
-    return with_notes_joined(rows.drop(columns=[*INTERNAL]))
-
-
-def ranking_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:
-    """Return the ranking table, with a list in each `note`, and the columns that no file has."""
-    runs, design = results.runs, results.schema.design
-    ranker = Ranker(results, outcomes, comparisons_of(results))
-    groups, settings = (grouping.codes_of(runs, names) for names in (design.by, design.setting))
-    places = []
-    for _, members in grouping.split(np.arange(len(runs)), groups):
-        places += ranker.places([own for _, own in grouping.split(members, settings)])
-    table = pd.DataFrame([_cells(place, outcomes) for place in places], columns=list(COLUMNS))
-    return with_keys(results, [place.entry.rows[0] for place in places], table.astype(COLUMNS))
+    return with_notes_joined(Ranking(results, judge(results, metric, par)).rows)
 
 
 class Place(NamedTuple):
-    """One setting's place in the ranking of its group."""
+    """How one setting stands in its group."""
 
     entry: Entry
-    rank: int | None = None
+    verdict: str = ""
     comparison: Comparison | None = None  # with the first of the group
+    rank: int | None = None
     left_out: int = 0  # instances of the group that its runs here lack
     has_score: bool = True
     notes: tuple[str, ...] = ()
-    obstacle: str = ""
+    obstacle: str = ""  # why its group has no verdict
 
 
-class Ranker:
-    """Ranks one group at a time. Means over different instances are never compared."""
+Cells = Callable[[Place, Outcomes], dict[str, Any]]
 
-    def __init__(self, results: Results, outcomes: Outcomes, comparisons: int) -> None:
-        self.outcomes, self.comparisons = outcomes, comparisons
-        self.blocks = grouping.codes_of(results.runs, results.schema.design.block)
+
+class Ranking:
+    """Compares the settings of each group. Means over different instances are never compared."""
+
+    def __init__(self, results: Results, outcomes: Outcomes) -> None:
+        runs, design = results.runs, results.schema.design
+        self.results, self.outcomes, self.decisions = results, outcomes, stopped.Decisions(results)
+        self.blocks = grouping.codes_of(runs, design.block)
         self.units = stopped.units_of(results) if stopped.is_raced(results) else self.blocks
-        self.decisions = stopped.Decisions(results)
+        groups, settings = (grouping.codes_of(runs, axes) for axes in (design.by, design.setting))
+        keys = grouping.keys_of(runs, design.setting, settings)
+        self.is_baseline = np.array([*map(design.is_baseline, keys)], bool)[settings]  # by run
+        self.groups = [  # in each, the runs of each setting, with the baseline's first
+            sorted((own for _, own in grouping.split(members, settings)), key=self._is_another)
+            for _, members in grouping.split(np.arange(len(runs)), groups)
+        ]
+        # The data choose which setting is the best, so its verdicts allow for every pair.
+        self.pairs = sum(math.comb(len(group), 2) for group in self.groups)
 
-    def places(self, settings: list[Indices]) -> list[Place]:
-        """Return the settings from best to worst, or without a verdict in the grid's order."""
-        outcomes, members = self.outcomes, np.concatenate(settings)
-        obstacle, longest = obstacle_in(outcomes, members), max(settings, key=len)
+    @cached_property
+    def places(self) -> list[list[Place]]:
+        """Return each group's settings from best to worst."""
+        return [list(map(_with_verdict, self._ranked(group))) for group in self.groups]
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """Return the ranking table, with a list in each `note`."""
+        return self._table(self.places, _ranking_cells, COLUMNS)
+
+    @cached_property
+    def beside_the_baseline(self) -> list[list[Place]]:
+        """Return each group's baseline and then the others. Verdicts allow for only these pairs."""
+        obstacles = [
+            "the baseline has no runs" if self._is_another(group[0]) else self._obstacle(group)
+            for group in self.groups
+        ]
+        count = sum(len(g) - 1 for g, bar in zip(self.groups, obstacles, strict=True) if not bar)
+
+        def place(own: Indices, baseline: Indices, obstacle: str) -> Place:
+            if own is not baseline and not obstacle and (pair := self._pair(own, baseline, count)):
+                return Place(pair.own, pair.verdict, pair)
+            verdict = "" if self._is_another(own) else "baseline"
+            return Place(entry_of(self.outcomes, self.blocks, own), verdict, obstacle=obstacle)
+
+        return [
+            [place(own, group[0], obstacle) for own in group]
+            for group, obstacle in zip(self.groups, obstacles, strict=True)
+        ]
+
+    @cached_property
+    def baseline_rows(self) -> pd.DataFrame:
+        return self._table(self.beside_the_baseline, _baseline_cells, BASELINE_COLUMNS)
+
+    def _is_another(self, rows: Indices) -> bool:
+        return not self.is_baseline[rows[0]]
+
+    def _obstacle(self, settings: list[Indices]) -> str:
+        return obstacle_in(self.outcomes, np.concatenate(settings))
+
+    def _ranked(self, settings: list[Indices]) -> list[Place]:
+        obstacle, longest = self._obstacle(settings), max(settings, key=len)
         is_uneven = any(map(self.decisions.of, settings)) and any(
             len(shared(self.units, rows, longest)) < len(longest) for rows in settings
         )
         if is_uneven and not obstacle:
             return self._of_a_race(settings, longest)
-        if len(settings) > 1:
-            obstacle = obstacle or gate.too_few_pairs([self.blocks[rows] for rows in settings])
-        instances = len(np.unique(self.blocks[members]))
-        if obstacle:
-            entries = [entry_of(outcomes, self.blocks, rows) for rows in settings]
-            return [
-                Place(one, has_score=one.instances == instances, obstacle=obstacle)
-                for one in entries
-            ]
+        outcomes, total = self.outcomes, len(np.unique(self.blocks[np.concatenate(settings)]))
+        if obstacle := obstacle or gate.too_few_pairs([self.blocks[rows] for rows in settings]):
+            entries = (entry_of(outcomes, self.blocks, rows) for rows in settings)
+            return [Place(e, has_score=e.instances == total, obstacle=obstacle) for e in entries]
         order = order_of(outcomes, self.blocks, settings)
-        best, places = order[0][1], []
-        left_out = instances - best.instances
+        best, places = order[0][1], list[Place]()
+        left_out = total - best.instances
         lacking = f"{left_out} of the instances lack some setting and are left out"
         for rank, entry in order:
-            pair = Comparison(entry, best, outcomes, self.comparisons, left_out)
-            place = Place(entry, rank, None if entry is best else pair, left_out)
-            places.append(place._replace(notes=(lacking,)) if left_out else place)
+            pair = Comparison(entry, best, outcomes, self.pairs, left_out) if places else None
+            places.append(Place(entry, "", pair, rank, left_out, notes=(lacking,) * bool(left_out)))
         return places
 
     def _of_a_race(self, settings: list[Indices], longest: Indices) -> list[Place]:
@@ -143,9 +174,9 @@ class Ranker:
                 notes.append("it ran less than others, and is compared on the runs it has")
             if lacking := len(np.setdiff1d(self.blocks[longest], self.blocks[rows])):
                 notes.append("it has no score, since others have run on more instances")
-            pair = None if rows is best else self.pair(rows, best)
+            pair = None if rows is best else self._pair(rows, best, self.pairs)
             entry = entry_of(self.outcomes, self.blocks, rows)
-            places.append(Place(entry, rank, pair, lacking, not lacking, tuple(notes)))
+            places.append(Place(entry, "", pair, rank, lacking, not lacking, tuple(notes)))
         return places
 
     def _beside(self, rows: Indices, longest: Indices) -> tuple[float, ...]:
@@ -154,69 +185,67 @@ class Ranker:
         pair = Comparison.of_pair(self.outcomes, self.blocks, self.units, (rows, longest), 1)
         if pair is None:
             return *first, np.inf
-        own, other = pair.own.merit, pair.other.merit
-        return (
-            *first,
-            own.worst_share - other.worst_share,
-            own.less_best_share - other.less_best_share,
-            (own.cost - other.cost) / (abs(other.cost) or 1),
-            own.unsolved_share - other.unsolved_share,
-        )
+        _, worst, best, cost, unsolved = np.subtract(pair.own.merit, pair.other.merit)
+        return *first, worst, best, cost / (abs(pair.other.merit.cost) or 1), unsolved
 
-    def pair(self, own: Indices, other: Indices) -> Comparison | None:
+    def _pair(self, own: Indices, other: Indices, comparisons: int) -> Comparison | None:
         """Compare two settings on what both have run, or return None if too few runs pair."""
         if gate.too_few_pairs([self.blocks[own], self.blocks[other]]):
             return None
-        sides = own, other
-        return Comparison.of_pair(self.outcomes, self.blocks, self.units, sides, self.comparisons)
+        return Comparison.of_pair(self.outcomes, self.blocks, self.units, (own, other), comparisons)
+
+    def _table(
+        self, groups: list[list[Place]], cells: Cells, columns: dict[str, Any]
+    ) -> pd.DataFrame:
+        outcomes, places, rows = self.outcomes, list(chain(*groups)), []
+        kind = "difference" if outcomes.use_differences else "ratio"
+        labels = {"metric": outcomes.metric.name, "gap_kind": kind, "change_kind": kind}
+        for place in places:
+            own = place.entry.rows
+            counts = {n: getattr(outcomes, n)[own].sum() for n in ("solved", "anytime", "failed")}
+            counts |= {"runs": len(own), "instances": place.entry.instances}
+            rows.append(counts | labels | cells(place, outcomes))
+        table = pd.DataFrame(rows, columns=list(columns)).astype(columns)
+        return with_keys(self.results, [place.entry.rows[0] for place in places], table)
 
 
-def _cells(place: Place, outcomes: Outcomes) -> dict[str, Any]:
-    """Return a row of the ranking."""
+def _with_verdict(place: Place) -> Place:
+    """Add the verdict against the best."""
+    verdict: str = place.comparison.verdict if place.comparison else "undecided"
+    if place.obstacle:
+        return place
+    if place.entry.merit.is_disqualified:
+        verdict = "disqualified"
+    elif place.rank == 1:
+        verdict = "disputed" if place.entry.is_disputed else "best"
+    # A dropped setting may lead on its own runs.
+    return place._replace(verdict="undecided" if verdict == "better" else verdict)
+
+
+def _baseline_cells(place: Place, _: Outcomes) -> dict[str, Any]:
+    cells = {"verdict": place.verdict, "score": place.entry.score}
+    if pair := place.comparison:
+        cells |= {"baseline_score": pair.other.score, "instances_left_out": pair.left_out}
+    return cells | (pair.change_cells if pair else {})
+
+
+def _ranking_cells(place: Place, outcomes: Outcomes) -> dict[str, Any]:
     entry, pair = place.entry, place.comparison
-    cells: dict[str, Any] = {"rank": place.rank, "instances_left_out": place.left_out}
-    cells |= _counts(entry, outcomes)
-    cells |= {"versus_best": _versus_best(place), COMPARISON: pair, OBSTACLE: place.obstacle}
-    if place.has_score:
-        cells |= _scores(entry, outcomes)
+    cells = _scores(entry, outcomes) if place.has_score else {}
+    cells.update(rank=place.rank, versus_best=place.verdict, instances_left_out=place.left_out)
+    samples = {"score": [entry.sample], "solved_mean": [entry.sample]}
     if pair and not entry.merit.is_disqualified:
         cells |= pair.wins.as_columns()
         if place.rank != 1:
             cells |= pair.gap.as_columns("gap") | pair.solved_gap.as_columns("solved_gap")
-            cells["more_needed"] = pair.more_needed
-    notes = value_notes(outcomes, entry.rows)
-    samples = {"score": [entry.sample], "solved_mean": [entry.sample]}
-    for name, own in (samples | ({"gap": list(pair.samples)} if pair else {})).items():
-        if np.isfinite(cells.get(name, np.nan)) and np.isnan(cells[f"{name}_low"]):
-            notes.append(_why_no_interval(*own))
-            break
-    notes += [*outcomes.limit_notes(entry.rows), *place.notes, *filter(None, [place.obstacle])]
-    return cells | {"note": notes}
-
-
-def _versus_best(place: Place) -> str:
-    if place.obstacle:
-        return ""
-    if place.entry.merit.is_disqualified:
-        return "disqualified"
-    if place.rank == 1:
-        return "disputed" if place.entry.is_disputed else "best"
-    verdict = place.comparison.verdict if place.comparison else "undecided"
-    return "undecided" if verdict == "better" else verdict  # a dropped one may lead on its runs
-
-
-def _counts(entry: Entry, outcomes: Outcomes) -> dict[str, Any]:
-    kind = "difference" if outcomes.use_differences else "ratio"
-    return {
-        "solved": int(outcomes.solved[entry.rows].sum()),
-        "runs": len(entry.rows),
-        UNFINISHED: int(outcomes.anytime[entry.rows].sum()),
-        "failed": int(outcomes.failed[entry.rows].sum()),
-        "instances": entry.instances,
-        "metric": outcomes.metric.name,
-        "gap_kind": kind,
-        "change_kind": kind,
-    }
+            cells["more_needed"], samples["gap"] = pair.more_needed, list(pair.samples)
+    lacking = [
+        why_no_interval(*own)
+        for name, own in samples.items()
+        if np.isfinite(cells.get(name, np.nan)) and np.isnan(cells[f"{name}_low"])
+    ]
+    notes = [*value_notes(outcomes, entry.rows), *lacking[:1], *place.notes]
+    return cells | {"note": [*notes, *filter(None, [place.obstacle])]}
 
 
 def _scores(entry: Entry, outcomes: Outcomes) -> dict[str, Any]:
@@ -234,68 +263,11 @@ def _scores(entry: Entry, outcomes: Outcomes) -> dict[str, Any]:
     return cells | {"finite_mean": entry.finite_mean}
 
 
-def _why_no_interval(*samples: Sample) -> str:
-    units = min(sample.units for sample in samples)
-    kind = "instances" if samples[0].by_instance else "repeats"
-    if units < FEWEST_UNITS:
-        return f"an interval takes at least {FEWEST_UNITS} {kind}"
-    spreads = [np.ptp(sample.unit_means) for sample in samples]
-    if units < FEWEST_AGREEING_UNITS and (len(samples) > 1 or not any(spreads)):
-        return f"an interval of values without spread takes at least {FEWEST_AGREEING_UNITS} {kind}"
-    return f"the {kind} are too few, or one outweighs the rest, for a useful interval"
-
-
 class BaselineGroup(NamedTuple):
-    """One group's runs."""
-
-    members: Indices
-    baseline: Indices  # empty if the group has no run of it
-    others: list[Indices]  # by setting
+    baseline: Indices
 
 
 def baseline_groups(results: Results) -> list[BaselineGroup]:
-    """Split the runs of each group into the baseline's and those of each other setting."""
-    runs, design, found = results.runs, results.schema.design, []
-    groups, settings = (grouping.codes_of(runs, names) for names in (design.by, design.setting))
-    keys = grouping.keys_of(runs, design.setting, settings)
-    for _, members in grouping.split(np.arange(len(runs)), groups):
-        rows_of = dict(grouping.split(members, settings))
-        matches = [code for code in rows_of if design.is_baseline(keys[code])]
-        baseline = rows_of.pop(matches[0]) if matches else np.empty(0, np.intp)
-        found.append(BaselineGroup(members, baseline, list(rows_of.values())))
-    return found
-
-
-def baseline_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:
-    """Return a row for each group and setting, with the group's baseline first.
-
-    The verdicts hold together, and allow for no comparisons but those with the baseline.
-    """
-    groups = baseline_groups(results)
-    obstacles = [
-        obstacle_in(outcomes, group.members) if len(group.baseline) else "the baseline has no runs"
-        for group in groups
-    ]
-    count = sum(len(one.others) for one, bar in zip(groups, obstacles, strict=True) if not bar)
-    ranker, rows, examples = Ranker(results, outcomes, count), [], []
-    for group, obstacle in zip(groups, obstacles, strict=True):
-        for own in filter(len, [group.baseline, *group.others]):
-            pair = None if own is group.baseline or obstacle else ranker.pair(own, group.baseline)
-            entry = pair.own if pair else entry_of(outcomes, ranker.blocks, own)
-            cells = _counts(entry, outcomes) | {"score": entry.score}
-            cells["verdict"] = "baseline" if own is group.baseline else pair.verdict if pair else ""
-            if pair:
-                cells |= pair.change_cells
-                cells |= {"baseline_score": pair.other.score, "instances_left_out": pair.left_out}
-            rows.append(cells | {COMPARISON: pair, OBSTACLE: obstacle})
-            examples.append(own[0])
-    table = pd.DataFrame(rows, columns=list(BASELINE_COLUMNS)).astype(BASELINE_COLUMNS)
-    return with_keys(results, examples, table)
-
-
-def comparisons_of(results: Results) -> int:
-    """Count every pair of settings in every group, since the data choose which is the best."""
-    design = results.schema.design
-    cells = grouping.codes_of(results.runs, (*design.by, *design.setting))
-    sizes = np.bincount(grouping.codes_of(results.runs, design.by)[grouping.first_rows(cells)])
-    return int((sizes * (sizes - 1) // 2).sum())
+    """Return the baseline's runs in each group."""
+    ranking = Ranking(results, judge(results))
+    return [BaselineGroup(own[0][ranking.is_baseline[own[0]]]) for own in ranking.groups]

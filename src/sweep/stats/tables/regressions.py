@@ -1,7 +1,7 @@
 """A sweep against an earlier one: each setting's change, and the instances that have got worse."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,18 +10,17 @@ import pandas as pd
 
 from sweep.errors import SweepError
 from sweep.judge import gate, grouping
-from sweep.judge.arrays import Floats, Indices, Mask
+from sweep.judge.arrays import Indices
 from sweep.judge.metric import Metric
 from sweep.judge.objective import differs
 from sweep.judge.schema import Schema
-from sweep.judge.verdicts import Endings, Verdicts, count
+from sweep.judge.verdicts import Endings, count
 from sweep.results import Results
 from sweep.results.evidence import evidence_of
 from sweep.results.outcomes import Scored, answers_of, endings_of, lack_a_number, needs_differences
 from sweep.stats.tables.comparison import Comparison, entries_of
 from sweep.stats.tables.key_columns import keyed, with_ends, with_keys
 from sweep.stats.tables.matching import (
-    Contradictions,
     Matching,
     claims_of,
     common_words,
@@ -42,47 +41,23 @@ CHANGE_COLUMNS = [
 ]
 
 
-@dataclass(frozen=True)
 class SweepRuns:
-    """One sweep's paired runs."""
+    """One sweep's paired runs. `part` is their place among the runs that `scored` has of both."""
 
-    results: Results
-    rows: Indices  # among its runs
-    pairs: Indices  # by row
-    counted: Verdicts  # by row
-    sign: int
-
-    @cached_property
-    def runs(self) -> Indices:
-        """Count the runs of each pair. The next five are by pair too."""
-        return np.bincount(self.pairs)
-
-    @cached_property
-    def solved(self) -> Indices:
-        return np.bincount(self.pairs, self.counted.solved).astype(int)
-
-    @cached_property
-    def solved_shares(self) -> Floats:
-        return self.solved / self.runs
-
-    @cached_property
-    def means(self) -> Floats:
-        return np.bincount(self.pairs, self.counted.values) / self.runs
-
-    @cached_property
-    def costs(self) -> pd.DataFrame:
-        costs = pd.Series(self.sign * self.counted.values)
-        return costs.groupby(self.pairs).agg(["min", "median"])
-
-    @cached_property
-    def worst_runs(self) -> Indices:
-        order = np.lexsort((-self.sign * self.counted.values, self.counted.solved, self.pairs))
-        return self.rows[order[grouping.first_rows(self.pairs[order])]]
-
-    @cached_property
-    def claims(self) -> pd.DataFrame:
-        """Return the claim of each row."""
-        return claims_of(self.results, self.rows, self.pairs)
+    def __init__(
+        self, results: Results, rows: Indices, pairs: Indices, scored: Scored, part: slice
+    ) -> None:
+        self.results, self.rows, self.pairs = results, rows, pairs
+        values, solved = scored.values[part], scored.solved[part]
+        self.claims = claims_of(results, rows, pairs)
+        # The rest is by pair.
+        self.runs, self.solved = np.bincount(pairs), np.bincount(pairs, solved).astype(int)
+        self.solved_shares = self.solved / self.runs
+        self.always_fails = np.bincount(pairs, scored.failed[part]) == self.runs
+        self.means = np.bincount(pairs, values) / self.runs
+        self.costs = pd.Series(scored.metric.sign * values).groupby(pairs).agg(["min", "median"])
+        order = np.lexsort((-scored.metric.sign * values, solved, pairs))
+        self.worst_runs = rows[order[grouping.first_rows(pairs[order])]]
 
 
 class Against:
@@ -94,8 +69,7 @@ class Against:
         rows = [np.flatnonzero(pairs >= 0) for pairs in (matching.now, matching.before)]
         pairs = np.concatenate([matching.now[rows[0]], matching.before[rows[1]]])
         self.examples = rows[0][grouping.first_rows(matching.now[rows[0]])]  # by pair, a later run
-        cells = grouping.codes_of(now.runs, (*design.by, *design.setting))
-        self.cell_of_pair = cells[self.examples]
+        cells = grouping.codes_of(now.runs, (*design.by, *design.setting))[self.examples][pairs]
 
         _check_unit(before, metric)
         if metric.is_gap:
@@ -103,17 +77,18 @@ class Against:
         sweeps, parts = (now, before), []
         schemas = [replace(one.schema, metric=metric) for one in sweeps]
         whole = [endings_of(one, schema) for one, schema in zip(sweeps, schemas, strict=True)]
-        self._at_the_gate = _obstacle(sweeps, whole, matching, schemas[0])
+        self.obstacle = _obstacle(sweeps, whole, matching, schemas[0])
         for one, schema, endings, own in zip(sweeps, schemas, whole, rows, strict=True):
             evidence = evidence_of(one, schema, endings)
             marks = {"disqualified": evidence.disqualified, "contested": evidence.contested}
-            parts.append(_at(vars(endings) | marks, own))
+            fields = (vars(endings) | marks).items()
+            parts.append({name: array[own] for name, array in fields if name != "obstacle"})
         joined: dict[str, Any] = {n: np.concatenate([one[n] for one in parts]) for n in parts[0]}
         disqualified, contested = joined.pop("disqualified"), joined.pop("contested")
         joined.update(instances=pairs, obstacle="")
         endings = Endings(**joined)
-        counted = count(endings, metric, self.cell_of_pair[pairs])
-        sides = 2 * self.cell_of_pair[pairs] + (np.arange(len(pairs)) >= len(rows[0]))
+        counted = count(endings, metric, cells)
+        sides = 2 * cells + (np.arange(len(pairs)) >= len(rows[0]))
         self.counted = Scored(
             **vars(counted),
             metric=metric,
@@ -128,10 +103,16 @@ class Against:
             self.comparisons.append(Comparison(new, old, self.counted, len(settings) // 2))
 
         later, earlier = slice(len(rows[0])), slice(len(rows[0]), None)
-        self.now, self.before = (
-            SweepRuns(one, own, pairs[part], Verdicts(**_at(vars(counted), part)), metric.sign)
-            for one, own, part in ((now, rows[0], later), (before, rows[1], earlier))
-        )
+        self.now = SweepRuns(now, rows[0], pairs[later], self.counted, later)
+        self.before = SweepRuns(before, rows[1], pairs[earlier], self.counted, earlier)
+        self._contradictions = contradictions(self.before.claims, self.now.claims, now)
+        # By pair: the position of its regression in KINDS, or -1; and whether it now always fails.
+        self.regressions = self._losses(self.before, self.now)
+        self.regressions[self._contradictions.pairs] = 0
+        self.broken = (self.before.solved_shares == 1) & self.now.always_fails
+        self._is_faulty = bool((self.broken | (self.regressions == 0)).any())
+        if len(pairs) == 2 * len(self.comparisons) and not (self.obstacle or self._is_faulty):
+            self.obstacle = "too few runs pair, since a setting has one in each sweep"
         if unmeasured := int(lack_a_number(endings, counted, metric)[earlier].sum()):
             self.notes.append(
                 f"{metric.name} is missing in {unmeasured:,} of the earlier sweep's runs that "
@@ -142,36 +123,6 @@ class Against:
                 "the sweeps' time limits differ; where the lower one has stopped a run, both "
                 "sweeps are judged at it"
             )
-
-    @cached_property
-    def obstacle(self) -> str:
-        """Return why there is no verdict on a regression, if anything keeps it back."""
-        has_one_run_each = all(len(p.own.rows) == len(p.other.rows) == 1 for p in self.comparisons)
-        if has_one_run_each and not (self._at_the_gate or self._is_faulty):
-            return "too few runs pair, since each setting has one in each sweep. Raise `repeats`"
-        return self._at_the_gate
-
-    @property
-    def _is_faulty(self) -> bool:
-        return bool((self.broken | (self.regressions == 0)).any())
-
-    @cached_property
-    def regressions(self) -> Indices:
-        """Return for each pair the position of its kind in KINDS, or -1."""
-        kinds = self._losses(self.before, self.now)
-        kinds[self._contradictions.pairs] = 0
-        return kinds
-
-    @cached_property
-    def _contradictions(self) -> Contradictions:
-        return contradictions(self.before.claims, self.now.claims, self.now.results)
-
-    @cached_property
-    def broken(self) -> Mask:
-        """Tell for each pair whether all earlier runs were solved, and all later ones failed."""
-        always_fails = np.bincount(self.now.pairs, self.now.counted.failed) == self.now.runs
-        found: Mask = (self.before.solved_shares == 1) & always_fails
-        return found
 
     @cached_property
     def regression_rows(self) -> pd.DataFrame:
@@ -207,10 +158,11 @@ class Against:
                 row[f"solved_{name}"] = int(self.counted.solved[side.rows].sum())
                 row[f"runs_{name}"] = len(side.rows)
             row["change_kind"] = "difference" if self.counted.use_differences else "ratio"
-            row["regressions"] = int((self.regressions[cases] >= 0).sum())
-            row["improvements"] = int(improved[cases].sum())
-            verdict = {"verdict": self.verdict_of(pair), **pair.change_cells}
-            rows.append(row if self.obstacle else row | verdict)
+            if not self.obstacle:
+                row["regressions"] = int((self.regressions[cases] >= 0).sum())
+                row["improvements"] = int(improved[cases].sum())
+                row |= {"verdict": self.verdict_of(pair), **pair.change_cells}
+            rows.append(row)
             examples.append(self.examples[cases[0]])
         return with_keys(self.now.results, examples, pd.DataFrame(rows, columns=CHANGE_COLUMNS))
 
@@ -281,8 +233,3 @@ def _check_references(now: Results, before: Results, own: Indices, earlier: Indi
             f"each sweep's primal gap is against its own best values, and these differ for the "
             f"instance of run {run_id}; {advice}"
         )
-
-
-def _at(fields: Mapping[str, Any], rows: Indices | slice) -> dict[str, Any]:
-    """Return these rows' entries of each field that is an array."""
-    return {name: one[rows] for name, one in fields.items() if isinstance(one, np.ndarray)}

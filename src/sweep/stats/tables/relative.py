@@ -8,21 +8,18 @@ import numpy as np
 import pandas as pd
 
 from sweep.errors import SweepError
-from sweep.jobs.row_fields import BUILT_IN
 from sweep.judge import grouping
 from sweep.judge.arrays import Floats, Indices
 from sweep.judge.grouping import key_label
-from sweep.judge.schema import Schema
 from sweep.results import Results
 from sweep.results.outcomes import Outcomes, judge
 from sweep.stable_random import stable_number
 from sweep.stats.intervals import resampling
 from sweep.stats.intervals.means import Contrast
-from sweep.stats.intervals.samples import FEWEST_AGREEING_UNITS, FEWEST_UNITS, Estimate, Sample
-from sweep.stats.tables import stopped
+from sweep.stats.intervals.samples import Estimate, Sample, why_no_interval
 from sweep.stats.tables.comparison import Comparison, Entry, value_notes
 from sweep.stats.tables.key_columns import with_ends, with_keys, with_notes_joined
-from sweep.stats.tables.ranking import baseline_groups
+from sweep.stats.tables.ranking import Ranking
 
 Knowledge = Literal["exact", "at least", "unknown"]  # a figure, to that of runs not cut short
 
@@ -43,9 +40,6 @@ COLUMNS: dict[str, type] = {
 }
 # By what is known of the baseline and of the setting; any other pair could be off either way.
 BOUNDS = {("exact", "exact"): "", ("at least", "exact"): "lower", ("exact", "at least"): "upper"}
-CLOCK_NOISE = (
-    "the baseline's repeats did identical work, so its variance between repeats is clock noise"
-)
 
 
 @dataclass(frozen=True)
@@ -62,56 +56,29 @@ def relative_table(
     results: Results, metric: str | None = None, par: float | None = None
 ) -> pd.DataFrame:
     """Return one row for each group and each setting other than the baseline."""
-    return with_notes_joined(relative_rows(results, judge(results, metric, par)))
+    return with_notes_joined(relative_rows(Ranking(results, judge(results, metric, par))))
 
 
-def relative_rows(results: Results, outcomes: Outcomes) -> pd.DataFrame:
+def relative_rows(ranking: Ranking) -> pd.DataFrame:
     """Return the relative table, with a list in each `note`."""
+    results, outcomes = ranking.results, ranking.outcomes
+    runs, by, metric = results.runs, results.schema.design.by, outcomes.metric
     if not results.schema.design.baseline:
         raise SweepError(f"{results.name} has no baseline; name one under `compare`")
-    runs, design = results.runs, results.schema.design
-    groups, blocks = (grouping.codes_of(runs, names) for names in (design.by, design.block))
-    work = Work(results, outcomes.schema) if outcomes.metric.is_time else None
-    decisions, keys = stopped.Decisions(results), grouping.keys_of(runs, design.by, groups)
-    rows, examples, verdicts = [], [], []
-    for key, group in zip(keys, baseline_groups(results), strict=True):
-        group_notes = outcomes.limit_notes(group.members)
-        if work and work.is_identical(group.baseline[outcomes.solved[group.baseline]]):
-            group_notes.append(CLOCK_NOISE)
+    keys, rows, others = grouping.keys_of(runs, by, grouping.codes_of(runs, by)), [], []
+    blank: dict[str, Any] = {name: kind() for name, kind in COLUMNS.items() if kind in (int, str)}
+    blank |= {"metric": metric.name, "metric_goal": metric.goal, "par_factor": metric.par}
+    for key, group in zip(keys, ranking.groups, strict=True):
+        base = group[0][ranking.is_baseline[group[0]]]
         seed = stable_number(results.seed, key_label(key))
-        baseline = Baseline(outcomes, blocks, group.baseline, seed)
-        for own in group.others:
-            cells, notes = baseline.row(own)
-            rows.append(cells | {"note": notes + group_notes})
-            verdicts.append(decision.verdict if (decision := decisions.of(own)) else "open")
-            examples.append(own[0])
+        baseline = Baseline(outcomes, ranking.blocks, base, seed)
+        others += (own := group[1:] if len(base) else group)
+        rows += [blank | baseline.row(one) for one in own]
     table = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
-    stopping = results.stopping
-    if not (stopping and stopping.when == "decided" and stopping.metric == outcomes.metric):
-        return with_keys(results, examples, table)
-    table = with_keys(results, examples, table.assign(decision=pd.Series(verdicts, dtype=str)))
-    return _with_unstarted(table, results, outcomes)
-
-
-def _with_unstarted(table: pd.DataFrame, results: Results, outcomes: Outcomes) -> pd.DataFrame:
-    """Add a row for each open comparison that has no complete stretch yet."""
-    assert results.stopping is not None and results.stopping.keys is not None
-    ids = [one.run_id for one in results.stopping.decisions]
-    keys = results.stopping.keys[~pd.Series(ids).isin(results.runs["run_id"]).to_numpy()]
-    if not len(keys):
-        return table
-    rows = [_blank(outcomes) | {"note": ["too few runs are complete yet"]}] * len(keys)
-    cells = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS).assign(decision="open")
-    unstarted = pd.concat([keys.reset_index(drop=True), cells], axis=1)
-    unstarted.columns = table.columns
-    return pd.concat([table, unstarted], ignore_index=True) if len(table) else unstarted
-
-
-def _blank(outcomes: Outcomes) -> dict[str, Any]:
-    """Return the cells of a row in which nothing is compared."""
-    cells: dict[str, Any] = {name: kind() for name, kind in COLUMNS.items() if kind in (int, str)}
-    metric = outcomes.metric
-    return cells | {"metric": metric.name, "metric_goal": metric.goal, "par_factor": metric.par}
+    if (stop := results.stopping) and stop.when == "decided" and stop.metric == metric:
+        verdicts = [one.verdict if one else "open" for one in map(ranking.decisions.of, others)]
+        table["decision"] = pd.Series(verdicts, dtype=str)
+    return with_keys(results, [own[0] for own in others], table)
 
 
 class Baseline:
@@ -121,43 +88,36 @@ class Baseline:
         self.outcomes, self.blocks, self.rows, self.seed = outcomes, blocks, rows, seed
         self._on_rows: dict[bytes, ComparedRuns] = {}
 
-    def row(self, rows: Indices) -> tuple[dict[str, Any], list[str]]:
-        """Return a setting's cells and notes."""
-        outcomes, cells = self.outcomes, _blank(self.outcomes)
+    def row(self, rows: Indices) -> dict[str, Any]:
+        """Return the cells of the setting that has these runs."""
+        outcomes = self.outcomes
         pair = Comparison.of_pair(outcomes, self.blocks, self.blocks, (rows, self.rows), 1)
         if pair is None or outcomes.obstacles[rows[0]]:
             why = "no instance has runs on both sides" if len(self.rows) else "no baseline runs"
-            return cells | self._counts(rows, self.rows), [outcomes.obstacles[rows[0]] or why]
+            return self._counts(rows, self.rows) | {"note": [outcomes.obstacles[rows[0]] or why]}
 
         own, base = pair.own.rows, pair.other.rows
         if base.tobytes() not in self._on_rows:
             self._on_rows[base.tobytes()] = self._side(pair.other, self.seed)
         # Instances are resampled in pairs, and the repeats of a single instance are not.
         seed = self.seed if pair.own.instances > 1 else self.seed + 1
-        old, new = self._on_rows[base.tobytes()], self._side(pair.own, seed)
-        new, old = (
-            replace(side, sample=one) for side, one in zip((new, old), pair.samples, strict=True)
-        )
+        new = replace(self._side(pair.own, seed), sample=pair.samples[0])
+        old = replace(self._on_rows[base.tobytes()], sample=pair.samples[1])
+        cells = self._counts(own, base) | _centres(old, new) | _bounds(old, new)
+        cells |= pair.wins.as_columns() | {"instances": pair.own.instances}
         estimates = _estimates(old, new, outcomes.metric.goal)
         for name, estimate in estimates.items():
             cells |= estimate.as_columns(name)
-        cells |= self._counts(own, base) | _centres(old, new) | _bounds(old, new)
-        cells |= pair.wins.as_columns() | {"instances": pair.own.instances}
 
         notes, both = [], np.concatenate([base, own])
         for side, entry in (("setting", pair.own), ("baseline", pair.other)):
             notes += [f"the {side} is disqualified"] * entry.merit.is_disqualified
         if count := pair.left_out:
             notes.append(f"{count} of the instances have runs on one side only and are left out")
-        if len(own) != len(base):
-            notes.append("the sides have unequal numbers of runs, so each instance weighs the same")
-        notes += value_notes(outcomes, both)
-        if (old.median_is, new.median_is) != ("exact", "exact"):
-            notes.append("a median falls among the unsolved runs")
-        notes += _lacking_notes(old, new, estimates)
-        return cells, notes
+        notes += value_notes(outcomes, both) + _lacking_notes(old.sample, new.sample, estimates)
+        return cells | {"note": notes}
 
-    def _counts(self, own: Indices, base: Indices) -> dict[str, int]:
+    def _counts(self, own: Indices, base: Indices) -> dict[str, Any]:
         counts = {}
         for side, rows in (("", own), ("baseline_", base)):
             counts[f"{side}runs"] = len(rows)
@@ -188,7 +148,7 @@ def _estimates(old: ComparedRuns, new: ComparedRuns, goal: str) -> dict[str, Est
         "variance_ratio": resampling.variance_ratio(new.sample, old.sample),
         "within_variance_ratio": resampling.within_variance_ratio(new.sample, old.sample),
     }
-    if not _has_negatives(old, new):
+    if not _has_negatives(old.sample, new.sample):
         top, bottom = (old, new) if goal == "min" else (new, old)  # so that above 1 is better
         estimates["mean_speedup"] = Contrast(top.sample, bottom.sample, is_ratio=True).estimate()
         if bottom.sample.median > 0:
@@ -196,8 +156,8 @@ def _estimates(old: ComparedRuns, new: ComparedRuns, goal: str) -> dict[str, Est
     return estimates
 
 
-def _has_negatives(*sides: ComparedRuns) -> bool:
-    values = np.concatenate([side.sample.values for side in sides])
+def _has_negatives(*samples: Sample) -> bool:
+    values = np.concatenate([sample.values for sample in samples])
     return bool((values[np.isfinite(values)] < 0).any())
 
 
@@ -234,65 +194,15 @@ def _bounds(old: ComparedRuns, new: ComparedRuns) -> dict[str, str]:
     }
 
 
-def _lacking_notes(
-    old: ComparedRuns, new: ComparedRuns, estimates: dict[str, Estimate]
-) -> list[str]:
+def _lacking_notes(old: Sample, new: Sample, estimates: dict[str, Estimate]) -> list[str]:
     """Say why cells and intervals are empty."""
-    before, after, notes = old.sample, new.sample, []
-    units = min(before.units, after.units)
-    kind = "instances" if before.by_instance else "repeats"
-    if _has_negatives(old, new):
-        notes.append("negative values give no ratio of means or medians")
-    else:
-        if 0 in (before.mean, after.mean):
-            notes.append("a mean is zero")
-        if 0 in (before.median, after.median):
-            notes.append("a median is zero")
-
-    if units == 1:
-        return [*notes, "one repeat gives no variance or interval"]
-    if not (before.is_finite and after.is_finite):
+    notes, missing = [], [name for name, one in estimates.items() if np.isnan(one.value)]
+    if not (old.is_finite and new.is_finite):
         notes.append("an infinitely good or bad run leaves no mean or variance")
-    elif np.isnan(estimates["variance_ratio"].value):
-        notes.append("the baseline has zero variance")
-    elif before.by_instance and not ((before.counts > 1) & (after.counts > 1)).any():
-        notes.append("one repeat gives no variance within instances")
-    elif np.isnan(estimates["within_variance_ratio"].value):
-        notes.append("the baseline has zero variance within instances")
-
-    if units < FEWEST_UNITS:
-        notes.append(f"an interval takes at least {FEWEST_UNITS} {kind}")
-    elif units < FEWEST_AGREEING_UNITS:
-        notes.append(
-            f"an interval of a median, a variance or values without spread takes at least "
-            f"{FEWEST_AGREEING_UNITS} {kind}"
-        )
-    elif any(np.isfinite(e.value) and np.isnan(e.low + e.high) for e in estimates.values()):
-        notes.append("too few distinct finite values for some intervals, or one outweighs the rest")
+    elif any("variance" in name for name in missing):
+        notes.append("a ratio of variances takes repeats, and a baseline whose runs vary")
+    if _has_negatives(old, new) or 0 in (old.median, new.median):
+        notes.append("a negative value, or a mean or median of zero, gives no ratio")
+    if any(np.isfinite(one.value) and np.isnan(one.low + one.high) for one in estimates.values()):
+        notes.append(why_no_interval(old, new))
     return notes
-
-
-class Work:
-    """The job's counts that differ somewhere between runs of one instance."""
-
-    def __init__(self, results: Results, schema: Schema) -> None:
-        runs, design = results.runs, schema.design
-        self._instances = grouping.codes_of(runs, (*design.by, *design.block))
-        names = [
-            name
-            for name in runs.select_dtypes("number")
-            if name not in (*BUILT_IN, *schema.parameters, *schema.times)
-        ]
-        by_instance = runs[names].groupby(self._instances)
-        varies = (by_instance.max() > by_instance.min()).any()
-        self._counts = [
-            runs[name].to_numpy(float, na_value=np.nan) for name in names if varies[name]
-        ]
-
-    def is_identical(self, rows: Indices) -> bool:
-        """Tell whether these runs have repeats, and each instance's agree in every count."""
-        rows = rows[np.argsort(self._instances[rows], kind="stable")]
-        repeated = np.diff(self._instances[rows]) == 0
-        counted = [count[rows] for count in self._counts if np.nan_to_num(count[rows]).any()]
-        same = all((count[1:] == count[:-1])[repeated].all() for count in counted)
-        return bool(counted) and bool(repeated.any()) and same
