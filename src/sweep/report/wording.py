@@ -70,7 +70,7 @@ def with_unit(value: float, metric: Metric) -> str:
 
 
 def gap_columns(
-    records: Sequence[Mapping[str, Any]], name: str, heading: str
+    records: Sequence[Mapping[str, Any]], name: str, heading: str, runs: Verdicts
 ) -> dict[str, list[str]]:
     """Spell the gap or the change in the scores, and that on solved instances.
 
@@ -79,7 +79,7 @@ def gap_columns(
     on_solved = [estimate_text(row, f"solved_{name}") for row in records]
     texts = [estimate_text(row, name) for row in records]
     of_scores = ["" if text == own else text for text, own in zip(texts, on_solved, strict=True)]
-    return {heading: of_scores, f"{heading}, on solved": on_solved}
+    return {heading: of_scores, f"{heading}, on {solved_word(runs)}": on_solved}
 
 
 def wins_column(records: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -24,7 +24,7 @@ def changes_table(study: Study) -> Table | None:
     columns = {
         "score before": rows["score_before"],
         "now": rows["score_now"],
-        **wording.gap_columns(records, "change", f"now {change} before"),
+        **wording.gap_columns(records, "change", f"now {change} before", against.counted),
         "verdict": rows["verdict"].replace(CHANGES),
         f"{solved} before": out_of(rows["solved_before"], rows["runs_before"]),
         f"{solved} now": out_of(rows["solved_now"], rows["runs_now"]),

@@ -41,7 +41,7 @@ def _ranking(study: Study, table: pd.DataFrame, what: str) -> Table:
         "rank": ["dropped" if DROPPED_NOTE in row["note"] else row["rank"] for row in records],
         study.score_heading: [estimate_text(row, score) for row in records],
         **_solved_columns(table),
-        **wording.gap_columns(records, "gap", f"{gap} behind"),
+        **wording.gap_columns(records, "gap", f"{gap} behind", outcomes),
         "against the best": table["versus_best"].replace(VERDICTS).tolist(),
     }
     instances = study.design.block
@@ -90,7 +90,7 @@ def baseline_table(study: Study) -> Table | None:
         study.score_heading: table["score"],
         **({"baseline there": table["baseline_score"]} if is_partial else {}),
         **_solved_columns(table),
-        **wording.gap_columns(records, "change", f"{change} the baseline"),
+        **wording.gap_columns(records, "change", f"{change} the baseline", study.outcomes),
         "verdict": table["verdict"].replace(VERDICTS),
     }
     if (table["instances"] > 1).any():
@@ -178,9 +178,9 @@ def relative_table(study: Study) -> Table | None:
     key = {names.get(k, k): displayed(k, format_value(v), names) for k, v in baseline}
     title = f"{study.metric_name} relative to {key_label(key)}"
     if outcomes.solved.all():
-        title += ", on solved instances"
+        title += f", on {study.solved_word} instances"
     elif (table["mean_bound"].eq("") & table["mean"].notna()).any():
-        notes.append("A mean without a mark is on solved instances.")
+        notes.append(f"A mean without a mark is on {study.solved_word} instances.")
     return _footnoted_table(study, title, table, columns, notes)
 
 

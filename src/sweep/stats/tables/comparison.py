@@ -317,8 +317,7 @@ def value_notes(outcomes: Outcomes, rows: Indices) -> list[str]:
     notes = outcomes.penalty_notes(rows[~outcomes.solved[rows]])
     if outcomes.failed[rows].any():
         notes.append("errors, crashes, wrong answers and missing values count as unsolved")
-    notes += outcomes.anytime_notes(rows) + outcomes.infinity_notes(rows)
-    return notes + outcomes.limit_notes(rows)
+    return notes + outcomes.anytime_notes(rows) + outcomes.infinity_notes(rows)
 
 
 def shared(units: Indices, rows: Indices, others: Indices) -> Indices:

@@ -105,7 +105,12 @@ class Ranking:
     @cached_property
     def places(self) -> list[list[Place]]:
         """Return each group's settings from best to worst."""
-        return [list(map(_with_verdict, self._ranked(group))) for group in self.groups]
+        groups = []
+        for group in self.groups:
+            notes = self.outcomes.limit_notes(np.concatenate(group))
+            places = map(_with_verdict, self._ranked(group))
+            groups.append([one._replace(notes=(*one.notes, *notes)) for one in places])
+        return groups
 
     @cached_property
     def rows(self) -> pd.DataFrame:

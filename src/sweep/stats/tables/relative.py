@@ -115,7 +115,7 @@ class Baseline:
         if count := pair.left_out:
             notes.append(f"{count} of the instances have runs on one side only and are left out")
         notes += value_notes(outcomes, both) + _lacking_notes(old.sample, new.sample, estimates)
-        return cells | {"note": notes}
+        return cells | {"note": notes + outcomes.limit_notes(both)}
 
     def _counts(self, own: Indices, base: Indices) -> dict[str, Any]:
         counts = {}
