@@ -4,7 +4,6 @@ import os
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,7 +33,6 @@ class Grid:
     tolerance: float
     limit: float | None = None
     par: float = 1
-    worst_case: bool = False
 
     @property
     def spent(self) -> Seconds:
@@ -47,12 +45,8 @@ class Grid:
         return np.where(self.seconds > limit, self.par * limit, self.seconds).mean(axis=(0, 2))
 
     def plan(self, seed: int) -> Plan:
-        plan = _plan(self.seconds.shape, *self._rule)
-        return replace(plan, seed=seed, stop=replace(plan.stop, worst_case=self.worst_case))
-
-    @property
-    def _rule(self) -> tuple[Any, ...]:
-        return self.when, self.tolerance, self.limit, self.par
+        plan = _plan(self.seconds.shape, self.when, self.tolerance, self.limit, self.par)
+        return replace(plan, seed=seed)
 
     def raced(self, seed: int) -> Race:
         """With every result at hand, as if on one worker: only the needed runs count."""
@@ -61,7 +55,7 @@ class Grid:
         status = (self.seconds.ravel() > spent).astype(np.int8)  # ok or timeout
         columns = {"wall_time": spent, "run_limit": np.full(len(spent), limit)}
         race.run_costs.note(np.arange(len(spent)), status, columns)
-        for contest in race.contests:
+        for contest in race.contests:  # `conclude` would let the whole grid decide
             race.advance(contest)
         return race
 

@@ -10,7 +10,7 @@ from sweep.plan.from_config import read_plan
 from sweep.results.race.race import Race
 
 
-def plan_of(shape, when, tolerance=0.1, seed=0, limit=None, compare=(), **keys):
+def plan_of(shape, when, tolerance=0.1, seed=0, limit=None, compare=(), ideal=0, **keys):
     """`shape` is repeats, instances, settings. Under `decided`, setting 0 is the baseline."""
     repeats, instances, settings = shape
     baseline = {"baseline": {"setting": 0}} if when == "decided" else {}
@@ -26,6 +26,7 @@ def plan_of(shape, when, tolerance=0.1, seed=0, limit=None, compare=(), **keys):
             **baseline,
             **dict(compare),
         },
+        "metrics": {"cost": {"ideal": ideal}},
         "stop": {"when": when, "tolerance": tolerance},
     }
     return replace(read_plan(config | keys), seed=seed)
@@ -45,8 +46,10 @@ def outcomes_of(cells):
 
 
 def raced(cells, when="decided", **options):
+    """Return the race with all results at hand, but with no more looks than its rule asks for."""
     race = Race(plan_of(cells.shape, when, **options))
     race.run_costs.note_outcomes(outcomes_of(cells))
+    race.weigh_evidence()
     for contest in race.contests:
         race.advance(contest)
     return race
@@ -58,8 +61,12 @@ def verdicts(race):
     return {
         race.plan.points[contest.points[row, 0]][position]: verdict
         for contest in race.contests
-        for row, verdict in contest.decisions().items()
+        for row, verdict in race.decisions(contest)[0].items()
     }
+
+
+def obstacles(race):
+    return {race.decisions(contest)[1] for contest in race.contests} - {""}
 
 
 def depths(race):

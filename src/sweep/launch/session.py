@@ -32,7 +32,8 @@ from sweep.launch.schedule.scheduler import Scheduler
 from sweep.launch.target import open_for_running
 from sweep.plan.compare import metric_in
 from sweep.plan.plan import Slice
-from sweep.results.race.decisions import rule_of, standing, still_open
+from sweep.plan.stop import stop_refusal
+from sweep.results.race.decisions import NO_DECISION, rule_of, standing, still_open
 from sweep.results.race.state import read_stop_state, summary_of
 from sweep.store.folder import new_id
 from sweep.store.provenance import provenance
@@ -54,6 +55,8 @@ class Session:
             *asked, options.accept_change, bool(options.repeats), is_continuing=batch.is_restart()
         )
         self.plan = target.plan
+        if refusal := stop_refusal(self.plan):
+            raise SweepError(refusal)
         self._news, self._warnings = target.news(), target.warnings()
         self.repeating = repeating(target, options.repeats)
         self.stop_state = self.repeating.stop_state
@@ -238,7 +241,8 @@ class Session:
         say(f"{self._title()}: {done}; now {tally.replace(' total,', ' in all:', 1) or 'no runs'}")
         if self.plan.stop.is_set and self.options.sample is None and not self.part.task:
             for sentence in self._standing():
-                say(sentence)
+                if not (reason and sentence.startswith(NO_DECISION)):  # the reason says it
+                    say(sentence)
         answers = self.answers.tally(self.stored.within(self.part))
         if answers.gave_up:
             say(f"{answers.gave_up:,} of the runs gave up; see `sweep status {place}`")

@@ -1,5 +1,6 @@
 """The section `stop`, checked against the rest of the plan."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -7,10 +8,9 @@ from typing import Any
 from sweep.config.document import Map, Node, is_null
 from sweep.config.keys import checked
 from sweep.config.sections import Compare, Objective, Stop
-from sweep.jobs.row_fields import (
-    PROGRAM,
-)
+from sweep.jobs.row_fields import PROGRAM
 from sweep.jobs.spec import program_in
+from sweep.judge.metric import Metric
 from sweep.judge.values import identity_of
 from sweep.plan.compare import metric_in, objective_in
 from sweep.plan.grid import shown
@@ -57,6 +57,24 @@ def with_stop(plan: Plan, node: Node | None) -> Plan:
     if stop.when and plan.compare is None:  # the metric must be settled before any run
         plan = replace(plan, compare=Compare(metric=metric_in(plan).name))
     return plan if stop == plan.stop else replace(plan, stop=stop)  # a plan remembers its points
+
+
+def stop_refusal(plan: Plan) -> str:
+    """Say why the plan may not start runs under its `stop`, or return "". It can still be read."""
+    if plan.stop.when and (metric := metric_in(plan)).ideal is None:
+        return asking_for_an_ideal(metric)
+    return ""
+
+
+def asking_for_an_ideal(metric: Metric) -> str:
+    """Return the refusal of a metric without a best possible value, with the line to add."""
+    key = metric.name if metric.name.isidentifier() else json.dumps(metric.name, ensure_ascii=False)
+    end, example = ("lowest", 0) if metric.goal == "min" else ("highest", 1)
+    return (
+        f"`stop` can skip a run only if it knows how good that run could be. Declare the {end} "
+        f"{metric.name} that is possible, as in `metrics: {{{key}: {{goal: {metric.goal}, "
+        f"ideal: {example}}}}}`, or take out `stop.when`"
+    )
 
 
 def _has_known_values(plan: Plan) -> bool:

@@ -2,37 +2,41 @@
 
 import itertools
 import os
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from races import depths, needed_share, noisy, plan_of, raced, verdicts
+from races import depths, needed_share, noisy, obstacles, outcomes_of, plan_of, raced, verdicts
 
-from sweep.results.race.contests import confirming_depth
-from sweep.results.race.differences import wins
+from sweep.results.race.differences import Costs, wins
 from sweep.results.race.race import Race
 
-SHAPES = pytest.mark.parametrize(("instances", "repeats"), [(5, 200), (1000, 1), (1, 1000)])
+SHAPES = pytest.mark.parametrize(("instances", "repeats"), [(5, 80), (400, 1), (1, 400)])
+RULES = pytest.mark.parametrize("when", ["decided", "best"])
+PAR_2 = {"par": 2}
 
 
-def test_in_no_order_of_a_fair_grid_do_bets_win_more_often_than_the_odds_allow():
-    """Every order of 5 losses among 15 units, so this is the exact chance."""
-    orders = list(itertools.combinations(range(15), 5))
+@pytest.mark.parametrize(("ceiling", "is_whole"), [(1.5, False), (1.5, True), (np.inf, True)])
+def test_in_no_order_of_a_fair_grid_do_bets_win_more_often_than_the_odds_allow(ceiling, is_whole):
+    """This tries every order of 4 losses among 12 units, so it finds the exact chance."""
+    orders = list(itertools.combinations(range(12), 4))
     won = 0
     for losses in orders:
-        gaps = np.full(15, 0.5)
-        gaps[list(losses)] = -1
-        won += any(wins(gaps[:n], 1, 15, odds=10) for n in range(1, 15))
-    assert 0.03 < won / len(orders) <= 0.1
+        low, high = np.full(12, 0.25), np.full(12, 1.0)
+        low[list(losses)], high[list(losses)] = 1.5, 0
+        sides = low[: 12 if is_whole else 11], high[:11]
+        won += wins(*(Costs(values, 12, 0, ceiling) for values in sides), odds=10)
+    assert 0 < won / len(orders) <= 0.1
 
 
 @SHAPES
-def test_clear_comparisons_are_decided_on_a_part_of_the_grid(instances, repeats):
+def test_a_loser_stops_early_and_whoever_is_ahead_does_all_its_runs(instances, repeats):
     race = raced(noisy([1, 0.5, 1, 2], instances, repeats, sigma=0.1, hardness=0.1))
     assert verdicts(race) == {1: "better", 2: "same", 3: "worse"}
-    assert needed_share(race) < 0.2
+    [few, better], same, [baseline, worse] = depths(race)
+    assert (better, same, baseline) == (400, [400, 400], 400)
+    assert max(few, worse) < 20
 
 
 @SHAPES
@@ -41,7 +45,23 @@ def test_the_best_is_found_and_its_equal_ties_with_it(instances, repeats):
     found = verdicts(race)
     assert {found.pop(1), found.pop(3)} == {"best", "tied"}
     assert set(found.values()) == {"dropped"}
-    assert needed_share(race) < 0.2
+    assert needed_share(race) < 0.45
+
+
+@RULES
+def test_a_limit_near_the_run_times_lets_the_leader_stop_too(when):
+    race = raced(noisy([3, 1], 400, 1, 0.05, 0.05), when, limit=4, compare=PAR_2)
+    assert verdicts(race)[1] in ("better", "best")
+    assert needed_share(race) < 0.1
+
+
+def test_a_raised_limit_holds_for_the_runs_that_are_left():
+    cells = noisy([3, 1], 400, 1, 0.05, 0.05)
+    race, runs = Race(plan_of(cells.shape, "best", limit=4000, compare=PAR_2)), np.arange(800)
+    columns = {"cost": cells.ravel(), "run_limit": np.full(800, 4.0)}
+    race.run_costs.note(runs, np.zeros(800, np.int8), columns)
+    race.advance(race.contests[0])
+    assert depths(race)[0][1] == 400
 
 
 @pytest.mark.parametrize(
@@ -51,10 +71,9 @@ def test_the_tolerance_is_a_share_of_the_baseline(factor, verdict):
     for sign in (1, -1):
         cells = sign * (100 + noisy([0.01, 0.01], 10, 10)) * [1, factor]
         flipped = {"better": "worse", "worse": "better"}.get(verdict, verdict)
-        assert verdicts(raced(cells)) == {1: verdict if sign == 1 else flipped}
-        assert verdicts(raced(cells, compare={"goal": "max"})) == {
-            1: flipped if sign == 1 else verdict
-        }
+        assert verdicts(raced(cells, ideal=-120)) == {1: verdict if sign == 1 else flipped}
+        highest = raced(cells, compare={"goal": "max"}, ideal=120)
+        assert verdicts(highest) == {1: flipped if sign == 1 else verdict}
 
 
 def test_without_a_tolerance_equal_settings_run_to_the_end():
@@ -64,55 +83,57 @@ def test_without_a_tolerance_equal_settings_run_to_the_end():
     assert verdicts(raced(cells, "best", tolerance=0)) == {0: "best", 1: "tied"}
 
 
-@pytest.mark.slow
-def test_an_effect_just_past_the_tolerance_is_rarely_called_the_same():
-    wrong = 0
-    for seed in range(60):
-        cells = noisy([1, 1], 10, 10, seed=seed)
-        cells *= np.array([1, 1.102]) / cells.mean(axis=(0, 1))
-        wrong += verdicts(raced(cells, seed=seed)) != {1: "worse"}
-    assert wrong <= 3
-
-
-@pytest.mark.parametrize(("when", "slow"), [("decided", 0), ("decided", 1), ("best", 1)])
-def test_a_setting_that_is_slow_on_one_instance_in_fifty_is_found_out(when, slow):
-    right = {"decided": {1: "worse" if slow else "better"}, "best": {0: "best", 1: "dropped"}}
-    for seed in range(10):
-        cells = noisy([1, 1], 200, 1, hardness=0.1, seed=seed)
-        cells[..., slow] /= 2
-        cells[:, :4, slow] *= 100
-        race = raced(cells, when, seed=seed)
-        assert verdicts(race) == right[when] or not meets_the_first_four(race)
-
-
-def meets_the_first_four(race):
-    [contest] = race.contests
-    return contest.instances[: contest.confirming].min() < 4
-
-
-def test_few_orders_miss_all_of_the_rare_instances():
-    plan = plan_of((1, 200, 2), "best")
-    met = [meets_the_first_four(Race(replace(plan, seed=seed))) for seed in range(400)]
-    assert 0.96 <= np.mean(met) < 1
-
-
-@pytest.mark.parametrize(("units", "depth"), [(400, 147), (800, 164), (10**6, 183), (10, 10)])
-def test_a_favourite_is_tried_widely_enough_to_meet_a_rare_run(units, depth):
-    assert confirming_depth(units) == depth
-
-
-@pytest.mark.parametrize("when", ["decided", "best"])
+@RULES
 @pytest.mark.parametrize(
-    ("shape", "usual", "rare", "goal"),
-    [((60, 5), 0.5, 40, "min"), ((1, 300), 0, 50, "min"), ((1, 300), 0.5, 40, "max")],
-    ids=["unlucky repeats", "a count that is mostly 0", "rare high scores"],
+    ("rare", "options"),
+    [
+        ("timeout", {"limit": 600, "compare": PAR_2}),
+        ("timeout", {"limit": 600}),
+        ("crash", {}),
+        (1000, {}),
+    ],
+    ids=["at PAR-2", "without a penalty", "a crash", "a huge count"],
 )
-def test_one_run_in_twenty_can_decide(when, shape, usual, rare, goal):
-    right = {"min": ("worse", "dropped"), "max": ("better", "best")}[goal]
-    for seed in range(4):
-        cells = np.tile(np.array([1.0, usual]), (*shape, 1))
-        cells.reshape(-1, 2)[np.random.default_rng(seed).choice(300, 15, replace=False), 1] = rare
-        assert verdicts(raced(cells, when, seed=seed, compare={"goal": goal}))[1] in right
+def test_one_bad_run_of_the_faster_setting_is_never_missed(when, rare, options):
+    cells = np.tile(np.array([1, 0.5], object), (1, 100, 1))
+    for position in (20, 99):
+        cells[0, :, 1] = 0.5
+        cells[0, Race(plan_of(cells.shape, when)).contests[0].instances[position], 1] = rare
+        assert verdicts(raced(cells, when, **options))[1] in ("worse", "dropped")
+
+
+@RULES
+def test_rare_high_scores_of_the_weaker_setting_are_allowed_for_up_to_the_ideal(when):
+    cells = np.tile(np.array([1.0, 0.5]), (1, 200, 1))
+    cells[0, :10, 1] = 40
+    for seed in range(3):
+        race = raced(cells, when, seed=seed, compare={"goal": "max"}, ideal=40)
+        assert verdicts(race)[1] in ("better", "best")
+
+
+@RULES
+def test_early_repeats_do_not_stand_for_later_ones(when):
+    cells = noisy([1, 10], 40, 5, sigma=0.05)
+    cells[1:, :, 1] /= 100  # as if the repeat chose a fold
+    cells[0, :, 1] /= 5
+    assert verdicts(raced(cells, when))[1] in ("better", "best")
+
+
+@RULES
+@pytest.mark.parametrize(("goal", "ideal", "value"), [("min", 0, -1), ("max", 5, 7)])
+def test_a_run_that_beats_the_ideal_leaves_no_decision(when, goal, ideal, value):
+    cells = np.tile(np.array([1.0, 4.0]), (1, 20, 1))
+    cells[0, 3, 1] = value
+    race = raced(cells, when, compare={"goal": goal}, ideal=ideal)
+    assert set(verdicts(race).values()) == {"open"}
+    [obstacle] = obstacles(race)
+    assert f"setting=1 has a cost of {value}, which is better than the ideal of {ideal}" in obstacle
+
+
+def test_without_an_ideal_only_the_whole_grid_decides():
+    cells = noisy([1, 10], 30, 1)
+    assert depths(raced(cells, ideal=None)) == [[30, 30]]
+    assert verdicts(raced(cells, ideal=None)) == {1: "worse"}
 
 
 def test_a_setting_that_was_dropped_for_an_early_leader_comes_back():
@@ -123,16 +144,12 @@ def test_a_setting_that_was_dropped_for_an_early_leader_comes_back():
 
 
 def test_the_depths_at_which_the_rules_stop_stay_the_same():
-    """Bolder odds or a lighter tail would change these, and with them stored sweeps' decisions."""
-    cells = noisy([1, 1.05, 1.3, 1.6, 3], 400, 2, sigma=0.4)
-    assert depths(raced(cells)) == [[530, 530], [186, 186], [164, 111], [164, 17]]
-    assert depths(raced(cells, "best", tolerance=0.02)) == [[382, 382, 66, 55, 7]]
-
-
-def test_the_baseline_runs_only_as_far_as_a_comparison_needs_it():
-    [[baseline, setting]] = depths(raced(noisy([1, 10], 400, 1, hardness=0.1)))
-    assert baseline == confirming_depth(400)
-    assert setting < 15
+    """Other odds or stakes would change these, and with them stored sweeps' decisions."""
+    cells = noisy([1, 1.3, 1.6, 3], 100, 2, sigma=0.4)
+    assert depths(raced(cells)) == [[200, 114], [200, 54], [200, 6]]
+    assert depths(raced(cells, "best", tolerance=0.02, limit=20, compare=PAR_2)) == [
+        [200, 74, 33, 58]
+    ]
 
 
 def test_unsolved_runs_count_at_the_penalty():
@@ -143,66 +160,83 @@ def test_unsolved_runs_count_at_the_penalty():
     assert verdicts(raced(cells, limit=10)) == {1: "worse"}  # no penalty suits this metric
 
 
-@pytest.mark.parametrize(
-    "failure", ["error", "crash", {}, {"cost": 0.1, "wrong_answer": "a false model"}]
-)
+@pytest.mark.parametrize("failure", ["error", {}, {"cost": 0.1, "wrong_answer": "a false model"}])
 def test_failed_runs_count_against_their_setting_under_either_rule(failure):
     cells = noisy([2, 1], 20, 20).astype(object)
-    cells[::2, :, 1] = failure
-    options = {"limit": 100, "compare": {"par": 2}}
+    cells[::5, :, 1] = failure
+    options = {"limit": 100, "compare": {"par": 2, "wrong": "penalise"}}
     assert verdicts(raced(cells, "best", **options)) == {0: "best", 1: "dropped"}
     assert verdicts(raced(cells, **options)) == {1: "worse"}
-    assert verdicts(raced(cells)) == {1: "worse"}
+    assert verdicts(raced(cells, compare={"wrong": "penalise"})) == {1: "worse"}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("when", ["decided", "best"])
-@pytest.mark.parametrize("compare", [{"par": 2}, {}])
-def test_rare_time_outs_are_warned_of_and_found_under_worst_case(when, compare):
-    cells = (10 * noisy([1, 0.7], 400, 1, sigma=0.05)).astype(object)
-    cells[0, :2, 1] = "timeout"
-    options, misled = {"limit": 3600, "compare": compare}, 0
-    for seed in range(12):
-        race = raced(cells, when, seed=seed, **options)
-        if verdicts(race)[1] in ("better", "best"):
-            misled += 1
-            assert race.contests[0].is_fragile(1)
-        careful = raced(cells, seed=seed, stop={"when": when, "worst_case": True}, **options)
-        assert verdicts(careful)[1] in ("worse", "dropped")
-        assert not any(
-            careful.contests[0].is_fragile(row) for row in careful.contests[0].decisions()
-        )
-    assert misled > 1
-
-
-def test_a_verdict_that_one_time_out_cannot_overturn_gets_no_warning():
-    cells = noisy([3, 1], 400, 1, sigma=0.05)
-    for limit, is_fragile in ((None, False), (20, False), (2000, True)):
-        [contest] = raced(cells, limit=limit, compare={"par": 2}).contests
-        assert contest.is_fragile(1) == is_fragile
-
-
-@pytest.mark.parametrize(
-    ("quick", "keys"),
-    [
-        ({"answer": "UNKNOWN"}, {}),
-        ({}, {}),
-        ({"answer": "SAT"}, {"expect": "UNSATISFIABLE"}),
-    ],
-    ids=["gives up", "no answer", "unexpected"],
-)
-def test_a_quick_run_without_the_right_answer_does_not_win(quick, keys):
+@pytest.mark.parametrize("quick", [{"answer": "UNKNOWN"}, {}], ids=["gives up", "no answer"])
+def test_a_quick_run_without_an_answer_does_not_win(quick):
     cells = np.tile(np.array([{"cost": 5, "answer": "unsat"}, {"cost": 1} | quick]), (1, 300, 1))
-    race = raced(cells, "best", limit=10, compare={"par": 2}, **keys)
-    assert verdicts(race) == {0: "best", 1: "dropped"}
+    assert verdicts(raced(cells, "best", limit=10, compare=PAR_2)) == {0: "best", 1: "dropped"}
 
 
-def test_runs_that_disagree_about_an_instance_all_count_as_failed():
-    def run(cost, answer, instance):
-        return {"cost": cost, "answer": answer, "instance_hash": str(instance)}
+def answering(*costs):
+    """Return cells in which each setting has its cost and says SAT, on 100 instances."""
+    rows = [[{"cost": cost, "answer": "SAT"} for cost in costs] for _ in range(100)]
+    return np.array([rows])
 
-    cells = np.array([[[run(5, "SAT", i), run(1, "UNSAT", i)] for i in range(20)]])
-    assert verdicts(raced(cells)) == {1: "same"}
+
+def test_a_wrong_answer_beyond_the_runs_that_a_decision_needs_disqualifies():
+    cells, options = answering(2, 1, 8), {"limit": 8, "expect": "SAT"}
+    last = Race(plan_of(cells.shape, "best")).contests[0].instances[-1]
+    cells[0, last, 1]["answer"] = "UNSAT"
+    assert verdicts(raced(cells, "best", **options)) == {0: "best", 1: "disqualified", 2: "dropped"}
+    assert verdicts(raced(cells, **options)) == {1: "disqualified", 2: "worse"}
+    lenient = raced(cells, "best", compare=PAR_2 | {"wrong": "penalise"}, **options)
+    assert verdicts(lenient)[1] == "best"
+
+
+def test_no_setting_is_worse_than_a_disqualified_baseline():
+    cells = answering(1, 8)
+    cells[0, 0, 0]["answer"] = "UNSAT"
+    race = raced(cells, expect="SAT")
+    assert verdicts(race) == {1: "open"}
+    assert "add `wrong: penalise`" in obstacles(race).pop()
+
+
+def test_a_disputed_instance_is_left_out_for_all_and_no_party_wins():
+    cells = answering(3, 1, 8)
+    cells[0, 0, 2]["answer"] = "UNSAT"
+    race = raced(cells, "best", instance=["instance"])
+    assert verdicts(race) == {0: "dropped", 1: "disputed", 2: "dropped"}
+    assert verdicts(raced(cells, instance=["instance"])) == {1: "disputed", 2: "disputed"}
+    cells[0, 0, 1] = "crash"  # so that it is no party, and would lose if this instance counted
+    race = raced(cells, "best", instance=["instance"])
+    assert verdicts(race) == {0: "dropped", 1: "best", 2: "dropped"}
+    assert race.contests[0].units == 99
+
+
+@RULES
+@pytest.mark.parametrize(
+    ("cell", "cause"),
+    [
+        ({"answer": "SAT"}, "cost has no value in 100 of 100 runs of setting=1"),
+        ({"cost": 1, "answer": "Stopped on time limit"}, "Stopped on time limit"),
+        ({"cost": 1, "answer": "UNSAT"}, "answers disagree on most instances"),
+    ],
+)
+def test_what_the_gate_refuses_gets_no_decision(when, cell, cause):
+    cells = answering(2, 1)
+    cells[..., 1] = cell
+    race = raced(cells, when, instance=["instance"])
+    assert set(verdicts(race).values()) == {"open"}
+    assert cause in obstacles(race).pop()
+
+
+def test_the_whole_grid_replaces_only_the_decision_that_it_overturns():
+    cells = noisy([1, 3, 3], 100, 1, 0.01, 0.01)
+    race = Race(plan_of(cells.shape, "decided"))
+    cells[0, race.contests[0].instances[20:], 2] = 0.01  # an order that no seed is likely to give
+    race.run_costs.note_outcomes(outcomes_of(cells))
+    race.conclude()
+    assert verdicts(race) == {1: "worse", 2: "better"}
+    assert list(race.overturned.values()) == [{1: "worse"}]
 
 
 def test_infinite_costs_are_compared_by_their_share_and_then_by_the_rest():
@@ -214,9 +248,9 @@ def test_infinite_costs_are_compared_by_their_share_and_then_by_the_rest():
 
 
 def test_a_yes_or_no_metric_is_not_called_the_same_for_a_lucky_start():
-    cells = np.ones((500, 2, 2))
-    cells[200:250, :, 1] = 0
-    assert verdicts(raced(cells, tolerance=0.005, compare={"goal": "max"})) == {1: "worse"}
+    cells = np.ones((100, 2, 2))
+    cells[40:50, :, 1] = 0
+    assert verdicts(raced(cells, tolerance=0.005, compare={"goal": "max"}, ideal=1)) == {1: "worse"}
 
 
 def test_the_order_follows_the_seed_and_survives_a_grown_or_reordered_grid():
@@ -226,7 +260,7 @@ def test_the_order_follows_the_seed_and_survives_a_grown_or_reordered_grid():
         return [plan.parameters(run)["instance"] for run in Race(plan).contests[0].runs[0]]
 
     first = order([*range(6)])
-    assert first == [4, 3, 5, 1, 0, 2, 4, 3, 1, 5, 2, 0]  # stored decisions rest on it
+    assert first == [4, 4, 3, 1, 5, 3, 5, 2, 1, 0, 0, 2]  # stored decisions rest on it
     assert order([*range(6)][::-1]) == first != order([*range(6)], seed=1)
     assert [instance for instance in order([*range(9)]) if instance < 6] == first
 
@@ -239,26 +273,14 @@ def test_settings_meet_only_on_the_instances_that_they_share():
     assert "the 12 runs on the others" in race.pairing.notes[0]
 
 
-@pytest.mark.parametrize(
-    ("name", "limit", "most"), [("sat2020", 5000, 0.2), ("ipc2018", 1800, 0.25)]
-)
-def test_a_recorded_competition_gets_its_winner_for_a_part_of_the_runs(name, limit, most):
-    path = Path(os.environ.get("SWEEP_RUNTIMES", ""), f"{name}.csv.xz")
+def test_a_recorded_competition_gets_its_winner_for_a_part_of_the_runs():
+    path = Path(os.environ.get("SWEEP_RUNTIMES", ""), "ipc2018.csv.xz")
     if not path.exists():
         pytest.skip(f"set SWEEP_RUNTIMES to a folder that has {path.name}")
     rows = pd.read_csv(path)
     rows["cell"] = rows["seconds"].astype(object).where(rows["status"] == "ok", "timeout")
     cells = rows.pivot(index="instance", columns="solver", values="cell")
-    shares = []
-    for seed in range(3):
-        race = raced(
-            cells.to_numpy()[None],
-            "best",
-            tolerance=0.02,
-            seed=seed,
-            limit=limit,
-            compare={"par": 2},
-        )
-        assert cells.columns[race.contests[0].reference] in ("Kissat-sc2020-sat+default", "Delfi1")
-        shares.append(needed_share(race))
-    assert np.mean(shares) < most
+    options = {"tolerance": 0.02, "limit": 1800, "compare": PAR_2}
+    races = [raced(cells.to_numpy()[None], "best", seed=seed, **options) for seed in range(3)]
+    assert {cells.columns[race.contests[0].reference] for race in races} == {"Delfi1"}
+    assert np.mean([needed_share(race) for race in races]) < 0.25

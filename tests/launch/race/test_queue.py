@@ -12,12 +12,12 @@ from sweep.launch.schedule.race_queue import RaceQueue, RacingScheduler
 from sweep.results.race.budget import Meter, spent_by_launch
 from sweep.results.race.race import Race
 
-CELLS = noisy([1, 0.6, 1.02, 1.3, 3], 10, 30, sigma=0.15)
+CELLS = noisy([1, 0.6, 1.02, 1.3, 3], 10, 8, sigma=0.15)
 RULES = pytest.mark.parametrize("when", ["decided", "best"])
 
 
-def scheduler(cells, when, hosts):
-    race = Race(plan_of(cells.shape, when))
+def scheduler(cells, when, hosts, **options):
+    race = Race(plan_of(cells.shape, when, **options))
     ids = race.plan.ids()
     queue = RaceQueue(race, range(cells.size), Estimates(race.plan.groups), ids)
     made = RacingScheduler(queue, len(hosts), silence=1e9)
@@ -29,7 +29,7 @@ def scheduler(cells, when, hosts):
 def drive(made, result, draws, faults=0.0):
     """Workers finish in random order, and some go silent. Returns the runs that were started."""
     working, started, now = {worker: [] for worker in range(len(made.workers))}, [], 0
-    while not made.is_done:
+    while not (made.is_done or made.verdict):
         now += 1
         for worker, runs in made.dispatch():
             working[worker] += runs
@@ -70,20 +70,21 @@ def test_one_worker_does_exactly_the_runs_that_are_needed(when):
 
 @RULES
 def test_idle_workers_run_ahead_by_one_run_each(when):
-    _, made = scheduler(CELLS, when, "a" * 100)
+    race, made = scheduler(CELLS, when, "a" * 100)
     batches = made.dispatch()
     assert sorted(worker for worker, _ in batches) == list(range(100))
-    assert len({run for _, runs in batches for run in runs}) == 100
-    assert max(run for _, [run] in batches) < 3 * 50  # the first repeats
+    started = {run for _, [run] in batches}
+    assert len(started) == 100
+    assert started <= {run for one in race.contests for run in one.runs[:, :21].ravel()}
     assert made.dispatch() == []
 
 
 def test_a_run_ahead_is_cut_short_once_its_setting_is_decided():
-    cells = noisy([1, 1.1, 50], 10, 30, sigma=0.1)
-    _, made = scheduler(cells, "best", "a" * 60)
+    cells = noisy([1, 1.1, 70], 10, 30, sigma=0.1, hardness=0.01)
+    race, made = scheduler(cells, "best", "a" * 60, limit=100, compare={"par": 1})
     outcomes, held = outcomes_of(cells), dict(made.dispatch())
     hopeless = {(worker, run) for worker, [run] in held.items() if run % 3 == 2}
-    late = max(hopeless)
+    late = max(hopeless, key=lambda own: race.contests[0].runs[2].tolist().index(own[1]))
     made.heard(0, 5)
     assert made.cancellable() == []
     for worker, [run] in held.items():
@@ -100,6 +101,35 @@ def test_failures_of_a_broken_host_do_not_stay_in_the_decisions(when):
     alone = raced(CELLS, when)
     assert made.hosts.banned == ["a"]
     assert (verdicts(race), depths(race)) == (verdicts(alone), depths(alone))
+
+
+@RULES
+@pytest.mark.parametrize(
+    ("cell", "cause"),
+    [
+        ({"n_cost": 1}, "cost has no value in"),
+        ({"cost": 1, "answer": "Stopped"}, "Stopped"),
+        ({"cost": -1}, "better than the ideal"),
+    ],
+)
+def test_a_launch_halts_as_soon_as_no_decision_can_come(when, cell, cause):
+    cells = np.tile(np.array([{"cost": 2}, cell]), (1, 300, 1))
+    if "answer" in cell:
+        cells[..., 0] = {"cost": 2, "answer": "SAT"}
+    (_, made), outcomes = scheduler(cells, when, "a"), outcomes_of(cells)
+    assert len(drive(made, lambda _, run: outcomes[run], random.Random(0))) <= 14
+    assert cause in made.verdict
+
+
+@pytest.mark.parametrize("workers", [1, 7])
+def test_the_race_goes_on_without_a_leader_whose_last_answer_is_wrong(workers):
+    cells = np.array([[[{"cost": cost, "answer": "SAT"} for cost in (1, 3, 9)] for _ in range(50)]])
+    race, made = scheduler(cells, "best", "a" * workers, expect="SAT")
+    cells.ravel()[race.contests[0].runs[0, -1]]["answer"] = "UNSAT"
+    outcomes = outcomes_of(cells)
+    drive(made, lambda _, run: outcomes[run], random.Random(0))
+    assert verdicts(race) == {0: "disqualified", 1: "best", 2: "dropped"}
+    assert depths(race)[0][1] == 50
 
 
 def test_the_meter_counts_runs_that_are_under_way_or_cut_short():
@@ -120,7 +150,7 @@ def test_a_launch_has_spent_what_its_record_or_its_results_say_whichever_is_more
 
 @RULES
 def test_a_pilot_does_the_races_first_runs_and_foresees_its_cost(when):
-    cells = noisy([1, 0.5, 2, 3], 20, 40, sigma=0.1, hardness=0.1)
+    cells = noisy([1, 0.5, 2, 3], 20, 10, sigma=0.1, hardness=0.1)
     race, outcomes = Race(plan_of(cells.shape, when)), outcomes_of(cells)
     ids = race.plan.ids()
     assert (forecast(race, ids), runs_for_a_forecast(race)) == (None, 12)

@@ -3,14 +3,20 @@
 import json
 import re
 import signal
+from dataclasses import replace
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 from harness import ROOT, mpiexec, signal_all, until
 
 import sweep
+from sweep.plan.from_config import read_plan
 from sweep.report import read_sweep
+from sweep.results.race.race import Race
+from sweep.results.race.state import read_stop_state, stop_state_of, summary_of
 from sweep.stats import relative_table
+from sweep.store.folder import Folder
 
 JOB = """
 import random, time
@@ -29,13 +35,15 @@ def f(how: str, instance: int, seed, size: int = 1, pause: float = 0, hang: str 
     return {"cost": size * FACTORS[how] * (1 + instance / 20) * noise}
 """
 GRID = {"how": ["base", "fast", "twin", "slow"], "instance": {"count": 10}}
-COMPARE = {"baseline": {"how": "base"}, "metric": "cost", "goal": "min", "block": "instance"}
+COMPARE = {"baseline": {"how": "base"}, "metric": "cost", "block": "instance"}
+METRICS = {"cost": {"goal": "min", "ideal": 0}}
 DECIDED = {"when": "decided", "tolerance": 0.1}
 RIGHT = {"fast": "better", "twin": "same", "slow": "worse"}
 
 
 def study(lab, **keys):
-    lab.job(JOB, **{"grid": GRID, "repeats": 40, "compare": COMPARE, "stop": DECIDED} | keys)
+    usual = {"grid": GRID, "repeats": 10, "compare": COMPARE, "metrics": METRICS, "stop": DECIDED}
+    lab.job(JOB, **usual | keys)
 
 
 def decisions(lab, folder=None):
@@ -52,23 +60,17 @@ def test_a_decided_sweep_skips_runs_and_every_command_says_so(lab):
     study(lab)
     assert "all 3 decided (1 better, 1 worse, 1 within the tolerance)" in lab.here()
     status = lab.status()
-    assert (status["pending"], status["ok"] + status["skipped"]) == (0, 1600)
-    assert status["ok"] == len(lab.calls()) < 500
+    assert (status["pending"], status["ok"] + status["skipped"]) == (0, 400)
+    assert status["ok"] == len(lab.calls()) < 320
     assert "nothing to do" in lab.here()
     assert f"0 left, {status['skipped']:,} skipped" in lab.sweep("plan", "s.yaml")
 
     report = lab.sweep("aggregate", "results")
     assert report.startswith("fast is better than base (the baseline) on this grid, with a mean")
-    assert "after 149 of 400 runs" in report.splitlines()[0]
     assert "has saved about" in report
     assert "nfinished" not in report
     relative = table(lab, "relative")
     assert relative["decision"].to_dict() == table(lab, "decisions")["decision"].to_dict() == RIGHT
-    assert relative["note"].fillna("").str.contains("thin").to_dict() == {
-        "fast": False,
-        "twin": False,
-        "slow": True,
-    }
     assert (lab.folder / "figures/race.png").exists()
     with pytest.warns(UserWarning, match="plain means cannot be compared"):
         sweep.load(lab.folder)
@@ -102,18 +104,18 @@ def test_decisions_are_the_same_under_mpi_in_shards_and_after_a_kill(lab):
 
 
 @pytest.mark.slow
-def test_tightening_stop_or_taking_it_out_does_only_the_missing_runs(lab):
+def test_changing_stop_or_taking_it_out_does_only_the_missing_runs(lab):
     study(lab)
     counts = []
-    for override in ("stop.tolerance=0.1", "stop.tolerance=3%", "stop=null"):
+    for override in ("stop.tolerance=0.1", "stop.tolerance=45%", "stop=null"):
         lab.here("--set", override)
         counts.append(len(lab.calls()))
         assert counts[-1] == lab.status()["ok"]
-    assert counts[0] < counts[1] < counts[2] == 1600
+    assert counts[0] < counts[1] < counts[2] == 400
 
     # With all runs stored the tables use them all, and the decisions stand.
     lab.aggregate(path="s.yaml")
-    assert set(table(lab, "relative")["runs"]) == {400}
+    assert set(table(lab, "relative")["runs"]) == {100}
     assert table(lab, "relative")["decision"].to_dict() == RIGHT
 
 
@@ -123,9 +125,10 @@ def test_a_dropped_setting_is_not_ranked_by_its_mean_over_easier_instances(lab):
             return {"cost": {"good": 1, "bad": 2, "awful": 30}[how] * (1 + 50 * (instance in HARD))}
         HARD = ()
     """
-    keys = {"grid": {"how": ["awful", "bad", "good"], "instance": {"count": 300}}}
+    keys = {"grid": {"how": ["awful", "bad", "good"], "instance": {"count": 100}}}
     keys |= {
-        "compare": {"metric": "cost", "goal": "min", "block": "instance"},
+        "compare": {"metric": "cost", "block": "instance"},
+        "metrics": METRICS,
         "stop": {"when": "best"},
     }
     lab.job(source, **keys)
@@ -173,39 +176,37 @@ def test_a_run_that_no_longer_matters_is_cut_short_and_not_stored(lab):
         import os, time
         from pathlib import Path
 
-        def f(how: str, repeat):
-            pid = Path(__file__).with_name("pid")
-            if how == "slow" and repeat == 6:  # beyond the first look, which drops it
+        def f(how: str, n: int):
+            pid, turn = Path(__file__).with_name("pid"), ORDER.index(n)
+            if how == "slow" and turn == 6:  # beyond the first look, which drops it
                 pid.write_text(str(os.getpid()))
                 time.sleep(600)
-            if how == "base" and repeat == 5:
+            if how == "base" and turn == 5:
                 while not pid.exists():
                     time.sleep(0.01)
-            while repeat > 20 and os.path.exists(f"/proc/{pid.read_text()}"):
+            while turn > 20 and os.path.exists(f"/proc/{pid.read_text()}"):
                 time.sleep(0.01)
-            return {"cost": 1000 if how == "slow" else 2}
+            return {"cost": {"base": 2, "rival": 2, "slow": 800}[how]}
     """
-    grid = {"how": ["base", "slow"]}
-    lab.job(
-        source,
-        grid=grid,
-        repeats=60,
-        compare={"metric": "cost", "goal": "min"},
-        stop={"when": "best"},
-    )
+    grid = {"how": ["base", "rival", "slow"], "n": {"count": 30}}
+    keys = {"grid": grid, "compare": {"metric": "cost", "block": "n", "par": 1}}
+    keys |= {"limits": {"time": 800}, "stop": {"when": "best"}}
+    lab.job(source, **keys)
+    order = Race(read_plan(lab.path / "s.yaml")).contests[0].instances.tolist()
+    lab.job(source.replace("ORDER", str(order)), **keys)
     lab.run("--workers", 2)
     runs = lab.runs()
     assert set(runs["status"]) == {"ok"}
-    assert 6 not in set(runs["repeat"][runs["how"] == "slow"])
-    assert decisions(lab)[1] == ("how=slow", "dropped", 6)
+    assert order[6] not in set(runs["n"][runs["how"] == "slow"])
+    assert decisions(lab)[2] == ("how=slow", "dropped", 6)
 
 
 def test_retried_runs_open_their_comparison_again(lab):
     broken = JOB.replace(
         "    time.sleep(pause)", "    assert how != 'fast' or (here / 'go').exists()"
     )
-    compare = {"metric": "cost", "goal": "min", "block": "instance"}
-    lab.job(broken, grid=GRID, repeats=40, compare=compare, stop={"when": "best", "tolerance": 0.1})
+    keys = {"compare": {"metric": "cost", "block": "instance"}, "metrics": METRICS}
+    lab.job(broken, grid=GRID, repeats=4, stop={"when": "best", "tolerance": 0.1}, **keys)
     lab.here(code=1)
     assert ("how=fast", "dropped") in [one[:2] for one in decisions(lab)]
     lab.write("go", "")
@@ -227,18 +228,46 @@ def test_stored_results_give_the_decision_that_the_launch_reached(lab):
 
 
 def test_plan_estimates_the_saving_from_a_pilot(lab):
-    study(lab, params={"pause": 0.005})
+    study(lab, params={"pause": 0.005}, grid=GRID | {"how": ["base", "slow"]})
     assert "try --pilot 20" in lab.sweep("plan", "s.yaml")
     assert "saving from stop: unknown" in lab.sweep("plan", "s.yaml", "--pilot", 2)
-    output = lab.sweep("plan", "s.yaml", "--pilot", 22)
-    assert "going by 3 of 3 comparisons, on at least 6 runs" in output
-    assert 50 < int(output.split("saving from stop: about ")[1].partition("%")[0]) < 90
+    output = lab.sweep("plan", "s.yaml", "--pilot", 10)
+    assert "going by 1 of 1 comparisons, on at least 6 runs" in output
+    assert 30 < int(output.split("saving from stop: about ")[1].partition("%")[0]) < 50
 
 
-def test_a_metric_that_nothing_measures_stops_the_sweep_at_once(lab):
-    study(lab, compare=COMPARE | {"metric": "cots"})
-    assert "none has a number for compare.metric 'cots'" in lab.here(code=75)
-    assert len(lab.calls()) < 40
+def test_a_setting_without_the_metric_halts_the_launch_and_nobody_wins(lab):
+    source = """
+        def f(how: str, n: int):
+            return {"cost": 1000 + n} if how == "slow" else {"n_cost": 1}
+    """
+    keys = {"compare": {"metric": "cost", "block": "n"}, "metrics": METRICS}
+    lab.job(
+        source, grid={"how": ["slow", "fast"], "n": {"count": 30}}, stop={"when": "best"}, **keys
+    )
+    assert lab.here(code=75).count("cost has no value in") == 1
+    stored = len(lab.runs())
+    assert stored < 20
+    assert "cost has no value in" in lab.here(code=75)
+    assert len(lab.runs()) == stored
+    assert {verdict for _, verdict, _ in decisions(lab)} == {"open"}
+
+
+def test_a_metric_without_an_ideal_gets_the_line_to_add_and_no_run(lab):
+    study(lab, metrics={"cost": {"goal": "min"}})
+    assert "`metrics: {cost: {goal: min, ideal: 0}}`" in lab.here(code=2)
+    assert not lab.calls()
+
+
+def test_times_from_hosts_of_their_own_get_no_decision(lab):
+    study(lab, grid=GRID | {"how": ["base", "slow"]}, metrics={"cost": {"unit": "s"}}, repeats=2)
+    lab.here()
+    stored = read_stop_state(Folder(lab.folder), Folder(lab.folder).plan()).stored
+    hosts = pa.array([f"node{run % len(stored.plan.points) // 10}" for run in stored.run_of_row])
+    table = stored.table.drop_columns("host").append_column("host", hosts)
+    [decision] = summary_of(stop_state_of(replace(stored, table=table))).decisions
+    assert decision.verdict == "open"
+    assert "hosts of their own" in decision.obstacle
 
 
 @pytest.mark.parametrize(
@@ -277,9 +306,9 @@ def test_what_stop_cannot_help_with_is_said(lab):
 
 
 def test_a_group_without_its_baseline_is_run_in_full(lab):
-    study(lab, grid=GRID | {"size": [1, 2]}, exclude=[{"size": 2, "how": "base"}], repeats=10)
-    assert "300 runs are in groups where" in lab.here()
-    assert (lab.runs()["size"] == 2).sum() == 300
+    study(lab, grid=GRID | {"size": [1, 2]}, exclude=[{"size": 2, "how": "base"}], repeats=2)
+    assert "60 runs are in groups where" in lab.here()
+    assert (lab.runs()["size"] == 2).sum() == 60
     assert "no baseline runs" in lab.aggregate().lower()
 
 
@@ -299,37 +328,6 @@ def test_a_race_counts_a_cpu_time_out_as_the_tables_do(lab):
     lab.aggregate(path="s.yaml")
     assert read_sweep(lab.folder).stopping.decisions[1].score == pytest.approx(0.2)
     assert table(lab, "ranking")["score"]["slow"] == pytest.approx(0.2)
-
-
-@pytest.mark.parametrize("is_named", [False, True])
-def test_a_command_that_is_given_the_repeat_gets_a_warning(lab, is_named):
-    command = {"command": ["echo", "{x}", "--fold={repeat}"]}
-    job = {"programs": {"a": command}} if is_named else command
-    lab.config(job, grid={"x": [1, 2]}, repeats=100, stop={"when": "best"})
-    assert "the job is given `repeat`" in lab.sweep("plan", "s.yaml")
-
-
-@pytest.mark.slow
-def test_a_verdict_that_one_time_out_would_overturn_says_so_and_can_run_on(lab):
-    study(
-        lab,
-        grid=GRID | {"how": ["base", "fast"]},
-        limits={"time": 900},
-        compare=COMPARE | {"par": 2},
-    )
-    warning = "unseen time-out, among the skipped runs, would overturn the verdict on how=fast"
-    assert warning in lab.here()
-    warning = warning.replace("how=", "")
-    assert warning in lab.aggregate()
-    lab.here("--set", "stop.worst_case=true")
-    assert warning not in lab.aggregate()
-    assert decisions(lab)[0][:2] == ("how=fast", "better")
-    assert lab.status()["skipped"] < 10
-    caveat, sets = "unless the skipped runs hide", ["--set=stop.worst_case=true"]
-    assert caveat not in lab.aggregate(*sets, path="s.yaml")
-    assert caveat in lab.aggregate(*sets, "--set=compare.anytime=true", path="s.yaml")
-    lab.edit("s.yaml", '"time": 900', '"time": null')
-    assert "needs `when` and a time limit" in lab.here("--set", "stop.worst_case=true", code=2)
 
 
 def test_time_outs_under_an_earlier_limit_do_not_overturn_a_later_race(lab):
@@ -359,9 +357,8 @@ def test_time_outs_under_an_earlier_limit_do_not_overturn_a_later_race(lab):
 
 def test_a_rebuilt_program_races_its_stored_earlier_build(lab):
     job = {"programs": {"mine": {"command": ["./solver.sh", "{n}"]}}, "parse": {"t": "t (.*)"}}
-    lab.config(
-        job, grid={"n": {"count": 100}}, compare={"metric": "t", "goal": "min", "block": "n"}
-    )
+    keys = {"compare": {"metric": "t", "block": "n"}, "metrics": {"t": {"goal": "min", "ideal": 0}}}
+    lab.config(job, grid={"n": {"count": 100}}, **keys)
     lab.script("solver.sh", "echo t 1.$1")
     lab.here()
     lab.script("solver.sh", "echo t 50.$1")
@@ -386,17 +383,13 @@ def test_a_decision_that_the_whole_grid_overturns_is_not_the_finding(lab):
         import os
 
         def f(how: str, n: int):
-            is_rare = how == "fast" and n % 50 == 0 and os.path.exists("later")
-            return {"total_time": 800 if is_rare else (1 + n / 400) * (1 if how == "fast" else 2)}
+            return {"cost": 1 if how == "base" else 0.1 if os.path.exists("later") else 3}
     """
-    grid = {"how": ["base", "fast"], "n": {"count": 400}}
-    compare = COMPARE | {"metric": "total_time", "block": "n", "par": 2}
-    lab.job(source, grid=grid, limits={"time": 900}, compare=compare, stop=DECIDED)
-    lab.here()
-    assert lab.aggregate().startswith("fast is better than base")
+    keys = {"compare": COMPARE | {"block": "n"}, "metrics": METRICS, "stop": DECIDED}
+    lab.job(source, grid={"how": ["base", "fast"], "n": {"count": 60}}, **keys)
+    assert "(1 worse)" in lab.here()
     lab.write("later", "")
     lab.here("--set", "stop=null")
     report = lab.aggregate(path="s.yaml")
-    assert "`stop` WAS WRONG" in report
-    assert re.match(r"fast is .* times slower than base \(the baseline\)\.\n", report)
-    assert "among the skipped runs" not in report
+    assert "overturn what `stop` had decided: how=fast is not worse" in report
+    assert table(lab, "relative")["decision"]["fast"] == "better"

@@ -86,8 +86,8 @@ def _donors(
 
 def _runs_needed(race: Race, contest: Contest, donors: Runs) -> Runs:
     trial = copy.copy(contest)
+    trial.start(contest.terms)
     trial.runs = donors
-    trial.start()
     while not trial.is_over:
-        trial.look(race.run_costs.costs(trial.stretch(0, trial.depths), trial.depths))
+        trial.look(race.run_costs.costs(trial))
     return contest.stretch(0, trial.looked)

@@ -18,6 +18,7 @@ from sweep.results.race.contests import Contest
 from sweep.results.race.race import Race
 
 WORTH_WAITING = 0.5  # seconds: for a look among tiny runs, before idle workers run ahead
+HEARINGS = 1.125  # by which the results grow, between two times that all are judged together
 STEP = 1.25  # by which the distance grows, from one helping of further runs to the next
 
 
@@ -40,7 +41,6 @@ class RaceQueue:
         """`runs` are those that this launch may come to do. They are of whole groups."""
         self.race, self.estimates, self._ids = race, estimates, ids
         self.looks = 0
-        self.lacks_metric = False
         self._known, self._points = race.run_costs.known, len(race.plan.points)
         self._out = np.zeros(len(ids), bool)  # with a worker
         points = np.asarray(runs) % self._points
@@ -60,8 +60,10 @@ class RaceQueue:
         self._spare: list[Offer] = []  # a heap
         self._to_offer: dict[Contest, None] = {}  # those that have looked since they last offered
         self._latest_look: dict[Contest, int] = {}
+        self._results = self._results_heard = int(self._known.sum())
         for contest in self.contests:
             self._advance(contest)
+        self.obstacle = self._first_obstacle()  # why no decision can come, if so
 
     def __len__(self) -> int:
         return len(self._needed) + len(self._unraced)
@@ -135,6 +137,13 @@ class RaceQueue:
                     ready.append(contest)
         for contest in ready:
             self._advance(contest)
+        self._results += len(outcomes)
+        if self._results > HEARINGS * self._results_heard or (ready and not self.open):
+            self._results_heard = self._results
+            for contest in self.race.weigh_evidence():
+                if contest in self._latest_look:  # or else it is another shard's
+                    self._restarted(contest)
+            self.obstacle = self._first_obstacle()
 
     def forget(self, runs: Sequence[int]) -> None:
         """These results will be replaced, so whatever may rest on them is concluded anew."""
@@ -143,25 +152,27 @@ class RaceQueue:
         np.add.at(self._missing, points, 1)
         for contest in self.contests:
             if np.isin(contest.points, points).any():
-                for waiting in self._awaited.values():
-                    if contest in waiting:
-                        waiting.remove(contest)
-                contest.start()
-                self._advance(contest)
+                contest.start(contest.terms)
+                self._restarted(contest)
         for run in runs:  # needed or not: a paused host waits to hear how they go elsewhere
             self._awaited.setdefault(run, [])
 
+    def _first_obstacle(self) -> str:
+        return next((one.terms.obstacle for one in self.contests if one.terms.obstacle), "")
+
+    def _restarted(self, contest: Contest) -> None:
+        for waiting in self._awaited.values():
+            if contest in waiting:
+                waiting.remove(contest)
+        self._advance(contest)
+
     def _advance(self, contest: Contest) -> None:
         awaited = self.race.advance(contest)
-        if contest.looked.any():
-            self.lacks_metric |= self.race.run_costs.lacks_metric(
-                contest.stretch(0, contest.looked)
-            )
         self.looks += 1
         self._latest_look[contest] = self.looks
         if contest in self._was_racing:
             self._racing[self._was_racing[contest]] -= 1
-        self._was_racing[contest] = contest.points[contest.racing]
+        self._was_racing[contest] = contest.racing_points()
         self._racing[self._was_racing[contest]] += 1
         self._waiting_for[contest] = len(awaited)
         if contest.is_over:
@@ -234,9 +245,8 @@ class RacingScheduler(Scheduler):
 
     @property
     def verdict(self) -> str | None:
-        if self.queue.lacks_metric and not self._keep_going:
-            metric = self.queue.race.run_costs.metric.name
-            return f"the first runs ended well, but none has a number for compare.metric {metric!r}"
+        if self.queue.obstacle and not self._keep_going:
+            return f"`stop` can decide nothing: {self.queue.obstacle}"
         return super().verdict
 
     def dispatch(self) -> list[tuple[int, list[int]]]:

@@ -25,6 +25,8 @@ LOOKS = {
     "tied": ("#009E73", "s"),
     "worse": ("#D55E00", "X"),
     "dropped": ("#D55E00", "X"),
+    "disqualified": ("#000000", "x"),
+    "disputed": ("#CC79A7", "d"),
     "open": ("#555555", ">"),
 }
 
@@ -59,12 +61,12 @@ def race_plot(study: Study) -> Drawing | None:
         entries += _mark_ends(panels[0], race, shown[0])
     canvas.set_titles(panels, [_title(race, group[0]) for group in shown])
     y = f"{race.score} over the {race.reference}'s"
-    canvas.set_labels(figure, panels, "runs of the setting", y)
+    canvas.set_labels(figure, panels, "runs that both have done", y)
     remark = f"the first {len(shown)} of {len(groups)} groups" if shown != groups else None
     canvas.add_legend(figure, entries, [remark])
     return Drawing(
         figure,
-        "The race on this grid: each line is a setting, and ends where it was stopped; "
+        "The race on this grid: each line is a setting, on the runs that it is compared on; "
         f"{better_side(race.metric)} 1 it is ahead of the {race.reference}.",
     )
 

@@ -5,55 +5,63 @@ depth, and looks only when all of those have results. So what it concludes depen
 alone, and never on which of them came first.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import cache
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from sweep.judge.arrays import Floats, Indices, Runs
-from sweep.results.race.differences import Costs, Pair, equal_weights, lowest
+from sweep.results.race.differences import Claim, Costs, lowest
 
 FIRST_LOOK = 6  # units
 GROWTH = 32  # from look to look a stretch grows by one part in so many, and at least by one unit
-# Whatever is to be called good must have been tried widely enough to meet a rare bad run.
-RARE, CHANCE_TO_MISS = 0.02, 0.025
 
 
-def next_depth(depth: int, units: int) -> int:
-    return min(depth + max(depth // GROWTH, 1), units)
+class Doubt(NamedTuple):
+    """A claim that a decision needs and that is not proven yet, with the rows of its two sides."""
+
+    low: int
+    high: int
+    claim: Claim
 
 
-@cache
-def confirming_depth(units: int) -> int:
-    """Return how many units it takes to be nearly sure of meeting one of the rare ones."""
-    rare, chance, depth = math.ceil(RARE * units), 1.0, 0
-    while chance > CHANCE_TO_MISS:
-        chance *= 1 - rare / (units - depth)
-        depth += 1
-    return depth
+class Terms(NamedTuple):
+    """What the answers of all stored runs mean for a contest."""
+
+    left_out: tuple[int, ...] = ()  # the instances with a dispute that nothing settles
+    disqualified: tuple[int, ...] = ()  # the rows that evidence refutes
+    obstacle: str = ""  # why nothing can be decided, with the way out
 
 
 class Contest(ABC):
     ODDS: ClassVar[float]  # against each claim being wrong
+    PRICE: ClassVar[float] = 2  # of a pair of runs, in runs of the setting that is ahead
 
     def __init__(self, group: int, runs: Runs, instances: Indices, tolerance: float) -> None:
-        """`runs` is by setting and unit; `instances` numbers each unit's instance from 0."""
-        self.group, self.runs, self.instances, self.tolerance = group, runs, instances, tolerance
-        self.settings, self.units = runs.shape
-        self.points = runs[:, : instances.max() + 1]  # the first repeat's runs have their numbers
-        self.confirming = confirming_depth(self.units)
-        self.start()
+        """`runs` is by setting and unit; `instances` numbers each unit's instance from 0.
 
-    def start(self) -> None:
-        """Start from the beginning, as is needed when a result has been replaced."""
+        A unit is one repeat of one instance.
+        """
+        self.group, self.tolerance, self.settings = group, tolerance, len(runs)
+        self.all_runs, self.all_instances = runs, instances
+        self.points = np.full((self.settings, instances.max() + 1), runs.max())  # by instance
+        np.minimum.at(self.points.T, instances, runs.T)  # a point's number is its first run's
+        self.start(Terms())
+
+    def start(self, terms: Terms) -> None:
+        """Start from the beginning, as is needed when the terms or a result have changed."""
+        self.terms, kept = terms, ~np.isin(self.all_instances, terms.left_out)
+        self.runs, self.instances = self.all_runs[:, kept], self.all_instances[kept]
+        self.units = len(self.instances)
         self.depths = np.full(self.settings, min(FIRST_LOOK, self.units))  # for the next look
         self.looked = np.zeros(self.settings, int)  # the depths at the last look
-        self.racing = np.ones(self.settings, bool)  # the settings that may need more runs
+        self.racing = np.ones(self.settings, bool)  # the rows that may need more runs
         self.costs: Sequence[Costs] = ()  # at the last look
         self.reference = 0  # the row that the others are set against: the baseline, or the leader
+        self._verdicts = np.full(self.settings, "open", object)
+        self._doubts: list[Doubt] = []
+        self._odds = self.ODDS
 
     @property
     def is_over(self) -> bool:
@@ -63,30 +71,27 @@ class Contest(ABC):
     def open_comparisons(self) -> int:
         return 0 if self.is_over else max(int(self.racing.sum()) - 1, 1)
 
+    def racing_points(self) -> Runs:
+        """Return the points of which it may need more runs."""
+        return np.delete(self.points[self.racing], list(self.terms.left_out), axis=1)
+
     def stretch(self, starts: Indices | int, ends: Indices) -> Runs:
         """Return each setting's runs between these depths, one setting after another."""
         starts = np.broadcast_to(starts, self.settings)
         return np.concatenate([row[a:b] for row, a, b in zip(self.runs, starts, ends, strict=True)])
 
     def look(self, costs: Sequence[Costs]) -> None:
-        """`costs` has each setting's runs up to its depth."""
+        """Conclude from `costs`, which has each setting's runs up to its depth."""
         self.costs, self.looked = costs, self.depths.copy()
         self._conclude()
 
-    def pair(self, costs: Sequence[Costs], row: int, length: int) -> Pair:
-        """Pair a row with the reference, on their first units."""
-        return Pair(costs[row], costs[self.reference], self.instances, length)
-
     def likely_depths(self) -> Floats:
-        """Return how far each racing setting is likely to go, for workers that run ahead."""
+        """Guess how far each racing setting will go, for workers that run ahead."""
         likely = self.depths.astype(float)
-        for row in np.flatnonzero(self.racing).tolist() if self.looked.any() else ():
-            if row != self.reference:
-                pair = self.pair(self.costs, row, self.looked[row])
-                edges = pair.edges(self.tolerance)
-                guesses = (pair.units_to_tell(edge, pair.setting) for edge in edges)
-                likely[row] = max(likely[row], *guesses)
-        likely[self.reference] = likely[self.racing].max()
+        for low, high, claim in self._doubts:
+            needed = claim.units_to_tell(self._odds)
+            likely[low] = max(likely[low], needed)
+            likely[high] = max(likely[high], claim.if_low_were_whole().units_to_tell(self._odds))
         return likely
 
     @abstractmethod
@@ -97,13 +102,30 @@ class Contest(ABC):
     def decisions(self) -> dict[int, str]:
         """Return the decision on each row that has one."""
 
-    @abstractmethod
-    def is_fragile(self, row: int) -> bool:
-        """Tell whether one time-out among the skipped runs would overturn its decision."""
+    def _claim(self, low: int, high: int, margins: tuple[float, float]) -> Doubt:
+        return Doubt(low, high, Claim(self.costs[low], self.costs[high], margins))
 
-    @abstractmethod
-    def agrees_with(self, whole: Sequence[Costs]) -> bool:
-        """Tell whether the answer is that of the whole grid."""
+    def _unproven(self, *doubts: Doubt) -> list[Doubt]:
+        """Return those that are still in doubt. With all runs of both sides, none is."""
+        return [
+            one
+            for one in doubts
+            if one.claim.length < self.units and not self._is_proven(one.claim)
+        ]
+
+    def _is_proven(self, claim: Claim) -> bool:
+        may_hold = not self.terms.obstacle and claim.seems_true(self.instances)
+        return may_hold and claim.is_proven(self._odds)
+
+    def _go_deeper(self) -> None:
+        """Let both sides of each doubt run on, or only those ahead if all wait for them."""
+        odds, price = self._odds, self.PRICE
+        paired = [one for one in self._doubts if not one.claim.waits_for_low(odds, price)]
+        for low, high, claim in paired:
+            depth = min(claim.length + max(claim.length // GROWTH, 1), self.units)
+            self.depths[[low, high]] = np.maximum(self.depths[[low, high]], depth)
+        for low, _, _ in () if paired else self._doubts:
+            self.depths[low] = min(2 * self.looked[low], self.units)
 
 
 class Duel(Contest):
@@ -111,65 +133,28 @@ class Duel(Contest):
 
     BASELINE, SETTING = 0, 1
     ODDS = 40  # it can err on either side of the tolerance
-
-    def start(self) -> None:
-        super().start()
-        self._verdict = "open"
+    PRICE = 10  # the baseline's runs serve all settings of its group
 
     def decisions(self) -> dict[int, str]:
-        return {self.SETTING: self._verdict if self.is_over else "open"}
-
-    def agrees_with(self, whole: Sequence[Costs]) -> bool:
-        return self._verdict == self._verdict_on(self.pair(whole, self.SETTING, self.units))
-
-    def is_fragile(self, row: int) -> bool:
-        pair = self.pair(self.costs, row, int(self.looked[row]))
-        above, below = pair.edges(self.tolerance)
-        claims = {
-            "better": [(pair.setting, below)],
-            "worse": [(above, pair.setting)],
-            "same": [(pair.setting, above), (below, pair.setting)],
-        }
-        return any(pair.is_overturned_by_a_time_out(*one) for one in claims[self._verdict])
+        return {self.SETTING: self._verdicts[self.SETTING]}
 
     def _conclude(self) -> None:
-        depth = int(self.looked[self.SETTING])
-        pair = self.pair(self.costs, self.SETTING, depth)
-        self._verdict = self._verdict_on(pair)
-        doubted = [self.SETTING]
-        if self._verdict != "open":
-            doubted = [row for row in self._in_doubt(pair) if self._unconfirmed(row)]
-        self.racing[:] = False
-        if self.SETTING in doubted and depth < self.units:
-            self.racing[:] = True
-            self.depths = np.maximum(self.depths, next_depth(depth, self.units))
-        elif doubted == [self.BASELINE]:
-            self.racing[self.BASELINE] = True
-            self.depths[self.BASELINE] += self._unconfirmed(self.BASELINE)
-
-    def _unconfirmed(self, row: int) -> int:
-        """Return how many more runs the row must be tried on."""
-        return max(self.confirming - int(self.looked[row]), 0)
-
-    def _verdict_on(self, pair: Pair) -> str:
-        setting, (above, below) = pair.setting, pair.edges(self.tolerance)
-        if pair.is_lower(above, setting):
-            return "worse" if pair.is_surely_lower(above, setting, self.ODDS) else "open"
-        if pair.is_lower(setting, below):
-            return "better" if pair.is_surely_lower(setting, below, self.ODDS) else "open"
-        is_inside = pair.is_whole or (
-            pair.is_surely_lower(setting, above, self.ODDS)
-            and pair.is_surely_lower(below, setting, self.ODDS)
-        )
-        return "same" if is_inside else "open"
-
-    def _in_doubt(self, pair: Pair) -> list[int]:
-        """Return the rows in which one rare run could overturn the verdict."""
-        seen = {self.BASELINE: pair.reference.seen, self.SETTING: pair.setting.seen}
-        rows = list(seen)
-        if pair.setting.seen.floor == 0 and self._verdict != "same":  # no run can be far too good
-            rows = [self.SETTING if self._verdict == "better" else self.BASELINE]
-        return [row for row in rows if not seen[row].is_bounded]
+        baseline, setting, margin = self.BASELINE, self.SETTING, self.tolerance
+        worse = self._claim(baseline, setting, (margin, 0))
+        better = self._claim(setting, baseline, (0, -margin))
+        if setting in self.terms.disqualified:
+            verdict, needed = "disqualified", []
+        elif worse.claim.seems_true(self.instances):
+            verdict, needed = "worse", [worse]
+        elif better.claim.seems_true(self.instances):
+            verdict, needed = "better", [better]
+        else:
+            not_worse = self._claim(setting, baseline, (0, margin))
+            verdict, needed = "same", [not_worse, self._claim(baseline, setting, (-margin, 0))]
+        self._doubts = self._unproven(*needed)
+        self._verdicts[setting] = "open" if self._doubts else verdict
+        self.racing[:] = bool(self._doubts)
+        self._go_deeper()
 
 
 class Tournament(Contest):
@@ -182,81 +167,45 @@ class Tournament(Contest):
     """
 
     ODDS = 20
-    FREE_RIVALS = 10  # the bets are cautious enough for so many
-
-    def start(self) -> None:
-        super().start()
-        self._odds = float(self.ODDS)
-        self._standings = np.full(self.settings, "open", object)
+    FREE_RIVALS = 5  # the bets are cautious enough for so many
 
     def decisions(self) -> dict[int, str]:
-        if self.is_over:
-            return dict(enumerate(self._standings))
-        return {row: "open" if racing else "dropped" for row, racing in enumerate(self.racing)}
-
-    def agrees_with(self, whole: Sequence[Costs]) -> bool:
-        pairs = (self.pair(whole, row, self.units) for row in range(self.settings))
-        return not any(
-            pair.is_lower(pair.setting.shifted(self.tolerance), pair.reference) for pair in pairs
-        )
-
-    def is_fragile(self, row: int) -> bool:
-        if row != self.reference:
-            return False
-        rivals = [one for one in range(self.settings) if one != row]
-        pairs = (self.pair(self.costs, one, int(self.looked[one])) for one in rivals)
-        return any(
-            one.is_overturned_by_a_time_out(one.reference, one.setting.shifted(self.tolerance))
-            for one in pairs
-        )
+        verdicts = self._verdicts if self.is_over else np.where(self.racing, "open", self._verdicts)
+        return dict(enumerate(verdicts.tolist()))
 
     def _conclude(self) -> None:
-        front = int(self.looked.max())
-        in_front = self.looked == front
-        self.reference = self._best_of(np.flatnonzero(in_front), front)
-        self.racing[self.reference] = True
-        self._judge(np.flatnonzero(self.racing))
+        refuted = list(self.terms.disqualified)
+        self._verdicts[refuted], self.racing[refuted] = "disqualified", False
+        if not len(rows := np.delete(np.arange(self.settings), refuted)):
+            return
+        front = int(self.looked[rows].max())
+        in_front = rows[self.looked[rows] == front]
+        values = np.stack([self.costs[row].values for row in in_front])
+        self.reference = int(in_front[lowest(values, self.instances[:front])[0]])
+        self._verdicts[self.reference], self.racing[self.reference] = "best", True
 
-        is_confirmed = front >= self.confirming or all(
-            self.costs[row].is_bounded for row in np.flatnonzero(self.racing).tolist()
-        )
-        is_calm = "open" not in self._standings
-        if is_calm and is_confirmed and in_front[self.racing].all():
-            left = self.racing.copy()
-            rivals = int((2 * self.looked >= front).sum()) - 1
-            self._odds = max(self._odds, self.ODDS * rivals / self.FREE_RIVALS)
-            self._judge(np.arange(self.settings))
-            if "open" not in self._standings and not (self.racing & ~left).any():
-                self.racing[:] = False
-                return
-        moves_on = "open" in self._standings[in_front] or (is_calm and not is_confirmed)
-        for row in np.flatnonzero(self.racing & (moves_on | ~in_front)):
-            self.depths[row] = next_depth(int(self.looked[row]), self.units)
-        if (self.depths == self.looked).all():  # one came back that was in front, and is tied
-            self._conclude()
+        rivals = rows[rows != self.reference]
+        self._judge(rivals[self.racing[rivals]])
+        if not self._doubts:
+            close = (2 * self.looked[rivals] >= self.looked[rivals].max(initial=0)).sum()
+            self._odds = max(self._odds, self.ODDS * int(close) / self.FREE_RIVALS)
+            self._judge(rivals)
+        if self._doubts:
+            self._go_deeper()
+            self.depths[self.reference] = self.depths[rows].max()
+        elif (self.looked[self.racing] < front).any():  # a tied setting may yet be the winner
+            self.depths[self.racing] = front
+        else:
+            self.racing[:] = False
 
-    def _best_of(self, rows: Indices, length: int) -> int:
-        values, instances = np.stack([self.costs[row].values for row in rows]), self.instances
-        best = lowest(values, equal_weights(instances[:length]), instances[:length])
-        return int(rows[best[0]])
-
-    def _judge(self, rows: Indices) -> None:
-        for row in rows.tolist():
-            pair = self.pair(self.costs, row, int(self.looked[row]))
-            self._standings[row] = "best" if row == self.reference else self._standing(pair)
-            self.racing[row] = self._standings[row] != "dropped"
-
-    def _standing(self, pair: Pair) -> str:
-        setting, leader = pair.setting, pair.reference
-        cannot_win = pair.is_whole or pair.is_surely_lower(
-            leader, setting.shifted(self.tolerance), self._odds
-        )
-        if not cannot_win:
-            return "open"
-        edge = leader.shifted(self.tolerance)
-        if pair.is_lower(edge, setting):
-            # Unless costs start at zero, one rare run could be good enough to win.
-            is_tried = setting.seen.floor == 0 or len(setting.values) >= self.confirming
-            return "dropped" if is_tried else "open"
-        is_close = pair.is_whole or pair.is_surely_lower(setting, edge, self._odds)
-        return "tied" if is_close else "open"
+    def _judge(self, rivals: Indices) -> None:
+        """Set each of these rows against the leader, and note what is still in doubt."""
+        leader, margin, self._doubts = self.reference, self.tolerance, []
+        for row in rivals.tolist():
+            verdict, needed = "dropped", [self._claim(leader, row, (0, margin))]
+            if not self._claim(leader, row, (margin, 0)).claim.seems_true(self.instances):
+                verdict, needed = "tied", [*needed, self._claim(row, leader, (0, margin))]
+            doubts = self._unproven(*needed)
+            self._verdicts[row] = "open" if doubts else verdict
+            self.racing[row] = self._verdicts[row] != "dropped"
+            self._doubts += doubts

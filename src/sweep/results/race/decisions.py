@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from sweep.config.units import spell_core_time
-from sweep.prose import listed
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from sweep.config.sections import Stop
     from sweep.judge.metric import Metric
+
+NO_DECISION, MOST_OBSTACLES = "No decision", 3
 VERDICTS = {
     "better": "better",
     "worse": "worse",
@@ -21,6 +22,8 @@ VERDICTS = {
     "best": "best",
     "tied": "tied with the best",
     "dropped": "dropped",
+    "disqualified": "disqualified for a wrong answer",
+    "disputed": "without a winner, since answers are disputed",
 }
 
 
@@ -31,15 +34,15 @@ class Decision:
     group: int
     name: str  # the parameters of its group and setting
     run_id: str  # of its first run
-    verdict: str  # better, worse or same; best, tied or dropped; or open
+    verdict: str  # one of VERDICTS, or open
+    obstacle: str  # why it cannot be decided, with the way out; or ""
     is_reference: bool
-    is_overturned: bool  # all its runs are stored after all, and give another answer
-    is_fragile: bool  # one time-out among the skipped runs would overturn it
     runs: int  # that the verdict rests on
     runs_in_grid: int
-    score: float  # on those runs; NaN before the first look
+    score: float  # its mean on those runs that the reference has too; NaN before the first look
     reference_score: float  # on the same instances and repeats
     course: tuple[tuple[int, float], ...]  # after so many runs, its score over the reference's
+    is_overturned: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,6 @@ class Stopping:
     stored: int  # runs of the grid, as the next three are
     pending: int
     skipped: int
-    allows_for_time_outs: bool = False  # by `worst_case`
     spent_before: float = 0.0  # the part of `spent` that is an earlier build's
     uncounted: int = 0  # stored, but beyond the complete stretches
     comparisons: int = 0
@@ -84,18 +86,11 @@ def rule_of(stop: Stop, metric: Metric) -> str:
 
 
 def standing(stopping: Stopping) -> list[str]:
-    """Return sentences on what is decided, how firmly, and at what cost."""
+    """Return sentences on what is decided, what cannot be, and at what cost."""
     sentences = [tally(stopping)] if stopping.comparisons else []
-    if fragile := [one.name for one in stopping.decisions if one.is_fragile]:
-        sentences.append(fragility(fragile))
+    obstacles = dict.fromkeys(one.obstacle for one in stopping.decisions if one.obstacle)
+    sentences += [f"{NO_DECISION}: {obstacle}." for obstacle in list(obstacles)[:MOST_OBSTACLES]]
     return [*sentences, *spending(stopping)]
-
-
-def fragility(names: list[str]) -> str:
-    return (
-        "A single unseen time-out, among the skipped runs, would overturn the verdict on "
-        f"{listed(names)}; --set stop.worst_case=true runs on until none could."
-    )
 
 
 def spending(stopping: Stopping) -> list[str]:

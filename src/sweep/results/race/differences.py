@@ -1,215 +1,147 @@
-"""Two settings on the same stretch of runs: which is lower there, and which surely is overall."""
+"""Whether one setting's mean is lower than another's: on the runs so far, and on the whole grid."""
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from sweep.judge.arrays import Floats, Indices
 
-HEADROOM = 1.5  # over the largest difference so far, before the allowance for a heavy tail
-TAIL_ODDS = 20  # against any unseen run passing that allowance
 BOLDEST = 0.9  # the share of its wealth that the boldest bettor loses on the worst difference
+SHARE_AT_CEILING = 0.85  # of the money, for the bettors that need not wait for all of a setting
+CAPS = (0, 0.9, 1)  # the quantiles of a whole setting's costs at which the other bettors cap them
 
 
 @dataclass(frozen=True)
 class Costs:
-    """One setting's runs in the race's order, as the tables count them. Lower is better."""
+    """One setting's first runs in the race's order, as the tables count them. Lower is better."""
 
     values: Floats
-    floor: float  # what no value of the grid is taken to be below; -inf if there is no telling
-    ceiling: float  # and above: the penalty, or else inf
-    is_binary: bool = False  # so far it has been only 0 or 1, and may jump between them
-    time_out: float | None = None  # what one would cost; None if there is no such risk
-    expects_time_outs: bool = False  # although it may have had none
+    units: int  # the setting's runs in the grid
+    floor: float  # no run can cost less: the metric's ideal, or -inf
+    ceiling: float  # no run can cost more: the penalty, which may be inf
 
-    @cached_property
-    def is_bounded(self) -> bool:
-        """Tell whether it has met the penalty, or expects to, so that no run is a surprise.
+    @property
+    def unseen(self) -> int:
+        return self.units - len(self.values)
 
-        Values of 0 and 1 prove nothing of the kind: they may be a count that is rarely large.
-        """
-        is_finite = math.isfinite(self.ceiling - self.floor)
-        has_met_it = self.expects_time_outs or bool(self.values.max() >= self.ceiling)
-        return is_finite and not self.is_binary and has_met_it
+    def total(self, unseen_cost: float) -> float:
+        """Return the sum over the grid if each unseen run had this cost."""
+        return float(self.values.sum()) + (self.unseen * unseen_cost if self.unseen else 0)
 
+    def times(self, factor: float) -> "Costs":
+        return Costs(self.values * factor, self.units, self.floor * factor, self.ceiling * factor)
 
-@dataclass(frozen=True)
-class PairHalf:
-    """One setting's half of a pair."""
-
-    values: Floats  # on the pair's stretch
-    weights: Floats  # which add up to 1, and to the same for each instance
-    seen: Costs  # all that is known of the setting, which may reach beyond the stretch
-
-    @cached_property
-    def mean(self) -> float:
-        """The mean is infinite if a value is, and NaN with infinities of both signs."""
-        with np.errstate(invalid="ignore"):
-            return float((self.values * self.weights).sum())
-
-    def shifted(self, share: float) -> "PairHalf":
-        """Return a copy whose mean is higher by this share of the mean's size."""
-        is_negative = self.values[np.isfinite(self.values)].sum() < 0
-        factor = 1 - share if is_negative else 1 + share
-        seen = replace(
-            self.seen,
-            values=self.seen.values * factor,
-            floor=self.seen.floor * factor,
-            ceiling=self.seen.ceiling * factor,
-            time_out=self.seen.time_out and self.seen.time_out * factor,
-        )
-        return PairHalf(self.values * factor, self.weights, seen)
+    def infinities(self) -> "Costs":
+        """Return costs of 1 for the infinitely bad runs, and of 0 for the others."""
+        return Costs(np.isposinf(self.values).astype(float), self.units, 0, 1)
 
 
-class Pair:
-    """A setting and the baseline or leader, on their first `length` units.
+class Claim:
+    """The claim that the mean of `low` is below that of `high` on the whole grid.
 
-    A unit is one repeat of one instance. `instances` has the instance of every unit of the grid.
+    Each of the `margins` first raises one of the two means by that share of its size.
     """
 
-    def __init__(self, setting: Costs, reference: Costs, instances: Indices, length: int) -> None:
-        self.instances, self.units = instances[:length], len(instances)
-        self.is_whole = length == self.units
-        weights = equal_weights(self.instances)
-        self.setting = PairHalf(setting.values[:length], weights, setting)
-        self.reference = PairHalf(reference.values[:length], weights, reference)
+    def __init__(self, low: Costs, high: Costs, margins: tuple[float, float] = (0, 0)) -> None:
+        # Where the margins matter, the two means are close, and so they have the same sign.
+        sign = -1 if low.values[np.isfinite(low.values)].sum() < 0 else 1
+        self.low, self.high = low.times(1 + sign * margins[0]), high.times(1 + sign * margins[1])
+        self.length = min(len(low.values), len(high.values))  # of the stretch that both have run
 
-    def edges(self, tolerance: float) -> tuple[PairHalf, PairHalf]:
-        """Return the reference at the upper and at the lower end of the tolerance."""
-        return self.reference.shifted(tolerance), self.reference.shifted(-tolerance)
+    def seems_true(self, instances: Indices) -> bool:
+        """Tell whether it holds on the shared stretch. `instances` has each unit's instance."""
+        values = np.stack([self.low.values[: self.length], self.high.values[: self.length]])
+        return list(lowest(values, instances[: self.length])) == [0]
 
-    def is_lower(self, low: PairHalf, high: PairHalf) -> bool:
-        """Tell whether `low` is the lower on this stretch, by the ranking's rule."""
-        if math.isfinite(low.mean) and math.isfinite(high.mean):
-            return low.mean < high.mean
-        values, weights = np.stack([low.values, high.values]), np.stack([low.weights, high.weights])
-        return list(lowest(values, weights, self.instances)) == [0]
+    def is_proven(self, odds: float) -> bool:
+        """Tell whether the runs prove it. A yes is wrong at most once in `odds`."""
+        return self.high.floor > -np.inf and wins(*self._tested, odds)
 
-    def is_surely_lower(self, low: PairHalf, high: PairHalf, odds: float) -> bool:
-        """Tell whether it is lower in the whole grid. A yes is wrong at most once in `odds`."""
-        if not self.is_lower(low, high):
-            return False
-        if self.is_whole:
-            return True
-        finite = np.isfinite(low.values) & np.isfinite(high.values)
-        if not (finite.all() and np.isfinite(low.seen.values).all()):
-            gaps = _infinities(high.values) - _infinities(low.values)
-            has_both_signs = min(low.seen.values.min(), high.values.min()) == -np.inf
-            if wins(gaps, 2 if has_both_signs else 1, self.units, odds):
-                return True
-            # The finite values decide only between equal shares of infinite ones.
-            if low.seen.values.max() == np.inf or high.values.min() == -np.inf or not finite.any():
-                return False
-        gaps = np.subtract(high.values, low.values, np.zeros(len(finite)), where=finite)
-        return wins(gaps, self._worst_gap(low, high, gaps), self.units, odds)
+    def waits_for_low(self, odds: float, price: float) -> bool:
+        """Guess whether the cheapest proof lets `low` run on alone. This decides nothing.
 
-    def is_overturned_by_a_time_out(self, low: PairHalf, high: PairHalf) -> bool:
-        """Tell whether a skipped run of `low` could undo its lead. The test assumed not."""
-        seen = low.seen
-        if seen.time_out is None or seen.is_bounded or len(seen.values) == self.units:
-            return False
-        is_finite = math.isfinite(low.mean) and math.isfinite(high.mean)
-        return is_finite and (high.mean - low.mean) * self.units <= seen.time_out - low.mean
+        A further pair of runs is taken to cost as much as `price` runs of `low`.
+        """
+        is_shorter = 0 < self.low.unseen < price * (self.units_to_tell(odds) - self.length)
+        return is_shorter and self.if_low_were_whole().is_proven(odds)
 
-    def units_to_tell(self, low: PairHalf, high: PairHalf) -> float:
-        """Guess roughly how many it takes to be sure which is lower. This decides nothing."""
-        if not (math.isfinite(low.mean) and math.isfinite(high.mean)) or low.mean == high.mean:
-            return self.units
-        gaps = (high.values - low.values) / (high.mean - low.mean)
-        needed = max(9 * gaps.var(), 6 * np.abs(gaps).max())
-        return float(1 / (1 / needed + 1 / self.units))
+    def if_low_were_whole(self) -> "Claim":
+        """Return the claim as it would be if the unseen runs of `low` were like the seen ones."""
+        filled = np.resize(self.low.values, self.low.units)
+        return Claim(replace(self.low, values=filled), self.high)
 
-    def _worst_gap(self, low: PairHalf, high: PairHalf, gaps: Floats) -> float:
-        """Return by how much `low` might be the higher, on a unit that has not been seen."""
-        if low.seen.expects_time_outs and low.seen.time_out is not None:
-            return low.seen.time_out - high.seen.floor
-        possible = low.seen.ceiling - high.seen.floor
-        if low.seen.is_bounded or low.seen.is_binary:
-            return possible
-        seen = low.seen.values[np.isfinite(low.seen.values)]
-        surprise = seen.max() - low.values.max()  # what it has shown since the stretch ended
-        likely = HEADROOM * np.abs(gaps).max() + surprise
-        finite = np.isfinite(low.values) & np.isfinite(high.values)
-        if high.seen.floor == 0 and seen.min() > 0:
-            likely, spread = min(likely, seen.max()), _spread(seen)
-            if high.values.min() > 0:  # what the two have in common is the instances' hardness
-                spread = min(spread, _spread(low.values[finite] / high.values[finite]))
-        else:
-            spread = _spread(np.abs(np.concatenate([seen, high.values[finite]])))
-        return float(min(likely * _tail_factor(spread, len(seen), self.units), possible))
+    def units_to_tell(self, odds: float) -> float:
+        """Guess how many runs of `high` a proof takes, if `low` stays at its pace."""
+        low, high = self._tested
+        gaps = high.values[: self.length] - low.values[: self.length]
+        if not 0 < (mean := float(gaps.mean())) < np.inf:
+            return low.units
+        worst = low.ceiling - high.floor if low.unseen else 0
+        needed = math.log(odds) * max(3 * float(gaps.var()) / mean**2, worst / mean, 1)
+        return -low.units * math.expm1(-needed / low.units)
+
+    @cached_property
+    def _tested(self) -> tuple[Costs, Costs]:
+        """As in the ranking, the share of infinitely bad runs comes before the other values."""
+        if np.isposinf(self.low.values).any() or np.isposinf(self.high.values).any():
+            return self.low.infinities(), self.high.infinities()
+        return self.low, self.high
 
 
-def _spread(sizes: Floats) -> float:
-    """Return the largest size over the median."""
-    sizes = sizes[sizes > 0]
-    return float(sizes.max() / np.median(sizes)) if len(sizes) else 1.0
-
-
-def _tail_factor(spread: float, seen: int, units: int) -> float:
-    """Return how far past the largest so far the unseen units reach, if the tail is a power law."""
-    reach = math.log(TAIL_ODDS * max(units - seen, 1)) / math.log(max(seen, 2)) - 1
-    return math.exp(min(max(reach, 0) * math.log(spread), 100))
-
-
-def _infinities(values: Floats) -> Floats:
-    return np.where(np.isinf(values), np.sign(values), 0.0)
-
-
-def lowest(values: Floats, weights: Floats, instances: Indices) -> Indices:
+def lowest(values: Floats, instances: Indices) -> Indices:
     """Return the rows with the lowest mean. As in the ranking, the share of infinities is first.
 
     Rows with equal shares are compared on the instances where all of them are finite.
     """
-    rows, weights = np.arange(len(values)), np.broadcast_to(weights, values.shape)
-    for infinity in (np.inf, -np.inf):
-        shares = np.sign(infinity) * (weights[rows] * (values[rows] == infinity)).sum(axis=1)
-        rows = rows[shares <= shares.min() + 1e-12]
-    values, weights = values[rows], weights[rows]
-    infinite = np.isinf(values)
-    if infinite.any():
+    rows = np.arange(len(values))
+    if np.isinf(values).any():
+        for infinity in (np.inf, -np.inf):
+            shares = np.sign(infinity) * (values[rows] == infinity).sum(axis=1)
+            rows = rows[shares == shares.min()]
+        infinite = np.isinf(values[rows])
         common = ~np.isin(instances, instances[infinite.any(axis=0)])
-        weights = weights * (common if common.any() else ~infinite)
-        values = np.where(infinite, 0.0, values)
-    means = (values * weights).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
-    best: Indices = rows[means == means.min()]
+        values = np.where(common if common.any() else ~infinite, values[rows], 0.0)
+    sums = values.sum(axis=1)
+    best: Indices = rows[sums == sums.min()]
     return best
 
 
-def equal_weights(instances: Indices) -> Floats:
-    """Return the weights under which each instance weighs the same."""
-    counts = np.bincount(instances)
-    weights: Floats = 1 / counts[instances] / np.count_nonzero(counts)
-    return weights
+def wins(low: Costs, high: Costs, odds: float) -> bool:
+    """Tell whether bets that `high` has the higher total have multiplied the money by `odds`.
 
+    If it has not, no bet gains on average, so that happens with a chance of at most 1 / `odds`,
+    however often it is asked. This is the test of "Estimating Means of Bounded Random Variables by
+    Betting" by Ian Waudby-Smith and Aaditya Ramdas, for sampling without replacement.
 
-def wins(gaps: Floats, worst: float, units: int, odds: float) -> bool:
-    """Tell whether bets on `gaps`, the first of `units` in random order, gained `odds`-fold.
-
-    This tests whether the whole grid's mean gap is above zero, and may be repeated after every run.
-    It bets on each gap in turn, at odds that are fair if the mean is zero. Wealth then reaches k
-    times the stake with a chance of at most 1 / k. This is the test behind the confidence sequences
-    of "Estimating Means of Bounded Random Variables by Betting" by Ian Waudby-Smith and Aaditya
-    Ramdas, for sampling without replacement. No gap of the grid may be below `-worst`.
+    The money is split beforehand. Those who bet against the known costs of `low` count as having
+    lost theirs until all of these are known.
     """
-    if gaps.sum() <= 0:
-        return False
-    # For the grid's mean to be zero, the units that are left must make up for those before.
-    owed = (np.cumsum(gaps) - gaps) / (units - np.arange(len(gaps)))
-    worst = max(worst, -gaps.min(), gaps.max() * 1e-9)
-    returns = (gaps + owed) / np.maximum(worst - owed, worst / 1000)
-    stakes, shares = _bettors(units)
-    growth = np.log1p(stakes[:, None] * returns).cumsum(axis=1)
-    wealth = (shares[:, None] * np.exp(np.minimum(growth, 100))).sum(axis=0)
+    if low.total(low.ceiling) < high.total(high.floor):
+        return True
+    halvings = max(int(math.log2(math.sqrt(low.units) / 3)), 1)  # small stakes need a large grid
+    wealth, rest = np.zeros(1), 1.0
+    if low.ceiling < np.inf:
+        wealth = SHARE_AT_CEILING * _wealth(low, high, low.ceiling, halvings)
+        rest -= SHARE_AT_CEILING
+    for cap in () if low.unseen else np.quantile(low.values, CAPS):
+        wealth = wealth + rest / len(CAPS) * _wealth(low, high, cap, halvings + 1)
     return bool(wealth.max() >= odds)
 
 
-@lru_cache(maxsize=256)
-def _bettors(units: int) -> tuple[Floats, Floats]:
-    """Return each bettor's stake, and its share of the money.
+def _wealth(low: Costs, high: Costs, cap: float, bettors: int) -> Floats:
+    """Return what 1 has become after each bet on `high` minus `low`, with `low` capped.
 
-    A small mean is found by small stakes, but only in a large grid is there time for those.
+    The cap bounds the loss of one bet. What it cuts off, in the whole grid, is owed from the start.
     """
-    halvings = 0.5 ** np.arange(max(int(math.log2(math.sqrt(units) / 3)), 1))
-    return BOLDEST * halvings, halvings / halvings.sum()
+    length = min(len(low.values), len(high.values))
+    gaps = high.values[:length] - np.minimum(low.values[:length], cap)
+    debt = np.maximum(low.values - cap, 0).sum()
+    # If the two totals are equal, then the units that are left have this mean gap.
+    fair = (debt - np.cumsum(gaps) + gaps) / (low.units - np.arange(length))
+    worst_loss = np.maximum(fair + cap - high.floor, 1e-9 * np.abs(gaps).max() + 1e-300)
+    shares = 0.5 ** np.arange(bettors)  # each bettor stakes half as much, and has half the money
+    growth = np.log1p(BOLDEST * shares[:, None] * (gaps - fair) / worst_loss).cumsum(axis=1)
+    wealth: Floats = shares @ np.exp(np.minimum(growth, 100)) / shares.sum()
+    return wealth

@@ -1,8 +1,11 @@
 """A sweep's contests: who meets whom on which runs, and how far the results take them."""
 
+import copy
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
@@ -12,7 +15,7 @@ from sweep.jobs.row_fields import STATUSES
 from sweep.judge import grouping
 from sweep.judge.arrays import Indices, Mask, Runs
 from sweep.judge.values import Column, numbers_in
-from sweep.judge.verdicts import RunJudge
+from sweep.judge.verdicts import RunJudge, count, limit_penalties
 from sweep.plan.grid import canonical
 from sweep.plan.plan import Plan, mixed
 from sweep.results import Results
@@ -21,12 +24,13 @@ from sweep.results.judged_rows import live_columns, stored_columns
 from sweep.results.points import planned_points
 from sweep.results.race.contests import Contest, Duel, Tournament
 from sweep.results.race.differences import Costs
+from sweep.results.race.terms import Hearing
 from sweep.stable_random import stable_number
 from sweep.store.columns import column
 from sweep.store.stored_runs import Stored
 
 ABSENT = -1
-FEW_UNITS = 50  # of so many, a favourite must do nearly all
+FEW_UNITS = 50  # of so many, even a loser must do a good part
 
 
 class Pairing:
@@ -34,20 +38,19 @@ class Pairing:
 
     def __init__(self, plan: Plan, points: Results) -> None:
         frame, design = points.runs, points.schema.design
-        self.groups, blocks, settings = (  # each by point
+        self.groups, blocks, self.settings = (  # each by point
             grouping.codes_of(frame, names) for names in (design.by, design.block, design.setting)
         )
-        keys = grouping.keys_of(frame, design.setting, settings)
+        keys = grouping.keys_of(frame, design.setting, self.settings)
+        self.names = [grouping.key_label(key) for key in keys]  # by setting
         is_baseline = np.array([design.is_baseline(key) for key in keys])
         draws = _draws(plan, design.block, blocks)
 
         self.contests: list[Contest] = []
-        self.unraced = np.zeros(
-            len(frame), bool
-        )  # its group has nothing to compare, so it all runs
+        self.unraced = np.zeros(len(frame), bool)  # by point: its group has nothing to compare
         entered = np.zeros(len(frame), bool)
         for group, members in grouping.split(np.arange(len(frame)), self.groups):
-            own_settings, rows = np.unique(settings[members], return_inverse=True)
+            own_settings, rows = np.unique(self.settings[members], return_inverse=True)
             own_blocks, columns = np.unique(blocks[members], return_inverse=True)
             table = np.full((len(own_settings), len(own_blocks)), ABSENT)
             table[rows, columns] = members
@@ -71,10 +74,13 @@ def _entrants(plan: Plan, is_baseline: Mask) -> list[list[int]]:
 
 
 def _contest(plan: Plan, group: int, points: Indices, draws: NDArray[np.uint64]) -> Contest:
-    """`points` is by setting and instance. Each repeat takes the instances in a new order."""
-    repeats = np.arange(plan.repeats)
-    instances = mixed(draws + mixed(repeats.astype(np.uint64))[:, None]).argsort(axis=1).ravel()
-    runs = points[:, instances] + np.repeat(repeats, len(draws)) * len(plan.points)
+    """Return a contest on `points`, which is by setting and instance.
+
+    The test needs a random order of all units, so that no repeat stands in for a later one.
+    """
+    keys = mixed(draws + mixed(np.arange(plan.repeats, dtype=np.uint64))[:, None])
+    repeats, instances = np.divmod(keys.argsort(axis=None), len(draws))
+    runs = points[:, instances] + repeats * len(plan.points)
     kind = Tournament if plan.stop.when == "best" else Duel
     return kind(group, runs.astype(np.int32), instances, plan.stop.tolerance)
 
@@ -105,19 +111,11 @@ def _notes(plan: Plan, contests: list[Contest], unraced: Mask, unpaired: Mask) -
         has_block = plan.compare is not None and plan.compare.block
         advice = "" if has_block else "; if an axis lists instances, name it as compare.block"
         notes.append(f"a setting has only {most:,} runs in a group, so `stop` saves little{advice}")
-    words = [word for command in plan.job.commands.values() for word in command.words]
-    # An installed job, such as `darts`, only draws its random numbers from the repeat.
-    takes_repeat = "repeat" in plan.job.extras and not plan.job.is_installed
-    if plan.repeats > 1 and (takes_repeat or "{repeat}" in " ".join(words)):
-        notes.append(
-            "the job is given `repeat`, and `stop` takes the early repeats to stand for the later "
-            "ones; if it picks a fold or the like, make that an axis under compare.block"
-        )
     return notes
 
 
 class RunCosts:
-    """Each array is by run."""
+    """What each run counts as. Each array has an entry for each run of the grid."""
 
     def __init__(self, plan: Plan, points: Results) -> None:
         """`points` has a row for each point of the grid."""
@@ -127,6 +125,7 @@ class RunCosts:
         self._inputs = self._derived.inputs_of(self.metric.name)
         self.columns = tuple(dict.fromkeys([*self.judge.columns, *self._inputs]))
         self.known = np.zeros(plan.total, bool)
+        self.wrong = np.zeros(plan.total, bool)  # when all known runs were last judged together
         self.seconds = np.zeros(plan.total)  # by the wall clock
 
     def note(self, runs: Runs, status: NDArray[np.int8], columns: Mapping[str, Column]) -> None:
@@ -155,38 +154,23 @@ class RunCosts:
         except SweepError:
             return [None] * len(runs)
 
-    def lacks_metric(self, runs: Runs) -> bool:
-        """Tell whether these runs ended well, yet no run at all has measured the metric."""
-        if self.judge.has_metric:
-            return False
-        endings = self.judge.endings(runs)
-        return bool((endings.ok & ~endings.gave_up).all())
-
-    def limit_of(self, runs: Runs) -> float:
-        """Return the time limit at which these runs are judged together."""
-        return float(self.judge.verdicts(runs, np.zeros(len(runs), np.intp)).limits[0])
-
-    def costs(self, runs: Runs, lengths: Indices) -> list[Costs]:
-        """Return the costs of compared settings, each of which has so many of the runs in turn.
+    def costs(self, contest: Contest) -> list[Costs]:
+        """Return the costs of each of the contest's settings, up to its depth.
 
         Only these runs are looked at, so results that came early cannot change a decision.
         """
-        verdicts, sign = self.judge.verdicts(runs, np.zeros(len(runs), np.intp)), self.metric.sign
-        costs = sign * verdicts.values
-        finite = verdicts.values[np.isfinite(verdicts.values)]
-        is_binary = bool(((finite == 0) | (finite == 1)).all()) and self.metric.par is None
-        if is_binary:
-            floor, ceiling = min(sign, 0.0), max(sign, 0.0)
-        else:
-            floor, ceiling = 0 if (costs >= 0).all() else -np.inf, sign * verdicts.penalties[0]
-        is_at_risk = np.isfinite(verdicts.limits[0]) and not self.metric.anytime
-        time_out = float(sign * verdicts.penalties[0]) if is_at_risk else None
-        expects_time_outs = False
-        ends = np.cumsum(lengths).tolist()
-        return [
-            Costs(costs[start:end], floor, ceiling, is_binary, time_out, expects_time_outs)
-            for start, end in zip([0, *ends], ends, strict=False)
-        ]
+        runs, metric = contest.stretch(0, contest.depths), self.metric
+        endings = self.judge.endings(runs)
+        endings = replace(endings, wrong=endings.wrong | self.wrong[runs])
+        verdicts = count(endings, metric, np.zeros(len(runs), np.intp))
+        floor = -np.inf if metric.ideal is None else metric.sign * metric.ideal
+        ceiling = float((metric.sign * verdicts.penalties).max())
+        if metric.par:  # the limit may have been raised since these runs
+            limits = self.plan.limits
+            limit = min(limits.time or np.inf, limits.cpu_time or np.inf)
+            ceiling = max(ceiling, *limit_penalties(metric, np.array([limit])))
+        rows = np.split(metric.sign * verdicts.values, contest.depths.cumsum()[:-1])
+        return [Costs(values, contest.units, floor, ceiling) for values in rows]
 
 
 def _in_arrow(values: Column) -> pa.Array:
@@ -201,30 +185,86 @@ class Race:
         self.pairing = Pairing(plan, self.points)
         self.contests = self.pairing.contests
         self.run_costs = RunCosts(plan, self.points)
+        self.hearing = self._hear()
+        self._hosts = np.full(plan.total, "", object)  # of the stored runs
+        self.overturned: dict[Contest, dict[int, str]] = {}  # with the decisions that were wrong
 
     def replay(self, stored: Stored, missing: Mask) -> None:
         """Take in the stored results, but for those that are to be done again."""
         rows = np.flatnonzero((stored.run_of_row >= 0) & ~missing[stored.run_of_row])
         runs = stored.run_of_row[rows]
-        columns = stored_columns(stored.table, rows, self.run_costs.columns)
+        columns = stored_columns(stored.table, rows, [*self.run_costs.columns, "host"])
         self.run_costs.note(runs, stored.status[runs], columns)
-        for contest in self.contests:
+        if "host" in columns:
+            self._hosts[runs] = pd.Series(columns["host"]).fillna("")
+        self.conclude()
+
+    def conclude(self) -> None:
+        """Take each contest as far as the results allow. With all its runs, these decide."""
+        self.weigh_evidence()
+        for position, contest in enumerate(self.contests):
             self.advance(contest)
+            if self.is_whole(contest) and contest.looked.min() < contest.units:
+                whole = copy.copy(contest)
+                whole.start(contest.terms)
+                whole.depths[:] = whole.units
+                self.advance(whole)
+                if whole.decisions() != contest.decisions():
+                    self.contests[position], self.overturned[whole] = whole, contest.decisions()
+
+    def weigh_evidence(self) -> list[Contest]:
+        """Judge all known runs together. Return the contests that must start again, restarted."""
+        self.hearing, costs = self._hear(), self.run_costs
+        has_changed, costs.wrong = costs.wrong != self.hearing.wrong, self.hearing.wrong
+        restarted = []
+        for contest in self.contests:
+            terms = self.hearing.terms_of(contest)
+            if terms != contest.terms or has_changed[contest.stretch(0, contest.looked)].any():
+                contest.start(terms)
+                restarted.append(contest)
+        return restarted
+
+    def _hear(self) -> Hearing:
+        costs, pairing = self.run_costs, self.pairing
+        return Hearing(costs.judge, costs.known.copy(), pairing.settings, pairing.names)
+
+    def decisions(self, contest: Contest) -> tuple[dict[int, str], str]:
+        """Return the decision on each row, and why none can be given, if so.
+
+        A party to a dispute that nothing settles is never named as the one that is ahead.
+        """
+        obstacle = contest.terms.obstacle
+        if contest.is_over:  # until then, further runs may link the settings' hosts
+            obstacle = obstacle or self.hearing.obstacle_to(contest, self._hosts)
+        decisions = contest.decisions()
+        for row, verdict in decisions.items():
+            ahead = {"best": row, "better": row, "worse": contest.reference}.get(verdict)
+            if obstacle and verdict != "disqualified":
+                decisions[row] = "open"
+            elif ahead is not None and self.hearing.contested[contest.points[ahead, 0]]:
+                decisions[row] = "disputed"
+        return decisions, obstacle
+
+    def name_of(self, contest: Contest, row: int) -> str:
+        """Return the parameters of the row's group and setting."""
+        design, point = self.points.schema.design, contest.points[row, 0]
+        names = (*design.by, *design.setting)
+        return grouping.key_label({name: self.points.runs[name].iloc[point] for name in names})
 
     def advance(self, contest: Contest) -> Runs:
-        """Look as often as the results allow. Returns the runs that the next look waits for."""
+        """Look as often as the results allow. Return the runs that the next look waits for."""
         while not contest.is_over:
             new = contest.stretch(contest.looked, contest.depths)
             if len(awaited := new[~self.run_costs.known[new]]):
                 return awaited
-            contest.look(self.run_costs.costs(contest.stretch(0, contest.depths), contest.depths))
+            contest.look(self.run_costs.costs(contest))
         return np.empty(0, np.int32)
 
     def unneeded(self) -> Mask:
         """Mark the runs for which no open comparison has a use."""
         needed = self.pairing.unraced.copy()
         for contest in self.contests:
-            needed[contest.points[contest.racing]] = True
+            needed[contest.racing_points()] = True
         return np.tile(~needed, self.plan.repeats)
 
     def counted(self) -> Mask:
@@ -232,23 +272,16 @@ class Race:
 
         Beyond a complete stretch, the runs that have results are more often the short ones.
         """
-        counted = np.tile(self.pairing.unraced, self.plan.repeats)
+        known, points = self.run_costs.known, len(self.plan.points)
+        counted = np.tile(self.pairing.unraced | self.hearing.left_out, self.plan.repeats)
         for contest in self.contests:
-            counted[
-                contest.runs if self.is_whole(contest) else contest.stretch(0, contest.looked)
-            ] = True
-        return counted
-
-    def is_overturned(self, contest: Contest) -> bool:
-        """Tell whether all its runs are stored after all, and give another answer."""
-        if not (contest.is_over and self.is_whole(contest)):
-            return False
-        depths = np.full(contest.settings, contest.units)
-        return not contest.agrees_with(self.run_costs.costs(contest.runs.ravel(), depths))
+            counted[contest.stretch(0, contest.looked)] = True
+            if self.is_whole(contest) or not contest.is_over or contest.terms.disqualified:
+                # A sweep without `stop` goes repeat by repeat, which is a fair order too.
+                by_repeat = np.argsort(contest.runs[0] // points, kind="stable")
+                for runs in (contest.runs, contest.runs[:, by_repeat]):
+                    counted[runs[np.logical_and.accumulate(known[runs], axis=1)]] = True
+        return counted | self.hearing.wrong
 
     def is_whole(self, contest: Contest) -> bool:
-        """Time-outs under a lower limit than the stretch has had are as good as no results."""
-        costs, stretch = self.run_costs, contest.stretch(0, contest.looked)
-        if not costs.known[contest.runs].all():
-            return False
-        return not len(stretch) or costs.limit_of(contest.runs.ravel()) >= costs.limit_of(stretch)
+        return bool(self.run_costs.known[contest.runs].all())

@@ -11,17 +11,16 @@ from numpy.typing import NDArray
 from sweep.jobs.row_fields import PROGRAM
 from sweep.judge.arrays import Floats, Mask
 from sweep.judge.declared import Declared, SpecialColumns
-from sweep.judge.grouping import key_label
 from sweep.judge.verdicts import judged_columns
 from sweep.plan.plan import Plan
+from sweep.prose import listed
 from sweep.results.derived import Derived
 from sweep.results.race.budget import cores_of, rest_of, spent_by_launch
 from sweep.results.race.contests import Contest
-from sweep.results.race.decisions import Decision, Stopping
-from sweep.results.race.differences import Pair, PairHalf
+from sweep.results.race.decisions import VERDICTS, Decision, Stopping
 from sweep.results.race.race import Race
 from sweep.store.folder import Folder
-from sweep.store.stored_runs import RunStates, Stored, read_stored
+from sweep.store.stored_runs import Stored, read_stored
 
 POINTS_OF_A_COURSE = 60
 
@@ -45,7 +44,8 @@ class StopState:
     def notes(self) -> list[str]:
         if self.race is None:
             return self.stored.repeat_notes()
-        return [*self.race.pairing.notes, *self.stored.repeat_notes(self.race.counted())]
+        repeated = self.stored.repeat_notes(self.race.counted())
+        return [*_overturned(self.race), *self.race.pairing.notes, *repeated]
 
     def stored_only(self) -> Mask:
         """Mark the runs that are of an earlier build."""
@@ -84,7 +84,7 @@ def needed_columns(plan: Plan) -> tuple[str, ...]:
     declared = Declared.by(plan, plan.job)
     if plan.stop.when and plan.compare:
         inputs = Derived(plan).inputs_of(plan.compare.metric)
-        return *judged_columns(plan.compare.metric, plan.names, declared), *inputs
+        return *judged_columns(plan.compare.metric, plan.names, declared), *inputs, "host"
     total_time = SpecialColumns.beside(plan.names).total_time
     return ("wall_time", total_time, *declared.columns(plan.names))
 
@@ -135,22 +135,22 @@ def summary_of(state: StopState) -> Stopping:
     )
     if race is None:
         return stopping
-    rows = [
-        (one, row, verdict) for one in race.contests for row, verdict in one.decisions().items()
-    ]
+    decisions, points, still_open = [], [], 0
+    for contest in race.contests:
+        verdicts, obstacle = race.decisions(contest)
+        still_open += contest.settings - 1 if obstacle else contest.open_comparisons
+        for row, verdict in verdicts.items():
+            points.append(contest.points[row, 0])
+            decisions.append(_decision(race, stored, contest, row, verdict, obstacle))
     design = race.points.schema.design
-    keys = race.points.runs[[*design.by, *design.setting]]
-    keys = keys.iloc[[contest.points[row, 0] for contest, row, _ in rows]].reset_index(drop=True)
-    names = map(key_label, keys.to_dict("records"))
-    decisions = [_decision(race, stored, *row, name) for row, name in zip(rows, names, strict=True)]
     return replace(
         stopping,
         uncounted=int((has_result & ~race.counted()).sum()),
         comparisons=sum(contest.settings - 1 for contest in race.contests),
-        open_comparisons=sum(contest.open_comparisons for contest in race.contests),
+        open_comparisons=still_open,
         metric=race.run_costs.metric,
         decisions=tuple(decisions),
-        keys=keys,
+        keys=race.points.runs[[*design.by, *design.setting]].iloc[points].reset_index(drop=True),
     )
 
 
@@ -169,37 +169,51 @@ def _expected_seconds(state: StopState) -> Floats:
     return np.tile(by_point, state.plan.repeats)
 
 
+def _overturned(race: Race) -> list[str]:
+    """Return a note on the decisions that the whole grid has shown to be wrong."""
+    wrong = []
+    for contest, earlier in race.overturned.items():
+        for row, verdict in contest.decisions().items():
+            was = earlier[row]
+            is_wrong = was != verdict if race.plan.stop.when == "decided" else verdict == "dropped"
+            if is_wrong and was not in ("tied", "dropped"):
+                wrong.append(f"{race.name_of(contest, row)} is not {VERDICTS[was]}")
+    if not wrong:
+        return []
+    return [f"all runs are stored now, and overturn what `stop` had decided: {listed(wrong)}"]
+
+
 def _decision(
-    race: Race, states: RunStates, contest: Contest, row: int, verdict: str, name: str
+    race: Race, stored: Stored, contest: Contest, row: int, verdict: str, obstacle: str
 ) -> Decision:
-    depth, sign = int(contest.looked[row]), race.run_costs.metric.sign
-    pair = contest.pair(contest.costs, row, depth) if depth else None
+    shared, sign = min(contest.looked[[row, contest.reference]]), race.run_costs.metric.sign
+    own, reference = (
+        _running_means(sign * contest.costs[one].values[:shared]) if shared else np.full(1, np.nan)
+        for one in (row, contest.reference)
+    )
     return Decision(
         group=contest.group,
-        name=name,
-        run_id=states.run_id(int(contest.runs[row, 0])),
+        name=race.name_of(contest, row),
+        run_id=stored.run_id(int(contest.runs[row, 0])),
         verdict=verdict,
-        is_overturned=verdict not in ("tied", "dropped") and race.is_overturned(contest),
-        is_fragile=contest.is_over and contest.is_fragile(row) and not race.is_whole(contest),
-        is_reference=bool(depth) and row == contest.reference,
-        runs=depth,
+        obstacle=obstacle,
+        is_reference=bool(shared) and row == contest.reference and verdict != "disqualified",
+        runs=int(contest.looked[row]),
         runs_in_grid=contest.units,
-        score=sign * pair.setting.mean if pair else np.nan,
-        reference_score=sign * pair.reference.mean if pair else np.nan,
-        course=_course(pair, sign) if pair else (),
+        score=float(own[-1]),
+        reference_score=float(reference[-1]),
+        course=_course(own, reference) if shared else (),
     )
 
 
-def _course(pair: Pair, sign: int) -> tuple[tuple[int, float], ...]:
-    """For a negative reference too, 1.1 is a score that is higher by a tenth of its size."""
-    own, reference = (sign * _running_means(side) for side in (pair.setting, pair.reference))
+def _course(own: Floats, reference: Floats) -> tuple[tuple[int, float], ...]:
+    """Return some ratios of these running means. 1.1 is higher by a tenth, whatever the sign."""
     with np.errstate(invalid="ignore", divide="ignore"):
         ratios = 1 + (own - reference) / np.abs(reference)
     depths = np.unique(np.geomspace(1, len(ratios), POINTS_OF_A_COURSE).round().astype(int))
     return tuple(zip(depths.tolist(), ratios[depths - 1].tolist(), strict=True))
 
 
-def _running_means(side: PairHalf) -> Floats:
+def _running_means(values: Floats) -> Floats:
     with np.errstate(invalid="ignore"):
-        means: Floats = np.cumsum(side.values) / np.cumsum(side.weights > 0)
-    return means
+        return np.cumsum(values) / np.arange(1, len(values) + 1)
