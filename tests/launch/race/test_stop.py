@@ -233,7 +233,7 @@ def test_plan_estimates_the_saving_from_a_pilot(lab):
     assert "saving from stop: unknown" in lab.sweep("plan", "s.yaml", "--pilot", 2)
     output = lab.sweep("plan", "s.yaml", "--pilot", 10)
     assert "going by 1 of 1 comparisons, on at least 6 runs" in output
-    assert 30 < int(output.split("saving from stop: about ")[1].partition("%")[0]) < 50
+    assert 30 < int(output.split("saving from stop: about ")[1].partition("%")[0]) < 70
 
 
 def test_a_setting_without_the_metric_halts_the_launch_and_nobody_wins(lab):

@@ -163,13 +163,15 @@ class RunCosts:
         endings = self.judge.endings(runs)
         endings = replace(endings, wrong=endings.wrong | self.wrong[runs])
         verdicts = count(endings, metric, np.zeros(len(runs), np.intp))
-        floor = -np.inf if metric.ideal is None else metric.sign * metric.ideal
+        costs = metric.sign * verdicts.values
+        # A run that beats the ideal is an obstacle, but only from the next hearing on.
+        floor = -np.inf if metric.ideal is None else min(metric.sign * metric.ideal, costs.min())
         ceiling = float((metric.sign * verdicts.penalties).max())
         if metric.par:  # the limit may have been raised since these runs
             limits = self.plan.limits
             limit = min(limits.time or np.inf, limits.cpu_time or np.inf)
             ceiling = max(ceiling, *limit_penalties(metric, np.array([limit])))
-        rows = np.split(metric.sign * verdicts.values, contest.depths.cumsum()[:-1])
+        rows = np.split(costs, contest.depths.cumsum()[:-1])
         return [Costs(values, contest.units, floor, ceiling) for values in rows]
 
 
