@@ -1,29 +1,45 @@
 from dataclasses import replace
 
 import pytest
-from frames import comparing, relative_row, results_of, with_axes
+from frames import comparing, results_of, with_axes
 
+from sweep.jobs.meanings import Rule
+from sweep.jobs.spec import LONE
+from sweep.judge.declared import Declared, Wording
 from sweep.results.checked import checked
 from sweep.stats.tables.failures import failure_table
 
 FIXED = {(0, 0): [2, 4], (0, 1): [6, 12], (9, 0): [1, 2], (9, 1): [3, 10]}
 
 
-def flagged(results):
+def flagged(results, column="run_dispute"):
     runs = checked(results).runs
-    return runs["wrong_answer"].notna().tolist() if "wrong_answer" in runs else []
+    return runs[column].notna().tolist() if column in runs else []
 
 
-def test_wrong_answers_are_flagged_and_never_averaged_in():
-    answers = ["UNSAT", "Indeterminate", "UNSAT", "UNSAT", "UNSAT", "UNSAT", "UNSAT", "SAT"]
+def test_a_dispute_is_no_wrong_answer_until_something_settles_it():
+    answers = ["UNSAT", "UNKNOWN", "UNSAT", "UNSAT", "UNSAT", "UNSAT", "UNSAT", "SAT"]
     results = results_of(FIXED, answer=answers, instance_hash=list("aabbaabb"))
     assert flagged(results) == [False, False, True, True] * 2
-    row = relative_row(checked(results))
-    assert (row["instances"], row["failed"], row["baseline_failed"]) == (2, 2, 2)
-    assert row["mean"] > max(FIXED[9, 1])  # they count as unsolved, and not at their own times
+    assert flagged(results, "wrong_answer") == []
     expected = checked(replace(results, expect="unsatisfiable"))
     assert list(expected.runs["wrong_answer"].dropna()) == ["SAT, but UNSAT was expected"]
-    assert expected.notes[0].startswith("WRONG ANSWERS in 1 runs")
+    assert expected.notes[0].startswith("WRONG ANSWERS in 1 run ")
+    assert "run_dispute" not in expected.runs
+
+
+@pytest.mark.parametrize("open_instance", ["unknown", "UNKNOWN", "timeout", "", None])
+def test_an_unknown_expected_answer_expects_nothing(open_instance):
+    columns = {"answer": ["sat", "7"], "expect": open_instance}
+    results = with_axes(results_of({(0, 0): [1], (0, 1): [1]}, **columns), "expect")
+    assert checked(results).notes == ()
+
+
+def test_wording_that_some_instance_expects_is_an_answer():
+    columns = {"answer": ["yes", "yes", "dunno"], "expect": ["yes", "no", "no"]}
+    results = with_axes(results_of({(0, n): [1] for n in range(3)}, **columns), "expect")
+    assert flagged(results, "wrong_answer") == [False, True, False]
+    assert "no meaning under `answers`: 'dunno'" in checked(results).notes[1]
 
 
 def test_a_parameter_can_hold_the_expected_answer_and_a_job_can_blame_itself():
@@ -56,25 +72,19 @@ def test_another_file_or_an_axis_beside_it_makes_another_instance(results):
     [
         replace(on_a_file(), instance_declared=True),
         comparing(on_a_file(darts=0, solver=["a", "b"]), baseline={"solver": "a"}, block=None),
+        on_a_file(),
+        replace(on_a_file(), compare=None),
+        replace(on_a_file(), files=()),
     ],
 )
-def test_runs_that_are_known_to_share_an_instance_must_agree(results):
+def test_runs_on_one_instance_must_agree(results):
     assert flagged(results) == [True, True]
     assert len(checked(results).notes) == 1
 
 
-@pytest.mark.parametrize(
-    "results",
-    [
-        on_a_file(),
-        replace(on_a_file(), compare=None),
-        comparing(on_a_file(darts=0, question=["a", "b"]), baseline={}),
-    ],
-)
-def test_where_that_is_not_known_a_warning_asks(results):
-    assert flagged(results) == []
-    [note] = checked(results).notes
-    assert note.startswith("answers differ at instance=a.cnf, but")
+@pytest.mark.parametrize("instance", [("instance", "darts"), ("instance", "seed")])
+def test_instance_says_that_a_setting_or_the_seed_changes_the_problem(instance):
+    assert flagged(replace(on_a_file(), instance=instance, instance_declared=True)) == []
 
 
 def test_runs_that_share_no_hash_are_not_compared():
@@ -84,19 +94,29 @@ def test_runs_that_share_no_hash_are_not_compared():
             assert checked(replace(results, runs=results.runs.assign(**columns))).notes == ()
 
 
-@pytest.mark.parametrize("answers", [[1, 2], [1.5, 2], ["1", "2"]])
-def test_numbers_that_differ_on_one_problem_get_a_warning_unless_they_are_declared_text(answers):
-    results = replace(on_a_file(), instance_declared=True)
-    results = replace(results, runs=results.runs.assign(answer=answers))
+@pytest.mark.parametrize(
+    ("answers", "are_disputed"),
+    [
+        *((pair, True) for pair in ([1, 2], [1.5, 2], ["1", "2"], [10**9, 10**9 + 1])),
+        *((pair, True) for pair in ([True, False], [[1, 2], [2, 1]], ["7", "UNSAT"])),
+        *((pair, False) for pair in ([0.3, 0.30000001], ["7", 7.0], ["solved", "Solved"])),
+    ],
+)
+def test_different_values_are_a_dispute_unless_a_checker_has_passed_both(answers, are_disputed):
+    assert flagged(on_a_file_with(answer=answers)) == [True, True] * are_disputed
+    assert flagged(on_a_file_with(answer=answers, run_checked=True)) == []
+
+
+def on_a_file_with(**columns):
+    results = on_a_file()
+    return replace(results, runs=results.runs.assign(**columns))
+
+
+def test_texts_that_mean_solved_must_agree_only_if_their_type_is_declared():
+    wordings = {LONE: Wording((Rule("solved", "[a-f0-9]+"),))}
+    results = replace(on_a_file_with(answer=["3fa", "b07"]), declared=Declared(wordings))
     assert flagged(results) == []
-    [note] = checked(results).notes
-    assert note.startswith("answers differ at instance=a.cnf, but count as right")
     assert flagged(replace(results, measures={"answer": "str"})) == [True, True]
-
-
-def test_a_word_disputes_a_number():
-    results = replace(on_a_file(), instance_declared=True)
-    assert flagged(replace(results, runs=results.runs.assign(answer=["7", "UNSAT"]))) == [True] * 2
 
 
 def test_failures_are_grouped_by_cause_with_wrong_answers_first():

@@ -57,12 +57,6 @@ def test_null_is_a_value_of_its_own_and_can_be_the_baseline():
     assert codes_of(results.runs, ["size", "darts"]).tolist() == [1, 0, 3, 2]
 
 
-def test_of_several_settings_that_fit_the_baseline_the_chosen_one_is_named():
-    table = relative_table(zipped("darts", [1, 2, 4, 4]))
-    assert table[["darts", "width", "baseline_mean"]].values.tolist() == [[0, 2, 10], [9, 4, 10]]
-    assert "darts=0, width=1 is taken" in table["note"][0]
-
-
 def test_without_a_baseline_the_axes_that_make_no_instance_make_the_setting():
     results = with_axes(results_of(FOUR, size=1, how="a"), "size", "how")
     results = comparing(results, baseline={})

@@ -69,13 +69,16 @@ def ranked(results):
     return ranking_table(results).set_index("solver").to_dict("index")
 
 
-def wrong(results):
-    reasons = results.runs.get("wrong_answer", pd.Series())
-    return reasons.dropna().index.tolist()
+def marked(results, column):
+    return results.runs.get(column, pd.Series()).dropna().index.tolist()
+
+
+PROOFS = {"wordings": {LONE: Wording(checks=("infeasible",))}}
+BOTH = {"wordings": {LONE: Wording(checks=("feasible", "infeasible"))}}
 
 
 @pytest.mark.parametrize(
-    ("claims", "keys", "guilty"),
+    ("claims", "keys", "parties"),
     [
         (["optimal", "feasible", "solved", "unknown"], {}, []),
         (["feasible", "unbounded"], {}, []),
@@ -97,6 +100,21 @@ def wrong(results):
         (["infeasible 5", "infeasible"], {}, []),
         (["optimal 10", "feasible 9"], {"of_tool": True}, []),
         (["optimal 10", "optimal 9"], {"of_tool": True}, [0, 1]),
+        (["feasible", "infeasible checked"], {}, [0, 1]),
+        (["feasible 9", "optimal 10 checked"], {}, [0, 1]),
+        (["feasible checked", "infeasible checked"], BOTH, [0, 1]),
+    ],
+)
+def test_who_is_in_a_dispute(claims, keys, parties):
+    assert marked(study(*claims, **keys), "wrong_answer") == []
+    assert marked(study(*claims, **keys), "run_dispute") == parties
+    backwards = sorted(len(claims) - 1 - n for n in parties)
+    assert marked(study(*claims[::-1], **keys), "run_dispute") == backwards
+
+
+@pytest.mark.parametrize(
+    ("claims", "keys", "guilty"),
+    [
         # What is known.
         (["optimal 10", "optimal 12", "feasible 9", "infeasible"], {"optimum": "10"}, [1, 2, 3]),
         (["feasible 9", "optimal 12", "infeasible", "feasible 13"], {"best": "10"}, [1, 2]),
@@ -108,20 +126,19 @@ def wrong(results):
         (["10000001", "10000000"], {"expect": "10000000", "wordings": {}}, [0]),
         # The checker.
         (["feasible checked", "infeasible checked"], {}, [1]),
-        (["feasible", "infeasible checked"], {}, [0, 1]),
+        (["feasible checked", "infeasible checked"], PROOFS, [0]),
         (["feasible 9 checked", "optimal 10 checked", "optimal 9"], {}, [1]),
-        (["feasible 9", "optimal 10 checked"], {}, [0, 1]),
     ],
 )
 def test_who_is_wrong(claims, keys, guilty):
-    assert wrong(study(*claims, **keys)) == guilty
-    assert wrong(study(*claims[::-1], **keys)) == sorted(len(claims) - 1 - n for n in guilty)
+    assert marked(study(*claims, **keys), "wrong_answer") == guilty
+    backwards = sorted(len(claims) - 1 - n for n in guilty)
+    assert marked(study(*claims[::-1], **keys), "wrong_answer") == backwards
 
 
 def test_a_reason_names_the_instance_and_both_solvers():
-    assert study("optimal -11.6", "optimal -25.8").runs["wrong_answer"][0] == (
-        "runs disagree about one instance, and this one says optimal at -11.6, while solver=s1 "
-        "says optimal at -25.8 (solver=s0 on input=a.mps)"
+    assert study("optimal -11.6", "optimal -25.8").runs["run_dispute"][0] == (
+        "optimal at -11.6, but solver=s1 says optimal at -25.8 (solver=s0 on input=a.mps)"
     )
     reason = study("optimal 12", goal="max", optimum="13").runs["wrong_answer"][0]
     assert reason == "optimal at 12, but the optimum is 13 (solver=s0 on input=a.mps)"
@@ -132,7 +149,7 @@ def test_what_each_meaning_counts_as():
     table = solved_table(results)[["solved", "gave_up", "timeout", "memout", "failed"]]
     kinds = ["solved", "gave_up", "gave_up", "timeout", "memout", "failed", "failed"]
     assert table.idxmax(axis=1).tolist() == kinds
-    assert "matches nothing under `answers`: 'Huh?' (such as run r6)" in results.notes[0]
+    assert "has no meaning under `answers`: 'Huh?' (such as run r6)" in results.notes[0]
     assert results.runs["answer_meaning"].tolist()[-3:] == ["memout", "error", None]
     assert "1 run ended with a solution that is not proven optimal" in said(results)
     assert solved_table(results, "objective")["solved"].tolist()[:2] == [1, 1]
@@ -176,11 +193,13 @@ def test_a_time_out_that_printed_no_value_is_pointed_out():
 def test_a_beaten_best_is_news_and_an_unchecked_claim_is_counted():
     finding = said(study("feasible 9 checked", "feasible 9.5", "unknown", best="10"))
     assert "beaten on 1 instance, with a new best of 9 in place of 10 (solver=s0 on" in finding
-    assert "1 of the 2 claims that count were not checked (1 of a solution)" in finding
+    assert "No checker has seen 1 of the 2 solutions" in finding
 
 
-def test_a_value_below_an_optimum_asks_for_the_goal_that_a_tool_cannot_know():
-    assert "set objective.goal" in study("optimal 10", "feasible 9", of_tool=True).notes[0]
+@pytest.mark.parametrize("value", [9, 11])
+def test_a_value_beside_an_optimum_needs_the_goal_that_a_tool_cannot_know(value):
+    verdict = said(study("optimal 10", f"feasible {value}", of_tool=True)).splitlines()[0]
+    assert re.match("No verdict.*`objective: {goal: min}`", verdict)
 
 
 def test_an_optimum_without_a_value_is_told_of_where_others_have_one():
@@ -218,16 +237,17 @@ def test_the_finding_shows_the_line_that_declares_other_wording(lab):
     solver_lab(lab)
     lab.here()
     shutil.copytree(lab.folder, lab.path / "before")
-    line = re.search("^answers: .*", lab.aggregate(), re.MULTILINE)[0]
-    proving, quitting = sorted(yaml.safe_load(line)["answers"]["solved"])
+    line = re.search("^No verdict.* Add `(answers: .*)` to", lab.aggregate())[1]
+    assert lab.table("ranking")["rank"].isna().all()
+    proving, quitting = sorted(yaml.safe_load(line)["answers"]["MEANING"])
     solver_lab(lab, answers={"optimal": proving, "timeout": quitting})
     said_by_run = lab.here()
     assert "nothing to do" in said_by_run
     assert "1 of the ok runs stopped at a limit of their own" in said_by_run
     assert [lab.status()[key] for key in ("wrong", "own_limit")] == [0, 1]
-    assert "Nothing declares" not in lab.aggregate()
+    assert "No verdict" not in lab.aggregate()
     assert lab.table("solved")[["solved", "timeout"]].values.tolist() == [[1, 0], [0, 1]]
-    assert "0 regressions" in lab.aggregate("--against", "before")
+    assert "nothing declares" not in lab.aggregate("--against", "before")
     exported = pd.read_parquet(lab.folder / "runs.parquet")
     assert exported["answer_meaning"].tolist() == ["optimal", "timeout"]
 

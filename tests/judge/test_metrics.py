@@ -78,7 +78,13 @@ def test_the_config_wins_over_a_tool_key_by_key_and_tools_must_agree(lab):
 @pytest.mark.parametrize("tool", shipped_names())
 def test_a_shipped_tool_declares_each_of_its_counts(tool):
     plan = read_plan({"job": {"tool": tool, "command": ["true"]}})
-    counts = plan.job.measures.keys() - {"answer", "version", "objective", "exit_code"}
+    counts = plan.job.measures.keys() - {
+        "answer",
+        "wrong_answer",
+        "version",
+        "objective",
+        "exit_code",
+    }
     assert {name: metric_in(plan, name).goal for name in counts} == dict.fromkeys(counts, "min")
 
 

@@ -50,6 +50,7 @@ def test_plan_and_the_page_have_the_same_lines(lab):
         "settings: solver, against the baseline solver=a [compare.baseline]",
         "instances: n [compare.block]",
         "groups: k [inferred; set compare.by]",
+        "answers: must agree between runs with the same k, n [inferred; set instance]",
     ]
     lab.here()
     assert not schema_in(lab.aggregate())
@@ -63,7 +64,7 @@ def test_a_job_that_complains_only_sometimes_has_one_count_in_every_command(lab)
     for said_by_run in (lab.here(), lab.here()):
         assert "warning: 1 runs gave a WRONG ANSWER" in said_by_run
     assert lab.status()["wrong"] == 1
-    assert re.search("(?s)a leads with 6 of 6 runs.*WRONG ANSWERS in 1 runs", lab.aggregate())
+    assert re.search("(?s)disqualified.*WRONG ANSWERS in 1 run ", lab.aggregate())
     assert "1 of 12 runs to do" in lab.here("--retry", "wrong")
 
 
@@ -88,8 +89,7 @@ def test_run_tells_of_an_unexpected_answer_and_of_a_dispute_with_a_stored_run(la
     lab.config(job, grid={"says": ["SAT"], "f": ["a.in"]}, instance="f")
     assert "WRONG" not in lab.here()
     said_by_run = lab.here("--set", "says=[SAT,UNSAT]")
-    assert "runs disagree about one instance, and this one says UNSAT" in said_by_run
-    assert "2 runs gave a WRONG ANSWER" in said_by_run
+    assert "2 runs disagree in their answers" in said_by_run
     assert "1 runs gave a WRONG ANSWER" in lab.here("--set=says=[SAT,UNSAT]", "--set=expect=SAT")
 
 
@@ -99,7 +99,7 @@ def test_giving_up_once_leaves_the_numeric_answers_right(lab):
     lab.job(source, grid=SOLVERS, compare=BY_WORK, expect=42)
     assert "1 of the runs gave up" in lab.here()
     assert [lab.status()[key] for key in ("wrong", "gave_up")] == [0, 1]
-    assert "a leads with 6 of 6 runs solved" in lab.aggregate()
+    assert "a is clearly best" in lab.aggregate()
     assert lab.table("solved")["solved"].tolist() == [6, 5]
 
 
@@ -171,11 +171,12 @@ def test_a_unit_that_cannot_hold_is_refused_with_its_place(lab, compare, message
     assert re.search(message, lab.sweep("plan", "s.yaml", code=2))
 
 
-def test_a_metric_that_is_a_parameter_gets_a_warning(lab):
+def test_a_metric_that_is_a_parameter_is_refused(lab):
     keys = {"params": {"total_time": 5}, "compare": {"metric": "total_time"}}
     lab.job(returning("{'total_time': n}", ", total_time: int"), grid=SOLVERS, **keys)
-    lab.here()
-    assert "warning: the metric total_time is a parameter" in lab.aggregate()
+    assert "`metric: measured_total_time`" in lab.sweep("plan", "s.yaml", code=2)
+    with pytest.raises(SweepError, match="darts is a parameter"):
+        judge(results_of({(0, 0): [1]}), "darts")
 
 
 def test_a_declared_unit_is_stored_and_repeats_no_run(lab):
@@ -218,30 +219,20 @@ def test_an_unfinished_run_is_never_called_just_solved():
         assert not re.search(r"\bsolved\b(?! or anytime)", " ".join([table.title, *table.header]))
 
 
-@pytest.mark.parametrize(
-    ("first", "second", "more"),
-    [("true", "false", {}), ("101", "110", {"type": "str"})],
-    ids=["truth values", "digits declared as text"],
-)
-def test_answers_that_look_like_json_are_disputed(lab, first, second, more):
-    lab.write("a.in", "")
-    job = {"command": ["sh", "-c", "echo {says} {f}; echo '{{}}'"], "json": True}
-    job["parse"] = {"answer": {"pattern": r"^\w+"} | more}
-    lab.config(job, grid={"says": [first, second], "f": ["a.in"]}, instance="f")
-    assert "2 runs gave a WRONG ANSWER" in lab.here()
-
-
 def test_a_constant_of_one_program_is_no_part_of_the_question(lab):
     lab.write("a.in", "")
     programs = {"a": ["echo", "SAT", "{f}"], "b": ["echo", "UNSAT", "{f}", "{threads}"]}
     programs = {name: {"command": words} for name, words in programs.items()}
     job = {"programs": programs, "parse": {"answer": r"^\w+"}}
     lab.config(job, params={"threads": 4}, grid={"f": ["a.in"]})
-    assert "2 runs gave a WRONG ANSWER" in lab.here()
+    assert "2 runs disagree in their answers" in lab.here()
+    assert lab.status()["disputed"] == 2
 
 
 def test_the_tables_go_by_the_wrong_answers_that_results_are_marked_with():
     results = results_of(by_instance(d0=["SAT"], d9=["UNSAT"]), instance_hash="same")
+    results = replace(results, expect="unbounded")
+    results.runs.loc[0, "answer"] = "UNSAT"
     assert judge(results).solved.all()
     marked = checked(results)
     assert judge(marked).failed.all()

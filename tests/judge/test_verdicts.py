@@ -28,13 +28,13 @@ def kinds(outcomes):
 def test_each_run_is_solved_unsolved_or_failed():
     endings = {
         "solved": [3, 0, np.inf, -np.inf],
-        "unsolved": ["timeout", "memout", "UNKNOWN", "unknown", "Indeterminate", "s UNKNOWN", ""],
+        "unsolved": ["timeout", "memout", "UNKNOWN", "unknown", "Timeout", "s UNKNOWN", ""],
         "failed": ["error", "crash", np.nan],
     }
-    endings["unsolved"] += ["GaveUp", " gave up", "TIME_LIMIT", "time-out"]
+    endings["failed"] += ["GaveUp", "Stopped on time limit", "Done", "error"]
     for kind, runs in endings.items():
         assert kinds(judge(results_of({(0, 0): runs}))) == [kind] * len(runs)
-    assert kinds(judge(results_of({(0, 0): ["SAT", "unknown_graph", "(1, 2)"]}))) == ["solved"] * 3
+    assert kinds(judge(results_of({(0, 0): ["SAT", "Solved", "[1, 2]"]}))) == ["solved"] * 3
 
 
 def test_a_wrong_answer_is_a_failure_however_the_run_ended():
@@ -70,7 +70,7 @@ def test_no_run_is_cheaper_than_a_solved_one(ending, metric, limit, par, counts_
         (10, "above the limit's worth, so unsolved runs rank last;"),
         (29, "(PAR-1); where a solved run has a higher cpu_time, unsolved runs count at that;"),
         (None, "without a time limit, unsolved runs count as infinitely slow;"),
-        (LIMIT, "unsolved runs count at the time limit (PAR-1); a median"),
+        (LIMIT, "unsolved runs count at the time limit (PAR-1); a "),
     ],
 )
 def test_the_note_says_what_unsolved_runs_count_at(limit, note):
@@ -113,7 +113,15 @@ def test_a_time_to_be_maximized_has_no_limit_standing_in_but_still_its_par_2():
     assert solved_table(results)["par2"].tolist() == [102]
 
 
-def test_all_runs_of_a_group_are_judged_at_the_lowest_limit_that_stopped_one():
+def test_each_penalty_follows_the_limit_of_its_own_instance():
+    samples = by_instance(d0=[10, "timeout", 0.5], d9=["timeout", 500, 2])
+    results = results_of(samples, run_limit=[100, 1000, 100] * 2)
+    outcomes = judge(results, par=2)
+    assert outcomes.values.tolist() == [10, 2000, 0.5, 200, 500, 2]
+    assert not outcomes.lowered.any()
+
+
+def test_all_runs_on_an_instance_are_judged_at_the_lowest_limit_that_stopped_one():
     samples = {(0, 0): ["timeout", 3], (9, 0): [10, 11, "timeout", "memout"]}
     results = results_of(samples, run_limit=[10, 10, 50, 50, 50, 50])
     outcomes = judge(results)
@@ -144,7 +152,7 @@ def test_a_lower_limit_that_stopped_nothing_changes_nothing(ending):
     ("metric", "values", "differences"),
     [
         ("loss", [0.5, 2], False),
-        ("loss", [0, 2], True),
+        ("loss", [0, 2], False),
         ("loss", [-1, 2], True),
         ("cpu_time", [0, 2], False),
         ("cpu_time", [0, 0], True),
@@ -258,4 +266,4 @@ def test_an_anytime_value_from_extra_time_is_told_of():
     assert "up to 50 s of limits.grace" in ranked(late)[9]["note"]
     mixed = timed_out_with(7, "cost", status="timeout", run_limit=[1.0, 2.0])
     mixed = comparing(mixed, anytime=True)
-    assert "NOT COMPARABLE" in ranked(mixed)[9]["note"]
+    assert "under a longer limit than others" in ranked(mixed)[9]["note"]

@@ -35,7 +35,7 @@ def configure(parser: ArgumentParser) -> None:
     add(
         "--fail-on-regression",
         action="store_true",
-        help="with `--against`, exit with 1 if there is a clear regression",
+        help="with `--against`, exit with 1 on a clear regression, and 2 without a verdict",
     )
     add(
         "--where",
@@ -57,7 +57,8 @@ def main(args: Namespace) -> int:
         try:
             written = aggregate(folder, request.among(folders, folder))
             print(printable(written.text))
-            code = max(code, int(args.fail_on_regression and written.has_regressed))
+            if args.fail_on_regression:
+                code = max(code, 2 if written.lacks_a_verdict else int(written.has_regressed))
         except SweepError as error:  # the other sweeps are still worth their reports
             print(f"sweep: {error}", file=sys.stderr)
             code = 2

@@ -36,6 +36,7 @@ class Limits:
         "exit](programs.md#time-outs-and-anytime-solvers) at either time limit. Its processes get "
         "`signal` at the limit, and SIGKILL this much later",
         0.0,
+        default_text="0, or 5 s if a `signal` is set or the tool needs one to print its objective",
     )
     output: types.OutputSize = key(
         "How many bytes of each run's [output](logs.md) are kept", 1 << 20, default_text="1M"
@@ -135,7 +136,7 @@ class Objective:
     tolerance: types.Tolerance | None = key(
         "Two objective values count as equal if they differ by at most this much. The tolerance "
         "is relative, but absolute for values between -1 and 1",
-        default_text="`1e-6`",
+        default_text="`1e-6`, or 0 if the objective has the type `int`",
     )
 
 

@@ -49,7 +49,7 @@ class CheckedAnswers:
     ok: Mask  # by its status, unless its answer or exit code says otherwise
     timeout: Mask  # at sweep's limit or at its own
     memout: Mask
-    unread: Mask  # it has failed only by its answer: that means `error`, or has no declared meaning
+    unread: Mask  # it has failed only by its answer: that is missing, or means `error` or nothing
     gave_up: Mask  # its answer says so; or it has none, where other runs have
     standing: Standing
     why: NDArray[np.int8]
@@ -64,11 +64,6 @@ class CheckedAnswers:
     def disputed(self) -> Mask:
         found: Mask = self.why == Why.DISPUTED
         return found
-
-    @cached_property
-    def claims(self) -> Mask:
-        """Return the runs that ended well, and stand by an answer."""
-        return self.standing.saying(*ANSWERING)
 
     @property
     def giving_up(self) -> Mask:
@@ -94,7 +89,7 @@ class Answers:
     def check(self, runs: Runs, status: NDArray[np.int8]) -> CheckedAnswers:
         """Only these runs are looked at. `status` indexes STATUSES."""
         says, is_cut = self.claims.says[runs], (status == TIMEOUT) | (status == MEMOUT)
-        unread = (status == OK) & (says == Says.MEANINGLESS)
+        unread = (status == OK) & among(says, Says.MEANINGLESS, Says.UNANSWERED)
         unread |= ((status == OK) | is_cut) & (says == Says.ERROR)
         timeout = np.where(is_cut, status == TIMEOUT, says == Says.TIMEOUT) & ~unread
         memout = np.where(is_cut, status == MEMOUT, says == Says.MEMOUT) & ~unread

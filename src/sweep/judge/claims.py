@@ -39,6 +39,7 @@ class Says(enum.IntEnum):
     ERROR = enum.auto()
     VALUE = enum.auto()  # a result, such as a count, that all runs on a problem must share
     MEANINGLESS = enum.auto()  # wording that has no declared or standard meaning
+    UNANSWERED = enum.auto()  # nothing, although its exit code needs an answer
 
 
 DEFINITE = (Says.OPTIMAL, Says.FEASIBLE, Says.INFEASIBLE, Says.UNBOUNDED)
@@ -134,12 +135,14 @@ class Claims:
             if wording.checks:  # which may have been declared since the run
                 is_for = among(said.says, *(Says[name.upper()] for name in wording.checks))
                 self.is_checked[runs[(programs == program) & ~is_for]] = False
-            if wording.exit_codes:
+            if wording.exit_codes or wording.needs_answer:
                 exit_codes = np.broadcast_to(numbers(special.exit_code), len(runs))
-                for code in np.unique(exit_codes[programs == program]):
+                own = programs == program
+                is_unanswered = own & (exit_codes > 0) & (said.says == Says.NOTHING)
+                self.says[runs[is_unanswered & wording.needs_answer]] = Says.UNANSWERED
+                for code in np.unique(exit_codes[own]):
                     if limit := limit_of(code, wording.exit_codes):
-                        own = runs[(programs == program) & (exit_codes == code)]
-                        self.says[own] = Says[limit.upper()]
+                        self.says[runs[own & (exit_codes == code)]] = Says[limit.upper()]
 
     def point_of(self, runs: Runs) -> Indices:
         return (runs % max(len(self.points), 1)).astype(np.intp, copy=False)

@@ -41,11 +41,12 @@ def layered(*sections: Metrics) -> Metrics:
 
 
 class Wording(NamedTuple):
-    """Of one program."""
+    """What one program's answers and exit codes mean."""
 
     rules: tuple[Rule, ...] = ()
     exit_codes: Mapping[Limit, tuple[int, ...]] = {}
     checks: tuple[str, ...] = ()  # the meanings that its checker is for, unless that is all
+    needs_answer: bool = False  # an exit code other than 0 is a success only beside an answer
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Declared:
     def by(cls, keys: PlanKeys, job: JobSpec) -> "Declared":
         commands = job.commands.values()
         wordings = {
-            name: Wording(one.answers, one.exit_codes, one.checks)
+            name: Wording(one.answers, one.exit_codes, one.checks, one.needs_answer)
             for name, one in job.commands.items()
         }
         return cls(
@@ -97,6 +98,6 @@ class Declared:
     def columns(self, parameters: Collection[str]) -> tuple[str, ...]:
         """Name the columns that decide whether a run's answer is right, beside its status."""
         special = SpecialColumns.beside(parameters)
-        has_codes = any(wording.exit_codes for wording in self.wordings.values())
+        has_codes = any(one.exit_codes or one.needs_answer for one in self.wordings.values())
         more = (self.objective_column(parameters), has_codes and special.exit_code)
         return *special.of_answers, CHECKED, *(name for name in more if name)

@@ -5,11 +5,10 @@ these, or -1. A problem is a number from 0, or -1 if it is not known.
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
-from sweep.jobs.meanings import MEANINGS, meaning_of
 from sweep.judge.arrays import Floats, Indices, Mask
 from sweep.judge.claims import DEFINITE, NONE, Known, Said, Says, among
 from sweep.judge.objective import differs, is_below
@@ -55,15 +54,6 @@ class Standing:
     def bounds(self) -> Mask:
         """Return the runs whose value shows that no higher cost is optimal, or else no other."""
         return self.has_value if self.schema.is_goal_sure else self.proves_value
-
-
-@cache
-def are_contradictory(one: str, other: str) -> bool:
-    """Compare two answers, or names of meanings. An empty one contradicts none."""
-    meanings = [word if word in MEANINGS else meaning_of(word, ()) for word in (one, other)]
-    if None in meanings:
-        return bool(one and other) and one.upper() != other.upper()
-    return {Says[str(meaning).upper()] for meaning in meanings} in map(set, CONTRADICTIONS)
 
 
 def one_of(chosen: Mask, problems: Indices, key: Floats | None = None) -> Indices:

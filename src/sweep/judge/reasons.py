@@ -11,7 +11,7 @@ import numpy as np
 from sweep.judge import disputes
 from sweep.judge.answers import Answers, CheckedAnswers, Why
 from sweep.judge.arrays import Indices
-from sweep.judge.claims import DEFINITE, Known, Says
+from sweep.judge.claims import ANSWERING, DEFINITE, Known, Says
 from sweep.judge.grouping import format_value, key_label
 
 
@@ -58,7 +58,7 @@ class Reasons:
     def _claim(self, row: int) -> str:
         run, standing = self._checked.runs[row], self._checked.standing
         says = Says(standing.said.says[row])
-        if not self._checked.claims[row]:
+        if says not in ANSWERING:
             text = "it has a solution"
         elif says in DEFINITE and self._texts[self._claims.text[run]] not in ("SAT", "UNSAT"):
             text = says.name.lower()

@@ -179,10 +179,13 @@ def _design(results: Results, objective: ObjectiveRules | None) -> Design:
 def _answer_rules(results: Results, design: Design) -> AnswerRules:
     """Return the rules. No setting changes the problem, unless `instance` says that it does."""
     inputs = [name for name in results.files if name not in (*design.setting, *results.partial)]
+    inputs = inputs or list(results.files)  # if the only inputs are compared, each is a problem
     same = results.instance if results.instance_declared else (*inputs, *design.by, *design.block)
     keys, by = results.declared.objective, EXPECT if EXPECT in results.parameters else None
     expected = [results.expect, *(_values(results, [by])[by].dropna().unique() if by else ())]
     tolerance = keys.tolerance if keys else None
+    objective = results.declared.objective_column(results.parameters)
+    is_whole = results.measures.get(objective or "") == "int"
     return AnswerRules(
         expect=results.expect or None,
         expected_by=by,
@@ -190,7 +193,7 @@ def _answer_rules(results: Results, design: Design) -> AnswerRules:
         same_problem=tuple(dict.fromkeys(same)),
         is_problem_declared=results.instance_declared,
         are_values=results.measures.get("answer") == "str",
-        tolerance=TOLERANCE if tolerance is None else tolerance,
+        tolerance=(0.0 if is_whole else TOLERANCE) if tolerance is None else tolerance,
         is_tolerance_declared=tolerance is not None,
     )
 

@@ -61,6 +61,7 @@ class LiveAnswers:
         is_stored_ok = counted & self.stored.having(["ok"])[runs]
         return AnswerTally(
             wrong=int((found.wrong & counted).sum()),
+            disputed=int((found.disputed & counted).sum()),
             complaints=int(((found.why == Why.COMPLAINT) & counted).sum()),
             gave_up=int((found.giving_up & counted).sum()),
             unread=int((found.unread & counted).sum()),

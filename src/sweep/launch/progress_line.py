@@ -29,6 +29,7 @@ class AnswerTally:
 
     wrong: int = 0
     complaints: int = 0  # among the wrong: by the job's own word or a checker's
+    disputed: int = 0
     gave_up: int = 0
     unread: int = 0  # failed, by an answer that means `error` or has no declared meaning
     at_own_limit: int = 0  # among those that are stored as ok
@@ -100,6 +101,7 @@ class ProgressLine:
         speed = f"{rate:,.1f}/s" if rate >= 1 else f"{rate * 3600:,.0f}/h"
         counts = {**self.statuses, "ok": 0, "gave up": answers.gave_up, "wrong": answers.wrong}
         counts |= {"at their own limit": answers.at_own_limit, "failed by answer": answers.unread}
+        counts["disputed"] = answers.disputed
         bad = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
         wait = spell_duration(left / rate) if done > 0 else "?"
         if is_race:

@@ -1,5 +1,6 @@
 """The plan and the folder that a command works on, whether it runs them or reports on them."""
 
+import contextlib
 import os
 import shlex
 from collections.abc import Mapping, Sequence
@@ -30,7 +31,7 @@ from sweep.results.imported.copy import Imported
 from sweep.results.load import sweeps_under
 from sweep.results.race.state import StopState, read_stop_state
 from sweep.store import migrate
-from sweep.store.folder import MANIFEST, Folder, find_sweeps, is_frozen_plan
+from sweep.store.folder import MANIFEST, Folder, Narrowing, find_sweeps, is_frozen_plan
 from sweep.store.reparse import reparse
 from sweep.store.stored_runs import Stored, statuses_by_build
 
@@ -254,7 +255,7 @@ def sweeps_to_report(
     if has_source(path):
         return [read_source(path, results, overrides)]
     if os.path.isfile(path):
-        return [_under_overrides(sweeps_at(path, results, overrides)[0], overrides)]
+        return [_under_overrides(path, results, overrides)]
     if results is not None:
         raise SweepError(f"--results goes with a config, but {path} is no file")
     return [
@@ -272,18 +273,17 @@ def earlier_sweep(path: str, results: Location | None) -> Folder | Imported:
     return first
 
 
-def _under_overrides(folder: Folder, overrides: Sequence[str]) -> Folder:
-    """It notes a --set that narrows the grid, and refuses one without effect."""
+def _under_overrides(config: str, results: Location | None, overrides: Sequence[str]) -> Folder:
+    """Return the config's sweep. Note a --set that narrows it, and refuse one without effect."""
+    [folder] = sweeps_at(config, results, overrides)
     shown, plan = folder.current_plan(), folder.plan()
     if not (shown and overrides):
         return folder
     if plan.limits != shown.limits and any(one.startswith("limits") for one in overrides):
-        say(
-            "warning: --set limits has no effect on stored runs, each of which has its own limit; "
-            f"to judge them at a lower one, make {folder.path} the `source` of another config"
+        raise SweepError(
+            "--set limits has no effect on stored runs, each of which has its own limit; to judge "
+            f"them at a lower one, make {folder.path} the `source` of another config"
         )
-    if plan.slurm != shown.slurm and any(one.startswith("slurm") for one in overrides):
-        say("warning: --set slurm has no effect on a report")
     set_names = {one.partition("=")[0].strip().removeprefix("grid."): one for one in overrides}
     ignored = [n for n in plan.partial if all(n in own for own in plan.grid.unused.values())]
     for name in [name for name in ignored if name in set_names and name not in shown.names]:
@@ -293,6 +293,12 @@ def _under_overrides(folder: Folder, overrides: Sequence[str]) -> Folder:
             f"--set {set_names[name]} has no effect, since no program uses {name}; "
             + (f"did you mean {hint}?" if hint else "--where selects by a result or by metadata")
         )
-    shaping = {*plan.names, "repeats", *keys_of(LayoutKeys)} if plan.total < shown.total else ()
-    narrowed = [one for name, one in set_names.items() if name.partition(".")[0] in shaping]
-    return replace(folder, narrowed_by=f"with {' and '.join(narrowed)}" if narrowed else None)
+    programs = [f"job.programs.{name}" for name in shown.job.commands]
+    shaping = {*plan.names, "repeats", "seed", *keys_of(LayoutKeys), *programs} - {"job", "name"}
+    narrowing = [one for name, one in set_names.items() if shaping & {name, name.split(".")[0]}]
+    if not narrowing or np.isin(shown.ids(), plan.ids()).all():
+        return folder
+    whole, others = None, [one for one in overrides if one not in narrowing]
+    with contextlib.suppress(SweepError):  # the others may need a value that these add
+        whole = _planned(config, results, others, is_reporting=True).plan
+    return replace(folder, narrowing=Narrowing(f"with {' and '.join(narrowing)}", whole))

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from sweep.config.metric_keys import Goal
 from sweep.config.sections import Report
 from sweep.errors import SweepError
@@ -17,12 +19,13 @@ from sweep.results import Results
 from sweep.results.checked import checked, export_runs
 from sweep.results.folder import read_results
 from sweep.results.imported.copy import COPY, Imported
-from sweep.results.load import counted, results_in
-from sweep.stats.tables.subsets import selected
+from sweep.results.load import counted, ids_of, results_in
+from sweep.stats.tables.subsets import part_of, selected
 from sweep.store import migrate
 from sweep.store.atomic import storing
 from sweep.store.folder import MANIFEST, Folder
 from sweep.store.own_files import writing_into
+from sweep.store.stored_runs import read_stored
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,8 @@ class Request:
 
 
 def aggregate(sweep: Folder | Imported, request: Request) -> Written:
-    place = _place_of(sweep.path, request)
+    narrowing = sweep.narrowing if isinstance(sweep, Folder) else None
+    place = _place_of(sweep.path, request.out, narrowing and narrowing.text, request.where)
     is_own = place.resolve() == sweep.path.resolve()
     is_inside = place.resolve().is_relative_to(sweep.path.resolve())
     with storing(place):
@@ -85,12 +89,29 @@ class Exported(NamedTuple):
 
 
 def _export_folder(folder: Folder, request: Request, into: Path | None) -> Exported:
+    if not request.everything and (part := _part_of_the_whole(folder)):
+        return Exported(part, part, folder.plan().report, _unkept_notes(folder))
     read = read_results(folder, request.everything, lean=True)
     if read.faults and read.states.having(["ok"]).any() and not read.states.pending().any():
         raise SweepError(read.faults[0])
     stored = export_runs(read.results, read.table, into) if into else checked(read.results)
-    results = replace(counted(stored, read.stopped), subset=folder.narrowed_by)
+    results = replace(
+        counted(stored, read.stopped), subset=folder.narrowing and folder.narrowing.text
+    )
     return Exported(results, stored, folder.plan().report, _unkept_notes(folder))
+
+
+def _part_of_the_whole(folder: Folder) -> Results | None:
+    """Return the runs that `--set` has left of the config's, with answers judged among all."""
+    if not (folder.narrowing and folder.narrowing.whole):
+        return None
+    ids = read_stored(folder, folder.plan(), ()).ids
+    read = read_results(replace(folder, chosen=folder.narrowing.whole), lean=True)
+    if not np.isin(ids, read.states.ids).all():  # then it is another sweep, and no part of this one
+        return None
+    whole = counted(checked(read.results), read.stopped)
+    pending = int((read.states.pending() & np.isin(read.states.ids, ids)).sum())
+    return part_of(whole, np.isin(ids_of(whole.runs), ids), folder.narrowing.text, pending)
 
 
 def _export_imported(imported: Imported, request: Request, into: Path | None) -> Exported:
@@ -125,13 +146,13 @@ def _unkept_notes(folder: Folder) -> list[str]:
     ]
 
 
-def _place_of(own: Path, request: Request) -> Path:
-    """A subset never replaces the whole sweep's files."""
-    out, where = request.out, request.where
+def _place_of(own: Path, out: Path | None, *filters: str | None) -> Path:
+    """Return the report's folder. A subset never replaces the whole sweep's files."""
+    subset = " ".join(one for one in filters if one is not None)
     has_a_sweep = out and any((out / name).exists() for name in (MANIFEST, COPY))
-    if out and has_a_sweep and (where is not None or out.resolve() != own.resolve()):
+    if out and has_a_sweep and (subset or out.resolve() != own.resolve()):
         raise SweepError(f"--out must be another folder, since {out} has a sweep's whole report")
-    if out or where is None:
+    if out or not subset:
         return out or own
-    words = "-".join(re.findall("[A-Za-z0-9_]+", where))[:60]
-    return own / "subsets" / f"{words}-{digest(where)[:6]}"
+    words = "-".join(re.findall("[A-Za-z0-9_]+", subset))[:60]
+    return own / "subsets" / f"{words}-{digest(subset)[:6]}"

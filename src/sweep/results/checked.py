@@ -104,6 +104,11 @@ def _on_unanswered(results: Results, answers: Answers, found: CheckedAnswers) ->
                 f"{own.sum():,} runs count as failed, since their answer {cause}: {named} (such as "
                 f"{_first_run(results, own)})"
             )
+    if (own := found.unread & (claims.says == Says.UNANSWERED)).any():
+        yield (
+            f"{own.sum():,} runs count as failed, since they exited with 10 or 20 and no answer "
+            f"(such as {_first_run(results, own)}); to accept that, list the codes under `success`"
+        )
     gave_up = found.gave_up & found.ok
     if columns.gave_up in runs and len(why := runs[columns.gave_up][gave_up].dropna()):
         example = f"run {runs['run_id'][why.index[0]]}: {why.iloc[0]}"

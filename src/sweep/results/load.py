@@ -103,10 +103,4 @@ def counted(results: Results, stopped: Stopped | None) -> Results:
             f"`stop` WAS WRONG, by the whole grid's runs, which are stored too: {named}. Go by "
             "the ranking and the relative figures there",
         )
-    complaints = results.schema.columns.wrong_answer
-    if stopped.uncounted is not None and complaints in runs and runs[complaints].notna().any():
-        notes.append(
-            "`stop` checks answers only among the runs that it compares, so its decisions may rest "
-            "on runs that the tables count as wrong"
-        )
     return replace(results, runs=runs, notes=tuple(notes), stopping=stopping)

@@ -8,7 +8,7 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sweep.errors import SweepError
 from sweep.jobs.code import digest
@@ -21,11 +21,18 @@ from sweep.store.atomic import reading, replacing, storing
 LAUNCHES = "launches"
 
 
+class Narrowing(NamedTuple):
+    """How `--set` has made the chosen plan leave out some of the folder's runs."""
+
+    text: str
+    whole: Plan | None  # the config's plan without those overrides, if it has one
+
+
 @dataclass(frozen=True)
 class Folder:
     path: Path
     chosen: Plan | None = None  # to show in place of the current plan
-    narrowed_by: str | None = None  # how that plan is a part of the one that the folder shows
+    narrowing: Narrowing | None = None
 
     def files(self, subfolder: str, suffix: str) -> list[Path]:
         try:

@@ -140,6 +140,8 @@ def with_new_patterns(
         matched = changed - reading.unmatched
         faults = [one for one in faults if any(map(one.is_of_pattern, matched))]
         faults += [one for one in old.faults if not any(map(one.is_of_pattern, replaced))]
+    exit_code, answer = (fields.get(column_of(name, reserved)) for name in ("exit_code", "answer"))
+    faults = faults or command.faults_of_exit(exit_code, answer)
     if fields["status"] == "ok" or old.code is FaultCode.PATTERN:
         _set_status(fields, faults, printed)
 

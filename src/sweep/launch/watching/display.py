@@ -120,6 +120,9 @@ def _standing(found: Standing) -> Iterator[str]:
     if not found.groups:
         yield "provisional standing: none until all settings have finished the same instance"
         return
+    if all(group.obstacle for group in found.groups):
+        yield f"provisional standing: none, since {found.groups[0].obstacle}"
+        return
     goal = f"{better(found.metric)} is better"
     yield f"provisional standing by {found.score_name} ({goal}; not tested for significance),"
     repeats = f", in the first {counted(found.repeats, 'repeat')}" if found.repeats else ""
@@ -134,7 +137,7 @@ def _standing(found: Standing) -> Iterator[str]:
     everyone = few.get(group.settings, f"all {group.settings:,} settings have")
     yield f"on the {_share(group)} that {everyone} finished{repeats}:"
     yield from _table(
-        [f"{place.rank}.", _short(place.name), _score(place, found), _solved(place, found)]
+        [f"{place.rank}.", _marked(place), _score(place, found), _solved(place, found)]
         for place in group.leaders
     )
     if more := group.settings - len(group.leaders):
@@ -150,11 +153,18 @@ def _share(group: GroupStanding) -> str:
 
 
 def _group_row(group: GroupStanding, found: Standing) -> list[str]:
+    if group.obstacle:
+        return [_short(group.name or ""), "no standing", "", ""]
     places = [
-        f"{place.rank}. {_short(place.name)} ({_score(place, found) or _solved(place, found)})"
+        f"{place.rank}. {_marked(place)} ({_score(place, found) or _solved(place, found)})"
         for place in group.leaders[:2]
     ]
     return [_short(group.name or ""), _share(group), *places, *[""] * (2 - len(places))]
+
+
+def _marked(place: Place) -> str:
+    mark = " (disqualified)" if place.disqualified else " (disputed)" if place.disputed else ""
+    return _short(place.name) + mark
 
 
 def _score(place: Place, found: Standing) -> str:

@@ -16,10 +16,11 @@ from sweep.report.naming import short_labels, with_short_files
 from sweep.report.wording import score_name, solved_word
 from sweep.results import Results
 from sweep.results.checked import checked
+from sweep.results.evidence import without_disputes
 from sweep.results.folder import read_results
 from sweep.results.outcomes import Outcomes, judge
 from sweep.results.race.decisions import Stopping
-from sweep.stats.tables.comparison import entries_of, ranked
+from sweep.stats.tables.comparison import obstacle_in, order_of
 from sweep.store.folder import Folder
 
 MOST_RUNS = 200_000  # beyond so many, only the first repeats are compared
@@ -35,6 +36,8 @@ class Place:
     solved: int
     failed: int
     runs: int
+    disqualified: bool
+    disputed: bool  # it is party to a dispute that nothing settles
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class GroupStanding:
     settings: int  # that are compared
     settings_left_out: int  # that `stop` has beaten
     leaders: tuple[Place, ...]
+    obstacle: str  # why it has no standing, if it has none
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ def read_standing(folder: Folder, stopping: Stopping | None) -> Standing | None:
         folder = replace(folder, chosen=replace(plan, repeats=repeats))
     metric = plan.compare.metric if plan.compare else "wall_time"
     judged = judged_columns(metric, plan.names, Declared.by(plan, plan.job))
-    only = (*judged, "repeat", "error", SpecialColumns.beside(plan.names).gave_up)
+    only = (*judged, "repeat", "error", "host", SpecialColumns.beside(plan.names).gave_up)
     try:
         results = read_results(folder, only=None if metric in plan.derive else only, lean=True)[0]
         return _standing_of(results, stopping, repeats if is_cut else None)
@@ -78,13 +82,17 @@ def _standing_of(
 ) -> Standing | None:
     if results.points is None or results.runs.empty or not results.schema.design.setting:
         return None
-    results = checked(results)
-    outcomes, grid = judge(results), _Grid(results)
-    has_one_run_each = results.total == len(grid.setting_names)
-    if outcomes.failed.all() or has_one_run_each:
+    results = without_disputes(checked(results))
+    grid = _Grid(results)
+    if results.total == len(grid.setting_names):  # one run for each setting
         return None
     is_beaten = grid.beaten(stopping)
-    groups = grouping.split(grid.complete_runs(is_beaten), grid.groups.of_run)
+    runs = results.runs.iloc[grid.complete_runs(is_beaten)].reset_index(drop=True)
+    results = replace(results, runs=runs)
+    outcomes, grid = judge(results), _Grid(results)
+    if len(runs) and outcomes.failed.all():
+        return None
+    groups = grouping.split(np.arange(len(runs)), grid.groups.of_run)
     found = (_group(grid, outcomes, is_beaten, group, rows) for group, rows in groups)
     return Standing(
         metric=outcomes.metric,
@@ -152,14 +160,11 @@ def _group(
     points = grid.groups.of_point == group
     cells = np.unique(grid.cells.of_point[points])
     compared = int((~is_beaten[cells]).sum())
-    # The grid itself may lack some setting on some instance.
-    instances = grid.instances.of_run[rows]
-    pairs = np.unique(np.stack([instances, grid.settings.of_run[rows]]), axis=1)
-    shared = np.flatnonzero(np.bincount(pairs[0]) == compared)
-    if len(cells) < 2 or not len(shared):
+    settings = [own for _, own in grouping.split(rows, grid.settings.of_run)]
+    order = order_of(outcomes, grid.instances.of_run, settings)
+    if len(cells) < 2 or len(settings) < compared or not order:
         return None
-    settings = grouping.split(rows[np.isin(instances, shared)], grid.settings.of_run)
-    entries = entries_of(outcomes, grid.instances.of_run, [own for _, own in settings])
+    obstacle = obstacle_in(outcomes, rows)
     leaders = tuple(
         Place(
             rank=rank,
@@ -168,14 +173,17 @@ def _group(
             solved=int(outcomes.solved[entry.rows].sum()),
             failed=int(outcomes.failed[entry.rows].sum()),
             runs=len(entry.rows),
+            disqualified=entry.merit.is_disqualified,
+            disputed=entry.is_disputed,
         )
-        for rank, entry in ranked(entries)[:MOST_SETTINGS]
+        for rank, entry in order[: 0 if obstacle else MOST_SETTINGS]
     )
     return GroupStanding(
         name=grid.group_names[group] if grid.group_names else None,
-        instances=len(shared),
+        instances=order[0][1].instances,
         instances_in_grid=len(np.unique(grid.instances.of_point[points])),
         settings=compared,
         settings_left_out=len(cells) - compared,
         leaders=leaders,
+        obstacle=obstacle,
     )

@@ -67,6 +67,7 @@ def is_replaced(
 @dataclass(frozen=True)
 class AnswerCounts:
     wrong: int
+    disputed: int
     gave_up: int
     own_limit: int
     failed_by_answer: int
@@ -152,7 +153,7 @@ def _read_findings(folder: Folder) -> tuple[Findings, RunStates, Stopped | None]
     only = ("error", "host", special.gave_up, *telling)
     results, states, *_, stopped = read_results(folder, only=only, lean=True, distinct_in=telling)
     answers = _answer_counts(results)
-    if answers != AnswerCounts(0, 0, 0, 0) or WARNING in results.runs:
+    if any(vars(answers).values()) or WARNING in results.runs:
         results, states, *_, stopped = read_results(folder, only=only, lean=True)
         answers = _answer_counts(results)
     results = checked(results)
@@ -165,6 +166,7 @@ def _answer_counts(results: Results) -> AnswerCounts:
     ok = (results.runs["status"] == "ok").to_numpy(bool)
     return AnswerCounts(
         wrong=int(found.wrong.sum()),
+        disputed=int(found.disputed.sum()),
         gave_up=int(found.giving_up.sum()),
         own_limit=int(((found.timeout | found.memout) & ok).sum()),
         failed_by_answer=int(found.unread.sum()),

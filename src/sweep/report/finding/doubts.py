@@ -8,7 +8,6 @@ import pandas as pd
 from sweep.jobs.row_fields import CHECKED, RESOURCES
 from sweep.judge import disputes
 from sweep.judge.answers import Answers, CheckedAnswers
-from sweep.judge.claims import Says
 from sweep.judge.grouping import format_value
 from sweep.judge.reasons import Reasons
 from sweep.judge.values import has_truth_among_numbers
@@ -18,7 +17,6 @@ from sweep.report.study import Study
 from sweep.results.outcomes import answers_of
 from sweep.results.race.decisions import spending, standing
 from sweep.stats.tables import instances
-from sweep.stats.tables.ranking import baseline_groups
 from sweep.stats.tables.stopped import was_tested
 
 MEMORY_FLOOR = 15 << 20
@@ -44,7 +42,7 @@ def notes_of(study: Study) -> list[str]:
 
 def _missing_runs(study: Study) -> Iterator[str]:
     results = study.results
-    if (race := study.deciding_race) is None:
+    if (race := study.race) is None:
         yield from wording.caveats(results)
         yield from standing(results.stopping) if results.stopping else ()
         return
@@ -83,12 +81,8 @@ def _without_a_penalty(study: Study) -> Iterator[str]:
 
 
 def _on_the_baseline(study: Study) -> Iterator[str]:
-    if not study.design.baseline:
-        return
-    groups = baseline_groups(study.results)
-    if lacking := sum(not len(group.baseline) for group in groups):
-        where = f" in {counted(lacking, 'group')}" if len(groups) > 1 else ""
-        yield f"There are no baseline runs{where} yet."
+    if study.design.baseline and study.baseline is None:
+        yield "There are no baseline runs yet."
 
 
 def warnings_of(study: Study) -> list[str]:
@@ -180,16 +174,6 @@ def _unread(study: Study) -> Iterator[str]:
 def _unchecked(study: Study, answers: Answers, found: CheckedAnswers) -> Iterator[str]:
     if not (study.schema.declared.has_checker or CHECKED in study.results.runs):
         return
-    claims = (found.claims | found.standing.has_value | study.outcomes.solved) & ~found.wrong
-    unchecked = claims & ~answers.claims.is_checked
-    if not unchecked.any():
-        return
-    kinds = {
-        "of a solution": unchecked & found.standing.has_solution,
-        "of infeasibility": unchecked & found.standing.saying(Says.INFEASIBLE),
-    }
-    parts = [f"{own.sum():,} {kind}" for kind, own in kinds.items() if own.any()]
-    yield (
-        f"{unchecked.sum():,} of the {claims.sum():,} claims that count were not checked"
-        f"{f' ({listed(parts)})' if parts else ''}, as far as the column {CHECKED} records."
-    )
+    are_checked = answers.claims.is_checked[found.standing.has_solution & ~found.wrong]
+    if unchecked := int((~are_checked).sum()):
+        yield f"No checker has seen {unchecked:,} of the {counted(len(are_checked), 'solution')}."

@@ -22,8 +22,8 @@ from sweep.stats.tables.solved import shifted_geomean
 
 SOLVED = "solved"
 UNDER_STOP = (
-    "the decisions of `stop` are about the whole grid; on this subset, settings are compared on "
-    "the runs that it happened to need, and the intervals do not allow for that"
+    "the decisions of `stop` are about the whole grid, so this subset counts as unfinished; "
+    "`run --set stop=null` does the skipped runs"
 )
 
 
@@ -123,14 +123,19 @@ def selected(results: Results, where: str, choice: MetricChoice, is_against: boo
             "with --against, --where takes only parameters and metadata, since choosing by this "
             "sweep's results would hide its regressions"
         )
-    stopping = results.stopping
-    notes += [UNDER_STOP] if stopping and stopping.decisions else []
-    pending = 0 if stopping else results.total - len(kept)
+    pending = results.stopping.pending if results.stopping else results.total - len(kept)
+    results = replace(results, notes=(*notes, *results.notes))
+    return part_of(results, kept, f"where {' '.join(where.split())}", pending)
+
+
+def part_of(results: Results, kept: Mask, name: str, pending: int) -> Results:
+    """Return a subset. If `stop` has skipped runs it is unfinished, since no decision is on it."""
+    skipped = results.stopping.skipped if results.stopping else 0
     return replace(
         results,
         runs=results.runs[kept].reset_index(drop=True),
-        total=int(kept.sum()) + pending,
+        total=int(kept.sum()) + pending + skipped,
         stopping=None,
-        notes=(*notes, *results.notes),
-        subset=" and ".join(filter(None, [results.subset, f"where {' '.join(where.split())}"])),
+        notes=(*([UNDER_STOP] if skipped else []), *results.notes),
+        subset=" and ".join(filter(None, [results.subset, name])),
     )

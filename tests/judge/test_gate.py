@@ -1,0 +1,117 @@
+"""No verdict passes the gate without evidence, and no filter hides a wrong answer."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from frames import by_instance, comparing, ranked, results_of, said, with_axes
+
+from sweep.judge.gate import too_few_pairs
+from sweep.results.checked import checked
+from sweep.results.load import counted
+
+TIMES = by_instance(d0=range(20, 28), d9=range(10, 18))
+
+
+def verdict(results):
+    return said(counted(checked(results), None)).splitlines()[0]
+
+
+@pytest.mark.parametrize(
+    ("hosts", "keys", "has_verdict"),
+    [
+        ("aaaaaaaabbbbbbbb", {}, False),
+        ("aaaaccccbbbbdddd", {}, False),
+        ("aaaaaaaabbbbbbba", {}, True),
+        ("aaaaaaaabbbbbbbb", {"hosts_alike": True}, True),
+        ("aaaaaaaabbbbbbbb", {"unit": "steps"}, True),
+        ([None] * 8 + ["b"] * 8, {}, True),
+    ],
+)
+def test_times_need_a_shared_host(hosts, keys, has_verdict):
+    results = comparing(results_of(TIMES, host=list(hosts)), **keys)
+    assert ("`hosts_alike: true`" not in verdict(results)) == has_verdict
+    assert (ranked(results)[9]["versus_best"] == "best") == has_verdict
+
+
+def test_two_pairs_of_settings_on_two_hosts_get_no_verdict():
+    samples = by_instance(d0=[4, 5], d1=[4, 5], d2=[1, 2], d3=[1, 2])
+    assert "hosts of their own" in verdict(results_of(samples, host=list("aaaabbbb")))
+
+
+@pytest.mark.parametrize(("missing", "has_verdict"), [(1, True), (4, True), (5, False), (8, False)])
+def test_a_setting_needs_the_metric_in_half_of_its_good_runs(missing, has_verdict):
+    results = results_of(TIMES)
+    results.runs.loc[: missing - 1, "total_time"] = np.nan
+    assert verdict(results).startswith("No verdict") != has_verdict
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "are_enough"),
+    [
+        ([0], [0], True),
+        (range(8), range(100), True),
+        (range(8), range(4, 12), True),
+        (range(8), range(5, 13), False),
+        ([0], range(8), False),
+        ([0], [1], False),
+    ],
+)
+def test_half_of_the_smaller_side_must_pair(one, other, are_enough):
+    assert (too_few_pairs([np.array(one), np.array(other)]) == "") == are_enough
+
+
+def test_a_baseline_must_be_one_setting():
+    results = results_of(TIMES | by_instance(d5=range(8)), program=["a"] * 16 + ["b"] * 8)
+    results = comparing(
+        with_axes(results, "program", partial=("darts",)), baseline={"program": "a"}
+    )
+    assert "`baseline: {program: a, darts: 0}`" in verdict(results)
+
+
+def answering(*disputed):
+    """darts=9 is the faster, and disagrees on these instances."""
+    answers = ["SAT"] * 8 + ["UNSAT" if n in disputed else "SAT" for n in range(8)]
+    return comparing(results_of(TIMES, answer=answers), baseline={})
+
+
+def test_a_disputed_instance_is_left_out_for_all_and_no_party_wins():
+    assert "darts=9 is clearly best" in verdict(answering())
+    results = counted(checked(answering(0)), None)
+    assert [(row["score"], row["runs"]) for row in ranked(results).values()] == [(14, 7), (24, 7)]
+    assert "clearly best" not in said(results)
+    assert "so far" not in said(results)
+    assert "disagree on most instances" in verdict(answering(0, 1, 2, 3, 4))
+
+
+@pytest.mark.parametrize(("wrong", "winner"), [("disqualify", 0), ("penalise", 9)])
+def test_a_refuted_setting_ranks_last_unless_it_is_only_penalised(wrong, winner):
+    results = comparing(replace(answering(0), expect="SAT"), wrong=wrong)
+    results.runs["run_limit"] = 30.0
+    assert ranked(checked(results))[winner]["rank"] == 1
+
+
+LIAR = """
+    def f(solver: str, n: int):
+        lies = solver == "liar" and n == 0
+        found = {"answer": "UNSAT" if lies else "SAT", "run_checked": solver == "good"}
+        if solver == "slow" and n == 0:
+            found["answer"] = "UNKNOWN"
+        return found | {"total_time": {"liar": 1, "good": 2, "slow": 9}[solver] + n / 10}
+"""
+
+
+def test_a_narrowing_set_is_a_subset_and_hides_no_wrong_answer(lab):
+    grid = {"solver": ["good", "liar", "slow"], "n": {"count": 8}}
+    lab.job(LIAR, grid=grid, compare={"metric": "total_time", "block": "n"}, limits={"time": 60})
+    lab.here()
+    lab.aggregate()
+    whole = (lab.folder / "report.html").read_bytes()
+    for flags in ("--set=solver=[liar,slow]", "--set=n=[1,2,3]", "--where=n > 0"):
+        text = lab.aggregate(flags, path="s.yaml")
+        assert "liar (disqualified)" in text
+        assert re.search("Wrote .*/subsets/", text)
+        assert "has changed" not in text
+    assert (lab.folder / "report.html").read_bytes() == whole
+    assert "no effect" in lab.aggregate("--set=limits.time=5", path="s.yaml", code=2)
