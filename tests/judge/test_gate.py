@@ -115,3 +115,14 @@ def test_a_narrowing_set_is_a_subset_and_hides_no_wrong_answer(lab):
         assert "has changed" not in text
     assert (lab.folder / "report.html").read_bytes() == whole
     assert "no effect" in lab.aggregate("--set=limits.time=5", path="s.yaml", code=2)
+
+
+def test_runs_that_have_not_met_a_new_pattern_get_no_verdict_until_run_reads_them(lab):
+    job = {"command": ["echo", "{solver} {n} SAT"]}
+    keys = {"grid": {"solver": ["a", "b"], "n": [1, 2]}, "compare": {"block": "n"}}
+    lab.config(job, **keys)
+    lab.here()
+    lab.config(job | {"parse": {"answer": "SAT"}}, **keys)
+    assert lab.aggregate(path="s.yaml").startswith("No verdict: the config has patterns")
+    assert "nothing to do" in lab.here()
+    assert "No verdict" not in lab.aggregate(path="s.yaml")

@@ -8,6 +8,7 @@ from frames import by_instance, comparing, declaring, ranked, results_of
 import sweep
 from sweep import SweepError
 from sweep.config.tools import shipped_names
+from sweep.judge.declared import SpecialColumns
 from sweep.plan.compare import metric_in
 from sweep.plan.from_config import read_plan
 from sweep.results.outcomes import judge
@@ -78,13 +79,7 @@ def test_the_config_wins_over_a_tool_key_by_key_and_tools_must_agree(lab):
 @pytest.mark.parametrize("tool", shipped_names())
 def test_a_shipped_tool_declares_each_of_its_counts(tool):
     plan = read_plan({"job": {"tool": tool, "command": ["true"]}})
-    counts = plan.job.measures.keys() - {
-        "answer",
-        "wrong_answer",
-        "version",
-        "objective",
-        "exit_code",
-    }
+    counts = plan.job.measures.keys() - {*SpecialColumns._fields, "objective"}
     assert {name: metric_in(plan, name).goal for name in counts} == dict.fromkeys(counts, "min")
 
 

@@ -239,12 +239,12 @@ def test_the_tables_go_by_the_wrong_answers_that_results_are_marked_with():
     assert judge(replace(marked, runs=marked.runs.assign(wrong_answer=None))).solved.all()
 
 
-def test_false_among_numbers_and_a_missing_answer_get_warnings(lab):
+def test_false_among_numbers_gets_no_verdict_and_a_missing_answer_is_unsolved(lab):
     measured = "{'work': solver == 'a' and n + 5} | ({'answer': 1} if n else {})"
     lab.job(returning(measured), grid=SOLVERS, compare=BY_WORK)
     lab.here()
     text = lab.aggregate()
-    assert "some values of work are true or false, and count as 1 and 0" in text
+    assert text.startswith("No verdict: work is a number in some runs, and true or false")
     assert "2 runs have no answer where others have one, and so are unsolved" in text
 
 

@@ -47,6 +47,7 @@ class Results:
     declared: Declared = field(default_factory=Declared)
     subset: str | None = None  # if these are only some of a sweep's runs: which, as "where …"
     origin: Origin | None = None
+    obstacle: str = ""  # why these runs allow no verdict, whatever they hold
     # The parameters of these runs among all of the sweep's, so that no filter hides them.
     wrong_runs: pd.DataFrame | None = None
     disputed_runs: pd.DataFrame | None = None

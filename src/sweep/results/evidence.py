@@ -9,6 +9,7 @@ import pandas as pd
 from sweep.judge import gate, grouping
 from sweep.judge.arrays import Indices, Mask
 from sweep.judge.schema import DISPUTE, Schema
+from sweep.judge.values import has_truth_among_numbers
 from sweep.judge.verdicts import Endings
 from sweep.results import Results
 
@@ -37,6 +38,7 @@ def evidence_of(results: Results, schema: Schema, endings: Endings) -> Evidence:
     hosts, host_names = pd.factorize(runs["host"] if "host" in runs else np.full(len(runs), ""))
     is_disputed = runs[DISPUTE].notna().to_numpy() if DISPUTE in runs else np.zeros(len(runs), bool)
     is_raced = bool(results.stopping and results.stopping.decisions)
+    for_all = results.obstacle or _mixed_metric(runs, schema.metric.name)
 
     def obstacle(members: Indices) -> str:
         rows_of = dict(grouping.split(members, settings))
@@ -52,7 +54,8 @@ def evidence_of(results: Results, schema: Schema, endings: Endings) -> Evidence:
             for setting, rows in rows_of.items()
         }
         return (
-            gate.obstacle_to(list(entrants.values()), schema)
+            for_all
+            or gate.obstacle_to(list(entrants.values()), schema)
             or gate.ambiguous_baseline(design, [keys[setting] for setting in rows_of])
             or (MOSTLY_DISPUTED if is_disputed[members].any() else "")
         )
@@ -62,6 +65,15 @@ def evidence_of(results: Results, schema: Schema, endings: Endings) -> Evidence:
         disqualified=is_wrong & schema.disqualifies,
         contested=_of_settings(results, results.disputed_runs),
         obstacles={group: text for group, text in found.items() if text},
+    )
+
+
+def _mixed_metric(runs: pd.DataFrame, name: str) -> str:
+    if not (name in runs and has_truth_among_numbers(runs[name])):
+        return ""
+    return (
+        f"{name} is a number in some runs, and true or false in others. To keep only its numbers, "
+        "`derive` a metric with `try_cast(… as double)`"
     )
 
 

@@ -26,6 +26,10 @@ from sweep.store.folder import Folder
 from sweep.store.stored_runs import RunStates, Stored, read_stored
 
 MOST_WARNINGS = 5
+OUTDATED = (
+    "the config has patterns or a checker that the stored runs have not met. `run` applies them to "
+    "the kept output, and repeats no run"
+)
 
 
 class FolderResults(NamedTuple):
@@ -57,7 +61,7 @@ def read_results(
     states, launches = (stop_state.stored if stop_state else stored).alone(), stored.records
     notes = [*stored.notes, *pooled_machines(stored, everything), *pooled_builds(stored)]
     notes += [] if stopped else stored.repeat_notes()  # or else the race knows which count
-    outside = len(stored.outside.rows)
+    outside, obstacle = len(stored.outside.rows), OUTDATED * bool(stored.outdated)
     # A time-out under a lower limit still tells how the run compares at that limit.
     is_void = stored.is_outgrown & pc.equal(stored.table["status"], "memout").to_numpy()
     run_of_row = np.where(is_void, -1, stored.run_of_row) if is_void.any() else stored.run_of_row
@@ -128,6 +132,7 @@ def read_results(
         axes=tuple(p for p in parameters if p in (*grid.axes, *varying)),
         notes=tuple(map(clean, notes)),
         launches=tuple(launches),
+        obstacle=obstacle,
     )
     return FolderResults(results, states, table, faults, stopped)
 

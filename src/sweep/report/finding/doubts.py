@@ -10,7 +10,6 @@ from sweep.judge import disputes
 from sweep.judge.answers import Answers, CheckedAnswers
 from sweep.judge.grouping import format_value
 from sweep.judge.reasons import Reasons
-from sweep.judge.values import has_truth_among_numbers
 from sweep.prose import counted, listed, sentence
 from sweep.report import wording
 from sweep.report.study import Study
@@ -106,8 +105,6 @@ def warnings_of(study: Study) -> list[str]:
             f"peak_memory is never below about {MEMORY_FLOOR >> 20} MB, the size of the process "
             "that starts a run, so it cannot tell small runs apart"
         )
-    if metric.name in results.runs and has_truth_among_numbers(results.runs[metric.name]):
-        notes.append(f"some values of {metric.name} are true or false, and count as 1 and 0")
     notes += [*outcomes.limit_notes(), *outcomes.anytime_notes()]
     notes += study.naming_notes()
     if against := study.against:
