@@ -177,6 +177,7 @@ def test_shards_under_stop_finish_with_runs_skipped_and_are_not_submitted_again(
         grid={"size": [1, 2, 3], "how": [1, 5]},
         repeats=1000,
         compare={"baseline": {"how": 1}, "metric": "cost", "goal": "min"},
+        metrics={"cost": {"ideal": 0}},
         stop={"when": "decided"},
         slurm=SLURM | {"shards": 2},
     )

@@ -66,7 +66,7 @@ def test_the_shipped_configs_and_profiles_fit():
         "limits: {time: 1H 30 Min, cpu_time: '1-12:00:00', grace: 0, silence: 1e1}",
         "limits: {time: .5s, memory: 1.5 GiB, output: 2k, files: 0, signal: sigint}",
         "limits: {memory: 4294967296, hardware_threads: 'Yes'}",
-        "stop: {when: best, tolerance: 2 %, budget: 90m, worst_case: 1}",
+        "stop: {when: best, tolerance: 2 %, budget: 90m}",
         "report: {regression: 150%, width: 8.5 cm, metrics: a, figures: cactus, names: {'1': 2}}",
         "slurm: {time: 90, memory: 4000, account: 123, nodes: 1e3, setup: x, extra: --exclusive}",
         "{repeats: '1_000', seed: 2.0, expect: true, name: 2024, instance: x}",

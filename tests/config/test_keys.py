@@ -58,7 +58,7 @@ expect: SAT
 compare: {baseline: {z: 1}, metric: t, by: [x], block: y, par: 2, goal: min,
   anytime: false, unit: ms}
 metrics: {t: {goal: min}}
-stop: {when: best, tolerance: 1%, budget: 1, worst_case: true}
+stop: {when: best, tolerance: 1%, budget: 1}
 report: {metrics: [t], shift: 2, regression: 5%, names: {a: A}, figures: [], settings: [a],
   width: 3in, height: 3in, font: serif, font_size: 9, subsets: {all: "true"}}
 slurm: {nodes: 2, tasks_per_node: 2, time: 5, shards: 2, parallel: 1, partition: p, account: a,

@@ -74,15 +74,6 @@ def test_an_empty_complaint_is_none(lab, empty):
     assert "WRONG" not in lab.here()
 
 
-def test_a_race_over_such_a_job_is_decided_once(lab):
-    complaint = "solver == 'b' and n % 2 == 0 and 'the model is false'"
-    source = returning(f"{{'work': 1 + 20 * (solver == 'b'), 'wrong_answer': {complaint}}}")
-    keys = {"compare": BY_WORK | {"baseline": {"solver": "b"}}, "stop": {"when": "decided"}}
-    lab.job(source, grid=SOLVERS | {"n": {"count": 400}}, **keys)
-    assert "the only one is decided (1 better)" in lab.here()
-    assert "nothing to do" in lab.here()
-
-
 def test_run_tells_of_an_unexpected_answer_and_of_a_dispute_with_a_stored_run(lab):
     lab.write("a.in", "")
     job = {"command": ["echo", "{says}", "{f}"], "parse": {"answer": r"^\w+"}}

@@ -101,6 +101,7 @@ def test_what_it_has_selected_stays_selected(lab):
 def test_under_stop_the_runs_that_no_comparison_needs_are_told_of(lab):
     compare = {"baseline": {"a": 1}, "block": "n", "metric": "cost", "goal": "min"}
     keys = {"grid": {"a": [1, 9], "n": {"count": 200}}, "stop": {"when": "decided"}}
+    keys["metrics"] = {"cost": {"ideal": 0}}
     lab.job("def f(a: int, n: int): return {'cost': a + n / 200}", compare=compare, **keys)
     lab.here("--set", "stop=null")
     lab.here("--redo", "a = 9")

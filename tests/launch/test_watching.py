@@ -270,6 +270,7 @@ def test_under_stop_the_time_is_a_bound_and_beaten_settings_are_left_out(lab):
         source,
         grid=grid,
         compare={"metric": "work", "goal": "min", "block": "size"},
+        metrics={"work": {"ideal": 0}},
         stop={"when": "best"},
     )
     lab.here()

@@ -14,6 +14,8 @@ from harness import ROOT
 from store.earlier.observer import kept, observe, rows
 from store.earlier.projects import SINCE_FORMAT
 
+from sweep.report import read_sweep
+
 WRITTEN_IN = "/tmp/project"
 REPORT = ("runs.parquet", "report.html", "tables/*", "figures/*")
 ALL = [
@@ -23,12 +25,13 @@ ALL = [
     for format in range(since, 4)
 ]
 SWEEPS = [name for name in ALL if name != "3-imported"]
-FINISHED = [name for name in SWEEPS if not name.endswith("killed")]
-WITHOUT_STOP = [name for name in FINISHED if not name.endswith(("decided", "against_earlier"))]
+RACED = [name for name in SWEEPS if name.endswith(("decided", "against_earlier"))]
+FINISHED = [name for name in SWEEPS if not name.endswith("killed") and name not in RACED]
 USUAL = ("1-function", "1-darts", "2-command", "3-programs", "3-imported")
 WITH_SEVERAL_BUILDS = ("accepted", "mended", "left_failed")
 UNDECLARED = {
-    **{kind: {"cost": {"goal": "min"}} for kind in ("programs", "decided", "against_earlier")},
+    **{kind: {"cost": {"goal": "min", "ideal": 0}} for kind in ("decided", "against_earlier")},
+    "programs": {"cost": {"goal": "min"}},
     "imported": {"seconds": {"unit": "s"}},
 }
 # Format 1 showed a tuple default as null, and its darts job had one parameter fewer.
@@ -108,7 +111,7 @@ class Project:
         gained = ["program"] if self.kind in WITH_SEVERAL_BUILDS else []
         self.assert_same_rows(now["runs"], seen["runs"])
         self.assert_same_rows(now["everything"], seen["everything"], without=gained)
-        for name in ("counts", "stop", "decisions", "logs"):
+        for name in ["logs"] if self.name in RACED else ["counts", "stop", "decisions", "logs"]:
             assert now[name] == seen[name], name
 
     def added(self, without=()):
@@ -192,7 +195,7 @@ def test_a_run_leaves_the_folder_in_format_4(project):
     assert json.loads((project.folder / "sweep.json").read_text())["format"] == 4
 
 
-@cases(WITHOUT_STOP, quick=[*USUAL, "3-labelled", "3-mended"])
+@cases(FINISHED, quick=[*USUAL, "3-labelled", "3-mended"])
 def test_more_repeats_add_only_the_new_runs(project):
     for path in project.lab.path.glob("hang-*"):
         path.unlink()
@@ -205,11 +208,14 @@ def test_more_repeats_add_only_the_new_runs(project):
     assert "nothing to do" in project.run(more)
 
 
-@cases(named("*-decided"), quick=["2-decided"])
-def test_a_further_setting_joins_a_decided_race(project):
-    project.run("--set", "x=[1,5,9]")
-    assert {run["x"] for run in project.added()} == {9}
-    assert project.lab.status()["stop"]["open"] == 0
+@cases(RACED, quick=["2-decided"])
+def test_a_race_without_an_ideal_is_reported_whole_and_goes_on_once_it_has_one(project):
+    results = read_sweep(project.folder)
+    assert len(results.runs) == len(project.seen["runs"])
+    assert "ideal: 0" in results.stopping.decisions[0].obstacle
+    project.run()
+    project.added()
+    assert [one["decision"] for one in observe(project.folder)["decisions"]] == ["worse"]
 
 
 @cases(named("*-function", "*-command"), quick=USUAL)

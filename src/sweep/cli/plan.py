@@ -18,6 +18,7 @@ from sweep.launch.target import Target, open_target
 from sweep.plan.compare import metric_in
 from sweep.plan.grid import shown
 from sweep.plan.plan import Plan
+from sweep.plan.stop import stop_refusal
 from sweep.prose import first_few
 from sweep.report.wording import completeness
 from sweep.results.checked import checked
@@ -55,6 +56,8 @@ def main(args: Namespace) -> int:
     target = open_target(args.config, args.results, args.overrides)
     plan, counts = target.plan, target.stored.counts()
 
+    if refusal := stop_refusal(plan):
+        raise SweepError(refusal)
     print(f"{plan.name}: job {plan.job.identity}")
     _print_axes(plan, plan.shown_axes)
     for program, build in plan.builds.items():

@@ -25,6 +25,7 @@ from sweep.plan.history import History
 from sweep.plan.plan import Plan
 from sweep.plan.resume import as_submitted, with_current_job, with_report, with_resources
 from sweep.plan.shell import shell_refusal
+from sweep.plan.stop import stop_refusal
 from sweep.results.derived import metadata_notes
 from sweep.results.imported.config import has_source, read_source
 from sweep.results.imported.copy import Imported
@@ -91,7 +92,8 @@ class Target(Planned):
 
     def admit_runs(self, accept_change: bool, is_repeating: bool) -> None:
         """Refuse to add runs where they would not be what the user has asked for."""
-        for refusal in filter(None, [shell_refusal(self.plan), *self._lacking_of_earlier_builds()]):
+        refusals = shell_refusal(self.plan), stop_refusal(self.plan)
+        for refusal in filter(None, [*refusals, *self._lacking_of_earlier_builds()]):
             raise SweepError(refusal)
         for change in [one for one in self.changes if is_repeating and one.has_results]:
             raise SweepError(

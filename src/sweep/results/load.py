@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from sweep.errors import SweepError
 from sweep.judge.declared import Declared
-from sweep.prose import listed
 from sweep.results import Results
 from sweep.results.checked import checked
 from sweep.results.evidence import without_disputes
@@ -96,11 +95,4 @@ def counted(results: Results, stopped: Stopped | None) -> Results:
     if stopped.uncounted is not None:
         left_out = np.isin(ids_of(runs), stopped.uncounted)
         runs = runs[~left_out].reset_index(drop=True)
-    if overturned := [one for one in stopping.decisions if one.is_overturned]:
-        named = listed((f"{one.name} is not {one.verdict}" for one in overturned), most=20)
-        notes.insert(
-            0,
-            f"`stop` WAS WRONG, by the whole grid's runs, which are stored too: {named}. Go by "
-            "the ranking and the relative figures there",
-        )
     return replace(results, runs=runs, notes=tuple(notes), stopping=stopping)

@@ -25,7 +25,7 @@ from sweep.store.folder import Folder
 
 MOST_RUNS = 200_000  # beyond so many, only the first repeats are compared
 MOST_GROUPS, MOST_SETTINGS = 10, 5
-BEATEN = ("dropped", "worse")  # among the verdicts of `stop`
+BEATEN = ("dropped", "worse", "disqualified")  # among the verdicts of `stop`
 
 
 @dataclass(frozen=True)
