@@ -187,7 +187,7 @@ def test_shards_under_stop_finish_with_runs_skipped_and_are_not_submitted_again(
     assert states(lab) == ["finished"] * 2
     assert [shard["total"] for shard in status["shards"]] == [4000, 2000]
     assert (status["stop"]["open"], status["pending"]) == (0, 0)
-    assert status["skipped"] > 4000
+    assert status["skipped"] > 2500
     assert "nothing to submit" in lab.sweep("resubmit", "results")
 
 

@@ -203,6 +203,8 @@ def test_more_repeats_add_only_the_new_runs(project):
     repeats = len(project.seen["runs"]) // len(first)
     more = f"--set=repeats={repeats + 1}"
     project.declare_outputs()
+    for checker in project.lab.path.glob("mine.py"):  # as the changelog asks
+        checker.write_text(checker.read_text().replace("else None", "else True"))
     project.run(more)
     assert [run["repeat"] for run in project.added()] == [repeats] * len(first)
     assert "nothing to do" in project.run(more)

@@ -1,13 +1,12 @@
 """Refusing a command whose shell would interpret a placeholder's value.
 
-A value is pasted into a script for `sh -c` as it is. So each place in the script has a pattern for
-what is syntax there, and no value that a run would put there may match it.
+A value is pasted into a script for `sh -c` as it is, so it must hold nothing that is syntax there.
+sweep follows plain quotes. Past any other construct, it accepts only values that are safe anywhere.
 """
 
 import json
 import os
 import re
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -17,17 +16,15 @@ from sweep.jobs.words import OUTDIR, PLACEHOLDER, SPLAT, WITH_ESCAPES, Made, fil
 from sweep.plan.plan import Plan
 from sweep.plan.references import SHELLS
 
-EVALUATING = ("eval", "trap")  # these take their arguments as a script
 TAKES_A_VALUE = re.compile(r"[-+][A-Za-z]*[oO][A-Za-z]*|--rcfile|--init-file")
 TAKES_A_SCRIPT = re.compile(r"-[A-Za-z]*c[A-Za-z]*")
 # While a script is read, one character for private use stands for each placeholder.
 FIRST_MARK = 0xF0000
 MARK = re.compile("[\U000f0000-\U000ffffd]")
-TOKEN = re.compile(
-    r"""\\[^\U000f0000-\U000ffffd]|\$?\(\(|\$[({'$]|<<<"""
-    r"""|<<-?[ \t]*(?P<delimiter>(?:'[^']*'|"[^"]*"|[^\s;&|<>()])+)|\$?\w+|.""",
-    re.DOTALL | re.ASCII,
-)
+TOKEN = re.compile(r"\\[^\U000f0000-\U000ffffd]|\$[({']|\(\(|<<|.", re.DOTALL)
+# Quotes mean something else after these: outside quotes, and inside double quotes.
+HARD_TO_FOLLOW = {"": ("$(", "${", "`", "\\", "$'", "((", "<<", "#"), '"': ("$(", "${", "`", "\\")}
+RUNS_A_SCRIPT = re.compile(rf"(?<![\w.-])(eval|trap|{'|'.join(SHELLS)})(?![\w.-])")
 # With these, a further argument would change the script's meaning, or be out of its reach.
 USES_ITS_ARGUMENTS = re.compile(r"\$\{*[@*#]|\b(shift|set +--|function)\b|\(\s*\)")
 
@@ -41,19 +38,18 @@ class Spot(NamedTuple):
 
 
 UNQUOTED = Spot("unquoted", r"""[ \t\n|&;<>()$`\\"'*?[{}]|\A[#!]|(?:\A|[=:])~""", '"%s"')
-DOUBLE = Spot("in double quotes", r'[$`\\"]', "%s")
-SINGLE = Spot("in single quotes", "'", "'\"%s\"'")
-ESCAPING = Spot("in $'...'", r"['\\]", "'\"%s\"$'")
-BACKQUOTES = Spot("in backquotes", r"[`\\]", "%s")
-COMMENT = Spot("in a comment", "\n", "%s")
-ARITHMETIC = Spot("in arithmetic", r"[^\d.-]|(?<=.)-")
-EXPANSION = Spot("in ${...}", UNQUOTED.syntax)
-QUOTED_EXPANSION = Spot("in ${...}", r"""[$`\\"'*?[}]""")
-ESCAPED = Spot("after a backslash", r"\A(\n|\Z)")
-VARIABLE = Spot("as part of a variable's name", r"\A[\w@*#?!({-]")
-DESCRIPTOR = Spot("directly before a redirection", r"\A\d+\Z", "%s")
-UNCLEAR = Spot("where sweep cannot follow the quotes", UNQUOTED.syntax)
-HANDED_ON = Spot("in a script within the script", "(?!)")
+BY_QUOTE = {
+    "": UNQUOTED,
+    '"': Spot("in double quotes", r'[$`\\"]', "%s"),
+    "'": Spot("in single quotes", "'", "'\"%s\"'"),
+}
+UNCLEAR = Spot("where sweep does not follow the quotes", UNQUOTED.syntax)
+# Even a plain word is syntax in these spots. Each has a pattern for the text before and after it.
+SPECIAL = (
+    (r"\(\((?:(?!\)\)).)*", "", Spot("in arithmetic", r"[^\d.-]|(?<=.)-")),
+    (r"(?<![\\$])\$([A-Za-z_]\w*)?", "", Spot("in a variable's name", r"\A[\w@*#?!({-]")),
+    (r"\s", "[<>]", Spot("directly before a redirection", r"\A\d+\Z", "%s")),
+)
 
 
 def shell_refusal(plan: Plan) -> str | None:
@@ -178,137 +174,22 @@ def _spots_in(script: str) -> dict[str, list[Spot]]:
     """Return where each mark stands. A script that is only a mark is the user's own."""
     if MARK.fullmatch(script.strip()):
         return {}
-    reader = _Reader(script)
-    reader.read_commands()
-    spots, inner = reader.spots, []
-    for words in reader.commands:
-        inner += [words[at] for at in _scripts_among(words)]
-        inner += [" ".join(words[at + 1 :]) for at, word in enumerate(words) if word in EVALUATING]
-    for text in inner:
-        for mark, found in _spots_in(text).items():
-            spots[mark] += [HANDED_ON._replace(syntax=spot.syntax) for spot in found]
+    spots, quote, is_clear = {}, "", not RUNS_A_SCRIPT.search(script)
+    for token in TOKEN.finditer(script):
+        text, before, after = token[0], script[: token.start()], script[token.end() :]
+        if MARK.fullmatch(text):
+            spots[text] = [BY_QUOTE[quote] if is_clear else UNCLEAR] + [
+                spot
+                for start, end, spot in SPECIAL
+                if re.search(rf"(?s)(?:{start})\Z", before) and re.match(end, after)
+            ]
+        elif quote == "'":
+            quote = "" if text.endswith("'") else quote
+        elif text in HARD_TO_FOLLOW[quote]:
+            is_clear = False
+        elif text in BY_QUOTE and quote in ("", text):
+            quote = "" if quote else text
     return spots
-
-
-class _Reader:
-    """Follows a script's quoting, and notes the spots of each mark."""
-
-    def __init__(self, script: str, around: tuple[Spot, ...] = ()) -> None:
-        self.script, self.at = script, 0
-        self.around = around  # the spots that hold for all marks from here on
-        self.spots: dict[str, list[Spot]] = defaultdict(list)
-        self.commands: list[list[str]] = []  # the words of each, without their quotes
-
-    def read_commands(self, end: str = "", spot: Spot = UNQUOTED) -> None:
-        documents: list[re.Match[str]] = []  # those that begin on the next line
-        words: list[str] = []
-        word, starts_a_word = "", True
-        for token in self._tokens(end):
-            text = token[0]
-            if text == "#" and starts_a_word and spot is UNQUOTED:
-                self._read_plain(r"[^\n]*", COMMENT)
-            elif text == "'":
-                word += self._read_plain(r"[^']*'?", SINGLE).removesuffix("'")
-            elif text == "$'":
-                word += self._read_plain(r"(?:[^'\\]|\\.)*'?", ESCAPING).removesuffix("'")
-            elif text == '"':
-                word += self.read_text('"', spot if spot is ARITHMETIC else DOUBLE)
-            elif text in ("(", "(("):
-                self._read_parentheses(text, spot)
-            elif token["delimiter"] and spot is UNQUOTED:
-                documents.append(token)
-                self._note(text, UNCLEAR)
-            elif token["delimiter"]:  # a shift
-                self.at = token.start() + 2
-            elif text in " \t\n;&|<>":
-                words, word = [*words, word] if word else words, ""
-                if text in "\n;&|":
-                    self.commands.append(words)
-                    words = []
-                while text == "\n" and documents:
-                    self._read_document(documents.pop(0))
-            else:
-                if text == "case" and starts_a_word and end == ")":  # its patterns end with ")"
-                    self.around += (UNCLEAR,)
-                word += self._read_piece(token, spot)
-            starts_a_word = text in " \t\n;&|<>(" or (starts_a_word and text == "\\\n")
-        self.commands.append([*words, word] if word else words)
-
-    def read_text(self, end: str, spot: Spot) -> str:
-        """Read text in which only `$`, backquotes and backslashes count, and return it."""
-        text = ""
-        for token in self._tokens(end):
-            if token["delimiter"] or token[0] == "$'":
-                self.at = token.start() + 1
-                text += token[0][0]
-            else:
-                text += self._read_piece(token, spot)
-        return text
-
-    def _tokens(self, end: str) -> Iterator[re.Match[str]]:
-        while token := TOKEN.match(self.script, self.at):
-            self.at = token.end()
-            if token[0] == end:
-                return
-            yield token
-
-    def _read_piece(self, token: re.Match[str], spot: Spot) -> str:
-        """Read a substitution, an escape, a mark or a literal. Return what it adds to its word."""
-        text = token[0]
-        if text in ("$(", "$(("):
-            self._read_parentheses(text[1:], UNQUOTED)
-        elif text == "${":
-            if spot is not UNQUOTED and re.match(r"[^}]*'", self.script[self.at :]):
-                self.around += (UNCLEAR,)  # shells differ on whether that quotes
-            self.read_commands("}", EXPANSION if spot is UNQUOTED else QUOTED_EXPANSION)
-        elif text == "`":
-            inner = self._read_plain(r"(?:[^`\\]|\\.)*`?", BACKQUOTES).removesuffix("`")
-            self._reader_of(re.sub(r"\\([$`\\])", r"\1", inner)).read_commands()
-        elif MARK.fullmatch(text):
-            self._note(text, spot)
-            before, after = self.script[: token.start()], self.script[token.end() :]
-            if re.search(r"(?<![\\$])\$([A-Za-z_]\w*)?\Z", before):
-                self._note(text, VARIABLE)
-            is_alone = spot is UNQUOTED and not before[-1:].strip()
-            if is_alone and after.startswith(("<", ">")):
-                self._note(text, DESCRIPTOR)
-        elif text == "\\":
-            self._note(self.script[self.at : self.at + 1], ESCAPED)
-        elif text.startswith("\\") and (spot is UNQUOTED or text[1:] in '$`"\\\n'):
-            return text[1:].strip("\n")
-        return "_" if text in ("$(", "$((", "${", "`") else text
-
-    def _read_parentheses(self, opening: str, spot: Spot) -> None:
-        if opening == "((":
-            self.read_commands(")", ARITHMETIC)
-        self.read_commands(")", spot)
-
-    def _read_plain(self, pattern: str, spot: Spot) -> str:
-        found = re.compile(pattern, re.DOTALL).match(self.script, self.at)
-        assert found is not None  # each pattern matches the empty text
-        self.at = found.end()
-        self._note(found[0], spot)
-        return found[0]
-
-    def _read_document(self, opening: re.Match[str]) -> None:
-        delimiter = re.sub(r"""['"\\]""", "", opening["delimiter"])
-        strips_tabs = opening[0].startswith("<<-")
-        last_line = "(?m:^" + r"\t*" * strips_tabs + re.escape(delimiter) + "$)"
-        is_literal = delimiter != opening["delimiter"]
-        syntax = last_line + r"|(?m:^\t)" * strips_tabs
-        spot = Spot("in a here-document", syntax, None if is_literal else "%s")
-        body = self._read_plain(rf".*?(?:{last_line}|\Z)", spot)
-        if not is_literal:
-            self._reader_of(body).read_text("", spot._replace(syntax=r"[$`\\]"))
-
-    def _reader_of(self, part: str) -> "_Reader":
-        reader = _Reader(part, self.around)
-        reader.spots, reader.commands = self.spots, self.commands
-        return reader
-
-    def _note(self, text: str, spot: Spot) -> None:
-        for mark in MARK.findall(text):
-            self.spots[mark] += [spot, *self.around]
 
 
 def _advice(words: Sequence[str], position: int, moved: Mapping[re.Match[str], list[Spot]]) -> str:
