@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import lzma
 import os
+import re
 import shlex
 
 import pandas as pd
@@ -11,7 +12,7 @@ import pytest
 import yaml
 from harness import needs
 
-from sweep import cli
+from sweep import SweepError, cli
 from sweep.cli.starter.known import KNOWN
 from sweep.config.tools import shipped_commands, shipped_names
 from sweep.jobs.words import fill_words
@@ -106,26 +107,26 @@ def test_every_shipped_tool_has_its_files():
 
 
 @pytest.mark.parametrize(
-    ("program", "files", "tool", "arguments", "warning"),
+    ("program", "files", "tool", "arguments", "comment"),
     [
         ("./mine", "a.cnf b.dimacs", "sat", "{input}", ""),
         ("./mine", "a.wcnf.xz", "maxsat", "{input}", "still compressed"),
-        ("./mine", "a.smt2 README", "smt", "{input}", "several kinds"),
-        ("./mine", "a.cnf b.smt2", None, "{input}", "several kinds"),
-        ("./mine -i {input} -q", "a.txt", None, "-i {input} -q", ""),
-        ("./mine {x} '{print $1}'", "a.txt", None, "{{x}} {print $1} {input}", "passed on"),
+        ("./mine", "a.smt2 README", "smt", "{input}", "1 with no suffix"),
+        ("./mine", "a.cnf b.smt2", None, "{input}", "FILL IN"),
+        ("./mine", "a.mps", None, "{input}", "FILL IN"),
+        ("./mine -i {input} -q", "a.txt", None, "-i {input} -q", "exits with 0"),
+        ("./mine {x} '{print $1}'", "a.txt", None, "{{x}} {print $1} {input}", "{x} unchanged"),
         ("./cadical-2.1 --plain", "a.cnf.xz", "cadical", "--plain {input}", ""),
         ("./cadical.sh", "a.cnf", "sat", "{input}", ""),
-        ("./cbc -cuts off", "a.mps", "cbc", "{input} -cuts off solve", ""),
-        ("./cbc", "a.mps.xz", "cbc", "{input} solve", "cannot read .xz"),
+        ("./cbc -cuts off", "a.mps", "cbc", "{input} -cuts off solve", "# objective: {goal: min}"),
         ("./glpsol", "a.lp", "glpsol", "--lp {input}", ""),
         ("./z3", "a.smt2", "z3", "{input}", ""),
         ("./z3", "a.cnf", "sat", "{input}", ""),
-        ("./gzip -9 -c {input}", "a.cnf", None, "-9 -c {input}", ""),
+        ("./gzip -9 -c {input}", "a.cnf", None, "-9 -c {input}", "exits with 0"),
     ],
 )
 def test_a_program_is_read_by_its_tool_or_the_files_convention(
-    lab, init, program, files, tool, arguments, warning
+    lab, init, program, files, tool, arguments, comment
 ):
     lab.script(program.split()[0], "")
     for name in files.split():
@@ -133,17 +134,15 @@ def test_a_program_is_read_by_its_tool_or_the_files_convention(
     printed = init(f"{shlex.quote(program)} --inputs {files}")
     [keys] = programs(lab).values()
     assert (keys.get("tool"), " ".join(keys["command"][1:])) == (tool, arguments)
-    assert warning in printed if warning else "warning" not in printed
-    assert ("`success`" in printed) == (tool is None)
+    assert comment in re.sub(r"(?<=\w)\n +# ", " ", printed)
+    assert ("FILL IN" in printed) == (comment == "FILL IN")
     assert ("grace" in written(lab)["limits"]) == (tool in ("maxsat", "cbc", "glpsol"))
 
 
 def test_standard_input_and_variables(lab, init):
-    lab.script("xz", "")
-    init("./xz 'A=1 ./mine < {input}' --inputs instances")
+    init("'A=1 ./mine < {input}' --inputs instances")
     assert programs(lab) == {
-        "xz": {"command": ["./xz"], "stdin": "{input}"},  # by name, it would delete the file
-        "mine-A-1": {"tool": "sat", "command": ["./mine"], "stdin": "{input}", "env": {"A": "1"}},
+        "mine": {"tool": "sat", "command": ["./mine"], "stdin": "{input}", "env": {"A": "1"}}
     }
 
 
@@ -154,8 +153,8 @@ def test_standard_input_and_variables(lab, init):
         ("'mine -9 -c {input}' 'mine -1 -c {input}'", "mine-9 mine-1"),
         ("'mine -a 1 -b 2' 'mine -a 2 -b 2'", "mine-a-1 mine-a-2"),
         ("old/build/mine new/build/mine", "mine-old mine-new"),
-        ("cat ./cat", "cat cat-local"),
-        ("'sh solve.sh' 'bash solve.sh' 'sh solve.sh -x'", "solve-sh solve-bash solve-x"),
+        ("cat ./cat", "cat cat-2"),
+        ("'sh solve.sh' 'bash solve.sh' 'sh solve.sh -x'", "solve-sh solve-bash solve-sh-x"),
         ("'mine -a -b' 'mine -b -a'", "mine mine-2"),
     ],
 )
@@ -201,15 +200,18 @@ def test_a_folder_gives_its_instances_and_says_what_is_left_out(lab, init):
 
 def test_a_compressor_never_gets_a_file_by_name(lab, init):
     lab.script("gzip-new", "")
-    printed = init("./gzip-new 'nice gzip -9' './mine --mode compressed' --inputs instances")
-    assert printed.count("is taken for a compressor") == 2
+    init("./gzip-new 'nice gzip -9' './mine --mode compressed' --inputs instances")
     assert [keys.get("stdin") for keys in programs(lab).values()] == ["{input}", "{input}", None]
 
 
-def test_a_program_whose_answer_is_not_read_is_warned_of_beside_one_whose_answer_is(lab, init):
+def test_a_program_whose_answer_is_not_read_cannot_run_until_the_user_says_how(lab, init):
     lab.script("cbc", "")
-    lab.write("a.mps", "")
-    assert "warning: sweep cannot read the answer of mine" in init("./cbc ./mine --inputs a.mps")
+    lab.write("a.txt", "")
+    assert "complete the lines marked FILL IN" in init("./cbc ./mine --inputs a.txt")
+    with pytest.raises(SweepError, match="answer needs the key 'pattern'"):
+        read_plan("study.yaml")
+    lab.edit("study.yaml", "pattern: null", "pattern: x")
+    assert read_plan("study.yaml").total == 2
 
 
 def test_the_report_does_not_become_an_instance(lab, init):
@@ -246,14 +248,16 @@ def test_the_config_does_not_become_an_instance(lab, init):
         ("./mine --inputs instances --out jobs.py", "jobs.py exists"),
         ("./mine --inputs instances --out instances", "is a folder"),
         ("./mine --inputs instances --out .yaml", "another name"),
-        ("own.py:of_a_file", "name the files with --inputs"),
-        ("own.py:of_a_number --inputs instances", "no parameter for the inputs"),
+        ("./cbc --inputs a.mps.xz", "cbc cannot read .xz"),
+        ("./cbc --inputs a.lp instances", "not .cnf"),
+        ("./glpsol --inputs a.lp a.mps.gz", "needs different options"),
         ("own.py:refused --out new/s.yaml", "would be refused: new/s.yaml:"),
     ],
 )
 def test_a_mistake_is_named_and_nothing_is_written(lab, init, line, message):
-    source = "def of_a_file(cnf): ...\ndef of_a_number(n: int, log_file=''): ...\n"
-    lab.write("own.py", source + "def refused(status): ...")
+    lab.write("own.py", "def refused(status: bool): ...")
+    for name in ("cbc", "glpsol", "a.lp", "a.mps.gz", "a.mps.xz"):
+        lab.script(name, "")
     before = sorted(lab.path.rglob("*"))
     assert message in init(line, code=2)
     assert sorted(lab.path.rglob("*")) == before
@@ -277,13 +281,23 @@ def test_a_functions_defaults_become_axes_without_their_hash(lab, init):
     assert (after.grid.values("alpha"), after.grid.values("label")) == ([0.5, 1e-6], ["1e3"])
 
 
-def test_a_function_needs_no_inputs_and_gets_examples_for_what_it_requires(lab, init):
+def test_a_required_parameter_gets_its_choices_or_a_line_to_fill_in(lab, init):
     lab.write("own.py", "import typing\ndef f(n: int, how: typing.Literal['a', 'no']): ...")
-    assert "n and how are only examples" in init("own.py:f")
-    assert written(lab)["grid"] == {"n": [1], "how": ["a", "no"]}
+    assert "FILL IN" in init("own.py:f")
+    assert written(lab)["grid"] == {"n": [], "how": ["a", "no"]}
+    with pytest.raises(SweepError, match="'n' is empty"):
+        read_plan("study.yaml")
 
 
-def test_without_annotations_a_name_decides_which_parameter_takes_the_files(lab, init):
-    lab.write("own.py", "def f(size, instance, out_path=None): ...")
-    init("own.py:f --inputs instances")
-    assert written(lab)["compare"]["block"] == "instance"
+@pytest.mark.parametrize(
+    ("signature", "taker"),
+    [
+        ("n: bool, problem, out=None", "problem"),
+        ("size, instance", "PARAMETER"),
+        ("n: bool, log: Path = Path('log')", "PARAMETER"),
+    ],
+)
+def test_only_the_signature_decides_which_parameter_takes_the_files(lab, init, signature, taker):
+    lab.write("own.py", f"from pathlib import Path\ndef f({signature}): ...")
+    assert ("FILL IN" in init("own.py:f --inputs instances")) == (taker == "PARAMETER")
+    assert written(lab)["compare"]["block"] == taker

@@ -20,15 +20,11 @@ def shipped_names() -> list[str]:
 @cache
 def shipped_commands() -> dict[str, tuple[str, ...]]:
     """Return each shipped tool's command. A convention has none."""
-    commands = {name: _shipped(name).command for name in shipped_names()}
+    commands = {name: shipped(name).command for name in shipped_names()}
     return {name: tuple(map(str, command)) for name, command in commands.items() if command}
 
 
-def has_objective(shipped_name: str) -> bool:
-    return _shipped(shipped_name).objective is not None
-
-
-def _shipped(name: str) -> ToolKeys:
+def shipped(name: str) -> ToolKeys:
     return checked(ToolKeys, document.read(SHIPPED / f"{name}.yaml"), "a tool")
 
 

@@ -6,6 +6,7 @@ import shlex
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 from pathlib import PurePath
 
 from sweep.cli.starter.known import KNOWN
@@ -18,8 +19,7 @@ VARIABLE = re.compile(r"([A-Za-z_]\w*)=(.*)", re.DOTALL)
 QUOTED = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*"|\{[^{}\s]*\}""")  # or a placeholder
 OF_A_SHELL = re.compile(r"[|&;<>$`*]")
 REDIRECTED = re.compile(r"<\s*(?=[^\s<>|&;]+\s*$)")  # standard input, at the end
-LONGEST_OPTIONS = 30  # characters in a name
-MOST_FOLDERS = 2  # in a name
+LONGEST_NAME = 40
 
 
 @dataclass(frozen=True)
@@ -35,23 +35,17 @@ class CommandLine:
         return PurePath(self.program).name
 
     @property
-    def is_a_filter(self) -> bool:
+    def is_a_compressor(self) -> bool:
         called = [self.program, *filter(shutil.which, self.arguments)]
         names = [PurePath(program).name.lower() for program in called]
-        is_a_compressor = any(part in name for name in names for part in KNOWN.compressors)
-        return is_a_compressor or self.file_name in KNOWN.filters
+        return any(part in name for name in names for part in KNOWN.compressors)
 
     @property
     def script(self) -> str | None:
-        """The argument that says what an interpreter runs: a file, or a module after -m."""
-        if self.file_name.rstrip("0123456789.") not in KNOWN.interpreters:
-            return None
-        for before, argument in zip(("", *self.arguments), self.arguments, strict=False):
-            if before == "-c":
-                return None
-            if before == "-m" or argument.lower().endswith(SCRIPTS) or os.path.isfile(argument):
-                return argument
-        return None
+        """The script that follows a program on the PATH, as in `python3 -u solve.py`."""
+        first = next((one for one in self.arguments if not one.startswith("-")), "")
+        is_a_script = first.lower().endswith(SCRIPTS) and " " not in first
+        return first if is_a_script and "/" not in self.program else None
 
 
 def read_command_line(typed: str) -> CommandLine:
@@ -63,9 +57,8 @@ def read_command_line(typed: str) -> CommandLine:
         del parts[0]
     arguments = tuple(os.path.expanduser(part) for part in parts[1:])
     line = CommandLine(typed, _program(parts[0], typed), arguments, env, stdin)
-    script = line.script
-    if script and "-m" not in arguments and not os.path.isfile(script):
-        raise SweepError(f"there is no file {script}, which {typed!r} runs")
+    if line.script and not os.path.isfile(line.script):
+        raise SweepError(f"there is no file {line.script}, which {typed!r} runs")
     return line
 
 
@@ -110,43 +103,15 @@ def _program(name: str, typed: str) -> str:
 
 def names_for(lines: Sequence[CommandLine]) -> list[str]:
     """Return short names that tell programs apart, as `cadical` and `cadical-plain`."""
-    names = [_joined([_stem(line)]) or "program" for line in lines]
-    for extension in (_by_options, _by_folders, _by_file_name):
-        names = [
-            _joined([name, *extension(line, _namesakes(number, names, lines))])
-            for number, (name, line) in enumerate(zip(names, lines, strict=True))
-        ]
-    distinct: list[str] = []
-    for name in names:
-        numbered = (f"{name}-{number}" for number in range(2, len(names) + 2))
-        free = (one for one in numbered if one not in (*names, *distinct))
-        distinct.append(next(free) if name in distinct else name)
-    return distinct
-
-
-def _namesakes(own: int, names: Sequence[str], lines: Sequence[CommandLine]) -> list[CommandLine]:
-    return [one for at, one in enumerate(lines) if names[at] == names[own] and at != own]
-
-
-def _by_options(line: CommandLine, namesakes: Sequence[CommandLine]) -> list[str]:
-    options = _not_in_all(_options(line), list(map(_options, namesakes)))
-    while len(_joined(options)) > LONGEST_OPTIONS:
-        options.pop()
-    return options
-
-
-def _by_folders(line: CommandLine, namesakes: Sequence[CommandLine]) -> list[str]:
-    theirs = list(filter(None, map(_folders, namesakes)))
-    return _not_in_all(_folders(line), theirs)[-MOST_FOLDERS:] if namesakes else []
-
-
-def _by_file_name(line: CommandLine, namesakes: Sequence[CommandLine]) -> list[str]:
-    """Return the program's file name if a namesake has another, as two interpreters do."""
-    return [line.file_name] if any(one.file_name != line.file_name for one in namesakes) else []
-
-
-def _not_in_all(parts: Sequence[str], others: Sequence[Sequence[str]]) -> list[str]:
-    return [part for part in parts if not (others and all(part in other for other in others))]
+    stems, names = list(map(_stem, lines)), list[str]()
+    for stem, line in zip(stems, lines, strict=True):
+        namesakes = [_parts(one) for own, one in zip(stems, lines, strict=True) if own == stem]
+        own_parts = [part for part in _parts(line) if not all(part in one for one in namesakes)]
+        name = re.sub(r"[^\w.+]+", "-", " ".join([stem, *own_parts]))[:LONGEST_NAME].strip("-.")
+        name = name or "program"
+        numbered = (f"{name}-{number}" if number > 1 else name for number in count(1))
+        names.append(next(one for one in numbered if one not in names))
+    return names
 
 
 def _stem(line: CommandLine) -> str:
@@ -154,29 +119,9 @@ def _stem(line: CommandLine) -> str:
     return path.stem if path.suffix.lower() in SCRIPTS else path.name
 
 
-def _options(line: CommandLine) -> list[str]:
-    """Return each option with its value, as `--threads 4`. A path keeps only its last part."""
-    arguments = line.arguments[line.arguments.index(line.script) + 1 if line.script else 0 :]
-    options: list[str] = []
-    for before, argument in zip(("", *arguments), arguments, strict=False):
-        is_value = before.startswith("-") and "=" not in before and not argument.startswith("-")
-        if PLACEHOLDER.search(argument):
-            continue
-        text = re.sub(r"[^=]*/", "", argument)
-        if is_value and options:
-            options[-1] += f" {text}"
-        else:
-            options.append(text)
-    return [*options, *(f"{name}={value}" for name, value in line.env.items())]
-
-
-def _folders(line: CommandLine) -> list[str]:
-    """Return the folders on the way to the program. A program on the PATH has none."""
-    paths = [path for path in (line.program, line.script or "") if "/" in path]
-    shown = (path if os.path.isabs(path) else os.path.normpath(path) for path in paths)
-    folders = [part for path in shown for part in PurePath(path).parent.parts if _joined([part])]
-    return folders or ["local"] * bool(paths)
-
-
-def _joined(parts: Sequence[str]) -> str:
-    return re.sub(r"[^\w.+]+", "-", " ".join(parts)).strip("-.")
+def _parts(line: CommandLine) -> list[str]:
+    """Return what may tell a line from another: its folders, options and variables."""
+    folders = PurePath(line.script or line.program).parent.parts
+    words = (one for one in line.arguments if one != line.script and not PLACEHOLDER.search(one))
+    options = re.split(r" (?=-)", " ".join(words))  # each with its values
+    return [*folders, line.file_name, *options, *map("=".join, line.env.items())]

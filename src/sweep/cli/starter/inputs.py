@@ -2,6 +2,7 @@
 
 import glob
 import os
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
@@ -9,7 +10,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from sweep.cli.draft import Inline, as_seen_from
-from sweep.cli.starter.known import ending_of, is_of_a_solver
+from sweep.cli.starter.known import ending_of, formats_of
 from sweep.config import units
 from sweep.errors import SweepError
 from sweep.prose import counted, first_few
@@ -52,10 +53,12 @@ class Inputs:
         return values[0] if len(values) == 1 and self.globs else values
 
     def comment(self) -> str:
+        endings = Counter(str(ending_of(file)) or "no suffix" for file in self.files)
+        kinds = first_few([f"{count:,} with {one}" for one, count in endings.most_common()])
+        text = f"The instances: {counted(len(self.files), 'file')}"
+        text += f" ({kinds})." if len(endings) > 1 else "."
         others = first_few(self.left_out, 3)
-        return f"The instances: {counted(len(self.files), 'file')}." + (
-            f" Left out, since they look like no instances: {others}." if others else ""
-        )
+        return f"{text} Left out, since no shipped tool reads them: {others}." if others else text
 
 
 def find_inputs(arguments: Sequence[str], to_be_written: Sequence[Path]) -> Inputs:
@@ -102,36 +105,27 @@ def _nothing_matches(argument: str, pattern: Glob) -> str:
 
 
 def _add_folders(inputs: Inputs, folders: Sequence[Path]) -> None:
-    """Add the folders' files at any depth. If most of them are for solvers, add only those."""
+    """Add the folders' files at any depth. If some have a solver's format, add only those."""
     contents = {folder: Glob(folder, "**/*").files() for folder in folders}
-    everything = [file for files in contents.values() for file in files]
-    of_solvers = set(filter(is_of_a_solver, everything))
-    is_choosing = 2 * len(of_solvers) >= len(everything)
+    has_formats = any(map(formats_of, contents.values()))
     for folder, files in contents.items():
         if not files:
             raise SweepError(f"--inputs: the folder {folder} has no files")
-        if is_choosing:
-            endings = sorted({str(ending_of(file)) for file in files if file in of_solvers})
-            inputs.globs += [Glob(folder, f"**/*{ending}") for ending in endings]
-            inputs.left_out += [file for file in files if file not in of_solvers]
+        endings = {str(ending_of(file)) for file in files if formats_of([file])}
+        inputs.globs += [Glob(folder, f"**/*{one}") for one in sorted(endings)]
+        if has_formats:
+            inputs.left_out += [file for file in files if not formats_of([file])]
         else:
             inputs.globs.append(Glob(folder, "**/*"))
 
 
 def _glob_for(files: Sequence[str]) -> Glob | None:
     """Return a pattern that matches just these files, such as one that a shell has expanded."""
-    paths = [PurePath(file) for file in files]
-    if len({(path.is_absolute(), len(path.parts)) for path in paths}) > 1:
-        return None
-    folder = Path(os.path.commonpath([path.parent for path in paths]))
-    *levels, names = zip(*(path.relative_to(folder).parts for path in paths), strict=True)
-    between = [glob.escape(level[0]) if len(set(level)) == 1 else "*" for level in levels]
-    endings = {str(ending_of(name)) for name in names}
-    ending = endings.pop() if len(endings) == 1 else ""
-    for start in ("", os.path.commonprefix(names)):  # noqa: RUF071 (letters are meant)
-        name = f"{glob.escape(start)}*{glob.escape(ending)}"
-        if set((found := Glob(folder, "/".join([*between, name]))).files()) == set(files):
-            return found
+    first = PurePath(files[0])
+    for depth, folder in enumerate(first.parents):
+        found = Glob(Path(folder), f"{'*/' * depth}*{glob.escape(str(ending_of(files[0])))}")
+        if all(PurePath(file).is_relative_to(folder) for file in files):
+            return found if set(found.files()) == set(files) else None
     return None
 
 

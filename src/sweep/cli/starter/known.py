@@ -1,6 +1,6 @@
 """What `init` knows of files and programs, read from `known.yaml`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from typing import NamedTuple
@@ -29,15 +29,14 @@ class Known:
     compressions: dict[str, str]
     conventions: dict[str, Convention]
     tools: dict[str, ToolFiles]
-    filters: tuple[str, ...]
     compressors: tuple[str, ...]
-    interpreters: tuple[str, ...]
-    file_parameters: tuple[str, ...]
-    problem_parameters: tuple[str, ...]
-    output_parameters: tuple[str, ...]
 
 
 KNOWN = loaded(Known, yaml.safe_load(Path(__file__).with_suffix(".yaml").read_bytes()))
+FORMATS = {
+    *(suffix for one in KNOWN.conventions.values() for suffix in one.suffixes),
+    *(suffix for one in KNOWN.tools.values() for suffix in one.suffixes),
+}
 
 
 class Ending(NamedTuple):
@@ -57,19 +56,6 @@ def ending_of(file: str) -> Ending:
     return Ending(path.suffix, "")
 
 
-def suffix_of(file: str) -> str:
-    return ending_of(file).suffix.lower()
-
-
-def is_of_a_solver(file: str) -> bool:
-    suffix = suffix_of(file)
-    return any(suffix in one.suffixes for one in KNOWN.conventions.values()) or any(
-        suffix in one.suffixes for one in KNOWN.tools.values()
-    )
-
-
-def convention_for(files: Sequence[str]) -> str | None:
-    """Return the convention that fits all files for solvers. A README does not count."""
-    suffixes = {suffix_of(file) for file in files if is_of_a_solver(file)}
-    fitting = (name for name, one in KNOWN.conventions.items() if suffixes <= {*one.suffixes})
-    return next(fitting, None) if suffixes else None
+def formats_of(files: Iterable[str]) -> set[str]:
+    """Return those of the files' suffixes that a shipped tool is for. A README has none."""
+    return {ending_of(file).suffix.lower() for file in files} & FORMATS

@@ -28,18 +28,6 @@ tools:
   clingo: {suffixes: [.lp, .asp]}
   minizinc: {suffixes: [.mzn, .dzn, .fzn]}
 
-# These are no solvers, whatever the files are. They get each file on their standard input.
-filters: [cat, wc, sort, grep, sed, awk, md5sum, sha1sum, sha256sum]
-# So does any program with one of these in its name, also behind another such as `nice`: a
-# compressor deletes a file that it gets by name.
+# A compressor deletes a file that it gets by name. So a program with one of these in its name, also
+# behind another such as `nice`, gets each file on its standard input.
 compressors: [gzip, bzip, lzip, unzip, pigz, xz, lzma, lzop, lz4, zstd, brotli, compress]
-
-# These run a script, after which the program is named. A version may follow, as in python3.12.
-interpreters: [python, pypy, sh, bash, dash, zsh, perl, ruby, node, julia, Rscript, lua, java]
-
-# A function's parameter takes the files if its name ends with one of these, as `cnf` or `mps_file`.
-file_parameters: [input, infile, file, filename, fname, path, filepath, cnf, wcnf, mps]
-# Failing that, a required parameter that can take text does, and first one with such a name.
-problem_parameters: [instance, problem, formula, graph, model, data, dataset, benchmark]
-# Never one with such a part in its name, since the function might overwrite the inputs.
-output_parameters: [out, output, outfile, log, save, dest, result, results, cache, checkpoint]

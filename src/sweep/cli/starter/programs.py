@@ -3,33 +3,34 @@
 import os
 import re
 import shutil
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from sweep.cli.draft import Inline, as_seen_from
 from sweep.cli.starter.command_line import CommandLine, names_for, read_command_line
-from sweep.cli.starter.known import KNOWN, convention_for, ending_of, is_of_a_solver, suffix_of
-from sweep.config.program_keys import ProgramKeys
-from sweep.config.tools import has_objective, shipped_commands
+from sweep.cli.starter.known import KNOWN, ending_of, formats_of
+from sweep.config.tools import shipped, shipped_commands
 from sweep.errors import SweepError
 from sweep.jobs.files import SCRIPTS
 from sweep.jobs.words import OUTDIR, PLACEHOLDER, SPLAT, names_in
 from sweep.plan.programs import FLAGS
-from sweep.prose import counted, first_few, listed
+from sweep.prose import listed
 
 INPUT = "input"
 THE_FILE = f"{{{INPUT}}}"
 FILLED_IN = (INPUT, OUTDIR, "seed", "repeat")
+FILL_IN = "FILL IN"  # which starts the comment on a line that `plan` refuses as it is
+EXAMPLE = "`parse: {answer: 'Result: (.+)'}, answers: {optimal: Optimal, timeout: 'Time limit.*'}`"
 BY_EXIT_CODE = (
-    f"No tool fits, so a run is solved if its exit code is in `success`, by default "
-    f"{list(ProgramKeys().success)}. To read and check answers, add "
-    "`parse: {answer: 'Result: (.+)'}, answers: {solved: done}`."
+    "No tool fits, so a run is solved if it exits with 0, or with a code that you list under "
+    f"`success`. To read and check answers, add keys such as {EXAMPLE}."
 )
-WITHOUT_AN_ANSWER = (
-    "No tool fits. The others give answers, so its runs count as unsolved until it does too: add "
-    "`parse: {answer: 'Result: (.+)'}, answers: {solved: done}`."
+BY_ANSWER = (
+    f"{FILL_IN}: no tool fits, so give a pattern for its answer, and say what each answer means, "
+    f"as in {EXAMPLE}. If its exit code shows that it has solved an instance, and no other program "
+    "gives answers, remove both keys."
 )
 
 
@@ -37,90 +38,84 @@ WITHOUT_AN_ANSWER = (
 class Program:
     name: str
     keys: Inline
-    assumption: str
-    warnings: list[str]
+    comment: str
 
     @property
-    def optimises(self) -> bool:
-        return "tool" in self.keys and has_objective(self.keys["tool"])
+    def objective(self) -> Mapping[Any, str] | None:
+        """What its tool declares of an objective, if it has one."""
+        return shipped(self.keys["tool"]).objective if "tool" in self.keys else None
 
 
 def programs_for(typed: Sequence[str], files: Sequence[str], config: Path) -> list[Program]:
     lines = list(map(read_command_line, typed))
-    programs = [
-        _program(name, line, files, config)
-        for name, line in zip(names_for(lines), lines, strict=True)
-    ]
-    for number, (line, program) in enumerate(zip(lines, programs, strict=True)):
-        if any(earlier.keys == program.keys for earlier in programs[:number]):
+    tools = [_tool_for(line, formats_of(files)) for line in lines]
+    programs: list[Program] = []
+    for name, line, tool in zip(names_for(lines), lines, tools, strict=True):
+        keys, comment = _keys(line, tool, files, config)
+        if not tool and (any(tools) or (formats_of(files) and not line.is_a_compressor)):
+            keys, comment = (
+                keys | {"parse": {"answer": {"pattern": None}}, "answers": {}},
+                BY_ANSWER,
+            )
+        if any(earlier.keys == keys for earlier in programs):
             raise SweepError(f"{line.typed!r} is given twice")
-    if any("tool" in one.keys for one in programs):
-        return [one if "tool" in one.keys else _lacking_an_answer(one) for one in programs]
+        programs.append(Program(name, Inline(keys), comment))
     return programs
 
 
-def _lacking_an_answer(program: Program) -> Program:
-    warning = (
-        f"sweep cannot read the answer of {program.name}, so all its runs would count as "
-        "unsolved; give it `parse` and `answers` before you run"
+def _tool_for(line: CommandLine, formats: set[str]) -> str | None:
+    """Return the tool that the program is a build of, or else the convention of the files."""
+    fitting = (name for name, one in KNOWN.conventions.items() if formats <= {*one.suffixes})
+    convention = next(fitting, None) if formats and not line.is_a_compressor else None
+    tool = _build_of(line)
+    if not tool or formats <= {*KNOWN.tools[tool].suffixes}:
+        return tool or convention
+    if convention and formats.isdisjoint(KNOWN.tools[tool].suffixes):  # as z3 on .cnf
+        return convention
+    known = KNOWN.tools[tool].suffixes
+    raise SweepError(
+        f"{tool} is described for {listed(known)} files, not {listed(sorted(formats - {*known}))}; "
+        "leave those out of --inputs"
     )
-    return replace(program, assumption=WITHOUT_AN_ANSWER, warnings=[*program.warnings, warning])
 
 
-def mixture_warnings(files: Sequence[str]) -> list[str]:
-    endings = Counter(suffix_of(file) or "no suffix" for file in files)
-    is_mixed = len(endings) > 1 and any(map(is_of_a_solver, files))
-    if not is_mixed or (convention_for(files) and all(map(is_of_a_solver, files))):
-        return []
-    kinds = listed(f"{count:,} with {suffix}" for suffix, count in endings.most_common())
-    return [f"the inputs are of several kinds: {kinds}. Every program gets every file"]
-
-
-def _program(name: str, line: CommandLine, files: Sequence[str], config: Path) -> Program:
-    tool, convention = _tool_of(line), convention_for(files)
-    warnings = list(_of_braces(line))
+def _keys(
+    line: CommandLine, tool: str | None, files: Sequence[str], config: Path
+) -> tuple[dict[str, Any], str]:
+    """Return a program's keys, and a comment on what they assume."""
     command = [_program_in(config, line.program), *(_argument(config, a) for a in line.arguments)]
     stdin = line.stdin and _argument(config, line.stdin)
     has_the_file = INPUT in names_in([*command, stdin or "", *line.env.values()])
-
-    if tool and (not convention or {*map(suffix_of, files)} & {*KNOWN.tools[tool].suffixes}):
-        assumption = f"Its output is read as sweep's description of {tool} says."
+    if tool in KNOWN.tools:
+        comment = f"Its output is read as sweep's description of {tool} says."
         command = command if has_the_file else _as_the_tool_has_it(tool, command, files)
-        unreadable = _compressions(files, but=KNOWN.tools[tool].compressions)
-        if KNOWN.tools[tool].reads_a_pipe and (piped := _behind_a_pipe(command, unreadable)):
-            assumption += f" It cannot read {listed(unreadable)}, so each run decompresses first."
-            command, unreadable = piped, {}
-        warnings += _of_unreadable_files(name, tool, files, unreadable)
-    elif line.is_a_filter:
-        tool, assumption = None, BY_EXIT_CODE
-        if not (stdin or has_the_file):
-            stdin = THE_FILE
-            warnings.append(
-                f"{name} is taken for a compressor or a filter, and gets each file on its "
-                f"standard input. If it needs the file's name, put {THE_FILE} into its command"
-            )
+        if unreadable := _compressions(files, but=KNOWN.tools[tool].compressions):
+            comment += f" It cannot read {listed(unreadable)}, so each run decompresses first."
+            command = _behind_a_pipe(tool, command, unreadable)
+    elif line.is_a_compressor:
+        comment = f"A compressor would delete a file that it gets by name. {BY_EXIT_CODE}"
+        stdin = stdin or (None if has_the_file else THE_FILE)
     else:
-        tool, assumption = convention, BY_EXIT_CODE
+        comment = BY_EXIT_CODE
         command += [] if has_the_file else [THE_FILE]
-        if convention:
-            prints = KNOWN.conventions[convention].prints
-            assumption = f"Assumed to print {prints}. If it does not, remove `tool`."
-            if compressions := _compressions(files):
-                warnings.append(f"{name} gets the {listed(compressions)} files still compressed")
-
-    is_the_tools = command == [
-        one for one in shipped_commands().get(tool or "", ()) if one != FLAGS
-    ]
+        if tool:
+            prints = KNOWN.conventions[tool].prints
+            comment = f"Assumed to print {prints}. If it does not, replace `tool` with `parse`."
+        if compressions := _compressions(files):
+            comment += f" It gets the {listed(compressions)} files still compressed."
+    if unknown := [f"{{{name}}}" for name in sorted(names_in(line.arguments) - {*FILLED_IN})]:
+        comment += f" It gets {listed(unknown)} unchanged, since that is no placeholder."
+    of_the_tool = [one for one in shipped_commands().get(tool or "", ()) if one != FLAGS]
     keys = {
         "tool": tool,
-        "command": None if is_the_tools else command,
+        "command": None if command == of_the_tool else command,
         "stdin": stdin,
         "env": {variable: _argument(config, value) for variable, value in line.env.items()},
     }
-    return Program(name, Inline({k: v for k, v in keys.items() if v}), assumption, warnings)
+    return {key: value for key, value in keys.items() if value}, comment
 
 
-def _tool_of(line: CommandLine) -> str | None:
+def _build_of(line: CommandLine) -> str | None:
     """Return the tool that the program is a build of, as `cadical-2.1` is. A script has none."""
     for tool, command in shipped_commands().items():
         is_a_build = re.fullmatch(rf"({tool}|{command[0]})\d*([-_.].*)?", line.file_name.lower())
@@ -132,51 +127,32 @@ def _tool_of(line: CommandLine) -> str | None:
 def _as_the_tool_has_it(tool: str, command: Sequence[str], files: Sequence[str]) -> list[str]:
     """Return the tool's command, with this program and with these arguments for its flags."""
     program, *arguments = command
-    needed = {KNOWN.tools[tool].options.get(suffix_of(file)) for file in files}
-    if len(needed) == 1 and (option := needed.pop()) and option not in arguments:
-        arguments.insert(0, option)
+    formats = sorted(formats_of(files))
+    needed = {KNOWN.tools[tool].options.get(suffix) for suffix in formats}
+    if len(needed) > 1:
+        raise SweepError(
+            f"{tool} needs different options for {listed(formats)}; give each a config"
+        )
+    arguments[:0] = [option for option in needed if option and option not in arguments]
     parts = (arguments if one == FLAGS else [one] for one in shipped_commands()[tool][1:])
     return [program, *(argument for part in parts for argument in part)]
 
 
-def _compressions(files: Sequence[str], but: Sequence[str] = ()) -> dict[str, int]:
-    """Count the files that have each compression."""
-    found = (ending_of(file).compression for file in files)
-    return Counter(one for one in found if one and one not in but)
+def _compressions(files: Sequence[str], but: Sequence[str] = ()) -> list[str]:
+    return sorted({ending_of(file).compression for file in files} - {"", *but})
 
 
-def _behind_a_pipe(command: Sequence[str], compressions: Iterable[str]) -> list[str] | None:
-    """Return the command behind decompressors, or None if there is no need or no way."""
+def _behind_a_pipe(tool: str, command: Sequence[str], compressions: Sequence[str]) -> list[str]:
+    """Return the command behind decompressors, or refuse the files if there is no way."""
     programs = list(dict.fromkeys(KNOWN.compressions[one] for one in compressions))
-    if not programs or THE_FILE not in command or not all(map(shutil.which, programs)):
-        return None
+    can_pipe = KNOWN.tools[tool].reads_a_pipe and THE_FILE in command
+    if not (can_pipe and all(map(shutil.which, programs))):
+        raise SweepError(f"{tool} cannot read {listed(compressions)}; decompress the inputs first")
     # A pipe's exit code is the solver's, which would take half a file for a whole one.
     # 141 is SIGPIPE: the solver has ended before it read everything.
     first, *others = (f"({one} -dcf || [ $? = 141 ] || kill -USR1 $$)" for one in programs)
     script = 'trap "exit 1" USR1; ' + " | ".join([f'{first} < "$0"', *others, '"$@"'])
     return ["sh", "-c", script, THE_FILE, *("/dev/stdin" if a == THE_FILE else a for a in command)]
-
-
-def _of_unreadable_files(
-    name: str, tool: str, files: Sequence[str], compressions: dict[str, int]
-) -> Iterator[str]:
-    known = KNOWN.tools[tool]
-    for compression, count in compressions.items():
-        yield (
-            f"{name} cannot read {compression}, so it will fail on {counted(count, 'file')}; "
-            "decompress the inputs first"
-        )
-    suffixes = sorted({suffix_of(file) for file in files if is_of_a_solver(file)})
-    if foreign := [suffix for suffix in suffixes if suffix not in known.suffixes]:
-        yield f"{name} is described for {listed(known.suffixes)} files, not {listed(foreign)}"
-    elif len({known.options.get(suffix) for suffix in suffixes}) > 1:
-        yield f"{name} needs different options for {listed(suffixes)}; give each a config"
-
-
-def _of_braces(line: CommandLine) -> Iterator[str]:
-    if unknown := [f"{{{name}}}" for name in sorted(names_in(line.arguments) - {*FILLED_IN})]:
-        ours = listed(f"{{{name}}}" for name in FILLED_IN)
-        yield f"{first_few(unknown)} in {line.typed!r} is passed on as it is; sweep fills in {ours}"
 
 
 def _program_in(config: Path, program: str) -> str:
