@@ -9,5 +9,5 @@ grid:
   cnf: {glob: ../instances/*-colors7-*.cnf}
   noise: [0.05, 0.2, 0.5]
 limits: {time: 2s, grace: 2s}           # SIGTERM lets it write its best assignment
-metrics: {cost: {goal: min, anytime: true}}
+metrics: {cost: {goal: min, ideal: 0, anytime: true}}
 compare: {metric: cost, block: cnf}

@@ -12,5 +12,5 @@ grid:
 repeats: 3
 expect: UNSAT
 limits: {time: 1m, memory: 1G}
-metrics: {conflicts: {goal: min}}
+metrics: {conflicts: {goal: min, ideal: 0}}
 compare: {baseline: {solver: minisat}, metric: cpu_time, block: cnf}

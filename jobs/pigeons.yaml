@@ -5,5 +5,5 @@ grid:
 repeats: 10
 expect: UNSAT
 limits: {time: 1m, memory: 1G}
-metrics: {conflicts: {goal: min}}
+metrics: {conflicts: {goal: min, ideal: 0}}
 compare: {baseline: {darts: 0}, metric: conflicts, by: [holes]}

@@ -14,5 +14,5 @@ grid:
   flags: ["", "--plain --no-phase"]     # minisat does not use these, so it runs once on each formula
 instance: cnf                           # all runs on one formula must give the same answer
 limits: {time: 2m, cpu_time: 1m, memory: 1G}
-metrics: {conflicts: {goal: min}}
+metrics: {conflicts: {goal: min, ideal: 0}}
 compare: {baseline: {program: minisat}, metric: cpu_time, block: cnf, par: 2}

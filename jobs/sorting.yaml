@@ -4,5 +4,5 @@ grid:
   pivot: [random, median3]
 repeats: 30
 limits: {time: 10s, memory: 500M}
-metrics: {comparisons: {goal: min}}
+metrics: {comparisons: {goal: min, ideal: 0}}
 compare: {baseline: {pivot: random}, metric: comparisons, by: [size]}

@@ -142,7 +142,7 @@ def test_a_program_is_read_by_its_tool_or_the_files_convention(
 def test_standard_input_and_variables(lab, init):
     init("'A=1 ./mine < {input}' --inputs instances")
     assert programs(lab) == {
-        "mine": {"tool": "sat", "command": ["./mine"], "stdin": "{input}", "env": {"A": "1"}}
+        "mine-A-1": {"tool": "sat", "command": ["./mine"], "stdin": "{input}", "env": {"A": "1"}}
     }
 
 

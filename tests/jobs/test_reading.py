@@ -116,7 +116,7 @@ def test_a_stream_can_be_chosen_afterwards(lab):
         lab.config({"command": ["sh", "-c", "echo 90 >&2; echo 10"], "parse": {"cost": pattern}})
 
     config(r"\d+")
-    assert "`stream` in a pattern chooses one. This concerns cost" in lab.here()
+    assert "add `stream: stdout` or `stream: stderr`" in lab.here(code=1)
     assert "1 runs have a run_warning" in lab.status()["notes"][0]
     config({"pattern": r"\d+", "stream": "stderr"})
     assert "logs read again: 1" in lab.here()

@@ -66,7 +66,7 @@ def main(args: Namespace) -> int:
     refuse_to_overwrite(out)
     name = _free_name(out.stem)
     text = _drafted(args.programs, args.inputs, out, name).text(HEADING)
-    notes, summary = [], f"complete the lines marked {FILL_IN}. Then:"
+    notes, summary = list[str](), f"complete the lines marked {FILL_IN}. Then:"
     if f"# {FILL_IN}" not in text:
         plan, notes = _planned(text, out, name)
         most = spell_core_time(plan.total * (plan.limits.longest_run or 0))
@@ -148,7 +148,10 @@ def _add_function(draft: Draft, typed: str, inputs: Inputs, config: Path) -> Non
         parameters.pop(taker, None)
         comment = f"{inputs.comment()} The function gets each as `{taker}`."
         if taker == UNNAMED:
-            comment = f"{FILL_IN}: twice replace {taker} with the parameter that takes these files."
+            comment = (
+                f"{FILL_IN}: replace {taker}, here and under `compare`, with the parameter that "
+                "takes these files. Remove that parameter's own line."
+            )
         draft.set(f"grid.{taker}", inputs.axis(config), comment)
     for name in [name for name, one in parameters.items() if one.required]:
         choices = _choices(parameters.pop(name).shape)

@@ -32,7 +32,7 @@ def job(
               the same worker, so that a cache in the job pays off.
     measures: the type (bool, int, float, str, list[int], list[float]) of each measurement, so
               that a column has it even when every value is null.
-    metrics:  the `goal`, `unit` and `anytime` of measurements, as in a config's `metrics`.
+    metrics:  the `goal`, `unit`, `anytime` and `ideal` of measurements, as in a config's `metrics`.
     check:    called before anything runs with each point's parameters, defaults filled in. It
               refuses a combination by raising ValueError.
     """

@@ -18,6 +18,10 @@ from sweep.jobs.spec import Pattern
 
 LONGEST_LINE, END_OF_LONG_LINE = 8 << 20, 1 << 16
 TOO_LONG = f"is in a line of over {LONGEST_LINE >> 20} MB; write it to a file instead"
+WHICH_STREAM = (
+    "standard output and error give different values; add `stream: stdout` or `stream: stderr` to "
+    "its pattern"
+)
 # Colours and movements of the cursor, titles and links, and choices of a character set.
 TERMINAL_CODE = re.compile(
     r"\x1b\[[0-?]*[ -/]*[@-~]|\x1b\][^\x07\x1b\r\n]*(?:\x07|\x1b\\)|\x1b[()][0-9A-Z]"
@@ -265,6 +269,7 @@ class Output:
         elif pattern.take in ("first", "last"):
             if found[0].texts != found[-1].texts:
                 reading.ambiguous.append(name)
+                reading.faults.append(Fault.of_pattern(name, WHICH_STREAM))
             found = found[:1]
         try:
             value = _value(pattern, found)

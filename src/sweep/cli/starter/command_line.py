@@ -107,8 +107,8 @@ def names_for(lines: Sequence[CommandLine]) -> list[str]:
     for stem, line in zip(stems, lines, strict=True):
         namesakes = [_parts(one) for own, one in zip(stems, lines, strict=True) if own == stem]
         own_parts = [part for part in _parts(line) if not all(part in one for one in namesakes)]
-        name = re.sub(r"[^\w.+]+", "-", " ".join([stem, *own_parts]))[:LONGEST_NAME].strip("-.")
-        name = name or "program"
+        words = " ".join([stem, *(own_parts if len(namesakes) > 1 else _options(line))])
+        name = re.sub(r"[^\w.+]+", "-", words)[:LONGEST_NAME].strip("-.") or "program"
         numbered = (f"{name}-{number}" if number > 1 else name for number in count(1))
         names.append(next(one for one in numbered if one not in names))
     return names
@@ -120,8 +120,11 @@ def _stem(line: CommandLine) -> str:
 
 
 def _parts(line: CommandLine) -> list[str]:
-    """Return what may tell a line from another: its folders, options and variables."""
-    folders = PurePath(line.script or line.program).parent.parts
+    """Return what may tell a line from another with the same stem."""
+    return [*PurePath(line.script or line.program).parent.parts, line.file_name, *_options(line)]
+
+
+def _options(line: CommandLine) -> list[str]:
+    """Return each option with its values, as `--threads 4`, and each variable."""
     words = (one for one in line.arguments if one != line.script and not PLACEHOLDER.search(one))
-    options = re.split(r" (?=-)", " ".join(words))  # each with its values
-    return [*folders, line.file_name, *options, *map("=".join, line.env.items())]
+    return [*re.split(r" (?=-)", " ".join(words)), *map("=".join, line.env.items())]

@@ -53,10 +53,8 @@ def programs_for(typed: Sequence[str], files: Sequence[str], config: Path) -> li
     for name, line, tool in zip(names_for(lines), lines, tools, strict=True):
         keys, comment = _keys(line, tool, files, config)
         if not tool and (any(tools) or (formats_of(files) and not line.is_a_compressor)):
-            keys, comment = (
-                keys | {"parse": {"answer": {"pattern": None}}, "answers": {}},
-                BY_ANSWER,
-            )
+            keys |= {"parse": {"answer": {"pattern": None}}, "answers": {}}
+            comment = BY_ANSWER
         if any(earlier.keys == keys for earlier in programs):
             raise SweepError(f"{line.typed!r} is given twice")
         programs.append(Program(name, Inline(keys), comment))
