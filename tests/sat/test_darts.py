@@ -1,9 +1,12 @@
+import gzip
 import random
 import subprocess
+import sys
 from array import array
 from collections import Counter
 from itertools import combinations
 
+import networkx as nx
 import pytest
 from checker import Database, satisfiable
 from harness import ROOT, needs, real_instance
@@ -11,7 +14,9 @@ from pysat.solvers import Minisat22
 
 from sweep import SweepError
 from sweep.sat import Formula, _native, measure, planted_cliques, read_dimacs, throw_darts
+from sweep.sat.generator import _is_connected, colorable_graph
 from sweep.sat.job import darts
+from sweep.stable_random import Draws
 
 MODES = ["uip", "decisions"]
 
@@ -139,6 +144,53 @@ def test_a_graph_file_can_be_the_base(tmp_path):
     (tmp_path / "k4.col").write_text(f"c K4\r\np edge 4 12\r\n{edges}s 4\r\n")
     answers = [darts(graph=tmp_path / "k4.col", colors=colors)["answer"] for colors in (3, 4)]
     assert answers == ["UNSAT", "SAT"]
+
+
+@pytest.mark.parametrize("suffix", ["graphml", "gml", "g6", "GML.gz"])
+def test_a_graph_gives_the_same_formula_in_each_format(tmp_path, suffix):
+    graph = nx.petersen_graph()
+    graph.add_node(10)
+    edges = "".join(f"e {u + 1} {v + 1}\n" for u, v in graph.edges)
+    (tmp_path / "g.col").write_text(f"p edge 11 15\n{edges}")
+    path = tmp_path / f"g.{suffix}"
+    if suffix == "graphml":
+        nx.write_graphml(nx.relabel_nodes(graph.to_directed(), lambda v: f"n{20 - v}"), path)
+    else:
+        (nx.write_graph6 if suffix == "g6" else nx.write_gml)(graph, path)
+    ours, dimacs = (darts(graph=one, colors=3) for one in (path, tmp_path / "g.col"))
+    assert (ours["answer"], ours["instance_hash"]) == ("SAT", dimacs["instance_hash"])
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("g.g6", "A_\nA_\n", "g.g6: this holds 2 graphs"),
+        ("g.graphml", "<graphml", "g.graphml: this is no sound GraphML file"),
+        ("g.gml", "graph [ node [ id 1 ] edge [ source 1 target 1 ] ]", "joins vertex 1 to itself"),
+    ],
+)
+def test_a_graph_file_that_cannot_be_used_is_refused(tmp_path, name, text, message):
+    (tmp_path / name).write_bytes(gzip.compress(text.encode()))
+    with pytest.raises(SweepError, match=message):
+        darts(graph=tmp_path / name)
+
+
+def test_networkx_is_loaded_only_for_its_formats():
+    code = "import sys, sweep.sat.job as job; job.darts(vertices=5, edges=5); print(*sys.modules)"
+    assert "networkx" not in subprocess.check_output([sys.executable, "-c", code], text=True)
+
+
+def test_the_generator_agrees_with_networkx():
+    for seed in range(100):
+        graph = nx.gnm_random_graph(12, 14, seed)
+        assert _is_connected(12, set(graph.edges)) == nx.is_connected(graph)
+        graph = nx.Graph(list(colorable_graph(8, 8, 2, Draws(seed)).edges))
+        assert (sorted(graph), graph.size()) == ([*range(8)], 8)
+        assert nx.is_connected(graph) and nx.is_bipartite(graph)
+    for cliques, largest in ((0, {2, 3}), (1, {4})):
+        formula = planted_cliques(vertices=30, edges=50, colors=3, cliques=cliques)
+        graph = nx.Graph([[(-one - 1) // 3 for one in own] for own in formula if len(own) == 2])
+        assert max(map(len, nx.find_cliques(graph))) in largest
 
 
 @pytest.mark.parametrize("name", ["myciel4.col", "queen5_5.col"])

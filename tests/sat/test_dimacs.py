@@ -67,7 +67,7 @@ def test_degenerate_formulas_have_their_answer(read, data, variables, answer, co
     [
         (CLEAN[:-3], "f.cnf:3: the last clause has no closing 0"),
         (CLEAN[:-6], "f.cnf:2: the file ends after 1 of the header's 2 clauses"),
-        (gzip.compress(CLEAN)[:-9], "f.cnf:1: the compressed file is cut short"),
+        (gzip.compress(CLEAN)[:-9], "f.cnf: cannot read it: the compressed file is cut"),
         (lzma.compress(CLEAN)[:-9], "cut short"),
         (bz2.compress(CLEAN)[:-9], "cut short"),
         (CLEAN.replace(b"-2", b"x"), "f.cnf:2: 'x' is not a literal"),

@@ -4,9 +4,10 @@ from collections import OrderedDict
 from dataclasses import dataclass
 from pathlib import Path
 
-from sweep.sat.dimacs import read_dimacs, read_graph
+from sweep.sat.dimacs import read_dimacs
 from sweep.sat.formula import Formula
 from sweep.sat.generator import plant_and_encode, planted_cliques
+from sweep.sat.graphs import graph_in
 
 CACHE_LITERALS = 12_000_000  # 48 MB; the latest formula is kept whatever its size
 
@@ -33,7 +34,7 @@ class Instance:
         if self.cnf:
             return read_dimacs(self.cnf)
         if self.graph:
-            base = read_graph(self.graph)
+            base = graph_in(self.graph)
             return plant_and_encode(
                 base, self.colors, self.cliques, self.instance, self.at_most_one
             )

@@ -32,7 +32,7 @@ MEASURES = {
 COSTS = (*solvers.COUNTS, "dart_length_mean", "variables_left", "clauses_left")
 METRICS = {
     **{f"{name}_time": {"unit": "s"} for name in ("load", "dart", "solve", "preprocess")},
-    **{name: {"goal": "min"} for name in COSTS},
+    **{name: {"goal": "min", "ideal": 0} for name in COSTS},
 }
 
 
