@@ -34,14 +34,14 @@ def test_metadata_repeats_no_run_and_reaches_the_judge_the_tables_and_the_folder
     assert "1 runs gave a WRONG ANSWER" in said
 
     (lab.path / "m.csv").unlink()
-    assert "OPTIMUM at 20, but the optimum is 19" in lab.aggregate()
+    assert "at 20, but the optimum is 19" in lab.aggregate()
     families = lab.table("families").fillna("null")[["family", "solved"]].values.tolist()
     assert families == [["null", 1], ["x", 1], ["y", 0], ["total", 2]]
     assert lab.runs()["metadata_status"].tolist()[:2] == ["easy", "hard"]
 
     lab.write("m.csv", "name,family,known,expect\na,x,10,UNSAT\nb,y,20,\nc,y,30,")
     text = lab.aggregate("--set", "compare.by=family", path="s.yaml")
-    assert "OPTIMUM at 10, but UNSAT was expected" in text
+    assert "at 10, but UNSAT was expected" in text
     assert "`run` with this config stores them" in text
     assert lab.table("solved")[["family", "solved"]].values.tolist() == [["x", 0], ["y", 2]]
     text = lab.aggregate("--set", "compare.by=family", "--against", lab.folder, path="s.yaml")
@@ -72,6 +72,7 @@ def test_which_row_names_a_file(lab, files, names, rows):
         "name,best,set\na,1.5,train\nb,,test\n",
         "\ufeffOur instances, 2026;;\r\n;;\r\nname;best;set;\r\na;1,5;train\r\n\r\nb;-;test\r\n",
         "name\tbest\tset\na \t1.5\ttrain\nb\tNA\ttest".encode("utf-16"),
+        "# exported\nname,best,set,\na,１.５,train,\nb,,test",
         ",name,best,set\n,a,1.5,train\n,b,n/a,test",
         'sep=,\n"name","best","set"\n"a","15e-1","train"\n"b","","test"\n,,\n',
     ],
@@ -84,12 +85,12 @@ def test_a_table_as_a_spreadsheet_saves_it(lab, table):
 
 
 def test_a_text_among_numbers_gets_a_warning(lab):
-    facts(lab, ["a.cnf", "b.cnf"], 'name,size\na,"1,200"\nb,30')
-    assert "has '1,200' for a.cnf among its numbers" in lab.sweep("plan", "s.yaml")
+    facts(lab, ["a.cnf", "b.cnf"], "name,size\na,big\nb,30")
+    assert "has 'big' for a.cnf among its numbers" in lab.sweep("plan", "s.yaml")
 
 
 def test_a_header_may_leave_the_first_column_unnamed_and_families_are_text(lab):
-    found = facts(lab, ["a.cnf", "b.cnf"], ",family\na,1.10\nb,1.1")
+    found = facts(lab, ["a.cnf", "b.cnf"], ",Family\na,1.10\nb,1.1")
     assert found == {"family": {"a.cnf": "1.10", "b.cnf": "1.1"}}
 
 
@@ -109,12 +110,12 @@ def test_a_solu_file(lab):
         ("name,n\np,1", "facts.csv:2: p matches both x/p.cnf and y/p.cnf"),
         ("name,n\nx/p,1\nx/p,2", "lines 2 and 3 both match x/p.cnf"),
         ("name,n\nq,1", "its first column has q, and the parameter has x/p.cnf"),
-        ("name,n\nx/p,1,5", "facts.csv:2: this row has 3 cells, and the header 2"),
+        ("name,n\nx/p,1,5", "facts.csv:2: column 3 has a value here, but no name in line 1"),
         ("name,n,n\nx/p,1,5", "facts.csv:1: two columns are named 'n'"),
-        ("name;a;b\nx/p;1,5;1.200", "facts.csv:2: beside decimal commas, 1.200 may have"),
+        ("name;a;b\nx/p;1,5;1.200", "facts.csv:2: 1.200 could be a fraction"),
         ("name\nx/p", "expected a header with two or more names"),
         (b"name,n\nx/p,caf\xe9", "facts.csv:2: this is not UTF-8"),
-        (b"PK\3\4\0\0", "this is no text file"),
+        (b"PK\3\4\0\0", "this is a workbook"),
     ],
 )
 def test_a_table_that_cannot_be_used_is_refused_with_its_place(lab, table, message):

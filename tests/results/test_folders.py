@@ -31,12 +31,12 @@ def test_two_clusters_with_builds_of_their_own_give_one_ranking(lab):
         cluster(lab, "here", [("1.txt", "1"), ("2.txt", "2")]),
         cluster(lab, "there", [("copy.txt", "2"), ("3.txt", "6")], limit=9),
     ]
-    lab.sweep("import", *folders, "--out", "both.yaml")
+    assert "add `repeats: true`" in lab.sweep("import", *folders, "--out", "both.yaml")
+    lab.edit("both.yaml", "source:", "source:\n  repeats: true")
     text = lab.aggregate(path="both.yaml")
     assert "mix time limits: 5 s in results/here and 9 s in results/there" in text
     assert "mix builds of a" in text
     assert "mix hosts" not in text
-    assert "2 runs have the same" in text
     assert "Alpha" in text
     lab.folder = lab.path / "results/both"
     ranking = lab.table("ranking")[["program", "score", "runs"]]
@@ -83,9 +83,9 @@ def test_folders_that_mean_different_things_by_a_column_are_not_pooled_in_silenc
             job, name=name, grid={"x": [1]}, derive={"d": f"t * {len(unit)}"}, compare=compare
         )
         lab.here()
-    lab.write("goals.yaml", "source: {file: [results/one, results/two]}")
+    lab.write("goals.yaml", "source: {file: [results/one, results/two], repeats: true}")
     assert "mix goals for t: min in results/one and max in" in lab.aggregate(path="goals.yaml")
-    lab.write("units.yaml", "source: {file: [results/one, results/three]}")
+    lab.write("units.yaml", "source: {file: [results/one, results/three], repeats: true}")
     assert "t is in s in results/one and ms in" in lab.aggregate(path="units.yaml", code=2)
     printed = lab.aggregate("--set", "compare.metric=d", "--goal=min", path="units.yaml")
     assert "mix formulas for d: t * 1 in results/one and t * 2 in" in printed

@@ -1,12 +1,18 @@
-"""Experiments by the real BenchExec and Downward Lab, against the figures that those report."""
+"""The formats of other tools. The slow tests check figures against the real BenchExec and Lab."""
 
+import json
 import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+import yaml
 from harness import needs
+
+from sweep import SweepError
+from sweep.report import read_sweep
+from sweep.stats import ranking_table
 
 TOOLS = Path(sys.executable).parent
 FORMULAS = {
@@ -129,8 +135,9 @@ def test_lab(lab):
     theirs = {name: [int(one), int(other)] for name, one, other in sums}
     assert theirs == {"coverage": [4, 3], "steps": [4, 28]}
 
-    assert "state a time limit: 1 s" in lab.sweep("import", "data-eval", "--out", "s.yaml")
-    lab.aggregate("--goal=max", path="s.yaml")
+    assert "which column to compare by" in lab.sweep("import", "data-eval", "--out", "s.yaml")
+    lab.edit("s.yaml", "compare:", "compare:\n  metric: coverage")
+    lab.aggregate(path="s.yaml")
     assert lab.table("solved")["solved"].tolist() == theirs["coverage"]
     assert lab.table("solved")["timeout"].tolist() == [0, 1]
     lab.folder = lab.path / "shared"
@@ -141,21 +148,129 @@ def test_lab(lab):
     assert (solved["mean"] * solved["runs"]).tolist() == pytest.approx(theirs["steps"])
 
 
-def test_a_task_that_benchexec_ran_twice_counts_twice(lab):
-    again = RESULT.replace('t/2.c"', 't/1.c" options="--hard"').replace("t/3.c", "t/1.c")
-    lab.write("block.xml", again)
-    lab.write("whole.xml", again)
-    assert "count as its repeats" in lab.sweep(
-        "import", "block.xml", "whole.xml", "--out", "s.yaml"
-    )
-    runs = lab.runs(lab.path / "s.yaml")
-    assert runs["status"].tolist() == ["ok", "timeout", "memout"]
-    assert runs["options"].dropna().tolist() == ["--hard"]
+def imported(lab, files, **keys):
+    """The results of `import`'s config for these files, with these keys added to its sections."""
+    for name, content in files.items():
+        lab.write(name, content if isinstance(content, str) else json.dumps(content))
+    lab.sweep("import", *(name for name in files if name != "description.txt"), "--out", "s.yaml")
+    config = yaml.safe_load((lab.path / "s.yaml").read_text())
+    for name, section in keys.items():
+        config[name] = config.get(name, {}) | section
+    (lab.path / "s.yaml").unlink()
+    return read_sweep(lab.write("t.yaml", json.dumps(config)))
 
 
-def test_a_task_that_two_blocks_have_run_counts_twice(lab):
-    lab.write("one.xml", RESULT)
-    lab.write("two.xml", RESULT.replace("t/1.c", "t/4.c").replace("t/2.c", "t/1.c"))
-    lab.sweep("import", "one.xml", "two.xml", "--out", "s.yaml")
-    runs = lab.runs(lab.path / "s.yaml")
-    assert runs["status"][runs["task"] == "t/1.c"].tolist() == ["ok", "timeout"]
+def scores(results):
+    ranking = ranking_table(results)
+    return dict(zip(ranking.iloc[:, 0], ranking["score"], strict=True))
+
+
+def run_set(name, version, *runs):
+    """A result file. Each run is given by its attributes and its seconds."""
+    cells = '<column title="status" value="true"/><column title="category" value="correct"/>'
+    rows = [f'<run {own}>{cells}<column title="cputime" value="{t}s"/></run>' for own, t in runs]
+    return f'<result benchmarkname="b" name="{name}" version="{version}">{"".join(rows)}</result>'
+
+
+def test_versions_are_settings_and_a_task_has_its_property_and_options(lab):
+    tasks = ['name="a" properties="p"', 'name="a" properties="q" options="-x"']
+    tasks.append('name="a" properties="q" options="-y"')
+    old = run_set("r", 1, *zip(tasks, (2, 4, 6), strict=True))
+    tasks[0] += ' options="--as-version-2-says-it"'
+    new = run_set("r", 2, *zip(tasks, (1, 2, 3), strict=True))
+    results = imported(lab, {"old.xml": old, "copy.xml": old, "new.xml": new})
+    assert scores(results) == {"b.r 1": 4, "b.r 2": 2}
+    assert results.schema.design.block == ("task", "properties", "options")
+    assert len(results.runs) == 6
+
+
+def test_run_sets_that_share_no_task_are_one_setting(lab):
+    files = {
+        f"{name}{version}.xml": run_set(name, version, (f'name="a" properties="{name}"', version))
+        for name in "pq"
+        for version in (1, 2)
+    }
+    assert scores(imported(lab, files)) == {"b 1": 1, "b 2": 2}
+
+
+def test_in_lab_an_explained_give_up_is_unsolved_and_no_id_is_needed(lab):
+    endings = [
+        {"coverage": 1, "planner_time": 4.0, "total_time": 1.0},
+        {"coverage": 0, "error": "search-unsolved-incomplete"},
+        {"coverage": 0, "error": "search-unsolvable"},
+        {"coverage": 0, "error": "search-out-of-time"},
+        {"coverage": 0, "error": "success", "unexplained_errors": ["invalid plan"]},
+    ]
+    shared = {"algorithm": "a", "domain": "d", "planner_time_limit": 10}
+    runs = {f"r{n}": shared | {"problem": f"p{n}"} | own for n, own in enumerate(endings)}
+    results = imported(lab, {"properties": runs})
+    assert results.runs["status"].tolist() == ["ok", "ok", "ok", "timeout", "error"]
+    assert results.runs["answer"].tolist()[:3] == ["solved", "unknown", "unknown"]
+    assert ranking_table(results)["score"].tolist() == pytest.approx([(4 + 4 * 20) / 5])
+    results = imported(lab, {"properties": runs}, source={"statuses": {"ok": ".*unsolvable"}})
+    assert results.runs["answer"][2] == "solved"
+
+
+def test_a_seed_in_labs_ids_tells_repeats_apart(lab):
+    runs = {
+        f"{name}-{seed}": {"id": [name, str(seed)], "algorithm": name, "seed": seed, "time": seed}
+        for name in "ab"
+        for seed in (1, 3)
+    }
+    assert scores(imported(lab, {"properties": runs})) == {"a": 2, "b": 2}
+
+
+ARFF = """% Our runs
+@relation runs
+@attribute instance_id STRING
+@ATTRIBUTE repetition NUMERIC
+@ATTRIBUTE algorithm STRING
+@ATTRIBUTE 'PAR10' NUMERIC
+@ATTRIBUTE runstatus{ok, timeout, not_applicable}
+@DATA
+'p, 1',1,a,2,ok
+"p, 1", 1, b, 100, timeout
+q,1,a,?,not_applicable
+q,1,"b",4,ok
+"""
+
+
+@pytest.mark.parametrize(
+    ("kind", "maximize", "expected"),
+    [("runtime", "false", {"a": 11, "b": 12}), ("solution_quality", "true", {"b": 52})],
+)
+def test_aslib_goes_by_its_description(lab, kind, maximize, expected):
+    description = f"performance_measures: [PAR10]\nperformance_type: {kind}\n"
+    description += f"maximize: [{maximize}]\nalgorithm_cutoff_time: 10"
+    results = imported(lab, {"algorithm_runs.arff": ARFF, "description.txt": description})
+    assert scores(results).items() >= expected.items()
+    assert set(results.runs["instance_id"]) == {"p, 1", "q"}
+    lab.write("algorithm_runs.arff", ARFF.replace("runstatus", "class"))
+    with pytest.raises(SweepError, match="the only ARFF that sweep reads"):
+        read_sweep(lab.path / "t.yaml")
+
+
+def test_starexec_is_judged_by_the_wall_clock_and_its_expected_results(lab):
+    text = """benchmark,solver,configuration,status,cpu time,wallclock time,result,expected
+        p,a,c,complete,120,30,sat,starexec-unknown
+        q,a,c,complete,8,2,sat,unsat
+        p,b,c,timeout (cpu),400,99,starexec-unknown,-
+        q,b,c,complete,1,1,starexec-unknown,unsat
+        r,b,c,enqueued,0,0,--,sat"""
+    results = imported(lab, {"Job1_info.csv": text}, limits={"time": 100})
+    assert scores(results) == {"a": (30 + 200) / 2, "b": 200}
+    assert results.runs["wrong_answer"].notna().tolist() == [False, True, False, False]
+
+
+def test_hyperfine_gives_each_run_in_json_and_the_means_in_csv(lab):
+    results = [
+        {"command": "a 1", "times": [1, 3], "parameters": {"n": "1"}},
+        {"command": "a 2", "times": [4, 6], "exit_codes": [10, 10], "parameters": {"n": "2"}},
+    ]
+    files = {"h.json": {"results": results}}
+    with pytest.raises(SweepError, match=r"h.json:2.1: the status 'exit code 10' has no meaning"):
+        imported(lab, files)
+    declared = {"statuses": {"ok": "exit code 10"}}
+    assert scores(imported(lab, files, source=declared)) == {"a 1": 2, "a 2": 5}
+    text = "command,mean,stddev,median,user,system,min,max\na,2,1,2,1,1,1,3\nb,5,1,5,1,1,4,6"
+    assert scores(imported(lab, {"h.csv": text})) == {"a": 2, "b": 5}

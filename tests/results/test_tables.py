@@ -2,7 +2,6 @@
 
 import bz2
 import gzip
-import itertools
 import lzma
 import os
 import re
@@ -43,6 +42,12 @@ def configured(lab, content, source=(), **keys):
     return lab.write("s.yaml", yaml.safe_dump({"source": source, "limits": {"time": 10}} | keys))
 
 
+def changed(lab, **source):
+    """The config s.yaml, with these keys added to its source."""
+    keys = yaml.safe_load((lab.path / "s.yaml").read_text())
+    return lab.write("s.yaml", yaml.safe_dump(keys | {"source": keys["source"] | source}))
+
+
 def scores(path):
     ranking = ranking_table(read_sweep(path))
     return dict(zip(ranking.iloc[:, 0], ranking["score"], strict=True))
@@ -64,6 +69,7 @@ def test_a_recorded_competition(lab, name, limit, winner, best, virtual):
         pytest.skip(f"set SWEEP_RUNTIMES to a folder that has {path.name}")
     assert "LIMIT IS NOT KNOWN" in imported(lab, path.absolute(), limit=None)
     assert "limits" not in yaml.safe_load((lab.path / "s.yaml").read_text())
+    changed(lab, statuses={"error": "other"})
     lab.aggregate("--set", f"limits.time={limit}", path="s.yaml")
     first, virtual_best = lab.table("ranking").iloc[0], lab.table("virtual_best").iloc[0]
     assert (first["solver"], round(first["score"], 1), first["solved"]) == (winner, *best)
@@ -84,19 +90,11 @@ def test_a_recorded_competition(lab, name, limit, winner, best, virtual):
         ",Algorithm,File,CPU time (ms),Outcome\n0,a,p,1500,Solved\n1,a,q,-,TLE\n"
         "2,b,p,2500,solved\n3,b,q,4e3,Solved",
         "tool,task,runtime,result\na,p,1.5,SAT\na,q,9.9,TIMEOUT\nb,p,2.5,SAT\nb,q,4,UNSAT",
-        "tool,task,runtime,status\na,p,1.5,Optimal\na,q,,time limit\nb,p,2.5,Optimal\nb,q,4,opt",
+        "tool,task,time,status\na,p,1.5,Optimal\na,q,,time limit\nb,p,2.5,Optimal\nb,q,4,OPTIMUM",
         "tool,task,secs,solved\na,p,1.5,True\na,q,0.1,False\nb,p,2.5,True\nb,q,4,True",
-        "tool,task,secs,status,solved\na,p,1.5,done,1\na,q,0.1,done,0\nb,p,2.5,done,1\nb,q,4,done,1",
-        "tool,task,secs,state,ok\na,p,1.5,done,True\na,q,1,done,False\nb,p,2.5,done,True\n"
-        "b,q,4,done,True",
-        "tool,task,secs,result,timeout\na,p,1.5,SAT,0\na,q,0.1,SAT,1\nb,p,2.5,SAT,0\nb,q,4,SAT,0",
-        "tool,task,secs,timeout\na,p,1.5,0\na,q,0.1,1\nb,p,2.5,0\nb,q,4,0",
-        "tool,task,secs,exit_code\na,p,1.5,10\na,q,0.1,139\nb,p,2.5,10\nb,q,4,20",
         "tool,task,secs\na,p,1.5\na,q,10\nb,p,2.5\nb,q,4",
-        "tool,task,secs\na,p,1.5\na,q,-1\nb,p,2.5\nb,q,4",
-        "instance,a,b\np,1.5,2.5\nq,TO,4",
-        ",a,b\np,1.5,2.5\nq,,4",
-        "set;problem;a;b\nx;1;1,5;2,5\ny;1;> 10;4",
+        "tool,task,wall time\na,p,1.5\na,q,TO\nb,p,2.5\nb,q,4",
+        "Setup,,Outcome,\n" + LONG + "VBS,p,1.5,ok\nVBS,q,4,ok\nTotal,,18,",
     ],
 )
 def test_each_way_to_write_the_same_runs_gives_the_same_scores(lab, content):
@@ -110,37 +108,12 @@ def test_parquet_in_any_types(lab):
         "solver": pa.array(list("aabb")).dictionary_encode(),
         "instance": pa.array([1, 2, 1, 2], pa.uint8()),
         "time": pa.array([1500, None, 2500, 4000], pa.duration("ms")),
+        "status": ["ok", "timeout", "ok", "ok"],
         "trace": [[1], [2], [], None],
     }
     pq.write_table(pa.table(table), lab.path / "r.parquet")
     assert "are left out: trace" in imported(lab, "r.parquet")
     assert scores(lab.path / "s.yaml") == SCORES
-
-
-def test_a_file_for_each_solver(lab):
-    put(lab, "instance,time,nodes\np,1.5,7\nq,10,8", "a.csv")
-    put(lab, "time;instance\n2,5;p\n4;q", "b.tsv")
-    imported(lab, "a.csv", "b.tsv")
-    assert scores(lab.path / "s.yaml") == SCORES
-    assert lab.runs(lab.path / "s.yaml")["run_id"].tolist()[1:3] == ["a.csv:3", "b.tsv:2"]
-
-
-def test_import_finds_options_repeats_and_a_stated_limit(lab):
-    rows = [
-        f"{solver},{threads},d{domain},p{problem},{run},{1 + run},60,{run * threads + domain}"
-        for solver in "ab"
-        for threads in (1, 4)
-        for domain in range(2)
-        for problem in range(3)
-        for run in range(2)
-    ]
-    text = "\n".join(["solver,threads,domain,problem,rep,cpu,cutoff,nodes", *rows])
-    assert "as its repeats" not in imported(lab, put(lab, text), limit=None)
-    results = read_sweep(lab.path / "s.yaml")
-    design = results.schema.design
-    assert (design.setting, design.block) == (("solver", "threads"), ("domain", "problem"))
-    assert set(results.runs["run_limit"]) == {60}
-    assert "exists; remove it" in lab.sweep("import", "runs.csv", "--out", "s.yaml", code=2)
 
 
 def test_the_whole_report_and_its_questions_work_and_the_folder_stands_alone(lab):
@@ -193,29 +166,6 @@ def test_a_trial_elsewhere_leaves_the_folders_copy_alone(lab):
     assert scores(lab.folder) == SCORES
 
 
-def test_several_files_agree_on_types_and_tell_of_a_missing_metric(lab):
-    put(lab, "instance,a,b\n1,1,2\n2.5,1,2", "1.csv")
-    put(lab, "instance,c\n1,3\n2.5,3\nx,9", "2.csv")
-    source = {"file": ["1.csv", "2.csv"], "parameters": ["instance"], "wide": {}}
-    path = configured(lab, "", source, compare={"block": "instance"})
-    assert scores(path) == {"a": 1, "b": 2, "c": 3}
-    put(lab, LONG.replace("time,", "secs,").replace("a,", "c,").replace("b,", "d,"), "2.csv")
-    with pytest.warns(UserWarning, match="there is no column time in 2.csv"):
-        sweep.load(configured(lab, LONG, {"file": ["runs.csv", "2.csv"]}))
-
-
-def test_import_tells_a_long_table_without_times_from_a_wide_one(lab):
-    rows = [f"{f},{c},{level},0.{level}" for f in "pqr" for c in ("gz", "xz") for level in (1, 9)]
-    imported(lab, put(lab, "\n".join(["file,compressor,level,error", *rows])), limit=None)
-    schema = read_sweep(lab.path / "s.yaml").schema
-    assert (schema.design.setting, schema.metric.name) == (
-        ("compressor", "level"),
-        "measured_error",
-    )
-    assert "remove rows of totals" in lab.sweep("import", put(lab, "f,a,b\np,1,2\nSum,1,2"), code=2)
-    assert "add a header" in lab.sweep("import", put(lab, "a,p,0.5\nb,p,1.5"), code=2)
-
-
 def test_names_that_look_like_numbers_stay_apart(lab):
     text = "solver,instance,time\n1.1,007,1\n1.10,007,2\n1.1,7,1\n1.10,7,4"
     compare = {"metric": "time", "unit": "s", "block": "instance", "baseline": {"solver": "1.10"}}
@@ -225,31 +175,10 @@ def test_names_that_look_like_numbers_stay_apart(lab):
 
 
 @pytest.mark.parametrize(
-    ("content", "keys", "note"),
-    [
-        (LONG.replace("a,q,10,timeout\n", ""), {}, "have no run, such as solver=a, instance=q"),
-        (LONG + "a,p,3,ok", {}, "1 runs have the same solver and instance as an earlier one"),
-        (LONG.replace("timeout", "other"), {}, "'other' as their status (such as runs.csv:3)"),
-        ("solver,instance,time\na,p,1", {"limits": None}, "set limits.time if some timed out"),
-        (LONG.replace(",status", ",rc"), {}, "if rc can tell, map that by source.columns"),
-        ('solver,instance,time,dims\na,p,"1,500","3,4"\nb,p,2,', {}, "they have '1,500' in place"),
-        (
-            "solver,instance,time,answer\na,p,1,SAT\nb,p,2,UNSAT",
-            {"instance": "instance", "answers": {"unknown": "x"}},
-            "WRONG ANSWERS in 2 runs",
-        ),
-        ("solver,instance,time,answer,expect\na,p,1,SAT,UNSAT", {}, "UNSAT was expected"),
-    ],
-)
-def test_what_could_mislead_gets_a_warning(lab, content, keys, note):
-    assert note in "".join(read_sweep(configured(lab, content, **keys)).notes)
-
-
-@pytest.mark.parametrize(
     ("content", "source", "keys", "message"),
     [
         (LONG, {"parameters": ["solvr"]}, {}, "no column 'solvr'; did you mean 'solver'"),
-        (LONG, {"parameters": []}, {}, "source needs `parameters`"),
+        (LONG, {"parameters": []}, {}, "add `parameters: [...]`"),
         (LONG, {"parameters": ["status"]}, {}, "status has a meaning for every run"),
         (LONG, {"columns": {"answer": "reslt"}}, {}, "runs.csv has no column 'reslt'"),
         (LONG, {"file": ["runs.csv", "./runs.csv"]}, {}, "is the same file as runs.csv"),
@@ -257,8 +186,18 @@ def test_what_could_mislead_gets_a_warning(lab, content, keys, note):
         (LONG, {"file": "none.csv"}, {}, "none.csv: cannot read it"),
         (LONG, {}, {"grid": {"solver": "a"}}, "takes no `grid`; --where selects runs"),
         (LONG, {}, {"compare": {"metric": "tim"}}, "did you mean 'time'"),
-        (LONG, {}, {"compare": {"baseline": {"solver": "c"}}}, "solver takes a, b"),
-        (LONG.replace("ok", "fine"), {}, {}, "no run is ok, and 3 have 'fine'"),
+        (
+            LONG,
+            {},
+            {"compare": {"metric": "time", "par": 2, "baseline": {"solver": "c"}}},
+            "solver takes a, b",
+        ),
+        (LONG.replace("ok", "fine"), {}, {}, "runs.csv:2: the status 'fine' has no meaning"),
+        (LONG.replace("timeout", "TO"), {}, {}, 'write `statuses: {"timeout": ["TO"]}`'),
+        ("solver,instance,time\na,p,1\nb,p,-1", {}, {}, "runs.csv:3: in place of a value, '-1'"),
+        (LONG.replace("1.5", "1 s"), {}, {}, "runs.csv:2: time takes a plain number"),
+        (LONG.replace("a,p", ",,s,\na,p"), {}, {}, "runs.csv:2: this row has no solver or"),
+        (LONG, {}, {"compare": {"block": "instance"}}, "nothing says which column to compare by"),
         (
             LONG.replace("1.5", "1.5s"),
             {"columns": {"wall_time": "time"}},
@@ -272,11 +211,11 @@ def test_what_could_mislead_gets_a_warning(lab, content, keys, note):
             {"compare": {"metric": "n", "goal": "min"}},
             "no column is known to",
         ),
-        (LONG.replace("a,q", '"a,q'), {}, {}, "runs.csv:3: this is no row of a CSV file"),
-        (LONG.replace("1.5", "1,5"), {}, {}, "runs.csv:2: this row has 5 cells"),
-        ("solver;instance;time\na;p;1,500\nb;p;500.5", {}, {}, "runs.csv:2: beside decimal points"),
+        (LONG.replace("a,q", '"a,q'), {}, {}, "look for a stray quote"),
+        (LONG.replace("1.5", "1,5"), {}, {}, "runs.csv:2: column 5 has a value here"),
+        pytest.param(LONG * 30 + "a,p,1,5,ok", {}, {}, "Expected 4 fields in line 151", id="late"),
         ("solver,instance\n\n", {}, {}, "this has no runs"),
-        (gzip.compress(LONG.encode(), mtime=0)[:-9], {}, {}, "its compression is damaged"),
+        (gzip.compress(LONG.encode(), mtime=0)[:-9], {}, {}, "cut short or damaged"),
         (b"PK\3\4", {}, {}, "a workbook"),
         (b"PAR1\0PAR1", {}, {}, "no sound Parquet file"),
         ('[{"a": 1}]', {}, {}, "the only JSON that sweep reads"),
@@ -311,81 +250,123 @@ def test_a_source_is_not_run_and_never_writes_into_a_sweeps_folder(lab):
     assert "the report would replace" in lab.aggregate(path="s.yaml", code=2)
 
 
-@pytest.mark.parametrize("numbering", ["run", "seed"])
-@pytest.mark.parametrize("options", [("plain", "tuned"), (1, 8)])
-def test_a_number_of_each_rows_own_hides_no_option(lab, numbering, options):
-    points = itertools.product(range(4), "ab", options)
-    rows = [f"{n},{solver},{option},i{i},{1 + n}" for n, (i, solver, option) in enumerate(points)]
-    imported(lab, put(lab, "\n".join([f"{numbering},solver,opt,instance,time", *rows])))
-    assert read_sweep(lab.path / "s.yaml").schema.design.setting == ("solver", "opt")
-
-
-@pytest.mark.parametrize(("limit", "is_taken"), [("timeout", False), ("timeout_s", True)])
-def test_beside_milliseconds_a_limit_needs_a_unit(lab, limit, is_taken):
-    text = f"solver,instance,time_ms,{limit}\na,p,900,60\nb,p,800,60"
-    assert ("LIMIT IS NOT KNOWN" not in imported(lab, put(lab, text), limit=None)) == is_taken
-    assert set(lab.runs(lab.path / "s.yaml").get("run_limit", [])) == ({60} if is_taken else set())
-
-
-def test_a_flag_that_contradicts_both_status_and_answer_is_named(lab):
-    text = "solver,instance,time,status,answer,solved\na,p,1,ok,SAT,0\nb,p,2,ok,SAT,1"
-    assert "BY solved, SOME RUNS ARE UNSOLVED" in imported(lab, put(lab, text))
-
-
 def test_import_offers_to_check_the_optima(lab):
     text = "solver,instance,time,answer,objective\na,p,1,Optimal,10\nb,p,2,Optimal,99"
-    assert "THE VALUES IN objective ARE NOT CHECKED" in imported(lab, put(lab, text))
+    imported(lab, put(lab, text))
     lab.edit("s.yaml", "# objective:", "objective:")
-    assert "WRONG ANSWERS in 2 runs" in "".join(read_sweep(lab.path / "s.yaml").notes)
-
-
-@pytest.mark.parametrize(
-    ("cells", "largest"),
-    [
-        ("12 345 7 1.069", None),
-        ("12 345 7 1,069", None),
-        ("12 345 7 1,069 2,5", 345),
-        ("12 345 7000 1.069", 7000),
-        ("1,250 3,500 300 300 -1", 300),
-    ],
-)
-def test_whole_numbers_with_a_thousands_separator_are_not_taken_for_fractions(lab, cells, largest):
-    rows = [f"a;p{n};1;{cell}" for n, cell in enumerate(cells.split())]
-    config = configured(lab, "\n".join(["solver;instance;time;nodes", *rows]))
-    if largest:
-        assert lab.runs(config)["nodes"].max() == largest
-    else:
-        with pytest.raises(SweepError, match=r"runs.csv:5: beside whole numbers, 1.069 may have"):
-            sweep.load(config)
-
-
-def test_an_outcome_with_few_values_is_not_taken_for_an_option(lab):
-    points = enumerate(itertools.product("ab", range(4), range(5)))
-    rows = [f"{solver},i{i},{1000 + n},{1 + n},{int(r < 2)}" for n, (solver, i, r) in points]
-    printed = imported(lab, put(lab, "\n".join(["solver,instance,seed,time,restarts", *rows])))
-    assert read_sweep(lab.path / "s.yaml").schema.design.setting == ("solver",)
-    assert "IF restarts IS AN OPTION" in printed
-
-
-@pytest.mark.parametrize(
-    ("header", "cells", "statuses"),
-    [
-        ("status,timeout", ["ok,1", "ok,1"], ["ok", "ok"]),  # a limit of 1 s
-        ("result,timeout", ["SAT,", "SAT,1"], ["ok", "timeout"]),
-        ("nodes,timeout", ["5,", "6,1"], ["ok", "timeout"]),
-    ],
-)
-def test_a_column_of_ones_is_a_flag_only_if_some_run_lacks_it(lab, header, cells, statuses):
-    text = f"solver,instance,time,{header}\na,p,0.5,{cells[0]}\nb,p,0.6,{cells[1]}"
-    imported(lab, put(lab, text), limit=None)
-    assert lab.runs(lab.path / "s.yaml")["status"].tolist() == statuses
-
-
-def test_a_flag_with_empty_cells_beside_a_status_is_named(lab):
-    text = "solver,instance,time,status,timeout\na,p,1,ok,\nb,p,2,ok,1"
-    assert "BY timeout, SOME RUNS ARE UNSOLVED" in imported(lab, put(lab, text))
+    assert read_sweep(lab.path / "s.yaml").schema.objective.goal == "min"
 
 
 def test_a_files_own_messages_are_kept_although_every_run_is_ok(lab):
     text = "solver,instance,time,status,error\na,p,1,ok,slow disk\nb,p,2,ok,\n"
     assert lab.runs(configured(lab, text))["error"].fillna("").tolist() == ["slow disk", ""]
+
+
+def test_an_undecided_column_stops_the_report_until_it_has_a_role_or_is_struck_off(lab):
+    text = "solver,instance,time,found,note\na,p,1.5,1,x\na,q,0.1,0,y\nb,p,2.5,1,x\nb,q,4,1,x"
+    assert 'found: ["1", "0"]' in imported(lab, put(lab, text))
+    assert "the column found or note" in lab.aggregate(path="s.yaml", code=2)
+    with pytest.raises(SweepError, match=r"the column note\."):
+        scores(changed(lab, columns={"status": "found"}))
+    path = changed(lab, undecided={"found": []}, statuses={"ok": "1", "unknown": "0"})
+    assert scores(path) == SCORES
+    assert lab.runs(path)["answer"].tolist() == ["solved", "unknown", "solved", "solved"]
+    assert "exists; remove it" in lab.sweep("import", "runs.csv", "--out", "s.yaml", code=2)
+    assert "add a header" in lab.sweep("import", put(lab, "a,p,0.5\nb,p,1.5"), code=2)
+
+
+def test_a_column_for_each_solver_takes_the_printed_lines_and_leaves_out_summaries(lab):
+    printed = imported(lab, put(lab, "Name;a;b;VBS\np;1,5;2,5;1,5\nq;TO;4;4\nSum;1,5;6,5;5,5"))
+    lab.edit("s.yaml", "compare:", "compare:\n  par: 2")
+    with pytest.raises(SweepError) as refusal:
+        scores(changed(lab, **yaml.safe_load(re.search("`(wide: .*)`", printed)[1])))
+    statuses = yaml.safe_load(re.search("`(statuses: .*)`", str(refusal.value))[1])
+    assert scores(changed(lab, **statuses)) == scores(changed(lab, wide={})) == SCORES
+
+
+def test_rows_with_the_same_parameters_are_repeats_only_if_something_says_so(lab):
+    text = "solver,instance,threads,time\na,p,1,8\na,p,8,1\na,p,8,3"
+    with pytest.raises(SweepError, match=r"runs.csv:2 and runs.csv:3 .* differ in threads, time"):
+        scores(configured(lab, text))
+    assert lab.runs(changed(lab, repeats=True))["repeat"].tolist() == [0, 1, 2]
+    seeded = configured(lab, "solver,instance,seed,time\na,p,5,1\na,p,3,2\nb,p,5,4")
+    assert scores(seeded) == {"a": 1.5, "b": 4}
+
+
+def test_a_missing_row_means_what_the_config_says_also_in_the_stored_copy(lab):
+    text = "solver,instance,time,run_limit\na,p,1,10\nb,p,2,10\nb,q,4,50\nb,r,6,10\na,r,3,10"
+    with pytest.raises(SweepError, match=r"solver=a has no rows for 1 of 3 .* instance=q"):
+        scores(configured(lab, text, limits=None))
+    assert scores(changed(lab, missing="skip")) == {"a": 2, "b": 4}
+    assert lab.runs(changed(lab, missing="error"))["status"].tolist()[-1] == "error"
+    lab.aggregate(path=changed(lab, missing="timeout"))
+    assert scores(lab.folder) == pytest.approx({"a": (1 + 3 + 100) / 3, "b": 4})
+
+
+@pytest.mark.parametrize(
+    ("cells", "decimal", "numbers"),
+    [
+        ("900 12.500", None, None),
+        ("900 12,500", None, None),
+        ("1,5 2.5 1.500", None, None),
+        ("900 12.500", ",", [900, 12500]),
+        ("900 12.500", ".", [900, 12.5]),
+        ("900 12,500", ".", [900, 12500]),
+        ("0.25 12.500 1,200", None, [0.25, 12.5, 1200]),
+        ("1.250,5 1,069 2.000 3\u00a0000", None, [1250.5, 1.069, 2000, 3000]),
+    ],
+)
+def test_a_number_is_read_only_if_it_can_be_read_in_one_way(lab, cells, decimal, numbers):
+    rows = [f"a;p{n};1;{cell}" for n, cell in enumerate(cells.split(" "))]
+    config = configured(lab, "\n".join(["solver;instance;time;nodes", *rows]), {"decimal": decimal})
+    if numbers:
+        assert lab.runs(config)["nodes"].tolist() == numbers
+    else:
+        with pytest.raises(SweepError, match=r"runs.csv:\d: \S+ could be a fraction.*`decimal: "):
+            sweep.load(config)
+
+
+def test_words_among_numbers_are_dropped_from_unsolved_runs_and_named_otherwise(lab):
+    text = "solver,instance,time,status,n,m\na,p,1,ok,5,big\nb,p,2,timeout,TO,1\nc,p,3,ok,6,2"
+    results = read_sweep(configured(lab, text))
+    assert results.runs["n"].sum() == 11
+    assert "the column m is text, since runs.csv:2 has 'big'" in "".join(results.notes)
+
+
+@pytest.mark.parametrize(
+    ("header", "placed"),
+    [
+        ("Runtime (s),Timeout,x", {"run_limit": "Timeout"}),
+        ("CPU time,cutoff,x", {"cpu_time": "CPU time", "run_cpu_limit": "cutoff"}),
+        ("time_ms,timeout_s,Hostname", {"run_limit": "timeout_s", "host": "Hostname"}),
+        ("time_ms,timeout,Rep", {"repeat": "Rep"}),
+        ("wall_time,cpu_time,timeout", {}),
+        ("time,parse_time_limit,Expected", {"expect": "Expected"}),
+    ],
+)
+def test_only_a_whole_plain_heading_gives_a_role(lab, header, placed):
+    imported(lab, put(lab, f"solver,domain,problem,{header}\na,d,p,5,60,70"), limit=None)
+    source = yaml.safe_load((lab.path / "s.yaml").read_text())["source"]
+    assert source["parameters"] == ["solver", "domain", "problem"]
+    assert source.get("columns", {}) == placed
+    assert list(source.get("undecided", {})) == ["timeout"] * ("timeout" in header.split(","))
+
+
+def test_a_file_for_each_solver_needs_source_file_and_the_metric_in_each(lab):
+    put(lab, "instance,time,nodes\np,1.5,7\nq,10,8", "a.csv")
+    put(lab, "time;instance\n2,5;p\n4;q", "b.tsv")
+    assert re.search("They differ in .*source_file", imported(lab, "a.csv", "b.tsv"))
+    path = changed(lab, parameters=["source_file", "instance"])
+    assert scores(path) == SCORES
+    assert lab.runs(path)["run_id"].tolist()[1:3] == ["a.csv:3", "b.tsv:2"]
+    put(lab, "secs;instance\n2,5;p\n4;q", "b.tsv")
+    with pytest.raises(SweepError, match=r"b\.tsv has no column time"):
+        scores(path)
+
+
+def test_several_files_agree_on_the_type_of_a_parameter(lab):
+    put(lab, "instance,a,b\n1,1,2\n2.5,1,2", "1.csv")
+    put(lab, "instance,c\n1,3\n2.5,3\nx,9", "2.csv")
+    source = {"file": ["1.csv", "2.csv"], "parameters": ["instance"], "wide": {}, "missing": "skip"}
+    path = configured(lab, "", source, compare={"block": "instance"})
+    assert scores(path) == {"a": 1, "b": 2, "c": 3}

@@ -24,8 +24,8 @@ class Inline(dict[str, Any]):
     """A mapping that is written in braces, whatever it holds, if it fits in a line."""
 
 
-class _InlineList(list[Any]):
-    pass
+class InlineList(list[Any]):
+    """A list that is written in brackets."""
 
 
 @dataclass
@@ -104,20 +104,20 @@ class _Dumper(yaml.SafeDumper):
         fits = len(str(mapping)) < WIDTH - 10
         return self.represent_mapping("tag:yaml.org,2002:map", mapping, flow_style=fits)
 
-    def represent_inline_list(self, items: _InlineList) -> yaml.Node:
+    def represent_inline_list(self, items: InlineList) -> yaml.Node:
         return self.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=True)
 
 
 _Dumper.add_representer(str, _Dumper.represent_text)
 _Dumper.add_representer(Inline, _Dumper.represent_inline)
-_Dumper.add_representer(_InlineList, _Dumper.represent_inline_list)
+_Dumper.add_representer(InlineList, _Dumper.represent_inline_list)
 
 
 def _as_yaml(name: str, value: Any) -> str:
     is_short = isinstance(value, list) and len(str(value)) < WIDTH - 20
     style = None if isinstance(value, dict) else False
     return yaml.dump(
-        {name: _InlineList(value) if is_short else value},
+        {name: InlineList(value) if is_short else value},
         Dumper=_Dumper,
         default_flow_style=style,
         sort_keys=False,

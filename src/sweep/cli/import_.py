@@ -3,10 +3,10 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from sweep.cli.draft import add_out, as_seen_from, refuse_to_overwrite, write_new
-from sweep.cli.proposal.config import proposal
+from sweep.cli.proposal import proposal
 from sweep.errors import SweepError
 from sweep.results.imported.config import is_written_into, read_source
-from sweep.results.imported.formats import read_piece
+from sweep.results.imported.formats import read_piece, reconcile
 from sweep.store.folder import MANIFEST
 
 
@@ -17,7 +17,7 @@ def configure(parser: ArgumentParser) -> None:
         metavar="FILE",
         nargs="+",
         type=Path,
-        help="CSV, TSV, Parquet, BenchExec's XML, Lab's properties, or a sweep's folder",
+        help="a table, a results folder, or files of BenchExec, Lab, ASlib, StarExec or hyperfine",
     )
     add_out(parser)
 
@@ -25,7 +25,9 @@ def configure(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     out: Path = args.out
     refuse_to_overwrite(out)
-    pieces = [read_piece(path, as_seen_from(out, path)) for path in dict.fromkeys(args.files)]
+    # Either decimal mark shows which cells are numbers.
+    pieces = [read_piece(path, as_seen_from(out, path), ".") for path in dict.fromkeys(args.files)]
+    reconcile(pieces)
     folder = Path("results", out.stem)
     is_taken = (folder / MANIFEST).exists() or any(is_written_into(folder, f) for f in args.files)
     text = proposal(pieces, f"{out.stem}-imported" if is_taken else None)
@@ -35,7 +37,8 @@ def main(args: Namespace) -> int:
     try:
         results = read_source(out).read(lean=True)[0]
     except SweepError as error:
-        raise SweepError(f"wrote {out}, but it needs an edit: {error}") from None
+        print(f"Wrote {out}. Before the report, it needs an edit.\n{error}")
+        return 0
     for note in results.notes:
         print(f"warning: {note}")
     if refusal := results.schema.metric.refusal:

@@ -9,7 +9,8 @@ from sweep.config import key_types as types
 from sweep.config.key_types import Line, Names
 from sweep.config.keys import REQUIRED, key
 
-Status = Literal["ok", "timeout", "memout", "error", "crash"]
+Status = Literal["ok", "timeout", "memout", "error", "crash", "unknown"]
+Missing = Literal["timeout", "error", "skip"]
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Wide:
     )
     measurement: Line = key("The name of the measurement that the cells hold", "wall_time")
     columns: Names = key(
-        "The columns that each hold one solver's results", (), default_text="all but the parameters"
+        "The columns that each hold one solver's results", (), default_text="all others"
     )
 
 
@@ -40,12 +41,32 @@ class Source:
         {},
     )
     statuses: dict[Status, types.Regexes] = key(
-        "The file's wording for each of the statuses `ok`, `timeout`, `memout`, `error` and "
-        "`crash`, as patterns: `{ok: solved, timeout: [TO, TLE]}`",
+        "The file's wording for `ok`, `timeout`, `memout`, `error`, `crash`, and `unknown` for a "
+        "run that gave up, as patterns: `{ok: solved, timeout: [TO, TLE]}`",
         {},
     )
     wide: Wide | None = key(
         "Declares that the table has [a column for each "
         "solver](sources.md#a-column-for-each-solver), and not a row for each run",
         section=Wide,
+    )
+    undecided: dict[Line, Names] = key(
+        "The columns that `import` could not place, each with a few of its values. There is no "
+        "report until you give each column a role, or delete its line",
+        {},
+    )
+    repeats: bool = key(
+        "With `true`, rows that agree in all parameters are repeats, even if no column `repeat` or "
+        "`seed` tells them apart",
+        False,
+    )
+    missing: Missing | None = key(
+        "What it means if a setting has no row for an instance that others have: a `timeout`, an "
+        "`error`, or with `skip` that settings are compared without that instance"
+    )
+    decimal: Literal[".", ","] | None = key(
+        'The decimal mark, `"."` or `","`, for a number such as `1.500` that can be read both ways'
+    )
+    skip: Names = key(
+        "Rows in which a parameter has one of these values are left out, as in `[Total, VBS]`", ()
     )

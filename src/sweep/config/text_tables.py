@@ -2,38 +2,43 @@
 
 import csv
 import io
+import unicodedata
 from collections import Counter
-from collections.abc import Iterator
-from itertools import chain, islice, zip_longest
-from pathlib import Path, PurePath
+from itertools import islice
+from pathlib import PurePath
+from statistics import median_high
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from sweep.config.text_files import SPACES, encoding_of, plain_text
+from sweep.config.text_files import SPACES
 from sweep.errors import SweepError
 
 MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 10_000_000, 10_000, 100_000_000
-ROWS_AT_ONCE, MOST_TITLES = 20_000, 100
+FIRST_ROWS = 100  # the header is among these
 NOTHING = ("", "-", "na", "n/a", "nan", "null")  # among numbers, in any case
-SEPARATORS = ",;\t"
+THOUSANDS = {".": "[, '\u00a0\u202f]", ",": "[. '\u00a0\u202f]"}  # by decimal mark
+NUMBERS = {
+    mark: rf"^[-+]?(\d*|[1-9]\d?\d?({between}\d{{3}})+)([{mark}]\d+)?([eE][-+]?\d+)?$"
+    for mark, between in THOUSANDS.items()
+}
 
-Row = tuple[int, list[str]]  # its line, and its cells
-DECIMAL_COMMA = r"^[-+]?\d+,\d+([eE][-+]?\d+)?$"
-DECIMAL_POINT = r"^[-+]?\d*\.\d+([eE][-+]?\d+)?$"
-COMMA_OF_THOUSANDS = r"^[-+]?[1-9]\d{0,2},\d{3}$"
-POINT_OF_THOUSANDS = r"^[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d+)?$"
-SHORT_WHOLE, LONG_WHOLE = r"^\d{1,3}$", r"^\d{4,}$"
-FEWEST_WHOLE = 3  # distinct ones; fewer may be a time limit and a code among fractions
+
+class Decimal(NamedTuple):
+    """What is declared of a table's decimal mark."""
+
+    mark: str | None = None
+    remedy: str = (  # for a number that can be read in two ways
+        "save the numbers without thousands separators, and with more or fewer than three decimals"
+    )
 
 
 class TextTable(NamedTuple):
-    header: list[str]  # a name may be empty
-    columns: list[Any]  # of Arrow, without nulls
-    lines: NDArray[np.int64]  # by row
+    columns: dict[str, Any]  # of Arrow, without nulls
+    lines: Any  # by row, of Arrow
 
 
 def check_size(rows: int, columns: int, path: PurePath) -> None:
@@ -44,146 +49,94 @@ def check_size(rows: int, columns: int, path: PurePath) -> None:
         )
 
 
-def table_in(data: bytes, path: Path) -> TextTable:
-    """Titles above the header, empty rows and columns, and repeats of the header are left out."""
-    start = plain_text(data, path)[: 1 << 16]
-    # The separator is the one that gives the first rows the most cells.
-    separator = max(SEPARATORS, key=lambda one: _width(start, one))
-    most_rows = max(data.count(b"\n"), data.count(b"\r"))
-    check_size(most_rows, data.count(separator.encode()) // (most_rows + 1) + 1, path)
-    rows = _rows(data, separator, path)
-    first = list(islice((row for row in rows if _trimmed(row[1])), MOST_TITLES))
-    (line, header), *first = _from_the_header(first, path)
-    header, rows = _trimmed(header), chain(first, rows)
-    check_size(most_rows, len(header), path)
-    for name in [name for name, count in Counter(header).items() if name and count > 1]:
-        raise SweepError(f"{path}:{line}: two columns are named {name!r}")
+def table_in(text: str, path: PurePath, decimal: Decimal) -> TextTable:
+    """Read a table without its titles, its empty rows and columns, and repeats of its header.
 
-    chunks, lines = [list[Any]() for _ in header], [np.zeros(0, np.int64)]
-    while batch := list(islice(rows, ROWS_AT_ONCE)):
-        for number, cells in batch:
-            if len(cells) > len(header) and len(own := _trimmed(cells)) > len(header):
-                raise SweepError(
-                    f"{path}:{number}: this row has {len(own)} cells, and the header "
-                    f"{len(header)}; quote a value that has a {separator!r}, or remove line "
-                    f"{line} if it is a title"
-                )
-        lines.append(np.array([number for number, _ in batch]))
-        by_column = zip_longest(header, *(cells for _, cells in batch), fillvalue="")
-        for chunk, (_, *column) in zip(chunks, by_column, strict=False):
-            chunk.append(pc.utf8_trim(pa.array(column, pa.string()), SPACES))
-    columns = [pa.chunked_array(own, pa.string()) for own in chunks]
-    table = _without_padding(TextTable(header, columns, np.concatenate(lines)))
-    return _with_decimal_points(table, separator, path)
-
-
-def _rows(data: bytes, separator: str, path: Path) -> Iterator[Row]:
-    file = io.TextIOWrapper(io.BytesIO(data), encoding_of(data), newline="")
-    reader, line = csv.reader(file, delimiter=separator, skipinitialspace=True, strict=True), 1
-    try:
-        for cells in reader:
-            yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise SweepError(
-            f"{path}:{line}: this is no row of a CSV file ({error}); look for a stray quote"
-        ) from None
-
-
-def _from_the_header(rows: list[Row], path: Path) -> list[Row]:
-    """A title is a lone cell. But a header may name only its last column."""
-    widths = [len(_trimmed(cells)) for _, cells in rows]
-    for position, (_, cells) in enumerate(rows):
-        if sum(map(bool, _trimmed(cells))) > 1 or widths[position] == max(widths) > 1:
-            return rows[position:]
-    raise SweepError(f"{path}: expected a header with two or more names, and then rows")
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    """Return the cells without the empty ones at the end."""
-    cells = [cell.strip(SPACES) for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _without_padding(table: TextTable) -> TextTable:
-    is_empty, is_header = np.ones((2, len(table.lines)), bool)
-    named = []
-    for name, column in zip(table.header, table.columns, strict=True):
-        is_blank = pc.equal(column, "").to_numpy()
-        is_empty &= is_blank
-        is_header &= pc.equal(column, name).to_numpy()
-        named += [(name, column)] if name or not is_blank.all() else []
-    kept = ~(is_empty | is_header)
-    columns = [column if kept.all() else column.filter(kept) for _, column in named]
-    return TextTable([name for name, _ in named], columns, table.lines[kept])
-
-
-def _with_decimal_points(table: TextTable, separator: str, path: Path) -> TextTable:
-    have_commas = [_has_decimal_commas(column, separator) for column in table.columns]
-    columns = []
-    for column, has_commas in zip(table.columns, have_commas, strict=True):
-        is_beside_commas = any(have_commas) if separator == ";" else has_commas
-        if doubt := _doubt_in(column, separator, is_beside_commas):
-            row, beside = doubt
-            raise SweepError(
-                f"{path}:{table.lines[row]}: beside {beside}, {column[row]} may have a thousands "
-                "separator; save the numbers without one, and fractions with more or fewer than "
-                "three decimal places"
-            )
-        if has_commas:
-            has_comma = pc.match_substring_regex(column, DECIMAL_COMMA)
-            column = pc.if_else(has_comma, pc.replace_substring(column, ",", "."), column)
-        columns.append(column)
-    return table._replace(columns=columns)
-
-
-def _width(start: str, separator: str) -> tuple[int, int]:
-    """Return how many lines have the separator at all, and how many cells the first one has."""
-    rows = [row for row in csv.reader(start.splitlines(), delimiter=separator) if len(row) > 1]
-    return len(rows), len(rows[0]) if rows else 0
-
-
-def _has_decimal_commas(column: Any, separator: str) -> bool:
-    """Beside another separator than `;`, some comma of the column must not mark thousands."""
-    if not (commas := _count(column, DECIMAL_COMMA)):
-        return False
-    is_plain = commas > _count(column, COMMA_OF_THOUSANDS) and not _count(column, DECIMAL_POINT)
-    return separator == ";" or is_plain
-
-
-def _doubt_in(column: Any, separator: str, is_beside_commas: bool) -> tuple[int, str] | None:
-    """Return a row whose mark may be a thousands separator, and what beside it makes that likely.
-
-    `is_beside_commas` says that the table's decimal commas speak for this column too.
+    The header is the first row that is over half as full as most. The sniffers of DuckDB and `csv`
+    are no substitute: they split at decimal commas, and DuckDB's skips all above a faulty row.
     """
-    if is_beside_commas and (row := _first(column, POINT_OF_THOUSANDS)) >= 0:
-        return row, "decimal commas"
-    if separator == ",":
-        return None
-    marks = {DECIMAL_POINT: POINT_OF_THOUSANDS}
-    if separator == ";":  # otherwise such commas stay text, and get a warning
-        marks[DECIMAL_COMMA] = COMMA_OF_THOUSANDS
-        if (row := _first(column, COMMA_OF_THOUSANDS)) >= 0 and _count(column, DECIMAL_POINT):
-            return row, "decimal points"
-    for decimal, of_thousands in marks.items():
-        row = _first(column, of_thousands)
-        is_always = row >= 0 and _count(column, of_thousands) >= _count(column, decimal)
-        if is_always and _has_only_short_whole_numbers(column):
-            return row, "whole numbers"
-    return None
+    start = text[: 1 << 20].splitlines()[:FIRST_ROWS]
+    separator = max("\t;,", key=lambda one: sum(one in line for line in start))
+    columns = _cells(unicodedata.normalize("NFC", text), separator, path)
+    first = list(zip(*(column[:FIRST_ROWS].to_pylist() for column in columns), strict=True))
+    filled = [1 + sum(map(bool, row[1:])) if any(row) else 0 for row in first]
+    usual = median_high([count for count in filled if count > 1] or [0])
+    if not usual:
+        raise SweepError(f"{path}: expected a header with two or more names, and then rows")
+    top = next(row for row, count in enumerate(filled) if 2 * count > usual)
+    header, lines = first[top], np.arange(1, len(columns[0]) + 1)
+    for name in [name for name, count in Counter(header).items() if name and count > 1]:
+        raise SweepError(f"{path}:{top + 1}: two columns are named {name!r}")
+
+    is_empty = np.all([pc.equal(column, "") for column in columns], axis=0)
+    is_header = np.all(list(map(pc.equal, columns, header)), axis=0)
+    kept = (lines > top) & ~is_empty & ~is_header
+    lines, found = pa.array(lines[kept]), dict[str, Any]()
+    for number, (name, column) in enumerate(zip(header, columns, strict=True), start=1):
+        column = column.filter(kept)
+        row = pc.index(pc.not_equal(column, ""), True).as_py()
+        if row >= 0 and found and not name:
+            raise SweepError(
+                f"{path}:{lines[row]}: column {number} has a value here, but no name in line "
+                f"{top + 1}; remove that line if it is a title, or else name the column, or quote "
+                f"a value that has a {separator!r}"
+            )
+        if name or row >= 0:
+            plain = _with_plain_numbers(column, lines, separator, decimal, path)
+            found[name or f"column_{number}"] = plain
+    return TextTable(found, lines)
 
 
-def _has_only_short_whole_numbers(column: Any) -> bool:
-    short = pc.unique(column.filter(pc.match_substring_regex(column, SHORT_WHOLE)))
-    return len(short) >= FEWEST_WHOLE and not _count(column, LONG_WHOLE)
+def _cells(text: str, separator: str, path: PurePath) -> list[Any]:
+    """Return all cells by column, as wide as the widest of the first rows."""
+    file = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8")
+    try:
+        rows = islice(csv.reader(file, delimiter=separator, skipinitialspace=True), FIRST_ROWS)
+        width = max([1, *map(len, rows)])
+        check_size(max(text.count("\n"), text.count("\r")), width, path)
+        file.seek(0)
+        frame = pd.read_csv(
+            file,
+            sep=separator,
+            names=range(width),
+            dtype="string[pyarrow]",
+            na_filter=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+        )
+    except (csv.Error, ValueError) as error:
+        cause = str(error).rpartition("C error: ")[2].strip()
+        raise SweepError(
+            f"{path}: this is no sound CSV file ({cause}); look for a stray quote or {separator!r}"
+        ) from None
+    columns = pa.Table.from_pandas(frame).columns
+    return [pc.utf8_trim(column.cast(pa.string()), SPACES) for column in columns]
 
 
-def _count(column: Any, pattern: str) -> int:
-    return int(pc.sum(pc.match_substring_regex(column, pattern)).as_py() or 0)
+def _with_plain_numbers(
+    column: Any, lines: Any, separator: str, decimal: Decimal, path: PurePath
+) -> Any:
+    """Write the column's numbers with a decimal point, and without thousands separators.
 
-
-def _first(column: Any, pattern: str) -> int:
-    """Return the first row that fits, or -1."""
-    return int(pc.index(pc.match_substring_regex(column, pattern), True).as_py())
+    A number such as `1.500` fits both marks. It follows the declared mark, or else the only mark
+    that the column's other numbers fit. In a file of commas, a point needs no such evidence.
+    """
+    marks = "[, '\u00a0\u202f]" if separator == "," else "[., '\u00a0\u202f]"
+    if not pc.any(pc.match_substring_regex(column, rf"\d{marks}\d")).as_py():
+        return column
+    fits = {mark: pc.match_substring_regex(column, NUMBERS[mark]) for mark in NUMBERS}
+    only = {".": pc.and_not(fits["."], fits[","]), ",": pc.and_not(fits[","], fits["."])}
+    shown = [decimal.mark] if decimal.mark else [m for m in only if pc.any(only[m]).as_py()]
+    has_mark = pc.match_substring_regex(column, "[.,]")
+    row = pc.index(pc.and_(has_mark, pc.and_(*fits.values())), True).as_py()
+    if row >= 0 and len(shown) != 1:
+        raise SweepError(
+            f"{path}:{lines[row]}: {column[row]} could be a fraction, or have a thousands "
+            f"separator; {decimal.remedy}"
+        )
+    plain = column
+    for mark, between in THOUSANDS.items():
+        read = pc.replace_substring(pc.replace_substring_regex(column, between, ""), mark, ".")
+        is_own = only[mark] if shown and mark not in shown[:1] else fits[mark]
+        plain = pc.if_else(is_own, read, plain)
+    return plain

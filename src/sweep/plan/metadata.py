@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 from sweep.config import units
 from sweep.config.document import Map, Text, resolve
-from sweep.config.text_files import MOST_BYTES, read_bytes, read_lines
-from sweep.config.text_tables import NOTHING, table_in
+from sweep.config.text_files import MOST_BYTES, decoded, read_bytes, read_lines
+from sweep.config.text_tables import NOTHING, Decimal, table_in
 from sweep.errors import SweepError, suggest
 from sweep.jobs.files import InputFile
 from sweep.jobs.row_fields import ADDED, BUILT_IN, FAMILY
@@ -56,7 +56,7 @@ def with_metadata(plan: Plan, tree: Map) -> tuple[Plan, list[str]]:
 
     taken = {*plan.names, *plan.job.measures, *BUILT_IN, *ADDED, *SpecialColumns._fields}
     facts, notes = {}, []
-    for position, name in [(position, name) for position, name in enumerate(names) if name]:
+    for position, name in enumerate(names):
         own = name
         while own in taken:
             own = f"metadata_{own}"
@@ -70,9 +70,11 @@ def with_metadata(plan: Plan, tree: Map) -> tuple[Plan, list[str]]:
 
 
 def _table(path: Path) -> tuple[list[str], list[Entry]]:
-    header, columns, lines = table_in(read_bytes(path, "a table of metadata", MOST_BYTES), path)
-    rows = zip(lines.tolist(), *(column.to_pylist() for column in columns), strict=True)
-    return header[1:], [Entry(line, name, cells) for line, name, *cells in rows if name]
+    text = decoded(read_bytes(path, "a table of metadata", MOST_BYTES), path)
+    columns, lines = table_in(text, path, Decimal())
+    rows = zip(*(column.to_pylist() for column in (lines, *columns.values())), strict=True)
+    names = [name.lower() if name.lower() in (FAMILY, "expect") else name for name in columns]
+    return names[1:], [Entry(line, name, cells) for line, name, *cells in rows if name]
 
 
 def _solu(path: Path) -> tuple[list[str], list[Entry]]:
@@ -91,11 +93,12 @@ def _solu(path: Path) -> tuple[list[str], list[Entry]]:
 
 def _typed(cells: list[str]) -> list[Any]:
     """Return the cells as numbers if all are, and otherwise as text."""
-    given = {cell: units.decimal(cell) for cell in cells if cell.lower() not in NOTHING}
+    plain = {cell: unicodedata.normalize("NFKC", cell) for cell in cells}  # full-width digits
+    given = {cell: units.decimal(own) for cell, own in plain.items() if own.lower() not in NOTHING}
     if any(number is None for number in given.values()):
         return [cell or None for cell in cells]
     numbers = {cell: float(number or 0) for cell, number in given.items()}
-    numbers |= {cell: int(cell) for cell in given if cell.lstrip("+-").isdigit()}
+    numbers |= {cell: int(plain[cell]) for cell in given if plain[cell].lstrip("+-").isdigit()}
     return [numbers.get(cell) for cell in cells]
 
 

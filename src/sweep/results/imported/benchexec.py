@@ -1,21 +1,24 @@
 """BenchExec's result XML, which has the runs of one run set."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.parsers import expat
 
+import pandas as pd
 import pyarrow as pa
 
 from sweep.config.source_keys import Status
 from sweep.config.text_tables import check_size
 from sweep.errors import SweepError
 from sweep.jobs.row_fields import CORES, CPU_LIMIT
-from sweep.results.imported.piece import Piece, columns_of, texts
+from sweep.results.imported.piece import Piece, columns_of, ranked_on, texts
 from sweep.results.origin import ProgramFiles
 
+KIND = "BenchExec's results"
 RUN_SET, TASK, PROPERTIES, OPTIONS = "run_set", "task", "properties", "options"
+BENCHMARK, TOOL = "benchmark", "tool"  # the name of the benchmark's file; the tool with its version
 OUR_NAMES = {"cputime": "cpu_time", "walltime": "wall_time", "memory": "peak_memory"}
 WITH_UNIT = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?) ?(?:s|B|J)")
 ANSWERED = ("correct", "correct-unconfirmed", "wrong", "missing", "unknown")  # categories
@@ -23,16 +26,12 @@ STATUSES: Mapping[Status, list[str]] = {
     "timeout": ["TIMEOUT.*"],
     "memout": ["OUT OF (JAVA |NATIVE )?MEMORY.*"],
     "crash": ["SEGMENTATION FAULT.*", "ABORTED.*", "KILLED.*"],
-    "error": ["ERROR.*", "FAILED.*", "EXCEPTION.*", "ASSERTION.*", "FILES-.*"],
+    "error": [".*"],  # only the category `error` keeps its own status
 }
-KEYS = {
-    "instance": [TASK, PROPERTIES],
-    "compare": {"metric": "cpu_time", "block": TASK},
-    "answers": {"feasible": "true", "infeasible": "false.*", "solved": "done"},
-}
+ANSWERS = {"feasible": "true", "infeasible": "false.*", "solved": "done"}
 UNJUDGED = (
     "an answer to a task without an expected verdict counts as solved, though not as correct in "
-    'BenchExec\'s tables; --where "expected is not null" leaves those tasks out'
+    "BenchExec's tables; --where \"not bool_or(category = 'missing')\" leaves those tasks out"
 )
 MOST_DEPTH = 20
 
@@ -50,7 +49,9 @@ def read(data: bytes, path: Path, label: str) -> Piece:
     if block := root.get("block"):  # such a file's runs may be in the whole run set's file too
         name = "" if name == block else name.removesuffix(f".{block}")
     run_set = ".".join(filter(None, [root.get("benchmarkname"), name]))
-    shared = {RUN_SET: run_set, CPU_LIMIT: _number(root.get("timelimit"))}
+    version = " ".join(filter(None, [root.get("tool"), root.get("version")]))
+    shared = {RUN_SET: run_set, BENCHMARK: root.get("benchmarkname", ""), TOOL: version}
+    shared[CPU_LIMIT] = _number(root.get("timelimit", ""))
     if root.get("cpuCores"):
         shared[CORES] = root["cpuCores"]
     if len(document.hosts) == 1:
@@ -64,26 +65,56 @@ def read(data: bytes, path: Path, label: str) -> Piece:
     if {"missing", "correct"} <= {run.cells.get("category") for run in runs}:
         notes.append(UNJUDGED)
     started = root.get("starttime") or root.get("date")
-    memory = _number(root.get("memlimit"))
-    version = " ".join(filter(None, [root.get("tool"), root.get("version")]))
+    memory = _number(root.get("memlimit", ""))
     return Piece(
         label,
-        "BenchExec's results",
+        KIND,
         columns_of(rows),
         pa.array([run.line for run in runs], pa.int64()),
         is_text=True,
-        identities=texts([f"{started} {run_set} {_identity(row)}" for row in rows]),
-        parameters=(RUN_SET, TASK, PROPERTIES),
+        identities=texts([f"{started} {run_set} {version} {_identity(row)}" for row in rows]),
         statuses=STATUSES,
-        keys=KEYS,
         traits={
             "CPU models": document.cpus,
             "memory limits": [f"{memory} bytes" if memory else "none"],
-            f"builds of {run_set}": [version],
         },
         programs=[ProgramFiles(run_set, None, version, ())],
         notes=notes,
     )
+
+
+def name_settings_and_tasks(pieces: Sequence[Piece]) -> None:
+    """Give the pieces their parameters, which depend on what the other files have.
+
+    Options tell tasks apart only where one run set has a task under several. Elsewhere they are
+    each tool's own wording for the same task, and table-generator pairs such runs too.
+    """
+    if not pieces:
+        return
+    task = [TASK, PROPERTIES]
+    wanted = (BENCHMARK, TOOL, RUN_SET, *task, OPTIONS)
+    tables = (pa.table({n: one.columns[n].cast(pa.string()) for n in wanted}) for one in pieces)
+    runs = pd.concat([one.to_pandas().fillna("") for one in tables], keys=range(len(pieces)))
+    options = runs.groupby([TOOL, RUN_SET, *task])[OPTIONS].transform("nunique")
+    has_several = options.groupby([runs[name] for name in task]).transform("max") > 1
+    runs[OPTIONS] = runs[OPTIONS].where(has_several, "")
+    # Run sets that share no task, such as one for each property, are parts of one setting.
+    benchmark = [runs[BENCHMARK], runs[TOOL]]
+    rivals = runs.groupby([BENCHMARK, TOOL, *task])[RUN_SET].transform("nunique")
+    is_part = runs[RUN_SET].groupby(benchmark).transform("nunique") > 1
+    is_part &= rivals.groupby(benchmark).transform("max") == 1
+    names = runs[RUN_SET].mask(is_part & (runs[BENCHMARK] != ""), runs[BENCHMARK])
+    versions = runs[TOOL].groupby(names).transform("nunique")
+    runs[RUN_SET] = names.mask(versions > 1, names + " " + runs[TOOL])
+
+    instance = [name for name in (*task, OPTIONS) if (runs[name] != "").any()]
+    for number, piece in enumerate(pieces):
+        if (own := piece.columns[OPTIONS]).null_count < len(own):
+            piece.columns["all_options"] = own
+        piece.columns |= {name: texts(runs[name][number].tolist()) for name in (RUN_SET, OPTIONS)}
+        piece.programs = [piece.programs[0]._replace(name=runs[RUN_SET][number].iloc[0])]
+        piece.parameters = (RUN_SET, *instance)
+        piece.keys = ranked_on(*instance, metric="cpu_time") | {"answers": ANSWERS}
 
 
 def _row(run: Run) -> dict[str, Any]:
@@ -96,30 +127,30 @@ def _row(run: Run) -> dict[str, Any]:
         TASK: task,
         PROPERTIES: attributes.get("properties"),
         "expected": attributes.get("expectedVerdict"),
+        OPTIONS: attributes.get(OPTIONS),
     }
-    if OPTIONS in attributes:
-        row[OPTIONS] = attributes[OPTIONS]
-    row["status"] = "ok" if category in ANSWERED else status
-    row["answer"] = "unknown" if category == "unknown" else status
+    row["answer"] = None
+    if category in ANSWERED or (not category and re.fullmatch("true|false.*|done|unknown", status)):
+        row |= {"status": "ok", "answer": "unknown" if category == "unknown" else status}
     if category == "wrong":
         row["wrong_answer"] = f"BenchExec has judged {status} to be wrong"
     return row
 
 
 def _identity(row: Mapping[str, Any]) -> str:
-    """A task may run once in each of several blocks, and only its results tell those runs apart."""
+    """Return what tells a run apart. It takes the results, as two blocks may each run a task."""
     names = TASK, PROPERTIES, OPTIONS, "answer", *OUR_NAMES.values()
     return " ".join(str(row.get(name)) for name in names)
 
 
-def _number(text: str | None) -> str | None:
+def _number(text: str) -> str:
     """Return a number without its unit, which is the second, the byte or the joule."""
-    found = WITH_UNIT.fullmatch(text or "")
+    found = WITH_UNIT.fullmatch(text)
     return found[1] if found else text
 
 
 class Document:
-    """The parts that we use. It refuses entities, by which a small file can stand for any size."""
+    """The parts of a result file that we use. It refuses entities, which can expand to any size."""
 
     def __init__(self, data: bytes, path: Path) -> None:
         self.root: dict[str, str] = {}

@@ -19,6 +19,13 @@ def as_text(column: Column) -> Column:
     return pc.if_else(pc.equal(column, ""), None, column)
 
 
+def without_placeholders(column: Column) -> Column:
+    """Return the column with null for each text that stands for nothing, such as `NA`."""
+    if column.type != pa.string():
+        return column
+    return pc.if_else(pc.is_in(pc.utf8_lower(column), pa.array(NOTHING)), None, column)
+
+
 def end_to_end(columns: Sequence[Column]) -> Column:
     """Join these into one column of text."""
     parts = (pa.chunked_array(column.cast(pa.string())) for column in columns)
@@ -47,8 +54,7 @@ def as_measured(column: Column) -> Column:
     """Return numbers or truth values if all cells are such, and otherwise text."""
     if column.type != pa.string():
         return column
-    lower = pc.utf8_lower(column)
-    given = pc.if_else(pc.is_in(lower, pa.array(NOTHING)), None, lower)
+    given = pc.utf8_lower(without_placeholders(column))
     if _all_match(given, WHOLE):
         with contextlib.suppress(pa.ArrowInvalid):  # past 64 bits
             return given.cast(pa.int64())

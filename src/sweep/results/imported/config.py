@@ -37,12 +37,14 @@ from sweep.plan.compare import (
 from sweep.plan.from_config import checked_top, name_of, plan_keys, written_tree
 from sweep.plan.metadata import with_metadata
 from sweep.plan.plan import Plan
+from sweep.prose import first_few, listed
+from sweep.results.imported import headings
 from sweep.results.imported.copy import COPY, About, Imported, grid_of
-from sweep.results.imported.folders import give_each_file_one_name, require_one_unit
-from sweep.results.imported.formats import read_piece
-from sweep.results.imported.joining import joined, lacking_columns
+from sweep.results.imported.folders import require_one_unit
+from sweep.results.imported.formats import read_piece, reconcile
+from sweep.results.imported.joining import joined, mixtures
 from sweep.results.imported.piece import Layout, Piece
-from sweep.results.imported.runs import facts_in, make_runs
+from sweep.results.imported.runs import facts_in, make_runs, solver_columns
 from sweep.store.folder import is_frozen_plan
 
 OF_RUNNING = {*keys_of(LayoutKeys), "repeats", "stop", "slurm"} - {"name", "extends", "source"}
@@ -68,28 +70,32 @@ def read_source(
         )
     source = _section(own)
     folder = Path(results or "results", name_of(path, own, written))
-    pieces = _pieces(own, folder)
-    tree = merged(_keys_of(pieces[0], own), own)
-    top, first = checked_top(tree), pieces[0].plan
+    pieces = _pieces(own, folder, source.decimal)
+    _require_decisions(source, pieces[0], own)
     parameters = _parameters(source, pieces, own)
+    tree = merged(_keys_of(pieces[0], own, source, parameters), own)
+    top, first = checked_top(tree), pieces[0].plan
     layout = _layout(pieces, parameters)
     if "metadata" in tree:  # in place of the folders' own
         for piece in (one for one in pieces if one.plan):
             piece.columns = {n: own for n, own in piece.columns.items() if n not in layout.metadata}
     plans = [piece.plan for piece in reversed(pieces) if piece.plan]
     of_folders = layered(*(layered(one.job.metrics, one.metrics) for one in plans))
+    of_folders = layered(*(piece.metrics for piece in reversed(pieces)), of_folders)
     declared = Declared(metrics=layered(of_folders, metrics_in(top.metrics)))
     metric = _metric(tree, [*pieces[0].columns, *source.columns], declared)
     limits = checked(Limits, tree.get("limits"), "limits")
     try:
         require_one_unit(pieces, metric.name)
+        if metric.name == "wall_time" and "compare" in own and not source.wide:
+            _require_wall_time(pieces, source)
         make_runs(pieces, source, parameters, metric, limits)
+        facts = (name for piece in pieces for name in facts_in(piece) if name not in parameters)
+        described_by = [*parameters, *dict.fromkeys(facts)]
+        table = joined(pieces, described_by, source.repeats)
     except SweepError as error:
         raise own.place_of("source").error(str(error)) from None
-    facts = (name for piece in pieces for name in facts_in(piece) if name not in parameters)
-    described_by = [*parameters, *dict.fromkeys(facts)]
-    table, notes = joined(pieces, described_by)
-    notes += lacking_columns(pieces, dict.fromkeys([metric.name, "answer"]))
+    notes = [*mixtures(pieces), *dict.fromkeys(note for one in pieces for note in one.notes)]
 
     plan = Plan(
         name=folder.name,
@@ -113,12 +119,13 @@ def read_source(
         layout = replace(layout, files=files)
     about = About(
         layout=replace(layout, metadata=described_by[len(parameters) :]),
-        notes=[*notes, *dict.fromkeys(n for piece in pieces for n in piece.notes), *of_metadata],
+        notes=[*notes, *of_metadata],
         config=document.plain(tree),
         programs=[one for piece in pieces for one in piece.programs],
         launches=[one for piece in pieces for one in piece.launches],
         hashes={label: one for piece in pieces for label, one in piece.hashes.items()},
         variables=[one for piece in pieces for one in piece.variables],
+        missing=source.missing,
     )
     return Imported(folder, plan, table, about, os.fspath(path))
 
@@ -133,7 +140,7 @@ def _section(tree: Map) -> Source:
     return replace(source, wide=checked(Wide, wide, "wide"))
 
 
-def _pieces(tree: Map, folder: Path) -> list[Piece]:
+def _pieces(tree: Map, folder: Path, decimal_mark: str | None) -> list[Piece]:
     section: Any = tree["source"]
     labels: Any = section["file"] if isinstance(section["file"], Seq) else [section["file"]]
     paths: dict[str, Text] = {}
@@ -144,10 +151,10 @@ def _pieces(tree: Map, folder: Path) -> list[Piece]:
         if is_written_into(folder, Path(resolve(label))):
             raise label.place.error(f"the report would replace {label}; give the config a `name`")
         try:
-            pieces.append(read_piece(Path(resolve(label)), str(label)))
+            pieces.append(read_piece(Path(resolve(label)), str(label), decimal_mark))
         except SweepError as error:
             raise label.place.error(str(error)) from None
-    give_each_file_one_name(pieces)
+    reconcile(pieces)
     return pieces
 
 
@@ -157,9 +164,54 @@ def is_written_into(folder: Path, path: Path) -> bool:
     return any(path.resolve().is_relative_to(output) for output in outputs)
 
 
-def _keys_of(piece: Piece, config: Map) -> Map:
+def _require_decisions(source: Source, piece: Piece, tree: Map) -> None:
+    """Refuse while a column under `undecided` has no role."""
+    compare = checked(Compare, tree.get("compare"), "compare")
+    placed = {*source.parameters, *source.columns.values(), compare.metric}
+    if source.wide:
+        placed.update(source.wide.columns or piece.columns)
+    if names := [name for name in source.undecided if name not in placed]:
+        section: Any = tree["source"]
+        raise section.place_of("undecided").error(
+            f"nothing says what to do with the column {listed(names, 20, 'or')}. For each NAME:\n"
+            "  If it says what was run, add it to source.parameters. If it names instances, add it "
+            "to `instance` and compare.block too.\n"
+            "  If it says how a run ended, add `status: NAME` under source.columns.\n"
+            "  If it is a run's answer, add `answer: NAME` under source.columns.\n"
+            f"  Otherwise delete its line under source.undecided.{_asking_for_wide(piece, source)}"
+        )
+
+
+def _require_wall_time(pieces: Sequence[Piece], source: Source) -> None:
+    """Refuse a source that lacks the default metric, with the ways to name another."""
+    if not any("wall_time" in (*piece.columns, *source.columns) for piece in pieces):
+        raise SweepError(
+            f"nothing says which column to compare by, among {first_few(pieces[0].columns, 30)}.\n"
+            "  Add `metric: NAME` under `compare`, with `unit: s` for a time, or else `goal: min` "
+            f"or `goal: max`.{_asking_for_wide(pieces[0], source)}"
+        )
+
+
+def _asking_for_wide(piece: Piece, source: Source) -> str:
+    """Return the lines for a column for each solver, unless a column names solvers or statuses."""
+    roles = set(map(headings.role_of, piece.columns))
+    if source.wide or piece.parameters or roles & {"setting", "status", "answer", "time"}:
+        return ""
+    names = solver_columns(piece, [*source.parameters, *source.columns.values(), *BUILT_IN])
+    return (
+        "\n  If each column has one solver's seconds, add `par: 2` under `compare`, the time limit "
+        "as in `limits: {time: 300}`, and under `source`: "
+        f"`wide: {{columns: {json.dumps(names[:200], ensure_ascii=False)}}}`"
+    )
+
+
+def _keys_of(piece: Piece, config: Map, source: Source, parameters: Sequence[str]) -> Map:
     """Return the keys that the piece's format gives, as if they were written at `source`."""
-    keys = document.parse(json.dumps(piece.keys, ensure_ascii=False), config.place_of("source"))
+    given, ours = dict(piece.keys), {theirs: name for name, theirs in source.columns.items()}
+    if not piece.plan and "instance" in given:  # the config may have chosen other parameters
+        instance = [own for n in given["instance"] if (own := ours.get(n, n)) in parameters]
+        given |= {"instance": instance, "compare": given["compare"] | {"block": instance or None}}
+    keys = document.parse(json.dumps(given, ensure_ascii=False), config.place_of("source"))
     assert isinstance(keys, Map)
     compare, chosen = keys.get("compare"), config.get("compare")
     if isinstance(compare, Map) and isinstance(chosen, Map):
@@ -182,8 +234,8 @@ def _parameters(source: Source, pieces: Sequence[Piece], tree: Map) -> list[str]
         )
     for piece in [one for one in pieces if not (source.parameters or one.parameters or one.plan)]:
         raise tree.place_of("source").error(
-            f"source needs `parameters`: those columns of {piece.label} that say what was run, "
-            f"among {', '.join(piece.columns):.400}"
+            f"add `parameters: [...]` under `source`, with those columns of {piece.label} that say "
+            f"what was run, among {', '.join(piece.columns):.400}"
         )
     return names
 
@@ -195,7 +247,8 @@ def _layout(pieces: Sequence[Piece], parameters: Sequence[str]) -> Layout:
         names = dict.fromkeys(one for layout in layouts for one in getattr(layout, name))
         return [one for one in names if one in parameters or name == "metadata"]
 
-    together = (tuple(n for n in own if n in parameters) for one in layouts for own in one.together)
+    zipped = [own for one in pieces for own in (one.layout or one).together]
+    together = (tuple(n for n in own if n in parameters) for own in zipped)
     lacking = [n for n in parameters if any(p.plan and n not in p.columns for p in pieces)]
     return Layout(
         metadata=union("metadata"),

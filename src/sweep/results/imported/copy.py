@@ -7,21 +7,20 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from sweep.config.source_keys import Missing
 from sweep.errors import SweepError
-from sweep.judge import grouping
 from sweep.judge.declared import Declared
-from sweep.judge.grouping import key_label
 from sweep.plan.grid import Axis, Grid
 from sweep.plan.plan import Plan
 from sweep.plan.serialize import freeze, thaw
 from sweep.results import Results
 from sweep.results.checked import write_parquet
 from sweep.results.derived import Derived, metadata_notes, with_facts
+from sweep.results.imported.gaps import Gaps
 from sweep.results.imported.piece import Layout
 from sweep.results.origin import Origin, ProgramFiles, Variable
 from sweep.store import columns, migrate
@@ -41,6 +40,7 @@ class About:
     launches: Sequence[Mapping[str, Any]]
     hashes: Mapping[str, str]
     variables: Sequence[Sequence[str]] | None = None  # the `env` of the sweeps that it was made of
+    missing: Missing | None = "skip"  # what the lack of a row means
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,19 @@ class Imported(Origin):
 
     def read(self, lean: bool = False) -> tuple[Results, pa.Table]:
         """Return the unchecked results, and the same runs. A `lean` frame is read-only."""
+        results, table = self._read(self.table, lean)
+        gaps, missing = Gaps(results), self.about.missing
+        if not gaps.count:
+            return results, table
+        if missing is None:
+            raise SweepError(f"{self.place}: {gaps.refusal()}")
+        if missing != "skip":
+            results, table = self._read(gaps.filled(self.table, missing, self.about.layout), lean)
+        return replace(results, notes=(gaps.note(missing), *results.notes)), table
+
+    def _read(self, runs_table: pa.Table, lean: bool) -> tuple[Results, pa.Table]:
         plan, layout = self.plan, self.about.layout
-        table, faults = Derived(plan).added_to(with_facts(self.table, plan))
+        table, faults = Derived(plan).added_to(with_facts(runs_table, plan))
         for fault in faults:
             raise SweepError(fault)
         table = columns.exact_in_pandas(table)
@@ -111,7 +122,7 @@ class Imported(Origin):
             declared=Declared.by(plan, plan.job),
             origin=self,
         )
-        return _with_note_on_gaps(results), table
+        return results, table
 
     @property
     def place(self) -> str:
@@ -134,28 +145,3 @@ class Imported(Origin):
 def grid_of(table: pa.Table, parameters: Sequence[str]) -> Grid:
     values = {name: pc.unique(table[name]).to_pylist() for name in parameters}
     return Grid((tuple(Axis((name,), tuple(zip(own))) for name, own in values.items()),))
-
-
-def _with_note_on_gaps(results: Results) -> Results:
-    """A file may leave its time-outs out. So each setting is due on each instance of its group."""
-    runs, design = results.runs, results.schema.design
-    groups, settings, instances = (
-        grouping.codes_of(runs, (*design.by, *names))
-        for names in ((), design.setting, design.block)
-    )
-    due = np.bincount(groups[grouping.first_rows(instances)])  # by group
-    pairs = grouping.first_rows(settings * len(runs) + instances)
-    examples = grouping.first_rows(settings)
-    lacking = due[groups[examples]] - np.bincount(settings[pairs])  # by setting
-    if not lacking.any():
-        return results
-    worst = int(lacking.argmax())
-    is_due = (groups == groups[examples[worst]]) & ~np.isin(instances, instances[settings == worst])
-    example = {name: runs[name].iloc[examples[worst]] for name in design.setting}
-    example |= {name: runs[name].iloc[is_due.argmax()] for name in (*design.by, *design.block)}
-    note = (
-        f"{lacking.sum():,} pairs of a setting and an instance have no run, such as "
-        f"{key_label(example)}. The ranking leaves those instances out, which flatters a setting "
-        "whose time-outs are missing"
-    )
-    return replace(results, notes=(note, *results.notes))

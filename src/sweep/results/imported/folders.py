@@ -32,7 +32,7 @@ UNDER_STOP = (
 
 def read(path: Path, label: str) -> Piece:
     if not (path / MANIFEST).is_file():
-        raise SweepError(f"{path}: this is neither a sweep's folder, as results/NAME, nor Lab's")
+        raise SweepError(f"{path}: this is neither a sweep's folder, nor Lab's or ASlib's")
     plan = Folder(path).plan()
     read = read_results(Folder(path, plan), lean=True)
     results, table = read.results, read.table

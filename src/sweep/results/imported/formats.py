@@ -1,47 +1,53 @@
 """Telling a file's format by its content, and reading it. Plain tables are read here too."""
 
 import hashlib
+import json
 import re
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from sweep.config.text_files import encoding_of, read_bytes
-from sweep.config.text_tables import check_size, table_in
+from sweep.config.text_files import decoded, read_bytes
+from sweep.config.text_tables import Decimal, check_size, table_in
 from sweep.errors import SweepError
 from sweep.prose import first_few
-from sweep.results.imported import benchexec, folders, lab
+from sweep.results.imported import aslib, benchexec, folders, hyperfine, lab, starexec
 from sweep.results.imported.piece import Column, Piece
 from sweep.results.origin import ProgramFiles
 from sweep.store import columns
 
-UNREADABLE = {
-    b"PK\3\4": "a workbook or a zip archive; save it as CSV, or leave it out",
-    b"\xd0\xcf\x11\xe0": "a workbook; save it as CSV",
-    b"\x28\xb5\x2f\xfd": "compressed by zstd; use gzip, bzip2 or xz",
-}
 MOST_BYTES = 512 << 20  # of any file of results, uncompressed
+ASKING_FOR_THE_MARK = 'add `decimal: "."` or `decimal: ","` under `source`'
 
 
-def read_piece(path: Path, label: str) -> Piece:
+def read_piece(path: Path, label: str, decimal_mark: str | None) -> Piece:
+    """Read a file or a folder by the rules of its format."""
     if path.is_dir():
-        inside = [path / name for name in lab.FILES if (path / name).is_file()]
-        return read_piece(inside[0], label) if inside else folders.read(path, label)
+        inside = [path / name for name in (*lab.FILES, aslib.FILE) if (path / name).is_file()]
+        return read_piece(inside[0], label, decimal_mark) if inside else folders.read(path, label)
     data = read_bytes(path, "a file of results", MOST_BYTES)
-    if cause := UNREADABLE.get(data[:4]):
-        raise SweepError(f"{path}: this is {cause}")
-    start = data[:1024].decode(encoding_of(data), "ignore")
+    start = data[:1024].decode(json.detect_encoding(data), "ignore")
     if data.startswith(b"PAR1") and b"\0" in data:
         piece = _read_parquet(data, path, label)
     elif re.match(r"\s*<([?!]|result|test)", start):
         piece = benchexec.read(data, path, label)
     elif re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', start):
-        piece = lab.read(data, path, label)
+        found = _parsed_json(decoded(data, path), path)
+        piece = (hyperfine.read_json if hyperfine.is_json(found) else lab.read)(found, path, label)
+    elif aslib.is_arff(text := decoded(data, path)):
+        piece = aslib.read(text, path, label)
     else:
-        piece = _read_text(data, path, label)
+        table = table_in(text, path, Decimal(decimal_mark, ASKING_FOR_THE_MARK))
+        piece = Piece(label, "a table", table.columns, table.lines, is_text=True)
+        if piece.columns.keys() >= starexec.HEADER:
+            piece = starexec.read(piece)
+        elif tuple(piece.columns)[:3] == hyperfine.HEADER:
+            piece = hyperfine.read_csv(piece)
     if not len(piece.places):
         raise SweepError(f"{path}: this has no runs")
     own = [f"{label} {hashlib.sha256(data).hexdigest()[:8]}"]
@@ -50,11 +56,17 @@ def read_piece(path: Path, label: str) -> Piece:
     return piece
 
 
-def _read_text(data: bytes, path: Path, label: str) -> Piece:
-    header, cells, lines = table_in(data, path)
-    names = [name or f"column_{number}" for number, name in enumerate(header, start=1)]
-    by_name = dict(zip(names, cells, strict=True))
-    return Piece(label, "a table", by_name, pa.array(lines), is_text=True)
+def reconcile(pieces: Sequence[Piece]) -> None:
+    """Settle the names that depend on all files of a source."""
+    folders.give_each_file_one_name(pieces)
+    benchexec.name_settings_and_tasks([one for one in pieces if one.kind == benchexec.KIND])
+
+
+def _parsed_json(text: str, path: Path) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise SweepError(f"{path}: this is no whole JSON file: {error}") from None
 
 
 def _read_parquet(data: bytes, path: Path, label: str) -> Piece:

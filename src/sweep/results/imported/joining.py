@@ -10,8 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sweep.config.text_tables import check_size
-from sweep.jobs.row_fields import BUILT_IN, CPU_LIMIT
-from sweep.judge.grouping import codes_of, short_names
+from sweep.errors import SweepError
+from sweep.jobs.row_fields import ADDED, BUILT_IN, CPU_LIMIT
+from sweep.judge.arrays import Indices
+from sweep.judge.grouping import codes_of, first_rows, short_names
 from sweep.prose import first_few, listed
 from sweep.results.imported import cells
 from sweep.results.imported.piece import Column, Piece, texts
@@ -27,8 +29,8 @@ def file_names(labels: Sequence[str]) -> dict[str, str]:
     return stems if len({*stems.values()} - {""}) == len(stems) else short_names(labels)
 
 
-def joined(pieces: Sequence[Piece], parameters: Sequence[str]) -> tuple[pa.Table, list[str]]:
-    """Return one table, in which each run has an id of its own and a repeat, and the notes."""
+def joined(pieces: Sequence[Piece], parameters: Sequence[str], are_repeats: bool) -> pa.Table:
+    """Return one table, in which each run has an id of its own and a repeat."""
     short = short_names([piece.label for piece in pieces])
     tables = [_table(piece, short[piece.label], parameters) for piece in pieces]
     schema = columns.unified(table.schema for table in tables)
@@ -46,7 +48,7 @@ def joined(pieces: Sequence[Piece], parameters: Sequence[str]) -> tuple[pa.Table
     ids = table["run_id"] if "run_id" in schema.names else None
     if ids is None or ids.null_count or len(pc.unique(ids)) < len(ids):
         ids = table[PLACE]
-    repeats, notes = _repeats(table, parameters, ids)
+    repeats = _repeats(table, parameters, are_repeats)
 
     found = {name: table[name] for name in schema.names if name not in (PLACE, IDENTITY)}
     found |= {"run_id": ids, "repeat": repeats}
@@ -54,8 +56,7 @@ def joined(pieces: Sequence[Piece], parameters: Sequence[str]) -> tuple[pa.Table
     order = dict.fromkeys([*(name for name in BUILT_IN if name in found), *parameters, *found])
     marks = dict.fromkeys(parameters, columns.PARAMETER)
     fields = [pa.field(name, found[name].type, metadata=marks.get(name)) for name in order]
-    table = pa.table([found[name] for name in order], schema=pa.schema(fields))
-    return table, [*_mixtures(pieces), *notes]
+    return pa.table([found[name] for name in order], schema=pa.schema(fields))
 
 
 def _table(piece: Piece, name: str, parameters: Sequence[str]) -> pa.Table:
@@ -70,28 +71,41 @@ def _table(piece: Piece, name: str, parameters: Sequence[str]) -> pa.Table:
     return columns.with_large_marks(pa.table(found))
 
 
-def _repeats(table: pa.Table, parameters: Sequence[str], ids: Column) -> tuple[Column, list[str]]:
-    """Return the file's repeats if they tell all runs apart, or else count them; and notes."""
-    numbering = [name for name in ("repeat", "seed") if name in table.schema.names][:1]
+def _repeats(table: pa.Table, parameters: Sequence[str], are_repeats: bool) -> Column:
+    """Return the file's repeats if they tell all runs apart, or else count them."""
+    numbering = [name for name in ("repeat", "seed") if name in table.schema.names]
     frame = table.select([*parameters, *numbering]).to_pandas()
-    points = pd.Series(codes_of(frame, parameters))
-    runs = codes_of(frame.assign(**{PLACE: points}), [PLACE, *numbering])
-    is_again = pd.Series(runs).duplicated()
-    notes = []
-    if is_again.any():
-        example = f", such as {SOURCE_FILE}" if SOURCE_FILE in table.schema.names else ""
-        notes.append(
-            f"{is_again.sum():,} runs have the same {listed([*parameters, *numbering], 8)} as an "
-            f"earlier one, and count as its repeats (such as run {ids[is_again.argmax()]}); if "
-            f"they are other settings or instances, add a column to source.parameters{example}"
-        )
-    own = frame.get("repeat", pd.Series(np.nan, frame.index))
-    if own.dtype.kind == "i" and not pd.concat([points, own], axis=1).duplicated().any():
-        return table["repeat"], notes
-    return pa.array(points.groupby(points).cumcount().to_numpy(np.int64)), notes
+    frame[PLACE] = points = codes_of(frame, parameters)
+    if not are_repeats and frame.duplicated([PLACE, *numbering]).any():
+        runs = codes_of(frame, [PLACE, *numbering])
+        raise SweepError(_refusal_of_twins(table, [*parameters, *numbering], runs))
+    is_numbered = "repeat" in frame and frame["repeat"].dtype.kind == "i"
+    if is_numbered and not frame.duplicated([PLACE, "repeat"]).any():
+        return table["repeat"]
+    return pa.array(frame.groupby(points).cumcount().to_numpy(np.int64))
 
 
-def _mixtures(pieces: Sequence[Piece]) -> Iterator[str]:
+def _refusal_of_twins(table: pa.Table, keys: Sequence[str], runs: Indices) -> str:
+    """Name two rows that agree in the keys, and the columns in which such rows differ."""
+    twins = np.flatnonzero(pd.Series(runs).duplicated())
+    firsts = first_rows(runs)[runs[twins]]
+    others = [
+        n for n in table.schema.names if n not in (*BUILT_IN, *ADDED, "answer", PLACE, IDENTITY)
+    ]
+    differing = [n for n in others if not table[n].take(twins).equals(table[n].take(firsts))]
+    remedy = (
+        f"They differ in {first_few(differing, 12)}; if one of these says what was run, add it to "
+        "source.parameters. "
+    )
+    return (
+        f"{table[PLACE][firsts[0]]} and {table[PLACE][twins[0]]} have the same {listed(keys, 8)}, "
+        f"and nothing says that such rows are repeats. {remedy * bool(differing)}If they are "
+        "repeats, add `repeats: true` under `source`"
+    )
+
+
+def mixtures(pieces: Sequence[Piece]) -> Iterator[str]:
+    """Yield a note on each trait, such as the CPU model, in which the pieces differ."""
     by_trait: dict[str, dict[str, list[str]]] = {}
     for piece in pieces if len(pieces) > 1 else ():
         for trait, values in _traits(piece).items():
@@ -102,17 +116,6 @@ def _mixtures(pieces: Sequence[Piece]) -> Iterator[str]:
         if len(labels) > 1:
             parts = (f"{values} in {first_few(own, 2)}" for values, own in labels.items())
             yield f"these results mix {trait}: {listed(parts, 6)}"
-
-
-def lacking_columns(pieces: Sequence[Piece], names: Collection[str]) -> Iterator[str]:
-    """Yield a note on each of these columns that only some pieces have."""
-    for name in names:
-        lacking = [piece.label for piece in pieces if name not in piece.columns]
-        if 0 < len(lacking) < len(pieces):
-            yield (
-                f"there is no column {name} in {first_few(lacking, 3)}, so those runs have none, "
-                "and are not solved; source.columns can rename another to it"
-            )
 
 
 def _traits(piece: Piece) -> dict[str, Collection[str]]:

@@ -1,97 +1,120 @@
-"""Downward Lab's `properties`, which has each run's attributes under its id."""
+"""Downward Lab's `properties`, which has the attributes of each run."""
 
-import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from sweep.config.metric_keys import Metrics
 from sweep.config.source_keys import Status
-from sweep.config.text_files import decoded
 from sweep.config.text_tables import check_size
 from sweep.errors import SweepError
 from sweep.jobs.plain_values import clean
 from sweep.jobs.row_fields import CPU_LIMIT
-from sweep.results.imported.piece import Piece, columns_of, texts
+from sweep.results.imported.piece import Piece, columns_of, ranked_on, texts
 
+Run = dict[str, Any]
 FILES = ("properties", "properties.xz")  # in an evaluation's folder
-USUAL_ID = ("algorithm", "domain", "problem")
+USUAL = ("algorithm", "domain", "problem")  # by which Lab's reports tell runs apart
 TASK = "task"
 # The attributes that Lab's parsers and its examples set; of each kind, the first that is there.
 SUCCESS = ("coverage", "solved")
 TIME_LIMITS = ("planner_time_limit", "time_limit")  # of CPU time
 MEMORY_LIMITS = ("planner_memory_limit", "memory_limit")
+TIMES = ("planner_time", "total_time")  # the limit is on the first; the second omits translation
+COSTS = ("cost", "plan_length", "evaluations", "expansions", "generated", "memory")
+METRICS: Metrics = {
+    **{name: {"unit": "s"} for name in (*TIMES, "search_time")},
+    **{name: {"goal": "min"} for name in COSTS},
+    **{name: {"goal": "max"} for name in ("coverage", "quality", "dead_ends", "unsolvable")},
+}
 STATUSES: Mapping[Status, list[str]] = {
-    "timeout": [".*out.of.(memory-and-)?time", "timeout.*"],
+    "timeout": [".*out.of.(memory-and-)?time", "(.* )?timeout.*"],
     "memout": [".*out.of.memory"],
-    "crash": ["sigkill", "segfault"],
-    "error": [".*"],
+    "crash": [".*(sigkill|segfault)"],
+    "error": ["unexplained.*", ".*error", ".*unsupported.*", "exitcode-.*"],
 }
 
 
-def read(data: bytes, path: Path, label: str) -> Piece:
-    runs = _runs(data, path)
-    attributes = {name for run in runs.values() for name in run}
+def read(found: Any, path: Path, label: str) -> Piece:
+    """Read the parsed JSON. An unsolved run without an unexplained error has given up."""
+    runs: list[Run] = list(found.values()) if isinstance(found, dict) else [found]
+    are_runs = all(isinstance(run, dict) for run in runs)
+    if not (are_runs and (all(map(_id, runs)) or all(run.keys() >= {*USUAL} for run in runs))):
+        raise SweepError(
+            f"{path}: the only JSON that sweep reads is hyperfine's, and Downward Lab's "
+            "`properties`, in which each run has an `id`, or an algorithm, a domain and a problem"
+        )
+    attributes = {name for run in runs for name in run}
     check_size(len(runs), len(attributes), path)
     success, time_limit, memory_limit = (
-        next((name for name in names if name in attributes), None)
+        next((name for name in names if name in attributes), "")
         for names in (SUCCESS, TIME_LIMITS, MEMORY_LIMITS)
     )
-    names = _names_in_ids(list(runs.values()))
-    is_usual, rows = names == USUAL_ID, []
-    for run in runs.values():
-        row = {name: value for name, value in run.items() if not isinstance(value, list | dict)}
-        row |= dict(zip(names, run["id"], strict=False))
-        if is_usual:
+    in_ids = _names_in_ids(runs)
+    names, rows = in_ids or USUAL, []
+    if has_tasks := {"domain", "problem"} <= {*names}:
+        names = (*(name for name in names if name not in USUAL[1:]), TASK)
+    for run in runs:
+        row: Run = dict(zip(in_ids, _id(run), strict=False))
+        row |= {name: value for name, value in run.items() if not isinstance(value, list | dict)}
+        if has_tasks:
             row[TASK] = f"{row['domain']}/{row['problem']}"
-        if success:
-            row["status"] = "ok" if run.get(success) else str(run.get("error", "no result"))
+        if success or "error" in attributes:
+            row["status"] = _status(run, success)
         if time_limit:
             row[CPU_LIMIT] = row.pop(time_limit, None)
         if "node" in row:
             row["host"] = row.pop("node")
         rows.append({clean(k): clean(v) if isinstance(v, str) else v for k, v in row.items()})
-    proven = sum(bool(run.get("unsolvable")) for run in runs.values())
+
+    solved = [row for row in rows if row.get("status", "ok") == "ok"]
+    times = [name for name in TIMES if name in attributes and all(name in row for row in solved)]
+    instance = [name for name in names if name in (TASK, *USUAL[1:])]
+    proven = sum(bool(run.get("unsolvable")) for run in runs)
     note = (
         f"{proven:,} runs in {label} have shown their task to be unsolvable. As in Lab's coverage "
         "they are not solved, unless source.statuses has `ok: .*unsolvable`"
     )
-    memory = {row.get(memory_limit or "") for row in rows} - {None}
     return Piece(
         label,
         "Downward Lab's properties",
         columns_of(rows),
-        texts(list(map(clean, runs))),
-        parameters=("algorithm", TASK) if is_usual else names,
-        statuses=STATUSES if success else {},
-        keys={"instance": [TASK], "compare": {"block": TASK}} if is_usual else {},
-        traits={"memory limits": [f"{one} MiB" for one in memory]},
+        texts(list(map(clean, found))),
+        parameters=names,
+        statuses={**STATUSES, "unknown": [".*"]} if success else {**STATUSES, "ok": ["success"]},
+        keys=ranked_on(*instance, **({"metric": times[0]} if times else {})),
+        metrics={name: keys for name, keys in METRICS.items() if name in attributes},
+        traits={"memory limits": [f"{r[memory_limit]} MiB" for r in rows if memory_limit in r]},
         notes=[note] if proven else [],
     )
 
 
-def _runs(data: bytes, path: Path) -> dict[str, dict[str, Any]]:
-    try:
-        runs = json.loads(decoded(data, path))
-    except (ValueError, RecursionError) as error:
-        raise SweepError(f"{path}: this is no whole JSON file: {error}") from None
-    refusal = f"{path}: the only JSON that sweep reads is Downward Lab's `properties`"
-    if not isinstance(runs, dict):
-        raise SweepError(f"{refusal}, which is one object")
-    for name, run in runs.items():
-        parts = run.get("id") if isinstance(run, dict) else None
-        if not (parts and isinstance(parts, list) and all(isinstance(p, str) for p in parts)):
-            raise SweepError(f"{refusal}, but {name!r:.80} has no list of texts as its `id`")
-    return runs
+def _status(run: Run, success: str) -> str:
+    if run.get(success):
+        return "ok"
+    is_explained = not run.get("unexplained_errors") and (success in run or "error" in run)
+    return "unexplained: " * (not is_explained) + str(run.get("error", "unsolved"))
 
 
-def _names_in_ids(runs: list[dict[str, Any]]) -> tuple[str, ...]:
-    """Name each part of the ids by the attribute that equals it in every run, or else `id_N`."""
+def _id(run: Run) -> Sequence[str]:
+    parts = run.get("id")
+    return [str(part) for part in parts] if isinstance(parts, list) else ()
+
+
+def _names_in_ids(runs: Sequence[Run]) -> tuple[str, ...]:
+    """Name each part of the ids by the attribute that equals it in every run, or else `id_N`.
+
+    There are no names if the usual attributes tell the runs apart, or if some run has no id.
+    """
+    usual = {str([run[name] for name in USUAL]) for run in runs if run.keys() >= {*USUAL}}
+    if len(usual) == len(runs) or not all(map(_id, runs)):
+        return ()
     names: list[str] = []
-    for position in range(max((len(run["id"]) for run in runs), default=0)):
+    for position in range(min(len(_id(run)) for run in runs)):
         equal = (
             name
-            for name in dict.fromkeys([*USUAL_ID, *runs[0]])
-            if name not in names and all([r.get(name)] == r["id"][position:][:1] for r in runs)
+            for name in dict.fromkeys([*USUAL, *runs[0]])
+            if name not in names and all(str(r.get(name)) == _id(r)[position] for r in runs)
         )
         names.append(next(equal, f"id_{position + 1}"))
     return tuple(names)

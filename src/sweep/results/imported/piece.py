@@ -6,6 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from sweep.config.metric_keys import Metrics
 from sweep.config.source_keys import Status
 from sweep.errors import SweepError, suggest
 from sweep.plan.plan import Plan
@@ -42,6 +43,8 @@ class Piece:
     parameters: tuple[str, ...] = ()
     statuses: Mapping[Status, Sequence[str]] = field(default_factory=dict)
     keys: Mapping[str, Any] = field(default_factory=dict)
+    metrics: Metrics = field(default_factory=dict)
+    together: Sequence[Sequence[str]] = ()  # parameters that make up one setting between them
     # What it tells of itself.
     traits: Mapping[str, Collection[str]] = field(default_factory=dict)  # such as "CPU models"
     programs: Sequence[ProgramFiles] = ()
@@ -56,6 +59,13 @@ class Piece:
     def place_of(self, row: int) -> str:
         return f"{self.label}:{self.places[row]}"
 
+    def keep(self, rows: Column) -> None:
+        """Leave out the rows that this mask does not mark."""
+        self.columns = {name: own.filter(rows) for name, own in self.columns.items()}
+        self.places = self.places.filter(rows)
+        if self.identities is not None:
+            self.identities = self.identities.filter(rows)
+
     def require(self, name: str, also: Collection[str] = ()) -> None:
         """Refuse the piece if it lacks this column. The hint may `also` name some others."""
         if name not in self.columns:
@@ -66,6 +76,11 @@ class Piece:
 def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, Column]:
     names = dict.fromkeys(name for row in rows for name in row)
     return {name: columns.column([row.get(name) for row in rows])[0] for name in names}
+
+
+def ranked_on(*instance: str, **compare: Any) -> dict[str, Any]:
+    """Return the keys for one ranking over the instances that these parameters name."""
+    return {"instance": instance, "compare": {"block": instance, **compare}}
 
 
 def texts(values: Sequence[str | None]) -> Column:

@@ -1,7 +1,9 @@
 """The steps from a file's rows to runs: our names, a row for each run, statuses, types, limits."""
 
+import json
 import re
 from collections.abc import Collection, Mapping, Sequence
+from functools import reduce
 from pathlib import PurePath
 
 import numpy as np
@@ -27,8 +29,8 @@ from sweep.judge.arrays import Floats
 from sweep.judge.metric import Metric
 from sweep.judge.values import identity_of
 from sweep.judge.verdicts import OVERSHOOT
-from sweep.prose import counted, first_few, listed
-from sweep.results.imported import cells
+from sweep.prose import counted, listed
+from sweep.results.imported import cells, headings
 from sweep.results.imported.joining import SOURCE_FILE, file_names
 from sweep.results.imported.piece import Column, Piece, texts
 
@@ -36,6 +38,7 @@ FACTS = (FAMILY, "expect")  # these columns are taken as those of `metadata`
 NUMERIC = (*RESOURCES, "run_limit", CPU_LIMIT, CORES)
 WORDS = ("status", "answer", "host", "run_id", "job_version", "family", "version")
 Statuses = Mapping[Status, Sequence[str]]
+MOST_NAMED = 8
 CLOCK_OF = {"run_limit": "wall_time", CPU_LIMIT: "cpu_time"}
 
 
@@ -47,7 +50,7 @@ def make_runs(
     limits: Limits,
 ) -> None:
     """Turn the rows of each piece into runs, in place."""
-    names = file_names([piece.label for piece in pieces])
+    names, with_status = file_names([piece.label for piece in pieces]), []
     for piece in pieces:
         _rename(piece, source.columns)
         if source.wide:
@@ -57,15 +60,20 @@ def make_runs(
         for name in source.parameters:
             if name in parameters and not piece.plan:
                 piece.require(name, also=[SOURCE_FILE])
-        has_status = "status" in piece.columns
-        described_by = [*parameters, *facts_in(piece), SOURCE_FILE]
-        if not (has_status or "answer" in piece.columns):
-            _note_the_lack_of_a_status(piece, described_by, metric, limits)
+        _leave_out_other_rows(piece, parameters, source.skip)
+        with_status.append("status" in piece.columns)
         if not piece.plan:
             messages = _read_statuses(piece, source.statuses, metric)
-            _read_types(piece, parameters)
+            _read_types(piece, parameters, metric)
             # A run's `error` is the file's own, or else its word for the status.
             piece.columns["error"] = pc.coalesce(piece.columns.get("error", messages), messages)
+    for name in (metric.name, "answer"):
+        _require_everywhere(pieces, name)
+    if any(_has_status(piece, "unknown") for piece in pieces):
+        for piece in pieces:
+            _give_up_by_the_answer(piece)
+    for piece, has_status in zip(pieces, with_status, strict=True):
+        described_by = [*parameters, *facts_in(piece), SOURCE_FILE]
         _apply_limits(piece, limits, metric, has_status, described_by)
 
 
@@ -73,32 +81,61 @@ def facts_in(piece: Piece) -> list[str]:
     return [n for n in (piece.layout.metadata if piece.layout else FACTS) if n in piece.columns]
 
 
-def _note_the_lack_of_a_status(
-    piece: Piece, parameters: Sequence[str], metric: Metric, limits: Limits
-) -> None:
-    """There is no note if the limit is all that could tell how a run has ended."""
-    has_limit = limits.time or limits.cpu_time or piece.columns.keys() & CLOCK_OF.keys()
-    others = [n for n in piece.columns if n not in (*parameters, *BUILT_IN, metric.name)]
-    remedies = [] if has_limit else ["set limits.time if some timed out"]
-    if others:
-        remedies.append(f"if {first_few(others, 4)} can tell, map that by source.columns")
-    note = f"{piece.label} has no status, so even a failed run counts as solved if it has a value"
-    if remedies and metric.is_time:
-        piece.notes.append(f"{note}; {', and '.join(remedies)}")
+def _has_status(piece: Piece, status: str) -> bool:
+    return bool(pc.any(pc.equal(piece.columns["status"], status)).as_py())
 
 
-def _read_types(piece: Piece, parameters: Collection[str]) -> None:
-    """A column that has a name of ours, but not our kind of values, gets the usual prefix."""
+def _require_everywhere(pieces: Sequence[Piece], name: str) -> None:
+    """Refuse a piece with runs that would be unsolved for the lack of a column that others have."""
+    having = [piece.label for piece in pieces if name in piece.columns]
+    for piece in pieces:
+        if having and name not in piece.columns and _has_status(piece, "ok"):
+            raise SweepError(
+                f"{piece.label} has no column {name}, though {having[0]} has; rename its own by "
+                f"`columns: {{{name}: ITS NAME}}` under `source`"
+            )
+
+
+def _give_up_by_the_answer(piece: Piece) -> None:
+    """Turn the status `unknown` into what it is in our own runs: `ok`, with that answer."""
+    status = piece.columns["status"]
+    gave_up = pc.equal(status, "unknown")
+    answers = piece.columns.get("answer", pc.if_else(pc.equal(status, "ok"), "solved", None))
+    piece.columns["answer"] = pc.if_else(gave_up, "unknown", answers.cast(pa.string()))
+    piece.columns["status"] = pc.if_else(gave_up, "ok", status)
+
+
+def _leave_out_other_rows(piece: Piece, parameters: Sequence[str], skip: Sequence[str]) -> None:
+    """Drop the rows that `source.skip` names, and refuse a row that has no parameter at all."""
+    names = [name for name in parameters if name in piece.columns and name != SOURCE_FILE]
+    if not names or piece.plan:
+        return
+    if skip:
+        found = [pc.is_in(piece.columns[name].cast(pa.string()), texts(skip)) for name in names]
+        piece.keep(pc.invert(reduce(pc.or_, found)))
+        piece.notes.append(f"source.skip leaves out the rows of {listed(skip, 8)}")
+    if not len(piece.places):
+        raise SweepError(f"source.skip leaves no row of {piece.label}")
+    is_blank = reduce(pc.and_, (cells.as_text(piece.columns[name]).is_null() for name in names))
+    if (row := pc.index(is_blank, True).as_py()) >= 0:
+        raise SweepError(
+            f"{piece.place_of(row)}: this row has no {listed(names, joint='or')}; if it is no run, "
+            "such as a row of units or totals, remove it"
+        )
+
+
+def _read_types(piece: Piece, parameters: Collection[str], metric: Metric) -> None:
+    """Give each column its type. One with a name of ours, but other values, gets a prefix."""
     found = {}
     for name, column in piece.columns.items():
-        if name in NUMERIC:
-            _require_numbers(piece, name)
-            column = cells.as_measured(column) if name == CORES else cells.numbers_in(column)
-        elif name in WORDS and name not in parameters:
+        if name in WORDS and name not in parameters:
             is_plain = piece.is_text or name in ("host", "run_id")
             column = cells.as_text(column) if is_plain else column
-        elif piece.is_text and name not in parameters:
-            column = cells.as_measured(column)
+        elif name == "expect":
+            column = cells.without_placeholders(column)
+        elif name in (*NUMERIC, metric.name) or (piece.is_text and name not in parameters):
+            column = _as_measured(piece, name, name in (*NUMERIC, metric.name))
+            column = cells.numbers_in(column) if name in NUMERIC and name != CORES else column
         is_misfit = (name == "error" and column.type != pa.string()) or (
             name == "started_at" and not pa.types.is_timestamp(column.type)
         )
@@ -108,20 +145,28 @@ def _read_types(piece: Piece, parameters: Collection[str]) -> None:
     piece.columns = found
 
 
-def _require_numbers(piece: Piece, name: str) -> None:
-    """A run that is not ok may have any word there."""
-    column = piece.columns[name]
-    is_stray = cells.strays_in(column)
-    if name in RESOURCES:
-        is_stray = pc.and_(is_stray, pc.equal(piece.columns["status"], "ok"))
-    if (row := pc.index(is_stray, True).as_py()) >= 0:
-        raise SweepError(
-            f"{piece.place_of(row)}: {name} takes a plain number, not {column[row].as_py()!r:.60}"
-        )
+def _as_measured(piece: Piece, name: str, needs_numbers: bool) -> Column:
+    """Return a measurement. Among its numbers, a run that is not ok may have any word."""
+    column = cells.as_measured(piece.columns[name])
+    if column.type != pa.string():
+        return column
+    is_word = cells.strays_in(column)
+    numbers = pc.count(cells.numbers_in(column)).as_py()
+    is_stray = is_word
+    if name not in CLOCK_OF:
+        is_stray = pc.and_(is_word, pc.equal(piece.columns["status"], "ok"))
+    if (row := pc.index(is_stray, True).as_py()) < 0 and (numbers or needs_numbers):
+        return cells.as_measured(pc.if_else(is_word, None, column))
+    if needs_numbers or (not piece.parameters and numbers > pc.sum(is_stray).as_py()):
+        place, word = piece.place_of(row), f"{column[row].as_py()!r:.60}"
+        if needs_numbers:
+            raise SweepError(f"{place}: {name} takes a plain number, not {word}")
+        piece.notes.append(f"the column {name} is text, since {place} has {word} among its numbers")
+    return column
 
 
 def _rename(piece: Piece, names: Mapping[str, str]) -> None:
-    """A file that has our name already, and not the other, is left as it is."""
+    """Rename the columns. A file that has our name, and not the other, is left as it is."""
     found = {name: own for name, own in piece.columns.items() if name not in names.values()}
     for ours, theirs in names.items():
         if theirs in piece.columns:
@@ -133,8 +178,14 @@ def _rename(piece: Piece, names: Mapping[str, str]) -> None:
     piece.columns = found
 
 
+def solver_columns(piece: Piece, placed: Collection[str]) -> list[str]:
+    """Return the columns that are neither placed, nor facts, nor summaries of the others."""
+    names = (name for name in piece.columns if name not in (*placed, *FACTS))
+    return [name for name in names if headings.role_of(name) not in headings.SUMMARIES]
+
+
 def _give_each_run_a_row(piece: Piece, wide: Wide, parameters: Collection[str]) -> None:
-    names = wide.columns or [name for name in piece.columns if name not in parameters]
+    names = wide.columns or solver_columns(piece, parameters)
     for name in names:
         piece.require(name)
     others = {name: own for name, own in piece.columns.items() if name not in names}
@@ -174,28 +225,39 @@ def _read_statuses(piece: Piece, declared: Statuses, metric: Metric) -> Column:
     codes = pc.index_in(words, distinct).to_numpy(zero_copy_only=False)
     spellings = [identity_of(word) or "" for word in distinct.to_pylist()]
     meanings = [_meaning(word, declared, piece.statuses) for word in spellings]
-    found["status"] = texts([meaning or "error" for meaning in meanings]).take(codes)
-    if metric.name in found and found[metric.name].type == pa.string():
-        is_word = pc.and_(cells.strays_in(found[metric.name]), pc.not_equal(found["status"], "ok"))
-        own = pc.if_else(is_word, None, found[metric.name])
-        found[metric.name] = own if piece.is_text else cells.as_measured(own)
-
-    if len(unknown := np.flatnonzero(np.array([not one for one in meanings])[codes])):
-        named = listed(f"{w!r:.40}" for w, one in zip(spellings, meanings, strict=True) if not one)
-        what = "as their status" if has_status else "in place of a value"
-        cause = f"{named} {what} (such as {piece.place_of(unknown[0])})"
-        remedy = "say what that means under source.statuses"
-        if "ok" not in meanings:
-            remedy += ", or make it the answer by source.columns" if has_status else ""
-            raise SweepError(f"no run is ok, and {len(unknown):,} have {cause}; {remedy}")
-        piece.notes.append(
-            f"{len(unknown):,} runs count as failed, since they have {cause}; {remedy}"
-        )
+    if unknown := [word for word, one in zip(spellings, meanings, strict=True) if not one]:
+        place = piece.place_of(int(np.argmax(codes == meanings.index(None))))
+        what = "the status" if has_status else "in place of a value,"
+        raise SweepError(f"{place}: {what} {_asking_for_meanings(unknown, declared)}")
+    found["status"] = texts(meanings).take(codes)
     messages = [
         None if meaning in ("ok", word) else f"the file has {word!r}"
         for word, meaning in zip(spellings, meanings, strict=True)
     ]
     return texts(messages).take(codes)
+
+
+def _asking_for_meanings(words: Sequence[str], declared: Statuses) -> str:
+    """Return the refusal of these statuses, with a line that extends the declared ones."""
+    example: dict[str, list[str]] = {
+        status: list(patterns) for status, patterns in declared.items()
+    }
+    for word in words[:MOST_NAMED]:
+        example.setdefault(headings.status_of(word) or "MEANING", []).append(as_pattern(word))
+    line = json.dumps(example, ensure_ascii=False)
+    choice = (
+        ", with ok, timeout, memout, error, crash or unknown (gave up) for each MEANING. If these "
+        "are answers, rename their column to `answer` under source.columns"
+    )
+    return (
+        f"{listed((f'{word!r:.40}' for word in words), MOST_NAMED, 'or')} has no meaning; under "
+        f"`source`, write `statuses: {line}`{choice * ('MEANING' in example)}"
+    )
+
+
+def as_pattern(word: str) -> str:
+    """Return a pattern that matches only this word, with no more escapes than it needs."""
+    return re.sub(r"([^\w\s:-])", r"\\\1", word)
 
 
 def _in_place_of_values(column: Column, is_time: bool, may_be_empty: bool) -> Column:
@@ -209,7 +271,7 @@ def _in_place_of_values(column: Column, is_time: bool, may_be_empty: bool) -> Co
 
 
 def _meaning(word: str, declared: Statuses, of_the_format: Statuses) -> str | None:
-    own = {status: [status] for status in STATUSES}
+    own = {status: [status] for status in (*STATUSES, "unknown")}
     for patterns in (declared, own, of_the_format):
         for status, regexes in patterns.items():
             if any(re.fullmatch(regex, word, re.IGNORECASE | re.DOTALL) for regex in regexes):
@@ -220,7 +282,7 @@ def _meaning(word: str, declared: Statuses, of_the_format: Statuses) -> str | No
 def _apply_limits(
     piece: Piece, limits: Limits, metric: Metric, has_status: bool, parameters: Collection[str]
 ) -> None:
-    """A run that reaches its limit is a time-out, unless its own tool has judged it there."""
+    """Make a time-out of each run that reaches its limit, unless its own tool judged it there."""
     found, count = dict(piece.columns), len(piece.places)
     is_ok = pc.equal(found["status"], "ok").to_numpy(zero_copy_only=False)
     is_late, is_cut = np.zeros((2, count), bool)
@@ -254,6 +316,11 @@ def _apply_limits(
         found[name] = pc.if_else(is_cut, pa.scalar(None, found[name].type), found[name])
     piece.columns = found
 
+    if metric.is_time and not (has_status or found.keys() & {"answer", *CLOCK_OF}):
+        piece.notes.append(
+            f"{piece.label} has no status, and no time limit is set, so each run that has a time "
+            "counts as solved"
+        )
     if has_status and is_late.any():
         piece.notes.append(
             f"{counted(int(is_late.sum()), 'run')} in {piece.label} reached the config's time "

@@ -1,0 +1,250 @@
+"""The config that `import` writes. It has only what a format or a heading states plainly."""
+
+import re
+from collections.abc import Sequence
+
+import pyarrow.compute as pc
+
+from sweep.cli.draft import Draft, Inline, InlineList
+from sweep.errors import SweepError
+from sweep.jobs.meanings import meaning_of
+from sweep.jobs.row_fields import ADDED, BUILT_IN, CLOCKS, CPU_LIMIT, STATUSES
+from sweep.judge.metric import SECONDS_IN
+from sweep.judge.values import identity_of
+from sweep.prose import counted, first_few, listed
+from sweep.results.imported import cells
+from sweep.results.imported.headings import role_of, status_of, unit_of
+from sweep.results.imported.piece import Piece
+from sweep.results.imported.runs import as_pattern
+
+OF_SOURCE = ("file", "parameters", "columns", "statuses", "skip", "undecided")
+KEYS = (
+    *("name", *(f"source.{key}" for key in OF_SOURCE), "answers", "objective"),
+    *("instance", "metrics", "limits"),
+    *(f"compare.{key}" for key in ("metric", "par", "block", "wrong", "baseline")),
+)
+HEADING = "Written by `sweep import`, from what the file's format or its headings state."
+TRUTHS = {"ok": InlineList(["1", "true", "yes"]), "unknown": InlineList(["0", "false", "no"])}
+CLAIMS = ("optimal", "feasible", "infeasible", "unbounded")
+MOST_WORDS, MOST_SHOWN, LAST_ROWS = 200, 3, 5
+
+
+def proposal(pieces: Sequence[Piece], name: str | None) -> str:
+    """Return the text of a config for these files."""
+    draft, first, labels = Draft(*KEYS), pieces[0], [piece.label for piece in pieces]
+    draft.set("name", name)
+    kinds = listed(dict.fromkeys(piece.kind for piece in pieces))
+    rows = counted(sum(len(piece.places) for piece in pieces), "row")
+    draft.set("source.file", labels if len(labels) > 1 else labels[0], f"Read as {kinds}: {rows}.")
+    if first.plan:
+        inherited = "The first folder gives compare, instance, answers, objective and report."
+        draft.comment("source.parameters", inherited)
+        return draft.text(HEADING)
+    table = Columns(pieces, draft)
+    if first.parameters:
+        draft.set("source.parameters", list(first.parameters), "As the format has them.")
+        compare = first.keys.get("compare", {})
+        draft.set("compare.block", list(compare.get("block", ())) or None)
+        metric = compare.get("metric") or table.place_times()
+    else:
+        table.place_parameters()
+        metric = table.place_times()
+        table.place_endings(metric)
+        table.place_limits(metric)
+        table.list_the_rest()
+    if metric:
+        draft.set("compare.metric", metric)
+        draft.comment("compare.baseline", "For speed-ups, add `baseline: {PARAMETER: VALUE}`.")
+    if metric and "goal" not in first.metrics.get(metric, {}):
+        draft.set("compare.par", 2, "An unsolved run counts as twice the limit. Only for a time.")
+        _say_the_limit(draft, first, table.placed)
+    if "wrong_answer" in first.columns:
+        draft.offer("compare.wrong", "penalise", "To fail only the wrong runs, and not their tool:")
+    return draft.text(HEADING)
+
+
+def _say_the_limit(draft: Draft, first: Piece, placed: Sequence[str]) -> None:
+    clocks = {"run_limit": "wall-clock", CPU_LIMIT: "CPU"}
+    if "limits" in first.keys:
+        draft.set("limits", first.keys["limits"], "As the format states it, in seconds.")
+    elif stated := [clock for name, clock in clocks.items() if name in (*first.columns, *placed)]:
+        draft.comment("limits", f"The files state each run's limit on {listed(stated)} time.")
+    else:
+        draft.offer(
+            "limits",
+            Inline(time="SECONDS"),
+            "THE TIME LIMIT IS NOT KNOWN, so an unsolved run counts as infinitely slow. Fill in "
+            "this line, and remove its #. `time` is for a wall-clock limit; for a limit on CPU "
+            "time, write `cpu_time`.",
+        )
+
+
+class Columns:
+    """The files' columns, of which each gets at most one role in the draft."""
+
+    def __init__(self, pieces: Sequence[Piece], draft: Draft) -> None:
+        self._draft, self._pieces = draft, pieces
+        self._texts = {
+            name: cells.end_to_end([one.columns[name] for one in pieces if name in one.columns])
+            for name in dict.fromkeys(name for piece in pieces for name in piece.columns)
+        }
+        self._free = [name for name in self._texts if name not in pieces[0].parameters]
+        self._theirs: dict[str, str] = {}  # by our name
+        self._doubtful: list[str] = []  # numbers that may matter
+
+    @property
+    def placed(self) -> list[str]:
+        return list(self._theirs)
+
+    def place_parameters(self) -> None:
+        """Place the settings, the instances and what describes them, and skip rows of totals."""
+        header = list(self._pieces[0].columns)
+        if not any(map(role_of, header)) and any(re.fullmatch(r"\d+\.\d+", n) for n in header):
+            raise SweepError(f"{self._pieces[0].label} starts with a row of values; add a header")
+        settings, instances = self._named("setting"), self._named("instance")
+        instances = instances or [name for name in self._free if name.lower() == "name"]
+        parameters = [*settings, *instances]
+        self._free = [name for name in self._free if name not in parameters]
+        self._draft.set("source.parameters", parameters, "The columns that say what was run.")
+        if instances:
+            self._draft.set("instance", instances, "These make up one problem.")
+            self._draft.set("compare.block", instances if len(instances) > 1 else instances[0])
+        for role in ("host", "repeat", "seed", "family", "expect"):
+            self._place(role, self._named(role))
+        named = [word for name in settings for word in self._words(name)]
+        skip = [word for word in named if role_of(word) == "virtual best"]
+        for name in parameters:
+            last = self._texts[name][-LAST_ROWS:].drop_null().to_pylist()
+            skip += [word for word in last if role_of(word) == "total"]
+        if skip:
+            comment = "Rows of totals and of virtual solvers, which are no runs."
+            self._draft.set("source.skip", list(dict.fromkeys(skip)), comment)
+
+    def place_times(self) -> str | None:
+        """Place the columns of run times, and return the one to compare by, if that is clear."""
+        times = []
+        for role in ("time", *CLOCKS):
+            for name in filter(self._has_numbers, self._named(role)):
+                if role in CLOCKS and _is_in_seconds(name) and role not in self._theirs:
+                    times.append(self._place(role, [name]))
+                else:
+                    times.append(self._place(name, [name]))
+                    self._draft.set("metrics", {name: Inline(unit=unit_of(name) or "s")})
+        if {*times} - {*CLOCKS}:
+            self._draft.comment("metrics", "A time is in seconds, unless its heading has a unit.")
+        is_clear = times and sum(role_of(name) == "time" for name in times) < 2
+        return times[0] if is_clear else None
+
+    def place_endings(self, metric: str | None) -> None:
+        """Place the status and the answer, with the meanings of their plain words."""
+        statuses = self._named("status")
+        answers = [name for name in self._named("answer") if name == "answer" or self._strays(name)]
+        if not answers and statuses and self._has_claims(statuses[0]):
+            statuses, answers = [], statuses
+        elif answers and not statuses and self._has_only_statuses(answers[0]):
+            statuses, answers = answers, []
+        if self._place("answer", answers):
+            words = [w for w in self._words(self._theirs["answer"]) if not meaning_of(w, ())]
+            meanings = _by_status(words, {"ok": "solved", "crash": "error"})
+            self._draft.set("answers", meanings or None)
+            for name in self._named("objective")[:1]:
+                comment = "To check claimed optima, set the goal to min or max, and remove the #:"
+                self._draft.offer("objective", Inline(name=name, goal="min"), comment)
+        flags = list(filter(self._is_truth, self._named("solved")))
+        if not statuses and self._place("status", flags):
+            self._draft.set("source.statuses", TRUTHS, "An unsolved run counts as giving up.")
+            return
+        if self._place("status", statuses or self._named("exit code") * (not answers)):
+            words = self._words(self._theirs["status"])
+        else:
+            times = [theirs for ours, theirs in self._theirs.items() if ours in (metric, *CLOCKS)]
+            words = [word for name in times for word in self._strays(name)]
+        foreign = [word for word in words if word.lower() not in (*STATUSES, "unknown")]
+        self._draft.set("source.statuses", _by_status(foreign, {}) or None)
+
+    def place_limits(self, metric: str | None) -> None:
+        """Place the time limits. A bare heading is placed only if its unit and clock are clear."""
+        for role in ("run_limit", CPU_LIMIT, "limit"):
+            names = [n for n in self._named(role) if self._has_numbers(n) and not self._is_truth(n)]
+            self._doubtful += names
+            names = [n for n in names if _is_in_seconds(n if unit_of(n) else metric or n)]
+            if role != "limit":
+                self._place(role, names)
+            elif metric == "cpu_time":
+                self._place(CPU_LIMIT, names)
+            elif "cpu_time" not in self._theirs:
+                self._place("run_limit", names)
+
+    def list_the_rest(self) -> None:
+        """List each other column of words or truth values as undecided."""
+        ours = {*BUILT_IN, *ADDED, "wrong_answer", "instance_hash"} - {"error", "status"}
+        free = [name for name in self._free if name not in ours]
+        undecided = {
+            name: self._examples(name)
+            for name in free
+            if name in self._doubtful or self._strays(name) or self._is_truth(name)
+        }
+        if numeric := [name for name in free if name not in undecided]:
+            comment = f"Measurements, unless you add them here: {first_few(numeric, 20)}."
+            self._draft.comment("source.parameters", comment)
+        if undecided:
+            self._draft.set(
+                "source.undecided",
+                undecided,
+                "DECIDE WHAT THESE COLUMNS MEAN. Add each to `parameters`, or rename it under "
+                "`columns` to status, answer, run_limit or run_cpu_limit, or delete its line here.",
+            )
+
+    def _named(self, role: str) -> list[str]:
+        """Return the free columns whose headings state this role, with our own name first."""
+        return sorted((n for n in self._free if role_of(n) == role), key=lambda name: name != role)
+
+    def _place(self, ours: str, names: Sequence[str]) -> str:
+        """Give the first of these columns our name, and return that name, or "" without one."""
+        if not names or ours in self._theirs:
+            return ""
+        self._theirs[ours] = names[0]
+        self._free.remove(names[0])
+        if names[0] != ours:
+            self._draft.set("source.columns", {ours: names[0]})
+        return ours
+
+    def _words(self, name: str) -> list[str]:
+        distinct = pc.unique(self._texts[name])[:MOST_WORDS].to_pylist()
+        return list(dict.fromkeys(identity_of(word) or "" for word in distinct))
+
+    def _strays(self, name: str) -> list[str]:
+        """Return the first of the column's distinct values that are no numbers."""
+        column = self._texts[name]
+        return list(pc.unique(column.filter(cells.strays_in(column)))[:MOST_WORDS].to_pylist())
+
+    def _examples(self, name: str) -> InlineList:
+        words = self._strays(name) or self._words(name)
+        return InlineList(f"{word:.20}" for word in words[:MOST_SHOWN])
+
+    def _has_numbers(self, name: str) -> bool:
+        return bool(pc.count(cells.numbers_in(self._texts[name])).as_py())
+
+    def _is_truth(self, name: str) -> bool:
+        words = {word.lower() for word in self._words(name)} - {""}
+        return bool(words) and words <= {word for own in TRUTHS.values() for word in own}
+
+    def _has_claims(self, name: str) -> bool:
+        return any(meaning_of(word, ()) in CLAIMS for word in self._words(name))
+
+    def _has_only_statuses(self, name: str) -> bool:
+        """Tell whether the column says that runs are solved, and not what they found."""
+        return "ok" in map(status_of, self._words(name)) and not self._has_claims(name)
+
+
+def _is_in_seconds(heading: str) -> bool:
+    return SECONDS_IN[unit_of(heading) or "s"] == 1
+
+
+def _by_status(words: Sequence[str], renamed: dict[str, str]) -> dict[str, list[str]]:
+    """Return a pattern for each plain word, under its status or that status's other name."""
+    found: dict[str, list[str]] = {}
+    for word in dict.fromkeys(words):
+        if status := status_of(word):
+            found.setdefault(renamed.get(status, status), InlineList()).append(as_pattern(word))
+    return found

@@ -1,1 +1,0 @@
-"""`import`: guessing what a file's columns mean. Each guess goes into a config, for all to see."""
