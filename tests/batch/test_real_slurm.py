@@ -52,6 +52,17 @@ def test_inside_an_allocation_only_its_cores_are_used(lab):
     assert "on 1 worker," in lab.run(launcher=["salloc", "-n", "1"])
 
 
+@pytest.mark.slow
+def test_a_shard_runs_and_logs_in_a_folder_with_a_percent_sign(lab):
+    lab.config("square", grid={"x": [1, 2]}, slurm=SLURM, name="top 10%s %j")
+    lab.sweep("submit", "s.yaml")
+    until(lambda: not queue(), pause=0.3)
+    folder = lab.path / "results/top 10%s %j"
+    assert len(lab.runs(folder)) == 2
+    assert len(list(folder.glob("slurm/shard-0-job-*.log"))) == 1
+    assert "backslash" in lab.sweep("submit", "s.yaml", "--results", "a\\b", code=2)
+
+
 def test_a_step_whose_master_is_killed_ends(lab):
     lab.config("gated", grid={"x": {"count": 4}})
     running = lab.start("run", "s.yaml", launcher=["srun", "-n", "3", "--mpi=pmi2"])

@@ -15,7 +15,7 @@ UNKNOWN = Partition()
 
 def script(shards=(0,), folder="/", command=("true",), partition=UNKNOWN, **keys):
     sizing = Sizing(read_plan({"job": "darts", **keys}), partition)
-    return render(sizing, "name", shards, folder, command, ["keeper"])
+    return render(sizing, "name", shards, folder, "/logs", command, ["keeper"])
 
 
 def test_every_setting_becomes_a_directive():

@@ -214,6 +214,7 @@ def render(
     job_name: str,
     shards: Sequence[int],
     folder: str,
+    logs: str,
     arguments: Sequence[str],
     keeper: Sequence[str],
     library: Library | None = None,
@@ -244,7 +245,7 @@ def render(
         "account": slurm.account,
         "qos": slurm.qos,
         "signal": f"USR1@{margin}",
-        "output": "shard-%a-job-%A.log",
+        "output": f"{_as_pattern(logs)}/shard-%a-job-%A.log",
         "open-mode": "append",
     }
     lines = ["#!/bin/bash"]
@@ -271,6 +272,16 @@ def render(
     lines.append(f"    {shlex.join(srun)} {python} {shlex.join(arguments)} \\")
     lines.append(f'    --shard "$SLURM_ARRAY_TASK_ID/{slurm.shards}"')
     return "\n".join(lines) + "\n"
+
+
+def _as_pattern(folder: str) -> str:
+    """Return a folder as the start of Slurm's pattern for a file name, in which % is special."""
+    if re.search(r"[\\\n]", folder):  # a backslash would switch off the pattern's %a and %A
+        raise SweepError(
+            f"Slurm cannot write its logs into {folder!r}, which has a backslash or a line break; "
+            "choose another place with --results"
+        )
+    return folder.replace("%", "%%")
 
 
 def _with_variables(path: str) -> str:

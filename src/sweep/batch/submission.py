@@ -81,11 +81,14 @@ def submit(
     sizing = Sizing.asking_slurm(plan)
     command = ["-m", "sweep", "run", str(frozen.absolute()), *flags]
     keeper = [sys.executable, "-m", "sweep", "keep", f"--requeue={plan.slurm.requeue}"]
-    keeper += [f"--folder={folder.path.absolute() / 'slurm'}", "--submitted"]
+    logs = str(folder.path.absolute() / "slurm")
+    keeper += [f"--folder={logs}", "--submitted"]
     if sizing.takes_whole_nodes:
         keeper.append("--fill")
     library = None if plan.slurm.mpi or plan.slurm.setup else library_here()
-    text = script.render(sizing, job_name(folder), shards, os.getcwd(), command, keeper, library)
+    text = script.render(
+        sizing, job_name(folder), shards, os.getcwd(), logs, command, keeper, library
+    )
     environment, ignored = script.for_script(text, os.environ)
     if ignored:
         notes.append(f"ignoring {', '.join(ignored)}, which would override the script")
