@@ -72,6 +72,13 @@ def test_a_launch_killed_between_sealing_and_tidying_counts_once(lab, write):
     assert len(lab.runs()) == 1
 
 
+def test_a_journal_is_read_in_chunks_of_bounded_size(write, monkeypatch):
+    monkeypatch.setattr(journals, "CHUNK", 10_000)
+    path = write("a", *((n, 1, "ok", {"curve": [0.5] * 1500}) for n in range(3)))
+    with path.open("rb") as file:
+        assert list(map(len, journals.JournalReader(file).chunks())) == [2, 1]
+
+
 def test_sealing_widens_a_column_that_changes_late(lab, write, monkeypatch):
     monkeypatch.setattr(journals, "CHUNK", 1)
     values = [{"a": 1, "b": 1}, {"a": 2, "b": 2}, {"a": 2.5, "b": "x", "c": [1]}]
@@ -234,14 +241,14 @@ def test_a_long_launch_is_sealed_as_it_goes_into_a_bounded_number_of_parts(lab, 
     assert 0 < lab.status()["pending"] < 1100
 
 
-def test_status_counts_every_wrong_answer_although_it_skips_repeats_that_agree(lab):
+def test_status_counts_every_disputed_answer_although_it_skips_repeats_that_agree(lab):
     source = """
         def f(x, repeat):
             return {"instance_hash": str(x), "answer": "SAT" if (x, repeat) == (1, 3) else "UNSAT"}
     """
     lab.job(source, grid={"x": [0, 1, 2]}, repeats=5)
     lab.run()
-    assert lab.status()["wrong"] == 5
+    assert lab.status()["disputed"] == 5
 
 
 @given(st.permutations(range(-3, 20)), st.lists(st.integers(0, 23), max_size=4))

@@ -1,6 +1,7 @@
 """A plan as JSON, so that results can be read and resumed without their config or job."""
 
 from dataclasses import asdict, is_dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 from sweep.config.keys import keys_of, loaded
@@ -13,6 +14,7 @@ from sweep.plan.plan import FORMAT, Plan
 
 Json = dict[str, Any]
 AS_THEY_ARE = ("name", "omitted", "instance_declared", "facts")
+_input_file = lru_cache(maxsize=1 << 17)(InputFile)  # a folder's plans share most of their files
 
 
 def freeze(plan: Plan) -> Json:
@@ -93,4 +95,4 @@ def _unpacked(value: Any) -> Any:
         return value
     if "mapping" in value:
         return {key: _unpacked(item) for key, item in value["mapping"].items()}
-    return Default(value["default"]) if "default" in value else InputFile(**_with_tuples(value))
+    return Default(value["default"]) if "default" in value else _input_file(**_with_tuples(value))

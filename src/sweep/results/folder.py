@@ -65,7 +65,9 @@ def read_results(
     # A time-out under a lower limit still tells how the run compares at that limit.
     is_void = stored.is_outgrown & pc.equal(stored.table["status"], "memout").to_numpy()
     run_of_row = np.where(is_void, -1, stored.run_of_row) if is_void.any() else stored.run_of_row
-    others = outside_grid(stored, run_of_row < 0) if everything and (run_of_row < 0).any() else None
+    others = None
+    if everything and (is_outside := run_of_row < 0).any():
+        others = outside_grid(folder, stored, is_outside)
     if distinct_in is not None:
         run_of_row = np.where(_is_distinct(plan, stored, distinct_in), run_of_row, -1)
     needed = None if only is None else {*only, "run_id", "status"}

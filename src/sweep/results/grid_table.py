@@ -12,6 +12,7 @@ from sweep.jobs.row_fields import BUILT_IN, PROGRAM
 from sweep.jobs.spec import LONE
 from sweep.plan.plan import Plan
 from sweep.store import columns
+from sweep.store.folder import Folder
 from sweep.store.stored_runs import Stored
 
 
@@ -43,19 +44,23 @@ def in_grid(
     return pa.table(list(arrays), schema=pa.schema(fields))
 
 
-def outside_grid(stored: Stored, chosen: NDArray[np.bool_]) -> pa.Table:
+def outside_grid(folder: Folder, stored: Stored, chosen: NDArray[np.bool_]) -> pa.Table:
     """Return these rows. An input or a program that has changed since gets a name of its own."""
-    plan, launches = stored.plan, stored.records
-    latest = {label: sha for launch in launches for label, sha in launch["inputs"].items()}
-    latest |= {file.label: file.sha256 for file in plan.inputs}
+    latest = {file.label: file.sha256 for file in stored.plan.inputs}
     table = stored.table.filter(chosen)
     launch_of_row = stored.launches[stored.launch_of_row[chosen]]
-    for launch in launches:
-        for label, sha in launch["inputs"].items():
-            for position, field in enumerate(table.schema if sha != latest[label] else ()):
+    by_plan: dict[str, list[str]] = {}  # the latest first
+    for launch in reversed(stored.records):
+        by_plan.setdefault(launch["plan"], []).append(launch["id"])
+    for plan_name, launches in by_plan.items():
+        is_own = np.isin(launch_of_row, launches)
+        for label, sha in folder.inputs_of(plan_name).items():
+            for position, field in enumerate(
+                table.schema if sha != latest.setdefault(label, sha) else ()
+            ):
                 if columns.has_mark(field, columns.PARAMETER) and field.type == pa.string():
                     renamed = _renamed(table[position], clean(label), sha)
-                    column = pc.if_else(launch_of_row == launch["id"], renamed, table[position])
+                    column = pc.if_else(is_own, renamed, table[position])
                     table = table.set_column(position, field, column)
     return _with_builds_named(table, launch_of_row, stored)
 

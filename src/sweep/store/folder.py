@@ -83,6 +83,13 @@ class Folder:
                 found.append(self.read_plan(path)[0])
         return found
 
+    def inputs_of(self, plan_name: str) -> dict[str, str]:
+        """Return the hash of each input file of a stored plan, or none if that cannot be read."""
+        with contextlib.suppress(SweepError, FileNotFoundError):
+            plan = self.read_plan(self.path / "plans" / plan_name)[0]
+            return {file.label: file.sha256 for file in plan.inputs}
+        return {}
+
     def keep(self, plan: Plan, current: bool) -> Path:
         """Store a plan under its hash, and if `current`, make it the one that readers use."""
         text = json.dumps(freeze(plan))
@@ -111,7 +118,7 @@ class Folder:
         found = {}
         for path in self.files(subfolder, ".json"):
             with contextlib.suppress(ValueError, FileNotFoundError):
-                found[path] = json.loads(reading(path.read_bytes))
+                found[path] = migrate.slimmed(json.loads(reading(path.read_bytes)))
         return found
 
 

@@ -5,7 +5,6 @@ import os
 import threading
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,7 +15,7 @@ from sweep.store.atomic import make_folder, share, storing
 from sweep.store.folder import require_format
 
 Row = list[Any]  # the values of BUILT_IN, then the parameters, then the measurements
-CHUNK = 20_000
+CHUNK = 1 << 22  # so many bytes are read at once; they take some ten times that in memory
 
 
 def _encoded(entry: Any) -> bytes:
@@ -28,7 +27,7 @@ def _encoded(entry: Any) -> bytes:
 
 class Journal:
     def __init__(self, path: Path, measures: Mapping[str, str]) -> None:
-        self.path, self.rows = path, 0
+        self.path, self.rows, self.size = path, 0, 0
         self._unsynced, self._syncing = False, threading.Lock()
         with storing(path):
             make_folder(path.parent)
@@ -57,6 +56,7 @@ class Journal:
     def _write(self, entries: Iterable[Any]) -> None:
         lines = map(_encoded, entries)
         data = memoryview(b"".join([b"%08x %b\n" % (zlib.crc32(line), line) for line in lines]))
+        self.size += len(data)
         with storing(self.path):
             while data:
                 data = data[self._file.write(data) :]
@@ -71,8 +71,13 @@ class JournalReader:
         self._file = file
 
     def chunks(self) -> Iterator[list[Row]]:
-        rows = self._rows()
-        while chunk := list(islice(rows, CHUNK)):
+        chunk, size = [], 0
+        for row in self._rows():
+            chunk.append(row)
+            if (size := size + len(row)) >= CHUNK:
+                yield json.loads(b"[%b]" % b",".join(chunk))
+                chunk, size = [], 0
+        if chunk:
             yield json.loads(b"[%b]" % b",".join(chunk))
 
     def _rows(self) -> Iterator[bytes]:

@@ -93,6 +93,12 @@ def settle_inner_files(folder: Path, launches: Sequence[Json], plan: Plan) -> No
                 temporary.write_text(json.dumps(more))
 
 
+def slimmed(record: Json) -> Json:
+    """Drop the list of all input files from a launch's record. Its plan has them too."""
+    record.pop("inputs", None)
+    return record
+
+
 def launches_in(folder: Path, launches: list[Json]) -> list[Json]:
     """Return a folder's records of launches, all in the present form."""
     if not any(map(is_earlier, launches)):

@@ -7,6 +7,7 @@ import time
 import zlib
 from collections.abc import Collection, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
@@ -94,20 +95,26 @@ def _write(reader: JournalReader, path: Path, schema: pa.Schema | None) -> pa.Sc
 
 
 def read_part(path: Path, wanted: Collection[str] | None) -> pa.Table:
-    """Only the checksum shows damage. Any other failure says nothing of the file's content."""
-    data = reading(path.read_bytes)
+    """Return the wanted columns. Only the checksum shows damage, and no other failure does."""
+    return reading(partial(_read_part, path, wanted))
+
+
+def _read_part(path: Path, wanted: Collection[str] | None) -> pa.Table:
     named = re.search(r"\.([0-9a-f]{8})\.parquet(\.damaged)?$", path.name)
-    if named and named[1] != f"{zlib.crc32(data):08x}":
+    if named and named[1] != _checksum(path):
         raise Damaged
     try:
-        file = pq.ParquetFile(pa.BufferReader(data))
-        schema = file.schema_arrow
-        require_format(json.loads((schema.metadata or {}).get(b"sweep", "{}")), path)
-        if not set(columns.SCHEMA.names) <= set(schema.names):
-            raise pa.ArrowInvalid("it lacks sweep's columns")
-        names = [name for name in schema.names if wanted is None or name in wanted]
-        return columns.with_large_marks(file.read(names, use_threads=False))
+        with path.open("rb") as opened:
+            file = pq.ParquetFile(opened)
+            schema = file.schema_arrow
+            require_format(json.loads((schema.metadata or {}).get(b"sweep", "{}")), path)
+            if not set(columns.SCHEMA.names) <= set(schema.names):
+                raise pa.ArrowInvalid("it lacks sweep's columns")
+            names = [name for name in schema.names if wanted is None or name in wanted]
+            return columns.with_large_marks(file.read(names, use_threads=False))
     except (pa.ArrowException, OSError) as error:
+        if getattr(error, "errno", None):  # the file system's, and not pyarrow's
+            raise
         if not named and path.suffix == ".damaged":
             raise Damaged from None
         advice = (
@@ -121,14 +128,19 @@ def read_part(path: Path, wanted: Collection[str] | None) -> pa.Table:
 
 
 def _checksum(path: Path) -> str:
-    return f"{zlib.crc32(path.read_bytes()):08x}"
+    checksum = 0
+    with path.open("rb") as file:
+        while piece := file.read(1 << 20):
+            checksum = zlib.crc32(piece, checksum)
+    return f"{checksum:08x}"
 
 
 # A journal is slow to read, and a damaged part costs all its runs. But clusters limit files, so a
 # launch makes at most so many parts, and a short one makes one.
 MOST_PARTS = 16
 WORTH_SEALING_ROWS, WORTH_SEALING_SECONDS = 10_000, 600.0
-WORTH_SEALING_BYTES = 1 << 20
+WORTH_SEALING_BYTES = 1 << 20  # of a killed launch's journal
+LARGE_JOURNAL = 1 << 24
 
 
 class Writer:
@@ -144,7 +156,8 @@ class Writer:
     def append(self, rows: list[Row]) -> None:
         held = self._journal.rows
         is_old = time.monotonic() - self._opened_at >= WORTH_SEALING_SECONDS
-        if held >= self._share and (held >= WORTH_SEALING_ROWS or is_old):
+        is_large = held >= WORTH_SEALING_ROWS or self._journal.size >= LARGE_JOURNAL
+        if held >= self._share and (is_large or is_old):
             self._seal()
             self._open(f"{self.launch}.{len(self._sealing):02d}")
         self._journal.append(rows)

@@ -31,7 +31,6 @@ def provenance(plan: Plan, folder: Path) -> dict[str, Any]:
         "format": FORMAT,
         "started_at": now(),
         "command": sys.argv[1:],
-        "inputs": {file.label: file.sha256 for file in plan.inputs},
         "limits": asdict(plan.limits),
         "home": home_of(plan, folder),
         "builds": {
