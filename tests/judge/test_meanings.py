@@ -74,7 +74,7 @@ def marked(results, column):
 
 
 PROOFS = {"wordings": {LONE: Wording(checks=("infeasible",))}}
-BOTH = {"wordings": {LONE: Wording(checks=("feasible", "infeasible"))}}
+MODELS = {"wordings": {LONE: Wording(checks=("feasible",))}}
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,7 @@ BOTH = {"wordings": {LONE: Wording(checks=("feasible", "infeasible"))}}
         (["optimal 10", "optimal 9"], {"of_tool": True}, [0, 1]),
         (["feasible", "infeasible checked"], {}, [0, 1]),
         (["feasible 9", "optimal 10 checked"], {}, [0, 1]),
-        (["feasible checked", "infeasible checked"], BOTH, [0, 1]),
+        (["feasible checked", "infeasible checked"], {}, [0, 1]),
     ],
 )
 def test_who_is_in_a_dispute(claims, keys, parties):
@@ -125,7 +125,8 @@ def test_who_is_in_a_dispute(claims, keys, parties):
         (["-11.63892907", "-11.64"], {"expect": "-11.638929066", "wordings": {}}, [1]),
         (["10000001", "10000000"], {"expect": "10000000", "wordings": {}}, [0]),
         # The checker.
-        (["feasible checked", "infeasible checked"], {}, [1]),
+        (["feasible checked", "infeasible"], {}, [1]),
+        (["feasible checked", "infeasible checked"], MODELS, [1]),
         (["feasible checked", "infeasible checked"], PROOFS, [0]),
         (["feasible 9 checked", "optimal 10 checked", "optimal 9"], {}, [1]),
     ],

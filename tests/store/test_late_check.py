@@ -36,7 +36,7 @@ def test_a_later_checker_sees_the_kept_output_and_files_or_names_the_runs(lab):
     assert runs["run_checked"].tolist() == [True, True, False, None]
     assert runs["wrong_answer"].notna().tolist() == [False, True, False, False]
     text = lab.aggregate()
-    assert "2 of the 3 claims that count were not checked" in text
+    assert "No checker has seen 1 of the 2 solutions" in text
     assert f"such as {runs['run_id'][3]}: `run --retry unchecked`" in text
     assert "pool" not in text
 
@@ -75,11 +75,11 @@ def test_a_checker_of_proofs_vouches_for_no_solution_once_that_is_declared(lab):
     job = {"programs": programs, "parse": {"answer": r"^\w+"}, "check": ["true"]}
     lab.config(job, grid={"cnf": ["a.cnf"]})
     lab.here()
-    assert "if it checks only proofs, declare `checks: infeasible`" in lab.aggregate()
+    assert "The checker has passed both sides" in lab.aggregate()
     lab.config(job | {"checks": "infeasible"}, grid={"cnf": ["a.cnf"]}, repeats=2)
     assert "2 of 4 runs to do" in lab.here()
     assert lab.runs()["run_checked"].tolist() == [True, False, True, True]
-    assert lab.runs()["wrong_answer"].notna().all()
+    assert lab.runs()["wrong_answer"].notna().tolist() == [True, True, False, False]
 
 
 @pytest.mark.parametrize(

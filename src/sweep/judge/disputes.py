@@ -115,7 +115,8 @@ def refuted_by(runs: Standing, witnesses: Mask, problems: Indices) -> Indices:
 def refutations(runs: Standing, passed: Mask, proofs: Mask, problems: Indices) -> Indices:
     """Return for each run a checked solution or proof against it, unless it has one of its own."""
     by_proof = np.where(runs.has_solution & ~passed, one_of(proofs, problems), NOBODY)
-    by_solution = np.where(proofs, NOBODY, refuted_by(runs, passed, problems))
+    has_passed_both = passed & runs.saying(Says.INFEASIBLE)
+    by_solution = np.where(has_passed_both, NOBODY, refuted_by(runs, passed, problems))
     return np.where(by_solution != NOBODY, by_solution, by_proof)
 
 

@@ -19,17 +19,18 @@ from sweep.judge.reasons import Reasons
 from sweep.judge.schema import DISPUTE
 from sweep.prose import counted, listed
 from sweep.results import Results
-from sweep.results.evidence import OWN_PROBLEMS
 from sweep.results.outcomes import answers_of
 from sweep.store.atomic import replacing, storing
 
 MEANING = "answer_meaning"
 MOST_NAMED = 8
 WRONG = {True: "A setting with a wrong answer is disqualified", False: "They count as failed"}
-UNSETTLED = (
-    "Nothing shows who is right, so no party to this can win, and no table counts such an "
-    f"instance. A checker or `expect` would settle it. {OWN_PROBLEMS}"
-)
+UNSETTLED = "Nothing shows who is right, so no party wins, and no table counts such an instance. "
+WAYS = {
+    True: "The checker has passed both sides; say what it verifies, as in `checks: feasible`",
+    False: "A checker or `expect` would settle it. If a setting or the seed changes the problem, "
+    "list under `instance` all that makes one up",
+}
 
 
 def checked(results: Results) -> Results:
@@ -58,7 +59,8 @@ def _with_verdicts(results: Results) -> tuple[Results, list[str]]:
             )
 
     explain(schema.columns.wrong_answer, found.wrong, "WRONG ANSWERS", WRONG[schema.disqualifies])
-    explain(DISPUTE, found.disputed, "answers disagree", UNSETTLED)
+    is_all_checked = answers.claims.is_checked[found.disputed].all()
+    explain(DISPUTE, found.disputed, "answers disagree", UNSETTLED + WAYS[bool(is_all_checked)])
     notes += [*_on_unanswered(results, answers, found), *_on_the_objective(results, answers, found)]
     if schema.declared.has_meanings:
         names = [one.name.lower() if one.name.lower() in MEANINGS else None for one in Says]

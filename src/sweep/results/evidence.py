@@ -13,9 +13,6 @@ from sweep.judge.values import has_truth_among_numbers
 from sweep.judge.verdicts import Endings
 from sweep.results import Results
 
-OWN_PROBLEMS = (
-    "If a setting or the seed changes the problem, list under `instance` all that makes one up"
-)
 MOSTLY_DISPUTED = "answers disagree on most instances, and nothing shows who is right"
 
 
