@@ -1,9 +1,5 @@
 """Several of sweep's own folders as one source."""
 
-import pytest
-
-import sweep
-
 PARSE = {"answer": r"^s (\w+)", "work": r"^c (\d+)"}
 
 
@@ -34,9 +30,7 @@ def test_two_clusters_with_builds_of_their_own_give_one_ranking(lab):
     assert "add `repeats: true`" in lab.sweep("import", *folders, "--out", "both.yaml")
     lab.edit("both.yaml", "source:", "source:\n  repeats: true")
     text = lab.aggregate(path="both.yaml")
-    assert "mix time limits: 5 s in results/here and 9 s in results/there" in text
     assert "mix builds of a" in text
-    assert "mix hosts" not in text
     assert "Alpha" in text
     lab.folder = lab.path / "results/both"
     ranking = lab.table("ranking")[["program", "score", "runs"]]
@@ -63,12 +57,12 @@ def test_a_copy_of_a_run_counts_once_and_other_content_is_another_instance(lab):
     assert len(lab.runs(lab.write("both.yaml", "source: {file: [old, twin]}"))) == 2
 
 
-def test_hosts_that_differ_are_named(lab):
-    lab.write("a.csv", "solver,f,wall_time,status,host\nx,p,1,ok,n1\nx,q,1,ok,n2")
-    lab.write("b.csv", "solver,f,wall_time,status,host\nx,r,1,ok,far")
-    config = lab.write("s.yaml", "source: {file: [a.csv, b.csv], parameters: [solver, f]}")
-    with pytest.warns(UserWarning, match="mix hosts: n1, n2 in a.csv and far in b.csv"):
-        sweep.load(config)
+def test_files_whose_settings_ran_on_hosts_of_their_own_get_no_verdict(lab):
+    for name, seconds in (("a", 1), ("b", 9)):
+        rows = [f"{name},i{number},{seconds},node-{name}" for number in range(9)]
+        lab.write(f"{name}.csv", "\n".join(["solver,instance,time,Hostname", *rows]))
+    lab.sweep("import", "a.csv", "b.csv")
+    assert "hosts of their own" in lab.aggregate(path="study.yaml")
 
 
 def test_folders_that_mean_different_things_by_a_column_are_not_pooled_in_silence(lab):

@@ -1,7 +1,7 @@
 """The config that `import` writes. It has only what a format or a heading states plainly."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import pyarrow.compute as pc
 
@@ -10,7 +10,6 @@ from sweep.errors import SweepError
 from sweep.jobs.meanings import meaning_of
 from sweep.jobs.row_fields import ADDED, BUILT_IN, CLOCKS, CPU_LIMIT, STATUSES
 from sweep.judge.metric import SECONDS_IN
-from sweep.judge.values import identity_of
 from sweep.prose import counted, first_few, listed
 from sweep.results.imported import cells
 from sweep.results.imported.headings import role_of, status_of, unit_of
@@ -24,7 +23,7 @@ KEYS = (
     *(f"compare.{key}" for key in ("metric", "par", "block", "wrong", "baseline")),
 )
 HEADING = "Written by `sweep import`, from what the file's format or its headings state."
-TRUTHS = {"ok": InlineList(["1", "true", "yes"]), "unknown": InlineList(["0", "false", "no"])}
+YES, NO = InlineList(["1", "1.0", "true", "yes"]), InlineList(["0", "0.0", "false", "no"])
 CLAIMS = ("optimal", "feasible", "infeasible", "unbounded")
 MOST_WORDS, MOST_SHOWN, LAST_ROWS = 200, 3, 5
 
@@ -57,13 +56,13 @@ def proposal(pieces: Sequence[Piece], name: str | None) -> str:
         draft.comment("compare.baseline", "For speed-ups, add `baseline: {PARAMETER: VALUE}`.")
     if metric and "goal" not in first.metrics.get(metric, {}):
         draft.set("compare.par", 2, "An unsolved run counts as twice the limit. Only for a time.")
-        _say_the_limit(draft, first, table.placed)
-    if "wrong_answer" in first.columns:
+        _say_the_limit(draft, first, table.theirs)
+    if any("wrong_answer" in piece.columns for piece in pieces):
         draft.offer("compare.wrong", "penalise", "To fail only the wrong runs, and not their tool:")
     return draft.text(HEADING)
 
 
-def _say_the_limit(draft: Draft, first: Piece, placed: Sequence[str]) -> None:
+def _say_the_limit(draft: Draft, first: Piece, placed: Collection[str]) -> None:
     clocks = {"run_limit": "wall-clock", CPU_LIMIT: "CPU"}
     if "limits" in first.keys:
         draft.set("limits", first.keys["limits"], "As the format states it, in seconds.")
@@ -89,12 +88,8 @@ class Columns:
             for name in dict.fromkeys(name for piece in pieces for name in piece.columns)
         }
         self._free = [name for name in self._texts if name not in pieces[0].parameters]
-        self._theirs: dict[str, str] = {}  # by our name
+        self.theirs: dict[str, str] = {}  # by our name
         self._doubtful: list[str] = []  # numbers that may matter
-
-    @property
-    def placed(self) -> list[str]:
-        return list(self._theirs)
 
     def place_parameters(self) -> None:
         """Place the settings, the instances and what describes them, and skip rows of totals."""
@@ -114,7 +109,7 @@ class Columns:
         named = [word for name in settings for word in self._words(name)]
         skip = [word for word in named if role_of(word) == "virtual best"]
         for name in parameters:
-            last = self._texts[name][-LAST_ROWS:].drop_null().to_pylist()
+            last = self._texts[name][-LAST_ROWS:].to_pylist()
             skip += [word for word in last if role_of(word) == "total"]
         if skip:
             comment = "Rows of totals and of virtual solvers, which are no runs."
@@ -125,7 +120,7 @@ class Columns:
         times = []
         for role in ("time", *CLOCKS):
             for name in filter(self._has_numbers, self._named(role)):
-                if role in CLOCKS and _is_in_seconds(name) and role not in self._theirs:
+                if role in CLOCKS and _is_in_seconds(name) and role not in self.theirs:
                     times.append(self._place(role, [name]))
                 else:
                     times.append(self._place(name, [name]))
@@ -144,7 +139,7 @@ class Columns:
         elif answers and not statuses and self._has_only_statuses(answers[0]):
             statuses, answers = answers, []
         if self._place("answer", answers):
-            words = [w for w in self._words(self._theirs["answer"]) if not meaning_of(w, ())]
+            words = [w for w in self._words(self.theirs["answer"]) if not meaning_of(w, ())]
             meanings = _by_status(words, {"ok": "solved", "crash": "error"})
             self._draft.set("answers", meanings or None)
             for name in self._named("objective")[:1]:
@@ -152,12 +147,12 @@ class Columns:
                 self._draft.offer("objective", Inline(name=name, goal="min"), comment)
         flags = list(filter(self._is_truth, self._named("solved")))
         if not statuses and self._place("status", flags):
-            self._draft.set("source.statuses", TRUTHS, "An unsolved run counts as giving up.")
+            self._draft.set("source.statuses", {"ok": YES, "unknown": NO})
             return
         if self._place("status", statuses or self._named("exit code") * (not answers)):
-            words = self._words(self._theirs["status"])
+            words = self._words(self.theirs["status"])
         else:
-            times = [theirs for ours, theirs in self._theirs.items() if ours in (metric, *CLOCKS)]
+            times = [theirs for ours, theirs in self.theirs.items() if ours in (metric, *CLOCKS)]
             words = [word for name in times for word in self._strays(name)]
         foreign = [word for word in words if word.lower() not in (*STATUSES, "unknown")]
         self._draft.set("source.statuses", _by_status(foreign, {}) or None)
@@ -172,7 +167,7 @@ class Columns:
                 self._place(role, names)
             elif metric == "cpu_time":
                 self._place(CPU_LIMIT, names)
-            elif "cpu_time" not in self._theirs:
+            elif "cpu_time" not in self.theirs:
                 self._place("run_limit", names)
 
     def list_the_rest(self) -> None:
@@ -201,17 +196,16 @@ class Columns:
 
     def _place(self, ours: str, names: Sequence[str]) -> str:
         """Give the first of these columns our name, and return that name, or "" without one."""
-        if not names or ours in self._theirs:
+        if not names or ours in self.theirs:
             return ""
-        self._theirs[ours] = names[0]
+        self.theirs[ours] = names[0]
         self._free.remove(names[0])
         if names[0] != ours:
             self._draft.set("source.columns", {ours: names[0]})
         return ours
 
     def _words(self, name: str) -> list[str]:
-        distinct = pc.unique(self._texts[name])[:MOST_WORDS].to_pylist()
-        return list(dict.fromkeys(identity_of(word) or "" for word in distinct))
+        return list(pc.unique(self._texts[name])[:MOST_WORDS].to_pylist())
 
     def _strays(self, name: str) -> list[str]:
         """Return the first of the column's distinct values that are no numbers."""
@@ -227,7 +221,7 @@ class Columns:
 
     def _is_truth(self, name: str) -> bool:
         words = {word.lower() for word in self._words(name)} - {""}
-        return bool(words) and words <= {word for own in TRUTHS.values() for word in own}
+        return bool(words) and words <= {*YES, *NO}
 
     def _has_claims(self, name: str) -> bool:
         return any(meaning_of(word, ()) in CLAIMS for word in self._words(name))

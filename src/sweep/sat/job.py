@@ -30,7 +30,7 @@ MEASURES = {
     "model_checked": bool,
 }
 COSTS = (*solvers.COUNTS, "dart_length_mean", "variables_left", "clauses_left")
-METRICS = {
+METRICS: dict[str, dict[str, Any]] = {
     **{f"{name}_time": {"unit": "s"} for name in ("load", "dart", "solve", "preprocess")},
     **{name: {"goal": "min", "ideal": 0} for name in COSTS},
 }

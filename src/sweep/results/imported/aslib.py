@@ -3,17 +3,16 @@
 import io
 import re
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
+import yaml
 
 from sweep.config import document, units
-from sweep.config.text_tables import check_size
+from sweep.config.text_files import decoded, read_bytes
 from sweep.errors import SweepError
-from sweep.results.imported.piece import Piece, ranked_on, texts
+from sweep.results.imported.piece import Piece, columns_of, ranked_on
 
 FILE = "algorithm_runs.arff"
-REQUIRED = ("instance_id", "repetition", "algorithm", "runstatus")
 OUR_NAMES = {"repetition": "repeat", "runstatus": "status"}
 QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 ATTRIBUTE = re.compile(rf"(?i)@attribute\s+({QUOTED}|[^\s{{]+)")
@@ -29,36 +28,35 @@ def read(text: str, path: Path, label: str) -> Piece:
     names, rows, lines = list[str](), [], []
     for number, line in enumerate(map(str.strip, io.StringIO(text, None)), start=1):
         if attribute := ATTRIBUTE.match(line):
-            names.append(_unquoted(attribute[1]))
+            names.append(OUR_NAMES.get(name := _unquoted(attribute[1]), name))
         elif line and line[0] not in "%@":
-            rows.append([_unquoted(cell) for cell in CELL.findall(f"{line},")])
+            if not {"instance_id", "algorithm", "status"} <= {*names}:
+                raise SweepError(f"{path}: the only ARFF that sweep reads is ASlib's {FILE}")
+            if len(cells := CELL.findall(f"{line},")) != len(names):
+                raise SweepError(f"{path}:{number}: expected {len(names)} values, not {len(cells)}")
+            rows.append(dict(zip(names, map(_unquoted, cells), strict=True)))
             lines.append(number)
-            check_size(len(rows), len(names), path)
-    if lacking := [name for name in REQUIRED if name not in names]:
-        raise SweepError(
-            f"{path}: the only ARFF that sweep reads is ASlib's {FILE}; this lacks {lacking[0]}"
-        )
-    for number, row in zip(lines, rows, strict=True):
-        if len(row) != len(names):
-            raise SweepError(f"{path}:{number}: expected {len(names)} values, not {len(row)}")
-    found = {OUR_NAMES.get(n, n): texts([row[i] for row in rows]) for i, n in enumerate(names)}
     piece = Piece(
         label,
         "ASlib's algorithm runs",
-        found,
+        columns_of(rows, path),
         pa.array(lines, pa.int64()),
-        is_text=True,
         parameters=("algorithm", "instance_id"),
         statuses={"unknown": ["not_applicable"], "error": ["other"]},
         keys=ranked_on("instance_id"),
     )
     if (description := path.with_name("description.txt")).is_file():
-        _describe(piece, document.plain(document.read(description)))
+        _describe(piece, description)
     return piece
 
 
-def _describe(piece: Piece, description: dict[str, Any]) -> None:
+def _describe(piece: Piece, path: Path) -> None:
     """Declare the measures. A time-out counts at the quality that the scenario has imputed."""
+    text = decoded(read_bytes(path, "a description", document.MOST_BYTES), path)
+    try:  # unlike a config, it may have tags and repeated keys
+        description = dict(yaml.load(text, yaml.BaseLoader))
+    except (yaml.YAMLError, TypeError, ValueError, RecursionError) as error:
+        raise SweepError(f"{path}: this is no description of an ASlib scenario: {error}") from None
     entries = map(description.get, ("performance_measures", "maximize", "performance_type"))
     lists = (map(str, own if isinstance(own, list) else [own]) for own in entries)
     for name, maximize, kind in zip(*lists, strict=False):

@@ -1,7 +1,7 @@
 """Columns of text as the numbers and truth values that they hold."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,46 +14,32 @@ WHOLE = r"^-?\d+$"
 
 
 def as_text(column: Column) -> Column:
-    """Return the column as text, with null for an empty text."""
-    column = column.cast(pa.string())
+    """Return the column with null for an empty text."""
     return pc.if_else(pc.equal(column, ""), None, column)
 
 
 def without_placeholders(column: Column) -> Column:
     """Return the column with null for each text that stands for nothing, such as `NA`."""
-    if column.type != pa.string():
-        return column
     return pc.if_else(pc.is_in(pc.utf8_lower(column), pa.array(NOTHING)), None, column)
 
 
-def end_to_end(columns: Sequence[Column]) -> Column:
-    """Join these into one column of text."""
-    parts = (pa.chunked_array(column.cast(pa.string())) for column in columns)
-    return pa.chunked_array([chunk for part in parts for chunk in part.chunks], pa.string())
+def end_to_end(columns: Iterable[Column]) -> Column:
+    return pa.chunked_array([chunk for one in columns for chunk in pa.chunked_array(one).chunks])
 
 
 def numbers_in(column: Column) -> Column:
     """Return the column as floats, with null for whatever is no number."""
-    if column.type == pa.string():
-        column = pc.if_else(pc.match_substring_regex(column, NUMBER), column, None)
-    elif not (pa.types.is_integer(column.type) or pa.types.is_floating(column.type)):
-        return pa.nulls(len(column), pa.float64())
-    column = column.cast(pa.float64(), safe=False)
-    return pc.if_else(pc.is_nan(column), None, column)
+    return pc.if_else(pc.match_substring_regex(column, NUMBER), column, None).cast(pa.float64())
 
 
 def strays_in(column: Column) -> Column:
     """Mark each text that is neither a number nor stands for nothing."""
-    if column.type != pa.string():
-        return pa.repeat(False, len(column))
-    is_nothing = pc.is_in(pc.utf8_lower(column), pa.array(NOTHING))
-    return pc.invert(pc.or_(is_nothing, pc.match_substring_regex(column, NUMBER))).fill_null(False)
+    is_number = pc.match_substring_regex(without_placeholders(column), NUMBER)
+    return pc.invert(is_number).fill_null(False)
 
 
 def as_measured(column: Column) -> Column:
     """Return numbers or truth values if all cells are such, and otherwise text."""
-    if column.type != pa.string():
-        return column
     given = pc.utf8_lower(without_placeholders(column))
     if _all_match(given, WHOLE):
         with contextlib.suppress(pa.ArrowInvalid):  # past 64 bits

@@ -17,10 +17,11 @@ from sweep.judge.declared import Declared
 from sweep.plan.grid import Axis, Grid
 from sweep.plan.plan import Plan
 from sweep.plan.serialize import freeze, thaw
+from sweep.prose import counted
 from sweep.results import Results
 from sweep.results.checked import write_parquet
 from sweep.results.derived import Derived, metadata_notes, with_facts
-from sweep.results.imported.gaps import Gaps
+from sweep.results.imported.gaps import filled, gaps_in, refusal_of
 from sweep.results.imported.piece import Layout
 from sweep.results.origin import Origin, ProgramFiles, Variable
 from sweep.store import columns, migrate
@@ -80,14 +81,16 @@ class Imported(Origin):
     def read(self, lean: bool = False) -> tuple[Results, pa.Table]:
         """Return the unchecked results, and the same runs. A `lean` frame is read-only."""
         results, table = self._read(self.table, lean)
-        gaps, missing = Gaps(results), self.about.missing
-        if not gaps.count:
+        gaps, missing = gaps_in(results), self.about.missing
+        if gaps.empty:
             return results, table
         if missing is None:
-            raise SweepError(f"{self.place}: {gaps.refusal()}")
+            raise SweepError(f"{self.place}: {refusal_of(gaps, results)}")
         if missing != "skip":
-            results, table = self._read(gaps.filled(self.table, missing, self.about.layout), lean)
-        return replace(results, notes=(gaps.note(missing), *results.notes)), table
+            whole = filled(self.table, gaps, missing, results, self.about.layout)
+            results, table = self._read(whole, lean)
+        note = f"the source lacks {counted(len(gaps), 'row')}, and source.missing says: {missing}"
+        return replace(results, notes=(note, *results.notes)), table
 
     def _read(self, runs_table: pa.Table, lean: bool) -> tuple[Results, pa.Table]:
         plan, layout = self.plan, self.about.layout

@@ -35,7 +35,7 @@ def read_piece(path: Path, label: str, decimal_mark: str | None) -> Piece:
     if data.startswith(b"PAR1") and b"\0" in data:
         piece = _read_parquet(data, path, label)
     elif re.match(r"\s*<([?!]|result|test)", start):
-        piece = benchexec.read(data, path, label)
+        piece = benchexec.read(decoded(data, path), path, label)
     elif re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', start):
         found = _parsed_json(decoded(data, path), path)
         piece = (hyperfine.read_json if hyperfine.is_json(found) else lab.read)(found, path, label)
@@ -43,7 +43,7 @@ def read_piece(path: Path, label: str, decimal_mark: str | None) -> Piece:
         piece = aslib.read(text, path, label)
     else:
         table = table_in(text, path, Decimal(decimal_mark, ASKING_FOR_THE_MARK))
-        piece = Piece(label, "a table", table.columns, table.lines, is_text=True)
+        piece = Piece(label, "a table", table.columns, table.lines)
         if piece.columns.keys() >= starexec.HEADER:
             piece = starexec.read(piece)
         elif tuple(piece.columns)[:3] == hyperfine.HEADER:
@@ -70,59 +70,35 @@ def _parsed_json(text: str, path: Path) -> Any:
 
 
 def _read_parquet(data: bytes, path: Path, label: str) -> Piece:
+    """Read the columns of single values. Sizes come first: a small file may stand for any size."""
     try:
-        table, left_out = _plain_table(pa.py_buffer(data), path)
-        found = {name: _in_our_type(table[name]) for name in table.schema.names}
+        file = pq.ParquetFile(pa.py_buffer(data))
+        check_size(file.metadata.num_rows, file.metadata.num_columns, path)
+        groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
+        _check_bytes(sum(group.total_byte_size for group in groups), path)
+        plain = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+        table = pq.ParquetFile(pa.py_buffer(data), read_dictionary=plain).read(plain)
+        coded = (c for own in table.columns if pa.types.is_dictionary(own.type) for c in own.chunks)
+        lengths = (pc.binary_length(one.dictionary).take(one.indices) for one in coded)
+        _check_bytes(sum(pc.sum(own).as_py() or 0 for own in lengths), path)
+        found = {name: _as_text(table[name]) for name in plain}
     except (pa.ArrowException, OSError, KeyError) as error:
         raise SweepError(f"{path}: this is no sound Parquet file: {error}") from None
     marked = [field.name for field in table.schema if columns.has_mark(field, columns.PARAMETER)]
-    note = f"{label} has columns that are no numbers or texts, which are left out: "
-    return Piece(
-        label,
-        "a Parquet table",
-        found,
-        pa.array(np.arange(1, len(table) + 1)),
-        parameters=tuple(marked),
-        notes=[note + first_few(left_out)] if left_out else [],
-    )
+    piece = Piece(label, "a Parquet table", found, pa.array(np.arange(1, len(table) + 1)))
+    piece.parameters = tuple(marked)
+    if nested := [name for name in file.schema_arrow.names if name not in plain]:
+        piece.notes.append(f"the lists and records of {label} are left out: {first_few(nested)}")
+    return piece
 
 
-def _plain_table(data: pa.Buffer, path: Path) -> tuple[pa.Table, list[str]]:
-    """Return the plain columns and the others' names. A small file may stand for any size."""
-    file = pq.ParquetFile(data)
-    check_size(file.metadata.num_rows, file.metadata.num_columns, path)
-    groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
-    too_large = SweepError(f"{path}: it can have at most {MOST_BYTES >> 20} MB, uncompressed")
-    if sum(group.total_byte_size for group in groups) > MOST_BYTES:
-        raise too_large
-    kinds = {field.name: _our_type(field.type) for field in file.schema_arrow}
-    plain = [name for name, kind in kinds.items() if kind]
-    of_text = [name for name in plain if kinds[name] == pa.string()]
-    table = pq.ParquetFile(data, read_dictionary=of_text).read(plain)
-    chunks = (chunk for name in of_text for chunk in table[name].chunks)
-    sizes = (pc.sum(pc.binary_length(one.dictionary).take(one.indices)).as_py() for one in chunks)
-    if sum(size or 0 for size in sizes) > MOST_BYTES:
-        raise too_large
-    return table, [name for name in kinds if name not in plain]
+def _check_bytes(size: int, path: Path) -> None:
+    if size > MOST_BYTES:
+        raise SweepError(f"{path}: it can have at most {MOST_BYTES >> 20} MB, uncompressed")
 
 
-def _our_type(kind: pa.DataType) -> pa.DataType | None:
-    types = pa.types
-    if types.is_dictionary(kind):
-        return _our_type(kind.value_type)
-    if types.is_floating(kind) or types.is_decimal(kind) or types.is_duration(kind):
-        return pa.float64()
-    if types.is_timestamp(kind):
-        return columns.SCHEMA.field("started_at").type
-    if kind in (pa.string(), pa.large_string(), pa.string_view()):
-        return pa.string()
-    return pa.int64() if types.is_integer(kind) else kind if types.is_boolean(kind) else None
-
-
-def _in_our_type(column: Column) -> Column:
+def _as_text(column: Column) -> Column:
+    """Return the column as a CSV file would have it, with durations in seconds."""
     if pa.types.is_duration(column.type):
-        per_second = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}[column.type.unit]
-        return pc.divide(column.cast(pa.int64()).cast(pa.float64(), safe=False), per_second)
-    if column.type == pa.uint64() and (pc.max(column).as_py() or 0) >= 2**63:
-        return column.cast(pa.string())
-    return column.cast(_our_type(column.type), safe=False)
+        column = pc.divide(column, pa.scalar(1, pa.duration("s")))
+    return column.cast(pa.string()).fill_null("")

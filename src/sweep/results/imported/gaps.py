@@ -2,68 +2,52 @@
 
 from pathlib import PurePath
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sweep.config.source_keys import Missing
 from sweep.config.text_tables import check_size
 from sweep.jobs.row_fields import CPU_LIMIT
 from sweep.judge.grouping import codes_of, first_rows, key_label
-from sweep.prose import counted
 from sweep.results import Results
 from sweep.results.imported.piece import Layout
 
 
-class Gaps:
-    def __init__(self, results: Results) -> None:
-        self._results, self._design = results, results.schema.design
-        self._groups, self._settings, self._instances = groups, settings, instances = [
-            codes_of(results.runs, (*self._design.by, *names))
-            for names in ((), self._design.setting, self._design.block)
-        ]
-        self._examples = first_rows(settings)  # by setting
-        self._due = np.bincount(groups[first_rows(instances)])[groups[self._examples]]
-        self._pairs = pd.unique(settings * len(groups) + instances)
-        self._lacking = self._due - np.bincount(self._pairs // len(groups))
-        self.count = int(self._lacking.sum())
+def gaps_in(results: Results) -> pd.DataFrame:
+    """Return a row for each gap. Its `setting` and its `instance` are positions of other runs."""
+    runs, design = results.runs, results.schema.design
+    present = pd.DataFrame({"group": codes_of(runs, design.by)})
+    for side, names in (("setting", design.setting), ("instance", design.block)):
+        codes = codes_of(runs, (*design.by, *names))
+        present[side] = first_rows(codes)[codes]
+    settings, instances = (present[["group", n]].drop_duplicates() for n in ("setting", "instance"))
+    due = settings["group"].value_counts() @ instances["group"].value_counts()
+    check_size(due, 1, PurePath(f"{results.name}, with each setting on each instance"))
+    pairs = settings.merge(instances).merge(present.drop_duplicates(), how="left", indicator=True)
+    return pairs[pairs["_merge"] == "left_only"]
 
-    def refusal(self) -> str:
-        """Name the setting that lacks the most rows, and one of its instances."""
-        runs, design, worst = self._results.runs, self._design, int(self._lacking.argmax())
-        is_due = self._groups == self._groups[self._examples[worst]]
-        is_due &= ~np.isin(self._instances, self._instances[self._settings == worst])
-        setting = key_label({n: runs[n].iloc[self._examples[worst]] for n in design.setting})
-        instance = key_label(dict(runs.iloc[is_due.argmax()][[*design.by, *design.block]]))
-        return (
-            f"{setting} has no rows for {self._lacking[worst]:,} of {self._due[worst]:,} "
-            f"instances, such as {instance}. Under `source`, add `missing: timeout` if such runs "
-            "timed out, `missing: error` if they failed, or `missing: skip` to compare without "
-            "those instances"
-        )
 
-    def note(self, missing: Missing) -> str:
-        fates = {"timeout": "each counts as a time-out", "error": "each counts as failed"}
-        fate = fates.get(missing, "settings are compared without those instances")
-        return f"the source lacks {counted(self.count, 'row')}; by source.missing, {fate}"
+def refusal_of(gaps: pd.DataFrame, results: Results) -> str:
+    """Name the setting that lacks the most rows, and one of its instances."""
+    design, own = results.schema.design, gaps[gaps["setting"] == gaps["setting"].mode()[0]]
+    setting, instance = (results.runs.iloc[own[side].iloc[0]] for side in ("setting", "instance"))
+    return (
+        f"{key_label(dict(setting[[*design.setting]]))} has no rows for {len(own):,} of the "
+        f"instances, such as {key_label(dict(instance[[*design.by, *design.block]]))}. Under "
+        "`source`, add `missing: timeout` if such runs timed out, `missing: error` if they failed, "
+        "or `missing: skip` to compare without those instances"
+    )
 
-    def filled(self, table: pa.Table, status: str, layout: Layout) -> pa.Table:
-        """Return the table with a run of this status for each gap, under its instance's limits."""
-        check_size(len(table) + self.count, table.num_columns, PurePath(self._results.name))
-        sides = {"setting": self._examples, "instance": first_rows(self._instances)}
-        settings, instances = (
-            pd.DataFrame({"group": self._groups[rows], side: rows}) for side, rows in sides.items()
-        )
-        due = settings.merge(instances, on="group")
-        pairs = self._settings[due["setting"]] * len(table) + self._instances[due["instance"]]
-        gaps = due[~np.isin(pairs, self._pairs)]
 
-        of_setting = {*self._design.setting, *layout.options}
-        of_setting.update(*(own for own in layout.together if of_setting.intersection(own)))
-        found = {name: pa.nulls(self.count, table[name].type) for name in table.schema.names}
-        for name in found.keys() & {*self._results.parameters, "run_limit", CPU_LIMIT}:
-            rows = gaps["setting" if name in of_setting else "instance"]
-            found[name] = table[name].take(rows.to_numpy())
-        found["run_id"] = pa.array([f"missing:{number + 1}" for number in range(self.count)])
-        found |= {"status": pa.repeat(status, self.count), "repeat": pa.repeat(0, self.count)}
-        return pa.concat_tables([table, pa.table(found, schema=table.schema)])
+def filled(
+    table: pa.Table, gaps: pd.DataFrame, status: str, results: Results, layout: Layout
+) -> pa.Table:
+    """Return the table with a run of this status for each gap, under its instance's limits."""
+    of_setting = {*results.schema.design.setting, *layout.options}
+    of_setting.update(*(own for own in layout.together if of_setting.intersection(own)))
+    found = {name: pa.nulls(len(gaps), table[name].type) for name in table.schema.names}
+    for name in found.keys() & {*results.parameters, "run_limit", CPU_LIMIT}:
+        rows = gaps["setting" if name in of_setting else "instance"]
+        found[name] = table[name].take(pa.array(rows))
+    found["run_id"] = pa.array([f"missing:{number + 1}" for number in range(len(gaps))])
+    found |= {"status": pa.repeat(status, len(gaps)), "repeat": pa.repeat(0, len(gaps))}
+    return pa.concat_tables([table, pa.table(found, schema=table.schema)])

@@ -7,9 +7,7 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from sweep.config.text_tables import check_size
 from sweep.errors import SweepError
-from sweep.jobs.plain_values import clean
 from sweep.results.imported.piece import Piece, columns_of, texts
 
 HEADER = ("command", "mean", "stddev")  # the start of the CSV file's
@@ -25,23 +23,20 @@ def read_json(found: Any, path: Path, label: str) -> Piece:
     rows, places = [], []
     try:
         for number, result in enumerate(found["results"], start=1):
-            setting = {"command": clean(result["command"])}
-            for name, value in result.get("parameters", {}).items():
-                setting[f"parameter_{clean(name)}"] = clean(value)
+            setting = {f"parameter_{k}": v for k, v in result.get("parameters", {}).items()}
             times = result["times"]
             codes = result.get("exit_codes") or [0] * len(times)
             runs = zip_longest(times, codes, result.get("memory_usage_byte") or ())
             for repeat, (time, code, memory) in enumerate(runs):
                 status = {0: "ok", None: "crash"}.get(code, f"exit code {code}")
-                row = {"repeat": repeat, "status": status, "wall_time": float(time)}
-                rows.append(setting | row | ({"peak_memory": int(memory)} if memory else {}))
+                row = {"command": result["command"], **setting, "repeat": repeat, "status": status}
+                rows.append(row | {"wall_time": time} | ({"peak_memory": memory} if memory else {}))
                 places.append(f"{number}.{repeat + 1}")
     except (KeyError, TypeError, ValueError, AttributeError):
         raise SweepError(
             f"{path}: this is no export of hyperfine, whose results each have `command` and `times`"
         ) from None
-    check_size(len(rows), len({name for row in rows for name in row}), path)
-    return _described(Piece(label, "", columns_of(rows), texts(places)), "wall_time")
+    return _described(Piece(label, "", columns_of(rows, path), texts(places)), "wall_time")
 
 
 def read_csv(table: Piece) -> Piece:

@@ -1,8 +1,7 @@
 """Several pieces as one table of runs, and what differs between them."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import PurePath
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,16 +10,17 @@ import pyarrow.compute as pc
 
 from sweep.config.text_tables import check_size
 from sweep.errors import SweepError
-from sweep.jobs.row_fields import ADDED, BUILT_IN, CPU_LIMIT
+from sweep.jobs.row_fields import ADDED, BUILT_IN
 from sweep.judge.arrays import Indices
 from sweep.judge.grouping import codes_of, first_rows, short_names
 from sweep.prose import first_few, listed
 from sweep.results.imported import cells
-from sweep.results.imported.piece import Column, Piece, texts
+from sweep.results.imported.piece import Column, Piece
 from sweep.store import columns
 
 SOURCE_FILE = "source_file"
 PLACE, IDENTITY = "the run's place", "the run's identity"  # columns that no file has
+NO_PARAMETERS = (*BUILT_IN, *ADDED, "answer", PLACE, IDENTITY)
 
 
 def file_names(labels: Sequence[str]) -> dict[str, str]:
@@ -41,7 +41,7 @@ def joined(pieces: Sequence[Piece], parameters: Sequence[str], are_repeats: bool
         piece_of_row = pd.Series(np.repeat(np.arange(len(tables)), list(map(len, tables))))
         is_a_copy = piece_of_row > piece_of_row.groupby(identities).transform("min")
         table = table.filter(~is_a_copy.to_numpy())
-    for name in parameters if any(piece.is_text for piece in pieces) else ():
+    for name in parameters if not all(piece.plan for piece in pieces) else ():
         if table[name].type == pa.string():  # only now, so that all files agree on its type
             position = schema.get_field_index(name)
             table = table.set_column(position, name, cells.as_parameter(table[name]))
@@ -65,9 +65,6 @@ def _table(piece: Piece, name: str, parameters: Sequence[str]) -> pa.Table:
     found[PLACE] = pc.binary_join_element_wise(name, places, ":")
     if piece.identities is not None:
         found[IDENTITY] = piece.identities
-    for own, column in found.items():
-        if pa.types.is_timestamp(column.type) and own != "started_at":
-            found[own] = column.cast(pa.string())
     return columns.with_large_marks(pa.table(found))
 
 
@@ -89,9 +86,7 @@ def _refusal_of_twins(table: pa.Table, keys: Sequence[str], runs: Indices) -> st
     """Name two rows that agree in the keys, and the columns in which such rows differ."""
     twins = np.flatnonzero(pd.Series(runs).duplicated())
     firsts = first_rows(runs)[runs[twins]]
-    others = [
-        n for n in table.schema.names if n not in (*BUILT_IN, *ADDED, "answer", PLACE, IDENTITY)
-    ]
+    others = [name for name in table.schema.names if name not in NO_PARAMETERS]
     differing = [n for n in others if not table[n].take(twins).equals(table[n].take(firsts))]
     remedy = (
         f"They differ in {first_few(differing, 12)}; if one of these says what was run, add it to "
@@ -107,8 +102,8 @@ def _refusal_of_twins(table: pa.Table, keys: Sequence[str], runs: Indices) -> st
 def mixtures(pieces: Sequence[Piece]) -> Iterator[str]:
     """Yield a note on each trait, such as the CPU model, in which the pieces differ."""
     by_trait: dict[str, dict[str, list[str]]] = {}
-    for piece in pieces if len(pieces) > 1 else ():
-        for trait, values in _traits(piece).items():
+    for piece in pieces:
+        for trait, values in piece.traits.items():
             if known := sorted({value for value in values if value}):
                 labels = by_trait.setdefault(trait, {})
                 labels.setdefault(first_few(known, 4), []).append(piece.label)
@@ -116,12 +111,3 @@ def mixtures(pieces: Sequence[Piece]) -> Iterator[str]:
         if len(labels) > 1:
             parts = (f"{values} in {first_few(own, 2)}" for values, own in labels.items())
             yield f"these results mix {trait}: {listed(parts, 6)}"
-
-
-def _traits(piece: Piece) -> dict[str, Collection[str]]:
-    def values(name: str) -> list[Any]:
-        return list(pc.unique(piece.columns.get(name, texts([]))).drop_null().to_pylist())
-
-    limits = [f"{limit:g} s" for limit in values("run_limit")]
-    limits += [f"{limit:g} s of CPU time" for limit in values(CPU_LIMIT)]
-    return {"hosts": values("host"), "time limits": limits or ["none"], **piece.traits}

@@ -6,7 +6,6 @@ from typing import Any
 
 from sweep.config.metric_keys import Metrics
 from sweep.config.source_keys import Status
-from sweep.config.text_tables import check_size
 from sweep.errors import SweepError
 from sweep.jobs.plain_values import clean
 from sweep.jobs.row_fields import CPU_LIMIT
@@ -45,7 +44,6 @@ def read(found: Any, path: Path, label: str) -> Piece:
             "`properties`, in which each run has an `id`, or an algorithm, a domain and a problem"
         )
     attributes = {name for run in runs for name in run}
-    check_size(len(runs), len(attributes), path)
     success, time_limit, memory_limit = (
         next((name for name in names if name in attributes), "")
         for names in (SUCCESS, TIME_LIMITS, MEMORY_LIMITS)
@@ -65,7 +63,7 @@ def read(found: Any, path: Path, label: str) -> Piece:
             row[CPU_LIMIT] = row.pop(time_limit, None)
         if "node" in row:
             row["host"] = row.pop("node")
-        rows.append({clean(k): clean(v) if isinstance(v, str) else v for k, v in row.items()})
+        rows.append(row)
 
     solved = [row for row in rows if row.get("status", "ok") == "ok"]
     times = [name for name in TIMES if name in attributes and all(name in row for row in solved)]
@@ -78,7 +76,7 @@ def read(found: Any, path: Path, label: str) -> Piece:
     return Piece(
         label,
         "Downward Lab's properties",
-        columns_of(rows),
+        columns_of(rows, path),
         texts(list(map(clean, found))),
         parameters=names,
         statuses={**STATUSES, "unknown": [".*"]} if success else {**STATUSES, "ok": ["success"]},

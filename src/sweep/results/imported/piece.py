@@ -2,16 +2,18 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from sweep.config.metric_keys import Metrics
 from sweep.config.source_keys import Status
+from sweep.config.text_tables import check_size
 from sweep.errors import SweepError, suggest
+from sweep.jobs.plain_values import clean
 from sweep.plan.plan import Plan
 from sweep.results.origin import ProgramFiles, Variable
-from sweep.store import columns
 
 Column = Any  # an Arrow array
 
@@ -35,9 +37,8 @@ class Piece:
 
     label: str  # as the config has it
     kind: str  # such as "a table"
-    columns: dict[str, Column]
+    columns: dict[str, Column]  # a file's are all text at first, without nulls
     places: Column  # for each row: where it is in the file, as a line or a name
-    is_text: bool = False  # whether its numbers are yet to be read
     identities: Column | None = None  # for each row, if another file may have a copy of it
     # What the format says in place of the config.
     parameters: tuple[str, ...] = ()
@@ -73,9 +74,14 @@ class Piece:
             raise SweepError(f"{self.label} has no column {name!r}; {hint}")
 
 
-def columns_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, Column]:
+def columns_of(rows: Sequence[Mapping[str, Any]], path: Path) -> dict[str, Column]:
+    """Return the rows as columns of text, in which a missing value is empty."""
     names = dict.fromkeys(name for row in rows for name in row)
-    return {name: columns.column([row.get(name) for row in rows])[0] for name in names}
+    check_size(len(rows), len(names), path)
+    return {
+        clean(name): texts(["" if row.get(name) is None else clean(str(row[name])) for row in rows])
+        for name in names
+    }
 
 
 def ranked_on(*instance: str, **compare: Any) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from functools import reduce
 from pathlib import PurePath
+from typing import get_args
 
 import numpy as np
 import pyarrow as pa
@@ -22,12 +23,11 @@ from sweep.jobs.row_fields import (
     CPU_LIMIT,
     FAMILY,
     RESOURCES,
-    STATUSES,
     column_of,
 )
 from sweep.judge.arrays import Floats
 from sweep.judge.metric import Metric
-from sweep.judge.values import identity_of
+from sweep.judge.values import numbers_in
 from sweep.judge.verdicts import OVERSHOOT
 from sweep.prose import counted, listed
 from sweep.results.imported import cells, headings
@@ -53,7 +53,7 @@ def make_runs(
     names, with_status = file_names([piece.label for piece in pieces]), []
     for piece in pieces:
         _rename(piece, source.columns)
-        if source.wide:
+        if source.wide and not piece.plan:
             _give_each_run_a_row(piece, source.wide, parameters)
         if len(pieces) > 1 or SOURCE_FILE in parameters:
             piece.columns[SOURCE_FILE] = pa.repeat(names[piece.label], len(piece.places))
@@ -111,12 +111,12 @@ def _leave_out_other_rows(piece: Piece, parameters: Sequence[str], skip: Sequenc
     if not names or piece.plan:
         return
     if skip:
-        found = [pc.is_in(piece.columns[name].cast(pa.string()), texts(skip)) for name in names]
+        found = [pc.is_in(piece.columns[name], texts(skip)) for name in names]
         piece.keep(pc.invert(reduce(pc.or_, found)))
         piece.notes.append(f"source.skip leaves out the rows of {listed(skip, 8)}")
     if not len(piece.places):
         raise SweepError(f"source.skip leaves no row of {piece.label}")
-    is_blank = reduce(pc.and_, (cells.as_text(piece.columns[name]).is_null() for name in names))
+    is_blank = reduce(pc.and_, (pc.equal(piece.columns[name], "") for name in names))
     if (row := pc.index(is_blank, True).as_py()) >= 0:
         raise SweepError(
             f"{piece.place_of(row)}: this row has no {listed(names, joint='or')}; if it is no run, "
@@ -128,20 +128,17 @@ def _read_types(piece: Piece, parameters: Collection[str], metric: Metric) -> No
     """Give each column its type. One with a name of ours, but other values, gets a prefix."""
     found = {}
     for name, column in piece.columns.items():
-        if name in WORDS and name not in parameters:
-            is_plain = piece.is_text or name in ("host", "run_id")
-            column = cells.as_text(column) if is_plain else column
-        elif name == "expect":
+        if name == "expect":
             column = cells.without_placeholders(column)
-        elif name in (*NUMERIC, metric.name) or (piece.is_text and name not in parameters):
+        elif name in WORDS:
+            column = cells.as_text(column)
+        elif name not in parameters:
             column = _as_measured(piece, name, name in (*NUMERIC, metric.name))
-            column = cells.numbers_in(column) if name in NUMERIC and name != CORES else column
-        is_misfit = (name == "error" and column.type != pa.string()) or (
-            name == "started_at" and not pa.types.is_timestamp(column.type)
-        )
-        if is_misfit and column.null_count == len(column):
-            continue
-        found[column_of(name, [name] * is_misfit, piece.columns)] = column
+        if name in NUMERIC and name != CORES:
+            column = column.cast(pa.float64(), safe=False)
+        is_misfit = name == "started_at" or (name == "error" and column.type != pa.string())
+        if not (is_misfit and column.null_count == len(column)):
+            found[column_of(name, [name] * is_misfit, piece.columns)] = column
     piece.columns = found
 
 
@@ -150,17 +147,14 @@ def _as_measured(piece: Piece, name: str, needs_numbers: bool) -> Column:
     column = cells.as_measured(piece.columns[name])
     if column.type != pa.string():
         return column
-    is_word = cells.strays_in(column)
-    numbers = pc.count(cells.numbers_in(column)).as_py()
-    is_stray = is_word
-    if name not in CLOCK_OF:
-        is_stray = pc.and_(is_word, pc.equal(piece.columns["status"], "ok"))
+    is_word, numbers = cells.strays_in(column), pc.count(cells.numbers_in(column)).as_py()
+    is_stray = pc.and_(is_word, pc.or_(pc.equal(piece.columns["status"], "ok"), name in CLOCK_OF))
     if (row := pc.index(is_stray, True).as_py()) < 0 and (numbers or needs_numbers):
         return cells.as_measured(pc.if_else(is_word, None, column))
-    if needs_numbers or (not piece.parameters and numbers > pc.sum(is_stray).as_py()):
-        place, word = piece.place_of(row), f"{column[row].as_py()!r:.60}"
-        if needs_numbers:
-            raise SweepError(f"{place}: {name} takes a plain number, not {word}")
+    place, word = piece.place_of(row), f"{column[row].as_py()!r:.60}"
+    if needs_numbers:
+        raise SweepError(f"{place}: {name} takes a plain number, not {word}")
+    if not piece.parameters and numbers > pc.sum(is_stray).as_py():
         piece.notes.append(f"the column {name} is text, since {place} has {word} among its numbers")
     return column
 
@@ -195,12 +189,11 @@ def _give_each_run_a_row(piece: Piece, wide: Wide, parameters: Collection[str]) 
         raise SweepError(f"{piece.label} has only parameters, and no column for source.wide")
     check_size(len(piece.places) * len(names), len(others) + 2, PurePath(piece.label))
     rows = np.tile(np.arange(len(piece.places)), len(names))
-    headings = pa.array(names).take(np.repeat(np.arange(len(names)), len(piece.places)))
+    solvers = pa.array(names).take(np.repeat(np.arange(len(names)), len(piece.places)))
     values = cells.end_to_end([piece.columns[name] for name in names])
     found = {name: own.take(rows) for name, own in others.items()}
-    found |= {wide.parameter: headings}
-    found[wide.measurement] = values if piece.is_text else cells.as_measured(values)
-    places = pc.binary_join_element_wise(piece.places.take(rows).cast(pa.string()), headings, ":")
+    found |= {wide.parameter: solvers, wide.measurement: values}
+    places = pc.binary_join_element_wise(piece.places.take(rows).cast(pa.string()), solvers, ":")
     piece.columns, piece.places, piece.identities = found, places, None
 
 
@@ -223,7 +216,7 @@ def _read_statuses(piece: Piece, declared: Statuses, metric: Metric) -> Column:
 
     distinct = pc.unique(words)
     codes = pc.index_in(words, distinct).to_numpy(zero_copy_only=False)
-    spellings = [identity_of(word) or "" for word in distinct.to_pylist()]
+    spellings = distinct.to_pylist()
     meanings = [_meaning(word, declared, piece.statuses) for word in spellings]
     if unknown := [word for word, one in zip(spellings, meanings, strict=True) if not one]:
         place = piece.place_of(int(np.argmax(codes == meanings.index(None))))
@@ -260,18 +253,17 @@ def as_pattern(word: str) -> str:
     return re.sub(r"([^\w\s:-])", r"\\\1", word)
 
 
-def _in_place_of_values(column: Column, is_time: bool, may_be_empty: bool) -> Column:
+def _in_place_of_values(words: Column, is_time: bool, may_be_empty: bool) -> Column:
     """Return `ok` for each value, and otherwise the cell's word. A negative time is no value."""
-    numbers, words = cells.numbers_in(column), column.cast(pa.string())
-    is_value = pc.greater_equal(numbers, 0 if is_time else -np.inf)
-    is_empty = pc.invert(cells.strays_in(column))
+    is_value = pc.greater_equal(cells.numbers_in(words), 0 if is_time else -np.inf)
+    is_empty = pc.invert(cells.strays_in(words))
     is_value = pc.coalesce(is_value, pc.and_(is_empty, may_be_empty))
     is_truth = pc.is_in(pc.utf8_lower(words), pa.array(["true", "false"]))
     return pc.if_else(pc.or_(is_value, is_truth), "ok", words)
 
 
 def _meaning(word: str, declared: Statuses, of_the_format: Statuses) -> str | None:
-    own = {status: [status] for status in (*STATUSES, "unknown")}
+    own = {status: [status] for status in get_args(Status)}
     for patterns in (declared, own, of_the_format):
         for status, regexes in patterns.items():
             if any(re.fullmatch(regex, word, re.IGNORECASE | re.DOTALL) for regex in regexes):
@@ -338,7 +330,5 @@ def _times(piece: Piece, clock: str, metric: Metric) -> Floats | None:
 
 
 def _numbers(piece: Piece, name: str) -> Floats:
-    if name not in piece.columns:
-        return np.full(len(piece.places), np.nan)
-    values: Floats = cells.numbers_in(piece.columns[name]).to_numpy(zero_copy_only=False)
-    return values
+    column = piece.columns.get(name, pa.nulls(len(piece.places), pa.float64()))
+    return numbers_in(column.to_pandas())
