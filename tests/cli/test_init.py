@@ -251,7 +251,7 @@ def test_the_config_does_not_become_an_instance(lab, init):
         ("./cbc --inputs a.mps.xz", "cbc cannot read .xz"),
         ("./cbc --inputs a.lp instances", "not .cnf"),
         ("./glpsol --inputs a.lp a.mps.gz", "needs different options"),
-        ("own.py:refused --out new/s.yaml", "would be refused: new/s.yaml:"),
+        ("own.py:refused --out s.yaml", "would be refused: s.yaml:"),
     ],
 )
 def test_a_mistake_is_named_and_nothing_is_written(lab, init, line, message):

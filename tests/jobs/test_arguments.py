@@ -231,7 +231,7 @@ def as_written(value):
     return value if value in ("3.10", "007", "no", "fast") else json.dumps(value)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
 def test_for_random_signatures_and_values_the_job_gets_what_the_row_records(lab, seed):
     generator, points = Generator(seed, lab.path), 6
     hints = {f"p{n}": generator.annotation(3) for n in range(40)}

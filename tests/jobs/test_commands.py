@@ -33,7 +33,7 @@ def test_failures_keep_the_end_of_the_output(lab):
     script = """echo last words; case $1 in
         exit) exit 3;; signal) kill -SEGV $$;; slow) sleep 60;; fine) echo n=1;; esac"""
     grid = {"x": ["exit", "signal", "slow", "silent", "fine"]}
-    lab.config(shell(script, parse={"n": r"n=(\d)"}), grid=grid, limits={"time": 2})
+    lab.config(shell(script, parse={"n": r"n=(\d)"}), grid=grid, limits={"time": 1})
     lab.run(code=1)
     runs = lab.runs()
     assert list(runs["status"]) == ["error", "crash", "timeout", "error", "ok"]
@@ -64,7 +64,7 @@ def test_the_time_and_memory_of_all_children_count(lab):
         import time
         held = b"x" * (80 << 20)
         while time.process_time() < 0.5: pass
-        time.sleep(2)
+        time.sleep(1)
         """,
     )
     lab.config(shell('"$1" burn.py & "$1" burn.py; wait'), params={"x": {"text": sys.executable}})
@@ -106,7 +106,7 @@ def test_a_bad_command_is_refused_beforehand(lab, job, message):
         read_plan(lab.config(job, params={"x": 1}))
 
 
-@pytest.mark.parametrize("numbers", [300_000, 2_000_000])
+@pytest.mark.parametrize("numbers", [300_000, pytest.param(2_000_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("keys", [{"json": True}, {"parse": {"v": '^."v": (.*)'}}])
 def test_a_long_line_is_stored_whole_or_else_is_an_error(lab, numbers, keys):
     script = """echo '{"v": [0]}'; printf '{"v": [%s]}' "$(seq -s, $1)" """

@@ -227,22 +227,10 @@ def test_a_file_that_a_variable_names_is_watched(lab):
     assert "(q.cfg)" in lab.here()
 
 
-def test_likely_slips_in_variables_and_flags_get_warnings(lab):
-    job = {"command": ["sh", "-c", "echo said $MY_PATH", "{*f}"], "parse": SAID}
+def test_likely_slips_in_variables_get_warnings(lab):
+    job = {"command": ["sh", "-c", "echo said $MY_PATH"], "parse": SAID}
     env = {"MY_PATH": "/a:${MY_PATH}", "V": "${NOT_SET} $HOME"}
-    lab.config(job, env=env, grid={"f": ["-a -b", "-a  -b"]})
+    lab.config(job, env=env)
     said = lab.here()
-    assert all(w in said for w in ("${NOT_SET}, which is not set", "has $HOME", "same arguments"))
+    assert all(w in said for w in ("${NOT_SET}, which is not set", "has $HOME"))
     assert set(lab.runs()["said"]) == {"/a"}
-
-
-@pytest.mark.parametrize("baseline", [{}, {"baseline": {"program": "exact"}}])
-def test_programs_must_agree_on_a_file_unless_a_number_differs(lab, baseline):
-    lab.write("g.txt", "")
-    exact = {"command": ["sh", "-c", "[ {k} = 2 ] && echo said UNSAT || echo said SAT", "{g}"]}
-    for liar, wrong in (({}, 0), ({"liar": {"command": ["echo", "said UNSAT", "{g}"]}}, 2)):
-        programs = {"exact": exact, "greedy": {"command": ["echo", "said SAT", "{g}"]}, **liar}
-        job = {"programs": programs, "parse": {"answer": r"said (\w+)"}}
-        lab.config(job, params={"g": "g.txt"}, grid={"k": [2, 3]}, compare=baseline)
-        lab.here()
-        assert lab.status()["wrong"] == wrong

@@ -77,7 +77,7 @@ def test_the_grace_begins_with_the_chosen_signal(lab):
 
 
 def test_children_that_outlive_a_run_are_told_of(lab):
-    lab.config({"command": ["sh", "-c", 'eval "{s}"']}, grid={"s": ["sleep 9 &", "true & wait"]})
+    lab.config({"command": ["sh", "-c", "{s}"]}, grid={"s": ["sleep 9 &", "true & wait"]})
     assert "were still running when it ended" in lab.here()
     assert lab.runs()["run_warning"].notna().tolist() == [True, False]
 

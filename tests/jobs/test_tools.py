@@ -461,6 +461,13 @@ def test_the_maxsat_convention(lab, script, meaning, objective, status):
     assert_as_expected(run_once(lab, job, case, limits={"cpu_time": 1, "grace": 30}), case)
 
 
+def test_a_maxsat_cost_must_be_exact(lab):
+    job = {"tool": "maxsat", "command": ["printf", r"o {cost}\ns OPTIMUM FOUND\n"]}
+    lab.config(job, grid={"cost": [50_000_000, 50_000_040]}, objective={"optimum": 50_000_000})
+    lab.here()
+    assert lab.runs().sort_values("cost")["wrong_answer"].notna().tolist() == [False, True]
+
+
 @pytest.mark.slow
 def test_the_manuals_description_works_and_mending_its_pattern_repeats_no_run(lab):
     blocks = re.findall(

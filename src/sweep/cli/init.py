@@ -1,13 +1,11 @@
-import contextlib
-import json
 import os
 import re
 import shlex
 import shutil
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from importlib.metadata import entry_points
-from itertools import count, takewhile
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +20,8 @@ from sweep.jobs.row_fields import PROGRAM
 from sweep.jobs.spec import Default, Parameter
 from sweep.jobs.words import OUTDIR
 from sweep.plan.from_config import read_plan
-from sweep.plan.plan import Plan
 from sweep.plan.programs import GRACE
 from sweep.prose import counted
-from sweep.store.atomic import scratch_file, storing
 from sweep.store.folder import MANIFEST
 
 HEADING = "Written by `sweep init`. The comments say what it assumed; edit whatever is wrong."
@@ -64,17 +60,19 @@ def configure(parser: ArgumentParser) -> None:
 def main(args: Namespace) -> int:
     out: Path = args.out
     refuse_to_overwrite(out)
-    name = _free_name(out.stem)
-    text = _drafted(args.programs, args.inputs, out, name).text(HEADING)
-    notes, summary = list[str](), f"complete the lines marked {FILL_IN}. Then:"
-    if f"# {FILL_IN}" not in text:
-        plan, notes = _planned(text, out, name)
-        most = spell_core_time(plan.total * (plan.limits.longest_run or 0))
-        summary = f"{counted(plan.total, 'run')}, at most {most}. Next:"
+    text = _drafted(args.programs, args.inputs, out, _free_name(out.stem)).text(HEADING)
     write_new(out, text)
-    print(text)
-    for note in notes:
-        print(f"warning: {note}")
+    notes: Sequence[str] = ()
+    summary = f"complete the lines marked {FILL_IN}. Then:"
+    if f"# {FILL_IN}" not in text:
+        try:
+            plan = read_plan(out)
+        except SweepError as error:
+            out.unlink()
+            raise SweepError(f"wrote nothing, since the config would be refused: {error}") from None
+        most = spell_core_time(plan.total * (plan.limits.longest_run or 0))
+        notes, summary = plan.notes, f"{counted(plan.total, 'run')}, at most {most}. Next:"
+    print(text, *(f"warning: {note}" for note in notes), sep="\n")
     config = shlex.quote(str(out))
     print(f"Wrote {out}: {summary}\n  sweep run {config}\n  sweep aggregate {config}")
     return 0
@@ -168,30 +166,6 @@ def _add_function(draft: Draft, typed: str, inputs: Inputs, config: Path) -> Non
     draft.set("compare.block", taker)
     meaning = "Or cpu_time; or a number that it returns, with `goal: min` or max."
     draft.set("compare.metric", "wall_time", meaning)
-
-
-def _planned(text: str, config: Path, name: str) -> tuple[Plan, list[str]]:
-    """Return the plan and its warnings, read from a hidden copy in the config's folder."""
-    with storing(config), _for_now(config.parent), scratch_file(config.parent) as copy:
-        copy.write_text(text, encoding="utf-8")
-        try:
-            plan = read_plan(copy, [f"name={json.dumps(name, ensure_ascii=False)}"])
-        except SweepError as error:
-            cause = str(error).replace(str(copy), str(config))
-            raise SweepError(f"wrote nothing, since the config would be refused: {cause}") from None
-    return plan, [note.replace(str(copy), str(config)) for note in plan.notes]
-
-
-@contextlib.contextmanager
-def _for_now(folder: Path) -> Iterator[None]:
-    """Remove afterwards the folders of this path that do not exist yet."""
-    missing = list(takewhile(lambda one: not one.exists(), [folder, *folder.parents]))
-    try:
-        yield
-    finally:
-        for one in missing:
-            with contextlib.suppress(OSError):
-                one.rmdir()
 
 
 def _is_function(typed: str) -> bool:

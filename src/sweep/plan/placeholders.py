@@ -1,12 +1,11 @@
 """Checking a job's placeholders against the grid, and which parameters each program uses."""
 
-import json
 import os
 import re
 import shutil
 from collections.abc import Collection, Iterable, Iterator
 from itertools import chain
-from typing import Any, cast
+from typing import cast
 
 from sweep.config.document import Map, Place, is_null
 from sweep.config.sections import Objective
@@ -249,19 +248,8 @@ def _warnings(plan: Plan) -> Iterator[str]:
 
 def _word_warnings(word: str, plan: Plan) -> Iterator[str]:
     """Yield why a word of a command is unlikely to give what its author meant."""
-    splat = SPLAT.fullmatch(word)
-    if splat and (twins := _with_the_same_words(plan.grid.values(splat[1]))):
-        yield f"{word} gives the same arguments for {twins}, so those runs do the same"
-    elif (plain := PLACEHOLDER.fullmatch(word)) and "" in plan.grid.values(plain[1]):
+    if (plain := PLACEHOLDER.fullmatch(word)) and "" in plan.grid.values(plain[1]):
         yield f'{word} gives an empty argument where it is ""; write {{*{plain[1]}}} to give none'
     for dotted in WITH_A_DOT.finditer(word):
         if dotted[1] not in plan.names and dotted[2] in PATH_PARTS:
             yield f"{dotted[0]} is passed on as it is written, since {dotted[1]} is no parameter"
-
-
-def _with_the_same_words(values: list[Any]) -> str | None:
-    firsts: dict[tuple[str, ...], Any] = {}
-    for value in values:
-        if (first := firsts.setdefault(tuple(split(value)), value)) is not value:
-            return f"{json.dumps(shown(first))} and {json.dumps(shown(value))}"
-    return None
