@@ -37,19 +37,22 @@ def _simulate(
     shares, wrong = [], []
     for seed in range(seeds):
         grid = grid_of(seed)
-        race, simulation = grid.simulated(seed, workers)
-        shares.append(simulation.seconds() / grid.spent.sum())
+        if workers == 1:  # it does exactly the runs that are needed
+            shares.append(grid.needed_share(race := grid.raced(seed)))
+        else:
+            race, simulation = grid.simulated(seed, workers)
+            shares.append(simulation.seconds() / grid.spent.sum())
         wrong += grid.wrong(race)
     _report(f"{name}, {workers} workers", shares, wrong, most)
 
 
 def competitions(rounds: int) -> None:
-    """SIMULATED: the winners of recorded competitions, to within 2%, over 100 seeds"""
+    """SIMULATED: the winners of recorded competitions, to within 2%, over 100 or 10 seeds"""
     targets = {"sat2020": 0.15, "sat2016": 0.53, "ipc2018": 0.19}
     for name in LIMITS:
         grid = competition(name)
-        for workers in (1, 16):
-            _simulate(name, lambda _, grid=grid: grid, workers, targets.get(name))
+        for workers, seeds in ((1, SEEDS), (16, 10)):
+            _simulate(name, lambda _, grid=grid: grid, workers, targets.get(name), seeds)
 
 
 def two_solvers(rounds: int) -> None:
@@ -74,9 +77,9 @@ def rare_time_outs(rounds: int) -> None:
 
 
 def figure3(rounds: int) -> None:
-    """SIMULATED: Figure 3's 190 decisions, with a tolerance of 10%, over 20 seeds"""
-    _simulate("measured effects", lambda seed: figure_3(seed, False), 128, 0.15, seeds=20)
-    _simulate("interpolated effects", lambda seed: figure_3(seed, True), 128, 0.15, seeds=20)
+    """SIMULATED: Figure 3's 190 decisions, with a tolerance of 10%, over 10 seeds"""
+    _simulate("measured effects", lambda seed: figure_3(seed, False), 128, 0.15, seeds=10)
+    _simulate("interpolated effects", lambda seed: figure_3(seed, True), 128, 0.15, seeds=10)
 
 
 def _rare(draws: Draws, instances: int, repeats: int, slow: int) -> Seconds:

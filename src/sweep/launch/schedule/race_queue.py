@@ -59,6 +59,7 @@ class RaceQueue:
         self._was_racing: dict[Contest, Runs] = {}
         self._spare: list[Offer] = []  # a heap
         self._to_offer: dict[Contest, None] = {}  # those that have looked since they last offered
+        self._unjudged: list[Outcome] = []  # the judge is far quicker with many at once
         self._latest_look: dict[Contest, int] = {}
         self._results = self._results_heard = int(self._known.sum())
         for contest in self.contests:
@@ -126,10 +127,10 @@ class RaceQueue:
     def record(self, outcomes: Sequence[Outcome]) -> None:
         if not outcomes:
             return
-        self.race.run_costs.note_outcomes(outcomes)
+        self._unjudged += outcomes
         ready = []
         for outcome in outcomes:
-            self._out[outcome.run] = False
+            self._known[outcome.run], self._out[outcome.run] = True, False
             self._missing[outcome.run % self._points] -= 1
             for contest in self._awaited.pop(outcome.run, ()):
                 self._waiting_for[contest] -= 1
@@ -140,6 +141,7 @@ class RaceQueue:
         self._results += len(outcomes)
         if self._results > HEARINGS * self._results_heard or (ready and not self.open):
             self._results_heard = self._results
+            self._judge()
             for contest in self.race.weigh_evidence():
                 if contest in self._latest_look:  # or else it is another shard's
                     self._restarted(contest)
@@ -147,6 +149,7 @@ class RaceQueue:
 
     def forget(self, runs: Sequence[int]) -> None:
         """These results will be replaced, so whatever may rest on them is concluded anew."""
+        self._judge()
         self._known[runs] = False
         points = np.asarray(runs) % self._points
         np.add.at(self._missing, points, 1)
@@ -156,6 +159,11 @@ class RaceQueue:
                 self._restarted(contest)
         for run in runs:  # needed or not: a paused host waits to hear how they go elsewhere
             self._awaited.setdefault(run, [])
+
+    def _judge(self) -> None:
+        if self._unjudged:
+            self.race.run_costs.note_outcomes(self._unjudged)
+            self._unjudged = []
 
     def _first_obstacle(self) -> str:
         return next((one.terms.obstacle for one in self.contests if one.terms.obstacle), "")
@@ -167,6 +175,7 @@ class RaceQueue:
         self._advance(contest)
 
     def _advance(self, contest: Contest) -> None:
+        self._judge()
         awaited = self.race.advance(contest)
         self.looks += 1
         self._latest_look[contest] = self.looks

@@ -15,7 +15,7 @@ from sweep.judge.arrays import Floats, Indices, Runs
 from sweep.results.race.differences import Claim, Costs, lowest
 
 FIRST_LOOK = 6  # units
-GROWTH = 32  # from look to look a stretch grows by one part in so many, and at least by one unit
+GROWTH = 16  # from look to look a stretch grows by one part in so many, and at least by one unit
 
 
 class Doubt(NamedTuple):

@@ -10,7 +10,7 @@ from sweep.judge.arrays import Floats, Indices
 
 BOLDEST = 0.9  # the share of its wealth that the boldest bettor loses on the worst difference
 SHARE_AT_CEILING = 0.85  # of the money, for the bettors that need not wait for all of a setting
-CAPS = (0, 0.9, 1)  # the quantiles of a whole setting's costs at which the other bettors cap them
+CAPS = (0, 0.9)  # the quantiles of a whole setting's costs at which the other bettors cap them
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ def wins(low: Costs, high: Costs, odds: float) -> bool:
     if low.ceiling < np.inf:
         wealth = SHARE_AT_CEILING * _wealth(low, high, low.ceiling, halvings)
         rest -= SHARE_AT_CEILING
-    for cap in () if low.unseen else np.quantile(low.values, CAPS):
+    for cap in () if low.unseen else np.sort(low.values)[[int(at * low.units) for at in CAPS]]:
         wealth = wealth + rest / len(CAPS) * _wealth(low, high, cap, halvings + 1)
     return bool(wealth.max() >= odds)
 
