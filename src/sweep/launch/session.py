@@ -32,7 +32,6 @@ from sweep.launch.schedule.scheduler import Scheduler
 from sweep.launch.target import open_for_running
 from sweep.plan.compare import metric_in
 from sweep.plan.plan import Slice
-from sweep.plan.stop import stop_refusal
 from sweep.results.race.decisions import NO_DECISION, rule_of, standing, still_open
 from sweep.results.race.state import read_stop_state, summary_of
 from sweep.store.folder import new_id
@@ -47,7 +46,7 @@ SHOWN_OPEN = 10
 
 
 class Session:
-    """Constructing one starts helper processes, so under MPI it comes before MPI_Init."""
+    """One launch. Making it starts helper processes, so under MPI that precedes MPI_Init."""
 
     def __init__(self, options: Options) -> None:
         self.options, asked = options, (options.config, options.results, options.overrides)
@@ -55,8 +54,6 @@ class Session:
             *asked, options.accept_change, bool(options.repeats), is_continuing=batch.is_restart()
         )
         self.plan = target.plan
-        if refusal := stop_refusal(self.plan):
-            raise SweepError(refusal)
         self._news, self._warnings = target.news(), target.warnings()
         self.repeating = repeating(target, options.repeats)
         self.stop_state = self.repeating.stop_state
@@ -169,7 +166,7 @@ class Session:
         return Scheduler(queue, workers, silence, self.options.keep_going, pool)
 
     def _pool(self, is_alone: bool) -> Pool | None:
-        """It starts with what the master has. Without MPI, that is all that it will have."""
+        """Return the master's own cores and GPUs as a pool, if runs ask for any."""
         plan, is_one_of_many = self.plan, self.part.tasks > 1
         if not plan.needs:
             return None
@@ -189,7 +186,7 @@ class Session:
         return pool
 
     def shard_code(self) -> int:
-        """For one of several tasks without MPI, whose own runs are done.
+        """Return the exit code of one of several tasks without MPI, whose own runs are done.
 
         A launcher may kill all tasks when one exits with an error. So only a task that finds the
         whole shard done tells of failed runs.
@@ -204,7 +201,7 @@ class Session:
         return SOME_FAILED if is_done and has_failures else FINISHED
 
     def _idle_cores(self, workers: int, has_own_core: bool) -> str | None:
-        """What a Slurm allocation holds but this launch leaves unused, if anything."""
+        """Say what a Slurm allocation holds but this launch leaves unused, if anything."""
         threads = 1 if self.plan.limits.hardware_threads else threads_per_core()
         cores = [max(count // threads, 1) for count in allocated_cpus()]
         busy = min(workers, len(self.runs)) * self.part.tasks + has_own_core
@@ -227,7 +224,7 @@ class Session:
         return self.plan.name + shard + f" task {part.task}/{part.tasks}" * (part.tasks > 1)
 
     def _standing(self) -> list[str]:
-        """Of the whole sweep, and so from its folder: other shards may have been at work."""
+        """Return lines on the whole race, read from the folder, since other shards add to it."""
         stopping = summary_of(read_stop_state(self.target.folder, self.plan))
         lines = still_open(stopping) if stopping.is_out_of_budget else []
         if len(lines) > SHOWN_OPEN:
@@ -252,6 +249,8 @@ class Session:
             say(
                 f"warning: {answers.unread:,} runs fail by their answer; see `sweep status {place}`"
             )
+        if disputed := answers.disputed:
+            say(f"warning: {disputed:,} runs disagree in their answers; see `sweep status {place}`")
         if wrong := answers.wrong:
             say(f"warning: {wrong:,} runs gave a WRONG ANSWER; see `sweep status {place}`")
             if answers.complaints and any(one.check for one in self.plan.job.commands.values()):
@@ -270,7 +269,7 @@ class Session:
 
 
 def _cause(master: Master, stop: StopRequest) -> Cause:
-    """Why a launch has ended with work left."""
+    """Return why a launch has ended with work left."""
     if master.needs_the_user:
         return Cause.NEEDS_THE_USER
     if stop.signal == WARNING:

@@ -148,7 +148,7 @@ class RaceQueue:
             self.obstacle = self._first_obstacle()
 
     def forget(self, runs: Sequence[int]) -> None:
-        """These results will be replaced, so whatever may rest on them is concluded anew."""
+        """Drop these results, and conclude anew whatever may rest on them."""
         self._judge()
         self._known[runs] = False
         points = np.asarray(runs) % self._points
@@ -192,7 +192,7 @@ class RaceQueue:
             self._to_offer[contest] = None
 
     def _await(self, contest: Contest) -> None:
-        """Runs go out unit by unit, so that a pair runs at about the same time."""
+        """Queue the runs of the next look unit by unit, so that a pair runs at one time."""
         for row, start, end in zip(contest.runs, contest.looked, contest.depths, strict=True):
             for unit, run in enumerate(row[start:end].tolist(), int(start)):
                 if not self._known[run]:
@@ -278,7 +278,7 @@ class RacingScheduler(Scheduler):
         return batches
 
     def cancellable(self) -> list[tuple[int, int]]:
-        """List none unless there is other work: a tighter rule may yet need the result."""
+        """Return the unwanted runs ahead, if other work waits. A tighter rule may need them."""
         if not (self.queue or self.queue.has_spare()):
             return []
         self._ahead = {w: own for w, own in self._ahead.items() if own[0] in self.workers[w].held}

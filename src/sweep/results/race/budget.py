@@ -15,7 +15,10 @@ RECORDED = "core_seconds"  # a launch record's key
 def spent_by_launch(
     stored: Mapping[str, float], launches: Iterable[Mapping[str, Any]]
 ) -> dict[str, float]:
-    """A launch's record also counts runs that left no result, but after a kill it lags behind."""
+    """Return each launch's core-seconds, by its results or by its record, whichever are more.
+
+    The record also counts runs that left no result, but after a kill it lags behind.
+    """
     spent = dict(stored)
     for launch in launches:
         spent[launch["id"]] = max(spent.get(launch["id"], 0.0), launch.get(RECORDED, 0.0))

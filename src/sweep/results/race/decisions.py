@@ -29,7 +29,7 @@ VERDICTS = {
 
 @dataclass(frozen=True)
 class Decision:
-    """On one setting of one group. Its reference is the baseline, or else the group's leader."""
+    """The decision on one setting of one group, against the baseline or the group's leader."""
 
     group: int
     name: str  # the parameters of its group and setting

@@ -90,7 +90,7 @@ def needed_columns(plan: Plan) -> tuple[str, ...]:
 
 
 def stop_state_of(stored: Stored) -> StopState:
-    """Runs that are to be repeated count as missing, so their comparisons are open again."""
+    """Replay the race. Runs that are to be repeated count as missing, and reopen it."""
     plan, race = stored.plan, None
     if plan.stop.when:
         race = Race(plan)
