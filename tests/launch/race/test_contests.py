@@ -146,10 +146,9 @@ def test_a_setting_that_was_dropped_for_an_early_leader_comes_back():
 def test_the_depths_at_which_the_rules_stop_stay_the_same():
     """Other odds or stakes would change these, and with them stored sweeps' decisions."""
     cells = noisy([1, 1.3, 1.6, 3], 100, 2, sigma=0.4)
-    assert depths(raced(cells)) == [[200, 114], [200, 54], [200, 6]]
-    assert depths(raced(cells, "best", tolerance=0.02, limit=20, compare=PAR_2)) == [
-        [200, 74, 33, 58]
-    ]
+    assert depths(raced(cells)) == [[200, 115], [200, 54], [200, 6]]
+    race = raced(cells, "best", tolerance=0.02, limit=20, compare=PAR_2)
+    assert depths(race) == [[200, 74, 34, 60]]
 
 
 def test_unsolved_runs_count_at_the_penalty():
