@@ -35,7 +35,11 @@ GPUS = "run_gpus"  # the devices that it had, as text
 CHECKED = "run_checked"  # whether a checker gave a verdict on the run
 WARNING = "run_warning"  # why its measurements or files may not be what they seem
 REDONE = "run_redone"  # by --redo, so that it takes the place of all earlier attempts
-ADDED = (CORES, GPUS, CPU_LIMIT, FILES_NOT_KEPT, CHECKED, WARNING, LOG_STATE, REDONE)
+# Each value of the objective that a program printed, and when, on the clock of `wall_time`.
+# Both are lists of floats, and null if the times are not known.
+SOLUTION_TIMES, SOLUTION_VALUES = "run_solution_times", "run_solution_values"
+SOLUTIONS = (SOLUTION_TIMES, SOLUTION_VALUES)
+ADDED = (CORES, GPUS, CPU_LIMIT, FILES_NOT_KEPT, CHECKED, WARNING, LOG_STATE, REDONE, *SOLUTIONS)
 FAMILY = "family"  # a column of metadata
 SETTING = "setting"  # the axis that the section `settings` makes
 PROGRAM = "program"  # the parameter that chooses among a job's programs
