@@ -152,6 +152,18 @@ def test_optimisation(lab):
 
 
 @pytest.mark.slow
+@needs("cbc")
+@needs("glpsol")
+def test_anytime(lab):
+    for name in ("p0033", "lseu", "p0201"):
+        lab.write(f"instances/{name}.mps", (SAMPLES / f"{name}.mps").read_text())
+    follow("docs/how-to/anytime.md", lab.path, shell_in(lab.path, preamble=""))
+    runs = sweep.load(lab.path / "results/anytime")
+    assert ((runs["primal_integral"] > 0) & (runs["primal_integral"] <= runs["wall_time"])).all()
+    assert (lab.path / "results/anytime/figures/anytime.pdf").exists()
+
+
+@pytest.mark.slow
 def test_python_function(lab):
     for n in range(1, 4):
         lab.write(f"data/{n}.csv", "".join(f"{x},{np.sin(n + x / 9)}\n" for x in range(60)))

@@ -114,7 +114,7 @@ def test_a_narrowing_set_is_a_subset_and_hides_no_wrong_answer(lab):
         assert re.search("Wrote .*/subsets/", text)
         assert "has changed" not in text
     assert (lab.folder / "report.html").read_bytes() == whole
-    assert "no effect" in lab.aggregate("--set=limits.time=5", path="s.yaml", code=2)
+    assert "at no other limit" in lab.aggregate("--set=limits.time=90", path="s.yaml", code=2)
 
 
 def test_runs_that_have_not_met_a_new_pattern_get_no_verdict_until_run_reads_them(lab):

@@ -22,6 +22,7 @@ class SpecialColumns(NamedTuple):
     version: str
     exit_code: str
     primal_gap: str
+    primal_integral: str
 
     @classmethod
     def beside(cls, parameters: Collection[str]) -> "SpecialColumns":

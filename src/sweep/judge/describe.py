@@ -38,7 +38,7 @@ def _metric_lines(metric: Metric) -> list[str]:
 
 def _penalty(metric: Metric) -> str:
     if metric.is_gap:
-        return "at 1"
+        return f"at {metric.worst_gap}"
     if metric.par is None:
         return "as infinitely bad"
     multiple = "" if metric.par == 1 else f"{metric.par:g} times "

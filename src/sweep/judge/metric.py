@@ -49,7 +49,7 @@ class Metric:
     unit: str | None  # None if it is not known
     par: float | None  # an unsolved run counts at this many time limits; None: as infinitely bad
     anytime: bool  # whether an unfinished run counts at its value
-    is_gap: bool = False  # then it is worked out from the objective, and is 1 at the worst
+    is_gap: bool = False  # it is the primal gap or its integral, which sweep works out
     ideal: float | None = None  # no run can have a better value; None if that is not known
     refusal: str = field(default="", compare=False)  # without a goal: the line to add
 
@@ -72,7 +72,16 @@ class Metric:
     @property
     def is_time(self) -> bool:
         """Tell whether a better value is a speed-up."""
-        return self.is_duration and self.known_goal == "min"
+        return self.is_duration and self.known_goal == "min" and not self.is_gap
+
+    @property
+    def is_integral(self) -> bool:
+        return self.is_gap and self.is_duration
+
+    @property
+    def worst_gap(self) -> str:
+        """Say what a run without a solution counts at, if the metric is a gap."""
+        return "the time limit" if self.is_integral else "1"
 
     @property
     def per_second(self) -> float | None:
@@ -111,11 +120,12 @@ def metric_of(
     choice, declared = choice or MetricChoice(), declared or Declared()
     compare = compare or Compare(metric=default_metric(measurements))
     name = choice.name or compare.metric
-    is_gap = objective is not None and name == objective.gap_column
+    is_gap = objective is not None and name in objective.gap_columns
     implied: dict[str, Any] = {}
     if objective and (is_gap or name == objective.column):
         implied = {"goal": "min" if is_gap else objective.goal, "anytime": True}
         implied["ideal"] = 0.0 if is_gap else None
+        implied["unit"] = "s" if name == objective.integral_column else None
     own = vars(compare) if name == compare.metric else {}
     layers = (vars(choice), own, declared.metrics.get(name, {}), implied, STANDARD.get(name, {}))
     goal, unit, par, anytime, ideal = (
@@ -126,7 +136,7 @@ def metric_of(
         raise Contradiction("goal", f"the goal for {name} is {implied['goal']}; see objective.goal")
 
     unit = unit or ("s" if par else None)
-    if (unit or "").lower() in SECONDS_IN and goal in (None, "min"):
+    if (unit or "").lower() in SECONDS_IN and goal in (None, "min") and not is_gap:
         goal, par = "min", par or compare.par or (1.0 if name in WHOLE_TIMES else None)
         ideal = ideal or 0.0
     refusal = "" if goal else _asking_for_a_goal(name)
@@ -161,7 +171,9 @@ def _checked(metric: Metric) -> Metric:
         cause = f"the goal for {name} differs by instance, so its mean says nothing"
         raise Contradiction("metric", f"{cause}; compare by primal_gap")
     if par and metric.is_gap:
-        raise Contradiction("par", f"an unsolved run has a {name} of 1; leave par out")
+        raise Contradiction(
+            "par", f"a run without a solution counts at {metric.worst_gap}; leave par out"
+        )
     if par and goal == "max":
         raise Contradiction(
             "par", f"{counts}, which would reward it when higher {name} is better; leave par out"

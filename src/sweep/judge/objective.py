@@ -20,11 +20,17 @@ NO_GOAL = (
 class ObjectiveRules:
     column: str
     gap_column: str
+    integral_column: str
     goal: str | None  # min, max, or the parameter that has one of these; None if it is not known
     # Each is a parameter or a number, as text.
     best: str | None
     optimum: str | None
     is_declared: bool  # by the config; otherwise only a tool has it
+
+    @property
+    def gap_columns(self) -> tuple[str, str]:
+        """The measurements that sweep works out from the objective."""
+        return self.gap_column, self.integral_column
 
 
 def objective_of(
@@ -36,9 +42,17 @@ def objective_of(
     of_compare = compare.goal if compare and compare.metric == column else None
     goal = keys.goal or of_compare or declared.metrics.get(column, {}).get("goal")
     goal = goal or (min(of_tools) if len(of_tools) == 1 else None)
-    gap = SpecialColumns.beside(parameters).primal_gap
+    special = SpecialColumns.beside(parameters)
     is_declared = declared.objective is not None
-    return ObjectiveRules(column, gap, goal, goal and keys.best, keys.optimum, is_declared)
+    return ObjectiveRules(
+        column,
+        special.primal_gap,
+        special.primal_integral,
+        goal,
+        goal and keys.best,
+        keys.optimum,
+        is_declared,
+    )
 
 
 def is_below(one: Floats, other: Floats, tolerance: float) -> Mask:

@@ -20,6 +20,8 @@ from sweep.jobs.row_fields import (
     PROGRAM,
     REDONE,
     RESOURCES,
+    SOLUTION_TIMES,
+    SOLUTION_VALUES,
     WARNING,
     column_of,
 )
@@ -34,7 +36,10 @@ if TYPE_CHECKING:
 
 EXPECT = "expect"  # the parameter or metadata column with each instance's right answer
 DISPUTE = "run_dispute"  # the column that says with whom a run disagrees, if nothing settles that
+REFERENCE = "run_reference"  # the objective's value that a run's gap is measured against
+SHORTENED = "run_shortened"  # whether a run was cut at a limit that was set after it had run
 NO_MEASUREMENTS = {*BUILT_IN, CORES, GPUS, CPU_LIMIT, CHECKED, WARNING, REDONE, DISPUTE}
+NO_MEASUREMENTS |= {REFERENCE, SHORTENED, SOLUTION_TIMES, SOLUTION_VALUES}
 NO_MEASUREMENTS -= {*RESOURCES}
 COUNT_OF_CORES = re.compile(
     r"(?i)(^|_)n?(threads|cores|cpus|procs|processes|ranks|workers)$|^n_jobs$"
@@ -107,7 +112,7 @@ def resolve(results: Results, choice: MetricChoice | None = None) -> Schema:
     parameters, columns = results.parameters, SpecialColumns.beside(results.parameters)
     declared = [column_of(name, {*BUILT_IN, *parameters}) for name in results.measures]
     objective = objective_of(results.declared, results.compare, parameters)
-    derived = [objective.gap_column] if objective else []
+    derived = objective.gap_columns if objective else ()
     names = dict.fromkeys([*results.runs.columns, *declared, *derived])
     measurements = tuple(n for n in names if n not in NO_MEASUREMENTS and n not in parameters)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep.jobs.row_fields import CLOCKS, CPU_LIMIT
+from sweep.jobs.row_fields import CLOCKS, CPU_LIMIT, SOLUTION_TIMES, SOLUTION_VALUES
 from sweep.judge.answers import Answers, CheckedAnswers
 from sweep.judge.arrays import Floats, Indices, Mask, Runs
 from sweep.judge.declared import Declared, SpecialColumns
@@ -74,7 +74,9 @@ def count(runs: Endings, metric: Metric, groups: Indices) -> Verdicts:
     unsolved = timed_out | (~runs.wrong & (runs.memout | (declined & ~anytime)))
     solved = (answered | anytime) & ~runs.wrong & ~unsolved & ~np.isnan(runs.measured)
 
-    if metric.par is None:
+    if metric.is_integral:
+        penalties = limits
+    elif metric.par is None:
         penalties = np.full(len(solved), 1.0 if metric.is_gap else metric.sign * np.inf)
     else:
         finite = np.where(solved & np.isfinite(runs.measured), runs.measured, -np.inf)
@@ -120,7 +122,14 @@ def _highest_in_group(values: Floats, groups: Indices) -> Floats:
 
 def judged_columns(metric: str, parameters: Collection[str], declared: Declared) -> tuple[str, ...]:
     """Name the columns that decide what a run counts as, beside its status."""
-    times = (*CLOCKS, SpecialColumns.beside(parameters).total_time, "run_limit", CPU_LIMIT)
+    times: tuple[str, ...] = (
+        *CLOCKS,
+        SpecialColumns.beside(parameters).total_time,
+        "run_limit",
+        CPU_LIMIT,
+    )
+    if metric == SpecialColumns.beside(parameters).primal_integral:
+        times += (SOLUTION_TIMES, SOLUTION_VALUES)
     return tuple(dict.fromkeys([metric, *times, *declared.columns(parameters)]))
 
 

@@ -1,6 +1,7 @@
 """The plan and the folder that a command works on, whether it runs them or reports on them."""
 
 import contextlib
+import math
 import os
 import shlex
 from collections.abc import Mapping, Sequence
@@ -257,11 +258,15 @@ def sweeps_to_report(
     if has_source(path):
         return [read_source(path, results, overrides)]
     if os.path.isfile(path):
-        return [_under_overrides(path, results, overrides)]
+        return [_shortened(_under_overrides(path, results, overrides), _of_limits(overrides))]
     if results is not None:
         raise SweepError(f"--results goes with a config, but {path} is no file")
+    limits = _of_limits(overrides)
+    others = [one for one in overrides if one not in limits]
     return [
-        replace(one, chosen=with_report(one.plan(), overrides))
+        _shortened(
+            replace(one, chosen=with_resources(with_report(one.plan(), others), limits)), limits
+        )
         if isinstance(one, Folder)
         else replace(one, plan=with_report(one.plan, overrides))
         for one in sweeps_under(path)
@@ -275,17 +280,34 @@ def earlier_sweep(path: str, results: Location | None) -> Folder | Imported:
     return first
 
 
+def _of_limits(overrides: Sequence[str]) -> list[str]:
+    return [one for one in overrides if one.startswith(("limits.", "limits="))]
+
+
+def _shortened(folder: Folder, overrides: Sequence[str]) -> Folder:
+    """Return the sweep under a shorter time limit, if these overrides of `limits` give one."""
+    if not overrides or (shown := folder.current_plan()) is None:
+        return folder
+    plan, own, then = folder.plan(), folder.plan().limits, shown.limits
+    if own == then:
+        return folder
+    is_shorter = (own.time or math.inf) < (then.time or math.inf)
+    if not is_shorter or (own.cpu_time, own.memory) != (then.cpu_time, then.memory):
+        raise SweepError(
+            "stored runs can be judged at a shorter `limits.time`, but at no other limit; `run` "
+            "with a higher limit repeats the runs that the lower one stopped"
+        )
+    text, whole = folder.narrowing or ("", plan)
+    narrowing = Narrowing(f"{text} at a time limit of {own.time:g} s".strip(), whole)
+    return replace(folder, narrowing=narrowing, time_limit=own.time)
+
+
 def _under_overrides(config: str, results: Location | None, overrides: Sequence[str]) -> Folder:
     """Return the config's sweep. Note a --set that narrows it, and refuse one without effect."""
     [folder] = sweeps_at(config, results, overrides)
     shown, plan = folder.current_plan(), folder.plan()
     if not (shown and overrides):
         return folder
-    if plan.limits != shown.limits and any(one.startswith("limits") for one in overrides):
-        raise SweepError(
-            "--set limits has no effect on stored runs, each of which has its own limit; to judge "
-            f"them at a lower one, make {folder.path} the `source` of another config"
-        )
     set_names = {one.partition("=")[0].strip().removeprefix("grid."): one for one in overrides}
     ignored = [n for n in plan.partial if all(n in own for own in plan.grid.unused.values())]
     for name in [name for name in ignored if name in set_names and name not in shown.names]:

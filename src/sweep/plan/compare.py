@@ -100,7 +100,7 @@ def check_metrics(plan: Plan, tree: Map) -> None:
     measures = [*plan.job.measures, *RESOURCES, *plan.derive]
     measures += [column_of(name, plan.names) for name in plan.job.measures if name in plan.names]
     objective = objective_in(plan)
-    measures += [objective.gap_column] if objective else []
+    measures += objective.gap_columns if objective else ()
     compare, metrics = tree.get("compare"), tree.get("metrics")
     sections = dict(metrics) if isinstance(metrics, Map) else {}
     sections |= {plan.compare.metric: compare} if plan.compare and compare else {}
@@ -123,6 +123,9 @@ def require_goals(plan: Plan, tree: Map, of_metric: bool = True) -> None:
     metric = metric_in(plan)
     if metric.name in plan.described_by:
         raise tree.place_of("compare").error(no_parameter(metric.name, plan.described_by))
+    has_times = plan.job.commands and plan.limits.time
+    if of_metric and metric.is_integral and not has_times:
+        raise tree.place_of("compare").error(f"{metric.name} needs programs, and a `limits.time`")
     if of_metric and metric.refusal:
         raise tree.place_of("compare").error(metric.refusal)
 

@@ -68,7 +68,10 @@ def aggregate(sweep: Folder | Imported, request: Request) -> Written:
             folder = replace(sweep, chosen=sweep.plan())
             exported = _export_folder(folder, request, staging if is_own else None)
         results, stored, report, news = exported
-        earlier = results_in(request.against, like=stored.declared) if request.against else None
+        against = request.against
+        if isinstance(against, Folder) and isinstance(sweep, Folder):
+            against = replace(against, time_limit=sweep.time_limit)
+        earlier = results_in(against, like=stored.declared) if against else None
         choice = MetricChoice(request.metric or None, request.goal, request.par)
         if request.where is not None:
             results = stored = selected(results, request.where, choice, earlier is not None)
@@ -110,6 +113,10 @@ def _part_of_the_whole(folder: Folder) -> Results | None:
     if not np.isin(ids, read.states.ids).all():  # then it is another sweep, and no part of this one
         return None
     whole = counted(checked(read.results), read.stopped)
+    if folder.time_limit:  # a wrong answer counts even if it came later
+        uncut = replace(folder, chosen=folder.narrowing.whole, time_limit=None)
+        judged = checked(read_results(uncut, lean=True).results)
+        whole = replace(whole, wrong_runs=judged.wrong_runs, disputed_runs=judged.disputed_runs)
     pending = int((read.states.pending() & np.isin(read.states.ids, ids)).sum())
     return part_of(whole, np.isin(ids_of(whole.runs), ids), folder.narrowing.text, pending)
 

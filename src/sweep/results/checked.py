@@ -11,12 +11,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sweep.jobs.meanings import MEANINGS
-from sweep.jobs.row_fields import column_of
+from sweep.jobs.row_fields import SOLUTION_TIMES, column_of
 from sweep.judge.answers import Answers, CheckedAnswers
+from sweep.judge.anytime import primal_integrals
 from sweep.judge.arrays import Mask
 from sweep.judge.claims import Says
 from sweep.judge.reasons import Reasons
-from sweep.judge.schema import DISPUTE
+from sweep.judge.schema import DISPUTE, REFERENCE
 from sweep.prose import counted, listed
 from sweep.results import Results
 from sweep.results.outcomes import answers_of
@@ -34,7 +35,7 @@ WAYS = {
 
 
 def checked(results: Results) -> Results:
-    """Add notes, `wrong_answer`, `run_dispute`, `answer_meaning` and `primal_gap`."""
+    """Add notes, `wrong_answer`, `run_dispute`, `answer_meaning` and the primal gaps."""
     return _with_verdicts(results)[0]
 
 
@@ -71,11 +72,12 @@ def _with_verdicts(results: Results) -> tuple[Results, list[str]]:
         gaps = answers.gaps(found)
         is_lost = np.isnan(gaps) & (found.wrong | found.memout | ~found.standing.has_value)
         added[schema.objective.gap_column] = np.where(is_lost, 1.0, gaps)
-    own = [
-        name
-        for name in added
-        if name in runs and name not in (schema.columns.wrong_answer, DISPUTE)
-    ]
+        if SOLUTION_TIMES in runs and "run_limit" in runs:
+            added[REFERENCE] = answers.claims.known(found.runs).sign * answers.references(found)
+            integrals = primal_integrals(runs.assign(**added), schema)
+            added[schema.objective.integral_column] = integrals
+    replaced = schema.columns.wrong_answer, DISPUTE, REFERENCE
+    own = [name for name in added if name in runs and name not in replaced]
     added |= {column_of(name, runs.columns): runs[name] for name in own}
     runs = runs.assign(**added) if added else runs
     parameters = list(results.parameters)

@@ -6,11 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from sweep.errors import SweepError
+from sweep.jobs.row_fields import SOLUTION_TIMES
 from sweep.judge import gate, grouping
+from sweep.judge.anytime import has_times
 from sweep.judge.arrays import Indices, Mask
-from sweep.judge.schema import DISPUTE, Schema
+from sweep.judge.schema import DISPUTE, SHORTENED, Schema
 from sweep.judge.values import has_truth_among_numbers
 from sweep.judge.verdicts import Endings
+from sweep.prose import counted
 from sweep.results import Results
 
 MOSTLY_DISPUTED = "answers disagree on most instances, and nothing shows who is right"
@@ -27,6 +31,7 @@ class Evidence:
 
 def evidence_of(results: Results, schema: Schema, endings: Endings) -> Evidence:
     """Return the evidence on these runs. Wrong answers count even if a filter has removed them."""
+    _require_times(results, schema)
     runs, design = results.runs, schema.design
     groups, settings = (grouping.codes_of(runs, names) for names in (design.by, design.setting))
     is_wrong = np.isin(settings, settings[endings.wrong])
@@ -63,6 +68,32 @@ def evidence_of(results: Results, schema: Schema, endings: Endings) -> Evidence:
         contested=_of_settings(results, results.disputed_runs),
         obstacles={group: text for group, text in found.items() if text},
     )
+
+
+def _require_times(results: Results, schema: Schema) -> None:
+    """Refuse a metric that depends on when runs found their values, where that is not known."""
+    runs, metric, objective = results.runs, schema.metric, schema.objective
+    untimed = np.zeros(len(runs), bool)
+    if metric.anytime and SHORTENED in runs:
+        untimed = runs[SHORTENED].fillna(False).to_numpy(bool)
+        if (
+            objective
+            and SOLUTION_TIMES in runs
+            and (metric.is_gap or metric.name == objective.column)
+        ):
+            untimed = untimed & runs[SOLUTION_TIMES].isna().to_numpy()
+    if metric.is_integral:
+        if "run_limit" not in runs or runs["run_limit"].isna().any():
+            raise SweepError(
+                f"{results.name}: {metric.name} needs a time limit; add `--set limits.time=…`"
+            )
+        untimed = untimed | ~has_times(runs, schema)
+    if untimed.any():
+        count, example = counted(int(untimed.sum()), "run"), runs["run_id"].iloc[untimed.argmax()]
+        raise SweepError(
+            f"{results.name}: this needs the times at which runs found their values, which are not "
+            f"known for {count}, such as {example}. sweep records them for a program's `objective`"
+        )
 
 
 def _mixed_metric(runs: pd.DataFrame, name: str) -> str:

@@ -11,8 +11,15 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from sweep.jobs.plain_values import clean
-from sweep.jobs.row_fields import BUILT_IN, FILES_NOT_KEPT, PROGRAM, WARNING
-from sweep.judge.declared import SpecialColumns
+from sweep.jobs.row_fields import (
+    BUILT_IN,
+    FILES_NOT_KEPT,
+    PROGRAM,
+    SOLUTION_TIMES,
+    SOLUTION_VALUES,
+    WARNING,
+)
+from sweep.judge.declared import Declared, SpecialColumns
 from sweep.judge.values import number_of
 from sweep.plan.plan import Plan
 from sweep.results import Results
@@ -21,6 +28,7 @@ from sweep.results.folder_origin import FolderOrigin
 from sweep.results.grid_table import in_grid, outside_grid, with_program_column
 from sweep.results.points import planned_points, points_table
 from sweep.results.race.state import Stopped, needed_columns, stop_state_of
+from sweep.results.shortened import at_limit
 from sweep.store import columns
 from sweep.store.folder import Folder
 from sweep.store.stored_runs import RunStates, Stored, read_stored
@@ -94,6 +102,10 @@ def read_results(
             "an input file has changed; `aggregate --all` includes them"
         )
 
+    if folder.time_limit:
+        objective = Declared.by(plan, plan.job).objective_column(plan.names)
+        names = [f.name for f in table.schema if columns.has_mark(f, columns.PARAMETER)]
+        table = at_limit(table, folder.time_limit, names, objective)
     table = with_facts(table, plan)
     notes += metadata_notes(plan)
     faults: list[str] = []
@@ -117,7 +129,7 @@ def read_results(
 
     table = columns.exact_in_pandas(table)
     lists = {field.name for field in table.schema if lean and pa.types.is_list(field.type)}
-    lists -= set(SpecialColumns.beside(plan.names).of_answers)
+    lists -= {*SpecialColumns.beside(plan.names).of_answers, SOLUTION_TIMES, SOLUTION_VALUES}
     framed = [name for name in table.schema.names if name not in lists]
     runs = table.select(framed).to_pandas(split_blocks=lean)
     parameters = [f.name for f in table.schema if columns.has_mark(f, columns.PARAMETER)]

@@ -22,7 +22,7 @@ LAUNCHES = "launches"
 
 
 class Narrowing(NamedTuple):
-    """How `--set` has made the chosen plan leave out some of the folder's runs."""
+    """How `--set` has made the chosen plan leave out some of the folder's runs, or their ends."""
 
     text: str
     whole: Plan | None  # the config's plan without those overrides, if it has one
@@ -33,6 +33,7 @@ class Folder:
     path: Path
     chosen: Plan | None = None  # to show in place of the current plan
     narrowing: Narrowing | None = None
+    time_limit: float | None = None  # at which its runs are to be judged, if that is a shorter one
 
     def files(self, subfolder: str, suffix: str) -> list[Path]:
         try:

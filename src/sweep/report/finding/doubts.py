@@ -147,7 +147,7 @@ def _unproven(study: Study, answers: Answers, found: CheckedAnswers) -> Iterator
 
 def _without_a_value(study: Study, found: CheckedAnswers) -> Iterator[str]:
     objective = study.schema.objective
-    if not objective or study.schema.metric.name not in (objective.column, objective.gap_column):
+    if not objective or study.schema.metric.name not in (objective.column, *objective.gap_columns):
         return
     if (silent := found.timeout & ~found.standing.has_value).any():
         yield (

@@ -1,0 +1,108 @@
+"""The primal integral, and runs as a shorter limit would have left them."""
+
+import pandas as pd
+import pyarrow as pa
+import pytest
+from frames import said
+
+from sweep import SweepError
+from sweep.config.sections import Objective
+from sweep.judge.declared import Declared
+from sweep.results import Compare, Results
+from sweep.results.checked import checked
+from sweep.results.shortened import at_limit
+from sweep.stats import ranking_table
+
+NAMES = ("solver", "input")
+
+
+def run(answer, wall_time, solutions, status="ok"):
+    """`solutions` maps times to values, and is None if the times are not known."""
+    values = None if solutions is None else list(map(float, solutions.values()))
+    return {
+        "status": status,
+        "error": None,
+        "wall_time": float(wall_time),
+        "cpu_time": 1.0,
+        "run_limit": 10.0,
+        "answer": answer,
+        "objective": 5.0 if values is None else (values or [None])[-1],
+        "nodes": 7,
+        "run_solution_times": None if solutions is None else list(map(float, solutions)),
+        "run_solution_values": values,
+    }
+
+
+def study(*runs, metric="primal_integral", goal="min", limit=None, **compare):
+    rows = [{"run_id": str(n), "solver": n, "input": "a"} | one for n, one in enumerate(runs)]
+    table = pa.Table.from_pylist(rows)
+    table = table.set_column(4, "error", pa.nulls(len(rows), pa.string()))
+    table = at_limit(table, limit, NAMES, "objective") if limit else table
+    compare = Compare(metric=metric, block="input", **compare)
+    declared = Declared(objective=Objective(goal=goal), metrics={"nodes": {"goal": "min"}})
+    frame = table.to_pandas().assign(repeat=0)
+    return checked(Results("s", frame, len(rows), NAMES, NAMES, compare=compare, declared=declared))
+
+
+def scores(results):
+    return ranking_table(results).sort_values("solver")["score"].tolist()
+
+
+RUNS = (
+    run("optimal", 8, {1: 200, 3: 100}),
+    run("feasible", 2, {2: 400}),
+    run(None, 11, {4: 125, 10.5: 100}, "timeout"),
+    run(None, 10, {}, "timeout"),
+    run(None, 1, None, "crash") | {"objective": None},
+)
+
+
+def test_the_gap_is_one_until_the_first_solution_and_lasts_until_the_limit():
+    integrals = [1 + 2 * 0.5, 2 + 8 * 0.75, 4 + 6 * 0.2, 10, 10]
+    results = study(*RUNS)
+    assert results.runs["primal_integral"].tolist() == pytest.approx(integrals)
+    assert scores(results) == pytest.approx(integrals)
+    assert "faster" not in said(results)
+
+
+def test_a_maximum_and_a_proof_of_infeasibility_have_integrals_too():
+    rising = study(run("optimal", 5, {1: 50, 2: 100}), run("feasible", 1, {1: 80}), goal="max")
+    assert scores(rising) == pytest.approx([1.5, 1 + 9 * 0.2])
+    proofs = run("infeasible", 3, {}), run("infeasible", 6, {}), RUNS[0] | {"input": "b"}
+    assert study(*proofs).runs["primal_integral"].tolist() == [3, 6, 2]
+
+
+def test_a_shorter_limit_keeps_only_what_was_found_in_time():
+    results = study(*RUNS, metric="primal_gap", limit=2.5)
+    runs = results.runs
+    assert runs["status"].tolist() == ["timeout", "ok", "timeout", "timeout", "crash"]
+    assert runs["objective"].fillna(-1).tolist() == [200, 400, -1, -1, -1]
+    assert runs["nodes"].isna().tolist() == runs["run_shortened"].tolist()
+    assert pd.isna(runs["answer"][0])
+    assert scores(results) == [0, 0.5, 1, 1, 1]
+    assert runs["primal_integral"].tolist() == [1, 2.25, 2.5, 2.5, 2.5]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"metric": "primal_gap", "limit": 2}, {"metric": "objective", "limit": 2}],
+)
+def test_without_times_these_questions_are_refused(keys):
+    with pytest.raises(SweepError, match="not known for 1 run, such as 1"):
+        scores(study(RUNS[0], run("feasible", 4, None), **keys))
+
+
+def test_a_shorter_limit_needs_no_times_for_a_time_but_for_any_anytime_value():
+    assert scores(study(RUNS[0], run("feasible", 4, None), metric="wall_time", limit=2)) == [2, 2]
+    with pytest.raises(SweepError, match="not known"):
+        scores(study(*RUNS[:2], metric="nodes", anytime=True, limit=3))
+
+
+def test_aggregate_judges_stored_runs_at_a_shorter_limit_as_a_subset(lab):
+    lab.config({"command": ["sleep", "{s}"]}, grid={"s": [0, 0.6]}, limits={"time": 9})
+    lab.here()
+    for path in ("s.yaml", lab.folder):
+        assert "at a time limit of 0.4 s" in lab.aggregate("--set=limits.time=0.4", path=path)
+    [table] = lab.folder.glob("subsets/*/tables/solved.csv")
+    assert pd.read_csv(table)["timeout"].tolist() == [0, 1]
+    assert not (lab.folder / "tables").exists()
