@@ -6,6 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from sweep import SweepError
+from sweep.judge import sql
 from sweep.judge.expressions import Expression
 
 COLUMNS = {
@@ -36,3 +38,11 @@ def test_the_same_holds_beside_an_aggregate():
     expression = Expression("max(x) + max(N) + n", "--where")
     columns = COLUMNS | {"n": pa.array([5, 5, 7])}
     assert expression.of_groups(columns, np.array([0, 0, 1]), ["n"]).to_pylist() == [106, None]
+
+
+def test_an_endless_expression_is_ended_and_named(monkeypatch):
+    monkeypatch.setattr(sql, "SECONDS", 1)
+    endless = Expression("levenshtein(repeat('x', 3000000), repeat('y', 3000000)) > 0", "--where")
+    with pytest.raises(SweepError, match=r"--where .*levenshtein.* over 1 s of CPU time"):
+        endless.of_rows({}, 1)
+    assert Expression("1 + 1", "x").of_rows({}, 1).to_pylist() == [2]

@@ -9,41 +9,19 @@ from __future__ import annotations
 import json
 from collections.abc import Collection, Iterator, Mapping
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from sweep.errors import SweepError, suggest
+from sweep.judge import sql
 from sweep.judge.arrays import Indices
 from sweep.judge.values import numbers_in
 
-if TYPE_CHECKING:
-    import duckdb
-
-SETTINGS: dict[str, Any] = {
-    "enable_external_access": False,
-    "autoinstall_known_extensions": False,
-    "autoload_known_extensions": False,
-    "python_enable_replacements": False,
-    "threads": 1,  # it may run beside timed runs
-    "memory_limit": "2GB",
-    "lock_configuration": True,
-}
 GROUP = "run_group"  # which is no column's alias
-NAN_AS_NULL = (  # for a value of any type, which it computes only once
-    "CREATE MACRO nan_as_null(x) AS list_filter([x], lambda v: "
-    "typeof(v) NOT IN ('FLOAT', 'DOUBLE') OR NOT isnan(try_cast(v AS DOUBLE)))[1]"
-)
 NO_EXPRESSIONS = ("SUBQUERY", "WINDOW", "STAR", "PARAMETER", "POSITIONAL_REFERENCE")
-
-
-@cache
-def _connection() -> duckdb.DuckDBPyConnection:
-    import duckdb  # slow to load
-
-    return duckdb.connect(config=SETTINGS).execute(NAN_AS_NULL)
 
 
 class Expression:
@@ -123,35 +101,29 @@ class Expression:
             return without_nan | {"alias": node["alias"], "children": [node | {"alias": ""}]}
 
         tree = json.dumps({"statements": [{"node": rewritten(self._nodes)}]})
-        [(select,)] = _connection().execute("SELECT json_deserialize_sql(?)", [tree]).fetchall()
-        return str(select)
+        return str(sql.query("SELECT json_deserialize_sql(?)", tree)[0])
 
     def _run(self, query: str, columns: Mapping[str, Any], groups: Any) -> Any:
         """A measurement of numbers and text is tried as numbers first; a parameter, as text."""
-        import duckdb
-
         given = {name: columns[name] for name in self.names}
         numeric = {n: own for n, one in given.items() if (own := _as_numbers(one)) is not None}
         measured = {name: own for name, own in numeric.items() if name not in self._parameters}
         views = [given | measured, given, given | numeric] if numeric else [given]
-        connection, cause = _connection(), ""
+        cause = ""
         for view in views:
             aliased = {self._aliases[name]: column for name, column in view.items()}
-            connection.register("runs", pa.table({**aliased, GROUP: groups}))
             try:
-                return connection.sql(query).to_arrow_table()[0]
-            except duckdb.Error as error:
-                cause = str(error).partition("\n")[0]
-            finally:
-                connection.unregister("runs")
+                return sql.query(query, runs=pa.table({**aliased, GROUP: groups}))
+            except sql.Refused as error:
+                cause = str(error)
+            except sql.TooCostly as error:
+                raise self.error(str(error)) from None
         if "GROUP BY" in cause:
             cause = "beside an aggregate, a column that varies within an instance needs one too"
         raise self.error(cause)
 
     def _tree(self, text: str) -> Any:
-        query = "SELECT json_serialize_sql(?)"
-        [(answer,)] = _connection().execute(query, [f"SELECT {text}"]).fetchall()
-        parsed = json.loads(answer)
+        parsed = json.loads(sql.query("SELECT json_serialize_sql(?)", f"SELECT {text}")[0].as_py())
         if parsed["error"]:
             raise self.error(parsed["error_message"].partition("\n")[0])
         [statement, *others] = parsed["statements"]
@@ -177,7 +149,7 @@ def _aggregates() -> set[str]:
     query = (
         "SELECT DISTINCT function_name FROM duckdb_functions() WHERE function_type = 'aggregate'"
     )
-    return {name for (name,) in _connection().execute(query).fetchall()}
+    return set(sql.query(query).to_pylist())
 
 
 def _as_numbers(column: Any) -> pa.Array | None:
