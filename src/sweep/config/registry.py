@@ -1,6 +1,7 @@
 """The names of the figures in `report.entries`, so that a config is checked without the report."""
 
 FIGURES = (
+    "anytime",
     "cactus",
     "changes",
     "distribution",
