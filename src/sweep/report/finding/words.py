@@ -372,10 +372,11 @@ def _figures(finding: Finding, claim: Claim) -> str:
 
 def _ground(claim: Claim) -> str:
     """Say which runs the means are of, if they are not of all."""
-    is_anytime = claim.own.tally.unfinished or claim.other.tally.unfinished
+    sides = claim.own, claim.other
+    both = "reach a value on" if any(s.tally.unfinished for s in sides) else "solve"
     grounds = {
         "common mean": " on the instances where all tied settings are finite",
-        "solved mean": f" on the instances {'with two values' if is_anytime else 'that both solve'}",
+        "solved mean": f" on the instances that both {both}",
     }
     return grounds.get(claim.basis, "")
 
