@@ -17,6 +17,7 @@ from sweep.report.finding.words import words_of
 from sweep.report.marks import marked, marks_of
 from sweep.report.page.data import matrix_of
 from sweep.report.plots.curves import Curves, profile_ratios
+from sweep.results.race.decisions import Decision, Stopping
 
 BASE = np.array([8, 12, 9, 11, 10, 10, 13, 7])
 FACTORS = {"quick": 1, "fair": 2, "slow": 4}
@@ -97,6 +98,21 @@ def test_a_setting_that_is_newly_disqualified_has_regressed():
     assert words_of(finding_of(study)).verdict == (
         "A clear regression since s: there are now wrong answers for quick (disqualified)."
     )
+
+
+def test_the_winner_of_a_race_is_held_to_evidence_from_outside_its_grid():
+    results = three()
+    decisions = tuple(
+        Decision(0, name, name, "dropped" if n else "best", "", not n, 24, 24, 10.0 + n, 10.0, ())
+        for n, name in enumerate(FACTORS)
+    )
+    keys, metric = pd.DataFrame({"solver": list(FACTORS)}), results.schema.metric
+    stopping = Stopping("best", 0.02, None, 0, 0, 72, 0, 0, metric=metric, decisions=decisions)
+    results = replace(results, stopping=replace(stopping, keys=keys))
+    assert said(results).startswith("quick is best to within 2%")
+    assert "the leader of the race has given a wrong answer" in said(refuted(results, "quick"))
+    assert "best" not in set(tables_of(refuted(results, "quick"))["decisions"].exact["decision"])
+    assert said(replace(results, disputed_runs=keys)).startswith("No winner on this grid")
 
 
 def test_no_party_to_a_dispute_is_named_best_or_better():

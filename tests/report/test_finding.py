@@ -370,7 +370,7 @@ def test_a_group_without_rivals_or_without_solved_runs_has_no_winner():
     results = in_groups(study(d9=[1]), study(d0=["timeout"], d9=["timeout"]), study(d0=[1], d9=[1]))
     assert found(open_field(results)).verdict.startswith("No clear winner in any of the 3 groups")
     assert found(results).notes[-2:] == [
-        "No verdict in 1 group: the baseline has no runs.",
+        "No verdict in 1 group: there are no baseline runs.",
         "No verdict in 1 group: no setting solved any run.",
     ]
 

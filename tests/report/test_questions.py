@@ -118,7 +118,8 @@ def test_a_derived_metric_in_load_the_report_and_the_race(lab):
     derive = {"scaled": "work / (n + 1)", "twice": "2.0 * scaled"}
     compare = {"metric": "twice", "goal": "min", "block": "n", "baseline": {"solver": "b"}}
     grid = {"solver": ["a", "b"], "n": {"count": 300}}
-    lab.job(SOURCE, grid=grid, derive=derive, compare=compare, stop={"when": "decided"})
+    keys = {"stop": {"when": "decided"}, "metrics": {"twice": {"ideal": 0}}}
+    lab.job(SOURCE, grid=grid, derive=derive, compare=compare, **keys)
     assert "the only one is decided (1 better)" in lab.here()
     assert "nothing to do" in lab.here()
     assert set(lab.runs()["twice"].dropna()) == {2, 20}

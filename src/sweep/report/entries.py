@@ -51,7 +51,7 @@ def main_tables(study: Study) -> list[str]:
     """Name the tables that answer what the user asked."""
     if study.against:
         return ["changes", "regressions"]
-    if study.deciding_race:
+    if study.race:
         is_enough = was_tested(study.results, study.schema.metric)
         return ["decisions"] if is_enough else ["decisions", "ranking"]
     if study.report.subsets:

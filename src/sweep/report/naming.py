@@ -1,6 +1,7 @@
 """The names of settings, instances and groups, as legends and tables show them."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -140,11 +141,11 @@ def keys_and(
 class NamedDecisions:
     """The decisions of `stop`, with the names of their groups and settings."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Results, decisions: Sequence[Decision]) -> None:
         stopping, design = results.stopping, results.schema.design
         assert stopping is not None and stopping.keys is not None and stopping.metric is not None
-        self.results, self.stopping, self.keys = results, stopping, stopping.keys
-        self.metric = stopping.metric
+        self.results, self.keys, self.metric = results, stopping.keys, stopping.metric
+        self.stopping = stopping = replace(stopping, decisions=tuple(decisions))
         self.texts = readable(self.keys, list(self.keys.columns), results)
         self.group_keys = {
             one.group: {name: text for name, text in key.items() if name in design.by}
@@ -161,10 +162,6 @@ class NamedDecisions:
 
     def group_name(self, decision: Decision) -> str:
         return key_label(key) if (key := self.group_keys[decision.group]) else ""
-
-    def place(self, decision: Decision) -> str:
-        group = self.group_name(decision)
-        return f"{self.name(decision)} at {group}" if group else self.name(decision)
 
     @property
     def reference(self) -> str:

@@ -85,13 +85,8 @@ class Study:
 
     @cached_property
     def race(self) -> NamedDecisions | None:
-        return NamedDecisions(self.results) if is_raced(self.results) else None
-
-    @property
-    def deciding_race(self) -> NamedDecisions | None:
-        """Return the race, unless the whole grid's runs have overturned one of its decisions."""
-        decisions = self.race.stopping.decisions if self.race else ()
-        return None if any(one.is_overturned for one in decisions) else self.race
+        decisions = self.ranking.decisions.all
+        return NamedDecisions(self.results, decisions) if decisions else None
 
     @cached_property
     def by_instance(self) -> ByInstance | None:

@@ -27,7 +27,8 @@ def test_identical_settings_have_a_ratio_of_one_whichever_runs_are_missing(costs
     assert (found["mean_speedup"], found["median_speedup"], found["mean_difference"]) == (1, 1, 0)
     for name in (ratio + end for ratio in RATIOS for end in ("", "_low", "_high")):
         assert np.isnan(found[name]) or found[name] == pytest.approx(1)
-    assert {row["rank"] for row in ranked(results_of(unfinished, metric=metric)).values()} == {1}
+    ranks = {row["rank"] for row in ranked(results_of(unfinished, metric=metric)).values()}
+    assert ranks in ({1}, {None})  # there is none if too few runs pair
 
 
 @settings(max_examples=150)
@@ -57,7 +58,7 @@ def test_making_a_run_worse_never_improves_its_setting(study, limit, instances, 
     before, after = map(ranked, both)
     assert sign * after[9]["score"] >= sign * before[9]["score"] - 1e-9
     assert after[9]["solved"] <= before[9]["solved"]
-    assert after[9]["rank"] >= before[9]["rank"]
+    assert after[9]["rank"] is None or after[9]["rank"] >= before[9]["rank"]
 
 
 @pytest.mark.slow

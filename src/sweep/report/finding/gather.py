@@ -36,8 +36,8 @@ def finding_of(study: Study) -> Finding:
         warnings=warnings_of(study),
         notes=notes_of(study),
     )
-    if study.deciding_race:
-        return _with_decisions(finding, study, study.deciding_race)
+    if study.race:
+        return _with_decisions(finding, study, study.race)
     if study.baseline is None:
         return replace(finding, groups=_ranked(study), comparisons=study.ranking.pairs)
     groups = [_group(study, places) for places in study.ranking.beside_the_baseline]
@@ -131,6 +131,11 @@ def _with_decisions(finding: Finding, study: Study, race: NamedDecisions) -> Fin
     is_whole = study.results.total <= stopping.stored + stopping.pending + stopping.skipped
     if stopping.when == "best" and is_whole and was_tested(study.results, study.schema.metric):
         clear = sum(group.has_winner for group in _ranked(study))
+    groups = [_raced(study, race, decisions) for decisions in race.groups]
+    if stopping.when == "decided":  # a group without the baseline does not race
+        raced = {group.name for group in groups}
+        others = (_group(study, places) for places in study.ranking.beside_the_baseline)
+        groups += [one for one in others if one.obstacle and one.name not in raced]
     return replace(
         finding,
         question="best" if stopping.when == "best" else "baseline",
@@ -138,7 +143,7 @@ def _with_decisions(finding: Finding, study: Study, race: NamedDecisions) -> Fin
         metric_name=study.displayed(race.metric.name),
         is_unfinished=bool(stopping.pending or stopping.open_comparisons),
         score=race.score,
-        groups=[_raced(study, race, decisions) for decisions in race.groups],
+        groups=groups,
         race=Race(stopping.tolerance, clear),
     )
 
@@ -146,6 +151,8 @@ def _with_decisions(finding: Finding, study: Study, race: NamedDecisions) -> Fin
 def _raced(study: Study, race: NamedDecisions, decisions: list[Decision]) -> Group:
     place = race.group_name(decisions[0])
     leader = next((one for one in decisions if one.is_reference), None)
+    if obstacle := next((one.obstacle for one in decisions if one.obstacle), ""):
+        return Group(place, Side(""), obstacle=obstacle)
     if race.stopping.when == "decided":
         reference = Side("" if study.baseline is None else study.setting_names[study.baseline])
     elif leader:
@@ -163,7 +170,8 @@ def _raced(study: Study, race: NamedDecisions, decisions: list[Decision]) -> Gro
         for one in decisions
         if not one.is_reference
     ]
-    return Group(place, reference, claims, has_winner=bool(leader and leader.verdict == "best"))
+    lead = leader.verdict if leader else ""
+    return Group(place, reference, claims, lead == "best", is_disputed=lead == "disputed")
 
 
 # From `--against`.

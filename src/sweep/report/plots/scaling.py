@@ -60,8 +60,8 @@ def speedups(study: Study, axis: str, along: set[str]) -> tuple[str, pd.DataFram
 def scaling_plot(study: Study) -> Drawing | None:
     """The speed-up in elapsed time against the number of cores, with the ideal line.
 
-    The plot needs [an axis that counts cores](inferred.md#the-report), and is left out if a number
-    or a file is zipped to that axis
+    It needs an axis that `cores` names, or whose name is `n_jobs` or ends in a word such as
+    `threads`, `cores` or `workers`. It is left out if a number or a file is zipped to that axis
     """
     # None if a number or a file grows along with the cores: the work may then grow too.
     if (axis := scaling_axis(study)) is None:

@@ -89,7 +89,8 @@ class Ranking:
 
     def __init__(self, results: Results, outcomes: Outcomes) -> None:
         runs, design = results.runs, results.schema.design
-        self.results, self.outcomes, self.decisions = results, outcomes, stopped.Decisions(results)
+        self.results, self.outcomes = results, outcomes
+        self.decisions = stopped.Decisions(results, outcomes)
         self.blocks = grouping.codes_of(runs, design.block)
         self.units = stopped.units_of(results) if stopped.is_raced(results) else self.blocks
         groups, settings = (grouping.codes_of(runs, axes) for axes in (design.by, design.setting))
@@ -121,7 +122,7 @@ class Ranking:
     def beside_the_baseline(self) -> list[list[Place]]:
         """Return each group's baseline and then the others. Verdicts allow for only these pairs."""
         obstacles = [
-            "the baseline has no runs" if self._is_another(group[0]) else self._obstacle(group)
+            "there are no baseline runs" if self._is_another(group[0]) else self._obstacle(group)
             for group in self.groups
         ]
         count = sum(len(g) - 1 for g, bar in zip(self.groups, obstacles, strict=True) if not bar)
@@ -266,13 +267,3 @@ def _scores(entry: Entry, outcomes: Outcomes) -> dict[str, Any]:
         solved = mean(entry.solved_sample(outcomes.metric.sign, entry.blocks))
     cells = score.as_columns("score") | solved.as_columns("solved_mean")
     return cells | {"finite_mean": entry.finite_mean}
-
-
-class BaselineGroup(NamedTuple):
-    baseline: Indices
-
-
-def baseline_groups(results: Results) -> list[BaselineGroup]:
-    """Return the baseline's runs in each group."""
-    ranking = Ranking(results, judge(results))
-    return [BaselineGroup(own[0][ranking.is_baseline[own[0]]]) for own in ranking.groups]

@@ -1,14 +1,16 @@
 """What the tables must know of a sweep in which `stop` has given settings unequal runs."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 
 from sweep.judge import grouping
 from sweep.judge.arrays import Indices
 from sweep.judge.metric import Metric
 from sweep.results import Results
+from sweep.results.outcomes import Outcomes
 from sweep.results.race.decisions import Decision
-
-THIN = 30
 
 
 def is_raced(results: Results) -> bool:
@@ -21,26 +23,42 @@ def was_tested(results: Results, metric: Metric) -> bool:
 
 
 class Decisions:
-    """The decision on a setting, found by its rows."""
+    """The decisions of `stop`, held to the evidence of all runs. A race sees only its own grid."""
 
-    def __init__(self, results: Results) -> None:
-        self._by_row: dict[int, Decision] = {}
-        self._is_first = np.zeros(len(results.runs), bool)
-        if results.stopping and results.stopping.decisions:
-            by_id, ids = {d.run_id: d for d in results.stopping.decisions}, results.runs["run_id"]
-            self._is_first = ids.isin(by_id).to_numpy(bool)
-            rows = np.flatnonzero(self._is_first).tolist()
-            self._by_row = {row: by_id[ids.iloc[row]] for row in rows}
+    def __init__(self, results: Results, outcomes: Outcomes) -> None:
+        self.all: list[Decision] = []
+        self._of_run = np.full(len(results.runs), None, object)
+        if (stopping := results.stopping) is None or stopping.keys is None:
+            return
+        names, count = list(stopping.keys), len(stopping.decisions)
+        cells = grouping.codes_of(pd.concat([stopping.keys, results.runs[names]]), names)
+        rows_of = dict(grouping.split(np.arange(len(results.runs)), cells[count:]))
+        for decision, cell in zip(stopping.decisions, cells[:count].tolist(), strict=True):
+            if (rows := rows_of.get(cell)) is not None:
+                self._of_run[rows] = decision = _by_evidence(decision, outcomes, rows[0])
+            self.all.append(decision)
 
     def of(self, rows: Indices) -> Decision | None:
-        firsts = rows[self._is_first[rows]]
-        return self._by_row[int(firsts[0])] if len(firsts) else None
+        """Return the decision on the setting that has these runs."""
+        decision: Decision | None = self._of_run[rows[0]]
+        return decision
 
     def was_dropped(self, rows: Indices) -> bool:
         decision = self.of(rows)
         return bool(
             decision and decision.verdict == "dropped" and len(rows) < decision.runs_in_grid
         )
+
+
+def _by_evidence(decision: Decision, outcomes: Outcomes, run: int) -> Decision:
+    if obstacle := outcomes.obstacles[run]:
+        return replace(decision, verdict="open", obstacle=obstacle)
+    if outcomes.disqualified[run]:
+        obstacle = "the leader of the race has given a wrong answer" * decision.is_reference
+        return replace(decision, verdict="disqualified", obstacle=obstacle)
+    if outcomes.disputed[run] and decision.verdict in ("best", "better"):
+        return replace(decision, verdict="disputed")
+    return decision
 
 
 def units_of(results: Results) -> Indices:
