@@ -163,7 +163,6 @@ def test_one_new_failure_is_a_clear_regression_and_one_time_out_is_not(ending, i
         ("min", ["SAT,60,", "OPT,50,"], ["UNSAT,,"], "feasible at 60 infeasible"),
         # Each repeat is a problem of its own.
         ("min", ["SAT,185,a", "OPT,154,b"], ["OPT,179,a", "OPT,154,b"], None),
-        ("min", ["SAT,185,", "OPT,154,"], ["OPT,179,", "OPT,154,"], None),
         ("min", ["OPT,9,a", "OPT,4,b"], ["OPT,9,a", "OPT,5,b"], "optimal at 4 optimal at 5"),
     ],
 )

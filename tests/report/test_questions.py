@@ -108,9 +108,9 @@ def test_a_subset_says_so_and_leaves_the_whole_report_alone(lab):
     assert "must be another folder" in lab.aggregate("--where=n=0", "--out", lab.folder, code=2)
     assert "holds for none of the 8 runs" in lab.aggregate("--where=n=7", code=2)
     assert "would hide" in lab.aggregate("--where=solved", "--against", lab.folder, code=2)
-    assert "subset with exclude" in lab.aggregate("--set", "exclude=[{n: 1}]", path="s.yaml")
-    lab.aggregate("--set", "n=[0,1]", path="s.yaml")
-    assert "only the subset with n={[}0,1{]}" in (lab.folder / "tables/ranking.tex").read_text()
+    lab.aggregate("--set", "n=[0,1]", "--out", "narrowed", path="s.yaml")
+    narrowed = (lab.path / "narrowed/tables/ranking.tex").read_text()
+    assert "only the subset with n={[}0,1{]}" in narrowed
 
 
 @pytest.mark.slow
@@ -152,10 +152,9 @@ def test_a_set_that_can_have_no_effect_is_refused(lab):
     hints = {"answer=SAT": "--where", "progam=a": "mean program?", "metric=t": "compare.metric?"}
     for override, hint in hints.items():
         assert hint in lab.aggregate("--set", override, path="s.yaml", code=2)
-    # A script may pass `aggregate` the flags of its `run`, so these are not refused.
-    for section, key in (("limits", "time=5"), ("slurm", "nodes=3")):
-        printed = lab.aggregate("--set", f"{section}.{key}", path="s.yaml")
-        assert f"--set {section} has no effect" in printed
+    assert "no effect" in lab.aggregate("--set", "limits.time=5", path="s.yaml", code=2)
+    # A script may pass `aggregate` the flags of its `run`, so this is not refused.
+    lab.aggregate("--set", "slurm.nodes=3", path="s.yaml")
 
 
 def test_a_clear_regression_can_fail_a_build(lab):
@@ -167,3 +166,5 @@ def test_a_clear_regression_can_fail_a_build(lab):
         lab.here()
     lab.aggregate("--against", "results/before", "--fail-on-regression", code=1)
     lab.aggregate("--against", lab.folder, "--fail-on-regression", path="results/before")
+    one = "--against", "results/before", "--fail-on-regression", "--where", "n = 0"
+    assert lab.aggregate(*one, code=2).startswith("No verdict against results/before")

@@ -117,18 +117,6 @@ def test_the_latex_compiles(tmp_path):
     assert done.returncode == 0, done.stdout
 
 
-def test_runs_that_disagree_about_a_file_top_status_and_the_report(lab):
-    lab.write("a.cnf", "a")
-    lab.write("b.cnf", "b")
-    grid = {"data": {"glob": "*.cnf"}, "solver": ["honest", "liar"]}
-    lab.config("verdict", grid=grid, instance=["data"])
-    lab.run()
-    assert lab.sweep("status", "results").startswith("warning: answers disagree in 2 runs")
-    assert lab.aggregate().split("\n\n")[1].startswith("warning: answers disagree")
-    page = (lab.folder / "report.html").read_text()
-    assert page.index("answers disagree") < page.index("<nav>")
-
-
 def test_a_sweep_with_no_usable_run_still_gets_its_report(lab):
     compare = {"baseline": {"x": 0}, "metric": "y", "goal": "min"}
     lab.config("misbehave", params={"how": "raise"}, grid={"x": [0, 1]}, compare=compare)

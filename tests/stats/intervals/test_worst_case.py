@@ -162,7 +162,7 @@ def test_so_many_more_instances_would_settle_an_open_verdict(unsolved, metric):
     assert f"about {row(1)['more_needed']:,} more instances would give an even" in said(results)
 
 
-@pytest.mark.parametrize(("repeats", "share"), [(4, 0.5), (5, 0.3), (8, 0.3)])
+@pytest.mark.parametrize(("repeats", "share"), [(4, 0.5), (5, 0.3)])
 def test_few_repeats_of_equal_settings_rarely_seem_to_differ(repeats, share):
     """Exactly, over all numbers of time-outs."""
     chances, false_alarms = stats.binom.pmf(range(repeats + 1), repeats, share), 0

@@ -192,6 +192,7 @@ def test_the_metric_and_the_factor_can_be_overridden():
     assert table[["darts", "metric", "mean"]].values.tolist() == [[0, "cpu_time", 20]]
 
 
+@pytest.mark.slow
 def test_among_identical_settings_a_clear_verdict_is_rare():
     draws, alarms = np.random.default_rng(0), 0
     for _ in range(60):

@@ -331,7 +331,7 @@ def _method(finding: Finding) -> Iterator[str]:
     if finding.groups:
         yield f"{better(finding.metric).capitalize()} {finding.metric_name} counts as better."
     if (race := finding.race) is None:
-        if count := 1 if finding.changes else finding.comparisons:
+        if count := 1 if finding.changes else finding.comparisons * bool(finding.claims):
             allowing = f", allowing for {count:,} comparisons" if count > 1 else ""
             yield f"Verdicts and brackets have 95% confidence{allowing}."
         return

@@ -264,6 +264,7 @@ def _scores(entry: Entry, outcomes: Outcomes) -> dict[str, Any]:
     score = mean(entry.sample) if entry.sample.is_finite else Estimate(entry.score)
     solved = Estimate()
     if entry.has_value.all():
-        solved = mean(entry.solved_sample(outcomes.metric.sign, entry.blocks))
+        sample = entry.solved_sample(outcomes.metric.sign, entry.blocks)
+        solved = score if entry.sample.of_solved else mean(sample)
     cells = score.as_columns("score") | solved.as_columns("solved_mean")
     return cells | {"finite_mean": entry.finite_mean}
