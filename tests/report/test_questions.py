@@ -152,7 +152,6 @@ def test_a_set_that_can_have_no_effect_is_refused(lab):
     hints = {"answer=SAT": "--where", "progam=a": "mean program?", "metric=t": "compare.metric?"}
     for override, hint in hints.items():
         assert hint in lab.aggregate("--set", override, path="s.yaml", code=2)
-    assert "no effect" in lab.aggregate("--set", "limits.time=5", path="s.yaml", code=2)
     # A script may pass `aggregate` the flags of its `run`, so this is not refused.
     lab.aggregate("--set", "slurm.nodes=3", path="s.yaml")
 

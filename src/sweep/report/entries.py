@@ -5,7 +5,7 @@ Each function returns None if the study has nothing for it. Its docstring is its
 
 from collections.abc import Callable
 
-from sweep.report.plots import curves, heatmap, point_clouds, race, ratios, scaling
+from sweep.report.plots import anytime, curves, heatmap, point_clouds, race, ratios, scaling
 from sweep.report.plots.canvas import Drawing
 from sweep.report.study import Study
 from sweep.report.table import Table
@@ -34,6 +34,7 @@ TABLES: dict[str, Callable[[Study], Table | None]] = {
 FIGURES: dict[str, Callable[[Study], Drawing | None]] = {
     "race": race.race_plot,
     "changes": point_clouds.changes_plot,
+    "anytime": anytime.anytime_plot,
     "cactus": curves.cactus_plot,
     "scatter": point_clouds.scatter_plot,
     "profile": curves.profile_plot,

@@ -66,7 +66,7 @@ class Outcomes(Scored):
         if not len(rows):
             return []
         if self.metric.is_gap:
-            return [f"a run without a solution counts at a {name} of 1"]
+            return [f"a run without a solution counts at a {name} of {self.metric.worst_gap}"]
         if par is None:
             return [f"unsolved runs have no {name}, and rank last"]
         notes = []
@@ -226,6 +226,6 @@ def needs_differences(verdicts: Verdicts, metric: Metric, cells: Indices) -> boo
     values, cells = verdicts.values[verdicts.solved], cells[verdicts.solved]
     if (lowest := values.min(initial=np.inf)) != 0:
         return bool(lowest < 0)
-    is_a_share = metric.is_gap or (not metric.is_duration and np.isin(values, (0, 1)).all())
+    is_a_share = not metric.is_duration and (metric.is_gap or np.isin(values, (0, 1)).all())
     enough = np.minimum(np.bincount(cells) / 2, FEWEST_FOR_A_RATIO)
     return bool(is_a_share or (np.bincount(cells, values > 0) < enough).any())

@@ -94,14 +94,6 @@ class Changes:
 
 
 @dataclass(frozen=True)
-class Race:
-    """What the decisions of `stop` promise."""
-
-    tolerance: float
-    clear_beyond: int | None  # groups with a clear winner on further instances, if that is known
-
-
-@dataclass(frozen=True)
 class Finding:
     question: Literal["baseline", "best"]
     metric: Metric
@@ -113,7 +105,7 @@ class Finding:
     comparisons: int = 0  # that its verdicts allow for
     is_subset: bool = False
     is_unfinished: bool = False
-    race: Race | None = None
+    margin: str = ""  # if the verdicts are the decisions of `stop`: their tolerance, such as 2%
     changes: Changes | None = None
     warnings: Sequence[str] = ()  # faults in the runs or in the config
     notes: Sequence[str] = ()  # what else limits the verdict

@@ -7,16 +7,15 @@ import numpy as np
 
 from sweep.judge.grouping import key_label
 from sweep.report import wording
-from sweep.report.finding import NO_GAP, Basis, Changes, Claim, Finding, Group, Race, Side, Tally
+from sweep.report.finding import NO_GAP, Basis, Changes, Claim, Finding, Group, Side, Tally
 from sweep.report.finding.doubts import notes_of, warnings_of
 from sweep.report.naming import NamedDecisions, readable
 from sweep.report.study import Study
 from sweep.results.outcomes import Scored
-from sweep.results.race.decisions import Decision
+from sweep.results.race.decisions import Decision, margin_of
 from sweep.stats.tables.comparison import Comparison, Entry
 from sweep.stats.tables.ranking import Place
 from sweep.stats.tables.regressions import KINDS, Against
-from sweep.stats.tables.stopped import was_tested
 
 
 def finding_of(study: Study) -> Finding:
@@ -39,17 +38,14 @@ def finding_of(study: Study) -> Finding:
     if study.race:
         return _with_decisions(finding, study, study.race)
     if study.baseline is None:
-        return replace(finding, groups=_ranked(study), comparisons=study.ranking.pairs)
+        groups = [_group(study, places) for places in study.ranking.places]
+        return replace(finding, groups=groups, comparisons=study.ranking.pairs)
     groups = [_group(study, places) for places in study.ranking.beside_the_baseline]
     comparisons = sum(len(group.claims) for group in groups if not group.obstacle)
     return replace(finding, question="baseline", groups=groups, comparisons=comparisons)
 
 
 # From the ranking, or from the table against the baseline.
-
-
-def _ranked(study: Study) -> list[Group]:
-    return [_group(study, places) for places in study.ranking.places]
 
 
 def _group(study: Study, places: list[Place]) -> Group:
@@ -127,10 +123,7 @@ def _basis(pair: Comparison) -> tuple[Basis, list[float]]:
 
 
 def _with_decisions(finding: Finding, study: Study, race: NamedDecisions) -> Finding:
-    stopping, clear = race.stopping, None
-    is_whole = study.results.total <= stopping.stored + stopping.pending + stopping.skipped
-    if stopping.when == "best" and is_whole and was_tested(study.results, study.schema.metric):
-        clear = sum(group.has_winner for group in _ranked(study))
+    stopping = race.stopping
     groups = [_raced(study, race, decisions) for decisions in race.groups]
     if stopping.when == "decided":  # a group without the baseline does not race
         raced = {group.name for group in groups}
@@ -144,7 +137,7 @@ def _with_decisions(finding: Finding, study: Study, race: NamedDecisions) -> Fin
         is_unfinished=bool(stopping.pending or stopping.open_comparisons),
         score=race.score,
         groups=groups,
-        race=Race(stopping.tolerance, clear),
+        margin=margin_of(stopping.tolerance),
     )
 
 

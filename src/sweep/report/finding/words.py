@@ -10,7 +10,6 @@ from sweep.prose import counted, listed, sentence
 from sweep.report.finding import Changes, Claim, Finding, Group, Side, Tally
 from sweep.report.table import number
 from sweep.report.wording import better, estimate_text, with_unit
-from sweep.results.race.decisions import margin_of
 
 MOST_TOLD = 3  # settings that are better, and as many that are worse, get a sentence of their own
 CLEAR = ("better", "worse")
@@ -48,7 +47,7 @@ def _answer(finding: Finding) -> list[str]:
     """Return the verdict, and then the facts."""
     groups = finding.groups
     place = f" at {groups[0].name}" if len(groups) == 1 and groups[0].name else ""
-    scope = place + (" on this grid" if finding.race else "") + _scope(finding)
+    scope = place + (" on this grid" if finding.margin else "") + _scope(finding)
     if not groups:
         return ["Nothing to compare: there are no results yet."]
     if all(group.obstacle for group in groups):
@@ -87,8 +86,8 @@ def _against_the_baseline(finding: Finding, scope: str) -> list[str]:
             who = listed(others) if len(others) <= MOST_TOLD else f"{len(others):,} other settings"
             sentences.append(f"{who} {'make' if others[1:] else 'makes'} no clear difference.")
         return sentences
-    if finding.race:
-        margin = f"{margin_of(finding.race.tolerance)} in {finding.score}"
+    if finding.margin:
+        margin = f"{finding.margin} in {finding.score}"
         return [
             f"No setting is shown to be better or worse than {baseline}{scope}, by over {margin}."
         ]
@@ -159,13 +158,13 @@ def _where(finding: Finding, claims: list[Claim]) -> str:
 
 
 def _best(finding: Finding) -> str:
-    return f"best to within {margin_of(finding.race.tolerance)}" if finding.race else "clearly best"
+    return f"best to within {finding.margin}" if finding.margin else "clearly best"
 
 
 def _winner(finding: Finding, group: Group, scope: str) -> str:
     """The verdict quotes whatever has put the leader ahead of the next setting."""
     leader, second = group.reference, group.claims[0]
-    if finding.race or second.verdict in ("unpaired", "disqualified"):
+    if finding.margin or second.verdict in ("unpaired", "disqualified"):
         standing = _figure(finding, leader)
     else:
         standing = _figure(finding, second.other, second.basis) + _ground(second)
@@ -176,7 +175,7 @@ def _winner(finding: Finding, group: Group, scope: str) -> str:
         return f"No winner{scope}: {leader.name} leads with {standing}, but {dispute}."
     if group.has_winner:
         return f"{leader.name} is {_best(finding)}{scope}, with {standing}."
-    if finding.race:
+    if finding.margin:
         return f"The race is open: {leader.name} leads, with {standing}."
     if _having(group.claims, "tied"):
         return f"No clear winner{scope}: {leader.name} ties for best, with {standing}."
@@ -190,7 +189,7 @@ def _winner(finding: Finding, group: Group, scope: str) -> str:
 def _winners(finding: Finding, scope: str) -> str:
     total, by = len(finding.groups), f"by {finding.score}"
     wins = Counter(group.reference.name for group in finding.groups if group.has_winner)
-    without = "no winner yet" if finding.race else "no clear winner"
+    without = "no winner yet" if finding.margin else "no clear winner"
     if not wins:
         return f"{without.capitalize()} in any of the {total:,} groups{scope}, {by}."
     (name, count), *others = wins.most_common()
@@ -282,7 +281,7 @@ def _wins(finding: Finding) -> Iterator[str]:
 
 
 def _solved(finding: Finding) -> Iterator[str]:
-    if finding.race:
+    if finding.margin:
         return
     tallies: dict[str, list[Tally]] = {}
     for group in finding.groups:
@@ -314,10 +313,6 @@ def _limits(finding: Finding) -> Iterator[str]:
             f"If {claim.own.name} and {claim.other.name} really differ, about "
             f"{counted(int(claim.more_needed), unit)} would give an even chance of showing it."
         )
-    if finding.race and (clear := finding.race.clear_beyond) is not None and claims:
-        lead = f"is clear in {_of_the_groups(clear, total)}"
-        lead = lead if total > 1 else "is clear too" if clear else "is not clear"
-        yield f"On further runs like these, beyond this grid, the lead {lead}."
 
 
 def _part(finding: Finding, claim: Claim) -> str:
@@ -330,12 +325,11 @@ def _part(finding: Finding, claim: Claim) -> str:
 def _method(finding: Finding) -> Iterator[str]:
     if finding.groups:
         yield f"{better(finding.metric).capitalize()} {finding.metric_name} counts as better."
-    if (race := finding.race) is None:
+    if not (margin := finding.margin):
         if count := 1 if finding.changes else finding.comparisons * bool(finding.claims):
             allowing = f", allowing for {count:,} comparisons" if count > 1 else ""
             yield f"Verdicts and brackets have 95% confidence{allowing}."
         return
-    margin = margin_of(race.tolerance)
     promise = f"each decision is the whole grid's, at a tolerance of {margin}"
     if finding.question == "best":
         promise = f"no setting beats a winner by over {margin} on the whole grid"

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sweep.jobs.row_fields import BUILT_IN
+from sweep.jobs.row_fields import BUILT_IN, SOLUTIONS
 from sweep.judge.arrays import Indices
 from sweep.report.page.redaction import Redaction
 from sweep.report.plots.canvas import COLORS, limits_to_draw
@@ -173,7 +173,7 @@ def _columns(
     special = study.schema.columns
     needed = ["run_id", "status", "repeat", metric, special.answer, special.wrong_answer, "error"]
     wanted = [*study.results.parameters, "wall_time", "cpu_time", "peak_memory"]
-    wanted += [name for name in runs if name not in BUILT_IN]
+    wanted += [name for name in runs if name not in (*BUILT_IN, *SOLUTIONS)]
     wanted += ["host", "seed", "attempt", "started_at"]
     columns, dropped, room = [], [], ROOM_FOR_COLUMNS
     redacting: dict[str, Redact] = dict.fromkeys(["run_id", "status", "started_at"], str)

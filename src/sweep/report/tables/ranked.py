@@ -223,7 +223,7 @@ def _decision_notes(race: NamedDecisions) -> list[str]:
         )
     par = race.metric.par
     penalty = "are infinitely bad" if par is None else f"take the penalty of PAR-{par:g}"
-    penalty = "count at 1" if race.metric.is_gap else penalty
+    penalty = f"count at {race.metric.worst_gap}" if race.metric.is_gap else penalty
     return [
         meaning,
         f"Unsolved and failed runs {penalty}.",
