@@ -56,7 +56,7 @@ limits: {time: 9, memory: 1G, silence: 5, cpu_time: 8, grace: 1, output: 2K, fil
 instance: [x]
 expect: SAT
 compare: {baseline: {z: 1}, metric: t, by: [x], block: y, par: 2, goal: min,
-  anytime: false, unit: ms}
+  anytime: false, unit: ms, wrong: penalise, hosts_alike: true}
 metrics: {t: {goal: min}}
 stop: {when: best, tolerance: 1%, budget: 1}
 report: {metrics: [t], shift: 2, regression: 5%, names: {a: A}, figures: [], settings: [a],
