@@ -176,6 +176,11 @@ def test_the_primal_gap(claims, keys, gaps):
     assert [scores[f"s{n}"]["score"] for n in range(len(gaps))] == pytest.approx(gaps)
 
 
+def test_beside_an_optimal_answer_a_feasible_one_has_given_up_even_without_an_objective():
+    assert solved_table(study("optimal", "feasible"))["solved"].tolist() == [1, 0]
+    assert solved_table(study("feasible", "feasible"))["solved"].tolist() == [1, 1]
+
+
 def test_a_subset_keeps_the_best_value_that_another_run_has_found():
     results = study("feasible 8", "feasible 10", metric="primal_gap")
     subset = selected(results, "solver = 's1'", MetricChoice(), is_against=False)

@@ -103,8 +103,10 @@ class Answers:
     def unproven(self, checked: CheckedAnswers) -> Mask:
         """Return the runs that have a solution to a problem with an objective, but no optimum."""
         objective, standing = self.schema.objective, checked.standing
-        is_optimising = standing.has_value | bool(objective and objective.is_declared)
-        return standing.saying(Says.FEASIBLE) & is_optimising
+        are_all_optimising = (
+            objective.is_declared if objective else standing.saying(Says.OPTIMAL).any()
+        )
+        return standing.saying(Says.FEASIBLE) & (standing.has_value | are_all_optimising)
 
     def new_bests(self, checked: CheckedAnswers) -> Mask:
         standing, best = checked.standing, self.claims.known(checked.runs).best
