@@ -74,6 +74,7 @@ def test_without_a_topology_each_cpu_is_a_core(tmp_path):
     [
         ({"SLURM_JOB_CPUS_PER_NODE": "3(x4)"}, 3),
         ({"PBS_JOBID": "1.a", "NCPUS": "6"}, 6),
+        ({"PBS_JOBID": "1.a", "NCPUS": "1"}, None),  # as with ncpus=8:ompthreads=1
         ({"PBS_JOBID": "1.a", "PBS_NUM_PPN": "5"}, 5),
         ({"LSB_JOBID": "1", "LSB_DJOB_NUMPROC": "12", "LSB_MCPU_HOSTS": f"far 8 {HERE} 4"}, 4),
         ({"LSB_JOBID": "1", "LSB_DJOB_NUMPROC": "3", "LSB_HOSTS": f"{HERE} far far"}, 1),
@@ -95,7 +96,7 @@ def test_a_job_on_several_hosts_has_only_this_ones_slots(tmp_path):
 
 
 def test_an_allocation_caps_cores_and_memory():
-    assert usable_cores(environment={"PBS_JOBID": "1", "NCPUS": "1"}) == 1
+    assert usable_cores(environment={"PBS_JOBID": "1", "PBS_NUM_PPN": "1"}) == 1
     assert allocated_cpus({"SLURM_JOB_CPUS_PER_NODE": "72(x2),36"}) == [72, 72, 36]
     assert usable_memory({"SLURM_MEM_PER_CPU": "50", "SLURM_CPUS_ON_NODE": "4"}) == 200 << 20
 
@@ -112,3 +113,15 @@ def test_hips_devices_count_among_those_that_rocr_leaves():
     both = {"ROCR_VISIBLE_DEVICES": "4,5,6,7", "HIP_VISIBLE_DEVICES": "2,3"}
     assert gpus.visible(both) == ["6", "7"]
     assert gpus.variables(["7"], both) == {"ROCR_VISIBLE_DEVICES": "7", "HIP_VISIBLE_DEVICES": "0"}
+
+
+def test_a_run_without_gpus_gets_an_intel_mask_that_names_no_device():
+    hidden = gpus.variables([], {gpus.INTEL: "2,3"})
+    assert (hidden, gpus.visible(hidden)) == ({gpus.INTEL: "9999"}, [])
+
+
+@pytest.mark.parametrize(("drivers", "number"), [(["kfd"], "0"), (["kfd", "nvidiactl"], "1")])
+def test_amds_driver_beside_nvidias_renumbers_no_gpu(monkeypatch, drivers, number):
+    monkeypatch.setattr(gpus.os.path, "exists", lambda path: path.removeprefix("/dev/") in drivers)
+    of_slurm = {gpus.CUDA: "0,1", gpus.ROCR: "0,1"}
+    assert gpus.variables(["1"], of_slurm) == {gpus.CUDA: number, gpus.ROCR: "1"}

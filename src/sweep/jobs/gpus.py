@@ -6,9 +6,11 @@ from collections.abc import Mapping, Sequence
 
 Environment = Mapping[str, str]
 CUDA, ROCR, HIP = "CUDA_VISIBLE_DEVICES", "ROCR_VISIBLE_DEVICES", "HIP_VISIBLE_DEVICES"
-VARIABLES = (CUDA, ROCR, HIP, "ZE_AFFINITY_MASK", "GPU_DEVICE_ORDINAL")
+INTEL = "ZE_AFFINITY_MASK"
+NO_INTEL_DEVICE = "9999"  # an empty mask would show all devices; a number past the last shows none
+VARIABLES = (CUDA, ROCR, HIP, INTEL, "GPU_DEVICE_ORDINAL")
 SLURM_IDS = ("SLURM_STEP_GPUS", "SLURM_JOB_GPUS")
-AMD_DRIVER = "/dev/kfd"
+AMD_DRIVER, NVIDIA_DRIVER = "/dev/kfd", "/dev/nvidiactl"
 
 
 def visible(environment: Environment = os.environ) -> list[str]:
@@ -31,11 +33,18 @@ def variables(chosen: Sequence[str], environment: Environment = os.environ) -> d
             found[variable] = ",".join(map(str, range(len(positions))))
         else:
             found[variable] = ",".join(names[at] for at in positions if at < len(names))
+    if found.get(INTEL) == "":
+        found[INTEL] = NO_INTEL_DEVICE
     return found
 
 
 def _is_amd(listings: dict[str, list[str]]) -> bool:
-    """Say whether the devices are AMD's. Slurm sets ROCR's variable whatever they are."""
+    """Say whether the devices are AMD's.
+
+    Slurm sets ROCR's variable whatever they are, and AMD's driver may serve only a display.
+    """
+    if CUDA in listings and os.path.exists(NVIDIA_DRIVER):
+        return False
     return ROCR in listings and (HIP in listings or os.path.exists(AMD_DRIVER))
 
 
@@ -56,4 +65,4 @@ def _listings(environment: Environment) -> dict[str, list[str]]:
 
 
 def _names_a_device(name: str) -> bool:
-    return name.strip() not in ("", "-1", "NoDevFiles", "none", "void")
+    return name.strip() not in ("", "-1", "NoDevFiles", "none", "void", NO_INTEL_DEVICE)
