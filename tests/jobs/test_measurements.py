@@ -1,6 +1,7 @@
 """A measurement is stored as it was returned."""
 
 import dataclasses
+import itertools
 import json
 import os
 import shutil
@@ -127,3 +128,19 @@ def test_a_name_outside_ascii_works_in_an_ascii_locale(lab):
     lab.run(env=ascii_only)
     assert "1 ok" in lab.sweep("status", "results", env=ascii_only)
     assert list(lab.runs(lab.path / "results/größe")["bytes"]) == [3]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: "y" * 20_000_000,
+        lambda: {"parts": ["y" * 1_000_000] * 20},
+        lambda: np.broadcast_to(0.0, (10**6, 10**6)),
+        lambda: range(10**12),
+        itertools.count,
+    ],
+)
+def test_a_huge_value_fails_its_run_before_it_is_copied(make):
+    with pytest.raises(Failure, match=r"'x': it has over 16 MB.*`outdir`") as failure:
+        measurements_of({"v": 1, "x": make()})
+    assert failure.value.measurements == {"v": 1}

@@ -3,10 +3,12 @@
 import dataclasses
 import enum
 import json
+import math
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Set
 from decimal import Decimal
 from fractions import Fraction
+from itertools import islice
 from pathlib import PurePath
 from typing import Any
 
@@ -16,6 +18,11 @@ from sweep.jobs.code import digest
 EXACT_AS_FLOAT = 2**53
 LONGEST_JSON_INTEGER = 10**4000  # Python refuses to print or read much longer ones
 LONGEST_DEFAULT = 1000
+LARGEST_VALUE = 16 << 20  # bytes of one measurement, with 8 for each item of a collection
+TOO_LARGE = (
+    f"it has over {LARGEST_VALUE >> 20} MB; give the job an argument `outdir`, and write the value "
+    "to a file in that folder"
+)
 ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
@@ -23,12 +30,34 @@ class Unstorable(SweepError):
     pass
 
 
+class Room:
+    """The bytes that a value may still take. Each part takes its own before it is copied."""
+
+    def __init__(self, size: float = LARGEST_VALUE) -> None:
+        self._left = size
+
+    def take(self, value: Any) -> None:
+        if isinstance(value, str | bytes | bytearray):
+            self._left -= len(value)
+        elif isinstance(value, list | tuple | Mapping | Set):
+            self._left -= 8 * len(value)
+        if self._left < 0 or self._left < 8 * _cells_of(value):
+            raise Unstorable(TOO_LARGE)
+
+
+def _cells_of(value: Any) -> int:
+    """Return how many items an array, a frame or a range would give as a list."""
+    if hasattr(value, "shape") and type(size := getattr(value, "size", None)) is int:
+        return size
+    return len(value) if isinstance(value, range) else 0
+
+
 def storable(value: Any) -> Any:
     """Return a measurement as null, a boolean, a number, text, a list of numbers, or JSON."""
     if value is None or type(value) in (bool, float):
         return value
     if type(value) is not int:
-        value = _plain(value, _as_measured)
+        value = _plain(value, _as_measured, Room())
     if type(value) is int and not -(2**63) <= value < 2**63:
         return str(Decimal(value))
     if isinstance(value, str):
@@ -44,7 +73,7 @@ def plain_default(value: Any, written_as: str | None = None) -> Any:
     Such an object can differ from process to process, but its expression cannot.
     """
     try:
-        plain = _plain(value, _as_default)
+        plain = _plain(value, _as_default, Room(math.inf))
     except Exception:
         return written_as or getattr(value, "__qualname__", type(value).__qualname__)
     if not isinstance(value, str | int) and len(text := json.dumps(plain)) > LONGEST_DEFAULT:
@@ -71,9 +100,9 @@ def _is_numeric(items: list[Any]) -> bool:
     return kinds <= {int, float} and all(exact)
 
 
-def _plain(value: Any, other: Callable[[Any], Any]) -> Any:
+def _plain(value: Any, other: Callable[[Any], Any], room: Room) -> Any:
     """Return the value as JSON can hold it. `other` converts an object of no known kind."""
-    if value is None or type(value) in (bool, float, str):
+    if value is None or type(value) in (bool, float):
         return value
     if type(value) is int:
         return value if abs(value) < LONGEST_JSON_INTEGER else str(Decimal(value))
@@ -81,19 +110,20 @@ def _plain(value: Any, other: Callable[[Any], Any]) -> Any:
         return int(value)
     if isinstance(value, float):
         return float(value)
+    room.take(value)
     if isinstance(value, str):
         return str.__str__(value)
     if isinstance(value, list | tuple):
-        return [_plain(item, other) for item in value]
+        return [_plain(item, other, room) for item in value]
     if isinstance(value, Mapping):
-        pairs = [[_plain(key, other), _plain(item, other)] for key, item in value.items()]
+        pairs = [[_plain(part, other, room) for part in pair] for pair in value.items()]
         keyed = {key if isinstance(key, str) else json.dumps(key): item for key, item in pairs}
         return keyed if len(keyed) == len(pairs) else pairs  # 1 and "1" are two keys
     if isinstance(value, Set):
-        items = [_plain(item, other) for item in value]
+        items = [_plain(item, other, room) for item in value]
         return sorted(items, key=None if _is_numeric(items) else json.dumps)
     contents = _contents(value)
-    return _plain(other(value) if contents is value else contents, other)
+    return _plain(other(value) if contents is value else contents, other, room)
 
 
 def _contents(value: Any) -> Any:
@@ -137,7 +167,7 @@ def _pandas_contents(value: Any) -> Any:
 
 def _as_measured(value: Any) -> Any:
     if isinstance(value, Iterator):
-        return list(value)
+        return list(islice(value, LARGEST_VALUE // 8 + 1))
     text = str(value)
     if isinstance(value, bytes | bytearray | BaseException | PurePath | enum.Enum):
         return text
