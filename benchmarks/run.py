@@ -19,14 +19,14 @@ from stopping import (
     stopped_workers,
     two_solvers,
 )
-from throughput import busy, local, mpi, overhead, programs, waiting
+from throughput import busy, local, mpi, overhead, patterns, programs, waiting
 from verdicts import coverage, false_alarms, power
 
 from sweep.worker.processes import cpu_model
 
 ALL = (mpi, local, programs, kernel, reader, busy, overhead, waiting, highs, growth, simulated)
 ALL += (page, competitions, figure3, hard_cases, stopped_intervals, stopped_workers, stopped_darts)
-ALL += (two_solvers, rare_time_outs, power, false_alarms, coverage, ranks)
+ALL += (two_solvers, rare_time_outs, power, false_alarms, coverage, ranks, patterns)
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in ALL}
 
 

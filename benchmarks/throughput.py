@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 
@@ -11,6 +12,7 @@ import psutil
 from measuring import (
     SWEEP,
     alternating,
+    call,
     configured,
     cpu_seconds,
     master_and_worker,
@@ -20,6 +22,8 @@ from measuring import (
     swept,
     verdict,
 )
+
+import sweep
 
 
 def _rates(sides: dict[str, Callable[[], float]], rounds: int, reach: float) -> None:
@@ -61,6 +65,24 @@ def programs(rounds: int) -> None:
     _rates({"sweep": _ours({"command": ["true"]}, 15_000), **peers}, rounds, 2)
 
 
+def patterns(rounds: int) -> None:
+    """The wall_time of a program that prints 20 MB, with thirty patterns and with none"""
+    line = "c 12.34 567 890 12345 678 9 0.12 progress line of a solver\n"
+    parse = {f"s{k}": rf"^c stat{k}: (\d+)" for k in range(30)}
+    with tempfile.NamedTemporaryFile("w") as output:
+        output.write(line * 340_000 + "".join(f"c stat{k}: {k}\n" for k in range(30)))
+        output.flush()
+
+        def median_of(**keys: object) -> float:
+            with configured({"command": ["cat", output.name], **keys}, repeats=15) as target:
+                call(*SWEEP, "run", "--workers", "1", *target)
+                return 1000 * float(sweep.load(target[-1])["wall_time"].median())
+
+        found = alternating({"none": median_of, "thirty": lambda: median_of(parse=parse)}, rounds)
+    print(f"  none {spread(found['none'])} ms, thirty {spread(found['thirty'])} ms")
+    verdict("percent of change", 100 * abs(np.divide(found["thirty"], found["none"]) - 1), high=5)
+
+
 def busy(rounds: int) -> None:
     """Workers' time inside runs: 32 ranks, runs that sleep about 200 ms"""
     shares = []
@@ -80,7 +102,7 @@ def overhead(rounds: int) -> None:
     def ours() -> float:
         seconds, runs = swept("darts", params=fixed, grid={"instance": {"count": 20}}, repeats=40)
         ordered = runs.sort_values("started_at")[["instance", "seed", "repeat"]]
-        calls[:] = [fixed | call for call in ordered.to_dict("records")]
+        calls[:] = [fixed | one for one in ordered.to_dict("records")]
         return seconds
 
     found = alternating({"sweep": ours, "bare": lambda: peer("bare_loop", calls).seconds}, rounds)

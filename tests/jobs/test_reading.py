@@ -7,17 +7,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sweep.jobs.log import STDERR, STDOUT, Log
-from sweep.jobs.output_parser import Output
-from sweep.jobs.spec import Pattern
+from sweep.jobs.output_parser import read_output
+from sweep.jobs.spec import Command, Pattern
 
 COST = Pattern(r"^cost:?\s*(\d+)")
 
 
 def read(pattern, *pieces, wants_json=False, was_killed=False):
-    output = Output({"v": pattern} if pattern else {}, wants_json)
-    for piece in pieces:
-        output.add(*(piece if isinstance(piece, tuple) else (STDOUT, piece)))
-    return output.close(was_killed)
+    command = Command((), {"v": pattern} if pattern else {}, wants_json, (0,))
+    pieces = [
+        (*piece, 0.0) if isinstance(piece, tuple) else (STDOUT, piece, 0.0) for piece in pieces
+    ]
+    return read_output(command, pieces, was_killed)
 
 
 @pytest.mark.parametrize(

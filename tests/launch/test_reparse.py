@@ -3,8 +3,8 @@
 import pandas as pd
 import pytest
 
-from sweep.jobs.output_parser import Output
-from sweep.jobs.spec import Pattern
+from sweep.jobs.output_parser import read_output
+from sweep.jobs.spec import Command, Pattern
 
 COST = r"^o (\S+)"
 
@@ -20,10 +20,9 @@ def parsing(lab, parse, **keys):
     [("first", 9), ("last", 7), ("least", -2.5), ("greatest", 10), ("all", [9, 10, -2.5, 7])],
 )
 def test_which_match_a_pattern_takes(take, value):
-    output = Output({"cost": Pattern(COST, take=take)}, False)
-    for piece in (b"o 9\no 1", b"0\no -2.5\n", b"o 7"):
-        output.add(1, piece)
-    assert output.close()[:2] == ({"cost": value}, [])
+    command = Command((), {"cost": Pattern(COST, take=take)}, False, (0,))
+    pieces = [(1, piece, 0.0) for piece in (b"o 9\no 1", b"0\no -2.5\n", b"o 7")]
+    assert read_output(command, pieces)[:2] == ({"cost": value}, [])
 
 
 def test_changed_patterns_run_nothing_and_the_earlier_values_stay_on_disk(lab):

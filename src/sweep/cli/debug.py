@@ -83,6 +83,5 @@ def _call(
     os.chdir(job.folder)
     measured = program(point, seed, repeat, outdir)
     if command.check:
-        program.save_stdout()
         checker.check(job, values, measured, None)
     return measured

@@ -40,6 +40,14 @@ class PatternKeys:
         "Two regular expressions, `[FROM, TO]`, that mark lines to ignore. The pattern skips the "
         "lines from a match of FROM up to a match of TO",
     )
+    progress: types.Regex | None = key(
+        "For an objective: a regular expression that finds the values of further "
+        "[solutions](programs.md#solutions-over-time). They do not change the measurement"
+    )
+    negated: types.Regex | None = key(
+        "A regular expression for programs that print the values of `progress` with the other "
+        "sign. Its first match decides: they are negated if its group took part in that match"
+    )
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,28 @@
 """External programs as jobs."""
 
 import contextlib
+import errno
 import os
 import select
 import signal
+import time
+import tty
 from collections.abc import Callable, Mapping
 from typing import IO, Any
 
 from sweep.errors import StoreError
+from sweep.jobs.environment import scratch_disk
 from sweep.jobs.files import is_program
-from sweep.jobs.log import STDERR, STDOUT, Log, Printed
+from sweep.jobs.log import PIECE, STDERR, STDOUT, Log, Printed, Tape
 from sweep.jobs.meanings import LIMITS, limit_of, meaning_of
-from sweep.jobs.outcome import STREAMS_DIFFER, Failure, add_warning, measurements_of
-from sweep.jobs.output_parser import Output, Reading
+from sweep.jobs.outcome import Failure, measurements_of
+from sweep.jobs.output_parser import Reading, read_output
 from sweep.jobs.run_errors import Fault, FaultCode, error_text
 from sweep.jobs.spec import Command, JobSpec
 from sweep.jobs.words import fill, fill_words, values_of
 
 # Killed by it, or a shell whose child was.
 OUT_OF_CPU_TIME = (-signal.SIGXCPU, 128 + signal.SIGXCPU)
-MOST_SPOOLED = 32 << 20
 MEMORY_HINT = "; out of memory on its host?"
 
 
@@ -38,28 +41,32 @@ def from_the_config(word: str, folder: str) -> str | None:
     return path if os.path.isfile(path) and is_program(path) else None
 
 
-class Spool:
-    """A run's standard output on its way to a file. Only a huge one waits for the disk."""
+def _save_stdout(tape: Tape, path: str) -> None:
+    try:
+        with open(path, "wb") as file:
+            file.writelines(piece.data for piece in tape if piece.stream == STDOUT)
+    except OSError as error:
+        raise StoreError(f"cannot write {path}: {error.strerror}", error.errno) from None
 
-    def __init__(self, path: str) -> None:
-        self._path, self._held = path, bytearray()
 
-    def add(self, piece: bytes) -> None:
-        self._held += piece
-        if len(self._held) > MOST_SPOOLED:
-            self.write()
+def _terminal() -> tuple[int, int]:
+    """Return the two ends of a pseudo-terminal that passes all bytes on as they are."""
+    reading, writing = os.openpty()
+    tty.setraw(writing)
+    return reading, writing
 
-    def write(self) -> None:
-        held, self._held = self._held, bytearray()
-        try:
-            with open(self._path, "ab") as file:
-                file.write(held)
-        except OSError as error:
-            raise StoreError(f"cannot write {self._path}: {error.strerror}", error.errno) from None
+
+def _read(descriptor: int) -> bytes:
+    try:
+        return os.read(descriptor, PIECE)
+    except OSError as error:
+        if error.errno != errno.EIO:  # which is how a terminal ends
+            raise
+        return b""
 
 
 class ProgramCall:
-    """Runs the job's commands, one at a time. `echo` sees each piece of output."""
+    """Runs the job's commands, one at a time, and reads their output once they have ended."""
 
     def __init__(
         self,
@@ -67,7 +74,10 @@ class ProgramCall:
         output_limit: int,
         echo: Callable[[bytes], object] | None = None,
         timer: contextlib.AbstractContextManager[None] | None = None,
+        still_reading: Callable[[], object] = lambda: None,
     ) -> None:
+        """`echo` sees each piece of output, and `still_reading` is called while matching lasts."""
+        self._still_reading = still_reading
         self._timer = timer or contextlib.nullcontext()  # entered while the program runs
         self.job, self.output_limit, self.echo = job, output_limit, echo
         self.is_past_a_limit = False  # set from outside, just before its processes are signalled
@@ -78,18 +88,12 @@ class ProgramCall:
     def forget_the_last_run(self) -> None:
         self.peak_memory = 0  # of its largest process
         self.printed = Printed()
-        self.has_succeeded = False  # by its exit code
-        self._spool: Spool | None = None
+        self.has_succeeded = False  # by its exit code, and if its output could be read
 
     def export(self, variables: Mapping[str, str]) -> None:
         """Set variables for the programs and checkers from now on."""
         os.environ.update(variables)
         self.environment, self._encoded_environment = dict(os.environ), dict(os.environb)
-
-    def save_stdout(self) -> None:
-        """Write the last run's standard output for its checker."""
-        if self._spool:
-            self._spool.write()
 
     def words(self, command: Command, values: Mapping[str, Any]) -> list[str]:
         words = fill_words(command.words, values)
@@ -106,49 +110,67 @@ class ProgramCall:
         self, point: Mapping[str, Any], seed: int, repeat: int, outdir: str
     ) -> dict[str, Any]:
         command, values = self.job.command_of(point), values_of(point, seed, repeat, outdir)
-        output, log = Output(command.parse, command.json), Log(self.output_limit)
         words = self.words(command, values)
+        is_read = bool(command.parse or command.json or command.check)
+        with contextlib.closing(Tape(is_read)) as tape:
+            code, was_killed = self._record(command, words, values, tape)
+            self.has_succeeded = code in command.success and not tape.is_lost
+            if tape.is_lost:
+                cause = f"its output took half of the free space in {scratch_disk()}"
+                remedy = "have it print less, or let TMPDIR name another folder"
+                raise Failure("error", f"{cause}; {remedy}", {"exit_code": code})
+            reading = read_output(command, tape, was_killed, self._still_reading)
+            if command.check and self.has_succeeded:
+                _save_stdout(tape, stdout_beside(outdir))
+        return self._result(command, os.path.basename(words[0]), code, reading)
+
+    def _record(
+        self, command: Command, words: list[str], values: Mapping[str, Any], tape: Tape
+    ) -> tuple[int, bool]:
+        """Run the program, and only take its output. Return its code, and whether it was killed."""
+        log = Log(self.output_limit)
+
+        def hear(stream: int, piece: bytes) -> None:
+            seconds = round(time.monotonic() - started, 6)
+            log.add(piece, stream, seconds)
+            tape.add(stream, piece, seconds)
+            if self.echo:
+                self.echo(piece)
+
         stdin = command.stdin and os.path.join(self.job.folder, fill(command.stdin, values))
-        self._spool = spool = Spool(stdout_beside(outdir)) if command.check else None
         with open(stdin, "rb", buffering=0) if stdin else contextlib.nullcontext() as source:
-
-            def hear(stream: int, piece: bytes) -> None:
-                output.add(stream, piece)
-                log.add(piece, stream)
-                if stream == STDOUT and spool:
-                    spool.add(piece)
-                if self.echo:
-                    self.echo(piece)
-
             try:
-                environment = self._enter(values)
+                environment = self._enter(values, command.has_terminal)
+                stdout = _terminal() if command.has_terminal else os.pipe()
+                pipes = {STDOUT: stdout, STDERR: os.pipe()}
                 with self._timer:
-                    code = self._execute(words, environment, source, hear)
+                    started = time.monotonic()
+                    code = self._execute(words, environment, source, pipes, hear)
             finally:
                 if self.job.context_for(values).cwd:
                     os.chdir(self.job.folder)  # an outdir is about to be removed
-        self.has_succeeded = code in command.success
-        was_killed = self.is_past_a_limit or not (self.has_succeeded or 0 <= code <= 128)
+        was_killed = self.is_past_a_limit or not (code in command.success or 0 <= code <= 128)
         for stream in (STDOUT, STDERR) if was_killed else ():
             log.cut_off(stream)
-        self.printed = log.printed()
-        return self._result(command, os.path.basename(words[0]), code, output.close(was_killed))
+        self.printed = log.printed()._replace(had_terminal=command.has_terminal)
+        return code, was_killed
 
     def _result(
         self, command: Command, program: str, code: int, reading: Reading
     ) -> dict[str, Any]:
-        measured = {"exit_code": code, **reading.values}
+        measured = {"exit_code": code, **reading.values, **reading.solutions}
         if "exit_code" not in command.parse:
             measured["exit_code"] = code
-        if reading.ambiguous:
-            add_warning(measured, STREAMS_DIFFER, ", ".join(reading.ambiguous))
+        reading.add_warnings_to(measured)
+        if not (faults := reading.faults) and "answer" not in reading.too_slow:
+            faults = command.faults_of_exit(code, measured.get("answer"))
         if code in OUT_OF_CPU_TIME and not self.has_succeeded:
             status, cause = "timeout", str(Fault(FaultCode.CPU_LIMIT, f": {program} got SIGXCPU"))
         elif code < 0:
             status, cause = "crash", f"{program} was killed by {signal_name(-code)}"
         elif not self.has_succeeded:
             status, cause = "error", f"{program} exited with code {code}"
-        elif faults := reading.faults or command.faults_of_exit(code, measured.get("answer")):
+        elif faults:
             status, cause = "error", error_text(faults)
         else:
             return measurements_of(measured)
@@ -159,22 +181,23 @@ class ProgramCall:
             status, cause = own, str(Fault(FaultCode.OWN_LIMIT, f": {cause}"))
         raise Failure(status, error_text([cause], self.printed.tail()), measurements_of(measured))
 
-    def _enter(self, values: Mapping[str, Any]) -> Mapping[Any, Any]:
+    def _enter(self, values: Mapping[str, Any], has_terminal: bool) -> Mapping[Any, Any]:
         """Go to the run's working folder, and return its environment."""
         context = self.job.context_for(values)
-        if not context:
+        if not (context or has_terminal):
             return self._encoded_environment
         os.chdir(context.folder(values, self.job.folder))
-        return self.environment | {"PWD": os.getcwd()} | context.variables(values)
+        plain = {"TERM": "dumb"} if has_terminal else {}  # which asks for no colours
+        return self.environment | {"PWD": os.getcwd()} | plain | context.variables(values)
 
     def _execute(
         self,
         words: list[str],
         environment: Mapping[Any, Any],
         source: IO[bytes] | None,
+        pipes: dict[int, tuple[int, int]],
         hear: Callable[[int, bytes], None],
     ) -> int:
-        pipes = {STDOUT: os.pipe(), STDERR: os.pipe()}
         streams = {reading: stream for stream, (reading, _) in pipes.items()}
         try:
             try:
@@ -211,7 +234,7 @@ class ProgramCall:
             # At a limit a shell may end at once, while its solver still prints its last words.
             is_over = ended and not self.is_past_a_limit
             for descriptor in select.select(list(streams), [], [], 0 if is_over else 0.05)[0]:
-                if piece := os.read(descriptor, 1 << 16):
+                if piece := _read(descriptor):
                     hear(streams[descriptor], piece)
                 else:
                     del streams[descriptor]

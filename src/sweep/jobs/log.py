@@ -1,15 +1,77 @@
-"""What a run prints, in bounded memory: the start and the end."""
+"""What a run prints, in bounded memory: all of it for its patterns, and its ends for its log."""
 
+import io
 import re
-from collections import deque
+import shutil
+import struct
+import tempfile
+from collections import defaultdict, deque
+from collections.abc import Iterator
 from itertools import chain, pairwise
-from typing import NamedTuple
+from typing import IO, NamedTuple
+
+from sweep.errors import StoreError
+from sweep.jobs.environment import scratch_disk
 
 STDOUT, STDERR = 1, 2
 LONGEST_HELD = 1 << 16  # of a line that has not ended yet
 TAIL = 2000  # bytes of output that a failed run's error has
 LINE_END = re.compile(rb"\r\n|[\r\n]")
 CUT_OFF = b" [sweep: the run was ended within this line]\n"
+MOST_IN_MEMORY = 32 << 20
+PIECE = 1 << 16
+ARRIVAL = struct.Struct("<BQd")  # a stream, a number of bytes, and seconds since the run's start
+
+
+class Piece(NamedTuple):
+    stream: int
+    data: bytes
+    seconds: float  # at which it arrived
+
+
+class Tape:
+    """All of a program's output as it arrived. A long one goes to a nameless file on the node."""
+
+    def __init__(self, is_read: bool) -> None:
+        """One that nobody reads is filled all the same, so that patterns cost a run no time."""
+        self._is_read, self._held = is_read, io.BytesIO()
+        self._file: IO[bytes] | None = None
+        self.is_lost = False  # since it would have taken over half of the disk's free space
+
+    def add(self, stream: int, data: bytes, seconds: float) -> None:
+        if not self.is_lost:
+            self._held.write(ARRIVAL.pack(stream, len(data), seconds))
+            self._held.write(data)
+            if self._held.tell() > MOST_IN_MEMORY:
+                if self._is_read:
+                    self._spill()
+                self._held = io.BytesIO()
+
+    def _spill(self) -> None:
+        folder = scratch_disk()
+        try:
+            self._file = self._file or tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+            if self._file.tell() > shutil.disk_usage(folder).free:
+                self.is_lost = True
+                self.close()
+            else:
+                self._file.write(self._held.getbuffer())
+                self._file.flush()
+        except OSError as error:
+            why = f"cannot hold a run's output in {folder}: {error.strerror}"
+            raise StoreError(f"{why}; TMPDIR can name another folder", error.errno) from None
+
+    def __iter__(self) -> Iterator[Piece]:
+        for part in filter(None, (self._file, self._held)):
+            part.seek(0)
+            while header := part.read(ARRIVAL.size):
+                stream, size, seconds = ARRIVAL.unpack(header)
+                yield Piece(stream, part.read(size), seconds)
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+        self._held, self._file = io.BytesIO(), None
 
 
 def end_of_last_line(text: bytes) -> int:
@@ -23,6 +85,23 @@ class Printed(NamedTuple):
     end: bytes = b""
     # Where standard error starts and stops in turn, as positions in the whole output.
     errors: tuple[int, ...] = ()
+    arrivals: bytes = b""  # how much of a stream had come by when; only for a whole log
+    had_terminal: bool = False
+
+    @property
+    def has_times(self) -> bool:
+        return bool(self.arrivals or not self.start)
+
+    def pieces(self) -> Iterator[Piece]:
+        """Yield each stream's whole lines, as they arrived if that is known."""
+        for stream in (STDOUT, STDERR):
+            text, start, seconds = self.of_stream(stream).whole_lines(), 0, 0.0
+            for own, end, arrived in ARRIVAL.iter_unpack(self.arrivals):
+                if own == stream:
+                    yield Piece(stream, text[start:end], arrived)
+                    start, seconds = end, arrived
+            for position in range(start, len(text), PIECE):
+                yield Piece(stream, text[position : position + PIECE], seconds)
 
     def marked(self) -> bytes:
         if not self.left_out:
@@ -64,8 +143,10 @@ class Log:
         self._open_line_of: int | None = None  # the stream whose line the log ends within
         self._early_errors: list[tuple[int, int]] = []  # the spans that begin within the start
         self._late_errors: deque[tuple[int, int]] = deque()
+        self._sizes: dict[int, int] = defaultdict(int)  # by stream
+        self._arrivals = bytearray()
 
-    def add(self, piece: bytes, stream: int = 0) -> None:
+    def add(self, piece: bytes, stream: int = 0, seconds: float | None = None) -> None:
         """Add a piece of a stream's output. An empty piece ends the stream."""
         text = self._held.pop(stream, b"") + piece
         cut = text.rfind(b"\n") + 1
@@ -76,6 +157,9 @@ class Log:
                 self._append(b"\n", stream)
             self._append(text, stream)
             self._open_line_of = None if text.endswith(b"\n") else stream
+        if seconds is not None and self._size <= 2 * self._half:
+            size = self._sizes[stream] + len(self._held.get(stream, b""))
+            self._arrivals += ARRIVAL.pack(stream, size, seconds)
 
     def cut_off(self, stream: int) -> None:
         """Mark the stream's last line, if that has not ended."""
@@ -88,7 +172,9 @@ class Log:
         errors = tuple(chain(*self._early_errors, *self._late_errors))
         if left_out := self._size - len(self._start) - len(self._end):
             return Printed(bytes(self._start), left_out, bytes(self._end), errors)
-        return Printed(bytes(self._start + self._end), errors=errors)
+        return Printed(
+            bytes(self._start + self._end), errors=errors, arrivals=bytes(self._arrivals)
+        )
 
     def _append(self, text: bytes, stream: int) -> None:
         if stream == STDERR:
@@ -98,6 +184,7 @@ class Log:
         while self._late_errors and self._late_errors[0][1] < self._size - self._half:
             self._late_errors.popleft()
         self._size += len(text)
+        self._sizes[stream] += len(text)
         room = self._half - len(self._start)
         self._start += text[:room]
         self._end += text[room:]

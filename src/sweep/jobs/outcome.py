@@ -25,7 +25,15 @@ STREAMS_DIFFER = (
 STREAMS_UNKNOWN = "its log does not tell the streams apart, so `stream` has no effect"
 NOT_CHECKED = "`run --retry unchecked` repeats it for the checker, which cannot use what was kept:"
 STREAMS_CHECKED = "the checker also saw its standard error, which its log does not tell apart"
-OF_READING = (STREAMS_DIFFER, STREAMS_UNKNOWN)
+TOO_SLOW = (
+    "a pattern took too long to match, so its measurement has no value; begin it with ^ or a "
+    "fixed text, and let no repeated part contain another. This concerns"
+)
+PIPED = (
+    "it ran before it had an objective, and so printed to a pipe: a value that it did not flush "
+    "has a late time. `run --redo` repeats it"
+)
+OF_READING = (STREAMS_DIFFER, STREAMS_UNKNOWN, TOO_SLOW)
 
 
 class Outcome(NamedTuple):

@@ -1,4 +1,4 @@
-"""Measurements from a program's output, which is read as it comes and in bounded memory.
+"""Measurements from a program's output, which is read in bounded memory and time.
 
 Each stream is read on its own, since nothing tells in which order a program wrote to the two. Its
 lines are the same however its bytes were buffered.
@@ -7,15 +7,23 @@ lines are the same however its bytes were buffered.
 import contextlib
 import io
 import json
+import math
 import re
-from collections.abc import Callable, Mapping
+import signal
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from sweep.jobs.log import LINE_END, STDERR, STDOUT, end_of_last_line
+from sweep.jobs.log import LINE_END, STDERR, STDOUT, Piece, end_of_last_line
+from sweep.jobs.outcome import STREAMS_DIFFER, TOO_SLOW, add_warning
+from sweep.jobs.row_fields import SOLUTION_TIMES, SOLUTION_VALUES, SOLUTIONS
 from sweep.jobs.run_errors import Fault, FaultCode
-from sweep.jobs.spec import Pattern
+from sweep.jobs.solutions import Solution, Solutions
+from sweep.jobs.spec import Command, Pattern
 
+# The CPU seconds that a pattern has for a stream: at first, and more for each character and line.
+FIRST_SECONDS, FOR_A_CHARACTER, FOR_A_LINE = 3.0, 1e-6, 2e-5
+TICK = 0.1
 LONGEST_LINE, END_OF_LONG_LINE = 8 << 20, 1 << 16
 TOO_LONG = f"is in a line of over {LONGEST_LINE >> 20} MB; write it to a file instead"
 WHICH_STREAM = (
@@ -54,12 +62,20 @@ def as_read(text: str) -> list[str]:
     return io.StringIO(TERMINAL_CODE.sub("", text) if "\x1b" in text else text, None).readlines()
 
 
+class OutOfTime(Exception):
+    pass
+
+
 class Splitter:
     """Holds the line that has not ended yet."""
 
     def __init__(self) -> None:
         self._start, self._end = bytearray(), b""
         self._return = b""  # a carriage return that a line feed may still follow
+
+    def only_ends_a_line(self, piece: bytes) -> bool:
+        """Say whether the first line that this piece completes has all its text here already."""
+        return bool(self._return or (self._start and piece.startswith((b"\r", b"\n"))))
 
     def add(self, piece: bytes) -> list[str | LongLine]:
         """Return the texts that this piece completes. Each is one or more whole lines."""
@@ -154,13 +170,23 @@ class Reading(NamedTuple):
     faults: list[Fault]
     unmatched: set[str]  # the measurements whose patterns have matched nothing
     ambiguous: list[str]  # those for which the two streams give different values
+    too_slow: list[str]  # those whose patterns have passed their time limit
+    solutions: dict[str, list[float] | None]  # by column, if there is an objective
+
+    def add_warnings_to(self, measured: dict[str, Any]) -> None:
+        for warning, names in ((STREAMS_DIFFER, self.ambiguous), (TOO_SLOW, self.too_slow)):
+            if names:
+                add_warning(measured, warning, ", ".join(names))
 
 
 class Matches:
     """Those of one pattern's matches in one stream that its `take` needs."""
 
-    def __init__(self, pattern: Pattern) -> None:
+    def __init__(self, pattern: Pattern, is_objective: bool) -> None:
         self.pattern, self.regex = pattern, re.compile(pattern.regex, re.MULTILINE)
+        self.solutions = Solutions(pattern.take) if is_objective else None
+        self.seconds_used, self.is_too_slow = 0.0, False
+        self._sign = 0  # of the values of `progress`, once `negated` has matched
         self.is_raw = bool(CONTROL_CHARACTER.search(pattern.regex))
         self.texts: list[str] = []
         self.problem: str | None = None
@@ -171,26 +197,53 @@ class Matches:
     def has_matched(self) -> bool:
         return bool(self.texts or self.problem)
 
-    def read(self, some: list[str]) -> None:
+    def read(self, some: list[str], seconds: float) -> None:
+        if self.solutions and self.pattern.progress:
+            for line in some:
+                self._read_progress(line, seconds)
+                self._read([line], seconds)
+        else:
+            self._read(some, seconds)
+
+    def _read(self, some: list[str], seconds: float) -> None:
         for line in filter(self.regex.search, filter(self._counts, some) if self._skip else some):
             for match in self.regex.finditer(line):
                 if match.start() < len(line) or line[-1] not in "\r\n":
-                    self._note(match)
+                    self._note(match, seconds)
 
-    def read_ends(self, line: LongLine) -> None:
+    def read_ends(self, line: LongLine, seconds: float) -> None:
         for match in self.regex.finditer(line.start):
-            self._note(match, is_cut=match.end() > len(line.start) - END_OF_LONG_LINE)
+            self._note(match, seconds, is_cut=match.end() > len(line.start) - END_OF_LONG_LINE)
         for match in self.regex.finditer(line.end.rstrip("\r\n"), 1):  # this is no line's start
-            self._note(match, is_cut=match.start() == 1)
+            self._note(match, seconds, is_cut=match.start() == 1)
+
+    def _read_progress(self, line: str, seconds: float) -> None:
+        negated = self.pattern.negated
+        if negated and not self._sign and (match := re.search(negated, line)):
+            self._sign = 1 if _text_of(match) is None else -1
+        if (match := re.search(self.pattern.progress or "", line)) and (text := _text_of(match)):
+            self._note_solution(text, seconds, is_progress=True)
+
+    def _note_solution(self, text: str | None, seconds: float, is_progress: bool = False) -> None:
+        assert self.solutions is not None
+        if text is None and self.pattern.take == "last":
+            self.solutions.take_back()
+        with contextlib.suppress(ValueError, OverflowError):  # such as "none yet"
+            value = float(_number(text or "", self.pattern.type))
+            if math.isfinite(value):
+                value = 0 - value if is_progress and self._sign < 0 else value
+                self.solutions.add(Solution(seconds, value, is_progress))
 
     def _counts(self, line: str) -> bool:
         if self._skip[self._is_skipping].search(line):
             self._is_skipping = not self._is_skipping
         return not self._is_skipping
 
-    def _note(self, match: re.Match[str], is_cut: bool = False) -> None:
+    def _note(self, match: re.Match[str], seconds: float, is_cut: bool = False) -> None:
         """Keep a match. `is_cut` says that it runs into the lost middle of a long line."""
-        take, text = self.pattern.take, match[1 if self.regex.groups else 0]
+        take, text = self.pattern.take, _text_of(match)
+        if self.solutions and not is_cut:
+            self._note_solution(text, seconds)
         texts = [] if text is None else [text.removesuffix("\n")]
         problem = f"it {TOO_LONG}" if is_cut else None
         if take == "last" or (take == "first" and not self.has_matched):
@@ -204,65 +257,135 @@ class Matches:
                 self.problem = str(error)
 
 
-class Stream:
-    def __init__(self, patterns: Mapping[str, Pattern], wants_json: bool) -> None:
-        self.matches = {name: Matches(pattern) for name, pattern in patterns.items()}
-        self.records = Records() if wants_json else None
-        self.splitter = Splitter()
-        self._before = ""  # the ending of the last line
+def _text_of(match: re.Match[str]) -> str | None:
+    return match[1 if match.re.groups else 0]
 
-    def read(self, completed: list[str | LongLine]) -> None:
-        for text in completed:
-            if isinstance(text, LongLine):
-                self._read_ends(text)
-                continue
-            plain = as_read(text)
-            for matches in self.matches.values():
-                matches.read(as_printed(text, self._before) if matches.is_raw else plain)
+
+class Stream:
+    def __init__(self, command: Command, name: str) -> None:
+        self.matches = {
+            own: Matches(pattern, own == command.objective)
+            for own, pattern in command.parse.items()
+            if pattern.stream in (None, name)
+        }
+        self.records = Records() if command.json else None
+        self._splitter = Splitter()
+        self._before = ""  # the ending of the last line
+        self._seconds = 0.0  # at which the last piece arrived
+        self._allowed = FIRST_SECONDS  # for each pattern
+        self._at_work: Matches | None = None
+
+    def add(self, data: bytes, seconds: float) -> None:
+        """Read a piece. A line has the time at which the last of its text arrived."""
+        first = self._seconds if self._splitter.only_ends_a_line(data) else seconds
+        for text, arrived in zip(self._splitter.add(data), (first, seconds), strict=False):
+            self._read(text, arrived)
+        self._seconds = seconds if data else self._seconds
+
+    def close(self, was_killed: bool) -> None:
+        for text in self._splitter.close(was_killed):
+            self._read(text, self._seconds)
+
+    def tick(self) -> None:
+        """Charge a tick of CPU time to the pattern at work, and end that if it has no more."""
+        if matches := self._at_work:
+            matches.seconds_used += TICK
+            if matches.seconds_used > self._allowed:
+                self._at_work, matches.is_too_slow = None, True
+                raise OutOfTime
+
+    def _read(self, text: str | LongLine, seconds: float) -> None:
+        if isinstance(text, LongLine):
+            self._allowed += LONGEST_LINE * FOR_A_CHARACTER
+            self._with_each(lambda matches: matches.read_ends(text, seconds))
+            if self.records and text.start[:100].lstrip().startswith("{"):
+                self.records.note_too_long()
+        elif text:
+            plain, before, self._before = as_read(text), self._before, text[-1]
+            self._allowed += len(text) * FOR_A_CHARACTER + len(plain) * FOR_A_LINE
+            self._with_each(
+                lambda one: one.read(as_printed(text, before) if one.is_raw else plain, seconds)
+            )
             if self.records:
                 self.records.read(plain)
-            self._before = text[-1:] or self._before
 
-    def _read_ends(self, line: LongLine) -> None:
+    def _with_each(self, read: Callable[[Matches], None]) -> None:
         for matches in self.matches.values():
-            matches.read_ends(line)
-        if self.records and line.start[:100].lstrip().startswith("{"):
-            self.records.note_too_long()
+            try:
+                if not matches.is_too_slow:
+                    self._at_work = matches
+                    read(matches)
+                    self._at_work = None
+            except OutOfTime:
+                continue
+
+
+def read_output(
+    command: Command,
+    pieces: Iterable[Piece],
+    was_killed: bool = False,
+    still_reading: Callable[[], object] = lambda: None,
+) -> Reading:
+    """Match a program's patterns. Only the main thread may call this, since a signal times them."""
+    if not (command.parse or command.json):
+        return Reading({}, [], set(), [], [], {})
+    output = Output(command)
+
+    def tick() -> None:
+        still_reading()
+        for stream in output.streams.values():
+            stream.tick()
+
+    with _ticking(tick):
+        for number, data, seconds in pieces:
+            output.streams[number].add(data, seconds)
+        for stream in output.streams.values():
+            stream.close(was_killed)
+    return output.reading()
+
+
+@contextlib.contextmanager
+def _ticking(tick: Callable[[], object]) -> Iterator[None]:
+    signal.signal(signal.SIGVTALRM, lambda *_: tick())
+    signal.setitimer(signal.ITIMER_VIRTUAL, TICK, TICK)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, signal.SIG_DFL)
 
 
 class Output:
     """The matches of each pattern, and the last JSON object. Standard output comes first."""
 
-    def __init__(self, parse: Mapping[str, Pattern], wants_json: bool) -> None:
-        self._parse, self._wants_json = parse, wants_json
-        self._streams = {
-            number: Stream({n: p for n, p in parse.items() if p.stream in (None, name)}, wants_json)
-            for name, number in (STREAMS.items() if parse or wants_json else ())
-        }
+    def __init__(self, command: Command) -> None:
+        self._command = command
+        self.streams = {number: Stream(command, name) for name, number in STREAMS.items()}
 
-    def add(self, number: int, piece: bytes) -> None:
-        if stream := self._streams.get(number):
-            stream.read(stream.splitter.add(piece))
-
-    def close(self, was_killed: bool = False) -> Reading:
-        for stream in self._streams.values():
-            stream.read(stream.splitter.close(was_killed))
-        records = [s.records for s in self._streams.values() if s.records]
+    def reading(self) -> Reading:
+        records = [s.records for s in self.streams.values() if s.records]
         records = [one for one in records if one.is_cut or one.last is not None]
-        reading = Reading(dict(records[0].last or {}) if records else {}, [], set(), [])
-        for name in self._parse:
+        reading = Reading(dict(records[0].last or {}) if records else {}, [], set(), [], [], {})
+        for name in self._command.parse:
             self._measure(name, reading)
         if records and records[0].is_cut:
             reading.faults.append(Fault(FaultCode.JSON_TOO_LONG, TOO_LONG))
-        elif self._wants_json and not records:
+        elif self._command.json and not records:
             reading.faults.append(Fault(FaultCode.NO_JSON))
         elif records and records[0].last != records[-1].last:
             reading.ambiguous.append("the JSON object")
         return reading
 
     def _measure(self, name: str, reading: Reading) -> None:
-        pattern = self._parse[name]
-        found = [s.matches[name] for s in self._streams.values() if name in s.matches]
+        pattern = self._command.parse[name]
+        found = [s.matches[name] for s in self.streams.values() if name in s.matches]
+        is_too_slow = any(matches.is_too_slow for matches in found)
+        if name == self._command.objective:
+            known = dict.fromkeys(SOLUTIONS) if is_too_slow else _solutions(pattern, found)
+            reading.solutions.update(known)
+        if is_too_slow:
+            reading.too_slow.append(name)
+            return
         found = [matches for matches in found if matches.has_matched]
         if not found:
             reading.unmatched.add(name)
@@ -277,6 +400,17 @@ class Output:
                 reading.values[name] = value
         except ValueError as error:
             reading.faults.append(Fault.of_pattern(name, str(error)))
+
+
+def _solutions(pattern: Pattern, found: list[Matches]) -> dict[str, list[float]]:
+    merged = Solutions(pattern.take)
+    every = [one for matches in found if matches.solutions for one in matches.solutions.found]
+    for one in sorted(every, key=lambda one: one.seconds):
+        merged.add(one)
+    return {
+        SOLUTION_TIMES: [one.seconds for one in merged.found],
+        SOLUTION_VALUES: [one.value for one in merged.found],
+    }
 
 
 def _value(pattern: Pattern, found: list[Matches]) -> Any:

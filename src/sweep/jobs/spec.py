@@ -43,6 +43,8 @@ class Pattern:
     take: str = "last"  # or first, least, greatest, all, only or never
     stream: str | None = None  # stdout or stderr
     skip: tuple[str, ...] = ()  # the patterns at which to stop reading, and to go on
+    progress: str | None = None  # finds an objective's further values, for its solutions only
+    negated: str | None = None  # finds the line which says that those have the other sign
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,12 @@ class Command:
     checks: tuple[str, ...] = ()  # the meanings that its checker is for, unless that is all
     tool_goal: str | None = None  # if its tool has an objective: min, max or EITHER
     needs_answer: bool = False  # whether a code of success other than 0 counts only beside one
+    objective: str | None = None  # the pattern that gives the objective, if it has one
+
+    @property
+    def has_terminal(self) -> bool:
+        """Whether its standard output is a terminal, to which programs write each line at once."""
+        return bool(self.objective) or "objective" in self.parse  # which may be declared later
 
     @property
     def line(self) -> tuple[str, ...]:

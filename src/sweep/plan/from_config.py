@@ -251,7 +251,8 @@ def _job(tree: Map, top: Config) -> JobSpec:
     if not isinstance(node, Text):
         objective = checked(Objective, tree.get("objective"), "objective")
         names = _given_names(tree) | _included_names(tree)
-        around = programs.Surroundings(names, rules_of(top.answers), objective.name)
+        is_declared = "objective" in tree
+        around = programs.Surroundings(names, rules_of(top.answers), objective.name, is_declared)
         return programs.describe(node, around)
     try:
         return programs.with_checked_metrics(probe.describe(str(node), str(node.place.folder)))

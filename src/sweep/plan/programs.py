@@ -38,6 +38,7 @@ class Surroundings:
     parameters: Collection[str]
     answers: tuple[Rule, ...]
     objective: str  # the name of its measurement
+    declares_objective: bool
 
 
 def describe(node: Node, around: Surroundings) -> JobSpec:
@@ -145,6 +146,8 @@ class _Reader:
         }
         if section.objective is not None and "objective" in parse:
             parse.setdefault(self._around.objective, parse["objective"])
+        has_objective = self._around.declares_objective or section.objective is not None
+        has_objective &= self._around.objective in parse
         stdin = _given(node, "stdin")
         has_own_signal = any(one.signal for one in own)
         return Command(
@@ -164,6 +167,7 @@ class _Reader:
             checks=section.checks,
             tool_goal=None if section.objective is None else section.objective.get("goal", EITHER),
             tool_signal=None if has_own_signal else section.signal,
+            objective=self._around.objective if has_objective else None,
         )
 
     def _add_metrics(self, section: ToolKeys, given: Map) -> None:
@@ -222,6 +226,7 @@ def _pattern(name: str, entry: Node) -> Pattern:
         pattern = Pattern(
             given.pattern, given.type, given.optional, given.take, given.stream, given.skip or ()
         )
+        pattern = replace(pattern, progress=given.progress, negated=given.negated)
     try:
         re.compile(pattern.regex)
     except re.error as error:

@@ -25,7 +25,9 @@ class Kept:
     @cached_property
     def printed(self) -> Printed:
         start, gap, end, errors = map(self._joined, (Kind.START, Kind.GAP, Kind.END, Kind.ERRORS))
-        return Printed(start, int(gap or 0), end, tuple(map(int, errors.split())))
+        edges, arrivals = tuple(map(int, errors.split())), self._joined(Kind.ARRIVALS)
+        had_terminal = any(frame.kind == Kind.TERMINAL for frame in self.frames)
+        return Printed(start, int(gap or 0), end, edges, arrivals, had_terminal)
 
     def file_names(self) -> list[str]:
         return [os.fsdecode(name) for _, name in self.pack.read(self.frames, Kind.FILE)]

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep.jobs.code import hashed
-from sweep.jobs.spec import JobSpec, Pattern
+from sweep.jobs.spec import Command, JobSpec, Pattern
 from sweep.plan.plan import FORMAT, Plan
 
 PACKAGES = ("sweep", "python-sat", "highspy", "mpi4py", "numpy", "pyarrow")
@@ -38,6 +38,7 @@ def provenance(plan: Plan, folder: Path) -> dict[str, Any]:
             for program, build in plan.builds.items()
         },
         **reading_rules(plan.job),
+        "solutions": {name: solutions_digest(one) for name, one in plan.job.commands.items()},
         "versions": versions,
         "git_commit": _git_commit(plan.job.folder),
         "platform": platform.platform(),
@@ -65,6 +66,14 @@ def pattern_digest(pattern: Pattern) -> str:
     taking = [] if pattern.take == "last" else [pattern.take]
     where = [pattern.stream, pattern.skip] if pattern.stream or pattern.skip else []
     return hashed([pattern.regex, pattern.type, pattern.optional, *taking, *where])
+
+
+def solutions_digest(command: Command) -> str | None:
+    """Return a hash of how a program's solutions are read, or None if it has no objective."""
+    if command.objective is None:
+        return None
+    pattern = command.parse[command.objective]
+    return hashed([pattern_digest(pattern), pattern.progress, pattern.negated])
 
 
 def _git_commit(folder: str) -> str | None:

@@ -11,10 +11,18 @@ import pyarrow as pa
 
 from sweep.jobs import checker, outcome
 from sweep.jobs.command import stdout_beside
-from sweep.jobs.log import STDERR, STDOUT, Printed
+from sweep.jobs.log import STDOUT, Printed
 from sweep.jobs.outcome import NOT_CHECKED, STREAMS_CHECKED, add_warning, drop_warnings
-from sweep.jobs.output_parser import Output, Reading
-from sweep.jobs.row_fields import BUILT_IN, CHECKED, LOG_STATE, PROGRAM, column_of
+from sweep.jobs.output_parser import Reading, read_output
+from sweep.jobs.row_fields import (
+    BUILT_IN,
+    CHECKED,
+    LOG_STATE,
+    PROGRAM,
+    SOLUTION_TIMES,
+    SOLUTIONS,
+    column_of,
+)
 from sweep.jobs.run_errors import Fault, FaultCode, error_text, read_error
 from sweep.jobs.spec import LONE, Command
 from sweep.jobs.words import values_of
@@ -29,7 +37,6 @@ from sweep.store.reparsed_rows import Cause, Found, ReparsedRows, readings_of
 from sweep.store.stored_runs import Stored, attempts_in
 
 Fields = dict[str, Any]  # a stored row, by column
-PIECE = 1 << 16
 DONE = {
     Cause.PATTERNS: "the patterns have changed; logs read again: {count:,}",
     Cause.CHECKER: "the checker is new; runs whose kept output and files it was given: {count:,}",
@@ -45,13 +52,15 @@ def reparse(folder: Folder, stored: Stored, tell: Callable[[str], None]) -> None
             if reading.cause is cause:
                 break
         del found
-        if count := _read(reading, unread, LateCheck(stored)):
+        if count := _read(reading, unread, LateCheck(stored), tell):
             tell(f"{stored.plan.name}: {DONE[cause].format(count=count)}")
 
 
-def _read(reading: ReparsedRows, unread: Found, late_check: "LateCheck") -> int:
+def _read(
+    reading: ReparsedRows, unread: Found, late_check: "LateCheck", tell: Callable[[str], None]
+) -> int:
     """Write the new readings, and return how many runs they have seen."""
-    count = 0
+    count, named = 0, set[str]()
     for launch in dict.fromkeys(launch for launch, _ in unread):
         tables, record = [table for own, table in unread if own == launch], reading.launches[launch]
         parameters = {
@@ -67,7 +76,12 @@ def _read(reading: ReparsedRows, unread: Found, late_check: "LateCheck") -> int:
             command = reading.plan.job.commands[reading.program_in_plan(launch, program) or LONE]
             if reading.cause is Cause.PATTERNS:
                 earlier = record["patterns"][program]
-                with_new_patterns(fields, kept, command, earlier, parameters, has_streams)
+                read = with_new_patterns(fields, kept, command, earlier, parameters, has_streams)
+                if reading.new_solutions(launch, program):
+                    _set_solutions(fields, kept, read)
+                for name in set(read.too_slow) - named:
+                    tell(f"warning: run {fields['run_id']}: {outcome.TOO_SLOW} {name}")
+                    named.add(name)
                 count += 1
             else:
                 count += late_check.add_verdict(fields, kept, command, has_streams)
@@ -113,7 +127,7 @@ def with_new_patterns(
     earlier: Mapping[str, str],
     parameters: Collection[str],
     has_streams: bool,
-) -> None:
+) -> Reading:
     """Read a log again. A pattern that has its `earlier` hash keeps its value, which saw all."""
     printed = kept.printed if kept else Printed()
     reading, reserved = _parsed(printed, command, has_streams), {*BUILT_IN, *parameters}
@@ -127,8 +141,7 @@ def with_new_patterns(
             fields[column_of(name, reserved)] = reading.values.get(name)
 
     outcome.drop_warnings(fields, outcome.OF_READING)
-    if reading.ambiguous:
-        outcome.add_warning(fields, outcome.STREAMS_DIFFER, ", ".join(reading.ambiguous))
+    reading.add_warnings_to(fields)
     if not has_streams and any(pattern.stream for pattern in command.parse.values()):
         outcome.add_warning(fields, outcome.STREAMS_UNKNOWN)
 
@@ -141,19 +154,27 @@ def with_new_patterns(
         faults = [one for one in faults if any(map(one.is_of_pattern, matched))]
         faults += [one for one in old.faults if not any(map(one.is_of_pattern, replaced))]
     exit_code, answer = (fields.get(column_of(name, reserved)) for name in ("exit_code", "answer"))
-    faults = faults or command.faults_of_exit(exit_code, answer)
-    if fields["status"] == "ok" or old.code is FaultCode.PATTERN:
+    if "answer" not in reading.too_slow:
+        faults = faults or command.faults_of_exit(exit_code, answer)
+    if (fields["status"] == "ok" or old.code is FaultCode.PATTERN) and (
+        faults or not reading.too_slow
+    ):
         _set_status(fields, faults, printed)
+    return reading
+
+
+def _set_solutions(fields: Fields, kept: Kept | None, reading: Reading) -> None:
+    if kept and kept.printed.has_times:
+        fields |= reading.solutions
+        if fields[SOLUTION_TIMES] and not kept.printed.had_terminal:
+            add_warning(fields, outcome.PIPED)
+    else:
+        fields |= dict.fromkeys(SOLUTIONS) | {LOG_STATE: "cut" if kept else "missing"}
 
 
 def _parsed(printed: Printed, command: Command, has_streams: bool) -> Reading:
     patterns = {n: p if has_streams else replace(p, stream=None) for n, p in command.parse.items()}
-    output = Output(patterns, command.json)
-    for stream in (STDOUT, STDERR):
-        text = printed.of_stream(stream).whole_lines()
-        for start in range(0, len(text), PIECE):
-            output.add(stream, text[start : start + PIECE])
-    reading = output.close()
+    reading = read_output(replace(command, parse=patterns), printed.pieces())
     try:
         return reading._replace(values=outcome.measurements_of(reading.values))
     except outcome.Failure as failure:

@@ -24,7 +24,7 @@ from sweep.plan.plan import Plan
 from sweep.store import columns, migrate
 from sweep.store.folder import Folder
 from sweep.store.parts import Damaged, launch_of, read_part
-from sweep.store.provenance import reading_rules
+from sweep.store.provenance import reading_rules, solutions_digest
 
 NEEDED = (PROGRAM, LOG_STATE)
 
@@ -72,15 +72,27 @@ class ReparsedRows:
         for launch, record in self.launches.items():
             for program in record["patterns"]:
                 own = self.program_in_plan(launch, program)
-                if own is not None and self.cause is Cause.PATTERNS:
-                    found[launch, program] = [program, now["patterns"][own]]
+                if own is None:
+                    continue
+                rules = [program, now["patterns"][own], *self.new_solutions(launch, program)]
+                if self.cause is Cause.PATTERNS:
+                    found[launch, program] = rules
                 elif own in now["checkers"]:
-                    found[launch, program] = [program, now["patterns"][own], now["checkers"][own]]
+                    found[launch, program] = [*rules, now["checkers"][own]]
         return found
 
+    def new_solutions(self, launch: str, program: str) -> list[str]:
+        """Return the hash of how solutions are read, if that is new and the logs have times."""
+        earlier = self.launches[launch].get("solutions")
+        now = solutions_digest(
+            self.plan.job.commands[self.program_in_plan(launch, program) or LONE]
+        )
+        return [now] if earlier and now and now != earlier[program] else []
+
     def _differ(self, launch: str, program: str, rules: list[Any]) -> bool:
-        kind = "patterns" if self.cause is Cause.PATTERNS else "checkers"
-        return bool(self.launches[launch][kind].get(program) != rules[-1])
+        if self.cause is Cause.PATTERNS:
+            return rules != [program, self.launches[launch]["patterns"][program]]
+        return bool(self.launches[launch]["checkers"].get(program) != rules[-1])
 
     @cached_property
     def stems(self) -> dict[tuple[str, str], list[str]]:

@@ -10,7 +10,7 @@ import sys
 import time
 import traceback
 from dataclasses import dataclass
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 from sweep.errors import StoreError
 from sweep.jobs import checker, gpus
@@ -50,7 +50,7 @@ class Ready:
 
 @dataclass(frozen=True)
 class Checking:
-    """The run has ended, and so its limits no longer hold; but its checker is still at work."""
+    """The run has ended, so its limits no longer hold; but its patterns or checker are at work."""
 
 
 class Done(NamedTuple):
@@ -235,7 +235,6 @@ class Runner:
     def _check(self, task: Task, measurements: dict[str, Any]) -> tuple[str, str] | None:
         """Add the checker's complaint. Return a status and an error if it gave no verdict."""
         self.worker.send(Checking())
-        cast(ProgramCall, self.call).save_stdout()
         values = values_of(task.parameters, task.seed, task.repeat, task.outdir)
         try:
             checker.check(self.job, values, measurements, self.setup.time_limit)
@@ -265,7 +264,12 @@ class Runner:
         try:
             if self.job.commands:
                 os.chdir(self.job.folder)
-                program = ProgramCall(self.job, self.setup.output_limit, timer=self._stopwatch)
+                program = ProgramCall(
+                    self.job,
+                    self.setup.output_limit,
+                    timer=self._stopwatch,
+                    still_reading=lambda: self.worker.send(Checking()),
+                )
                 signal.signal(PAST_A_LIMIT, lambda *_: setattr(program, "is_past_a_limit", True))
                 return program
             function = Function.of(self.job)

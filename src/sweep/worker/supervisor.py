@@ -16,13 +16,14 @@ from collections import deque
 from collections.abc import Callable
 from itertools import islice
 from time import monotonic
-from typing import cast
+from typing import Any, cast
 
 from sweep.jobs import gpus
 from sweep.jobs.board import Board
 from sweep.jobs.command import MEMORY_HINT, signal_name
 from sweep.jobs.files import files_in
-from sweep.jobs.log import Printed
+from sweep.jobs.log import ARRIVAL, Printed
+from sweep.jobs.row_fields import SOLUTION_TIMES
 from sweep.jobs.run_errors import Fault, FaultCode, error_text
 from sweep.jobs.words import values_of
 from sweep.worker import messages, processes
@@ -56,7 +57,7 @@ class State(enum.Enum):
     IDLE = "the runner waits for a task"
     RUNNING = "the runner is doing `attempt`"
     ENDING = "that has passed a limit, and its processes are being ended"
-    CHECKING = "that has ended, and the runner is checking its answer"
+    CHECKING = "that has ended, and the runner is reading its output or checking its answer"
     EXITING = "the runner was dismissed, and Python is cleaning up"
 
 
@@ -340,6 +341,8 @@ class Supervisor:
             was_paused, wall_time = paused > 0 or runner.was_stopped(), wall_time - paused
 
         printed = Printed(*done.printed) if done.printed else cast(Capture, self.capture).take()
+        if was_paused:
+            printed = self._without_pauses(done.started, printed, measured)
         self.state, self._streaming = State.IDLE, done.goes_on
         if done.goes_on and (attempt.verdict or not self._waiting):
             self._kill_runner()  # it may have got our signal, or begun a task that was given back
@@ -366,6 +369,21 @@ class Supervisor:
         attempt.started_at = started_at
         outcome = attempt.outcome(status, error, wall_time, cpu_time, measured)
         return Ended(attempt.task, outcome, printed)
+
+    def _without_pauses(
+        self, started: float, printed: Printed, measured: dict[str, Any]
+    ) -> Printed:
+        """Put the times of a run's solutions and log on the clock of its `wall_time`."""
+
+        def awake(seconds: float) -> float:
+            return seconds - self._pauses.within(started, started + seconds)
+
+        if self.setup.job.commands and measured.get(SOLUTION_TIMES):
+            measured[SOLUTION_TIMES] = list(map(awake, measured[SOLUTION_TIMES]))
+        arrivals = ARRIVAL.iter_unpack(printed.arrivals)
+        return printed._replace(
+            arrivals=b"".join(ARRIVAL.pack(stream, end, awake(at)) for stream, end, at in arrivals)
+        )
 
     def _died(self) -> Ended | None:
         ending = self._runner.ending()

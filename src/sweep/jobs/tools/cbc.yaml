@@ -26,6 +26,11 @@ parse:
       (?x) ^(?:Objective\ value:|Optimal\ objective)\ +
         (?!-?1e\+50) (-?\d{1,40}(?:\.\d+)?(?:e[-+]\d+)?) \s  # 1e50 stands for no solution
       | ^(?:Result\ -|Continuous\ objective|Problem\ is|Pre-processing\ says)\s
+    # Its search always minimises, so it prints the incumbents of a maximising problem negated.
+    progress: '^Cbc00(?:04|12|16|24)I Integer solution of (?!-?1e\+50)(\S+) found'
+    negated: |-
+      (?x) ^command\ line\ -\ (?!.*[\ =]-*max(?:im\w*)?\ ) .*[\ =]-*min(?:im\w*)?\s
+      | (^command\ line\ -\ .*[\ =]-*max(?:im\w*)?\s | ^Coin0009I\ Switching\ back\ to\ max)
     type: float
     optional: true
   version: {pattern: '^Version: (\S+)', type: str, optional: true}
