@@ -90,6 +90,8 @@ def test_penalised_wrong_answers_disqualify_nobody():
 
 def test_who_wins_by_disqualifications_alone_is_not_called_fast():
     assert said(refuted(three(), "quick", "fair")).startswith("slow wins, with a mean cpu_time")
+    assert "so slow (the baseline) wins." in said(refuted(three("slow"), "quick", "fair"))
+    assert "so it is behind fair and slow." in said(refuted(three("quick"), "quick"))
     assert said(refuted(three(), *FACTORS)).startswith("No verdict: every setting has given a")
 
 

@@ -13,6 +13,7 @@ from sweep.report.wording import better, estimate_text, with_unit
 
 MOST_TOLD = 3  # settings that are better, and as many that are worse, get a sentence of their own
 CLEAR = ("better", "worse")
+BY_DEFAULT = ("better", "disqualification")  # the verdict and basis beside a disqualified baseline
 FATES = {
     "same": "Within the tolerance",
     "tied": "Tied for best",
@@ -78,6 +79,10 @@ def _scope(finding: Finding) -> str:
 def _against_the_baseline(finding: Finding, scope: str) -> list[str]:
     names = {group.reference.name for group in finding.groups if not group.obstacle} - {""}
     baseline = f"{names.pop()} (the baseline)" if len(names) == 1 else "the baseline"
+    if all(claim.verdict == "disqualified" for claim in finding.claims):
+        return [f"All other settings gave wrong answers, so {baseline} wins{scope}."]
+    if others := _names(c for c in finding.claims if (c.verdict, c.basis) == BY_DEFAULT):
+        return [f"The baseline gave wrong answers, so it is behind {listed(others)}{scope}."]
     differing = {claim.own.name for claim in finding.claims if claim.verdict in CLEAR}
     close = [c for c in _having(finding.claims, "undecided") if c.own.name not in differing]
     if differing:
@@ -128,8 +133,7 @@ def _effect(finding: Finding, claims: list[Claim], reference: str) -> str:
     first, metric, gaps = claims[0], finding.metric, [claim.gap.value for claim in claims]
     comparative, where = f"{first.verdict} than {reference}", _where(finding, claims)
     if np.isnan(gaps).any():
-        has_figures = len(claims) == 1 and first.basis != "disqualification"
-        figures = f", with {_figures(finding, first)}" if has_figures else ""
+        figures = f", with {_figures(finding, first)}" if len(claims) == 1 else ""
         return f"{comparative}{where}{figures}{_after(claims)}"
     size = _span(map(number, (min(gaps), max(gaps))))
     if len(claims) == 1:
