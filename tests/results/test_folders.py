@@ -50,6 +50,7 @@ def test_a_copy_of_a_run_counts_once_and_other_content_is_another_instance(lab):
     assert lab.runs(config)["f"].str.contains("@").tolist() == [False, False, True, True]
 
     lab.sweep("import", "old/runs.parquet", "--out", "export.yaml")
+    lab.edit("export.yaml", "source:", "answers: {feasible: 'YES'}\nsource:")
     assert lab.runs(lab.path / "export.yaml")["work"].tolist() == [1, 3]
     (lab.path / "twin").mkdir()
     for part in (lab.path / "old").iterdir():

@@ -264,13 +264,15 @@ def test_starexec_is_judged_by_the_wall_clock_and_its_expected_results(lab):
 
 def test_hyperfine_gives_each_run_in_json_and_the_means_in_csv(lab):
     results = [
-        {"command": "a 1", "times": [1, 3], "parameters": {"n": "1"}},
+        {"command": "a 1", "times": [1, 3], "parameters": {"n": "1"}, "memory_usage_byte": [9, 9]},
         {"command": "a 2", "times": [4, 6], "exit_codes": [10, 10], "parameters": {"n": "2"}},
     ]
     files = {"h.json": {"results": results}}
     with pytest.raises(SweepError, match=r"h.json:2.1: the status 'exit code 10' has no meaning"):
         imported(lab, files)
     declared = {"statuses": {"ok": "exit code 10"}}
-    assert scores(imported(lab, files, source=declared)) == {"a 1": 2, "a 2": 5}
+    timed = imported(lab, files, source=declared)
+    assert scores(timed) == {"a 1": 2, "a 2": 5}
+    assert "peak_memory" not in timed.runs
     text = "command,mean,stddev,median,user,system,min,max\na,2,1,2,1,1,1,3\nb,5,1,5,1,1,4,6"
     assert scores(imported(lab, {"h.csv": text})) == {"a": 2, "b": 5}

@@ -195,6 +195,7 @@ def test_names_that_look_like_numbers_stay_apart(lab):
         (LONG.replace("ok", "fine"), {}, {}, "runs.csv:2: the status 'fine' has no meaning"),
         (LONG.replace("timeout", "TO"), {}, {}, 'write `statuses: {"timeout": ["TO"]}`'),
         ("solver,instance,time\na,p,1\nb,p,-1", {}, {}, "runs.csv:3: in place of a value, '-1'"),
+        ("solver,instance,time\na,p,1\nb,p,inf", {}, {}, '`statuses: {"timeout": ["inf"]}`'),
         (LONG.replace("1.5", "1 s"), {}, {}, "runs.csv:2: time takes a plain number"),
         (LONG.replace("a,p", ",,s,\na,p"), {}, {}, "runs.csv:2: this row has no solver or"),
         (LONG, {}, {"compare": {"block": "instance"}}, "nothing says which column to compare by"),
@@ -276,7 +277,7 @@ def test_an_undecided_column_stops_the_report_until_it_has_a_role_or_is_struck_o
 
 
 def test_a_column_for_each_solver_takes_the_printed_lines_and_leaves_out_summaries(lab):
-    printed = imported(lab, put(lab, "Name;a;b;VBS\np;1,5;2,5;1,5\nq;TO;4;4\nSum;1,5;6,5;5,5"))
+    printed = imported(lab, put(lab, "Name;a;b;VBS\np;1,5;2,5;1,5\nq;TO;4;4\nTotal;1,5;6,5;5,5"))
     lab.edit("s.yaml", "compare:", "compare:\n  par: 2")
     with pytest.raises(SweepError) as refusal:
         scores(changed(lab, **yaml.safe_load(re.search("`(wide: .*)`", printed)[1])))
@@ -295,7 +296,7 @@ def test_rows_with_the_same_parameters_are_repeats_only_if_something_says_so(lab
 
 def test_a_missing_row_means_what_the_config_says_also_in_the_stored_copy(lab):
     text = "solver,instance,time,run_limit\na,p,1,10\nb,p,2,10\nb,q,4,50\nb,r,6,10\na,r,3,10"
-    with pytest.raises(SweepError, match=r"solver=a has no rows for 1 of .* instance=q"):
+    with pytest.raises(SweepError, match=r"solver=a lacks 1 row .* instance=q"):
         scores(configured(lab, text, limits=None))
     assert scores(changed(lab, missing="skip")) == {"a": 2, "b": 4}
     assert lab.runs(changed(lab, missing="error"))["status"].tolist()[-1] == "error"
@@ -340,6 +341,7 @@ def test_words_among_numbers_are_dropped_from_unsolved_runs_and_named_otherwise(
         ("CPU time,cutoff,x", {"cpu_time": "CPU time", "run_cpu_limit": "cutoff"}),
         ("time_ms,timeout_s,Hostname", {"run_limit": "timeout_s", "host": "Hostname"}),
         ("time_ms,timeout,Rep", {"repeat": "Rep"}),
+        ("time,Node,x", {}),
         ("wall_time,cpu_time,timeout", {}),
         ("time,parse_time_limit,Expected", {"expect": "Expected"}),
     ],
@@ -370,3 +372,57 @@ def test_several_files_agree_on_the_type_of_a_parameter(lab):
     source = {"file": ["1.csv", "2.csv"], "parameters": ["instance"], "wide": {}, "missing": "skip"}
     path = configured(lab, "", source, compare={"block": "instance"})
     assert scores(path) == {"a": 1, "b": 2, "c": 3}
+
+
+def test_a_missing_repeat_is_a_missing_row_unless_the_setting_never_has_that_many(lab):
+    rows = ["a,p,1,1", "a,p,2,1", "a,q,1,1", "b,p,1,2", "b,p,2,2", "b,q,1,2", "b,q,2,2"]
+    text = "\n".join(["solver,instance,seed,time", *rows, "once,p,1,3", "once,q,1,3"])
+    with pytest.raises(SweepError, match=r"solver=a lacks 1 row .* instance=q"):
+        scores(configured(lab, text))
+    assert scores(changed(lab, missing="timeout")) == {"a": (3 + 20) / 4, "b": 2, "once": 3}
+
+
+def test_instances_of_one_name_in_two_families_are_not_pooled(lab):
+    text = "solver,family,instance,time\na,x,p,1\na,y,p,5\nb,x,p,2\nb,y,p,6"
+    with pytest.raises(SweepError, match="They differ in family"):
+        scores(configured(lab, text))
+
+
+def test_a_row_that_may_sum_up_others_is_skipped_or_kept_as_the_config_says(lab):
+    text = LONG.replace("a,p", "a,Mean,5,ok\nb,Mean,3.25,ok\na,p")
+    assert 'add `skip: ["Mean"]`' in imported(lab, put(lab, text))
+    assert scores(changed(lab, skip=["Mean"])) == SCORES
+    assert len(lab.runs(changed(lab, skip=[]))) == 6
+    with pytest.raises(SweepError, match="the rows of VBS"):
+        scores(configured(lab, LONG + "VBS,p,1.5,ok\nVBS,q,4,ok"))
+
+
+def test_numbers_under_a_heading_for_endings_are_undecided_and_min_is_no_unit(lab):
+    imported(lab, put(lab, "solver,instance,time_min,result,exit code\na,p,5,10,3"))
+    config = yaml.safe_load((lab.path / "s.yaml").read_text())
+    assert list(config["source"]["undecided"]) == ["result", "exit code"]
+    assert "metrics" not in config
+
+
+def test_an_answer_without_a_meaning_is_refused(lab):
+    text = "solver,instance,time,answer\na,p,1,YES\nb,p,2,MAYBE"
+    with pytest.raises(SweepError, match="meaning of 'YES' and 'MAYBE'"):
+        scores(configured(lab, text))
+    path = configured(lab, text, answers={"feasible": "YES", "unknown": "MAYBE"})
+    assert scores(path) == {"a": 1, "b": 20}
+
+
+@pytest.mark.parametrize("metric", ["cost", "cpu_time"])
+def test_a_wall_clock_limit_is_held_against_wall_time_in_any_unit_under_any_metric(lab, metric):
+    text = "solver,instance,cpu_time,Elapsed (ms),cost\na,p,30,8000,1\nb,p,5,10000,1"
+    metrics = {"Elapsed (ms)": {"unit": "ms"}, "cost": {"goal": "min"}}
+    path = configured(lab, text, metrics=metrics, compare={"metric": metric})
+    assert lab.runs(path)["status"].tolist() == ["ok", "timeout"]
+
+
+def test_a_value_that_may_stem_from_after_the_limit_gives_no_anytime_ranking(lab):
+    text = "solver,instance,time,status,cost\na,p,900,ok,1\nb,p,10.2,timeout,2"
+    metrics = {"time": {"unit": "s"}, "cost": {"goal": "min", "anytime": True}}
+    path = configured(lab, text, metrics=metrics, compare={"metric": "cost"})
+    assert lab.runs(path)["run_shortened"].tolist() == [True, False]
+    assert "times at which runs found their values" in lab.aggregate(path=path, code=2)

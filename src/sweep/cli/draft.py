@@ -24,10 +24,6 @@ class Inline(dict[str, Any]):
     """A mapping that is written in braces, whatever it holds, if it fits in a line."""
 
 
-class InlineList(list[Any]):
-    """A list that is written in brackets."""
-
-
 @dataclass
 class Entry:
     value: Any = None  # None leaves only the comments
@@ -104,20 +100,20 @@ class _Dumper(yaml.SafeDumper):
         fits = len(str(mapping)) < WIDTH - 10
         return self.represent_mapping("tag:yaml.org,2002:map", mapping, flow_style=fits)
 
-    def represent_inline_list(self, items: InlineList) -> yaml.Node:
-        return self.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=True)
+    def represent_items(self, items: list[Any]) -> yaml.Node:
+        fits = len(str(items)) < WIDTH - 20
+        return self.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=fits or None)
 
 
 _Dumper.add_representer(str, _Dumper.represent_text)
 _Dumper.add_representer(Inline, _Dumper.represent_inline)
-_Dumper.add_representer(InlineList, _Dumper.represent_inline_list)
+_Dumper.add_representer(list, _Dumper.represent_items)
 
 
 def _as_yaml(name: str, value: Any) -> str:
-    is_short = isinstance(value, list) and len(str(value)) < WIDTH - 20
     style = None if isinstance(value, dict) else False
     return yaml.dump(
-        {name: InlineList(value) if is_short else value},
+        {name: value},
         Dumper=_Dumper,
         default_flow_style=style,
         sort_keys=False,

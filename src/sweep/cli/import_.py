@@ -6,7 +6,7 @@ from sweep.cli.draft import add_out, as_seen_from, refuse_to_overwrite, write_ne
 from sweep.cli.proposal import proposal
 from sweep.errors import SweepError
 from sweep.results.imported.config import is_written_into, read_source
-from sweep.results.imported.formats import read_piece, reconcile
+from sweep.results.imported.formats import read_pieces
 from sweep.store.folder import MANIFEST
 
 
@@ -26,8 +26,7 @@ def main(args: Namespace) -> int:
     out: Path = args.out
     refuse_to_overwrite(out)
     # Either decimal mark shows which cells are numbers.
-    pieces = [read_piece(path, as_seen_from(out, path), ".") for path in dict.fromkeys(args.files)]
-    reconcile(pieces)
+    pieces = read_pieces({as_seen_from(out, path): path for path in args.files}, ".")
     folder = Path("results", out.stem)
     is_taken = (folder / MANIFEST).exists() or any(is_written_into(folder, f) for f in args.files)
     text = proposal(pieces, f"{out.stem}-imported" if is_taken else None)

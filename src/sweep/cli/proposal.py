@@ -1,19 +1,19 @@
 """The config that `import` writes. It has only what a format or a heading states plainly."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import pyarrow.compute as pc
 
-from sweep.cli.draft import Draft, Inline, InlineList
+from sweep.cli.draft import Draft, Inline
 from sweep.errors import SweepError
 from sweep.jobs.meanings import meaning_of
 from sweep.jobs.row_fields import ADDED, BUILT_IN, CLOCKS, CPU_LIMIT, STATUSES
 from sweep.judge.metric import SECONDS_IN
 from sweep.prose import counted, first_few, listed
 from sweep.results.imported import cells
-from sweep.results.imported.headings import role_of, status_of, unit_of
-from sweep.results.imported.piece import Piece
+from sweep.results.imported.headings import role_of, status_of, summaries_in, unit_of
+from sweep.results.imported.piece import Piece, end_to_end
 from sweep.results.imported.runs import as_pattern
 
 OF_SOURCE = ("file", "parameters", "columns", "statuses", "skip", "undecided")
@@ -23,9 +23,14 @@ KEYS = (
     *(f"compare.{key}" for key in ("metric", "par", "block", "wrong", "baseline")),
 )
 HEADING = "Written by `sweep import`, from what the file's format or its headings state."
-YES, NO = InlineList(["1", "1.0", "true", "yes"]), InlineList(["0", "0.0", "false", "no"])
+NO_LIMIT = (
+    "THE TIME LIMIT IS NOT KNOWN, so an unsolved run counts as infinitely slow. Fill in this line, "
+    "and remove its #. `time` is for a wall-clock limit; for a limit on CPU time, write `cpu_time`."
+)
+YES, NO = ["1", "1.0", "true", "yes"], ["0", "0.0", "false", "no"]
 CLAIMS = ("optimal", "feasible", "infeasible", "unbounded")
-MOST_WORDS, MOST_SHOWN, LAST_ROWS = 200, 3, 5
+ENDING_RUNS = ("status", "answer", "solved", "exit code", "limit", "run_limit", CPU_LIMIT)  # roles
+MOST_WORDS, MOST_SHOWN = 200, 3
 
 
 def proposal(pieces: Sequence[Piece], name: str | None) -> str:
@@ -56,64 +61,44 @@ def proposal(pieces: Sequence[Piece], name: str | None) -> str:
         draft.comment("compare.baseline", "For speed-ups, add `baseline: {PARAMETER: VALUE}`.")
     if metric and "goal" not in first.metrics.get(metric, {}):
         draft.set("compare.par", 2, "An unsolved run counts as twice the limit. Only for a time.")
-        _say_the_limit(draft, first, table.theirs)
+        if "limits" in first.keys or {"run_limit", CPU_LIMIT} & {*first.columns, *table.theirs}:
+            draft.set("limits", first.keys.get("limits"), "The files state the time limit.")
+        else:
+            draft.offer("limits", Inline(time="SECONDS"), NO_LIMIT)
     if any("wrong_answer" in piece.columns for piece in pieces):
         draft.offer("compare.wrong", "penalise", "To fail only the wrong runs, and not their tool:")
     return draft.text(HEADING)
-
-
-def _say_the_limit(draft: Draft, first: Piece, placed: Collection[str]) -> None:
-    clocks = {"run_limit": "wall-clock", CPU_LIMIT: "CPU"}
-    if "limits" in first.keys:
-        draft.set("limits", first.keys["limits"], "As the format states it, in seconds.")
-    elif stated := [clock for name, clock in clocks.items() if name in (*first.columns, *placed)]:
-        draft.comment("limits", f"The files state each run's limit on {listed(stated)} time.")
-    else:
-        draft.offer(
-            "limits",
-            Inline(time="SECONDS"),
-            "THE TIME LIMIT IS NOT KNOWN, so an unsolved run counts as infinitely slow. Fill in "
-            "this line, and remove its #. `time` is for a wall-clock limit; for a limit on CPU "
-            "time, write `cpu_time`.",
-        )
 
 
 class Columns:
     """The files' columns, of which each gets at most one role in the draft."""
 
     def __init__(self, pieces: Sequence[Piece], draft: Draft) -> None:
-        self._draft, self._pieces = draft, pieces
+        self._draft, self._label = draft, pieces[0].label
         self._texts = {
-            name: cells.end_to_end([one.columns[name] for one in pieces if name in one.columns])
+            name: end_to_end([one.columns[name] for one in pieces if name in one.columns])
             for name in dict.fromkeys(name for piece in pieces for name in piece.columns)
         }
         self._free = [name for name in self._texts if name not in pieces[0].parameters]
         self.theirs: dict[str, str] = {}  # by our name
-        self._doubtful: list[str] = []  # numbers that may matter
 
     def place_parameters(self) -> None:
         """Place the settings, the instances and what describes them, and skip rows of totals."""
-        header = list(self._pieces[0].columns)
+        header = self._free
         if not any(map(role_of, header)) and any(re.fullmatch(r"\d+\.\d+", n) for n in header):
-            raise SweepError(f"{self._pieces[0].label} starts with a row of values; add a header")
-        settings, instances = self._named("setting"), self._named("instance")
-        instances = instances or [name for name in self._free if name.lower() == "name"]
-        parameters = [*settings, *instances]
-        self._free = [name for name in self._free if name not in parameters]
+            raise SweepError(f"{self._label} starts with a row of values; add a header")
+        instances = self._named("instance") or [name for name in header if name.lower() == "name"]
+        parameters = [*self._named("setting"), *instances]
+        self._free = [name for name in header if name not in parameters]
         self._draft.set("source.parameters", parameters, "The columns that say what was run.")
         if instances:
             self._draft.set("instance", instances, "These make up one problem.")
             self._draft.set("compare.block", instances if len(instances) > 1 else instances[0])
         for role in ("host", "repeat", "seed", "family", "expect"):
             self._place(role, self._named(role))
-        named = [word for name in settings for word in self._words(name)]
-        skip = [word for word in named if role_of(word) == "virtual best"]
-        for name in parameters:
-            last = self._texts[name][-LAST_ROWS:].to_pylist()
-            skip += [word for word in last if role_of(word) == "total"]
-        if skip:
-            comment = "Rows of totals and of virtual solvers, which are no runs."
-            self._draft.set("source.skip", list(dict.fromkeys(skip)), comment)
+        skip = [word for name in parameters for word in summaries_in(self._texts[name])]
+        if {*map(role_of, skip)} == {"total"}:  # a `mean` or a `sum` may be a real name
+            self._draft.set("source.skip", skip, "Rows of totals and virtual solvers are no runs.")
 
     def place_times(self) -> str | None:
         """Place the columns of run times, and return the one to compare by, if that is clear."""
@@ -132,12 +117,14 @@ class Columns:
 
     def place_endings(self, metric: str | None) -> None:
         """Place the status and the answer, with the meanings of their plain words."""
-        statuses = self._named("status")
+        statuses, flags = self._named("status"), [*filter(self._is_truth, self._named("solved"))]
         answers = [name for name in self._named("answer") if name == "answer" or self._strays(name)]
-        if not answers and statuses and self._has_claims(statuses[0]):
-            statuses, answers = [], statuses
-        elif answers and not statuses and self._has_only_statuses(answers[0]):
-            statuses, answers = answers, []
+        if len(both := [*statuses, *answers]) == 1:  # then people use either heading for either
+            words = self._words(both[0])
+            if any(meaning_of(word, ()) in CLAIMS for word in words):
+                statuses, answers = [], both
+            elif "ok" in map(status_of, words):
+                statuses, answers = both, []
         if self._place("answer", answers):
             words = [w for w in self._words(self.theirs["answer"]) if not meaning_of(w, ())]
             meanings = _by_status(words, {"ok": "solved", "crash": "error"})
@@ -145,12 +132,11 @@ class Columns:
             for name in self._named("objective")[:1]:
                 comment = "To check claimed optima, set the goal to min or max, and remove the #:"
                 self._draft.offer("objective", Inline(name=name, goal="min"), comment)
-        flags = list(filter(self._is_truth, self._named("solved")))
-        if not statuses and self._place("status", flags):
+        if self._place("status", statuses):
+            words = self._words(statuses[0])
+        elif self._place("status", flags):
             self._draft.set("source.statuses", {"ok": YES, "unknown": NO})
             return
-        if self._place("status", statuses or self._named("exit code") * (not answers)):
-            words = self._words(self.theirs["status"])
         else:
             times = [theirs for ours, theirs in self.theirs.items() if ours in (metric, *CLOCKS)]
             words = [word for name in times for word in self._strays(name)]
@@ -161,7 +147,6 @@ class Columns:
         """Place the time limits. A bare heading is placed only if its unit and clock are clear."""
         for role in ("run_limit", CPU_LIMIT, "limit"):
             names = [n for n in self._named(role) if self._has_numbers(n) and not self._is_truth(n)]
-            self._doubtful += names
             names = [n for n in names if _is_in_seconds(n if unit_of(n) else metric or n)]
             if role != "limit":
                 self._place(role, names)
@@ -171,13 +156,13 @@ class Columns:
                 self._place("run_limit", names)
 
     def list_the_rest(self) -> None:
-        """List each other column of words or truth values as undecided."""
+        """List each other column of words or truth values, or that may end runs, as undecided."""
         ours = {*BUILT_IN, *ADDED, "wrong_answer", "instance_hash"} - {"error", "status"}
         free = [name for name in self._free if name not in ours]
         undecided = {
-            name: self._examples(name)
+            name: [f"{word:.20}" for word in (self._strays(name) or self._words(name))[:MOST_SHOWN]]
             for name in free
-            if name in self._doubtful or self._strays(name) or self._is_truth(name)
+            if role_of(name) in ENDING_RUNS or self._strays(name) or self._is_truth(name)
         }
         if numeric := [name for name in free if name not in undecided]:
             comment = f"Measurements, unless you add them here: {first_few(numeric, 20)}."
@@ -187,7 +172,8 @@ class Columns:
                 "source.undecided",
                 undecided,
                 "DECIDE WHAT THESE COLUMNS MEAN. Add each to `parameters`, or rename it under "
-                "`columns` to status, answer, run_limit or run_cpu_limit, or delete its line here.",
+                "`columns` to status, answer, or if it is in seconds to run_limit or "
+                "run_cpu_limit, or delete its line here.",
             )
 
     def _named(self, role: str) -> list[str]:
@@ -212,23 +198,12 @@ class Columns:
         column = self._texts[name]
         return list(pc.unique(column.filter(cells.strays_in(column)))[:MOST_WORDS].to_pylist())
 
-    def _examples(self, name: str) -> InlineList:
-        words = self._strays(name) or self._words(name)
-        return InlineList(f"{word:.20}" for word in words[:MOST_SHOWN])
-
     def _has_numbers(self, name: str) -> bool:
         return bool(pc.count(cells.numbers_in(self._texts[name])).as_py())
 
     def _is_truth(self, name: str) -> bool:
         words = {word.lower() for word in self._words(name)} - {""}
         return bool(words) and words <= {*YES, *NO}
-
-    def _has_claims(self, name: str) -> bool:
-        return any(meaning_of(word, ()) in CLAIMS for word in self._words(name))
-
-    def _has_only_statuses(self, name: str) -> bool:
-        """Tell whether the column says that runs are solved, and not what they found."""
-        return "ok" in map(status_of, self._words(name)) and not self._has_claims(name)
 
 
 def _is_in_seconds(heading: str) -> bool:
@@ -240,5 +215,5 @@ def _by_status(words: Sequence[str], renamed: dict[str, str]) -> dict[str, list[
     found: dict[str, list[str]] = {}
     for word in dict.fromkeys(words):
         if status := status_of(word):
-            found.setdefault(renamed.get(status, status), InlineList()).append(as_pattern(word))
+            found.setdefault(renamed.get(status, status), []).append(as_pattern(word))
     return found

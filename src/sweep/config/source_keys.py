@@ -61,12 +61,13 @@ class Source:
         False,
     )
     missing: Missing | None = key(
-        "What it means if a setting has no row for an instance that others have: a `timeout`, an "
-        "`error`, or with `skip` that settings are compared without that instance"
+        "What it means if a setting lacks rows that others have: each is a `timeout` or an "
+        "`error`, or with `skip` the settings are compared without them"
     )
     decimal: Literal[".", ","] | None = key(
         'The decimal mark, `"."` or `","`, for a number such as `1.500` that can be read both ways'
     )
-    skip: Names = key(
-        "Rows in which a parameter has one of these values are left out, as in `[Total, VBS]`", ()
+    skip: Names | None = key(
+        "Rows in which a parameter has one of these values are left out, as in `[Total, VBS]`. "
+        "With `[]`, rows with names such as `mean` or `best` are runs"
     )

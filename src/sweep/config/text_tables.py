@@ -27,15 +27,6 @@ NUMBERS = {
 }
 
 
-class Decimal(NamedTuple):
-    """What is declared of a table's decimal mark."""
-
-    mark: str | None = None
-    remedy: str = (  # for a number that can be read in two ways
-        "save the numbers without thousands separators, and with more or fewer than three decimals"
-    )
-
-
 class TextTable(NamedTuple):
     columns: dict[str, Any]  # of Arrow, without nulls
     lines: Any  # by row, of Arrow
@@ -49,11 +40,11 @@ def check_size(rows: int, columns: int, path: PurePath) -> None:
         )
 
 
-def table_in(text: str, path: PurePath, decimal: Decimal) -> TextTable:
+def table_in(text: str, path: PurePath, decimal: str | None = None) -> TextTable:
     """Read a table without its titles, its empty rows and columns, and repeats of its header.
 
-    The header is the first row that is over half as full as most. The sniffers of DuckDB and `csv`
-    are no substitute: they split at decimal commas, and DuckDB's skips all above a faulty row.
+    The header is the first row that is over half as full as most. DuckDB's sniffer is no
+    substitute: it takes a title for the header, and reads a file with a faulty row as one column.
     """
     start = text[: 1 << 20].splitlines()[:FIRST_ROWS]
     separator = max("\t;,", key=lambda one: sum(one in line for line in start))
@@ -114,7 +105,7 @@ def _cells(text: str, separator: str, path: PurePath) -> list[Any]:
 
 
 def _with_plain_numbers(
-    column: Any, lines: Any, separator: str, decimal: Decimal, path: PurePath
+    column: Any, lines: Any, separator: str, decimal: str | None, path: PurePath
 ) -> Any:
     """Write the column's numbers with a decimal point, and without thousands separators.
 
@@ -126,13 +117,14 @@ def _with_plain_numbers(
         return column
     fits = {mark: pc.match_substring_regex(column, NUMBERS[mark]) for mark in NUMBERS}
     only = {".": pc.and_not(fits["."], fits[","]), ",": pc.and_not(fits[","], fits["."])}
-    shown = [decimal.mark] if decimal.mark else [m for m in only if pc.any(only[m]).as_py()]
+    shown = [decimal] if decimal else [m for m in only if pc.any(only[m]).as_py()]
     has_mark = pc.match_substring_regex(column, "[.,]")
     row = pc.index(pc.and_(has_mark, pc.and_(*fits.values())), True).as_py()
     if row >= 0 and len(shown) != 1:
         raise SweepError(
             f"{path}:{lines[row]}: {column[row]} could be a fraction, or have a thousands "
-            f"separator; {decimal.remedy}"
+            'separator. For results, add `decimal: "."` or `decimal: ","` under `source`. In '
+            "metadata, save the numbers ungrouped, and with more or fewer than three decimals"
         )
     plain = column
     for mark, between in THOUSANDS.items():

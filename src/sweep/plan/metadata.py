@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from sweep.config import units
 from sweep.config.document import Map, Text, resolve
 from sweep.config.text_files import MOST_BYTES, decoded, read_bytes, read_lines
-from sweep.config.text_tables import NOTHING, Decimal, table_in
+from sweep.config.text_tables import NOTHING, table_in
 from sweep.errors import SweepError, suggest
 from sweep.jobs.files import InputFile
 from sweep.jobs.row_fields import ADDED, BUILT_IN, FAMILY
@@ -71,7 +71,7 @@ def with_metadata(plan: Plan, tree: Map) -> tuple[Plan, list[str]]:
 
 def _table(path: Path) -> tuple[list[str], list[Entry]]:
     text = decoded(read_bytes(path, "a table of metadata", MOST_BYTES), path)
-    columns, lines = table_in(text, path, Decimal())
+    columns, lines = table_in(text, path)
     rows = zip(*(column.to_pylist() for column in (lines, *columns.values())), strict=True)
     names = [name.lower() if name.lower() in (FAMILY, "expect") else name for name in columns]
     return names[1:], [Entry(line, name, cells) for line, name, *cells in rows if name]

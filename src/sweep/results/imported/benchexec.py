@@ -84,8 +84,6 @@ def name_settings_and_tasks(pieces: Sequence[Piece]) -> None:
     Options tell tasks apart only where one run set has a task under several. Elsewhere they are
     each tool's own wording for the same task, and table-generator pairs such runs too.
     """
-    if not pieces:
-        return
     task = [TASK, PROPERTIES]
     wanted = (BENCHMARK, TOOL, RUN_SET, *task, OPTIONS)
     frames = [pa.table(one.columns).select(wanted).to_pandas() for one in pieces]

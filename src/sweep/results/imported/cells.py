@@ -1,7 +1,6 @@
 """Columns of text as the numbers and truth values that they hold."""
 
 import contextlib
-from collections.abc import Iterable
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -21,10 +20,6 @@ def as_text(column: Column) -> Column:
 def without_placeholders(column: Column) -> Column:
     """Return the column with null for each text that stands for nothing, such as `NA`."""
     return pc.if_else(pc.is_in(pc.utf8_lower(column), pa.array(NOTHING)), None, column)
-
-
-def end_to_end(columns: Iterable[Column]) -> Column:
-    return pa.chunked_array([chunk for one in columns for chunk in pa.chunked_array(one).chunks])
 
 
 def numbers_in(column: Column) -> Column:

@@ -1,7 +1,6 @@
 """From a config with `source` to its runs, with everything checked."""
 
 import json
-import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,7 +12,6 @@ import pyarrow as pa
 
 from sweep.config import document
 from sweep.config.document import Map, Node, Seq, Text, is_null, resolve
-from sweep.config.key_types import Answers
 from sweep.config.keys import checked, keys_of
 from sweep.config.metric_keys import metrics_in
 from sweep.config.overrides import merged, overridden
@@ -41,10 +39,10 @@ from sweep.prose import first_few, listed
 from sweep.results.imported import headings
 from sweep.results.imported.copy import COPY, About, Imported, grid_of
 from sweep.results.imported.folders import require_one_unit
-from sweep.results.imported.formats import read_piece, reconcile
+from sweep.results.imported.formats import read_pieces
 from sweep.results.imported.joining import joined, mixtures
 from sweep.results.imported.piece import Layout, Piece
-from sweep.results.imported.runs import facts_in, make_runs, solver_columns
+from sweep.results.imported.runs import make_runs, solver_columns
 from sweep.store.folder import is_frozen_plan
 
 OF_RUNNING = {*keys_of(LayoutKeys), "repeats", "stop", "slurm"} - {"name", "extends", "source"}
@@ -75,10 +73,9 @@ def read_source(
     parameters = _parameters(source, pieces, own)
     tree = merged(_keys_of(pieces[0], own, source, parameters), own)
     top, first = checked_top(tree), pieces[0].plan
-    layout = _layout(pieces, parameters)
-    if "metadata" in tree:  # in place of the folders' own
-        for piece in (one for one in pieces if one.plan):
-            piece.columns = {n: own for n, own in piece.columns.items() if n not in layout.metadata}
+    for piece in pieces if "metadata" in tree else ():
+        for name in piece.facts if piece.plan else ():  # the config's takes the place of a folder's
+            del piece.columns[name]
     plans = [piece.plan for piece in reversed(pieces) if piece.plan]
     of_folders = layered(*(layered(one.job.metrics, one.metrics) for one in plans))
     of_folders = layered(*(piece.metrics for piece in reversed(pieces)), of_folders)
@@ -89,17 +86,23 @@ def read_source(
         require_one_unit(pieces, metric.name)
         if metric.name == "wall_time" and "compare" in own and not source.wide:
             _require_wall_time(pieces, source)
-        make_runs(pieces, source, parameters, metric, limits)
-        facts = (name for piece in pieces for name in facts_in(piece) if name not in parameters)
-        described_by = [*parameters, *dict.fromkeys(facts)]
-        table = joined(pieces, described_by, source.repeats)
+        make_runs(pieces, source, parameters, metric, limits, declared.metrics)
+        facts = [*dict.fromkeys(n for piece in pieces for n in piece.facts if n not in parameters)]
+        table = joined(pieces, parameters, facts, source.repeats)
     except SweepError as error:
         raise own.place_of("source").error(str(error)) from None
     notes = [*mixtures(pieces), *dict.fromkeys(note for one in pieces for note in one.notes)]
 
+    layout, described_by = _layout(pieces, parameters, facts), [*parameters, *facts]
+    measures = {name: "" for name in table.schema.names if name not in (*BUILT_IN, *described_by)}
+    commands = {
+        name: replace(command, answers=(*rules_of(written.answers), *command.answers))
+        for one in plans
+        for name, command in one.job.commands.items()
+    }
     plan = Plan(
         name=folder.name,
-        job=replace(_job(pieces, table, described_by, written.answers), metrics=of_folders),
+        job=JobSpec("source", "", commands=commands, measures=measures, metrics=of_folders),
         grid=grid_of(table, described_by),
         omitted={},
         **plan_keys(tree, replace(top, report=first.report) if first else top),
@@ -118,7 +121,7 @@ def read_source(
         files = [n for n in naming if n in parameters and table[n].type == pa.string()]
         layout = replace(layout, files=files)
     about = About(
-        layout=replace(layout, metadata=described_by[len(parameters) :]),
+        layout=layout,
         notes=[*notes, *of_metadata],
         config=document.plain(tree),
         programs=[one for piece in pieces for one in piece.programs],
@@ -144,18 +147,15 @@ def _pieces(tree: Map, folder: Path, decimal_mark: str | None) -> list[Piece]:
     section: Any = tree["source"]
     labels: Any = section["file"] if isinstance(section["file"], Seq) else [section["file"]]
     paths: dict[str, Text] = {}
-    pieces = []
     for label in labels:
         if (other := paths.setdefault(os.path.realpath(resolve(label)), label)) is not label:
             raise label.place.error(f"{label} is the same file as {other}")
         if is_written_into(folder, Path(resolve(label))):
             raise label.place.error(f"the report would replace {label}; give the config a `name`")
-        try:
-            pieces.append(read_piece(Path(resolve(label)), str(label), decimal_mark))
-        except SweepError as error:
-            raise label.place.error(str(error)) from None
-    reconcile(pieces)
-    return pieces
+    try:
+        return read_pieces({str(label): Path(resolve(label)) for label in labels}, decimal_mark)
+    except SweepError as error:
+        raise section.place_of("file").error(str(error)) from None
 
 
 def is_written_into(folder: Path, path: Path) -> bool:
@@ -240,23 +240,18 @@ def _parameters(source: Source, pieces: Sequence[Piece], tree: Map) -> list[str]
     return names
 
 
-def _layout(pieces: Sequence[Piece], parameters: Sequence[str]) -> Layout:
-    layouts = [piece.layout for piece in pieces if piece.layout]
-
-    def union(name: str) -> list[str]:
-        names = dict.fromkeys(one for layout in layouts for one in getattr(layout, name))
-        return [one for one in names if one in parameters or name == "metadata"]
-
-    zipped = [own for one in pieces for own in (one.layout or one).together]
-    together = (tuple(n for n in own if n in parameters) for own in zipped)
-    lacking = [n for n in parameters if any(p.plan and n not in p.columns for p in pieces)]
+def _layout(pieces: Sequence[Piece], parameters: list[str], facts: list[str]) -> Layout:
+    """Return all that the pieces know of these parameters."""
+    layouts = [piece.layout for piece in pieces]
+    zipped = (tuple(n for n in own if n in parameters) for one in layouts for own in one.together)
+    lacking = {n for n in parameters for one in pieces if one.plan and n not in one.columns}
     return Layout(
-        metadata=union("metadata"),
-        options=union("options"),
-        files=union("files"),
-        together=list(dict.fromkeys(together)),
-        partial=[*dict.fromkeys([*union("partial"), *lacking])],
-        cores=union("cores"),
+        metadata=facts,
+        options=[n for n in parameters if any(n in one.options for one in layouts)],
+        files=[n for n in parameters if any(n in one.files for one in layouts)],
+        together=list(dict.fromkeys(zipped)),
+        partial=[n for n in parameters if n in lacking.union(*(one.partial for one in layouts))],
+        cores=[n for n in parameters if any(n in one.cores for one in layouts)],
         measures={name: kind for one in layouts for name, kind in one.measures.items()},
     )
 
@@ -272,23 +267,7 @@ def _metric(tree: Map, columns: Sequence[str], declared: Declared) -> Metric:
         raise place.error(str(error)) from None
 
 
-def _job(
-    pieces: Sequence[Piece], table: pa.Table, parameters: Sequence[str], answers: Answers
-) -> JobSpec:
-    """Return a job with these measurements, and what the folders' programs have declared."""
-    rules = rules_of(answers)
-    commands = {
-        name: replace(command, answers=(*rules, *command.answers))
-        for piece in reversed(pieces)
-        for name, command in (piece.plan.job.commands.items() if piece.plan else ())
-    }
-    measures = [name for name in table.schema.names if name not in (*BUILT_IN, *parameters)]
-    return JobSpec("source", "", commands=commands, measures=dict.fromkeys(measures, ""))
-
-
 def _values_named(plan: Plan, name: Text, node: Node) -> list[Any]:
     values, text = plan.grid.values(name), None if is_null(node) else str(node)
     exact = [value for value in values if identity_of(value) == identity_of(text)]
-    number = number_of(text)
-    numbers = (value for value in values if not (isinstance(value, str) or math.isnan(number)))
-    return exact or [value for value in numbers if value == number]
+    return exact or [value for value in values if value == number_of(text)]

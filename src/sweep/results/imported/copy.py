@@ -13,6 +13,8 @@ import pyarrow.parquet as pq
 
 from sweep.config.source_keys import Missing
 from sweep.errors import SweepError
+from sweep.jobs.row_fields import SOLUTION_TIMES, SOLUTION_VALUES
+from sweep.judge.claims import Says
 from sweep.judge.declared import Declared
 from sweep.plan.grid import Axis, Grid
 from sweep.plan.plan import Plan
@@ -24,12 +26,12 @@ from sweep.results.derived import Derived, metadata_notes, with_facts
 from sweep.results.imported.gaps import filled, gaps_in, refusal_of
 from sweep.results.imported.piece import Layout
 from sweep.results.origin import Origin, ProgramFiles, Variable
+from sweep.results.outcomes import answers_of
 from sweep.store import columns, migrate
 from sweep.store.folder import MANIFEST, require_format
 
 COPY = "imported.parquet"
 DESCRIPTION = b"sweep"  # in its metadata
-NO_GRID = Grid(((),))
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ class Imported(Origin):
             raise SweepError(f"{self.path} has a sweep's own runs; give {self.source} another name")
 
     def keep(self, folder: Path) -> None:
-        plan = freeze(replace(self.plan, grid=NO_GRID))
+        plan = freeze(replace(self.plan, grid=grid_of(self.table, ())))
         kept = {"plan": plan, "parameters": self.plan.names, "about": asdict(self.about)}
         table = self.table.replace_schema_metadata({DESCRIPTION: json.dumps(kept)})
         write_parquet(table, folder / COPY)
@@ -81,6 +83,10 @@ class Imported(Origin):
     def read(self, lean: bool = False) -> tuple[Results, pa.Table]:
         """Return the unchecked results, and the same runs. A `lean` frame is read-only."""
         results, table = self._read(self.table, lean)
+        if self.source and "answer" in results.runs:
+            answers, found = answers_of(results, are_marked=False)
+            if (found.unread & (answers.claims.says == Says.MEANINGLESS)).any():
+                raise SweepError(f"{self.source}: {answers.obstacle(found)}")
         gaps, missing = gaps_in(results), self.about.missing
         if gaps.empty:
             return results, table
@@ -98,8 +104,9 @@ class Imported(Origin):
         for fault in faults:
             raise SweepError(fault)
         table = columns.exact_in_pandas(table)
-        lists = [field.name for field in table.schema if lean and pa.types.is_list(field.type)]
-        runs = table.drop_columns([n for n in lists if n != "answer"]).to_pandas(split_blocks=lean)
+        lists = {field.name for field in table.schema if lean and pa.types.is_list(field.type)}
+        lists -= {"answer", SOLUTION_TIMES, SOLUTION_VALUES}
+        runs = table.drop_columns([*lists]).to_pandas(split_blocks=lean)
         no_axes = {*layout.metadata, *layout.options}
         varying = [axis.names[0] for axis in plan.grid.blocks[0] if len(axis.rows) > 1]
         results = Results(

@@ -113,7 +113,7 @@ def give_each_file_one_name(pieces: Sequence[Piece]) -> None:
         for label, name in names.items():
             first_names.setdefault(piece.hashes[label], name)
         found = piece.columns
-        for parameter in piece.layout.files if piece.layout else ():
+        for parameter in piece.layout.files:
             values = pc.unique(found[parameter])
             new = pa.array([names.get(one, one) for one in values.to_pylist()], pa.string())
             found[parameter] = new.take(pc.index_in(found[parameter], values))

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,23 +13,39 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from sweep.config.text_files import decoded, read_bytes
-from sweep.config.text_tables import Decimal, check_size, table_in
+from sweep.config.text_tables import check_size, table_in
 from sweep.errors import SweepError
 from sweep.prose import first_few
 from sweep.results.imported import aslib, benchexec, folders, hyperfine, lab, starexec
-from sweep.results.imported.piece import Column, Piece
+from sweep.results.imported.piece import Column, Piece, end_to_end, texts
 from sweep.results.origin import ProgramFiles
 from sweep.store import columns
 
 MOST_BYTES = 512 << 20  # of any file of results, uncompressed
-ASKING_FOR_THE_MARK = 'add `decimal: "."` or `decimal: ","` under `source`'
 
 
-def read_piece(path: Path, label: str, decimal_mark: str | None) -> Piece:
+def read_pieces(paths: Mapping[str, Path], decimal_mark: str | None) -> list[Piece]:
+    """Read these files and folders, by label. A run that several of them have counts once."""
+    pieces, seen = [], texts([])
+    for label, path in paths.items():
+        piece = _read(path, label, decimal_mark)
+        if not len(piece.places):
+            raise SweepError(f"{path}: this has no runs")
+        if (identities := piece.identities) is not None:
+            piece.keep(pc.invert(pc.is_in(identities, seen)))
+            seen = end_to_end([seen, identities])
+        pieces += [piece] if len(piece.places) else []
+    folders.give_each_file_one_name(pieces)
+    if of_benchexec := [piece for piece in pieces if piece.kind == benchexec.KIND]:
+        benchexec.name_settings_and_tasks(of_benchexec)
+    return pieces
+
+
+def _read(path: Path, label: str, decimal_mark: str | None) -> Piece:
     """Read a file or a folder by the rules of its format."""
     if path.is_dir():
         inside = [path / name for name in (*lab.FILES, aslib.FILE) if (path / name).is_file()]
-        return read_piece(inside[0], label, decimal_mark) if inside else folders.read(path, label)
+        return _read(inside[0], label, decimal_mark) if inside else folders.read(path, label)
     data = read_bytes(path, "a file of results", MOST_BYTES)
     start = data[:1024].decode(json.detect_encoding(data), "ignore")
     if data.startswith(b"PAR1") and b"\0" in data:
@@ -42,24 +58,15 @@ def read_piece(path: Path, label: str, decimal_mark: str | None) -> Piece:
     elif aslib.is_arff(text := decoded(data, path)):
         piece = aslib.read(text, path, label)
     else:
-        table = table_in(text, path, Decimal(decimal_mark, ASKING_FOR_THE_MARK))
-        piece = Piece(label, "a table", table.columns, table.lines)
+        piece = Piece(label, "a table", *table_in(text, path, decimal_mark))
         if piece.columns.keys() >= starexec.HEADER:
             piece = starexec.read(piece)
         elif tuple(piece.columns)[:3] == hyperfine.HEADER:
             piece = hyperfine.read_csv(piece)
-    if not len(piece.places):
-        raise SweepError(f"{path}: this has no runs")
     own = [f"{label} {hashlib.sha256(data).hexdigest()[:8]}"]
     programs = piece.programs or [ProgramFiles(piece.kind, None, None, ())]
     piece.programs = [one._replace(files=own) for one in programs]
     return piece
-
-
-def reconcile(pieces: Sequence[Piece]) -> None:
-    """Settle the names that depend on all files of a source."""
-    folders.give_each_file_one_name(pieces)
-    benchexec.name_settings_and_tasks([one for one in pieces if one.kind == benchexec.KIND])
 
 
 def _parsed_json(text: str, path: Path) -> Any:

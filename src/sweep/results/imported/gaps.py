@@ -8,22 +8,35 @@ import pyarrow as pa
 from sweep.config.text_tables import check_size
 from sweep.jobs.row_fields import CPU_LIMIT
 from sweep.judge.grouping import codes_of, first_rows, key_label
+from sweep.prose import counted
 from sweep.results import Results
 from sweep.results.imported.piece import Layout
 
 
 def gaps_in(results: Results) -> pd.DataFrame:
-    """Return a row for each gap. Its `setting` and its `instance` are positions of other runs."""
+    """Return a row for each missing run. Its `setting` and `instance` are positions of other runs.
+
+    A setting owes an instance as many repeats as any other has there, but no more than it has
+    anywhere itself. So a solver that ran once throughout lacks nothing beside one that ran often.
+    """
     runs, design = results.runs, results.schema.design
-    present = pd.DataFrame({"group": codes_of(runs, design.by)})
+    rows = pd.DataFrame({"group": codes_of(runs, design.by), "repeat": runs["repeat"].to_numpy()})
     for side, names in (("setting", design.setting), ("instance", design.block)):
         codes = codes_of(runs, (*design.by, *names))
-        present[side] = first_rows(codes)[codes]
-    settings, instances = (present[["group", n]].drop_duplicates() for n in ("setting", "instance"))
-    due = settings["group"].value_counts() @ instances["group"].value_counts()
-    check_size(due, 1, PurePath(f"{results.name}, with each setting on each instance"))
-    pairs = settings.merge(instances).merge(present.drop_duplicates(), how="left", indicator=True)
-    return pairs[pairs["_merge"] == "left_only"]
+        rows[side] = first_rows(codes)[codes]
+    present = rows.groupby(["group", "setting", "instance"], as_index=False)["repeat"]
+    counts = present.agg(has="size", last="max")
+    settings, instances = (
+        counts.groupby(["group", side], as_index=False).agg(**{f"of_{side}": ("has", "max")})
+        for side in ("setting", "instance")
+    )
+    whole = PurePath(f"{results.name}, with each setting on each instance")
+    check_size(settings["group"].value_counts() @ instances["group"].value_counts(), 1, whole)
+    pairs = settings.merge(instances).merge(counts, how="left").fillna({"has": 0, "last": -1})
+    due = pairs[["of_setting", "of_instance"]].min(axis=1)
+    check_size(due.sum(), 1, whole)
+    gaps = pairs.loc[pairs.index.repeat(due - pairs["has"].astype(int))]
+    return gaps.assign(repeat=gaps["last"].astype(int) + 1 + gaps.groupby(level=0).cumcount())
 
 
 def refusal_of(gaps: pd.DataFrame, results: Results) -> str:
@@ -31,10 +44,10 @@ def refusal_of(gaps: pd.DataFrame, results: Results) -> str:
     design, own = results.schema.design, gaps[gaps["setting"] == gaps["setting"].mode()[0]]
     setting, instance = (results.runs.iloc[own[side].iloc[0]] for side in ("setting", "instance"))
     return (
-        f"{key_label(dict(setting[[*design.setting]]))} has no rows for {len(own):,} of the "
-        f"instances, such as {key_label(dict(instance[[*design.by, *design.block]]))}. Under "
+        f"{key_label(dict(setting[[*design.setting]]))} lacks {counted(len(own), 'row')} that "
+        f"others have, such as for {key_label(dict(instance[[*design.by, *design.block]]))}. Under "
         "`source`, add `missing: timeout` if such runs timed out, `missing: error` if they failed, "
-        "or `missing: skip` to compare without those instances"
+        "or `missing: skip` to compare without them"
     )
 
 
@@ -49,5 +62,5 @@ def filled(
         rows = gaps["setting" if name in of_setting else "instance"]
         found[name] = table[name].take(pa.array(rows))
     found["run_id"] = pa.array([f"missing:{number + 1}" for number in range(len(gaps))])
-    found |= {"status": pa.repeat(status, len(gaps)), "repeat": pa.repeat(0, len(gaps))}
+    found |= {"status": pa.repeat(status, len(gaps)), "repeat": pa.array(gaps["repeat"])}
     return pa.concat_tables([table, pa.table(found, schema=table.schema)])

@@ -5,9 +5,13 @@ Each pattern is for a whole heading or word, in lower case and with spaces for i
 
 import re
 
-from sweep.judge.metric import SECONDS_IN
+import pyarrow.compute as pc
 
-UNIT = f"( in)?( (?P<unit>{'|'.join(SECONDS_IN)}))?"
+from sweep.judge.metric import SECONDS_IN
+from sweep.results.imported.piece import Column
+
+# In a heading such as `time_min`, the word is as likely to mean the least of several times.
+UNIT = f"( in)?( (?P<unit>{'|'.join(unit for unit in SECONDS_IN if unit != 'min')}))?"
 HEADINGS = {
     "setting": "(solver|algorithm|planner|prover|tool|program|method|config|configuration|setting)"
     "s?( ?name)?",
@@ -19,7 +23,7 @@ HEADINGS = {
     "expect": "expect|expected( (answer|result|verdict))?",
     "objective": "(objective|obj)( value)?|cost",
     "family": "family",
-    "host": "host( ?name)?|node|machine",
+    "host": "host( ?name)?|machine",
     "repeat": "repeat|repetition|rep",
     "seed": "(random )?seed",
     "time": f"((run|running|solve|solving|total) ?)?time{UNIT}|seconds|secs",
@@ -28,14 +32,13 @@ HEADINGS = {
     "limit": f"(time ?limit|time ?out|cut ?off( time)?){UNIT}",
     "run_limit": f"(run limit|wall( ?clock)?( ?time)? limit){UNIT}",
     "run_cpu_limit": f"(run )?cpu( ?time)? limit{UNIT}",
-    "virtual best": "vbs|vws|virtual (best|worst)( solver)?",
-    "total": "(grand )?totals?|sum|mean|average|geo(metric)? ?mean",
-    "extreme": "min|max|best|worst|oracle",
+    "total": "(grand |sub ?)?totals?|vbs|vws|virtual (best|worst)( solver)?",  # never a run
+    "summary": "sum|mean|average|avg|median|geo(metric)? ?mean|min|max|best|worst|oracle",
 }
-SUMMARIES = ("virtual best", "total", "extreme")  # such a column is no solver
+SUMMARIES = ("total", "summary")
 STATUSES = {
     "ok": "ok|solved|success|successful|completed?",
-    "timeout": "t ?o|tle|timed? ?out|time limit( exceeded| reached)?|out of time",
+    "timeout": "t ?o|tle|timed? ?out|time limit( exceeded| reached)?|out of time|inf",
     "memout": "m ?o|mle|oom|mem(ory)? ?out|out of memory",
     "crash": "crash|crashed|segfault",
     "error": "error|fail|failed|failure",
@@ -45,6 +48,14 @@ STATUSES = {
 
 def role_of(heading: str) -> str | None:
     return _first_that_fits(heading, HEADINGS)
+
+
+def summaries_in(column: Column) -> list[str]:
+    """Return the column's distinct values that read like a total, a mean or a virtual best."""
+    words = pc.unique(column)
+    plain = pc.utf8_trim(pc.replace_substring_regex(words, r"[^\pL\pN]+", " "), " ")
+    pattern = f"(?i)^({'|'.join(HEADINGS[role] for role in SUMMARIES)})$"
+    return list(words.filter(pc.match_substring_regex(plain, pattern)).to_pylist())
 
 
 def status_of(word: str) -> str | None:

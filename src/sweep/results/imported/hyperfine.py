@@ -1,14 +1,12 @@
 """hyperfine's exports: JSON with the time of each run, and CSV with the mean of each command."""
 
-from dataclasses import replace
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 import pyarrow.compute as pc
 
 from sweep.errors import SweepError
-from sweep.results.imported.piece import Piece, columns_of, texts
+from sweep.results.imported.piece import Layout, Piece, columns_of, texts
 
 HEADER = ("command", "mean", "stddev")  # the start of the CSV file's
 TIMES = ("mean", "stddev", "median", "user", "system", "min", "max")
@@ -19,18 +17,20 @@ def is_json(found: Any) -> bool:
 
 
 def read_json(found: Any, path: Path, label: str) -> Piece:
-    """Make a run of each timing. An exit code other than 0 has no meaning until it is declared."""
+    """Make a run of each timing. An exit code other than 0 has no meaning until it is declared.
+
+    `memory_usage_byte` is left out, since it is the peak of all commands so far.
+    """
     rows, places = [], []
     try:
         for number, result in enumerate(found["results"], start=1):
             setting = {f"parameter_{k}": v for k, v in result.get("parameters", {}).items()}
             times = result["times"]
             codes = result.get("exit_codes") or [0] * len(times)
-            runs = zip_longest(times, codes, result.get("memory_usage_byte") or ())
-            for repeat, (time, code, memory) in enumerate(runs):
+            for repeat, (time, code) in enumerate(zip(times, codes, strict=True)):
                 status = {0: "ok", None: "crash"}.get(code, f"exit code {code}")
                 row = {"command": result["command"], **setting, "repeat": repeat, "status": status}
-                rows.append(row | {"wall_time": time} | ({"peak_memory": memory} if memory else {}))
+                rows.append(row | {"wall_time": time})
                 places.append(f"{number}.{repeat + 1}")
     except (KeyError, TypeError, ValueError, AttributeError):
         raise SweepError(
@@ -52,7 +52,6 @@ def read_csv(table: Piece) -> Piece:
 
 def _described(piece: Piece, metric: str) -> Piece:
     setting = ("command", *(name for name in piece.columns if name.startswith("parameter_")))
-    keys = {"compare": {"metric": metric}}
-    return replace(
-        piece, kind="hyperfine's export", parameters=setting, together=[setting], keys=keys
-    )
+    piece.kind, piece.keys = "hyperfine's export", {"compare": {"metric": metric}}
+    piece.parameters, piece.layout = setting, Layout(together=[setting])
+    return piece

@@ -1,6 +1,6 @@
 """What one file or folder of a source gives, whatever its format."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,17 +12,19 @@ from sweep.config.source_keys import Status
 from sweep.config.text_tables import check_size
 from sweep.errors import SweepError, suggest
 from sweep.jobs.plain_values import clean
+from sweep.jobs.row_fields import FAMILY
 from sweep.plan.plan import Plan
 from sweep.results.origin import ProgramFiles, Variable
 
 Column = Any  # an Arrow array
+FACTS = (FAMILY, "expect")  # a file's columns of these names are taken as those of `metadata`
 
 
 @dataclass(frozen=True)
 class Layout:
     """What a sweep knows of its columns, as the fields of `Results` with these names."""
 
-    metadata: Sequence[str] = ()
+    metadata: Sequence[str] = FACTS
     options: Sequence[str] = ()  # the parameters that a setting's name stands for
     files: Sequence[str] = ()
     together: Sequence[Sequence[str]] = ()
@@ -45,14 +47,13 @@ class Piece:
     statuses: Mapping[Status, Sequence[str]] = field(default_factory=dict)
     keys: Mapping[str, Any] = field(default_factory=dict)
     metrics: Metrics = field(default_factory=dict)
-    together: Sequence[Sequence[str]] = ()  # parameters that make up one setting between them
+    layout: Layout = Layout()
     # What it tells of itself.
     traits: Mapping[str, Collection[str]] = field(default_factory=dict)  # such as "CPU models"
     programs: Sequence[ProgramFiles] = ()
     notes: list[str] = field(default_factory=list)
     # Only a sweep's folder has these.
     plan: Plan | None = None
-    layout: Layout | None = None
     launches: Sequence[Mapping[str, Any]] = ()
     hashes: Mapping[str, str] = field(default_factory=dict)
     variables: Sequence[Variable] = ()
@@ -60,12 +61,14 @@ class Piece:
     def place_of(self, row: int) -> str:
         return f"{self.label}:{self.places[row]}"
 
+    @property
+    def facts(self) -> list[str]:
+        return [name for name in self.layout.metadata if name in self.columns]
+
     def keep(self, rows: Column) -> None:
         """Leave out the rows that this mask does not mark."""
         self.columns = {name: own.filter(rows) for name, own in self.columns.items()}
         self.places = self.places.filter(rows)
-        if self.identities is not None:
-            self.identities = self.identities.filter(rows)
 
     def require(self, name: str, also: Collection[str] = ()) -> None:
         """Refuse the piece if it lacks this column. The hint may `also` name some others."""
@@ -91,3 +94,7 @@ def ranked_on(*instance: str, **compare: Any) -> dict[str, Any]:
 
 def texts(values: Sequence[str | None]) -> Column:
     return pa.array(values, pa.string())
+
+
+def end_to_end(columns: Iterable[Column]) -> Column:
+    return pa.chunked_array([chunk for one in columns for chunk in pa.chunked_array(one).chunks])

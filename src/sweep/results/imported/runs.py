@@ -11,30 +11,24 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sweep.config.metric_keys import Metrics
 from sweep.config.sections import Limits
 from sweep.config.source_keys import Source, Status, Wide
 from sweep.config.text_tables import check_size
 from sweep.errors import SweepError
-from sweep.jobs.row_fields import (
-    ADDED,
-    BUILT_IN,
-    CLOCKS,
-    CORES,
-    CPU_LIMIT,
-    FAMILY,
-    RESOURCES,
-    column_of,
-)
+from sweep.jobs.row_fields import CLOCKS, CORES, CPU_LIMIT, RESOURCES, column_of
 from sweep.judge.arrays import Floats
-from sweep.judge.metric import Metric
+from sweep.judge.grouping import short_names
+from sweep.judge.metric import SECONDS_IN, Metric
 from sweep.judge.values import numbers_in
 from sweep.judge.verdicts import OVERSHOOT
+from sweep.plan.compare import objective_in
 from sweep.prose import counted, listed
 from sweep.results.imported import cells, headings
-from sweep.results.imported.joining import SOURCE_FILE, file_names
-from sweep.results.imported.piece import Column, Piece, texts
+from sweep.results.imported.piece import FACTS, Column, Piece, end_to_end, texts
+from sweep.results.shortened import cut_short
 
-FACTS = (FAMILY, "expect")  # these columns are taken as those of `metadata`
+SOURCE_FILE = "source_file"
 NUMERIC = (*RESOURCES, "run_limit", CPU_LIMIT, CORES)
 WORDS = ("status", "answer", "host", "run_id", "job_version", "family", "version")
 Statuses = Mapping[Status, Sequence[str]]
@@ -45,24 +39,27 @@ CLOCK_OF = {"run_limit": "wall_time", CPU_LIMIT: "cpu_time"}
 def make_runs(
     pieces: Sequence[Piece],
     source: Source,
-    parameters: Sequence[str],
+    parameters: list[str],
     metric: Metric,
     limits: Limits,
+    metrics: Metrics,
 ) -> None:
     """Turn the rows of each piece into runs, in place."""
-    names, with_status = file_names([piece.label for piece in pieces]), []
+    names = {piece.label: PurePath(piece.label).name.partition(".")[0] for piece in pieces}
+    if len({*names.values()} - {""}) < len(names):
+        names = short_names([*names])
+    with_status = []
     for piece in pieces:
         _rename(piece, source.columns)
-        if source.wide and not piece.plan:
-            _give_each_run_a_row(piece, source.wide, parameters)
         if len(pieces) > 1 or SOURCE_FILE in parameters:
             piece.columns[SOURCE_FILE] = pa.repeat(names[piece.label], len(piece.places))
-        for name in source.parameters:
-            if name in parameters and not piece.plan:
-                piece.require(name, also=[SOURCE_FILE])
-        _leave_out_other_rows(piece, parameters, source.skip)
+        if source.wide and not piece.plan:
+            _give_each_run_a_row(piece, source.wide, parameters)
         with_status.append("status" in piece.columns)
         if not piece.plan:
+            for name in filter(parameters.__contains__, source.parameters):
+                piece.require(name, also=[SOURCE_FILE])
+            _leave_out_other_rows(piece, parameters, source.skip)
             messages = _read_statuses(piece, source.statuses, metric)
             _read_types(piece, parameters, metric)
             # A run's `error` is the file's own, or else its word for the status.
@@ -73,12 +70,8 @@ def make_runs(
         for piece in pieces:
             _give_up_by_the_answer(piece)
     for piece, has_status in zip(pieces, with_status, strict=True):
-        described_by = [*parameters, *facts_in(piece), SOURCE_FILE]
-        _apply_limits(piece, limits, metric, has_status, described_by)
-
-
-def facts_in(piece: Piece) -> list[str]:
-    return [n for n in (piece.layout.metadata if piece.layout else FACTS) if n in piece.columns]
+        times = {name: _times(piece, clock, metric, metrics) for name, clock in CLOCK_OF.items()}
+        _apply_limits(piece, limits, times, metric, has_status, parameters)
 
 
 def _has_status(piece: Piece, status: str) -> bool:
@@ -105,17 +98,23 @@ def _give_up_by_the_answer(piece: Piece) -> None:
     piece.columns["status"] = pc.if_else(gave_up, "ok", status)
 
 
-def _leave_out_other_rows(piece: Piece, parameters: Sequence[str], skip: Sequence[str]) -> None:
-    """Drop the rows that `source.skip` names, and refuse a row that has no parameter at all."""
+def _leave_out_other_rows(piece: Piece, parameters: list[str], skip: Sequence[str] | None) -> None:
+    """Drop the rows that `source.skip` names, and refuse other rows that may be no runs."""
     names = [name for name in parameters if name in piece.columns and name != SOURCE_FILE]
-    if not names or piece.plan:
+    if not names:
         return
-    if skip:
+    if skip is None and not piece.parameters:
+        if words := [word for n in names for word in headings.summaries_in(piece.columns[n])]:
+            raise SweepError(
+                f"the rows of {listed(words, MOST_NAMED)} in {piece.label} may sum up other rows. "
+                f"Under `source`, add `skip: {json.dumps(words)}`, or `skip: []` if they are runs"
+            )
+    elif skip:
         found = [pc.is_in(piece.columns[name], texts(skip)) for name in names]
         piece.keep(pc.invert(reduce(pc.or_, found)))
-        piece.notes.append(f"source.skip leaves out the rows of {listed(skip, 8)}")
-    if not len(piece.places):
-        raise SweepError(f"source.skip leaves no row of {piece.label}")
+        piece.notes.append(f"source.skip leaves out the rows of {listed(skip, MOST_NAMED)}")
+        if not len(piece.places):
+            raise SweepError(f"source.skip leaves no row of {piece.label}")
     is_blank = reduce(pc.and_, (pc.equal(piece.columns[name], "") for name in names))
     if (row := pc.index(is_blank, True).as_py()) >= 0:
         raise SweepError(
@@ -174,7 +173,7 @@ def _rename(piece: Piece, names: Mapping[str, str]) -> None:
 
 def solver_columns(piece: Piece, placed: Collection[str]) -> list[str]:
     """Return the columns that are neither placed, nor facts, nor summaries of the others."""
-    names = (name for name in piece.columns if name not in (*placed, *FACTS))
+    names = (name for name in piece.columns if name not in (*placed, *FACTS, SOURCE_FILE))
     return [name for name in names if headings.role_of(name) not in headings.SUMMARIES]
 
 
@@ -190,11 +189,11 @@ def _give_each_run_a_row(piece: Piece, wide: Wide, parameters: Collection[str]) 
     check_size(len(piece.places) * len(names), len(others) + 2, PurePath(piece.label))
     rows = np.tile(np.arange(len(piece.places)), len(names))
     solvers = pa.array(names).take(np.repeat(np.arange(len(names)), len(piece.places)))
-    values = cells.end_to_end([piece.columns[name] for name in names])
+    values = end_to_end([piece.columns[name] for name in names])
     found = {name: own.take(rows) for name, own in others.items()}
     found |= {wide.parameter: solvers, wide.measurement: values}
     places = pc.binary_join_element_wise(piece.places.take(rows).cast(pa.string()), solvers, ":")
-    piece.columns, piece.places, piece.identities = found, places, None
+    piece.columns, piece.places = found, places
 
 
 def _read_statuses(piece: Piece, declared: Statuses, metric: Metric) -> Column:
@@ -204,10 +203,8 @@ def _read_statuses(piece: Piece, declared: Statuses, metric: Metric) -> Column:
     """
     found = piece.columns
     has_status = "status" in found
-    if has_status:
-        words = found["status"]
-    else:
-        words = pa.repeat("ok", len(piece.places))
+    words = found["status"] if has_status else pa.repeat("ok", len(piece.places))
+    if not has_status:
         for name in [name for name in dict.fromkeys([*CLOCKS, metric.name]) if name in found]:
             is_time = name in CLOCKS or metric.is_duration
             may_be_empty = "answer" in found or name != metric.name
@@ -232,9 +229,7 @@ def _read_statuses(piece: Piece, declared: Statuses, metric: Metric) -> Column:
 
 def _asking_for_meanings(words: Sequence[str], declared: Statuses) -> str:
     """Return the refusal of these statuses, with a line that extends the declared ones."""
-    example: dict[str, list[str]] = {
-        status: list(patterns) for status, patterns in declared.items()
-    }
+    example = {str(status): list(patterns) for status, patterns in declared.items()}
     for word in words[:MOST_NAMED]:
         example.setdefault(headings.status_of(word) or "MEANING", []).append(as_pattern(word))
     line = json.dumps(example, ensure_ascii=False)
@@ -254,8 +249,10 @@ def as_pattern(word: str) -> str:
 
 
 def _in_place_of_values(words: Column, is_time: bool, may_be_empty: bool) -> Column:
-    """Return `ok` for each value, and otherwise the cell's word. A negative time is no value."""
-    is_value = pc.greater_equal(cells.numbers_in(words), 0 if is_time else -np.inf)
+    """Return `ok` for each value, and otherwise the cell's word. -1 and inf are no times."""
+    numbers = cells.numbers_in(words)
+    is_a_time = pc.and_(pc.greater_equal(numbers, 0), pc.is_finite(numbers))
+    is_value = pc.or_(is_a_time, not is_time)
     is_empty = pc.invert(cells.strays_in(words))
     is_value = pc.coalesce(is_value, pc.and_(is_empty, may_be_empty))
     is_truth = pc.is_in(pc.utf8_lower(words), pa.array(["true", "false"]))
@@ -272,19 +269,23 @@ def _meaning(word: str, declared: Statuses, of_the_format: Statuses) -> str | No
 
 
 def _apply_limits(
-    piece: Piece, limits: Limits, metric: Metric, has_status: bool, parameters: Collection[str]
+    piece: Piece,
+    limits: Limits,
+    clocks: Mapping[str, Floats | None],
+    metric: Metric,
+    has_status: bool,
+    parameters: list[str],
 ) -> None:
     """Make a time-out of each run that reaches its limit, unless its own tool judged it there."""
-    found, count = dict(piece.columns), len(piece.places)
+    found, count = piece.columns, len(piece.places)
     is_ok = pc.equal(found["status"], "ok").to_numpy(zero_copy_only=False)
-    is_late, is_cut = np.zeros((2, count), bool)
-    given = {"run_limit": limits.time, CPU_LIMIT: limits.cpu_time}
-    for name, clock in CLOCK_OF.items():
+    is_late, cut_at = np.zeros(count, bool), np.full(count, np.nan)
+    for name, given in (("run_limit", limits.time), (CPU_LIMIT, limits.cpu_time)):
         stated = np.where(_numbers(piece, name) > 0, _numbers(piece, name), np.nan)
-        lower = np.fmin(stated, given[name] or np.nan)
-        if given[name] is None and (other := limits.time or limits.cpu_time):
+        lower = np.fmin(stated, given or np.nan)
+        if given is None and (other := limits.time or limits.cpu_time):
             lower[lower > other] = np.nan  # the config's only limit takes its place
-        times = _times(piece, clock, metric)
+        times = clocks[name]
         if times is not None and (is_ok & (times < 0)).any():
             place = piece.place_of(int((is_ok & (times < 0)).argmax()))
             raise SweepError(f"{place}: this run is ok, but its time is negative")
@@ -294,19 +295,19 @@ def _apply_limits(
         found[name] = pa.array(lower, from_pandas=True)
         if times is not None:
             is_late |= is_ok & (times >= lower) & ~((lower == stated) & has_status)
-            is_cut |= (lower != stated) & (times > lower * OVERSHOOT)
+            # Where the file states no limit, the config's may be the one that ended the run.
+            is_cut = (lower != stated) & (times > np.where(stated > 0, lower, lower * OVERSHOOT))
+            cut_at = np.fmin(cut_at, np.where(is_cut, lower, np.nan))
         elif not (has_status or "answer" in found):
             raise SweepError(
                 f"{piece.label} has a time limit, but no status, and no column is known to have "
-                f"the runs' times; name one, in seconds, as in `columns: {{{clock}: time}}`, or "
-                f"add `metrics: {{{metric.name}: {{unit: s}}}}` if that is one"
+                f"the runs' times; name one, in seconds, as in `columns: {{{CLOCK_OF[name]}: time}}"
+                f"`, or add `metrics: {{{metric.name}: {{unit: s}}}}` if that is one"
             )
     found["status"] = pc.if_else(is_late, "timeout", found["status"])
-    # What such a run has found, it may have found after the limit.
-    kept = {*BUILT_IN, *ADDED, *parameters, *[metric.name] * metric.is_time}
-    for name in found.keys() - kept if is_cut.any() else ():
-        found[name] = pc.if_else(is_cut, pa.scalar(None, found[name].type), found[name])
-    piece.columns = found
+    objective = objective_in(piece.plan) if piece.plan else None
+    kept = [*parameters, *piece.facts, SOURCE_FILE, *[metric.name] * metric.is_time]
+    found |= cut_short(found, cut_at > 0, cut_at, kept, objective.column if objective else None)
 
     if metric.is_time and not (has_status or found.keys() & {"answer", *CLOCK_OF}):
         piece.notes.append(
@@ -321,12 +322,19 @@ def _apply_limits(
         )
 
 
-def _times(piece: Piece, clock: str, metric: Metric) -> Floats | None:
-    """Return the runs' seconds by that clock, or else by the metric, or by the other clock."""
-    if clock not in piece.columns and metric.per_second and metric.name in piece.columns:
-        return _numbers(piece, metric.name) / metric.per_second
-    names = [name for name in (clock, *CLOCK_OF.values()) if name in piece.columns]
-    return _numbers(piece, names[0]) if names else None
+def _times(piece: Piece, clock: str, metric: Metric, metrics: Metrics) -> Floats | None:
+    """Return the runs' seconds by that clock, or else by the nearest time that the piece has."""
+    units = dict.fromkeys(CLOCKS, "s") | {
+        n: own["unit"] for n, own in metrics.items() if "unit" in own
+    }
+    units[metric.name] = metric.unit or ""
+    roles = {name: headings.role_of(name) for name in units if name in piece.columns}
+    nearness = {n: (own != clock, own in CLOCKS, n != metric.name) for n, own in roles.items()}
+    for name in sorted(roles, key=nearness.__getitem__):
+        is_whole = name == metric.name or roles[name] in ("time", *CLOCKS)
+        if is_whole and (seconds := SECONDS_IN.get(str(units[name]).lower())):
+            return _numbers(piece, name) / (1 / seconds)
+    return None
 
 
 def _numbers(piece: Piece, name: str) -> Floats:

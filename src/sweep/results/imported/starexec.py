@@ -6,7 +6,7 @@ from dataclasses import replace
 import pyarrow.compute as pc
 
 from sweep.config.source_keys import Status
-from sweep.results.imported.piece import Piece, ranked_on, texts
+from sweep.results.imported.piece import Layout, Piece, ranked_on, texts
 
 SETTING, STAGE = ("solver", "configuration"), "stage number"
 HEADER = {"benchmark", *SETTING, "status", "cpu time", "wallclock time", "result"}
@@ -35,7 +35,7 @@ def read(table: Piece) -> Piece:
         kind="a StarExec job",
         columns=found,
         parameters=(*SETTING, "benchmark", *stages),
-        together=[SETTING],
+        layout=Layout(together=[SETTING]),
         statuses=STATUSES,
         keys=ranked_on("benchmark", metric="wall_time", by=stages),
     )
