@@ -17,7 +17,7 @@ from sweep.judge.metric import MetricChoice
 from sweep.report.write import Subject, Written, write_report
 from sweep.results import Results
 from sweep.results.checked import checked, export_runs
-from sweep.results.folder import read_results
+from sweep.results.folder import FolderResults, read_results
 from sweep.results.imported.copy import COPY, Imported
 from sweep.results.load import counted, ids_of, results_in
 from sweep.stats.tables.subsets import part_of, selected
@@ -94,9 +94,7 @@ class Exported(NamedTuple):
 def _export_folder(folder: Folder, request: Request, into: Path | None) -> Exported:
     if not request.everything and (part := _part_of_the_whole(folder)):
         return Exported(part, part, folder.plan().report, _unkept_notes(folder))
-    read = read_results(folder, request.everything, lean=True)
-    if read.faults and read.states.having(["ok"]).any() and not read.states.pending().any():
-        raise SweepError(read.faults[0])
+    read = _read(folder, request.everything)
     stored = export_runs(read.results, read.table, into) if into else checked(read.results)
     results = replace(
         counted(stored, read.stopped), subset=folder.narrowing and folder.narrowing.text
@@ -104,12 +102,20 @@ def _export_folder(folder: Folder, request: Request, into: Path | None) -> Expor
     return Exported(results, stored, folder.plan().report, _unkept_notes(folder))
 
 
+def _read(folder: Folder, everything: bool = False) -> FolderResults:
+    """Read the runs, and refuse a derived measurement that fails on a finished sweep."""
+    read = read_results(folder, everything, lean=True)
+    if read.faults and read.states.having(["ok"]).any() and not read.states.pending().any():
+        raise SweepError(read.faults[0])
+    return read
+
+
 def _part_of_the_whole(folder: Folder) -> Results | None:
     """Return the runs that `--set` has left of the config's, with answers judged among all."""
     if not (folder.narrowing and folder.narrowing.whole):
         return None
     ids = read_stored(folder, folder.plan(), ()).ids
-    read = read_results(replace(folder, chosen=folder.narrowing.whole), lean=True)
+    read = _read(replace(folder, chosen=folder.narrowing.whole))
     if not np.isin(ids, read.states.ids).all():  # then it is another sweep, and no part of this one
         return None
     whole = counted(checked(read.results), read.stopped)
