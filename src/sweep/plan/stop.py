@@ -47,6 +47,10 @@ def with_stop(plan: Plan, node: Node | None) -> Plan:
             f"the baseline {program} is not in the grid, nor an earlier build of a program in it; "
             "name the present build without its @, or add --set stop=null"
         )
+    if stop.when and metric_in(plan).is_integral:
+        raise node.place.error(
+            "`stop.when` cannot decide by primal_integral; use primal_gap, or only a `budget`"
+        )
     objective = objective_in(plan)
     is_by_gap = objective and plan.compare and plan.compare.metric == objective.gap_column
     if stop.when and objective and is_by_gap and not _has_known_values(plan):

@@ -291,6 +291,13 @@ def test_a_bad_stop_section_is_refused_at_its_line(lab, stop, message):
     assert message in output
 
 
+def test_the_primal_integral_is_not_raced(lab):
+    keys = {"objective": {"goal": "min"}, "compare": {"metric": "primal_integral"}}
+    job = {"command": ["true", "{x}"], "parse": {"objective": "o (.*)"}}
+    lab.config(job, grid={"x": [1, 2]}, limits={"time": 9}, stop={"when": "best"}, **keys)
+    assert "cannot decide by primal_integral" in lab.sweep("plan", "s.yaml", code=2)
+
+
 def test_a_parameter_named_stop_can_still_be_set(lab):
     lab.config({"command": ["true", "{stop}"]}, params={"stop": 1})
     lab.here("--set", "stop=[2,3]", "--set", "stop.budget=5")

@@ -42,7 +42,6 @@ class Decision:
     score: float  # its mean on those runs that the reference has too; NaN before the first look
     reference_score: float  # on the same instances and repeats
     course: tuple[tuple[int, float], ...]  # after so many runs, its score over the reference's
-    is_overturned: bool = False
 
 
 @dataclass(frozen=True)
