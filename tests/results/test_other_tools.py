@@ -195,7 +195,7 @@ def test_run_sets_that_share_no_task_are_one_setting(lab):
 
 def test_in_lab_an_explained_give_up_is_unsolved_and_no_id_is_needed(lab):
     endings = [
-        {"coverage": 1, "planner_time": 4.0, "total_time": 1.0},
+        {"coverage": 1, "planner_time": 4.0, "total_time": 1.0, "unexplained_errors": ["noise"]},
         {"coverage": 0, "error": "search-unsolved-incomplete"},
         {"coverage": 0, "error": "search-unsolvable"},
         {"coverage": 0, "error": "search-out-of-time"},
@@ -205,6 +205,7 @@ def test_in_lab_an_explained_give_up_is_unsolved_and_no_id_is_needed(lab):
     runs = {f"r{n}": shared | {"problem": f"p{n}"} | own for n, own in enumerate(endings)}
     results = imported(lab, {"properties": runs})
     assert results.runs["status"].tolist() == ["ok", "ok", "ok", "timeout", "error"]
+    assert "1 runs in properties have unexplained errors" in "".join(results.notes)
     assert results.runs["answer"].tolist()[:3] == ["solved", "unknown", "unknown"]
     assert ranking_table(results)["score"].tolist() == pytest.approx([(4 + 4 * 20) / 5])
     results = imported(lab, {"properties": runs}, source={"statuses": {"ok": ".*unsolvable"}})
@@ -265,7 +266,7 @@ def test_starexec_is_judged_by_the_wall_clock_and_its_expected_results(lab):
 def test_hyperfine_gives_each_run_in_json_and_the_means_in_csv(lab):
     results = [
         {"command": "a 1", "times": [1, 3], "parameters": {"n": "1"}, "memory_usage_byte": [9, 9]},
-        {"command": "a 2", "times": [4, 6], "exit_codes": [10, 10], "parameters": {"n": "2"}},
+        {"command": "a 2", "times": [4, 5, 6], "exit_codes": [10] * 3, "parameters": {"n": "2"}},
     ]
     files = {"h.json": {"results": results}}
     with pytest.raises(SweepError, match=r"h.json:2.1: the status 'exit code 10' has no meaning"):

@@ -99,8 +99,7 @@ def test_a_recorded_competition(lab, name, limit, winner, best, virtual):
 )
 def test_each_way_to_write_the_same_runs_gives_the_same_scores(lab, content):
     imported(lab, put(lab, content))
-    unit = 1000 if "(ms)" in str(content) else 1
-    assert scores(lab.path / "s.yaml") == {name: unit * one for name, one in SCORES.items()}
+    assert scores(lab.path / "s.yaml") == SCORES
 
 
 def test_parquet_in_any_types(lab):
@@ -196,6 +195,8 @@ def test_names_that_look_like_numbers_stay_apart(lab):
         (LONG.replace("timeout", "TO"), {}, {}, 'write `statuses: {"timeout": ["TO"]}`'),
         ("solver,instance,time\na,p,1\nb,p,-1", {}, {}, "runs.csv:3: in place of a value, '-1'"),
         ("solver,instance,time\na,p,1\nb,p,inf", {}, {}, '`statuses: {"timeout": ["inf"]}`'),
+        ("solver,instance,time\na,p,0:28.3", {}, {}, "runs.csv:2: expected a plain number"),
+        ("solver,instance,time\na,,1\na,,2", {}, {}, "both have solver=a, instance=null"),
         (LONG.replace("1.5", "1 s"), {}, {}, "runs.csv:2: time takes a plain number"),
         (LONG.replace("a,p", ",,s,\na,p"), {}, {}, "runs.csv:2: this row has no solver or"),
         (LONG, {}, {"compare": {"block": "instance"}}, "nothing says which column to compare by"),
@@ -290,7 +291,7 @@ def test_rows_with_the_same_parameters_are_repeats_only_if_something_says_so(lab
     with pytest.raises(SweepError, match=r"runs.csv:2 and runs.csv:3 .* differ in threads, time"):
         scores(configured(lab, text))
     assert lab.runs(changed(lab, repeats=True))["repeat"].tolist() == [0, 1, 2]
-    seeded = configured(lab, "solver,instance,seed,time\na,p,5,1\na,p,3,2\nb,p,5,4")
+    seeded = configured(lab, "solver,instance,seed,time\na,p,5,1\na,p,3,2\nb,p,5,4\nb,p,7,4")
     assert scores(seeded) == {"a": 1.5, "b": 4}
 
 
@@ -374,12 +375,24 @@ def test_several_files_agree_on_the_type_of_a_parameter(lab):
     assert scores(path) == {"a": 1, "b": 2, "c": 3}
 
 
-def test_a_missing_repeat_is_a_missing_row_unless_the_setting_never_has_that_many(lab):
-    rows = ["a,p,1,1", "a,p,2,1", "a,q,1,1", "b,p,1,2", "b,p,2,2", "b,q,1,2", "b,q,2,2"]
-    text = "\n".join(["solver,instance,seed,time", *rows, "once,p,1,3", "once,q,1,3"])
-    with pytest.raises(SweepError, match=r"solver=a lacks 1 row .* instance=q"):
+def test_a_missing_repeat_is_a_missing_row(lab):
+    text = "solver,instance,seed,time\na,p,1,1\na,q,1,1\nb,p,1,2\nb,p,2,2\nb,p,3,2\nb,q,1,2"
+    with pytest.raises(SweepError, match=r"solver=a lacks 2 rows .* instance=p"):
         scores(configured(lab, text))
-    assert scores(changed(lab, missing="timeout")) == {"a": (3 + 20) / 4, "b": 2, "once": 3}
+    assert scores(changed(lab, missing="skip")) == {"a": 1, "b": 2}
+    assert scores(changed(lab, missing="timeout")) == pytest.approx({"a": (41 / 3 + 1) / 2, "b": 2})
+
+
+def test_a_headings_unit_survives_a_new_name(lab):
+    put(lab, "solver,instance,time (s),Timeout (min)\na,p,1.5,2\na,q,120,2", "a.csv")
+    put(lab, "solver,instance,time (ms),Timeout (min)\nb,p,700,2\nb,q,-1,2", "b.csv")
+    imported(lab, "a.csv", limit=None)
+    assert scores(lab.path / "s.yaml") == {"a": (1.5 + 240) / 2}
+    names = {"time (s)": "time (ms)", "run_limit": "Timeout (min)"}
+    path = changed(lab, file="b.csv", columns=names, statuses={"timeout": "-1"})
+    assert scores(path) == {"b": (0.7 + 240) / 2}
+    with pytest.raises(SweepError, match="t_ms is in ms"):
+        scores(configured(lab, "solver,instance,t_ms\na,p,1", compare={"metric": "t_ms", "par": 2}))
 
 
 def test_instances_of_one_name_in_two_families_are_not_pooled(lab):
@@ -394,7 +407,7 @@ def test_a_row_that_may_sum_up_others_is_skipped_or_kept_as_the_config_says(lab)
     assert scores(changed(lab, skip=["Mean"])) == SCORES
     assert len(lab.runs(changed(lab, skip=[]))) == 6
     with pytest.raises(SweepError, match="the rows of VBS"):
-        scores(configured(lab, LONG + "VBS,p,1.5,ok\nVBS,q,4,ok"))
+        scores(configured(lab, LONG + "VBS (all),p,1.5,ok\nVBS (all),q,4,ok"))
 
 
 def test_numbers_under_a_heading_for_endings_are_undecided_and_min_is_no_unit(lab):

@@ -40,7 +40,9 @@ def main(args: Namespace) -> int:
         return 0
     for note in results.notes:
         print(f"warning: {note}")
-    if refusal := results.schema.metric.refusal:
-        print(f"Before the report, {out} needs a goal: {refusal}.")
+    if (metric := results.schema.metric).refusal:
+        print(f"Before the report, {out} needs a goal: {metric.refusal}.")
+    elif not (metric.name in results.runs or metric.is_gap):
+        print(f"Before the report, {out} needs compare.metric, or source.wide.")
     print(f"Wrote {out}. For the report: python -m sweep aggregate {shlex.quote(str(out))}")
     return 0

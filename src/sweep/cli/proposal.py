@@ -56,8 +56,8 @@ def proposal(pieces: Sequence[Piece], name: str | None) -> str:
         table.place_endings(metric)
         table.place_limits(metric)
         table.list_the_rest()
+    draft.set("compare.metric", metric, "The column to compare by.")
     if metric:
-        draft.set("compare.metric", metric)
         draft.comment("compare.baseline", "For speed-ups, add `baseline: {PARAMETER: VALUE}`.")
     if metric and "goal" not in first.metrics.get(metric, {}):
         draft.set("compare.par", 2, "An unsolved run counts as twice the limit. Only for a time.")
@@ -87,8 +87,10 @@ class Columns:
         header = self._free
         if not any(map(role_of, header)) and any(re.fullmatch(r"\d+\.\d+", n) for n in header):
             raise SweepError(f"{self._label} starts with a row of values; add a header")
-        instances = self._named("instance") or [name for name in header if name.lower() == "name"]
-        parameters = [*self._named("setting"), *instances]
+        settings, instances = self._named("setting"), self._named("instance")
+        if not (settings or instances):  # as in a table with a column for each solver
+            instances = [name for name in header if name.lower() == "name"]
+        parameters = [*settings, *instances]
         self._free = [name for name in header if name not in parameters]
         self._draft.set("source.parameters", parameters, "The columns that say what was run.")
         if instances:
@@ -105,7 +107,7 @@ class Columns:
         times = []
         for role in ("time", *CLOCKS):
             for name in filter(self._has_numbers, self._named(role)):
-                if role in CLOCKS and _is_in_seconds(name) and role not in self.theirs:
+                if role in CLOCKS and role not in self.theirs:
                     times.append(self._place(role, [name]))
                 else:
                     times.append(self._place(name, [name]))
@@ -145,9 +147,10 @@ class Columns:
 
     def place_limits(self, metric: str | None) -> None:
         """Place the time limits. A bare heading is placed only if its unit and clock are clear."""
+        units = {SECONDS_IN[unit_of(theirs) or "s"] for theirs in self.theirs.values()}
         for role in ("run_limit", CPU_LIMIT, "limit"):
             names = [n for n in self._named(role) if self._has_numbers(n) and not self._is_truth(n)]
-            names = [n for n in names if _is_in_seconds(n if unit_of(n) else metric or n)]
+            names = [name for name in names if unit_of(name) or units <= {1}]
             if role != "limit":
                 self._place(role, names)
             elif metric == "cpu_time":
@@ -172,8 +175,8 @@ class Columns:
                 "source.undecided",
                 undecided,
                 "DECIDE WHAT THESE COLUMNS MEAN. Add each to `parameters`, or rename it under "
-                "`columns` to status, answer, or if it is in seconds to run_limit or "
-                "run_cpu_limit, or delete its line here.",
+                "`columns` to status, answer, run_limit or run_cpu_limit, or delete its line here. "
+                "A limit is in seconds, unless its heading has a unit.",
             )
 
     def _named(self, role: str) -> list[str]:
@@ -204,10 +207,6 @@ class Columns:
     def _is_truth(self, name: str) -> bool:
         words = {word.lower() for word in self._words(name)} - {""}
         return bool(words) and words <= {*YES, *NO}
-
-
-def _is_in_seconds(heading: str) -> bool:
-    return SECONDS_IN[unit_of(heading) or "s"] == 1
 
 
 def _by_status(words: Sequence[str], renamed: dict[str, str]) -> dict[str, list[str]]:

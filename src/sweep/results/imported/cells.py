@@ -27,6 +27,12 @@ def numbers_in(column: Column) -> Column:
     return pc.if_else(pc.match_substring_regex(column, NUMBER), column, None).cast(pa.float64())
 
 
+def scaled(column: Column, factor: float) -> Column:
+    """Return the texts with each positive number multiplied. One such as -1 may be a status."""
+    numbers = pc.round(pc.multiply(numbers_in(column), factor), 12)
+    return pc.if_else(pc.greater(numbers, 0).fill_null(False), numbers.cast(pa.string()), column)
+
+
 def strays_in(column: Column) -> Column:
     """Mark each text that is neither a number nor stands for nothing."""
     is_number = pc.match_substring_regex(without_placeholders(column), NUMBER)

@@ -128,7 +128,7 @@ def read_source(
         launches=[one for piece in pieces for one in piece.launches],
         hashes={label: one for piece in pieces for label, one in piece.hashes.items()},
         variables=[one for piece in pieces for one in piece.variables],
-        missing=source.missing,
+        missing=source.missing or pieces[0].missing,
     )
     return Imported(folder, plan, table, about, os.fspath(path))
 
@@ -199,9 +199,10 @@ def _asking_for_wide(piece: Piece, source: Source) -> str:
         return ""
     names = solver_columns(piece, [*source.parameters, *source.columns.values(), *BUILT_IN])
     return (
-        "\n  If each column has one solver's seconds, add `par: 2` under `compare`, the time limit "
+        "\n  If each solver has a column of seconds, add `par: 2` under `compare`, the time limit "
         "as in `limits: {time: 300}`, and under `source`: "
-        f"`wide: {{columns: {json.dumps(names[:200], ensure_ascii=False)}}}`"
+        f"`wide: {{columns: {json.dumps(names[:200], ensure_ascii=False)}}}`. "
+        "Keep only the solvers in that list"
     )
 
 

@@ -88,7 +88,7 @@ class Imported(Origin):
             if (found.unread & (answers.claims.says == Says.MEANINGLESS)).any():
                 raise SweepError(f"{self.source}: {answers.obstacle(found)}")
         gaps, missing = gaps_in(results), self.about.missing
-        if gaps.empty:
+        if gaps.empty or (missing == "skip" and "missing" not in self.about.config["source"]):
             return results, table
         if missing is None:
             raise SweepError(f"{self.place}: {refusal_of(gaps, results)}")

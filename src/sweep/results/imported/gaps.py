@@ -1,4 +1,4 @@
-"""The rows that a source lacks: each setting is due on each instance of its group."""
+"""The rows that a source lacks: each setting is due on each instance, as often as any other."""
 
 from pathlib import PurePath
 
@@ -14,11 +14,7 @@ from sweep.results.imported.piece import Layout
 
 
 def gaps_in(results: Results) -> pd.DataFrame:
-    """Return a row for each missing run. Its `setting` and `instance` are positions of other runs.
-
-    A setting owes an instance as many repeats as any other has there, but no more than it has
-    anywhere itself. So a solver that ran once throughout lacks nothing beside one that ran often.
-    """
+    """Return a row for each missing run. `setting` and `instance` are positions of others."""
     runs, design = results.runs, results.schema.design
     rows = pd.DataFrame({"group": codes_of(runs, design.by), "repeat": runs["repeat"].to_numpy()})
     for side, names in (("setting", design.setting), ("instance", design.block)):
@@ -26,16 +22,12 @@ def gaps_in(results: Results) -> pd.DataFrame:
         rows[side] = first_rows(codes)[codes]
     present = rows.groupby(["group", "setting", "instance"], as_index=False)["repeat"]
     counts = present.agg(has="size", last="max")
-    settings, instances = (
-        counts.groupby(["group", side], as_index=False).agg(**{f"of_{side}": ("has", "max")})
-        for side in ("setting", "instance")
-    )
-    whole = PurePath(f"{results.name}, with each setting on each instance")
-    check_size(settings["group"].value_counts() @ instances["group"].value_counts(), 1, whole)
+    settings = counts[["group", "setting"]].drop_duplicates()
+    instances = counts.groupby(["group", "instance"], as_index=False).agg(due=("has", "max"))
+    due = settings["group"].value_counts() @ instances.groupby("group")["due"].sum()
+    check_size(due, 1, PurePath(f"{results.name}, with each setting on each instance"))
     pairs = settings.merge(instances).merge(counts, how="left").fillna({"has": 0, "last": -1})
-    due = pairs[["of_setting", "of_instance"]].min(axis=1)
-    check_size(due.sum(), 1, whole)
-    gaps = pairs.loc[pairs.index.repeat(due - pairs["has"].astype(int))]
+    gaps = pairs.loc[pairs.index.repeat(pairs["due"] - pairs["has"].astype(int))]
     return gaps.assign(repeat=gaps["last"].astype(int) + 1 + gaps.groupby(level=0).cumcount())
 
 
@@ -47,7 +39,8 @@ def refusal_of(gaps: pd.DataFrame, results: Results) -> str:
         f"{key_label(dict(setting[[*design.setting]]))} lacks {counted(len(own), 'row')} that "
         f"others have, such as for {key_label(dict(instance[[*design.by, *design.block]]))}. Under "
         "`source`, add `missing: timeout` if such runs timed out, `missing: error` if they failed, "
-        "or `missing: skip` to compare without them"
+        "or `missing: skip` to compare without them. If the others' rows are no runs, such as "
+        "totals, list their name under source.skip"
     )
 
 

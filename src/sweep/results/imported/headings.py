@@ -10,8 +10,10 @@ import pyarrow.compute as pc
 from sweep.judge.metric import SECONDS_IN
 from sweep.results.imported.piece import Column
 
-# In a heading such as `time_min`, the word is as likely to mean the least of several times.
-UNIT = f"( in)?( (?P<unit>{'|'.join(unit for unit in SECONDS_IN if unit != 'min')}))?"
+UNIT = f"( in)?( ({'|'.join(SECONDS_IN)}))?"
+DOUBTFUL_UNITS = (" min", " h", " d")  # `time_min` may be the least of several times
+SUMMING = r"total|sum|mean|average|avg|median|geo(metric)? ?mean|min|max|best|worst|oracle|solved"
+SUMMING += r"|timeouts|par ?\d+|score"
 HEADINGS = {
     "setting": "(solver|algorithm|planner|prover|tool|program|method|config|configuration|setting)"
     "s?( ?name)?",
@@ -32,12 +34,12 @@ HEADINGS = {
     "limit": f"(time ?limit|time ?out|cut ?off( time)?){UNIT}",
     "run_limit": f"(run limit|wall( ?clock)?( ?time)? limit){UNIT}",
     "run_cpu_limit": f"(run )?cpu( ?time)? limit{UNIT}",
-    "total": "(grand |sub ?)?totals?|vbs|vws|virtual (best|worst)( solver)?",  # never a run
-    "summary": "sum|mean|average|avg|median|geo(metric)? ?mean|min|max|best|worst|oracle",
+    "total": "(grand |sub ?)?totals?|(.* )?(vbs|vws|virtual (best|worst))( .*)?",  # never a run
+    "summary": f"({SUMMING})( ({SUMMING}|time))*",
 }
 SUMMARIES = ("total", "summary")
 STATUSES = {
-    "ok": "ok|solved|success|successful|completed?",
+    "ok": "ok|solved|success|successful|completed?|finished",
     "timeout": "t ?o|tle|timed? ?out|time limit( exceeded| reached)?|out of time|inf",
     "memout": "m ?o|mle|oom|mem(ory)? ?out|out of memory",
     "crash": "crash|crashed|segfault",
@@ -47,7 +49,8 @@ STATUSES = {
 
 
 def role_of(heading: str) -> str | None:
-    return _first_that_fits(heading, HEADINGS)
+    is_unclear = _plain(heading).endswith(DOUBTFUL_UNITS) and not unit_of(heading)
+    return None if is_unclear else _first_that_fits(heading, HEADINGS)
 
 
 def summaries_in(column: Column) -> list[str]:
@@ -63,9 +66,10 @@ def status_of(word: str) -> str | None:
 
 
 def unit_of(heading: str) -> str | None:
-    """Return the unit of time that the heading of a time or a limit states."""
-    found = re.fullmatch(HEADINGS.get(role_of(heading) or "", ""), _plain(heading))
-    return found.groupdict().get("unit") if found else None
+    """Return the unit of time that ends a heading. A doubtful one needs brackets, or "in"."""
+    *words, last = _plain(heading).split(" ")
+    is_doubtful = f" {last}" in DOUBTFUL_UNITS and words[-1:] != ["in"] and heading[-1] not in ")]"
+    return last if words and last in SECONDS_IN and not is_doubtful else None
 
 
 def _first_that_fits(text: str, patterns: dict[str, str]) -> str | None:

@@ -54,4 +54,5 @@ def _described(piece: Piece, metric: str) -> Piece:
     setting = ("command", *(name for name in piece.columns if name.startswith("parameter_")))
     piece.kind, piece.keys = "hyperfine's export", {"compare": {"metric": metric}}
     piece.parameters, piece.layout = setting, Layout(together=[setting])
+    piece.missing = "skip"  # hyperfine runs a quicker command more often
     return piece

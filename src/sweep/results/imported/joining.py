@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from sweep.config.text_tables import check_size
 from sweep.errors import SweepError
 from sweep.jobs.row_fields import ADDED, BUILT_IN
-from sweep.judge.grouping import codes_of, first_rows, short_names
+from sweep.judge.grouping import codes_of, first_rows, key_label, short_names
 from sweep.prose import first_few, listed
 from sweep.results.imported import cells
 from sweep.results.imported.piece import Column, Piece, end_to_end
@@ -52,7 +52,7 @@ def _repeats(table: pa.Table, places: Column, parameters: list[str], are_repeats
     keys = [*parameters, *(name for name in ("repeat", "seed") if name in table.schema.names)]
     frame = table.select(keys).to_pandas()
     if not are_repeats and len(twins := np.flatnonzero(frame.duplicated())):
-        runs = codes_of(frame, keys)
+        runs, twin = codes_of(frame, keys), dict(frame.iloc[twins[0]])
         firsts = first_rows(runs)[runs[twins]]
         others = [name for name in table.schema.names if name not in (*BUILT_IN, *ADDED, "answer")]
         differing = [n for n in others if not table[n].take(twins).equals(table[n].take(firsts))]
@@ -61,7 +61,7 @@ def _repeats(table: pa.Table, places: Column, parameters: list[str], are_repeats
             "to source.parameters, and if it names instances, to `instance` and compare.block too. "
         )
         raise SweepError(
-            f"{places[firsts[0]]} and {places[twins[0]]} have the same {listed(keys, 8)}, and "
+            f"{places[firsts[0]]} and {places[twins[0]]} both have {key_label(twin)}, and "
             f"nothing says that such rows are repeats. {remedy * bool(differing)}If they are "
             "repeats, add `repeats: true` under `source`"
         )

@@ -32,6 +32,11 @@ STATUSES: Mapping[Status, list[str]] = {
     "crash": [".*(sigkill|segfault)"],
     "error": ["unexplained.*", ".*error", ".*unsupported.*", "exitcode-.*"],
 }
+UNSOLVABLE = (
+    "have shown their task to be unsolvable. As in Lab's coverage they are not solved, unless "
+    "source.statuses has `ok: .*unsolvable`"
+)
+UNEXPLAINED = "have unexplained errors, and yet count as solved, as in Lab's coverage"
 
 
 def read(found: Any, path: Path, label: str) -> Piece:
@@ -68,11 +73,10 @@ def read(found: Any, path: Path, label: str) -> Piece:
     solved = [row for row in rows if row.get("status", "ok") == "ok"]
     times = [name for name in TIMES if name in attributes and all(name in row for row in solved)]
     instance = [name for name in names if name in (TASK, *USUAL[1:])]
-    proven = sum(bool(run.get("unsolvable")) for run in runs)
-    note = (
-        f"{proven:,} runs in {label} have shown their task to be unsolvable. As in Lab's coverage "
-        "they are not solved, unless source.statuses has `ok: .*unsolvable`"
-    )
+    counts = {
+        UNSOLVABLE: sum(bool(run.get("unsolvable")) for run in runs),
+        UNEXPLAINED: sum(bool(run.get(success) and run.get("unexplained_errors")) for run in runs),
+    }
     return Piece(
         label,
         "Downward Lab's properties",
@@ -83,7 +87,7 @@ def read(found: Any, path: Path, label: str) -> Piece:
         keys=ranked_on(*instance, **({"metric": times[0]} if times else {})),
         metrics={name: keys for name, keys in METRICS.items() if name in attributes},
         traits={"memory limits": [f"{r[memory_limit]} MiB" for r in rows if memory_limit in r]},
-        notes=[note] if proven else [],
+        notes=[f"{count:,} runs in {label} {note}" for note, count in counts.items() if count],
     )
 
 

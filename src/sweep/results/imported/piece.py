@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from sweep.config.metric_keys import Metrics
-from sweep.config.source_keys import Status
+from sweep.config.source_keys import Missing, Status
 from sweep.config.text_tables import check_size
 from sweep.errors import SweepError, suggest
 from sweep.jobs.plain_values import clean
@@ -48,6 +48,7 @@ class Piece:
     keys: Mapping[str, Any] = field(default_factory=dict)
     metrics: Metrics = field(default_factory=dict)
     layout: Layout = Layout()
+    missing: Missing | None = None
     # What it tells of itself.
     traits: Mapping[str, Collection[str]] = field(default_factory=dict)  # such as "CPU models"
     programs: Sequence[ProgramFiles] = ()

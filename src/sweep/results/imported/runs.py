@@ -32,6 +32,7 @@ SOURCE_FILE = "source_file"
 NUMERIC = (*RESOURCES, "run_limit", CPU_LIMIT, CORES)
 WORDS = ("status", "answer", "host", "run_id", "job_version", "family", "version")
 Statuses = Mapping[Status, Sequence[str]]
+Seconds = Mapping[str, float]  # in one unit of each column that is declared to be a time
 MOST_NAMED = 8
 CLOCK_OF = {"run_limit": "wall_time", CPU_LIMIT: "cpu_time"}
 
@@ -48,9 +49,12 @@ def make_runs(
     names = {piece.label: PurePath(piece.label).name.partition(".")[0] for piece in pieces}
     if len({*names.values()} - {""}) < len(names):
         names = short_names([*names])
+    units = {name: own["unit"] for name, own in metrics.items() if "unit" in own}
+    units |= {metric.name: metric.unit} | dict.fromkeys([*CLOCKS, *CLOCK_OF], "s")
+    seconds = {n: own for n, unit in units.items() if (own := SECONDS_IN.get(str(unit).lower()))}
     with_status = []
     for piece in pieces:
-        _rename(piece, source.columns)
+        _rename(piece, source.columns, seconds)
         if len(pieces) > 1 or SOURCE_FILE in parameters:
             piece.columns[SOURCE_FILE] = pa.repeat(names[piece.label], len(piece.places))
         if source.wide and not piece.plan:
@@ -70,7 +74,7 @@ def make_runs(
         for piece in pieces:
             _give_up_by_the_answer(piece)
     for piece, has_status in zip(pieces, with_status, strict=True):
-        times = {name: _times(piece, clock, metric, metrics) for name, clock in CLOCK_OF.items()}
+        times = {name: _times(piece, clock, metric, seconds) for name, clock in CLOCK_OF.items()}
         _apply_limits(piece, limits, times, metric, has_status, parameters)
 
 
@@ -158,14 +162,25 @@ def _as_measured(piece: Piece, name: str, needs_numbers: bool) -> Column:
     return column
 
 
-def _rename(piece: Piece, names: Mapping[str, str]) -> None:
-    """Rename the columns. A file that has our name, and not the other, is left as it is."""
+def _rename(piece: Piece, names: Mapping[str, str], seconds: Seconds) -> None:
+    """Rename the columns. A time is converted from its old heading's unit to that of its new name.
+
+    A file that has our name, and not the other, is left as it is.
+    """
     found = {name: own for name, own in piece.columns.items() if name not in names.values()}
+    for name in [name for name in found if name in seconds and not piece.plan]:
+        if (unit := headings.unit_of(name)) and SECONDS_IN[unit] != seconds[name]:
+            raise SweepError(
+                f"{name} is in {unit}; give it that unit under `metrics`, or rename it"
+            )
     for ours, theirs in names.items():
         if theirs in piece.columns:
             if ours in found:
                 found[column_of(ours, found)] = found[ours]
-            found[ours] = piece.columns[theirs]
+            found[ours] = column = piece.columns[theirs]
+            old, new = (SECONDS_IN.get(headings.unit_of(name) or "") for name in (theirs, ours))
+            if old and (new := seconds.get(ours, new)) and old != new and not piece.plan:
+                found[ours] = cells.scaled(column, old / new)
         elif ours not in found:
             piece.require(theirs)
     piece.columns = found
@@ -217,6 +232,8 @@ def _read_statuses(piece: Piece, declared: Statuses, metric: Metric) -> Column:
     meanings = [_meaning(word, declared, piece.statuses) for word in spellings]
     if unknown := [word for word, one in zip(spellings, meanings, strict=True) if not one]:
         place = piece.place_of(int(np.argmax(codes == meanings.index(None))))
+        if not has_status and unknown[0][:1].isdigit():
+            raise SweepError(f"{place}: expected a plain number, not {unknown[0]!r:.40}")
         what = "the status" if has_status else "in place of a value,"
         raise SweepError(f"{place}: {what} {_asking_for_meanings(unknown, declared)}")
     found["status"] = texts(meanings).take(codes)
@@ -301,7 +318,7 @@ def _apply_limits(
         elif not (has_status or "answer" in found):
             raise SweepError(
                 f"{piece.label} has a time limit, but no status, and no column is known to have "
-                f"the runs' times; name one, in seconds, as in `columns: {{{CLOCK_OF[name]}: time}}"
+                f"the runs' times; name one, as in `columns: {{{CLOCK_OF[name]}: time}}"
                 f"`, or add `metrics: {{{metric.name}: {{unit: s}}}}` if that is one"
             )
     found["status"] = pc.if_else(is_late, "timeout", found["status"])
@@ -322,19 +339,12 @@ def _apply_limits(
         )
 
 
-def _times(piece: Piece, clock: str, metric: Metric, metrics: Metrics) -> Floats | None:
+def _times(piece: Piece, clock: str, metric: Metric, seconds: Seconds) -> Floats | None:
     """Return the runs' seconds by that clock, or else by the nearest time that the piece has."""
-    units = dict.fromkeys(CLOCKS, "s") | {
-        n: own["unit"] for n, own in metrics.items() if "unit" in own
-    }
-    units[metric.name] = metric.unit or ""
-    roles = {name: headings.role_of(name) for name in units if name in piece.columns}
-    nearness = {n: (own != clock, own in CLOCKS, n != metric.name) for n, own in roles.items()}
-    for name in sorted(roles, key=nearness.__getitem__):
-        is_whole = name == metric.name or roles[name] in ("time", *CLOCKS)
-        if is_whole and (seconds := SECONDS_IN.get(str(units[name]).lower())):
-            return _numbers(piece, name) / (1 / seconds)
-    return None
+    roles = {name: headings.role_of(name) for name in seconds if name in piece.columns}
+    names = [n for n, role in roles.items() if n == metric.name or role in ("time", *CLOCKS)]
+    names.sort(key=lambda n: (roles[n] != clock, roles[n] in CLOCKS, n != metric.name))
+    return _numbers(piece, names[0]) / (1 / seconds[names[0]]) if names else None
 
 
 def _numbers(piece: Piece, name: str) -> Floats:
