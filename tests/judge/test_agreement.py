@@ -13,6 +13,7 @@ from sweep.jobs.meanings import Rule
 from sweep.jobs.outcome import Outcome, measurements_of
 from sweep.jobs.row_fields import STATUSES
 from sweep.judge import values
+from sweep.judge.verdicts import count
 from sweep.launch.live_answers import LiveAnswers
 from sweep.plan.from_config import read_plan
 from sweep.plan.grid import shown
@@ -129,7 +130,11 @@ def test_the_live_the_stored_and_the_tables_verdicts_agree(plan, seeds, tmp_path
 
         rows = results.runs["run_id"].map({run_ids(own)[run]: run for run in runs}).argsort()
         for race in (live, replayed):
-            verdicts = race.run_costs.judge.verdicts(runs, np.zeros(own.total, np.intp))
+            verdicts = count(
+                race.run_costs.judge.endings(runs),
+                race.run_costs.metric,
+                np.zeros(own.total, np.intp),
+            )
             for name in VERDICTS:
                 found, expected = getattr(verdicts, name), getattr(tables, name)[rows]
                 np.testing.assert_array_equal(found, expected, f"{name} at seed {seed}")

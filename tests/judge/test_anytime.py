@@ -12,6 +12,7 @@ from sweep.results import Compare, Results
 from sweep.results.checked import checked
 from sweep.results.shortened import at_limit
 from sweep.stats import ranking_table
+from sweep.stats.tables.regressions import Against
 
 NAMES = ("solver", "input")
 
@@ -106,3 +107,30 @@ def test_aggregate_judges_stored_runs_at_a_shorter_limit_as_a_subset(lab):
     [table] = lab.folder.glob("subsets/*/tables/solved.csv")
     assert pd.read_csv(table)["timeout"].tolist() == [0, 1]
     assert not (lab.folder / "tables").exists()
+
+
+def test_runs_that_ended_under_an_earlier_limit_are_integrated_as_far_as_the_others():
+    early, late = RUNS[1] | {"run_limit": 3.0}, run("optimal", 8, {5: 100})
+    assert scores(study(early, late)) == pytest.approx([2 + 8 * 0.75, 5])
+
+
+def test_a_cpu_limit_makes_no_failure_cheaper_than_a_poor_solution():
+    runs = [one | {"run_cpu_limit": 4.0} for one in (RUNS[0], RUNS[1], RUNS[4])]
+    assert scores(study(*runs)) == pytest.approx([2, 8, 10])
+
+
+def test_a_shorter_limit_keeps_what_a_run_is_and_what_refutes_it():
+    false = run("optimal", 8, {1: 1}) | {"wrong_answer": "no solution", "instance_hash": "h"}
+    others = [one | {"wrong_answer": None, "instance_hash": "h"} for one in RUNS[:2]]
+    results = study(false, *others, metric="primal_gap", limit=2.5, wrong="penalise")
+    assert scores(results) == [1, 0, 0.5]
+
+
+@pytest.mark.parametrize("metric", ["primal_gap", "primal_integral"])
+def test_values_reached_under_different_limits_get_no_verdict(metric):
+    short, long = (run(None, t, {1: 200}, "timeout") | {"run_limit": t} for t in (5.0, 10.0))
+    assert "`--set limits.time=5`" in said(study(short, long, metric=metric)).splitlines()[0]
+    now, before = (
+        study(one, one | {"input": "b", "solver": 0}, metric=metric) for one in (short, long)
+    )
+    assert "`--set limits.time=5`" in Against(now, before, now.schema.metric, 0.1).obstacle

@@ -266,4 +266,4 @@ def test_an_anytime_value_from_extra_time_is_told_of():
     assert "up to 50 s of limits.grace" in ranked(late)[9]["note"]
     mixed = timed_out_with(7, "cost", status="timeout", run_limit=[1.0, 2.0])
     mixed = comparing(mixed, anytime=True)
-    assert "under a longer limit than others" in ranked(mixed)[9]["note"]
+    assert "under different time limits" in ranked(mixed)[9]["note"]

@@ -17,7 +17,9 @@ from sweep.report.finding.words import words_of
 from sweep.report.marks import marked, marks_of
 from sweep.report.page.data import matrix_of
 from sweep.report.plots.curves import Curves, profile_ratios
+from sweep.results.checked import checked
 from sweep.results.race.decisions import Decision, Stopping
+from sweep.stats.tables.subsets import part_of
 
 BASE = np.array([8, 12, 9, 11, 10, 10, 13, 7])
 FACTORS = {"quick": 1, "fair": 2, "slow": 4}
@@ -141,3 +143,38 @@ def test_an_obstacle_leaves_no_table_a_rank_or_a_verdict(baseline):
         assert cells.isna().all(axis=None)
         words = table.exact.filter(["versus_best", "verdict"])
         assert words.isin(["", "baseline"]).all(axis=None)
+
+
+def test_every_table_names_the_parties_to_a_dispute():
+    results = replace(three("slow"), disputed_runs=pd.DataFrame({"solver": ["fair", "slow"]}))
+    for table in tables_of(results).values():
+        assert "Party to an unsettled dispute: fair; slow." in table.latex()
+        assert "disputed" in table.exact
+    assert "wins" not in said(refuted(results, "quick", "fair"))
+
+
+def test_a_new_dispute_is_a_regression_although_its_instance_is_left_out():
+    now = replace(three(), disputed_runs=pd.DataFrame({"solver": ["quick", "slow"]}))
+    verdict = words_of(finding_of(replace(study_of(now), earlier=three()))).verdict
+    assert verdict.startswith("A clear regression since s: there are now disputed answers")
+    assert not replace(study_of(now), earlier=now).against.is_clear_regression
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_an_obstacle_in_either_sweep_leaves_no_verdict_between_them(side):
+    now, before = (replace(three(), obstacle="a checker is new" * (n == side)) for n in (0, 1))
+    assert replace(study_of(now), earlier=before).against.obstacle == "a checker is new"
+
+
+def test_no_filter_makes_a_run_without_an_answer_solved():
+    results = three()
+    answers = results.runs["solver"].map({"slow": "SAT"})
+    results = checked(replace(results, runs=results.runs.assign(answer=answers)))
+    silent = part_of(results, answers.isna().to_numpy(), "where x", 0)
+    assert said(silent).startswith("No verdict on this subset: no setting solved any run")
+
+
+def test_a_setting_that_hardly_pairs_with_the_baseline_gets_no_ratio():
+    cells = {"a": dict.fromkeys(range(6), 2), "b": dict.fromkeys(range(5, 11), 1)}
+    tables = tables_of(solvers_of(cells, baseline={"solver": "a"}))
+    assert tables["relative"].exact["mean_speedup"].isna().all()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import enum
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,7 +17,7 @@ from sweep.jobs.meanings import MEANINGS
 from sweep.jobs.row_fields import STATUSES
 from sweep.judge import disputes
 from sweep.judge.arrays import Floats, Indices, Mask, Runs
-from sweep.judge.claims import ANSWERING, DEFINITE, NONE, Claims, Said, Says, among
+from sweep.judge.claims import ANSWERING, NONE, Claims, Said, Says, among
 from sweep.judge.disputes import NOBODY, Standing
 from sweep.judge.grouping import codes_of
 from sweep.judge.objective import NO_GOAL, differs, is_below, primal_gap
@@ -74,13 +74,18 @@ class CheckedAnswers:
 class Answers:
     """What each run has answered. Run `r` has the parameters of row `r % len(points)`.
 
-    Rows that `are_marked` have been checked before, and their `wrong_answer` says what was found.
+    Rows that were checked before have their `wrong_answer`, and `said_before` is then all that
+    was said in that check. It may have had more rows.
     """
 
     def __init__(
-        self, schema: Schema, points: pd.DataFrame, total: int, are_marked: bool = False
+        self,
+        schema: Schema,
+        points: pd.DataFrame,
+        total: int,
+        said_before: Collection[Says] | None = None,
     ) -> None:
-        self.schema, self._rules, self._are_marked = schema, schema.answers, are_marked
+        self.schema, self._rules, self.said_before = schema, schema.answers, said_before
         self.claims = Claims(schema, points, total)
 
     def note(self, runs: Runs, columns: Mapping[str, Column]) -> None:
@@ -96,7 +101,7 @@ class Answers:
         ok = (status == OK) & ~(timeout | memout | unread)
         standing = self._standing(runs, ok, ok | timeout | memout)
         why, rivals = self._faults(runs, standing)
-        is_silent = (says == Says.NOTHING) & among(says, *ANSWERING).any()
+        is_silent = (says == Says.NOTHING) & self._is_said(runs, *ANSWERING)
         gave_up = is_silent | (says == Says.UNKNOWN)
         return CheckedAnswers(runs, ok, timeout, memout, unread, gave_up, standing, why, rivals)
 
@@ -104,7 +109,7 @@ class Answers:
         """Return the runs that have a solution to a problem with an objective, but no optimum."""
         objective, standing = self.schema.objective, checked.standing
         are_all_optimising = (
-            objective.is_declared if objective else standing.saying(Says.OPTIMAL).any()
+            objective.is_declared if objective else self._is_said(checked.runs, Says.OPTIMAL)
         )
         return standing.saying(Says.FEASIBLE) & (standing.has_value | are_all_optimising)
 
@@ -160,6 +165,10 @@ class Answers:
             return hashes.astype(np.intp) - 1
         return self._problem_of_point[self.claims.point_of(runs)]
 
+    def _is_said(self, runs: Runs, *kinds: Says) -> bool:
+        was_said = not set(kinds).isdisjoint(self.said_before or ())
+        return was_said or bool(among(self.claims.says[runs], *kinds).any())
+
     def _standing(self, runs: Runs, ok: Mask, may_have_value: Mask) -> Standing:
         claims = self.claims
         says = np.where(ok, claims.says[runs], Says.NOTHING).astype(np.int8)
@@ -180,7 +189,7 @@ class Answers:
             blame(reason, found != NOBODY)
 
         blame(Why.COMPLAINT, self.claims.complaint[runs] != NONE)
-        if self._are_marked:
+        if self.said_before is not None:
             return why, rivals
         if self.schema.objective or self._rules.expect or self._rules.expected_by:
             known = self.claims.known(runs)
@@ -196,23 +205,8 @@ class Answers:
                 Why.REFUTED, disputes.refutations(standing, witnesses, proofs, problems)
             )
             trusted = why == Why.RIGHT
-            blame_for_rivals(Why.DISPUTED, self._rivals(standing, trusted, passed, problems))
+            blame_for_rivals(Why.DISPUTED, disputes.rivals(standing, trusted, passed, problems))
         return why, rivals
-
-    def _rivals(
-        self, standing: Standing, trusted: Mask, passed: Mask, problems: Indices
-    ) -> Indices:
-        """Return a rival for each run. Values may differ if a checker has passed them all."""
-        by_meaning, objective = (
-            disputes.rivals_by_meaning(standing, trusted, problems),
-            self.schema.objective,
-        )
-        if objective and objective.column == self.schema.columns.answer:
-            return by_meaning
-        stating = trusted & standing.saying(*DEFINITE, Says.VALUE)
-        stating &= disputes.one_of(stating & ~passed, problems) != NOBODY
-        by_value = disputes.rivals_by_value(standing, stating, problems)
-        return np.where(by_meaning != NOBODY, by_meaning, by_value)
 
     @cached_property
     def _problem_of_point(self) -> Indices:

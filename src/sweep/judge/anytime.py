@@ -55,9 +55,10 @@ def steps_of(runs: pd.DataFrame, schema: Schema) -> Steps:
     return Steps(rows, np.concatenate([*times, ends]), falls.to_numpy())
 
 
-def primal_integrals(runs: pd.DataFrame, schema: Schema) -> Floats:
-    """Return each run's gap, integrated up to its time limit, or NaN where that is not known."""
-    limits, steps = numbers_in(runs["run_limit"]), steps_of(runs, schema)
+def primal_integrals(runs: pd.DataFrame, schema: Schema, instances: Indices) -> Floats:
+    """Return each run's gap, integrated up to its instance's highest limit, or NaN if unknown."""
+    limits = numbers_in(runs["run_limit"].groupby(instances).transform("max"))
+    steps = steps_of(runs, schema)
     gains = steps.falls * np.maximum(limits[steps.rows] - steps.times, 0)
     integrals = np.maximum(limits - np.bincount(steps.rows, gains, len(runs)), 0)
     return np.where(has_times(runs, schema), integrals, np.nan)

@@ -120,7 +120,17 @@ def refutations(runs: Standing, passed: Mask, proofs: Mask, problems: Indices) -
     return np.where(by_solution != NOBODY, by_solution, by_proof)
 
 
-def rivals_by_meaning(runs: Standing, trusted: Mask, problems: Indices) -> Indices:
+def rivals(runs: Standing, trusted: Mask, passed: Mask, problems: Indices) -> Indices:
+    """Return a rival for each trusted run. Values may differ if a checker has passed them all."""
+    by_meaning, objective = _rivals_by_meaning(runs, trusted, problems), runs.schema.objective
+    if objective and objective.column == runs.schema.columns.answer:
+        return by_meaning
+    stating = trusted & runs.saying(*DEFINITE, Says.VALUE)
+    stating &= one_of(stating & ~passed, problems) != NOBODY
+    return np.where(by_meaning != NOBODY, by_meaning, _rivals_by_value(runs, stating, problems))
+
+
+def _rivals_by_meaning(runs: Standing, trusted: Mask, problems: Indices) -> Indices:
     """Return for each trusted run another one such that they cannot both be right."""
     infeasible, unbounded = runs.saying(Says.INFEASIBLE), runs.saying(Says.UNBOUNDED)
     bounded = infeasible | runs.saying(Says.OPTIMAL)
@@ -137,7 +147,7 @@ def rivals_by_meaning(runs: Standing, trusted: Mask, problems: Indices) -> Indic
     return np.where(trusted, rivals, NOBODY)
 
 
-def rivals_by_value(runs: Standing, trusted: Mask, problems: Indices) -> Indices:
+def _rivals_by_value(runs: Standing, trusted: Mask, problems: Indices) -> Indices:
     """Return a rival for each trusted run of a problem on which some value is not shared."""
     first = one_of(trusted & runs.saying(Says.VALUE), problems)
     is_other = trusted & (first != NOBODY) & _are_different(runs, runs.said.at(first))

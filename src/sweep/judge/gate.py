@@ -84,6 +84,14 @@ def _on_hosts_of_their_own(entrants: Sequence[Entrant], schema: Schema) -> str:
     )
 
 
+def unequal_limits(lowest: float) -> str:
+    """Return the obstacle of an anytime metric, if some runs had more time than others."""
+    return (
+        "values were reached under different time limits. Either `run` with the highest, or give "
+        f"`aggregate` the lowest, as `--set limits.time={lowest:g}`"
+    )
+
+
 def ambiguous_baseline(design: Design, settings: Sequence[Mapping[str, Any]]) -> str:
     """Require that at most one of a group's settings fits the baseline."""
     fitting = [setting for setting in settings if design.is_baseline(setting)]

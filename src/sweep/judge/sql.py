@@ -86,8 +86,7 @@ def _serve() -> None:
         if runs is not None:
             connection.register("runs", runs)
         try:
-            table: Any = connection.execute(text, parameters).to_arrow_table()
-            answer = table[0]
+            answer: Any = connection.sql(text, params=list(parameters)).to_arrow_table()[0]
         except duckdb.Error as error:
             answer = str(error).partition("\n")[0]
         connection.unregister("runs")

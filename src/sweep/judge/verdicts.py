@@ -12,7 +12,6 @@ from sweep.judge.answers import Answers, CheckedAnswers
 from sweep.judge.arrays import Floats, Indices, Mask, Runs
 from sweep.judge.declared import Declared, SpecialColumns
 from sweep.judge.metric import OWN_TOTAL, Metric
-from sweep.judge.schema import Schema
 from sweep.judge.values import Column, numbers_in
 
 OVERSHOOT = 1.05  # by which a solved run may pass the limit, since clocks differ
@@ -33,11 +32,6 @@ class Endings:
     limits: Floats  # the time limit that it ran under; inf if there was none
     durations: Floats  # by the wall clock, or by the job's own total if that is more
     obstacle: str  # what the config must declare before these answers can be judged, if anything
-
-    @property
-    def left_out(self) -> Mask:
-        """Mark the runs of each instance that has a dispute. No comparison may count them."""
-        return np.isin(self.instances, self.instances[self.disputed])
 
 
 @dataclass(frozen=True)
@@ -134,15 +128,12 @@ def judged_columns(metric: str, parameters: Collection[str], declared: Declared)
 
 
 class RunJudge:
-    """Holds what is known of each run. Run `r` has the parameters of row `r % len(points)`."""
+    """Holds what is known of each run. Runs are numbered as in its `answers`."""
 
-    def __init__(
-        self, schema: Schema, points: pd.DataFrame, total: int, are_marked: bool = False
-    ) -> None:
-        self.schema, self.metric, self._points = schema, schema.metric, points
+    def __init__(self, answers: Answers) -> None:
+        schema, total = answers.schema, len(answers.claims.says)
+        self.answers, self.schema, self.metric = answers, schema, schema.metric
         self.columns = judged_columns(self.metric.name, schema.parameters, schema.declared)
-        self.answers = Answers(schema, points, total, are_marked)
-        self._are_marked = are_marked
         self.has_metric = False  # whether any run has a number for it
         self._status = np.zeros(total, np.int8)
         self._measured, self._limits, self._durations = (np.zeros(total) for _ in range(3))
@@ -191,14 +182,11 @@ class RunJudge:
         """A marked row keeps its gap, which may rest on runs that are not among these."""
         if not self.metric.is_gap:
             return self._measured[checked.runs]
-        gaps = self.answers.gaps(checked)
-        if self._are_marked and self.metric.name in self._points:
-            marked = numbers_in(self._points[self.metric.name])[checked.runs]
+        gaps, points = self.answers.gaps(checked), self.answers.claims.points
+        if self.answers.said_before is not None and self.metric.name in points:
+            marked = numbers_in(points[self.metric.name])[checked.runs]
             return np.where(np.isnan(gaps), np.nan, marked)
         return gaps
-
-    def verdicts(self, runs: Runs, groups: Indices) -> Verdicts:
-        return count(self.endings(runs), self.metric, groups)
 
 
 def _on_one_clock(
@@ -208,6 +196,6 @@ def _on_one_clock(
     by_cpu = cpu_limits < limits
     if metric.name == "cpu_time":
         by_cpu = np.isfinite(cpu_limits)
-    elif metric.name == "wall_time":
+    elif metric.name == "wall_time" or metric.is_integral:
         by_cpu &= np.isinf(limits)
     return np.where(by_cpu, cpu_limits, limits), np.where(by_cpu, cpu_times, durations)

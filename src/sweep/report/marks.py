@@ -19,7 +19,7 @@ class Mark(NamedTuple):
 
 
 def marks_of(study: Study) -> list[Mark]:
-    """Return a mark for a subset, for disqualified settings, and for the lack of a verdict."""
+    """Return the marks for a subset, refuted or disputed settings, and the lack of a verdict."""
     marks = []
     if subset := study.results.subset:
         note = f"This is only the subset {subset}."
@@ -28,6 +28,14 @@ def marks_of(study: Study) -> list[Mark]:
         plain = "; ".join(study.plain_setting_names[one] for one in study.disqualified)
         said = f"disqualified for wrong answers: {'; '.join(study.disqualified_names)}"
         marks.append(Mark("disqualified", plain, sentence(said), said))
+    disputed = np.unique(study.setting_of_run[study.outcomes.disputed]).tolist()
+    if disputed:
+        plain = "; ".join(study.plain_setting_names[one] for one in disputed)
+        names = "; ".join(study.setting_names[one] for one in disputed)
+        said = f"party to an unsettled dispute: {names}"
+        marks.append(
+            Mark("disputed", plain, f"{sentence(said)} No verdict rests on those instances.", said)
+        )
     obstacles = study.outcomes.obstacles
     if why := "; ".join(filter(None, dict.fromkeys(obstacles))):
         scope = "" if obstacles.all() else " in some groups"

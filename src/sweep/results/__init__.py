@@ -14,6 +14,7 @@ from sweep.judge.schema import Schema, resolve
 if TYPE_CHECKING:
     import pandas as pd
 
+    from sweep.judge.claims import Says
     from sweep.results.origin import Origin
     from sweep.results.race.decisions import Stopping
 
@@ -48,6 +49,7 @@ class Results:
     subset: str | None = None  # if these are only some of a sweep's runs: which, as "where …"
     origin: Origin | None = None
     obstacle: str = ""  # why these runs allow no verdict, whatever they hold
+    said: frozenset[Says] = frozenset()  # by any of the sweep's runs, so that no filter hides it
     # The parameters of these runs among all of the sweep's, so that no filter hides them.
     wrong_runs: pd.DataFrame | None = None
     disputed_runs: pd.DataFrame | None = None

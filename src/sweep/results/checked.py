@@ -74,7 +74,9 @@ def _with_verdicts(results: Results) -> tuple[Results, list[str]]:
         added[schema.objective.gap_column] = np.where(is_lost, 1.0, gaps)
         if SOLUTION_TIMES in runs and "run_limit" in runs:
             added[REFERENCE] = answers.claims.known(found.runs).sign * answers.references(found)
-            integrals = primal_integrals(runs.assign(**added), schema)
+            integrals = primal_integrals(
+                runs.assign(**added), schema, answers.instances(found.runs)
+            )
             added[schema.objective.integral_column] = integrals
     replaced = schema.columns.wrong_answer, DISPUTE, REFERENCE
     own = [name for name in added if name in runs and name not in replaced]
@@ -85,6 +87,7 @@ def _with_verdicts(results: Results) -> tuple[Results, list[str]]:
         results,
         runs=runs,
         notes=(*notes, *results.notes),
+        said=frozenset(map(Says, np.unique(answers.claims.says))),
         wrong_runs=runs.loc[found.wrong, parameters],
         disputed_runs=runs.loc[found.disputed, parameters],
     ), list(added)

@@ -27,6 +27,7 @@ class Evidence:
     disqualified: Mask  # the setting has a wrong answer, and ranks behind all others
     contested: Mask  # it is party to a dispute that nothing settles, and is never named the winner
     obstacles: Mapping[int, str]  # why a group gets no verdict, by `codes_of(runs, design.by)`
+    of_the_runs: str  # an obstacle that holds whatever these runs are compared with
 
 
 def evidence_of(results: Results, schema: Schema, endings: Endings) -> Evidence:
@@ -67,6 +68,7 @@ def evidence_of(results: Results, schema: Schema, endings: Endings) -> Evidence:
         disqualified=is_wrong & schema.disqualifies,
         contested=_of_settings(results, results.disputed_runs),
         obstacles={group: text for group, text in found.items() if text},
+        of_the_runs=for_all or MOSTLY_DISPUTED * bool(is_disputed.any()),
     )
 
 

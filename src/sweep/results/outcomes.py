@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sweep.errors import SweepError, suggest
 from sweep.jobs.row_fields import BUILT_IN, STATUSES
 from sweep.jobs.run_errors import FaultCode, read_error
-from sweep.judge import grouping
+from sweep.judge import gate, grouping
 from sweep.judge.answers import TIMEOUT, Answers, CheckedAnswers
 from sweep.judge.arrays import Floats, Indices, Mask
 from sweep.judge.metric import Metric, MetricChoice
@@ -107,12 +107,7 @@ class Outcomes(Scored):
                 "may have found a better value"
             )
         is_unused = self.has_unused_values[chosen]
-        if self.metric.anytime and (is_unused & self.lowered[chosen]).any():
-            notes.append(
-                f"some runs reached their {name} under a longer limit than others, so they count "
-                "as unsolved until the others are repeated"
-            )
-        elif is_unused.any() and not (
+        if is_unused.any() and not (
             self.metric.is_duration or name in BUILT_IN or self.metric.anytime
         ):
             notes.append(
@@ -165,7 +160,7 @@ def outcomes_of(results: Results, schema: Schema) -> Outcomes:
         disqualified=evidence.disqualified,
         disputed=evidence.contested,
         schema=schema,
-        obstacles=_obstacles(evidence, groups),
+        obstacles=_obstacles(evidence, groups, verdicts, metric),
         unread=lacks_a_number & has_value,
         unmeasured=lacks_a_number & np.logical_not(has_value),
         least_wall_times=np.where(by_the_wall, limits, lowest_walls),
@@ -174,9 +169,13 @@ def outcomes_of(results: Results, schema: Schema) -> Outcomes:
     )
 
 
-def _obstacles(evidence: Evidence, groups: Indices) -> NDArray[np.object_]:
+def _obstacles(
+    evidence: Evidence, groups: Indices, verdicts: Verdicts, metric: Metric
+) -> NDArray[np.object_]:
     is_hopeless = np.bincount(groups, ~evidence.disqualified) == 0
     by_group = np.where(is_hopeless, "every setting has given a wrong answer", "").astype(object)
+    for group, rows in grouping.split(np.flatnonzero(verdicts.lowered & metric.anytime), groups):
+        by_group[group] = gate.unequal_limits(verdicts.limits[rows].min())
     by_group[list(evidence.obstacles)] = list(evidence.obstacles.values())
     return by_group[groups]
 
@@ -189,7 +188,7 @@ def lack_a_number(endings: Endings, verdicts: Verdicts, metric: Metric) -> Mask:
 def endings_of(results: Results, schema: Schema) -> Endings:
     """It is an error if runs have answered, yet the metric is missing or is never a number."""
     runs, name, everything = results.runs, schema.metric.name, np.arange(len(results.runs))
-    run_judge = RunJudge(schema, runs, len(runs), are_marked=True)
+    run_judge = RunJudge(Answers(schema, runs, len(runs), results.said))
     run_judge.note(everything, _statuses(runs), runs)
     endings = run_judge.endings(everything)
     if schema.objective and schema.metric.is_gap:
@@ -205,7 +204,7 @@ def endings_of(results: Results, schema: Schema) -> Endings:
 def answers_of(results: Results, are_marked: bool = True) -> tuple[Answers, CheckedAnswers]:
     """Return the answers and what their check finds. Runs are numbered by their rows."""
     runs, everything = results.runs, np.arange(len(results.runs))
-    answers = Answers(results.schema, runs, len(runs), are_marked)
+    answers = Answers(results.schema, runs, len(runs), results.said if are_marked else None)
     answers.note(everything, runs)
     return answers, answers.check(everything, _statuses(runs))
 

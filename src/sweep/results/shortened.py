@@ -7,9 +7,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sweep.jobs.row_fields import BUILT_IN, CORES, CPU_LIMIT, GPUS, SOLUTION_TIMES, SOLUTION_VALUES
+from sweep.jobs.row_fields import (
+    BUILT_IN,
+    CORES,
+    CPU_LIMIT,
+    GPUS,
+    SOLUTION_TIMES,
+    SOLUTION_VALUES,
+    SOLUTIONS,
+)
 from sweep.jobs.run_errors import FaultCode
 from sweep.judge.arrays import Floats, Mask
+from sweep.judge.declared import SpecialColumns
 from sweep.judge.schema import SHORTENED
 
 Columns = Mapping[str, Any]  # of Arrow arrays
@@ -41,19 +50,13 @@ def cut_short(
     """Return the columns that change if these runs end at their `limits`.
 
     What a run has measured, it may have measured later. So only its objective keeps a value, if the
-    times of its solutions are known. The `kept` columns stay as they are.
+    times of its solutions are known. The `kept` columns stay, and so does what refutes it.
     """
     if not is_cut.any():
         return {}
-    lost = columns.keys() - {
-        *BUILT_IN,
-        CORES,
-        GPUS,
-        CPU_LIMIT,
-        SOLUTION_TIMES,
-        SOLUTION_VALUES,
-        *kept,
-    }
+    special = SpecialColumns.beside(kept)
+    lost = columns.keys() - {*BUILT_IN, *SOLUTIONS, CORES, GPUS, CPU_LIMIT, *kept}
+    lost -= {special.wrong_answer, special.instance_hash}
     changed = {
         name: pc.if_else(is_cut, pa.scalar(None, columns[name].type), columns[name])
         for name in lost

@@ -146,7 +146,7 @@ def test_the_relative_table_has_the_scores_of_the_ranking(fate):
 
 
 def test_each_setting_meets_the_baseline_on_its_own_instances():
-    table = relative_table(results_of({(0, 0): [2], (0, 1): [8], (1, 0): [1], (2, 1): [1]}))
+    table = relative_table(results_of(by_instance(d0=[2, 2, 8, 8], d1=[1, 1], d2=[[], [], 1, 1])))
     assert table["mean_speedup"].tolist() == [2, 8]
 
 
@@ -163,7 +163,7 @@ def test_each_setting_meets_the_baseline_on_its_own_instances():
         (by_instance(d0=range(1, 6), d9=range(1, 6)), "mean_speedup_low", "at least 6"),
         (by_instance(d0=range(1, 7), d9=[1] * 5 + [2]), "variance_ratio_low", "too few distinct"),
         ({(9, 0): [1, 2]}, "mean_speedup", "no baseline runs"),
-        ({(0, 0): [1], (9, 1): [1]}, "mean_speedup", "no instance has runs on both sides"),
+        ({(0, 0): [1], (9, 1): [1]}, "mean_speedup", "too few runs pair"),
         ({(0, 0): [0.1] * 3, (9, 0): [1, 2, 3]}, "variance_ratio", "runs vary"),
         ({(0, 0): [1, 2], (9, 0): [0, 0]}, "mean_speedup", "of zero"),
         ({(0, 0): [1, 2], (9, 0): [0, 0, 1]}, "median_speedup", "of zero"),

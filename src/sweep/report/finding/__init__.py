@@ -86,6 +86,7 @@ class Changes:
     obstacle: str  # why there is no verdict
     claims: Sequence[Claim]
     losing: Sequence[Claim]  # worse on clearly more instances, though not clearly by the score
+    disputed: Sequence[Claim]  # party to a dispute only in the later sweep
     cases: int
     regressions: Mapping[str, int]  # cases by their kind
     contradicted: int

@@ -65,7 +65,7 @@ def _group(study: Study, places: list[Place]) -> Group:
             claims.append(replace(claim, verdict="tied" if place.rank == 1 else place.verdict))
     are_beaten = bool(others) and all(one.verdict in ("worse", "disqualified") for one in others)
     has_winner = first.verdict == "best" and are_beaten
-    return Group(name, reference, claims, has_winner, first.obstacle, first.verdict == "disputed")
+    return Group(name, reference, claims, has_winner, first.obstacle, first.entry.is_disputed)
 
 
 def _group_name(study: Study, run: int) -> str:
@@ -172,13 +172,14 @@ def _raced(study: Study, race: NamedDecisions, decisions: list[Decision]) -> Gro
 
 def _changes(study: Study, against: Against) -> Changes:
     table, kinds = against.change_rows, Counter(against.regression_rows["regression"])
-    claims, losing = [], []
+    claims, losing, disputed = [], [], []
     for pair in against.comparisons:
         run = against.examples[pair.own.blocks[0]]
         name = study.setting_names[study.setting_of_run[run]] if study.design.setting else ""
         claim = _claim(_group_name(study, run), name, study.earlier_name, pair)
         claims.append(replace(claim, verdict=against.verdict_of(pair)))
         losing += [claim] * (pair.loses_more_often and not pair.is_clearly_behind)
+        disputed += [claim] * (pair.own.is_disputed and not pair.other.is_disputed)
     return Changes(
         since=study.earlier_name,
         metric=against.metric,
@@ -187,6 +188,7 @@ def _changes(study: Study, against: Against) -> Changes:
         obstacle=against.obstacle,
         claims=claims,
         losing=losing,
+        disputed=disputed,
         cases=len(against.examples),
         regressions={kind: kinds[kind] for kind in KINDS if kinds[kind]},
         contradicted=kinds[KINDS[0]],

@@ -79,7 +79,8 @@ def _scope(finding: Finding) -> str:
 def _against_the_baseline(finding: Finding, scope: str) -> list[str]:
     names = {group.reference.name for group in finding.groups if not group.obstacle} - {""}
     baseline = f"{names.pop()} (the baseline)" if len(names) == 1 else "the baseline"
-    if all(claim.verdict == "disqualified" for claim in finding.claims):
+    is_disputed = any(group.is_disputed for group in finding.groups)
+    if {claim.verdict for claim in finding.claims} == {"disqualified"} and not is_disputed:
         return [f"All other settings gave wrong answers, so {baseline} wins{scope}."]
     if others := _names(c for c in finding.claims if (c.verdict, c.basis) == BY_DEFAULT):
         return [f"The baseline gave wrong answers, so it is behind {listed(others)}{scope}."]
@@ -237,8 +238,8 @@ def _since(finding: Finding, changes: Changes) -> Iterator[str]:
         causes.append(f"the answer contradicts the earlier one in {counted(count, 'case')}")
     if count := changes.broken:
         causes.append(f"every run now fails in {counted(count, 'case')} where all were solved")
-    if wrong := _having(barred, "disqualified"):
-        causes.append(f"there are now wrong answers{each(wrong, [''] * len(wrong))}")
+    for kind, own in (("wrong", _having(barred, "disqualified")), ("disputed", changes.disputed)):
+        causes += [f"there are now {kind} answers{each(own, [''] * len(own))}"] if own else []
     causes += filter(None, [clearly("worse")])
     if losing := changes.losing:
         counts = (

@@ -13,6 +13,7 @@ from sweep.errors import SweepError
 from sweep.jobs.outcome import Outcome
 from sweep.jobs.row_fields import STATUSES
 from sweep.judge import grouping
+from sweep.judge.answers import Answers
 from sweep.judge.arrays import Indices, Mask, Runs
 from sweep.judge.values import Column, numbers_in
 from sweep.judge.verdicts import RunJudge, count, limit_penalties
@@ -120,7 +121,7 @@ class RunCosts:
     def __init__(self, plan: Plan, points: Results) -> None:
         """`points` has a row for each point of the grid."""
         self.plan, self.metric = plan, points.schema.metric
-        self.judge = RunJudge(points.schema, points.runs, plan.total)
+        self.judge = RunJudge(Answers(points.schema, points.runs, plan.total))
         self._points, self._derived = points.runs, Derived(plan)
         self._inputs = self._derived.inputs_of(self.metric.name)
         self.columns = tuple(dict.fromkeys([*self.judge.columns, *self._inputs]))

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from sweep.errors import SweepError
-from sweep.judge import grouping
-from sweep.judge.arrays import Indices, Mask
+from sweep.judge import disputes, grouping
+from sweep.judge.arrays import Indices
 from sweep.judge.claims import DEFINITE, Said, Says
-from sweep.judge.disputes import NOBODY, Standing, rivals_by_meaning, rivals_by_value
+from sweep.judge.disputes import NOBODY, Standing
 from sweep.judge.grouping import format_value
 from sweep.judge.values import each_of, identity_of
 from sweep.results import Results
@@ -198,18 +198,10 @@ def contradictions(before: pd.DataFrame, now: pd.DataFrame, later: Results) -> C
     words = pd.factorize(both["word"])[0].astype(np.int32)
     said = Said(both["says"].to_numpy(), words, both["number"].to_numpy(float))
     standing = Standing(said, costs.to_numpy(float), later.schema)
-    objective, is_unchecked = later.schema.objective, ~both["is_checked"].to_numpy(bool)
-    must_agree = not (objective and objective.column == later.schema.columns.answer)
-
-    def rivals_among(trusted: Mask, problems: Indices) -> Indices:
-        stating = trusted & standing.saying(*DEFINITE, Says.VALUE) & must_agree
-        stating &= np.isin(problems, problems[stating & is_unchecked])
-        found = rivals_by_meaning(standing, trusted, problems)
-        return np.where(found == NOBODY, rivals_by_value(standing, stating, problems), found)
-
-    trusted = ~both["wrong"].to_numpy(bool)
-    own_rivals = rivals_among(trusted, 2 * problems + is_later)
-    rivals = rivals_among(trusted & ~np.isin(problems, problems[own_rivals != NOBODY]), problems)
+    trusted, passed = ~both["wrong"].to_numpy(bool), both["is_checked"].to_numpy(bool)
+    own_rivals = disputes.rivals(standing, trusted, passed, 2 * problems + is_later)
+    trusted &= ~np.isin(problems, problems[own_rivals != NOBODY])
+    rivals = disputes.rivals(standing, trusted, passed, problems)
 
     found = np.flatnonzero(rivals != NOBODY)
     pairs, firsts = np.unique(both["pair"].to_numpy()[found], return_index=True)

@@ -80,6 +80,7 @@ class Against:
         self.obstacle = _obstacle(sweeps, whole, matching, schemas[0])
         for one, schema, endings, own in zip(sweeps, schemas, whole, rows, strict=True):
             evidence = evidence_of(one, schema, endings)
+            self.obstacle = self.obstacle or evidence.of_the_runs
             marks = {"disqualified": evidence.disqualified, "contested": evidence.contested}
             fields = (vars(endings) | marks).items()
             parts.append({name: array[own] for name, array in fields if name != "obstacle"})
@@ -88,6 +89,9 @@ class Against:
         joined.update(instances=pairs, obstacle="")
         endings = Endings(**joined)
         counted = count(endings, metric, cells)
+        limits = [one.limits.max() for one in whole]  # the end of an integral
+        if (metric.anytime and counted.lowered.any()) or (metric.is_integral and np.ptp(limits)):
+            self.obstacle = self.obstacle or gate.unequal_limits(min(*limits, *counted.limits))
         sides = 2 * cells + (np.arange(len(pairs)) >= len(rows[0]))
         self.counted = Scored(
             **vars(counted),
@@ -111,6 +115,8 @@ class Against:
         self.regressions[self._contradictions.pairs] = 0
         self.broken = (self.before.solved_shares == 1) & self.now.always_fails
         self._is_faulty = bool((self.broken | (self.regressions == 0)).any())
+        # A disputed instance is left out, so its answers never meet the earlier ones.
+        self._is_faulty |= any(c.own.is_disputed > c.other.is_disputed for c in self.comparisons)
         if len(pairs) == 2 * len(self.comparisons) and not (self.obstacle or self._is_faulty):
             self.obstacle = "too few runs pair, since a setting has one in each sweep"
         if unmeasured := int(lack_a_number(endings, counted, metric)[earlier].sum()):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sweep.errors import SweepError
-from sweep.judge import grouping
+from sweep.judge import gate, grouping
 from sweep.judge.arrays import Floats, Indices
 from sweep.judge.grouping import key_label
 from sweep.results import Results
@@ -92,9 +92,10 @@ class Baseline:
         """Return the cells of the setting that has these runs."""
         outcomes = self.outcomes
         pair = Comparison.of_pair(outcomes, self.blocks, self.blocks, (rows, self.rows), 1)
-        if pair is None or outcomes.obstacles[rows[0]]:
-            why = "no instance has runs on both sides" if len(self.rows) else "no baseline runs"
-            return self._counts(rows, self.rows) | {"note": [outcomes.obstacles[rows[0]] or why]}
+        why = "no baseline runs" * (not len(self.rows)) or outcomes.obstacles[rows[0]]
+        why = why or gate.too_few_pairs([self.blocks[rows], self.blocks[self.rows]])
+        if pair is None or why:
+            return self._counts(rows, self.rows) | {"note": [why]}
 
         own, base = pair.own.rows, pair.other.rows
         if base.tobytes() not in self._on_rows:
