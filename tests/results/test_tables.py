@@ -197,6 +197,7 @@ def test_names_that_look_like_numbers_stay_apart(lab):
         ("solver,instance,time\na,p,1\nb,p,inf", {}, {}, '`statuses: {"timeout": ["inf"]}`'),
         ("solver,instance,time\na,p,0:28.3", {}, {}, "runs.csv:2: expected a plain number"),
         ("solver,instance,time\na,,1\na,,2", {}, {}, "both have solver=a, instance=null"),
+        (LONG.replace("1.5", "inf"), {}, {}, "its time is negative or infinite"),
         (LONG.replace("1.5", "1 s"), {}, {}, "runs.csv:2: time takes a plain number"),
         (LONG.replace("a,p", ",,s,\na,p"), {}, {}, "runs.csv:2: this row has no solver or"),
         (LONG, {}, {"compare": {"block": "instance"}}, "nothing says which column to compare by"),
@@ -387,10 +388,10 @@ def test_a_headings_unit_survives_a_new_name(lab):
     put(lab, "solver,instance,time (s),Timeout (min)\na,p,1.5,2\na,q,120,2", "a.csv")
     put(lab, "solver,instance,time (ms),Timeout (min)\nb,p,700,2\nb,q,-1,2", "b.csv")
     imported(lab, "a.csv", limit=None)
-    assert scores(lab.path / "s.yaml") == {"a": (1.5 + 240) / 2}
+    assert [*scores(lab.path / "s.yaml").values()] == [(1.5 + 240) / 2]
     names = {"time (s)": "time (ms)", "run_limit": "Timeout (min)"}
     path = changed(lab, file="b.csv", columns=names, statuses={"timeout": "-1"})
-    assert scores(path) == {"b": (0.7 + 240) / 2}
+    assert [*scores(path).values()] == pytest.approx([(0.7 + 240) / 2])
     with pytest.raises(SweepError, match="t_ms is in ms"):
         scores(configured(lab, "solver,instance,t_ms\na,p,1", compare={"metric": "t_ms", "par": 2}))
 

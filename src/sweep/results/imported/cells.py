@@ -29,7 +29,8 @@ def numbers_in(column: Column) -> Column:
 
 def scaled(column: Column, factor: float) -> Column:
     """Return the texts with each positive number multiplied. One such as -1 may be a status."""
-    numbers = pc.round(pc.multiply(numbers_in(column), factor), 12)
+    up, down = max(1, round(factor)), max(1, round(1 / factor))  # 700 / 1000 is 0.7; * 0.001 is not
+    numbers = pc.divide(pc.multiply(numbers_in(column), up), down)
     return pc.if_else(pc.greater(numbers, 0).fill_null(False), numbers.cast(pa.string()), column)
 
 

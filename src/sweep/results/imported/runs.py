@@ -303,9 +303,9 @@ def _apply_limits(
         if given is None and (other := limits.time or limits.cpu_time):
             lower[lower > other] = np.nan  # the config's only limit takes its place
         times = clocks[name]
-        if times is not None and (is_ok & (times < 0)).any():
-            place = piece.place_of(int((is_ok & (times < 0)).argmax()))
-            raise SweepError(f"{place}: this run is ok, but its time is negative")
+        if times is not None and (is_odd := is_ok & ((times < 0) | np.isinf(times))).any():
+            place = piece.place_of(int(is_odd.argmax()))
+            raise SweepError(f"{place}: this run is ok, but its time is negative or infinite")
         found.pop(name, None)
         if np.isnan(lower).all():
             continue
