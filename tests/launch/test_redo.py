@@ -94,7 +94,7 @@ def test_what_it_has_selected_stays_selected(lab):
     lab.here()
     lab.write("second", "")
     for shard in ("0/2", "1/2", "0/2"):
-        lab.here("--redo", "wrong_answer is not null", "--retry-before", 4e9, "--shard", shard)
+        lab.here("--redo", "run_dispute is not null", "--retry-before", 4e9, "--shard", shard)
     assert lab.runs()["attempt"].tolist() == [2] * 12
 
 

@@ -25,7 +25,7 @@ from sweep.plan.builds import Build
 from sweep.plan.grid import Grid, Point, canonical, shown
 
 FORMAT = 4  # of all that is stored
-SEEDS_OF_PROGRAMS = 2_000_000_000  # CaDiCaL takes any larger seed for this one
+MOST_SEEDS = 2_000_000_000  # CaDiCaL takes any larger seed for this one
 GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -128,7 +128,7 @@ class Plan(PlanKeys):
     def seeds(self, runs: Iterable[int]) -> Iterator[int]:
         """Yield the seed of each of these runs. Any solver takes it, since it is below 2³¹."""
         keys, points = self._keyed[1], len(self.points)
-        end = SEEDS_OF_PROGRAMS if self.job.commands else 1 << 31
+        end = 1 << 31 if self.job.is_installed else MOST_SEEDS
         for run in runs:
             start = run % points * 16
             task = blake2b(b"%b%d" % (keys[start : start + 16], run // points), digest_size=8)

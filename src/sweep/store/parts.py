@@ -7,8 +7,8 @@ import time
 import zlib
 from collections.abc import Collection, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
+from typing import IO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -96,22 +96,26 @@ def _write(reader: JournalReader, path: Path, schema: pa.Schema | None) -> pa.Sc
 
 def read_part(path: Path, wanted: Collection[str] | None) -> pa.Table:
     """Return the wanted columns. Only the checksum shows damage, and no other failure does."""
-    return reading(partial(_read_part, path, wanted))
+
+    def read() -> pa.Table:
+        with path.open("rb") as opened:
+            return _read_part(path, opened, wanted)
+
+    return reading(read)
 
 
-def _read_part(path: Path, wanted: Collection[str] | None) -> pa.Table:
+def _read_part(path: Path, opened: IO[bytes], wanted: Collection[str] | None) -> pa.Table:
     named = re.search(r"\.([0-9a-f]{8})\.parquet(\.damaged)?$", path.name)
-    if named and named[1] != _checksum(path):
+    if named and named[1] != _checksum_of(opened):
         raise Damaged
     try:
-        with path.open("rb") as opened:
-            file = pq.ParquetFile(opened)
-            schema = file.schema_arrow
-            require_format(json.loads((schema.metadata or {}).get(b"sweep", "{}")), path)
-            if not set(columns.SCHEMA.names) <= set(schema.names):
-                raise pa.ArrowInvalid("it lacks sweep's columns")
-            names = [name for name in schema.names if wanted is None or name in wanted]
-            return columns.with_large_marks(file.read(names, use_threads=False))
+        file = pq.ParquetFile(opened)
+        schema = file.schema_arrow
+        require_format(json.loads((schema.metadata or {}).get(b"sweep", "{}")), path)
+        if not set(columns.SCHEMA.names) <= set(schema.names):
+            raise pa.ArrowInvalid("it lacks sweep's columns")
+        names = [name for name in schema.names if wanted is None or name in wanted]
+        return columns.with_large_marks(file.read(names, use_threads=False))
     except (pa.ArrowException, OSError) as error:
         if getattr(error, "errno", None):  # the file system's, and not pyarrow's
             raise
@@ -128,10 +132,14 @@ def _read_part(path: Path, wanted: Collection[str] | None) -> pa.Table:
 
 
 def _checksum(path: Path) -> str:
-    checksum = 0
     with path.open("rb") as file:
-        while piece := file.read(1 << 20):
-            checksum = zlib.crc32(piece, checksum)
+        return _checksum_of(file)
+
+
+def _checksum_of(file: IO[bytes]) -> str:
+    checksum = 0
+    while piece := file.read(1 << 20):
+        checksum = zlib.crc32(piece, checksum)
     return f"{checksum:08x}"
 
 
