@@ -39,7 +39,7 @@ def test_wording_that_some_instance_expects_is_an_answer():
     columns = {"answer": ["yes", "yes", "dunno"], "expect": ["yes", "no", "no"]}
     results = with_axes(results_of({(0, n): [1] for n in range(3)}, **columns), "expect")
     assert flagged(results, "wrong_answer") == [False, True, False]
-    assert "no meaning under `answers`: 'dunno'" in checked(results).notes[1]
+    assert "no meaning: 'dunno'" in checked(results).notes[1]
 
 
 def test_a_parameter_can_hold_the_expected_answer_and_a_job_can_blame_itself():
@@ -130,4 +130,4 @@ def test_failures_are_grouped_by_cause_with_wrong_answers_first():
         ["crash", 1, "killed"],
     ]
     assert table["run_id"].tolist() == ["0-0-0", "0-0-3", "0-0-2"]
-    assert table["hosts"][1] == "d (1), e (1), f (1), g (1), h (1), i (1), 1 more"
+    assert table["hosts"][1] == "d (1), e (1), f (1), g (1), h (1), i (1) and 1 more"

@@ -150,7 +150,7 @@ def test_what_each_meaning_counts_as():
     table = solved_table(results)[["solved", "gave_up", "timeout", "memout", "failed"]]
     kinds = ["solved", "gave_up", "gave_up", "timeout", "memout", "failed", "failed"]
     assert table.idxmax(axis=1).tolist() == kinds
-    assert "has no meaning under `answers`: 'Huh?' (such as run r6)" in results.notes[0]
+    assert "has no meaning: 'Huh?' (such as run r6)" in results.notes[0]
     assert results.runs["answer_meaning"].tolist()[-3:] == ["memout", "error", None]
     assert "1 run ended with a solution that is not proven optimal" in said(results)
     assert solved_table(results, "objective")["solved"].tolist()[:2] == [1, 1]

@@ -111,7 +111,7 @@ def test_a_metric_that_is_text_in_one_run_fails_only_that_run(lab):
         returning("{'work': '-' if n == 5 and solver == 'b' else n}"), grid=SOLVERS, compare=BY_WORK
     )
     lab.here()
-    assert re.search(r"1 runs have a work that is no number.*: '-'\)", lab.aggregate())
+    assert re.search(r"1 run ended well, but failed .* for work.* has -\n", lab.aggregate())
     assert lab.table("solved")[["solved", "failed"]].values.tolist() == [[6, 0], [5, 1]]
 
 
@@ -236,7 +236,7 @@ def test_false_among_numbers_gets_no_verdict_and_a_missing_answer_is_unsolved(la
     lab.here()
     text = lab.aggregate()
     assert text.startswith("No verdict: work is a number in some runs, and true or false")
-    assert "2 runs have no answer where others have one, and so are unsolved" in text
+    assert "2 runs gave no answer where others did" in text
 
 
 def test_an_earlier_sweep_is_read_in_the_unit_of_the_later_one():

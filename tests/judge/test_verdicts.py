@@ -11,12 +11,14 @@ from frames import (
     ranked,
     relative_row,
     results_of,
+    study_of,
     with_axes,
 )
 
 from sweep import SweepError
+from sweep.report.finding.doubts import warnings_of
 from sweep.results.outcomes import judge
-from sweep.stats import ranking_table, relative_table, solved_table
+from sweep.stats import relative_table, solved_table
 
 
 def kinds(outcomes):
@@ -67,10 +69,9 @@ def test_no_run_is_cheaper_than_a_solved_one(ending, metric, limit, par, counts_
 @pytest.mark.parametrize(
     ("limit", "note"),
     [
-        (10, "above the limit's worth, so unsolved runs rank last;"),
-        (29, "(PAR-1); where a solved run has a higher cpu_time, unsolved runs count at that;"),
-        (None, "without a time limit, unsolved runs count as infinitely slow;"),
-        (LIMIT, "unsolved runs count at the time limit (PAR-1); a "),
+        (10, "count as infinitely bad"),
+        (None, "count as infinitely bad"),
+        (LIMIT, "count at the time limit (PAR-1)"),
     ],
 )
 def test_the_note_says_what_unsolved_runs_count_at(limit, note):
@@ -127,7 +128,7 @@ def test_all_runs_on_an_instance_are_judged_at_the_lowest_limit_that_stopped_one
     outcomes = judge(results)
     assert outcomes.values.tolist() == [10, 3, 10, 10, 10, 10]
     assert solved_table(results)[["solved", "timeout"]].values.tolist() == [[1, 1], [1, 2]]
-    for note in (relative_row(results)["note"], ranked(results)[0]["note"]):
+    for note in (relative_row(results)["note"], ranked(results)[9]["note"]):
         assert "judged at 10 s (`run` with the higher limit" in note
 
     apart = with_axes(replace(results, runs=results.runs.assign(size=[1, 1, 2, 2, 2, 2])), "size")
@@ -183,10 +184,6 @@ def test_only_the_group_with_mixed_limits_is_told_of_them():
         True,
         False,
     ]
-    assert (
-        ranking_table(results)["note"].str.contains("with the higher limit").tolist()
-        == [True] * 2 + [False] * 2
-    )
 
 
 def test_the_mean_of_solved_runs_keeps_the_sign_of_an_infinity():
@@ -263,7 +260,7 @@ def test_the_penalty_is_by_the_limit_on_the_metrics_clock(metric, score):
 
 def test_an_anytime_value_from_extra_time_is_told_of():
     late = comparing(timed_out_with(7, "cost", wall_time=150.0), anytime=True)
-    assert "up to 50 s of limits.grace" in ranked(late)[9]["note"]
+    assert "up to 50 s of limits.grace" in next(warnings_of(study_of(late)))
     mixed = timed_out_with(7, "cost", status="timeout", run_limit=[1.0, 2.0])
     mixed = comparing(mixed, anytime=True)
     assert "under different time limits" in ranked(mixed)[9]["note"]

@@ -8,8 +8,6 @@ import pandas as pd
 import pytest
 from frames import comparing, said, solvers_of, study_of
 
-from sweep.config.sections import Report
-from sweep.judge.metric import MetricChoice
 from sweep.report import write
 from sweep.report.entries import TABLES
 from sweep.report.finding.gather import finding_of
@@ -80,8 +78,8 @@ def test_every_table_marks_it_in_every_form():
 def test_a_figure_marks_it(tmp_path, monkeypatch):
     footers = []
     monkeypatch.setattr(write, "add_footer", lambda _, text: footers.append(text))
-    subject = write.Subject(*[refuted(three("slow"), "quick")] * 2)
-    write.write_report(subject, MetricChoice(), Report(figures=("speedup",)), tmp_path)
+    results = refuted(three("slow"), "quick")
+    write.write_report(study_of(results, figures=["speedup"]), results, tmp_path)
     assert footers == ["disqualified for wrong answers: quick"]
 
 

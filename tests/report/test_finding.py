@@ -136,7 +136,7 @@ def test_it_names_those_that_cannot_be_told_from_the_best_and_agrees_with_the_ta
     assert first.split()[:3] == ["2", "1", "10.0"]
     assert all(map(str.__contains__, (first, second, third), ("best", "cannot", "clearly worse")))
     assert finding.facts[0].removeprefix("darts=0 is ").split(" times slower")[0] in third
-    assert notes[-1].endswith("allow for 3 comparisons.")
+    assert notes[-1].endswith("for all pairs together.")
     assert "allowing for 3 comparisons" in finding.method
 
 
@@ -181,9 +181,9 @@ def test_a_setting_that_gives_up_gets_a_par_score_and_no_speed():
         assert "at 2 times the time limit (PAR-2)" in table
         assert "PAR-1" not in table
     ranking, relative = shown(results, par=2)
-    assert ranking.startswith("Ranking by total_time (PAR-2)")
+    assert ranking.startswith("Ranking by PAR-2 score in total_time")
     assert "≈0.0500 [" in relative
-    assert "≈ marks a figure that is of PAR-2 scores" in relative
+    assert "≈ marks a figure that rests on penalties" in relative
     assert "≤" not in relative
 
 
@@ -446,12 +446,12 @@ def test_instances_that_are_left_out_are_counted():
 def test_a_setting_that_never_reports_the_metric_is_not_beaten():
     finding = found(study("nodes", d0=[np.nan] * 6, d9=BASE))
     assert finding.verdict.startswith("No verdict: nodes has no value in 6 of 6 runs of darts=0")
-    assert "nodes is missing in 6 runs that ended well (6 of darts=0)" in finding.warnings[0]
+    assert "for want of a number for nodes (6 of darts=0)" in finding.warnings[0]
     assert "runs failed" not in " ".join(finding.notes)
 
     finding = found(study("nodes", d0=[np.nan, *BASE * 2], d9=[5, *BASE]))
     assert finding.verdict.startswith("darts=9 is better")
-    assert "nodes is missing in 1 run that ended well" in finding.warnings[0]
+    assert "1 run ended well, but failed" in finding.warnings[0]
 
 
 def test_a_setting_whose_time_outs_have_the_metric_does_report_it():

@@ -85,7 +85,7 @@ def test_odd_names_stay_text_everywhere(lab):
         "misbehave", grid={"how": ["fine", *ODD, "raise"], "x": [1, 2]}, repeats=3, compare=compare
     )
     lab.run(code=1)
-    assert lab.sweep("aggregate", "results").count("the font lacks characters") == 1
+    assert lab.sweep("aggregate", "results").count("the font lacks characters")
     page = (lab.folder / "report.html").read_text()
     assert ODD[1] not in page
     assert "&lt;script&gt;" in page

@@ -25,6 +25,12 @@ def codes_of(runs: pd.DataFrame, names: Sequence[str]) -> Indices:
     return codes
 
 
+def joint_codes(one: pd.DataFrame, other: pd.DataFrame, names: Sequence[str]) -> list[Indices]:
+    """Number the rows of two frames alike."""
+    both = pd.concat([one[list(names)], other[list(names)]], ignore_index=True)
+    return np.split(codes_of(both, names), [len(one)])
+
+
 def keys_of(runs: pd.DataFrame, names: Sequence[str], codes: Indices) -> list[dict[str, Any]]:
     """Return these parameters' values for each code."""
     firsts = first_rows(codes)

@@ -79,9 +79,14 @@ class Metric:
         return self.is_gap and self.is_duration
 
     @property
-    def worst_gap(self) -> str:
-        """Say what a run without a solution counts at, if the metric is a gap."""
-        return "the time limit" if self.is_integral else "1"
+    def penalty(self) -> str:
+        """Say how a run counts that is not solved, as in "at the time limit (PAR-1)"."""
+        if self.is_gap:
+            return "at the time limit" if self.is_integral else "at 1"
+        if self.par is None:
+            return "as infinitely bad"
+        multiple = "" if self.par == 1 else f"{self.par:g} times "
+        return f"at {multiple}the time limit (PAR-{self.par:g})"
 
     @property
     def per_second(self) -> float | None:
@@ -172,7 +177,7 @@ def _checked(metric: Metric) -> Metric:
         raise Contradiction("metric", f"{cause}; compare by primal_gap")
     if par and metric.is_gap:
         raise Contradiction(
-            "par", f"a run without a solution counts at {metric.worst_gap}; leave par out"
+            "par", f"a run without a solution counts {metric.penalty}; leave par out"
         )
     if par and goal == "max":
         raise Contradiction(

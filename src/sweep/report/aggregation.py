@@ -4,22 +4,23 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from sweep.config.metric_keys import Goal
-from sweep.config.sections import Report
 from sweep.errors import SweepError
 from sweep.jobs.code import digest
 from sweep.judge.declared import Declared
 from sweep.judge.metric import MetricChoice
-from sweep.report.write import Subject, Written, write_report
+from sweep.judge.schema import resolve
+from sweep.report.study import Study
+from sweep.report.write import Written, write_report
 from sweep.results import Results
 from sweep.results.checked import checked, export_runs
 from sweep.results.folder import FolderResults, read_results
 from sweep.results.imported.copy import COPY, Imported
 from sweep.results.load import counted, ids_of, results_in
+from sweep.results.outcomes import outcomes_of
 from sweep.stats.tables.subsets import part_of, selected
 from sweep.store import migrate
 from sweep.store.atomic import storing
@@ -62,12 +63,14 @@ def aggregate(sweep: Folder | Imported, request: Request) -> Written:
     with storing(place):
         adopted = migrate.adopt_report(place, Folder(sweep.path).launches()) if is_inside else None
     with writing_into(place, clearing=("tables", "figures")) as staging:
+        into = staging if is_own else None
         if isinstance(sweep, Imported):
-            exported = _export_imported(sweep, request, staging if is_own else None)
+            stored = _export_imported(sweep, request, into)
+            results, report, news = counted(stored, None), sweep.plan.report, []
         else:
             folder = replace(sweep, chosen=sweep.plan())
-            exported = _export_folder(folder, request, staging if is_own else None)
-        results, stored, report, news = exported
+            results, stored = _export_folder(folder, request, into)
+            report, news = folder.plan().report, _unkept_notes(folder)
         against = request.against
         if isinstance(against, Folder) and isinstance(sweep, Folder):
             against = replace(against, time_limit=sweep.time_limit)
@@ -75,7 +78,8 @@ def aggregate(sweep: Folder | Imported, request: Request) -> Written:
         choice = MetricChoice(request.metric or None, request.goal, request.par)
         if request.where is not None:
             results = stored = selected(results, request.where, choice, earlier is not None)
-        written = write_report(Subject(results, stored, earlier), choice, report, staging)
+        study = Study(results, outcomes_of(results, resolve(results, choice)), report, earlier)
+        written = write_report(study, stored, staging)
     runs = "runs.parquet, " if is_own else ""
     wrote = f"Wrote {place}/report.html, {runs}tables/ and figures/."
     heading = f"{results.name}: " if request.is_one_of_several else ""
@@ -84,22 +88,14 @@ def aggregate(sweep: Folder | Imported, request: Request) -> Written:
     )
 
 
-class Exported(NamedTuple):
-    results: Results  # that the tables use
-    stored: Results  # all runs
-    report: Report
-    news: list[str]
-
-
-def _export_folder(folder: Folder, request: Request, into: Path | None) -> Exported:
+def _export_folder(folder: Folder, request: Request, into: Path | None) -> tuple[Results, Results]:
+    """Return the runs that the tables use, and all runs."""
     if not request.everything and (part := _part_of_the_whole(folder)):
-        return Exported(part, part, folder.plan().report, _unkept_notes(folder))
+        return part, part
     read = _read(folder, request.everything)
     stored = export_runs(read.results, read.table, into) if into else checked(read.results)
-    results = replace(
-        counted(stored, read.stopped), subset=folder.narrowing and folder.narrowing.text
-    )
-    return Exported(results, stored, folder.plan().report, _unkept_notes(folder))
+    subset = folder.narrowing and folder.narrowing.text
+    return replace(counted(stored, read.stopped), subset=subset), stored
 
 
 def _read(folder: Folder, everything: bool = False) -> FolderResults:
@@ -127,7 +123,7 @@ def _part_of_the_whole(folder: Folder) -> Results | None:
     return part_of(whole, np.isin(ids_of(whole.runs), ids), folder.narrowing.text, pending)
 
 
-def _export_imported(imported: Imported, request: Request, into: Path | None) -> Exported:
+def _export_imported(imported: Imported, request: Request, into: Path | None) -> Results:
     """The folder's copy stays that of the folder's report."""
     if request.everything:
         raise SweepError("--all has no effect on a `source`, which has no runs outside its grid")
@@ -139,7 +135,7 @@ def _export_imported(imported: Imported, request: Request, into: Path | None) ->
     elif not (imported.path / COPY).exists():
         with writing_into(imported.path) as staging:
             imported.keep(staging)
-    return Exported(counted(results, None), results, imported.plan.report, [])
+    return results
 
 
 def _unkept_notes(folder: Folder) -> list[str]:

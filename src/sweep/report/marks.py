@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.judge.grouping import format_value
 from sweep.prose import sentence
 from sweep.report.study import DISQUALIFIED, Study
 from sweep.report.table import Table
+from sweep.report.wording import caveats
 
 
 class Mark(NamedTuple):
@@ -24,18 +24,16 @@ def marks_of(study: Study) -> list[Mark]:
     if subset := study.results.subset:
         note = f"This is only the subset {subset}."
         marks.append(Mark("only_runs", subset, note, f"subset {subset}"))
-    if study.disqualified:
-        plain = "; ".join(study.plain_setting_names[one] for one in study.disqualified)
-        said = f"disqualified for wrong answers: {'; '.join(study.disqualified_names)}"
-        marks.append(Mark("disqualified", plain, sentence(said), said))
-    disputed = np.unique(study.setting_of_run[study.outcomes.disputed]).tolist()
-    if disputed:
-        plain = "; ".join(study.plain_setting_names[one] for one in disputed)
-        names = "; ".join(study.setting_names[one] for one in disputed)
-        said = f"party to an unsettled dispute: {names}"
-        marks.append(
-            Mark("disputed", plain, f"{sentence(said)} No verdict rests on those instances.", said)
-        )
+    for column, runs, fate in (
+        ("disqualified", study.outcomes.disqualified, "disqualified for wrong answers"),
+        ("disputed", study.outcomes.disputed, "party to an unsettled dispute"),
+    ):
+        if runs.any() and study.design.setting:
+            settings = np.unique(study.setting_of_run[runs]).tolist()
+            plain = "; ".join(study.plain_setting_names[one] for one in settings)
+            names = (study.setting_names[one].removesuffix(DISQUALIFIED) for one in settings)
+            said = f"{fate}: {'; '.join(names)}"
+            marks.append(Mark(column, plain, sentence(said), said))
     obstacles = study.outcomes.obstacles
     if why := "; ".join(filter(None, dict.fromkeys(obstacles))):
         scope = "" if obstacles.all() else " in some groups"
@@ -47,13 +45,9 @@ def marked(table: Table, study: Study, marks: list[Mark]) -> Table:
     """Return the table with these marks, and with display names in its parameters' headings."""
     cells, data, setting = table.cells.copy(), table.exact.copy(), list(study.design.setting)
     values: dict[str, object] = {mark.column: mark.value for mark in marks}
-    if study.disqualified and set(setting) <= set(data):  # each row is of one setting
-        names = {
-            tuple(map(format_value, study.keys[one].values())): study.plain_setting_names[one]
-            for one in study.disqualified
-        }
-        keys = data.loc[:, ~data.columns.duplicated()][setting].itertuples(index=False)
-        values["disqualified"] = own = [names.get(tuple(map(format_value, k)), "") for k in keys]
+    if study.disqualified and ((settings := study.settings_of(data)) >= 0).any():
+        names = {one: study.plain_setting_names[one] for one in study.disqualified}
+        values["disqualified"] = own = [names.get(one, "") for one in settings.tolist()]
         if setting[0] in cells and len(cells) == len(data):
             position = list(cells).index(setting[0])
             suffixes = np.array([DISQUALIFIED * bool(name) for name in own], object)
@@ -64,6 +58,6 @@ def marked(table: Table, study: Study, marks: list[Mark]) -> Table:
         table,
         title=", ".join(filter(None, [table.title, study.results.subset])),
         cells=cells.rename(columns={n: study.displayed(n) for n in study.results.parameters}),
-        notes=[*table.notes, *(mark.note for mark in marks)],
+        notes=[*table.notes, *caveats(study.results), *(mark.note for mark in marks)],
         data=data,
     )

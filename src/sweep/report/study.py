@@ -11,15 +11,13 @@ import pandas as pd
 from sweep.config.sections import Report
 from sweep.errors import SweepError, suggest
 from sweep.judge import grouping
-from sweep.judge.arrays import Indices, Mask
+from sweep.judge.arrays import Indices
 from sweep.judge.grouping import format_value, key_label, short_names
 from sweep.judge.schema import Design, Schema
-from sweep.prose import listed
 from sweep.report.naming import (
     Columns,
     NamedDecisions,
     displayed,
-    key_columns,
     keys_and,
     labels_of,
     plain_labels,
@@ -151,11 +149,6 @@ class Study:
         return score_name(self.outcomes, self.schema.metric, self.results)
 
     @property
-    def score_heading(self) -> str:
-        """Return "mean cpu_time", or just "PAR-2 score", for a table whose title has the metric."""
-        return self.score_name.removesuffix(f" in {self.metric_name}")
-
-    @property
     def solved_word(self) -> str:
         return solved_word(self.outcomes)
 
@@ -163,12 +156,6 @@ class Study:
     def earlier_name(self) -> str:
         assert self.earlier is not None
         return self.earlier.origin.place if self.earlier.origin else self.earlier.name
-
-    def by_setting(self, runs: Mask) -> str:
-        """Say in brackets whose these runs are, unless there is only one setting."""
-        counts = pd.Series(self.setting_of_run[runs]).value_counts()
-        each = [f"{count:,} of {self.setting_names[setting]}" for setting, count in counts.items()]
-        return f" ({listed(each)})" if self.design.setting else ""
 
     def setting_cells(self, columns: Columns, rows: pd.DataFrame) -> pd.DataFrame:
         """Return each row's group and setting as text, and then those columns that have a cell."""
@@ -194,7 +181,7 @@ class Study:
 
     @cached_property
     def baseline(self) -> int | None:
-        return next((n for n, key in enumerate(self.keys) if self.design.is_baseline(key)), None)
+        return next((n for n, key in enumerate(self._keys) if self.design.is_baseline(key)), None)
 
     @cached_property
     def best_first(self) -> list[int]:
@@ -207,11 +194,15 @@ class Study:
         return order
 
     def settings_of(self, table: pd.DataFrame) -> Indices:
-        """Return each row's setting, for a table that starts with the group and the setting."""
-        numbers = {_exactly(key): number for number, key in enumerate(self.keys)}
-        _, columns = key_columns(table, self.results)
-        keys = table[columns].to_dict("records") if columns else [{}] * len(table)
-        return np.array([numbers[_exactly(key)] for key in keys], np.intp)
+        """Return each row's setting, or -1 if it has no runs or the table has no such columns."""
+        names = self.design.setting
+        columns = [f"parameter_{n}" if f"parameter_{n}" in table else n for n in names]
+        if not {*columns} <= {*table}:
+            return np.full(len(table), -1)
+        keys = table.loc[:, ~table.columns.duplicated()][columns].set_axis(names, axis=1)
+        examples = self.results.runs.iloc[grouping.first_rows(self.setting_of_run)]
+        known, own = grouping.joint_codes(examples, keys, names)
+        return np.asarray(pd.Index(known).get_indexer(own))
 
     @cached_property
     def shown(self) -> list[int]:
@@ -259,14 +250,9 @@ class Study:
         raise SweepError(f"report.settings has {name!r}, but no such setting has runs; {hint}")
 
     @cached_property
-    def keys(self) -> list[dict[str, Any]]:
-        """Return each setting's parameters."""
+    def _keys(self) -> list[dict[str, Any]]:
         return grouping.keys_of(self.results.runs, self.design.setting, self.setting_of_run)
 
     @cached_property
     def _short_keys(self) -> list[dict[str, Any]]:
-        return with_short_files(self.keys, self.results.files)
-
-
-def _exactly(key: dict[str, Any]) -> tuple[Any, ...]:
-    return tuple(None if pd.isna(value) else value for value in key.values())
+        return with_short_files(self._keys, self.results.files)

@@ -1,6 +1,6 @@
 """The words for a metric and its figures, shared by the finding, the tables and the plots."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ BOUND_COLUMNS = {
     "variance_ratio": "variance_bound",
     "within_variance_ratio": "variance_bound",
 }
+VERDICTS = {"undecided": "cannot tell", "worse": "clearly worse", "better": "clearly better"}
 MARKS = {"": "", "lower": "≥", "upper": "≤", "both": "≈"}
 # Bounds are stated for the speed-up, and the difference moves the other way.
 DIFFERENCE_MARKS = MARKS | {"lower": "≤", "upper": "≥"}
@@ -69,24 +70,28 @@ def with_unit(value: float, metric: Metric) -> str:
     return f"{number(value)} {metric.unit}" if metric.unit and np.isfinite(value) else number(value)
 
 
-def gap_columns(
-    records: Sequence[Mapping[str, Any]], name: str, heading: str, runs: Verdicts
+def comparison_columns(
+    rows: pd.DataFrame, name: str, heading: str, runs: Verdicts
 ) -> dict[str, list[str]]:
-    """Spell the gap or the change in the scores, and that on solved instances.
+    """Spell the `gap` or the `change`, that on solved instances, the verdict and the wins.
 
-    Where all runs are solved the two are the same figure, and only the second is shown.
+    Where all runs are solved the first two are the same figure, and only the second is shown.
     """
+    records, verdicts = rows.to_dict("records"), "versus_best" if name == "gap" else "verdict"
     on_solved = [estimate_text(row, f"solved_{name}") for row in records]
     texts = [estimate_text(row, name) for row in records]
-    of_scores = ["" if text == own else text for text, own in zip(texts, on_solved, strict=True)]
-    return {heading: of_scores, f"{heading}, on {solved_word(runs)}": on_solved}
+    return {
+        heading: ["" if text == own else text for text, own in zip(texts, on_solved, strict=True)],
+        f"{heading}, on {solved_word(runs)}": on_solved,
+        "verdict": rows[verdicts].replace(VERDICTS).tolist(),
+        **wins_column(rows),
+    }
 
 
-def wins_column(records: Sequence[Mapping[str, Any]]) -> list[str]:
-    return [
-        "" if pd.isna(row["sign_test_p"]) else f"{row['better_on']}–{row['worse_on']}"
-        for row in records
-    ]
+def wins_column(rows: pd.DataFrame) -> dict[str, list[str]]:
+    is_told = rows["sign_test_p"].notna() & (rows["instances"] > 1)
+    wins = zip(rows["better_on"], rows["worse_on"], is_told, strict=True)
+    return {"instances won–lost": [f"{won}–{lost}" if told else "" for won, lost, told in wins]}
 
 
 def heading(column: str, metric: Metric) -> str:

@@ -2,14 +2,10 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from sweep.config.sections import Report
-from sweep.judge.metric import MetricChoice
-from sweep.judge.schema import resolve
-from sweep.prose import listed
 from sweep.report.entries import FIGURES, TABLES, main_tables
 from sweep.report.finding.gather import finding_of
 from sweep.report.finding.words import Words, words_of
@@ -20,20 +16,10 @@ from sweep.report.study import Study
 from sweep.report.table import Table, write_table
 from sweep.report.wording import completeness
 from sweep.results import Results
-from sweep.results.outcomes import outcomes_of
 
 MOST_ROWS = 12  # of a table in the terminal
 # The finding tells what the notes of the other main tables do, so the terminal leaves those out.
 SHOWN_WITH_NOTES = ("subsets", "regressions")
-
-
-@dataclass(frozen=True)
-class Subject:
-    """What a report is about."""
-
-    results: Results  # that its tables use
-    stored: Results  # all runs, which under `stop` can be more
-    earlier: Results | None = None  # to list the changes since
 
 
 class Written(NamedTuple):
@@ -42,11 +28,11 @@ class Written(NamedTuple):
     lacks_a_verdict: bool  # on that question, since the gate has an obstacle
 
 
-def write_report(subject: Subject, choice: MetricChoice, report: Report, folder: Path) -> Written:
-    results = subject.results
-    study = Study(results, outcomes_of(results, resolve(results, choice)), report, subject.earlier)
+def write_report(study: Study, stored: Results, folder: Path) -> Written:
+    """Write all files. `stored` has all runs, which under `stop` can be more than the study's."""
+    results = study.results
     finding = words_of(finding_of(study))
-    progress = completeness(replace(subject.stored, stopping=results.stopping))
+    progress = completeness(replace(stored, stopping=results.stopping))
     made, marks = {name: make(study) for name, make in TABLES.items()}, marks_of(study)
     tables = {name: marked(table, study, marks) for name, table in made.items() if table}
     if results.subset:
@@ -56,7 +42,7 @@ def write_report(subject: Subject, choice: MetricChoice, report: Report, folder:
         write_table(table, folder / "tables" / name)
     pictures, on_figures = _draw(study, "; ".join(one.footer for one in marks), folder / "figures")
     finding = replace(finding, warnings=[*finding.warnings, *on_figures])
-    page = render_page(study, finding, progress, tables, pictures, subject.stored)
+    page = render_page(study, finding, progress, tables, pictures, stored)
     (folder / "report.html").write_text(page, encoding="utf-8")
 
     text = f"{terminal_text(study, finding, tables)}\n{results.name}: {progress}"
@@ -71,7 +57,7 @@ def _draw(study: Study, footer: str, folder: Path) -> tuple[dict[str, Picture], 
     wanted = list(FIGURES) if report.figures is None else report.figures
     if not wanted:  # matplotlib is slow to load
         return {}, []
-    cramped, garbled, notes = [], [], []
+    notes = []
     with styled(report), warnings.catch_warnings(record=True, action="always") as caught:
         for name in wanted if len(study.results.runs) else ():
             if (drawing := FIGURES[name](study)) is None:
@@ -83,17 +69,12 @@ def _draw(study: Study, footer: str, folder: Path) -> tuple[dict[str, Picture], 
                 figure.set_figheight(report.height)
             pictures[name] = Picture(save_figure(figure, folder / name)[0], caption)
             if is_cramped(figure) or any("layout not applied" in str(w.message) for w in caught):
-                cramped.append(f"figures/{name}")
+                notes.append(f"the text does not fit in figures/{name}; see report.width")
             if any(str(warning.message).startswith("Glyph") for warning in caught):
-                garbled.append(f"figures/{name}")
+                notes.append(f"the font lacks characters of figures/{name}; see report.font")
             caught.clear()
-    if cramped:
-        notes.append(f"the text does not fit in {listed(cramped)}; see report.width and height")
-    if garbled:
-        notes.append(f"the font lacks characters of {listed(garbled)}; see report.font and names")
     lacking = [name for name in report.figures or () if name not in pictures]
-    notes += [f"this sweep has nothing for figures/{name}" for name in lacking]
-    return pictures, notes
+    return pictures, notes + [f"this sweep has nothing for figures/{name}" for name in lacking]
 
 
 def terminal_text(study: Study, finding: Words, tables: Mapping[str, Table]) -> str:
@@ -102,9 +83,7 @@ def terminal_text(study: Study, finding: Words, tables: Mapping[str, Table]) -> 
     doubts = [f"warning: {warning}" for warning in finding.warnings]
     blocks.append("\n".join([*doubts, *(f"note: {note}" for note in finding.notes)]))
     for name, table in main.items():
-        if name not in SHOWN_WITH_NOTES:
-            has_marks = list(table.cells.columns[-1:]) == ["notes"]
-            table = Table(table.title, table.cells.iloc[:, :-1] if has_marks else table.cells)
+        table = table if name in SHOWN_WITH_NOTES else replace(table, notes=())
         blocks.append(table.text(MOST_ROWS, f"tables/{name}.md"))
     others = [name for name in tables if name not in main]
     more = f"More tables: {', '.join(others)}." if others else ""

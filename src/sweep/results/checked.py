@@ -62,7 +62,10 @@ def _with_verdicts(results: Results) -> tuple[Results, list[str]]:
     explain(schema.columns.wrong_answer, found.wrong, "WRONG ANSWERS", WRONG[schema.disqualifies])
     is_all_checked = answers.claims.is_checked[found.disputed].all()
     explain(DISPUTE, found.disputed, "answers disagree", UNSETTLED + WAYS[bool(is_all_checked)])
-    notes += [*_on_unanswered(results, answers, found), *_on_the_objective(results, answers, found)]
+    for marked, text in _oddities(results, answers, found):
+        if marked.any():
+            some = counted(int(marked.sum()), "run")
+            notes.append(f"{some} {text} (such as {_first_run(results, marked)})")
     if schema.declared.has_meanings:
         names = [one.name.lower() if one.name.lower() in MEANINGS else None for one in Says]
         names[Says.VALUE] = "solved"
@@ -97,53 +100,30 @@ def _first_run(results: Results, rows: Mask) -> str:
     return f"run {results.runs['run_id'].iloc[rows.argmax()]}"
 
 
-def _on_unanswered(results: Results, answers: Answers, found: CheckedAnswers) -> Iterator[str]:
-    runs, columns, claims = results.runs, results.schema.columns, answers.claims
-    causes = {
-        Says.MEANINGLESS: "has no meaning under `answers`",
-        Says.ERROR: "is declared to mean an error",
-    }
-    for says, cause in causes.items():
-        if (own := found.unread & (claims.says == says)).any():
-            spellings = claims.spellings.entries
-            named = listed(f"{spellings[code]!r:.80}" for code in pd.unique(claims.spelling[own]))
-            yield (
-                f"{own.sum():,} runs count as failed, since their answer {cause}: {named} (such as "
-                f"{_first_run(results, own)})"
-            )
-    if (own := found.unread & (claims.says == Says.UNANSWERED)).any():
-        yield (
-            f"{own.sum():,} runs count as failed, since they exited with 10 or 20 and no answer "
-            f"(such as {_first_run(results, own)}); to accept that, list the codes under `success`"
-        )
-    gave_up = found.gave_up & found.ok
-    if columns.gave_up in runs and len(why := runs[columns.gave_up][gave_up].dropna()):
-        example = f"run {runs['run_id'][why.index[0]]}: {why.iloc[0]}"
-        yield f"{len(why):,} of the runs gave up, and so are unsolved ({example})"
-    elif (silent := gave_up & (claims.says == Says.NOTHING)).any():
-        yield (
-            f"{silent.sum():,} runs have no answer where others have one, and so are unsolved "
-            f"(such as {_first_run(results, silent)})"
-        )
-
-
-def _on_the_objective(results: Results, answers: Answers, found: CheckedAnswers) -> Iterator[str]:
-    objective, standing = results.schema.objective, found.standing
-    if objective is None:
-        return
-    problems = answers.problems(found.runs)
-    lacking = standing.saying(Says.OPTIMAL, Says.FEASIBLE) & ~standing.has_value
-    lacking &= objective.is_declared | ~np.isnan(answers.references(found))
-    if lacking.any():
-        yield (
-            f"{lacking.sum():,} runs have a solution but no number for {objective.column}, so "
-            f"their value is not checked (such as {_first_run(results, lacking)})"
-        )
-    if (standing.has_value & (problems < 0)).sum() > 1:
-        yield (
-            f"no runs are known to share an instance, so their values of {objective.column} are "
-            "not checked against each other; name the parameters that make one up under `instance`"
-        )
+def _oddities(
+    results: Results, answers: Answers, found: CheckedAnswers
+) -> Iterator[tuple[Mask, str]]:
+    """Yield runs that may count otherwise than a user expects, and what to say of them."""
+    claims, standing, objective = answers.claims, found.standing, results.schema.objective
+    for says, cause in ((Says.MEANINGLESS, "has no meaning"), (Says.ERROR, "means an error")):
+        own, spellings = found.unread & (claims.says == says), claims.spellings.entries
+        if named := [f"{spellings[code]!r:.80}" for code in pd.unique(claims.spelling[own])]:
+            yield own, f"failed, since the answer {cause}: {listed(named)}"
+    cause = "the exit code was 10 or 20 with no answer; to accept that, list it as `success`"
+    yield found.unread & (claims.says == Says.UNANSWERED), f"failed, since {cause}"
+    gave_up, reasons = found.gave_up & found.ok, results.runs.get(results.schema.columns.gave_up)
+    if reasons is not None and (own := gave_up & reasons.notna().to_numpy()).any():
+        yield own, f"gave up, which counts as unsolved: {reasons.iloc[own.argmax()]}"
+    else:
+        silent = gave_up & (claims.says == Says.NOTHING)
+        yield silent, "gave no answer where others did, which counts as unsolved"
+    if objective:
+        lacking = standing.saying(Says.OPTIMAL, Says.FEASIBLE) & ~standing.has_value
+        lacking &= objective.is_declared | ~np.isnan(answers.references(found))
+        yield lacking, f"had a solution but no number for {objective.column} to be checked"
+        if (alone := standing.has_value & (answers.problems(found.runs) < 0)).sum() > 1:
+            way = "name the parameters that make up a problem under `instance`"
+            yield alone, f"had a value that is not checked against any other run's; {way}"
 
 
 def export_runs(results: Results, table: pa.Table, folder: Path) -> Results:

@@ -78,11 +78,8 @@ def _require_times(results: Results, schema: Schema) -> None:
     untimed = np.zeros(len(runs), bool)
     if metric.anytime and SHORTENED in runs:
         untimed = runs[SHORTENED].fillna(False).to_numpy(bool)
-        if (
-            objective
-            and SOLUTION_TIMES in runs
-            and (metric.is_gap or metric.name == objective.column)
-        ):
+        is_timed = objective and metric.name in (objective.column, *objective.gap_columns)
+        if is_timed and SOLUTION_TIMES in runs:
             untimed = untimed & runs[SOLUTION_TIMES].isna().to_numpy()
     if metric.is_integral:
         if "run_limit" not in runs or runs["run_limit"].isna().any():
@@ -109,11 +106,10 @@ def _mixed_metric(runs: pd.DataFrame, name: str) -> str:
 
 def _of_settings(results: Results, examples: pd.DataFrame | None) -> Mask:
     """Mark the runs that have the setting of one of these examples."""
-    runs, names = results.runs, list(results.schema.design.setting)
     if examples is None or examples.empty:
-        return np.zeros(len(runs), bool)
-    codes = grouping.codes_of(pd.concat([runs[names], examples[names]], ignore_index=True), names)
-    return np.isin(codes[: len(runs)], codes[len(runs) :])
+        return np.zeros(len(results.runs), bool)
+    own, others = grouping.joint_codes(results.runs, examples, results.schema.design.setting)
+    return np.isin(own, others)
 
 
 def without_disputes(results: Results) -> Results:

@@ -86,10 +86,7 @@ def read_results(
         and not columns.has_mark(field, columns.PARAMETER)
         and (needed is None or field.name in needed)
     ]
-    del (
-        stored,
-        stop_state,
-    )  # `unordered` alone holds the columns now, and gives each up as it is put in order
+    del stored, stop_state  # so that `unordered` frees each column once it is put in order
     by_point = points_table(plan)
     table = in_grid(plan, by_point, unordered, run_of_row)
     if others is not None:
@@ -170,14 +167,11 @@ def _run_warnings(table: pa.Table) -> list[str]:
     """The commonest, each with one of its runs."""
     if WARNING not in table.schema.names:
         return []
-    warned = table.select(["run_id", WARNING]).drop_null()
-    runs: dict[str, list[str]] = {}
-    for run_id, text in zip(*warned.to_pydict().values(), strict=True):
-        for line in str(text).splitlines():
-            runs.setdefault(line, []).append(run_id)
+    warned = table.select(["run_id", WARNING]).drop_null().to_pandas()
+    lines = warned.set_index("run_id")[WARNING].map(str.splitlines).explode()
     return [
-        f"{len(ids):,} runs have a {WARNING}, such as {ids[0]}: {line}"
-        for line, ids in sorted(runs.items(), key=lambda pair: -len(pair[1]))[:MOST_WARNINGS]
+        f"{count:,} runs have a {WARNING}, such as {lines.eq(line).idxmax()}: {line}"
+        for line, count in lines.value_counts()[:MOST_WARNINGS].items()
     ]
 
 

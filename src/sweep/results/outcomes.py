@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sweep.errors import SweepError, suggest
-from sweep.jobs.row_fields import BUILT_IN, STATUSES
+from sweep.jobs.row_fields import STATUSES
 from sweep.jobs.run_errors import FaultCode, read_error
 from sweep.judge import gate, grouping
 from sweep.judge.answers import TIMEOUT, Answers, CheckedAnswers
@@ -16,12 +16,13 @@ from sweep.judge.arrays import Floats, Indices, Mask
 from sweep.judge.metric import Metric, MetricChoice
 from sweep.judge.schema import Schema, resolve
 from sweep.judge.values import each_of
-from sweep.judge.verdicts import OVERSHOOT, Endings, RunJudge, Verdicts, count, limit_penalties
+from sweep.judge.verdicts import Endings, RunJudge, Verdicts, count
 from sweep.prose import listed
 from sweep.results import Results
 from sweep.results.evidence import Evidence, evidence_of
 
-WINDING_UP = 0.3  # seconds that any solver may need after SIGTERM
+Rows = Indices | slice
+EVERY_RUN = slice(None)
 FEWEST_FOR_A_RATIO = 6  # values above zero, of a setting whose values are mostly zero
 
 
@@ -45,87 +46,27 @@ class Outcomes(Scored):
 
     schema: Schema
     obstacles: NDArray[np.object_]  # why each run's group gets no verdict, or ""
-    unread: Mask  # runs that fail because their value of the metric is no number
-    unmeasured: Mask  # runs that fail only because they have no value of the metric
-    least_wall_times: Floats  # of a time-out: its limit, or less if only its own total passed that
-    has_unused_values: Mask  # time-outs that have a value of the metric, but count as unsolved
-    overruns: Floats  # by how many seconds a run that counts at such a value has passed its limit
+    endings: Endings
+    least_values: Floats  # the least that each run would have measured, had nothing cut it short
 
-    def least_values(self, rows: Indices) -> Floats:
-        """Return the least that these runs would have measured, had nothing cut them short.
+    def notes(self, rows: Rows = EVERY_RUN) -> list[str]:
+        """Say how those of these runs count that are not simply solved."""
+        are_infinite = np.isinf(self.penalties[rows][~self.solved[rows]])
+        notes = {
+            f"unsolved and failed runs count {self.metric.penalty}": ~are_infinite,
+            "unsolved and failed runs count as infinitely bad": are_infinite,
+            f"a time-out counts at the {self.metric.name} that it had reached": self.anytime[rows],
+        }
+        return [note for note, runs in notes.items() if runs.any()] + self.limit_notes(rows)
 
-        Only the wall clock is known to pass the limit: a job's own times may leave out anything.
-        """
-        is_known = self.timed_out[rows] & (self.metric.name == "wall_time")
-        unknown = np.where(is_known, self.least_wall_times[rows], -np.inf)
-        return np.where(self.solved[rows], self.values[rows], unknown)
-
-    def penalty_notes(self, rows: Indices) -> list[str]:
-        """Say how these runs, which are not solved, were counted."""
-        name, par = self.metric.name, self.metric.par
-        if not len(rows):
+    def limit_notes(self, rows: Rows = EVERY_RUN) -> list[str]:
+        """Say if some of these runs are judged at a lower limit than they had."""
+        limits = [f"{limit:g} s" for limit in np.unique(self.limits[rows][self.lowered[rows]])]
+        if not limits:
             return []
-        if self.metric.is_gap:
-            return [f"a run without a solution counts at a {name} of {self.metric.worst_gap}"]
-        if par is None:
-            return [f"unsolved runs have no {name}, and rank last"]
-        notes = []
-        limited = np.isfinite(self.limits[rows])
-        bounded = np.isfinite(self.penalties[rows])
-        if bounded.any():
-            multiple = "" if par == 1 else f"{par:g} times "
-            notes.append(f"unsolved runs count at {multiple}the time limit (PAR-{par:g})")
-        if (limited & ~bounded).any():
-            notes.append(
-                f"in some solved runs {name} is above the limit's worth, so unsolved runs rank last"
-            )
-        if (
-            bounded & (self.penalties[rows] > limit_penalties(self.metric, self.limits[rows]))
-        ).any():
-            notes.append(f"where a solved run has a higher {name}, unsolved runs count at that")
-        if not limited.all():
-            notes.append("without a time limit, unsolved runs count as infinitely slow")
-        return notes
-
-    def infinity_notes(self, rows: Indices) -> list[str]:
-        """Say if some of these runs measured an infinite value."""
-        values, notes = self.values[rows[self.solved[rows]]], []
-        for infinity in sorted(set(values[np.isinf(values)])):
-            rank = "worst" if infinity * self.metric.sign > 0 else "best"
-            notes.append(f"some runs have a {self.metric.name} of {infinity}, the {rank} value")
-        return notes
-
-    def anytime_notes(self, rows: Indices | None = None) -> list[str]:
-        """Say how the values that these runs, or all, had at a time-out are used."""
-        chosen, name, notes = slice(None) if rows is None else rows, self.metric.name, []
-        if self.anytime[chosen].any():
-            counts = "counts" if self.schema.objective else "counts as solved,"
-            notes.append(f"a time-out {counts} at the {name} that it had reached")
-        if overrun := self.overruns[chosen].max(initial=0):
-            notes.append(
-                f"some of those went on for up to {overrun:.3g} s of limits.grace, in which they "
-                "may have found a better value"
-            )
-        is_unused = self.has_unused_values[chosen]
-        if is_unused.any() and not (
-            self.metric.is_duration or name in BUILT_IN or self.metric.anytime
-        ):
-            notes.append(
-                f"some time-outs have a value of {name}, but count as unsolved; if the solver "
-                f"improves it as it goes, `anytime: true` under `metrics.{name}` counts "
-                "them at that value"
-            )
-        return notes
-
-    def limit_notes(self, rows: Indices | None = None) -> list[str]:
-        """Say if some of these runs, or of all, are judged at a lower limit than they had."""
-        lowered = np.flatnonzero(self.lowered) if rows is None else rows[self.lowered[rows]]
-        if not len(lowered):
-            return []
-        limits = listed((f"{limit:g} s" for limit in np.unique(self.limits[lowered])), joint="or")
         return [
-            f"some runs timed out under a lower limit than the rest had, so all that are compared "
-            f"with them are judged at {limits} (`run` with the higher limit repeats them)"
+            "some runs timed out under a lower limit than the rest had, so all on their instances "
+            f"are judged at {listed(limits, joint='or')} (`run` with the higher limit repeats them)"
         ]
 
 
@@ -144,14 +85,6 @@ def outcomes_of(results: Results, schema: Schema) -> Outcomes:
         raise SweepError(f"{results.name}: {metric.refusal}")
     groups = grouping.codes_of(runs, schema.design.by)
     verdicts, evidence = count(endings, metric, groups), evidence_of(results, schema, endings)
-    limits, timeout = verdicts.limits, endings.timeout
-    by_the_wall = timeout & (_statuses(runs) == TIMEOUT) if timeout.any() else timeout
-    if "error" in runs and by_the_wall.any():
-        by_the_wall[by_the_wall] = each_of(runs["error"][by_the_wall], _is_by_the_wall_clock, bool)
-    is_late = verdicts.anytime & (endings.durations > limits * OVERSHOOT + WINDING_UP)
-    lowest_walls = np.minimum(limits, runs.get("wall_time", 0))
-    has_value = runs[metric.name].notna().to_numpy() if metric.name in runs else False
-    lacks_a_number = lack_a_number(endings, verdicts, metric)
     cells = grouping.codes_of(runs, (*schema.design.by, *schema.design.setting))
     return Outcomes(
         **vars(verdicts),
@@ -161,12 +94,20 @@ def outcomes_of(results: Results, schema: Schema) -> Outcomes:
         disputed=evidence.contested,
         schema=schema,
         obstacles=_obstacles(evidence, groups, verdicts, metric),
-        unread=lacks_a_number & has_value,
-        unmeasured=lacks_a_number & np.logical_not(has_value),
-        least_wall_times=np.where(by_the_wall, limits, lowest_walls),
-        has_unused_values=timeout & ~verdicts.anytime & ~np.isnan(endings.measured),
-        overruns=np.where(is_late, endings.durations - limits, 0),
+        endings=endings,
+        least_values=_least_values(runs, verdicts, metric),
     )
+
+
+def _least_values(runs: pd.DataFrame, verdicts: Verdicts, metric: Metric) -> Floats:
+    """Only the wall clock is known to pass the limit: a job's own times may leave out anything."""
+    least = np.where(verdicts.solved, verdicts.values, -np.inf)
+    if metric.name == "wall_time" and len(rows := np.flatnonzero(verdicts.timed_out)):
+        own, limits = runs.iloc[rows], verdicts.limits[rows]
+        by_the_wall = _statuses(own) == TIMEOUT
+        by_the_wall &= each_of(own.get("error", [None]), _is_by_the_wall_clock, bool)
+        least[rows] = np.where(by_the_wall, limits, np.minimum(limits, own.get("wall_time", 0)))
+    return least
 
 
 def _obstacles(

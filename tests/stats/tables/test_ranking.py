@@ -90,7 +90,7 @@ def test_a_setting_cannot_gain_from_failing(ending, metric, score):
     row = ranked(results_of(samples, metric=metric))[9]
     assert (row["rank"], row["score"], row["solved"], row["runs"]) == (2, score, 6, 12)
     assert row["versus_best"] == "worse"
-    assert ("count as unsolved" in row["note"]) == (row["failed"] == 6)
+    assert ("failed runs count" in row["note"]) == (row["solved"] < row["runs"])
 
 
 @pytest.mark.parametrize(("goal", "sign"), [("min", 1), ("max", -1)])

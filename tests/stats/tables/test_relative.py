@@ -116,15 +116,15 @@ def test_where_the_limit_cannot_stand_in_the_mean_is_empty_and_the_median_stands
     found = row({(0, 0): [10, 20, 30], (9, 0): [5, 8, "timeout"]}, metric)
     assert np.isnan(cells(found, "mean_speedup", "mean", "variance_ratio")).all()
     assert found["median_speedup"] == 2.5
-    assert f"have no {metric}" in found["note"]
+    assert "as infinitely bad" in found["note"]
 
 
-@pytest.mark.parametrize(("value", "median", "rank"), [(np.inf, 3, "worst"), (-np.inf, 2, "best")])
-def test_an_infinite_value_is_not_a_missing_one(value, median, rank):
+@pytest.mark.parametrize(("value", "median"), [(np.inf, 3), (-np.inf, 2)])
+def test_an_infinite_value_is_not_a_missing_one(value, median):
     found = row(by_instance(d0=[1, 2, 3], d9=[value, 2, 3]), "loss")
     assert cells(found, "runs", "failed", "instances", "median") == [3, 0, 3, median]
     assert np.isnan(found["mean_speedup"])
-    assert f"a loss of {value}, the {rank} value" in found["note"]
+    assert "an infinitely good or bad run" in found["note"]
 
 
 def test_errors_count_at_the_penalty_and_only_shared_instances_are_compared():
@@ -132,8 +132,8 @@ def test_errors_count_at_the_penalty_and_only_shared_instances_are_compared():
     assert cells(found, "baseline_mean", "mean") == [6, (1.5 + 213 / 4) / 2]
     assert cells(found, "failed", "baseline_failed", "instances") == [2, 0, 2]
     assert cells(found, "runs", "censored", "baseline_runs") == [6, 0, 4]
-    assert "1 of the instances" in found["note"]
-    assert "missing values count as unsolved" in found["note"]
+    assert "one side lacks" in found["note"]
+    assert "failed runs count at" in found["note"]
 
 
 @pytest.mark.parametrize("fate", ["error", "crash", "memout", "timeout"])

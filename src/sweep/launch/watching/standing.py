@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from sweep.errors import SweepError
 from sweep.judge import grouping
@@ -104,8 +104,7 @@ def _standing_of(
     )
 
 
-@dataclass(frozen=True)
-class _Codes:
+class _Codes(NamedTuple):
     """The same numbers for the grid's points and for the stored runs."""
 
     of_point: Indices
@@ -145,9 +144,7 @@ class _Grid:
         return complete
 
     def _codes(self, names: tuple[str, ...]) -> _Codes:
-        frames = [frame[list(names)] for frame in (self.points, self.results.runs)]
-        codes = grouping.codes_of(pd.concat(frames, ignore_index=True), names)
-        return _Codes(codes[: len(self.points)], codes[len(self.points) :])
+        return _Codes(*grouping.joint_codes(self.points, self.results.runs, names))
 
     def _names(self, names: tuple[str, ...], codes: _Codes) -> list[str]:
         keys = grouping.keys_of(self.points, names, codes.of_point)

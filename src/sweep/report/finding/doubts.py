@@ -5,38 +5,63 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sweep.jobs.row_fields import CHECKED, RESOURCES
+from sweep.jobs.row_fields import BUILT_IN, CHECKED, RESOURCES
 from sweep.judge import disputes
 from sweep.judge.answers import Answers, CheckedAnswers
+from sweep.judge.arrays import Mask
 from sweep.judge.grouping import format_value
 from sweep.judge.reasons import Reasons
-from sweep.prose import counted, listed, sentence
+from sweep.judge.verdicts import OVERSHOOT
+from sweep.prose import counted, listed
 from sweep.report import wording
 from sweep.report.study import Study
-from sweep.results.outcomes import answers_of
+from sweep.results.outcomes import answers_of, lack_a_number
 from sweep.results.race.decisions import spending, standing
 from sweep.stats.tables import instances
 from sweep.stats.tables.stopped import was_tested
 
 MEMORY_FLOOR = 15 << 20
 MOST_NAMED = 10
+WINDING_UP = 0.3  # seconds that any solver may need after SIGTERM
 
 
-def notes_of(study: Study) -> list[str]:
-    """Return what a reader must know of the runs and the answers behind a verdict."""
-    results, (answers, found) = study.results, answers_of(study.results)
-    return [
-        *([f"This is only the subset {results.subset}."] if results.subset else []),
-        *_missing_runs(study),
-        *_failures(study),
-        *_without_a_penalty(study),
-        *_on_the_baseline(study),
-        *_new_bests(answers, found),
-        *_unproven(study, answers, found),
-        *_unchecked(study, answers, found),
-        *_unread(study),
-        *_without_a_value(study, found),
-    ]
+def notes_of(study: Study) -> Iterator[str]:
+    """Yield what a reader must know of the runs and the answers behind a verdict."""
+    results, outcomes, schema = study.results, study.outcomes, study.schema
+    runs, metric, objective, columns = results.runs, schema.metric, schema.objective, schema.columns
+    answers, found = answers_of(results)
+    if results.subset:
+        yield f"This is only the subset {results.subset}."
+    yield from _missing_runs(study)
+    if (failed := outcomes.failed & ~lack_a_number(outcomes.endings, outcomes, metric)).any():
+        yield f"{_some(study, failed, 'failed')}. A failed run counts as unsolved."
+    is_last = ~outcomes.solved & np.isinf(outcomes.values) & np.isfinite(outcomes.limits)
+    if metric.is_time and is_last.any():
+        way = "Solved runs pass the limit" if metric.par else "Set `compare.par` to score them"
+        yield f"Unsolved runs rank last. {way}."
+    if study.design.baseline and study.baseline is None:
+        yield "There are no baseline runs yet."
+    yield from _new_bests(answers, found)
+    if metric.is_time and (unproven := answers.unproven(found) & ~found.wrong).any():
+        ended = _some(study, unproven, "ended with a solution that is not proven optimal")
+        yield f"{ended}. Since the metric is a time, such a run counts as having given up."
+    if schema.declared.has_checker or CHECKED in runs:
+        checked = answers.claims.is_checked[found.standing.has_solution & ~found.wrong]
+        if unchecked := int((~checked).sum()):
+            yield f"No checker has seen {unchecked:,} of the {counted(len(checked), 'solution')}."
+    elif metric.name in RESOURCES and columns.exit_code in runs and columns.answer not in runs:
+        yield "With no `answer` under `parse`, nothing checks that a run has solved its instance."
+    is_silent = found.timeout & ~found.standing.has_value
+    if objective and (metric.is_gap or metric.name == objective.column) and is_silent.any():
+        silent = _some(study, is_silent, f"timed out with no value of {objective.column}")
+        yield f"{silent}. If a solver was killed before it could print one, raise limits.grace."
+
+
+def _some(study: Study, runs: Mask, what: str) -> str:
+    """Say how many runs did this, and whose they are unless there is only one setting."""
+    counts = pd.Series(study.setting_of_run[runs]).value_counts()
+    each = listed(f"{count:,} of {study.setting_names[one]}" for one, count in counts.items())
+    return f"{counted(int(runs.sum()), 'run')} {what}" + f" ({each})" * bool(study.design.setting)
 
 
 def _missing_runs(study: Study) -> Iterator[str]:
@@ -62,61 +87,41 @@ def _missing_runs(study: Study) -> Iterator[str]:
     yield from wording.unread_logs(results)
 
 
-def _failures(study: Study) -> Iterator[str]:
-    if (failed := study.outcomes.failed & ~study.outcomes.unmeasured).any():
-        yield (
-            f"{counted(int(failed.sum()), 'run')} failed{study.by_setting(failed)}. A failed run "
-            "counts as unsolved, and the page lists errors and crashes by cause."
-        )
-
-
-def _without_a_penalty(study: Study) -> Iterator[str]:
-    """Say why unsolved runs rank last, where a reader expects them to count at a time limit."""
-    outcomes, metric = study.outcomes, study.schema.metric
-    last = ~outcomes.solved & np.isinf(outcomes.values) & np.isfinite(outcomes.limits)
-    way = "" if metric.par else " Set `compare.par` to count them at a multiple of the time limit."
-    for note in outcomes.penalty_notes(np.flatnonzero(last)) if metric.is_time else ():
-        yield sentence(note) + way
-
-
-def _on_the_baseline(study: Study) -> Iterator[str]:
-    if study.design.baseline and study.baseline is None:
-        yield "There are no baseline runs yet."
-
-
-def warnings_of(study: Study) -> list[str]:
-    """Return the faults in the runs and in the config."""
+def warnings_of(study: Study) -> Iterator[str]:
+    """Yield the faults in the runs and in the config."""
     results, outcomes, metric = study.results, study.outcomes, study.schema.metric
-    notes = list(results.notes)
-    if outcomes.unread.any():
-        run_id, value = results.runs[["run_id", metric.name]].iloc[outcomes.unread.argmax()]
-        notes.append(
-            f"{outcomes.unread.sum():,} runs have a {metric.name} that is no number, and count as "
-            f"failed (run {run_id}: {value!r:.60})"
-        )
-    if (unmeasured := outcomes.unmeasured).any():
-        notes.append(
-            f"{metric.name} is missing in {counted(int(unmeasured.sum()), 'run')} that ended "
-            f"well{study.by_setting(unmeasured)}; such a run counts as failed and unsolved"
-        )
-    is_memory = metric.name == "peak_memory" and results.launches
+    runs, endings, name = results.runs, outcomes.endings, metric.name
+    yield from results.notes
+    if (lacking := lack_a_number(endings, outcomes, metric)).any():
+        example = runs.iloc[lacking.argmax()]
+        ended = _some(study, lacking, f"ended well, but failed for want of a number for {name}")
+        yield f"{ended}; run {example['run_id']} has {example.get(name)!s:.60}"
+    is_memory = name == "peak_memory" and results.launches
     if is_memory and (outcomes.values[outcomes.solved] < 2 * MEMORY_FLOOR).any():
-        notes.append(
+        yield (
             f"peak_memory is never below about {MEMORY_FLOOR >> 20} MB, the size of the process "
             "that starts a run, so it cannot tell small runs apart"
         )
-    notes += [*outcomes.limit_notes(), *outcomes.anytime_notes()]
-    notes += study.naming_notes()
+    yield from outcomes.limit_notes()
+    is_late = outcomes.anytime & (endings.durations > outcomes.limits * OVERSHOOT + WINDING_UP)
+    if overrun := (endings.durations - outcomes.limits)[is_late].max(initial=0):
+        yield f"some time-outs count at a {name} from up to {overrun:.3g} s of limits.grace"
+    may_be_anytime = not (metric.anytime or metric.is_duration or name in BUILT_IN)
+    if may_be_anytime and (endings.timeout & ~np.isnan(endings.measured)).any():
+        yield (
+            f"some time-outs have a value of {name}, but count as unsolved; if the solver improves "
+            f"it as it goes, `anytime: true` under `metrics.{name}` counts them at that value"
+        )
+    yield from study.naming_notes()
     if against := study.against:
         earlier = against.before.results
         theirs = [*earlier.notes, *wording.caveats(earlier)]
-        notes += [*against.notes, *(f"in {study.earlier_name}: {note}" for note in theirs)]
-    if study.by_instance is None and len(results.runs):
-        notes.append(
+        yield from (*against.notes, *(f"in {study.earlier_name}: {note}" for note in theirs))
+    if study.by_instance is None and len(runs):
+        yield (
             f"there are no tables by instance for over {instances.MOST_SETTINGS:,} settings or "
             f"{instances.MOST_CELLS:,} cells; `compare.block` names the axis of the instances"
         )
-    return notes
 
 
 def _new_bests(answers: Answers, found: CheckedAnswers) -> Iterator[str]:
@@ -135,42 +140,3 @@ def _new_bests(answers: Answers, found: CheckedAnswers) -> Iterator[str]:
         f"The best known value is beaten on {counted(len(rows), 'instance')}, with a new best of "
         f"{listed(each, MOST_NAMED)}."
     )
-
-
-def _unproven(study: Study, answers: Answers, found: CheckedAnswers) -> Iterator[str]:
-    if study.schema.metric.is_time and (count := (answers.unproven(found) & ~found.wrong).sum()):
-        yield (
-            f"{counted(int(count), 'run')} ended with a solution that is not proven optimal. Since "
-            "the metric is a time, such a run counts as having given up."
-        )
-
-
-def _without_a_value(study: Study, found: CheckedAnswers) -> Iterator[str]:
-    objective = study.schema.objective
-    if not objective or study.schema.metric.name not in (objective.column, *objective.gap_columns):
-        return
-    if (silent := found.timeout & ~found.standing.has_value).any():
-        yield (
-            f"{counted(int(silent.sum()), 'run')} timed out with no value of {objective.column}"
-            f"{study.by_setting(silent)}, which counts as having no solution. If a solver was "
-            "killed before it could print its solution, raise limits.grace."
-        )
-
-
-def _unread(study: Study) -> Iterator[str]:
-    """A program that fails at once, but exits with 0, would be the fastest."""
-    schema, runs = study.schema, study.results.runs
-    is_only_timed = schema.metric.name in RESOURCES and schema.columns.exit_code in runs
-    if is_only_timed and schema.columns.answer not in runs and not schema.declared.has_checker:
-        yield (
-            "No run gives an `answer`, so nothing checks that a run has solved its instance. To "
-            "check that, add a pattern for `answer` under `parse`."
-        )
-
-
-def _unchecked(study: Study, answers: Answers, found: CheckedAnswers) -> Iterator[str]:
-    if not (study.schema.declared.has_checker or CHECKED in study.results.runs):
-        return
-    are_checked = answers.claims.is_checked[found.standing.has_solution & ~found.wrong]
-    if unchecked := int((~are_checked).sum()):
-        yield f"No checker has seen {unchecked:,} of the {counted(len(are_checked), 'solution')}."

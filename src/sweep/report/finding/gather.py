@@ -32,8 +32,8 @@ def finding_of(study: Study) -> Finding:
         is_subset=bool(results.subset),
         is_unfinished=missing > 0,
         changes=_changes(study, study.against) if study.against else None,
-        warnings=warnings_of(study),
-        notes=notes_of(study),
+        warnings=list(warnings_of(study)),
+        notes=list(notes_of(study)),
     )
     if study.race:
         return _with_decisions(finding, study, study.race)
@@ -70,8 +70,8 @@ def _group(study: Study, places: list[Place]) -> Group:
 
 def _group_name(study: Study, run: int) -> str:
     by, results = list(study.design.by), study.results
-    key = readable(results.runs.iloc[[run]][by], by, results).iloc[0] if by else None
-    return "" if key is None else key_label(key.to_dict())
+    key = readable(results.runs.iloc[[run]][by], by, results).iloc[0].to_dict()
+    return key_label(key) if key else ""
 
 
 def _claim(group: str, name: str, other_name: str, pair: Comparison) -> Claim:

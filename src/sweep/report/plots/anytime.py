@@ -5,9 +5,8 @@ import numpy as np
 from sweep.judge.anytime import has_times, steps_of
 from sweep.judge.schema import REFERENCE
 from sweep.judge.values import numbers_in
-from sweep.report.plots import canvas
-from sweep.report.plots.canvas import Drawing, log_axis, new_figure
-from sweep.report.plots.curves import MOST_POINTS, Curves, line_look
+from sweep.report.plots.canvas import Drawing
+from sweep.report.plots.curves import MOST_POINTS, Curves, steps_figure
 from sweep.report.study import Study
 
 EARLIEST = 1e-3  # seconds
@@ -26,8 +25,7 @@ def anytime_plot(study: Study) -> Drawing | None:
     steps, curves = steps_of(runs, study.schema), Curves(study)
     start = np.clip(steps.times.min(initial=end) / 2, min(EARLIEST, end / 10), end / 10)
     times = np.geomspace(start, end, MOST_POINTS)
-    figure, [axes] = new_figure()
-    entries = []
+    courses = []
     for curve in curves.shown:
         instances, weights = curves.instances[curve.rows], np.zeros(len(runs))
         repeats = np.bincount(instances)  # each instance weighs the same
@@ -35,13 +33,7 @@ def anytime_plot(study: Study) -> Drawing | None:
         falls = np.bincount(
             times.searchsorted(steps.times), steps.falls * weights[steps.rows], len(times) + 1
         )
-        gaps = 1 - falls[:-1].cumsum()
-        [line] = axes.plot(times, gaps, drawstyle="steps-post", **line_look(curve.look, len(times)))
-        entries.append((line, curve.name))
-    axes.set(xscale="log", xlim=(start, end), ylim=(0, 1.02))
-    log_axis(axes.xaxis)
-    canvas.set_labels(figure, [axes], "time (s)", "mean primal gap")
-    canvas.add_legend(figure, entries, curves.remarks)
-    return Drawing(
-        figure, "How far the best solution so far is from the reference. Lower is better."
-    )
+        courses.append((times, 1 - falls[:-1].cumsum()))
+    labels = "time (s)", "mean primal gap"
+    figure = steps_figure(study, courses, labels, curves.remarks, (start, end))
+    return Drawing(figure, "How far the best solution so far is from the reference.")

@@ -25,8 +25,8 @@ from sweep.report.table import encodable, number
 from sweep.store.atomic import replacing
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes as Axes
+    from matplotlib.figure import Figure as Figure
 
 # The palette of Okabe and Ito. Each line also has its own marker and dashes, for print in grey.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
@@ -277,7 +277,7 @@ def add_footer(figure: Figure, text: str) -> None:
     figure.legend(
         [], [], loc="outside lower center", title=title, title_fontsize=size, frameon=False
     )
-    figure.set_figheight(figure.get_figheight() + (title.count("\n") + 2.5) * 1.2 * size / 72)
+    grow(figure, (title.count("\n") + 2.5) * 1.2 * size)
 
 
 def save_figure(figure: Figure, stem: str | Path) -> list[Path]:

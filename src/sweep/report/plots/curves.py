@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -100,6 +101,28 @@ def line_look(look: dict[str, Any], points: int) -> dict[str, Any]:
     return {"markevery": max(points // 6, 1), "linewidth": 1.0} | look
 
 
+def steps_figure(
+    study: Study,
+    courses: Sequence[tuple[Floats, Floats]],
+    labels: tuple[str, str],
+    remarks: Sequence[str | None],
+    span: tuple[float, float] | None = None,
+    is_log: bool = True,
+) -> canvas.Figure:
+    """Draw a share from 0 to 1 in steps, with a course for each setting that is shown."""
+    (figure, [axes]), entries = new_figure(), []
+    for setting, (x, y), look in zip(study.shown, courses, styles(len(courses)), strict=True):
+        [line] = axes.plot(x, y, drawstyle="steps-post", **line_look(look, len(x)))
+        entries.append((line, study.setting_names[setting]))
+    axes.set(xscale="log" if is_log else "linear", ylim=(0, 1.02))
+    axes.set_xlim(span)
+    if is_log:
+        log_axis(axes.xaxis)
+    canvas.set_labels(figure, [axes], *labels)
+    canvas.add_legend(figure, entries, remarks)
+    return figure
+
+
 def cactus_plot(study: Study) -> Drawing | None:
     """How many runs each setting solves within each time.
 
@@ -145,20 +168,12 @@ def distribution_plot(study: Study) -> Drawing | None:
     # Each instance weighs the same. A curve that stops short of 1 has runs that are not solved.
     if not (curves := Curves(study)).solve_any:
         return None
-    figure, [axes] = new_figure()
-    entries = []
+    courses = []
     for curve in curves.shown:
         values, counts = curves.course(curve.rows)
-        shares = counts / len(np.unique(curves.instances[curve.rows]))
-        [line] = axes.plot(
-            values, shares, drawstyle="steps-post", **line_look(curve.look, len(values))
-        )
-        entries.append((line, curve.name))
-    axes.set_ylim(0, 1.02)
-    if value_axis(study, limits=[]) == "log":
-        log_axis(axes.xaxis)
-    canvas.set_labels(figure, [axes], study.axis_label, "share of runs this good")
-    canvas.add_legend(figure, entries, curves.remarks)
+        courses.append((values, counts / len(np.unique(curves.instances[curve.rows]))))
+    labels, is_log = (study.axis_label, "share of runs this good"), value_axis(study, []) == "log"
+    figure = steps_figure(study, courses, labels, curves.remarks, is_log=is_log)
     return Drawing(figure, "All runs; a curve that ends below 1 has unsolved or failed runs.")
 
 
@@ -171,22 +186,17 @@ def profile_plot(study: Study) -> Drawing | None:
     """
     if (ratios := profile_ratios(study)) is None:
         return None
-    figure, [axes] = new_figure()
-    end, entries = max(ratios[np.isfinite(ratios)].max(), 1.01) ** 1.06, []
-    for own, setting, look in zip(ratios.T, study.shown, styles(len(study.shown)), strict=True):
+    end, courses = max(ratios[np.isfinite(ratios)].max(), 1.01) ** 1.06, []
+    for own in ratios.T:
         steps = np.unique(np.append(own[np.isfinite(own)], [1, end]))
         steps = steps[thinned(len(steps))]
-        shares = np.sort(own).searchsorted(steps, "right") / len(own)
-        [line] = axes.plot(steps, shares, drawstyle="steps-post", **line_look(look, len(steps)))
-        entries.append((line, study.setting_names[setting]))
-    axes.set(xscale="log", xlim=(1, end), ylim=(0, 1.02))
-    log_axis(axes.xaxis)
-    canvas.set_labels(figure, [axes], "within this factor of the best", "share of instances")
+        courses.append((steps, np.sort(own).searchsorted(steps, "right") / len(own)))
     remarks = [study.shown_remark and f"{study.shown_remark}; the best is that of these"]
     remarks += study.pooling_remarks
     if len(ratios) < len(study.instance_names):
         remarks.append(f"on {len(ratios):,} shared instances")
-    canvas.add_legend(figure, entries, remarks)
+    labels = "within this factor of the best", "share of instances"
+    figure = steps_figure(study, courses, labels, remarks, (1, end))
     caption = "On what share of the instances each setting is within some factor of the best."
     return Drawing(figure, caption)
 

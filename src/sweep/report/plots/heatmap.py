@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,6 @@ from sweep.report.plots import canvas
 from sweep.report.plots.canvas import Drawing
 from sweep.report.study import Study
 from sweep.report.table import number
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 WIDE_RANGE = 20  # from this ratio on, a scale is logarithmic
 NO_SCORE = "0.8"
@@ -89,7 +86,7 @@ def _two_axes(study: Study, keys: pd.DataFrame) -> list[str]:
 
 
 def _cells(
-    axes: Axes, own: pd.DataFrame, of_all_panels: pd.DataFrame, scores: Floats, paint: Any
+    axes: canvas.Axes, own: pd.DataFrame, of_all_panels: pd.DataFrame, scores: Floats, paint: Any
 ) -> tuple[Any, Any]:
     """Return what is painted, and where each of its own points is."""
     across, up = (np.unique(of_all_panels[name]) for name in own)
@@ -115,7 +112,7 @@ def _cells(
 
 
 def _dots(
-    axes: Axes, own: pd.DataFrame, of_all_panels: pd.DataFrame, scores: Floats, paint: Any
+    axes: canvas.Axes, own: pd.DataFrame, of_all_panels: pd.DataFrame, scores: Floats, paint: Any
 ) -> tuple[Any, Any]:
     places = own.to_numpy(float)
     axes.scatter(places[:, 0], places[:, 1], s=16, color=NO_SCORE)

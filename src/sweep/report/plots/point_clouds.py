@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,6 @@ from sweep.report.plots import canvas
 from sweep.report.plots.canvas import COLORS, GUIDE, MARKERS, Drawing, limits_to_draw
 from sweep.report.study import Study
 from sweep.stats.tables.instances import LOST, MIXED, states_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 BAND = 0.07  # of an axis: the room for what is not solved
 POINT: dict[str, Any] = {"linestyle": "", "markersize": 2.6, "markeredgewidth": 0.5, "alpha": 0.7}
@@ -106,7 +103,7 @@ def family_looks(study: Study) -> tuple[list[str], Indices]:
     return [*numbers, *rest], np.array([numbers.get(family, room) for family in families])
 
 
-def _points(axes: Axes, scale: Scale, panel: Panel, own: Mask, family: int) -> Any:
+def _points(axes: canvas.Axes, scale: Scale, panel: Panel, own: Mask, family: int) -> Any:
     states = states_of(panel.solved_shares[own])
     points, is_mixed = scale.placed(panel.values[own], states), (states == MIXED).any(axis=1)
     look: dict[str, Any] = POINT | {"color": COLORS[family], "marker": MARKERS[family]}
@@ -116,7 +113,7 @@ def _points(axes: Axes, scale: Scale, panel: Panel, own: Mask, family: int) -> A
     return handle
 
 
-def _guides(axes: Axes, scale: Scale, limits: list[float], lost: str) -> dict[str, Any]:
+def _guides(axes: canvas.Axes, scale: Scale, limits: list[float], lost: str) -> dict[str, Any]:
     entries: dict[str, Any] = {}
     axes.plot(scale.span, scale.span, **GUIDE)
     for limit in limits:

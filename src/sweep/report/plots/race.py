@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from sweep.report.plots.canvas import GUIDE, MOST_PANELS, Drawing, log_axis, new
 from sweep.report.study import Study
 from sweep.report.wording import better_side
 from sweep.results.race.decisions import Decision, margin_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 OUTLINES = "D^vp"  # around the ends of the settings that are named
 FIRST_SHOWN = 3  # runs; the mean of fewer would only stretch the axis
@@ -85,7 +82,9 @@ def _title(race: NamedDecisions, decision: Decision) -> str:
     return "; ".join(filter(None, lines))
 
 
-def _mark_ends(axes: Axes, race: NamedDecisions, group: list[Decision]) -> list[tuple[Any, str]]:
+def _mark_ends(
+    axes: canvas.Axes, race: NamedDecisions, group: list[Decision]
+) -> list[tuple[Any, str]]:
     """Mark the ends of those that ran longest, and return their entries for the legend."""
     entries = []
     for one, marker in zip(sorted(group, key=lambda one: -one.runs), OUTLINES, strict=False):

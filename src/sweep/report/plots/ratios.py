@@ -3,24 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sweep.judge import grouping
-from sweep.judge.grouping import format_value
 from sweep.judge.metric import Metric, MetricChoice, metric_of
 from sweep.report import wording
-from sweep.report.naming import displayed, key_columns, short_labels, short_texts
+from sweep.report.naming import key_columns, short_labels, short_texts
 from sweep.report.plots import canvas
 from sweep.report.plots.canvas import GUIDE, Drawing, log_axis, new_figure, styles
 from sweep.report.study import Study
 from sweep.results import Compare
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 MOST_LINES, MOST_PANELS, MOST_CATEGORIES = 4, 30, 16
 MOST_HEADROOM = 30  # a wider interval runs off the plot, so that the points stay readable
@@ -33,7 +28,7 @@ def ratio_figure(
     lines: Sequence[str] = (),
     *,
     names: Mapping[str, str] | None = None,
-) -> Figure:
+) -> canvas.Figure:
     """Plot columns of a relative table against `x`, with intervals; hollow unless all solved.
 
     There is a curve for each value of `lines`. If there are many, each has a panel. `names` are
@@ -48,7 +43,7 @@ def ratio_figure(
     return _ratio_figure(table, ratios, across, lines, names or {}, metric)
 
 
-def study_ratios(study: Study, columns: list[str]) -> Figure | None:
+def study_ratios(study: Study, columns: list[str]) -> canvas.Figure | None:
     """Plot these columns of the relative table against the setting, with a curve for each group."""
     if study.relative is None:
         return None
@@ -71,7 +66,7 @@ def _ratio_figure(
     lines: Sequence[str],
     names: Mapping[str, str],
     metric: Metric,
-) -> Figure:
+) -> canvas.Figure:
     first = table[across[0]]
     numeric = len(across) == 1 and first.dtype.kind in "if" and first.nunique() > 1
     remarks = []
@@ -104,7 +99,7 @@ def _ratio_figure(
     if numeric:
         _scale_x(panels[0], positions)
     else:
-        ticks = _category_names(grouping.keys_of(table, across, places), names)
+        ticks = short_labels(grouping.keys_of(table, across, places), names)
         canvas.grow(figure, max(canvas.name_ticks(axes.xaxis, ticks) for axes in panels))
         panels[0].set_xlim(-0.5, len(ticks) - 0.5)
     what = wording.heading(ratios[0], metric)
@@ -132,7 +127,7 @@ def _is_difference(column: str) -> bool:
 
 
 def _curve(
-    axes: Axes, x: Any, rows: pd.DataFrame, ratio: str, look: dict[str, Any], joined: bool
+    axes: canvas.Axes, x: Any, rows: pd.DataFrame, ratio: str, look: dict[str, Any], joined: bool
 ) -> None:
     y, low, high = (rows[ratio + end].to_numpy(float) for end in ("", "_low", "_high"))
     if not _is_difference(ratio):  # 0 has no place on a log scale, and would twist the band
@@ -146,7 +141,7 @@ def _curve(
     axes.plot(x[marked], y[marked], **(look | canvas.HOLLOW))
 
 
-def _scale_y(panels: Sequence[Axes], table: pd.DataFrame, ratios: Sequence[str]) -> None:
+def _scale_y(panels: Sequence[canvas.Axes], table: pd.DataFrame, ratios: Sequence[str]) -> None:
     for axes in panels:
         axes.axhline(0 if _is_difference(ratios[0]) else 1, **GUIDE)
     if _is_difference(ratios[0]):
@@ -160,7 +155,7 @@ def _scale_y(panels: Sequence[Axes], table: pd.DataFrame, ratios: Sequence[str])
     log_axis(first.yaxis)
 
 
-def _scale_x(axes: Axes, positions: Any) -> None:
+def _scale_x(axes: canvas.Axes, positions: Any) -> None:
     values = np.unique(positions[np.isfinite(positions)])
     if len(values) and values[0] > 0 and values[-1] > 15 * values[0]:
         log_axis(axes.xaxis)
@@ -173,24 +168,12 @@ def _scale_x(axes: Axes, positions: Any) -> None:
         axes.locator_params("x", nbins=min(max(int(room) - 1, 2), 6))
 
 
-def _category_names(categories: Sequence[dict[str, Any]], names: Mapping[str, str]) -> list[str]:
-    if any(isinstance(value, str) for key in categories for value in key.values()):
-        return short_labels(categories, names)
-    return [
-        ", ".join(displayed(name, format_value(value), names) for name, value in key.items())
-        for key in categories
-    ]
-
-
 def _remarks(table: pd.DataFrame, ratios: Sequence[str], metric: Metric) -> list[str]:
-    low, high = table[f"{ratios[0]}_low"], table[f"{ratios[0]}_high"]
-    bounded = high.notna() & (low.notna() if _is_difference(ratios[0]) else low > 0)
-    remarks = ["with 95% intervals" if bounded.all() else "with 95% intervals where there are any"]
+    remarks = ["with 95% intervals where there are any"]
     if "speedup" in ratios[0] and not metric.is_time:
         remarks.append(f"above 1: {wording.better(metric)} than the baseline")
     if any((table[wording.BOUND_COLUMNS[r]].ne("") & table[r].notna()).any() for r in ratios):
-        score = "" if metric.par is None else f" (PAR-{metric.par:g})"
-        remarks.append(f"hollow: with unsolved{score} or failed runs")
+        remarks.append("hollow: with unsolved or failed runs at their penalty")
     return remarks
 
 

@@ -7,8 +7,6 @@ from sweep.report.table import Table, cell
 from sweep.report.wording import out_of
 from sweep.stats.tables.regressions import CLOCK_NOISE, KINDS
 
-CHANGES = {"worse": "clearly worse", "better": "clearly better", "undecided": "no clear change"}
-
 
 def changes_table(study: Study) -> Table | None:
     """With [`--against`](report.md#against-an-earlier-sweep): each setting's score and solved runs,
@@ -20,15 +18,13 @@ def changes_table(study: Study) -> Table | None:
     if (against := study.against) is None:
         return None
     rows, change = against.change_rows, "less" if against.counted.use_differences else "over"
-    solved, records = wording.solved_word(against.counted), rows.to_dict("records")
+    solved = wording.solved_word(against.counted)
     columns = {
         "score before": rows["score_before"],
         "now": rows["score_now"],
-        **wording.gap_columns(records, "change", f"now {change} before", against.counted),
-        "verdict": rows["verdict"].replace(CHANGES),
+        **wording.comparison_columns(rows, "change", f"now {change} before", against.counted),
         f"{solved} before": out_of(rows["solved_before"], rows["runs_before"]),
         f"{solved} now": out_of(rows["solved_now"], rows["runs_now"]),
-        "won–lost": wording.wins_column(records),
         "regressions": rows["regressions"],
         "improvements": rows["improvements"],
     }

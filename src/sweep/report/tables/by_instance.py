@@ -14,7 +14,7 @@ from sweep.report.study import Study
 from sweep.report.table import Table, number
 from sweep.results import Results
 from sweep.results.outcomes import judge
-from sweep.stats.tables.dominance import ALPHA, FEWEST_REPEATS, MOST_SETTINGS, Dominance
+from sweep.stats.tables.dominance import ALPHA, FEWEST_REPEATS, MOST_SETTINGS
 from sweep.stats.tables.instances import (
     chosen_metrics,
     contribution_rows,
@@ -39,15 +39,7 @@ def _caveats(study: Study) -> list[str]:
     assert table is not None
     left_out, total = sum(group.left_out for group in table.groups), table.shape[0]
     lacking = f"{left_out:,} of {total:,} instances lack some setting and are left out."
-    counting = map(sentence, [*outcomes.limit_notes(), *outcomes.anytime_notes()])
-    return [*([lacking] if left_out else []), *counting, *wording.caveats(study.results)]
-
-
-def _dominance_notes(found: Dominance) -> list[str]:
-    return [
-        f"One-sided Kolmogorov–Smirnov test at {ALPHA}, on each of {found.instances:,} instances. "
-        "Unsolved and failed runs tie for last."
-    ]
+    return [*([lacking] if left_out else []), *map(sentence, outcomes.notes())]
 
 
 def virtual_best_table(study: Study) -> Table | None:
@@ -59,9 +51,7 @@ def virtual_best_table(study: Study) -> Table | None:
         return None
     rows = virtual_best_rows(study.results, study.by_instance)
     columns = _score_and_solved(study, rows) | {"instances": rows["instances"]}
-    notes = ["On each instance it takes the setting with the best score."]
-    if study.disqualified:
-        notes.append("It takes no disqualified setting.")
+    notes = ["On each instance it takes the best score of any setting that is not disqualified."]
     if study.by_instance.runs.max() > 1:
         notes.append("That is a mean over repeats, so luck in these makes it look better.")
     cells = keys_and(columns, rows, study.design.by, study.results)
@@ -147,11 +137,7 @@ def metrics_table(study: Study) -> Table | None:
     rows = metric_rows(study.results, study.by_instance, names)
     columns = {"on instances": rows["instances_solved_by_all"]}
     columns |= {study.displayed(name): rows[name] for name in names}
-    solved = "a value in" if study.outcomes.anytime.any() else "solved"
-    notes = [
-        f"Means over the instances on which every setting has {solved} every run, so that they "
-        "are of the same work. That leaves out the hard ones; the ranking has them."
-    ]
+    notes = [f"Means over the instances on which every run is {study.solved_word}."]
     cells = study.setting_cells(columns, rows)
     return Table("Metrics side by side", cells, notes + _caveats(study), rows)
 
@@ -197,9 +183,7 @@ def dominance_table(study: Study) -> Table | None:
     """
     if (found := study.dominance) is None:
         return None
-    better = f"{wording.better(study.schema.metric)} {study.schema.metric.name}"
-    title = f"Instances on which the row has {better} than the column"
-    return Table(title, found.wins, _dominance_notes(found))
+    return _dominance(study, "the row has {} than the column", found.wins, found.wins)
 
 
 def unbeaten_table(study: Study) -> Table | None:
@@ -209,10 +193,14 @@ def unbeaten_table(study: Study) -> Table | None:
     """
     if (found := study.dominance) is None:
         return None
-    better = f"{wording.better(study.schema.metric)} {study.schema.metric.name}"
     cells = readable(found.unbeaten, study.design.by, study.results)
-    title = f"Instances on which no setting has {better}"
-    return Table(title, cells, _dominance_notes(found), found.unbeaten)
+    return _dominance(study, "no setting has {}", cells, found.unbeaten)
+
+
+def _dominance(study: Study, claim: str, cells: pd.DataFrame, data: pd.DataFrame) -> Table:
+    claim = claim.format(f"{wording.better(study.schema.metric)} {study.schema.metric.name}")
+    note = f"One-sided Kolmogorov–Smirnov test at {ALPHA}. Unsolved and failed runs tie for last."
+    return Table(f"Instances on which {claim}", cells, [note], data)
 
 
 def dominance_tables(results: Results, metric: str) -> tuple[Table, Table]:

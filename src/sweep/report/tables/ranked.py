@@ -20,8 +20,6 @@ from sweep.stats.tables.solved import par2_metric, solved_rows
 from sweep.stats.tables.stopped import is_raced
 from sweep.stats.tables.subsets import subset_of, subset_rows
 
-VERDICTS = {"undecided": "cannot tell", "worse": "clearly worse", "better": "clearly better"}
-
 
 def ranking_table(study: Study) -> Table:
     """The settings from best to worst.
@@ -39,36 +37,22 @@ def _ranking(study: Study, table: pd.DataFrame, what: str) -> Table:
     score = "solved_mean" if is_all_solved else "score"
     columns = {
         "rank": ["dropped" if DROPPED_NOTE in row["note"] else row["rank"] for row in records],
-        study.score_heading: [estimate_text(row, score) for row in records],
+        _score_heading(study): [estimate_text(row, score) for row in records],
         **_solved_columns(table),
-        **wording.gap_columns(records, "gap", f"{gap} behind", outcomes),
-        "against the best": table["versus_best"].replace(VERDICTS).tolist(),
+        **wording.comparison_columns(table, "gap", f"{gap} behind", outcomes),
     }
-    instances = study.design.block
-    weighing = f", with each {' and '.join(instances)} weighing the same" if instances else ""
-    notes = [f"Settings rank by their mean{weighing}; {wording.better(metric)} is better."]
-    if (table["instances"] > 1).any() and table["sign_test_p"].notna().any():
-        columns["won–lost"] = wording.wins_column(records)
-        notes.append(
-            "Won and lost count the instances on which it beats the best, and loses to it."
-        )
+    notes = [
+        f"Each setting is set against the best; {wording.better(metric)} is better.",
+        "Brackets are 95% intervals. Verdicts and their brackets hold for all pairs together.",
+    ]
     if np.isinf(table["score"]).any():
         columns["finite mean"] = table["finite_mean"].tolist()
-        notes.append(
-            "Among infinite scores, fewer infinite runs rank higher. The finite mean breaks ties; "
-            "it uses the instances on which all tied settings have finite values."
-        )
-    if table["anytime"].any():
-        notes.append("Under anytime are the unfinished runs that count at the value they reached.")
-    intervals = "Brackets are 95% intervals."
-    if (comparisons := study.ranking.pairs) > 1:
-        intervals += (
-            f" Those of the {gap}, and the verdicts, allow for {comparisons:,} comparisons."
-        )
-    title = f"{what} by {study.metric_name}"
-    if metric.par and np.isfinite(outcomes.values[~outcomes.solved]).any():
-        title += f" (PAR-{metric.par:g})"
-    return _footnoted_table(study, title, table, columns, [*notes, intervals])
+        notes.append("Fewer infinite runs rank higher, and the finite mean breaks ties.")
+    return _with_row_notes(study, f"{what} by {study.score_name}", table, columns, notes)
+
+
+def _score_heading(study: Study) -> str:
+    return study.score_name.removesuffix(f" in {study.metric_name}")
 
 
 def _solved_columns(table: pd.DataFrame) -> Columns:
@@ -84,26 +68,21 @@ def baseline_table(study: Study) -> Table | None:
     if study.baseline is None:
         return None
     table = study.ranking.baseline_rows
-    records, change = table.to_dict("records"), "less" if study.outcomes.use_differences else "over"
+    change = "less" if study.outcomes.use_differences else "over"
     is_partial = (table["instances_left_out"] > 0).any()  # the baseline's own row has them all
     columns = {
-        study.score_heading: table["score"],
+        _score_heading(study): table["score"],
         **({"baseline there": table["baseline_score"]} if is_partial else {}),
         **_solved_columns(table),
-        **wording.gap_columns(records, "change", f"{change} the baseline", study.outcomes),
-        "verdict": table["verdict"].replace(VERDICTS),
+        **wording.comparison_columns(table, "change", f"{change} the baseline", study.outcomes),
     }
-    if (table["instances"] > 1).any():
-        columns["won–lost"] = wording.wins_column(records)
     notes = [
         "Each setting is compared on the instances that the baseline has too, with unsolved and "
         f"failed runs at the penalty; {wording.better(study.schema.metric)} is better.",
         "Brackets are 95% intervals that hold for all rows together.",
-        *wording.caveats(study.results),
     ]
-    cells = study.setting_cells(columns, table)
     title = f"Against the baseline, by {study.score_name}"
-    return Table(title, cells, notes, table)
+    return Table(title, study.setting_cells(columns, table), notes, table)
 
 
 def leaders_table(study: Study) -> Table | None:
@@ -118,19 +97,12 @@ def leaders_table(study: Study) -> Table | None:
     return _ranking(study, rows, "The first two of each group")
 
 
-def _footnoted_table(
+def _with_row_notes(
     study: Study, title: str, rows: pd.DataFrame, columns: Columns, notes: Sequence[str]
 ) -> Table:
-    """Make a table with a row for each group and setting, whose notes become numbered footnotes."""
-    results, row_notes = study.results, rows["note"]
-    numbers = {note: n for n, note in enumerate(dict.fromkeys(chain(*row_notes)), start=1)}
-    if numbers:
-        own = [",".join(map(str, sorted(numbers[note] for note in row))) for row in row_notes]
-        columns = {**columns, "notes": own}
-    cells = study.setting_cells(columns, rows)
-    footnotes = [f"{n}: {sentence(note)}" for note, n in numbers.items()]
-    notes = [*notes, *footnotes, *wording.caveats(results)]
-    return Table(title, cells, notes, with_notes_joined(rows))
+    """Make a table with a row for each group and setting, and each of their notes once."""
+    notes = [*notes, *map(sentence, dict.fromkeys(chain(*rows["note"])))]
+    return Table(title, study.setting_cells(columns, rows), notes, with_notes_joined(rows))
 
 
 def relative_table(study: Study) -> Table | None:
@@ -157,31 +129,23 @@ def relative_table(study: Study) -> Table | None:
         figures.append("within_variance_ratio")
         columns["within instances"] = [ratio_text(row, "within_variance_ratio") for row in records]
 
+    columns |= wording.wins_column(table)
     notes = [
         f"{wording.how_to_read(metric, outcomes.use_differences)} "
         "Variance is setting over baseline.",
         "Brackets are 95% intervals, each on its own.",
     ]
-    if (table["instances"] > 1).any():
-        columns["won–lost"] = wording.wins_column(records)
-        notes.insert(
-            1, "Won and lost count the instances on which it beats the baseline, and loses."
-        )
     bounds = {row[wording.BOUND_COLUMNS[n]] for row in records for n in figures if pd.notna(row[n])}
     if bounds & {"lower", "upper"}:
         notes.append("≥ and ≤ mark a bound that holds however long the time-outs would have taken.")
     if "both" in bounds:
-        is_penalised = metric.par and np.isfinite(outcomes.values[~outcomes.solved]).any()
-        cause = f"is of PAR-{metric.par:g} scores" if is_penalised else "rests on unsolved runs"
-        notes.append(f"≈ marks a figure that {cause}; the true one may be higher or lower.")
+        notes.append("≈ marks a figure that rests on penalties; the true one is not known.")
     names, baseline = study.results.display_names, study.design.baseline.items()
     key = {names.get(k, k): displayed(k, format_value(v), names) for k, v in baseline}
     title = f"{study.metric_name} relative to {key_label(key)}"
-    if outcomes.solved.all():
-        title += f", on {study.solved_word} instances"
-    elif (table["mean_bound"].eq("") & table["mean"].notna()).any():
+    if (table["mean_bound"].eq("") & table["mean"].notna()).any():
         notes.append(f"A mean without a mark is on {study.solved_word} instances.")
-    return _footnoted_table(study, title, table, columns, notes)
+    return _with_row_notes(study, title, table, columns, notes)
 
 
 def decisions_table(study: Study) -> Table | None:
@@ -221,12 +185,9 @@ def _decision_notes(race: NamedDecisions) -> list[str]:
             f"A tied setting is within {margin} of the winner. A dropped setting was over {margin} "
             f"behind when it stopped, and would not have won by {margin} with all its runs."
         )
-    par = race.metric.par
-    penalty = "are infinitely bad" if par is None else f"take the penalty of PAR-{par:g}"
-    penalty = f"count at {race.metric.worst_gap}" if race.metric.is_gap else penalty
     return [
         meaning,
-        f"Unsolved and failed runs {penalty}.",
+        f"Unsolved and failed runs count {race.metric.penalty}.",
         "Compare the two means of a row. Other rows are of other runs.",
     ]
 
@@ -266,31 +227,19 @@ def solved_table(study: Study) -> Table:
     results, outcomes = study.results, study.outcomes
     table, clock = solved_rows(results, outcomes, study.report.shift), par2_metric(outcomes.metric)
     name, keys = outcomes.metric.name, list(chain(*key_columns(table, results)))
-    shown = ["runs", "solved", "timeout", "memout", "gave_up", "failed", "par2", "mean", "median"]
-    shown.append("shifted_geomean")
     headings = {
-        "gave_up": "gave up",
+        **{count: count for count in ("runs", "solved", "timeout", "memout", "gave_up", "failed")},
         "par2": f"PAR-2 of {clock.name}",
         "mean": f"mean {name}",
         "median": f"median {name}",
-        "shifted_geomean": "shifted geometric mean",
+        "shifted_geomean": f"geometric mean, shifted by {study.report.shift:g}",
     }
-    also = ", and of time-outs that have a value" if outcomes.anytime.any() else " only"
-    cells = readable(table[keys + shown], keys, results).rename(columns=headings)
+    cells = readable(table[[*keys, *headings]], keys, results).rename(columns=headings)
     notes = [
-        f"PAR-2 is the mean {clock.name} with each unsolved or failed run at "
-        "twice the time limit: infinite without one, and never below a solved run.",
-        f"Mean and median are of solved runs{also}. Each instance weighs the same.",
-        *(
-            f"The geometric mean is of {name} plus {shift:g}, less that again (report.shift). It "
-            "has unsolved and failed runs at the ranking's penalty, and is empty unless all "
-            "those sums are positive."
-            for shift in table["geomean_shift"][:1]
-        ),
+        f"Mean and median are of {study.solved_word} runs only. The geometric mean has the others "
+        "at the ranking's penalty. Each instance weighs the same.",
         *map(sentence, outcomes.limit_notes()),
     ]
     if is_raced(results):
-        notes.append("`stop` gave settings different runs, so these rows cannot be compared.")
-    else:
-        notes += wording.caveats(results)
+        notes.append("These rows are of different runs, and cannot be compared.")
     return Table("Solved runs and PAR-2", cells, notes, table)

@@ -312,14 +312,6 @@ def obstacle_in(outcomes: Outcomes, members: Indices) -> str:
     return outcomes.obstacles[members[0]] or ("" if solves_any else "no setting solved any run")
 
 
-def value_notes(outcomes: Outcomes, rows: Indices) -> list[str]:
-    """Say how those of these runs count that are not simply solved with a finite value."""
-    notes = outcomes.penalty_notes(rows[~outcomes.solved[rows]])
-    if outcomes.failed[rows].any():
-        notes.append("errors, crashes, wrong answers and missing values count as unsolved")
-    return notes + outcomes.anytime_notes(rows) + outcomes.infinity_notes(rows)
-
-
 def shared(units: Indices, rows: Indices, others: Indices) -> Indices:
     """Return those of `rows` whose unit one of `others` has too."""
     return rows[np.isin(units[rows], units[others])]

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from sweep.jobs.run_errors import cause_of
+from sweep.prose import first_few
 from sweep.results import Results
 
 HOSTS_NAMED = 6
-WRONG_FIRST = 6  # each disputed instance has rows of its own, which must not hide the errors
+WRONG_FIRST = 6  # each refuted instance has rows of its own, which must not hide the errors
 
 
 class FailureGroup(NamedTuple):
@@ -33,12 +34,8 @@ def failure_table(results: Results, host_name: Callable[[str], str] = str) -> pd
     rows = []
     for (status, _), alike in bad.groupby([bad["status"], causes]):
         hosts = [f"{host_name(host)} ({n:,})" for host, n in alike["host"].value_counts().items()]
-        if len(hosts) > HOSTS_NAMED:
-            hosts = [*hosts[:HOSTS_NAMED], f"{len(hosts) - HOSTS_NAMED} more"]
-        first = alike.iloc[0]
-        rows.append(
-            FailureGroup(status, len(alike), ", ".join(hosts), first["error"], first["run_id"])
-        )
+        named, first = first_few(hosts, HOSTS_NAMED), alike.iloc[0]
+        rows.append(FailureGroup(status, len(alike), named, first["error"], first["run_id"]))
     rows.sort(key=lambda row: -row.runs)
     wrong = [row for row in rows if row.status == "wrong"]
     others = [row for row in rows if row.status != "wrong"]

@@ -23,11 +23,11 @@ from sweep.stats.tables.comparison import (
     obstacle_in,
     order_of,
     shared,
-    value_notes,
 )
 from sweep.stats.tables.key_columns import with_ends, with_keys, with_notes_joined
 
 DROPPED_NOTE = "dropped settings come after the others, and are not ranked among themselves"
+FEWER_NOTE = "a setting is compared on the runs it has, and a score takes all instances"
 COLUMNS: dict[str, Any] = {
     "rank": "Int64",
     "score": float,
@@ -106,12 +106,7 @@ class Ranking:
     @cached_property
     def places(self) -> list[list[Place]]:
         """Return each group's settings from best to worst."""
-        groups = []
-        for group in self.groups:
-            notes = self.outcomes.limit_notes(np.concatenate(group))
-            places = map(_with_verdict, self._ranked(group))
-            groups.append([one._replace(notes=(*one.notes, *notes)) for one in places])
-        return groups
+        return [list(map(_with_verdict, self._ranked(group))) for group in self.groups]
 
     @cached_property
     def rows(self) -> pd.DataFrame:
@@ -174,15 +169,13 @@ class Ranking:
         standings.sort(key=lambda standing: standing[0])
         best, ranks, places = standings[0][1], dict[tuple[float, ...], int](), []
         for position, (standing, rows) in enumerate(standings, start=1):
-            notes = [DROPPED_NOTE] * (was_dropped := self.decisions.was_dropped(rows))
+            was_dropped = self.decisions.was_dropped(rows)
             rank = ranks.setdefault(standing[:2] if was_dropped else standing, position)
-            if len(rows) < len(longest):
-                notes.append("it ran less than others, and is compared on the runs it has")
-            if lacking := len(np.setdiff1d(self.blocks[longest], self.blocks[rows])):
-                notes.append("it has no score, since others have run on more instances")
+            lacking = len(np.setdiff1d(self.blocks[longest], self.blocks[rows]))
+            notes = (DROPPED_NOTE,) * was_dropped + (FEWER_NOTE,) * (len(rows) < len(longest))
             pair = None if rows is best else self._pair(rows, best, self.pairs)
             entry = entry_of(self.outcomes, self.blocks, rows)
-            places.append(Place(entry, "", pair, rank, lacking, not lacking, tuple(notes)))
+            places.append(Place(entry, "", pair, rank, lacking, not lacking, notes))
         return places
 
     def _beside(self, rows: Indices, longest: Indices) -> tuple[float, ...]:
@@ -250,7 +243,7 @@ def _ranking_cells(place: Place, outcomes: Outcomes) -> dict[str, Any]:
         for name, own in samples.items()
         if np.isfinite(cells.get(name, np.nan)) and np.isnan(cells[f"{name}_low"])
     ]
-    notes = [*value_notes(outcomes, entry.rows), *lacking[:1], *place.notes]
+    notes = [*outcomes.notes(entry.rows), *lacking[:1], *place.notes]
     return cells | {"note": [*notes, *filter(None, [place.obstacle])]}
 
 

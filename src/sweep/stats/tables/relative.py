@@ -17,7 +17,7 @@ from sweep.stable_random import stable_number
 from sweep.stats.intervals import resampling
 from sweep.stats.intervals.means import Contrast
 from sweep.stats.intervals.samples import Estimate, Sample, why_no_interval
-from sweep.stats.tables.comparison import Comparison, Entry, value_notes
+from sweep.stats.tables.comparison import Comparison, Entry
 from sweep.stats.tables.key_columns import with_ends, with_keys, with_notes_joined
 from sweep.stats.tables.ranking import Ranking
 
@@ -104,19 +104,21 @@ class Baseline:
         seed = self.seed if pair.own.instances > 1 else self.seed + 1
         new = replace(self._side(pair.own, seed), sample=pair.samples[0])
         old = replace(self._on_rows[base.tobytes()], sample=pair.samples[1])
-        cells = self._counts(own, base) | _centres(old, new) | _bounds(old, new)
+        cells = self._counts(own, base)
+        for side, sample in (("", new.sample), ("baseline_", old.sample)):
+            centres = {f"{side}mean": sample.mean, f"{side}median": sample.median}
+            cells |= {name: value for name, value in centres.items() if np.isfinite(value)}
+        cells["mean_bound"] = BOUNDS.get((old.mean_is, new.mean_is), "both")
+        cells["median_bound"] = BOUNDS.get((old.median_is, new.median_is), "both")
+        cells["variance_bound"] = cells["mean_bound"] and "both"
         cells |= pair.wins.as_columns() | {"instances": pair.own.instances}
         estimates = _estimates(old, new, outcomes.metric.goal)
         for name, estimate in estimates.items():
             cells |= estimate.as_columns(name)
 
-        notes, both = [], np.concatenate([base, own])
-        for side, entry in (("setting", pair.own), ("baseline", pair.other)):
-            notes += [f"the {side} is disqualified"] * entry.merit.is_disqualified
-        if count := pair.left_out:
-            notes.append(f"{count} of the instances have runs on one side only and are left out")
-        notes += value_notes(outcomes, both) + _lacking_notes(old.sample, new.sample, estimates)
-        return cells | {"note": notes + outcomes.limit_notes(both)}
+        notes = ["instances that one side lacks are left out"] if pair.left_out else []
+        notes += outcomes.notes(np.concatenate([base, own]))
+        return cells | {"note": notes + _lacking_notes(old.sample, new.sample, estimates)}
 
     def _counts(self, own: Indices, base: Indices) -> dict[str, Any]:
         counts = {}
@@ -131,7 +133,7 @@ class Baseline:
         mean_is: Knowledge = "exact"
         median_is: Knowledge = "exact"
         if not (solved := outcomes.solved[rows]).all():
-            least = Sample(outcomes.least_values(rows), entry.blocks)
+            least = Sample(outcomes.least_values[rows], entry.blocks)
             worst = Sample(
                 outcomes.metric.sign * np.where(solved, entry.costs, np.inf), entry.blocks
             )
@@ -175,24 +177,6 @@ def _of_medians(
     return resampling.percentile_interval(
         value, resampled, min(first.sample.units, second.sample.units)
     )
-
-
-def _centres(old: ComparedRuns, new: ComparedRuns) -> dict[str, float]:
-    centres = {
-        "mean": new.sample.mean,
-        "median": new.sample.median,
-        "baseline_mean": old.sample.mean,
-        "baseline_median": old.sample.median,
-    }
-    return {name: value for name, value in centres.items() if np.isfinite(value)}
-
-
-def _bounds(old: ComparedRuns, new: ComparedRuns) -> dict[str, str]:
-    return {
-        "mean_bound": BOUNDS.get((old.mean_is, new.mean_is), "both"),
-        "median_bound": BOUNDS.get((old.median_is, new.median_is), "both"),
-        "variance_bound": "" if old.mean_is == new.mean_is == "exact" else "both",
-    }
 
 
 def _lacking_notes(old: Sample, new: Sample, estimates: dict[str, Estimate]) -> list[str]:

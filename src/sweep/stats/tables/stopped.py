@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from sweep.judge import grouping
 from sweep.judge.arrays import Indices
@@ -30,10 +29,9 @@ class Decisions:
         self._of_run = np.full(len(results.runs), None, object)
         if (stopping := results.stopping) is None or stopping.keys is None:
             return
-        names, count = list(stopping.keys), len(stopping.decisions)
-        cells = grouping.codes_of(pd.concat([stopping.keys, results.runs[names]]), names)
-        rows_of = dict(grouping.split(np.arange(len(results.runs)), cells[count:]))
-        for decision, cell in zip(stopping.decisions, cells[:count].tolist(), strict=True):
+        decided, cells = grouping.joint_codes(stopping.keys, results.runs, list(stopping.keys))
+        rows_of = dict(grouping.split(np.arange(len(cells)), cells))
+        for decision, cell in zip(stopping.decisions, decided.tolist(), strict=True):
             if (rows := rows_of.get(cell)) is not None:
                 self._of_run[rows] = decision = _by_evidence(decision, outcomes, rows[0])
             self.all.append(decision)
