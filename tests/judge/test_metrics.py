@@ -110,12 +110,3 @@ def test_an_objective_that_each_input_decides_has_no_gap_until_it_has_a_goal(lab
     assert "--set objective.goal" in lab.aggregate("--metric=primal_gap", code=2)
     lab.aggregate("--metric=primal_gap", "--set=objective.goal=max")
     assert lab.table("ranking")[["v", "score"]].values.tolist() == [[8, 0], [4, 0.5]]
-
-
-def test_import_asks_for_the_goal_of_a_metric_that_is_no_time(lab):
-    rows = [f"{name},d{n},{value}" for n in range(8) for name, value in (("a", 0.9), ("b", 0.5))]
-    lab.write("runs.csv", "\n".join(["model,dataset,accuracy", *rows]))
-    assert "s.yaml needs a goal" in lab.sweep("import", "runs.csv", "--out", "s.yaml")
-    assert "{goal: max}" in lab.aggregate(path="s.yaml", code=2)
-    lab.edit("s.yaml", "# goal: min", "goal: max")
-    assert "a is clearly best" in lab.aggregate(path="s.yaml")

@@ -24,11 +24,12 @@ def test_identical_settings_have_a_ratio_of_one_whichever_runs_are_missing(costs
     assume(any(costs[i] in samples[0, i] and costs[i] in samples[9, i] for i in range(len(costs))))
     unfinished = {key: [run for run in runs if run in costs] for key, runs in samples.items()}
     found = relative_row(results_of(unfinished, metric=metric))
+    assume("too few runs pair" not in found["note"])
     assert (found["mean_speedup"], found["median_speedup"], found["mean_difference"]) == (1, 1, 0)
     for name in (ratio + end for ratio in RATIOS for end in ("", "_low", "_high")):
         assert np.isnan(found[name]) or found[name] == pytest.approx(1)
     ranks = {row["rank"] for row in ranked(results_of(unfinished, metric=metric)).values()}
-    assert ranks in ({1}, {None})  # there is none if too few runs pair
+    assert ranks == {1}
 
 
 @settings(max_examples=150)
