@@ -31,7 +31,7 @@ TOO_SLOW = (
 )
 PIPED = (
     "it ran before it had an objective, and so printed to a pipe: a value that it did not flush "
-    "has a late time. `run --redo` repeats it"
+    "has a late time. `run --redo EXPR` repeats such runs"
 )
 OF_READING = (STREAMS_DIFFER, STREAMS_UNKNOWN, TOO_SLOW)
 

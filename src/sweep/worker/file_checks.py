@@ -42,17 +42,20 @@ class Sightings:
     def __init__(self) -> None:
         self._reading, self._writing = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
         self._started_at = 0.0
-        self._sizes: dict[int, int] = {}
+        self._seen: dict[int, tuple[tuple[int, int], list[str]]] = {}  # code sizes and arguments
         self._told: set[str] = set()
 
     def look(
         self, tree: Mapping[int, processes.Process], program: str, outdir: str, started_at: float
     ) -> None:
-        """Pass on the files of each process that is new, or that has grown."""
+        """Pass on the files of each process that is new, or that has loaded other code."""
         if started_at != self._started_at:
             self._started_at, self._told = started_at, set()
-        before, self._sizes = self._sizes, {pid: one.virtual for pid, one in tree.items()}
-        for pid in [pid for pid, size in self._sizes.items() if before.get(pid) != size]:
+        now = {
+            pid: (processes.size_of_code(pid), processes.paths_in_arguments(pid)) for pid in tree
+        }
+        before, self._seen = self._seen, now
+        for pid in [pid for pid in now if before.get(pid) != now[pid]]:
             found: dict[str, float | None] = dict.fromkeys(processes.paths_in_arguments(pid))
             for path in processes.loaded_code(pid):
                 found[package_of(path) or path] = time.time()

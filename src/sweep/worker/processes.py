@@ -125,8 +125,10 @@ def proportional_memory(pid: int) -> int:
     return _kilobytes(_read(f"/proc/{pid}/smaps_rollup"), b"\nPss:")
 
 
-def size_of_libraries() -> int:
-    return _kilobytes(_read("/proc/self/status"), b"\nVmLib:")
+def size_of_code(pid: int) -> tuple[int, int]:
+    """Return the sizes of a process's program and libraries, which is quicker than listing them."""
+    status = _read(f"/proc/{pid}/status")
+    return _kilobytes(status, b"\nVmExe:"), _kilobytes(status, b"\nVmLib:")
 
 
 def loaded_code(pid: int) -> set[str]:

@@ -143,7 +143,7 @@ class Runner:
         self._report_uses(time.time(), has_loaded_more=not self.job.commands)
         self._baseline = self._resident = self._memory()[1]
         self._modules, self._mapped = len(sys.modules), self._virtual
-        self._code_size = processes.size_of_libraries()
+        self._code_size = processes.size_of_code(self.pid)
         self._children: resource.struct_rusage
         self.total_cpu_time = self._usage()[0]
 
@@ -291,7 +291,7 @@ class Runner:
         """Say whether the last run has loaded a module or a library."""
         before = self._code_size
         if self._virtual != self._mapped:  # that is quicker to read
-            self._mapped, self._code_size = self._virtual, processes.size_of_libraries()
+            self._mapped, self._code_size = self._virtual, processes.size_of_code(self.pid)
         return self._code_size != before or len(sys.modules) != self._modules
 
     def _report_uses(self, started_at: float, has_loaded_more: bool) -> None:
