@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping
 from typing import IO, Any
 
 from sweep.errors import StoreError
+from sweep.jobs.context import Context
 from sweep.jobs.environment import scratch_disk
 from sweep.jobs.files import is_program
 from sweep.jobs.log import PIECE, STDERR, STDOUT, Log, Printed, Tape
@@ -137,22 +138,23 @@ class ProgramCall:
             if self.echo:
                 self.echo(piece)
 
+        context = self.job.context_for(values)
         stdin = command.stdin and os.path.join(self.job.folder, fill(command.stdin, values))
         with open(stdin, "rb", buffering=0) if stdin else contextlib.nullcontext() as source:
             try:
-                environment = self._enter(values, command.has_terminal)
+                environment = self._enter(context, values, command.has_terminal)
                 stdout = _terminal() if command.has_terminal else os.pipe()
                 pipes = {STDOUT: stdout, STDERR: os.pipe()}
                 with self._timer:
                     started = time.monotonic()
                     code = self._execute(words, environment, source, pipes, hear)
             finally:
-                if self.job.context_for(values).cwd:
+                if context.cwd:
                     os.chdir(self.job.folder)  # an outdir is about to be removed
         was_killed = self.is_past_a_limit or not (code in command.success or 0 <= code <= 128)
         for stream in (STDOUT, STDERR) if was_killed else ():
             log.cut_off(stream)
-        self.printed = log.printed()._replace(had_terminal=command.has_terminal)
+        self.printed = log.printed(command.has_terminal)
         return code, was_killed
 
     def _result(
@@ -181,9 +183,10 @@ class ProgramCall:
             status, cause = own, str(Fault(FaultCode.OWN_LIMIT, f": {cause}"))
         raise Failure(status, error_text([cause], self.printed.tail()), measurements_of(measured))
 
-    def _enter(self, values: Mapping[str, Any], has_terminal: bool) -> Mapping[Any, Any]:
+    def _enter(
+        self, context: Context, values: Mapping[str, Any], has_terminal: bool
+    ) -> Mapping[Any, Any]:
         """Go to the run's working folder, and return its environment."""
-        context = self.job.context_for(values)
         if not (context or has_terminal):
             return self._encoded_environment
         os.chdir(context.folder(values, self.job.folder))
@@ -240,7 +243,7 @@ class ProgramCall:
                     del streams[descriptor]
             if is_over:
                 last_reads -= 1
-            elif not ended and (waited := os.wait4(pid, os.WNOHANG))[0]:
+            elif streams and not ended and (waited := os.wait4(pid, os.WNOHANG))[0]:
                 ended = waited
         _, status, usage = ended or os.wait4(pid, 0)
         self.peak_memory = usage.ru_maxrss * 1024

@@ -32,7 +32,7 @@ class Context:
     gpus: str | None = None
 
     def __bool__(self) -> bool:
-        return bool(self.texts)
+        return bool(self.env) or (self.cwd, self.cores, self.gpus) != (None, None, None)
 
     @property
     def texts(self) -> list[str]:

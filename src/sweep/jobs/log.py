@@ -166,15 +166,16 @@ class Log:
         if self._held.get(stream) or self._open_line_of == stream:
             self.add(CUT_OFF, stream)
 
-    def printed(self) -> Printed:
+    def printed(self, had_terminal: bool = False) -> Printed:
         for stream in list(self._held):
             self.add(b"", stream)
         errors = tuple(chain(*self._early_errors, *self._late_errors))
         if left_out := self._size - len(self._start) - len(self._end):
-            return Printed(bytes(self._start), left_out, bytes(self._end), errors)
-        return Printed(
-            bytes(self._start + self._end), errors=errors, arrivals=bytes(self._arrivals)
-        )
+            return Printed(
+                bytes(self._start), left_out, bytes(self._end), errors, b"", had_terminal
+            )
+        whole = bytes(self._start + self._end)
+        return Printed(whole, 0, b"", errors, bytes(self._arrivals), had_terminal)
 
     def _append(self, text: bytes, stream: int) -> None:
         if stream == STDERR:

@@ -10,7 +10,7 @@ import json
 import math
 import re
 import signal
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -38,7 +38,7 @@ STRING = re.compile(r'"(?:[^"\\]|\\.)*+"')
 BETWEEN_STRINGS = re.compile(r"(?:[\s{}\[\],:\d.eE+-]|true|false|null|NaN|Infinity)*+")
 MOST_MATCHES = 100_000  # under `take: all`
 TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-STREAMS = {"stdout": STDOUT, "stderr": STDERR}
+STREAMS = {STDOUT: "stdout", STDERR: "stderr"}
 # A pattern that asks for an escape or a carriage return gets to see them.
 CONTROL_CHARACTER = re.compile(r"(?<!\\)\\(r|x0[dD]|x1[bB]|033|u001[bB])|[\r\x1b]")
 IN_THOUSANDS = re.compile(r"\s*[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?\s*")
@@ -336,23 +336,36 @@ def read_output(
         for stream in output.streams.values():
             stream.tick()
 
-    with _ticking(tick):
+    CLOCK.start(tick)
+    try:
         for number, data, seconds in pieces:
-            output.streams[number].add(data, seconds)
+            output.stream(number).add(data, seconds)
         for stream in output.streams.values():
             stream.close(was_killed)
+    finally:
+        CLOCK.stop()
     return output.reading()
 
 
-@contextlib.contextmanager
-def _ticking(tick: Callable[[], object]) -> Iterator[None]:
-    signal.signal(signal.SIGVTALRM, lambda *_: tick())
-    signal.setitimer(signal.ITIMER_VIRTUAL, TICK, TICK)
-    try:
-        yield
-    finally:
+class CpuClock:
+    """Calls a function after each tick of this process's CPU time, even within a match."""
+
+    def __init__(self) -> None:
+        self._tick: Callable[[], object] | None = None
+        self._has_handler = False  # setting it for each run would slow down tiny ones
+
+    def start(self, tick: Callable[[], object]) -> None:
+        if not self._has_handler:
+            signal.signal(signal.SIGVTALRM, lambda *_: self._tick and self._tick())
+        self._tick, self._has_handler = tick, True
+        signal.setitimer(signal.ITIMER_VIRTUAL, TICK, TICK)
+
+    def stop(self) -> None:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        signal.signal(signal.SIGVTALRM, signal.SIG_DFL)
+        self._tick = None
+
+
+CLOCK = CpuClock()
 
 
 class Output:
@@ -360,7 +373,13 @@ class Output:
 
     def __init__(self, command: Command) -> None:
         self._command = command
-        self.streams = {number: Stream(command, name) for name, number in STREAMS.items()}
+        self.streams: dict[int, Stream] = {}  # those that have output
+
+    def stream(self, number: int) -> Stream:
+        if number not in self.streams:
+            new = self.streams | {number: Stream(self._command, STREAMS[number])}
+            self.streams = dict(sorted(new.items()))
+        return self.streams[number]
 
     def reading(self) -> Reading:
         records = [s.records for s in self.streams.values() if s.records]

@@ -42,7 +42,8 @@ class Sightings:
     def __init__(self) -> None:
         self._reading, self._writing = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
         self._started_at = 0.0
-        self._seen: dict[int, tuple[tuple[int, int], list[str]]] = {}  # code sizes and arguments
+        self._sizes: dict[int, int] = {}
+        self._code: dict[int, object] = {}  # by process, its code's size and its arguments
         self._told: set[str] = set()
 
     def look(
@@ -51,12 +52,14 @@ class Sightings:
         """Pass on the files of each process that is new, or that has loaded other code."""
         if started_at != self._started_at:
             self._started_at, self._told = started_at, set()
-        now = {
-            pid: (processes.size_of_code(pid), processes.paths_in_arguments(pid)) for pid in tree
-        }
-        before, self._seen = self._seen, now
-        for pid in [pid for pid in now if before.get(pid) != now[pid]]:
-            found: dict[str, float | None] = dict.fromkeys(processes.paths_in_arguments(pid))
+        before, self._sizes = self._sizes, {pid: one.virtual for pid, one in tree.items()}
+        self._code = {pid: self._code.get(pid) for pid in tree}
+        for pid in [pid for pid, size in self._sizes.items() if before.get(pid) != size]:
+            arguments = processes.paths_in_arguments(pid)
+            earlier, self._code[pid] = self._code[pid], (processes.size_of_code(pid), arguments)
+            if earlier == self._code[pid]:
+                continue
+            found: dict[str, float | None] = dict.fromkeys(arguments)
             for path in processes.loaded_code(pid):
                 found[package_of(path) or path] = time.time()
             for path in found.keys() - self._told:

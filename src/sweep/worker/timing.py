@@ -69,7 +69,7 @@ class Attempt:
     @property
     def next_sample(self) -> float:
         """Return when to sample: often at first, so that a short run's memory is seen too."""
-        gap = (self.sampled_at - self.sent_at) / 2
+        gap = self.sampled_at - self.sent_at
         return self.sampled_at + min(max(gap, SHORTEST_GAP), LONGEST_GAP)
 
     def note_sample(self, now: float, stopped: bool, memory: int, cpu_time: float) -> None:
