@@ -37,6 +37,9 @@ def read(pattern, *pieces, wants_json=False, was_killed=False):
         (Pattern(r"\d", take="all", skip=("^from", "^to")), b"1\nfrom 2\n3\nto 4\n5", [1, 4, 5]),
         (Pattern(r"[\d,]+", type="int", take="greatest"), b"1,234,567\n999\n", 1234567),
         (Pattern(r"[\d,.]+", type="float"), b"1,234.5\n", 1234.5),
+        (Pattern(r"^n (\d+)", zero_if="^end"), b"n 4\nend\n", 4),
+        (Pattern(r"^n (\d+)", zero_if="^end"), b"m 4\nend\n", 0),
+        (Pattern(r"^n (\d+)", optional=True, zero_if="^end"), b"m 4\n", None),
     ],
 )
 def test_a_value_whole_and_byte_by_byte(pattern, text, value):

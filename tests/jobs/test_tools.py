@@ -346,6 +346,11 @@ def test_what_enters_run_ids_and_fingerprints_never_changes(lab, monkeypatch):
         assert pinned == (words, success, False, None), tool
 
 
+@each([("cadical", Case("free.cnf")), ("z3", Case("sat.smt2", "-st"))])
+def test_a_count_that_a_solver_omits_from_its_statistics_is_zero(lab, tool, case):
+    assert run_once(lab, {"tool": tool}, case)["conflicts"] == 0
+
+
 @needs("cbc")
 def test_a_tool_needs_only_an_input(lab):
     case = Case("mip.lp", "", "optimal", 20)

@@ -40,6 +40,10 @@ class PatternKeys:
         "Two regular expressions, `[FROM, TO]`, that mark lines to ignore. The pattern skips the "
         "lines from a match of FROM up to a match of TO",
     )
+    zero_if: types.Regex | None = key(
+        "For a count that the program omits when it is 0: a regular expression for a line that "
+        "follows its statistics. If only that matches, the measurement is 0"
+    )
     progress: types.Regex | None = key(
         "For an objective: a regular expression that finds the values of further "
         "[solutions](programs.md#solutions-over-time). They do not change the measurement"

@@ -186,6 +186,7 @@ class Matches:
         self.pattern, self.regex = pattern, re.compile(pattern.regex, re.MULTILINE)
         self.solutions = Solutions(pattern.take) if is_objective else None
         self.seconds_used, self.is_too_slow = 0.0, False
+        self.may_be_zero = False  # once `zero_if` has matched
         self._sign = 0  # of the values of `progress`, once `negated` has matched
         self.is_raw = bool(CONTROL_CHARACTER.search(pattern.regex))
         self.texts: list[str] = []
@@ -198,6 +199,8 @@ class Matches:
         return bool(self.texts or self.problem)
 
     def read(self, some: list[str], seconds: float) -> None:
+        if self.pattern.zero_if and not self.may_be_zero:
+            self.may_be_zero = any(map(re.compile(self.pattern.zero_if).search, some))
         if self.solutions and self.pattern.progress:
             for line in some:
                 self._read_progress(line, seconds)
@@ -405,6 +408,9 @@ class Output:
         if is_too_slow:
             reading.too_slow.append(name)
             return
+        if not any(matches.has_matched for matches in found):
+            for matches in [matches for matches in found if matches.may_be_zero][:1]:
+                matches.texts = ["0"]
         found = [matches for matches in found if matches.has_matched]
         if not found:
             reading.unmatched.add(name)

@@ -43,6 +43,7 @@ class Pattern:
     take: str = "last"  # or first, least, greatest, all, only or never
     stream: str | None = None  # stdout or stderr
     skip: tuple[str, ...] = ()  # the patterns at which to stop reading, and to go on
+    zero_if: str | None = None  # finds a line which shows that a count without a match is 0
     progress: str | None = None  # finds an objective's further values, for its solutions only
     negated: str | None = None  # finds the line which says that those have the other sign
 

@@ -226,7 +226,9 @@ def _pattern(name: str, entry: Node) -> Pattern:
         pattern = Pattern(
             given.pattern, given.type, given.optional, given.take, given.stream, given.skip or ()
         )
-        pattern = replace(pattern, progress=given.progress, negated=given.negated)
+        pattern = replace(
+            pattern, zero_if=given.zero_if, progress=given.progress, negated=given.negated
+        )
     try:
         re.compile(pattern.regex)
     except re.error as error:

@@ -65,7 +65,8 @@ def pattern_digest(pattern: Pattern) -> str:
     """Return a hash of a pattern. The names of stored readings rely on it."""
     taking = [] if pattern.take == "last" else [pattern.take]
     where = [pattern.stream, pattern.skip] if pattern.stream or pattern.skip else []
-    return hashed([pattern.regex, pattern.type, pattern.optional, *taking, *where])
+    zero = [pattern.zero_if] if pattern.zero_if else []
+    return hashed([pattern.regex, pattern.type, pattern.optional, *taking, *where, *zero])
 
 
 def solutions_digest(command: Command) -> str | None:

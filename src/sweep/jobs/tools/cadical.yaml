@@ -4,5 +4,9 @@ command: [cadical, "{*flags}", "{input}"]
 parse:
   answer: '^(?:s|c(?= UNKNOWN$)) (\S+)$'
   version: {pattern: '^c Version (\S+)', type: str, optional: true}
-  conflicts: {pattern: '^c conflicts: +(\d+)', type: int, optional: true}
+  conflicts:
+    pattern: '^c conflicts: +(\d+)'
+    zero_if: '^c propagations: '  # which its statistics always have
+    type: int
+    optional: true
 metrics: {conflicts: {goal: min, ideal: 0}}

@@ -3,5 +3,9 @@ tool: smt
 command: [z3, "{*flags}", "{input}"]
 exit_codes: {memout: 101}
 parse:
-  conflicts: {pattern: '^[ (]:(?:sat-)?conflicts +(\d+)', type: int, optional: true}  # with -st
+  conflicts:  # with -st
+    pattern: '^[ (]:(?:sat-)?conflicts +(\d+)'
+    zero_if: '^[ (]:(total-)?time '
+    type: int
+    optional: true
 metrics: {conflicts: {goal: min, ideal: 0}}
