@@ -40,8 +40,8 @@ def test_two_pairs_of_settings_on_two_hosts_get_no_verdict():
     assert "hosts of their own" in verdict(results_of(samples, host=list("aaaabbbb")))
 
 
-@pytest.mark.parametrize(("missing", "has_verdict"), [(1, True), (4, True), (5, False), (8, False)])
-def test_a_setting_needs_the_metric_in_half_of_its_good_runs(missing, has_verdict):
+@pytest.mark.parametrize(("missing", "has_verdict"), [(0, True), (1, False)])
+def test_a_run_that_ended_well_needs_the_metric_where_another_has_it(missing, has_verdict):
     results = results_of(TIMES)
     results.runs.loc[: missing - 1, "total_time"] = np.nan
     assert verdict(results).startswith("No verdict") != has_verdict

@@ -189,7 +189,7 @@ def test_the_two_sweeps_pass_the_gate_as_two_settings():
     now = sweep(range(100, 108))
     assert (against(now, sweep(range(1, 9))).obstacle, against(now, now).obstacle) == ("", "")
     for before, cause in (
-        (sweep([float("nan")] * 8), "no value in 8 of 8 runs of the earlier sweep"),
+        (sweep([float("nan")] * 8), "no value in 8 runs of the earlier sweep"),
         (sweep(range(1, 9), first=7), "too few runs pair"),
         (sweep(range(1, 9), host="there"), "hosts of their own"),
     ):

@@ -16,6 +16,7 @@ from sweep.report.marks import marked, marks_of
 from sweep.report.page.data import matrix_of
 from sweep.report.plots.curves import Curves, profile_ratios
 from sweep.results.checked import checked
+from sweep.results.load import counted
 from sweep.results.race.decisions import Decision, Stopping
 from sweep.stats.tables.subsets import part_of
 
@@ -103,14 +104,7 @@ def test_a_setting_that_is_newly_disqualified_has_regressed():
 
 
 def test_the_winner_of_a_race_is_held_to_evidence_from_outside_its_grid():
-    results = three()
-    decisions = tuple(
-        Decision(0, name, name, "dropped" if n else "best", "", not n, 24, 24, 10.0 + n, 10.0, ())
-        for n, name in enumerate(FACTORS)
-    )
-    keys, metric = pd.DataFrame({"solver": list(FACTORS)}), results.schema.metric
-    stopping = Stopping("best", 0.02, None, 0, 0, 72, 0, 0, metric=metric, decisions=decisions)
-    results = replace(results, stopping=replace(stopping, keys=keys))
+    results, keys = raced(three()), pd.DataFrame({"solver": list(FACTORS)})
     assert said(results).startswith("quick is best to within 2%")
     assert "the leader of the race has given a wrong answer" in said(refuted(results, "quick"))
     assert "best" not in set(tables_of(refuted(results, "quick"))["decisions"].exact["decision"])
@@ -176,3 +170,59 @@ def test_a_setting_that_hardly_pairs_with_the_baseline_gets_no_ratio():
     cells = {"a": dict.fromkeys(range(6), 2), "b": dict.fromkeys(range(5, 11), 1)}
     tables = tables_of(solvers_of(cells, baseline={"solver": "a"}))
     assert tables["relative"].exact["mean_speedup"].isna().all()
+
+
+def with_columns(results, **columns):
+    return counted(checked(replace(results, runs=results.runs.assign(**columns))), None)
+
+
+def raced(results, skipped=0):
+    decisions = tuple(
+        Decision(0, name, name, "dropped" if n else "best", "", not n, 24, 24, 10.0 + n, 10.0, ())
+        for n, name in enumerate(FACTORS)
+    )
+    keys, metric = pd.DataFrame({"solver": list(FACTORS)}), results.schema.metric
+    stopping = Stopping("best", 0.02, None, 0, 0, 72, 0, skipped, metric=metric, keys=keys)
+    return replace(results, stopping=replace(stopping, decisions=decisions))
+
+
+def test_leaving_out_disputed_instances_crowns_nobody():
+    def disputed(results):
+        solver, is_hard = results.runs["solver"], results.runs["instance"] < 3
+        status = np.where(is_hard & (solver == "quick"), "timeout", "ok")
+        answer = np.where(is_hard & (solver == "slow"), "UNSAT", "SAT")
+        return with_columns(results, status=status, answer=answer)
+
+    assert said(disputed(three())).startswith("No winner: quick leads")
+    assert said(raced(disputed(three()))).startswith("No winner on this grid")
+    assert "better" not in set(tables_of(disputed(three("fair")))["baseline"].exact["verdict"])
+
+
+def test_a_race_tells_of_answers_that_nothing_confirms():
+    results = with_columns(three(), answer="SAT")
+    early = results.runs.query("solver == 'quick' or instance < 2").reset_index(drop=True)
+    assert "other setting confirms (18 of quick)" in said(raced(replace(results, runs=early), 36))
+
+
+def test_a_failed_checker_and_an_impossible_value_leave_no_verdict():
+    results = three()
+    results.runs.loc[0, ["status", "error"]] = "error", "the checker failed: KeyError"
+    assert said(results).startswith("No verdict: the checker has failed")
+    results = three()
+    results.runs.loc[0, "cpu_time"] = -1
+    assert said(results).startswith("No verdict: a run has a cpu_time of -1")
+
+
+def test_a_checked_solution_settles_a_contradiction_between_sweeps():
+    honest = with_columns(three(), answer="SAT", run_checked=True)
+    lying = with_columns(three(), answer="UNSAT")
+    assert not replace(study_of(honest), earlier=lying).against.is_clear_regression
+    worse = replace(study_of(lying), earlier=honest).against
+    assert worse.is_clear_regression
+    assert set(worse.change_rows["verdict"]) == {"disqualified"}
+
+
+def test_a_setting_that_solves_nothing_is_not_better_than_a_disqualified_one():
+    results = refuted(three("quick"), "quick")
+    results.runs.loc[results.runs["solver"] == "slow", "status"] = "timeout"
+    assert tables_of(results)["baseline"].exact["verdict"].tolist()[1:] == ["better", "undecided"]

@@ -445,19 +445,18 @@ def test_instances_that_are_left_out_are_counted():
 
 def test_a_setting_that_never_reports_the_metric_is_not_beaten():
     finding = found(study("nodes", d0=[np.nan] * 6, d9=BASE))
-    assert finding.verdict.startswith("No verdict: nodes has no value in 6 of 6 runs of darts=0")
+    assert finding.verdict.startswith("No verdict: nodes has no value in 6 runs of darts=0")
     assert "for want of a number for nodes (6 of darts=0)" in finding.warnings[0]
     assert "runs failed" not in " ".join(finding.notes)
 
     finding = found(study("nodes", d0=[np.nan, *BASE * 2], d9=[5, *BASE]))
-    assert finding.verdict.startswith("darts=9 is better")
+    assert finding.verdict.startswith("No verdict: nodes has no value in 1 run of darts=0")
     assert "1 run ended well, but failed" in finding.warnings[0]
 
 
-def test_a_setting_whose_time_outs_have_the_metric_does_report_it():
-    results = study("nodes", d0=[np.nan, *["timeout"] * 5], d9=BASE)
-    results.runs.loc[results.runs["status"] == "timeout", "nodes"] = 1000
-    assert "no value of" not in found(results).verdict
+def test_a_baseline_that_beats_all_is_told_first():
+    verdict = found(study(d0=BASE, d1=BASE * 2, d2=BASE * 9)).verdict
+    assert verdict == "All other settings are clearly behind darts=0 (the baseline)."
 
 
 def test_a_ranking_by_memory_warns_of_the_floor():

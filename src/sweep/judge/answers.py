@@ -225,7 +225,8 @@ def _asking_for_meanings(wordings: Sequence[str]) -> str:
     patterns = ", ".join(map(_as_pattern, wordings[: MOST_NAMED + 1]))
     return (
         f"nothing declares the meaning of {quoted}. Add `answers: {{MEANING: [{patterns}]}}` to "
-        f"the config, with each pattern under its own meaning: {listed(MEANINGS, 9, 'or')}"
+        f"the config, with each pattern under its own meaning: {listed(MEANINGS, 9, 'or')}. "
+        "Then give `aggregate` the config, not the folder"
     )
 
 

@@ -42,17 +42,24 @@ def obstacle_to(entrants: Sequence[Entrant], schema: Schema) -> str:
 
 
 def _without_the_metric(entrants: Sequence[Entrant], schema: Schema) -> str:
-    """Name the entrants that have no value in most of the runs that ended well."""
-    lacking = []
-    for name, endings, rows, *_ in () if schema.metric.is_gap else entrants:
-        well = rows[endings.ok[rows] & ~endings.gave_up[rows] & ~endings.wrong[rows]]
-        if 2 * (missing := int(np.isnan(endings.measured[well]).sum())) > len(well):
-            lacking.append(f"{missing:,} of {counted(len(well), 'run')} of {name}")
-    if not lacking:
+    """Name the entrants with a run that ended well, but lacks a value where another run has one."""
+    name, measured, lacking = schema.metric.name, [], []
+    for _, endings, rows, _, given in () if schema.metric.is_gap else entrants:
+        instances = endings.instances[rows] if given is None else given
+        has_value = ~np.isnan(endings.measured[rows])
+        is_well = endings.ok[rows] & ~endings.gave_up[rows] & ~endings.wrong[rows]
+        measured += instances[has_value].tolist()
+        lacking.append(instances[is_well & ~has_value])
+    counts = (int(np.isin(own, measured).sum()) if len(own) else 0 for own in lacking)
+    each = [
+        f"{counted(n, 'run')} of {one.name}" for n, one in zip(counts, entrants, strict=False) if n
+    ]
+    if not each:
         return ""
     return (
-        f"{schema.metric.name} has no value in {listed(lacking)}, which ended well. Measure it "
-        "there too, or compare by another metric"
+        f"{name} has no value in {listed(each)}, which ended well. Measure it there too, leave "
+        f"them out with `--where`, or compare by `derive: {{x: 'coalesce({name}, 0)'}}`, "
+        "with the value that such a run should count at in place of 0"
     )
 
 

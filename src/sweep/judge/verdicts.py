@@ -164,6 +164,7 @@ class RunJudge:
     def endings(self, runs: Runs) -> Endings:
         """Only these runs are looked at, so no other result can change what they count as."""
         checked = self.answers.check(runs, self._status[runs])
+        measured = self._values(checked)
         return Endings(
             ok=checked.ok,
             timeout=checked.timeout,
@@ -172,10 +173,25 @@ class RunJudge:
             wrong=checked.wrong,
             disputed=checked.disputed,
             instances=self.answers.instances(runs),
-            obstacle=self.answers.obstacle(checked),
-            measured=self._values(checked),
+            obstacle=self.answers.obstacle(checked) or self._beyond_the_ideal(checked, measured),
+            measured=measured,
             limits=self._limits[runs],
             durations=self._durations[runs],
+        )
+
+    def _beyond_the_ideal(self, checked: CheckedAnswers, measured: Floats) -> str:
+        """Say so if a run counts at a value that no run can have."""
+        metric = self.metric
+        if metric.ideal is None or metric.known_goal is None:
+            return ""
+        counts = (checked.ok & ~checked.gave_up) | (checked.ok | checked.timeout) & metric.anytime
+        beyond = measured[counts & ~checked.wrong & (metric.sign * (measured - metric.ideal) < 0)]
+        if not len(beyond):
+            return ""
+        return (
+            f"a run has a {metric.name} of {beyond[0]:.15g}, which is better than the ideal of "
+            f"{metric.ideal:.15g}. Mend the measurement, or set `metrics.{metric.name}.ideal` to a "
+            "value that no run can beat"
         )
 
     def _values(self, checked: CheckedAnswers) -> Floats:

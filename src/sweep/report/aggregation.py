@@ -92,18 +92,17 @@ def _export_folder(folder: Folder, request: Request, into: Path | None) -> tuple
     """Return the runs that the tables use, and all runs."""
     if not request.everything and (part := _part_of_the_whole(folder)):
         return part, part
-    read = _read(folder, request.everything)
+    read = read_results(folder, request.everything, lean=True)
+    _refuse_faults(read, int(read.states.pending().sum()))
     stored = export_runs(read.results, read.table, into) if into else checked(read.results)
     subset = folder.narrowing and folder.narrowing.text
     return replace(counted(stored, read.stopped), subset=subset), stored
 
 
-def _read(folder: Folder, everything: bool = False) -> FolderResults:
-    """Read the runs, and refuse a derived measurement that fails on a finished sweep."""
-    read = read_results(folder, everything, lean=True)
-    if read.faults and read.states.having(["ok"]).any() and not read.states.pending().any():
+def _refuse_faults(read: FolderResults, pending: int) -> None:
+    """Refuse a derived measurement that fails on a finished sweep."""
+    if read.faults and read.states.having(["ok"]).any() and not pending:
         raise SweepError(read.faults[0])
-    return read
 
 
 def _part_of_the_whole(folder: Folder) -> Results | None:
@@ -111,7 +110,7 @@ def _part_of_the_whole(folder: Folder) -> Results | None:
     if not (folder.narrowing and folder.narrowing.whole):
         return None
     ids = read_stored(folder, folder.plan(), ()).ids
-    read = _read(replace(folder, chosen=folder.narrowing.whole))
+    read = read_results(replace(folder, chosen=folder.narrowing.whole), lean=True)
     if not np.isin(ids, read.states.ids).all():  # then it is another sweep, and no part of this one
         return None
     whole = counted(checked(read.results), read.stopped)
@@ -120,6 +119,7 @@ def _part_of_the_whole(folder: Folder) -> Results | None:
         judged = checked(read_results(uncut, lean=True).results)
         whole = replace(whole, wrong_runs=judged.wrong_runs, disputed_runs=judged.disputed_runs)
     pending = int((read.states.pending() & np.isin(read.states.ids, ids)).sum())
+    _refuse_faults(read, pending)
     return part_of(whole, np.isin(ids_of(whole.runs), ids), folder.narrowing.text, pending)
 
 

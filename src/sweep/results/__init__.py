@@ -53,6 +53,7 @@ class Results:
     # The parameters of these runs among all of the sweep's, so that no filter hides them.
     wrong_runs: pd.DataFrame | None = None
     disputed_runs: pd.DataFrame | None = None
+    left_out_runs: pd.DataFrame | None = None  # whole rows, of the instances that are disputed
 
     @cached_property
     def schema(self) -> Schema:

@@ -26,7 +26,7 @@ from sweep.store.atomic import replacing, storing
 MEANING = "answer_meaning"
 MOST_NAMED = 8
 WRONG = {True: "A setting with a wrong answer is disqualified", False: "They count as failed"}
-UNSETTLED = "Nothing shows who is right, so no party wins, and no table counts such an instance. "
+UNSETTLED = "Nothing shows who is right, so no party wins, and no verdict rests on it. "
 WAYS = {
     True: "The checker has passed both sides; say what it verifies, as in `checks: feasible`",
     False: "A checker or `expect` would settle it. If a setting or the seed changes the problem, "

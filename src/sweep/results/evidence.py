@@ -8,16 +8,21 @@ import pandas as pd
 
 from sweep.errors import SweepError
 from sweep.jobs.row_fields import SOLUTION_TIMES
+from sweep.jobs.run_errors import FaultCode, read_error
 from sweep.judge import gate, grouping
 from sweep.judge.anytime import has_times
 from sweep.judge.arrays import Indices, Mask
 from sweep.judge.schema import DISPUTE, SHORTENED, Schema
-from sweep.judge.values import has_truth_among_numbers
+from sweep.judge.values import each_of, has_truth_among_numbers
 from sweep.judge.verdicts import Endings
 from sweep.prose import counted
 from sweep.results import Results
 
 MOSTLY_DISPUTED = "answers disagree on most instances, and nothing shows who is right"
+CHECKER_FAILED = (
+    "the checker has failed on some runs, so their answers are not known to be right or wrong. "
+    "Mend the checker; `run` then checks them again"
+)
 
 
 @dataclass(frozen=True)
@@ -37,11 +42,19 @@ def evidence_of(results: Results, schema: Schema, endings: Endings) -> Evidence:
     groups, settings = (grouping.codes_of(runs, names) for names in (design.by, design.setting))
     is_wrong = np.isin(settings, settings[endings.wrong])
     is_wrong |= _of_settings(results, results.wrong_runs)
+    disqualified = is_wrong & schema.disqualifies
     keys = grouping.keys_of(runs, design.setting, settings)
     hosts, host_names = pd.factorize(runs["host"] if "host" in runs else np.full(len(runs), ""))
     is_disputed = runs[DISPUTE].notna().to_numpy() if DISPUTE in runs else np.zeros(len(runs), bool)
     is_raced = bool(results.stopping and results.stopping.decisions)
     for_all = results.obstacle or _mixed_metric(runs, schema.metric.name)
+
+    is_unchecked = ~disqualified & each_of(runs.get("error", [None]), _is_the_checkers, bool)
+
+    def of_the_runs(rows: Indices) -> str:
+        if is_unchecked[rows].any():
+            return CHECKER_FAILED
+        return MOSTLY_DISPUTED if is_disputed[rows].any() else ""
 
     def obstacle(members: Indices) -> str:
         rows_of = dict(grouping.split(members, settings))
@@ -55,21 +68,26 @@ def evidence_of(results: Results, schema: Schema, endings: Endings) -> Evidence:
                 None if is_raced or design.baseline else endings.instances[rows],
             )
             for setting, rows in rows_of.items()
+            if not disqualified[rows[0]]
         }
         return (
             for_all
             or gate.obstacle_to(list(entrants.values()), schema)
             or gate.ambiguous_baseline(design, [keys[setting] for setting in rows_of])
-            or (MOSTLY_DISPUTED if is_disputed[members].any() else "")
+            or of_the_runs(members)
         )
 
     found = {group: obstacle(own) for group, own in grouping.split(np.arange(len(runs)), groups)}
     return Evidence(
-        disqualified=is_wrong & schema.disqualifies,
+        disqualified=disqualified,
         contested=_of_settings(results, results.disputed_runs),
         obstacles={group: text for group, text in found.items() if text},
-        of_the_runs=for_all or MOSTLY_DISPUTED * bool(is_disputed.any()),
+        of_the_runs=for_all or of_the_runs(np.arange(len(runs))),
     )
+
+
+def _is_the_checkers(error: str | None) -> bool:
+    return read_error(error).code is FaultCode.CHECKER
 
 
 def _require_times(results: Results, schema: Schema) -> None:
@@ -126,4 +144,5 @@ def without_disputes(results: Results) -> Results:
     shares = pd.Series(is_disputed).groupby(groups[grouping.first_rows(instances)]).mean()
     left_out = is_disputed[instances] & (shares.to_numpy()[groups] <= 0.5)
     kept = runs[~left_out].reset_index(drop=True)
-    return replace(results, runs=kept, total=results.total - int(left_out.sum()))
+    total = results.total - int(left_out.sum())
+    return replace(results, runs=kept, total=total, left_out_runs=runs[left_out])

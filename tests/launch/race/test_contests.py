@@ -127,7 +127,7 @@ def test_a_run_that_beats_the_ideal_leaves_no_decision(when, goal, ideal, value)
     race = raced(cells, when, compare={"goal": goal}, ideal=ideal)
     assert set(verdicts(race).values()) == {"open"}
     [obstacle] = obstacles(race)
-    assert f"setting=1 has a cost of {value}, which is better than the ideal of {ideal}" in obstacle
+    assert f"a run has a cost of {value}, which is better than the ideal of {ideal}" in obstacle
 
 
 def test_without_an_ideal_only_the_whole_grid_decides():
@@ -215,7 +215,7 @@ def test_a_disputed_instance_is_left_out_for_all_and_no_party_wins():
 @pytest.mark.parametrize(
     ("cell", "cause"),
     [
-        ({"answer": "SAT"}, "cost has no value in 100 of 100 runs of setting=1"),
+        ({"answer": "SAT"}, "cost has no value in 100 runs of setting=1"),
         ({"cost": 1, "answer": "Stopped on time limit"}, "Stopped on time limit"),
         ({"cost": 1, "answer": "UNSAT"}, "answers disagree on most instances"),
     ],

@@ -9,6 +9,7 @@ from sweep.jobs.row_fields import BUILT_IN, CHECKED, RESOURCES
 from sweep.judge import disputes
 from sweep.judge.answers import Answers, CheckedAnswers
 from sweep.judge.arrays import Mask
+from sweep.judge.claims import ANSWERING
 from sweep.judge.grouping import format_value
 from sweep.judge.reasons import Reasons
 from sweep.judge.verdicts import OVERSHOOT
@@ -41,6 +42,13 @@ def notes_of(study: Study) -> Iterator[str]:
         yield f"Unsolved runs rank last. {way}."
     if study.design.baseline and study.baseline is None:
         yield "There are no baseline runs yet."
+    if study.race and not (schema.answers.expect or schema.answers.expected_by):
+        settings = pd.Series(study.setting_of_run).where(found.standing.saying(*ANSWERING))
+        witnesses = settings.groupby(study.instance_of_run).transform("nunique")
+        alone = (settings.notna() & (witnesses == 1)).to_numpy() & ~answers.claims.is_checked
+        if alone.any() and study.race.stopping.skipped:
+            lone = _some(study, alone, "gave an answer that no checker or other setting confirms")
+            yield f"{lone}. `stop` skips the runs that could contradict them."
     yield from _new_bests(answers, found)
     if metric.is_time and (unproven := answers.unproven(found) & ~found.wrong).any():
         ended = _some(study, unproven, "ended with a solution that is not proven optimal")

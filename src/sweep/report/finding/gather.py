@@ -64,8 +64,9 @@ def _group(study: Study, places: list[Place]) -> Group:
             claim = _claim(name, side(place).name, reference.name, place.comparison)
             claims.append(replace(claim, verdict="tied" if place.rank == 1 else place.verdict))
     are_beaten = bool(others) and all(one.verdict in ("worse", "disqualified") for one in others)
+    is_disputed = first.entry.is_disputed or first.verdict == "disputed"
     has_winner = first.verdict == "best" and are_beaten
-    return Group(name, reference, claims, has_winner, first.obstacle, first.entry.is_disputed)
+    return Group(name, reference, claims, has_winner, first.obstacle, is_disputed)
 
 
 def _group_name(study: Study, run: int) -> str:
@@ -77,6 +78,7 @@ def _group_name(study: Study, run: int) -> str:
 def _claim(group: str, name: str, other_name: str, pair: Comparison) -> Claim:
     outcomes, (basis, figures) = pair.outcomes, _basis(pair)
     is_sound = not any(e.is_disputed or e.merit.is_disqualified for e in (pair.own, pair.other))
+    is_sound &= not pair.is_fragile
     return Claim(
         group,
         Side(name, figures[0], _tally(outcomes, pair.own)),

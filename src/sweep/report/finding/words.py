@@ -19,7 +19,7 @@ FATES = {
     "tied": "Tied for best",
     "open": "Still open",
     "dropped": "Dropped",
-    "disputed": "Without a verdict, since the one ahead is party to an unsettled dispute",
+    "disputed": "Without a verdict, since an unsettled dispute may change it",
     "unpaired": "Without a verdict, since too few runs pair",
 }
 
@@ -84,8 +84,10 @@ def _against_the_baseline(finding: Finding, scope: str) -> list[str]:
         return [f"All other settings gave wrong answers, so {baseline} wins{scope}."]
     if others := _names(c for c in finding.claims if (c.verdict, c.basis) == BY_DEFAULT):
         return [f"The baseline gave wrong answers, so it is behind {listed(others)}{scope}."]
-    differing = {claim.own.name for claim in finding.claims if claim.verdict in CLEAR}
+    differing = _names(claim for claim in finding.claims if claim.verdict in CLEAR)
     close = [c for c in _having(finding.claims, "undecided") if c.own.name not in differing]
+    if differing[1:] and {claim.verdict for claim in finding.claims} <= {"worse", "disqualified"}:
+        return [f"All other settings are clearly behind {baseline}{scope}.", *_effects(finding)]
     if differing:
         sentences, others = list(_effects(finding, baseline + scope)), _names(close)
         if others:
@@ -176,7 +178,7 @@ def _winner(finding: Finding, group: Group, scope: str) -> str:
     if all(claim.verdict == "disqualified" for claim in group.claims) and group.has_winner:
         return f"{leader.name} wins{scope}, with {standing}: all others gave wrong answers."
     if group.is_disputed:
-        dispute = "is party to a dispute that nothing settles"
+        dispute = "a dispute that nothing settles may change that"
         return f"No winner{scope}: {leader.name} leads with {standing}, but {dispute}."
     if group.has_winner:
         return f"{leader.name} is {_best(finding)}{scope}, with {standing}."

@@ -5,8 +5,7 @@ from numpy.typing import NDArray
 
 from sweep.judge import gate
 from sweep.judge.arrays import Indices, Mask
-from sweep.judge.grouping import format_value
-from sweep.judge.verdicts import RunJudge, count
+from sweep.judge.verdicts import RunJudge
 from sweep.plan.stop import asking_for_an_ideal
 from sweep.results.evidence import MOSTLY_DISPUTED
 from sweep.results.race.contests import FIRST_LOOK, Contest, Duel, Terms
@@ -31,13 +30,12 @@ class Hearing:
         instances = judge.answers.instances(np.arange(len(settings)))
         self.left_out = np.isin(instances, endings.instances[endings.disputed])
         self._tried = np.isin(instances, endings.instances)
-        self._beaten_ideal = self._beyond_the_ideal(settings[points])
 
     def terms_of(self, contest: Contest) -> Terms:
         """Return the terms on which the contest goes on. An obstacle in them halts a launch."""
         refuted = np.flatnonzero(self.disqualified[contest.points[:, 0]]).tolist()
         left_out, known = self.left_out[contest.points[0]], self._known[contest.all_runs]
-        obstacle = self._endings.obstacle or self._beaten_ideal
+        obstacle = self._endings.obstacle
         if self._schema.metric.ideal is None and not known.all():
             obstacle = obstacle or asking_for_an_ideal(self._schema.metric)
         if isinstance(contest, Duel) and refuted == [Duel.BASELINE]:
@@ -62,17 +60,3 @@ class Hearing:
             if not self.disqualified[point]:
                 entrants.append(gate.Entrant(name, self._endings, self._positions[runs], own))
         return gate.obstacle_to(entrants, self._schema)
-
-    def _beyond_the_ideal(self, settings: Indices) -> str:
-        """Say which run is better than any was declared to be, if one is."""
-        metric = self._schema.metric
-        values = count(self._endings, metric, np.zeros(len(settings), np.intp)).values
-        if metric.ideal is None or not (metric.sign * (values - metric.ideal) < 0).any():
-            return ""
-        best = int((metric.sign * values).argmin())
-        return (
-            f"a run of {self._names[settings[best]]} has a {metric.name} of "
-            f"{format_value(float(values[best]))}, which is better than the ideal of "
-            f"{format_value(metric.ideal)}. Set `metrics.{metric.name}.ideal` to a value that no "
-            "run can beat"
-        )

@@ -135,6 +135,7 @@ class Comparison:
     outcomes: Scored
     comparisons: int  # so many verdicts hold together
     left_out: int = 0  # instances that some setting lacks
+    is_fragile: bool = False  # the order is another if the disputed instances count at face value
 
     @classmethod
     def of_pair(
@@ -185,9 +186,9 @@ class Comparison:
     def verdict(self) -> Literal["better", "worse", "undecided", "disqualified", "disputed"]:
         if self.own.merit.is_disqualified:
             return "disqualified"
-        if not self.lead:
+        if not (self.lead and self.outcomes.solved[self.ahead_first[0].rows].any()):
             return "undecided"
-        if self.ahead_first[0].is_disputed:
+        if self.ahead_first[0].is_disputed or self.is_fragile:
             return "disputed"
         return "better" if self.is_ahead else "worse"
 
@@ -308,8 +309,9 @@ class Comparison:
 
 def obstacle_in(outcomes: Outcomes, members: Indices) -> str:
     """Return what keeps the group that has these runs from a verdict, if anything does."""
-    solves_any = (outcomes.solved[members] & ~outcomes.disqualified[members]).any()
-    return outcomes.obstacles[members[0]] or ("" if solves_any else "no setting solved any run")
+    solved, refuted = outcomes.solved[members], outcomes.disqualified[members]
+    idle = f"no setting {'that is not disqualified ' * bool(refuted.any())}solved any run"
+    return outcomes.obstacles[members[0]] or ("" if (solved & ~refuted).any() else idle)
 
 
 def shared(units: Indices, rows: Indices, others: Indices) -> Indices:

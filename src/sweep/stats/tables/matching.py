@@ -9,7 +9,7 @@ import pandas as pd
 
 from sweep.errors import SweepError
 from sweep.judge import disputes, grouping
-from sweep.judge.arrays import Indices
+from sweep.judge.arrays import Indices, Mask
 from sweep.judge.claims import DEFINITE, Said, Says
 from sweep.judge.disputes import NOBODY, Standing
 from sweep.judge.grouping import format_value
@@ -140,11 +140,12 @@ def _among(codes: Indices, pairs: Indices) -> Indices:
 
 
 class Contradictions(NamedTuple):
-    """Each array has an entry for each pair that has one."""
+    """The first three arrays have an entry for each pair that has one."""
 
     pairs: Indices
     before: Indices  # the position of a contradicted claim among the earlier sweep's
     now: Indices
+    refuted: Mask  # by claim, the later ones first: a checked solution of either sweep refutes it
 
 
 def claims_of(results: Results, rows: Indices, pairs: Indices) -> pd.DataFrame:
@@ -201,9 +202,11 @@ def contradictions(before: pd.DataFrame, now: pd.DataFrame, later: Results) -> C
     trusted, passed = ~both["wrong"].to_numpy(bool), both["is_checked"].to_numpy(bool)
     own_rivals = disputes.rivals(standing, trusted, passed, 2 * problems + is_later)
     trusted &= ~np.isin(problems, problems[own_rivals != NOBODY])
-    rivals = disputes.rivals(standing, trusted, passed, problems)
+    no_proofs = np.zeros(len(both), bool)
+    refuted = trusted & (disputes.refutations(standing, trusted & passed, no_proofs, problems) >= 0)
+    rivals = disputes.rivals(standing, trusted & (is_later | ~refuted), passed, problems)
 
     found = np.flatnonzero(rivals != NOBODY)
     pairs, firsts = np.unique(both["pair"].to_numpy()[found], return_index=True)
     earlier, own = np.sort([found[firsts], rivals[found[firsts]]], axis=0)
-    return Contradictions(pairs, earlier, own - len(before))
+    return Contradictions(pairs, earlier, own - len(before), np.roll(refuted, len(now)))

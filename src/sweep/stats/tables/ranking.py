@@ -90,7 +90,8 @@ class Ranking:
     def __init__(self, results: Results, outcomes: Outcomes) -> None:
         runs, design = results.runs, results.schema.design
         self.results, self.outcomes = results, outcomes
-        self.decisions = stopped.Decisions(results, outcomes)
+        self._face_value = stopped.FaceValue(results, outcomes)
+        self.decisions = stopped.Decisions(results, outcomes, self._face_value)
         self.blocks = grouping.codes_of(runs, design.block)
         self.units = stopped.units_of(results) if stopped.is_raced(results) else self.blocks
         groups, settings = (grouping.codes_of(runs, axes) for axes in (design.by, design.setting))
@@ -106,7 +107,7 @@ class Ranking:
     @cached_property
     def places(self) -> list[list[Place]]:
         """Return each group's settings from best to worst."""
-        return [list(map(_with_verdict, self._ranked(group))) for group in self.groups]
+        return [_with_verdicts(self._ranked(group)) for group in self.groups]
 
     @cached_property
     def rows(self) -> pd.DataFrame:
@@ -160,6 +161,7 @@ class Ranking:
         lacking = f"{left_out} of the instances lack some setting and are left out"
         for rank, entry in order:
             pair = Comparison(entry, best, outcomes, self.pairs, left_out) if places else None
+            pair = pair and self._face_value.applied_to(pair)
             places.append(Place(entry, "", pair, rank, left_out, notes=(lacking,) * bool(left_out)))
         return places
 
@@ -191,7 +193,8 @@ class Ranking:
         """Compare two settings on what both have run, or return None if too few runs pair."""
         if gate.too_few_pairs([self.blocks[own], self.blocks[other]]):
             return None
-        return Comparison.of_pair(self.outcomes, self.blocks, self.units, (own, other), comparisons)
+        pair = Comparison.of_pair(self.outcomes, self.blocks, self.units, (own, other), comparisons)
+        return pair and self._face_value.applied_to(pair)
 
     def _table(
         self, groups: list[list[Place]], cells: Cells, columns: dict[str, Any]
@@ -208,17 +211,21 @@ class Ranking:
         return with_keys(self.results, [place.entry.rows[0] for place in places], table)
 
 
-def _with_verdict(place: Place) -> Place:
-    """Add the verdict against the best."""
-    verdict: str = place.comparison.verdict if place.comparison else "undecided"
-    if place.obstacle:
-        return place
-    if place.entry.merit.is_disqualified:
-        verdict = "disqualified"
-    elif place.rank == 1:
-        verdict = "disputed" if place.entry.is_disputed else "best"
-    # A dropped setting may lead on its own runs.
-    return place._replace(verdict="undecided" if verdict == "better" else verdict)
+def _with_verdicts(places: list[Place]) -> list[Place]:
+    """Add to a group's places their verdicts against the best."""
+    is_fragile = any(
+        one.comparison and one.comparison.is_fragile and one.rank != 1 for one in places
+    )
+
+    def verdict(place: Place) -> str:
+        if place.entry.merit.is_disqualified:
+            return "disqualified"
+        if place.rank == 1:
+            return "disputed" if place.entry.is_disputed or is_fragile else "best"
+        own = place.comparison.verdict if place.comparison else "undecided"
+        return "undecided" if own == "better" else own  # a dropped setting may lead on its own runs
+
+    return [one if one.obstacle else one._replace(verdict=verdict(one)) for one in places]
 
 
 def _baseline_cells(place: Place, _: Outcomes) -> dict[str, Any]:

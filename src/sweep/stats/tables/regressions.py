@@ -45,11 +45,11 @@ class SweepRuns:
     """One sweep's paired runs. `part` is their place among the runs that `scored` has of both."""
 
     def __init__(
-        self, results: Results, rows: Indices, pairs: Indices, scored: Scored, part: slice
+        self, results: Results, rows: Indices, claims: pd.DataFrame, scored: Scored, part: slice
     ) -> None:
-        self.results, self.rows, self.pairs = results, rows, pairs
+        self.results, self.rows, self.claims = results, rows, claims
+        self.pairs = pairs = claims["pair"].to_numpy()
         values, solved = scored.values[part], scored.solved[part]
-        self.claims = claims_of(results, rows, pairs)
         # The rest is by pair.
         self.runs, self.solved = np.bincount(pairs), np.bincount(pairs, solved).astype(int)
         self.solved_shares = self.solved / self.runs
@@ -87,12 +87,17 @@ class Against:
         joined: dict[str, Any] = {n: np.concatenate([one[n] for one in parts]) for n in parts[0]}
         disqualified, contested = joined.pop("disqualified"), joined.pop("contested")
         joined.update(instances=pairs, obstacle="")
+        later, earlier = slice(len(rows[0])), slice(len(rows[0]), None)
+        claims = claims_of(now, rows[0], pairs[later]), claims_of(before, rows[1], pairs[earlier])
+        self._contradictions = found = contradictions(claims[1], claims[0], now)
+        sides = 2 * cells + (np.arange(len(pairs)) >= len(rows[0]))
+        joined["wrong"] |= found.refuted
+        disqualified |= np.isin(sides, sides[found.refuted]) & now.schema.disqualifies
         endings = Endings(**joined)
         counted = count(endings, metric, cells)
         limits = [one.limits.max() for one in whole]  # the end of an integral
         if (metric.anytime and counted.lowered.any()) or (metric.is_integral and np.ptp(limits)):
             self.obstacle = self.obstacle or gate.unequal_limits(min(*limits, *counted.limits))
-        sides = 2 * cells + (np.arange(len(pairs)) >= len(rows[0]))
         self.counted = Scored(
             **vars(counted),
             metric=metric,
@@ -106,10 +111,8 @@ class Against:
             new, old = entries_of(self.counted, pairs, both)
             self.comparisons.append(Comparison(new, old, self.counted, len(settings) // 2))
 
-        later, earlier = slice(len(rows[0])), slice(len(rows[0]), None)
-        self.now = SweepRuns(now, rows[0], pairs[later], self.counted, later)
-        self.before = SweepRuns(before, rows[1], pairs[earlier], self.counted, earlier)
-        self._contradictions = contradictions(self.before.claims, self.now.claims, now)
+        self.now = SweepRuns(now, rows[0], claims[0], self.counted, later)
+        self.before = SweepRuns(before, rows[1], claims[1], self.counted, earlier)
         # By pair: the position of its regression in KINDS, or -1; and whether it now always fails.
         self.regressions = self._losses(self.before, self.now)
         self.regressions[self._contradictions.pairs] = 0
@@ -156,6 +159,7 @@ class Against:
     def change_rows(self) -> pd.DataFrame:
         """Return one row for each group and setting."""
         improved, rows, examples = self._losses(self.now, self.before) >= 0, [], []
+        improved[self._contradictions.pairs] = False
         for pair in self.comparisons:
             cases = np.unique(pair.own.blocks)
             row: dict[str, Any] = {"instances": len(cases)}
