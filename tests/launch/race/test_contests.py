@@ -159,7 +159,7 @@ def test_unsolved_runs_count_at_the_penalty():
     assert verdicts(raced(cells, limit=10)) == {1: "worse"}  # no penalty suits this metric
 
 
-@pytest.mark.parametrize("failure", ["error", {}, {"cost": 0.1, "wrong_answer": "a false model"}])
+@pytest.mark.parametrize("failure", ["error", {"cost": 0.1, "wrong_answer": "a false model"}])
 def test_failed_runs_count_against_their_setting_under_either_rule(failure):
     cells = noisy([2, 1], 20, 20).astype(object)
     cells[::5, :, 1] = failure

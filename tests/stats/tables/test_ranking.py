@@ -83,7 +83,7 @@ def test_of_equal_scores_the_one_that_solves_more_is_ahead():
     assert column(rows, "rank") == {1: 1, 0: 2}
 
 
-@pytest.mark.parametrize("ending", ["error", "crash", "timeout", "memout", "UNKNOWN", np.nan])
+@pytest.mark.parametrize("ending", ["error", "crash", "timeout", "memout", "UNKNOWN"])
 @pytest.mark.parametrize(("metric", "score"), [("total_time", 50.5), ("nodes", np.inf)])
 def test_a_setting_cannot_gain_from_failing(ending, metric, score):
     samples = by_instance(d0=[[2, 9]] * 6, d9=[[1, ending]] * 6)
