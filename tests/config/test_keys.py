@@ -23,7 +23,7 @@ job:
     a:
       command: [echo, "{x}", "{y}", "{z}"]
       parse: {t: {pattern: '\\d', type: int, optional: true, take: first, stream: stdout,
-        skip: [a, b]}}
+        skip: [a, b], zero_if: c, progress: d, negated: e}}
       json: true
       success: [1]
       check: ["true"]

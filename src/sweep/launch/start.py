@@ -75,10 +75,10 @@ def _code_of(error: SweepError, stop: StopRequest) -> int:
 
 
 def _session(options: Options) -> Session:
+    if options.owns_the_process:
+        gc.set_threshold(100_000)  # or the collector keeps walking modules and a grid's points
     from sweep.launch.session import Session
 
-    if options.owns_the_process:
-        gc.set_threshold(100_000)  # or the collector keeps walking the points of a large grid
     return Session(options)
 
 

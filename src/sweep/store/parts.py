@@ -109,7 +109,8 @@ def _read_part(path: Path, opened: IO[bytes], wanted: Collection[str] | None) ->
     if named and named[1] != _checksum_of(opened):
         raise Damaged
     try:
-        file = pq.ParquetFile(opened)
+        # pyarrow takes only UTF-8 paths, and its threads abort at exit if they hold a Python file.
+        file = pq.ParquetFile(f"/proc/self/fd/{opened.fileno()}")
         schema = file.schema_arrow
         require_format(json.loads((schema.metadata or {}).get(b"sweep", "{}")), path)
         if not set(columns.SCHEMA.names) <= set(schema.names):

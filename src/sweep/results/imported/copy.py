@@ -58,7 +58,7 @@ class Imported(Origin):
     def in_folder(cls, path: Path) -> "Imported":
         try:
             with (path / COPY).open("rb") as file:
-                table = pq.read_table(file)
+                table = pq.ParquetFile(f"/proc/self/fd/{file.fileno()}").read()
             kept = json.loads(table.schema.metadata[DESCRIPTION])
             require_format(kept["plan"], path)
             stored, about = kept["plan"], kept["about"]
