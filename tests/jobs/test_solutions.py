@@ -8,15 +8,18 @@ from itertools import pairwise
 import pytest
 from harness import needs
 
+from sweep.errors import StoreError
 from sweep.jobs import log, output_parser
-from sweep.jobs.command import ProgramCall
-from sweep.jobs.log import STDERR, STDOUT, Log
-from sweep.jobs.outcome import Failure
+from sweep.jobs.command import ProgramCall, save_stdout
+from sweep.jobs.log import STDERR, STDOUT, Log, Piece
+from sweep.jobs.outcome import TOO_SLOW, Failure
 from sweep.jobs.output_parser import read_output
 from sweep.jobs.row_fields import SOLUTION_TIMES, SOLUTION_VALUES, WARNING
 from sweep.jobs.solutions import MOST_SOLUTIONS
 from sweep.jobs.spec import LONE, Command, JobSpec, Pattern
 from sweep.plan.from_config import read_plan
+from sweep.store.provenance import pattern_digest
+from sweep.store.reparse import with_new_patterns
 
 COST = Pattern(r"^o (\S+)|^none", optional=True)
 SLOW = r"^(a+)+$"
@@ -93,7 +96,7 @@ def test_a_slow_pattern_is_named_and_runs_after_the_clock_has_stopped(monkeypatc
     measured = call(["echo", "a" * 60 + "!"], parse, **keys)
     assert events[:3] == ["start", "stop", "reading"]
     assert ("slow" in measured, measured["quick"]) == (False, "!")
-    assert measured[WARNING].endswith("This concerns slow")
+    assert measured[WARNING].endswith("This concerns 'slow'")
 
 
 def test_patterns_see_output_that_neither_memory_nor_the_log_holds(monkeypatch, tmp_path):
@@ -114,24 +117,69 @@ def test_a_slow_pattern_that_is_added_later_keeps_the_status(lab, monkeypatch):
     lab.config({"command": ["echo", "a" * 60 + "!"]})
     lab.here()
     lab.config({"command": ["echo", "a" * 60 + "!"], "parse": {"slow": SLOW}})
-    assert "This concerns slow" in lab.here()
+    assert "This concerns 'slow'" in lab.here()
     assert lab.runs()["status"].tolist() == ["ok"]
 
 
-def test_an_objective_that_is_declared_later_gets_its_solutions_from_the_logs(lab):
-    script = "echo o 9; seq {lines}; sleep 0.3; echo o 7"
-    job = {"command": ["sh", "-c", script], "parse": {"cost": r"^o (\d+)"}}
-    keys = {"grid": {"lines": [1, 5000]}, "limits": {"output": "2K"}}
-    lab.config(job, **keys)
-    lab.here()
-    assert SOLUTION_TIMES not in lab.runs()
-    lab.config(job, objective={"name": "cost", "goal": "min"}, **keys)
-    assert "nothing to do" in lab.here()
-    whole, cut = lab.runs().sort_values("lines").to_dict("records")
+def test_a_pattern_counts_as_too_slow_until_it_is_edited():
+    fields = {"status": "ok", "error": None, WARNING: f"{TOO_SLOW} 'a'\n{TOO_SLOW} 'ab'"}
+    command = Command((), {"a": COST, "ab": COST}, False, (0,))
+    with_new_patterns(fields, None, command, {"a": "other", "ab": pattern_digest(COST)}, (), True)
+    assert fields[WARNING] == f"{TOO_SLOW} 'ab'"
+
+
+def test_a_list_of_matches_is_bounded_in_bytes(monkeypatch):
+    monkeypatch.setattr(output_parser, "LARGEST_VALUE", 100)
+    with pytest.raises(Failure, match="it has over 16 MB"):
+        call(["seq", "100"], {"n": Pattern(r"\d+", take="all")})
+
+
+def test_a_terminal_loses_no_byte_while_a_child_keeps_it_open():
+    heard = []
+    call(
+        ["sh", "-c", r"sleep 2 & seq 30000; printf 'a\r\n\4\23'"],
+        {"v": COST},
+        "v",
+        echo=heard.append,
+    )
+    assert b"".join(heard) == b"".join(b"%d\n" % n for n in range(1, 30_001)) + b"a\r\n\4\23"
+
+
+def test_a_lack_of_terminals_is_no_result_of_the_run(monkeypatch):
+    monkeypatch.setattr(os, "openpty", lambda: os.open("", os.O_RDONLY))
+    with pytest.raises(StoreError, match="cannot open a pseudo-terminal"):
+        call(["true"], {"v": COST}, "v")
+
+
+@pytest.mark.parametrize("had_terminal", [True, False])
+def test_a_checker_does_not_see_the_colours_of_a_terminal(tmp_path, had_terminal):
+    parts = [b"\x1b[1", b"mo 7\nv 1\x1b", b"[0m"]
+    save_stdout([Piece(STDOUT, data, 0) for data in parts], str(tmp_path / "run"), had_terminal)
+    assert (tmp_path / "run.out").read_bytes() == (b"o 7\nv 1" if had_terminal else b"".join(parts))
+
+
+def test_solutions_are_read_again_only_from_the_whole_log_of_a_terminal(lab):
+    def runs_with(name, **objective):
+        script = "echo o 9; seq {lines}; sleep 0.3; echo o 7"
+        job = {"command": ["sh", "-c", script], "parse": {name: r"^o (\d+)"}}
+        lab.config(job, grid={"lines": sizes}, limits={"output": "2K"}, **objective)
+        lab.here()
+        return lab.runs().sort_values("lines").to_dict("records")
+
+    sizes = [1]
+    runs_with("cost")
+    sizes += [2, 5000]
+    before = runs_with("objective")
+    piped, whole, cut = after = runs_with("cost", objective={"name": "cost", "goal": "min"})
+    assert [run["started_at"] for run in after] == [run["started_at"] for run in before]
+    assert (piped["cost"], piped[SOLUTION_TIMES]) == (7, None)
     assert list(whole[SOLUTION_VALUES]) == [9, 7]
     assert 0.3 <= whole[SOLUTION_TIMES][1] <= whole["wall_time"]
-    assert "printed to a pipe" in whole[WARNING]
-    assert (cut["cost"], cut[SOLUTION_TIMES], cut["log_state"]) == (7, None, "cut")
+    assert (cut[SOLUTION_TIMES], cut["log_state"]) == (None, "cut")
+    sizes += [3]
+    runs_with("cost", objective={"name": "cost", "goal": "min"})
+    other = runs_with("cost", objective={"name": "exit_code", "goal": "min"})
+    assert not any(run.get(SOLUTION_TIMES) is not None for run in other)
 
 
 def knapsack(kind):

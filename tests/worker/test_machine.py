@@ -74,7 +74,6 @@ def test_without_a_topology_each_cpu_is_a_core(tmp_path):
     [
         ({"SLURM_JOB_CPUS_PER_NODE": "3(x4)"}, 3),
         ({"PBS_JOBID": "1.a", "NCPUS": "6"}, 6),
-        ({"PBS_JOBID": "1.a", "NCPUS": "1"}, None),  # as with ncpus=8:ompthreads=1
         ({"PBS_JOBID": "1.a", "PBS_NUM_PPN": "5"}, 5),
         ({"LSB_JOBID": "1", "LSB_DJOB_NUMPROC": "12", "LSB_MCPU_HOSTS": f"far 8 {HERE} 4"}, 4),
         ({"LSB_JOBID": "1", "LSB_DJOB_NUMPROC": "3", "LSB_HOSTS": f"{HERE} far far"}, 1),
@@ -84,6 +83,13 @@ def test_without_a_topology_each_cpu_is_a_core(tmp_path):
 )
 def test_a_batch_systems_allotment_is_kept_to(environment, expected):
     assert allocated_here(environment) == expected
+
+
+@pytest.mark.parametrize(("allowed", "expected"), [(8, None), (64, 1)])
+def test_one_thread_under_pbs_is_one_core_unless_it_is_confined(monkeypatch, allowed, expected):
+    monkeypatch.setattr(machine.os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(machine.os, "sched_getaffinity", lambda _: set(range(allowed)))
+    assert allocated_here({"PBS_JOBID": "1.a", "NCPUS": "1"}) == expected
 
 
 def test_a_job_on_several_hosts_has_only_this_ones_slots(tmp_path):

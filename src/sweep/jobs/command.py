@@ -3,21 +3,22 @@
 import contextlib
 import errno
 import os
+import re
 import select
 import signal
 import time
 import tty
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import IO, Any
 
 from sweep.errors import StoreError
 from sweep.jobs.context import Context
 from sweep.jobs.environment import scratch_disk
 from sweep.jobs.files import is_program
-from sweep.jobs.log import PIECE, STDERR, STDOUT, Log, Printed, Tape
+from sweep.jobs.log import PIECE, STDERR, STDOUT, Log, Piece, Printed, Tape, end_of_last_line
 from sweep.jobs.meanings import LIMITS, limit_of, meaning_of
 from sweep.jobs.outcome import Failure, measurements_of
-from sweep.jobs.output_parser import Reading, read_output
+from sweep.jobs.output_parser import TERMINAL_CODE, Reading, read_output
 from sweep.jobs.run_errors import Fault, FaultCode, error_text
 from sweep.jobs.spec import Command, JobSpec
 from sweep.jobs.words import fill, fill_words, values_of
@@ -42,17 +43,28 @@ def from_the_config(word: str, folder: str) -> str | None:
     return path if os.path.isfile(path) and is_program(path) else None
 
 
-def _save_stdout(tape: Tape, path: str) -> None:
+def save_stdout(pieces: Iterable[Piece], outdir: str, had_terminal: bool) -> None:
+    """Write the file for a run's checker, without the colours that a terminal has brought on."""
+    path, codes, held = stdout_beside(outdir), re.compile(TERMINAL_CODE.pattern.encode()), b""
     try:
         with open(path, "wb") as file:
-            file.writelines(piece.data for piece in tape if piece.stream == STDOUT)
+            for data in (piece.data for piece in pieces if piece.stream == STDOUT):
+                text = held + data
+                end = len(text) if len(held) > PIECE else end_of_last_line(text)
+                text, held = text[:end], text[end:]
+                file.write(codes.sub(b"", text) if had_terminal else text)
+            file.write(codes.sub(b"", held) if had_terminal else held)
     except OSError as error:
         raise StoreError(f"cannot write {path}: {error.strerror}", error.errno) from None
 
 
 def _terminal() -> tuple[int, int]:
     """Return the two ends of a pseudo-terminal that passes all bytes on as they are."""
-    reading, writing = os.openpty()
+    try:
+        reading, writing = os.openpty()
+    except OSError as error:  # the host's fault, which must not be stored as the run's
+        why = f"cannot open a pseudo-terminal for a program with an objective: {error.strerror}"
+        raise StoreError(f"{why}; use fewer workers, or mount /dev/pts", None) from None
     tty.setraw(writing)
     return reading, writing
 
@@ -122,7 +134,7 @@ class ProgramCall:
                 raise Failure("error", f"{cause}; {remedy}", {"exit_code": code})
             reading = read_output(command, tape, was_killed, self._still_reading)
             if command.check and self.has_succeeded:
-                _save_stdout(tape, stdout_beside(outdir))
+                save_stdout(tape, outdir, command.has_terminal)
         return self._result(command, os.path.basename(words[0]), code, reading)
 
     def _record(
@@ -133,7 +145,7 @@ class ProgramCall:
 
         def hear(stream: int, piece: bytes) -> None:
             seconds = round(time.monotonic() - started, 6)
-            log.add(piece, stream, seconds)
+            log.add(piece, stream, seconds if command.has_terminal else None)  # a pipe's are late
             tape.add(stream, piece, seconds)
             if self.echo:
                 self.echo(piece)
@@ -154,7 +166,7 @@ class ProgramCall:
         was_killed = self.is_past_a_limit or not (code in command.success or 0 <= code <= 128)
         for stream in (STDOUT, STDERR) if was_killed else ():
             log.cut_off(stream)
-        self.printed = log.printed(command.has_terminal)
+        self.printed = log.printed()
         return code, was_killed
 
     def _result(

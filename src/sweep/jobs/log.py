@@ -85,8 +85,7 @@ class Printed(NamedTuple):
     end: bytes = b""
     # Where standard error starts and stops in turn, as positions in the whole output.
     errors: tuple[int, ...] = ()
-    arrivals: bytes = b""  # how much of a stream had come by when; only for a whole log
-    had_terminal: bool = False
+    arrivals: bytes = b""  # how much of a stream had come by when; for a terminal's whole log
 
     @property
     def has_times(self) -> bool:
@@ -166,16 +165,13 @@ class Log:
         if self._held.get(stream) or self._open_line_of == stream:
             self.add(CUT_OFF, stream)
 
-    def printed(self, had_terminal: bool = False) -> Printed:
+    def printed(self) -> Printed:
         for stream in list(self._held):
             self.add(b"", stream)
         errors = tuple(chain(*self._early_errors, *self._late_errors))
         if left_out := self._size - len(self._start) - len(self._end):
-            return Printed(
-                bytes(self._start), left_out, bytes(self._end), errors, b"", had_terminal
-            )
-        whole = bytes(self._start + self._end)
-        return Printed(whole, 0, b"", errors, bytes(self._arrivals), had_terminal)
+            return Printed(bytes(self._start), left_out, bytes(self._end), errors)
+        return Printed(bytes(self._start + self._end), 0, b"", errors, bytes(self._arrivals))
 
     def _append(self, text: bytes, stream: int) -> None:
         if stream == STDERR:

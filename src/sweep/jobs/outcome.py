@@ -29,11 +29,6 @@ TOO_SLOW = (
     "a pattern took too long to match, so its measurement has no value; begin it with ^ or a "
     "fixed text, and let no repeated part contain another. This concerns"
 )
-PIPED = (
-    "it ran before it had an objective, and so printed to a pipe: a value that it did not flush "
-    "has a late time. `run --redo EXPR` repeats such runs"
-)
-OF_READING = (STREAMS_DIFFER, STREAMS_UNKNOWN, TOO_SLOW)
 
 
 class Outcome(NamedTuple):

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 from sweep.jobs.log import LINE_END, STDERR, STDOUT, Piece, end_of_last_line
 from sweep.jobs.outcome import STREAMS_DIFFER, TOO_SLOW, add_warning
+from sweep.jobs.plain_values import LARGEST_VALUE, TOO_LARGE
 from sweep.jobs.row_fields import SOLUTION_TIMES, SOLUTION_VALUES, SOLUTIONS
 from sweep.jobs.run_errors import Fault, FaultCode
 from sweep.jobs.solutions import Solution, Solutions
@@ -174,9 +175,10 @@ class Reading(NamedTuple):
     solutions: dict[str, list[float] | None]  # by column, if there is an objective
 
     def add_warnings_to(self, measured: dict[str, Any]) -> None:
-        for warning, names in ((STREAMS_DIFFER, self.ambiguous), (TOO_SLOW, self.too_slow)):
-            if names:
-                add_warning(measured, warning, ", ".join(names))
+        if self.ambiguous:
+            add_warning(measured, STREAMS_DIFFER, ", ".join(self.ambiguous))
+        for name in self.too_slow:
+            add_warning(measured, TOO_SLOW, repr(name))
 
 
 class Matches:
@@ -190,6 +192,7 @@ class Matches:
         self._sign = 0  # of the values of `progress`, once `negated` has matched
         self.is_raw = bool(CONTROL_CHARACTER.search(pattern.regex))
         self.texts: list[str] = []
+        self._size = 0  # of all that it has matched
         self.problem: str | None = None
         self._skip = [re.compile(regex, re.MULTILINE) for regex in pattern.skip]
         self._is_skipping = False
@@ -252,7 +255,8 @@ class Matches:
         if take == "last" or (take == "first" and not self.has_matched):
             self.texts, self.problem = texts, problem
         elif take != "first" and not self.problem:
-            self.problem = problem
+            self._size += len(text or "")
+            self.problem = TOO_LARGE if take == "all" and self._size > LARGEST_VALUE else problem
             self.texts += texts
             try:
                 self.texts = _reduced(self.texts, self.pattern)
@@ -334,41 +338,21 @@ def read_output(
         return Reading({}, [], set(), [], [], {})
     output = Output(command)
 
-    def tick() -> None:
+    def tick(*_: object) -> None:
         still_reading()
         for stream in output.streams.values():
             stream.tick()
 
-    CLOCK.start(tick)
+    signal.signal(signal.SIGVTALRM, tick)  # which is called even within a match
+    signal.setitimer(signal.ITIMER_VIRTUAL, TICK, TICK)
     try:
         for number, data, seconds in pieces:
             output.stream(number).add(data, seconds)
         for stream in output.streams.values():
             stream.close(was_killed)
     finally:
-        CLOCK.stop()
-    return output.reading()
-
-
-class CpuClock:
-    """Calls a function after each tick of this process's CPU time, even within a match."""
-
-    def __init__(self) -> None:
-        self._tick: Callable[[], object] | None = None
-        self._has_handler = False  # setting it for each run would slow down tiny ones
-
-    def start(self, tick: Callable[[], object]) -> None:
-        if not self._has_handler:
-            signal.signal(signal.SIGVTALRM, lambda *_: self._tick and self._tick())
-        self._tick, self._has_handler = tick, True
-        signal.setitimer(signal.ITIMER_VIRTUAL, TICK, TICK)
-
-    def stop(self) -> None:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        self._tick = None
-
-
-CLOCK = CpuClock()
+    return output.reading()
 
 
 class Output:

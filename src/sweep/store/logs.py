@@ -26,8 +26,7 @@ class Kept:
     def printed(self) -> Printed:
         start, gap, end, errors = map(self._joined, (Kind.START, Kind.GAP, Kind.END, Kind.ERRORS))
         edges, arrivals = tuple(map(int, errors.split())), self._joined(Kind.ARRIVALS)
-        had_terminal = any(frame.kind == Kind.TERMINAL for frame in self.frames)
-        return Printed(start, int(gap or 0), end, edges, arrivals, had_terminal)
+        return Printed(start, int(gap or 0), end, edges, arrivals)
 
     def file_names(self) -> list[str]:
         return [os.fsdecode(name) for _, name in self.pack.read(self.frames, Kind.FILE)]

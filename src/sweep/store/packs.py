@@ -36,7 +36,6 @@ class Kind(enum.IntEnum):
     CLOSE = 7  # the last frame of a run
     ERRORS = 8  # where standard error starts and stops in the output, as decimal positions
     ARRIVALS = 9  # when the output came, as records of `jobs.log.ARRIVAL`
-    TERMINAL = 10  # empty; it says that the standard output was a terminal
 
 
 class Key(NamedTuple):

@@ -10,19 +10,11 @@ from typing import Any
 import pyarrow as pa
 
 from sweep.jobs import checker, outcome
-from sweep.jobs.command import stdout_beside
-from sweep.jobs.log import STDOUT, Printed
+from sweep.jobs.command import save_stdout
+from sweep.jobs.log import Printed
 from sweep.jobs.outcome import NOT_CHECKED, STREAMS_CHECKED, add_warning, drop_warnings
 from sweep.jobs.output_parser import Reading, read_output
-from sweep.jobs.row_fields import (
-    BUILT_IN,
-    CHECKED,
-    LOG_STATE,
-    PROGRAM,
-    SOLUTION_TIMES,
-    SOLUTIONS,
-    column_of,
-)
+from sweep.jobs.row_fields import BUILT_IN, CHECKED, LOG_STATE, PROGRAM, SOLUTIONS, column_of
 from sweep.jobs.run_errors import Fault, FaultCode, error_text, read_error
 from sweep.jobs.spec import LONE, Command
 from sweep.jobs.words import values_of
@@ -80,7 +72,7 @@ def _read(
                 if reading.new_solutions(launch, program):
                     _set_solutions(fields, kept, read)
                 for name in set(read.too_slow) - named:
-                    tell(f"warning: run {fields['run_id']}: {outcome.TOO_SLOW} {name}")
+                    tell(f"warning: run {fields['run_id']}: {outcome.TOO_SLOW} {name!r}")
                     named.add(name)
                 count += 1
             else:
@@ -140,7 +132,8 @@ def with_new_patterns(
         if name in changed or name in reading.values:
             fields[column_of(name, reserved)] = reading.values.get(name)
 
-    outcome.drop_warnings(fields, outcome.OF_READING)
+    slow = [f"{outcome.TOO_SLOW} {name!r}" for name in (*replaced, *reading.too_slow)]
+    drop_warnings(fields, (outcome.STREAMS_DIFFER, outcome.STREAMS_UNKNOWN, *slow))
     reading.add_warnings_to(fields)
     if not has_streams and any(pattern.stream for pattern in command.parse.values()):
         outcome.add_warning(fields, outcome.STREAMS_UNKNOWN)
@@ -164,12 +157,11 @@ def with_new_patterns(
 
 
 def _set_solutions(fields: Fields, kept: Kept | None, reading: Reading) -> None:
+    fields |= dict.fromkeys(SOLUTIONS)
     if kept and kept.printed.has_times:
         fields |= reading.solutions
-        if fields[SOLUTION_TIMES] and not kept.printed.had_terminal:
-            add_warning(fields, outcome.PIPED)
-    else:
-        fields |= dict.fromkeys(SOLUTIONS) | {LOG_STATE: "cut" if kept else "missing"}
+    elif reading.solutions and (not kept or kept.printed.left_out):
+        fields[LOG_STATE] = "cut" if kept else "missing"
 
 
 def _parsed(printed: Printed, command: Command, has_streams: bool) -> Reading:
@@ -238,7 +230,7 @@ class LateCheck:
         with tempfile.TemporaryDirectory(prefix="sweep-") as scratch:
             outdir = Path(scratch, "outdir")
             kept.copy_files(outdir)
-            Path(stdout_beside(str(outdir))).write_bytes(kept.printed.of_stream(STDOUT).start)
+            save_stdout(kept.printed.pieces(), str(outdir), bool(kept.printed.arrivals))
             values = values_of(point, fields["seed"], fields["repeat"], str(outdir))
             checker.check(self.plan.job, values, measured, fields["run_limit"])
         fields |= {self._column(name): measured[name] for name in ("wrong_answer", CHECKED)}

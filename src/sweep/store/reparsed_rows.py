@@ -81,13 +81,13 @@ class ReparsedRows:
                     found[launch, program] = [*rules, now["checkers"][own]]
         return found
 
-    def new_solutions(self, launch: str, program: str) -> list[str]:
-        """Return the hash of how solutions are read, if that is new and the logs have times."""
+    def new_solutions(self, launch: str, program: str) -> list[str | None]:
+        """Return the hash of how solutions are read, if the launch read them in another way."""
         earlier = self.launches[launch].get("solutions")
         now = solutions_digest(
             self.plan.job.commands[self.program_in_plan(launch, program) or LONE]
         )
-        return [now] if earlier and now and now != earlier[program] else []
+        return [now] if earlier and now != earlier[program] else []
 
     def _differ(self, launch: str, program: str, rules: list[Any]) -> bool:
         if self.cause is Cause.PATTERNS:

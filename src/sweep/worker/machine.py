@@ -85,9 +85,9 @@ def allocated_here(environment: Environment = os.environ) -> int | None:
     """Return how many of this host's CPUs the batch job has, or None outside a job."""
     if listed := _listed_for_this_host(environment):
         return listed
-    # PBS sets NCPUS to the job's `ompthreads`, which only by default is its `ncpus`. Sites and
-    # users set that to 1 whatever the job has, so a 1 tells nothing.
-    if environment.get("NCPUS") == "1":
+    # PBS sets NCPUS to `ompthreads`, which is often 1 whatever the job has. Only where the job is
+    # confined to some CPUs is it sure that the others that it may use are its own.
+    if environment.get("NCPUS") == "1" and len(os.sched_getaffinity(0)) < (os.cpu_count() or 0):
         environment = {name: value for name, value in environment.items() if name != "NCPUS"}
     for name, sign_of_a_job in CPU_COUNTS.items():
         if sign_of_a_job in environment and (found := re.match(r"\d+", environment.get(name, ""))):

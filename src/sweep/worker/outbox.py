@@ -111,8 +111,6 @@ class Archive:
             self.pack.add(Kind.ERRORS, b" ".join(b"%d" % edge for edge in printed.errors))
         if printed.arrivals:
             self.pack.add(Kind.ARRIVALS, printed.arrivals)
-        if printed.had_terminal:
-            self.pack.add(Kind.TERMINAL, b"")
         if task.outdir and (missing := self._keep_files(task.outdir)):
             self.pack.add(Kind.NOT_KEPT, os.fsencode("\n".join(missing)))
             more = f" and {len(missing) - MOST_NAMED:,} more" if len(missing) > MOST_NAMED else ""
