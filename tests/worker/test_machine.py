@@ -85,11 +85,15 @@ def test_a_batch_systems_allotment_is_kept_to(environment, expected):
     assert allocated_here(environment) == expected
 
 
-@pytest.mark.parametrize(("allowed", "expected"), [(8, None), (64, 1)])
-def test_one_thread_under_pbs_is_one_core_unless_it_is_confined(monkeypatch, allowed, expected):
+@pytest.mark.parametrize(("allowed", "one_worker"), [(8, False), (64, True)])
+def test_one_thread_under_pbs_limits_no_cores_but_may_mean_one_worker(
+    monkeypatch, allowed, one_worker
+):
     monkeypatch.setattr(machine.os, "cpu_count", lambda: 64)
     monkeypatch.setattr(machine.os, "sched_getaffinity", lambda _: set(range(allowed)))
-    assert allocated_here({"PBS_JOBID": "1.a", "NCPUS": "1"}) == expected
+    assert allocated_here({"PBS_JOBID": "1.a", "NCPUS": "1"}) is None
+    assert machine.may_have_one_core({"PBS_JOBID": "1.a", "NCPUS": "1"}) == one_worker
+    assert not machine.may_have_one_core({"PBS_JOBID": "1.a", "NCPUS": "4"})
 
 
 def test_a_job_on_several_hosts_has_only_this_ones_slots(tmp_path):

@@ -26,7 +26,7 @@ from sweep.launch.options import (
 )
 from sweep.launch.transports import LocalPool, Mailbox, MpiPool, relay
 from sweep.worker import mpi
-from sweep.worker.machine import usable_cores
+from sweep.worker.machine import may_have_one_core, usable_cores
 from sweep.worker.mpi import Launcher
 from sweep.worker.signals import WARNING, StopRequest, catching_stops
 from sweep.worker.worker_process import WorkerProcess
@@ -84,6 +84,8 @@ def _session(options: Options) -> Session:
 
 def workers_here(plan: Plan) -> int:
     """Count a worker for each core or GPU, whichever are more, up to the runs that fit at once."""
+    if may_have_one_core():
+        return 1
     cores = usable_cores(plan.limits.hardware_threads)
     devices = len(gpus.visible()) if plan.most_need.gpus else 0
     return max(plan.most_at_once(max(cores, devices), cores, devices), 1)

@@ -85,15 +85,19 @@ def allocated_here(environment: Environment = os.environ) -> int | None:
     """Return how many of this host's CPUs the batch job has, or None outside a job."""
     if listed := _listed_for_this_host(environment):
         return listed
-    # PBS sets NCPUS to `ompthreads`, which is often 1 whatever the job has. Only where the job is
-    # confined to some CPUs is it sure that the others that it may use are its own.
-    if environment.get("NCPUS") == "1" and len(os.sched_getaffinity(0)) < (os.cpu_count() or 0):
+    if environment.get("NCPUS") == "1":  # PBS's `ompthreads`, which is often 1 whatever the job has
         environment = {name: value for name, value in environment.items() if name != "NCPUS"}
     for name, sign_of_a_job in CPU_COUNTS.items():
         if sign_of_a_job in environment and (found := re.match(r"\d+", environment.get(name, ""))):
             # A step counts even the threads that --threads-per-core has kept from its job.
             return min(int(found[0]), max(allocated_cpus(environment), default=int(found[0])))
     return None
+
+
+def may_have_one_core(environment: Environment = os.environ) -> bool:
+    """Tell whether this is a PBS job of unknown size, on a host that it may share with others."""
+    is_unknown = "PBS_JOBID" in environment and (allocated_here(environment) or 1) == 1
+    return is_unknown and len(os.sched_getaffinity(0)) == os.cpu_count()
 
 
 def allocated_cpus(environment: Environment = os.environ) -> list[int]:
