@@ -18,6 +18,9 @@ from sweep.jobs.row_fields import SOLUTION_TIMES, SOLUTION_VALUES, WARNING
 from sweep.jobs.solutions import MOST_SOLUTIONS
 from sweep.jobs.spec import LONE, Command, JobSpec, Pattern
 from sweep.plan.from_config import read_plan
+from sweep.results.folder import read_results
+from sweep.results.outcomes import endings_of
+from sweep.store.folder import Folder
 from sweep.store.provenance import pattern_digest
 from sweep.store.reparse import with_new_patterns
 
@@ -119,6 +122,8 @@ def test_a_slow_pattern_that_is_added_later_keeps_the_status(lab, monkeypatch):
     lab.config({"command": ["echo", "a" * 60 + "!"], "parse": {"slow": SLOW}})
     assert "This concerns 'slow'" in lab.here()
     assert lab.runs()["status"].tolist() == ["ok"]
+    results = read_results(Folder(lab.folder))[0]
+    assert "took too long" in endings_of(results, results.schema).obstacle
 
 
 def test_a_pattern_counts_as_too_slow_until_it_is_edited():

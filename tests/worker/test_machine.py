@@ -86,9 +86,7 @@ def test_a_batch_systems_allotment_is_kept_to(environment, expected):
 
 
 @pytest.mark.parametrize(("allowed", "one_worker"), [(8, False), (64, True)])
-def test_one_thread_under_pbs_limits_no_cores_but_may_mean_one_worker(
-    monkeypatch, allowed, one_worker
-):
+def test_one_thread_under_pbs_limits_workers_and_no_cores(monkeypatch, allowed, one_worker):
     monkeypatch.setattr(machine.os, "cpu_count", lambda: 64)
     monkeypatch.setattr(machine.os, "sched_getaffinity", lambda _: set(range(allowed)))
     assert allocated_here({"PBS_JOBID": "1.a", "NCPUS": "1"}) is None

@@ -7,14 +7,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep.jobs.row_fields import CLOCKS, CPU_LIMIT, SOLUTION_TIMES, SOLUTION_VALUES
+from sweep.jobs.outcome import TOO_SLOW
+from sweep.jobs.row_fields import CLOCKS, CPU_LIMIT, SOLUTION_TIMES, SOLUTION_VALUES, WARNING
 from sweep.judge.answers import Answers, CheckedAnswers
 from sweep.judge.arrays import Floats, Indices, Mask, Runs
 from sweep.judge.declared import Declared, SpecialColumns
 from sweep.judge.metric import OWN_TOTAL, Metric
-from sweep.judge.values import Column, numbers_in
+from sweep.judge.values import Column, each_of, numbers_in
 
 OVERSHOOT = 1.05  # by which a solved run may pass the limit, since clocks differ
+UNREAD = (
+    f"a pattern took too long to match, so some runs lack its value; their {WARNING} names it. "
+    "Mend the pattern, and `run` reads the logs again"
+)
 
 
 @dataclass(frozen=True)
@@ -124,7 +129,7 @@ def judged_columns(metric: str, parameters: Collection[str], declared: Declared)
     )
     if metric == SpecialColumns.beside(parameters).primal_integral:
         times += (SOLUTION_TIMES, SOLUTION_VALUES)
-    return tuple(dict.fromkeys([metric, *times, *declared.columns(parameters)]))
+    return tuple(dict.fromkeys([metric, *times, WARNING, *declared.columns(parameters)]))
 
 
 class RunJudge:
@@ -135,7 +140,7 @@ class RunJudge:
         self.answers, self.schema, self.metric = answers, schema, schema.metric
         self.columns = judged_columns(self.metric.name, schema.parameters, schema.declared)
         self.has_metric = False  # whether any run has a number for it
-        self._status = np.zeros(total, np.int8)
+        self._status, self._is_unread = np.zeros(total, np.int8), np.zeros(total, bool)
         self._measured, self._limits, self._durations = (np.zeros(total) for _ in range(3))
 
     def note(self, runs: Runs, status: NDArray[np.int8], columns: Mapping[str, Column]) -> None:
@@ -146,6 +151,9 @@ class RunJudge:
             return np.where(np.isnan(found), missing, found)
 
         self._status[runs] = status
+        self._is_unread[runs] = WARNING in columns and each_of(
+            columns[WARNING], lambda text: TOO_SLOW in str(text), bool
+        )
         objective = self.schema.objective
         name = objective.column if objective and self.metric.is_gap else self.metric.name
         self._measured[runs] = measured = numbers(name)
@@ -173,7 +181,9 @@ class RunJudge:
             wrong=checked.wrong,
             disputed=checked.disputed,
             instances=self.answers.instances(runs),
-            obstacle=self.answers.obstacle(checked) or self._beyond_the_ideal(checked, measured),
+            obstacle=UNREAD * bool(self._is_unread[runs].any())
+            or self.answers.obstacle(checked)
+            or self._beyond_the_ideal(checked, measured),
             measured=measured,
             limits=self._limits[runs],
             durations=self._durations[runs],
