@@ -52,6 +52,7 @@ def test_a_function_of_the_script_itself(lab):
     assert "[0, 2, 4]" in python(lab, lab.write("study.py", SCRIPT))
 
 
+@pytest.mark.slow
 def test_a_script_without_a_guard_is_told_so(lab):
     script = lab.write("study.py", SCRIPT.replace('__name__ == "__main__"', "True"))
     assert "put sweep.run under a __main__ guard" in python(lab, script)

@@ -172,6 +172,7 @@ def test_sbatchs_refusal_is_passed_on(lab):
     assert not list(lab.folder.glob("slurm/*"))
 
 
+@pytest.mark.slow
 def test_the_plain_batch_script_runs_a_sweep(lab):
     lab.config("square", grid={"x": {"count": 8}})
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"

@@ -62,6 +62,7 @@ def test_the_margin_scales_with_the_wall_time():
     assert [warning_margin(seconds) for seconds in (60, 3600, 86400)] == [10, 72, 600]
 
 
+@pytest.mark.slow
 def test_a_dry_run_writes_nothing(lab):
     output = lab.sweep("submit", ROOT / "configs/fig3.yaml", "--dry-run")
     assert "#SBATCH --array=0-7\n" in output

@@ -3,6 +3,7 @@
 import os
 import random
 import sys
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -262,3 +263,8 @@ def test_a_suspension_does_not_count_in_a_solutions_time(lab):
     lab.here()
     [run] = lab.runs().to_dict("records")
     assert run[SOLUTION_TIMES][1] <= run["wall_time"]
+
+
+def test_an_edited_progress_pattern_has_its_measurement_read_again():
+    pattern = Pattern(r"^o (\d+)", progress="slow")
+    assert pattern_digest(pattern) != pattern_digest(replace(pattern, progress="mended"))

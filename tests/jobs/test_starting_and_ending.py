@@ -82,6 +82,7 @@ def test_children_that_outlive_a_run_are_told_of(lab):
     assert lab.runs()["run_warning"].notna().tolist() == [True, False]
 
 
+@pytest.mark.slow
 def test_a_description_of_ones_own_builds_on_another_and_yields_to_the_config(lab):
     lab.write("a.in", "")
     lab.write(

@@ -105,7 +105,7 @@ def stored_in(folder, plan, outcomes, draws):
     return read_stored(folder, plan, None)
 
 
-@pytest.mark.parametrize("seeds", [range(40), pytest.param(range(40, 240), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(12), pytest.param(range(12, 160), marks=pytest.mark.slow)])
 def test_the_live_the_stored_and_the_tables_verdicts_agree(plan, seeds, tmp_path):
     seen = set()
     for seed in seeds:

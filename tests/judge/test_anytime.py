@@ -39,7 +39,7 @@ def study(*runs, metric="primal_integral", goal="min", limit=None, **compare):
     table = pa.Table.from_pylist(rows)
     table = table.set_column(4, "error", pa.nulls(len(rows), pa.string()))
     table = at_limit(table, limit, NAMES, "objective") if limit else table
-    compare = Compare(metric=metric, block="input", **compare)
+    compare = Compare(metric=metric, **{"block": "input"} | compare)
     declared = Declared(objective=Objective(goal=goal), metrics={"nodes": {"goal": "min"}})
     frame = table.to_pandas().assign(repeat=0)
     return checked(Results("s", frame, len(rows), NAMES, NAMES, compare=compare, declared=declared))
@@ -71,6 +71,16 @@ def test_a_maximum_and_a_proof_of_infeasibility_have_integrals_too():
     assert scores(rising) == pytest.approx([1.5, 1 + 9 * 0.2])
     proofs = run("infeasible", 3, {}), run("infeasible", 6, {}), RUNS[0] | {"input": "b"}
     assert study(*proofs).runs["primal_integral"].tolist() == [3, 6, 2]
+
+
+def test_a_goal_against_which_every_run_moves_gets_no_verdict():
+    rising = run("feasible", 5, {1: 50, 2: 100}), run("feasible", 1, {1: 80})
+    assert "`objective: {goal: max}`" in said(study(*rising)).splitlines()[0]
+
+
+def test_gaps_without_a_reference_get_no_verdict():
+    results = study(*RUNS[1:3], block=None)
+    assert "gaps have no reference" in said(results).splitlines()[0]
 
 
 def test_a_shorter_limit_keeps_only_what_was_found_in_time():
@@ -107,6 +117,13 @@ def test_aggregate_judges_stored_runs_at_a_shorter_limit_as_a_subset(lab):
     [table] = lab.folder.glob("subsets/*/tables/solved.csv")
     assert pd.read_csv(table)["timeout"].tolist() == [0, 1]
     assert not (lab.folder / "tables").exists()
+
+    lab.write("of.yaml", "source: {file: results/s}")
+    assert "subsets" not in lab.aggregate(path="of.yaml")
+    assert "/subsets/" in lab.aggregate("--set=limits.time=0.4", path="of.yaml")
+    assert "nothing to do" in lab.here("--set=limits.time=0.4")
+    assert "2 runs had more time than the config's 0.4 s" in lab.aggregate()
+    assert "at a time limit of 0.4 s" in lab.aggregate("--set=limits.time=0.4")
 
 
 def test_runs_that_ended_under_an_earlier_limit_are_integrated_as_far_as_the_others():

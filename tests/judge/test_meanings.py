@@ -239,6 +239,7 @@ def solver_lab(lab, **keys):
     lab.config(job, grid={"lp": ["a.lp"]}, limits={"time": 5}, **keys)
 
 
+@pytest.mark.slow
 def test_the_finding_shows_the_line_that_declares_other_wording(lab):
     solver_lab(lab)
     lab.here()

@@ -73,6 +73,7 @@ def test_a_job_that_is_requeued_after_its_last_run_repeats_nothing(done, monkeyp
     assert done.calls() == [0, 0]
 
 
+@pytest.mark.slow
 def test_a_submitted_shard_repeats_its_runs_once_however_often_it_starts(done):
     script = done.sweep("resubmit", "results", "--redo=-x > -3 -- a 'comment'", "--dry-run")
     words = shlex.split(script[script.rindex("-m sweep run") :].replace("\\\n", ""))
@@ -98,6 +99,7 @@ def test_what_it_has_selected_stays_selected(lab):
     assert lab.runs()["attempt"].tolist() == [2] * 12
 
 
+@pytest.mark.slow
 def test_under_stop_the_runs_that_no_comparison_needs_are_told_of(lab):
     compare = {"baseline": {"a": 1}, "block": "n", "metric": "cost", "goal": "min"}
     keys = {"grid": {"a": [1, 9], "n": {"count": 200}}, "stop": {"when": "decided"}}
@@ -110,6 +112,7 @@ def test_under_stop_the_runs_that_no_comparison_needs_are_told_of(lab):
     assert lab.runs()["attempt"].tolist() == [1] * 200 + [2] * 200
 
 
+@pytest.mark.slow
 def test_it_sees_results_and_warns_of_choosing_by_them(done, monkeypatch):
     assert "biases the results" in done.here("--redo", "solved and twice >= 6")
     assert sorted(done.calls()) == [3, 4]
@@ -133,6 +136,7 @@ def test_a_bad_expression_repeats_nothing(done, text, message):
     assert not done.calls()
 
 
+@pytest.mark.slow
 def test_shards_that_run_one_after_another_leave_no_request_open(done):
     for shard in range(4):
         printed = done.here("--redo", "x = 3", "--shard", f"{shard}/4")

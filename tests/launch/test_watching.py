@@ -61,6 +61,7 @@ def pretend(lab, record, launch="99990101T000000000-a", **fields):
 
 
 @slowly_over_mpi
+@pytest.mark.slow
 def test_the_runs_under_way_are_shown_until_their_launch_is_killed(lab, launcher):
     lab.job(HELD, grid={"x": {"count": 300}})
     hold(lab, 17, 203)
@@ -227,6 +228,7 @@ def compare(lab, solvers, sizes, **keys):
     lab.job(SOLVERS, grid=grid, **keys)
 
 
+@pytest.mark.slow
 def test_the_standing_has_only_what_all_settings_have_finished(lab):
     names = {"report": {"names": {"b": "Best"}}}
     compare(lab, ["a"], [10, 20, 1000], **names)

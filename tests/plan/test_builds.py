@@ -436,6 +436,7 @@ def test_a_program_that_changes_during_a_launch_stops_it(lab):
 @pytest.mark.parametrize(
     ("limit", "low", "high"), [("time", 0.1, 9), ("cpu_time", 0.1, 9), ("memory", "60M", "1G")]
 )
+@pytest.mark.slow
 def test_a_run_that_a_lower_limit_stopped_is_pending(lab, limit, low, high):
     source = """
         import time

@@ -107,6 +107,7 @@ def test_a_changed_default_of_a_dataclass_is_a_change(lab):
         ([sys.executable, "-c", "import s"], "lib/helper.py"),
     ],
 )
+@pytest.mark.slow
 def test_an_edit_to_anything_that_a_command_names_is_noticed(lab, monkeypatch, words, edited):
     monkeypatch.setenv("PATH", str(lab.path / "bin"), prepend=":")
     lab.write("s.py", "def f():\n    from lib import helper\nprint('v 1')")

@@ -13,6 +13,7 @@ SOURCE = """
 KEYS = {"params": {"scale": 1}, "grid": {"n": {"count": 3}}}
 
 
+@pytest.mark.slow
 def test_tables_have_the_names_and_neither_the_job_nor_the_ids_do(lab):
     settings = {"default": {}, "double": {"scale": 2}, "late": {"offset": 5}}
     compare = {"metric": "work", "goal": "min", "block": "n", "baseline": {"setting": "default"}}

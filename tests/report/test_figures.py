@@ -160,6 +160,7 @@ def texts_of(figure):
 @pytest.mark.parametrize(
     "results", [many_solvers, accuracies, lambda: competition("sat2020", 5000)]
 )
+@pytest.mark.slow
 def test_in_one_column_no_text_is_tiny_cut_or_over_another(results):
     study = study_of(results())
     with styled(study.report):

@@ -127,6 +127,7 @@ def f(max_tree: int, policy: str):
 
 
 @pytest.mark.parametrize("job", ["restructure", "own.py:f"])
+@pytest.mark.slow
 def test_a_tree_past_its_bound_gives_up_and_is_no_memory_out(lab, job):
     lab.write("own.py", OWN_POLICY)
     lab.write("s.yaml", f"job: {job}\nparams: {{max_tree: 50, policy: basic2}}")

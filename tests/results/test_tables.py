@@ -115,6 +115,7 @@ def test_parquet_in_any_types(lab):
     assert scores(lab.path / "s.yaml") == SCORES
 
 
+@pytest.mark.slow
 def test_the_whole_report_and_its_questions_work_and_the_folder_stands_alone(lab):
     put(lab, "name,family,split\np,x,test\nq,y,train", "m.csv")
     keys = {"metadata": {"file": "m.csv", "key": "instance"}, "derive": {"half": "time / 2"}}

@@ -89,6 +89,7 @@ def test_generate_writes_each_instance_once(lab):
     assert [read_dimacs(lab.path / path) for path in paths] == expected
 
 
+@pytest.mark.slow
 def test_fetch_checks_hashes_writes_whole_files_and_skips_what_it_has(lab):
     write_dimacs(UNSAT, lab.path / "plain.cnf")
     packed = lzma.compress((lab.path / "plain.cnf").read_bytes())

@@ -89,6 +89,7 @@ def test_whatever_the_preprocessor_leaves_has_the_same_answer(solver, clauses, a
     assert not found.get("model_checked")
 
 
+@pytest.mark.slow
 def test_a_sweep_keeps_the_programs_log_and_notices_a_rebuild(lab):
     lab.script("mine", 'exec minisat "$@"')
     keys = {"job": "darts", "params": SMALL | {"cliques": 3, "solver": "program:./mine"}}
@@ -116,6 +117,7 @@ def darts_config(lab, solver, name="s.yaml", **keys):
         ("python3 s.py", "w.py"),
     ],
 )
+@pytest.mark.slow
 def test_a_rebuild_is_noticed_behind_another_program(lab, monkeypatch, solver, edited):
     monkeypatch.setenv("PATH", f"{lab.path}/bin:{os.environ['PATH']}")
     lab.script("bin/mine", 'exec minisat "$@"')

@@ -16,6 +16,7 @@ def judge(output, outdir, n, meaning):
 FORMULA = b"p cnf 2 2\n1 0\n2 0\n"
 
 
+@pytest.mark.slow
 def test_a_later_checker_sees_the_kept_output_and_files_or_names_the_runs(lab):
     lab.write("checker.py", CHECKER)
     lab.script(

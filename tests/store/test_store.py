@@ -152,6 +152,7 @@ def test_a_changed_job_is_never_pooled_silently(lab):
 
 
 @pytest.mark.parametrize("victim", ["jobs.py", "a.txt"])
+@pytest.mark.slow
 def test_a_job_or_input_edited_after_planning_stops_the_sweep(lab, victim):
     lab.write("a.txt", "one")
     lab.config("size", params={"data": "a.txt"}, repeats=20)
@@ -261,6 +262,7 @@ def test_a_column_is_reordered_piece_by_piece(places, cuts):
     assert column.to_pylist() == [[places.index(place)] for place in range(20)]
 
 
+@pytest.mark.slow
 def test_the_next_launch_seals_a_journal_that_was_left_and_loses_nothing_if_it_grows(
     lab, monkeypatch
 ):

@@ -86,6 +86,7 @@ def test_there_is_one_run_for_each_physical_core_unless_threads_are_asked_for(la
 
 
 @slowly_over_mpi
+@pytest.mark.slow
 def test_a_run_that_fits_only_on_threads_gets_them_with_a_warning(lab, on_one_core, launcher):
     said = lab.run("--set=cores=2", launcher=[*on_one_core, *launcher])
     assert "hardware threads count as cores" in said

@@ -31,6 +31,7 @@ def stalled(lab, launcher, **keys):
         (signal.SIGUSR1, "runner"),
     ],
 )
+@pytest.mark.slow
 def test_a_stop_signal_keeps_results_and_leaves_the_rest_pending(lab, launcher, number, whom):
     running = stalled(lab, launcher)
     tree, roles = running.tree(), running.roles()
@@ -42,6 +43,7 @@ def test_a_stop_signal_keeps_results_and_leaves_the_rest_pending(lab, launcher, 
     assert list(lab.runs()["status"]) == ["ok"] * 4
 
 
+@pytest.mark.slow
 def test_a_run_that_returns_early_on_a_stop_signal_stays_pending(lab):
     lab.config("polite", params={"x": 1})
     running = lab.start("run", "s.yaml")
@@ -108,6 +110,7 @@ def test_a_suspended_sweep_has_no_time_outs(lab):
     ("rank", "victim"),
     [(0, "launch.session.provenance"), (0, "launch.session.Recording"), (1, "launch.start.relay")],
 )
+@pytest.mark.slow
 def test_an_exception_in_a_rank_ends_the_job_with_its_traceback(lab, rank, victim):
     lab.config("square", grid={"x": [1]})
     script = f"""
@@ -137,6 +140,7 @@ def test_a_broken_host_stops_getting_runs(lab):
     assert list(lab.runs()["status"]) == ["ok"] * 100
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_the_sweep_with_the_store_intact(lab):
     lab.config("misbehave", params={"how": "fine"}, grid={"x": {"count": 500}})
 

@@ -110,6 +110,7 @@ def test_a_gigabyte_of_output_does_not_raise_the_workers_memory(lab, kind):
 
 
 @slowly_over_mpi
+@pytest.mark.slow
 def test_a_kill_loses_no_log_of_a_stored_run(lab, launcher):
     # The kill below may reach `sleep` first, which its shell would report.
     shell(lab, "exec 2> /dev/null; echo {x}; sleep 0.01", grid={"x": {"count": 3000}})
@@ -146,6 +147,7 @@ def test_a_damaged_log_is_never_shown_as_whole(lab):
     assert "is not in" in lab.sweep("logs", "s.yaml", lab.runs()["run_id"][0], code=2)
 
 
+@pytest.mark.slow
 def test_logs_prints_bytes_as_they_were(lab):
     shell(lab, r"printf '\377\033[0m'")
     lab.here()
@@ -222,11 +224,13 @@ def statuses_with_a_small_disk(lab, place, monkeypatch, *flags):
     return set(lab.runs(lab.path / "seen/results/s")["status"])
 
 
+@pytest.mark.slow
 def test_a_full_results_disk_stops_the_sweep_and_fails_no_run(lab, monkeypatch):
     shell(lab, "head -c 200000 /dev/urandom > {outdir}/{x}", grid={"x": {"count": 30}})
     assert statuses_with_a_small_disk(lab, "results", monkeypatch) == {"ok"}
 
 
+@pytest.mark.slow
 def test_a_full_disk_of_outdirs_fails_no_run_of_any_worker(lab, monkeypatch):
     """The runs meet it one after another, some of them as the first one's files are removed."""
     script = "sleep $(({x} / 10)).$(({x} % 10)); head -c 3000000 /dev/urandom > {outdir}/{x}"

@@ -110,6 +110,7 @@ def test_a_pilot_gives_a_cost_and_its_runs_are_kept(lab):
     assert hours == pytest.approx(lab.runs()["wall_time"].mean() * 10, abs=0.06)
 
 
+@pytest.mark.slow
 def test_retry_repeats_only_the_named_statuses_also_under_a_higher_limit(lab):
     lab.config("until_mended", grid={"x": {"count": 4}})
     lab.run(code=1)
@@ -149,6 +150,7 @@ def test_without_a_loadable_mpi_library_each_task_does_its_own_slice(lab):
     assert sorted(lab.calls()) == list(range(30))
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_a_bar(lab):
     lab.config("square", params={"pause": 0.1}, grid={"x": {"count": 20}})
     ours, theirs = pty.openpty()

@@ -30,6 +30,7 @@ TIMED = """
 
 @slowly_over_mpi
 @pytest.mark.parametrize("kind", ["function", pytest.param("program", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_slow_sync_lets_no_run_pass_its_limit(lab, launcher, kind):
     keys = {"grid": {"x": {"count": 4}}, "limits": {"time": 1.2}}
     if kind == "function":
@@ -47,6 +48,7 @@ def test_a_slow_sync_lets_no_run_pass_its_limit(lab, launcher, kind):
     "part",
     ["/results/", *(pytest.param(one, marks=pytest.mark.slow) for one in ("/logs/", "/journal/"))],
 )
+@pytest.mark.slow
 def test_a_stall_is_named_and_waited_out(lab, launcher, part):
     keys = {"grid": {"x": {"count": 24}}, "limits": {"time": 3, "silence": 2}}
     lab.job(TIMED, params={"pause": 0.2}, **keys)
@@ -71,6 +73,7 @@ def assert_undisturbed(lab, count):
 
 
 @slowly_over_mpi
+@pytest.mark.slow
 def test_a_stall_in_checking_an_input_is_no_part_of_a_run(lab, launcher):
     lab.write("far/data.txt", "")
     params = {"pause": 0.2, "data": {"file": "far/data.txt"}}

@@ -16,6 +16,7 @@ from sweep.config.keys import keys_of
 from sweep.config.sections import Compare, LayoutKeys
 from sweep.errors import SweepError
 from sweep.jobs.row_fields import CENSORED
+from sweep.judge.schema import SHORTENED
 from sweep.launch import changes
 from sweep.launch.changes import Change
 from sweep.launch.progress_line import say
@@ -29,7 +30,7 @@ from sweep.plan.shell import shell_refusal
 from sweep.plan.stop import stop_refusal
 from sweep.results.derived import metadata_notes
 from sweep.results.imported.config import has_source, read_source
-from sweep.results.imported.copy import Imported
+from sweep.results.imported.copy import COPY, Imported
 from sweep.results.load import sweeps_under
 from sweep.results.race.state import StopState, read_stop_state
 from sweep.store import migrate
@@ -38,6 +39,7 @@ from sweep.store.reparse import reparse
 from sweep.store.stored_runs import Stored, statuses_by_build
 
 Location = str | os.PathLike[str]
+AT_A_LIMIT = "at a time limit of {:g} s"
 
 
 @dataclass(frozen=True)
@@ -256,7 +258,11 @@ def sweeps_to_report(
     path: str, results: Location | None, overrides: Sequence[str]
 ) -> list[Folder | Imported]:
     if has_source(path):
-        return [read_source(path, results, overrides)]
+        imported = read_source(path, results, overrides)
+        is_cut = bool(_of_limits(overrides)) and SHORTENED in imported.table.schema.names
+        if is_cut and (time := imported.plan.limits.time) and (imported.path / COPY).exists():
+            return [replace(imported, subset=AT_A_LIMIT.format(time))]
+        return [imported]
     if os.path.isfile(path):
         return [_shortened(_under_overrides(path, results, overrides), _of_limits(overrides))]
     if results is not None:
@@ -289,16 +295,18 @@ def _shortened(folder: Folder, overrides: Sequence[str]) -> Folder:
     if not overrides or (shown := folder.current_plan()) is None:
         return folder
     plan, own, then = folder.plan(), folder.plan().limits, shown.limits
-    if own == then:
+    limits = (launch["limits"].get("time") or math.inf for launch in folder.launches())
+    longest = max(limits, default=then.time or math.inf)
+    if own == then and (own.time or math.inf) >= longest:
         return folder
-    is_shorter = (own.time or math.inf) < (then.time or math.inf)
+    is_shorter = (own.time or math.inf) < longest
     if not is_shorter or (own.cpu_time, own.memory) != (then.cpu_time, then.memory):
         raise SweepError(
             "stored runs can be judged at a shorter `limits.time`, but at no other limit; `run` "
             "with a higher limit repeats the runs that the lower one stopped"
         )
     text, whole = folder.narrowing or ("", plan)
-    narrowing = Narrowing(f"{text} at a time limit of {own.time:g} s".strip(), whole)
+    narrowing = Narrowing(f"{text} {AT_A_LIMIT.format(own.time)}".strip(), whole)
     return replace(folder, narrowing=narrowing, time_limit=own.time)
 
 

@@ -123,9 +123,9 @@ def require_goals(plan: Plan, tree: Map, of_metric: bool = True) -> None:
     metric = metric_in(plan)
     if metric.name in plan.described_by:
         raise tree.place_of("compare").error(no_parameter(metric.name, plan.described_by))
-    has_times = plan.job.commands and plan.limits.time
-    if of_metric and metric.is_integral and not has_times:
-        raise tree.place_of("compare").error(f"{metric.name} needs programs, and a `limits.time`")
+    if of_metric and metric.is_integral and not (plan.job.commands and plan.limits.time):
+        lack = "a `limits.time`" if plan.job.commands else "a program that prints its solutions"
+        raise tree.place_of("compare").error(f"{metric.name} needs {lack}")
     if of_metric and metric.refusal:
         raise tree.place_of("compare").error(metric.refusal)
 

@@ -56,8 +56,10 @@ class Request:
 
 
 def aggregate(sweep: Folder | Imported, request: Request) -> Written:
-    narrowing = sweep.narrowing if isinstance(sweep, Folder) else None
-    place = _place_of(sweep.path, request.out, narrowing and narrowing.text, request.where)
+    subset = (
+        sweep.subset if isinstance(sweep, Imported) else sweep.narrowing and sweep.narrowing.text
+    )
+    place = _place_of(sweep.path, request.out, subset, request.where)
     is_own = place.resolve() == sweep.path.resolve()
     is_inside = place.resolve().is_relative_to(sweep.path.resolve())
     with storing(place):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sweep.errors import SweepError
-from sweep.jobs.row_fields import SOLUTION_TIMES
+from sweep.jobs.row_fields import SOLUTION_TIMES, SOLUTION_VALUES
 from sweep.jobs.run_errors import FaultCode, read_error
 from sweep.judge import gate, grouping
 from sweep.judge.anytime import has_times
@@ -48,6 +48,7 @@ def evidence_of(results: Results, schema: Schema, endings: Endings) -> Evidence:
     is_disputed = runs[DISPUTE].notna().to_numpy() if DISPUTE in runs else np.zeros(len(runs), bool)
     is_raced = bool(results.stopping and results.stopping.decisions)
     for_all = results.obstacle or _mixed_metric(runs, schema.metric.name)
+    for_all = for_all or _of_the_objective(runs, schema)
 
     is_unchecked = ~disqualified & each_of(runs.get("error", [None]), _is_the_checkers, bool)
 
@@ -109,8 +110,29 @@ def _require_times(results: Results, schema: Schema) -> None:
         count, example = counted(int(untimed.sum()), "run"), runs["run_id"].iloc[untimed.argmax()]
         raise SweepError(
             f"{results.name}: this needs the times at which runs found their values, which are not "
-            f"known for {count}, such as {example}. sweep records them for a program's `objective`"
+            f"known for {count}, such as {example}. sweep records them only for a program's "
+            "`objective`; to get them for stored runs, repeat those with `run --redo true`"
         )
+
+
+def _of_the_objective(runs: pd.DataFrame, schema: Schema) -> str:
+    """Say why the objective's values cannot be compared, if the metric rests on them."""
+    objective, metric = schema.objective, schema.metric
+    if not (objective and metric.name in (objective.column, *objective.gap_columns)):
+        return ""
+    if metric.is_gap and objective.gap_column in runs and runs[objective.gap_column].isna().any():
+        return (
+            "no runs are known to share an instance, so their gaps have no reference. Name the "
+            "parameters that make one up under `instance`, or set `objective.best`"
+        )
+    curves = runs[SOLUTION_VALUES].dropna() if SOLUTION_VALUES in runs else ()
+    moves = {
+        "max" if one[-1] > one[0] else "min" for one in curves if len(one) and one[-1] != one[0]
+    }
+    if objective.goal in ("min", "max") and moves and objective.goal not in moves:
+        line = f"`objective: {{goal: {moves.pop()}}}`"
+        return f"every run's {objective.column} gets worse as it goes. Write {line}"
+    return ""
 
 
 def _mixed_metric(runs: pd.DataFrame, name: str) -> str:

@@ -103,6 +103,8 @@ def read_results(
         objective = Declared.by(plan, plan.job).objective_column(plan.names)
         names = [f.name for f in table.schema if columns.has_mark(f, columns.PARAMETER)]
         table = at_limit(table, folder.time_limit, names, objective)
+    else:
+        notes += _on_longer_limits(table, plan.limits.time)
     table = with_facts(table, plan)
     notes += metadata_notes(plan)
     faults: list[str] = []
@@ -146,6 +148,16 @@ def read_results(
         obstacle=obstacle,
     )
     return FolderResults(results, states, table, faults, stopped)
+
+
+def _on_longer_limits(table: pa.Table, limit: float | None) -> list[str]:
+    if not (limit and "run_limit" in table.schema.names):
+        return []
+    longer = pc.sum(pc.greater(table["run_limit"].fill_null(math.inf), limit)).as_py() or 0
+    return [
+        f"{longer:,} runs had more time than the config's {limit:g} s, and count under their own "
+        f"limit; `aggregate --set limits.time={limit:g}` judges them at that"
+    ] * bool(longer)
 
 
 def _stray_text(table: pa.Table, name: str, is_of_program: bool) -> str:

@@ -66,15 +66,13 @@ def pattern_digest(pattern: Pattern) -> str:
     taking = [] if pattern.take == "last" else [pattern.take]
     where = [pattern.stream, pattern.skip] if pattern.stream or pattern.skip else []
     zero = [pattern.zero_if] if pattern.zero_if else []
-    return hashed([pattern.regex, pattern.type, pattern.optional, *taking, *where, *zero])
+    more = [pattern.progress, pattern.negated] if pattern.progress else []
+    return hashed([pattern.regex, pattern.type, pattern.optional, *taking, *where, *zero, *more])
 
 
 def solutions_digest(command: Command) -> str | None:
     """Return a hash of how a program's solutions are read, or None if it has no objective."""
-    if command.objective is None:
-        return None
-    pattern = command.parse[command.objective]
-    return hashed([pattern_digest(pattern), pattern.progress, pattern.negated])
+    return command.objective and pattern_digest(command.parse[command.objective])
 
 
 def _git_commit(folder: str) -> str | None:

@@ -337,6 +337,7 @@ def test_a_race_counts_a_cpu_time_out_as_the_tables_do(lab):
     assert table(lab, "ranking")["score"]["slow"] == pytest.approx(0.2)
 
 
+@pytest.mark.slow
 def test_time_outs_under_an_earlier_limit_do_not_overturn_a_later_race(lab):
     source = """
         import os, time
@@ -362,6 +363,7 @@ def test_time_outs_under_an_earlier_limit_do_not_overturn_a_later_race(lab):
     assert "lower limit" not in lab.sweep("plan", "s.yaml", *sets)
 
 
+@pytest.mark.slow
 def test_a_rebuilt_program_races_its_stored_earlier_build(lab):
     job = {"programs": {"mine": {"command": ["./solver.sh", "{n}"]}}, "parse": {"t": "t (.*)"}}
     keys = {"compare": {"metric": "t", "block": "n"}, "metrics": {"t": {"goal": "min", "ideal": 0}}}

@@ -174,6 +174,7 @@ def test_instances_are_taken_in_pairs():
     ("scenario", "instances", "repeats"),
     [("deterministic", 3, 1), ("missing", 8, 5), ("unequal", 1, 12), ("equal", 20, 10)],
 )
+@pytest.mark.slow
 def test_intervals_cover_and_are_not_needlessly_wide(scenario, instances, repeats):
     found = SIMULATION["measure"](SIMULATION["SCENARIOS"][scenario], instances, repeats, 300, 0)
     widths = [found.pop("mean_width"), found.pop("median_width")]

@@ -12,6 +12,8 @@ from sweep.judge.arrays import Mask
 from sweep.judge.claims import ANSWERING
 from sweep.judge.grouping import format_value
 from sweep.judge.reasons import Reasons
+from sweep.judge.schema import SHORTENED
+from sweep.judge.values import numbers_in
 from sweep.judge.verdicts import OVERSHOOT
 from sweep.prose import counted, listed
 from sweep.report import wording
@@ -59,10 +61,15 @@ def notes_of(study: Study) -> Iterator[str]:
             yield f"No checker has seen {unchecked:,} of the {counted(len(checked), 'solution')}."
     elif metric.name in RESOURCES and columns.exit_code in runs and columns.answer not in runs:
         yield "With no `answer` under `parse`, nothing checks that a run has solved its instance."
-    is_silent = found.timeout & ~found.standing.has_value
+    is_silent = found.timeout & ~found.standing.has_value & ~_are_shortened(study)
     if objective and (metric.is_gap or metric.name == objective.column) and is_silent.any():
         silent = _some(study, is_silent, f"timed out with no value of {objective.column}")
         yield f"{silent}. If a solver was killed before it could print one, raise limits.grace."
+
+
+def _are_shortened(study: Study) -> Mask:
+    runs = study.results.runs
+    return numbers_in(runs[SHORTENED]) == 1 if SHORTENED in runs else np.zeros(len(runs), bool)
 
 
 def _some(study: Study, runs: Mask, what: str) -> str:
@@ -112,6 +119,7 @@ def warnings_of(study: Study) -> Iterator[str]:
         )
     yield from outcomes.limit_notes()
     is_late = outcomes.anytime & (endings.durations > outcomes.limits * OVERSHOOT + WINDING_UP)
+    is_late &= ~_are_shortened(study)
     if overrun := (endings.durations - outcomes.limits)[is_late].max(initial=0):
         yield f"some time-outs count at a {name} from up to {overrun:.3g} s of limits.grace"
     may_be_anytime = not (metric.anytime or metric.is_duration or name in BUILT_IN)

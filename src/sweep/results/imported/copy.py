@@ -53,6 +53,7 @@ class Imported(Origin):
     table: pa.Table  # without metadata or derived measurements, and not yet judged
     about: About
     source: str | None = None  # its config, unless it was read from the folder
+    subset: str | None = None  # how `--set` has made it a part of what the folder has
 
     @classmethod
     def in_folder(cls, path: Path) -> "Imported":
@@ -131,6 +132,7 @@ class Imported(Origin):
             cores=tuple(layout.cores),
             declared=Declared.by(plan, plan.job),
             origin=self,
+            subset=self.subset,
         )
         return results, table
 
