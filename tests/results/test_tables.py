@@ -6,7 +6,7 @@ import lzma
 import os
 import re
 import shutil
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import pandas as pd
 import pyarrow as pa
@@ -16,6 +16,7 @@ import yaml
 
 import sweep
 from sweep import SweepError
+from sweep.config.text_tables import table_in
 from sweep.report import read_sweep
 from sweep.stats import ranking_table
 
@@ -441,3 +442,11 @@ def test_a_value_that_may_stem_from_after_the_limit_gives_no_anytime_ranking(lab
     path = configured(lab, text, metrics=metrics, compare={"metric": "cost"})
     assert lab.runs(path)["run_shortened"].tolist() == [True, False]
     assert "times at which runs found their values" in lab.aggregate(path=path, code=2)
+
+
+def test_stray_quotes_swallow_no_rows():
+    text = 'solver,instance,time\na,"x,1\nb,x,2\na,y",3\nb,y,4\n'
+    with pytest.raises(SweepError, match=r"t.csv:2: a quoted cell holds further rows"):
+        table_in(text, PurePath("t.csv"))
+    two_lines = table_in('solver,note,time\na,"slow,\nbut right",1\n', PurePath("t.csv"))
+    assert two_lines.columns["note"].to_pylist() == ["slow,\nbut right"]

@@ -101,6 +101,12 @@ def _cells(text: str, separator: str, path: PurePath) -> list[Any]:
             f"{path}: this is no sound CSV file ({cause}); look for a stray quote or {separator!r}"
         ) from None
     columns = pa.Table.from_pandas(frame).columns
+    holds_a_row = rf"\n([^\n{separator}]*{separator}){{{min(width - 1, 1000)}}}"
+    for column in columns if width > 2 and '"' in text else ():
+        if (row := pc.index(pc.match_substring_regex(column, holds_a_row), True).as_py()) >= 0:
+            raise SweepError(
+                f"{path}:{row + 1}: a quoted cell holds further rows; look for a stray quote"
+            )
     return [pc.utf8_trim(column.cast(pa.string()), SPACES) for column in columns]
 
 
